@@ -1,0 +1,63 @@
+"""The decorators that compile kernels with Numba and keep the machine code on disk."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_stamps: dict[str, str] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing.
+
+    Without reference counting, passing a tuple of arrays is free and compiling is much quicker.
+    The price: no new arrays, no array expressions, no `a[:] = b`, and no array as a result.
+    """
+    return _compile(function, _nrt=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered and fused, so that its loops use vector instructions."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that makes arrays. It may call a `kernel`, but not the reverse."""
+    return _compile(function, _nrt=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("distsim") / "kernels")
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / _stamp(function.__module__))
+    try:
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _stamp(module_name: str) -> str:
+    """A hash of a module and of those whose kernels it imports.
+
+    Numba watches only the caller's file, and would run stale code after a callee has changed.
+    """
+    if module_name not in _stamps:
+        module = sys.modules[module_name]
+        digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+        for value in list(vars(module).values()):
+            is_named_tuple = isinstance(value, type) and issubclass(value, tuple)
+            if is_named_tuple or isinstance(value, numba.core.dispatcher.Dispatcher):
+                home = value.__module__
+                if home != module_name and home.startswith("distsim."):
+                    digest.update(_stamp(home).encode())
+        _stamps[module_name] = digest.hexdigest()[:16]
+    return _stamps[module_name]

@@ -1,0 +1,158 @@
+"""Items described by means and a covariance, which may itself be noisy."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.errors import InputError
+from distsim.files.tables import Notes, TableLike, origin_of, read_matrix, read_orlib_portfolio, read_rows
+from distsim.models.dependence import (
+    checked_correlation,
+    normal_portfolio_sampler,
+    normal_sampler,
+    read_correlation,
+    scaled,
+)
+from distsim.models.noise import NoisyCovariance
+from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite
+from distsim.problem.items import Items
+from distsim.problem.model import Model, Sampler, number_key
+
+
+class Moments(Model):
+    """Normal values, given as `Moments(mean, covariance)` or as an `items` table with mean and sd columns.
+
+    `volatility_noise` c makes each volatility log-normal, with mean sd and variance c × sd.
+    `correlation_noise` is the standard deviation of each correlation, truncated to [-1, 1].
+    """
+
+    kind = "moments"
+    table_keys = ("items", "covariance", "correlation", "factors")
+
+    def __init__(
+        self,
+        mean: Any = None,
+        covariance: TableLike | None = None,
+        *,
+        items: TableLike | None = None,
+        sd: Any = None,
+        ids: list[str] | None = None,
+        correlation: TableLike | float | None = None,
+        factors: TableLike | None = None,
+        volatility_noise: float = 0.0,
+        correlation_noise: float = 0.0,
+    ) -> None:
+        self.notes = Notes()
+        self.volatility_noise = number_key("volatility_noise", volatility_noise, 0)
+        self.correlation_noise = number_key("correlation_noise", correlation_noise, 0, 1)
+        if sum(table is not None for table in (covariance, correlation, factors)) > 1:
+            raise InputError("[model] give only one of correlation, covariance and factors")
+        if (items is None) == (mean is None):
+            raise InputError(
+                "[model] a moments model needs `items`, a table with id and mean (or else `mean`)"
+            )
+        if items is not None and (sd is not None or ids is not None):
+            raise InputError("[model] with `items`, give sd and the ids as columns of that table")
+
+        if items is not None and (orlib := read_orlib_portfolio(items)) is not None:
+            if any(table is not None for table in (covariance, correlation, factors)):
+                raise InputError(
+                    f"{origin_of(items, 'items')}: an OR-Library file holds its own correlations"
+                )
+            self._take_orlib(*orlib, origin_of(items, "items"))
+        else:
+            self.items = Items.read(
+                _as_items(mean, sd, ids, covariance) if items is None else items, self.notes
+            )
+            self.mean = self.items.numbers("mean")
+            self.covariance = self._read_covariance(covariance, correlation, factors)
+        self.is_normal = not (self.volatility_noise or self.correlation_noise)
+        if not self.is_normal:
+            self.covariance = NoisyCovariance(self.covariance, self.volatility_noise, self.correlation_noise)
+
+    def sampler(self, items: Ints) -> Sampler:
+        if isinstance(self.covariance, NoisyCovariance):
+            draw = self.covariance.deviation_sampler(items)
+        else:
+            draw = normal_sampler(self.covariance, items)
+        mean = self.mean[items]
+        return lambda rng, runs: draw(rng, runs) + mean
+
+    def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
+        if self.is_normal:
+            return normal_portfolio_sampler(self.mean, self.covariance, items, weights)
+        return super().portfolio_sampler(items, weights)
+
+    def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
+        if isinstance(self.covariance, NoisyCovariance):
+            return self.covariance.variance_sampler(items, weights)
+        return None
+
+    def nominal(self) -> Model | None:
+        if not isinstance(self.covariance, NoisyCovariance):
+            return None
+        quiet = copy.copy(self)
+        quiet.covariance, quiet.is_normal = self.covariance.nominal, True
+        quiet.volatility_noise = quiet.correlation_noise = 0.0
+        return quiet
+
+    def _take_orlib(self, mean: Floats, sd: Floats, correlation: Floats, origin: str) -> None:
+        self.items, self.mean = Items.numbered(len(mean)), mean
+        self.covariance = scaled(checked_correlation(correlation, origin, self.items, self.notes), sd)
+        self.notes.understood.append(f"{origin}: an OR-Library portfolio file of {len(mean):,} assets")
+
+    def _read_covariance(
+        self, covariance: TableLike | None, correlation: TableLike | float | None, factors: TableLike | None
+    ) -> Covariance:
+        items = self.items
+        if covariance is not None:
+            _, matrix = read_matrix(covariance, "covariance", self.notes, items.ids)
+            matrix = semi_definite(matrix, items.ids, origin_of(covariance, "covariance"), self.notes)
+            stated = items.numbers("sd", np.nan)
+            if (np.abs(stated - np.sqrt(matrix.diagonal())) > 0.01 * np.abs(stated)).any():
+                self.notes.warnings.append("the sd column disagrees with the covariance, and is not used")
+            return DenseCovariance(matrix)
+        if not items.has("sd"):
+            if correlation is not None:
+                raise InputError("[model] correlation needs an 'sd' column in the items table")
+            self.notes.understood.append("there is no 'sd' column, so no item has a risk of its own")
+        sd = items.numbers("sd", None if items.has("sd") else 0.0)
+        items.require(sd >= 0, "sd", "a standard deviation cannot be negative")
+        if factors is not None:
+            return FactorCovariance(read_rows(factors, "factors", self.notes, items.ids)[1], sd**2)
+        return scaled(read_correlation(correlation, "correlation", items, self.notes), sd)
+
+
+def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dict[str, Any]:
+    """An items table from arrays, or from mappings and pandas series, which carry their own ids."""
+    if ids is None and hasattr(mean, "keys") and list(mean.keys()) != list(range(len(mean))):
+        ids = list(mean.keys())
+    columns = {
+        name: _in_order(name, values, ids)
+        for name, values in (("mean", mean), ("sd", sd))
+        if values is not None
+    }
+    count = len(columns["mean"])
+    if ids is None and hasattr(covariance, "index") and list(covariance.index) == list(covariance.columns):
+        ids = list(covariance.columns)
+    names = [str(name) for name in (range(1, count + 1) if ids is None else ids)]
+    for name, values in (("ids", names), *columns.items()):
+        if len(values) != count:
+            raise InputError(f"mean has {count} entries, but {name} has {len(values)}")
+    return {"id": names, **columns}
+
+
+def _in_order(name: str, values: Any, ids: list[str] | None) -> Floats:
+    try:
+        if hasattr(values, "keys") and ids is not None and list(values.keys()) != list(range(len(values))):
+            values = [values[key] for key in ids]
+        numbers = np.asarray(values, dtype=float)
+    except KeyError as error:
+        raise InputError(f"{name} has no entry for {error}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers; give a table as `items`") from None
+    if numbers.ndim != 1:
+        raise InputError(f"{name} must have one number for each item, not the shape {numbers.shape}")
+    return numbers

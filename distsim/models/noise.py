@@ -1,0 +1,128 @@
+"""Noisy volatilities and correlations, after Kizys et al.: their exact expectation, and draws."""
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.models.dependence import normal_sampler, scaled
+from distsim.problem.covariance import Covariance, DenseCovariance
+from distsim.problem.model import Sampler
+
+UNTRUNCATED = 7.0  # this many standard deviations from ±1, truncation changes one draw in 10¹²
+
+
+class NoisyCovariance(Covariance):
+    """The expected covariance. Noise leaves a mean volatility as it is, but adds c × sd to its square."""
+
+    def __init__(self, nominal: Covariance, volatility_noise: float, correlation_noise: float) -> None:
+        self.nominal = nominal
+        self.correlation_noise = correlation_noise
+        self.sd = np.sqrt(nominal.diagonal())
+        self.added = volatility_noise * self.sd
+        self._inverse_sd = np.divide(1, self.sd, out=np.zeros_like(self.sd), where=self.sd > 0)
+        self._log_spread = np.sqrt(np.log1p(volatility_noise * self._inverse_sd))
+        self._diagonal = nominal.diagonal() + self.added
+
+    def diagonal(self) -> Floats:
+        return self._diagonal
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        return self._expected(self.nominal.block(rows, columns), rows, columns)
+
+    def rows(self, rows: Ints) -> Floats:
+        return self._expected(self.nominal.rows(rows), rows, np.arange(len(self.sd)))
+
+    def factors(self) -> tuple[Floats, Floats] | None:
+        factors = self.nominal.factors()
+        return None if factors is None or self.correlation_noise else (factors[0], factors[1] + self.added)
+
+    def volatilities(self, items: Ints, rng: np.random.Generator, runs: int) -> Floats:
+        """Log-normal draws, as runs × items."""
+        spread = self._log_spread[items]
+        draws = rng.standard_normal((runs, len(items)))
+        draws *= spread
+        np.exp(draws, out=draws)
+        draws *= self.sd[items] * np.exp(-(spread**2) / 2)
+        return draws
+
+    def correlation(self, items: Ints) -> Floats:
+        """The expected correlations of these items."""
+        return self._correlation(self.block(items, items), items)
+
+    def deviation_sampler(self, items: Ints) -> Sampler:
+        """Values less their means. Correlations perturbed one by one need not be valid, so these use the expected ones."""
+        if self.factors() is None:
+            unit = normal_sampler(DenseCovariance(self.correlation(items)), np.arange(len(items)))
+        else:
+            unit = normal_sampler(scaled(self.nominal, self._inverse_sd), items)
+        return lambda rng, runs: unit(rng, runs) * self.volatilities(items, rng, runs)
+
+    def variance_sampler(self, items: Ints, weights: Floats) -> Sampler:
+        """The variance of each row of weights under drawn volatilities and correlations."""
+        correlation = self._correlation(self.nominal.block(items, items), items)
+        held = [np.flatnonzero(row) for row in weights]
+        blocks = [correlation[at[:, None], at] for at in held]
+
+        def draw(rng: np.random.Generator, runs: int) -> Floats:
+            volatilities = self.volatilities(items, rng, runs)
+            common = rng.standard_normal(runs)
+            variances = np.empty((len(weights), runs))
+            for number, (at, block) in enumerate(zip(held, blocks, strict=True)):
+                risks = volatilities[:, at] * weights[number, at]
+                variances[number] = np.einsum("ij,ij->i", risks @ block, risks)
+                if self.correlation_noise:
+                    variances[number] += self._correlation_effect(risks, block, common, rng)
+            return variances
+
+        return draw
+
+    def _correlation_effect(
+        self, risks: Floats, correlation: Floats, common: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Untruncated pairs add up to one normal, drawn as `common`; only pairs near ±1 need draws of their own."""
+        noise = self.correlation_noise
+        near = np.abs(correlation) > 1 - UNTRUNCATED * noise
+        squares = risks**2
+        effect = noise * common * np.sqrt(2 * np.einsum("ij,ij->i", squares @ ~near, squares))
+        for first in np.flatnonzero(np.triu(near, 1).any(axis=1)):
+            others = first + 1 + np.flatnonzero(near[first, first + 1 :])
+            shifts = _truncated_shifts(correlation[first, others], noise, rng, len(risks))
+            effect += 2 * risks[:, first] * np.einsum("ij,ij->i", shifts, risks[:, others])
+        return effect
+
+    def _correlation(self, block: Floats, items: Ints) -> Floats:
+        correlation = np.clip(block * np.outer(self._inverse_sd[items], self._inverse_sd[items]), -1, 1)
+        np.fill_diagonal(correlation, 1.0)
+        return correlation
+
+    def _expected(self, block: Floats, rows: Ints, columns: Ints) -> Floats:
+        if noise := self.correlation_noise:
+            correlation = block * self._inverse_sd[rows, None] * self._inverse_sd[columns]
+            at_row, at_column = np.nonzero(np.abs(correlation) > 1 - UNTRUNCATED * noise)
+            shift = _mean_shift(np.clip(correlation[at_row, at_column], -1, 1), noise)
+            block[at_row, at_column] += shift * self.sd[rows[at_row]] * self.sd[columns[at_column]]
+        _, at_row, at_column = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)
+        block[at_row, at_column] = self._diagonal[rows[at_row]]
+        return block
+
+
+def _mean_shift(centre: Floats, noise: float) -> Floats:
+    """How far truncation to [-1, 1] moves the mean of a normal."""
+    from scipy.special import ndtr
+
+    low, high = (-1 - centre) / noise, (1 - centre) / noise
+    return (
+        noise
+        * (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2))
+        / np.sqrt(2 * np.pi)
+        / (ndtr(high) - ndtr(low))
+    )
+
+
+def _truncated_shifts(centre: Floats, noise: float, rng: np.random.Generator, runs: int) -> Floats:
+    shifts = noise * rng.standard_normal((runs, len(centre)))
+    rows, columns = np.nonzero(np.abs(centre + shifts) > 1)
+    while len(rows):
+        shifts[rows, columns] = noise * rng.standard_normal(len(rows))
+        outside = np.abs(centre[columns] + shifts[rows, columns]) > 1
+        rows, columns = rows[outside], columns[outside]
+    return shifts

@@ -1,0 +1,121 @@
+"""Which portfolio is best: an objective and limits on the distribution of its value."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from distsim.problem.settings import Settings
+
+Probability = Annotated[float, Field(gt=0, lt=1)]
+
+# Goals, searches and results name the figures of a portfolio alike; these are the "measures".
+TAIL_MEASURES = ("quantile", "cvar", "probability", "certainty_equivalent")
+MINIMISED = ("variance", "variance_quantile")
+LIMIT_KEYS = {
+    "mean": "min_mean",
+    "variance": "max_variance",
+    "quantile": "min_quantile",
+    "cvar": "min_cvar",
+    "probability": "min_probability",
+    "certainty_equivalent": "min_certainty_equivalent",
+}
+
+
+def sign(measure: str) -> int:
+    """+1 where more is better, -1 where less is."""
+    return -1 if measure in MINIMISED else 1
+
+
+class Goal(Settings):
+    """`variance` is minimised; `mean`, `quantile`, `cvar`, `probability` and `utility` are maximised."""
+
+    table: ClassVar[str] = "goal"
+
+    # None: least variance for weights, most mean for whole items.
+    objective: Literal["variance", "mean", "quantile", "cvar", "probability", "utility"] | None = None
+    min_mean: float | None = None
+    max_variance: Annotated[float, Field(ge=0)] | None = None
+    min_quantile: float | None = None
+    min_cvar: float | None = None
+    min_probability: Annotated[float, Field(gt=0, le=1)] | None = None
+    min_utility: Annotated[float, Field(lt=0)] | None = None
+    min_certainty_equivalent: float | None = None
+    alpha: float = 0.05
+    target: float = 0.0
+    risk_aversion: Annotated[float, Field(gt=0)] | None = None
+    variance_statistic: Literal["mean", "median"] | float = "mean"
+    quantile_bound: Literal["none", "any", "symmetric"] = "none"
+
+    def __init__(self, objective: str | None = None, **keys: Any) -> None:
+        super().__init__(**keys if objective is None else {"objective": objective, **keys})
+
+    @field_validator("alpha")
+    @classmethod
+    def _alpha_is_a_share(cls, alpha: float) -> float:
+        if not 0 < alpha < 1:
+            raise ValueError(f"{alpha:g} is outside (0, 1); supply the share of worst outcomes, such as 0.05")
+        return alpha
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        limits_utility = self.min_utility is not None or self.min_certainty_equivalent is not None
+        if (self.objective == "utility" or limits_utility) and self.risk_aversion is None:
+            raise ValueError("utility needs risk_aversion, the a in E[-exp(-a * value)]; supply one above 0")
+        if isinstance(self.variance_statistic, float) and not 0 < self.variance_statistic < 1:
+            raise ValueError("variance_statistic must be 'mean', 'median' or a quantile in (0, 1)")
+        if self.variance_statistic != "mean" and self.objective not in ("variance", None):
+            raise ValueError("variance_statistic applies only to objective = 'variance'")
+        if self.quantile_bound == "symmetric" and self.alpha > 0.5:
+            raise ValueError("quantile_bound = 'symmetric' holds only for an alpha of at most 0.5")
+        return self
+
+    @property
+    def measure(self) -> str:
+        """The figure that the objective ranks by."""
+        if self.objective == "utility":
+            return "certainty_equivalent"
+        if self.variance_share is not None:
+            return "variance_quantile"
+        return self.objective or "variance"
+
+    @property
+    def variance_share(self) -> float | None:
+        """Which quantile of the noisy variance is minimised; None for its mean."""
+        if isinstance(self.variance_statistic, str):
+            return 0.5 if self.variance_statistic == "median" else None
+        return self.variance_statistic
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The bound on each limited measure: an upper one on variance, a lower one on the rest."""
+        limits = {
+            name: bound for name, key in LIMIT_KEYS.items() if (bound := getattr(self, key)) is not None
+        }
+        if self.min_utility is not None and self.risk_aversion is not None:
+            equivalent = -math.log(-self.min_utility) / self.risk_aversion
+            limits["certainty_equivalent"] = max(equivalent, limits.get("certainty_equivalent", -math.inf))
+        return limits
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The objective's measure, then the other limited ones."""
+        return tuple(dict.fromkeys([self.measure, *self.limits]))
+
+    @property
+    def risk_measure(self) -> str:
+        """What a frontier trades against the mean."""
+        return next((name for name in self.measures if name != "mean"), "variance")
+
+    def for_frontier(self) -> "Goal":
+        """The risk measure as the objective, without the limits on the two things that a frontier varies."""
+        risk = self.risk_measure
+        objective = {"certainty_equivalent": "utility", "variance_quantile": "variance"}.get(risk, risk)
+        varied = {"min_mean", LIMIT_KEYS.get(risk), "min_utility" if objective == "utility" else None}
+        kept = {key: value for key, value in self.given().items() if key not in varied}
+        return Goal(**{**kept, "objective": objective})
+
+    def loss(self, figures: Mapping[str, float]) -> float:
+        """The objective as a number to minimise."""
+        return -sign(self.measure) * figures[self.measure]

@@ -1,0 +1,88 @@
+"""The things to choose from: their ids, and the table that may hold costs, bounds and groups."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.caps import MAX_ITEMS
+from distsim.errors import InputError, listing, suggestion
+from distsim.files.tables import Notes, Table, TableLike, read_table
+
+RULE_COLUMNS = ("id", "min_weight", "max_weight", "group")
+
+
+class Items:
+    """Ids in the model's order. A table is joined to them by id, whatever its own order."""
+
+    def __init__(self, ids: Sequence[str], table: Table | None = None) -> None:
+        self.ids = [str(name) for name in ids]
+        self.table = table
+        origin = table.origin if table is not None else "the model"
+        if not 0 < len(self.ids) <= MAX_ITEMS:
+            raise InputError(f"{origin}: has {len(self.ids):,} items; supply from 1 to {MAX_ITEMS:,}")
+        if len(self.positions) < len(self.ids):
+            twice = next(name for at, name in enumerate(self.ids) if self.positions[name] != at)
+            raise InputError(f"{origin}: the id '{twice}' appears twice")
+        self._rows = np.arange(len(self.ids)) if table is None else self._rows_in(table)
+
+    @classmethod
+    def read(cls, data: TableLike, notes: Notes) -> "Items":
+        table = read_table(data, "items", notes)
+        return cls(table.ids(), table)
+
+    @classmethod
+    def numbered(cls, count: int) -> "Items":
+        return cls([str(number) for number in range(1, count + 1)])
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.ids)}
+
+    def position(self, name: str, place: str) -> int:
+        if name not in self.positions:
+            raise InputError(f"{place}: there is no item '{name}'{suggestion(name, self.ids)}")
+        return self.positions[name]
+
+    def names(self, positions: Sequence[int] | np.ndarray) -> str:
+        """Some ids, for a message."""
+        return listing(self.ids[position] for position in positions)
+
+    def has(self, column: str) -> bool:
+        return self.table is not None and self.table.has(column)
+
+    def numbers(self, column: str, default: float | None = None) -> Floats:
+        if self.table is not None:
+            return self.table.numbers(column, default)[self._rows]
+        if default is None:
+            raise InputError(f"the column '{column}' is needed, but there is no items table; supply `items`")
+        return np.full(len(self), default, dtype=float)
+
+    def texts(self, column: str) -> list[str]:
+        if self.table is None or not self.table.has(column):
+            return [""] * len(self)
+        texts = self.table.texts(column)
+        return [texts[row] for row in self._rows]
+
+    def place(self, position: int, column: str) -> str:
+        """Where an item's cell is, for a message."""
+        if self.table is not None and self.table.has(column):
+            return self.table.place(int(self._rows[position]), column)
+        return f"{column} of item '{self.ids[position]}'"
+
+    def require(self, holds: np.ndarray, column: str, cause: str) -> None:
+        """Refuse the first item for which `holds` is false."""
+        if not holds.all():
+            raise InputError(f"{self.place(int(np.argmin(holds)), column)}: {cause}")
+
+    def _rows_in(self, table: Table) -> np.ndarray:
+        rows = {name: row for row, name in enumerate(table.ids())}
+        for name, row in rows.items():
+            self.position(name, table.place(row, "id"))
+        if missing := [name for name in self.ids if name not in rows]:
+            raise InputError(f"{table.origin}: has no row for {listing(missing)}")
+        return np.array([rows[name] for name in self.ids])

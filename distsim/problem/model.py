@@ -1,0 +1,127 @@
+"""What every uncertainty model gives the rest of the program: means, a covariance and joint samples."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.errors import InputError, suggestion
+from distsim.files.tables import Notes
+from distsim.problem.covariance import Covariance
+from distsim.problem.items import Items
+from distsim.problem.portfolio import Portfolio
+from distsim.records import Section
+
+if TYPE_CHECKING:
+    from distsim.problem.problem import Problem
+
+Sampler = Callable[[np.random.Generator, int], Floats]
+# Runs function(argument) for each argument, as remote tasks where there are workers; results in order.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+
+class Model(ABC):
+    """A model's constructor arguments are its keys in the problem file.
+
+    The constructor reads its tables and sets `notes`, `items`, `mean` and `covariance`. The model is
+    then copied to workers that may not see the files. Its public attributes make up its fingerprint.
+    """
+
+    kind: ClassVar[str]
+    table_keys: ClassVar[tuple[str, ...]] = ("items",)  # keys whose text is a path
+    allocation: ClassVar[str] = "weights"  # when the rules name none
+    nominal_label: ClassVar[str] = "nominal"
+    # "items": values add up. "portfolio": only whole portfolios can be simulated. "coverage": no values.
+    valuation: str = "items"
+
+    notes: Notes
+    items: Items
+    mean: Floats
+    covariance: Covariance
+
+    exact_moments: bool = True  # False if the mean and covariance are estimates that only steer a search
+    is_normal: bool = False  # every figure then has a closed form
+    outcomes: Floats | None = None  # equally likely rows of item values, over which every figure is exact
+    block_runs: int = 2_500  # replications drawn from one random stream
+    is_slow: bool = False  # each block is then a task of its own
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = _naming_unknown_keys(cls.__init__)  # type: ignore[method-assign]
+
+    @abstractmethod
+    def sampler(self, items: Ints) -> Sampler:
+        """A function that draws joint values of these items (rising positions), as runs × items."""
+
+    def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
+        """A function that draws values as portfolios × runs, for rows of weights over `items`."""
+        draw = self.sampler(items)
+        return lambda rng, runs: weights @ draw(rng, runs).T
+
+    def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
+        """Like `portfolio_sampler`, for the variance itself, where the covariance is noisy."""
+        return None
+
+    def prepare(self, seed: int, spread: Spread) -> "Model":
+        """The model ready for use, after any pilot simulation that it needs. Leaves this one unchanged."""
+        return self
+
+    def nominal(self) -> "Model | None":
+        """The model that ignores the noise or bias allowed for here; its optimum is shown for comparison."""
+        return None
+
+    def check(self, problem: "Problem") -> None:  # noqa: B027
+        """Raise InputError or InfeasibleError for rules or goals that this model rules out."""
+
+    def violations(self, portfolio: Portfolio) -> list[str]:
+        """The model's own rules that a portfolio breaks."""
+        return []
+
+    def extra_figures(
+        self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]
+    ) -> dict[str, float]:
+        """Figures of the model's own, reported beside the usual `figures`."""
+        return {}
+
+    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio]) -> list[Section]:
+        """Tables of the model's own for a result. `portfolios` is in the result's order."""
+        return []
+
+
+def _naming_unknown_keys(constructor: Callable[..., None]) -> Callable[..., None]:
+    parameters = inspect.signature(constructor).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+    @wraps(constructor)
+    def checked(self: Model, *arguments: Any, **keys: Any) -> None:
+        for key in keys:
+            if key not in parameters and not takes_any:
+                known = list(parameters)[1:]
+                raise InputError(f"[model] of kind '{self.kind}' has no key '{key}'{suggestion(key, known)}")
+        constructor(self, *arguments, **keys)
+
+    return checked
+
+
+def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.inf) -> float:
+    """A model's numeric key, checked."""
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not (is_number and np.isfinite(value) and least <= value <= most):
+        wanted = "a finite number"
+        if least > -np.inf:
+            wanted = (
+                f"a number from {least:g} to {most:g}" if most < np.inf else f"a number of at least {least:g}"
+            )
+        raise InputError(f"[model] {key} = {value!r}: supply {wanted}")
+    return float(value)
+
+
+def choice_key(key: str, value: Any, choices: Sequence[str]) -> str:
+    """A model's key that takes one of a few words, checked."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"[model] {key} = {value!r} is unknown{suggestion(str(value), choices)}")
+    return value

@@ -1,0 +1,45 @@
+"""A portfolio as the searches and simulations pass it around."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distsim.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """Positions of the items held, rising, and their weights. A whole item has weight 1."""
+
+    items: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, items: ArrayLike, weights: ArrayLike | None = None) -> "Portfolio":
+        """Sort the items and leave out those of weight zero."""
+        positions = np.asarray(items, dtype=np.int64)
+        amounts = np.ones(len(positions)) if weights is None else np.asarray(weights, dtype=np.float64)
+        order = np.argsort(positions)
+        order = order[amounts[order] != 0]
+        return cls(positions[order], amounts[order])
+
+    @property
+    def key(self) -> bytes:
+        """Equal for equal portfolios."""
+        return self.items.tobytes() + self.weights.tobytes()
+
+    def holdings(self, ids: Sequence[str]) -> dict[str, float]:
+        return {
+            ids[item]: weight for item, weight in zip(self.items.tolist(), self.weights.tolist(), strict=True)
+        }
+
+
+def stack(portfolios: Sequence[Portfolio]) -> tuple[Ints, Floats]:
+    """The items that any of the portfolios holds, and one row of weights over them for each."""
+    items = np.unique(np.concatenate([portfolio.items for portfolio in portfolios]))
+    weights = np.zeros((len(portfolios), len(items)))
+    for row, portfolio in zip(weights, portfolios, strict=True):
+        row[np.searchsorted(items, portfolio.items)] = portfolio.weights
+    return items, weights

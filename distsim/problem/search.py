@@ -1,0 +1,75 @@
+"""How to look: the method, its effort, and the presets that follow the papers."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from distsim.caps import MAX_RUNS
+from distsim.problem.rules import Share
+from distsim.problem.settings import Settings
+
+Positive = Annotated[int, Field(ge=1, le=1_000_000_000)]
+Few = Annotated[int, Field(ge=1, le=100_000)]
+Runs = Annotated[int, Field(ge=100, le=MAX_RUNS)]
+Rate = Annotated[float, Field(gt=0, le=1)]
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "kizys": {
+        "method": "vns",
+        "shakes": (0.25, 0.35, 0.45),
+        "bias": (0.05, 0.25),
+        "temperature": 0.0,
+        "top": 10,
+        "fast_runs": 2_500,
+        "deep_runs": 12_500,
+    },
+    "panadero": {"method": "vns", "top": 5, "fast_runs": 200, "deep_runs": 15_000},
+    # Its population of 2n and budget of 100n² evaluations depend on the problem: nsga2 sets them.
+    "barros": {"method": "nsga2", "crossover": 0.9, "mutation": 0.01, "repair": False, "local_search": False},
+}
+
+
+class Search(Settings):
+    """Every key is optional; None leaves the choice to the method."""
+
+    table: ClassVar[str] = "search"
+
+    method: str = "auto"
+    preset: Literal["kizys", "panadero", "barros"] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    starts: Few | None = None  # independent starts, or islands
+    rounds: Positive | None = None
+    time_limit: Annotated[float, Field(gt=0)] | None = None
+    top: Annotated[int, Field(ge=1, le=1_000)] = 10
+    bound: bool = False  # report a relaxation bound and the gap to it
+    compare: bool = True  # solve the nominal or naive problem too, where the model has one
+
+    fast_runs: Runs = 2_500
+    deep_runs: Runs = 15_000
+    max_deep_runs: Runs | None = None  # for finalists too close to call
+    scenarios: Annotated[int, Field(ge=100, le=1_000_000)] | None = None
+    weights: Literal["auto", "conic"] = "auto"
+    cache: bool = True
+
+    # vns and mdls
+    iterations: Positive | None = None  # shakes a start and round
+    shakes: Annotated[tuple[Rate, ...], Field(min_length=1)] | None = None  # shares of the items held
+    bias: tuple[Rate, Rate] | None = None  # range of the geometric distribution's parameter
+    temperature: Annotated[float, Field(ge=0)] | None = None
+
+    # nsga2 and random
+    population: Annotated[int, Field(ge=4, le=100_000)] | None = None
+    evaluations: Positive | None = None
+    crossover: Share | None = None
+    mutation: Share | None = None
+    repair: bool = True
+    local_search: bool = True
+
+    # covers
+    first_bound: bool = True
+    sorting: bool = True
+    max_ties: Few = 1_000
+
+    def __init__(self, method: str | None = None, **keys: Any) -> None:
+        preset = PRESETS.get(str(keys.get("preset")), {})
+        super().__init__(**{**preset, **({} if method is None else {"method": method}), **keys})

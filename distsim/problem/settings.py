@@ -1,0 +1,65 @@
+"""The base of Rules, Goal and Search: frozen, checked, and with errors that a user can act on."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+
+from distsim.errors import InputError, suggestion
+
+
+class Settings(BaseModel):
+    """One table of the problem file. Its keys are the Python arguments."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
+    table: ClassVar[str]
+
+    def __init__(self, **keys: Any) -> None:
+        for key in keys:
+            if key not in type(self).model_fields:
+                raise InputError(
+                    f"[{self.table}] has no key '{key}'{suggestion(key, type(self).model_fields)}"
+                )
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(explain(error, self.table)) from None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name].annotation):
+            raise ValueError(f"{str(value).lower()} is not a value that this key takes")
+        return value
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, without the defaults."""
+        return self.model_dump(exclude_unset=True)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some keys changed."""
+        return type(self)(**{**self.given(), **changes})
+
+
+def explain(error: ValidationError, table: str, key: str = "") -> str:
+    """The first of Pydantic's complaints, as one plain line."""
+    first: Mapping[str, Any] = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause).replace("[rules.groups]", f"[{table}.{'.'.join(map(str, first['loc']))}]")
+    parts = [
+        part
+        for part in (key, *first["loc"])
+        if isinstance(part, str) and part.replace(" ", "").isidentifier()
+    ]
+    name = ".".join(part for part in parts if part not in ("float", "int", "str", "bool"))
+    place = f"[{table}] {name}".strip()
+    if cause is not None:
+        return f"{place}: {cause}" if name else f"{place} {cause}"
+    wanted = first["msg"].replace("Input should be", "supply").replace("valid tuple", "list")
+    return f"{place} = {first['input']!r}: {wanted[0].lower()}{wanted[1:]}"

@@ -1,0 +1,95 @@
+"""The check that every returned portfolio passes. It shares no code with any search."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from distsim.problem.goal import LIMIT_KEYS, sign
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+
+TOLERANCE = 1e-9
+
+
+def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
+    """Each rule that the portfolio breaks, in words."""
+    checks = (_weights, _membership, _budgets, _groups)
+    return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(
+        portfolio
+    )
+
+
+def broken_limits(problem: Problem, figures: Mapping[str, float], level: float | None = None) -> list[str]:
+    """Each limit of the goal that these figures break. A frontier's `level` stands for min_mean."""
+    limits = problem.goal.limits | ({} if level is None else {"mean": level})
+    return [
+        f"{name} is {figures[name]:.6g}, against {LIMIT_KEYS[name]} = {bound:.6g}"
+        for name, bound in limits.items()
+        if name in figures and not sign(name) * (figures[name] - bound) >= -_slack(problem, name, bound)
+    ]
+
+
+def _slack(problem: Problem, measure: str, bound: float) -> float:
+    if measure == "probability":
+        return TOLERANCE
+    if measure == "variance":
+        return TOLERANCE * (bound + 1e-3 * float(problem.model.covariance.diagonal().mean()))
+    return TOLERANCE * (abs(bound) + float(np.abs(problem.model.mean).mean()))
+
+
+def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules, items, weights = problem.constraints, portfolio.items, portfolio.weights
+    if rules.whole:
+        for at in np.flatnonzero(weights != 1):
+            yield f"{problem.ids[items[at]]} has weight {weights[at]:g}, but a whole item has weight 1"
+        return
+    if not abs(weights.sum() - 1) <= TOLERANCE:
+        yield f"the weights sum to {weights.sum():.10g}, not 1"
+    for at in np.flatnonzero(weights < rules.floors[items] - TOLERANCE):
+        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {rules.floors[items[at]]:g}"
+    for at in np.flatnonzero(weights > rules.ceilings[items] + TOLERANCE):
+        ceiling = rules.ceilings[items[at]]
+        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, above its ceiling of {ceiling:g}"
+
+
+def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules, names = problem.constraints, problem.model.items.names
+    held = np.zeros(rules.size, dtype=bool)
+    held[portfolio.items] = True
+    count = int(held.sum())
+    if count != len(portfolio.items):
+        yield "an item is listed twice"
+    if count < rules.min_items:
+        yield f"{count} items are held, against min_items = {rules.min_items}"
+    if count > rules.max_items:
+        yield f"{count} items are held, against max_items = {rules.max_items}"
+    if len(missing := np.flatnonzero(rules.include & ~held)):
+        yield f"{names(missing)} must be included"
+    if len(unwanted := np.flatnonzero(rules.exclude & held)):
+        yield f"{names(unwanted)} must be excluded"
+    for item, needed in rules.requires[held[rules.requires[:, 0]] & ~held[rules.requires[:, 1]]]:
+        yield f"{problem.ids[item]} requires {problem.ids[needed]}"
+    for rivals in rules.conflicts:
+        if held[rivals].sum() > 1:
+            yield f"{names(rivals[held[rivals]])} conflict"
+
+
+def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules = problem.constraints
+    for name, costs, budget in zip(rules.budget_names, rules.costs, rules.budgets, strict=True):
+        spent = float(costs[portfolio.items] @ portfolio.weights)
+        size = float(np.abs(costs[portfolio.items]).sum())
+        if spent > budget + (1e-12 if rules.whole else TOLERANCE) * size:
+            yield f"{name} comes to {spent:.10g}, over its budget of {budget:.10g}"
+
+
+def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules = problem.constraints
+    for number, name in enumerate(rules.group_names):
+        weights = portfolio.weights[rules.group_of[portfolio.items] == number]
+        fewest, most = rules.group_min_items[number], rules.group_max_items[number]
+        if not fewest <= len(weights) <= most:
+            yield f"the group {name} has {len(weights)} items, outside {fewest} to {most}"
+        low, high = rules.group_min_weight[number], rules.group_max_weight[number]
+        if not rules.whole and not low - TOLERANCE <= weights.sum() <= high + TOLERANCE:
+            yield f"the group {name} has weight {weights.sum():.6g}, outside {low:g} to {high:g}"

@@ -1,0 +1,108 @@
+"""What a run found, as plain data. This is the content of result.json."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
+
+FORMAT = 1
+
+
+@dataclass
+class Section:
+    """A titled text and table that a model or a search adds to a result."""
+
+    name: str
+    title: str
+    text: str = ""
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass
+class ScoredPortfolio:
+    """Holdings with their figures, which can be read as attributes: `portfolio.mean`, `portfolio.cvar`.
+
+    A figure is exact where the model allows, and otherwise the estimate in `simulated`. That holds
+    `runs`, and for each figure its `estimate` and 95% interval from `low` to `high`.
+    """
+
+    holdings: dict[str, float]
+    figures: dict[str, float]
+    level: float | None = None
+    exact: list[str] = field(default_factory=list)  # which of the figures are exact
+    simulated: dict[str, Any] = field(default_factory=dict)
+    efficient: bool | None = None  # among the finalists, in mean, risk and reliability
+    tied_with_best: bool | None = None  # deep simulation could not tell it from the first portfolio
+    spent: dict[str, float] = field(default_factory=dict)  # by budget
+    violations: list[str] = field(default_factory=list)  # only of evaluated and nominal portfolios
+    histogram: dict[str, list[float]] = field(default_factory=dict)  # `edges` and `shares` of simulated value
+
+    def __getattr__(self, name: str) -> float:
+        try:
+            return vars(self)["figures"][name]
+        except KeyError:
+            raise AttributeError(f"this portfolio has no figure '{name}'") from None
+
+    def to_json(self) -> dict[str, Any]:
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        rest = {name: value for name, value in list(parts.items())[3:] if value not in (None, [], {})}
+        return {"holdings": self.holdings, "level": self.level, **self.figures, **rest}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        known = {part.name for part in fields(cls)}
+        figures = {name: value for name, value in data.items() if name not in known}
+        return cls(figures=figures, **{name: value for name, value in data.items() if name in known})
+
+
+@dataclass
+class Comparison:
+    """What would have been chosen with the noise or bias ignored, judged as the finalists were.
+
+    Each portfolio also has `promised_mean` and so on: its figures under the model that chose it.
+    """
+
+    label: str  # "nominal", "deterministic" or "naive"
+    portfolios: list[ScoredPortfolio]
+    gain: float | None = None  # of the best portfolio over the first of these, in the objective's units
+
+
+@dataclass
+class RunRecord:
+    command: str  # "solve", "frontier" or "evaluate"
+    # "best found", "optimal" (only with a proof), "interrupted"; for evaluate, "feasible" or "infeasible"
+    status: str
+    seed: int
+    method: str = ""
+    objective: str = ""  # the figure ranked by; on a frontier, the one set against the mean
+    seconds: dict[str, float] = field(default_factory=dict)
+    portfolios: list[ScoredPortfolio] = field(default_factory=list)
+    infeasible_levels: list[dict[str, Any]] = field(default_factory=list)  # level, reason, proved
+    comparison: Comparison | None = None
+    bound: dict[str, float] | None = None  # `value` of a relaxation, and the relative `gap` to it
+    sections: list[Section] = field(default_factory=list)
+    convergence: list[dict[str, Any]] = field(default_factory=list)  # round, seconds, and the search's `best`
+    settings: dict[str, Any] = field(default_factory=dict)
+    items: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    fingerprint: dict[str, str] = field(default_factory=dict)
+    counts: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        data = {"format": FORMAT} | {part.name: getattr(self, part.name) for part in fields(RunRecord)}
+        data["portfolios"] = [portfolio.to_json() for portfolio in self.portfolios]
+        data["sections"] = [asdict(section) for section in self.sections]
+        if self.comparison is not None:
+            portfolios = [portfolio.to_json() for portfolio in self.comparison.portfolios]
+            data["comparison"] = vars(self.comparison) | {"portfolios": portfolios}
+        return data
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        record = cls(**{name: value for name, value in data.items() if name != "format"})
+        record.portfolios = [ScoredPortfolio.from_json(entry) for entry in data.get("portfolios", [])]
+        record.sections = [Section(**entry) for entry in data.get("sections", [])]
+        if comparison := data.get("comparison"):
+            portfolios = [ScoredPortfolio.from_json(entry) for entry in comparison["portfolios"]]
+            record.comparison = Comparison(**comparison | {"portfolios": portfolios})
+        return record

@@ -1,0 +1,51 @@
+"""Random streams keyed by seed, purpose and block or unit, never by worker: one seed gives one answer."""
+
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from distsim.arrays import Floats, Words
+from distsim.problem.model import Model, Sampler
+
+
+def _sequence(seed: int, purpose: str, keys: tuple[int, ...]) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *keys))
+
+
+def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(_sequence(seed, purpose, keys)))
+
+
+def kernel_state(seed: int, purpose: str, *keys: int) -> Words:
+    """The state for the compiled generator of `distsim.search.chance`."""
+    return _sequence(seed, purpose, keys).generate_state(1, np.uint64)
+
+
+def blocks(model: Model, start: int, stop: int) -> Iterator[tuple[int, slice]]:
+    """The blocks that hold runs `start` to `stop`, each with the part of it that is wanted."""
+    size = model.block_runs
+    for block in range(start // size, -(-stop // size)):
+        yield block, slice(max(start - block * size, 0), min(stop - block * size, size))
+
+
+def draw_items(model: Model, seed: int, purpose: str, start: int, stop: int) -> Floats:
+    """Runs `start` to `stop` of every item's value, as runs × items. Any split gives the same draws."""
+    draw = model.sampler(np.arange(len(model.items)))
+    parts = [
+        draw(generator(seed, purpose, block), model.block_runs)[wanted]
+        for block, wanted in blocks(model, start, stop)
+    ]
+    return np.concatenate(parts)
+
+
+def draw_rows(
+    model: Model, draw: Sampler, rows: int, seed: int, purpose: str, start: int, stop: int
+) -> Floats:
+    """Runs `start` to `stop` from a sampler of portfolios × runs."""
+    values = np.empty((rows, stop - start))
+    for block, wanted in blocks(model, start, stop):
+        at = block * model.block_runs + wanted.start - start
+        drawn = draw(generator(seed, purpose, block), model.block_runs)
+        values[:, at : at + wanted.stop - wanted.start] = drawn[:, wanted]
+    return values
