@@ -1,0 +1,20 @@
+"""The one table reader: files as people save them, and frames as programs hold them."""
+
+from distsim.files.tables.matrices import read_matrix, read_rows
+from distsim.files.tables.orlib import read_orlib_covering, read_orlib_portfolio
+from distsim.files.tables.reader import TableLike, origin_of, read_table
+from distsim.files.tables.source import Notes, Source
+from distsim.files.tables.table import Table
+
+__all__ = [
+    "Notes",
+    "Source",
+    "Table",
+    "TableLike",
+    "origin_of",
+    "read_matrix",
+    "read_orlib_covering",
+    "read_orlib_portfolio",
+    "read_rows",
+    "read_table",
+]

@@ -1,0 +1,81 @@
+"""Bytes to text: byte-order marks, UTF-8, UTF-16 and the Windows code pages."""
+
+import codecs
+import re
+
+from distsim.errors import InputError
+from distsim.files.tables.source import Notes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
+# What other code pages look like when read as Western European: runs of accents, or signs inside words.
+_GARBLED = re.compile(r"[À-ÿ]{4}|[^\W\d][£¥¹³¼¾¿±¯¡¦]|[£¥¹³¼¾±¯¦][^\W\d]|[a-z][ŸŒŠŽ]|[ƒ†‡ˆ˜¨¸¬]")
+
+
+def decode(raw: bytes, encoding: str | None, origin: str, notes: Notes) -> tuple[str, str]:
+    """The text and the name of its encoding. A file's own mark outranks the `encoding` key."""
+    known = _marked(raw) or encoding
+    try:
+        text, name = raw.decode(known or "utf-8"), known or "utf-8"
+    except UnicodeError as error:
+        if known:
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{origin}, line {line}: this is not {known} text; save the file as UTF-8, "
+                'or name its encoding, as in encoding = "cp1252"'
+            ) from None
+        text, name = _guess_code_page(raw, origin, notes)
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise _not_text(origin)
+    return text.lstrip("\ufeff"), name
+
+
+def _marked(raw: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    even, odd = raw[0:2000:2], raw[1:2000:2]
+    for high, low, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
+            return name
+    return None
+
+
+def _guess_code_page(raw: bytes, origin: str, notes: Notes) -> tuple[str, str]:
+    """No file says which code page it is in, so the guess is shown with a word that depends on it."""
+    if b"\0" in raw.rstrip(b"\0"):
+        raise _not_text(origin)
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", raw[:1_000_000])
+    sample = b" ".join([word for word in words if not word.isascii()][:2000])
+    western = sample.decode("cp1252", errors="replace")
+    name = "cp1252"
+    if "\ufffd" in western or _GARBLED.search(western):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        name = best.encoding if best else name
+    try:
+        text = raw.decode(name)
+    except UnicodeError:
+        raise InputError(
+            f"{origin}: the text is not UTF-8, and its encoding cannot be told; "
+            'save it as UTF-8, or name it, as in encoding = "cp1250"'
+        ) from None
+    example = " ".join(sample.decode(name, errors="replace").split()[:3])[:60]
+    notes.warn(
+        f"{origin} is not UTF-8 and was read as {name}, which gives '{example}'; "
+        f'confirm that with encoding = "{name}", or name another'
+    )
+    return text, name
+
+
+def _not_text(origin: str) -> InputError:
+    return InputError(f"{origin}: this is not a table in CSV, TSV, xlsx or Parquet form")

@@ -1,0 +1,109 @@
+"""A rectangle of cells, whatever it was read from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from distsim import caps
+from distsim.arrays import Bools, Floats, Ints
+from distsim.errors import InputError
+
+TEXT = np.dtypes.StringDType()
+Texts = np.ndarray[Any, Any]
+SPACES = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_CELLS_PER_BATCH = 500_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Trimmed text, and the fractions that the source held as numbers, which need no parsing."""
+
+    text: Texts
+    stored: Floats  # NaN except in such cells, whose text is empty
+    lines: Ints  # each row's number in the source
+    positions: Ints  # each column's number in the source, from 0
+
+    def filled(self) -> Bools:
+        return (self.text != "") | ~np.isnan(self.stored)
+
+    def rows(self, which: Any) -> "Grid":
+        return Grid(self.text[which], self.stored[which], self.lines[which], self.positions)
+
+    def columns(self, which: Any) -> "Grid":
+        return Grid(self.text[:, which], self.stored[:, which], self.lines, self.positions[which])
+
+    def row(self, row: int) -> list[str]:
+        return _spelled(self.text[row], self.stored[row])
+
+    def column(self, column: int) -> list[str]:
+        return _spelled(self.text[:, column], self.stored[:, column])
+
+
+def _spelled(text: Texts, stored: Floats) -> list[str]:
+    cells: list[str] = text.tolist()
+    for at in np.flatnonzero(~np.isnan(stored)):
+        cells[at] = repr(float(stored[at])).removesuffix(".0")
+    return cells
+
+
+def cell_text(value: object) -> str:
+    """A Python value as a person would have typed it."""
+    if value is None:
+        return ""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+        return cell_text(value)
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    if isinstance(value, float | np.floating):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip(SPACES)
+    return str(value).strip(SPACES)
+
+
+def stored_value(value: object) -> float:
+    """The value if it is a finite number that text could make ambiguous (1.234), else NaN."""
+    if isinstance(value, float | np.floating | Decimal) and np.isfinite(float(value)):
+        return float(value)
+    return np.nan
+
+
+def check_size(rows: int, columns: int, origin: str) -> None:
+    if rows * columns > caps.MAX_CELLS:
+        raise InputError(
+            f"{origin}: {rows:,} rows of {columns:,} columns are over the limit of {caps.MAX_CELLS:,} cells"
+        )
+
+
+def grid_of_rows(rows: Iterable[tuple[int, Sequence[str]]], origin: str) -> Grid:
+    """Pad numbered rows of text to one width. Batches keep few Python strings alive at a time."""
+    batches: list[Texts] = []
+    pending: list[str] = []
+    lines, widths, width = [], [], 0
+    for line, cells in rows:
+        lines.append(line)
+        widths.append(len(cells))
+        width = max(width, len(cells))
+        check_size(len(lines), width, origin)
+        pending.extend(cells)
+        if len(pending) >= _CELLS_PER_BATCH:
+            batches.append(_trimmed(pending))
+            pending = []
+    batches.append(_trimmed(pending))
+    flat = np.concatenate(batches) if len(batches) > 1 else batches[0]
+    shape = (len(lines), width)
+    if flat.size == len(lines) * width:
+        text = flat.reshape(shape)
+    else:
+        text = np.zeros(shape, TEXT)
+        text[np.arange(width) < np.array(widths)[:, None]] = flat
+    return Grid(text, np.broadcast_to(np.nan, shape), np.array(lines, np.int64), np.arange(width))
+
+
+def _trimmed(cells: list[str]) -> Texts:
+    return np.array([cell.strip(SPACES) for cell in cells], TEXT)

@@ -1,0 +1,116 @@
+"""Find the table on a page: below any title, above any total or footnote."""
+
+import numpy as np
+
+from distsim.errors import InputError
+from distsim.files.tables.grid import Grid
+from distsim.files.tables.names import fold, quoted
+from distsim.files.tables.numerals import is_number, readings
+from distsim.files.tables.source import Notes, Source
+
+_LONGEST_TITLE = 60  # rows
+_TELLING_HEADERS = {"id", "date", "level", "risk"}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal", "suma"}
+
+
+def find_table(grid: Grid, source: Source, origin: str, notes: Notes) -> tuple[Grid, int]:
+    """The header row with the rows below it, less empty rows and columns; and the header's line."""
+    grid = _without_empty(grid)
+    if not grid.text.size:
+        raise InputError(f"{origin}: there is nothing in it")
+    if source.header_row is None:
+        first = _header(grid.rows(slice(2 * _LONGEST_TITLE)), source)
+    elif source.header_row in grid.lines:
+        first = int(np.searchsorted(grid.lines, source.header_row))
+    else:
+        raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
+    grid = grid.rows(slice(first, None))
+    for find_end in (_before_next_table, _before_footnotes, _before_total):
+        end, what = find_end(grid)
+        if end < len(grid.lines):
+            start = quoted(next(filter(None, grid.row(end))))
+            notes.warn(f"{origin}: left out {what}, from line {grid.lines[end]} on: {start}")
+            grid = grid.rows(slice(end))
+    return _without_empty(grid), int(grid.lines[0])
+
+
+def _without_empty(grid: Grid) -> Grid:
+    filled = grid.filled()
+    rows, columns = filled.any(axis=1), filled.any(axis=0)
+    grid = grid if rows.all() else grid.rows(rows)
+    return grid if columns.all() else grid.columns(columns)
+
+
+def _header(top: Grid, source: Source) -> int:
+    filled = top.filled()
+    counts = filled.sum(axis=1)
+    telling = _TELLING_HEADERS | {fold(header) for header in (source.columns or {}).values()}
+
+    def is_words(row: int) -> bool:
+        return not any(is_number(cell) for cell in top.row(row) if cell)
+
+    def tells(row: int) -> bool:
+        return any(fold(cell) in telling for cell in top.row(row))
+
+    def is_title(row: int) -> bool:
+        widest = row + 1 + int(counts[row + 1 :].argmax())
+        unnamed = filled[widest] & ~filled[row]
+        if filled[row, filled[widest].argmax() + 1 :].any():
+            unnamed[filled[widest].argmax()] = False  # the corner above row labels may be empty
+        if tells(row) and counts[row] >= min(2, counts[widest]):
+            return False
+        if unnamed.any() and (counts[row] == 1 or 2 * counts[row] < counts[widest]):
+            return not tells(row) or tells(row + 1)
+        below = row + 1
+        gap = top.lines[below] > top.lines[row] + 1
+        if unnamed.any():
+            return bool(gap or is_words(below) or tells(below))
+        if not is_words(below):
+            return False
+        # As wide as the table, yet a title if a better header follows.
+        ahead = range(below, min(below + 6, len(counts)))
+        if any(tells(at) and counts[at] >= counts[row] and is_words(at) for at in ahead):
+            return True
+        return bool(gap and counts[below] >= counts[row] and below + 1 in ahead and not is_words(below + 1))
+
+    return next((row for row in range(min(len(counts) - 1, _LONGEST_TITLE)) if not is_title(row)), 0)
+
+
+def _after_gaps(grid: Grid) -> list[int]:
+    return (np.flatnonzero(np.diff(grid.lines) > 1) + 1).tolist()
+
+
+def _before_next_table(grid: Grid) -> tuple[int, str]:
+    """A gap, a title and the same header again, as in Kenneth French's files."""
+    header = grid.row(0)
+    for row in _after_gaps(grid):
+        if row + 1 < len(grid.lines) and grid.row(row + 1) == header and sum(map(bool, grid.row(row))) == 1:
+            return row, "a second table"
+    return len(grid.lines), ""
+
+
+def _before_footnotes(grid: Grid) -> tuple[int, str]:
+    """Lone phrases at the end, set off by an empty line or starting like a remark."""
+    end = len(grid.lines)
+    if sum(map(bool, grid.row(0))) < 2:
+        return end, ""
+    for row in range(end - 1, 1, -1):
+        cells = [cell for cell in grid.row(row) if cell]
+        if len(cells) > 1 or is_number(cells[0]):
+            break
+        gap = grid.lines[row] > grid.lines[row - 1] + 1
+        if (gap and " " in cells[0]) or cells[0].lower().startswith(("# ", "* ", "source:", "note:", "©")):
+            end = row
+    return end, "a footnote"
+
+
+def _before_total(grid: Grid) -> tuple[int, str]:
+    """A last row called Total is an item (there is such a company) unless it does add up a column."""
+    last = len(grid.lines) - 1
+    if last >= 3 and fold(next(filter(None, grid.row(last)))).rstrip(":") in _TOTALS:
+        for column in range(grid.text.shape[1]):
+            cells = [readings(cell or "0") for cell in grid.column(column)[1:]]
+            for values in np.array(cells, np.float64).T:
+                if values[-1] and np.isclose(values[:-1].sum(), values[-1], rtol=1e-3, atol=0):
+                    return last, "the total"
+    return last + 1, ""

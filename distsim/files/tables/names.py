@@ -1,0 +1,66 @@
+"""How typed names are compared, and how one table's ids are joined to another's."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from distsim.errors import InputError, listing, suggestion
+
+_IGNORED = re.compile(r"[\s_]+|(?<=[^\W\d])[-.](?!\d)")
+
+
+def fold(name: str) -> str:
+    """The same for 'Min Weight', 'min-weight' and 'min_weight'."""
+    return _IGNORED.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+def quoted(text: str) -> str:
+    """A cell for a message: on one line, and cut short when long."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text[:61])
+    return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+
+
+def match(labels: Sequence[str], ids: Sequence[str]) -> list[int | None]:
+    """Each id's position in `labels`. Case and spacing are ignored only where that leaves no doubt."""
+    exact = {label: at for at, label in enumerate(labels)}
+    found = [exact.get(name) for name in ids]
+    if None in found:
+        taken = set(found)
+        spare: dict[str, list[int]] = defaultdict(list)
+        for at, label in enumerate(labels):
+            if at not in taken:
+                spare[fold(label)].append(at)
+        for index, name in enumerate(ids):
+            if found[index] is None and len(spare[fold(name)]) == 1:
+                found[index] = spare[fold(name)].pop()
+    return found
+
+
+def join(
+    labels: Sequence[str],
+    ids: Sequence[str],
+    origin: str,
+    place: Callable[[int], str],
+    what: str = "row",
+    among: str = "the items",
+) -> list[int]:
+    """Each id's position in `labels`, which must hold the same ids and no others."""
+    found = match(labels, ids)
+    absent = [name for name, at in zip(ids, found, strict=True) if at is None]
+    if extra := sorted(set(range(len(labels))) - set(found)):
+        label = labels[extra[0]]
+        hint = suggestion(label, absent) if absent else ""
+        raise InputError(f"{place(extra[0])}: the id {quoted(label)} is not among {among}{hint}")
+    if absent:
+        raise InputError(f"{origin}: there is no {what} for {listing(map(quoted, absent))}")
+    return [at for at in found if at is not None]
+
+
+def first_repeat(names: Sequence[object]) -> tuple[int, int] | None:
+    """The positions of the first name that comes twice."""
+    seen: dict[object, int] = {}
+    for at, name in enumerate(names):
+        if seen.setdefault(name, at) != at:
+            return seen[name], at
+    return None
