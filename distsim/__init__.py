@@ -1,0 +1,53 @@
+"""Choose a portfolio of assets or projects under uncertainty."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distsim.api import evaluate as evaluate
+    from distsim.api import frontier as frontier
+    from distsim.api import solve as solve
+
+# Imported on first use, so that `distsim --help` and a bare import stay quick.
+_HOMES = {
+    "distsim.api": ("solve", "frontier", "evaluate", "cluster", "experiment", "calibrate"),
+    "distsim.checking": ("check",),
+    "distsim.analysis.indicators": (
+        "hypervolume",
+        "generational_distance",
+        "inverted_generational_distance",
+        "error_ratio",
+    ),
+    "distsim.errors": ("DistsimError", "InputError", "InfeasibleError"),
+    "distsim.files.problem_file": ("load",),
+    "distsim.files.tables": ("Source",),
+    "distsim.models.cashflows": ("Cashflows",),
+    "distsim.models.coverage": ("Coverage",),
+    "distsim.models.distributions": ("Distributions",),
+    "distsim.models.estimates": ("Estimates",),
+    "distsim.models.history": ("History",),
+    "distsim.models.moments": ("Moments",),
+    "distsim.models.ranges": ("Ranges",),
+    "distsim.models.risks": ("Risks",),
+    "distsim.models.simulator": ("Simulator", "PortfolioSimulator"),
+    "distsim.problem.goal": ("Goal",),
+    "distsim.problem.model": ("Model",),
+    "distsim.problem.problem": ("Problem",),
+    "distsim.problem.rules": ("Rules", "Group"),
+    "distsim.problem.search": ("Search",),
+    "distsim.result": ("Result", "load_result"),
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = list(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("distsim")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'distsim' has no attribute '{name}'")
+    return getattr(import_module(_HOME_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -50,22 +50,16 @@ class Moments(Model):
         if sum(table is not None for table in (covariance, correlation, factors)) > 1:
             raise InputError("[model] give only one of correlation, covariance and factors")
         if (items is None) == (mean is None):
-            raise InputError(
-                "[model] a moments model needs `items`, a table with id and mean (or else `mean`)"
-            )
+            raise InputError("[model] a moments model needs `items`, a table with id and mean (or else `mean`)")
         if items is not None and (sd is not None or ids is not None):
             raise InputError("[model] with `items`, give sd and the ids as columns of that table")
 
         if items is not None and (orlib := read_orlib_portfolio(items)) is not None:
             if any(table is not None for table in (covariance, correlation, factors)):
-                raise InputError(
-                    f"{origin_of(items, 'items')}: an OR-Library file holds its own correlations"
-                )
+                raise InputError(f"{origin_of(items, 'items')}: an OR-Library file holds its own correlations")
             self._take_orlib(*orlib, origin_of(items, "items"))
         else:
-            self.items = Items.read(
-                _as_items(mean, sd, ids, covariance) if items is None else items, self.notes
-            )
+            self.items = Items.read(_as_items(mean, sd, ids, covariance) if items is None else items, self.notes)
             self.mean = self.items.numbers("mean")
             self.covariance = self._read_covariance(covariance, correlation, factors)
         self.is_normal = not (self.volatility_noise or self.correlation_noise)
@@ -130,9 +124,7 @@ def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dic
     if ids is None and hasattr(mean, "keys") and list(mean.keys()) != list(range(len(mean))):
         ids = list(mean.keys())
     columns = {
-        name: _in_order(name, values, ids)
-        for name, values in (("mean", mean), ("sd", sd))
-        if values is not None
+        name: _in_order(name, values, ids) for name, values in (("mean", mean), ("sd", sd)) if values is not None
     }
     count = len(columns["mean"])
     if ids is None and hasattr(covariance, "index") and list(covariance.index) == list(covariance.columns):

@@ -110,12 +110,7 @@ def _mean_shift(centre: Floats, noise: float) -> Floats:
     from scipy.special import ndtr
 
     low, high = (-1 - centre) / noise, (1 - centre) / noise
-    return (
-        noise
-        * (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2))
-        / np.sqrt(2 * np.pi)
-        / (ndtr(high) - ndtr(low))
-    )
+    return noise * (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi) / (ndtr(high) - ndtr(low))
 
 
 def _truncated_shifts(centre: Floats, noise: float, rng: np.random.Generator, runs: int) -> Floats:

@@ -33,9 +33,7 @@ class Constraints:
 
         self.budget_names = list(rules.budget)
         self.budgets: Floats = np.array(list(rules.budget.values()), dtype=float)
-        self.costs: Floats = np.array([self._cost(name, items) for name in rules.budget]).reshape(
-            -1, self.size
-        )
+        self.costs: Floats = np.array([self._cost(name, items) for name in rules.budget]).reshape(-1, self.size)
 
         self._read_groups(rules, items)
         self.floors: Floats = np.ones(self.size)
@@ -105,9 +103,7 @@ class Constraints:
             )
 
     def _warn_of_unused_weights(self, rules: Rules, items: Items, notes: Notes) -> None:
-        limited = (
-            rules.min_weight > 0 or rules.max_weight < 1 or items.has("min_weight") or items.has("max_weight")
-        )
+        limited = rules.min_weight > 0 or rules.max_weight < 1 or items.has("min_weight") or items.has("max_weight")
         if limited or (self.group_min_weight > 0).any() or (self.group_max_weight < 1).any():
             notes.warnings.append("min_weight and max_weight have no effect with allocation = 'whole'")
 

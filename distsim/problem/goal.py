@@ -90,9 +90,7 @@ class Goal(Settings):
     @property
     def limits(self) -> dict[str, float]:
         """The bound on each limited measure: an upper one on variance, a lower one on the rest."""
-        limits = {
-            name: bound for name, key in LIMIT_KEYS.items() if (bound := getattr(self, key)) is not None
-        }
+        limits = {name: bound for name, key in LIMIT_KEYS.items() if (bound := getattr(self, key)) is not None}
         if self.min_utility is not None and self.risk_aversion is not None:
             equivalent = -math.log(-self.min_utility) / self.risk_aversion
             limits["certainty_equivalent"] = max(equivalent, limits.get("certainty_equivalent", -math.inf))

@@ -44,9 +44,7 @@ def linear_rules(rules: Constraints) -> LinearRules:
     width = size if rules.whole else 2 * size
     choices, weights = sparse.eye_array(size, width), sparse.eye_array(size, width, k=width - size)
     every = sparse.csr_array(np.ones((1, size)))
-    groups = _rows(
-        [np.flatnonzero(rules.group_of == number) for number in range(len(rules.group_names))], size
-    )
+    groups = _rows([np.flatnonzero(rules.group_of == number) for number in range(len(rules.group_names))], size)
     needs = _rows(list(rules.requires[:, :1]), size) - _rows(list(rules.requires[:, 1:]), size)
     cost_scale = np.abs(rules.costs).max(axis=1, initial=0.0)
     cost_scale[(cost_scale == 0) | (rules.whole & (cost_scale >= 1))] = 1.0

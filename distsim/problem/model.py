@@ -81,9 +81,7 @@ class Model(ABC):
         """The model's own rules that a portfolio breaks."""
         return []
 
-    def extra_figures(
-        self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]
-    ) -> dict[str, float]:
+    def extra_figures(self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         """Figures of the model's own, reported beside the usual `figures`."""
         return {}
 
@@ -113,9 +111,7 @@ def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.in
     if not (is_number and np.isfinite(value) and least <= value <= most):
         wanted = "a finite number"
         if least > -np.inf:
-            wanted = (
-                f"a number from {least:g} to {most:g}" if most < np.inf else f"a number of at least {least:g}"
-            )
+            wanted = f"a number from {least:g} to {most:g}" if most < np.inf else f"a number of at least {least:g}"
         raise InputError(f"[model] {key} = {value!r}: supply {wanted}")
     return float(value)
 

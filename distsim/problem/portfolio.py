@@ -31,9 +31,7 @@ class Portfolio:
         return self.items.tobytes() + self.weights.tobytes()
 
     def holdings(self, ids: Sequence[str]) -> dict[str, float]:
-        return {
-            ids[item]: weight for item, weight in zip(self.items.tolist(), self.weights.tolist(), strict=True)
-        }
+        return {ids[item]: weight for item, weight in zip(self.items.tolist(), self.weights.tolist(), strict=True)}
 
 
 def stack(portfolios: Sequence[Portfolio]) -> tuple[Ints, Floats]:

@@ -29,9 +29,7 @@ class Problem:
         synergies: TableLike | None = None,
     ) -> None:
         if not isinstance(model, Model):
-            raise InputError(
-                f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}"
-            )
+            raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
         self.model = model
         self.rules, self.goal = _as(Rules, rules), _as(Goal, goal)
         self.search = _as(Search, search)
@@ -50,9 +48,7 @@ class Problem:
         if synergies is not None:
             self._read_synergies(synergies)
         if self.goal.variance_share is not None and not self._has_noisy_variance():
-            raise InputError(
-                "[goal] variance_statistic needs a moments model with volatility or correlation noise"
-            )
+            raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
 
     @property
     def ids(self) -> list[str]:
@@ -78,7 +74,9 @@ class Problem:
         return float(self.model.mean[portfolio.items] @ portfolio.weights) + self.synergy(portfolio)
 
     def __repr__(self) -> str:
-        return f"Problem({self.model.kind}, {len(self.ids):,} items, rules={self.rules.given()}, goal={self.goal.given()})"
+        return (
+            f"Problem({self.model.kind}, {len(self.ids):,} items, rules={self.rules.given()}, goal={self.goal.given()})"
+        )
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None
@@ -94,9 +92,7 @@ class Problem:
             if pair[0] == pair[1]:
                 raise InputError(f"{table.place(row)}: pairs '{names[0]}' with itself")
             if pair in rows:
-                raise InputError(
-                    f"{table.place(row)}: this pair was already given at {table.place(rows[pair])}"
-                )
+                raise InputError(f"{table.place(row)}: this pair was already given at {table.place(rows[pair])}")
             rows[pair] = row
         self.synergy_pairs = np.array(list(rows), dtype=np.int64).reshape(-1, 2)
 

@@ -65,9 +65,7 @@ def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> Re
             "requires": len(rules.requires),
             "conflicts": rules.conflicts,
         }
-        raise InfeasibleError(
-            f"these cannot all hold: {'; '.join(name for name, used in kinds.items() if used)}"
-        )
+        raise InfeasibleError(f"these cannot all hold: {'; '.join(name for name, used in kinds.items() if used)}")
     if answer.x is None:
         return Reach(np.inf, None)
     items = np.flatnonzero(answer.x[: rules.size] > 0.5)

@@ -20,9 +20,7 @@ class Settings(BaseModel):
     def __init__(self, **keys: Any) -> None:
         for key in keys:
             if key not in type(self).model_fields:
-                raise InputError(
-                    f"[{self.table}] has no key '{key}'{suggestion(key, type(self).model_fields)}"
-                )
+                raise InputError(f"[{self.table}] has no key '{key}'{suggestion(key, type(self).model_fields)}")
         try:
             super().__init__(**keys)
         except ValidationError as error:
@@ -52,11 +50,7 @@ def explain(error: ValidationError, table: str, key: str = "") -> str:
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         return str(cause).replace("[rules.groups]", f"[{table}.{'.'.join(map(str, first['loc']))}]")
-    parts = [
-        part
-        for part in (key, *first["loc"])
-        if isinstance(part, str) and part.replace(" ", "").isidentifier()
-    ]
+    parts = [part for part in (key, *first["loc"]) if isinstance(part, str) and part.replace(" ", "").isidentifier()]
     name = ".".join(part for part in parts if part not in ("float", "int", "str", "bool"))
     place = f"[{table}] {name}".strip()
     if cause is not None:

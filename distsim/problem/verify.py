@@ -14,9 +14,7 @@ TOLERANCE = 1e-9
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     """Each rule that the portfolio breaks, in words."""
     checks = (_weights, _membership, _budgets, _groups)
-    return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(
-        portfolio
-    )
+    return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
 
 
 def broken_limits(problem: Problem, figures: Mapping[str, float], level: float | None = None) -> list[str]:

@@ -33,15 +33,12 @@ def draw_items(model: Model, seed: int, purpose: str, start: int, stop: int) -> 
     """Runs `start` to `stop` of every item's value, as runs × items. Any split gives the same draws."""
     draw = model.sampler(np.arange(len(model.items)))
     parts = [
-        draw(generator(seed, purpose, block), model.block_runs)[wanted]
-        for block, wanted in blocks(model, start, stop)
+        draw(generator(seed, purpose, block), model.block_runs)[wanted] for block, wanted in blocks(model, start, stop)
     ]
     return np.concatenate(parts)
 
 
-def draw_rows(
-    model: Model, draw: Sampler, rows: int, seed: int, purpose: str, start: int, stop: int
-) -> Floats:
+def draw_rows(model: Model, draw: Sampler, rows: int, seed: int, purpose: str, start: int, stop: int) -> Floats:
     """Runs `start` to `stop` from a sampler of portfolios × runs."""
     values = np.empty((rows, stop - start))
     for block, wanted in blocks(model, start, stop):

@@ -1,0 +1,39 @@
+"""The run that ignores the noise or bias, whose choice is shown beside the result."""
+
+from distsim.errors import InfeasibleError, InputError
+from distsim.problem.feasibility import refuse_conflicts
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.run.coordinator import Coordinator
+from distsim.run.executor import InProcess
+from distsim.run.selection import select
+from distsim.search.strategy import Job
+from distsim.simulation.judge import Judge
+
+FEWEST_ROUNDS = 4
+
+
+def nominal_job(job: Job) -> Job | None:
+    """The same question of the nominal model, if there is one and a comparison is wanted."""
+    problem = job.problem
+    if not problem.search.compare or (model := problem.model.nominal()) is None:
+        return None
+    goal = problem.goal.replace(variance_statistic="mean")
+    method = problem.search.method if problem.search.method != "exclusion" else "auto"
+    search = problem.search.replace(rounds=None, time_limit=None, top=1, method=method)
+    nominal: Problem = problem.replace(model=model, goal=goal, search=search)
+    return Job(nominal, job.is_frontier, job.levels, job.points)
+
+
+def nominal_choice(job: Job, coordinator: Coordinator, main_rounds: int) -> list[Portfolio]:
+    """Run a `nominal_job` until it settles, for at most half the rounds of the main run. Empty if it has no answer."""
+    try:
+        refuse_conflicts(job.problem)
+        coordinator.warm()
+        state = coordinator.start()
+        while not state.stopped_by and state.rounds < max(FEWEST_ROUNDS, main_rounds // 2):
+            state = coordinator.advance(state)
+        judge = Judge(job.problem, InProcess(job, "nominal").run_tasks)
+        return [finalist.portfolio for finalist in select(job, coordinator.outcome(state), judge).finalists]
+    except (InfeasibleError, InputError):
+        return []

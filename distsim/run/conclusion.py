@@ -1,0 +1,132 @@
+"""The risk analysis of the chosen portfolios, and the record of a run."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from distsim.analysis.core_items import core_section
+from distsim.analysis.dominance import efficient
+from distsim.errors import InfeasibleError
+from distsim.problem.goal import sign
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_limits, broken_rules
+from distsim.records import Comparison, RunRecord, ScoredPortfolio
+from distsim.run.selection import select
+from distsim.search.strategy import Job, Outcome
+from distsim.simulation.judge import Judge
+from distsim.simulation.measures import exact_figures, reported_measures, simulated_measures
+
+
+def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Judge) -> RunRecord:
+    problem, began = job.problem, time.perf_counter()
+    selection = select(job, outcome, judge)
+    chosen = [finalist.portfolio for finalist in selection.finalists]
+    scored = score([*chosen, *rivals], judge, with_histograms=not job.is_frontier)
+    for entry, finalist, level in zip(scored, selection.finalists, selection.levels, strict=False):
+        entry.level, entry.tied_with_best = level, finalist.tied_with_best
+
+    # A simulated limit has to hold in the figures that are shown, too.
+    kept = [at for at in range(len(chosen)) if not broken_limits(problem, scored[at].figures)]
+    if not kept:
+        fault = "; ".join(broken_limits(problem, scored[0].figures))
+        raise InfeasibleError(f"every finalist failed in deep simulation; in the best, {fault}", proved=False)
+    is_proved = outcome.proved and not selection.rejected and not simulated_measures(problem)
+    record = _record(problem, "frontier" if job.is_frontier else "solve", "optimal" if is_proved else "best found")
+    record.portfolios = [scored[at] for at in kept]
+    record.infeasible_levels = selection.infeasible_levels + [
+        {"level": entry.level, "reason": "its portfolio failed a limit in deep simulation", "proved": False}
+        for entry in scored[: len(chosen)]
+        if entry.level is not None and broken_limits(problem, entry.figures)
+    ]
+    record.notes += outcome.notes
+    record.warnings += outcome.warnings + selection.warnings
+    record.sections = problem.model.sections(problem, [chosen[at] for at in kept]) + outcome.sections
+    if job.is_frontier:
+        record.sections.append(core_section(problem.ids, [chosen[at] for at in kept]))
+    elif problem.model.valuation != "coverage":
+        _analyse_finalists(problem, record)
+    if rivals:
+        record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
+    record.counts = {**judge.counts, "rejected_candidates": selection.rejected}
+    record.seconds["simulation"] = time.perf_counter() - began
+    if problem.search.bound:
+        from distsim.search.relaxation import report_bound
+
+        report_bound(job, record)
+    return record
+
+
+def evaluate(portfolio: Portfolio, judge: Judge) -> RunRecord:
+    problem, began = judge.problem, time.perf_counter()
+    [scored] = score([portfolio], judge, with_histograms=True)
+    scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures)
+    record = _record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
+    record.portfolios, record.counts = [scored], dict(judge.counts)
+    record.sections = problem.model.sections(problem, [portfolio])
+    record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
+    return record
+
+
+def score(portfolios: Sequence[Portfolio], judge: Judge, with_histograms: bool) -> list[ScoredPortfolio]:
+    """Every figure of these portfolios, exact where the model allows."""
+    problem, rules = judge.problem, judge.problem.constraints
+    scored = [ScoredPortfolio(portfolio.holdings(problem.ids), {}) for portfolio in portfolios]
+    if problem.model.valuation != "coverage":
+        for entry, portfolio, (simulated, histogram) in zip(scored, portfolios, judge.report(portfolios), strict=True):
+            exact = exact_figures(problem, portfolio)
+            entry.figures = {
+                name: exact.get(name, simulated[name]["estimate"]) for name in reported_measures(problem.goal)
+            }
+            entry.exact, entry.simulated = list(exact), simulated
+            entry.histogram = histogram if with_histograms else {}
+            _add_utility(problem, entry)
+    for entry, portfolio in zip(scored, portfolios, strict=True):
+        entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
+        spent = rules.costs[:, portfolio.items] @ portfolio.weights
+        entry.spent = dict(zip(rules.budget_names, spent.tolist(), strict=True))
+    return scored
+
+
+def _add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
+    if aversion := problem.goal.risk_aversion:
+        # Left out where it is too large for a float; the certainty equivalent says the same.
+        with suppress(OverflowError):
+            entry.figures["utility"] = -math.exp(-aversion * entry.figures["certainty_equivalent"])
+            if "certainty_equivalent" in entry.exact:
+                entry.exact.append("utility")
+
+
+def _record(problem: Problem, command: str, status: str) -> RunRecord:
+    objective = "redundancy" if problem.model.valuation == "coverage" else problem.goal.measure
+    record = RunRecord(command, status, problem.search.seed, objective=objective, warnings=list(problem.notes.warnings))
+    if problem.goal.quantile_bound != "none":
+        record.notes.append("the quantile shown is its distribution-free lower bound; `simulated` has the estimate")
+    return record
+
+
+def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
+    measures = dict.fromkeys(["mean", "variance", "probability", *problem.goal.measures])
+    gains = np.array([[sign(name) * entry.figures[name] for name in measures] for entry in record.portfolios])
+    for entry, mark in zip(record.portfolios, efficient(gains), strict=True):
+        entry.efficient = bool(mark)
+    if tied := [str(place) for place, entry in enumerate(record.portfolios, 1) if entry.tied_with_best]:
+        record.notes.append(
+            f"simulation cannot tell the best portfolio apart from number {', '.join(tied)}; "
+            "more deep_runs may separate them"
+        )
+
+
+def _comparison(
+    job: Job, best: ScoredPortfolio, rivals: Sequence[Portfolio], scored: list[ScoredPortfolio]
+) -> Comparison:
+    problem = job.problem
+    nominal = problem.replace(model=problem.model.nominal())
+    for entry, rival in zip(scored, rivals, strict=True):
+        entry.violations = broken_limits(problem, entry.figures)
+        entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
+    gain = None if job.is_frontier else problem.goal.loss(scored[0].figures) - problem.goal.loss(best.figures)
+    return Comparison(problem.model.nominal_label, scored, gain)

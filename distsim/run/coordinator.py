@@ -1,0 +1,120 @@
+"""The coordination logic. The coordinator actor wraps this class; an in-process run calls it directly."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from distsim.problem.portfolio import Portfolio
+from distsim.records import RunRecord
+from distsim.run.conclusion import conclude, evaluate
+from distsim.run.executor import Executor
+from distsim.search.registry import strategy_for
+from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.simulation.judge import Judge
+
+# Given a time limit, a search stops early only after this many times the rounds that it took to settle.
+PATIENCE = 10
+
+
+@dataclass(frozen=True)
+class RunState:
+    """All that a run has done so far. A checkpoint holds exactly this."""
+
+    search: Bundle
+    rounds: int = 0
+    seconds: float = 0.0
+    settled_at: int | None = None  # the round since which the search has been settled
+    counts: dict[str, int] = field(default_factory=dict)
+    convergence: list[dict[str, Any]] = field(default_factory=list)
+    stopped_by: str | None = None  # why no further round will run
+
+    @property
+    def best(self) -> float | None:
+        return self.convergence[-1]["best"] if self.convergence else None
+
+
+class Coordinator:
+    """It keeps no state between calls, so any call can be repeated, on this coordinator or a new one."""
+
+    def __init__(self, job: Job, executor: Executor) -> None:
+        self.job = job
+        self.executor = executor
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        return strategy_for(self.job)
+
+    def warm(self) -> None:
+        self.executor.warm()
+
+    def start(self) -> RunState:
+        began = time.perf_counter()
+        search = self.strategy.start()
+        return RunState(search, seconds=time.perf_counter() - began)
+
+    def advance(self, state: RunState) -> RunState:
+        """One more round, or the same state marked with the reason to stop."""
+        began = time.perf_counter()
+        if reason := self._reason_to_stop(state):
+            return replace(state, stopped_by=reason)
+        if not (units := self.strategy.plan(state.search, state.rounds)):
+            return replace(state, stopped_by="finished")
+        limit = self.job.problem.search.time_limit
+        outputs = self.executor.run_units(units, limit - state.seconds if limit and state.rounds else None)
+        if outputs is None:
+            # Half a round is dropped, so that the number of rounds says how to repeat the run.
+            return replace(state, seconds=state.seconds + time.perf_counter() - began, stopped_by="time limit")
+
+        judge = self._judge()
+        search = self.strategy.merge(state.search, outputs, judge)
+        counts = Counter(state.counts)
+        for addition in (judge.counts, {"units": len(units)}, *(output.counts for output in outputs)):
+            counts.update(addition)
+        counts["widest_round"] = max(counts["widest_round"], len(units))
+        rounds, seconds = state.rounds + 1, state.seconds + time.perf_counter() - began
+        point = {"round": rounds, "seconds": seconds, "best": self.strategy.best(search)}
+        settled_at = (state.settled_at or rounds) if self.strategy.has_settled(search) else None
+        return RunState(search, rounds, seconds, settled_at, dict(counts), _extended(state.convergence, point))
+
+    def outcome(self, state: RunState) -> Outcome:
+        return self.strategy.outcome(state.search)
+
+    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
+        """Check, rank and simulate the finalists. `rivals` are the nominal model's choice."""
+        record = conclude(self.job, self.outcome(state), rivals, self._judge())
+        record.method = self.strategy.name
+        record.convergence = [point | {"of": self.strategy.best_label} for point in state.convergence]
+        record.counts = {
+            "rounds": state.rounds,
+            **dict(sorted((Counter(state.counts) + Counter(record.counts)).items())),
+        }
+        record.seconds["search"] = state.seconds
+        if self.job.problem.search.method == "auto":
+            record.notes.insert(0, f"auto picked the method '{self.strategy.name}'")
+        if state.stopped_by == "time limit":
+            record.notes.append(f"the time limit ended the search; search.rounds = {state.rounds} repeats it exactly")
+        return record
+
+    def evaluate(self, portfolio: Portfolio) -> RunRecord:
+        return evaluate(portfolio, self._judge())
+
+    def _judge(self) -> Judge:
+        return Judge(self.job.problem, self.executor.run_tasks)
+
+    def _reason_to_stop(self, state: RunState) -> str | None:
+        settings = self.job.problem.search
+        if settings.time_limit and state.rounds and state.seconds >= settings.time_limit:
+            return "time limit"
+        if settings.rounds:
+            return "rounds" if state.rounds >= settings.rounds else None
+        if state.settled_at and state.rounds >= state.settled_at * (PATIENCE if settings.time_limit else 1):
+            return "settled"
+        return None
+
+
+def _extended(history: list[dict[str, Any]], point: dict[str, Any]) -> list[dict[str, Any]]:
+    """The history with one more point, thinned so that a long run's stays small."""
+    return [*(history[::2] if len(history) >= 400 else history), point]

@@ -1,0 +1,62 @@
+"""Where units and tasks run: the interface that the Ray layer implements, and its in-process form."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from distsim.problem.problem import Problem
+from distsim.search.registry import strategy_for
+from distsim.search.strategy import Bundle, Job
+from distsim.weights.cache import SharedStore, WeightCache
+
+
+class Executor(Protocol):
+    """Runs the work of one job. Results come in the order of the arguments."""
+
+    def warm(self) -> None:
+        """Have the kernels loaded wherever units will run."""
+
+    def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
+        """The outputs, or None if they are not all there within `seconds`."""
+
+    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]: ...
+
+
+class Workbench:
+    """What a worker keeps for one job."""
+
+    def __init__(self, job: Job, job_id: str, shared: SharedStore | None = None) -> None:
+        self.strategy = strategy_for(job)
+        self.cache = WeightCache(job_id, shared, job.problem.search.cache)
+
+    def run(self, unit: Bundle) -> Bundle:
+        output = self.strategy.run(unit, self.cache)
+        output.counts = {**output.counts, **self.cache.counts}
+        self.cache.counts.clear()
+        return output
+
+
+class InProcess:
+    def __init__(self, job: Job, job_id: str) -> None:
+        self.job, self.job_id = job, job_id
+        self._workbench: Workbench | None = None
+
+    @property
+    def workbench(self) -> Workbench:
+        if self._workbench is None:
+            self._workbench = Workbench(self.job, self.job_id)
+        return self._workbench
+
+    def warm(self) -> None:
+        self.workbench.strategy.warm()
+
+    def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
+        began, outputs = time.perf_counter(), []
+        for unit in units:
+            if seconds is not None and time.perf_counter() - began > seconds:
+                return None
+            outputs.append(self.workbench.run(unit))
+        return outputs
+
+    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return [function(self.job.problem, argument) for argument in arguments]

@@ -1,0 +1,35 @@
+"""What a result records so that the run can be understood and repeated."""
+
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from distsim.problem.fingerprint import inputs_of
+from distsim.search.strategy import Job
+
+PACKAGES = ("distsim", "numpy", "scipy", "numba", "cvxpy", "ecos", "pyarrow", "ray")
+
+
+def settings_of(job: Job) -> dict[str, Any]:
+    problem = job.problem
+    keys = {name: value for name, value in inputs_of(problem.model).items() if isinstance(value, str | int | float)}
+    return {
+        "source": problem.source,
+        "overrides": problem.overrides,
+        "model": {"kind": problem.model.kind, **keys},
+        "rules": problem.rules.model_dump(mode="json"),
+        "goal": problem.goal.model_dump(mode="json"),
+        "search": problem.search.model_dump(mode="json"),
+        "levels": None if job.levels is None else list(job.levels),
+        "points": job.points,
+    }
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "machine": platform.machine()}
+    for package in PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found

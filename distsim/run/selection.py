@@ -1,0 +1,120 @@
+"""From a search's candidates to the portfolios of a result: checked, held to the limits, and put in order."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from distsim.analysis.dominance import efficient
+from distsim.errors import InfeasibleError
+from distsim.problem.goal import Goal
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_limits, broken_rules
+from distsim.search.strategy import Job, Outcome
+from distsim.simulation.judge import BATCH_PORTFOLIOS, Judge
+from distsim.simulation.measures import exact_figures, simulated_measures
+from distsim.simulation.ranking import Finalist, mark_ties, meeting_limits, rank
+
+
+@dataclass
+class Selection:
+    finalists: list[Finalist] = field(default_factory=list)
+    levels: list[float | None] = field(default_factory=list)  # one for each finalist
+    infeasible_levels: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    rejected: int = 0  # candidates that broke a rule, which no search should hand over
+
+
+def select(job: Job, outcome: Outcome, judge: Judge) -> Selection:
+    problem = job.problem
+    distinct = list({portfolio.key: portfolio for portfolio in outcome.portfolios}.values())
+    allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
+    selection = Selection(rejected=len(distinct) - len(allowed))
+    if not allowed:
+        if outcome.unreachable and len(outcome.unreachable) == len(set(job.levels or ())):
+            raise InfeasibleError(f"no level can be reached: {outcome.unreachable[min(outcome.unreachable)]}")
+        proved = outcome.proved and not distinct
+        raise InfeasibleError("; ".join(outcome.warnings) or _limits_in_words(problem), proved)
+    if problem.model.valuation == "coverage":
+        selection.finalists = [Finalist(portfolio, {}) for portfolio in allowed]
+    else:
+        finalists = _within_limits(job, allowed, judge, selection)
+        if job.is_frontier:
+            _choose_front(job, outcome, finalists, selection)
+        else:
+            selection.finalists = _choose_best(problem, finalists)
+    selection.levels = selection.levels or [None] * len(selection.finalists)
+    return selection
+
+
+def _within_limits(job: Job, portfolios: list[Portfolio], judge: Judge, selection: Selection) -> list[Finalist]:
+    problem, goal = job.problem, job.problem.goal
+    faults = [
+        goal.limits and broken_limits(problem, exact_figures(problem, each, goal.measures)) for each in portfolios
+    ]
+    if all(faults):
+        raise InfeasibleError(f"in the best portfolio found, {faults[0] and faults[0][0]}", proved=False)
+    portfolios = [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
+    room = max(BATCH_PORTFOLIOS, problem.search.top)
+    if not job.is_frontier and simulated_measures(problem) and len(portfolios) > room:
+        marks = [(bool(broken_limits(problem, figures)), goal.loss(figures)) for figures in judge.fast(portfolios)]
+        portfolios = [portfolios[at] for at in sorted(range(len(marks)), key=marks.__getitem__)[:room]]
+    ranked = rank(judge, portfolios, pick_one=not job.is_frontier)
+    finalists, is_sure = meeting_limits(ranked, goal)
+    if not finalists:
+        nearest = max(ranked, key=lambda finalist: finalist.clearance(goal))
+        fault = "; ".join(broken_limits(problem, nearest.figures))
+        raise InfeasibleError(f"every finalist failed in deep simulation; in the nearest, {fault}", proved=False)
+    if not is_sure:
+        selection.warnings.append("the limits are met only within simulation error; raise deep_runs to be sure")
+    return finalists
+
+
+def _choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
+    """The best weighting of each set of items, best first."""
+    by_items: dict[bytes, Finalist] = {}
+    for finalist in sorted(finalists, key=lambda finalist: problem.goal.loss(finalist.figures)):
+        by_items.setdefault(finalist.portfolio.items.tobytes(), finalist)
+    best = list(by_items.values())[: problem.search.top]
+    mark_ties(best, problem.goal)
+    return best
+
+
+def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selection: Selection) -> None:
+    problem = job.problem
+    means = np.array([finalist.figures["mean"] for finalist in finalists])
+    losses = np.array([problem.goal.loss(finalist.figures) for finalist in finalists])
+    order = np.lexsort((losses, means))
+    order = order[efficient(np.column_stack([means, -losses]))[order]]
+    front, means = [finalists[at] for at in order], means[order]
+    levels = job.levels or outcome.levels
+    if levels is None and job.points and len(front) > job.points:
+        levels = np.linspace(means[0], means[-1], job.points).tolist()
+    if levels is None:
+        selection.finalists = front
+        return
+    for level in levels:
+        first = int(np.searchsorted(means, level))
+        while first > 0 and not broken_limits(problem, {"mean": means[first - 1]}, level):
+            first -= 1
+        if first == len(front):
+            reason = outcome.unreachable.get(level, f"the highest mean found is {means[-1]:.6g}")
+            proved = level in outcome.unreachable or outcome.proved
+            selection.infeasible_levels.append({"level": level, "reason": reason, "proved": proved})
+        elif job.levels or not selection.finalists or selection.finalists[-1] is not front[first]:
+            selection.finalists.append(front[first])
+            selection.levels.append(level)
+    if not selection.finalists:
+        lowest = selection.infeasible_levels[0]
+        raise InfeasibleError(f"no level can be reached: {lowest['reason']}", lowest["proved"])
+
+
+def _limits_in_words(problem: Problem) -> str:
+    goal: Goal = problem.goal
+    limits = [
+        f"{key} = {value:.10g}"
+        for key, value in goal.given().items()
+        if key.startswith(("min_", "max_")) and value is not None
+    ]
+    return f"nothing meets the rules together with {' and '.join(limits)}" if limits else "nothing meets all the rules"

@@ -1,0 +1,101 @@
+"""Deep simulation of the finalists: who meets the limits, who is best, and who is too close to call."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.problem.goal import Goal, sign
+from distsim.problem.portfolio import Portfolio
+from distsim.simulation.judge import Judge
+from distsim.simulation.measures import exact_figures, simulated_measures
+from distsim.simulation.tasks import for_ranking
+
+SURE = 2.1  # standard errors: the 97.5% point of Student's t for twenty batches
+LAPS = 8  # without max_deep_runs, a close call gets up to this many times deep_runs
+SLOW_LAPS = 2
+
+
+@dataclass(eq=False)
+class Finalist:
+    portfolio: Portfolio
+    figures: dict[str, float]  # exact, or the running estimate
+    sections: dict[str, list[Floats]] = field(default_factory=dict)
+    tied_with_best: bool | None = None
+
+    def batches(self, measure: str) -> Floats:
+        return np.concatenate([section[1:] for section in self.sections[measure]])
+
+    def clearance(self, goal: Goal) -> float:
+        """By how many standard errors the worst of its simulated limits is met; negative if it is missed."""
+        clearance = np.inf
+        for measure, bound in goal.limits.items():
+            if measure in self.sections:
+                room, error = sign(measure) * (self.figures[measure] - bound), _error(self.batches(measure))
+                clearance = min(clearance, room / error if error > 0 else np.inf if room >= 0 else -np.inf)
+        return float(clearance)
+
+    def might_beat(self, leader: "Finalist", goal: Goal) -> bool:
+        if goal.measure not in self.sections:
+            return goal.loss(self.figures) < goal.loss(leader.figures)
+        own, others = self.batches(goal.measure), leader.batches(goal.measure)
+        shared = min(len(own), len(others))
+        return goal.loss(self.figures) - goal.loss(leader.figures) <= SURE * _error(own[:shared] - others[:shared])
+
+
+def rank(judge: Judge, portfolios: Sequence[Portfolio], pick_one: bool) -> list[Finalist]:
+    """The portfolios with figures from the ranking stream, in the order given.
+
+    Further runs go to those whose limits are in doubt and, with `pick_one`, to the leader's close rivals.
+    """
+    problem = judge.problem
+    goal, search = problem.goal, problem.search
+    measures = ("mean", *goal.measures)
+    finalists = [Finalist(portfolio, exact_figures(problem, portfolio, measures)) for portfolio in portfolios]
+    if not simulated_measures(problem):
+        return finalists
+    laps = SLOW_LAPS if problem.model.is_slow else LAPS
+    undecided = finalists
+    for lap in range(max((search.max_deep_runs or laps * search.deep_runs) // search.deep_runs, 1)):
+        if undecided:
+            _simulate(judge, undecided, lap)
+            undecided = _undecided(undecided, goal, pick_one)
+    return finalists
+
+
+def meeting_limits(finalists: list[Finalist], goal: Goal) -> tuple[list[Finalist], bool]:
+    """Those that surely meet the simulated limits or, failing any, those that appear to; and whether it is sure."""
+    if sure := [finalist for finalist in finalists if finalist.clearance(goal) >= SURE]:
+        return sure, True
+    return [finalist for finalist in finalists if finalist.clearance(goal) >= 0], False
+
+
+def mark_ties(ordered: list[Finalist], goal: Goal) -> None:
+    for finalist in ordered[1:]:
+        if goal.measure in finalist.sections:
+            finalist.tied_with_best = bool(finalist.might_beat(ordered[0], goal))
+
+
+def _simulate(judge: Judge, finalists: list[Finalist], lap: int) -> None:
+    portfolios = [finalist.portfolio for finalist in finalists]
+    answers = judge.sections(portfolios, f"rank {lap}", for_ranking, judge.problem.search.deep_runs)
+    for finalist, sections in zip(finalists, answers, strict=True):
+        for measure in sections[0]:
+            gathered = finalist.sections.setdefault(measure, [])
+            gathered += [section[measure] for section in sections]
+            finalist.figures[measure] = float(np.mean([section[0] for section in gathered]))
+
+
+def _undecided(finalists: list[Finalist], goal: Goal, pick_one: bool) -> list[Finalist]:
+    alive = [finalist for finalist in finalists if finalist.clearance(goal) > -SURE]
+    sure = [finalist for finalist in alive if finalist.clearance(goal) >= SURE]
+    if not pick_one or not sure:
+        return [finalist for finalist in alive if finalist not in sure]
+    leader = min(sure, key=lambda finalist: goal.loss(finalist.figures))
+    rivals = [finalist for finalist in alive if finalist is not leader and finalist.might_beat(leader, goal)]
+    return [leader, *rivals] if rivals else []
+
+
+def _error(batches: Floats) -> float:
+    return float(batches.std(ddof=1) / np.sqrt(len(batches)))

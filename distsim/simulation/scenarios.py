@@ -1,0 +1,53 @@
+"""The fixed scenarios on which a search weighs tail measures, and margins against overfitting them."""
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.problem.goal import sign
+from distsim.problem.problem import Problem
+from distsim.simulation.measures import figure, simulated_measures
+from distsim.simulation.streams import blocks, generator
+from distsim.simulation.tasks import BATCHES
+
+SCENARIOS = 5_000
+FEWEST_SCENARIOS = 1_000
+MOST_VALUES = 25_000_000
+
+# A portfolio fitted to meet a limit exactly on the scenarios misses it on fresh draws more often than
+# not. So starts aim at limits tightened by these many standard errors, and deep simulation picks.
+MARGINS = (1.5, 0.0, 3.0, -1.0)
+
+
+def scenario_values(problem: Problem) -> Floats:
+    """Equally likely values as items × scenarios: the recorded ones if the model has them, else drawn."""
+    model, size = problem.model, len(problem.ids)
+    if model.outcomes is not None:
+        return np.ascontiguousarray(model.outcomes.T)
+    count = problem.search.scenarios or max(min(SCENARIOS, MOST_VALUES // size), FEWEST_SCENARIOS)
+    values, draw = np.empty((size, count)), model.sampler(np.arange(size))
+    for block, wanted in blocks(model, 0, count):
+        at = block * model.block_runs
+        drawn = draw(generator(problem.search.seed, "scenarios", block), wanted.stop)
+        values[:, at : at + wanted.stop] = drawn.T
+    return values
+
+
+def margins(problem: Problem) -> tuple[float, ...]:
+    """The margins that the starts of a search take in turn."""
+    return MARGINS if set(simulated_measures(problem)) & set(problem.goal.limits) else (0.0,)
+
+
+def tightened_limits(problem: Problem, typical: Floats, margin: float) -> dict[str, float]:
+    """The goal's limits, with the simulated ones tightened by `margin` standard errors.
+
+    `typical` is the value in each scenario of a portfolio like those being sought.
+    """
+    goal, limits = problem.goal, problem.goal.limits
+    for measure in simulated_measures(problem):
+        if measure == "probability" and measure in limits:
+            error = np.sqrt(limits[measure] * (1 - limits[measure]) / len(typical))
+            limits[measure] = min(float(limits[measure] + margin * error), 1.0)
+        elif measure in limits:
+            batches = figure(goal, measure, typical[: len(typical) // BATCHES * BATCHES].reshape(BATCHES, -1))
+            limits[measure] += sign(measure) * margin * float(batches.std(ddof=1) / np.sqrt(BATCHES))
+    return limits
