@@ -37,8 +37,7 @@ def table_of(data: Any, origin: str, notes: Notes) -> Table:
     if isinstance(data, Mapping):
         return _from_mapping(data, origin, notes)
     raise InputError(
-        f"{origin}: expected a file, a data frame, an Arrow table or a dict of columns, "
-        f"not {type(data).__name__}"
+        f"{origin}: expected a file, a data frame, an Arrow table or a dict of columns, not {type(data).__name__}"
     )
 
 
@@ -125,27 +124,20 @@ def _from_mapping(data: Mapping[Any, Any], origin: str, notes: Notes) -> Table:
     if keyed and len(keyed) < len(data):
         raise InputError(f"{origin}: column '{keyed[0]}' is labelled and others are not; give one data frame")
     if keyed:  # {column: {id: value}} is joined by label, never by position
-        cells = [
-            dict(column.dropna().items() if hasattr(column, "iloc") else column) for column in data.values()
-        ]
+        cells = [dict(column.dropna().items() if hasattr(column, "iloc") else column) for column in data.values()]
         labels = list({label: 0 for column in data.values() for label in column.keys()})  # noqa: SIM118
         columns = [labels, *([column.get(label) for label in labels] for column in cells)]
         return _assemble(["", *data], columns, origin, notes, labelled=True)
     columns = []
     for name, column in data.items():
-        if (
-            isinstance(column, str | bytes)
-            or not hasattr(column, "__len__")
-            or getattr(column, "ndim", 1) != 1
-        ):
+        if isinstance(column, str | bytes) or not hasattr(column, "__len__") or getattr(column, "ndim", 1) != 1:
             raise InputError(f"{origin}: column '{name}' must be a list of values, one for each row")
         if hasattr(column, "iloc"):
             column = _pandas_cells(column)
         columns.append(column.to_pylist() if hasattr(column, "to_pylist") else column)
         if len(column) != len(columns[0]):
             raise InputError(
-                f"{origin}: column '{name}' has {len(column)} values, "
-                f"but '{next(iter(data))}' has {len(columns[0])}"
+                f"{origin}: column '{name}' has {len(column)} values, but '{next(iter(data))}' has {len(columns[0])}"
             )
     return _assemble(list(data), columns, origin, notes, labelled=False)
 
@@ -154,9 +146,7 @@ def _is_labelled_series(cells: Any) -> bool:
     return hasattr(cells, "iloc") and cells.ndim == 1 and cells.index.dtype.kind not in "iu"
 
 
-def _assemble(
-    names: Sequence[Any], columns: Sequence[Any], origin: str, notes: Notes, labelled: bool
-) -> Table:
+def _assemble(names: Sequence[Any], columns: Sequence[Any], origin: str, notes: Notes, labelled: bool) -> Table:
     shape = (len(columns[0]) if columns else 0, len(columns))
     check_size(*shape, origin)
     text, stored = np.zeros(shape, TEXT), np.full(shape, np.nan)

@@ -18,18 +18,14 @@ _ROUNDING = 1e-3  # the asymmetry that is averaged away, on the scale of a corre
 _NOISE = 1e-12  # and the asymmetry that is not worth a warning
 
 
-def read_matrix(
-    data: TableLike, name: str, notes: Notes, ids: Sequence[str] | None
-) -> tuple[list[str], Floats]:
+def read_matrix(data: TableLike, name: str, notes: Notes, ids: Sequence[str] | None) -> tuple[list[str], Floats]:
     """A symmetric matrix in the order of `ids`, or with `ids=None` in its own."""
     if is_bare_array(data):
         values = bare_array(data, name)
         size = len(values) if ids is None else len(ids)
         _check_dense(size, name)
         if values.shape != (size, size):
-            raise InputError(
-                f"{name}: expected a {size} x {size} matrix, not {' x '.join(map(str, values.shape))}"
-            )
+            raise InputError(f"{name}: expected a {size} x {size} matrix, not {' x '.join(map(str, values.shape))}")
         labels = numbered(size) if ids is None else list(ids)
         return labels, _symmetric(values, name, lambda i, j: f"row {i + 1}, column {j + 1}", notes)
 
@@ -78,9 +74,7 @@ def bare_array(data: TableLike, name: str, gaps: bool = False) -> Floats:
         raise InputError(f"{name}: expected rows and columns, not an array of shape {values.shape}")
     values = values.reshape(len(values), -1)
     for row, column in np.argwhere(np.isinf(values) if gaps else ~np.isfinite(values))[:1]:
-        raise InputError(
-            f"{name}, row {row + 1}, column {column + 1}: {values[row, column]} is not a finite number"
-        )
+        raise InputError(f"{name}, row {row + 1}, column {column + 1}: {values[row, column]} is not a finite number")
     return values
 
 
@@ -127,9 +121,7 @@ def _mirrored(values: Floats, table: Table, spot: Spot, name: str) -> Floats:
         values[np.diag(empty.diagonal())] = 1.0
     for row, column in np.argwhere(np.isnan(values))[:1]:
         mirror = "" if row == column else f", and so is its mirror image at {spot(column, row)}"
-        raise InputError(
-            f"{table.origin}, {spot(row, column)}: a number is needed, but the cell is empty{mirror}"
-        )
+        raise InputError(f"{table.origin}, {spot(row, column)}: a number is needed, but the cell is empty{mirror}")
     table.notes.tell(f"{table.origin}: {empty.sum():,} empty cells filled in by symmetry")
     return values
 

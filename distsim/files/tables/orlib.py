@@ -41,9 +41,7 @@ class _Numbers:
         if per_line:
             lines, counts = np.unique(self.lines[start : self.taken], return_counts=True)
             for at in np.flatnonzero(counts != per_line)[:1]:
-                raise InputError(
-                    f"{self.origin}, line {lines[at]}: expected {per_line} numbers, as part of {what}"
-                )
+                raise InputError(f"{self.origin}, line {lines[at]}: expected {per_line} numbers, as part of {what}")
         if self.taken > len(self.values):
             raise self.fault(-1, f"the file ends before the end of {what}; is it truncated?")
         return self.values[start : self.taken]

@@ -131,17 +131,13 @@ def _check_widths(grid: Grid, widths: dict[int, int], origin: str, separator: st
         )
 
 
-def _headed(
-    grid: Grid, origin: str, source: Source, notes: Notes, unit: str, point_is_decimal: bool
-) -> Table:
+def _headed(grid: Grid, origin: str, source: Source, notes: Notes, unit: str, point_is_decimal: bool) -> Table:
     headers = grid.row(0)
     body = grid.rows(slice(1, None))
     named = np.array([bool(header) or at == 0 for at, header in enumerate(headers)])
     for at in np.flatnonzero(~named):
         example = quoted(next(filter(None, body.column(at))))
-        notes.warn(
-            f"{origin}: left out column {body.positions[at] + 1}, which has no header but holds {example}"
-        )
+        notes.warn(f"{origin}: left out column {body.positions[at] + 1}, which has no header but holds {example}")
     if not named.all():
         headers, body = [headers[at] for at in np.flatnonzero(named)], body.columns(named)
         body = body.rows(body.filled().any(axis=1))

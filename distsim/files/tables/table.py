@@ -56,9 +56,7 @@ class Table:
     def has(self, column: str) -> bool:
         found = self.find(column) is not None
         if not found and (theirs := self._renamed(column)):
-            self.notes.warn(
-                f"{self.origin}: `columns` gives '{theirs}' for {column}, but there is no such column"
-            )
+            self.notes.warn(f"{self.origin}: `columns` gives '{theirs}' for {column}, but there is no such column")
         return found
 
     def others(self, *known: str) -> list[str]:
@@ -107,10 +105,8 @@ class Table:
     def numbers(self, column: Column, default: float | None = None) -> Floats:
         return self.matrix([column], default)[:, 0]
 
-    def matrix(
-        self, columns: Sequence[Column], default: float | None = None, blanks: Collection[str] = ()
-    ) -> Floats:
-        """Rows x columns. A `default` fills missing columns, empty cells, and cells spelled as in `blanks`."""
+    def matrix(self, columns: Sequence[Column], default: float | None = None, blanks: Collection[str] = ()) -> Floats:
+        """Rows x columns. A `default` fills missing columns, empty cells, and cells listed in `blanks`."""
         if default is None:
             return self._values([self._require(column) for column in columns], None, ())
         present = [at for at, column in enumerate(columns) if not isinstance(column, str) or self.has(column)]

@@ -52,10 +52,7 @@ def _check_archive(path: Path) -> None:
             f"{path.name}: the workbook unpacks to {unpacked / 1e6:,.0f} MB, "
             f"over the limit of {caps.MAX_UNPACKED_BYTES / 1e6:,.0f} MB"
         )
-    if (
-        not any(name.startswith("xl/") and name.endswith(".xml") for name in names)
-        or "xl/workbook.bin" in names
-    ):
+    if not any(name.startswith("xl/") and name.endswith(".xml") for name in names) or "xl/workbook.bin" in names:
         raise InputError(f"{path.name}: this archive is not an xlsx workbook; save the table as xlsx or CSV")
 
 

@@ -1,0 +1,93 @@
+"""The rows of a history as moments in time, which can be sorted and matched between tables."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, timedelta
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.files.tables.dates import is_date, read_dates
+from distsim.files.tables.names import first_repeat, fold, quoted
+from distsim.files.tables.numerals import is_number
+from distsim.files.tables.table import Table
+
+_DATE_HEADERS = "date datum fecha data datetime timestamp tradedate dates day week month quarter year time period"
+_NUMBERED = re.compile(r"(\D*)(\d{1,18})")
+_EXCEL_EPOCH = date(1899, 12, 30)
+_EXCEL_DAYS = range(20_000, 60_000)  # 1954 to 2064
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A sortable key for each row. Only timelines of one `kind` can be joined."""
+
+    kind: str  # "dates", "times", "numbered periods", "labels" or "rows"
+    keys: list[Any]
+    labels: dict[Any, str] | None = None  # for keys that do not speak for themselves
+
+    def show(self, key: Any) -> str:
+        return self.labels[key] if self.labels else str(key)
+
+
+def date_column(table: Table) -> int | None:
+    """By its name, or else the first column unless that holds values."""
+    for name in _DATE_HEADERS.split():
+        at = table.find(name)
+        if at is not None and (name == "date" or _labels_rows(table.texts(at), named=at == 0)):
+            return at
+    if table.label is not None:
+        return table.label
+    return 0 if _labels_rows(table.texts(0), named=False) else None
+
+
+def _labels_rows(cells: list[str], named: bool) -> bool:
+    """DAY and TIME are tickers too, so the cells decide."""
+    cells = [cell for cell in cells if cell][:50]
+    if 2 * sum(is_date(cell) or not is_number(cell) for cell in cells) > len(cells):
+        return not all(fold(cell) in ("nan", "na", "n/a", "#n/a", "null") for cell in cells[:1])
+    if not cells or not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
+        return False
+    numbers = sorted(map(int, cells))
+    counts_up = len(numbers) > 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return named or (counts_up and (numbers[0] <= 1 or 1900 <= numbers[0] <= 2100))
+
+
+def timeline_of(
+    texts: list[str], date_format: str | None, place: Callable[[int], str], series: Sequence[str] | None = None
+) -> Timeline:
+    """`series` names each row's asset in a long table, where a date comes once for each."""
+    if "" in texts:
+        raise InputError(f"{place(texts.index(''))}: the date is empty")
+    owners = series or [""] * len(texts)
+    timeline = _keyed(texts, date_format, place, owners)
+    if repeat := first_repeat(list(zip(owners, timeline.keys, strict=True))):
+        first, second = repeat
+        owner = f" for {quoted(owners[first])}" if series else ""
+        raise InputError(f"{place(second)}: duplicate date {quoted(texts[second])}{owner}, also at {place(first)}")
+    return timeline
+
+
+def _keyed(texts: list[str], date_format: str | None, place: Callable[[int], str], owners: Sequence[str]) -> Timeline:
+    sample = texts[:: len(texts) // 20 + 1]
+    if (date_format and "%" in date_format) or any(map(is_date, sample)):
+        stamps = read_dates(texts, date_format, place)
+        days = [stamp.date() for stamp in stamps]
+        # Exchanges close at different hours, so one value a day is matched by its local day.
+        if len(set(zip(owners, days, strict=True))) == len(set(zip(owners, stamps, strict=True))):
+            return Timeline("dates", days)
+        return Timeline("times", [s.astimezone(UTC).replace(tzinfo=None) if s.tzinfo else s for s in stamps])
+    matches = [_NUMBERED.fullmatch(text) for text in texts]
+    parts = [match.groups() for match in matches if match]
+    if len(parts) == len(texts) and len({prefix for prefix, _ in parts}) == 1:
+        numbers = [int(digits) for _, digits in parts]
+        if not parts[0][0] and all(number in _EXCEL_DAYS for number in numbers):
+            return Timeline("dates", [_EXCEL_EPOCH + timedelta(number) for number in numbers])
+        return Timeline("numbered periods", list(numbers), dict(zip(numbers, texts, strict=True)))
+    if re.search(r"\d+\D+\d+", texts[0]):
+        raise InputError(
+            f"{place(0)}: {quoted(texts[0])} is not a full date in a known spelling; "
+            'give its pattern, as in date_format = "%d/%m/%Y"'
+        )
+    order = {text: at for at, text in enumerate(dict.fromkeys(texts))}
+    return Timeline("labels", [order[text] for text in texts], dict(enumerate(order)))

@@ -1,0 +1,208 @@
+"""Projects whose cash flows and discount rates grow more uncertain with time (Panadero et al.)."""
+
+import copy
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.errors import InputError
+from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
+from distsim.files.tables.names import join
+from distsim.models.dependence import normal_sampler, read_correlation
+from distsim.models.discounting import draw_factors, expected_discounting
+from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
+from distsim.problem.items import Items
+from distsim.problem.model import Model, Sampler, number_key
+from distsim.problem.portfolio import Portfolio
+from distsim.records import Section
+
+if TYPE_CHECKING:
+    from distsim.problem.problem import Problem
+
+_CALENDAR = 1900  # periods from here on are years
+
+
+class Cashflows(Model):
+    """An item's value is its net present value, the sum of cash / (1 + rate)^period.
+
+    In period t, cash and rate are normal with standard deviation gamma x |mean| x t, and the rate is
+    truncated below at `min_rate`. `correlation` ties two projects' cash in the same period. A `covariance`
+    is the risk matrix: variances come from it, and it lends its correlations to the cash.
+    """
+
+    kind = "cashflows"
+    table_keys = ("cashflows", "items", "correlation", "covariance")
+    nominal_label = "deterministic"
+
+    def __init__(
+        self,
+        cashflows: TableLike | None = None,
+        *,
+        items: TableLike | None = None,
+        gamma: float = 0.0,
+        rate: float | None = None,
+        min_rate: float = 0.0,
+        base_year: int | None = None,
+        correlation: TableLike | float | None = None,
+        covariance: TableLike | None = None,
+    ) -> None:
+        self.notes = Notes()
+        self.gamma = number_key("gamma", gamma, 0, 1000)
+        self.min_rate = number_key("min_rate", min_rate, -0.99, 1)
+        if cashflows is None:
+            raise InputError("[model] a cashflows model needs `cashflows`, a table of id, period, cash and rate")
+        if correlation is not None and covariance is not None:
+            raise InputError("[model] give only one of correlation and covariance")
+        schedule = read_cashflows(cashflows, "cashflows", self.notes)
+        order = self._take_items(schedule, items)
+        self.periods = _periods(schedule, base_year)
+        self.cash = schedule.cash[order]
+        self.rates = self._complete_rates(schedule.rates[order], rate, schedule.origin)
+        self.cash_sd = self.gamma * np.abs(self.cash) * self.periods
+        self.rate_sd = self.gamma * np.abs(self.rates) * self.periods * (self.cash != 0)
+        self._check_floor(schedule.origin)
+
+        exposure, variances = self._integrate(schedule.origin)
+        if covariance is None:
+            self.correlation = read_correlation(correlation, "correlation", self.items, self.notes)
+            self.covariance = _derived_covariance(self.correlation, exposure, variances)
+        else:
+            self._take_risk_matrix(covariance, variances)
+        self.is_normal = not self.gamma
+        if not self.gamma and covariance is None:
+            self.notes.warn("gamma is 0, so cash and rates are certain and no project has any risk")
+
+    def sampler(self, items: Ints) -> Sampler:
+        if self.is_normal:
+            deviations, mean = normal_sampler(self.covariance, items), self.mean[items]
+            return lambda rng, runs: mean + deviations(rng, runs)
+        scores = normal_sampler(self.correlation, items)
+        columns = (part[items].T for part in (self.cash, self.cash_sd, self.rates, self.rate_sd))
+        by_period = list(zip(self.periods, *columns, strict=True))
+
+        def draw(rng: np.random.Generator, runs: int) -> Floats:
+            values = np.zeros((runs, len(items)))
+            for period, cash, cash_sd, rates, rate_sd in by_period:
+                factors = draw_factors(rates, rate_sd, period, self.min_rate, rng, runs)
+                values += (cash + cash_sd * scores(rng, runs)) * factors
+            return values
+
+        return draw
+
+    def nominal(self) -> Model | None:
+        """Cash and rates at their stated values. The risk matrix stays, so that a cap on risk still binds."""
+        if not self.gamma:
+            return None
+        certain = copy.copy(self)
+        certain.gamma, certain.is_normal, certain.mean = 0.0, True, self.certain_value
+        return certain
+
+    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio]) -> list[Section]:
+        if not self.gamma or not (rows := self._truncation()):
+            return []
+        text = (
+            f"Rates are never drawn below {self.min_rate:.1%}, which raises their mean. "
+            "Each row averages the projects that have cash in that period."
+        )
+        return [Section("truncation", "How truncation moves the discount rates", text, rows)]
+
+    def _take_items(self, schedule: Schedule, items: TableLike | None) -> list[int]:
+        """Set the items, and return their rows in the schedule."""
+        if items is None:
+            self.items = Items(schedule.ids, schedule.table)
+            return list(range(len(schedule.ids)))
+        table = read_table(items, "items", self.notes)
+        self.items = Items(table.ids(), table)
+        return join(schedule.ids, self.items.ids, schedule.origin, lambda _: schedule.origin, "cash flow")
+
+    def _complete_rates(self, rates: Floats, common: float | None, origin: str) -> Floats:
+        """A rate comes from the cash flow's own row, else from the items table, else from the key."""
+        own = self.items.numbers("rate", np.nan if common is None else number_key("rate", common, -0.99, 0.99))
+        self.items.require(~(np.abs(own) >= 1), "rate", "a rate is a fraction; write 5% or 0.05")
+        rates = np.where(np.isnan(rates), own[:, None], rates)
+        for item, at in np.argwhere(np.isnan(rates) & (self.cash != 0) & (self.periods > 0))[:1]:
+            raise InputError(
+                f"{origin}: '{self.items.ids[item]}' has no discount rate in period {self.periods[at]:g}; "
+                "fill in a rate column, or give one for all as in rate = 0.05"
+            )
+        return np.nan_to_num(rates)
+
+    def _check_floor(self, origin: str) -> None:
+        for item, at in np.argwhere((self.rates < self.min_rate) & (self.cash_sd > 0))[:1]:
+            raise InputError(
+                f"{origin}: the rate of '{self.items.ids[item]}' in period {self.periods[at]:g} is "
+                f"{self.rates[item, at]:g}, below min_rate = {self.min_rate:g}; lower min_rate"
+            )
+
+    def _integrate(self, origin: str) -> tuple[Floats, Floats]:
+        """Set the means. Return each period's discounted cash risk, and each project's variance."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            expected = expected_discounting(self.rates, self.rate_sd, self.periods, self.min_rate)
+            self.certain_value = (self.cash * (1 + self.rates) ** -self.periods).sum(axis=1)
+            self.mean = (self.cash * expected.factor).sum(axis=1)
+            exposure = self.cash_sd * expected.factor
+            variances = (exposure**2 + (self.cash**2 + self.cash_sd**2) * expected.factor_variance).sum(axis=1)
+        if not np.isfinite(variances).all():
+            name = self.items.ids[int(np.argmin(np.isfinite(variances)))]
+            raise InputError(f"{origin}: the value of '{name}' overflows; check its cash, rates and min_rate")
+        self._expected_rates = expected.rate
+        if self.gamma and (rows := self._truncation()):
+            most = max(rows, key=lambda row: row["mean rate"] - row["stated rate"])
+            moved = most["mean rate"] - most["stated rate"] > 0.1 * abs(most["stated rate"])
+            (self.notes.warn if moved else self.notes.tell)(
+                f"truncating rates at min_rate = {self.min_rate:g} moves their mean from "
+                f"{most['stated rate']:.2%} to {most['mean rate']:.2%} in period {most['period']:g}, the most of any"
+            )
+        return exposure, variances
+
+    def _truncation(self) -> list[dict[str, float]]:
+        uncertain = self.rate_sd > 0
+        return [
+            {
+                "period": int(period) if period.is_integer() else period,
+                "stated rate": float(self.rates[uncertain[:, at], at].mean()),
+                "mean rate": float(self._expected_rates[uncertain[:, at], at].mean()),
+            }
+            for at, period in enumerate(self.periods.tolist())
+            if uncertain[:, at].any()
+        ]
+
+    def _take_risk_matrix(self, covariance: TableLike, variances: Floats) -> None:
+        origin = origin_of(covariance, "covariance")
+        _, matrix = read_matrix(covariance, "covariance", self.notes, self.items.ids)
+        matrix = semi_definite(matrix, self.items.ids, origin, self.notes)
+        sd, correlation = standardise(matrix)
+        self.covariance, self.correlation = DenseCovariance(matrix), DenseCovariance(correlation)
+        implied = np.sqrt(variances)
+        if self.gamma and (differs := np.abs(sd - implied) > 0.05 * implied).any():
+            at = int(differs.argmax())
+            self.notes.warn(
+                f"{origin} gives '{self.items.ids[at]}' a standard deviation of {sd[at]:.4g}, and its cash flows "
+                f"give {implied[at]:.4g}. Variances come from the matrix; simulated figures from the cash flows"
+            )
+
+
+def _periods(schedule: Schedule, base_year: int | None) -> Floats:
+    first = schedule.periods[0]
+    if base_year is not None:
+        if number_key("base_year", base_year, _CALENDAR) > first:
+            raise InputError(f"{schedule.origin}: period {first:g} is before base_year = {base_year}")
+        return schedule.periods - base_year
+    if schedule.periods[-1] >= _CALENDAR:
+        raise InputError(
+            f"{schedule.origin}: the periods look like calendar years; say which is not discounted, "
+            f"as in base_year = {first:g}"
+        )
+    return schedule.periods
+
+
+def _derived_covariance(correlation: Covariance, exposure: Floats, variances: Floats) -> Covariance:
+    """Rates are independent, so two projects covary only through their cash, period by period."""
+    if (factors := correlation.factors()) is not None:
+        loadings = (exposure[:, :, None] * factors[0][:, None, :]).reshape(len(exposure), -1)
+        return FactorCovariance(loadings, np.maximum(variances - np.square(loadings).sum(axis=1), 0.0))
+    matrix = correlation.dense() * (exposure @ exposure.T)
+    np.fill_diagonal(matrix, variances)
+    return DenseCovariance(matrix)

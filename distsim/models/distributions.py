@@ -1,0 +1,125 @@
+"""Items that each follow a SciPy distribution. For use from Python."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.errors import InputError
+from distsim.files.tables import Notes, TableLike, read_table
+from distsim.models.copula import CopulaModel
+from distsim.problem.items import Items
+
+_MOST_STEPS = 2_000  # beyond this many, a discrete distribution is integrated as if smooth
+_FARTHEST_SCORE = 8.0
+
+
+class Distributions(CopulaModel):
+    """`distributions` maps ids to SciPy distributions with finite variance, or to numbers for sure values.
+
+    A list is taken in the order of `items`, or else numbered from 1.
+    """
+
+    kind = "distributions"
+    table_keys = ("items", "correlation")
+
+    def __init__(
+        self,
+        distributions: Mapping[str, Any] | Sequence[Any],
+        *,
+        items: TableLike | None = None,
+        correlation: TableLike | float | None = None,
+    ) -> None:
+        self.notes = Notes()
+        table = None if items is None else read_table(items, "items", self.notes)
+        if isinstance(distributions, Mapping):
+            self.items, given = Items(list(distributions), table), list(distributions.values())
+        elif isinstance(distributions, list | tuple | np.ndarray):
+            given = list(distributions)
+            self.items = Items.numbered(len(given)) if table is None else Items(table.ids(), table)
+        else:
+            raise InputError("distributions: supply a dict from id to SciPy distribution, or a list of them")
+        if len(given) != len(self.items):
+            raise InputError(f"distributions: there are {len(given)} for {len(self.items)} items")
+        self.marginals = [_marginal(name, one) for name, one in zip(self.items.ids, given, strict=True)]
+        self.mean = np.array([marginal.mean for marginal in self.marginals])
+        self.couple(correlation, np.array([marginal.variance for marginal in self.marginals]))
+
+    def value_at(self, item: int, scores: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        marginal = self.marginals[item]
+        if not marginal.variance:
+            return np.full(len(scores), marginal.mean)
+        # Each tail is reached from its own end, where small probabilities keep their digits.
+        tails, upper = ndtr(-np.minimum(np.abs(scores), _FARTHEST_SCORE)), scores > 0
+        values = np.empty(len(scores))
+        values[~upper], values[upper] = marginal.lower(tails[~upper]), marginal.upper(tails[upper])
+        if not np.isfinite(values).all():
+            raise InputError(f"distributions: SciPy gives no finite quantiles for '{self.items.ids[item]}'")
+        return values
+
+    def draw_alone(self, item: int, rng: np.random.Generator, runs: int) -> Floats:
+        return self.marginals[item].draw(rng, runs)
+
+    def breaks(self, item: int) -> Floats:
+        from scipy.special import ndtri
+
+        return ndtri(self.marginals[item].steps())
+
+
+class Marginal:
+    """One face for SciPy's frozen distributions (`stats.norm(0, 1)`) and its newer ones (`stats.Normal()`)."""
+
+    def __init__(self, distribution: Any, mean: float, variance: float) -> None:
+        self.distribution = distribution
+        self.mean = mean
+        self.variance = variance
+        self._is_classic = hasattr(distribution, "ppf")
+
+    def lower(self, tails: Floats) -> Floats:
+        return self.distribution.ppf(tails) if self._is_classic else self.distribution.icdf(tails)
+
+    def upper(self, tails: Floats) -> Floats:
+        return self.distribution.isf(tails) if self._is_classic else self.distribution.iccdf(tails)
+
+    def draw(self, rng: np.random.Generator, runs: int) -> Floats:
+        if not self.variance:
+            return np.full(runs, self.mean)
+        if self._is_classic:
+            return self.distribution.rvs(size=runs, random_state=rng).astype(float)
+        return self.distribution.sample(runs, rng=rng).astype(float)
+
+    def steps(self) -> Floats:
+        """The levels at which a discrete distribution moves to its next value."""
+        if not self.variance or not hasattr(self.distribution, "pmf"):
+            return np.empty(0)
+        tails = np.geomspace(1e-9, 0.5, _MOST_STEPS)
+        values = np.unique([self.lower(tails), self.upper(tails)])
+        values = values[self.distribution.pmf(values) > 0]
+        return self.distribution.cdf(values) if len(values) <= _MOST_STEPS else np.empty(0)
+
+
+def _marginal(name: str, distribution: Any) -> Marginal:
+    try:
+        if isinstance(distribution, Real):
+            mean, variance = float(distribution), 0.0
+        elif hasattr(distribution, "ppf"):
+            mean, variance = distribution.mean(), distribution.var()
+        else:
+            mean, variance = distribution.mean(), distribution.variance()
+    except (AttributeError, TypeError):
+        raise InputError(
+            f"distributions: '{name}' must be a number or a SciPy distribution with its parameters, "
+            f"such as stats.lognorm(0.5, scale=100), not {type(distribution).__name__}"
+        ) from None
+    if np.ndim(mean) or np.ndim(variance):
+        raise InputError(f"distributions: '{name}' has arrays for parameters; give each item its own")
+    if not (np.isfinite(mean) and np.isfinite(variance)):
+        raise InputError(
+            f"distributions: '{name}' has mean {mean:g} and variance {variance:g}; both must be finite. "
+            "Check its parameters, or truncate its tails"
+        )
+    return Marginal(distribution, float(mean), float(variance))
