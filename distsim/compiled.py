@@ -14,6 +14,8 @@ from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+REORDERED = {"reassoc", "contract", "nsz", "arcp"}
+
 _stamps: dict[str, str] = {}
 
 
@@ -28,7 +30,16 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """A `kernel` whose sums may be reordered and fused, so that its loops use vector instructions."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    return _compile(function, _nrt=False, fastmath=REORDERED)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` that only other kernels may call. It gets no entry for Python, which saves compiling one."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, cache=False)
+
+
+def inner_vector_kernel(function: Function) -> Function:
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, cache=False, fastmath=REORDERED)
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -55,12 +66,12 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("distsim") / "kernels")
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / _stamp(function.__module__))
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        compiler = numba.njit(cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = users_folder
