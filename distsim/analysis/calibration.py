@@ -1,0 +1,194 @@
+"""How far the figures of a selection must be corrected on average, before any estimate is seen."""
+
+import math
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.caps import MAX_ITEMS, MAX_RUNS
+from distsim.errors import InputError
+from distsim.problem.model import Spread
+from distsim.simulation.intervals import Z
+from distsim.simulation.streams import generator
+
+BLOCK_VALUES = 200_000  # drawn at once, from one stream
+MOST_TASKS = 256
+MOST_VALUES = 10**11
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The `chosen` highest estimates out of `proposals`, with normal values and errors."""
+
+    proposals: int
+    chosen: int
+    prior_mean: float
+    prior_sd: float
+    error_sd: float
+    prior_correlation: float
+    error_correlation: float
+    alpha: float
+
+    def variances(self, sd: float, correlation: float) -> Floats:
+        """Equal correlations have two eigenvalues: along the average of the proposals, and across it."""
+        return sd**2 * np.maximum([1 + (self.proposals - 1) * correlation, 1 - correlation], 0.0)
+
+    def sd_of_total(self, variances: Floats) -> float:
+        along = self.chosen**2 / self.proposals
+        return math.sqrt(variances[0] * along + variances[1] * (self.chosen - along))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Averages over the trials, for the chosen portfolio. A calibration is the calibrated figure less the naive."""
+
+    selection: Selection
+    trials: int
+    seed: int
+    naive_mean: float
+    calibrated_mean: float
+    calibration_mean: float
+    naive_quantile: float
+    calibrated_quantile: float
+    calibration_quantile: float
+    margin: float  # half the width of the 95% interval of either calibration
+    naive_shortfall_rate: float  # how often the realised value fell below the quantile; alpha is right
+    calibrated_shortfall_rate: float
+
+    def to_json(self) -> dict[str, Any]:
+        figures = asdict(self)
+        return figures.pop("selection") | figures
+
+    def __str__(self) -> str:
+        setting = self.selection
+        rows = {
+            "mean": (self.naive_mean, self.calibrated_mean, self.calibration_mean),
+            f"{100 * setting.alpha:g}% quantile": (
+                self.naive_quantile,
+                self.calibrated_quantile,
+                self.calibration_quantile,
+            ),
+        }
+        return "\n".join(
+            [
+                f"Choosing {setting.chosen:,} of {setting.proposals:,} proposals, over {self.trials:,} trials",
+                f"{'':16}{'naive':>12}{'calibrated':>12}{'calibration':>13}",
+                *(f"{name:16}{row[0]:12.5g}{row[1]:12.5g}{row[2]:+13.4g}" for name, row in rows.items()),
+                f"{'fell below it':16}{self.naive_shortfall_rate:12.1%}{self.calibrated_shortfall_rate:12.1%}",
+                f"Each calibration is within {self.margin:.2g} of its true value, with 95% confidence.",
+            ]
+        )
+
+
+def expected_calibration(
+    proposals: int,
+    chosen: int,
+    *,
+    prior_sd: float,
+    error_sd: float,
+    prior_mean: float = 0.0,
+    prior_correlation: float = 0.0,
+    error_correlation: float = 0.0,
+    alpha: float = 0.05,
+    trials: int = 500_000,
+    seed: int = 0,
+    spread: Spread | None = None,
+) -> Calibration:
+    """Simulate the selection `trials` times. `spread` runs the blocks of trials; the answer does not depend on it."""
+    proposals = _whole("proposals", proposals, 1, MAX_ITEMS)
+    least = -1 / max(proposals - 1, 1)
+    if not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise InputError(f"alpha = {alpha!r} is outside (0, 1); supply the share of worst outcomes, such as 0.05")
+    setting = Selection(
+        proposals,
+        _whole("chosen", chosen, 1, proposals),
+        _number("prior_mean", prior_mean, -1e100, 1e100, "a finite number"),
+        _number("prior_sd", prior_sd, 0, 1e100, "a standard deviation of at least 0"),
+        _number("error_sd", error_sd, 0, 1e100, "a standard deviation of at least 0"),
+        _number("prior_correlation", prior_correlation, least, 1, f"a number from {least:.4g} to 1"),
+        _number("error_correlation", error_correlation, least, 1, f"a number from {least:.4g} to 1"),
+        float(alpha),
+    )
+    trials = _whole("trials", trials, 100, min(MAX_RUNS, MOST_VALUES // proposals))
+    seed = _whole("seed", seed, 0, 2**63 - 1)
+    blocks = -(-trials // _block_trials(setting))
+    tasks = [(setting, seed, trials, range(at, blocks, MOST_TASKS)) for at in range(min(blocks, MOST_TASKS))]
+    sums = spread(_run_blocks, tasks) if spread else [_run_blocks(task) for task in tasks]
+    naive, change, squared, naive_rate, rate = (np.sum(sums, axis=0) / trials).tolist()
+    naive += setting.chosen * setting.prior_mean
+    naive_tail, tail = _tails(setting)
+    return Calibration(
+        setting,
+        trials,
+        seed,
+        naive_mean=naive,
+        calibrated_mean=naive + change,
+        calibration_mean=change,
+        naive_quantile=naive + naive_tail,
+        calibrated_quantile=naive + change + tail,
+        calibration_quantile=change + tail - naive_tail,
+        margin=Z * math.sqrt(max(squared - change**2, 0.0) / trials),
+        naive_shortfall_rate=naive_rate,
+        calibrated_shortfall_rate=rate,
+    )
+
+
+def _run_blocks(task: tuple[Selection, int, int, range]) -> Floats:
+    setting, seed, trials, blocks = task
+    size = _block_trials(setting)
+    sums = [_trials(setting, generator(seed, "calibrate", block), min(size, trials - block * size)) for block in blocks]
+    return np.sum(sums, axis=0)
+
+
+def _trials(setting: Selection, rng: np.random.Generator, count: int) -> list[float]:
+    """Sums of the naive total, the calibration, its square, and the two shortfalls. The prior mean is left out."""
+    prior, error, trust = _spectrum(setting)
+    values, errors = (_scaled(rng.standard_normal((count, setting.proposals)), np.sqrt(of)) for of in (prior, error))
+    estimates = values + errors
+    best = np.argpartition(estimates, -setting.chosen, axis=1)[:, -setting.chosen :]
+    realised, naive, calibrated = (
+        np.take_along_axis(part, best, axis=1).sum(axis=1) for part in (values, estimates, _scaled(estimates, trust))
+    )
+    change, (naive_tail, tail) = calibrated - naive, _tails(setting)
+    rounding = 1e-12 * setting.chosen * (setting.prior_sd + setting.error_sd)
+    shortfalls = (realised < naive + naive_tail - rounding, realised < calibrated + tail - rounding)
+    return [float(part.sum()) for part in (naive, change, change**2, *shortfalls)]
+
+
+def _spectrum(setting: Selection) -> tuple[Floats, Floats, Floats]:
+    """The variances of values and errors, and the share of an estimate to believe, along and across the average."""
+    prior = setting.variances(setting.prior_sd, setting.prior_correlation)
+    error = setting.variances(setting.error_sd, setting.error_correlation)
+    return prior, error, np.divide(prior, prior + error, out=np.zeros(2), where=prior + error > 0)
+
+
+def _tails(setting: Selection) -> tuple[float, float]:
+    """The naive and the calibrated quantile, each less its mean."""
+    _, error, trust = _spectrum(setting)
+    score = NormalDist().inv_cdf(setting.alpha)
+    return score * setting.sd_of_total(error), score * setting.sd_of_total(trust * error)
+
+
+def _scaled(rows: Floats, factors: Floats) -> Floats:
+    average = rows.mean(axis=1, keepdims=True)
+    return factors[0] * average + factors[1] * (rows - average)
+
+
+def _block_trials(setting: Selection) -> int:
+    return max(BLOCK_VALUES // setting.proposals, 1)
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
+        raise InputError(f"{name} = {value!r}: supply a whole number from {least:,} to {most:,}")
+    return int(value)
+
+
+def _number(name: str, value: Any, least: float, most: float, wanted: str) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and least - 1e-12 * abs(least) <= float(value) <= most):
+        raise InputError(f"{name} = {value!r}: supply {wanted}")
+    return float(value)
