@@ -1,0 +1,123 @@
+"""A compiled depth-first walk over subsets, which can stop after so many steps and say where it stood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.compiled import kernel
+from distsim.search.exact.gains import highest_gain, moment_gain, recorded_gain
+from distsim.search.exact.keeping import Kept, keep, would_keep
+from distsim.search.exact.tree import QUANTILE, Tree
+
+
+class Trail(NamedTuple):
+    """Row d describes the subset of the first d items of `path`, so going back undoes nothing and loses no digit."""
+
+    path: Ints
+    means: Floats
+    synergies: Floats
+    variances: Floats
+    used: Floats
+    values: Floats
+    scratch: Floats
+
+    @classmethod
+    def through(cls, tree: Tree) -> "Trail":
+        rows, outcomes = tree.max_items + 1, tree.outcomes.shape[1]
+        sums = [np.zeros(shape) for shape in (rows, rows, rows, (rows, len(tree.caps)), (rows, outcomes), outcomes)]
+        return cls(np.zeros(rows, dtype=np.int64), *sums)
+
+
+@kernel
+def walk(tree: Tree, trail: Trail, kept: Kept, root: int, first: int, most_steps: int) -> tuple[int, int]:
+    """Visit each subset that adds items from `first` on to the first `root` items of the path.
+
+    Returns the steps taken and the depth reached, which is below `root` if the walk is complete.
+    If it is not, path[depth] is the item that it would have tried next.
+    """
+    for depth in range(root):
+        _add(tree, trail, depth, trail.path[depth])
+    depth, item, steps = root, first, 0
+    if first == 0:
+        _offer(tree, trail, kept, depth)  # the empty portfolio
+    while steps < most_steps:
+        steps += 1
+        if item < len(tree.mean) and depth < tree.max_items and _is_promising(tree, trail, kept, depth, item):
+            if _fits(tree, trail, depth, item):
+                _add(tree, trail, depth, item)
+                depth += 1
+                _offer(tree, trail, kept, depth)
+            item += 1
+        else:
+            depth -= 1
+            if depth < root:
+                return steps, depth
+            item = trail.path[depth] + 1
+    trail.path[depth] = item
+    return steps, depth
+
+
+@kernel
+def _is_promising(tree: Tree, trail: Trail, kept: Kept, depth: int, item: int) -> bool:
+    """Whether adding some of the items from `item` on might give a subset worth keeping."""
+    for rule in range(len(tree.caps)):
+        if trail.used[depth, rule] + tree.least_use[item, rule] > tree.caps[rule]:
+            return False
+    profit = np.inf
+    for at in range(len(tree.prices)):
+        rule = tree.priced_rule[at]
+        profit = min(profit, tree.prices[at] * (tree.caps[rule] - trail.used[depth, rule]) + tree.most_profit[item, at])
+    mean = trail.means[depth] + profit
+    variance = max(trail.variances[depth] + tree.least_variance[item], 0.0)
+    gain = 0.0
+    for at in range(len(tree.kinds) - 1, -1, -1):
+        gain = highest_gain(tree.kinds[at], tree.parameters[at], mean, variance)
+        if gain < tree.floors[at]:
+            return False
+    return would_keep(kept, mean, gain)
+
+
+@kernel
+def _fits(tree: Tree, trail: Trail, depth: int, item: int) -> bool:
+    for rule in range(len(tree.caps)):
+        if trail.used[depth, rule] + tree.uses[item, rule] + tree.least_use[item + 1, rule] > tree.caps[rule]:
+            return False
+    return True
+
+
+@kernel
+def _add(tree: Tree, trail: Trail, depth: int, item: int) -> None:
+    shared, synergy = 0.0, 0.0
+    for at in range(depth):
+        shared += tree.covariance[item, trail.path[at]]
+    for at in range(depth if len(tree.synergy) else 0):
+        synergy += tree.synergy[item, trail.path[at]]
+    trail.path[depth] = item
+    trail.means[depth + 1] = trail.means[depth] + tree.mean[item] + synergy
+    trail.synergies[depth + 1] = trail.synergies[depth] + synergy
+    trail.variances[depth + 1] = trail.variances[depth] + 2 * shared + tree.covariance[item, item]
+    for rule in range(len(tree.caps)):
+        trail.used[depth + 1, rule] = trail.used[depth, rule] + tree.uses[item, rule]
+    for row in range(len(trail.scratch)):
+        trail.values[depth + 1, row] = trail.values[depth, row] + tree.outcomes[item, row]
+
+
+@kernel
+def _offer(tree: Tree, trail: Trail, kept: Kept, depth: int) -> None:
+    """Keep the subset if it meets the rules and limits and is good enough."""
+    for rule in range(len(tree.caps)):
+        if trail.used[depth, rule] > tree.caps[rule]:
+            return
+    mean, variance, gain = trail.means[depth], max(trail.variances[depth], 0.0), 0.0
+    for row in range(len(trail.scratch)):
+        trail.scratch[row] = trail.values[depth, row] + trail.synergies[depth]
+    for at in range(len(tree.kinds) - 1, -1, -1):
+        if tree.kinds[at] < QUANTILE:
+            gain = moment_gain(tree.kinds[at], tree.parameters[at], mean, variance)
+        else:
+            gain = recorded_gain(tree.kinds[at], tree.parameters[at], trail.scratch, tree.tail_position)
+        if gain < tree.floors[at]:
+            return
+    if would_keep(kept, mean, gain):
+        keep(kept, mean, gain, trail.path, depth)

@@ -1,0 +1,118 @@
+"""The exact method for whole items: it picks enumeration, a linear 0/1 program or a cone program."""
+
+from pkgutil import resolve_name
+
+import numpy as np
+
+from distsim.errors import InputError
+from distsim.problem.problem import Problem
+from distsim.search.exact.tree import step_cost, subset_count
+from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.simulation.judge import Judge
+from distsim.simulation.measures import follows_from_moments, simulated_measures
+from distsim.weights.cache import WeightCache
+
+ENUMERATION = "distsim.search.exact.enumeration:Enumeration"
+LINEAR = "distsim.search.exact.linear:LinearSelection"
+
+# In subsets visited. The first takes seconds even if nothing is pruned; the second counts on pruning.
+QUICK_WORK = 2.0**26
+MOST_WORK = 2.0**42
+MOST_ENUMERATED_ITEMS = 2_000
+
+
+class WholeExact(Strategy):
+    name = "exact"
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.route: Strategy = resolve_name(_route(job))(job)
+
+    @classmethod
+    def suits(cls, job: Job) -> bool:
+        problem = job.problem
+        if simulated_measures(problem):
+            return False
+        return _work(problem) <= QUICK_WORK or (not job.is_frontier and is_linear(problem) and _is_easy(problem))
+
+    def warm(self) -> None:
+        self.route.warm()
+
+    def expected_seconds(self) -> float:
+        return self.route.expected_seconds()
+
+    def start(self) -> Bundle:
+        return self.route.start()
+
+    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
+        return self.route.plan(state, round_number)
+
+    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
+        return self.route.run(unit, cache)
+
+    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+        return self.route.merge(state, outputs, judge)
+
+    def has_settled(self, state: Bundle) -> bool:
+        return self.route.has_settled(state)
+
+    def outcome(self, state: Bundle) -> Outcome:
+        return self.route.outcome(state)
+
+    def best(self, state: Bundle) -> float | None:
+        return self.route.best(state)
+
+    @property
+    def best_label(self) -> str:
+        return self.route.best_label
+
+
+def is_linear(problem: Problem) -> bool:
+    """The mean always is; so are the variance and a normal certainty equivalent, of independent whole items."""
+    others = [name for name in problem.goal.measures if name != "mean"]
+    if not all(name in ("variance", "certainty_equivalent") and follows_from_moments(problem, name) for name in others):
+        return False
+    return not others or _are_independent(problem)
+
+
+def _route(job: Job) -> str:
+    problem, settings = job.problem, job.problem.search
+    if simulated := simulated_measures(problem):
+        raise InputError(
+            f"[search] method = 'exact' needs exact figures, but this model's {simulated[0]} can only be simulated; "
+            "use method = 'auto'"
+        )
+    work = _work(problem)
+    if work <= QUICK_WORK:
+        return ENUMERATION
+    if not job.is_frontier and is_linear(problem):
+        return LINEAR
+    if work <= MOST_WORK or (work < np.inf and (settings.time_limit or settings.rounds)):
+        return ENUMERATION
+    advice = ", or set a time_limit to get the best found by then" if work < np.inf else ""
+    raise InputError(
+        f"[search] method = 'exact': {len(problem.ids):,} items under these rules make too many portfolios to "
+        f"enumerate; use method = 'auto'{advice}"
+    )
+
+
+def _work(problem: Problem) -> float:
+    if (~problem.constraints.banned).sum() > MOST_ENUMERATED_ITEMS:
+        return np.inf
+    return subset_count(problem.constraints) * step_cost(problem)
+
+
+def _are_independent(problem: Problem) -> bool:
+    covariance = problem.model.covariance
+    if factors := covariance.factors():
+        return bool((np.count_nonzero(factors[0], axis=0) <= 1).all())
+    return bool(np.count_nonzero(covariance.dense()) == np.count_nonzero(covariance.diagonal()))
+
+
+def _is_easy(problem: Problem) -> bool:
+    """Each knapsack row and each synergy makes a 0/1 program much harder, and each runner-up is one more program."""
+    rules = problem.constraints
+    knapsacks = len(rules.budgets) + len(set(problem.goal.limits) - {problem.goal.measure})
+    most = {0: 5_000, 1: 1_000, 2: 150, 3: 80}.get(knapsacks, 50 if knapsacks <= 5 else 0)
+    links = len(rules.requires) + len(rules.conflicts) + len(problem.synergy_values)
+    return bool((~rules.banned & ~rules.forced).sum() <= most and links <= 100 and problem.search.top <= 20)
