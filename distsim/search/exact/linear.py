@@ -13,7 +13,7 @@ from distsim.problem.linear import LinearRules, linear_rules
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.reach import INFEASIBLE
-from distsim.problem.verify import broken_limits, broken_rules
+from distsim.search.exact.verdict import verdict
 from distsim.search.strategy import Bundle, Outcome, Strategy
 from distsim.simulation.judge import Judge
 from distsim.simulation.measures import exact_figures
@@ -57,7 +57,7 @@ class LinearSelection(Strategy):
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
         values, items, is_sure = dict(state.values), outputs[0].values["items"], outputs[0].values["is_sure"]
-        if items is not None and not self._is_allowed(Portfolio.of(items)):
+        if items is not None and not verdict(self.problem, Portfolio.of(items)):
             # Within the solver's tolerance, but not within ours.
             values["rejected"] = [*values["rejected"], items]
             return Bundle(values | {"finished": len(values["rejected"]) >= MOST_REJECTED})
@@ -83,10 +83,6 @@ class LinearSelection(Strategy):
         goal = self.problem.goal
         figures = [exact_figures(self.problem, Portfolio.of(items), goal.measures) for items in state.values["found"]]
         return min(figures, key=goal.loss)[goal.measure] if figures else None
-
-    def _is_allowed(self, portfolio: Portfolio) -> bool:
-        figures = exact_figures(self.problem, portfolio, self.problem.goal.measures)
-        return not broken_rules(self.problem, portfolio) and not broken_limits(self.problem, figures)
 
 
 def linear_gains(problem: Problem, measure: str) -> Floats:

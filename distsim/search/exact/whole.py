@@ -6,6 +6,7 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.problem.problem import Problem
+from distsim.search.exact.convexity import obstacles, refuse_simulated
 from distsim.search.exact.tree import step_cost, subset_count
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
 from distsim.simulation.judge import Judge
@@ -14,9 +15,11 @@ from distsim.weights.cache import WeightCache
 
 ENUMERATION = "distsim.search.exact.enumeration:Enumeration"
 LINEAR = "distsim.search.exact.linear:LinearSelection"
+CONE = "distsim.search.exact.cone:ConeSelection"
 
-# In subsets visited. The first takes seconds even if nothing is pruned; the second counts on pruning.
+# In subsets visited. The first takes seconds even if nothing is pruned; the others count on pruning.
 QUICK_WORK = 2.0**26
+PATIENT_WORK = 2.0**34
 MOST_WORK = 2.0**42
 MOST_ENUMERATED_ITEMS = 2_000
 
@@ -77,16 +80,15 @@ def is_linear(problem: Problem) -> bool:
 
 def _route(job: Job) -> str:
     problem, settings = job.problem, job.problem.search
-    if simulated := simulated_measures(problem):
-        raise InputError(
-            f"[search] method = 'exact' needs exact figures, but this model's {simulated[0]} can only be simulated; "
-            "use method = 'auto'"
-        )
+    refuse_simulated(problem)
     work = _work(problem)
     if work <= QUICK_WORK:
         return ENUMERATION
     if not job.is_frontier and is_linear(problem):
         return LINEAR
+    has_levels = not job.is_frontier or job.levels or job.points
+    if work > PATIENT_WORK and has_levels and not obstacles(problem):
+        return CONE
     if work <= MOST_WORK or (work < np.inf and (settings.time_limit or settings.rounds)):
         return ENUMERATION
     advice = ", or set a time_limit to get the best found by then" if work < np.inf else ""

@@ -1,0 +1,173 @@
+"""A problem as a cone program in cvxpy, with its 0/1 choices kept or relaxed."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from distsim.arrays import Bools, Floats
+from distsim.problem.covariance import square_root, standardise
+from distsim.problem.goal import sign
+from distsim.problem.problem import Problem
+from distsim.search.exact.convexity import is_convex, probability_deviations
+from distsim.search.exact.linear import rules_with_pairs
+from distsim.simulation.measures import deviations_below_mean, follows_from_moments
+
+# ECOS calls an answer "inaccurate" if it meets only these. They are tightened so that such an answer is still a bound.
+NEARLY = {"abstol_inacc": 1e-7, "reltol_inacc": 5e-7, "feastol_inacc": 5e-7}
+ECOS_BB_NODES = 100
+HIGHS_NODES = 2_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`loss` is the solver's `Goal.loss`: infinite if nothing is feasible, and None if it proved nothing."""
+
+    loss: float | None
+    choices: Floats | None = None
+    weights: Floats | None = None
+
+
+class Formulation:
+    """Limits that are not convex are left out, which leaves a relaxation. The objective has to be convex.
+
+    Values are divided by `unit`, so that the solvers' tolerances mean the same in returns and in millions.
+    `perspective` tightens the variance of relaxed weights, at the price of a cone for each item.
+    """
+
+    def __init__(self, problem: Problem, integral: bool = False, perspective: bool = False) -> None:
+        self.problem, self.size, self._perspective = problem, len(problem.ids), perspective
+        model, goal, self.rules = problem.model, problem.goal, rules_with_pairs(problem)
+        self.unit = float(np.sqrt(np.median(model.covariance.diagonal())) or np.abs(model.mean).mean() or 1.0)
+        self.least, self.most, self.level = cp.Parameter(self.size), cp.Parameter(self.size), cp.Parameter()
+        self.choices = self.weights = cp.Variable(self.size, boolean=integral)
+        self.constraints = [self.choices >= self.least, self.choices <= self.most]
+        self.synergy: Any = 0.0
+        self._add_rules()
+        self.mean = model.mean / self.unit @ self.weights + self.synergy
+        self.constraints += [
+            self._limit(name, bound)
+            for name, bound in goal.limits.items()
+            if name != "mean" and is_convex(problem, name, as_limit=True)
+        ]
+        objective = cp.Minimize(-self._gain(goal.measure))
+        self._free = cp.Problem(objective, self.constraints)
+        self._levelled = cp.Problem(objective, [*self.constraints, self.mean >= self.level])
+        self.loss_unit = self._unit_of(goal.measure)
+
+    @property
+    def is_linear(self) -> bool:
+        return all(part.expr.is_pwl() for part in [self._free.objective, *self.constraints])
+
+    def relax(self, level: float | None, held: Bools | None = None, barred: Bools | None = None) -> Answer:
+        """The continuous optimum, by ECOS, with some choices fixed. `level` stands for min_mean."""
+        return self._solve(level, held, barred, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solver=cp.ECOS, **NEARLY)
+
+    def solve(self, level: float | None) -> Answer:
+        """The mixed-integer optimum. ECOS_BB's word is no proof, so only HiGHS's answers have a `loss`."""
+        if self.is_linear:
+            options = {"node_limit": HIGHS_NODES, "mip_rel_gap": 0.0}
+            return self._solve(level, None, None, (cp.OPTIMAL,), solver=cp.SCIPY, scipy_options=options)
+        answer = self._solve(level, None, None, (), solver=cp.ECOS_BB, mi_max_iters=ECOS_BB_NODES)
+        return Answer(None, answer.choices, answer.weights)
+
+    def _solve(
+        self, level: float | None, held: Bools | None, barred: Bools | None, trusted: tuple[str, ...], **options: Any
+    ) -> Answer:
+        rules = self.problem.constraints
+        self.least.value = 1.0 * (rules.forced if held is None else held)
+        self.most.value = 1.0 - (rules.banned if barred is None else barred)
+        level = self.problem.goal.min_mean if level is None else level
+        self.level.value = (level or 0.0) / self.unit
+        program = self._free if level is None else self._levelled
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the status says what the warnings would
+                program.solve(warm_start=False, **options)
+        except cp.SolverError:
+            return Answer(None)
+        if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+            return Answer(np.inf)
+        loss = float(program.solution.opt_val) * self.loss_unit if program.status in trusted else None
+        return Answer(loss, self.choices.value, self.weights.value)
+
+    def _add_rules(self) -> None:
+        rules, variables = self.rules, self.choices
+        if further := len(rules.least) - self.size:
+            shares = cp.Variable(further)
+            variables = cp.hstack([self.choices, shares])
+            if self.problem.constraints.whole:
+                self.constraints.append(shares >= 0)
+                self.synergy = self.problem.synergy_values / self.unit @ shares
+            else:
+                self.weights = shares
+        # Each row by its largest entry: whole items' costs come in the user's own units.
+        sizes = abs(rules.matrix).max(axis=1).toarray().ravel()
+        sizes[sizes == 0] = 1.0
+        matrix, low, high = rules.matrix.multiply(1 / sizes[:, None]).tocsr(), rules.low / sizes, rules.high / sizes
+        is_equation = low == high
+        if len(rows := np.flatnonzero(is_equation)):
+            self.constraints.append(matrix[rows] @ variables == low[rows])
+        if len(rows := np.flatnonzero(np.isfinite(low) & ~is_equation)):
+            self.constraints.append(matrix[rows] @ variables >= low[rows])
+        if len(rows := np.flatnonzero(np.isfinite(high) & ~is_equation)):
+            self.constraints.append(matrix[rows] @ variables <= high[rows])
+
+    def _unit_of(self, measure: str) -> float:
+        return self.unit**2 if measure == "variance" else self.unit
+
+    def _limit(self, measure: str, bound: float) -> Any:
+        if measure == "probability":
+            goal = self.problem.goal
+            return self.mean - probability_deviations(bound) * self._deviation() >= goal.target / self.unit
+        return self._gain(measure) >= sign(measure) * bound / self._unit_of(measure)
+
+    def _gain(self, measure: str) -> Any:
+        """A measure as a concave expression, signed so that more is better."""
+        goal, outcomes = self.problem.goal, self.problem.model.outcomes
+        aversion = (goal.risk_aversion or 0.0) * self.unit
+        if measure in ("mean", "variance"):
+            return self.mean if measure == "mean" else -self._variance()
+        if follows_from_moments(self.problem, measure) or outcomes is None:
+            if measure == "certainty_equivalent":
+                return self.mean - aversion / 2 * self._variance()
+            return self.mean - deviations_below_mean(goal, measure) * self._deviation()
+        values = outcomes / self.unit @ self.weights
+        if measure == "certainty_equivalent":
+            return self.synergy + (np.log(len(outcomes)) - cp.log_sum_exp(-aversion * values)) / aversion
+        threshold = cp.Variable()  # Rockafellar and Uryasev (2000)
+        return self.synergy + threshold - cp.sum(cp.pos(threshold - values)) / (goal.alpha * len(outcomes))
+
+    def _deviation(self) -> Any:
+        return self._norm(*self._split(take_own=False))
+
+    def _variance(self) -> Any:
+        is_whole = self.problem.constraints.whole
+        loadings, own = self._split(take_own=is_whole or self._perspective)
+        if not (is_whole or self._perspective) or not own.any():
+            return cp.square(self._norm(loadings, own))
+        squares = self.choices  # a 0/1 choice is its own square, and above it in between
+        if not is_whole:
+            # weight² / choice, after Frangioni and Gentile (2006)
+            squares = cp.Variable(self.size)
+            sides = cp.vstack([2 * self.weights, squares - self.choices])
+            self.constraints.append(cp.SOC(squares + self.choices, sides, axis=0))
+        return own @ squares + (cp.sum_squares(loadings.T @ self.weights) if loadings.size else 0.0)
+
+    def _norm(self, loadings: Floats, own: Floats) -> Any:
+        parts = [loadings.T @ self.weights] if loadings.size else []
+        if own.any() or not parts:
+            parts.append(cp.multiply(np.sqrt(own), self.weights))
+        return cp.norm(cp.hstack(parts))
+
+    def _split(self, take_own: bool) -> tuple[Floats, Floats]:
+        """The scaled covariance as loadings and own variances; `take_own` moves what it can into the latter."""
+        covariance = self.problem.model.covariance
+        if factors := covariance.factors():
+            return factors[0] / self.unit, factors[1] / self.unit**2
+        matrix, own = covariance.dense() / self.unit**2, np.zeros(self.size)
+        if take_own and (smallest := np.linalg.eigvalsh(standardise(matrix)[1])[0]) > 1e-4:
+            own = 0.999 * smallest * matrix.diagonal()
+        return square_root(matrix - np.diag(own)), own

@@ -1,0 +1,68 @@
+"""How far from the best a result can be: a bound from letting every in-or-out choice be a fraction."""
+
+import math
+
+from distsim.problem.goal import sign
+from distsim.records import RunRecord, ScoredPortfolio
+from distsim.search.exact.convexity import is_convex, obstacles, program_entries
+from distsim.search.strategy import Job
+
+MOST_ENTRIES = 2_000_000
+MOST_ENTRIES_IN_ALL = 20_000_000  # over the portfolios of a frontier
+
+
+def report_bound(job: Job, record: RunRecord) -> None:
+    """Set `record.bound`; on a frontier, the figures `bound` and `gap` of each portfolio. Else say why not."""
+    problem, entries = job.problem, record.portfolios if job.is_frontier else record.portfolios[:1]
+    if reason := _why_none(job, len(entries)):
+        record.notes.append(f"there is no relaxation bound: {reason}")
+        return
+    from distsim.search.exact.formulation import Formulation
+
+    # The tighter form is the harder one for the solver, so the plain one stands by.
+    forms = [Formulation(problem, perspective=True), Formulation(problem)]
+    failed = 0
+    for entry in entries:
+        level = _level(entry) if job.is_frontier else None
+        losses = (form.relax(level).loss for form in forms)
+        loss = next((loss for loss in losses if loss is not None and math.isfinite(loss)), None)
+        if loss is None:
+            failed += 1
+            continue
+        value, gap = _value_and_gap(problem.goal.measure, entry, loss)
+        if job.is_frontier:
+            entry.figures |= {"bound": value, "gap": gap}
+        else:
+            record.bound = {"value": value, "gap": gap}
+    if failed:
+        where = f" for {failed} of the portfolios" if job.is_frontier else ""
+        record.notes.append(f"there is no relaxation bound{where}: the solver did not converge")
+    if left_out := obstacles(problem):
+        record.notes.append(f"the relaxation bound leaves out the limit on {' and '.join(left_out)}, so it is looser")
+
+
+def _why_none(job: Job, solves: int) -> str | None:
+    problem, measure = job.problem, job.problem.goal.measure
+    if problem.model.valuation == "coverage":
+        return "coverage has no value to bound"
+    if not is_convex(problem, measure):
+        return f"this model's {measure} is either simulated or not convex"
+    entries = program_entries(problem)
+    if entries > MOST_ENTRIES:
+        return "the problem is too large"
+    if entries * solves > MOST_ENTRIES_IN_ALL:
+        return f"the problem is too large to bound {solves:,} portfolios; ask for fewer points"
+    return None
+
+
+def _level(entry: ScoredPortfolio) -> float:
+    return entry.mean if entry.level is None else min(entry.level, entry.mean)
+
+
+def _value_and_gap(measure: str, entry: ScoredPortfolio, loss: float) -> tuple[float, float]:
+    """The gap is relative to the larger of the two sizes, so that a figure of zero has one too."""
+    reached = -sign(measure) * entry.figures[measure]
+    loss = min(loss, reached)  # the solver's tolerance can put it a hair beyond
+    if measure == "variance":
+        loss = max(loss, 0.0)
+    return -sign(measure) * loss, (reached - loss) / (max(abs(reached), abs(loss)) or 1.0)
