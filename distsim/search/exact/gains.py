@@ -3,7 +3,7 @@
 import math
 
 from distsim.arrays import Floats
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel
 from distsim.search.exact.tree import (
     CVAR,
     DEVIATIONS,
@@ -16,7 +16,7 @@ from distsim.search.exact.tree import (
 )
 
 
-@kernel
+@inner_kernel
 def moment_gain(kind: int, parameter: float, mean: float, variance: float) -> float:
     if kind == MEAN:
         return mean
@@ -31,7 +31,7 @@ def moment_gain(kind: int, parameter: float, mean: float, variance: float) -> fl
     return 0.5 * math.erfc((parameter - mean) / math.sqrt(2 * variance))
 
 
-@kernel
+@inner_kernel
 def highest_gain(kind: int, parameter: float, most_mean: float, least_variance: float) -> float:
     """What no portfolio within these bounds can beat."""
     if kind == CVAR or kind == UTILITY:  # noqa: SIM109
@@ -43,7 +43,7 @@ def highest_gain(kind: int, parameter: float, most_mean: float, least_variance: 
     return moment_gain(kind, parameter, most_mean, least_variance)
 
 
-@kernel
+@inner_kernel
 def recorded_gain(kind: int, parameter: float, values: Floats, position: int) -> float:
     """A measure of equally likely values, which it may reorder. `position` is that of the quantile."""
     count, total = len(values), 0.0
@@ -65,7 +65,7 @@ def recorded_gain(kind: int, parameter: float, values: Floats, position: int) ->
     return values[position] - total / (parameter * count)
 
 
-@kernel
+@inner_kernel
 def _partition(values: Floats, position: int) -> None:
     """Hoare's selection: nothing before `position` is larger than what stands there, and nothing after is smaller."""
     low, high = 0, len(values) - 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Floats, Ints
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel
 
 BITS = 32  # items to a word
 
@@ -30,7 +30,7 @@ def members(words: Ints) -> Ints:
     return np.flatnonzero((words[:, None] >> np.arange(BITS)) & 1)
 
 
-@kernel
+@inner_kernel
 def would_keep(kept: Kept, mean: float, gain: float) -> bool:
     count = kept.tally[0]
     if not kept.is_front:
@@ -39,7 +39,7 @@ def would_keep(kept: Kept, mean: float, gain: float) -> bool:
     return place == 0 or kept.means[place - 1] < mean
 
 
-@kernel
+@inner_kernel
 def keep(kept: Kept, mean: float, gain: float, path: Ints, depth: int) -> None:
     """Put in a subset that `would_keep` accepts, and drop what it displaces."""
     count, room = kept.tally[0], len(kept.gains)
@@ -67,7 +67,7 @@ def keep(kept: Kept, mean: float, gain: float, path: Ints, depth: int) -> None:
         kept.words[place, path[at] // BITS] |= 1 << (path[at] % BITS)
 
 
-@kernel
+@inner_kernel
 def _place(kept: Kept, gain: float) -> int:
     """How many of those kept have at least this gain."""
     low, high = 0, kept.tally[0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Floats, Ints
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel, kernel
 from distsim.search.exact.gains import highest_gain, moment_gain, recorded_gain
 from distsim.search.exact.keeping import Kept, keep, would_keep
 from distsim.search.exact.tree import QUANTILE, Tree
@@ -58,7 +58,7 @@ def walk(tree: Tree, trail: Trail, kept: Kept, root: int, first: int, most_steps
     return steps, depth
 
 
-@kernel
+@inner_kernel
 def _is_promising(tree: Tree, trail: Trail, kept: Kept, depth: int, item: int) -> bool:
     """Whether adding some of the items from `item` on might give a subset worth keeping."""
     for rule in range(len(tree.caps)):
@@ -78,7 +78,7 @@ def _is_promising(tree: Tree, trail: Trail, kept: Kept, depth: int, item: int) -
     return would_keep(kept, mean, gain)
 
 
-@kernel
+@inner_kernel
 def _fits(tree: Tree, trail: Trail, depth: int, item: int) -> bool:
     for rule in range(len(tree.caps)):
         if trail.used[depth, rule] + tree.uses[item, rule] + tree.least_use[item + 1, rule] > tree.caps[rule]:
@@ -86,7 +86,7 @@ def _fits(tree: Tree, trail: Trail, depth: int, item: int) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _add(tree: Tree, trail: Trail, depth: int, item: int) -> None:
     shared, synergy = 0.0, 0.0
     for at in range(depth):
@@ -103,7 +103,7 @@ def _add(tree: Tree, trail: Trail, depth: int, item: int) -> None:
         trail.values[depth + 1, row] = trail.values[depth, row] + tree.outcomes[item, row]
 
 
-@kernel
+@inner_kernel
 def _offer(tree: Tree, trail: Trail, kept: Kept, depth: int) -> None:
     """Keep the subset if it meets the rules and limits and is good enough."""
     for rule in range(len(tree.caps)):
