@@ -1,0 +1,91 @@
+"""Arrow tables as CSV, Parquet and xlsx files, in which a user's text stays text."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+
+from distsim.files.saving import Writer
+
+LONGEST_CELL = 32_767  # a spreadsheet's limit
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+Rows = Iterable[Sequence[Any]]  # the first is the header
+
+
+def rows_of(table: pa.Table) -> Iterator[Sequence[Any]]:
+    yield table.column_names
+    for batch in table.to_batches(10_000):
+        yield from zip(*map(_cells, batch.columns), strict=True)
+
+
+def csv_writer(table: pa.Table) -> Writer:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def write(file: BinaryIO) -> None:
+        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+        csv.writer(text).writerows([_guarded(cell) for cell in row] for row in rows_of(table))
+        text.detach()
+
+    return write
+
+
+def parquet_writer(table: pa.Table) -> Writer:
+    from pyarrow import parquet
+
+    return lambda file: parquet.write_table(table, file)
+
+
+def workbook_writer(sheets: Mapping[str, Rows]) -> Writer:
+    def write(file: BinaryIO) -> None:
+        from openpyxl import Workbook
+
+        book = Workbook()
+        book.remove(book.active)
+        for title, rows in sheets.items():
+            _fill(book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", title)[:31]), rows)
+        packed = io.BytesIO()
+        book.save(packed)
+        file.write(packed.getvalue())
+
+    return write
+
+
+def _fill(sheet: Any, rows: Rows) -> None:
+    from openpyxl.styles import Font
+
+    widths: dict[str, int] = {}
+    for row_number, row in enumerate(rows, 1):
+        for column_number, value in enumerate(row, 1):
+            if value is None or (isinstance(value, float) and not math.isfinite(value)):
+                continue
+            cell = sheet.cell(row_number, column_number)
+            if isinstance(value, int | float):
+                cell.value = value
+                continue
+            cell.value = _NOT_IN_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
+            cell.data_type = "s"  # or else "=1+1" would be a formula
+            widths[cell.column_letter] = max(widths.get(cell.column_letter, 0), len(cell.value))
+            if row_number == 1:
+                cell.font = Font(bold=True)
+    for letter, width in widths.items():
+        sheet.column_dimensions[letter].width = min(max(width + 2, 12), 100)
+    sheet.freeze_panes = "B2"
+
+
+def _cells(column: pa.Array) -> list[Any]:
+    if not pa.types.is_nested(column.type):
+        return column.to_pylist()
+    values = column.to_pylist(maps_as_pydicts="lossy")
+    texts = (json.dumps(value, ensure_ascii=False) for value in values)
+    return [text if len(text) <= LONGEST_CELL else "(too long for a cell)" for text in texts]
+
+
+def _guarded(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,39 @@
+"""Writing a set of files so that a full disk or a crash destroys nothing that was there."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from distsim.errors import DistsimError, InputError
+
+Writer = Callable[[BinaryIO], object]
+
+
+def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:
+    """Every file is written in full under a scratch name before any takes its place, in the order given."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror
+        raise InputError(f"{folder}: cannot be used as a folder: {cause}") from None
+    drafts = {name: folder / f".{name}.{os.getpid()}.partial" for name in writers}
+    try:
+        for name, write in writers.items():
+            with drafts[name].open("wb") as file:
+                write(file)
+                file.flush()
+                os.fsync(file.fileno())
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
+    except OSError as error:
+        raise DistsimError(f"{folder / name}: cannot be written: {error.strerror or error}") from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def text_writer(text: str) -> Writer:
+    return lambda file: file.write(text.encode("utf-8", "backslashreplace"))

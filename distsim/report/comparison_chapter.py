@@ -1,0 +1,64 @@
+"""What allowing for the noise or the bias changed: the chosen portfolio beside the nominal or naive choice."""
+
+from distsim.records import Comparison
+from distsim.report.document import Chapter, Column, Grid, Room, spread_over
+from distsim.report.numbers import number
+from distsim.report.portfolio_chapters import difference
+from distsim.report.reading import Reading, figure, written
+
+
+def own_label(comparison: Comparison) -> str:
+    return "calibrated" if comparison.label == "naive" else "stochastic"
+
+
+def comparison(run: Reading, room: Room) -> Chapter | None:
+    if (rival := run.record.comparison) is None or not rival.portfolios:
+        return None
+    ignored = "takes the estimates at face value" if rival.label == "naive" else "ignores the noise in the inputs"
+    subject = f"The {rival.label} {'frontier' if run.is_frontier else 'choice'}"
+    text = f"{subject} {ignored}. It is judged here by the full model, beside what it promised."
+    chapter = Chapter("comparison", f"{rival.label.capitalize()} against {own_label(rival)}", [text])
+    if run.is_frontier:
+        chapter.grids.append(_rival_front(run, rival, room))
+    else:
+        chapter.paragraphs.append(_verdict(run, rival, room))
+        chapter.grids.append(_side_by_side(run, rival))
+    return chapter
+
+
+def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
+    other, objective = rival.portfolios[0], run.record.objective
+    if other.holdings == run.first.holdings:
+        return "Both choose the same portfolio."
+    change = difference(other, run.first, room._replace(names=2 * room.names))
+    text = f"Against the recommendation, it {'has ' if change == 'other weights' else ''}{change}."
+    if other.violations:
+        return f"{text} It breaks the limits: {'; '.join(other.violations)}."
+    if not rival.gain:
+        return text
+    gain = f"{number(100 * abs(rival.gain), 3)} points" if objective == "probability" else number(abs(rival.gain), 3)
+    return (
+        f"{text} The recommendation's {run.phrase(objective)} is {'better' if rival.gain > 0 else 'worse'} by {gain}."
+    )
+
+
+def _side_by_side(run: Reading, rival: Comparison) -> Grid:
+    other = rival.portfolios[0]
+    names = [name for name in run.key_figures if name != "sd" or "variance" not in run.key_figures]
+    promised = {name: figure(other, f"promised_{name}") for name in names}
+    if "sd" in names and (variance := figure(other, "promised_variance")) is not None:
+        promised["sd"] = max(variance, 0.0) ** 0.5
+    rows = [written(name, [figure(run.first, name), figure(other, name), promised[name]]) for name in names]
+    titles = ("recommended", f"{rival.label} choice", "as it promised")
+    columns = [Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
+    return Grid([Column("figure", [run.label(name) for name in names], is_numeric=False), *columns])
+
+
+def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
+    places = spread_over(len(rival.portfolios), room.rows if room.is_page else 5)
+    shown, risk = [rival.portfolios[at] for at in places], run.record.objective
+    names = [name for name in ("promised_mean", "mean", f"promised_{risk}", risk) if figure(shown[0], name) is not None]
+    columns = [Column(run.label(name), run.cells(name, shown)) for name in names]
+    caption = f"{len(shown):,} of its {len(rival.portfolios):,} portfolios, evenly spaced."
+    numbers = Column("#", [str(at + 1) for at in places])
+    return Grid([numbers, *columns], caption if len(shown) < len(rival.portfolios) else "")

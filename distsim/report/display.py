@@ -1,0 +1,26 @@
+"""How anything with a document shows itself: printed, in a notebook, and as a page."""
+
+from abc import ABC, abstractmethod
+
+from distsim.report.document import PAGE, TERMINAL, Document, Room
+
+
+class Displayed(ABC):
+    @abstractmethod
+    def document(self, room: Room) -> Document: ...
+
+    def to_html(self) -> str:
+        """The report: one page with its plots, which needs no network."""
+        from distsim.report.html import as_page
+
+        return as_page(self.document(PAGE))
+
+    def __repr__(self) -> str:
+        from distsim.report.terminal import as_text
+
+        return as_text(self.document(TERMINAL))
+
+    def _repr_html_(self) -> str:
+        from distsim.report.html import as_fragment
+
+        return as_fragment(self.document(TERMINAL))

@@ -1,0 +1,99 @@
+"""What a report says, apart from how it is drawn. The terminal and the HTML page render the same document."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from distsim.report.numbers import aligned, percent
+
+# A Plotly figure as plain data, so that a report needs no import of Plotly.
+Plot = dict[str, Any]
+
+
+class Room(NamedTuple):
+    """How much a medium can show. The saved tables always hold everything."""
+
+    rows: int
+    names: int  # in one cell or sentence
+    is_page: bool
+
+
+TERMINAL = Room(rows=20, names=4, is_page=False)
+PAGE = Room(rows=500, names=12, is_page=True)
+
+
+@dataclass
+class Column:
+    title: str
+    cells: list[str]
+    is_numeric: bool = True
+
+
+@dataclass
+class Grid:
+    """A table of finished text. `caption` says what was left out, or what a mark means."""
+
+    columns: list[Column]
+    caption: str = ""
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+@dataclass
+class Chapter:
+    name: str
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    grids: list[Grid] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)  # a bulleted list
+    command: str = ""
+
+
+@dataclass
+class Document:
+    title: str
+    subtitle: str
+    lead: list[str]
+    chapters: list[Chapter]
+    headlines: list[tuple[str, str]] = field(default_factory=list)  # label and figure
+    warnings: list[str] = field(default_factory=list)
+
+
+def grid_of(rows: Sequence[Mapping[str, Any]], room: Room) -> Grid:
+    """Any rows of plain values, with each column written as its name and content suggest."""
+    shown = rows[: room.rows]
+    names = dict.fromkeys(name for row in shown for name in row)
+    columns = [_column(name, [row.get(name) for row in shown]) for name in names]
+    return Grid(columns, first_of(len(shown), len(rows), "rows"))
+
+
+def first_of(shown: int, total: int, nouns: str) -> str:
+    return f"The first {shown:,} of {total:,} {nouns}; the saved result has all." if shown < total else ""
+
+
+def spread_over(total: int, most: int) -> list[int]:
+    """At most `most` evenly spaced positions, with both ends."""
+    if total <= most or most < 2:
+        return list(range(min(total, max(most, 1))))
+    return [round(at * (total - 1) / (most - 1)) for at in range(most)]
+
+
+def _column(name: str, values: list[Any]) -> Column:
+    title = name.replace("_", " ")
+    known = [value for value in values if value is not None]
+    if not known or not all(isinstance(value, int | float) and not isinstance(value, bool) for value in known):
+        return Column(title, [_text(value) for value in values], is_numeric=False)
+    if {"share", "probability", "rate", "weight"} & set(name.split("_")) and all(abs(value) <= 10 for value in known):
+        return Column(title, [percent(value, 2 if "rate" in name else 1) for value in values])
+    return Column(title, aligned(values))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    return "" if value is None else str(value)

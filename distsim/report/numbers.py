@@ -1,0 +1,64 @@
+"""Numbers as a reader wants them: sensible digits for 0.0007 and for 12,000,000 alike."""
+
+import math
+from collections.abc import Sequence
+
+DIGITS = 4
+MOST_DIGITS = 7
+MISSING = "-"
+
+Number = float | None
+
+
+def number(value: Number, digits: int = DIGITS) -> str:
+    """One number in a sentence, without trailing zeros."""
+    [text] = aligned([value], digits)
+    mantissa, mark, exponent = text.partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
+
+
+def aligned(values: Sequence[Number], digits: int = DIGITS) -> list[str]:
+    """A column with the same decimals throughout, unless that would show a small entry as nothing."""
+    known = [value for value in values if value is not None and math.isfinite(value)]
+    largest = max(map(abs, known), default=0.0)
+    if largest >= 1e13 or 0 < largest < 1e-5:
+        return [MISSING if value is None else f"{value:.{digits - 1}e}" if value else "0" for value in values]
+    is_whole = all(value == round(value) for value in known)
+    decimals = 0 if is_whole else max(digits - 1 - math.floor(math.log10(largest)), 0)
+    return [_fixed(value, decimals, largest) for value in values]
+
+
+def told_apart(values: Sequence[Number]) -> list[str]:
+    """A column with as many digits as it takes to show which entries differ, within reason."""
+    distinct = len(set(aligned(values, MOST_DIGITS)))
+    columns = (aligned(values, digits) for digits in range(DIGITS, MOST_DIGITS + 1))
+    return next(column for column in columns if len(set(column)) >= distinct)
+
+
+def percent(share: Number, decimals: int = 1) -> str:
+    """Never rounds to 0% or 100% what is neither."""
+    if share is None:
+        return MISSING
+    step = 10.0 ** -(decimals + 2)
+    if 0 < share < step / 2:
+        return f"<{step:.{decimals}%}"
+    if 1 - step / 2 <= share < 1 - 1e-9:
+        return f">{1 - step:.{decimals}%}"
+    return f"{share:,.{decimals}%}"
+
+
+def short_percent(share: float) -> str:
+    """A share that the user chose, such as alpha."""
+    return f"{100 * share:.6g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _fixed(value: Number, decimals: int, largest: float) -> str:
+    if value is None:
+        return MISSING
+    if 1e-12 * largest < abs(value) < 0.5 * 10.0**-decimals:
+        return number(value, 2)
+    return f"{value:z,.{decimals}f}"

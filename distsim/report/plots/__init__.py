@@ -1,0 +1,45 @@
+"""The plots of a run, as plain data for Plotly. Each is None where it does not apply."""
+
+from collections.abc import Callable
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.records import RunRecord
+from distsim.report.document import Plot
+from distsim.report.plots import comparison, convergence, core_items, distribution, finalists, frontier, holdings
+from distsim.report.reading import Reading
+
+PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
+    "holdings": holdings.holdings,
+    "budgets": holdings.budgets,
+    "distribution": distribution.distribution,
+    "finalists": finalists.finalists,
+    "frontier": frontier.frontier,
+    "comparison": comparison.comparison,
+    "core_items": core_items.core_items,
+    "convergence": convergence.convergence,
+}
+
+
+def plots_for(run: Reading, chapter: str) -> list[Plot]:
+    """The pictures of one chapter of the report."""
+    names = {
+        "holdings": ["budgets"] if run.is_whole else ["holdings", "budgets"],
+        "outcomes": ["distribution"],
+        "frontier": ["frontier", "holdings"],
+    }.get(chapter, [chapter] if chapter in PLOTS else [])
+    return [plot for name in names if (plot := PLOTS[name](run)) is not None]
+
+
+def figure_of(record: RunRecord, name: str) -> Any:
+    run = Reading(record)
+    if not record.portfolios or (plot := PLOTS[name](run)) is None:
+        others = [f"plot_{other}" for other, draw in PLOTS.items() if record.portfolios and draw(run) is not None]
+        raise InputError(f"this result has nothing for plot_{name} to draw; it has {', '.join(others) or 'no plots'}")
+    return as_figure(plot)
+
+
+def as_figure(plot: Plot) -> Any:
+    from plotly.graph_objects import Figure
+
+    return Figure(plot["data"], plot["layout"] | {"template": "none"})

@@ -1,0 +1,28 @@
+"""How the search's best figure moved, round by round."""
+
+from distsim.report.document import Plot
+from distsim.report.numbers import number
+from distsim.report.plots.style import BLUE, axis, plot
+from distsim.report.reading import Reading
+
+
+def convergence(run: Reading) -> Plot | None:
+    points = [point for point in run.record.convergence if point.get("best") is not None]
+    if not points:
+        return None
+    trace = {
+        "type": "scatter",
+        "x": [point["round"] for point in points],
+        "y": [point["best"] for point in points],
+        "mode": "lines+markers" if len(points) <= 60 else "lines",
+        "line": {"color": BLUE, "shape": "hv"},
+        "hovertext": [f"{number(point['best'], 7)} after {point['seconds']:,.2f} s" for point in points],
+        "hoverinfo": "text",
+    }
+    x = axis("round", **({"dtick": 1} if points[-1]["round"] <= 12 else {}))
+    values = trace["y"]
+    # Plotly would give a flat line a range of ±1, whatever its size.
+    flat = {"range": sorted([0.9 * values[0], 1.1 * values[0]])} if min(values) == max(values) != 0 else {}
+    y = axis(run.label(points[0].get("of", "best")), **flat)
+    caption = "The search's own figure after each round. A long flat end suggests that more time would add little."
+    return plot([trace], caption, x, y, height=260)

@@ -1,0 +1,87 @@
+"""What all plots share: colours, layout, and users' text made safe for Plotly."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from distsim.report.document import Plot
+
+BLUE, ORANGE, RED, GREY, PALE = "#1f5fa8", "#d9822b", "#b3372f", "#8b95a3", "#a9c4e4"
+SERIES = (BLUE, ORANGE, "#2f9e77", "#8a63b8", RED, "#56b4e9", "#c9b22b", "#cc79a7", "#7a5c3e", "#17494d")
+LONGEST_LABEL = 28
+BAR_HEIGHT = 22
+
+
+def plot(data: list[dict[str, Any]], caption: str, x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Plot:
+    """The caption travels in `meta`, so that the whole is a valid Plotly figure."""
+    shared = {
+        "height": 340,
+        "meta": caption,
+        "xaxis": x,
+        "yaxis": y,
+        "margin": {"l": 20, "r": 20, "t": 30, "b": 20},
+        "font": {"family": 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif', "size": 13, "color": "#1c2430"},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hovermode": "closest",
+        "hoverlabel": {"align": "left", "bgcolor": "white", "font": {"color": "#1c2430"}},
+        "showlegend": sum("name" in trace for trace in data) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal"},
+    }
+    return {"data": data, "layout": shared | layout}
+
+
+def axis(title: str = "", **keys: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": literal(title), "standoff": 10},
+        "automargin": True,
+        "gridcolor": "#e9edf1",
+        "zerolinecolor": "#c5ccd5",
+        "exponentformat": "SI",
+        "minexponent": 6,
+        "separatethousands": True,
+    } | keys
+
+
+def rows_axis(labels: Sequence[str]) -> dict[str, Any]:
+    """Labels from the top down, at 0, 1, 2...; Plotly would take ids such as 007 for numbers."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [f"{label(text)} " for text in labels]}
+    return axis(range=[len(labels) - 0.4, -0.6], showgrid=False, zeroline=False, fixedrange=True, **ticks)
+
+
+def rows_height(count: int, each: int = BAR_HEIGHT) -> int:
+    return 95 + each * count
+
+
+def bars(values: Sequence[float | None], texts: Sequence[str], colour: str | list[str] = BLUE) -> dict[str, Any]:
+    """Horizontal bars for a `rows_axis`, each with its text at its end."""
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "x": list(values),
+        "y": list(range(len(values))),
+        "text": [literal(text) for text in texts],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "marker": {"color": colour},
+        "hoverinfo": "skip",
+    }
+
+
+def upright_line(x: float, colour: str, dash: str = "solid") -> dict[str, Any]:
+    line = {"color": colour, "width": 2, "dash": dash}
+    return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": line}
+
+
+def literal(text: str) -> str:
+    """Plotly reads tags in every text."""
+    return html.escape(text, quote=False)
+
+
+def label(text: str) -> str:
+    return literal(text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…")
+
+
+def hover(*lines: str) -> str:
+    return "<br>".join(literal(part) for line in lines for part in textwrap.wrap(line, 60, break_on_hyphens=False))

@@ -1,0 +1,129 @@
+"""A run's record as the reports read it: what its figures are called, and which of them matter."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from distsim.problem.goal import LIMIT_KEYS
+from distsim.records import RunRecord, ScoredPortfolio, Section
+from distsim.report.numbers import Number, aligned, number, percent, short_percent, told_apart
+
+USUAL_FIGURES = ("mean", "sd", "variance", "quantile", "cvar", "probability", "certainty_equivalent")
+
+
+class Reading:
+    def __init__(self, record: RunRecord) -> None:
+        self.record = record
+        self.portfolios = record.portfolios
+        self.goal: dict[str, Any] = record.settings.get("goal", {})
+        self.rules: dict[str, Any] = record.settings.get("rules", {})
+        self.kind: str = record.settings.get("model", {}).get("kind", "")
+        self.is_whole = self.rules.get("allocation") == "whole"
+        self.is_frontier = record.command == "frontier"
+        self.is_coverage = record.objective == "redundancy"
+        self.noun = "project" if self.is_whole or self.kind == "cashflows" else "asset"
+        self.worth = "return" if self.kind == "history" else "value"
+        self.tail = short_percent(self.goal.get("alpha", 0.05))
+
+    @property
+    def first(self) -> ScoredPortfolio:
+        return self.portfolios[0]
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {name: self.goal[key] for name, key in LIMIT_KEYS.items() if self.goal.get(key) is not None}
+
+    @property
+    def key_figures(self) -> list[str]:
+        """Those by which portfolios are compared, the goal's own first."""
+        if self.is_coverage:
+            return ["size", "redundancy"]
+        names = dict.fromkeys(["mean", self.record.objective, *self.limits, "sd", "quantile", "cvar"])
+        return [name for name in names if figure(self.first, name) is not None]
+
+    def section(self, name: str) -> Section | None:
+        return next((section for section in self.record.sections if section.name == name), None)
+
+    def label(self, name: str) -> str:
+        """A figure's name for a heading."""
+        for prefix in ("naive", "promised"):
+            if name.startswith(f"{prefix}_"):
+                return f"{prefix} {self.label(name.removeprefix(f'{prefix}_'))}"
+        statistic = self.goal.get("variance_statistic")
+        labels = {
+            "quantile": f"{self.tail} quantile",
+            "cvar": f"{self.tail} CVaR",
+            "probability": f"P(>= {number(self.goal.get('target', 0.0))})",
+            "variance_quantile": f"{short_percent(statistic) if isinstance(statistic, float) else statistic} variance",
+        }
+        return labels.get(name, name.replace("_", " "))
+
+    def phrase(self, name: str) -> str:
+        """A figure's name for a sentence or an axis."""
+        phrases = {
+            "mean": f"expected {self.worth}",
+            "sd": "standard deviation",
+            "probability": f"chance of a {self.worth} of at least {number(self.goal.get('target', 0.0))}",
+        }
+        return phrases.get(name, self.label(name))
+
+    def meaning(self, name: str) -> str:
+        meanings = {
+            "mean": f"The expected {self.worth}",
+            "sd": "Standard deviation: the typical distance from the mean",
+            "variance": "The square of the standard deviation",
+            "quantile": f"The worst {self.tail} of outcomes lie at or below this",
+            "cvar": f"The average of the worst {self.tail} of outcomes",
+            "probability": f"The {self.phrase('probability')}",
+            "certainty_equivalent": "The sure amount that is as good, at your risk aversion",
+            "utility": "Expected exponential utility",
+            "lower_quartile": "A quarter of outcomes lie below this",
+            "median": "Half of outcomes lie below this",
+            "upper_quartile": "Three quarters of outcomes lie below this",
+            "expected_variance": "The variance, averaged over the noise in the inputs",
+            "median_variance": "The median of the variance, over the noise in the inputs",
+            "variance_quantile": "That quantile of the variance, over the noise in the inputs",
+        }
+        return "From the estimates taken at face value" if name.startswith("naive_") else meanings.get(name, "")
+
+    def cells(self, name: str, portfolios: Sequence[ScoredPortfolio]) -> list[str]:
+        values = [figure(portfolio, name) for portfolio in portfolios]
+        if name == self.record.objective and name != "probability":
+            return told_apart(values)
+        return written(name, values)
+
+
+def figure(portfolio: ScoredPortfolio, name: str) -> Number:
+    """A figure by name, including `sd` and those that are only simulated. None if there is no such figure."""
+    if name == "sd":
+        variance = portfolio.figures.get("variance")
+        return None if variance is None else math.sqrt(max(variance, 0.0))
+    if name in portfolio.figures:
+        return portfolio.figures[name]
+    return portfolio.simulated.get(name, {}).get("estimate")
+
+
+def interval(portfolio: ScoredPortfolio, name: str) -> tuple[float, float] | None:
+    """The simulation's 95% interval."""
+    entry = portfolio.simulated.get("variance" if name == "sd" else name)
+    if not entry or entry["low"] is None or entry["high"] is None:
+        return None
+    if name == "sd":
+        return math.sqrt(max(entry["low"], 0.0)), math.sqrt(max(entry["high"], 0.0))
+    return entry["low"], entry["high"]
+
+
+def is_exact(portfolio: ScoredPortfolio, name: str) -> bool:
+    return ("variance" if name == "sd" else name) in portfolio.exact
+
+
+def written(name: str, values: Sequence[Number]) -> list[str]:
+    return [percent(value) for value in values] if name.endswith("probability") else aligned(values)
+
+
+def spoken(name: str, value: Number) -> str:
+    return percent(value) if name.endswith("probability") else number(value)
+
+
+def largest_first(portfolio: ScoredPortfolio) -> list[tuple[str, float]]:
+    return sorted(portfolio.holdings.items(), key=lambda holding: -holding[1])

@@ -1,0 +1,139 @@
+"""The opening of a report: the answer in plain words."""
+
+from collections import Counter
+
+from distsim.errors import listing
+from distsim.problem.goal import sign
+from distsim.records import ScoredPortfolio
+from distsim.report.document import Room
+from distsim.report.numbers import counted, number, percent
+from distsim.report.reading import Reading, figure, largest_first, spoken
+
+
+def recommendation(run: Reading, room: Room) -> list[str]:
+    if not run.portfolios:
+        return ["The run was stopped before it had found a portfolio."]
+    if run.record.command == "evaluate":
+        paragraphs = [_verdict(run), _outlook(run), _bias(run)]
+    elif run.is_frontier:
+        paragraphs = [_cover_choices(run) if run.is_coverage else _trade_off(run), _core(run, room), _standing(run)]
+    else:
+        paragraphs = [f"{_choice(run, room)} {_reason(run)}", _outlook(run), _bias(run), _standing(run)]
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def holdings_in_words(run: Reading, portfolio: ScoredPortfolio, most: int) -> str:
+    holdings = largest_first(portfolio)
+    names = (name if run.is_whole else f"{name} ({percent(weight)})" for name, weight in holdings)
+    return listing(names, most + 1 if len(holdings) == most + 1 else most) or "nothing"
+
+
+def _choice(run: Reading, room: Room) -> str:
+    if not (count := len(run.first.holdings)):
+        return f"Choose none of the {counted(len(run.record.items), run.noun)}."
+    names = holdings_in_words(run, run.first, room.names * (2 if run.is_whole else 1))
+    return (
+        f"{'Choose' if run.is_whole else 'Hold'} {count:,} of the {counted(len(run.record.items), run.noun)}: {names}."
+    )
+
+
+def _reason(run: Reading) -> str:
+    if run.is_coverage:
+        return (
+            f"They cover every requirement, with a redundancy (needless extra cover) of {number(run.first.redundancy)}."
+        )
+    objective = run.record.objective
+    limits = " and ".join(
+        f"the {run.phrase(name)} at {'least' if sign(name) > 0 else 'most'} {spoken(name, bound)}"
+        for name, bound in run.limits.items()
+    )
+    return (
+        f"This has the {'highest' if sign(objective) > 0 else 'lowest'} {run.phrase(objective)} "
+        f"({spoken(objective, figure(run.first, objective))}) {'possible' if _is_proved(run) else 'found'} "
+        f"within the rules{f', with {limits}' if limits else ''}."
+    )
+
+
+def _outlook(run: Reading) -> str:
+    if run.is_coverage:
+        return ""
+    mean, quantile, cvar = (number(figure(run.first, name)) for name in ("mean", "quantile", "cvar"))
+    if figure(run.first, "variance") == 0:
+        return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
+    if run.goal.get("quantile_bound", "none") != "none":
+        return f"Expect a {run.worth} of {mean}. The chance of less than {quantile} is at most {run.tail}."
+    return (
+        f"Expect a {run.worth} of {mean}{' a period' if run.kind == 'history' else ''}. "
+        f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
+    )
+
+
+def _bias(run: Reading) -> str:
+    naive = figure(run.first, "naive_mean")
+    if naive is None or number(naive) == number(figure(run.first, "mean")):
+        return ""
+    return (
+        f"At face value the estimates promise {number(naive)}. The figures here are calibrated: "
+        "they allow for projects being chosen because their estimates happened to be too high."
+    )
+
+
+def _verdict(run: Reading) -> str:
+    subject = f"This portfolio of {counted(len(run.first.holdings), run.noun)}"
+    if faults := run.first.violations:
+        return f"{subject} is not allowed: it breaks {len(faults):,} of the rules and limits."
+    return f"{subject} meets every rule and limit."
+
+
+def _trade_off(run: Reading) -> str:
+    risk = run.record.objective
+    low, high = (
+        f"an {run.phrase('mean')} of {number(end.mean)} and a {run.phrase(risk)} of {spoken(risk, figure(end, risk))}"
+        for end in (run.first, run.portfolios[-1])
+    )
+    if len(run.portfolios) == 1:
+        return f"The frontier is a single portfolio, with {low}."
+    return (
+        f"Choose among these {len(run.portfolios):,} portfolios by how much risk you will bear: "
+        f"along them, a higher {run.phrase('mean')} costs a worse {run.phrase(risk)}. "
+        f"The safest has {low}; the boldest has {high}."
+    )
+
+
+def _cover_choices(run: Reading) -> str:
+    ties = Counter((int(each.size), int(each.redundancy)) for each in run.portfolios)
+    (size, redundancy), (largest, least) = min(ties), max(ties)
+    text = (
+        f"{counted(size, 'project')} can cover every requirement, with a redundancy (needless extra cover) of "
+        f"{redundancy:,}."
+    )
+    if largest > size:
+        text += f" With {largest:,} projects the redundancy falls to {least:,}."
+    return f"{text} The list holds {counted(len(run.portfolios), 'efficient portfolio')}."
+
+
+def _core(run: Reading, room: Room) -> str:
+    section = run.section("core_items")
+    if section is None or len(run.portfolios) < 2:
+        return ""
+    core = [row["id"] for row in section.rows if row["class"] == "core"]
+    unused = sum(row["class"] == "exterior" for row in section.rows)
+    always = (
+        f"Every one of them holds {listing(core, 2 * room.names)}." if core else f"No {run.noun} is in all of them."
+    )
+    return f"{always} {counted(unused, run.noun)} {'is' if unused == 1 else 'are'} in none." if unused else always
+
+
+def _standing(run: Reading) -> str:
+    if run.record.status == "interrupted":
+        return "The run was interrupted, so this is only the best found until then."
+    if _is_proved(run):
+        return "It is proved that nothing better exists under this model and these rules."
+    text = "This is the best that the search found; it is not proved that nothing better exists."
+    if (bound := run.record.bound) and bound.get("gap") is not None:
+        text += f" A bound of {number(bound['value'])} shows that the gap is at most {percent(bound['gap'], 2)}."
+    return text
+
+
+def _is_proved(run: Reading) -> bool:
+    return run.record.status == "optimal"

@@ -1,0 +1,108 @@
+"""A document as text that fits 80 columns. Users' text is never read as markup or as control codes."""
+
+import io
+import re
+from collections.abc import Iterator
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from distsim.report.document import Column, Document, Grid
+
+WIDTH = 80
+GAP = 2
+NARROWEST_TEXT = 16
+UNDERLINED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+# Control characters, and those that turn the direction of the text that follows.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def as_text(document: Document, width: int = WIDTH, styled: bool = False) -> str:
+    """`styled` adds the codes for bold type."""
+    page = io.StringIO()
+    console = Console(
+        file=page, width=width, force_terminal=styled, force_jupyter=False, color_system="standard" if styled else None
+    )
+    for part in _parts(document, width):
+        console.print(part)
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+
+
+def printable(text: str) -> str:
+    """The text with anything that a terminal would obey spelt out."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def _parts(document: Document, width: int) -> Iterator[RenderableType]:
+    yield _text(document.title, "bold")
+    yield _text(document.subtitle, "dim")
+    for paragraph in document.lead:
+        yield ""
+        yield _text(paragraph)
+    for chapter in document.chapters:
+        yield ""
+        yield _text(chapter.title, "bold")
+        yield from map(_text, chapter.paragraphs)
+        if chapter.points:
+            yield _bullets(chapter.points)
+        for number, grid in enumerate(chapter.grids):
+            for piece, columns in enumerate(_pieces(grid, width)):
+                if number or piece or chapter.paragraphs:
+                    yield ""
+                yield _table(columns, width)
+            if grid.caption:
+                yield _text(grid.caption, "dim")
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style, overflow="fold")
+
+
+def _bullets(points: list[str]) -> Table:
+    table = Table.grid(padding=(0, 1))
+    table.add_column(width=1)
+    table.add_column(overflow="fold")
+    for point in points:
+        table.add_row("-", _text(point))
+    return table
+
+
+def _least_width(column: Column) -> int:
+    """Text and titles may wrap; a number may not."""
+    widest = max((cell_len(printable(cell)) for cell in column.cells), default=0)
+    longest_word = max(map(cell_len, column.title.split()), default=0)
+    return max(widest if column.is_numeric else min(widest, NARROWEST_TEXT), min(longest_word, NARROWEST_TEXT), 1)
+
+
+def _pieces(grid: Grid, width: int) -> Iterator[list[Column]]:
+    """A table that is too wide goes on below, with its first column again."""
+    piece = grid.columns[:1]
+    for column in grid.columns[1:]:
+        if len(piece) > 1 and sum(_least_width(each) + GAP for each in (*piece, column)) - GAP > width:
+            yield piece
+            piece = grid.columns[:1]
+        piece.append(column)
+    yield piece
+
+
+def _widths(columns: list[Column], width: int) -> list[int]:
+    """Spare room goes to the cells that would wrap, then to the titles."""
+    widths = [_least_width(column) for column in columns]
+    cells = [max((cell_len(printable(cell)) for cell in column.cells), default=0) for column in columns]
+    for wanted in (cells, [cell_len(printable(column.title)) for column in columns]):
+        for at in sorted(range(len(columns)), key=wanted.__getitem__):
+            spare = width - sum(widths) - GAP * (len(columns) - 1)
+            widths[at] += max(min(wanted[at] - widths[at], spare), 0)
+    return widths
+
+
+def _table(columns: list[Column], width: int) -> Table:
+    table = Table(box=UNDERLINED, show_edge=False, pad_edge=False, padding=(0, GAP - 1, 0, 0), header_style="")
+    for column, room in zip(columns, _widths(columns, width), strict=True):
+        table.add_column(_text(column.title), justify="right" if column.is_numeric else "left", width=room)
+    for row in Grid(columns).rows:
+        table.add_row(*map(_text, row))
+    return table
