@@ -1,0 +1,1 @@
+"""What the estimates model believes about values once it has seen the estimates."""

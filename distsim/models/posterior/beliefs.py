@@ -1,0 +1,98 @@
+"""Joint distributions of the items' values: the forms that a naive or a calibrated view can take."""
+
+from typing import Protocol
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.files.tables import Notes, TableLike
+from distsim.models.copula import CopulaModel
+from distsim.models.dependence import normal_sampler, scaled
+from distsim.models.posterior.evidence import Evidence, is_diagonal
+from distsim.models.posterior.shapes import log_moments, value_at
+from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
+from distsim.problem.items import Items
+from distsim.problem.model import Sampler
+
+
+class Belief(Protocol):
+    mean: Floats
+    covariance: Covariance
+
+    def sampler(self, items: Ints) -> Sampler: ...
+
+
+class Normal:
+    def __init__(self, mean: Floats, covariance: Covariance) -> None:
+        self.mean, self.covariance = mean, covariance
+
+    def sampler(self, items: Ints) -> Sampler:
+        draw, mean = normal_sampler(self.covariance, items), self.mean[items]
+        return lambda rng, runs: draw(rng, runs) + mean
+
+
+class Lognormal:
+    def __init__(self, logarithm: Normal) -> None:
+        self.logarithm = logarithm
+        variances = logarithm.covariance.diagonal()
+        self.mean = np.exp(logarithm.mean + variances / 2)
+        relative: Covariance = FactorCovariance.independent(np.expm1(variances))
+        if not is_diagonal(logarithm.covariance):
+            relative = DenseCovariance(np.expm1(logarithm.covariance.dense()))
+        self.covariance = scaled(relative, self.mean)
+
+    def sampler(self, items: Ints) -> Sampler:
+        draw = self.logarithm.sampler(items)
+        return lambda rng, runs: np.exp(draw(rng, runs))
+
+
+class IndependentSample:
+    """Equally likely values for each item, as items × values."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values, self.mean = values, values.mean(axis=1)
+        self.covariance: Covariance = FactorCovariance.independent(values.var(axis=1))
+
+    def sampler(self, items: Ints) -> Sampler:
+        return lambda rng, runs: self.values[items, rng.integers(self.values.shape[1], size=(runs, len(items)))]
+
+
+class JointSample:
+    """Rows of values for all items, each with its probability."""
+
+    def __init__(self, rows: Floats, shares: Floats) -> None:
+        self.rows, self.shares, self.mean = rows, shares, shares @ rows
+        centred = (rows - self.mean) * np.sqrt(shares)[:, None]
+        self.covariance: Covariance = DenseCovariance(centred.T @ centred)
+
+    def sampler(self, items: Ints) -> Sampler:
+        rows = self.rows[:, items]
+        return lambda rng, runs: rows[rng.choice(len(rows), runs, p=self.shares)]
+
+
+class EstimateLessError(CopulaModel):
+    """The naive view for errors of any shape."""
+
+    def __init__(self, evidence: Evidence, correlation: TableLike | float | None) -> None:
+        self.notes, self.items = Notes(), Items(evidence.ids)
+        self.mean, self.sd, self.errors = evidence.estimate, evidence.error_sd, evidence.error.quantiles(0.0, 1.0)
+        self.couple(correlation, self.sd**2)
+
+    def value_at(self, item: int, scores: Floats) -> Floats:
+        return self.mean[item] - self.sd[item] * value_at(self.errors, -scores)
+
+    def draw_alone(self, item: int, rng: np.random.Generator, runs: int) -> Floats:
+        return self.value_at(item, rng.standard_normal(runs))
+
+    def breaks(self, item: int) -> Floats:
+        return np.empty(0)
+
+
+def naive_belief(evidence: Evidence, error_correlation: TableLike | float | None) -> Belief:
+    """Each estimate taken as the mean, and its error as the whole uncertainty."""
+    if evidence.error.name == "normal":
+        return Normal(evidence.estimate, scaled(evidence.error_correlation, evidence.error_sd))
+    if evidence.error.name == "lognormal":
+        centre, spread = log_moments(evidence.estimate, evidence.error_sd)
+        return Lognormal(Normal(centre, scaled(evidence.error_correlation, spread)))
+    return EstimateLessError(evidence, error_correlation)
