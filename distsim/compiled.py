@@ -42,6 +42,12 @@ def inner_vector_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, cache=False, fastmath=REORDERED)
 
 
+def inline_kernel(function: Function) -> Function:
+    """A step of a kernel that is pasted into its caller. Numba optimises all that lies below a kernel
+    again at every level of calls, so the few levels at the top of a large search are best pasted."""
+    return _compile(function, _nrt=False, cache=False, inline="always")
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays. It may call a `kernel`, but not the reverse."""
     return _compile(function, _nrt=True)

@@ -1,0 +1,110 @@
+"""Advances one start of a weighted search, for any goal. The VNS and the searches built on it call this."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Ints
+from distsim.problem.problem import Problem
+from distsim.search.vns.moment_search import NO_ITEMS, Found, MomentSearch
+from distsim.simulation.measures import normal_figure
+from distsim.weights.aim import MISSED, aim_for
+from distsim.weights.cache import WeightCache
+from distsim.weights.solvers import by_active_set, by_cones
+from distsim.weights.weighed import Weighed
+from distsim.weights.weigher import Fit, Weigher
+
+if TYPE_CHECKING:
+    from distsim.search.vns.scenario_search import ScenarioSearch
+
+# A shake on scenarios costs far more than one on moments, so it stands for this many iterations.
+SIMPLEX_SHAKE, CONIC_SHAKE = 40, 100
+
+
+class Start(NamedTuple):
+    """Where one start begins. It goes on from the best of its `subsets`, or from a new one if there is none."""
+
+    subsets: Sequence[Ints]
+    level: float | None
+    keys: tuple[int, ...]
+    margin: float = 0.0
+    guides: Ints = NO_ITEMS  # items of other good portfolios
+
+
+class Explorer:
+    def __init__(self, problem: Problem, keep: int | None = None) -> None:
+        self.problem = problem
+        self.weigher = Weigher(problem)
+        self.is_compiled = self.weigher.solver is by_active_set
+        self.keep = keep or problem.search.top
+        self.moments = MomentSearch(self.weigher.scaling, self.keep if self.is_compiled else 4)
+
+    def warm(self) -> None:
+        """Runs every kernel that a search of this problem needs."""
+        found = self.moments.search(aim_for(self.weigher.scaling, -np.inf), NO_ITEMS, (), 0).found
+        self.moments.counts.clear()
+        if not self.is_compiled:
+            self.weigher.warm()
+        if found and not self.is_compiled:
+            search = self._scenario_search(Start([], -np.inf, ()), WeightCache("", enabled=False))
+            search.shaken(found[0].portfolio, ())
+            next(search.neighbours(found[0].portfolio), None)
+
+    def improve(
+        self,
+        start: Ints,
+        level: float | None,
+        keys: tuple[int, ...],
+        iterations: int,
+        cache: WeightCache,
+        margin: float = 0.0,
+    ) -> list[Weighed]:
+        """Feasible portfolios, best first. With no iterations this is a repair and one descent."""
+        subsets = [np.asarray(start, dtype=np.int64)] if len(start) else []
+        fits, _ = self.advance(Start(subsets, level, keys, margin), iterations, cache)
+        return [self.weigher.weighed(fit) for fit in fits if not fit.missed]
+
+    def advance(self, start: Start, iterations: int, cache: WeightCache) -> tuple[list[Fit], bool]:
+        """The best portfolios met, best first, and whether the first cannot be beaten."""
+        if self.is_compiled:
+            found, is_proved = self._on_moments(start, iterations, cache)
+            fits = [self._as_fit(entry) for entry in found]
+        else:
+            fits, is_proved = self._on_scenarios(start, iterations, cache), False
+        cache.counts.update(self.moments.counts)
+        self.moments.counts.clear()
+        return fits, is_proved
+
+    def _on_moments(self, start: Start, iterations: int, cache: WeightCache) -> tuple[list[Found], bool]:
+        aim, origin = aim_for(self.weigher.scaling, start.level), start.subsets[0] if start.subsets else NO_ITEMS
+        if len(start.subsets) > 1:
+            tried = [self.moments.search(aim, subset, start.keys, 0, start.guides).found for subset in start.subsets]
+            firsts = [found[0] for found in tried if found]
+            origin = min(firsts, key=lambda first: first.score).portfolio.items if firsts else origin
+        haul = self.moments.search(aim, origin, start.keys, iterations, start.guides)
+        haul = self.moments.settle(aim, haul, cache) if iterations else haul
+        return haul.found, haul.is_proved
+
+    def _on_scenarios(self, start: Start, iterations: int, cache: WeightCache) -> list[Fit]:
+        search = self._scenario_search(start, cache)
+        current = search.best_of([subset for subset in start.subsets if search.keeps_rules(subset)])
+        if current is None:
+            proposals, _ = self._on_moments(start, min(iterations, 30), cache)
+            current = search.best_of([found.portfolio.items for found in proposals])
+        if current is not None:
+            current = search.descend(current)
+            for number in range(iterations // (CONIC_SHAKE if self.weigher.solver is by_cones else SIMPLEX_SHAKE)):
+                if shaken := search.shaken(current.portfolio, (*start.keys, number)):
+                    current = min(current, search.descend(shaken), key=lambda fit: fit.standing)
+        return sorted(search.fits.values(), key=lambda fit: fit.standing)[: self.keep]
+
+    def _scenario_search(self, start: Start, cache: WeightCache) -> "ScenarioSearch":
+        from distsim.search.vns.scenario_search import ScenarioSearch
+
+        return ScenarioSearch(self.weigher, self.moments, start.level, start.margin, cache)
+
+    def _as_fit(self, found: Found) -> Fit:
+        goal, portfolio = self.problem.goal, found.portfolio
+        figure = normal_figure(goal, goal.measure, self.problem.mean(portfolio), found.variance)
+        return Fit(max(found.score / MISSED - 1, 0.0), goal.loss({goal.measure: figure}), portfolio)

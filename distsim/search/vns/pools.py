@@ -1,0 +1,83 @@
+"""The pool of items that one compiled search works on.
+
+A large problem is priced whole, but searched a pool at a time. The pool's covariance then fits in the
+processor's cache, and no n × n matrix is ever needed.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.problem.constraints import reach
+from distsim.problem.portfolio import Portfolio
+from distsim.search.vns.descent import Arena
+from distsim.search.vns.membership import Membership, membership
+from distsim.search.vns.screening import screen
+from distsim.search.vns.shaking import RANKED, Dice
+from distsim.search.vns.shelf import shelf
+from distsim.weights.active_set import workspace
+from distsim.weights.universe import MEAN_ROW, Scaling
+
+WHOLE_UP_TO = 320  # a problem with no more items than this is one pool
+ENTRANTS = 200
+OPTIMA = 509
+
+
+class Pools:
+    def __init__(self, scaling: Scaling) -> None:
+        self.scaling = scaling
+        self.rules = scaling.problem.constraints
+        self.covariance = scaling.problem.model.covariance
+        self.variances = self.covariance.diagonal() / scaling.variance_unit
+        self.allowed = np.flatnonzero(~self.rules.banned)
+        self.is_whole = len(self.allowed) <= WHOLE_UP_TO
+        self.most_items = min(self.rules.max_items, int(1 / max(self.rules.floors[self.allowed].min(), 1e-9) + 1e-9))
+
+    @cached_property
+    def membership(self) -> Membership:
+        """Over all the problem's items."""
+        return membership(self.rules, np.arange(self.rules.size))
+
+    def arena(self, pool: Ints, keep: int, bias: tuple[float, float]) -> Arena:
+        size, rows = len(pool), len(self.scaling.rows)
+        capacity = min(self.most_items + 2 + min(len(self.rules.requires), 8), size)
+        ranked = min(RANKED, size)
+        dice = Dice(
+            np.zeros(1, np.uint64), np.array(bias), np.arange(ranked), np.zeros(ranked), np.zeros(size, np.int64)
+        )
+        return Arena(
+            *(self.scaling.universe(pool), membership(self.rules, pool), shelf(keep, capacity, rows)),
+            *(screen(capacity, size), workspace(capacity, rows), dice),
+            *(np.zeros(OPTIMA, dtype=np.uint64), np.zeros(3, dtype=np.int64)),
+        )
+
+    def first_appeal(self, rng: np.random.Generator) -> Floats:
+        """Before there is a portfolio: low risk and high mean, in a random mix. Lower is better."""
+        return np.sqrt(self.variances) - rng.uniform(0, 0.7) * self.scaling.rows[MEAN_ROW]
+
+    def appeal(self, portfolio: Portfolio, prices: Floats) -> Floats:
+        """Each item's reduced cost, per unit of the risk that the portfolio cannot hedge. Lower is better."""
+        links = self.covariance.rows(portfolio.items) / self.scaling.variance_unit
+        slopes = portfolio.weights @ links - prices @ self.scaling.rows
+        among = links[:, portfolio.items]
+        among[np.diag_indices_from(among)] += 1e-6 * (among.diagonal() + 1e-6)
+        unhedged = self.variances - np.einsum("ij,ij->j", np.linalg.inv(among) @ links, links)
+        return slopes / np.sqrt(np.maximum(unhedged, 0.0) + among.diagonal().mean() / len(among))
+
+    def choose(self, appeal: Floats, wanted: Ints, rng: np.random.Generator | None) -> Ints:
+        """The wanted and forced items, the most appealing others (blurred by `rng`), and all that they require."""
+        rules, marks = self.rules, self.rules.forced.copy()
+        marks[wanted] = True
+        open_items = np.flatnonzero(~marks & ~rules.banned)
+        appeal = appeal[open_items]
+        if rng is not None:
+            appeal = appeal + BLUR * appeal.std() * rng.standard_normal(len(appeal))
+        order = open_items[np.argsort(appeal)]
+        marks[order[: ENTRANTS + rules.min_items]] = True
+        for group in np.flatnonzero((rules.group_min_items > 0) | (rules.group_min_weight > 0)):
+            marks[order[rules.group_of[order] == group][: 8 + 2 * rules.group_min_items[group]]] = True
+        return np.flatnonzero(reach(marks, rules.requires) & ~rules.banned)
+
+
+BLUR = 0.3

@@ -1,0 +1,209 @@
+"""Multi-start VNS for weighted portfolios: which starts run in a round, and how their results merge."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from distsim.problem.feasibility import refuse_unreachable_mean
+from distsim.problem.verify import broken_limits
+from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolio_table, portfolios_in
+from distsim.search.vns.elites import by_target, empty_elites, feed_back, merge_elites
+from distsim.search.vns.explorer import Explorer, Start
+from distsim.search.vns.pools import WHOLE_UP_TO
+from distsim.simulation.judge import Judge
+from distsim.simulation.measures import simulated_measures
+from distsim.simulation.scenarios import margins
+from distsim.weights.cache import WeightCache
+from distsim.weights.solvers import by_active_set, by_cones, solver_for
+
+POINTS = 25
+STARTS = 8  # in all, shared out over the levels and margins, each of which gets at least one
+LEVELS_A_UNIT = 10
+FEWEST_STALLED = 3
+AGREEING = 3  # fresh starts that must find the same best before a level is left alone
+
+
+class WeightedVns(Strategy):
+    """A *target* is one level, with one margin on the simulated limits. Each has its own elites and starts."""
+
+    name = "vns"
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.solver = solver_for(self.problem)
+        self.is_large = int((~self.problem.constraints.banned).sum()) > WHOLE_UP_TO
+        self.keep = 1 if job.is_frontier else self.settings.top
+        self.margins = [each for each in margins(self.problem) if each > 0 or not job.is_frontier] or [0.0]
+
+    @cached_property
+    def explorer(self) -> Explorer:
+        return Explorer(self.problem, self.keep)
+
+    def warm(self) -> None:
+        self.explorer.warm()
+
+    def expected_seconds(self) -> float:
+        levels = len(self.job.levels or ()) or self.job.points or POINTS if self.job.is_frontier else 1
+        a_start = (
+            2.0 if self.solver is by_cones else 0.8 if self.is_large else 0.01 if self.solver is by_active_set else 0.2
+        )
+        return a_start * max(levels * len(self.margins), self.settings.starts or STARTS)
+
+    def start(self) -> Bundle:
+        reach = refuse_unreachable_mean(self.problem)
+        values: dict[str, Any] = {
+            "bound": float(min(reach.bound, np.finfo(float).max)),
+            "richest": reach.portfolio.items.tolist() if reach.portfolio else [],
+            "richest_mean": self.problem.mean(reach.portfolio) if reach.portfolio else None,
+            "raised": 0.0,  # added to the margins when fast simulation rejects every leader
+        }
+        # Without levels, a frontier first looks for its least-risk end.
+        levels = [level for level in self.job.levels if self._can_reach(values, level)] if self.job.levels else [None]
+        return Bundle(values | {"targets": self._targets(levels)}, {"elites": empty_elites()})
+
+    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
+        targets = state.values["targets"]
+        open_targets = [number for number, target in enumerate(targets) if not self._is_done(target)]
+        open_targets = open_targets or [number for number, target in enumerate(targets) if not target["proved"]]
+        if not open_targets:
+            return []
+        elites = by_target(state.tables["elites"], len(targets))
+        starts = self.settings.starts or max(-(-STARTS // len(targets)), 2 if self.is_large else 1)
+        lanes = [
+            self._lane(state, elites, number, (round_number, number, start))
+            for number in open_targets
+            for start in range(starts)
+        ]
+        is_cheap = self.solver is by_active_set and not self.is_large and len(lanes) > 2 * STARTS
+        size = LEVELS_A_UNIT if is_cheap else 1
+        shakes = self.settings.iterations or (20 if is_cheap else 200 if self.is_large and round_number else 100)
+        return [Bundle({"shakes": shakes, "lanes": lanes[at : at + size]}) for at in range(0, len(lanes), size)]
+
+    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
+        fits, targets, reports = [], [], []
+        for lane in unit.values["lanes"]:
+            subsets = [np.array(items, dtype=np.int64) for items in lane["subsets"]]
+            start = Start(
+                subsets, lane["level"], tuple(lane["keys"]), lane["margin"], np.array(lane["guides"], np.int64)
+            )
+            found, is_proved = self.explorer.advance(start, unit.values["shakes"], cache)
+            fits += found
+            targets += [lane["target"]] * len(found)
+            reports.append([lane["target"], not subsets, is_proved, list(found[0].standing) if found else None])
+        table = portfolio_table(
+            [fit.portfolio for fit in fits],
+            target=np.array(targets, dtype=np.int64),
+            missed=np.array([fit.missed for fit in fits], dtype=float),
+            loss=np.array([fit.loss for fit in fits], dtype=float),
+        )
+        return Bundle({"reports": reports}, {"found": table})
+
+    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+        tables = [state.tables["elites"], *(output.tables["found"] for output in outputs)]
+        elites = merge_elites(tables, max(self.keep, 4 if self.is_large else 1))
+        values = state.values | {"targets": self._updated(state.values["targets"], outputs)}
+        if simulated_measures(self.problem) and any(target["stalled"] == 0 for target in values["targets"]):
+            values["favourites"], has_passed = feed_back(elites, judge)
+            if not has_passed and values["raised"] < 4 and len(self.margins) > 1:
+                return self._with_wider_margins(values, elites)
+        if self.job.is_frontier and values["targets"][0]["level"] is None and elites.num_rows:
+            return self._spread_out(values, elites)
+        return Bundle(values, {"elites": elites})
+
+    def has_settled(self, state: Bundle) -> bool:
+        return all(map(self._is_done, state.values["targets"]))
+
+    def outcome(self, state: Bundle) -> Outcome:
+        values, elites = state.values, state.tables["elites"]
+        reason = f"the highest reachable mean is {values['bound']:.6g}"
+        unreachable = {level: reason for level in self.job.levels or () if not self._can_reach(values, level)}
+        levels = sorted({target["level"] for target in values["targets"]} - {None})
+        return Outcome(
+            portfolios_in(elites), levels=levels if self.job.is_frontier and levels else None, unreachable=unreachable
+        )
+
+    def best(self, state: Bundle) -> float | None:
+        losses = [target["best"][1] for target in state.values["targets"] if target["best"] and not target["best"][0]]
+        if not losses:
+            return None
+        return self.problem.goal.loss(
+            {self.problem.goal.measure: float(np.mean(losses) if self.job.is_frontier else min(losses))}
+        )
+
+    @property
+    def best_label(self) -> str:
+        return f"average {super().best_label}" if self.job.is_frontier else super().best_label
+
+    def _can_reach(self, values: dict[str, Any], level: float) -> bool:
+        return not broken_limits(self.problem, {"mean": values["bound"]}, level)
+
+    def _targets(self, levels: list[Any]) -> list[dict[str, Any]]:
+        fresh = {"best": None, "rounds": 0, "stalled": 0, "agreeing": 0, "proved": False}
+        return [
+            fresh | {"level": level, "margin": margin} for margin in self.margins for level in dict.fromkeys(levels)
+        ]
+
+    def _is_done(self, target: dict[str, Any]) -> bool:
+        """The longer a target went on improving, the longer it must fail to."""
+        has_stalled = target["stalled"] >= max(FEWEST_STALLED, target["rounds"] // 2) + (0 if self.is_large else 6)
+        return target["proved"] or has_stalled or (target["agreeing"] >= AGREEING and target["stalled"] > 0)
+
+    def _lane(
+        self, state: Bundle, elites: list[list[list[int]]], number: int, keys: tuple[int, int, int]
+    ) -> dict[str, Any]:
+        """Starts take turns: a fresh one, then one from the target's best and its neighbours' bests."""
+        values, (round_number, _, start) = state.values, keys
+        target = values["targets"][number]
+        nearby = [elites[other] for other in (number, number - 1, number + 1) if 0 <= other < len(elites)]
+        subsets = []
+        if target["rounds"] and (round_number + start) % (2 if self.is_large or start else 3) == 1:
+            seeds = [*(own[0] for own in nearby if own), *values.get("favourites", [])]
+            seeds += [values["richest"]] if not elites[number] or target["best"][0] or target["rounds"] == 1 else []
+            subsets = [list(seed) for seed in dict.fromkeys(map(tuple, seeds)) if seed]
+        guides = sorted({item for own in nearby for items in own[:4] for item in items}) if self.is_large else []
+        margin = target["margin"] + values["raised"]
+        return {
+            "target": number,
+            "level": target["level"],
+            "margin": margin,
+            "keys": keys,
+            "subsets": subsets,
+            "guides": guides,
+        }
+
+    @staticmethod
+    def _updated(targets: list[dict[str, Any]], outputs: list[Bundle]) -> list[dict[str, Any]]:
+        reports = [report for output in outputs for report in output.values["reports"]]
+        targets = [dict(target) for target in targets]
+        for number in {report[0] for report in reports}:
+            targets[number]["rounds"] += 1
+            targets[number]["stalled"] += 1
+        for number, was_fresh, is_proved, standing in reports:
+            target = targets[number]
+            target["proved"] |= is_proved
+            if standing is None:
+                continue
+            slack = 1e-9 * abs(standing[1])
+            if target["best"] is None or [standing[0], standing[1] + slack] < target["best"]:
+                target |= {"best": standing, "stalled": 0, "agreeing": 0}
+            target["agreeing"] += was_fresh and [standing[0], standing[1] - slack] <= target["best"]
+        return targets
+
+    def _with_wider_margins(self, values: dict[str, Any], elites: pa.Table) -> Bundle:
+        """The elites were fitted to limits that proved too loose; they stay only as seeds and as a last resort."""
+        targets = self._targets([target["level"] for target in values["targets"]])
+        loose = elites.set_column(elites.schema.get_field_index("missed"), "missed", [np.ones(elites.num_rows)])
+        return Bundle(values | {"raised": values["raised"] + 2, "targets": targets}, {"elites": loose})
+
+    def _spread_out(self, values: dict[str, Any], elites: pa.Table) -> Bundle:
+        """Levels from the least-risk portfolio's mean up to the highest."""
+        lowest = self.problem.mean(portfolios_in(elites.slice(0, 1))[0])
+        highest = lowest if values["richest_mean"] is None else max(values["richest_mean"], lowest)
+        levels = np.linspace(lowest, highest, self.job.points or POINTS).tolist()
+        return Bundle(values | {"targets": self._targets(levels)}, {"elites": by_first_target(elites)})
+
+
+def by_first_target(elites: pa.Table) -> pa.Table:
+    return elites.filter(pa.array(elites["target"].to_numpy() == 0))

@@ -1,0 +1,272 @@
+"""The least-variance weights of a subset, by the dual active-set method of Goldfarb and Idnani.
+
+The variance only rises as constraints enter, so a solve can stop as soon as it passes a cutoff.
+Constraints are numbered with the items' bounds first and the universe's rows after them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.compiled import inner_kernel, inner_vector_kernel
+from distsim.weights.universe import MEAN_ROW, SUM_ROW, Universe
+
+RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
+SATISFIED = 1e-12
+ROUNDING = 2e-10  # a constraint that the active ones already fix may be missed by this much
+DEPENDENT = 1e-22
+
+
+class Workspace(NamedTuple):
+    basis: Floats  # rows orthonormal under the covariance; the first ones span the active constraints
+    triangle: Floats  # each active constraint in that basis
+    rows: Floats
+    weights: Floats
+    normal: Floats  # the entering constraint in the basis
+    direction: Floats
+    dual_direction: Floats
+    duals: Floats
+    active: Ints
+    sides: Floats  # by constraint: +1 or -1 if held at its lower or upper limit
+    prices: Floats  # by row: how half the variance changes with its limit
+    moments: Floats  # scaled mean, variance, and the variance's curvature in the mean
+
+
+def workspace(capacity: int, rows: int) -> Workspace:
+    def vector() -> Floats:
+        return np.zeros(capacity + 1)
+
+    square = (capacity + 1, capacity + 1)
+    return Workspace(
+        *(np.zeros(square), np.zeros(square), np.zeros((rows, capacity)), *(vector() for _ in range(5))),
+        *(np.zeros(capacity + 1, dtype=np.int64), np.zeros(capacity + rows), np.zeros(rows), np.zeros(3)),
+    )
+
+
+@inner_vector_kernel
+def dot(left: Floats, right: Floats, count: int) -> float:
+    total = 0.0
+    for at in range(count):
+        total += left[at] * right[at]
+    return total
+
+
+@inner_vector_kernel
+def add_multiple(target: Floats, factor: float, source: Floats, count: int) -> None:
+    for at in range(count):
+        target[at] += factor * source[at]
+
+
+@inner_kernel
+def shift_for(covariance: Floats, items: Ints) -> float:
+    """A constant to add to every covariance. As weights sum to 1 it moves nothing, but it admits a riskless item."""
+    smallest = math.inf
+    for item in items:
+        if 1e-14 < covariance[item, item] < smallest:
+            smallest = covariance[item, item]
+    return smallest if smallest < math.inf else 1.0
+
+
+@inner_vector_kernel
+def _factorise(covariance: Floats, items: Ints, shift: float, space: Workspace) -> None:
+    count, basis, column, projection = len(items), space.basis, space.normal, space.direction
+    for new in range(count):
+        for old in range(new + 1):
+            column[old] = covariance[items[new], items[old]] + shift
+        for at in range(count):
+            basis[new, at] = 0.0
+        for old in range(new):
+            projection[old] = dot(basis[old], column, old + 1)
+        for old in range(new):
+            add_multiple(basis[new], -projection[old], basis[old], old + 1)
+        basis[new, new] = 1.0
+        scale = 1.0 / math.sqrt(max(column[new] - dot(projection, projection, new), 0.0) + RIDGE * column[new])
+        for at in range(new + 1):
+            basis[new, at] *= scale
+
+
+@inner_kernel
+def _limits(universe: Universe, items: Ints, level: float, constraint: int) -> tuple[float, float]:
+    row = constraint - len(items)
+    if row < 0:
+        return universe.floors[items[constraint]], universe.ceilings[items[constraint]]
+    return level if row == MEAN_ROW else universe.row_low[row], universe.row_high[row]
+
+
+@inner_kernel
+def _most_violated(universe: Universe, items: Ints, level: float, space: Workspace) -> tuple[int, float, float]:
+    """The constraint, its side, and by how much it is missed; -1 if all hold."""
+    count = len(items)
+    worst, side, gap = -1, 0.0, SATISFIED
+    for constraint in range(count + len(universe.rows)):
+        if space.sides[constraint] == 0.0:
+            low, high = _limits(universe, items, level, constraint)
+            is_bound = constraint < count
+            value = space.weights[constraint] if is_bound else dot(space.rows[constraint - count], space.weights, count)
+            if low - value > gap:
+                worst, side, gap = constraint, 1.0, low - value
+            elif value - high > gap:
+                worst, side, gap = constraint, -1.0, value - high
+    return worst, side, gap
+
+
+@inner_vector_kernel
+def _directions(space: Workspace, count: int, active: int, constraint: int, side: float) -> float:
+    """How weights and duals move as a constraint enters. Returns how fast its gap closes: 0 if it cannot."""
+    normal, total, free = space.normal, 0.0, 0.0
+    for at in range(count):
+        is_bound = constraint < count
+        entry = space.basis[at, constraint] if is_bound else dot(space.basis[at], space.rows[constraint - count], count)
+        normal[at] = side * entry
+        total += entry * entry
+        space.direction[at] = 0.0
+    for at in range(active, count):
+        free += normal[at] * normal[at]
+        add_multiple(space.direction, normal[at], space.basis[at], count)
+    for at in range(active - 1, -1, -1):
+        rest = normal[at]
+        for later in range(at + 1, active):
+            rest -= space.triangle[later, at] * space.dual_direction[later]
+        space.dual_direction[at] = rest / space.triangle[at, at]
+    return free if free > DEPENDENT * total else 0.0
+
+
+@inner_vector_kernel
+def _activate(space: Workspace, count: int, active: int, free: float) -> None:
+    """One Householder reflection turns the entering constraint's free part onto the next basis row."""
+    normal, mirror = space.normal, space.direction
+    length = math.copysign(math.sqrt(free), normal[active])
+    add_multiple(mirror, length, space.basis[active], count)
+    normal[active] += length
+    scale = -1.0 / (length * normal[active])
+    for at in range(active, count):
+        add_multiple(space.basis[at], scale * normal[at], mirror, count)
+    for at in range(active):
+        space.triangle[active, at] = normal[at]
+    space.triangle[active, active] = -length
+
+
+@inner_kernel
+def _rotate(first: Floats, second: Floats, cosine: float, sine: float, start: int, stop: int) -> None:
+    for at in range(start, stop):
+        first[at], second[at] = cosine * first[at] + sine * second[at], cosine * second[at] - sine * first[at]
+
+
+@inner_kernel
+def _release(space: Workspace, count: int, active: int, leaving: int) -> None:
+    triangle = space.triangle
+    space.sides[space.active[leaving]] = 0.0
+    for place in range(leaving, active - 1):
+        space.active[place], space.duals[place] = space.active[place + 1], space.duals[place + 1]
+        for at in range(place + 2):
+            triangle[place, at] = triangle[place + 1, at]
+    for place in range(leaving, active - 1):
+        length = math.sqrt(triangle[place, place] ** 2 + triangle[place, place + 1] ** 2)
+        cosine, sine = triangle[place, place] / length, triangle[place, place + 1] / length
+        _rotate(triangle[:, place], triangle[:, place + 1], cosine, sine, place, active - 1)
+        _rotate(space.basis[place], space.basis[place + 1], cosine, sine, np.int64(0), count)
+
+
+@inner_kernel
+def _first_to_leave(space: Workspace, active: int) -> tuple[int, float]:
+    """The active constraint whose dual reaches zero first, and after what step. The sum never leaves."""
+    leaving, step = -1, math.inf
+    for place in range(1, active):
+        if space.dual_direction[place] > 1e-13 and space.duals[place] < step * space.dual_direction[place]:
+            leaving, step = place, space.duals[place] / space.dual_direction[place]
+    return leaving, step
+
+
+@inner_kernel
+def _enter(space: Workspace, count: int, active: int, constraint: int, side: float, gap: float) -> tuple[int, float]:
+    """Close a constraint's gap, releasing others as needed. Returns the number active and the rise in variance."""
+    rise = dual = 0.0
+    while True:
+        free = _directions(space, count, active, constraint, side)
+        if free == 0.0 and gap < ROUNDING and dual == 0.0:
+            space.sides[constraint] = 2.0
+            return active, rise
+        leaving, partial = _first_to_leave(space, active)
+        full = gap / free if free > 0.0 else math.inf
+        step = full if full <= partial else partial
+        if not step < math.inf:
+            return active, math.inf
+        add_multiple(space.duals, -step, space.dual_direction, active)
+        if free > 0.0:
+            add_multiple(space.weights, step, space.direction, count)
+        rise += step * free * (2.0 * dual + step)
+        gap, dual = gap - step * free, dual + step
+        if full <= partial:
+            _activate(space, count, active, free)
+            space.active[active], space.duals[active], space.sides[constraint] = constraint, dual, side
+            return active + 1, rise
+        _release(space, count, active, leaving)
+        active -= 1
+
+
+@inner_kernel
+def least_variance(universe: Universe, items: Ints, level: float, cutoff: float, space: Workspace) -> bool:
+    """Whether these items can reach `level` within the weight rules, at a variance under `cutoff`."""
+    count, shift = len(items), shift_for(universe.covariance, items)
+    _factorise(universe.covariance, items, shift, space)
+    for row in range(len(universe.rows)):
+        space.sides[count + row] = 0.0
+        for at in range(count):
+            space.rows[row, at] = universe.rows[row, items[at]]
+    for at in range(count):
+        space.weights[at] = space.sides[at] = 0.0
+
+    active, variance = np.int64(0), -shift
+    constraint, side, gap = count + SUM_ROW, 1.0, 1.0
+    for _ in range(50 + 20 * count):
+        active, rise = _enter(space, count, active, constraint, side, gap)
+        variance += rise
+        if not variance < cutoff + 4.0 * RIDGE * (shift + 1.0):
+            return False
+        constraint, side, gap = _most_violated(universe, items, level, space)
+        if constraint < 0:
+            _finish(universe, items, active, shift, space)
+            return True
+    return False
+
+
+@inner_kernel
+def _finish(universe: Universe, items: Ints, active: int, shift: float, space: Workspace) -> None:
+    """Put weights exactly on their bounds, and work out the moments and prices."""
+    count, weights = len(items), space.weights
+    total, roomiest, most_room = 0.0, 0, 0.0
+    for at in range(count):
+        floor, ceiling = universe.floors[items[at]], universe.ceilings[items[at]]
+        room = min(weights[at] - floor, ceiling - weights[at])
+        if room < 10.0 * SATISFIED or abs(space.sides[at]) == 1.0:
+            weights[at] = floor if weights[at] - floor < ceiling - weights[at] else ceiling
+        elif room > most_room:
+            roomiest, most_room = at, room
+        total += weights[at]
+    if most_room > abs(1.0 - total):
+        weights[roomiest] += 1.0 - total
+    variance = 0.0
+    for at in range(count):
+        row = universe.covariance[items[at]]
+        for other in range(count):
+            variance += weights[at] * weights[other] * row[items[other]]
+    space.moments[0], space.moments[1] = dot(space.rows[MEAN_ROW], weights, count), max(variance, 0.0)
+    _read_prices(space, count, active, shift)
+
+
+@inner_kernel
+def _read_prices(space: Workspace, count: int, active: int, shift: float) -> None:
+    for row in range(len(space.prices)):
+        space.prices[row] = 0.0
+    response = space.dual_direction
+    for place in range(active):
+        row = space.active[place] - count
+        if row >= 0:
+            space.prices[row] = space.sides[count + row] * space.duals[place]
+        response[place] = ((row == MEAN_ROW) - dot(space.triangle[place], response, place)) / space.triangle[
+            place, place
+        ]
+    space.prices[SUM_ROW] -= shift
+    space.moments[2] = dot(response, response, active)

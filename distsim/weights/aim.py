@@ -1,0 +1,89 @@
+"""A goal as the compiled solver reads it: functions of a portfolio's scaled mean and variance."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.compiled import inner_kernel, kernel
+from distsim.simulation.measures import NORMAL, deviations_below_mean
+from distsim.weights.universe import Scaling
+
+MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
+MET = 1e-12
+
+
+class Aim(NamedTuple):
+    """Each row of `terms` is a × mean - b × sd - c × variance - d. The first is maximised; the rest must be ≥ 0.
+
+    With `is_ratio`, the first is divided by the sd. `level` is the least mean.
+    """
+
+    terms: Floats
+    is_ratio: bool
+    is_plain: bool  # least variance at the level, and nothing else
+    level: float
+
+
+def plain_aim(scaled_level: float) -> Aim:
+    return Aim(np.array([[0.0, 0.0, 1.0, 0.0]]), False, True, float(scaled_level))
+
+
+def aim_for(scaling: Scaling, level: float | None, limits: Mapping[str, float] | None = None) -> Aim:
+    """The goal as it reads for normal values. `limits` replace the goal's own."""
+    goal = scaling.problem.goal
+    limits = {name: bound for name, bound in (goal.limits if limits is None else limits).items() if name != "mean"}
+    rows = [_term(scaling, goal.measure, None), *(_term(scaling, name, bound) for name, bound in limits.items())]
+    is_plain = goal.objective == "variance" and not limits
+    return Aim(np.array(rows), goal.measure == "probability", is_plain, float(scaling.level(level)))
+
+
+def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:
+    goal = scaling.problem.goal
+    if measure in ("variance", "variance_quantile"):
+        cap = (bound or 0.0) / scaling.variance_unit
+        return np.array([0.0, 0.0, 1.0, -cap]) / (1.0 if bound is None else cap + 1e-3)
+    per_sd = per_variance = 0.0
+    if measure in ("quantile", "cvar"):
+        per_sd = deviations_below_mean(goal, measure)
+    elif measure == "certainty_equivalent":
+        per_variance = (goal.risk_aversion or 0.0) / 2
+    elif measure == "probability":
+        per_sd = 0.0 if bound is None else NORMAL.inv_cdf(min(max(bound, 1e-15), 1 - 1e-15))
+        bound = goal.target
+    offset = 0.0 if bound is None else bound - scaling.centre
+    term = np.array([scaling.mean_unit, per_sd * scaling.sd_unit, per_variance * scaling.variance_unit, offset])
+    return term / np.abs(term[:3]).max()
+
+
+@inner_kernel
+def _value(term: Floats, mean: float, sd: float) -> float:
+    return term[0] * mean - term[1] * sd - term[2] * sd * sd - term[3]
+
+
+@kernel
+def score(aim: Aim, mean: float, variance: float) -> float:
+    """Lower is better."""
+    sd, miss = math.sqrt(max(variance, 0.0)), 0.0
+    for limit in range(1, len(aim.terms)):
+        miss = max(miss, -_value(aim.terms[limit], mean, sd))
+    if miss > MET:
+        return MISSED * (1.0 + miss)
+    value = _value(aim.terms[0], mean, sd)
+    return -math.atan2(value, sd) if aim.is_ratio else -value
+
+
+@inner_kernel
+def wants_more_mean(aim: Aim, mean: float, variance: float, slope: float) -> bool:
+    """Which way the score falls along a frontier whose variance rises with the mean at `slope`."""
+    sd = math.sqrt(max(variance, 1e-300))
+    leading, miss = 0, 0.0
+    for limit in range(1, len(aim.terms)):
+        if -_value(aim.terms[limit], mean, sd) > miss:
+            leading, miss = limit, -_value(aim.terms[limit], mean, sd)
+    term = aim.terms[leading]
+    if leading == 0 and aim.is_ratio:
+        return term[0] * sd > _value(term, mean, sd) * slope / (2.0 * sd)
+    return term[0] > (term[1] / (2.0 * sd) + term[2]) * slope

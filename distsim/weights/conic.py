@@ -1,0 +1,82 @@
+"""Weights through cvxpy and ECOS: the best of one concave function, with others held at or above zero."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from distsim.arrays import Floats
+
+PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights
+CLEARANCE = 2e-8  # above the solver's tolerance, so that its answer meets the limits exactly
+
+
+@dataclass(frozen=True)
+class Concave:
+    """linear @ w, less a term in `matrix`. As weights sum to 1, `linear` also carries any constant.
+
+    The term by `shape`: "cone" |matrix @ w|; "square" its square; "tail" minus the mean of the lowest
+    `tail_size` entries of matrix @ w, where the size may be fractional; "flat" nothing.
+    """
+
+    shape: str
+    linear: Floats
+    matrix: Floats
+    tail_size: float = 0.0
+
+    def normalised(self) -> "Concave":
+        power = 2 if self.shape == "square" else 1
+        size = max(float(np.abs(self.linear).max()), float(np.abs(self.matrix).max(initial=0.0)) ** power) or 1.0
+        return Concave(self.shape, self.linear / size, self.matrix / size ** (1 / power), self.tail_size)
+
+    def minus(self, constant: float) -> "Concave":
+        return Concave(self.shape, self.linear - constant, self.matrix, self.tail_size)
+
+
+def maximise(objective: Concave, limits: Sequence[Concave], normals: Floats, bounds: Floats) -> Floats | None:
+    """Weights that sum to 1 and keep normals @ w ≤ bounds, to ECOS's tolerance; None if it fails."""
+    import cvxpy
+
+    functions = [function.normalised() for function in (objective.minus(objective.linear.mean()), *limits)]
+    shapes = tuple((function.shape, len(function.matrix), function.tail_size) for function in functions)
+    program, weights, parameters = _program(len(objective.linear), len(bounds), shapes)
+    values = [normals, bounds]
+    for function in functions:
+        values += [function.linear] if function.shape == "flat" else [function.linear, function.matrix]
+    for parameter, value in zip(parameters, values, strict=True):
+        parameter.value = value
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an inexact answer is polished and checked by the caller
+        try:
+            program.solve(solver=cvxpy.ECOS, abstol=1e-10, reltol=1e-10, feastol=1e-10)
+        except cvxpy.SolverError:
+            return None
+    return np.array(weights.value) if program.status.startswith("optimal") else None
+
+
+@lru_cache(maxsize=128)
+def _program(count: int, rows: int, shapes: tuple[tuple[str, int, float], ...]) -> tuple[Any, Any, list[Any]]:
+    """cvxpy translates each shape of problem once; later solves only fill in the parameters."""
+    import cvxpy
+
+    weights, missed = cvxpy.Variable(count), cvxpy.Variable(nonneg=True)
+    parameters = [cvxpy.Parameter((rows, count)), cvxpy.Parameter(rows)]
+    constraints = [cvxpy.sum(weights) == 1, parameters[0] @ weights <= parameters[1]]
+    functions = []
+    for shape, height, tail_size in shapes:
+        parameters.append(cvxpy.Parameter(count))
+        function = parameters[-1] @ weights
+        if shape != "flat":
+            parameters.append(cvxpy.Parameter((height, count)))
+            image = parameters[-1] @ weights
+            if shape == "tail":
+                threshold = cvxpy.Variable()
+                function += threshold - cvxpy.sum(cvxpy.pos(threshold - image)) / tail_size
+            else:
+                function -= cvxpy.norm(image) if shape == "cone" else cvxpy.sum_squares(image)
+        functions.append(function)
+    constraints += [function + missed >= CLEARANCE for function in functions[1:]]
+    return cvxpy.Problem(cvxpy.Maximize(functions[0] - PENALTY * missed), constraints), weights, parameters

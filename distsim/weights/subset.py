@@ -1,0 +1,112 @@
+"""One subset of items: its linear rules, its compiled weights, and its figures for any weights."""
+
+from functools import cached_property
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.models.noise import NoisyCovariance
+from distsim.problem.goal import sign
+from distsim.simulation.measures import figure, follows_from_moments, normal_figure
+from distsim.simulation.scenarios import SCENARIOS, scenario_values
+from distsim.simulation.streams import generator
+from distsim.weights.active_set import workspace
+from distsim.weights.aim import Aim, plain_aim
+from distsim.weights.trade_off import best_weights
+from distsim.weights.universe import MEAN_ROW, Scaling, Universe
+
+ON_BOUND = 1e-7
+
+
+class Scenarios:
+    """The fixed draws behind a problem's tail measures. An item's draws are the same in every subset."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        self.problem = scaling.problem
+        self._volatilities: dict[int, Floats] = {}
+        self._count = self.problem.search.scenarios or SCENARIOS
+
+    @cached_property
+    def values(self) -> Floats:
+        return scenario_values(self.problem)
+
+    def risk_slopes(self, items: Ints, weights: Floats) -> Floats:
+        """As items × scenarios: weights @ this is the portfolio's sd under each draw of the noise."""
+        noise, seed = self.problem.model.covariance, self.problem.search.seed
+        assert isinstance(noise, NoisyCovariance)
+        for item in set(items.tolist()) - set(self._volatilities):
+            rng = generator(seed, "scenario volatility", item)
+            self._volatilities[item] = noise.volatilities(np.array([item]), rng, self._count)[:, 0]
+        volatilities = np.array([self._volatilities[item] for item in items.tolist()])
+        risks = weights[:, None] * volatilities
+        links = noise.correlation(items) @ risks
+        variances, squares = np.maximum((risks * links).sum(axis=0), 1e-300), risks**2
+        pairs = np.sqrt(2 * np.maximum(squares.sum(axis=0) ** 2 - (squares**2).sum(axis=0), 0))
+        noisy = np.maximum(variances + noise.correlation_noise * pairs * self._correlation_draws, 0)
+        return volatilities * links * (np.sqrt(noisy) / variances)
+
+    @cached_property
+    def _correlation_draws(self) -> Floats:
+        return generator(self.problem.search.seed, "scenario correlation").standard_normal(self._count)
+
+
+class Subset:
+    def __init__(self, scaling: Scaling, scenarios: Scenarios, items: Ints, level: float | None) -> None:
+        self.scaling, self.scenarios, self.items = scaling, scenarios, items
+        self.problem = scaling.problem
+        self.level = scaling.level(level)
+        self.universe = scaling.universe(items)
+        self.mean = self.problem.model.mean[items]
+        self.covariance = self.universe.covariance * scaling.variance_unit
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.scenarios.values[self.items]
+
+    @cached_property
+    def inequalities(self) -> tuple[Floats, Floats]:
+        """normals @ weights ≤ bounds: every linear rule but the sum."""
+        universe, unit = self.universe, np.eye(len(self.items))
+        low = np.append(self.level, universe.row_low[MEAN_ROW + 1 :])
+        normals = np.concatenate([-unit, unit, -universe.rows[MEAN_ROW:], universe.rows[MEAN_ROW:]])
+        bounds = np.concatenate([-universe.floors, universe.ceilings, -low, universe.row_high[MEAN_ROW:]])
+        return normals[bounds < np.inf], bounds[bounds < np.inf]
+
+    def compiled_weights(self, aim: Aim, universe: Universe | None = None) -> Floats | None:
+        """By the active-set solver; None if no weights meet the linear rules."""
+        count, universe = len(self.items), universe or self.universe
+        space = workspace(count, len(universe.rows))
+        is_solved = best_weights(universe, aim, np.arange(count), 0.0, np.inf, space) < np.inf
+        return space.weights[:count] if is_solved else None
+
+    def polished(self, weights: Floats) -> Floats | None:
+        """The nearest weights that meet the linear rules exactly, with those all but on a bound put on it."""
+        floors, ceilings = self.universe.floors, self.universe.ceilings
+        offsets = np.eye(len(weights)) - weights[:, None]  # offsets @ x = x - weights, where x sums to 1
+        distance = self.universe._replace(covariance=offsets.T @ offsets + 1.0)
+        at_floor = weights < floors + ON_BOUND
+        at_ceiling = ~at_floor & (weights > ceilings - ON_BOUND)
+        pinned = distance._replace(
+            floors=np.where(at_ceiling, ceilings, floors), ceilings=np.where(at_floor, floors, ceilings)
+        )
+        exact = self.compiled_weights(plain_aim(self.level), pinned)
+        return self.compiled_weights(plain_aim(self.level), distance) if exact is None else exact
+
+    def figure(self, measure: str, weights: Floats) -> float:
+        goal = self.problem.goal
+        if measure in ("mean", "variance") or follows_from_moments(self.problem, measure):
+            variance = max(float(weights @ self.covariance @ weights), 0.0)
+            return normal_figure(goal, measure, float(self.mean @ weights), variance)
+        if measure == "variance_quantile":
+            return float(figure(goal, measure, (weights @ self.scenarios.risk_slopes(self.items, weights)) ** 2))
+        return float(figure(goal, measure, weights @ self.values))
+
+    def standing(self, weights: Floats, limits: dict[str, float]) -> tuple[float, float]:
+        """By how much the limits are missed, and then the loss; lower is better."""
+        missed = 0.0
+        for measure, bound in limits.items():
+            units = {"probability": 1.0, "variance": bound + 1e-3 * self.scaling.variance_unit}
+            unit = units.get(measure, abs(bound) + self.scaling.sd_unit)
+            missed = max(missed, sign(measure) * (bound - self.figure(measure, weights)) / unit)
+        measure = self.problem.goal.measure
+        return missed if missed > 1e-10 else 0.0, -sign(measure) * self.figure(measure, weights)

@@ -1,0 +1,106 @@
+"""Each measure as a concave function of a subset's weights: exact where it is one, else true at a given point."""
+
+import math
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.problem.covariance import square_root
+from distsim.simulation.measures import NORMAL, deviations_below_mean, follows_from_moments, quantile_position
+from distsim.weights.conic import Concave
+from distsim.weights.subset import Subset
+
+
+def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | None, tail: Floats | None) -> Concave:
+    """With a `bound`, a function that is at or above zero where the limit holds; without, one to maximise.
+
+    `tail` lists the scenarios that may be among the worst, for CVaR.
+    """
+    goal, zeros = subset.problem.goal, np.zeros(len(weights))
+    if measure == "mean":
+        return Concave("flat", subset.mean - (bound or 0.0), np.zeros((0, len(weights))))
+    if measure == "variance":
+        return Concave("cone", zeros + math.sqrt(bound or 0.0), square_root(subset.covariance).T)
+    if measure == "variance_quantile":
+        slopes = -subset.scenarios.risk_slopes(subset.items, weights)
+        return _quantile_form(subset, slopes, 1 - (goal.variance_share or 0.5), weights)
+    if measure == "probability":
+        # P(value ≥ target) ≥ p says that the (1 - p)-quantile is at least the target.
+        share = 1 - (subset.figure(measure, weights) if bound is None else bound)
+        if follows_from_moments(subset.problem, measure):
+            return _normal_form(subset, -NORMAL.inv_cdf(min(max(share, 1e-15), 1 - 1e-15)), weights).minus(goal.target)
+        count = subset.values.shape[1]
+        return _quantile_form(subset, subset.values, (int(share * count + 1e-9) + 1) / count, weights).minus(
+            goal.target
+        )
+    return _value_form(subset, measure, weights, tail).minus(bound or 0.0)
+
+
+def scenario_weights(subset: Subset, measure: str, weights: Floats) -> Floats:
+    """Shares of the scenarios under which the items' mean values are the measure's slope."""
+    goal, outcomes = subset.problem.goal, weights @ subset.values
+    if measure == "certainty_equivalent":
+        shares = np.exp(-(goal.risk_aversion or 0.0) * (outcomes - outcomes.min()))
+        return shares / shares.sum()
+    if measure == "cvar":
+        # The optimum has about one scenario on the boundary for each item; they share its weight.
+        shares = np.clip((goal.alpha * len(outcomes) - _ranks(outcomes) - 0.5) / len(weights) + 0.5, 0, 1)
+        return shares / shares.sum()
+    return _window(outcomes, goal.alpha if measure == "quantile" else float((outcomes < goal.target).mean()))
+
+
+def _value_form(subset: Subset, measure: str, weights: Floats, tail: Floats | None) -> Concave:
+    goal, aversion = subset.problem.goal, subset.problem.goal.risk_aversion or 0.0
+    if follows_from_moments(subset.problem, measure):
+        if measure == "certainty_equivalent":
+            return Concave("square", subset.mean, math.sqrt(aversion / 2) * square_root(subset.covariance).T)
+        return _normal_form(subset, deviations_below_mean(goal, measure), weights)
+    if measure == "quantile":
+        return _quantile_form(subset, subset.values, goal.alpha, weights)
+    if measure == "cvar":
+        centre, size = float(subset.mean.mean()), goal.alpha * subset.values.shape[1]
+        return Concave("tail", np.full(len(weights), centre), subset.values.T[tail] - centre, size)
+    # Newton's model of the certainty equivalent: the mean and covariance under the utility's own weighting.
+    shares = scenario_weights(subset, measure, weights)
+    mean = subset.values @ shares
+    spread = subset.values - mean[:, None]
+    spread -= weights @ spread
+    matrix = math.sqrt(aversion / 2) * square_root((spread * shares) @ spread.T).T
+    return Concave("square", mean + subset.figure(measure, weights) - mean @ weights, matrix)
+
+
+def _normal_form(subset: Subset, deviations: float, weights: Floats) -> Concave:
+    """mean - k × sd. A negative k rewards risk, which is not concave, so the sd is replaced by its tangent."""
+    root = square_root(subset.covariance).T
+    if deviations >= 0:
+        return Concave("cone", subset.mean, deviations * root)
+    return Concave("cone", subset.mean - deviations * _sd_slope(subset, weights), 0 * root)
+
+
+def _quantile_form(subset: Subset, values: Floats, share: float, weights: Floats) -> Concave:
+    """The quantile and its smoothed slope at `weights`, bent as it would be for normal values."""
+    outcomes = weights @ values
+    at = quantile_position(share, len(outcomes))
+    quantile = float(np.partition(outcomes, at)[at])
+    slope = values @ _window(outcomes, share)
+    bend = max(-NORMAL.inv_cdf(min(max(share, 1e-4), 0.5)), 1.0)
+    linear = slope + bend * _sd_slope(subset, weights) + quantile - slope @ weights
+    return Concave("cone", linear, bend * square_root(subset.covariance).T)
+
+
+def _sd_slope(subset: Subset, weights: Floats) -> Floats:
+    links = subset.covariance @ weights
+    return links / (math.sqrt(max(float(links @ weights), 0.0)) or math.inf)
+
+
+def _window(outcomes: Floats, share: float) -> Floats:
+    """Triangular shares of the scenarios around a quantile."""
+    width = max(0.6 * min(share, 1 - share) * len(outcomes), 4.0)
+    shares = np.maximum(width - np.abs(_ranks(outcomes) - quantile_position(share, len(outcomes))), 0.0)
+    return shares / shares.sum()
+
+
+def _ranks(outcomes: Floats) -> Floats:
+    ranks = np.empty(len(outcomes))
+    ranks[np.argsort(outcomes)] = np.arange(len(outcomes))
+    return ranks

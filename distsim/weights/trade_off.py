@@ -1,0 +1,87 @@
+"""The best weights of a subset for any goal in mean and variance: a search along the subset's own frontier."""
+
+import math
+
+from distsim.arrays import Floats, Ints
+from distsim.compiled import inner_kernel, kernel
+from distsim.weights.active_set import Workspace, least_variance
+from distsim.weights.aim import Aim, score, wants_more_mean
+from distsim.weights.universe import MEAN_ROW, Universe
+
+CONVERGED = 1e-13
+
+
+@inner_kernel
+def highest(universe: Universe, items: Ints, gains: Floats, side: float, room: Floats) -> float:
+    """The most of side × gains @ weights within floors and ceilings, by filling the best items first."""
+    total, spare = 0.0, 1.0
+    for at in range(len(items)):
+        floor = universe.floors[items[at]]
+        total, spare = total + side * gains[items[at]] * floor, spare - floor
+        room[at] = universe.ceilings[items[at]] - floor
+    while spare > 0.0:
+        best, gain = -1, -math.inf
+        for at in range(len(items)):
+            if room[at] > 0.0 and side * gains[items[at]] > gain:
+                best, gain = at, side * gains[items[at]]
+        if best < 0:
+            break
+        total, spare = total + gain * min(room[best], spare), spare - room[best]
+        room[best] = 0.0
+    return total
+
+
+@inner_kernel
+def _predicted_level(aim: Aim, space: Workspace, low: float, high: float) -> float:
+    """The best level if the present constraints stay active, for then the variance is a parabola in the mean."""
+    mean, variance, curvature, price = space.moments[0], space.moments[1], space.moments[2], space.prices[MEAN_ROW]
+    for _ in range(52):
+        step = 0.5 * (low + high) - mean
+        predicted = variance + step * (2.0 * price + curvature * step)
+        if wants_more_mean(aim, mean + step, predicted, 2.0 * (price + curvature * step)):
+            low = mean + step
+        else:
+            high = mean + step
+    return 0.5 * (low + high)
+
+
+@kernel
+def best_weights(universe: Universe, aim: Aim, items: Ints, hint: float, cutoff: float, space: Workspace) -> float:
+    """The subset's score, with its weights left in `space`; infinite if it has none, or none that beat `cutoff`.
+
+    `hint` is a guess at the best mean.
+    """
+    if aim.is_plain:
+        return space.moments[1] if least_variance(universe, items, aim.level, cutoff, space) else math.inf
+    means = universe.rows[MEAN_ROW]
+    low = max(aim.level, -highest(universe, items, means, -1.0, space.normal))
+    high = max(highest(universe, items, means, 1.0, space.normal), low)
+    has_tried_low = has_tried_high = False
+    level = min(max(hint, low), high)
+    best, best_level, is_in_space = math.inf, level, False
+    for attempt in range(70):
+        is_in_space = False
+        if least_variance(universe, items, level, math.inf, space):
+            mean, variance = space.moments[0], space.moments[1]
+            found = score(aim, mean, variance)
+            if found <= best:
+                best, best_level, is_in_space = found, level, True
+            if mean > level + CONVERGED:  # the level does not bind, and nothing below this mean is efficient
+                low, has_tried_low = min(mean, high), True
+            if wants_more_mean(aim, mean, variance, 2.0 * space.prices[MEAN_ROW]):
+                low, has_tried_low = min(mean, high), True
+            else:
+                high, has_tried_high = max(mean, low), True
+            level = _predicted_level(aim, space, low, high)
+            if abs(level - mean) < CONVERGED and space.moments[2] > 0.0 and found == best:
+                break
+        else:
+            high, has_tried_high, level = level, True, low
+        if high - low < CONVERGED:
+            break
+        repeats = (has_tried_low and level - low < CONVERGED) or (has_tried_high and high - level < CONVERGED)
+        if repeats or (attempt > 8 and attempt % 2 == 1):
+            level = 0.5 * (low + high)
+    if best < cutoff and not is_in_space:
+        least_variance(universe, items, best_level, math.inf, space)
+    return best if best < cutoff else math.inf

@@ -1,0 +1,62 @@
+"""Some of a problem's items as dense, scaled arrays: all that the compiled weight solvers see."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Floats, Ints
+from distsim.problem.problem import Problem
+
+SUM_ROW, MEAN_ROW = 0, 1
+
+
+class Universe(NamedTuple):
+    """row_low ≤ rows @ weights ≤ row_high. The rows: the sum, the mean, each group's weight, each budget."""
+
+    covariance: Floats
+    floors: Floats
+    ceilings: Floats
+    rows: Floats
+    row_low: Floats
+    row_high: Floats
+
+
+class Scaling:
+    """Brings means and variances near 1, so that the solvers' tolerances hold for data of any size."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        rules, model = problem.constraints, problem.model
+        self.centre = float(np.median(model.mean))
+        self.mean_unit = float(np.abs(model.mean - self.centre).mean()) or abs(self.centre) or 1.0
+        variances = model.covariance.diagonal()
+        self.variance_unit = float(np.median(variances[variances > 0])) if variances.any() else 1.0
+        self.sd_unit = self.variance_unit**0.5
+
+        limited = np.flatnonzero((rules.group_min_weight > 0) | (rules.group_max_weight < 1))
+        cost_units = np.abs(rules.costs).mean(axis=1)
+        cost_units[cost_units == 0] = 1.0
+        self.rows = np.vstack(
+            [
+                np.ones(rules.size),
+                (model.mean - self.centre) / self.mean_unit,
+                rules.group_of == limited[:, None],
+                rules.costs / cost_units[:, None],
+            ]
+        )
+        self.row_low = np.concatenate(
+            [[1, -np.inf], rules.group_min_weight[limited], np.full(len(cost_units), -np.inf)]
+        )
+        self.row_high = np.concatenate([[1, np.inf], rules.group_max_weight[limited], rules.budgets / cost_units])
+
+    def level(self, level: float | None) -> float:
+        """A frontier's level, or else the goal's min_mean, in scaled units."""
+        level = self.problem.goal.min_mean if level is None else level
+        return -np.inf if level is None else (level - self.centre) / self.mean_unit
+
+    def universe(self, items: Ints) -> Universe:
+        rules = self.problem.constraints
+        covariance = self.problem.model.covariance.block(items, items)
+        covariance /= self.variance_unit
+        rows = np.ascontiguousarray(self.rows[:, items])
+        return Universe(covariance, rules.floors[items], rules.ceilings[items], rows, self.row_low, self.row_high)
