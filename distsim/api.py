@@ -1,7 +1,14 @@
-"""solve, frontier and evaluate. This is the only module that reaches into `actors`, and it does so lazily."""
+"""The calls that run something. This is the only module that reaches into `actors`, and it does so lazily."""
 
+import operator
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from importlib import import_module
+from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from distsim.errors import InputError
 from distsim.files.holdings import MAX_LEVELS, read_levels, read_portfolio
@@ -9,18 +16,34 @@ from distsim.files.problem_file import load
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.result import Result
-from distsim.run.driver import LocalRuntime, drive
-from distsim.run.progress import Listener
+from distsim.run.driver import Driver
+from distsim.run.folder import RunFolder
+from distsim.run.placement import Placement
+from distsim.run.progress import Listener, ignore
+from distsim.run.runtime import LocalRuntime, Runtime, UnsendableError
+from distsim.run.threads import cores, one_thread
 from distsim.search.strategy import Job
+
+if TYPE_CHECKING:
+    from actors.runtime import RayRuntime
+    from actors.session import Session
 
 
 def solve(problem: Problem | str | Path, **options: Any) -> Result:
-    """The best portfolio and the runners-up."""
-    return _run(Job(_as_problem(problem)), None, **options)
+    """The best portfolio and the runners-up.
+
+    `workers` is a number of Ray workers, 0 for this process, "all" for one a core, or "auto" (the default),
+    which starts them only if the job will repay it. `address` joins a cluster. `out` is a folder for the
+    result and for checkpoints, from which `resume=True` carries on. `progress` is called with each `Progress`.
+    Any other keyword is a key of `Search`, such as seed or time_limit.
+
+    After Ctrl-C the result is the best so far, with the status "interrupted".
+    """
+    return _run(Job(_as_problem(problem)), None, [], **options)
 
 
 def frontier(problem: Problem | str | Path, points: int | None = None, levels: Any = None, **options: Any) -> Result:
-    """The mean against the goal's risk measure. The goal's limits on those two are set aside."""
+    """The mean against the goal's risk measure. The goal's limits on those two are set aside. Options as `solve`."""
     problem = _as_problem(problem)
     if points is not None and levels is not None:
         raise InputError("give either points or levels, not both")
@@ -28,26 +51,55 @@ def frontier(problem: Problem | str | Path, points: int | None = None, levels: A
         raise InputError(f"points = {points!r}: supply a whole number from 2 to {MAX_LEVELS:,}")
     if problem.model.valuation == "coverage" and (points is not None or levels is not None):
         raise InputError("a coverage frontier has no mean, so it takes neither points nor levels")
-    varied = problem.replace(goal=problem.goal.for_frontier())
-    result = _run(Job(varied, True, None if levels is None else read_levels(levels), points), None, **options)
+    varied, notes = problem.replace(goal=problem.goal.for_frontier()), []
     if dropped := [key for key in problem.goal.given() if key not in varied.goal.given()]:
-        result.notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
-    return result
+        notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
+    return _run(Job(varied, True, None if levels is None else read_levels(levels), points), None, notes, **options)
 
 
 def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
-    """Simulate a portfolio and check it against the rules and limits."""
+    """Simulate a portfolio and check it against the rules and limits. Options as `solve`."""
     problem = _as_problem(problem)
-    return _run(Job(problem), read_portfolio(problem, portfolio), **options)
+    return _run(Job(problem), read_portfolio(problem, portfolio), [], **options)
+
+
+def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None = None, **keys: Any) -> Any:
+    """`distsim.analysis.calibration.expected_calibration`, with its simulations spread over workers."""
+    from distsim.analysis.calibration import expected_calibration
+
+    with one_thread(), _runtime(workers, address, ignore) as runtime:
+        return expected_calibration(*arguments, spread=runtime.spread, **keys)
+
+
+@contextmanager
+def cluster(address: str | None = None, workers: int | str | None = None) -> Iterator["Session"]:
+    """One Ray session for all the calls in the block: on this machine, or the cluster at `address`."""
+    count = _worker_count("all" if workers is None else workers, least=1)
+    sessions = _sessions()
+    if (shared := _shared_session(address)) is not None:
+        yield shared
+        return
+    session = sessions.Session(address, count)
+    try:
+        session.wait()
+        sessions.Session.shared = session
+        yield session
+    finally:
+        sessions.Session.shared = None
+        session.close()
 
 
 def _as_problem(problem: Problem | str | Path) -> Problem:
+    if not isinstance(problem, Problem | str | Path):
+        raise InputError(f"expected a Problem or the path of a problem file, not a {type(problem).__name__}")
     return problem if isinstance(problem, Problem) else load(problem)
 
 
 def _run(
     job: Job,
     portfolio: Portfolio | None,
+    notes: Sequence[str],
+    /,
     *,
     workers: int | str = "auto",
     address: str | None = None,
@@ -56,8 +108,102 @@ def _run(
     progress: Listener | None = None,
     **search: Any,
 ) -> Result:
-    """Any other keyword is a key of `Search`, such as seed or time_limit."""
+    if resume and out is None:
+        raise InputError("resume needs the folder of the run to carry on: give out (--out) too")
     given = {key: value for key, value in search.items() if value is not None}
-    problem = job.problem.replace(search=job.problem.search.replace(**given))
-    job = Job(problem, job.is_frontier, job.levels, job.points)
-    return Result(**vars(drive(job, LocalRuntime(), progress or (lambda _: None), portfolio)))
+    problem, tell = job.problem.replace(search=job.problem.search.replace(**given)), progress or ignore
+    driver = Driver(replace(job, problem=problem), tell, portfolio)
+    with ExitStack() as stack:
+        if out is not None:
+            driver.folder = RunFolder(Path(out), driver.identity)
+            stack.enter_context(driver.folder.opened(resume, portfolio and portfolio.holdings(problem.ids)))
+        runtime = stack.enter_context(_runtime(workers, address, tell))
+        result = Result(**vars(driver.run(runtime)))
+        result.notes += notes
+        if isinstance(runtime, Placement) and runtime.obstacle:
+            result.warnings.append(f"this ran in one process, since {runtime.obstacle}")
+        if out is not None:
+            result.save(out)
+    return result
+
+
+@contextmanager
+def _runtime(workers: int | str, address: str | None, tell: Listener) -> Iterator[Runtime]:
+    count = _worker_count(workers, least=0)
+    if count == 0 and address is not None:
+        raise InputError("workers = 0 runs in this process, so it takes no address")
+    is_automatic = workers == "auto" and address is None
+    is_ray_up = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+    if count == 0 or (is_automatic and is_ray_up and _is_inside_task()):
+        yield LocalRuntime()
+        return
+    on_ray = _OnRay(address, count, tell)
+    try:
+        yield Placement(on_ray, cores() if is_automatic and not is_ray_up else None, is_optional=is_automatic)
+    finally:
+        on_ray.close()
+
+
+class _OnRay:
+    """The `Workers` of one call: those of the enclosing `cluster`, or else of a session that ends with the call."""
+
+    def __init__(self, address: str | None, count: int | None, tell: Listener) -> None:
+        self.address, self.count, self.tell = address, count, tell
+        self._session: Session | None = None
+        self._cleanup = ExitStack()
+        self.close = self._cleanup.close
+
+    @property
+    def session(self) -> "Session":
+        self._session = self._session or _shared_session(self.address)
+        if self._session is None:
+            self._session = _sessions().Session(self.address, self.count)
+            self._cleanup.callback(self._session.close)
+        return self._session
+
+    def start(self) -> bool:
+        return self.session.is_up
+
+    def runtime(self) -> "RayRuntime":
+        runtime = self.session.runtime(self.count, self.tell)
+        self._cleanup.callback(runtime.close)
+        return runtime
+
+
+def _worker_count(workers: Any, least: int) -> int | None:
+    """None is one for each core."""
+    if isinstance(workers, str) and workers in ("auto", "all"):
+        return None
+    try:
+        count = int(workers) if isinstance(workers, str) else operator.index(workers)
+    except (TypeError, ValueError):
+        count = -1
+    if count < least or isinstance(workers, bool):
+        raise InputError(f"workers = {workers!r}: supply a whole number from {least}, 'auto' or 'all'")
+    return count
+
+
+def _is_inside_task() -> bool:
+    """The caller has then spread the work already."""
+    ray = sys.modules["ray"]
+    return bool(ray.get_runtime_context().worker.mode == ray.WORKER_MODE)
+
+
+def _shared_session(address: str | None) -> "Session | None":
+    shared: Session | None = _sessions().Session.shared
+    if shared is not None and address not in (None, "auto", shared.address):
+        raise InputError(
+            f"address = '{address}': this is inside a `cluster` block for {shared.address or 'this machine'}"
+        )
+    return shared
+
+
+def _sessions() -> Any:
+    """`actors.session`, unless a module of the user's would be imported in its place, here or by Ray's workers."""
+    rivals = (PathFinder.find_spec("actors", folders) for folders in ([str(Path.cwd())], sys.path))
+    for origin in (spec.origin for spec in rivals if spec and spec.origin):
+        if not Path(origin).with_name("parcels.py").exists():
+            raise UnsendableError(
+                f"{origin} hides distsim's own package 'actors', which workers need; rename it, or use workers = 0"
+            )
+    return import_module("actors.session")

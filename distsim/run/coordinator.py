@@ -10,7 +10,7 @@ from typing import Any
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.run.conclusion import conclude, evaluate
-from distsim.run.executor import Executor
+from distsim.run.executor import Executor, OutOfTime
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
 from distsim.simulation.judge import Judge
@@ -63,13 +63,19 @@ class Coordinator:
         if not (units := self.strategy.plan(state.search, state.rounds)):
             return replace(state, stopped_by="finished")
         limit = self.job.problem.search.time_limit
-        outputs = self.executor.run_units(units, limit - state.seconds if limit and state.rounds else None)
-        if outputs is None:
+
+        def seconds_left() -> float | None:
+            return limit - state.seconds - (time.perf_counter() - began) if limit and state.rounds else None
+
+        judge = Judge(self.job.problem, lambda task, work: self.executor.run_tasks(task, work, seconds_left()))
+        try:
+            if (outputs := self.executor.run_units(units, seconds_left())) is None:
+                raise OutOfTime
+            search = self.strategy.merge(state.search, outputs, judge)
+        except OutOfTime:
             # Half a round is dropped, so that the number of rounds says how to repeat the run.
             return replace(state, seconds=state.seconds + time.perf_counter() - began, stopped_by="time limit")
 
-        judge = self._judge()
-        search = self.strategy.merge(state.search, outputs, judge)
         counts = Counter(state.counts)
         for addition in (judge.counts, {"units": len(units)}, *(output.counts for output in outputs)):
             counts.update(addition)

@@ -1,76 +1,130 @@
-"""The driver's side of a run: it asks a coordinator for one round after another."""
+"""The driver's side of a run: it asks a coordinator for one round after another, and keeps each state."""
 
 import time
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
-
-from threadpoolctl import threadpool_limits
+from functools import cached_property
+from typing import Any
 
 from distsim.compiled import announcing_compilation
+from distsim.errors import InfeasibleError
 from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.fingerprint import digest, fingerprint
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.run.comparison import nominal_choice, nominal_job
-from distsim.run.coordinator import Coordinator
-from distsim.run.executor import InProcess
+from distsim.run.coordinator import RunState
+from distsim.run.folder import RunFolder, identity_of
 from distsim.run.progress import Listener, Progress
 from distsim.run.provenance import settings_of, versions
+from distsim.run.runtime import LocalRuntime, Runtime
+from distsim.run.threads import one_thread
 from distsim.search.strategy import Job
 
-
-class Runtime(Protocol):
-    """Where a run happens."""
-
-    def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]: ...
-
-    def coordinator(self, job: Job, job_id: str) -> Coordinator: ...
-
-
-class LocalRuntime:
-    def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        return [function(argument) for argument in arguments]
-
-    def coordinator(self, job: Job, job_id: str) -> Coordinator:
-        return Coordinator(job, InProcess(job, job_id))
+# After Ctrl-C the best so far is wanted at once, so it is simulated with at most these many runs.
+HASTY_RUNS = 5_000
+HASTY_SLOW_RUNS = 100
 
 
 def drive(job: Job, runtime: Runtime, tell: Listener, portfolio: Portfolio | None = None) -> RunRecord:
     """Search, or with `portfolio` only evaluate it."""
-    began = time.perf_counter()
-    inputs, settings = fingerprint(job.problem), settings_of(job)
-    job_id = digest([inputs, settings])
-    compiling = Progress("compiling", "compiling the search for this machine; this happens once")
-    # Threads would make the last bits depend on the number of cores.
-    with threadpool_limits(1), announcing_compilation(lambda: tell(compiling)):
-        if portfolio is None:
-            refuse_conflicts(job.problem)
-        model = job.problem.model.prepare(job.problem.search.seed, runtime.spread)
-        job = replace(job, problem=job.problem.replace(model=model))
-        coordinator = runtime.coordinator(job, job_id)
-        record = (
-            _search(job, job_id, coordinator, runtime, tell) if portfolio is None else coordinator.evaluate(portfolio)
-        )
-    record.warnings = list(dict.fromkeys([*model.notes.warnings, *record.warnings]))
-    record.settings, record.fingerprint, record.versions = settings, inputs, versions()
-    record.items = job.problem.ids
-    record.seconds = {"total": time.perf_counter() - began, **record.seconds}
-    return record
+    return Driver(job, tell, portfolio).run(runtime)
 
 
-def _search(job: Job, job_id: str, coordinator: Coordinator, runtime: Runtime, tell: Listener) -> RunRecord:
-    coordinator.warm()
-    state = coordinator.start()
-    while not state.stopped_by:
-        tell(Progress("searching", "", state.rounds, state.seconds, state.best))
-        state = coordinator.advance(state)
-    rivals = []
-    if nominal := nominal_job(job):
-        tell(Progress("comparing", f"solving the {job.problem.model.nominal_label} problem for comparison"))
-        rivals = nominal_choice(nominal, runtime.coordinator(nominal, f"{job_id} nominal"), state.rounds)
-    tell(Progress("simulating", "simulating the finalists"))
-    record = coordinator.conclude(state, rivals)
-    if nominal and not rivals:
-        record.notes.append(f"the {job.problem.model.nominal_label} problem gave no feasible portfolio to compare with")
-    return record
+class Driver:
+    def __init__(self, job: Job, tell: Listener, portfolio: Portfolio | None = None) -> None:
+        self.began = time.perf_counter()
+        self.job, self.tell, self.portfolio = job, tell, portfolio
+        self.inputs, self.settings = fingerprint(job.problem), settings_of(job)
+        self.job_id = digest([self.inputs, self.settings])
+        self.folder: RunFolder | None = None
+        self.state: RunState | None = None
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        command = "evaluate" if self.portfolio is not None else "frontier" if self.job.is_frontier else "solve"
+        return identity_of(command, self.settings, self.inputs)
+
+    def run(self, runtime: Runtime) -> RunRecord:
+        compiling = Progress("compiling", "compiling the search for this machine; this happens once")
+        with one_thread(), announcing_compilation(lambda: self.tell(compiling)):
+            try:
+                record = self._complete(runtime)
+            except BaseException as error:
+                if self.folder and self.state:
+                    self.folder.save(self.state, is_last=True)
+                if not is_interruption(error):
+                    raise
+                runtime.stop_work()
+                record = self._best_so_far()
+        self._describe(record, runtime.usage())
+        return record
+
+    def _complete(self, runtime: Runtime) -> RunRecord:
+        problem = self.job.problem
+        if self.portfolio is None:
+            refuse_conflicts(problem)
+        model = problem.model.prepare(problem.search.seed, runtime.spread)
+        self.job = job = replace(self.job, problem=problem.replace(model=model))
+        coordinator = runtime.coordinator(job, self.job_id)
+        if self.portfolio is not None:
+            self.tell(Progress("simulating", "simulating the portfolio"))
+            return coordinator.evaluate(self.portfolio)
+
+        coordinator.warm()
+        self.state = state = (self.folder and self.folder.resumed) or coordinator.start()
+        while not state.stopped_by:
+            self.tell(Progress("searching", "", state.rounds, state.seconds, state.best))
+            self.state = state = coordinator.advance(state)
+            if self.folder:
+                self.folder.save(state, is_last=bool(state.stopped_by))
+        rivals = []
+        if nominal := nominal_job(job):
+            self.tell(Progress("comparing", f"solving the {model.nominal_label} problem for comparison"))
+            rivals = nominal_choice(nominal, runtime.coordinator(nominal, f"{self.job_id} nominal"), state.rounds)
+        self.tell(Progress("simulating", "simulating the finalists"))
+        record = coordinator.conclude(state, rivals)
+        if nominal and not rivals:
+            record.notes.append(f"the {model.nominal_label} problem gave no feasible portfolio to compare with")
+        return record
+
+    def _best_so_far(self) -> RunRecord:
+        """Concluded in this process, which needs nothing of workers that were stopped in mid-call."""
+        if self.state is None or not self.state.rounds:
+            raise KeyboardInterrupt from None
+        self.tell(Progress("simulating", "interrupted: simulating the best so far; Ctrl-C again quits"))
+        problem = self.job.problem
+        runs = min(problem.search.deep_runs, HASTY_SLOW_RUNS if problem.model.is_slow else HASTY_RUNS)
+        fast_runs = min(problem.search.fast_runs, runs)
+        search = problem.search.replace(fast_runs=fast_runs, deep_runs=runs, max_deep_runs=runs, bound=False)
+        job = replace(self.job, problem=problem.replace(search=search))
+        try:
+            record = LocalRuntime().coordinator(job, self.job_id).conclude(self.state)
+        except InfeasibleError:
+            raise KeyboardInterrupt from None
+        record.status = "interrupted"
+        advice = "; resume it to finish" if self.folder else ""
+        record.notes.append(f"interrupted after round {self.state.rounds}: this is the best so far{advice}")
+        return record
+
+    def _describe(self, record: RunRecord, usage: dict[str, int]) -> None:
+        warnings = [*self.job.problem.model.notes.warnings, *record.warnings]
+        if self.folder:
+            record.notes += self.folder.notes
+            warnings += self.folder.warnings
+        if 0 < (units := record.counts.get("widest_round", 0)) < usage["workers"]:
+            warnings.append(
+                f"a round had at most {units:,} units of work for {usage['workers']:,} workers, so some stood idle; "
+                "raise search.starts, or use fewer workers"
+            )
+        record.warnings = list(dict.fromkeys(warnings))
+        record.counts |= usage
+        record.settings, record.fingerprint, record.versions = self.settings, self.inputs, versions()
+        record.items = self.job.problem.ids
+        record.seconds = {"total": time.perf_counter() - self.began, **record.seconds}
+
+
+def is_interruption(error: BaseException | None) -> bool:
+    """Ctrl-C in compiled code comes out as a SystemError that it caused."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)

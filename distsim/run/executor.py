@@ -2,12 +2,17 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 from distsim.problem.problem import Problem
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Bundle, Job
 from distsim.weights.cache import SharedStore, WeightCache
+
+
+class OutOfTime(Exception):
+    """The time limit came before the work was done."""
 
 
 class Executor(Protocol):
@@ -19,7 +24,10 @@ class Executor(Protocol):
     def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
         """The outputs, or None if they are not all there within `seconds`."""
 
-    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]: ...
+    def run_tasks(
+        self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
+    ) -> list[Any]:
+        """function(problem, argument) for each argument. Raises OutOfTime after `seconds`."""
 
 
 class Workbench:
@@ -51,12 +59,20 @@ class InProcess:
         self.workbench.strategy.warm()
 
     def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
-        began, outputs = time.perf_counter(), []
-        for unit in units:
-            if seconds is not None and time.perf_counter() - began > seconds:
-                return None
-            outputs.append(self.workbench.run(unit))
-        return outputs
+        try:
+            return self.each(self.workbench.run, units, seconds)
+        except OutOfTime:
+            return None
 
-    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        return [function(self.job.problem, argument) for argument in arguments]
+    def run_tasks(
+        self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
+    ) -> list[Any]:
+        return self.each(partial(function, self.job.problem), arguments, seconds)
+
+    def each(self, function: Callable[[Any], Any], pieces: Sequence[Any], seconds: float | None) -> list[Any]:
+        began, answers = time.perf_counter(), []
+        for piece in pieces:
+            if seconds is not None and time.perf_counter() - began > seconds:
+                raise OutOfTime
+            answers.append(function(piece))
+        return answers

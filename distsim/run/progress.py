@@ -6,13 +6,21 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """`stage` is "compiling", "starting", "searching", "comparing" or "simulating"."""
+    """`stage` is "compiling", "starting", "searching", "comparing", "simulating" or "experimenting".
+
+    An experiment has finished `rounds` of its `total` cells.
+    """
 
     stage: str
     message: str = ""
     rounds: int = 0
     seconds: float = 0.0
     best: float | None = None
+    total: int | None = None
 
 
 Listener = Callable[[Progress], None]
+
+
+def ignore(_: Progress) -> None:
+    """The listener of a run that nobody watches."""

@@ -1,0 +1,94 @@
+"""Hands work to whichever lane is free, and puts the answers back in order. A lane is a worker, or a slot for tasks."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+
+from actors.parcels import reply, unpack
+from distsim.run.executor import OutOfTime
+
+MOST_LOSSES = 3  # of lanes, to one piece of work
+BATCH_SECONDS_A_LANE = 0.002  # short pieces go in batches, so that calls take a small share of the dispatcher's time
+SHORTEST_BATCH_SECONDS = 0.04
+WAVES = 3  # a batch is at most a lane's share of what is left, over this
+
+# Starts a batch on a lane. The call answers with (packed answers, seconds taken).
+Submit = Callable[[Any, list[Any]], Any]
+
+
+class LanesLost(Exception):
+    """The processes that were to do the work have died."""
+
+
+class Dispatcher:
+    """`pace` is the seconds that a piece has lately taken; it only decides the size of batches."""
+
+    def __init__(self, submit: Submit, lanes: Sequence[Hashable], prefetch: bool, pace: float | None = None) -> None:
+        self.submit, self.prefetch, self.pace = submit, prefetch, pace
+        self.load = dict.fromkeys(lanes, 0)
+        self.used: set[Hashable] = set()
+        self.lost: set[Hashable] = set()
+        self.running: dict[Any, tuple[Hashable, list[int]]] = {}
+        self._waiting: deque[int] = deque()
+        self._losses: Counter[int] = Counter()
+
+    def run(self, pieces: Sequence[Any], seconds: float | None = None) -> list[Any]:
+        deadline = None if seconds is None else time.perf_counter() + seconds
+        answers: list[Any] = [None] * len(pieces)
+        self._waiting.extend(range(len(pieces)))
+        while self._waiting or self.running:
+            self._hand_out(pieces)
+            for call in self._finished(deadline):
+                self._collect(call, answers)
+        return answers
+
+    def _hand_out(self, pieces: Sequence[Any]) -> None:
+        if not self.load:
+            raise LanesLost
+        for depth in range(1 + self.prefetch):
+            for lane in [lane for lane, load in self.load.items() if load == depth]:
+                # The last pieces go only to idle lanes, so that none waits behind a long one.
+                if len(self._waiting) <= depth * len(self.load):
+                    return
+                batch = [self._waiting.popleft() for _ in range(self._batch_size())]
+                self.running[self.submit(lane, [pieces[at] for at in batch])] = lane, batch
+                self.load[lane] += 1
+
+    def _batch_size(self) -> int:
+        if not self.pace:
+            return 1
+        seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_A_LANE * len(self.load))
+        return max(min(int(seconds / self.pace), len(self._waiting) // (WAVES * len(self.load))), 1)
+
+    def _finished(self, deadline: float | None) -> list[Any]:
+        calls = list(self.running)
+        done, _ = ray.wait(calls, timeout=None if deadline is None else max(deadline - time.perf_counter(), 0))
+        if not done or (deadline is not None and self._waiting and time.perf_counter() > deadline):
+            raise OutOfTime
+        return done if len(calls) <= 4 else ray.wait(calls, num_returns=len(calls), timeout=0)[0] or done
+
+    def _collect(self, call: Any, answers: list[Any]) -> None:
+        lane, batch = self.running.pop(call)
+        try:
+            packed, seconds = reply(call)
+        except RayError:
+            self._give_up_lane(lane, batch)
+            return
+        for at, answer in zip(batch, unpack(packed), strict=True):
+            answers[at] = answer
+        self.pace = seconds / len(batch) if self.pace is None else 0.8 * self.pace + 0.2 * seconds / len(batch)
+        self.used.add(lane)
+        if lane in self.load:
+            self.load[lane] -= 1
+
+    def _give_up_lane(self, lane: Hashable, batch: list[int]) -> None:
+        self.lost.add(lane)
+        self.load.pop(lane, None)
+        self._losses.update(batch)
+        if any(self._losses[at] >= MOST_LOSSES for at in batch):
+            raise LanesLost
+        self._waiting.extendleft(reversed(batch))

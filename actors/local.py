@@ -1,0 +1,83 @@
+"""The one way in which a local Ray is started: it listens on loopback alone, and calls nothing beyond this machine.
+
+Left to itself, Ray listens on the outward interface and asks cloud metadata addresses where it is running.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from unittest.mock import patch
+
+from distsim.errors import DistsimError
+from distsim.run.threads import environment
+
+LOOPBACK_ONLY = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ENABLE_AUTO_CONNECT": "0",
+    "RAY_AUTH_MODE": "token",
+}
+QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+LONGEST_FOLDER = 24  # Ray's socket paths add about 70 bytes, and end at about 100
+
+
+@contextmanager
+def local_ray(cpus: int) -> Iterator[None]:
+    """Start Ray on this machine, and end all its processes afterwards. They also end with the calling thread."""
+    with loopback_only() as folder:
+        import ray
+
+        try:
+            ray.init(
+                address="local",
+                include_dashboard=False,
+                num_cpus=cpus,
+                num_gpus=0,
+                resources={"TPU": 0},
+                _temp_dir=folder,
+                # Nothing reads the metrics or the task events, and they cost a little on every call.
+                _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
+                **QUIET,
+            )
+            yield
+        finally:
+            ray.shutdown(wait_for_processes=True)
+
+
+@contextmanager
+def loopback_only() -> Iterator[str]:
+    """Keeps any Ray that is started in the block on this machine. Gives a scratch folder for its files."""
+    is_short = len(tempfile.gettempdir()) <= LONGEST_FOLDER or os.name == "nt"
+    folder = tempfile.mkdtemp(prefix="ds", dir=None if is_short else "/tmp")
+    private = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_TMPDIR": folder}
+    try:
+        with environment(LOOPBACK_ONLY | private):
+            from ray._private.node import Node
+
+            if not hasattr(Node, "start_api_server"):
+                raise DistsimError("this version of Ray cannot be kept off the network; install ray 2.61")
+            _reread_environment()
+            with patch.object(Node, "start_api_server", lambda *_, **__: None):
+                yield folder
+    finally:
+        if "ray" in sys.modules:
+            _reread_environment()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _reread_environment() -> None:
+    """Ray reads these once, and the caller may have imported it before us, or use it after us."""
+    from ray._private import ray_constants as constants
+    from ray._private.authentication_test_utils import reset_auth_token_state
+
+    is_networked = constants.env_bool(constants.ENABLE_RAY_CLUSTERS_ENV_VAR, not constants.IS_WINDOWS_OR_OSX)
+    constants.ENABLE_RAY_CLUSTER = is_networked
+    constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
+    reset_auth_token_state()

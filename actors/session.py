@@ -1,0 +1,129 @@
+"""A connection to Ray and the actors on it, for one run or for many."""
+
+import os
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, ClassVar
+
+from actors.local import QUIET, local_ray
+from distsim.errors import DistsimError, InputError
+from distsim.run.progress import Listener, Progress
+from distsim.run.threads import cores, environment
+
+if TYPE_CHECKING:
+    from actors.crew import Crew
+    from actors.runtime import RayRuntime
+
+MOST_WORKERS_A_CORE = 4
+CONNECT_SECONDS = 10
+
+
+class Session:
+    """Starts a local Ray, joins the cluster at `address`, or uses the Ray that the caller has started.
+
+    It comes up on a thread of its own, so that the caller can compile or search meanwhile, and so that
+    Ctrl-C cannot leave a Ray half started. `workers=None` is one worker for each core.
+    """
+
+    shared: ClassVar["Session | None"] = None  # that of the enclosing `with ds.cluster()`
+
+    def __init__(self, address: str | None = None, workers: int | None = None) -> None:
+        if address == "auto":
+            address = os.environ.get("RAY_ADDRESS") or address
+        self.address = None if address == "local" else address
+        self._workers = workers
+        self._crew: Future[Crew] = Future()
+        self._closing = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, args=[self._connection()], name="ray", daemon=True)
+        self._keeper.start()
+
+    @property
+    def is_up(self) -> bool:
+        return self._crew.done()
+
+    def wait(self) -> "Crew":
+        while not wait([self._crew], timeout=0.5).done:
+            pass
+        return self._crew.result()
+
+    def runtime(self, workers: int | None, tell: Listener) -> "RayRuntime":
+        """Where one call's jobs run, on at most `workers` of this session's."""
+        if not self.is_up:
+            tell(Progress("starting", f"joining Ray at {self.address}" if self.address else "starting Ray"))
+        crew = self.wait()
+        from actors.runtime import RayRuntime
+
+        return RayRuntime(crew, workers or self._workers, tell, may_scale=self.address is not None)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._keeper.join()
+
+    def __repr__(self) -> str:
+        return f"Session({self.address or 'this machine'}, {self.wait().size} workers)"
+
+    def _connection(self) -> AbstractContextManager[None]:
+        if _ray_is_running():
+            return nullcontext()
+        if self.address:
+            return _joined(self.address)
+        if self._workers and self._workers > (most := MOST_WORKERS_A_CORE * cores()):
+            raise InputError(f"workers = {self._workers}: this machine has {cores()} cores, so supply at most {most}")
+        return local_ray(self._workers or cores())
+
+    def _keep(self, connection: AbstractContextManager[None]) -> None:
+        try:
+            with connection:
+                from actors.crew import Crew
+
+                crew = Crew(self._workers)
+                try:
+                    crew.refresh()
+                    self._crew.set_result(crew)
+                    self._closing.wait()
+                finally:
+                    crew.dismiss()
+        except DistsimError as error:
+            self._crew.set_exception(error)
+        except BaseException as error:
+            if not self._crew.done():
+                failure = DistsimError(f"Ray could not be started or joined: {error}; workers = 0 runs without it")
+                failure.__cause__ = error
+                self._crew.set_exception(failure)
+
+
+def _ray_is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    _check_address(address)
+    # Under `uv run`, Ray would otherwise upload the current folder to the cluster.
+    with environment({"RAY_ENABLE_AUTO_CONNECT": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}):
+        import ray
+    try:
+        ray.init(address=address, **QUIET)
+    except ConnectionError as error:
+        raise InputError(f"address = '{address}': no running Ray cluster could be joined: {error}") from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+def _check_address(address: str) -> None:
+    """Ray itself would go on trying a wrong address for many minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdecimal() or int(port) > 65_535:
+        raise InputError(f"address = '{address}': supply 'auto' or the head's host:port, from a node of the cluster")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
+    except OSError as error:
+        raise InputError(f"address = '{address}': nothing answers there ({error.strerror or error})") from None

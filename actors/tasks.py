@@ -1,0 +1,118 @@
+"""Remote tasks: simulations, pilot runs and the cells of an experiment. Only they reserve a CPU."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import ray
+from ray.exceptions import RayError
+
+from actors.dispatch import Dispatcher, LanesLost
+from actors.parcels import Ticket, pack_with_code, reply, unpack
+from distsim.errors import DistsimError
+from distsim.problem.portfolio import Portfolio
+from distsim.run.threads import keep_to_one_thread
+from distsim.search.strategy import Job
+from distsim.simulation.tasks import Task, draw_and_reduce, for_reporting
+
+CRASHED = "a worker process died every time that it ran this work; it may have run out of memory"
+WARMING_TRIES = 4
+
+
+def _apply(ticket: Ticket, work: bytes) -> tuple[bytes, float]:
+    keep_to_one_thread()
+    shared, (function, arguments) = ticket.open(), unpack(work)
+    began = time.perf_counter()
+    answers = [function(shared, argument) for argument in arguments]
+    return pack_with_code(answers), time.perf_counter() - began
+
+
+_task = ray.remote(num_cpus=1, max_retries=2)(_apply)
+
+
+def run_tasks(
+    ticket: Ticket,
+    function: Callable[[Any, Any], Any],
+    arguments: Sequence[Any],
+    slots: int,
+    prefetch: bool,
+    seconds: float | None = None,
+) -> list[Any]:
+    """function(what the ticket names, argument) for each argument, in order.
+
+    A prefetched task would run at once on a spare CPU, so `prefetch` is for when there is none.
+    """
+
+    def submit(_: int, batch: list[Any]) -> Any:
+        return _task.remote(ticket, pack_with_code((function, batch)))
+
+    dispatcher = Dispatcher(submit, range(slots), prefetch)
+    try:
+        return dispatcher.run(arguments, seconds)
+    except LanesLost:
+        raise DistsimError(CRASHED) from None
+    finally:
+        for call in dispatcher.running:
+            ray.cancel(call)
+
+
+def as_finished(
+    work: Sequence[tuple[Ticket, Any]], function: Callable[[Any, Any], Any], slots: Callable[[], int]
+) -> Iterator[tuple[int, Any]]:
+    """(position, answer) for long and independent tasks. One that kills its process answers with a DistsimError."""
+    waiting, running = enumerate(work), {}
+    try:
+        while True:
+            for at, (ticket, argument) in islice(waiting, max(slots() - len(running), 0)):
+                running[_task.remote(ticket, pack_with_code((function, [argument])))] = at
+            if not running:
+                return
+            for call in ray.wait(list(running), timeout=1)[0]:
+                try:
+                    [answer] = unpack(reply(call)[0])
+                except RayError:
+                    answer = DistsimError(CRASHED)
+                yield running.pop(call), answer
+    finally:
+        for call in running:
+            ray.cancel(call, force=True)
+
+
+def warm_tasks(ticket: Ticket, processes: int) -> None:
+    """Have Ray start the processes that will run a job's simulations, and have each load the job."""
+    seen: set[tuple[str, int]] = set()
+    for attempt in range(WARMING_TRIES):
+        # A warm process pauses, so that the next task has to go to another.
+        pauses = [0.02 + 0.4 * attempt if processes > 1 else 0.0] * processes
+        seen.update(run_tasks(ticket, _warm, pauses, processes, prefetch=False))
+        if len(seen) >= processes:
+            return
+
+
+def on_problem(function: Callable[[Any, Any], Any]) -> Callable[[Job, Any], Any]:
+    """A function of the problem, as one of the job."""
+    return partial(_on_problem, function)
+
+
+def call(function: Callable[[Any], Any], argument: Any) -> Any:
+    """For a ticket that names a function."""
+    return function(argument)
+
+
+def _on_problem(function: Callable[[Any, Any], Any], job: Job, argument: Any) -> Any:
+    return function(job.problem, argument)
+
+
+def _warm(job: Job, pause: float) -> tuple[str, int]:
+    """A tiny simulation makes the model's imports happen now. Its faults are for the real one to report."""
+    model = job.problem.model
+    if not model.is_slow and model.valuation == "items":
+        with suppress(Exception):
+            draw_and_reduce(job.problem, (Task([Portfolio.of(np.zeros(1))], "report", 0, 100), for_reporting))
+    time.sleep(pause)
+    return ray.get_runtime_context().get_node_id(), os.getpid()

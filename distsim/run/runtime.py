@@ -1,0 +1,68 @@
+"""Where a run happens: the interface that the driver uses, and its in-process form."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
+
+from distsim.errors import InputError
+from distsim.problem.portfolio import Portfolio
+from distsim.records import RunRecord
+from distsim.run.coordinator import Coordinator, RunState
+from distsim.run.executor import InProcess
+from distsim.search.strategy import Job, Outcome
+
+
+class UnsendableError(InputError):
+    """Something in a problem, such as an open file that a user's function holds, cannot reach another process."""
+
+
+class Coordinating(Protocol):
+    """A `Coordinator`, here or behind an actor."""
+
+    def warm(self) -> None: ...
+
+    def start(self) -> RunState: ...
+
+    def advance(self, state: RunState) -> RunState: ...
+
+    def outcome(self, state: RunState) -> Outcome: ...
+
+    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord: ...
+
+    def evaluate(self, portfolio: Portfolio) -> RunRecord: ...
+
+
+class Runtime(Protocol):
+    def coordinator(self, job: Job, job_id: str) -> Coordinating: ...
+
+    def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        """function(argument) for each argument, in order."""
+
+    def as_finished(
+        self, function: Callable[[Any, Any], Any], work: Sequence[tuple[Any, Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        """(position, function(*pair)) for each pair, in any order. The first of a pair may be large, and shared."""
+
+    def usage(self) -> dict[str, int]:
+        """The `workers` and `nodes` used so far."""
+
+    def stop_work(self) -> None:
+        """End whatever is still running elsewhere."""
+
+
+class LocalRuntime:
+    def coordinator(self, job: Job, job_id: str) -> Coordinator:
+        return Coordinator(job, InProcess(job, job_id))
+
+    def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return [function(argument) for argument in arguments]
+
+    def as_finished(
+        self, function: Callable[[Any, Any], Any], work: Sequence[tuple[Any, Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        return ((at, function(*pair)) for at, pair in enumerate(work))
+
+    def usage(self) -> dict[str, int]:
+        return {"workers": 0, "nodes": 1}
+
+    def stop_work(self) -> None:
+        pass
