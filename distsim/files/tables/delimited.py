@@ -12,6 +12,7 @@ SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
 _FIGURE = re.compile(r"\s*[-+−($€£]*\d[\d.,]*(?:[eE][-+]?\d+)?\s*[%)€]?\s*")
+_GUARD = re.compile(r"""^="([^"]*)"$|^'(?=[-=+@])""")
 _END = "\0"  # never in decoded text; an open quote swallows it
 
 
@@ -37,16 +38,17 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _records(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with its first line, less the Markdown fences around a pasted table."""
     reader = csv.reader(chain(_lines(text), [_END]), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line, guarded = 1, any(guard in text for guard in ('="', "'=", "'+", "'-", "'@"))
     try:
         for cells in reader:
             if cells == [_END]:
                 return
             if cells and cells[-1].endswith(_END):
                 break
-            if cells:
-                yield line, _unguarded(cells) if cells[0].startswith('="') else cells
+            if cells and not (len(cells) == 1 and cells[0].startswith("```")):
+                yield line, _unguarded(cells) if guarded else cells
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{origin}, line {line}: a cell is too long; is a quote left open?") from None
@@ -54,8 +56,8 @@ def _records(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list
 
 
 def _unguarded(cells: list[str]) -> list[str]:
-    """Exports write ="007" to stop Excel from dropping the zeros."""
-    return [re.sub(r'^="([^"]*)"$', r"\1", cell) for cell in cells]
+    """Exports write ="007" to keep the zeros, and '=1+1 to stop a spreadsheet from running it."""
+    return [_GUARD.sub(r"\1", cell) for cell in cells]
 
 
 def _find_delimiter(text: str) -> str:

@@ -13,10 +13,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 # What other code pages look like when read as Western European: runs of accents, or signs inside words.
-_GARBLED = re.compile(r"[À-ÿ]{4}|[^\W\d][£¥¹³¼¾¿±¯¡¦]|[£¥¹³¼¾±¯¦][^\W\d]|[a-z][ŸŒŠŽ]|[ƒ†‡ˆ˜¨¸¬]")
+_GARBLED = re.compile(r"[^ -~]{4}|[^\W\d][£¥¹³¼¾¿±¯¡¦]|[£¥¹³¼¾±¯¦][^\W\d]|[a-z][ŸŒŠŽ]|[ƒ†‡ˆ˜¨¸¬]")
 
 
 def decode(raw: bytes, encoding: str | None, origin: str, notes: Notes) -> tuple[str, str]:
@@ -25,10 +25,10 @@ def decode(raw: bytes, encoding: str | None, origin: str, notes: Notes) -> tuple
     try:
         text, name = raw.decode(known or "utf-8"), known or "utf-8"
     except UnicodeError as error:
-        if known:
+        if known or _is_mostly_utf8(raw):
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"{origin}, line {line}: this is not {known} text; save the file as UTF-8, "
+                f"{origin}, line {line}: this is not {known or 'utf-8'} text; save the file as UTF-8, "
                 'or name its encoding, as in encoding = "cp1252"'
             ) from None
         text, name = _guess_code_page(raw, origin, notes)
@@ -49,11 +49,17 @@ def _marked(raw: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """UTF-8 with a stray byte, which any code page would turn into nonsense."""
+    foreign = re.findall(r"[^\x00-\x7f]", raw[:1_000_000].decode(errors="replace"))
+    return 3 * foreign.count("\ufffd") < len(foreign)
+
+
 def _guess_code_page(raw: bytes, origin: str, notes: Notes) -> tuple[str, str]:
     """No file says which code page it is in, so the guess is shown with a word that depends on it."""
     if b"\0" in raw.rstrip(b"\0"):
         raise _not_text(origin)
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", raw[:1_000_000])
+    words = re.findall(rb"[@-\xff]+", raw[:1_000_000])
     sample = b" ".join([word for word in words if not word.isascii()][:2000])
     western = sample.decode("cp1252", errors="replace")
     name = "cp1252"

@@ -92,7 +92,7 @@ def _from_arrow(data: Any, origin: str, notes: Notes) -> Table:
 
 
 def _from_pandas(frame: Any, origin: str, notes: Notes) -> Table:
-    check_size(*frame.shape, origin)
+    check_size(len(frame), len(frame.columns), origin)
     index = frame.index
     # Row numbers, even those left by filtering or sorting, label nothing; other unnamed integers do.
     counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"

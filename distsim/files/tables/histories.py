@@ -60,7 +60,7 @@ def read_history(
         _warn_of_jumps(periods, grid, assets, origin, notes)
     if ids is not None:
         assets, grid = list(ids), grid[:, np.array(match(assets, ids))]
-    notes.tell(f"{origin}: {len(grid):,} returns of {len(assets):,} assets, from {periods[0]} to {periods[-1]}")
+    notes.tell(f"{origin}: {len(grid):,} returns of {len(assets):,} series, from {periods[0]} to {periods[-1]}")
     return Returns(assets, periods, np.ascontiguousarray(grid))
 
 
@@ -204,7 +204,7 @@ def _shared(
         + "; ".join(map(span, worst))
         + (f"; {more:,} more have gaps" if more else "")
     )
-    return [period for period, kept in zip(periods, shared, strict=True) if kept], grid[shared]
+    return [periods[row] for row in np.flatnonzero(shared)], grid[shared]
 
 
 def _warn_of_jumps(periods: list[str], returns: Floats, assets: list[str], origin: str, notes: Notes) -> None:

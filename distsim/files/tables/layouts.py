@@ -14,10 +14,9 @@ from distsim.files.tables.dates import is_date
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.names import first_repeat, fold, quoted
 from distsim.files.tables.numerals import is_number
-from distsim.files.tables.table import Table
+from distsim.files.tables.table import GAPS, Table
 from distsim.files.tables.timeline import Timeline, date_column, timeline_of
 
-_GAPS = ("na", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A", "-", "--", ".")
 # Folded headers, the best first.
 _ADJUSTED = "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjclose** closeadjusted"
 _CLOSE = "close close/last close* closeprice closingprice schlusskurs schluss clôture cierre chiusura"
@@ -60,6 +59,7 @@ def panel_of(table: Table, values: str) -> Panel:
     who = _id_column(table, when)
     if who is not None and when is not None:
         return _long(table, when, who, [at for at in rest if at != who], values)
+    rest = rest if len(rest) == 1 else table.without_remarks(rest) or rest
     fields = [at for at in rest if fold(table.headers[at]) in _ANY_FIELD]
     chosen = _pick(table, [table.headers[at] for at in rest], values)
     # LOW, OPEN, NAV and LAST are tickers too, so a few such headers among many prove nothing.
@@ -68,9 +68,8 @@ def panel_of(table: Table, values: str) -> Panel:
         return _wide(table, when, [table.headers.index(chosen)], [_name_of(table)])
     if len(fields) > 2 and 2 * len(fields) > len(rest):
         raise _no_field(table, values)
-    for at in fields:
-        if fold(table.headers[at]) in ("volume", "volumen", "vol."):
-            table.notes.warn(f"{table.origin}: column '{table.headers[at]}' is taken for an asset")
+    if doubtful := [table.headers[at] for at in fields if not table.headers[at].isupper()]:
+        table.notes.warn(f"{table.origin}: every column is taken for an asset, even {listing(doubtful)}")
     return _wide(table, when, rest, [table.headers[at] for at in rest])
 
 
@@ -83,7 +82,8 @@ def _with_subheaders(table: Table) -> Table:
     if len(table) > 1 and all(second[1:]) and not is_date(second[0]):
         names_fields = all(fold(cell) in _ANY_FIELD for cell in second[1:]) and len(second) > 1
         if fold(second[0]) in ("ticker", "symbols") or names_fields or (repeats and not is_number(second[-1])):
-            skip = 1 if any(table.body.row(1)[1:]) or is_date(table.body.row(1)[0]) else 2
+            third = table.body.row(1)  # yfinance has a row that only says Date
+            skip = 1 if is_date(third[0]) or any(map(is_number, third)) else 2
             return replace(table, body=table.body.rows(slice(skip, None)), subheaders=second, label=0)
     split = [_split_header(header) for header in table.headers[1:]]
     if len(split) > 1 and all(split) and any(fold(pair[0]) in _FIELDS["prices"] for pair in split if pair):
@@ -115,13 +115,16 @@ def _id_column(table: Table, when: int | None) -> int | None:
     if when is None:
         return None
     dates_repeat = 2 * len(set(table.texts(when))) <= len(table) + 1 and len(table) > 1
-    for name in _ID_HEADERS:
-        at = table.find(name)
-        if at is not None and at != when:
-            first = table.texts(at)[0]
-            if dates_repeat or (first and first not in _GAPS and not is_number(first)):
-                return at
-    return None
+    for at in map(table.find, _ID_HEADERS):
+        if at is not None and at != when and (dates_repeat or _names_assets(table, at)):
+            return at
+    others = (at for at in range(len(table.headers)) if at != when)
+    return next(filter(table.holds_words, others), None) if dates_repeat else None
+
+
+def _names_assets(table: Table, column: int) -> bool:
+    """A ticker repeated down one asset's download names it; so does any id in a table of few dates."""
+    return table.holds_words(column) and all(table.texts(column))
 
 
 def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Panel:
@@ -141,7 +144,7 @@ def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Pa
     rows = np.zeros((len(keys), len(ids)), np.int64)
     rows[period, asset] = np.arange(len(table))
     grid = np.full(rows.shape, np.nan)
-    grid[period, asset] = table.matrix([column], np.nan, _GAPS)[:, 0]
+    grid[period, asset] = table.matrix([column], np.nan, GAPS)[:, 0]
 
     def place(row: int, at: int) -> str:
         return table.place(rows[row, at], column)
@@ -152,15 +155,12 @@ def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Pa
 def _wide(table: Table, when: int | None, columns: list[int], ids: list[str]) -> Panel:
     if repeat := first_repeat(ids):
         raise InputError(f"{table.origin}: duplicate id {quoted(ids[repeat[0]])} in the header")
-    if when is None:
-        timeline = Timeline("rows", list(range(1, len(table) + 1)))
-    else:
-        timeline = _timeline(table, when, None)
+    timeline = _timeline(table, when, None)
 
     def place(row: int, at: int) -> str:
         return table.place(row, columns[at])
 
-    grid = table.matrix(columns, np.nan, _GAPS)
+    grid = table.matrix(columns, np.nan, GAPS)
     return Panel(table.origin, ids, timeline, grid, place, _has_percent(table, columns))
 
 
@@ -173,13 +173,15 @@ def _dates_across(table: Table) -> Panel:
     def place(row: int, at: int) -> str:
         return table.place(at, row + 1)
 
-    grid = table.matrix(columns, np.nan, _GAPS).T
+    grid = table.matrix(columns, np.nan, GAPS).T
     return Panel(table.origin, table.ids(0), timeline, grid, place, _has_percent(table, columns))
 
 
-def _timeline(table: Table, when: int, owners: list[str] | None) -> Timeline:
+def _timeline(table: Table, when: int | None, owners: list[str] | None) -> Timeline:
     if not len(table):
         raise InputError(f"{table.origin}: there are no rows below the header")
+    if when is None:
+        return Timeline("rows", list(range(1, len(table) + 1)))
     date_format = table.source.date_format if table.source else None
     timeline = timeline_of(table.texts(when), date_format, lambda row: table.place(row, when), owners)
     if table.headers[when] and fold(table.headers[when]) != "date" and not table.subheaders:

@@ -20,7 +20,7 @@ _NOISE = 1e-12  # and the asymmetry that is not worth a warning
 
 def read_matrix(data: TableLike, name: str, notes: Notes, ids: Sequence[str] | None) -> tuple[list[str], Floats]:
     """A symmetric matrix in the order of `ids`, or with `ids=None` in its own."""
-    if is_bare_array(data):
+    if _is_positional(data, ids):
         values = bare_array(data, name)
         size = len(values) if ids is None else len(ids)
         _check_dense(size, name)
@@ -44,7 +44,7 @@ def read_matrix(data: TableLike, name: str, notes: Notes, ids: Sequence[str] | N
 
 def read_rows(data: TableLike, name: str, notes: Notes, ids: Sequence[str]) -> tuple[list[str], Floats]:
     """The column names, and a row of numbers for each of `ids`."""
-    if is_bare_array(data):
+    if _is_positional(data, ids):
         values = bare_array(data, name)
         if len(values) != len(ids):
             raise InputError(f"{name}: expected a row for each of {len(ids)} items, not {len(values)} rows")
@@ -52,10 +52,11 @@ def read_rows(data: TableLike, name: str, notes: Notes, ids: Sequence[str]) -> t
     table = read_table(data, name, notes)
     label = table.find("id") or 0
     order = join(table.ids(label), ids, table.origin, table.place)
-    columns = table.others(table.headers[label])
+    names = table.others(table.headers[label])
+    columns = table.without_remarks([table.headers.index(header) for header in names])
     if not columns:
         raise InputError(f"{table.origin}: there are ids, but no columns of numbers")
-    return columns, table.matrix(columns)[order]
+    return [table.headers[at] for at in columns], table.matrix(columns)[order]
 
 
 def numbered(count: int) -> list[str]:
@@ -78,6 +79,14 @@ def bare_array(data: TableLike, name: str, gaps: bool = False) -> Floats:
     return values
 
 
+def _is_positional(data: TableLike, ids: Sequence[str] | None) -> bool:
+    """An array, or a pandas frame that was never given labels (unless the ids are 0, 1, 2, ... too)."""
+    if hasattr(data, "iloc") and data.ndim == 2:
+        unlabelled = all(list(axis) == list(range(len(axis))) for axis in data.axes)
+        return unlabelled and ids is not None and "0" not in ids
+    return is_bare_array(data)
+
+
 def _check_dense(size: int, origin: str) -> None:
     if size > caps.MAX_DENSE_ITEMS:
         raise InputError(
@@ -94,7 +103,7 @@ def _square_labels(table: Table) -> tuple[list[str], list[int]]:
     # An item may itself be called ID, so the first column has the first claim to be the labels.
     label = 0 if match(headers[1:], table.texts(0)[:1]) != [None] else table.find("id") or 0
     labels = table.ids(label)
-    columns = [at for at in range(len(headers)) if at not in (label, table.label)]
+    columns = table.without_remarks([at for at in range(len(headers)) if at not in (label, table.label)])
     if repeat := first_repeat([headers[at] for at in columns]):
         raise InputError(f"{table.origin}: duplicate id {quoted(headers[columns[repeat[0]]])} in the header")
     names = [headers[at] for at in columns]

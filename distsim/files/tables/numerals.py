@@ -12,7 +12,7 @@ from distsim.files.tables.names import quoted
 
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|KRW|TRY|RUB"
 _CURRENCY = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥￥₹₩₽₺₪₫฿]|{_CODES}|kr\.?|zł|Kč|Fr\.")
-_LOOK_ALIKES = str.maketrans("−–—‒‑－’\xa0\u202f\u2009％", "------'   %")
+_LOOK_ALIKES = str.maketrans("−–—‒‑－’\xa0\u202f\u2009％．，（）", "------'   %.,()")
 _PARTS = re.compile(r"([-+( ]*)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE]([-+]?\d{1,4}))?([-%) ]*)")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0}' ]\d{{3}})+|[1-9]\d?(?:[{0}]\d\d)+[{0}]\d{{3}}"  # 1,234,567 or 12,34,567
@@ -73,9 +73,8 @@ def is_number(cell: str) -> bool:
     return readings(cell) != (None, None)
 
 
-def currency_of(cell: str) -> str | None:
-    found = _CURRENCY.search(cell)
-    return found[0] if found else None
+def currencies(cells: Iterable[str]) -> list[str]:
+    return sorted(set(_CURRENCY.findall(" ".join(cells))))
 
 
 def proved_mark(cells: Iterable[str]) -> str | None:

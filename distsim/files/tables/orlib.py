@@ -39,8 +39,8 @@ class _Numbers:
     def take(self, count: int, what: str, per_line: int = 0) -> Floats:
         start, self.taken = self.taken, self.taken + count
         if per_line:
-            lines, counts = np.unique(self.lines[start : self.taken], return_counts=True)
-            for at in np.flatnonzero(counts != per_line)[:1]:
+            lines = self.lines[start : self.taken]
+            for at in np.flatnonzero(np.bincount(self.lines)[lines] != per_line)[:1]:
                 raise InputError(f"{self.origin}, line {lines[at]}: expected {per_line} numbers, as part of {what}")
         if self.taken > len(self.values):
             raise self.fault(-1, f"the file ends before the end of {what}; is it truncated?")

@@ -135,7 +135,7 @@ def _headed(grid: Grid, origin: str, source: Source, notes: Notes, unit: str, po
     headers = grid.row(0)
     body = grid.rows(slice(1, None))
     named = np.array([bool(header) or at == 0 for at, header in enumerate(headers)])
-    for at in np.flatnonzero(~named):
+    for at in np.flatnonzero(~named).tolist():
         example = quoted(next(filter(None, body.column(at))))
         notes.warn(f"{origin}: left out column {body.positions[at] + 1}, which has no header but holds {example}")
     if not named.all():

@@ -9,13 +9,14 @@ from distsim.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.names import first_repeat, fold, quoted
+from distsim.files.tables.numerals import readings
 from distsim.files.tables.reader import TableLike, read_table
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
 
 # Folded: 3, Year 3, t3, cash_3, FY2027. A column such as cost1 or staff2 is not a period.
 _PERIOD = re.compile(
-    r"(?:cash(?:flow)?|cf)?(?:period|year|yr|fy|quarter|month|week|jahr|[tpyqm])?[-=]?(\d{1,4}(?:\.\d+)?)"
+    r"(?:cash(?:flow)?|cf)?(?:(?:period|year|yr|fy|quarter|month|week|jahr|[tpyqm])=?)?(\d{1,4}(?:\.\d+)?)"
 )
 _NO_CASH = ("-", "–", "—")
 
@@ -42,8 +43,10 @@ def read_cashflows(data: TableLike, name: str, notes: Notes) -> Schedule:
 
 
 def _period(text: str) -> float | None:
-    found = None if text.startswith("-") else _PERIOD.fullmatch(fold(text).replace(",", "."))
-    return float(found[1]) if found else None
+    if found := _PERIOD.fullmatch(fold(text).replace(",", ".")):
+        return float(found[1])
+    number = readings(text).point
+    return number if number is not None and 0 <= number < 10_000 else None
 
 
 def _rates(table: Table) -> Floats:
@@ -85,7 +88,7 @@ def _long(table: Table) -> Schedule:
 
 def _wide(table: Table) -> Schedule:
     ids = table.ids()
-    rest = table.others("id", "rate")
+    rest = table.others("id", "rate", "group", "min_weight", "max_weight")
     found = sorted((period, header) for header in rest if (period := _period(header)) is not None)
     if not found:
         raise InputError(
@@ -97,8 +100,10 @@ def _wide(table: Table) -> Schedule:
     if repeat := first_repeat(periods):
         raise InputError(f"{table.origin}: '{headers[repeat[0]]}' and '{headers[repeat[1]]}' are the same period")
     if unread := [header for header in rest if header not in headers]:
-        tell = table.notes.warn if any(re.search(r"\d", header) for header in unread) else table.notes.tell
-        tell(f"{table.origin}: not read as periods: {listing(unread)}")
-    cash = table.matrix(headers, 0.0, _NO_CASH)
+        table.notes.warn(f"{table.origin}: not counted as cash, as they name no period: {listing(unread)}")
+    cash = table.matrix(headers, np.nan, _NO_CASH)
+    for row in np.flatnonzero(np.isnan(cash).all(axis=1))[:1]:
+        raise InputError(f"{table.place(row)}: {quoted(ids[row])} has no cash flow in any period")
+    cash = np.nan_to_num(cash)
     rates = np.repeat(_rates(table)[:, None], len(periods), axis=1)
     return Schedule(table.origin, ids, np.array(periods), cash, rates, table)

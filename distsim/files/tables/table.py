@@ -16,6 +16,7 @@ from distsim.files.tables.source import Notes, Source
 
 _YES = {"1", "1.0", "1,0", "x", "y", "yes", "true", "t", "✓", "✔", "ja", "oui", "wahr", "vrai"}
 _NO = {"", "0", "0.0", "0,0", "-", "n", "no", "false", "f", "nein", "non", "falsch", "faux"}
+GAPS = ("na", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A", "-", "--", ".")
 _CELLS_SEARCHED = 50_000  # for proof of the decimal mark outside the columns asked for
 
 Column = str | int  # a name, or a position in `headers`
@@ -103,7 +104,10 @@ class Table:
         return ids
 
     def numbers(self, column: Column, default: float | None = None) -> Floats:
-        return self.matrix([column], default)[:, 0]
+        values = self.matrix([column], default)[:, 0]
+        if self.find(column) is not None and len(signs := numerals.currencies(self.texts(column))) > 1:
+            self.notes.warn(f"{self.origin}: column '{column}' mixes {listing(signs)}, which are not converted")
+        return values
 
     def matrix(self, columns: Sequence[Column], default: float | None = None, blanks: Collection[str] = ()) -> Floats:
         """Rows x columns. A `default` fills missing columns, empty cells, and cells listed in `blanks`."""
@@ -126,6 +130,22 @@ class Table:
                 )
             flags[:, at] = [meaning[cell] for cell in cells]
         return flags
+
+    def without_remarks(self, columns: Sequence[int]) -> list[int]:
+        """The columns, less any that hold only words. For tables in which every column is meant as numbers."""
+        kept = []
+        for at in columns:
+            if self.holds_words(at):
+                self.notes.warn(f"{self.origin}: left out column {quoted(self.headers[at])}, which has no numbers")
+            else:
+                kept.append(at)
+        return kept
+
+    def holds_words(self, column: int) -> bool:
+        if not np.isnan(self.body.stored[0, column]) or numerals.is_number(self.body.text[0, column]):
+            return False
+        cells = set(self.texts(column)) - {"", *GAPS}
+        return bool(cells) and not any(cell[0] in "#=" or numerals.is_number(cell) for cell in cells)
 
     @cached_property
     def _lookup(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:

@@ -31,10 +31,13 @@ class Timeline:
 
 
 def date_column(table: Table) -> int | None:
-    """By its name, or else the first column unless that holds values."""
+    """By its name or its cells, or else the first column unless that holds values."""
     for name in _DATE_HEADERS.split():
         at = table.find(name)
         if at is not None and (name == "date" or _labels_rows(table.texts(at), named=at == 0)):
+            return at
+    for at, cell in enumerate(table.body.row(0) if len(table) else []):
+        if not is_number(cell) and is_date(cell):
             return at
     if table.label is not None:
         return table.label

@@ -20,7 +20,7 @@ _LAST_ROW = 1_048_576  # Excel's own limit
 
 
 def read_sheet(path: Path, sheet: str | int | None, name: str) -> tuple[Grid, str]:
-    """The cells and title of `sheet`; by default the only sheet in use, or the one called `name`."""
+    """The cells and title of `sheet`; by default the one called `name`, or the only one with a table."""
     import openpyxl
 
     try:
@@ -67,7 +67,8 @@ def _choose(book: Any, sheet: str | int | None, name: str, origin: str) -> str:
         return titles[sheet - 1]
     if sheet is not None:
         raise InputError(f"{origin}: there is no sheet '{sheet}'{suggestion(wanted, titles)}")
-    in_use = [page.title for page in book.worksheets if page.sheet_state == "visible" and _has_cells(page)]
+    visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+    in_use = [page.title for page in visible if len(visible) == 1 or _holds_table(page)]
     if len(in_use) > 1:
         raise InputError(
             f"{origin}: the workbook has several sheets ({listing(in_use)}); say which, "
@@ -76,8 +77,15 @@ def _choose(book: Any, sheet: str | int | None, name: str, origin: str) -> str:
     return (in_use or titles)[0]
 
 
-def _has_cells(page: Any) -> bool:
-    return any(cell.value is not None for _, row in _rows(page, page.title) for cell in row)
+def _holds_table(page: Any) -> bool:
+    """False for an empty sheet, and for one with only lines of prose."""
+    data_rows = 0
+    for _, row in _rows(page, page.title):
+        values = [cell.value for cell in row if cell.value is not None]
+        data_rows += len(values) > 1 or any(isinstance(value, int | float) for value in values)
+        if data_rows > 1:
+            return True
+    return False
 
 
 def _rows(page: Any, origin: str) -> Iterator[tuple[int, Any]]:
