@@ -25,12 +25,13 @@ def rows_of(table: pa.Table) -> Iterator[Sequence[Any]]:
         yield from zip(*map(_cells, batch.columns), strict=True)
 
 
-def csv_writer(table: pa.Table) -> Writer:
+def csv_writer(table: pa.Table, line_end: str = "\r\n") -> Writer:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
     def write(file: BinaryIO) -> None:
         text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        csv.writer(text).writerows([_guarded(cell) for cell in row] for row in rows_of(table))
+        rows = ([_guarded(cell) for cell in row] for row in rows_of(table))
+        csv.writer(text, lineterminator=line_end).writerows(rows)
         text.detach()
 
     return write

@@ -1,0 +1,46 @@
+"""The examples that `distsim new` writes. All their data is generated."""
+
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from distsim.caps import MAX_ITEMS
+from distsim.errors import InputError, suggestion
+from distsim.examples import assets, projects
+from distsim.files.exports import csv_writer
+from distsim.files.saving import text_writer, write_together
+
+# Each kind's generator and usual size. Its problem file is templates/KIND.toml.
+EXAMPLES = {
+    "moments": (assets.moments, 30),
+    "history": (assets.history, 12),
+    "cashflows": (projects.cashflows, 15),
+    "ranges": (projects.ranges, 16),
+    "risks": (projects.risks, 20),
+    "estimates": (projects.estimates, 16),
+    "coverage": (projects.coverage, 20),
+}
+
+
+def write_example(kind: str, folder: Path, size: int | None = None, seed: int = 0) -> list[str]:
+    """Write a problem that has a solution at any size, and return the names of its files."""
+    if kind not in EXAMPLES:
+        raise InputError(f"there is no kind '{kind}'{suggestion(kind, EXAMPLES)}")
+    generate, usual_size = EXAMPLES[kind]
+    size = usual_size if size is None else size
+    if not 1 <= size <= MAX_ITEMS:
+        raise InputError(f"--size {size}: supply a whole number from 1 to {MAX_ITEMS:,}")
+    if seed < 0:
+        raise InputError(f"--seed {seed}: supply a whole number from 0")
+    tables, keys = generate(size, np.random.default_rng([seed, size]))
+    templates = Environment(
+        loader=PackageLoader(__name__), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    problem = templates.get_template(f"{kind}.toml").render(kind=kind, size=size, seed=seed, **keys)
+    writers = {"problem.toml": text_writer(problem)}
+    writers |= {name: csv_writer(table, line_end="\n") for name, table in tables.items()}
+    if taken := [name for name in writers if (folder / name).exists() or (folder / name).is_symlink()]:
+        raise InputError(f"{folder}: already holds {', '.join(taken)}, and nothing is overwritten; name another folder")
+    write_together(folder, writers)
+    return list(writers)
