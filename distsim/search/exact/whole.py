@@ -18,9 +18,9 @@ LINEAR = "distsim.search.exact.linear:LinearSelection"
 CONE = "distsim.search.exact.cone:ConeSelection"
 
 # In subsets visited. The first takes seconds even if nothing is pruned; the others count on pruning.
-QUICK_WORK = 2.0**26
+QUICK_WORK = 4e7
 PATIENT_WORK = 2.0**34
-MOST_WORK = 2.0**42
+MOST_WORK = 2.0**40
 MOST_ENUMERATED_ITEMS = 2_000
 
 
