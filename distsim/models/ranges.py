@@ -82,6 +82,8 @@ class Ranges(CopulaModel):
         self.low, likely, high = (self.items.numbers(column) for column in ("low", "likely", "high"))
         self.success = self.items.numbers("success", 1.0)
         self.failure = self.items.numbers("failure", 0.0)
+        for column, values in (("low", self.low), ("high", high), ("failure", self.failure)):
+            self.items.require(np.abs(values) < 1e100, column, "this is too large to use")
         self.items.require(self.low <= likely, "low", "low must not be above likely")
         self.items.require(likely <= high, "high", "high must not be below likely")
         self.items.require(

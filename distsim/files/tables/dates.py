@@ -21,8 +21,9 @@ _CLOCK = re.compile(
     r"(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?$"
 )
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d{4}-?W\d\d(?:-?\d)?")
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)")
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
-_COMPACT = re.compile(r"([12]\d{3})m?(\d\d)(\d\d)?")
+_COMPACT = re.compile(r"((?:1[89]|20)\d\d)m?(\d\d)(\d\d)?")
 _SHAPE = re.compile(r"(?:(?:\d{1,4}|[a-z]{3,10})(?:[-/., 年月日]+|$|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))){2,3}")
 _SAID = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
@@ -72,6 +73,8 @@ def _readings(text: str, stated: str | None = None) -> Readings:
             return dict.fromkeys(DATE_ORDERS, datetime.fromisoformat(text))
         except ValueError:
             return {}
+    if span := _SPAN.fullmatch(text):  # a pandas week
+        return _readings(span[1])
     if len(text) > 60:
         return {}
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower()))

@@ -20,7 +20,8 @@ def is_bare_array(data: object) -> bool:
     """Numbers with no labels, which can only be taken by position."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is None
-    return isinstance(data, list | tuple) and all(isinstance(row, list | tuple | np.ndarray) for row in data)
+    rows = list | tuple | np.ndarray | float | int
+    return isinstance(data, list | tuple) and all(isinstance(row, rows) for row in data)
 
 
 def table_of(data: Any, origin: str, notes: Notes) -> Table:

@@ -4,7 +4,7 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.files.tables.grid import Grid
-from distsim.files.tables.names import fold, quoted
+from distsim.files.tables.names import first_repeat, fold, quoted
 from distsim.files.tables.numerals import is_number, readings
 from distsim.files.tables.source import Notes, Source
 
@@ -42,38 +42,59 @@ def _without_empty(grid: Grid) -> Grid:
 
 
 def _header(top: Grid, source: Source) -> int:
-    filled = top.filled()
-    counts = filled.sum(axis=1)
-    telling = _TELLING_HEADERS | {fold(header) for header in (source.columns or {}).values()}
+    page = _Page(top, source)
+    candidates = range(min(len(top.lines) - 1, _LONGEST_TITLE))
+    return next((row for row in candidates if not page.is_title(row)), 0)
 
-    def is_words(row: int) -> bool:
-        return not any(is_number(cell) for cell in top.row(row) if cell)
 
-    def tells(row: int) -> bool:
-        return any(fold(cell) in telling for cell in top.row(row))
+class _Page:
+    """The first rows of a file, among which is the header."""
 
-    def is_title(row: int) -> bool:
-        widest = row + 1 + int(counts[row + 1 :].argmax())
-        unnamed = filled[widest] & ~filled[row]
-        if filled[row, filled[widest].argmax() + 1 :].any():
-            unnamed[filled[widest].argmax()] = False  # the corner above row labels may be empty
-        if tells(row) and counts[row] >= min(2, counts[widest]):
+    def __init__(self, top: Grid, source: Source) -> None:
+        self.top = top
+        self.filled = top.filled()
+        self.counts = self.filled.sum(axis=1)
+        self.telling = _TELLING_HEADERS | {fold(header) for header in (source.columns or {}).values()}
+
+    def is_title(self, row: int) -> bool:
+        count, widest = self.counts[row], row + 1 + int(self.counts[row + 1 :].argmax())
+        if self._tells(row) and count >= min(2, self.counts[widest]):
             return False
-        if unnamed.any() and (counts[row] == 1 or 2 * counts[row] < counts[widest]):
-            return not tells(row) or tells(row + 1)
-        below = row + 1
-        gap = top.lines[below] > top.lines[row] + 1
-        if unnamed.any():
-            return bool(gap or is_words(below) or tells(below))
-        if not is_words(below):
+        if self._leaves_columns_unnamed(row, widest):
+            if count == 1:
+                return not self._tells(row) or self._tells(row + 1)
+            return any(
+                self._follows_gap(at) or self._is_words(at) or self._tells(at) for at in range(row + 1, widest + 1)
+            )
+        return self._better_header_follows(row)
+
+    def _leaves_columns_unnamed(self, row: int, widest: int) -> bool:
+        unnamed, corner = self.filled[widest] & ~self.filled[row], self.filled[widest].argmax()
+        if self.filled[row, corner + 1 :].any():
+            unnamed[corner] = False  # the corner above row labels may be empty
+        return bool(unnamed.any())
+
+    def _better_header_follows(self, row: int) -> bool:
+        below, counts = row + 1, self.counts
+        names_repeat = first_repeat(list(filter(None, self.top.row(below))))  # as in yfinance's Ticker row
+        if names_repeat or not self._is_words(below):
             return False
-        # As wide as the table, yet a title if a better header follows.
-        ahead = range(below, min(below + 6, len(counts)))
-        if any(tells(at) and counts[at] >= counts[row] and is_words(at) for at in ahead):
+        ahead = range(below, min(below + 6, len(counts) - 1))
+        if any(self._tells(at) and self._is_words(at) and counts[at] >= counts[at:].max() for at in ahead):
             return True
-        return bool(gap and counts[below] >= counts[row] and below + 1 in ahead and not is_words(below + 1))
+        heads_numbers = below in ahead and not self._is_words(below + 1)
+        return bool(self._follows_gap(below) and counts[below] >= counts[row] and heads_numbers)
 
-    return next((row for row in range(min(len(counts) - 1, _LONGEST_TITLE)) if not is_title(row)), 0)
+    def _follows_gap(self, row: int) -> bool:
+        return self.top.lines[row] > self.top.lines[row - 1] + 1
+
+    def _is_words(self, row: int) -> bool:
+        return not any(is_number(cell) for cell in self.top.row(row) if cell)
+
+    def _tells(self, row: int) -> bool:
+        """Whether the row has a header such as id, and is not a row of marks for an item called ID."""
+        cells = [fold(cell) for cell in self.top.row(row) if cell]
+        return not self.telling.isdisjoint(cells) and cells.count("x") < 2
 
 
 def _after_gaps(grid: Grid) -> list[int]:

@@ -19,6 +19,7 @@ from distsim.files.tables.table import Table
 from distsim.files.tables.timeline import Timeline
 
 _MISSING_CODES = (-99.99, -999.0)  # as in Kenneth French's data library
+_LARGEST = 1e70  # beyond this a fourth power overflows
 _TOO_HIGH = 0.5  # a typical return above this, with never a loss, is a price
 
 
@@ -58,6 +59,8 @@ def read_history(
         with np.errstate(over="ignore"):
             periods, grid = periods[1:], grid[1:] / grid[:-1] - 1
         _warn_of_jumps(periods, grid, assets, origin, notes)
+    for row, at in np.argwhere(np.abs(grid) > _LARGEST)[:1]:
+        raise InputError(f"{origin}: the return of {quoted(assets[at])} at {periods[row]} is too large to use")
     if ids is not None:
         assets, grid = list(ids), grid[:, np.array(match(assets, ids))]
     notes.tell(f"{origin}: {len(grid):,} returns of {len(assets):,} series, from {periods[0]} to {periods[-1]}")
@@ -210,7 +213,5 @@ def _shared(
 def _warn_of_jumps(periods: list[str], returns: Floats, assets: list[str], origin: str, notes: Notes) -> None:
     row, at = divmod(int(returns.argmax()), len(assets))
     jump = f"{origin}: {quoted(assets[at])} rises {returns[row, at] + 1:.3g}-fold in the period to {periods[row]}"
-    if returns[row, at] > 1e100:
-        raise InputError(jump)
     if returns[row, at] >= 9:
         notes.warn(f"{jump}; check for a split, a change of unit or a mistyped price")

@@ -49,6 +49,7 @@ def panel_of(table: Table, values: str) -> Panel:
     """`values` is "prices" or "returns", and decides which field of a download is taken."""
     if len(table.headers) > 2 and all(map(is_date, table.headers[1:])):
         return _dates_across(table)
+    _refuse_headless(table)
     table = _with_subheaders(table)
     when = date_column(table)
     rest = [at for at in range(len(table.headers)) if at != when and (at != table.label or table.headers[at])]
@@ -71,6 +72,15 @@ def panel_of(table: Table, values: str) -> Panel:
     if doubtful := [table.headers[at] for at in fields if not table.headers[at].isupper()]:
         table.notes.warn(f"{table.origin}: every column is taken for an asset, even {listing(doubtful)}")
     return _wide(table, when, rest, [table.headers[at] for at in rest])
+
+
+def _refuse_headless(table: Table) -> None:
+    """Whole numbers can name assets; a date followed by numbers, or nothing but fractions, is a row of data."""
+    first, *rest = table.headers
+    if all(map(is_number, rest)) and (
+        (is_date(first) and rest) or all(re.fullmatch(r"-?\d*[.,]\d+", h) for h in table.headers)
+    ):
+        raise InputError(f"{table.origin}: the first row holds data; add a header that names the assets")
 
 
 def _with_subheaders(table: Table) -> Table:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Floats
-from distsim.files.tables.grid import Texts
 from distsim.files.tables.names import quoted
 
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|KRW|TRY|RUB"
@@ -83,12 +82,11 @@ def proved_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse(cells: Texts, decimal: str | None, elsewhere: Callable[[str], str | None]) -> tuple[Floats, str]:
+def parse(texts: list[str], decimal: str | None, elsewhere: Callable[[str], str | None]) -> tuple[Floats, str]:
     """The values of non-empty cells, and their decimal mark.
 
     Where the cells leave the mark open, `elsewhere` is asked, with the first doubtful one.
     """
-    texts: list[str] = cells.tolist()
     values = _plain(texts) if decimal != "," else None
     if values is not None and (decimal or _proves_point(texts)):
         return values, "."

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, compress
 
 import numpy as np
 
@@ -174,15 +175,15 @@ class Table:
         return InputError(f"{self.origin}: duplicate header {name}, in columns {one} and {other}")
 
     def _values(self, columns: list[int], default: float | None, blanks: Collection[str]) -> Floats:
-        cells = self.body.columns(np.array(columns, np.int64))
-        values = np.array(cells.stored, order="C")
-        typed = cells.text != ""
-        if blanks:
-            for blank in set(blanks).intersection(cells.text.ravel().tolist()):
-                typed &= cells.text != blank
+        values = np.array(self.body.stored[:, columns], order="C")
+        cells = self._cells(columns)
+        skipped = {"", *blanks}
+        typed = np.fromiter((cell not in skipped for cell in cells), np.bool_, len(cells)).reshape(values.shape)
         try:
             decimal = self.source.decimal if self.source else None
-            values[typed], mark = numerals.parse(cells.text[typed], decimal, self._mark_elsewhere)
+            values[typed], mark = numerals.parse(
+                list(compress(cells, typed.ravel().tolist())), decimal, self._mark_elsewhere
+            )
         except numerals.BadCell as bad:
             row, at = np.argwhere(typed)[bad.index]
             raise InputError(f"{self.place(row, columns[at])}: {bad.cause}") from None
@@ -195,6 +196,13 @@ class Table:
             raise InputError(f"{self.place(row, columns[at])}: a number is needed, but the cell is {nothing}")
         values[empty] = default
         return values
+
+    def _cells(self, columns: list[int]) -> list[str]:
+        """Row by row. Neighbouring columns are sliced, as copying text out of an array is dear."""
+        start = columns[0] if columns else 0
+        stop = start + len(columns)
+        which = slice(start, stop) if columns == list(range(start, stop)) else columns
+        return list(chain.from_iterable(self.body.text[:, which].tolist()))
 
     def _mark_elsewhere(self, doubtful: str) -> str | None:
         """The decimal mark by the table's other cells. Ids such as 1.2 prove nothing."""

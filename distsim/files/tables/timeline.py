@@ -8,11 +8,14 @@ from typing import Any
 
 from distsim.errors import InputError
 from distsim.files.tables.dates import is_date, read_dates
-from distsim.files.tables.names import first_repeat, fold, quoted
+from distsim.files.tables.names import first_repeat, quoted
 from distsim.files.tables.numerals import is_number
-from distsim.files.tables.table import Table
+from distsim.files.tables.table import GAPS, Table
 
-_DATE_HEADERS = "date datum fecha data datetime timestamp tradedate dates day week month quarter year time period"
+_DATE_HEADERS = (
+    "date datum fecha data datetime timestamp tradedate dates day week month quarter year time period "
+    "tag woche monat jahr index obs t"
+)
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})")
 _EXCEL_EPOCH = date(1899, 12, 30)
 _EXCEL_DAYS = range(20_000, 60_000)  # 1954 to 2064
@@ -41,19 +44,26 @@ def date_column(table: Table) -> int | None:
             return at
     if table.label is not None:
         return table.label
-    return 0 if _labels_rows(table.texts(0), named=False) else None
+    if not _labels_rows(table.texts(0), named=False):
+        return None
+    if is_number(table.texts(0)[0]):
+        table.notes.warn(f"{table.origin}: column {quoted(table.headers[0])} is taken for the dates, not an asset")
+    return 0
 
 
 def _labels_rows(cells: list[str], named: bool) -> bool:
-    """DAY and TIME are tickers too, so the cells decide."""
-    cells = [cell for cell in cells if cell][:50]
+    """DAY, TIME and T are tickers too, so the cells decide."""
+    cells = [cell for cell in cells if cell and cell not in GAPS][:50]
     if 2 * sum(is_date(cell) or not is_number(cell) for cell in cells) > len(cells):
-        return not all(fold(cell) in ("nan", "na", "n/a", "#n/a", "null") for cell in cells[:1])
+        return True
     if not cells or not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
         return False
-    numbers = sorted(map(int, cells))
-    counts_up = len(numbers) > 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    return named or (counts_up and (numbers[0] <= 1 or 1900 <= numbers[0] <= 2100))
+    numbers = list(map(int, cells))
+    rising = sorted(numbers)
+    if named:
+        return rising in (numbers, numbers[::-1]) or rising[0] <= 1
+    counts_up = len(rising) > 3 and rising == list(range(rising[0], rising[0] + len(rising)))
+    return counts_up and (rising[0] <= 1 or 1900 <= rising[0] <= 2100)
 
 
 def timeline_of(

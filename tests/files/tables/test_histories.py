@@ -29,7 +29,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(layout, save, notes):
-    returns = read_history(save(LAYOUTS[layout].format(*DAYS)), "history", notes)
+    returns = read_history(Source(save(LAYOUTS[layout].format(*DAYS)), columns={"id": "Ticker"}), "history", notes)
     assert (returns.ids, returns.periods) == (["A", "B"], ["2024-03-01", "2024-12-02"])
     assert returns.values.tolist() == RETURNS
 
@@ -76,6 +76,13 @@ def test_one_file_an_asset(save, workbook, notes):
     assert not read_history(Source(first, columns={"price": "Open"}), "history", notes).values.any()
 
 
+def test_a_first_column_of_numbers_is_an_asset_unless_it_counts_rows(save, notes):
+    assert read_history(save("T,B\n10,5\n12,2\n11,3\n"), "history", notes).ids == ["T", "B"]
+    assert read_history(save("t,B\n1,5\n2,2\n3,3\n"), "history", notes).ids == ["B"]
+    assert read_history(save("n,B\n1,5\n2,2\n3,3\n4,4\n"), "history", notes).ids == ["B"]
+    assert "column 'n' is taken for the dates" in notes.warnings[-1]
+
+
 def test_tickers_that_look_like_headers(save, notes):
     path = save("date,LOW,ID,NAV,DAY,GE\n{},1,2,3,4,5\n{},2,3,4,5,6\n{},3,4,5,6,7\n".format(*DAYS))
     assert read_history(path, "history", notes).ids == ["LOW", "ID", "NAV", "DAY", "GE"]
@@ -114,6 +121,9 @@ def test_items_pick_the_assets_before_dates_are_matched(save, notes):
         ("date,A\n{0},1\n{1},2\n", "prices", "at least 3 dates"),
         (WIDE + "{0},1,1\n", "prices", "line 5.*duplicate date.*line 2"),
         (WIDE + "2024-02-30,1,1\n", "prices", "line 5.*not a date"),
+        (WIDE.removeprefix("date,A,B"), "prices", "add a header"),
+        (".01,.02\n.02,-.03\n-.03,.04\n", "returns", "add a header"),
+        (WIDE.replace("12", "1e200"), "prices", "too large"),
         (WIDE.replace("B", "A"), "prices", "duplicate id 'A'"),
         ("date,A\n13/01/2024,1\n01/14/2024,2\n", "prices", "line 3.*with the day first"),
         ("date,A\n03/04,1\n04/04,2\n05/04,2\n", "prices", "date_format"),
