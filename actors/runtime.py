@@ -59,7 +59,8 @@ class RayRuntime:
             self._request(cpus)
 
     def usage(self) -> dict[str, int]:
-        return {"workers": self._peak, "nodes": max(len(self.nodes), 1), "replaced_actors": self.replaced}
+        nodes = len(self.nodes) or min(self._peak, sum(cpus > 0 for cpus in self.crew.cpus.values()))
+        return {"workers": self._peak, "nodes": nodes, "replaced_actors": self.replaced}
 
     def stop_work(self) -> None:
         self.crew.stop_work()

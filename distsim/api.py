@@ -5,10 +5,11 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from distsim.errors import InputError
 from distsim.files.holdings import MAX_LEVELS, read_levels, read_portfolio
@@ -27,6 +28,9 @@ from distsim.search.strategy import Job
 if TYPE_CHECKING:
     from actors.runtime import RayRuntime
     from actors.session import Session
+    from distsim.experiment_result import ExperimentResult
+
+Saved = TypeVar("Saved", Result, "ExperimentResult")
 
 
 def solve(problem: Problem | str | Path, **options: Any) -> Result:
@@ -45,22 +49,44 @@ def solve(problem: Problem | str | Path, **options: Any) -> Result:
 def frontier(problem: Problem | str | Path, points: int | None = None, levels: Any = None, **options: Any) -> Result:
     """The mean against the goal's risk measure. The goal's limits on those two are set aside. Options as `solve`."""
     problem = _as_problem(problem)
-    if points is not None and levels is not None:
-        raise InputError("give either points or levels, not both")
-    if points is not None and not (isinstance(points, int) and 2 <= points <= MAX_LEVELS):
-        raise InputError(f"points = {points!r}: supply a whole number from 2 to {MAX_LEVELS:,}")
-    if problem.model.valuation == "coverage" and (points is not None or levels is not None):
-        raise InputError("a coverage frontier has no mean, so it takes neither points nor levels")
-    varied, notes = problem.replace(goal=problem.goal.for_frontier()), []
-    if dropped := [key for key in problem.goal.given() if key not in varied.goal.given()]:
+    job, notes = _frontier_job(problem, points, levels), []
+    if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
         notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
-    return _run(Job(varied, True, None if levels is None else read_levels(levels), points), None, notes, **options)
+    return _run(job, None, notes, **options)
 
 
 def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
     """Simulate a portfolio and check it against the rules and limits. Options as `solve`."""
     problem = _as_problem(problem)
     return _run(Job(problem), read_portfolio(problem, portfolio), [], **options)
+
+
+def experiment(
+    study: str | Path | None = None,
+    *,
+    workers: int | str = "auto",
+    address: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: Listener | None = None,
+    **keys: Any,
+) -> "ExperimentResult":
+    """Run problems × a grid of settings × seeds, and compare the settings.
+
+    `keys` are those of a study file, and replace the file's: problems, grid, fixed, seeds, command,
+    points, levels and baseline. The other options are those of `solve`.
+    """
+    from distsim.experiment_result import ExperimentResult
+    from distsim.run.experiment.cells import Experiment
+    from distsim.run.experiment.study import Study
+
+    if not isinstance(study, str | Path | None):
+        raise InputError("an experiment starts with the path of a study file, or takes problems=[...]")
+    plan, tell = Study.of(study, keys), progress or ignore
+    job_for = Job if plan.command == "solve" else partial(_frontier_job, points=plan.points, levels=plan.levels)
+    cells = Experiment(plan, job_for, _folder(out, resume))
+    with cells.journal.opened(resume), _runtime(workers, address, tell) as runtime:
+        return _finished(ExperimentResult(**vars(cells.run(runtime, tell))), runtime, out)
 
 
 def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None = None, **keys: Any) -> Any:
@@ -95,6 +121,17 @@ def _as_problem(problem: Problem | str | Path) -> Problem:
     return problem if isinstance(problem, Problem) else load(problem)
 
 
+def _frontier_job(problem: Problem, points: int | None, levels: Any) -> Job:
+    if points is not None and levels is not None:
+        raise InputError("give either points or levels, not both")
+    if points is not None and not (isinstance(points, int) and 2 <= points <= MAX_LEVELS):
+        raise InputError(f"points = {points!r}: supply a whole number from 2 to {MAX_LEVELS:,}")
+    if problem.model.valuation == "coverage" and (points is not None or levels is not None):
+        raise InputError("a coverage frontier has no mean, so it takes neither points nor levels")
+    varied = problem.replace(goal=problem.goal.for_frontier())
+    return Job(varied, True, None if levels is None else read_levels(levels), points)
+
+
 def _run(
     job: Job,
     portfolio: Portfolio | None,
@@ -108,22 +145,30 @@ def _run(
     progress: Listener | None = None,
     **search: Any,
 ) -> Result:
-    if resume and out is None:
-        raise InputError("resume needs the folder of the run to carry on: give out (--out) too")
     given = {key: value for key, value in search.items() if value is not None}
     problem, tell = job.problem.replace(search=job.problem.search.replace(**given)), progress or ignore
     driver = Driver(replace(job, problem=problem), tell, portfolio)
     with ExitStack() as stack:
-        if out is not None:
-            driver.folder = RunFolder(Path(out), driver.identity)
+        if folder := _folder(out, resume):
+            driver.folder = RunFolder(folder, driver.identity)
             stack.enter_context(driver.folder.opened(resume, portfolio and portfolio.holdings(problem.ids)))
         runtime = stack.enter_context(_runtime(workers, address, tell))
         result = Result(**vars(driver.run(runtime)))
         result.notes += notes
-        if isinstance(runtime, Placement) and runtime.obstacle:
-            result.warnings.append(f"this ran in one process, since {runtime.obstacle}")
-        if out is not None:
-            result.save(out)
+        return _finished(result, runtime, out)
+
+
+def _folder(out: str | Path | None, resume: bool) -> Path | None:
+    if resume and out is None:
+        raise InputError("resume needs the folder of the run to carry on: give out (--out) too")
+    return None if out is None else Path(out)
+
+
+def _finished(result: Saved, runtime: Runtime, out: str | Path | None) -> Saved:
+    if isinstance(runtime, Placement) and runtime.obstacle:
+        result.warnings.append(f"this ran in one process, since {runtime.obstacle}")
+    if out is not None:
+        result.save(out)
     return result
 
 

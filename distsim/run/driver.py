@@ -14,7 +14,7 @@ from distsim.records import RunRecord
 from distsim.run.comparison import nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
 from distsim.run.folder import RunFolder, identity_of
-from distsim.run.progress import Listener, Progress
+from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
 from distsim.run.threads import one_thread
@@ -45,8 +45,7 @@ class Driver:
         return identity_of(command, self.settings, self.inputs)
 
     def run(self, runtime: Runtime) -> RunRecord:
-        compiling = Progress("compiling", "compiling the search for this machine; this happens once")
-        with one_thread(), announcing_compilation(lambda: self.tell(compiling)):
+        with one_thread(), announcing_compilation(lambda: self.tell(COMPILING)):
             try:
                 record = self._complete(runtime)
             except BaseException as error:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from distsim.problem.problem import Problem
 from distsim.search.registry import strategy_for
-from distsim.search.strategy import Bundle, Job
+from distsim.search.strategy import Bundle, Job, portfolio_table
 from distsim.weights.cache import SharedStore, WeightCache
 
 
@@ -56,6 +56,7 @@ class InProcess:
         return self._workbench
 
     def warm(self) -> None:
+        portfolio_table([])  # Arrow makes some imports on first use
         self.workbench.strategy.warm()
 
     def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:

@@ -108,7 +108,8 @@ class Placement:
         forecast = Forecast(count)
         for at in range(count):
             self.is_starting |= self.repays(forecast.seconds_left, count - at)
-            if self.is_starting and (not self.is_automatic or self.on_workers(self.workers.start, bool)):
+            should_wait = not self.is_automatic or forecast.pace > START_SECONDS
+            if self.is_starting and (should_wait or self.on_workers(self.workers.start, bool)):
                 return
             yield at, forecast.timing(partial(run, at))
 
@@ -122,9 +123,13 @@ class Forecast:
 
     @property
     def seconds_left(self) -> float:
-        # The first piece alone says little: it includes imports, and perhaps compilation.
-        latest = sorted(self.durations[1:][-5:])
-        return self.left * latest[(len(latest) - 1) // 2] if latest else 0.0
+        return self.left * self.pace
+
+    @property
+    def pace(self) -> float:
+        # A short first piece says little, as it may be all imports.
+        latest = sorted(self.durations[1:][-5:]) or [each for each in self.durations if each > START_SECONDS]
+        return latest[(len(latest) - 1) // 2] if latest else 0.0
 
     def timing(self, run: Callable[[], Any]) -> Any:
         began = time.perf_counter()

@@ -19,6 +19,8 @@ class Progress:
     total: int | None = None
 
 
+COMPILING = Progress("compiling", "compiling the search for this machine; this happens once")
+
 Listener = Callable[[Progress], None]
 
 

@@ -1,0 +1,1 @@
+"""Experiments: problems × settings × seeds, each cell a whole run."""

@@ -1,0 +1,206 @@
+"""A study, from a file or from arguments: checked, with its problems read and its grid laid out."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsim.errors import InputError, suggestion
+from distsim.files.problem_file import TABLES, load, read_toml
+from distsim.problem.problem import Problem
+from distsim.problem.search import Search
+
+KEYS = ("problems", "grid", "fixed", "seeds", "command", "points", "levels", "baseline")
+COMMANDS = ("solve", "frontier")
+DEFAULT_SEEDS = 10
+MOST_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One problem under one setting. Arms that differ only in their search share the `problem` object."""
+
+    name: str
+    setting: str
+    keys: dict[str, Any]  # of the grid
+    problem: Problem
+    search: Search
+    instance: str  # equal for arms that ask the same question
+
+
+@dataclass
+class Study:
+    problems: Any = None
+    grid: Any = None
+    fixed: Any = None
+    seeds: Any = DEFAULT_SEEDS
+    command: str = "solve"
+    points: int | None = None
+    levels: Any = None
+    baseline: Any = None
+    source: Path | None = None
+    arms: list[Arm] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, path: str | Path | None, given: dict[str, Any]) -> "Study":
+        """Arguments take the place of the file's keys."""
+        file = None if path is None else Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
+        keys = ({} if file is None else _read(file)) | {name: each for name, each in given.items() if each is not None}
+        try:
+            for key in keys:
+                if key not in KEYS:
+                    raise InputError(f"a study has no key '{key}'{suggestion(key, KEYS)}")
+            study = cls(**keys, source=file)
+            study._lay_out()
+        except InputError as error:
+            raise InputError(f"{file}: {error}" if file else str(error)) from None
+        return study
+
+    def _lay_out(self) -> None:
+        if self.command not in COMMANDS:
+            raise InputError(f"command = {self.command!r} is unknown{suggestion(str(self.command), COMMANDS)}")
+        if self.command == "solve" and (self.points is not None or self.levels is not None):
+            raise InputError("points and levels need command = 'frontier'")
+        self.seeds, problems, settings = _seeds(self.seeds), _named(self.problems), _settings(self.grid)
+        if (cells := len(self.seeds) * len(problems) * len(settings)) > MOST_CELLS:
+            raise InputError(f"this study has {cells:,} cells, and the limit is {MOST_CELLS:,}")
+        fixed = _flat(self.fixed or {}, "fixed")
+        for name, source in problems.items():
+            variants: dict[str, Problem] = {}
+            for label, keys in settings.items():
+                changes = fixed | keys
+                # A preset stands for other keys, so it has to be there when the problem is made.
+                others = {key: changes[key] for key in changes if key == "search.preset" or key[:7] != "search."}
+                if (variant := _text(others)) not in variants:
+                    variants[variant] = _changed(source, others)
+                search = variants[variant].search.replace(**_under("search", changes))
+                instance = _text([name, {key: others[key] for key in others if key != "search.preset"}])
+                self.arms.append(Arm(name, label, keys, variants[variant], search, instance))
+        self.baseline = _baseline(self.baseline, settings)
+
+
+def _read(file: Path) -> dict[str, Any]:
+    keys = read_toml(file)
+    if "model" in keys:
+        raise InputError(f'{file}: is a problem file; a study names its problems, as in problems = ["{file.name}"]')
+
+    def located(entry: Any) -> Any:
+        return file.parent / Path(entry).expanduser() if isinstance(entry, str) else entry
+
+    problems = keys.get("problems")
+    if isinstance(problems, dict):
+        keys["problems"] = {name: located(entry) for name, entry in problems.items()}
+    else:
+        keys["problems"] = list(map(located, problems)) if isinstance(problems, list) else located(problems)
+    return keys | {"levels": located(keys.get("levels"))}
+
+
+def _named(problems: Any) -> dict[str, Problem | Path]:
+    if isinstance(problems, Mapping):
+        names, entries = list(map(str, problems)), list(problems.values())
+    else:
+        entries = list(problems) if isinstance(problems, list | tuple) else [problems]
+        names = [_name(entry, number) for number, entry in enumerate(entries, 1)]
+        names = [name if names.count(name) == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
+    if not entries or not all(isinstance(entry, Problem | str | Path) for entry in entries):
+        raise InputError("problems: supply problem files or Problems, in a list or by name")
+    return {name: each if isinstance(each, Problem) else Path(each) for name, each in zip(names, entries, strict=True)}
+
+
+def _name(entry: Any, number: int) -> str:
+    source = entry.source if isinstance(entry, Problem) else entry
+    if not isinstance(source, str | Path):
+        return f"problem {number}"
+    path = Path(source).absolute()
+    return path.parent.name if path.name == "problem.toml" else path.stem
+
+
+def _seeds(seeds: Any) -> list[int]:
+    seeds = seeds.tolist() if isinstance(seeds, np.ndarray | np.integer) else seeds
+    listed = range(seeds) if type(seeds) is int else seeds
+    if not isinstance(listed, range | list | tuple) or not 0 < len(listed[: MOST_CELLS + 1]) <= MOST_CELLS:
+        raise InputError(f"seeds = {seeds!r}: supply how many, from 1 to {MOST_CELLS:,}, or a list of them")
+    checked = list(listed) if type(seeds) is int else [Search(seed=seed).seed for seed in listed]
+    if len(set(checked)) < len(checked):
+        raise InputError("seeds: one is given twice, and would count as two independent runs")
+    return checked
+
+
+def _settings(grid: Any) -> dict[str, dict[str, Any]]:
+    """By label. A grid is every combination of its keys' values; a list of grids is one after another."""
+    settings = []
+    for part in grid if grid and isinstance(grid, list | tuple) else [grid or {}]:
+        choices = {key: _choices(key, values) for key, values in _flat(part, "grid").items()}
+        if math.prod(map(len, choices.values())) > MOST_CELLS:
+            raise InputError(f"grid: has more than {MOST_CELLS:,} combinations")
+        settings += [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+    return {_label(keys): keys for keys in settings}
+
+
+def _choices(key: str, values: Any) -> Sequence[Any]:
+    if not isinstance(values, list | tuple | range | np.ndarray):
+        values = [values]
+    if not len(values):
+        raise InputError(f"grid: {key} has no values")
+    return [value.tolist() if isinstance(value, np.ndarray | np.generic) else value for value in values]
+
+
+def _flat(table: Any, place: str, prefix: str = "") -> dict[str, Any]:
+    """Keys as "table.key". One without a table is the search's."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{place}: supply keys with their values, as in search.method")
+    flat = {}
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping):
+            flat |= _flat(value, place, f"{key}.")
+            continue
+        key = key if "." in key else f"search.{key}"
+        if (start := key.partition(".")[0]) not in TABLES:
+            raise InputError(f"{place}: {key} starts with no table of a problem{suggestion(start, TABLES)}")
+        if key == "search.seed":
+            raise InputError(f"{place}: give seeds with the key 'seeds'")
+        flat[key] = value
+    return flat
+
+
+def _changed(source: Problem | Path, changes: dict[str, Any]) -> Problem:
+    if isinstance(source, Path):
+        return load(source, changes)
+    if keys := _under("model", changes):
+        raise InputError(f"model.{next(iter(keys))} can be varied only in a problem file; or pass one Problem for each")
+    if not changes:
+        return source
+    rules, goal, search = (getattr(source, table).replace(**_under(table, changes)) for table in TABLES[1:])
+    problem = Problem(source.model, rules, goal, search)
+    problem.synergy_pairs, problem.synergy_values = source.synergy_pairs, source.synergy_values
+    return problem
+
+
+def _baseline(baseline: Any, settings: dict[str, dict[str, Any]]) -> str:
+    """The first setting that has the keys given."""
+    if isinstance(baseline, str) and baseline in settings:
+        return baseline
+    wanted = _flat(baseline or {}, "baseline")
+    for label, keys in settings.items():
+        if all(key in keys and keys[key] == value for key, value in wanted.items()):
+            return label
+    raise InputError(f"baseline: no setting of the grid has {_label(wanted)}")
+
+
+def _under(table: str, changes: dict[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix(f"{table}."): value for key, value in changes.items() if key.startswith(f"{table}.")}
+
+
+def _label(keys: dict[str, Any]) -> str:
+    words = (f"{key.removeprefix('search.')}={_text(value)}" for key, value in keys.items())
+    return ", ".join(words) or "default"
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str)
