@@ -10,6 +10,7 @@ from distsim.files.tables import Notes, TableLike, read_table
 
 FEWEST_OUTCOMES = 3
 ENOUGH_OUTCOMES = 20
+_NO_OUTCOME = ("nan", "NaN", "NA", "N/A", "n/a", "#N/A", "-")
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ def fit_past(data: TableLike, in_logs: bool, notes: Notes) -> Fit:
     """From the columns `estimate` and `outcome`. A proposal that was turned down has an empty outcome."""
     table = read_table(data, "past", notes)
     estimates = table.numbers("estimate")
-    outcomes = table.numbers("outcome", np.nan if table.has("outcome") else None)
+    outcomes = table.matrix(["outcome"], np.nan if table.has("outcome") else None, _NO_OUTCOME)[:, 0]
     is_seen = ~np.isnan(outcomes)
     if (count := int(is_seen.sum())) < FEWEST_OUTCOMES:
         raise InputError(f"{table.origin}: has {count} outcomes; supply at least {FEWEST_OUTCOMES} to fit a prior")
