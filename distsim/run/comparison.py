@@ -4,8 +4,8 @@ from distsim.errors import InfeasibleError, InputError
 from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.run.coordinator import Coordinator
 from distsim.run.executor import InProcess
+from distsim.run.runtime import Coordinating
 from distsim.run.selection import select
 from distsim.search.strategy import Job
 from distsim.simulation.judge import Judge
@@ -25,7 +25,7 @@ def nominal_job(job: Job) -> Job | None:
     return Job(nominal, job.is_frontier, job.levels, job.points)
 
 
-def nominal_choice(job: Job, coordinator: Coordinator, main_rounds: int) -> list[Portfolio]:
+def nominal_choice(job: Job, coordinator: Coordinating, main_rounds: int) -> list[Portfolio]:
     """Run a `nominal_job` until it settles, for at most half the rounds of the main run. Empty if it has no answer."""
     try:
         refuse_conflicts(job.problem)

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from distsim.arrays import Floats
-from distsim.compiled import inline_kernel, inner_kernel, kernel
+from distsim.compiled import inline_kernel, kernel
 from distsim.search.chance import uniform
 from distsim.search.vns.descent import CLOCK, WORK, Arena, descend, improves, survey, try_move
 from distsim.search.vns.screening import next_move
@@ -14,6 +12,7 @@ from distsim.search.vns.shaking import grow, rank_entrants, repair, shake
 from distsim.search.vns.shelf import BASE, BEST, CURRENT, TRIAL, copy_slot, remember, weigh
 from distsim.weights.aim import MISSED, Aim
 
+FIRST_ATTEMPTS = 20  # to find a feasible start
 COOLING = 0.97
 REHEAT_AFTER = 60  # shakes without a new best
 
@@ -26,37 +25,15 @@ class Schedule(NamedTuple):
     temperature: float  # as a share of the usual rise from one local optimum to the next
 
 
-@inner_kernel
+@inline_kernel
 def _settle(arena: Arena, aim: Aim, tries: int, most_work: int) -> bool:
     """Repair, weigh and improve the current subset. False if it could not be made feasible."""
-    shelf = arena.shelf
-    arena.meters[WORK] += 20_000
-    if not repair(arena.universe, arena.rules, aim.level, shelf, tries, arena.dice, arena.space.normal):
-        arena.meters[WORK] += 200 * tries
-        return False
-    if not weigh(arena.universe, aim, shelf, CURRENT, math.inf, arena.space):
-        return False
-    descend(arena, aim, most_work)
-    return True
-
-
-@inline_kernel
-def _begin(arena: Arena, aim: Aim, schedule: Schedule, most_work: int) -> bool:
-    size = len(arena.rules.forced)
-    grow(arena.rules, arena.shelf, schedule.first_count, arena.meters[CLOCK], arena.dice)
-    for attempt in range(20):
-        if _settle(arena, aim, 200 + 4 * size, most_work):
-            return True
-        shake(arena.rules, arena.shelf, 1 + attempt % 4, arena.meters[CLOCK], arena.dice)
-        arena.meters[CLOCK] += size
-    return False
-
-
-@inline_kernel
-def _rebase(arena: Arena, slot: int) -> None:
-    copy_slot(arena.shelf, slot, BASE)
-    survey(arena, BASE)
-    rank_entrants(arena.screen, arena.shelf.counts[BASE], arena.dice)
+    is_feasible = repair(arena.universe, arena.rules, aim.level, arena.shelf, tries, arena.dice, arena.space.normal)
+    arena.meters[WORK] += 20_000 if is_feasible else 2_000 * tries
+    is_feasible = is_feasible and weigh(arena.universe, aim, arena.shelf, CURRENT, math.inf, arena.space)
+    if is_feasible:
+        descend(arena, aim, most_work)
+    return is_feasible
 
 
 @inline_kernel
@@ -74,10 +51,20 @@ def _solves_relaxation(arena: Arena, aim: Aim) -> bool:
 
 
 @inline_kernel
+def _rebase(arena: Arena, aim: Aim) -> bool:
+    """Make the current portfolio the one that shakes start from. True if nothing can beat it."""
+    copy_slot(arena.shelf, CURRENT, BASE)
+    survey(arena, aim.level, BASE)
+    rank_entrants(arena.screen, arena.shelf.counts[BASE], arena.dice)
+    return _solves_relaxation(arena, aim)
+
+
+@inline_kernel
 def _collect_neighbours(arena: Arena, aim: Aim) -> None:
     """The runners-up are mostly one move from the best."""
     shelf, last = arena.shelf, len(arena.shelf.scores) - 1
-    _rebase(arena, BEST)
+    copy_slot(shelf, BEST, BASE)
+    survey(arena, aim.level, BASE)
     for _ in range(4 * (last - BEST)):
         place, item, change = next_move(arena.screen, shelf.counts[BASE])
         if change < math.inf and try_move(arena, aim, BASE, place, item, shelf.scores[last]) > 0:
@@ -86,37 +73,34 @@ def _collect_neighbours(arena: Arena, aim: Aim) -> None:
 
 @kernel
 def anneal(arena: Arena, aim: Aim, schedule: Schedule) -> bool:
-    """Search from the subset in the current slot. True if the best is proved best of the pool."""
-    shelf, dice = arena.shelf, arena.dice
-    for spot in range(len(arena.optima)):
-        arena.optima[spot] = np.uint64(0)
-    for slot in range(len(shelf.scores)):
-        shelf.scores[slot] = math.inf
-    most_work = arena.meters[WORK] + schedule.work
-    if not _begin(arena, aim, schedule, most_work + 20 * schedule.work):
-        return False
-    _rebase(arena, CURRENT)
-    is_proved = _solves_relaxation(arena, aim)
-    neighbourhood, stalled, heat, usual_rise = 0, 0, schedule.temperature, 0.0
-    for _ in range(schedule.iterations):
-        if is_proved or arena.meters[WORK] >= most_work:
-            break
-        best = shelf.scores[BEST]
-        copy_slot(shelf, BASE, CURRENT)
-        size = max(int(schedule.shakes[neighbourhood] * shelf.counts[BASE] + uniform(dice.state)), 1)
-        shake(arena.rules, shelf, size, arena.meters[CLOCK], dice)
+    """Search from the subset in the current slot, on a cleared arena. True if the best is proved best of the pool."""
+    shelf, dice, rules = arena.shelf, arena.dice, arena.rules
+    grow(rules, shelf, schedule.first_count, arena.meters[CLOCK], dice)
+    is_proved, heat, usual_rise = False, schedule.temperature, 0.0
+    shakes = neighbourhood = stalled = 0
+    for attempt in range(FIRST_ATTEMPTS + schedule.iterations):
+        best, has_base = shelf.scores[BEST], shelf.scores[BASE] < math.inf
+        if has_base:
+            if is_proved or shakes == schedule.iterations or arena.meters[WORK] >= schedule.work:
+                break
+            copy_slot(shelf, BASE, CURRENT)
+            shakes += 1
+        size = max(int(schedule.shakes[neighbourhood] * shelf.counts[CURRENT] + uniform(dice.state)), 1)
+        if attempt:
+            shake(rules, shelf, size, arena.meters[CLOCK], dice)
         neighbourhood, stalled, heat = (neighbourhood + 1) % len(schedule.shakes), stalled + 1, heat * COOLING
-        if _settle(arena, aim, 100 + 10 * size, most_work + schedule.work) and shelf.keys[CURRENT] != shelf.keys[BASE]:
+        tries = 100 + (10 * size if has_base else 4 * len(rules.forced))
+        is_feasible = _settle(arena, aim, tries, (2 if has_base else 20) * schedule.work)
+        if is_feasible and not (has_base and shelf.keys[CURRENT] == shelf.keys[BASE]):
             rise = shelf.scores[CURRENT] - shelf.scores[BASE]
             if 0.0 < rise < 0.5 * MISSED:
                 usual_rise = rise if usual_rise == 0.0 else 0.9 * usual_rise + 0.1 * rise
             if rise <= -heat * usual_rise * math.log(1.0 - uniform(dice.state)):
-                _rebase(arena, CURRENT)
-                neighbourhood, is_proved = 0, _solves_relaxation(arena, aim)
+                neighbourhood, is_proved = 0, _rebase(arena, aim)
         if improves(shelf.scores[BEST], best):
             stalled = 0
         elif stalled % REHEAT_AFTER == 0:
             heat = schedule.temperature
-    if len(shelf.scores) > BEST + 1:
+    if len(shelf.scores) > BEST + 1 and shelf.scores[BEST] < math.inf:
         _collect_neighbours(arena, aim)
     return is_proved

@@ -40,12 +40,12 @@ def improves(score: float, other: float) -> bool:
 
 
 @inner_kernel
-def survey(arena: Arena, slot: int) -> None:
+def survey(arena: Arena, level: float, slot: int) -> None:
     shelf = arena.shelf
     items, weights, prices = shelf.items[slot, : shelf.counts[slot]], shelf.weights[slot], shelf.prices[slot]
     price_items(arena.universe, items, weights, prices, arena.screen.slopes)
     can_add = len(items) < min(arena.rules.max_items, shelf.items.shape[1])
-    score_moves(arena.universe, items, weights, prices[MEAN_ROW] > 0.0, can_add, arena.screen)
+    score_moves(arena.universe, items, weights, level, prices[MEAN_ROW] > 0.0, can_add, arena.screen)
     arena.meters[WORK] += (len(items) + 20) * (len(items) + 2) * (len(arena.screen.slopes) + 2 * len(items))
 
 
@@ -71,7 +71,7 @@ def try_move(arena: Arena, aim: Aim, source: int, place: int, item: int, cutoff:
 def _step(arena: Arena, aim: Aim) -> tuple[bool, bool]:
     """Whether the current portfolio moved, and whether a barred move was passed over."""
     shelf, solves, has_skipped = arena.shelf, 0, False
-    survey(arena, CURRENT)
+    survey(arena, aim.level, CURRENT)
     # The scores hold the mean fixed, so a goal that may trade it for risk has to try some near misses.
     near_misses = 0 if aim.is_plain else 6
     for _ in range(MOST_MOVES):

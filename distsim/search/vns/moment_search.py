@@ -20,7 +20,7 @@ from distsim.weights.universe import Scaling
 SHAKES = (0.1, 0.2, 0.3, 0.45)
 BIAS = (0.03, 0.25)
 TEMPERATURE = 0.5
-SHAKES_A_POOL = 100
+SHAKES_A_POOL = 50
 WORK_A_SHAKE = 6_000_000
 NO_ITEMS = np.zeros(0, dtype=np.int64)
 
@@ -64,10 +64,12 @@ class MomentSearch:
         appeal = pools.first_appeal(rng)
         first = pools.choose(appeal, np.append(start, guides), rng)
         found = self._anneal(aim, first, start, appeal, keys, 0).found
-        for number, done in enumerate(range(0, max(iterations, 1), SHAKES_A_POOL) if found else ()):
+        # A new start has far to go, and its first pools soon go stale.
+        spells = [0] if len(start) else [0, 0, 0, 0]
+        spells += [min(SHAKES_A_POOL, iterations - done) for done in range(0, iterations, SHAKES_A_POOL)]
+        for number, shakes in enumerate(spells if found else ()):
             best = found[0].portfolio
             pool = pools.choose(pools.appeal(best, found[0].prices), np.append(best.items, guides), rng)
-            shakes = min(SHAKES_A_POOL, iterations - done)
             found = self._merged(found, self._anneal(aim, pool, best.items, None, (*keys, number), shakes).found)
         return Haul(found)
 
@@ -121,7 +123,8 @@ class MomentSearch:
         dice.ranking[:] = (
             np.arange(len(dice.ranking)) if appeal is None else np.argsort(appeal[pool])[: len(dice.ranking)]
         )
-        dice.barred_until[:] = arena.meters[:] = 0
+        dice.barred_until[:] = arena.meters[:] = arena.optima[:] = 0
+        shelf.scores[:] = np.inf
         work = WORK_A_SHAKE * max(iterations, 20)
         is_proved = anneal(arena, aim, Schedule(iterations, work, first_count, self.shakes, self.temperature))
         self.counts["weight_solves"] += int(arena.meters[SOLVES])

@@ -101,7 +101,9 @@ class ScenarioSearch:
         arena, held = self.moments.arena(pool), np.searchsorted(pool, portfolio.items)
         arena.screen.slopes[:] = slopes[pool]
         can_add = len(held) < min(pools.most_items, len(pool))
-        score_moves(arena.universe, held, portfolio.weights.copy(), holds_mean, can_add, arena.screen)
+        score_moves(
+            arena.universe, held, portfolio.weights.copy(), self.scaled_level, holds_mean, can_add, arena.screen
+        )
         return pool, arena
 
     def _risk_slopes(self, portfolio: Portfolio) -> Floats:

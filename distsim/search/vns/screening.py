@@ -16,6 +16,7 @@ from distsim.weights.universe import MEAN_ROW, Universe
 
 NEVER = 1e30
 RIDGE = 1e-9
+SLACK = 1e-10
 
 
 class Screen(NamedTuple):
@@ -26,6 +27,7 @@ class Screen(NamedTuple):
     links: Floats  # how each item enters those conditions
     responses: Floats  # how the held weights give way to each item
     stiffness: Floats  # by item: the variance that the held items cannot hedge
+    gains: Floats  # by item: what it adds to a bound on the highest mean
     changes: Floats
     drops: Floats
     row_best: Floats
@@ -35,8 +37,8 @@ def screen(capacity: int, size: int) -> Screen:
     side = capacity + 6
     wide = (side, size)
     return Screen(
-        *(np.zeros(size), np.zeros((side, side)), np.zeros(wide), np.zeros(wide), np.zeros(size), np.zeros(wide)),
-        *(np.zeros(side), np.zeros(side)),
+        *(np.zeros(size), np.zeros((side, side)), np.zeros(wide), np.zeros(wide), np.zeros(size)),
+        *(np.zeros(size), np.zeros(wide), np.zeros(side), np.zeros(side)),
     )
 
 
@@ -127,6 +129,35 @@ def _score_line(universe: Universe, screen: Screen, line: int, weight: float, re
         changes[item] = entry * (slopes[item] + 0.5 * stiff * entry) + 0.5 * resistance * left * left - freed
 
 
+@inner_vector_kernel
+def _bound_mean(universe: Universe, items: Ints, gains: Floats) -> float:
+    """The highest mean of the held items, as a sum of one term an item. For a neighbour that sum is a bound."""
+    means, floors, ceilings = universe.rows[MEAN_ROW], universe.floors, universe.ceilings
+    lowest, price = math.inf, 0.0
+    for marginal in items:
+        bound = means[marginal]
+        for item in items:
+            excess = means[item] - means[marginal]
+            bound += max(excess * floors[item], excess * ceilings[item])
+        if bound < lowest:
+            lowest, price = bound, means[marginal]
+    for item in range(len(gains)):
+        excess = means[item] - price
+        gains[item] = max(excess * floors[item], excess * ceilings[item])
+    return lowest
+
+
+@inner_vector_kernel
+def _strike_out(
+    universe: Universe, screen: Screen, line: int, most_floor: float, least_ceiling: float, least_gain: float
+) -> None:
+    """Rule out the entrants with which the weights cannot sum to 1 or reach the level."""
+    changes, floors, ceilings, gains = screen.changes[line], universe.floors, universe.ceilings, screen.gains
+    for item in range(len(changes)):
+        fits = (floors[item] <= most_floor) & (ceilings[item] >= least_ceiling) & (gains[item] >= least_gain)
+        changes[item] = changes[item] if fits else NEVER
+
+
 @inner_kernel
 def _lowest(values: Floats, count: int) -> int:
     """Four running minima, as one would wait on each comparison."""
@@ -150,7 +181,7 @@ def _refresh(screen: Screen, line: int) -> None:
 
 @kernel
 def score_moves(
-    universe: Universe, items: Ints, weights: Floats, holds_mean: bool, can_add: bool, screen: Screen
+    universe: Universe, items: Ints, weights: Floats, level: float, holds_mean: bool, can_add: bool, screen: Screen
 ) -> None:
     """Fill the screen, from the `slopes` already in it. With `holds_mean`, moves keep the mean where it is."""
     count = len(items)
@@ -158,12 +189,25 @@ def score_moves(
     _gather(universe, items, side, screen)
     _sweep(screen.inverse, side)
     _respond(screen, side)
+    spare_mean, spare_floor, spare_ceiling = (
+        _bound_mean(universe, items, screen.gains) - level + SLACK,
+        1.0 + SLACK,
+        SLACK - 1.0,
+    )
+    for item in items:
+        spare_floor, spare_ceiling = spare_floor - universe.floors[item], spare_ceiling + universe.ceilings[item]
     for line in range(count + 1):
-        weight = resistance = freed = 0.0
+        weight = resistance = freed = floor = ceiling = gain = 0.0
         if line < count:
+            floor, ceiling, gain = (
+                universe.floors[items[line]],
+                universe.ceilings[items[line]],
+                screen.gains[items[line]],
+            )
             weight, resistance = weights[line], 1.0 / max(-screen.inverse[line, line], 1e-9)
             freed = screen.slopes[items[line]] * weight
         _score_line(universe, screen, line, weight, resistance, freed)
+        _strike_out(universe, screen, line, spare_floor + floor, ceiling - spare_ceiling, gain - spare_mean)
         screen.drops[line] = 0.5 * resistance * weight * weight - freed if line < count else NEVER
         for item in items:
             screen.changes[line, item] = NEVER

@@ -103,34 +103,44 @@ def shake(rules: Membership, shelf: Shelf, size: int, clock: int, dice: Dice) ->
 
 
 @inner_kernel
-def _helpful_entrant(universe: Universe, dice: Dice) -> int:
-    """As often as not, the highest mean of a few, since a missed level is the usual fault."""
-    means = universe.rows[MEAN_ROW]
-    item = _entrant(dice, len(means))
-    if uniform(dice.state) < 0.5:
-        for _ in range(1 << below(dice.state, 6)):
-            other = below(dice.state, len(means))
-            item = other if means[other] > means[item] else item
-    return item
+def _helpful_entrant(universe: Universe, items: Ints, dice: Dice) -> int:
+    """The best of a few promising items at what the subset lacks: low floors, high ceilings, or else mean."""
+    least = most = 0.0
+    for item in items:
+        least, most = least + universe.floors[item], most + universe.ceilings[item]
+    merit, side = universe.rows[MEAN_ROW], 1.0
+    if least > 1.0 or most < 1.0:
+        merit, side = (universe.floors, -1.0) if least > 1.0 else (universe.ceilings, 1.0)
+    best = _entrant(dice, len(merit))
+    for _ in range((1 << below(dice.state, 5)) - 1):
+        other = _entrant(dice, len(merit)) if uniform(dice.state) < 0.5 else below(dice.state, len(merit))
+        best = other if side * merit[other] > side * merit[best] else best
+    return best
 
 
 @inner_kernel
 def repair(
     universe: Universe, rules: Membership, level: float, shelf: Shelf, tries: int, dice: Dice, scratch: Floats
 ) -> bool:
-    """Make random changes to the current subset, keeping those that bring it no further from feasible."""
+    """Make random changes to the current subset, keeping those that bring it no further from feasible.
+
+    Swaps come first: dropping an item is often the easy repair, and would keep larger subsets from being seen.
+    """
     missed = shortfall(universe, rules, shelf.items[CURRENT, : shelf.counts[CURRENT]], level, scratch)
-    for _ in range(tries):
+    swaps = int(0.7 * tries * uniform(dice.state))
+    for attempt in range(tries):
         if missed == 0.0:
             break
         copy_slot(shelf, CURRENT, TRIAL)
-        luck = uniform(dice.state)
-        if luck > 0.15:
+        entrant = _helpful_entrant(universe, shelf.items[CURRENT, : shelf.counts[CURRENT]], dice)
+        luck = 0.5 if attempt < swaps else uniform(dice.state)
+        if luck > 0.2:
             _dismiss(rules, shelf, TRIAL, dice)
-        if luck < 0.85:
-            _admit(rules, shelf, TRIAL, _helpful_entrant(universe, dice))
+        if luck < 0.8:
+            _admit(rules, shelf, TRIAL, entrant)
         found = shortfall(universe, rules, shelf.items[TRIAL, : shelf.counts[TRIAL]], level, scratch)
-        if found < missed or (found == missed and uniform(dice.state) < 0.2):
+        is_no_worse = found < missed or (found == missed and uniform(dice.state) < 0.2)
+        if is_no_worse and (attempt >= swaps or shelf.counts[TRIAL] >= shelf.counts[CURRENT]):
             missed = found
             copy_slot(shelf, TRIAL, CURRENT)
     return missed == 0.0
