@@ -63,7 +63,7 @@ class Enumeration(Strategy):
             taken += steps
             path = trail.path.tolist()
             left += [[*path[:at], path[at] + (at < depth)] for at in range(depth, len(held) - 1, -1)]
-        return Bundle({"subtrees": left, "lost": int(kept.tally[1])}, {"kept": _as_table(kept)}, {"nodes": taken})
+        return Bundle({"subtrees": left, "lost": int(kept.tally[1])}, {"kept": _as_table(kept)}, {"tree_nodes": taken})
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
         table = pa.concat_tables([output.tables["kept"] for output in outputs])
@@ -80,7 +80,7 @@ class Enumeration(Strategy):
         left = [subtree for output in outputs for subtree in output.values["subtrees"]]
         values = {
             "subtrees": left + state.values["subtrees"][UNITS_A_ROUND * SUBTREES_A_UNIT :],
-            "steps": state.values["steps"] + sum(output.counts["nodes"] for output in outputs),
+            "steps": state.values["steps"] + sum(output.counts["tree_nodes"] for output in outputs),
             "lost": lost,
         }
         return Bundle(values, {"kept": table.take(rows[: self._room])})

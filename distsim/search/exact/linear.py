@@ -53,7 +53,7 @@ class LinearSelection(Strategy):
         answer = _maximise(program, linear_gains(self.problem, self.problem.goal.measure), unit.values["nodes"])
         items = None if answer.x is None else np.flatnonzero(answer.x[:size] > 0.5).tolist()
         values = {"items": items, "is_sure": answer.status in (0, INFEASIBLE)}
-        return Bundle(values, counts={"solves": 1, "nodes": int(answer.mip_node_count or 0)})
+        return Bundle(values, counts={"integer_programs": 1, "tree_nodes": int(answer.mip_node_count or 0)})
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
         values, items, is_sure = dict(state.values), outputs[0].values["items"], outputs[0].values["is_sure"]

@@ -93,7 +93,7 @@ class Programs(Strategy):
             solver, nodes = "branch and bound over ECOS", search.explore(nodes, self._unit_solves)
         values = {"at": unit.values["at"], "taken": len(unit.values["open"]), "solver": solver, "open": nodes}
         values |= {"found": _packed(search.found), "doubt": min(search.doubt, -UNBOUNDED)}
-        return Bundle(values | {"loss_unit": self.formulation.loss_unit}, counts={"nodes": search.solves})
+        return Bundle(values | {"loss_unit": self.formulation.loss_unit}, counts={"tree_nodes": search.solves})
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
         targets, answers = list(state.values["targets"]), [output.values for output in outputs]
