@@ -1,5 +1,6 @@
 """The result of a run, as Python users meet it."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,9 @@ from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
 from distsim.files.result_tables import holdings_table, portfolios_table, shortlist_table
 from distsim.files.saving import text_writer, write_together
 from distsim.records import RunRecord, ScoredPortfolio
-from distsim.report.display import Displayed
+from distsim.report.display import Displayed, as_frame
 from distsim.report.document import Document, Room
+from distsim.run.folder import MAY_GROW, changes, identity_of
 
 if TYPE_CHECKING:
     import pandas
@@ -48,11 +50,16 @@ class Result(Displayed, RunRecord):
 
         return run_document(self, room)
 
-    def save(self, folder: str | Path) -> Path:
-        """Write result.json, the tables, the workbook and the report. A failure leaves earlier files as they were."""
+    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
+        """Write result.json, the tables, the workbook and the report. A failure leaves earlier files as they were.
+
+        The result of another run is replaced only with `overwrite`.
+        """
         from distsim.report.workbook import sheets_of
 
-        table = self.table
+        folder, table = Path(folder), self.table
+        if not overwrite:
+            result_json.refuse_to_replace(folder, self._is_same_run)
         writers = {
             "portfolios.parquet": parquet_writer(table),
             "portfolios.csv": csv_writer(table),
@@ -62,8 +69,10 @@ class Result(Displayed, RunRecord):
         }
         if any(section.name == "core_items" for section in self.sections):
             writers["shortlist.csv"] = csv_writer(self.shortlist())
-        write_together(Path(folder), writers | {result_json.NAME: text_writer(result_json.as_json(self.to_json()))})
-        return Path(folder)
+        write_together(folder, writers | {result_json.NAME: text_writer(result_json.as_json(self.to_json()))})
+        if overwrite and "shortlist.csv" not in writers:
+            (folder / "shortlist.csv").unlink(missing_ok=True)
+        return folder
 
     def to_excel(self, path: str | Path) -> Path:
         from distsim.report.workbook import sheets_of
@@ -74,10 +83,7 @@ class Result(Displayed, RunRecord):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """`table` as a frame, with each portfolio's holdings as a dict."""
-        try:
-            return self.table.to_pandas(maps_as_pydicts="strict")
-        except ImportError:
-            raise DistsimError("to_pandas needs pandas: pip install pandas") from None
+        return as_frame(self.table)
 
     def plot(self) -> "Figure":
         """The main picture: the frontier of a frontier, and otherwise the distribution of value."""
@@ -109,6 +115,13 @@ class Result(Displayed, RunRecord):
     def plot_convergence(self) -> "Figure":
         return self._plot("convergence")
 
+    def _is_same_run(self, saved: dict[str, Any]) -> bool:
+        """Or an earlier stage of it, which was resumed."""
+        earlier = identity_of(saved["command"], saved["settings"], saved["fingerprint"])
+        if changes(earlier, identity_of(self.command, self.settings, self.fingerprint), MAY_GROW):
+            return False
+        return self.command != "evaluate" or saved["portfolios"][0]["holdings"] == self.best.holdings
+
     def _plot(self, name: str) -> "Figure":
         from distsim.report.plots import figure_of
 
@@ -116,9 +129,16 @@ class Result(Displayed, RunRecord):
 
 
 def load_result(path: str | Path) -> Any:
-    """A saved result, from its folder or its result.json."""
+    """A saved `Result` or `ExperimentResult`, from its folder or its result.json."""
+    from distsim.experiment_result import ExperimentResult
+
     data = result_json.read_json(Path(path))
     try:
-        return Result.from_json(data)
-    except (TypeError, KeyError, AttributeError) as error:
+        if data["command"] == "experiment":
+            return ExperimentResult.from_json(data)
+        if data["command"] not in ("solve", "frontier", "evaluate"):
+            raise InputError(f"{path}: holds the output of {data['command']}, which is not a result to open")
+        # A later version may add keys without changing the format.
+        return Result.from_json({part.name: data[part.name] for part in fields(RunRecord) if part.name in data})
+    except (TypeError, LookupError, AttributeError) as error:
         raise InputError(f"{path}: the saved result is damaged: {error}") from None

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from distsim.cli import commands
+from distsim.cli import commands, studies
 from distsim.cli.failures import without_traceback
 
 app = typer.Typer(
@@ -18,7 +18,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in commands.COMMANDS:
+for command in (
+    commands.solve,
+    commands.frontier,
+    commands.evaluate,
+    commands.check,
+    commands.new,
+    studies.experiment,
+    studies.calibrate,
+    commands.report,
+):
     app.command()(without_traceback(command))
 
 

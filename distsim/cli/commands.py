@@ -1,13 +1,11 @@
 """The commands. Each reads its options, calls the Python function of the same name, and prints the answer."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import distsim as ds
-from distsim.cli.failures import INTERRUPTED
 from distsim.cli.options import (
     Address,
     AsJson,
@@ -21,10 +19,8 @@ from distsim.cli.options import (
     Workers,
     workers_of,
 )
-from distsim.cli.output import show, tell
-from distsim.errors import InfeasibleError
-
-STATUSES = {"interrupted": INTERRUPTED, "infeasible": InfeasibleError.exit_status}
+from distsim.cli.output import answer, show, tell
+from distsim.errors import InfeasibleError, InputError
 
 
 def solve(
@@ -44,7 +40,7 @@ def solve(
     def run(**options: Any) -> Any:
         return ds.solve(ds.load(problem, overrides or ()), seed=seed, time_limit=time_limit, resume=resume, **options)
 
-    return _answer(run, out, as_json, workers, address, quiet)
+    return answer(run, out, as_json, workers_of(workers), address, quiet)
 
 
 def frontier(
@@ -69,7 +65,7 @@ def frontier(
         loaded = ds.load(problem, overrides or ())
         return ds.frontier(loaded, points, levels, seed=seed, time_limit=time_limit, resume=resume, **options)
 
-    return _answer(run, out, as_json, workers, address, quiet)
+    return answer(run, out, as_json, workers_of(workers), address, quiet)
 
 
 def evaluate(
@@ -91,19 +87,20 @@ def evaluate(
 
     def run(**options: Any) -> Any:
         loaded = ds.load(problem, overrides or ())
-        held = ds.load_result(portfolio).best if portfolio.is_dir() or portfolio.suffix == ".json" else portfolio
+        held = _saved_best(portfolio) if portfolio.is_dir() or portfolio.suffix == ".json" else portfolio
         return ds.evaluate(loaded, held, seed=seed, time_limit=time_limit, resume=resume, **options)
 
-    return _answer(run, out, as_json, workers, address, quiet)
+    return answer(run, out, as_json, workers_of(workers), address, quiet)
 
 
 def check(problem: ProblemFile, as_json: AsJson = False, overrides: Overrides = None) -> int:
     """Say what was read, and whether the rules can be met."""
-    answer = ds.check(ds.load(problem, overrides or ()))
-    show(answer, as_json)
-    if answer.status == "infeasible":
-        tell(f"error: {answer.findings[0]}")
-    return STATUSES.get(answer.status, 0)
+    checked = ds.check(ds.load(problem, overrides or ()))
+    show(checked, as_json)
+    if checked.status != "infeasible":
+        return 0
+    tell(f"error: {checked.findings[0]}")
+    return InfeasibleError.exit_status
 
 
 def new(
@@ -142,19 +139,8 @@ def report(
     tell(f"the report is {out / 'report.html'}")
 
 
-def _answer(
-    run: Callable[..., Any], out: Path | None, as_json: bool, workers: str, address: str | None, quiet: bool
-) -> int:
-    from distsim.cli.progress import progress_display
-
-    with progress_display(quiet) as progress:
-        answer = run(workers=workers_of(workers), address=address, out=out, progress=progress)
-    show(answer, as_json)
-    if out is not None and not quiet:
-        tell(f"saved in {out}; the report is {out / 'report.html'}")
-    if answer.status == "interrupted":
-        tell("interrupted" + ("; add --resume to carry on" if out else ""))
-    return STATUSES.get(answer.status, 0)
-
-
-COMMANDS: list[Callable[..., int | None]] = [solve, frontier, evaluate, check, new, report]
+def _saved_best(path: Path) -> Any:
+    saved = ds.load_result(path)
+    if not isinstance(saved, ds.Result) or saved.command == "frontier":
+        raise InputError(f"{path}: has no one best portfolio; give the result of a solve, or a table of id and weight")
+    return saved.best

@@ -8,10 +8,9 @@ from typing import Any
 
 import typer
 
-from distsim.cli.output import tell
+from distsim.cli.output import INTERRUPTED, tell
 from distsim.errors import DistsimError
 
-INTERRUPTED = 130
 BROKEN_PIPE = 141  # what a shell reports for a program whose reader has left
 
 

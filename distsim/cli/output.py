@@ -3,28 +3,59 @@
 import os
 import shutil
 import sys
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+
+from distsim.errors import InfeasibleError
+
+INTERRUPTED = 130
+
+
+def answer(
+    run: Callable[..., Any], out: Path | None, as_json: bool, workers: int | str, address: str | None, quiet: bool
+) -> int:
+    """Run with a progress display, print the result, and give the exit status."""
+    from distsim.cli.progress import progress_display
+
+    with progress_display(quiet) as progress:
+        result = run(workers=workers, address=address, out=out, progress=progress)
+    show(result, as_json)
+    if out is not None and not quiet:
+        tell(f"saved in {out}; the report is {out / 'report.html'}")
+    if result.status == "interrupted":
+        tell("interrupted" + ("; add --resume to carry on" if out else ""))
+        return INTERRUPTED
+    if result.counts.get("finished_cells") == 0:
+        tell("error: every run of the experiment failed")
+        return 1
+    return InfeasibleError.exit_status if result.status == "infeasible" else 0
 
 
 def tell(message: str) -> None:
-    from distsim.report.terminal import printable
+    from distsim.report.document import printable
 
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
-def show(answer: Any, as_json: bool) -> None:
+def show(result: Any, as_json: bool) -> None:
     """Print a result, a check or an experiment."""
-    from distsim.files import result_json
+    for warning in result.warnings:
+        tell(f"warning: {warning}")
+    if as_json:
+        print_json(result)
+        return
     from distsim.report.document import TERMINAL
     from distsim.report.terminal import WIDTH, as_text
 
-    for warning in answer.warnings:
-        tell(f"warning: {warning}")
-    if as_json:
-        print(result_json.as_json(answer.to_json()), end="", flush=True)
-        return
     width = min(max(shutil.get_terminal_size().columns, 40), WIDTH) if sys.stdout.isatty() else WIDTH
-    print(as_text(answer.document(TERMINAL), width, styled=takes_codes(sys.stdout)), flush=True)
+    print(as_text(result.document(TERMINAL), width, styled=takes_codes(sys.stdout)), flush=True)
+
+
+def print_json(result: Any) -> None:
+    from distsim.files.result_json import as_json
+
+    print(as_json(result.to_json()), end="", flush=True)
 
 
 def takes_codes(stream: Any) -> bool:

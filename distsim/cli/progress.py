@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from distsim.cli.output import takes_codes, tell
+from distsim.report.document import printable
 from distsim.report.numbers import number
 from distsim.run.progress import Listener, Progress
 
@@ -23,6 +24,8 @@ def progress_display(quiet: bool) -> Iterator[Listener | None]:
 
 
 def described(progress: Progress) -> str:
+    if progress.total is not None:
+        return f"{progress.stage}: {progress.rounds:,} of {progress.total:,} runs, {progress.seconds:,.0f} s"
     if progress.message or not progress.rounds:
         return progress.message or progress.stage
     best = "" if progress.best is None else f", best {number(progress.best, 6)}"
@@ -47,8 +50,6 @@ class PlainLines:
 def _live_line() -> Iterator[Listener]:
     from rich import progress as bars
     from rich.console import Console
-
-    from distsim.report.terminal import printable
 
     columns = bars.SpinnerColumn("line"), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)
     console = Console(stderr=True)

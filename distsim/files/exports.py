@@ -25,6 +25,12 @@ def rows_of(table: pa.Table) -> Iterator[Sequence[Any]]:
         yield from zip(*map(_cells, batch.columns), strict=True)
 
 
+def table_of(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    """With every column that any row has."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pa.table({name: [row.get(name) for row in rows] for name in names})
+
+
 def csv_writer(table: pa.Table, line_end: str = "\r\n") -> Writer:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 

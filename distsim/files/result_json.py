@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,16 @@ def read_json(path: Path) -> dict[str, Any]:
     if data["format"] > FORMAT:
         raise InputError(f"{file}: has format {data['format']}, but this distsim reads up to {FORMAT}; upgrade it")
     return data
+
+
+def refuse_to_replace(folder: Path, is_same: Callable[[dict[str, Any]], bool]) -> None:
+    """Raise InputError if the folder holds a result that `is_same` does not know, or cannot read."""
+    if not (folder / NAME).exists():
+        return
+    with suppress(InputError, LookupError, TypeError, AttributeError):
+        if is_same(read_json(folder)):
+            return
+    raise InputError(f"{folder}: holds another result; choose another folder, or in Python pass overwrite=True")
 
 
 def _line(value: Any) -> str:

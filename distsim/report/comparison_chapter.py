@@ -2,7 +2,7 @@
 
 from distsim.records import Comparison
 from distsim.report.document import Chapter, Column, Grid, Room, spread_over
-from distsim.report.numbers import number
+from distsim.report.numbers import number, told_apart
 from distsim.report.portfolio_chapters import difference
 from distsim.report.reading import Reading, figure, written
 
@@ -31,20 +31,25 @@ def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     if other.holdings == run.first.holdings:
         return "Both choose the same portfolio."
     change = difference(other, run.first, room._replace(names=2 * room.names))
-    text = f"Against the recommendation, it {'has ' if change == 'other weights' else ''}{change}."
+    change = "has other weights" if change == "other weights" else change.replace("; drops", " and drops")
+    text = f"Against the recommendation, it {change}."
     if other.violations:
         return f"{text} It breaks the limits: {'; '.join(other.violations)}."
     if not rival.gain:
         return text
-    gain = f"{number(100 * abs(rival.gain), 3)} points" if objective == "probability" else number(abs(rival.gain), 3)
-    return (
-        f"{text} The recommendation's {run.phrase(objective)} is {'better' if rival.gain > 0 else 'worse'} by {gain}."
+    ours, theirs = told_apart([figure(run.first, objective), figure(other, objective)])
+    gain = (
+        f"{number(100 * abs(rival.gain), 3)} percentage points"
+        if objective == "probability"
+        else number(abs(rival.gain), 3)
     )
+    verdict = "better" if rival.gain > 0 else "worse"
+    return f"{text} The recommendation's {run.phrase(objective)} is {verdict} by {gain} ({ours} against {theirs})."
 
 
 def _side_by_side(run: Reading, rival: Comparison) -> Grid:
     other = rival.portfolios[0]
-    names = [name for name in run.key_figures if name != "sd" or "variance" not in run.key_figures]
+    names = run.key_figures
     promised = {name: figure(other, f"promised_{name}") for name in names}
     if "sd" in names and (variance := figure(other, "promised_variance")) is not None:
         promised["sd"] = max(variance, 0.0) ** 0.5
@@ -61,4 +66,4 @@ def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
     columns = [Column(run.label(name), run.cells(name, shown)) for name in names]
     caption = f"{len(shown):,} of its {len(rival.portfolios):,} portfolios, evenly spaced."
     numbers = Column("#", [str(at + 1) for at in places])
-    return Grid([numbers, *columns], caption if len(shown) < len(rival.portfolios) else "")
+    return Grid([numbers, *columns], caption if len(shown) < len(rival.portfolios) else "", is_ordered_sample=True)

@@ -1,8 +1,14 @@
 """How anything with a document shows itself: printed, in a notebook, and as a page."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
+from distsim.errors import DistsimError
 from distsim.report.document import PAGE, TERMINAL, Document, Room
+
+if TYPE_CHECKING:
+    import pandas
+    import pyarrow as pa
 
 
 class Displayed(ABC):
@@ -24,3 +30,10 @@ class Displayed(ABC):
         from distsim.report.html import as_fragment
 
         return as_fragment(self.document(TERMINAL))
+
+
+def as_frame(table: "pa.Table") -> "pandas.DataFrame":
+    try:
+        return table.to_pandas(maps_as_pydicts="strict")
+    except ImportError:
+        raise DistsimError("to_pandas needs pandas: pip install pandas") from None

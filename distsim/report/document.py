@@ -1,9 +1,11 @@
 """What a report says, apart from how it is drawn. The terminal and the HTML page render the same document."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from distsim.errors import listing
 from distsim.report.numbers import aligned, percent
 
 # A Plotly figure as plain data, so that a report needs no import of Plotly.
@@ -18,8 +20,11 @@ class Room(NamedTuple):
     is_page: bool
 
 
-TERMINAL = Room(rows=20, names=4, is_page=False)
+TERMINAL = Room(rows=25, names=6, is_page=False)
 PAGE = Room(rows=500, names=12, is_page=True)
+UNFOLDED_ROWS = 20
+# Control characters, and those that turn the direction of the text that follows.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 @dataclass
@@ -35,6 +40,15 @@ class Grid:
 
     columns: list[Column]
     caption: str = ""
+    is_ordered_sample: bool = False  # if it is long, rows from all along it stand for it better than the first do
+
+    @property
+    def unfolded(self) -> set[int]:
+        """The rows that a page shows until the reader asks for the rest."""
+        count = len(self.columns[0].cells) if self.columns else 0
+        if count <= UNFOLDED_ROWS + 5:
+            return set(range(count))
+        return set(spread_over(count, UNFOLDED_ROWS) if self.is_ordered_sample else range(UNFOLDED_ROWS))
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -74,6 +88,21 @@ def first_of(shown: int, total: int, nouns: str) -> str:
     return f"The first {shown:,} of {total:,} {nouns}; the saved result has all." if shown < total else ""
 
 
+def sentence(message: str) -> str:
+    """A message with a full stop. It keeps its first letter, which may belong to an id or a key."""
+    return message if message.endswith((".", "?")) else f"{message}."
+
+
+def printable(text: str) -> str:
+    """The text with anything that a terminal would obey spelt out."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """Names in a sentence. One more than fits is shorter than "and 1 more"."""
+    return listing(names, most + (len(names) == most + 1))
+
+
 def spread_over(total: int, most: int) -> list[int]:
     """At most `most` evenly spaced positions, with both ends."""
     if total <= most or most < 2:
@@ -86,7 +115,7 @@ def _column(name: str, values: list[Any]) -> Column:
     known = [value for value in values if value is not None]
     if not known or not all(isinstance(value, int | float) and not isinstance(value, bool) for value in known):
         return Column(title, [_text(value) for value in values], is_numeric=False)
-    if {"share", "probability", "rate", "weight"} & set(name.split("_")) and all(abs(value) <= 10 for value in known):
+    if {"share", "probability", "rate", "weight"} & set(title.split()) and all(abs(value) <= 10 for value in known):
         return Column(title, [percent(value, 2 if "rate" in name else 1) for value in values])
     return Column(title, aligned(values))
 

@@ -2,24 +2,26 @@
 
 from collections import Counter
 
-from distsim.errors import listing
 from distsim.records import Section
-from distsim.report.document import Chapter, Column, Grid, Room, first_of, grid_of, spread_over
+from distsim.report.document import Chapter, Column, Grid, Room, first_of, grid_of, some_of, spread_over
 from distsim.report.numbers import aligned, told_apart
-from distsim.report.reading import Reading, figure
+from distsim.report.reading import Reading, figure, knee
 from distsim.report.recommendation import holdings_in_words
 
 
 def frontier(run: Reading, room: Room) -> Chapter:
     places = spread_over(len(run.portfolios), room.rows)
+    if (bend := knee(run)) is not None and bend not in places:
+        places[min(range(1, len(places) - 1), key=lambda at: abs(places[at] - bend))] = bend
     shown = [run.portfolios[at] for at in places]
     columns = [Column("#", [str(at + 1) for at in places])]
     if run.record.settings.get("levels"):
         columns.append(Column("level", told_apart([each.level for each in shown])))
     names = run.key_figures[: 5 if room.is_page else 4]
+    if figure(run.first, "naive_mean") is not None:
+        view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
+        names = list(dict.fromkeys([*names[:2], "quantile", f"{view}_mean", f"{view}_quantile"]))
     columns += [Column(run.label(name), run.cells(name, shown)) for name in names]
-    if room.is_page and figure(run.first, "naive_mean") is not None:
-        columns.append(Column(run.label("naive_mean"), run.cells("naive_mean", shown)))
     if not run.is_coverage:
         columns.append(Column("held", [f"{len(each.holdings):,}" for each in shown]))
     budgets = list(run.first.spent)[: 3 if room.is_page else 1]
@@ -28,7 +30,7 @@ def frontier(run: Reading, room: Room) -> Chapter:
         most = 3 * room.names if run.is_coverage else room.names if run.is_whole else 3
         columns.append(Column("holdings", [holdings_in_words(run, each, most) for each in shown], is_numeric=False))
     caption = f"{len(shown):,} of the {len(run.portfolios):,} portfolios, evenly spaced; the saved result has all."
-    grids = [Grid(columns, caption if len(shown) < len(run.portfolios) else "")]
+    grids = [Grid(columns, caption if len(shown) < len(run.portfolios) else "", is_ordered_sample=True)]
     return Chapter("frontier", "The frontier", grids=[*_ties(run, room), *grids])
 
 
@@ -38,13 +40,15 @@ def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
     return Chapter("infeasible_levels", "Levels with no portfolio", grids=[grid_of(rows, room)])
 
 
-def core_items(section: Section, room: Room) -> Chapter:
-    held = [row for row in section.rows if row["class"] != "exterior"]
+def core_items(run: Reading, section: Section, room: Room) -> Chapter:
+    held = [
+        {"id": row["id"], **run.details.get(row["id"], {}), **row} for row in section.rows if row["class"] != "exterior"
+    ]
     grid = grid_of(held, room)
     grid.caption = first_of(min(len(held), room.rows), len(held), "core and borderline items")
     paragraphs = [section.text]
     if room.is_page and (unused := [row["id"] for row in section.rows if row["class"] == "exterior"]):
-        paragraphs.append(f"Exterior: {listing(unused, 40)}.")
+        paragraphs.append(f"Exterior: {some_of(unused, 40)}.")
     return Chapter(section.name, section.title, paragraphs, [grid] if held else [])
 
 

@@ -8,8 +8,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from distsim.report.document import Document
 
-UNFOLDED_ROWS = 20  # a longer table shows this many until it is opened
-
 
 def as_page(document: Document) -> str:
     """One file that works offline: it carries Plotly's script if it has plots."""
@@ -29,7 +27,6 @@ def _templates() -> Environment:
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.globals["unfolded_rows"] = UNFOLDED_ROWS
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
 

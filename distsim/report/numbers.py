@@ -23,8 +23,11 @@ def aligned(values: Sequence[Number], digits: int = DIGITS) -> list[str]:
     largest = max(map(abs, known), default=0.0)
     if largest >= 1e13 or 0 < largest < 1e-5:
         return [MISSING if value is None else f"{value:.{digits - 1}e}" if value else "0" for value in values]
-    is_whole = all(value == round(value) for value in known)
-    decimals = 0 if is_whole else max(digits - 1 - math.floor(math.log10(largest)), 0)
+    decimals = 0
+    if any(value != round(value) for value in known):
+        # In a column that spans several powers of ten, the smallest entry gets up to two further decimals.
+        usual, smallest = _decimals(largest, digits), min(abs(value) for value in known if value)
+        decimals = max(usual, min(_decimals(smallest, digits - 2), usual + 2), 0)
     return [_fixed(value, decimals, largest) for value in values]
 
 
@@ -54,6 +57,10 @@ def short_percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _decimals(size: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(size))
 
 
 def _fixed(value: Number, decimals: int, largest: float) -> str:

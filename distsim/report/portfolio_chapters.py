@@ -1,12 +1,12 @@
 """The chapters about one chosen portfolio and its runners-up."""
 
-from distsim.errors import listing
 from distsim.records import ScoredPortfolio
-from distsim.report.document import Chapter, Column, Grid, Room, first_of
+from distsim.report.document import Chapter, Column, Grid, Room, first_of, grid_of, some_of
 from distsim.report.numbers import aligned, counted, number, percent
 from distsim.report.reading import USUAL_FIGURES, Reading, figure, interval, is_exact, largest_first, written
 
 QUARTILES = ("lower_quartile", "median", "upper_quartile")
+CALIBRATION_PREFIXES = ("naive_", "calibrated_", "calibration_")
 
 
 def violations(run: Reading, room: Room) -> Chapter | None:
@@ -18,15 +18,19 @@ def violations(run: Reading, room: Room) -> Chapter | None:
 
 def holdings(run: Reading, room: Room) -> Chapter:
     held = largest_first(run.first)
+    shown = held[: 2 * room.rows]
+    rows = [{"id": item} | run.details.get(item, {}) for item, _ in shown]
+    grid = grid_of(rows, room._replace(rows=len(rows)))
+    grid.caption = first_of(len(shown), len(held), "holdings")
+    if not run.is_whole or any(weight != 1 for _, weight in held):
+        first_number = next((at for at, column in enumerate(grid.columns) if column.is_numeric), len(grid.columns))
+        grid.columns.insert(first_number, Column("weight", [percent(weight, 2) for _, weight in shown]))
     chapter = Chapter("holdings", "Holdings and budget use" if run.first.spent else "Holdings")
-    if run.is_whole and all(weight == 1 for _, weight in held):
-        names = listing((name for name, _ in held), 10 * room.rows)
-        chapter.paragraphs.append(f"{counted(len(held), run.noun)}{f': {names}' if held else ''}.")
+    if len(grid.columns) > 1:
+        chapter.grids.append(grid)
     else:
-        shown = held[: 2 * room.rows]
-        names_column = Column(run.noun, [name for name, _ in shown], is_numeric=False)
-        weights = Column("weight", [percent(weight, 2) for _, weight in shown])
-        chapter.grids.append(Grid([names_column, weights], first_of(len(shown), len(held), "holdings")))
+        names = some_of([item for item, _ in held], 10 * room.rows)
+        chapter.paragraphs.append(f"{counted(len(held), run.noun)}{f': {names}' if held else ''}.")
     if run.first.spent:
         chapter.grids.append(_budget_use(run))
     return chapter
@@ -42,6 +46,7 @@ def outcomes(run: Reading, room: Room) -> Chapter | None:
     if room.is_page:
         known += [name for name in best.simulated if name != "runs"]
     names = [name for name in dict.fromkeys([*known, *best.figures]) if figure(best, name) is not None]
+    names = [name for name in names if not name.startswith(CALIBRATION_PREFIXES)]
     values, ranges = zip(*(_with_interval(best, name) for name in names), strict=True)
     columns = [
         Column("figure", [run.label(name) for name in names], is_numeric=False),
@@ -53,7 +58,7 @@ def outcomes(run: Reading, room: Room) -> Chapter | None:
         columns.append(Column("meaning", [run.meaning(name) for name in names], is_numeric=False))
     caption = f"Intervals are from {best.simulated.get('runs', 0):,} fresh simulation runs"
     caption += "." if run.record.command == "evaluate" else " that took no part in the choice."
-    return Chapter("outcomes", f"The range of outcomes in {run.worth}", grids=[Grid(columns, caption)])
+    return Chapter("outcomes", "The range of outcomes", grids=[Grid(columns, caption), *_calibration(run)])
 
 
 def finalists(run: Reading, room: Room) -> Chapter | None:
@@ -65,11 +70,13 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
     columns = [
         Column("#", [f"{place}{mark}" for place, mark in enumerate(marks, 1)], is_numeric=False),
         *([] if run.is_coverage else [Column("held", [f"{len(each.holdings):,}" for each in shown])]),
-        *(Column(run.label(name), run.cells(name, shown)) for name in names),
+        *(column for name in names for column in _figure_columns(run, name, shown, room)),
         Column("against #1", ["", *(difference(each, run.first, room) for each in shown[1:])], is_numeric=False),
     ]
     legend = {"*": "No other finalist beats it on mean and risk together.", "=": "Simulation cannot tell it from #1."}
     captions = [f"{mark} {meaning}" for mark, meaning in legend.items() if mark in "".join(marks)]
+    if any(column.title == "+/-" for column in columns):
+        captions.append("+/- is half the 95% interval of the simulated figure before it.")
     captions.append(first_of(len(shown), len(run.portfolios), "finalists"))
     return Chapter("finalists", "The finalists", grids=[Grid(columns, " ".join(captions).strip())])
 
@@ -78,8 +85,29 @@ def difference(portfolio: ScoredPortfolio, base: ScoredPortfolio, room: Room) ->
     added = [name for name in portfolio.holdings if name not in base.holdings]
     dropped = [name for name in base.holdings if name not in portfolio.holdings]
     changes = (("adds", added), ("drops", dropped))
-    parts = [f"{verb} {listing(names, room.names // 2)}" for verb, names in changes if names]
+    parts = [f"{verb} {some_of(names, room.names // (2 if room.is_page else 3))}" for verb, names in changes if names]
     return "; ".join(parts) or ("the same" if portfolio.holdings == base.holdings else "other weights")
+
+
+def _figure_columns(run: Reading, name: str, shown: list[ScoredPortfolio], room: Room) -> list[Column]:
+    """A figure, and its margin if it is simulated and the choice rests on it."""
+    columns = [Column(run.label(name), run.cells(name, shown))]
+    matters = name == run.record.objective or (room.is_page and name in run.limits)
+    if matters and not is_exact(run.first, name) and all(ranges := [interval(each, name) for each in shown]):
+        halves = [(ends[1] - ends[0]) / 2 for ends in ranges if ends]
+        columns.append(Column("+/-", written(name, halves) if name == "probability" else aligned(halves, 2)))
+    return columns
+
+
+def _calibration(run: Reading) -> list[Grid]:
+    """The portfolio's naive and calibrated figures side by side, where the model has both."""
+    figures = run.first.figures
+    if not (names := [name.removeprefix("calibration_") for name in figures if name.startswith("calibration_")]):
+        return []
+    rows = [aligned([figures.get(prefix + name, figures[name]) for prefix in CALIBRATION_PREFIXES]) for name in names]
+    columns = [Column(prefix[:-1], [row[at] for row in rows]) for at, prefix in enumerate(CALIBRATION_PREFIXES)]
+    labels = Column("this portfolio", [run.label(name) for name in names], is_numeric=False)
+    return [Grid([labels, *columns], "Naive figures take the estimates at face value; calibration is the correction.")]
 
 
 def _budget_use(run: Reading) -> Grid:

@@ -2,12 +2,15 @@
 
 import json
 import shlex
+from hashlib import sha256
 from typing import Any
 
 from distsim.errors import listing
 from distsim.problem.search import Search
 from distsim.records import RunRecord
 from distsim.report.document import Chapter, Column, Grid
+
+DERIVED = ("exact_moments", "is_normal")  # recorded with a model's keys, but not set by a user
 
 
 def repeating(record: RunRecord) -> Chapter:
@@ -24,7 +27,7 @@ def repeating(record: RunRecord) -> Chapter:
         "seconds": ", ".join(f"{name} {seconds:,.2f}" for name, seconds in record.seconds.items()),
         "counts": ", ".join(f"{name.replace('_', ' ')} {count:,.0f}" for name, count in record.counts.items()),
         "versions": ", ".join(f"{name} {version}" for name, version in record.versions.items()),
-        "fingerprint": ", ".join(f"{name} {digest[:8]}" for name, digest in record.fingerprint.items()),
+        "inputs": f"fingerprint {sha256(json.dumps(record.fingerprint, sort_keys=True).encode()).hexdigest()[:16]}",
     }
     facts = {name: text for name, text in facts.items() if text}
     chapter.grids.append(Grid([Column("", list(facts), False), Column("as run", list(facts.values()), False)]))
@@ -63,14 +66,14 @@ def _chosen_search_keys(record: RunRecord) -> dict[str, Any]:
 
 
 def keys_in_words(table: dict[str, Any]) -> str:
-    given = {key: value for key, value in table.items() if value not in (None, "", [], {})}
+    given = {key: value for key, value in table.items() if value not in (None, "", [], (), {}) and key not in DERIVED}
     return ", ".join(f"{key} = {_value(value)}" for key, value in given.items())
 
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + keys_in_words(value) + "}"
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return f"[{listing(map(_value, value), 12)}]"
     return (
         f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)

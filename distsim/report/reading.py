@@ -24,6 +24,8 @@ class Reading:
         self.noun = "project" if self.is_whole or self.kind == "cashflows" else "asset"
         self.worth = "return" if self.kind == "history" else "value"
         self.tail = short_percent(self.goal.get("alpha", 0.05))
+        described = self.section("items")
+        self.details: dict[str, dict[str, Any]] = {row["id"]: row for row in described.rows} if described else {}
 
     @property
     def first(self) -> ScoredPortfolio:
@@ -38,15 +40,21 @@ class Reading:
         """Those by which portfolios are compared, the goal's own first."""
         if self.is_coverage:
             return ["size", "redundancy"]
-        names = dict.fromkeys(["mean", self.record.objective, *self.limits, "sd", "quantile", "cvar"])
+        own = ["mean", self.record.objective, *self.limits]
+        names = dict.fromkeys([*own, *([] if "variance" in own else ["sd"]), "quantile", "cvar"])
         return [name for name in names if figure(self.first, name) is not None]
 
     def section(self, name: str) -> Section | None:
         return next((section for section in self.record.sections if section.name == name), None)
 
+    def named(self, item: str) -> str:
+        """An item's id, after its name if the items table gave one."""
+        name = self.details.get(item, {}).get("name")
+        return f"{name} [{item}]" if name and name != item else item
+
     def label(self, name: str) -> str:
         """A figure's name for a heading."""
-        for prefix in ("naive", "promised"):
+        for prefix in ("naive", "calibrated", "promised"):
             if name.startswith(f"{prefix}_"):
                 return f"{prefix} {self.label(name.removeprefix(f'{prefix}_'))}"
         statistic = self.goal.get("variance_statistic")
@@ -70,12 +78,12 @@ class Reading:
     def meaning(self, name: str) -> str:
         meanings = {
             "mean": f"The expected {self.worth}",
-            "sd": "Standard deviation: the typical distance from the mean",
+            "sd": "The standard deviation around the mean",
             "variance": "The square of the standard deviation",
             "quantile": f"The worst {self.tail} of outcomes lie at or below this",
             "cvar": f"The average of the worst {self.tail} of outcomes",
             "probability": f"The {self.phrase('probability')}",
-            "certainty_equivalent": "The sure amount that is as good, at your risk aversion",
+            "certainty_equivalent": "The sure amount that would be as good",
             "utility": "Expected exponential utility",
             "lower_quartile": "A quarter of outcomes lie below this",
             "median": "Half of outcomes lie below this",
@@ -84,7 +92,7 @@ class Reading:
             "median_variance": "The median of the variance, over the noise in the inputs",
             "variance_quantile": "That quantile of the variance, over the noise in the inputs",
         }
-        return "From the estimates taken at face value" if name.startswith("naive_") else meanings.get(name, "")
+        return meanings.get(name, "")
 
     def cells(self, name: str, portfolios: Sequence[ScoredPortfolio]) -> list[str]:
         values = [figure(portfolio, name) for portfolio in portfolios]
@@ -123,6 +131,21 @@ def written(name: str, values: Sequence[Number]) -> list[str]:
 
 def spoken(name: str, value: Number) -> str:
     return percent(value) if name.endswith("probability") else number(value)
+
+
+def knee(run: Reading) -> int | None:
+    """The place of the portfolio where a frontier bends most: the farthest from the line between its ends."""
+    if run.is_coverage or len(run.portfolios) < 3:
+        return None
+    risk = "sd" if run.record.objective == "variance" else run.record.objective
+    means, risks = ([figure(each, name) or 0.0 for each in run.portfolios] for name in ("mean", risk))
+    if means[0] == means[-1] or risks[0] == risks[-1]:
+        return None
+    leads = [
+        (mean - means[0]) / (means[-1] - means[0]) - (amount - risks[0]) / (risks[-1] - risks[0])
+        for mean, amount in zip(means, risks, strict=True)
+    ]
+    return leads.index(max(leads)) if max(leads) > 0.05 else None
 
 
 def largest_first(portfolio: ScoredPortfolio) -> list[tuple[str, float]]:

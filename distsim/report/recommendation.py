@@ -2,12 +2,11 @@
 
 from collections import Counter
 
-from distsim.errors import listing
 from distsim.problem.goal import sign
 from distsim.records import ScoredPortfolio
-from distsim.report.document import Room
+from distsim.report.document import Room, some_of
 from distsim.report.numbers import counted, number, percent
-from distsim.report.reading import Reading, figure, largest_first, spoken
+from distsim.report.reading import Reading, figure, knee, largest_first, spoken
 
 
 def recommendation(run: Reading, room: Room) -> list[str]:
@@ -16,16 +15,19 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     if run.record.command == "evaluate":
         paragraphs = [_verdict(run), _outlook(run), _bias(run)]
     elif run.is_frontier:
-        paragraphs = [_cover_choices(run) if run.is_coverage else _trade_off(run), _core(run, room), _standing(run)]
+        paragraphs = _cover_choices(run) if run.is_coverage else _trade_off(run, room)
+        paragraphs += [_core(run, room), _standing(run)]
     else:
-        paragraphs = [f"{_choice(run, room)} {_reason(run)}", _outlook(run), _bias(run), _standing(run)]
+        paragraphs = [_choice(run, room), f"{_reason(run)} {_standing(run)}", _outlook(run), _bias(run)]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
 def holdings_in_words(run: Reading, portfolio: ScoredPortfolio, most: int) -> str:
     holdings = largest_first(portfolio)
-    names = (name if run.is_whole else f"{name} ({percent(weight)})" for name, weight in holdings)
-    return listing(names, most + 1 if len(holdings) == most + 1 else most) or "nothing"
+    names = [
+        run.named(item) + ("" if run.is_whole else f" ({percent(weight)})") for item, weight in holdings[: most + 1]
+    ]
+    return some_of(names + [""] * (len(holdings) - len(names)), most) or "nothing"
 
 
 def _choice(run: Reading, room: Room) -> str:
@@ -70,11 +72,15 @@ def _outlook(run: Reading) -> str:
 
 def _bias(run: Reading) -> str:
     naive = figure(run.first, "naive_mean")
+    if (calibrated := figure(run.first, "calibrated_mean")) is not None:
+        return (
+            f"These figures take the estimates at face value. Calibrated, the expected value is {number(calibrated)}."
+        )
     if naive is None or number(naive) == number(figure(run.first, "mean")):
         return ""
     return (
         f"At face value the estimates promise {number(naive)}. The figures here are calibrated: "
-        "they allow for projects being chosen because their estimates happened to be too high."
+        "they allow for the errors in the estimates, and for choosing by them."
     )
 
 
@@ -85,41 +91,49 @@ def _verdict(run: Reading) -> str:
     return f"{subject} meets every rule and limit."
 
 
-def _trade_off(run: Reading) -> str:
-    risk = run.record.objective
-    low, high = (
-        f"an {run.phrase('mean')} of {number(end.mean)} and a {run.phrase(risk)} of {spoken(risk, figure(end, risk))}"
-        for end in (run.first, run.portfolios[-1])
-    )
+def _trade_off(run: Reading, room: Room) -> list[str]:
     if len(run.portfolios) == 1:
-        return f"The frontier is a single portfolio, with {low}."
-    return (
-        f"Choose among these {len(run.portfolios):,} portfolios by how much risk you will bear: "
-        f"along them, a higher {run.phrase('mean')} costs a worse {run.phrase(risk)}. "
-        f"The safest has {low}; the boldest has {high}."
-    )
+        held = holdings_in_words(run, run.first, room.names)
+        return [f"The frontier is a single portfolio, with {_position(run, run.first)}. It holds {held}."]
+    paragraphs = [
+        f"Choose among {len(run.portfolios):,} portfolios by how much risk you will bear.",
+        f"The safest has {_position(run, run.first)}. The boldest has {_position(run, run.portfolios[-1])}.",
+    ]
+    if (at := knee(run)) is not None:
+        bend = run.portfolios[at]
+        paragraphs.append(
+            f"A place to start is #{at + 1}, where the frontier bends most, with {_position(run, bend)}. "
+            f"It holds {holdings_in_words(run, bend, room.names * (2 if run.is_whole else 1))}."
+        )
+    return paragraphs
 
 
-def _cover_choices(run: Reading) -> str:
+def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
+    risk = run.record.objective
+    amount = spoken(risk, figure(portfolio, risk))
+    return f"an {run.phrase('mean')} of {number(portfolio.mean)} and a {run.phrase(risk)} of {amount}"
+
+
+def _cover_choices(run: Reading) -> list[str]:
     ties = Counter((int(each.size), int(each.redundancy)) for each in run.portfolios)
     (size, redundancy), (largest, least) = min(ties), max(ties)
-    text = (
-        f"{counted(size, 'project')} can cover every requirement, with a redundancy (needless extra cover) of "
-        f"{redundancy:,}."
-    )
+    trade = f"Their redundancy (needless extra cover) is {redundancy:,}."
     if largest > size:
-        text += f" With {largest:,} projects the redundancy falls to {least:,}."
-    return f"{text} The list holds {counted(len(run.portfolios), 'efficient portfolio')}."
+        trade += f" With {largest:,} projects it falls to {least:,}."
+    return [
+        f"{counted(size, 'project')} can cover every requirement.",
+        f"{trade} The list holds {counted(len(run.portfolios), 'efficient portfolio')}.",
+    ]
 
 
 def _core(run: Reading, room: Room) -> str:
     section = run.section("core_items")
     if section is None or len(run.portfolios) < 2:
         return ""
-    core = [row["id"] for row in section.rows if row["class"] == "core"]
+    core = [run.named(row["id"]) for row in section.rows if row["class"] == "core"]
     unused = sum(row["class"] == "exterior" for row in section.rows)
     always = (
-        f"Every one of them holds {listing(core, 2 * room.names)}." if core else f"No {run.noun} is in all of them."
+        f"Every one of them holds {some_of(core, 2 * room.names)}." if core else f"No {run.noun} is in all of them."
     )
     return f"{always} {counted(unused, run.noun)} {'is' if unused == 1 else 'are'} in none." if unused else always
 
@@ -128,8 +142,8 @@ def _standing(run: Reading) -> str:
     if run.record.status == "interrupted":
         return "The run was interrupted, so this is only the best found until then."
     if _is_proved(run):
-        return "It is proved that nothing better exists under this model and these rules."
-    text = "This is the best that the search found; it is not proved that nothing better exists."
+        return "It is proved that nothing better exists under this model."
+    text = "The search does not prove that nothing better exists."
     if (bound := run.record.bound) and bound.get("gap") is not None:
         text += f" A bound of {number(bound['value'])} shows that the gap is at most {percent(bound['gap'], 2)}."
     return text

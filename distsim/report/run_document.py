@@ -5,7 +5,7 @@ from pathlib import PurePath
 from distsim.records import RunRecord, Section
 from distsim.report import frontier_chapters, portfolio_chapters
 from distsim.report.comparison_chapter import comparison
-from distsim.report.document import Chapter, Document, Room, grid_of
+from distsim.report.document import Chapter, Document, Room, grid_of, sentence
 from distsim.report.numbers import counted
 from distsim.report.plots import plots_for
 from distsim.report.provenance_chapter import repeating
@@ -32,16 +32,11 @@ def run_document(record: RunRecord, room: Room) -> Document:
     )
 
 
-def section_chapter(section: Section, room: Room) -> Chapter:
+def _section_chapter(run: Reading, section: Section, room: Room) -> Chapter:
     if section.name == "core_items":
-        return frontier_chapters.core_items(section, room)
+        return frontier_chapters.core_items(run, section, room)
     paragraphs = [section.text] if section.text else []
     return Chapter(section.name, section.title, paragraphs, [grid_of(section.rows, room)] if section.rows else [])
-
-
-def sentence(message: str) -> str:
-    """A message with a full stop. It keeps its first letter, which may belong to an id or a key."""
-    return message if message.endswith((".", "?")) else f"{message}."
 
 
 def _findings(run: Reading, room: Room) -> list[Chapter | None]:
@@ -50,7 +45,7 @@ def _findings(run: Reading, room: Room) -> list[Chapter | None]:
     else:
         about = portfolio_chapters
         parts = [about.violations, about.holdings, about.outcomes, about.finalists]
-    sections = [section_chapter(section, room) for section in run.record.sections]
+    sections = [_section_chapter(run, section, room) for section in run.record.sections if section.name != "items"]
     return [*(part(run, room) for part in parts), comparison(run, room), *sections]
 
 
@@ -68,7 +63,7 @@ def _subtitle(run: Reading) -> str:
     parts = [
         "/".join(PurePath(source).parts[-2:]) if source else "",
         f"{run.kind} model of {counted(len(record.items), run.noun)}",
-        f"{record.status} by {record.method}" if record.method else record.status,
+        f"{record.status} ({record.method})" if record.method else record.status,
         f"seed {record.seed}",
         f"{record.seconds.get('total', 0.0):,.1f} s",
     ]

@@ -1,7 +1,6 @@
 """A document as text that fits 80 columns. Users' text is never read as markup or as control codes."""
 
 import io
-import re
 from collections.abc import Iterator
 
 from rich import box
@@ -10,14 +9,12 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from distsim.report.document import Column, Document, Grid
+from distsim.report.document import Column, Document, Grid, printable
 
 WIDTH = 80
 GAP = 2
 NARROWEST_TEXT = 16
 UNDERLINED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-# Control characters, and those that turn the direction of the text that follows.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def as_text(document: Document, width: int = WIDTH, styled: bool = False) -> str:
@@ -29,11 +26,6 @@ def as_text(document: Document, width: int = WIDTH, styled: bool = False) -> str
     for part in _parts(document, width):
         console.print(part)
     return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
-
-
-def printable(text: str) -> str:
-    """The text with anything that a terminal would obey spelt out."""
-    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def _parts(document: Document, width: int) -> Iterator[RenderableType]:

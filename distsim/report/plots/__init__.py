@@ -6,7 +6,16 @@ from typing import Any
 from distsim.errors import InputError
 from distsim.records import RunRecord
 from distsim.report.document import Plot
-from distsim.report.plots import comparison, convergence, core_items, distribution, finalists, frontier, holdings
+from distsim.report.plots import (
+    comparison,
+    convergence,
+    core_items,
+    distribution,
+    finalists,
+    frontier,
+    holdings,
+    model_tables,
+)
 from distsim.report.reading import Reading
 
 PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
@@ -18,6 +27,8 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "comparison": comparison.comparison,
     "core_items": core_items.core_items,
     "convergence": convergence.convergence,
+    "calibration": model_tables.calibration,
+    "risk_drivers": model_tables.risk_drivers,
 }
 
 

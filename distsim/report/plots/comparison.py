@@ -21,6 +21,7 @@ def comparison(run: Reading) -> Plot | None:
         y = axis("how likely", showticklabels=False, showgrid=False)
         return plot(curves, "Both portfolios, simulated under the full model.", axis(f"portfolio {run.worth}"), y)
     judged = curve(run, rival.portfolios, f"{rival.label}, as judged", ORANGE)
+    judged["marker"] |= {"symbol": "circle-open", "size": judged["marker"]["size"] + 4}
     traces = [curve(run, run.portfolios, own_label(rival), BLUE), judged]
     risk = f"promised_{run.record.objective}"
     if figure(rival.portfolios[0], risk) is not None:

@@ -8,7 +8,7 @@ from distsim.report.reading import Reading
 
 def convergence(run: Reading) -> Plot | None:
     points = [point for point in run.record.convergence if point.get("best") is not None]
-    if not points:
+    if len(points) < 2:
         return None
     trace = {
         "type": "scatter",

@@ -9,7 +9,8 @@ from distsim.report.plots.style import BLUE, GREY, ORANGE, axis, plot, rows_axis
 from distsim.report.reading import Reading, figure, interval, is_exact
 
 MOST_ROWS = 25
-PANEL_GAP = 0.05
+PANEL_GAP = 0.03
+BOXED = {"showline": True, "mirror": True, "linecolor": "#c5ccd5"}
 
 
 def finalists(run: Reading) -> Plot | None:
@@ -17,7 +18,7 @@ def finalists(run: Reading) -> Plot | None:
     if run.is_frontier or len(shown) < 2:
         return None
     wanted = dict.fromkeys([run.record.objective, *run.key_figures])
-    names = [name for name in wanted if interval(run.first, name) and (name != "sd" or "variance" not in wanted)][:3]
+    names = [name for name in wanted if interval(run.first, name)][:3]
     if not names:
         return None
     traces, axes = [], {}
@@ -25,7 +26,9 @@ def finalists(run: Reading) -> Plot | None:
         suffix = str(panel + 1) if panel else ""
         domain = [panel / len(names), (panel + 1) / len(names) - PANEL_GAP]
         style = {"tickformat": "~%"} if name == "probability" else {}
-        axes[f"xaxis{suffix}"] = axis(run.label(name), domain=domain, anchor="y", nticks=4, zeroline=False, **style)
+        axes[f"xaxis{suffix}"] = axis(
+            run.label(name), domain=domain, anchor="y", nticks=4, zeroline=False, **BOXED, **style
+        )
         traces += [trace | {"xaxis": f"x{suffix}"} for trace in _panel(shown, name)]
     caption = "Dots are simulated estimates, with their 95% intervals."
     if any(is_exact(run.first, name) for name in names):

@@ -8,7 +8,7 @@ from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import counted
 from distsim.report.plots.style import BLUE, ORANGE, axis, hover, plot
-from distsim.report.reading import Reading, figure, spoken
+from distsim.report.reading import Reading, figure, knee, spoken
 from distsim.report.recommendation import holdings_in_words
 
 MOST_POINTS = 3_000
@@ -25,7 +25,13 @@ def frontier(run: Reading) -> Plot | None:
     caption = "Each point is an efficient portfolio. Point at one for its holdings, or click it for the whole list."
     if len(trace["x"]) < len(run.portfolios):
         caption += f" {len(trace['x']):,} of the {len(run.portfolios):,} are drawn."
-    return risk_and_mean(run, [trace], caption)
+    drawing = risk_and_mean(run, [trace], caption)
+    if (at := knee(run)) is not None:
+        place = {"x": figure(run.portfolios[at], run.record.objective), "y": run.portfolios[at].mean}
+        side = 1 if run.record.objective.startswith("variance") else -1
+        arrow = {"ax": 50 * side, "ay": 40, "standoff": 5, "arrowcolor": ORANGE, "arrowhead": 2}
+        drawing["layout"]["annotations"] = [{"text": f"#{at + 1}, the bend", **place, **arrow}]
+    return drawing
 
 
 def risk_and_mean(run: Reading, traces: list[dict[str, Any]], caption: str) -> Plot:

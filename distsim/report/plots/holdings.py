@@ -39,7 +39,7 @@ def holdings(run: Reading) -> Plot | None:
         )
     weights = [weight for _, weight in shown]
     trace = bars(weights, [percent(weight) for weight in weights])
-    names = rows_axis([name for name, _ in shown])
+    names = rows_axis([run.named(item) for item, _ in shown])
     return plot([trace], caption, axis("weight", tickformat="~%"), names, height=rows_height(len(shown)))
 
 
@@ -105,4 +105,4 @@ def _membership(run: Reading) -> Plot | None:
         caption += f" These are {len(names)} of {len(ranked):,}, evenly spaced from the most held to the least."
     order = "size" if run.is_coverage else run.phrase("mean")
     x = axis(f"portfolio number, by rising {order}", showgrid=False, **({"dtick": 1} if len(shown) <= 15 else {}))
-    return plot([trace], caption, x, rows_axis(names), height=rows_height(len(names), 17))
+    return plot([trace], caption, x, rows_axis([run.named(item) for item in names]), height=rows_height(len(names), 17))

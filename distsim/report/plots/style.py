@@ -83,5 +83,5 @@ def label(text: str) -> str:
     return literal(text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…")
 
 
-def hover(*lines: str) -> str:
-    return "<br>".join(literal(part) for line in lines for part in textwrap.wrap(line, 60, break_on_hyphens=False))
+def hover(*lines: str, width: int = 60) -> str:
+    return "<br>".join(literal(part) for line in lines for part in textwrap.wrap(line, width, break_on_hyphens=False))

@@ -1,0 +1,75 @@
+"""The commands that study a method rather than solve one problem."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import distsim as ds
+from distsim.cli.options import Address, AsJson, Out, Overrides, Quiet, Resume, TimeLimit, Workers, workers_of
+from distsim.cli.output import answer, print_json
+
+
+def experiment(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A TOML file with problems, seeds and a [grid].")],
+    out: Out = None,
+    as_json: AsJson = False,
+    seeds: Annotated[int | None, Option(metavar="N", help="Run each setting with this many seeds.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The first seed; without --seeds, the only one.")] = None,
+    time_limit: TimeLimit = None,
+    overrides: Overrides = None,
+    resume: Resume = False,
+    workers: Workers = "auto",
+    address: Address = None,
+    quiet: Quiet = False,
+) -> int:
+    """Compare settings over many problems and seeds."""
+    from distsim.files.problem_file import _parse_override
+
+    keys: dict[str, Any] = {}
+    if seed is not None or seeds is not None:
+        keys["seeds"] = seeds if seed is None else range(seed, seed + (1 if seeds is None else seeds))
+    fixed = dict(map(_parse_override, overrides or ()))
+    if time_limit is not None:
+        fixed["search.time_limit"] = time_limit
+
+    def run(**options: Any) -> Any:
+        return ds.experiment(study, resume=resume, **keys, **({"fixed": fixed} if fixed else {}), **options)
+
+    return answer(run, out, as_json, workers_of(workers), address, quiet)
+
+
+def calibrate(
+    proposals: Annotated[int, Option(metavar="N", help="How many projects are proposed.")],
+    chosen: Annotated[int, Option(metavar="N", help="How many are chosen, by highest estimate.")],
+    prior_sd: Annotated[float, Option(metavar="SD", help="How much the projects' true values differ.")],
+    error_sd: Annotated[float, Option(metavar="SD", help="How far off an estimate typically is.")],
+    prior_mean: Annotated[float, Option(metavar="VALUE", help="The average true value of a project.")] = 0.0,
+    prior_correlation: Annotated[float, Option(metavar="R", help="Between any two true values.")] = 0.0,
+    error_correlation: Annotated[float, Option(metavar="R", help="Between any two errors.")] = 0.0,
+    alpha: Annotated[float, Option(metavar="SHARE", help="The share of worst outcomes, for the quantile.")] = 0.05,
+    trials: Annotated[int, Option(metavar="N", help="How many selections to simulate.")] = 500_000,
+    seed: Annotated[int, Option(metavar="N", help="One seed gives one answer, on any number of workers.")] = 0,
+    as_json: AsJson = False,
+    workers: Workers = "auto",
+    address: Address = None,
+) -> None:
+    """Estimate how much the highest estimates overpromise."""
+    calibration = ds.calibrate(
+        proposals,
+        chosen,
+        prior_mean=prior_mean,
+        prior_sd=prior_sd,
+        error_sd=error_sd,
+        prior_correlation=prior_correlation,
+        error_correlation=error_correlation,
+        alpha=alpha,
+        trials=trials,
+        seed=seed,
+        workers=workers_of(workers),
+        address=address,
+    )
+    if as_json:
+        print_json(calibration)
+    else:
+        print(calibration, flush=True)
