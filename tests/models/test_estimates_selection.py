@@ -81,7 +81,7 @@ def test_ten_of_forty_projects():
 
 @pytest.mark.parametrize("prior", ["normal", "lognormal", "gamma"])
 def test_the_calibrated_percentile_is_missed_one_time_in_twenty(prior):
-    selections = 300 if prior == "gamma" else 1_000
+    selections = 1_000
     error = (0.05 * 0.95 / selections) ** 0.5
     naive, calibrated = shortfall_rates(prior, selections)
     assert calibrated == pytest.approx(0.05, abs=2.6 * error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,7 @@ class Shape:
         if self.name == "lognormal":
             centre, spread = log_moments(mean, sd)
             return np.exp(centre + spread * SCORES)
-        from scipy import stats
-
-        return _at_scores(Marginal(stats.gamma((mean / sd) ** 2, scale=sd**2 / mean), mean, sd**2))
+        return sd**2 / mean * _gamma_quantiles((mean / sd) ** 2)
 
 
 def log_moments(mean: Any, sd: Any) -> tuple[Any, Any]:
@@ -115,6 +114,13 @@ def _tabulated(key: str, name: str, distribution: Any, has_own_scale: bool) -> S
     standard = (_at_scores(Marginal(distribution, mean, variance)) - mean) / variance**0.5
     name = "normal" if name in ("norm", "Normal") else name
     return Shape(name, standard, *((mean, variance**0.5) if has_own_scale else ()))
+
+
+@lru_cache(maxsize=16)  # they are slow, and most items share one prior
+def _gamma_quantiles(shape: float) -> Floats:
+    from scipy import stats
+
+    return _at_scores(Marginal(stats.gamma(shape), shape, shape))
 
 
 def _at_scores(marginal: Marginal) -> Floats:

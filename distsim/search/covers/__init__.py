@@ -1,0 +1,1 @@
+"""The search for portfolios that cover every requirement, efficient in size and redundancy."""

@@ -1,0 +1,90 @@
+"""The efficient covers found so far, with their ties."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from distsim.arrays import Ints
+
+ANY = 1 << 40  # as a limit on redundancy
+MOST_COUNTED = 100_000  # ties at one size; past this the search looks only for something better
+
+
+@dataclass(frozen=True)
+class Point:
+    """The covers of one size and redundancy.
+
+    `covers` lists some of them, as distinct sorted rows. `counted` and `tally` (by project) are of those met by the
+    tree search, which meets each exactly once: when it ends they are of all of them, however few are listed.
+    """
+
+    size: int
+    redundancy: int
+    covers: Ints
+    counted: int
+    tally: Ints
+
+
+class Front:
+    """Points by rising size and falling redundancy. Each lists one cover more than `max_ties`, if there are more."""
+
+    def __init__(self, max_ties: int, points: Iterable[Point] = ()) -> None:
+        self.max_ties = max_ties
+        self.points: list[Point] = []
+        self.add(points)
+
+    @property
+    def pairs(self) -> list[list[int]]:
+        return [[point.size, point.redundancy] for point in self.points]
+
+    def add(self, points: Iterable[Point]) -> None:
+        kept: list[Point] = []
+        for point in sorted([*self.points, *points], key=lambda point: (point.size, point.redundancy)):
+            if not kept or point.redundancy < kept[-1].redundancy:
+                kept.append(point)
+            elif (point.size, point.redundancy) == (kept[-1].size, kept[-1].redundancy):
+                kept[-1] = self._joined(kept[-1], point)
+        self.points = kept
+
+    def add_found(self, rows: Ints, projects: int, is_counted: bool) -> None:
+        """From rows of size, redundancy and projects, as the kernel writes them."""
+        for size in np.unique(rows[:, 0]).tolist():
+            of_size = rows[rows[:, 0] == size]
+            redundancy = int(of_size[:, 1].min())
+            covers = np.sort(of_size[of_size[:, 1] == redundancy, 2 : 2 + size]).astype(np.int64)
+            tally = np.bincount(covers.ravel(), minlength=projects) * is_counted
+            self.add([Point(size, redundancy, covers[: self.max_ties + 1], len(covers) * is_counted, tally)])
+
+    def limits(self, levels: int, only_smallest: bool, most_counted: int = MOST_COUNTED) -> Ints:
+        """The most redundancy that a cover of each size may have and be of interest."""
+        limits = np.full(levels, ANY, dtype=np.int64)
+        for point in self.points[:1] if only_smallest else self.points:
+            limits[point.size] = point.redundancy - (point.counted > most_counted)
+            limits[point.size + 1 :] = -1 if only_smallest else point.redundancy - 1
+        limits[-1] = -1
+        return limits
+
+    def to_table(self) -> pa.Table:
+        columns = {name: [getattr(point, name) for point in self.points] for name in ("size", "redundancy", "counted")}
+        lists = {name: [getattr(point, name).ravel() for point in self.points] for name in ("covers", "tally")}
+        arrays = {name: pa.array(values, pa.int64()) for name, values in columns.items()}
+        return pa.table(arrays | {name: pa.array(values, pa.list_(pa.int64())) for name, values in lists.items()})
+
+    @classmethod
+    def from_table(cls, table: pa.Table, max_ties: int) -> Self:
+        points = []
+        for row in range(table.num_rows):
+            size, redundancy, counted = (table[name][row].as_py() for name in ("size", "redundancy", "counted"))
+            covers, tally = (table[name][row].values.to_numpy() for name in ("covers", "tally"))
+            points.append(Point(size, redundancy, covers.reshape(-1, size), counted, tally))
+        return cls(max_ties, points)
+
+    def _joined(self, first: Point, second: Point) -> Point:
+        covers = first.covers
+        if len(covers) <= self.max_ties:
+            distinct = {cover.tobytes(): cover for cover in (*covers, *second.covers)}
+            covers = np.array(list(distinct.values())[: self.max_ties + 1])
+        return Point(first.size, first.redundancy, covers, first.counted + second.counted, first.tally + second.tally)

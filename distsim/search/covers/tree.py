@@ -1,0 +1,94 @@
+"""Runs the branch and bound on subtrees, for a fixed amount of work, and hands back what is left of them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from distsim.arrays import Bools, Ints
+from distsim.problem.constraints import Constraints
+from distsim.search.covers.front import Front
+from distsim.search.covers.kernels import explore
+from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, largest_size, lay_out, new_stack
+
+CALL_WORK = 20_000  # what a call from Python costs, in the kernel's own steps
+
+
+class Subtree(NamedTuple):
+    """The portfolios that hold all of `held`, and otherwise only `candidates`."""
+
+    held: Ints
+    candidates: Ints
+
+
+class Tree:
+    """`work` counts the kernel's steps, a few nanoseconds each. Unlike a clock, it ends a unit at the same node."""
+
+    def __init__(self, covers: Bools, rules: Constraints, is_sorting: bool) -> None:
+        self.projects = rules.size
+        self.root = Subtree(np.flatnonzero(rules.forced), np.flatnonzero(~rules.forced & ~rules.banned))
+        self.instance = lay_out(covers, rules, is_sorting)
+        self.stack = new_stack(self.instance, largest_size(covers, rules))
+        self.levels = len(self.stack.limits)
+        self.fewest = 0
+
+    @property
+    def work(self) -> int:
+        return int(self.stack.counters[WORK])
+
+    @property
+    def nodes(self) -> int:
+        return int(self.stack.counters[NODES])
+
+    def reset(self, fewest: int) -> None:
+        """Begin a unit. No portfolio has fewer than `fewest` projects."""
+        self.fewest, self.stack.counters[:] = fewest, 0
+
+    def search(self, subtree: Subtree, limits: Ints, work: int) -> tuple[Ints, bool]:
+        """Rows of size, redundancy and projects, and whether the subtree is done. If not, see `remainder`."""
+        stack, base = self.stack, len(subtree.held)
+        stack.counters[WORK] += CALL_WORK
+        if base >= self.levels - 1:
+            return np.zeros((0, self.levels), dtype=np.int64), True
+        stack.held[:base], stack.limits[:] = subtree.held, limits
+        stack.lengths[base] = len(subtree.candidates)
+        stack.candidates[base, : len(subtree.candidates)] = subtree.candidates
+        stack.counters[DEPTH], stack.counters[FOUND] = -1, 0
+        explore(self.instance, stack, base, self.fewest, self.work + work)
+        return stack.found[: stack.counters[FOUND]].astype(np.int64), bool(stack.counters[DEPTH] < base)
+
+    def remainder(self, subtree: Subtree) -> list[Subtree]:
+        """What the last search left undone, deepest last."""
+        stack = self.stack
+        return [
+            Subtree(stack.held[:depth].copy(), stack.candidates[depth, start : stack.lengths[depth]].astype(np.int64))
+            for depth in range(len(subtree.held), stack.counters[DEPTH] + 1)
+            if (start := stack.cursors[depth]) < stack.branches[depth]
+        ]
+
+    def advance(
+        self, subtrees: Sequence[Subtree], limits: Ints, only_smallest: bool, found: Front, work: int
+    ) -> list[Subtree]:
+        """Search from the last subtree backwards, adding to `found`. Gives the subtrees that remain."""
+        waiting = list(subtrees)
+        while waiting and self.work < work:
+            subtree, tightest = waiting.pop(), np.minimum(limits, found.limits(self.levels, only_smallest))
+            # Short searches at first, so that an early cover soon limits the size.
+            allowed = min(work - self.work, CALL_WORK + self.work) if only_smallest else work - self.work
+            rows, is_done = self.search(subtree, tightest, allowed)
+            if len(rows):
+                found.add_found(rows, self.projects, is_counted=True)
+            if not is_done:
+                waiting += self.remainder(subtree)
+        return waiting
+
+
+def subtree_table(subtrees: Sequence[Subtree]) -> pa.Table:
+    columns = {name: [getattr(subtree, name) for subtree in subtrees] for name in Subtree._fields}
+    return pa.table({name: pa.array(values, pa.list_(pa.int64())) for name, values in columns.items()})
+
+
+def subtrees_in(table: pa.Table) -> list[Subtree]:
+    pairs = zip(table["held"], table["candidates"], strict=True)
+    return [Subtree(held.values.to_numpy(), candidates.values.to_numpy()) for held, candidates in pairs]
