@@ -98,7 +98,7 @@ def reply(reference: Any) -> Any:
     try:
         return ray.get(reference)
     except RayTaskError as wrapper:
-        error, remote_trace = wrapper.cause, wrapper.traceback_str
+        error, remote_trace = wrapper.cause, str(wrapper)
     if not isinstance(error, DistsimError) and not hasattr(error, "__notes__"):
         error.add_note(f"Raised on a worker:\n{remote_trace}")
     raise error

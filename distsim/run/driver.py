@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from distsim.compiled import announcing_compilation
@@ -23,6 +23,8 @@ from distsim.search.strategy import Job
 # After Ctrl-C the best so far is wanted at once, so it is simulated with at most these many runs.
 HASTY_RUNS = 5_000
 HASTY_SLOW_RUNS = 100
+
+_versions = cache(versions)  # reading them takes longer than a small run
 
 
 def drive(job: Job, runtime: Runtime, tell: Listener, portfolio: Portfolio | None = None) -> RunRecord:
@@ -117,7 +119,7 @@ class Driver:
             )
         record.warnings = list(dict.fromkeys(warnings))
         record.counts |= usage
-        record.settings, record.fingerprint, record.versions = self.settings, self.inputs, versions()
+        record.settings, record.fingerprint, record.versions = self.settings, self.inputs, dict(_versions())
         record.items = self.job.problem.ids
         record.seconds = {"total": time.perf_counter() - self.began, **record.seconds}
 

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
@@ -11,6 +12,8 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+
+_is_pinned = ContextVar("is_pinned", default=False)
 
 
 def cores() -> int:
@@ -21,12 +24,17 @@ def cores() -> int:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For the caller's process, which gets its threads back afterwards."""
+    if _is_pinned.get():
+        yield
+        return
+    pin = _is_pinned.set(True)
     before = {library.filepath: library.num_threads for library in ThreadpoolController().lib_controllers}
     try:
         # The variables are for libraries that load inside the block, such as SciPy's own BLAS.
         with environment(ONE_THREAD), threadpool_limits(1):
             yield
     finally:
+        _is_pinned.reset(pin)
         for library in ThreadpoolController().lib_controllers:
             if library.filepath not in before:
                 library.set_num_threads(max(before.values(), default=1))
@@ -39,6 +47,7 @@ def keep_to_one_thread() -> None:
     if "numba" not in sys.modules:
         os.environ["NUMBA_NUM_THREADS"] = "1"
     threadpool_limits(1)
+    _is_pinned.set(True)
 
 
 @contextmanager

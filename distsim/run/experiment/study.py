@@ -48,10 +48,12 @@ class Study:
 
     @classmethod
     def of(cls, path: str | Path | None, given: dict[str, Any]) -> "Study":
-        """Arguments take the place of the file's keys."""
+        """Arguments take the place of the file's keys, except that `fixed` adds to the file's."""
         file = None if path is None else Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
-        keys = ({} if file is None else _read(file)) | {name: each for name, each in given.items() if each is not None}
+        written = {} if file is None else _read(file)
+        keys = written | {name: value for name, value in given.items() if value is not None}
         try:
+            keys["fixed"] = _flat(written.get("fixed", {}), "fixed") | _flat(given.get("fixed") or {}, "fixed")
             for key in keys:
                 if key not in KEYS:
                     raise InputError(f"a study has no key '{key}'{suggestion(key, KEYS)}")
@@ -69,11 +71,10 @@ class Study:
         self.seeds, problems, settings = _seeds(self.seeds), _named(self.problems), _settings(self.grid)
         if (cells := len(self.seeds) * len(problems) * len(settings)) > MOST_CELLS:
             raise InputError(f"this study has {cells:,} cells, and the limit is {MOST_CELLS:,}")
-        fixed = _flat(self.fixed or {}, "fixed")
         for name, source in problems.items():
             variants: dict[str, Problem] = {}
             for label, keys in settings.items():
-                changes = fixed | keys
+                changes = self.fixed | keys
                 # A preset stands for other keys, so it has to be there when the problem is made.
                 others = {key: changes[key] for key in changes if key == "search.preset" or key[:7] != "search."}
                 if (variant := _text(others)) not in variants:
