@@ -61,8 +61,9 @@ def area_gained(before: pa.Table, after: pa.Table) -> float:
 
 
 def dominated_area(front: pa.Table, least_mean: float, most_loss: float) -> float:
-    """The hypervolume of a front that stands by rising mean, from a corner that it dominates."""
-    return float((np.diff(front["mean"].to_numpy(), prepend=least_mean) * (most_loss - front["loss"].to_numpy())).sum())
+    """The hypervolume of a front that stands by rising mean, from a corner."""
+    widths = np.diff(np.maximum(front["mean"].to_numpy(), least_mean), prepend=least_mean)
+    return float((widths * np.maximum(most_loss - front["loss"].to_numpy(), 0.0)).sum())
 
 
 def _levels(values: Floats) -> Floats:

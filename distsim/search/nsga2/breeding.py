@@ -1,0 +1,35 @@
+"""Offspring of bit strings: binary tournaments, crossover and bit-flip mutation."""
+
+import math
+
+from distsim.arrays import Bools, Words
+from distsim.compiled import kernel
+from distsim.search.chance import below, uniform
+from distsim.search.nsga2.sorting import tournament
+
+
+@kernel
+def breed(parents: Bools, children: Bools, state: Words, crossover: float, mutation: float, one_point: bool) -> None:
+    """`parents` stand best first. Children come in complementary pairs; crossover is at one point or uniform."""
+    size = parents.shape[1]
+    for pair in range(0, len(children), 2):
+        mother, father = parents[tournament(state, len(parents))], parents[tournament(state, len(parents))]
+        first, second = children[pair], children[min(pair + 1, len(children) - 1)]
+        is_crossed, cut = uniform(state) < crossover, 1 + below(state, size - 1)
+        for at in range(size):
+            first[at], second[at] = mother[at], father[at]
+            if is_crossed and mother[at] != father[at] and (at >= cut if one_point else uniform(state) < 0.5):
+                first[at], second[at] = father[at], mother[at]
+    for row in range(len(children)):
+        _mutate(children[row], state, mutation)
+
+
+@kernel
+def _mutate(genome: Bools, state: Words, rate: float) -> None:
+    """Skips from one flip to the next by geometric gaps, rather than drawing for every bit."""
+    at = -1.0
+    while rate > 0:
+        at += 1.0 + math.floor(min(math.log(1.0 - uniform(state)) / math.log1p(-rate), len(genome)))
+        if at >= len(genome):
+            return
+        genome[int(at)] = not genome[int(at)]

@@ -1,0 +1,118 @@
+"""A walker's figures: from its mean and variance, or on the scenarios."""
+
+import math
+
+from distsim.arrays import Floats
+from distsim.compiled import kernel, vector_kernel
+from distsim.search.whole.walker import CVAR, EQUIVALENT, MEAN, MOMENTS, OBJECTIVE, ODDS, Records, Walker
+
+CERTAIN = 1e9  # the score of a value without risk
+LOGITS_A_SCORE = 1.7  # log odds of about this much make one standard score
+
+
+@kernel
+def stand_in(aims: Records, at: int, mean: float, variance: float) -> float:
+    """An aim's gain if the value were normal. A probability is ranked by its standard score."""
+    aim = aims[at]
+    if aim.is_score:
+        if variance <= 0:
+            return CERTAIN if mean >= aim.parameter - 1e-12 * abs(mean) else -CERTAIN
+        return (mean - aim.parameter) / math.sqrt(variance) + aim.offset
+    gain = aim.of_mean * mean - aim.of_variance * variance + aim.offset
+    return gain - aim.of_sd * math.sqrt(max(variance, 0.0)) if aim.of_sd else gain
+
+
+@kernel
+def slopes(aims: Records, at: int, mean: float, variance: float) -> tuple[float, float]:
+    """The stand-in's slopes in the mean and in the variance, which must be above zero."""
+    aim, sd = aims[at], math.sqrt(variance)
+    if aim.is_score:
+        return 1.0 / sd, (aim.parameter - mean) / (2.0 * sd * variance)
+    return aim.of_mean, -aim.of_variance - aim.of_sd / (2.0 * sd)
+
+
+@kernel
+def shortfall(aims: Records, first: int, mean: float, variance: float) -> float:
+    """By how much the stand-ins miss the limits from aim `first` on, in typical items."""
+    total = 0.0
+    for at in range(first, len(aims)):
+        if aims[at].bound > -math.inf:
+            total += max(aims[at].bound - stand_in(aims, at, mean, variance), 0.0) / aims[at].scale
+    return total
+
+
+@kernel
+def assess(walker: Walker, calibrate: bool) -> None:
+    """Work out the gains, violation and loss. With `calibrate`, make the stand-ins exact at this portfolio."""
+    aims, now = walker.aims, walker.now[0]
+    variance = now.variance if now.variance > now.negligible else 0.0
+    synergy = now.mean - _catch_up(walker.items, walker.scenarios, walker.totals[0]) if walker.totals.shape[1] else 0.0
+    now.breach, now.loss = now.excess, 0.0
+    for at in range(len(aims)):
+        aim = aims[at]
+        aim.gain = stand_in(aims, at, now.mean, variance)
+        if aim.kind != MOMENTS:
+            gain = _on_scenarios(aims, at, walker.totals[0], walker.totals[1], synergy)
+            if calibrate and abs(aim.gain) != CERTAIN:
+                aim.offset += gain - aim.gain
+            aim.gain = gain
+        now.loss -= aim.weight * aim.gain
+        if at > MEAN and aim.gain < aim.bound:
+            now.breach += (aim.bound - aim.gain) / aim.scale
+    now.risk = -aims[OBJECTIVE].gain
+    now.violation = now.breach + max(aims[MEAN].bound - now.mean, 0.0) / aims[MEAN].scale
+
+
+@kernel
+def _catch_up(items: Records, scenarios: Floats, totals: Floats) -> float:
+    """Bring the scenario totals up to date. Gives the mean without synergies."""
+    mean = 0.0
+    for item in range(len(items)):
+        entry = items[item]
+        mean += entry.share * entry.mean
+        amount = entry.share - entry.counted
+        if amount != 0:
+            entry.counted, values = entry.share, scenarios[item]
+            for at in range(len(totals)):
+                totals[at] += amount * values[at]
+    return mean
+
+
+@vector_kernel
+def _on_scenarios(aims: Records, at: int, values: Floats, scratch: Floats, synergy: float) -> float:
+    aim, count, total = aims[at], len(values), 0.0
+    if aim.kind == ODDS:
+        needed = aim.parameter - synergy - 1e-11 * (abs(aim.parameter) + aims[MEAN].scale)
+        for run in range(count):
+            total += values[run] >= needed
+        return math.log((total + 0.5) / (count - total + 0.5)) / LOGITS_A_SCORE
+    low = _ranked(values, scratch, aim.position)
+    if aim.kind == CVAR:
+        for run in range(count):
+            total += max(low - values[run], 0.0)
+        return synergy + low - total / (aim.parameter * count)
+    if aim.kind == EQUIVALENT:  # its position is 0, so no exponent is above zero
+        for run in range(count):
+            total += math.expm1(aim.parameter * (low - values[run]))
+        return synergy + low - math.log1p(total / count) / aim.parameter
+    return synergy + low
+
+
+@kernel
+def _ranked(values: Floats, scratch: Floats, position: int) -> float:
+    """The value at a position of the sorted order: quickselect without branches, and quick on ties."""
+    count = len(values)
+    while True:
+        pivot, lower, equal = values[(count * 5) // 13], 0, 0
+        for at in range(count):
+            lower += values[at] < pivot
+            equal += values[at] == pivot
+        if lower <= position < lower + equal or not equal:
+            return pivot
+        side, kept = (-1.0 if position < lower else 1.0), 0
+        for at in range(count):
+            value = values[at]
+            scratch[kept] = value
+            kept += side * (value - pivot) > 0
+        position -= lower + equal if side > 0 else 0
+        values, count = scratch, kept

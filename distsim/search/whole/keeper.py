@@ -1,0 +1,110 @@
+"""Remembers the best portfolios that a kernel meets: either the top few, or the efficient ones."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Bools, Floats, Ints
+from distsim.compiled import kernel
+from distsim.search.whole.steps import copy_out
+from distsim.search.whole.walker import Records, Walker, record
+
+SAME = 1e-11  # figures this close, relative to their size, differ only by rounding
+
+
+class Keeper(NamedTuple):
+    """Entries stand by rising risk, which on a front is also by rising mean."""
+
+    means: Floats
+    risks: Floats
+    slots: Ints  # each entry's row of `genomes` and `keys`; past the last entry, the unused rows
+    genomes: Bools
+    keys: Ints
+    state: Records  # one record.  grain: on a full front, the least area that a newcomer must add
+
+
+def new_keeper(capacity: int, size: int, is_front: bool, least_mean: float = -math.inf) -> Keeper:
+    state = np.zeros(1, record("least_mean grain", "count is_front thinned"))
+    state["least_mean"], state["is_front"], room = least_mean, is_front, capacity + 1
+    genomes, keys = np.zeros((room, size), dtype=bool), np.zeros(room, dtype=np.int64)
+    return Keeper(np.zeros(room), np.zeros(room), np.arange(room), genomes, keys, state)
+
+
+def front_keeper(capacity: int, genomes: Bools, means: Floats, risks: Floats, keys: Ints) -> Keeper:
+    """A keeper that already holds this front."""
+    keeper, count = new_keeper(capacity, genomes.shape[1], True), len(genomes)
+    keeper.genomes[:count], keeper.keys[:count] = genomes, keys
+    keeper.means[:count], keeper.risks[:count], keeper.state["count"] = means, risks, count
+    return keeper
+
+
+@kernel
+def first_at_least(values: Floats, count: int, value: float) -> int:
+    low = 0
+    while count > 1:
+        half = count // 2
+        low += half * (values[low + half - 1] < value)
+        count -= half
+    return low + int(count == 1 and values[low] < value)
+
+
+@kernel
+def wants(means: Floats, risks: Floats, states: Records, mean: float, risk: float) -> bool:
+    """Whether a feasible portfolio with these figures would be kept."""
+    state = states[0]
+    count = state.count
+    if not state.is_front:
+        return mean >= state.least_mean and (count < len(means) - 1 or risk < risks[count - 1] - SAME * abs(risk))
+    at = first_at_least(means, count, mean - SAME * abs(mean))
+    if at == count:
+        return True
+    if risk >= risks[at] - SAME * abs(risk):
+        return False
+    if at == 0 or risk <= risks[at - 1] or mean >= means[at] - SAME * abs(mean):
+        return True
+    return (mean - means[at - 1]) * (risks[at] - risk) > state.grain
+
+
+@kernel
+def keep(keeper: Keeper, walker: Walker) -> None:
+    """Offer the walker's portfolio, which must have been assessed."""
+    means, risks, state, now = keeper.means, keeper.risks, keeper.state[0], walker.now[0]
+    if now.breach > 0 or not wants(means, risks, keeper.state, now.mean, now.risk):
+        return
+    for at in range(state.count):
+        if keeper.keys[keeper.slots[at]] == now.key:
+            return
+    place = first_at_least(risks, state.count, now.risk - SAME * abs(now.risk))
+    while state.is_front and place < state.count and means[place] <= now.mean + SAME * abs(now.mean):
+        _remove(keeper, place)
+    slot = keeper.slots[state.count]
+    for at in range(state.count, place, -1):
+        means[at], risks[at], keeper.slots[at] = means[at - 1], risks[at - 1], keeper.slots[at - 1]
+    means[place], risks[place], keeper.slots[place], keeper.keys[slot] = now.mean, now.risk, slot, now.key
+    copy_out(walker.items, keeper.genomes[slot])
+    state.count += 1
+    if state.count == len(means):
+        _remove(keeper, _least_useful(means, risks, keeper.state))
+
+
+@kernel
+def _least_useful(means: Floats, risks: Floats, states: Records) -> int:
+    state, worst = states[0], len(means) - 1
+    if state.is_front:
+        state.grain, state.thinned = math.inf, 1
+        for at in range(1, len(means) - 1):
+            area = (means[at] - means[at - 1]) * (risks[at + 1] - risks[at])
+            if area < state.grain:
+                state.grain, worst = area, at
+    return worst
+
+
+@kernel
+def _remove(keeper: Keeper, place: int) -> None:
+    means, risks, slots, state = keeper.means, keeper.risks, keeper.slots, keeper.state[0]
+    slot = slots[place]
+    state.count -= 1
+    for at in range(place, state.count):
+        means[at], risks[at], slots[at] = means[at + 1], risks[at + 1], slots[at + 1]
+    slots[state.count] = slot
