@@ -11,7 +11,7 @@ from distsim.problem.linear import linear_rules
 from distsim.problem.reach import INFEASIBLE
 
 NODE_LIMIT = 1
-MOST_ENTRIES = 20_000  # beyond this even the root takes too long for a unit
+MOST_ENTRIES = 8_000  # beyond this even the root takes too long for a unit
 
 
 def smallest_cover(covers: Bools, rules: Constraints) -> tuple[Ints | None, int]:

@@ -1,7 +1,7 @@
 """The efficient covers found so far, with their ties."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -58,14 +58,31 @@ class Front:
             tally = np.bincount(covers.ravel(), minlength=projects) * is_counted
             self.add([Point(size, redundancy, covers[: self.max_ties + 1], len(covers) * is_counted, tally)])
 
-    def limits(self, levels: int, only_smallest: bool, most_counted: int = MOST_COUNTED) -> Ints:
+    def limits(self, levels: int, most_counted: int = MOST_COUNTED) -> Ints:
         """The most redundancy that a cover of each size may have and be of interest."""
         limits = np.full(levels, ANY, dtype=np.int64)
-        for point in self.points[:1] if only_smallest else self.points:
+        for point in self.points:
             limits[point.size] = point.redundancy - (point.counted > most_counted)
-            limits[point.size + 1 :] = -1 if only_smallest else point.redundancy - 1
+            limits[point.size + 1 :] = point.redundancy - 1
         limits[-1] = -1
         return limits
+
+    def next_point(self, fewest: int) -> Point | None:
+        return next((point for point in self.points if point.size >= fewest), None)
+
+    def next_limits(self, levels: int, fewest: int) -> Ints:
+        """`limits` for a search that wants only the first point of at least `fewest` projects."""
+        limits = self.limits(levels)
+        limits[:fewest] = -1
+        if (point := self.next_point(fewest)) is not None:
+            limits[point.size + 1 :] = -1
+        return limits
+
+    def forget_counts(self, fewest: int) -> None:
+        """Before a new tree meets the covers of at least this size again."""
+        self.points = [
+            point if point.size < fewest else replace(point, counted=0, tally=0 * point.tally) for point in self.points
+        ]
 
     def to_table(self) -> pa.Table:
         columns = {name: [getattr(point, name) for point in self.points] for name in ("size", "redundancy", "counted")}

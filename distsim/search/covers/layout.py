@@ -42,7 +42,7 @@ class Stack(NamedTuple):
     lengths: Ints
     branches: Ints
     cursors: Ints
-    limits: Ints  # the most redundancy still of interest at each size; it never rises with size
+    limits: Ints  # the most redundancy of interest at each size; among the sizes sought, it never rises
     found: NDArray[np.int32]  # rows of size, redundancy, projects
     counters: Ints
     gains: Ints  # by project: the uncovered requirements that it covers

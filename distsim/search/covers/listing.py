@@ -14,11 +14,11 @@ def listed(point: Point, most: int) -> list[Portfolio]:
     return [Portfolio.of(cover) for cover in sorted(point.covers[:most].tolist())]
 
 
-def ties_left_out(point: Point, most: int, key: str, is_proved: bool) -> str | None:
+def ties_left_out(point: Point, most: int, key: str, is_complete: bool) -> str | None:
     if len(point.covers) <= most:
         return None
     count = f"{point.counted:,}"
-    if not is_proved or point.counted > MOST_COUNTED:
+    if not is_complete or point.counted > MOST_COUNTED:
         count = f"at least {max(point.counted, len(point.covers)):,}"
     return (
         f"{count} portfolios tie at size {point.size} and redundancy {point.redundancy}; "
@@ -45,7 +45,7 @@ def may_vary(tree: Tree, front: Front, project: int, work: int) -> bool:
     subtree = Subtree(
         held if _counts(front)[0][project] else np.append(held, project), candidates[candidates != project]
     )
-    limits, waiting, stop = front.limits(tree.levels, False, most_counted=2**62), [subtree], tree.work + work
+    limits, waiting, stop = front.limits(tree.levels, most_counted=2**62), [subtree], tree.work + work
     while waiting and tree.work < stop:
         rows, is_done = tree.search(subtree := waiting.pop(), limits, work // 100)
         if len(rows):

@@ -1,10 +1,13 @@
-"""Covers as rounds of units: subtrees of the exact search, with local search and an integer program beside them."""
+"""Covers as rounds of units: subtrees of the exact search, with local search and an integer program beside them.
+
+The first round tries for the whole front at once, which is enough for most tables. After it, one tree is searched
+for each point in turn, from the smallest size up: each point found sharply limits the redundancy in the next tree.
+"""
 
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
-import pyarrow as pa
 
 from distsim.models.coverage import Coverage
 from distsim.problem.portfolio import Portfolio
@@ -12,7 +15,7 @@ from distsim.problem.verify import broken_rules
 from distsim.search.covers import listing
 from distsim.search.covers.first_bound import MOST_ENTRIES, smallest_cover
 from distsim.search.covers.front import Front
-from distsim.search.covers.tree import Tree, subtree_table, subtrees_in
+from distsim.search.covers.tree import Subtree, Tree, subtree_table, subtrees_in
 from distsim.search.covers.walk import walk
 from distsim.search.strategy import Bundle, Outcome, Strategy
 from distsim.simulation.judge import Judge
@@ -23,8 +26,9 @@ FIRST_WORK = 10_000_000  # of a unit; it doubles each round
 MOST_WORK = 80_000_000
 TREE_UNITS = 6
 STALE_ROUNDS = 25  # without a better front, and so without much hope of a proof
-MOST_ROUNDS = 80
+MOST_ROUNDS = 60
 PROBES_A_UNIT = 8
+PROBE_WORK = 20_000_000
 
 
 class Covers(Strategy):
@@ -42,39 +46,38 @@ class Covers(Strategy):
         projects, requirements = self._covers.shape
         density = float(np.clip(self._covers.mean(), 1e-9, 0.999))
         depth = min(np.log1p(density * requirements) / -np.log1p(-density), requirements)
-        return float(min(1e-7 * np.exp(min(0.8 * depth * np.log1p(density * projects), 50)), 30.0))
+        return float(min(3e-8 * np.exp(min(0.5 * depth * np.log1p(density * projects), 50)), 40.0))
 
     def start(self) -> Bundle:
-        values = {"fewest": self.problem.constraints.min_items, "rounds": 0, "improved_at": 0, "varying": None}
+        # Every size below `fewest` has been dealt with.
+        values = {"fewest": self.problem.constraints.min_items, "varying": None}
+        values |= {"rounds": 0, "improved_at": 0, "walked_at": 0}
         return Bundle(values, {"open": subtree_table([self.tree.root]), "front": Front(1).to_table()})
 
     def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        front, waiting = self._front(state), state.tables["open"]
+        front, waiting, fewest = self._front(state), state.tables["open"], state.values["fewest"]
         if not waiting.num_rows:
             return self._probes(state, front)
-        common = {
-            "limits": front.limits(self.tree.levels, not self.job.is_frontier).tolist(),
-            "fewest": state.values["fewest"],
-            "work": min(FIRST_WORK << min(round_number, 10), MOST_WORK),
-        }
+        common = {"fewest": fewest, "work": min(FIRST_WORK << min(round_number, 10), MOST_WORK)}
         width = min(self.settings.starts or TREE_UNITS, waiting.num_rows)
-        units = [
-            Bundle({"job": "tree", **common}, {"open": waiting.take(np.arange(at, waiting.num_rows, width))})
-            for at in range(width)
-        ]
-        # Most tables are done in the first rounds, sooner than any help could arrive.
-        if round_number == 1 and self.settings.first_bound and self._covers.sum() <= MOST_ENTRIES:
+        tree = {"job": "tree", "limits": front.next_limits(self.tree.levels, fewest).tolist(), **common}
+        if waiting.num_rows == 1:
+            tree["work"] = FIRST_WORK  # just enough to split it
+        units = [Bundle(tree, {"open": waiting.take(np.arange(at, waiting.num_rows, width))}) for at in range(width)]
+        # HiGHS takes longer to start than the first two rounds take, and they may well settle the smallest size.
+        is_wanted = round_number == 2 and self.settings.first_bound and fewest == self.problem.constraints.min_items
+        if is_wanted and self._covers.sum() <= MOST_ENTRIES:
             units.insert(0, Bundle({"job": "program", **common}))
-        if round_number >= 2 and self.settings.local_search and front.points:
+        if round_number > 1 and width > 1 and self.settings.local_search and front.points:
             units += [Bundle(common | each) for each in self._walks(state, front, round_number)]
         return units
 
     def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        values, tree, found, output = unit.values, self.tree, Front(self._room), Bundle()
+        values, tree, found = unit.values, self.tree, Front(self._room)
+        output = Bundle({"job": values["job"]})
         tree.reset(values["fewest"])
         if values["job"] == "tree":
-            subtrees, limits = subtrees_in(unit.tables["open"]), np.array(values["limits"])
-            left = tree.advance(subtrees, limits, not self.job.is_frontier, found, values["work"])
+            left = tree.advance(subtrees_in(unit.tables["open"]), np.array(values["limits"]), found, values["work"])
             output.tables["open"] = subtree_table(left)
         elif values["job"] == "walk":
             start, rng = np.array(values["start"]), generator(self.settings.seed, "covers", *values["keys"])
@@ -82,27 +85,31 @@ class Covers(Strategy):
         elif values["job"] == "program":
             output.values["fewest"] = self._first_bound(found)
         else:
-            front, work = self._front(unit), MOST_WORK // 2
-            output.values["varying"] = [
-                each for each in values["projects"] if listing.may_vary(tree, front, each, work)
-            ]
+            front, projects = self._front(unit), values["projects"]
+            output.values["varying"] = [each for each in projects if listing.may_vary(tree, front, each, PROBE_WORK)]
         output.tables["front"], output.counts = found.to_table(), {"nodes": tree.nodes}
         return output
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
-        front, values = self._front(state), dict(state.values)
-        before, values["rounds"] = self._wanted(front), values["rounds"] + 1
-        front.add([point for output in outputs for point in self._front(output).points])
-        if self._wanted(front) != before:
-            values["improved_at"] = values["rounds"]
-        values["fewest"] = max(values["fewest"], *(output.values.get("fewest", 0) for output in outputs))
-        if "varying" in outputs[0].values:
-            values["varying"] = [project for output in outputs for project in output.values["varying"]]
-        parts = [output.tables["open"] for output in outputs if "open" in output.tables]
-        waiting = pa.concat_tables([subtree_table([]), *parts]).combine_chunks()
+        front, values = self._front(state), state.values | {"rounds": state.values["rounds"] + 1}
+        if outputs[0].values["job"] == "probe":
+            return Bundle(values | {"varying": [at for each in outputs for at in each.values["varying"]]}, state.tables)
+        for output in outputs:
+            before = self._wanted(front)
+            front.add(self._front(output).points)
+            values["fewest"] = max(values["fewest"], output.values.get("fewest", 0))
+            if self._wanted(front) != before:
+                values["improved_at"] = values["rounds"]
+                values["walked_at"] = values["rounds"] if output.values["job"] == "walk" else values["walked_at"]
+        waiting = [each for output in outputs if "open" in output.tables for each in subtrees_in(output.tables["open"])]
+        if values["rounds"] == 1:
+            waiting = waiting and self._new_tree(front, values["fewest"])
+        elif not waiting and self.job.is_frontier and (point := front.next_point(values["fewest"])):
+            values["fewest"] = point.size + 1
+            waiting = self._new_tree(front, values["fewest"]) if point.redundancy else []
         # Dealt out in this order, every unit gets large subtrees as well as small ones, and starts with the small.
-        order = np.argsort([len(held) for held in waiting["held"]], kind="stable").astype(np.int64)
-        return Bundle(values, {"open": waiting.take(order), "front": front.to_table()})
+        waiting.sort(key=lambda subtree: (len(subtree.held), len(subtree.candidates)))
+        return Bundle(values, {"open": subtree_table(waiting), "front": front.to_table()})
 
     def has_settled(self, state: Bundle) -> bool:
         rounds = state.values["rounds"]
@@ -110,12 +117,12 @@ class Covers(Strategy):
         return is_tired and bool(state.tables["open"].num_rows)
 
     def outcome(self, state: Bundle) -> Outcome:
-        front, is_frontier = self._front(state), self.job.is_frontier
+        front, fewest, is_frontier = self._front(state), state.values["fewest"], self.job.is_frontier
         outcome = Outcome([], proved=not state.tables["open"].num_rows)
         key, most = "max_ties" if is_frontier else "top", self._room
         for point in front.points if is_frontier else front.points[:1]:
             outcome.portfolios += listing.listed(point, most)
-            if left_out := listing.ties_left_out(point, most, key, outcome.proved):
+            if left_out := listing.ties_left_out(point, most, key, outcome.proved or point.size < fewest):
                 (outcome.warnings if is_frontier else outcome.notes).append(left_out)
         if not front.points:
             outcome.warnings.append("no set of projects that keeps to the rules covers every requirement")
@@ -127,8 +134,10 @@ class Covers(Strategy):
                 "not proved: the search stopped early, so a better or tied portfolio may exist; "
                 "a longer time_limit lets it go on"
             )
-            if state.values["fewest"] >= front.points[0].size:
-                outcome.notes.append(f"it is proved that no cover has fewer than {front.points[0].size} projects")
+            if fewest > front.points[0].size:
+                outcome.notes.append(f"the front is proved, ties included, for sizes up to {fewest - 1}")
+            elif fewest > self.problem.constraints.min_items:
+                outcome.notes.append(f"it is proved that no cover has fewer than {fewest} projects")
         if is_frontier:
             asked = state.values["varying"]
             varying = None if asked is None else np.isin(np.arange(len(self.problem.ids)), asked)
@@ -157,25 +166,33 @@ class Covers(Strategy):
     def _wanted(self, front: Front) -> list[list[int]]:
         return front.pairs if self.job.is_frontier else front.pairs[:1]
 
+    def _new_tree(self, front: Front, fewest: int) -> list[Subtree]:
+        front.forget_counts(fewest)
+        return [self.tree.root]
+
     def _walks(self, state: Bundle, front: Front, round_number: int) -> list[dict[str, Any]]:
-        """Each takes the next size in turn, from the smallest to one past the largest. More run while they pay."""
+        """At the sizes still open, up to one past the largest on the front. More of them run while they pay."""
         points = front.points if self.job.is_frontier else front.points[:1]
         last = points[-1].size + (self.job.is_frontier and points[-1].redundancy > 0)
-        sizes = range(points[0].size, min(last, self.tree.levels - 2) + 1)
-        most = self.settings.starts or TREE_UNITS
-        count = most if round_number - state.values["improved_at"] < 8 else max(most // 3, 1)
+        sizes = range(max(points[0].size, state.values["fewest"]), min(last, self.tree.levels - 2) + 1)
+        if not sizes:
+            return []
+        levels, most = self.tree.levels, self.settings.starts or TREE_UNITS
+        limits = front.limits(levels) if self.job.is_frontier else front.next_limits(levels, 0)
+        count = most if round_number - state.values["walked_at"] < 3 else max(most // 3, 1)
         rng, walks = generator(self.settings.seed, "cover walks", round_number), []
         for number, size in enumerate(np.resize(rng.permutation(sizes), count).tolist()):
             covers = next(point.covers for point in reversed(points) if point.size <= size)
             start = covers[rng.integers(len(covers))].tolist()
-            walks.append({"job": "walk", "start": start, "size": size, "keys": [round_number, number]})
+            keys = [round_number, number]
+            walks.append({"job": "walk", "start": start, "size": size, "limits": limits.tolist(), "keys": keys})
         return walks
 
     def _probes(self, state: Bundle, front: Front) -> list[Bundle]:
         """Where ties were too many to count, each project that seems core or exterior is put to the test."""
         if not self.job.is_frontier or state.values["varying"] is not None or not listing.is_counted_out(front):
             return []
-        projects, common = listing.unvaried(front), {"job": "probe", "fewest": state.values["fewest"]}
+        projects, common = listing.unvaried(front), {"job": "probe", "fewest": front.points[0].size}
         return [
             Bundle(common | {"projects": projects[at : at + PROBES_A_UNIT]}, {"front": state.tables["front"]})
             for at in range(0, max(len(projects), 1), PROBES_A_UNIT)

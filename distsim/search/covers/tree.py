@@ -13,13 +13,14 @@ from distsim.search.covers.kernels import explore
 from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, largest_size, lay_out, new_stack
 
 CALL_WORK = 20_000  # what a call from Python costs, in the kernel's own steps
+PEELED = 24  # enough for every unit of the next round to get some large ones
 
 
 class Subtree(NamedTuple):
     """The portfolios that hold all of `held`, and otherwise only `candidates`."""
 
     held: Ints
-    candidates: Ints
+    candidates: np.ndarray
 
 
 class Tree:
@@ -42,7 +43,7 @@ class Tree:
         return int(self.stack.counters[NODES])
 
     def reset(self, fewest: int) -> None:
-        """Begin a unit. No portfolio has fewer than `fewest` projects."""
+        """Begin a unit. Portfolios of fewer than `fewest` projects are not sought."""
         self.fewest, self.stack.counters[:] = fewest, 0
 
     def search(self, subtree: Subtree, limits: Ints, work: int) -> tuple[Ints, bool]:
@@ -58,29 +59,29 @@ class Tree:
         explore(self.instance, stack, base, self.fewest, self.work + work)
         return stack.found[: stack.counters[FOUND]].astype(np.int64), bool(stack.counters[DEPTH] < base)
 
-    def remainder(self, subtree: Subtree) -> list[Subtree]:
-        """What the last search left undone, deepest last."""
-        stack = self.stack
-        return [
-            Subtree(stack.held[:depth].copy(), stack.candidates[depth, start : stack.lengths[depth]].astype(np.int64))
-            for depth in range(len(subtree.held), stack.counters[DEPTH] + 1)
-            if (start := stack.cursors[depth]) < stack.branches[depth]
-        ]
+    def remainder(self, subtree: Subtree, peeled: int = 0) -> list[Subtree]:
+        """What the last search left undone, deepest last. The first `peeled` branches become subtrees of their own."""
+        stack, parts = self.stack, []
+        for depth in range(len(subtree.held), stack.counters[DEPTH] + 1):
+            held, start = stack.held[:depth].copy(), stack.cursors[depth]
+            rest, branches = stack.candidates[depth, start : stack.lengths[depth]].copy(), stack.branches[depth] - start
+            own = min(peeled, branches)
+            peeled -= own
+            if own < branches:
+                parts.append(Subtree(held, rest[own:]))
+            parts += [Subtree(np.append(held, rest[at]), rest[at + 1 :]) for at in reversed(range(own))]
+        return parts
 
-    def advance(
-        self, subtrees: Sequence[Subtree], limits: Ints, only_smallest: bool, found: Front, work: int
-    ) -> list[Subtree]:
+    def advance(self, subtrees: Sequence[Subtree], limits: Ints, found: Front, work: int) -> list[Subtree]:
         """Search from the last subtree backwards, adding to `found`. Gives the subtrees that remain."""
         waiting = list(subtrees)
         while waiting and self.work < work:
-            subtree, tightest = waiting.pop(), np.minimum(limits, found.limits(self.levels, only_smallest))
-            # Short searches at first, so that an early cover soon limits the size.
-            allowed = min(work - self.work, CALL_WORK + self.work) if only_smallest else work - self.work
-            rows, is_done = self.search(subtree, tightest, allowed)
+            subtree = waiting.pop()
+            rows, is_done = self.search(subtree, np.minimum(limits, found.limits(self.levels)), work - self.work)
             if len(rows):
                 found.add_found(rows, self.projects, is_counted=True)
             if not is_done:
-                waiting += self.remainder(subtree)
+                waiting += self.remainder(subtree, 0 if waiting or self.work < work else PEELED)
         return waiting
 
 

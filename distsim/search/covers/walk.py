@@ -7,6 +7,7 @@ from distsim.search.covers.front import ANY, Front
 from distsim.search.covers.tree import Subtree, Tree
 
 STEP_WORK = 400_000
+OVERHEAD = 60_000  # a step's own time in Python, in the kernel's steps
 UPHILL = 2  # the redundancy that one step may add
 
 
@@ -20,7 +21,9 @@ def walk(tree: Tree, start: Ints, size: int, limits: Ints, rng: np.random.Genera
     roams = limits[size - 1] == ANY and rng.random() < 0.5
     ceiling = ANY if roams else redundancy + UPHILL + redundancy // 10
     dropped = 2.0
-    while tree.work < work:
+    steps = 0
+    while tree.work + OVERHEAD * steps < work:
+        steps += 1
         subtree = _neighbourhood(tree, cover, int(dropped + rng.random()), rng)
         own = limits.copy()
         own[: size + 1] = np.maximum(own[: size + 1], ANY if roams else min(redundancy + UPHILL, ceiling))
