@@ -17,11 +17,12 @@ from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 
 STARTS = 4
-VNS_SHAKES, STEP_SHAKES = 100, 5
+VNS_SHAKES, STEP_SHAKES = 100, 3
 UNITS = 8
 PICKS, DEAR_PICKS = 64, 8  # portfolios of the front that a round searches from; dear ones are judged on scenarios
 PATIENCE = 4
-MOST_ROUNDS = 100
+MOST_ROUNDS = 60
+KEPT_A_STEP = 3
 NUDGE = 1e-7  # of the front's range of means: enough to leave a portfolio behind
 Step = tuple[list[int], float | None]  # a subset to start from, and the level to search at
 
@@ -43,7 +44,7 @@ class Mdls(Strategy):
 
     @cached_property
     def explorer(self) -> Any:
-        return _explorer(self.front.problem)
+        return _explorer(self.front.problem.replace(search=self.settings.replace(top=KEPT_A_STEP)))
 
     @cached_property
     def goal_explorer(self) -> Any:

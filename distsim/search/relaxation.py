@@ -8,7 +8,7 @@ from distsim.search.exact.convexity import is_convex, obstacles, program_entries
 from distsim.search.strategy import Job
 
 MOST_ENTRIES = 2_000_000
-MOST_ENTRIES_IN_ALL = 20_000_000  # over the portfolios of a frontier
+MOST_ENTRIES_IN_ALL = 7_000_000  # over the portfolios of a frontier
 
 
 def report_bound(job: Job, record: RunRecord) -> None:
@@ -19,14 +19,10 @@ def report_bound(job: Job, record: RunRecord) -> None:
         return
     from distsim.search.exact.formulation import Formulation
 
-    # The tighter form is the harder one for the solver, so the plain one stands by.
-    forms = [Formulation(problem, perspective=True), Formulation(problem)]
-    failed = 0
+    formulation, failed = Formulation(problem, perspective=True), 0
     for entry in entries:
-        level = _level(entry) if job.is_frontier else None
-        losses = (form.relax(level).loss for form in forms)
-        loss = next((loss for loss in losses if loss is not None and math.isfinite(loss)), None)
-        if loss is None:
+        loss = formulation.relax(_level(entry) if job.is_frontier else None).loss
+        if loss is None or not math.isfinite(loss):
             failed += 1
             continue
         value, gap = _value_and_gap(problem.goal.measure, entry, loss)

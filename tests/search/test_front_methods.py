@@ -111,7 +111,7 @@ def test_random_search_has_the_budget_of_the_paper():
 def test_fair_coins_that_never_fit_are_reported_as_such():
     problem = ds.Problem(generated_model(np.random.default_rng(0), 60), ds.Rules(allocation="whole", max_items=3))
     assert ds.solve(problem, workers=0, method="random", evaluations=500).portfolios
-    with pytest.raises(ds.InfeasibleError, match="does not prove.*none of 500 random"):
+    with pytest.raises(ds.InfeasibleError, match=r"does not prove.*none of 500 random"):
         ds.solve(problem, workers=0, method="random", evaluations=500, repair=False)
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -11,6 +12,7 @@ from distsim.arrays import Bools, Floats
 from distsim.problem.covariance import square_root, standardise
 from distsim.problem.goal import sign
 from distsim.problem.problem import Problem
+from distsim.problem.quiet import quiet_solver
 from distsim.search.exact.convexity import is_convex, probability_deviations
 from distsim.search.exact.linear import rules_with_pairs
 from distsim.simulation.measures import deviations_below_mean, follows_from_moments
@@ -59,11 +61,13 @@ class Formulation:
 
     @property
     def is_linear(self) -> bool:
-        return all(part.expr.is_pwl() for part in [self._free.objective, *self.constraints])
+        parts = [self._free.objective, *self.constraints]
+        return all(not isinstance(part, cp.SOC) and part.expr.is_pwl() for part in parts)
 
     def relax(self, level: float | None, held: Bools | None = None, barred: Bools | None = None) -> Answer:
         """The continuous optimum, by ECOS, with some choices fixed. `level` stands for min_mean."""
-        return self._solve(level, held, barred, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solver=cp.ECOS, **NEARLY)
+        answer = self._solve(level, held, barred, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solver=cp.ECOS, **NEARLY)
+        return self._plain.relax(level, held, barred) if answer.loss is None and self._perspective else answer
 
     def solve(self, level: float | None) -> Answer:
         """The mixed-integer optimum. ECOS_BB's word is no proof, so only HiGHS's answers have a `loss`."""
@@ -72,6 +76,11 @@ class Formulation:
             return self._solve(level, None, None, (cp.OPTIMAL,), solver=cp.SCIPY, scipy_options=options)
         answer = self._solve(level, None, None, (), solver=cp.ECOS_BB, mi_max_iters=ECOS_BB_NODES)
         return Answer(None, answer.choices, answer.weights)
+
+    @cached_property
+    def _plain(self) -> "Formulation":
+        """Looser than the perspective form, but easier on the solver."""
+        return Formulation(self.problem)
 
     def _solve(
         self, level: float | None, held: Bools | None, barred: Bools | None, trusted: tuple[str, ...], **options: Any
@@ -83,7 +92,7 @@ class Formulation:
         self.level.value = (level or 0.0) / self.unit
         program = self._free if level is None else self._levelled
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), quiet_solver():
                 warnings.simplefilter("ignore")  # the status says what the warnings would
                 program.solve(warm_start=False, **options)
         except cp.SolverError:

@@ -12,6 +12,7 @@ from distsim.problem.goal import sign
 from distsim.problem.linear import LinearRules, linear_rules
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.quiet import quiet_solver
 from distsim.problem.reach import INFEASIBLE
 from distsim.search.exact.verdict import verdict
 from distsim.search.strategy import Bundle, Outcome, Strategy
@@ -133,6 +134,7 @@ def with_rows(program: LinearRules, rows: Any, high: Floats) -> LinearRules:
     )
 
 
+@quiet_solver()
 def _maximise(program: LinearRules, gains: Floats, node_limit: int) -> Any:
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -141,5 +143,5 @@ def _maximise(program: LinearRules, gains: Floats, node_limit: int) -> Any:
         constraints=LinearConstraint(program.matrix, program.low, program.high),
         integrality=program.integral,
         bounds=Bounds(program.least, program.most),
-        options={"mip_rel_gap": 0.0, "node_limit": node_limit},
+        options={"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": False},
     )

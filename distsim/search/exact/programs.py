@@ -57,7 +57,7 @@ class Programs(Strategy):
     def formulation(self) -> "Formulation":
         from distsim.search.exact.formulation import Formulation
 
-        return Formulation(self.problem)
+        return Formulation(self.problem, perspective=True)
 
     @cached_property
     def mixed(self) -> "Formulation":
@@ -122,7 +122,7 @@ class Programs(Strategy):
             higher = [target["level"] for target in targets[1:] if target["found"] and target["level"] > lowest]
             outcome.levels = [lowest, *higher]
         if not outcome.proved:
-            outcome.warnings.append("the exact search ended without a proof; a time_limit gives it longer")
+            outcome.warnings.append("the exact search ended without a proof; a longer time_limit may bring one")
         return outcome
 
     def best(self, state: Bundle) -> float | None:

@@ -115,6 +115,7 @@ def _is_easy(problem: Problem) -> bool:
     """Each knapsack row and each synergy makes a 0/1 program much harder, and each runner-up is one more program."""
     rules = problem.constraints
     knapsacks = len(rules.budgets) + len(set(problem.goal.limits) - {problem.goal.measure})
-    most = {0: 5_000, 1: 1_000, 2: 150, 3: 80}.get(knapsacks, 50 if knapsacks <= 5 else 0)
+    most = {0: 5_000, 1: 300, 2: 150, 3: 80}.get(knapsacks, 50 if knapsacks <= 5 else 0)
+    most *= 3 if knapsacks <= 1 and problem.search.top <= 3 else 1
     links = len(rules.requires) + len(rules.conflicts) + len(problem.synergy_values)
     return bool((~rules.banned & ~rules.forced).sum() <= most and links <= 100 and problem.search.top <= 20)

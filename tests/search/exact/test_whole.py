@@ -1,3 +1,5 @@
+import ctypes
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -8,7 +10,7 @@ import distsim as ds
 from distsim.search.exact import whole
 from distsim.search.exact.whole import WholeExact
 from distsim.search.strategy import Job
-from tests.search.exact.cases import best_losses, generated_model, losses, whole_problem
+from tests.search.exact.cases import best_losses, generated_model, losses, whole_front, whole_problem
 
 
 @pytest.fixture
@@ -108,3 +110,29 @@ def test_simulated_goals_are_refused():
     assert not WholeExact.suits(Job(problem))
     with pytest.raises(ds.InputError, match="cvar can only be simulated"):
         ds.solve(problem, workers=0, method="exact")
+
+
+def test_highs_prints_nothing(shared, capfd):
+    problem = ds.load(shared / "problems/register-100.toml").replace(goal=ds.Goal("mean"))
+    assert ds.solve(problem, workers=0, deep_runs=100).best.mean == pytest.approx(5513.68)
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr().out == ""
+
+
+def test_the_cone_program_gives_the_best_at_each_level(no_enumeration):
+    problem = whole_problem(2, objective="quantile")
+    front, result = whole_front(problem), ds.frontier(problem, points=4, workers=0)
+    assert result.status == "optimal"
+    assert result.portfolios[0].mean == pytest.approx(front[0, 0])
+    for entry in result.portfolios:
+        assert -entry.quantile == pytest.approx(front[front[:, 0] >= entry.level - 1e-9, 1].min())
+
+
+@pytest.mark.parametrize(
+    ("rules", "held"),
+    [({"min_items": 0, "exclude": ["1", "2"]}, set()), ({"include": ["1", "2"]}, {"1", "2"}), ({}, {"2"})],
+)
+def test_rules_that_leave_little_to_choose(rules, held):
+    problem = ds.Problem(ds.Moments([-3.0, -1.0], sd=[1, 1], ids=["1", "2"]), ds.Rules(allocation="whole", **rules))
+    result = ds.solve(problem, workers=0)
+    assert (result.status, set(result.best.holdings)) == ("optimal", held)
