@@ -38,12 +38,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
-        return f"; did you mean '{by_folded[nearest[0]]}'?"
+        return f"; did you mean '{listing([by_folded[nearest[0]]])}'?"
     return f"; the choices are {listing(choices, 20)}" if choices else ""
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
     """Names for a message, cut short when they are many."""
     names = list(names)
-    shown = ", ".join(names[:most])
+    shown = "".join(letter if letter.isprintable() else " " for letter in ", ".join(names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

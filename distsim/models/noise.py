@@ -49,7 +49,7 @@ class NoisyCovariance(Covariance):
         return self._correlation(self.block(items, items), items)
 
     def deviation_sampler(self, items: Ints) -> Sampler:
-        """Values less their means. Correlations perturbed one by one need not be valid, so these use the expected ones."""
+        """Values less their means. Correlations perturbed one by one need not be valid; the expected ones are."""
         if self.factors() is None:
             unit = normal_sampler(DenseCovariance(self.correlation(items)), np.arange(len(items)))
         else:

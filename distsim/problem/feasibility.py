@@ -45,7 +45,7 @@ def _forced_items(problem: Problem) -> Iterator[str]:
         if rules.forced[rivals].sum() > 1:
             yield f"{names(rivals[rules.forced[rivals]])} must all be held, but they conflict"
     for item in np.flatnonzero(rules.forced & ((rules.floors > rules.ceilings) | (rules.ceilings <= 0))):
-        yield f"{ids[item]} must be held, but its floor is {rules.floors[item]:g} and its ceiling {rules.ceilings[item]:g}"
+        yield f"{ids[item]} must be held, but has floor {rules.floors[item]:g} and ceiling {rules.ceilings[item]:g}"
 
 
 def _counts(problem: Problem) -> Iterator[str]:
@@ -57,7 +57,7 @@ def _counts(problem: Problem) -> Iterator[str]:
     if rules.min_items > rules.max_items:
         yield f"min_items = {rules.min_items} is above max_items = {rules.max_items}"
     if len(forced := np.flatnonzero(rules.forced)) > rules.max_items:
-        yield f"{len(forced)} items must be held ({problem.model.items.names(forced)}), but max_items = {rules.max_items}"
+        yield f"{len(forced)} items are forced ({problem.model.items.names(forced)}), but max_items = {rules.max_items}"
 
 
 def _weights(problem: Problem) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _budgets(problem: Problem) -> Iterator[str]:
             yield f"the forced items {names} need {committed:.10g} of {name}, over its budget of {budget:.10g}"
         least = committed + optional[: max(rules.min_items - len(forced), int((optional < 0).sum()))].sum()
         if least > budget + slack:
-            yield f"with min_items = {rules.min_items}, {name} is at least {least:.10g}, over its budget of {budget:.10g}"
+            yield f"with min_items = {rules.min_items}, {name} is at least {least:.10g}, over its budget {budget:.10g}"
 
 
 def _groups(problem: Problem) -> Iterator[str]:
@@ -110,4 +110,4 @@ def _groups(problem: Problem) -> Iterator[str]:
             yield f"{problem.model.items.names(forced)} must be held, but the group {name} can hold only {room}"
         heaviest = min(np.sort(rules.ceilings[members])[::-1][:room].sum(), rules.group_max_weight[number])
         if not rules.whole and rules.group_min_weight[number] > heaviest + SLACK:
-            yield f"the group {name} needs a weight of {rules.group_min_weight[number]:g}, but can reach only {heaviest:g}"
+            yield f"the group {name} needs weight {rules.group_min_weight[number]:g}, but can reach only {heaviest:g}"

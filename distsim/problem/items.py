@@ -9,6 +9,7 @@ from distsim.arrays import Floats
 from distsim.caps import MAX_ITEMS
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, read_table
+from distsim.files.tables.names import join, match, quoted
 
 RULE_COLUMNS = ("id", "min_weight", "max_weight", "group")
 
@@ -44,9 +45,11 @@ class Items:
         return {name: position for position, name in enumerate(self.ids)}
 
     def position(self, name: str, place: str) -> int:
-        if name not in self.positions:
-            raise InputError(f"{place}: there is no item '{name}'{suggestion(name, self.ids)}")
-        return self.positions[name]
+        """Case, spacing and Unicode form are ignored only where that leaves no doubt."""
+        found = self.positions[name] if name in self.positions else match(self.ids, [name])[0]
+        if found is None:
+            raise InputError(f"{place}: there is no item {quoted(name)}{suggestion(name, self.ids)}")
+        return found
 
     def names(self, positions: Sequence[int] | np.ndarray) -> str:
         """Some ids, for a message."""
@@ -80,9 +83,7 @@ class Items:
             raise InputError(f"{self.place(int(np.argmin(holds)), column)}: {cause}")
 
     def _rows_in(self, table: Table) -> np.ndarray:
-        rows = {name: row for row, name in enumerate(table.ids())}
-        for name, row in rows.items():
-            self.position(name, table.place(row, "id"))
-        if missing := [name for name in self.ids if name not in rows]:
-            raise InputError(f"{table.origin}: has no row for {listing(missing)}")
-        return np.array([rows[name] for name in self.ids])
+        ids = table.ids()
+        if ids == self.ids:
+            return np.arange(len(ids))
+        return np.array(join(ids, self.ids, table.origin, lambda row: table.place(row, "id")))

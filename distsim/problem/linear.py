@@ -8,6 +8,7 @@ from scipy import sparse
 
 from distsim.arrays import Floats
 from distsim.problem.constraints import Constraints
+from distsim.problem.quiet import quiet_solver
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class LinearRules:
     most: Floats
     integral: Floats
 
+    @quiet_solver()
     def maximise(self, gains: Floats, **options: Any) -> Any:
         """SciPy's result for the most of gains @ weights, by HiGHS."""
         from scipy.optimize import Bounds, LinearConstraint, milp

@@ -14,6 +14,7 @@ from distsim.files.tables import Notes
 from distsim.problem.covariance import Covariance
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.rules import Rules
 from distsim.records import Section
 
 if TYPE_CHECKING:
@@ -46,8 +47,9 @@ class Model(ABC):
     exact_moments: bool = True  # False if the mean and covariance are estimates that only steer a search
     is_normal: bool = False  # every figure then has a closed form
     outcomes: Floats | None = None  # equally likely rows of item values, over which every figure is exact
+    pilot: Floats | None = None  # rows drawn by `prepare`, which then serve as the search's scenarios
     block_runs: int = 2_500  # replications drawn from one random stream
-    is_slow: bool = False  # each block is then a task of its own
+    is_slow: bool = False  # its runs then go out as many small tasks, which changes no figure
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -65,6 +67,10 @@ class Model(ABC):
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
         """Like `portfolio_sampler`, for the variance itself, where the covariance is noisy."""
         return None
+
+    def under(self, rules: Rules) -> "Model":
+        """The model as these rules leave it; a budget's column, say, is then not part of it."""
+        return self
 
     def prepare(self, seed: int, spread: Spread) -> "Model":
         """The model ready for use, after any pilot simulation that it needs. Leaves this one unchanged."""

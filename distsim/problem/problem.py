@@ -30,9 +30,9 @@ class Problem:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
-        self.model = model
         self.rules, self.goal = _as(Rules, rules), _as(Goal, goal)
         self.search = _as(Search, search)
+        self.model = model = model.under(self.rules)
         if self.rules.allocation is None:
             self.rules = self.rules.replace(allocation=model.allocation)
         if self.goal.objective is None:

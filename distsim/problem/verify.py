@@ -30,9 +30,10 @@ def broken_limits(problem: Problem, figures: Mapping[str, float], level: float |
 def _slack(problem: Problem, measure: str, bound: float) -> float:
     if measure == "probability":
         return TOLERANCE
+    variance = float(problem.model.covariance.diagonal().mean())
     if measure == "variance":
-        return TOLERANCE * (bound + 1e-3 * float(problem.model.covariance.diagonal().mean()))
-    return TOLERANCE * (abs(bound) + float(np.abs(problem.model.mean).mean()))
+        return TOLERANCE * (bound + 1e-3 * variance)
+    return TOLERANCE * (abs(bound) + float(np.abs(problem.model.mean).mean()) + 0.01 * variance**0.5)
 
 
 def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:

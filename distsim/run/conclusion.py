@@ -45,9 +45,9 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Jud
     record.notes += outcome.notes
     record.warnings += outcome.warnings + selection.warnings
     record.sections = problem.model.sections(problem, [chosen[at] for at in kept]) + outcome.sections
-    if job.is_frontier:
+    if job.is_frontier and all(section.name != "core_items" for section in outcome.sections):
         record.sections.append(core_section(problem.ids, [chosen[at] for at in kept]))
-    elif problem.model.valuation != "coverage":
+    if not job.is_frontier and problem.model.valuation != "coverage":
         _analyse_finalists(problem, record)
     if rivals:
         record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])

@@ -22,6 +22,7 @@ METHODS = {
         "vns": "distsim.search.whole.strategy:WholeVns",
         "mdls": "distsim.search.mdls:Mdls",
         "random": "distsim.search.random_search:RandomSearch",
+        "cone": "distsim.search.exact.cone:ConeSelection",
     },
     "a portfolio simulator": {"vns": "distsim.search.simulated:SimulatedVns"},
     "coverage": {

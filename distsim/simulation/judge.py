@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any
 
@@ -17,6 +18,7 @@ from distsim.simulation.tasks import Draws, Reducer, Task, draw, draw_and_reduce
 RunTasks = Callable[[Callable[[Problem, Any], Any], Sequence[Any]], list[Any]]
 
 BATCH_PORTFOLIOS = 64
+PIECES = 128  # into which a slow simulator's section is cut
 SECTION_RUNS = 100_000  # the most that is ever held at once for a portfolio
 
 
@@ -58,7 +60,7 @@ class Judge:
         ]
         stage = "fast" if purpose == "fast" else "deep"
         self.counts[f"{stage}_replications"] += runs * len(portfolios)
-        if self.problem.model.is_slow:
+        if self.problem.model.is_slow and len(tasks) < PIECES:
             answers = [reducer(self.problem, draws) for draws in self._block_by_block(tasks, stage)]
         else:
             self.counts[f"{stage}_tasks"] += len(tasks)
@@ -74,11 +76,9 @@ class Judge:
     def _block_by_block(self, tasks: list[Task], stage: str) -> list[Draws]:
         """A slow simulator gets small tasks, whose raw values come back to be summarised together."""
         block = self.problem.model.block_runs
+        size = block * -(-(tasks[0].stop - tasks[0].start) // (block * PIECES)) if tasks else block
         pieces = [
-            [
-                Task(task.portfolios, task.purpose, at, min(at + block, task.stop))
-                for at in range(task.start, task.stop, block)
-            ]
+            [replace(task, start=at, stop=min(at + size, task.stop)) for at in range(task.start, task.stop, size)]
             for task in tasks
         ]
         self.counts[f"{stage}_tasks"] += sum(map(len, pieces))

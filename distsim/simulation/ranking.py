@@ -14,7 +14,7 @@ from distsim.simulation.tasks import for_ranking
 
 SURE = 2.1  # standard errors: the 97.5% point of Student's t for twenty batches
 LAPS = 8  # without max_deep_runs, a close call gets up to this many times deep_runs
-SLOW_LAPS = 2
+USERS_LAPS = 2  # for a user's own simulator, which may be slow
 
 
 @dataclass(eq=False)
@@ -55,7 +55,7 @@ def rank(judge: Judge, portfolios: Sequence[Portfolio], pick_one: bool) -> list[
     finalists = [Finalist(portfolio, exact_figures(problem, portfolio, measures)) for portfolio in portfolios]
     if not simulated_measures(problem):
         return finalists
-    laps = SLOW_LAPS if problem.model.is_slow else LAPS
+    laps = LAPS if problem.model.pilot is None else USERS_LAPS
     undecided = finalists
     for lap in range(max((search.max_deep_runs or laps * search.deep_runs) // search.deep_runs, 1)):
         if undecided:

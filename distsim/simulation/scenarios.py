@@ -21,8 +21,9 @@ MARGINS = (1.5, 0.0, 3.0, -1.0)
 def scenario_values(problem: Problem) -> Floats:
     """Equally likely values as items × scenarios: the recorded ones if the model has them, else drawn."""
     model, size = problem.model, len(problem.ids)
-    if model.outcomes is not None:
-        return np.ascontiguousarray(model.outcomes.T)
+    for rows in (model.outcomes, model.pilot):
+        if rows is not None:
+            return np.ascontiguousarray(rows.T)
     count = problem.search.scenarios or max(min(SCENARIOS, MOST_VALUES // size), FEWEST_SCENARIOS)
     values, draw = np.empty((size, count)), model.sampler(np.arange(size))
     for block, wanted in blocks(model, 0, count):

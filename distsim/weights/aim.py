@@ -1,7 +1,6 @@
 """A goal as the compiled solver reads it: functions of a portfolio's scaled mean and variance."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +30,12 @@ def plain_aim(scaled_level: float) -> Aim:
     return Aim(np.array([[0.0, 0.0, 1.0, 0.0]]), False, True, float(scaled_level))
 
 
-def aim_for(scaling: Scaling, level: float | None, limits: Mapping[str, float] | None = None) -> Aim:
-    """The goal as it reads for normal values. `limits` replace the goal's own."""
-    goal = scaling.problem.goal
-    limits = {name: bound for name, bound in (goal.limits if limits is None else limits).items() if name != "mean"}
+def aim_for(scaling: Scaling, level: float | None, margin: float = 0.0) -> Aim:
+    """The goal as it reads for normal values."""
+    goal, limits = scaling.problem.goal, scaling.limits(margin)
     rows = [_term(scaling, goal.measure, None), *(_term(scaling, name, bound) for name, bound in limits.items())]
     is_plain = goal.objective == "variance" and not limits
-    return Aim(np.array(rows), goal.measure == "probability", is_plain, float(scaling.level(level)))
+    return Aim(np.array(rows), goal.measure == "probability", is_plain, float(scaling.level(level, margin)))
 
 
 def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:

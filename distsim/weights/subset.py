@@ -51,10 +51,10 @@ class Scenarios:
 
 
 class Subset:
-    def __init__(self, scaling: Scaling, scenarios: Scenarios, items: Ints, level: float | None) -> None:
+    def __init__(self, scaling: Scaling, scenarios: Scenarios, items: Ints, level: float) -> None:
         self.scaling, self.scenarios, self.items = scaling, scenarios, items
         self.problem = scaling.problem
-        self.level = scaling.level(level)
+        self.level = level  # scaled
         self.universe = scaling.universe(items)
         self.mean = self.problem.model.mean[items]
         self.covariance = self.universe.covariance * scaling.variance_unit

@@ -34,7 +34,7 @@ class Hinges(NamedTuple):
 
 
 def best_cvar_weights(values: Floats, alpha: float, start: Floats, normals: Floats, limits: Floats) -> Floats:
-    """`values` is items × scenarios, of about unit size. Weights sum to 1 and keep normals @ weights ≤ limits, as `start` does."""
+    """`values` is items × scenarios, near unit size. Weights sum to 1 and, like `start`, keep normals @ w ≤ limits."""
     count, scenarios = values.shape
     total = scenarios + len(limits)
     all_normals, slopes = np.zeros((count + 1, total)), np.full(total, np.inf)

@@ -32,6 +32,7 @@ class Scaling:
         variances = model.covariance.diagonal()
         self.variance_unit = float(np.median(variances[variances > 0])) if variances.any() else 1.0
         self.sd_unit = self.variance_unit**0.5
+        self.pilot_error = 0.0 if model.exact_moments or model.pilot is None else len(model.pilot) ** -0.5
 
         limited = np.flatnonzero((rules.group_min_weight > 0) | (rules.group_max_weight < 1))
         cost_units = np.abs(rules.costs).mean(axis=1)
@@ -49,10 +50,21 @@ class Scaling:
         )
         self.row_high = np.concatenate([[1, np.inf], rules.group_max_weight[limited], rules.budgets / cost_units])
 
-    def level(self, level: float | None) -> float:
-        """A frontier's level, or else the goal's min_mean, in scaled units."""
+    def level(self, level: float | None, margin: float = 0.0) -> float:
+        """A frontier's level, or else the goal's min_mean, in scaled units.
+
+        Where the means come from a pilot run, it is raised by `margin` standard errors of a typical portfolio's.
+        """
         level = self.problem.goal.min_mean if level is None else level
-        return -np.inf if level is None else (level - self.centre) / self.mean_unit
+        error = self.pilot_error * self.sd_unit * 0.6
+        return -np.inf if level is None else (level + margin * error - self.centre) / self.mean_unit
+
+    def limits(self, margin: float) -> dict[str, float]:
+        """The goal's limits but for the mean; a cap on a pilot run's variance is lowered by the margin."""
+        limits = {name: bound for name, bound in self.problem.goal.limits.items() if name != "mean"}
+        if "variance" in limits:
+            limits["variance"] /= 1 + 2 * margin * self.pilot_error
+        return limits
 
     def universe(self, items: Ints) -> Universe:
         rules = self.problem.constraints

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Floats, Ints
+from distsim.problem.goal import TAIL_MEASURES
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.scenarios import tightened_limits
@@ -72,14 +73,15 @@ class Weigher:
     def _solve(self, items: Ints, level: float | None, margin: float, cache: WeightCache) -> Floats:
         if not len(items):
             return np.zeros(0)
-        subset = Subset(self.scaling, self.scenarios, items, level)
-        start = subset.compiled_weights(aim_for(self.scaling, level))
+        aim = aim_for(self.scaling, level, margin)
+        subset = Subset(self.scaling, self.scenarios, items, aim.level)
+        start = subset.compiled_weights(aim)
         if start is None:
             return np.zeros(0)
-        limits = self.problem.goal.limits
+        limits = self.scaling.limits(margin)
         if margin and self.solver is not by_active_set:
-            limits = tightened_limits(self.problem, start @ subset.values, margin)
-        limits.pop("mean", None)
+            tightened = tightened_limits(self.problem, start @ subset.values, margin)
+            limits |= {name: bound for name, bound in tightened.items() if name in TAIL_MEASURES}
         weights = self.solver(subset, start, limits)
         cache.counts["conic_solves" if self.solver is by_cones else "weight_solves"] += 1
         return np.concatenate([subset.standing(weights, limits), weights])

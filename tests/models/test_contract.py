@@ -15,6 +15,7 @@ from distsim.models.history import History
 from distsim.models.moments import Moments
 from distsim.models.ranges import Ranges
 from distsim.models.risks import Risks
+from distsim.models.simulator import Simulator
 from distsim.simulation.streams import draw_items, generator
 
 IDS = ["A", "B", "C", "D"]
@@ -34,6 +35,11 @@ RISKS = {"risk": ["strike", "flood"], "probability": [0.1, 0.6], "A": [-5, -1], 
 GUESSES = {"id": IDS, "estimate": [22, 9, 14, 3], "error_sd": [8, 2, 5, 1]}
 SHAPES = [stats.lognorm(0.4, scale=10), stats.poisson(2), stats.Uniform(a=-1, b=3), 5.0]
 RECORD = np.random.default_rng(0).standard_t(5, (60, 4)) @ CORRELATION / 50
+
+
+def exponentials(rng, runs):
+    return rng.exponential(size=(runs, 4))
+
 
 MODELS = {
     "moments": lambda: Moments(items=ASSETS, correlation=CORRELATION),
@@ -58,6 +64,7 @@ MODELS = {
         GUESSES, prior_mean=10, prior_sd=5, prior_correlation=0.4, error_correlation=CORRELATION
     ),
     "estimates, naive": lambda: Estimates(GUESSES, prior_mean=10, prior_sd=5, calibrate=False),
+    "simulator": lambda: Simulator(exponentials, IDS, mean=np.ones(4), covariance=np.eye(4), block_runs=500),
     "distributions": lambda: Distributions(SHAPES),
     "distributions, correlations": lambda: Distributions(SHAPES, correlation=CORRELATION),
 }

@@ -13,6 +13,7 @@ from distsim.search.vns.shelf import BASE, BEST, CURRENT, TRIAL, copy_slot, reme
 from distsim.weights.aim import MISSED, Aim
 
 FIRST_ATTEMPTS = 20  # to find a feasible start
+NEIGHBOURHOODS = 6
 COOLING = 0.97
 REHEAT_AFTER = 60  # shakes without a new best
 
@@ -60,15 +61,20 @@ def _rebase(arena: Arena, aim: Aim) -> bool:
 
 
 @inline_kernel
-def _collect_neighbours(arena: Arena, aim: Aim) -> None:
-    """The runners-up are mostly one move from the best."""
+def _collect_neighbours(arena: Arena, aim: Aim, most_work: int) -> None:
+    """The runners-up are mostly one move from a better portfolio."""
     shelf, last = arena.shelf, len(arena.shelf.scores) - 1
-    copy_slot(shelf, BEST, BASE)
-    survey(arena, aim.level, BASE)
-    for _ in range(4 * (last - BEST)):
-        place, item, change = next_move(arena.screen, shelf.counts[BASE])
-        if change < math.inf and try_move(arena, aim, BASE, place, item, shelf.scores[last]) > 0:
-            remember(shelf, TRIAL)
+    for slot in range(BEST, min(last, BEST + NEIGHBOURHOODS)):
+        if shelf.scores[slot] == math.inf or arena.meters[WORK] > most_work:
+            break
+        copy_slot(shelf, slot, BASE)
+        survey(arena, aim.level, BASE)
+        for _ in range(3 * (last - slot)):
+            place, item, change = next_move(arena.screen, shelf.counts[BASE])
+            if change == math.inf or (aim.is_plain and shelf.scores[BASE] + 2.0 * change > shelf.scores[last]):
+                break
+            if try_move(arena, aim, BASE, place, item, shelf.scores[last]) > 0:
+                remember(shelf, TRIAL)
 
 
 @kernel
@@ -101,6 +107,6 @@ def anneal(arena: Arena, aim: Aim, schedule: Schedule) -> bool:
             stalled = 0
         elif stalled % REHEAT_AFTER == 0:
             heat = schedule.temperature
-    if len(shelf.scores) > BEST + 1 and shelf.scores[BEST] < math.inf:
-        _collect_neighbours(arena, aim)
+    if schedule.iterations:
+        _collect_neighbours(arena, aim, arena.meters[WORK] + schedule.work // 4)
     return is_proved

@@ -77,7 +77,10 @@ class Explorer:
         return fits, is_proved
 
     def _on_moments(self, start: Start, iterations: int, cache: WeightCache) -> tuple[list[Found], bool]:
-        aim, origin = aim_for(self.weigher.scaling, start.level), start.subsets[0] if start.subsets else NO_ITEMS
+        aim, origin = (
+            aim_for(self.weigher.scaling, start.level, start.margin),
+            start.subsets[0] if start.subsets else NO_ITEMS,
+        )
         if len(start.subsets) > 1:
             tried = [self.moments.search(aim, subset, start.keys, 0, start.guides).found for subset in start.subsets]
             firsts = [found[0] for found in tried if found]

@@ -36,7 +36,7 @@ class ScenarioSearch:
     ) -> None:
         self.weigher, self.moments, self.cache = weigher, moments, cache
         self.level, self.margin = level, margin
-        self.scaled_level = weigher.scaling.level(level)
+        self.scaled_level = weigher.scaling.level(level, margin)
         self.patience = (
             8 if weigher.solver is by_cones else 20
         )  # moves tried before a portfolio counts as a local optimum
@@ -113,7 +113,7 @@ class ScenarioSearch:
         tails = [name for name in scenario_measures(problem) if name not in ("mean", "variance", "variance_quantile")]
         if not tails or (problem.goal.objective == "variance" and len(problem.goal.limits) > 1):
             return weights @ problem.model.covariance.rows(items) / scaling.variance_unit
-        values = scenarios.values @ scenario_weights(Subset(scaling, scenarios, items, None), tails[0], weights)
+        values = scenarios.values @ scenario_weights(Subset(scaling, scenarios, items, -np.inf), tails[0], weights)
         variance = problem.model.covariance.variance(items, weights)
         risk = max(float((problem.model.mean[items] - values[items]) @ weights), 0.3 * variance**0.5) or 1.0
         return -values * variance / risk / scaling.variance_unit

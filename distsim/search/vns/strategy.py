@@ -34,6 +34,8 @@ class WeightedVns(Strategy):
         super().__init__(job)
         self.solver = solver_for(self.problem)
         self.is_large = int((~self.problem.constraints.banned).sum()) > WHOLE_UP_TO
+        # A gain well within the scenarios' own sampling error does not keep a search going.
+        self.tolerance = 1e-3 if simulated_measures(self.problem) else 1e-9
         self.keep = 1 if job.is_frontier else self.settings.top
         self.margins = [each for each in margins(self.problem) if each > 0 or not job.is_frontier] or [0.0]
 
@@ -78,8 +80,9 @@ class WeightedVns(Strategy):
         ]
         is_cheap = self.solver is by_active_set and not self.is_large and len(lanes) > 2 * STARTS
         size = LEVELS_A_UNIT if is_cheap else 1
-        shakes = self.settings.iterations or (20 if is_cheap else 200 if self.is_large and round_number else 100)
-        return [Bundle({"shakes": shakes, "lanes": lanes[at : at + size]}) for at in range(0, len(lanes), size)]
+        for lane in lanes:
+            lane["shakes"] = self.settings.iterations or self._shakes(targets[lane["target"]], is_cheap)
+        return [Bundle({"lanes": lanes[at : at + size]}) for at in range(0, len(lanes), size)]
 
     def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
         fits, targets, reports = [], [], []
@@ -88,7 +91,7 @@ class WeightedVns(Strategy):
             start = Start(
                 subsets, lane["level"], tuple(lane["keys"]), lane["margin"], np.array(lane["guides"], np.int64)
             )
-            found, is_proved = self.explorer.advance(start, unit.values["shakes"], cache)
+            found, is_proved = self.explorer.advance(start, lane["shakes"], cache)
             fits += found
             targets += [lane["target"]] * len(found)
             reports.append([lane["target"], not subsets, is_proved, list(found[0].standing) if found else None])
@@ -137,10 +140,10 @@ class WeightedVns(Strategy):
         return f"average {super().best_label}" if self.job.is_frontier else super().best_label
 
     def _can_reach(self, values: dict[str, Any], level: float) -> bool:
-        return not broken_limits(self.problem, {"mean": values["bound"]}, level)
+        return not self.problem.model.exact_moments or not broken_limits(self.problem, {"mean": values["bound"]}, level)
 
     def _targets(self, levels: list[Any]) -> list[dict[str, Any]]:
-        fresh = {"best": None, "rounds": 0, "stalled": 0, "agreeing": 0, "proved": False}
+        fresh = {"best": None, "rounds": 0, "stalled": 0, "agreeing": 0, "fresh": 0, "proved": False}
         return [
             fresh | {"level": level, "margin": margin} for margin in self.margins for level in dict.fromkeys(levels)
         ]
@@ -148,7 +151,14 @@ class WeightedVns(Strategy):
     def _is_done(self, target: dict[str, Any]) -> bool:
         """The longer a target went on improving, the longer it must fail to."""
         has_stalled = target["stalled"] >= max(FEWEST_STALLED, target["rounds"] // 2) + (0 if self.is_large else 6)
-        return target["proved"] or has_stalled or (target["agreeing"] >= AGREEING and target["stalled"] > 0)
+        is_agreed = target["agreeing"] >= AGREEING + min(target["fresh"] - target["agreeing"], AGREEING)
+        return target["proved"] or has_stalled or (is_agreed and target["stalled"] > 0)
+
+    def _shakes(self, target: dict[str, Any], is_cheap: bool) -> int:
+        """Fresh starts that disagree are the sign of a hard level, which then gets longer ones."""
+        if self.is_large or self.solver is not by_active_set:
+            return 200 if self.is_large and target["rounds"] else 100
+        return min((15 if is_cheap else 100) * (1 + 3 * (target["fresh"] - target["agreeing"])), 400)
 
     def _lane(
         self, state: Bundle, elites: list[list[list[int]]], number: int, keys: tuple[int, int, int]
@@ -173,8 +183,7 @@ class WeightedVns(Strategy):
             "guides": guides,
         }
 
-    @staticmethod
-    def _updated(targets: list[dict[str, Any]], outputs: list[Bundle]) -> list[dict[str, Any]]:
+    def _updated(self, targets: list[dict[str, Any]], outputs: list[Bundle]) -> list[dict[str, Any]]:
         reports = [report for output in outputs for report in output.values["reports"]]
         targets = [dict(target) for target in targets]
         for number in {report[0] for report in reports}:
@@ -183,9 +192,10 @@ class WeightedVns(Strategy):
         for number, was_fresh, is_proved, standing in reports:
             target = targets[number]
             target["proved"] |= is_proved
+            target["fresh"] += was_fresh
             if standing is None:
                 continue
-            slack = 1e-9 * abs(standing[1])
+            slack = self.tolerance * abs(standing[1])
             if target["best"] is None or [standing[0], standing[1] + slack] < target["best"]:
                 target |= {"best": standing, "stalled": 0, "agreeing": 0}
             target["agreeing"] += was_fresh and [standing[0], standing[1] - slack] <= target["best"]

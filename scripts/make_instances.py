@@ -1,0 +1,58 @@
+"""Writes the generated tables of instances/factor-2000 and instances/panadero again: python -m scripts.make_instances"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scripts.harness import INSTANCES
+
+SECTORS = ["energy", "materials", "industry", "consumer", "health", "finance", "technology", "utilities"]
+
+
+def factor_market(size: int, seed: int = 0) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Weekly-sized returns: a market factor, one factor a sector, and two styles. Gives the items and loadings."""
+    rng = np.random.default_rng(seed)
+    ids, sector = [f"A{number:05d}" for number in range(1, size + 1)], rng.integers(len(SECTORS), size=size)
+    beta, own = np.clip(rng.normal(1, 0.3, size), 0.2, None), rng.lognormal(np.log(0.035), 0.3, size)
+    mean = 0.0003 + 0.001 * beta + 0.01 * own + rng.normal(0, 0.0007, size)
+    loadings = {"market": 0.02 * beta, "size": rng.normal(0, 0.006, size), "value": rng.normal(0, 0.005, size)}
+    loadings |= {name: (sector == number) * rng.uniform(0.008, 0.018, size) for number, name in enumerate(SECTORS)}
+    items = {"id": ids, "mean": mean.round(6), "sd": own.round(5), "group": [SECTORS[number] for number in sector]}
+    return items, {"id": ids} | {name: values.round(5) for name, values in loadings.items()}
+
+
+def write_panadero(folder: Path) -> None:
+    """Ten projects over five periods, some paying early and some late, with a risk matrix of random correlations."""
+    rng = np.random.default_rng(0)
+    ids, periods = [f"P{number}" for number in range(1, 11)], np.arange(1, 6)
+    size = np.linspace(250, 1_200, 10)
+    timing = np.exp(rng.uniform(-0.7, 0.7, (10, 1)) * periods)
+    cash = (5 * size[:, None] * timing / timing.sum(axis=1, keepdims=True)).round()
+    rates = np.repeat(rng.uniform(0.02, 0.09, 10).round(3), 5)
+    write(
+        folder / "cashflows.csv",
+        {"id": np.repeat(ids, 5), "period": np.tile(periods, 10), "cash": cash.ravel(), "rate": rates},
+    )
+    sd = (size**1.15 * rng.uniform(0.06, 0.09, 10)).round()
+    bounds = {"min_weight": rng.uniform(0.05, 0.1, 10).round(2), "max_weight": rng.uniform(0.3, 0.6, 10).round(2)}
+    write(folder / "projects.csv", {"id": ids} | bounds)
+    correlation = np.corrcoef(rng.normal(size=(10, 14)) + 0.8 * rng.normal(size=14))
+    write(
+        folder / "covariance.csv", {"id": ids} | dict(zip(ids, (correlation * np.outer(sd, sd)).round(2), strict=True))
+    )
+
+
+def write(path: Path, columns: dict[str, Any]) -> None:
+    rows = (
+        [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in row]
+        for row in zip(*columns.values(), strict=True)
+    )
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("".join(",".join(row) + "\n" for row in (list(columns), *rows)))
+
+
+if __name__ == "__main__":
+    for name, table in zip(("assets", "factors"), factor_market(2_000), strict=True):
+        write(INSTANCES / "factor-2000" / f"{name}.csv", table)
+    write_panadero(INSTANCES / "panadero")
