@@ -45,7 +45,7 @@ class ExperimentResult(Displayed, ExperimentRecord):
             "report.html": text_writer(self.to_html()),
             result_json.NAME: text_writer(result_json.as_json(self.to_json())),
         }
-        write_together(Path(folder), writers)
+        write_together(Path(folder), writers, self)
         return Path(folder)
 
     def to_excel(self, path: str | Path) -> Path:

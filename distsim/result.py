@@ -69,7 +69,8 @@ class Result(Displayed, RunRecord):
         }
         if any(section.name == "core_items" for section in self.sections):
             writers["shortlist.csv"] = csv_writer(self.shortlist())
-        write_together(folder, writers | {result_json.NAME: text_writer(result_json.as_json(self.to_json()))})
+        writers[result_json.NAME] = text_writer(result_json.as_json(self.to_json()))
+        write_together(folder, writers, self)
         if overwrite and "shortlist.csv" not in writers:
             (folder / "shortlist.csv").unlink(missing_ok=True)
         return folder

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from distsim.errors import InfeasibleError
+from distsim.files.saving import UnwrittenError
 
 INTERRUPTED = 130
 
@@ -18,8 +19,13 @@ def answer(
     """Run with a progress display, print the result, and give the exit status."""
     from distsim.cli.progress import progress_display
 
-    with progress_display(quiet) as progress:
-        result = run(workers=workers, address=address, out=out, progress=progress)
+    try:
+        with progress_display(quiet) as progress:
+            result = run(workers=workers, address=address, out=out, progress=progress)
+    except UnwrittenError as error:
+        if error.result is not None:
+            show(error.result, as_json)
+        raise
     show(result, as_json)
     if out is not None and not quiet:
         tell(f"saved in {out}; the report is {out / 'report.html'}")

@@ -4,14 +4,20 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from distsim.errors import DistsimError, InputError
 
 Writer = Callable[[BinaryIO], object]
 
 
-def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:
+class UnwrittenError(DistsimError):
+    """Files could not be written. If they were a result's, `result` holds it, so that the answer is not lost."""
+
+    result: Any = None
+
+
+def write_together(folder: Path, writers: Mapping[str, Writer], result: Any = None) -> None:
     """Every file is written in full under a scratch name before any takes its place, in the order given."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -28,7 +34,9 @@ def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:
         for name, draft in drafts.items():
             draft.replace(folder / name)
     except OSError as error:
-        raise DistsimError(f"{folder / name}: cannot be written: {error.strerror or error}") from None
+        failure = UnwrittenError(f"{folder / name}: cannot be written: {error.strerror or error}")
+        failure.result = result
+        raise failure from None
     finally:
         for draft in drafts.values():
             with suppress(OSError):

@@ -60,10 +60,14 @@ def _side_by_side(run: Reading, rival: Comparison) -> Grid:
 
 
 def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
-    places = spread_over(len(rival.portfolios), room.rows if room.is_page else 5)
+    places = spread_over(len(rival.portfolios), 2 * room.names if room.is_page else 5)
     shown, risk = [rival.portfolios[at] for at in places], run.record.objective
-    names = [name for name in ("promised_mean", "mean", f"promised_{risk}", risk) if figure(shown[0], name) is not None]
-    columns = [Column(run.label(name), run.cells(name, shown)) for name in names]
+    columns = []
+    for name in ("mean", risk):
+        promised, judged = (run.cells(each, shown) for each in (f"promised_{name}", name))
+        if figure(shown[0], f"promised_{name}") is not None and promised != judged:
+            columns.append(Column(run.label(f"promised_{name}"), promised))
+        columns.append(Column(run.label(name), judged))
     caption = f"{len(shown):,} of its {len(rival.portfolios):,} portfolios, evenly spaced."
     numbers = Column("#", [str(at + 1) for at in places])
     return Grid([numbers, *columns], caption if len(shown) < len(rival.portfolios) else "", is_ordered_sample=True)

@@ -55,9 +55,11 @@ def _findings(record: ExperimentRecord, rows: dict[str, dict[str, Rows]], room: 
             findings.setdefault(problem, _finding(problem, measure, compared, record.baseline))
     succeeded = sum(not cell.get("error") for cell in record.cells)
     total = record.counts.get("cells", len(record.cells))
-    opening = f"{succeeded:,} of {counted(total, 'run')} gave a result. The baseline is '{record.baseline}'."
+    closing = f"{succeeded:,} of {counted(total, 'run')} gave a result. The baseline is '{record.baseline}'."
     shown = list(findings.values())[: 2 * room.names]
-    return [opening, *shown, *(["The tables have the other problems."] if len(shown) < len(findings) else [])]
+    if len(shown) < len(findings):
+        closing = f"The tables have the other problems. {closing}"
+    return [*shown, closing]
 
 
 def _finding(problem: str, measure: str, rows: Rows, baseline: str) -> str:

@@ -31,7 +31,11 @@ def frontier(run: Reading, room: Room) -> Chapter:
         columns.append(Column("holdings", [holdings_in_words(run, each, most) for each in shown], is_numeric=False))
     caption = f"{len(shown):,} of the {len(run.portfolios):,} portfolios, evenly spaced; the saved result has all."
     grids = [Grid(columns, caption if len(shown) < len(run.portfolios) else "", is_ordered_sample=True)]
-    return Chapter("frontier", "The frontier", grids=[*_ties(run, room), *grids])
+    chapter = Chapter("frontier", "The frontier", grids=[*_ties(run, room), *grids])
+    if room.is_page and bend is not None and len(run.portfolios[bend].holdings) > room.names:
+        held = holdings_in_words(run, run.portfolios[bend], room.rows)
+        grids[0].caption = f"{grids[0].caption} #{bend + 1}, at the bend, holds {held}.".strip()
+    return chapter
 
 
 def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
@@ -57,5 +61,7 @@ def _ties(run: Reading, room: Room) -> list[Grid]:
     if not run.is_coverage:
         return []
     ties = Counter((each.size, each.redundancy) for each in run.portfolios)
-    rows = [{"size": size, "redundancy": extra, "portfolios": count} for (size, extra), count in sorted(ties.items())]
+    rows = [
+        {"size": size, "redundancy": extra, "portfolios listed": count} for (size, extra), count in sorted(ties.items())
+    ]
     return [grid_of(rows, room)] if len(ties) < len(run.portfolios) else []

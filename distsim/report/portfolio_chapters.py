@@ -73,10 +73,14 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
         *(column for name in names for column in _figure_columns(run, name, shown, room)),
         Column("against #1", ["", *(difference(each, run.first, room) for each in shown[1:])], is_numeric=False),
     ]
-    legend = {"*": "No other finalist beats it on mean and risk together.", "=": "Simulation cannot tell it from #1."}
+    legend = {
+        "*": "No other finalist is better on all of mean, risk and reliability.",
+        "=": "Simulation cannot tell it from #1.",
+    }
     captions = [f"{mark} {meaning}" for mark, meaning in legend.items() if mark in "".join(marks)]
     if any(column.title == "+/-" for column in columns):
         captions.append("+/- is half the 95% interval of the simulated figure before it.")
+        captions.append("The order comes from other runs than these figures, so close ones may seem out of place.")
     captions.append(first_of(len(shown), len(run.portfolios), "finalists"))
     return Chapter("finalists", "The finalists", grids=[Grid(columns, " ".join(captions).strip())])
 

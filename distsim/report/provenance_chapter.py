@@ -21,8 +21,9 @@ def repeating(record: RunRecord) -> Chapter:
     )
     if record.settings.get("levels"):
         chapter.paragraphs.append("LEVELS is the table of levels; result.json lists them under settings.")
+    tables = ("model", "rules") if record.objective == "redundancy" else ("model", "rules", "goal")
     facts = {
-        **{table: keys_in_words(record.settings.get(table, {})) for table in ("model", "rules", "goal")},
+        **{table: keys_in_words(record.settings.get(table, {})) for table in tables},
         "search": keys_in_words({"method": record.method, "seed": record.seed, **_chosen_search_keys(record)}),
         "seconds": ", ".join(f"{name} {seconds:,.2f}" for name, seconds in record.seconds.items()),
         "counts": ", ".join(f"{name.replace('_', ' ')} {count:,.0f}" for name, count in record.counts.items()),

@@ -8,6 +8,8 @@ from distsim.report.document import Room, some_of
 from distsim.report.numbers import counted, number, percent
 from distsim.report.reading import Reading, figure, knee, largest_first, spoken
 
+REDUNDANCY = "redundancy (how often a requirement is covered more than it needs)"
+
 
 def recommendation(run: Reading, room: Room) -> list[str]:
     if not run.portfolios:
@@ -40,10 +42,10 @@ def _choice(run: Reading, room: Room) -> str:
 
 
 def _reason(run: Reading) -> str:
+    reach = "possible" if _is_proved(run) else "found"
     if run.is_coverage:
-        return (
-            f"They cover every requirement, with a redundancy (needless extra cover) of {number(run.first.redundancy)}."
-        )
+        extra = number(run.first.redundancy)
+        return f"This is the smallest set {reach} that covers every requirement. Its {REDUNDANCY} is {extra}."
     objective = run.record.objective
     limits = " and ".join(
         f"the {run.phrase(name)} at {'least' if sign(name) > 0 else 'most'} {spoken(name, bound)}"
@@ -51,7 +53,7 @@ def _reason(run: Reading) -> str:
     )
     return (
         f"This has the {'highest' if sign(objective) > 0 else 'lowest'} {run.phrase(objective)} "
-        f"({spoken(objective, figure(run.first, objective))}) {'possible' if _is_proved(run) else 'found'} "
+        f"({spoken(objective, figure(run.first, objective))}) {reach} "
         f"within the rules{f', with {limits}' if limits else ''}."
     )
 
@@ -59,7 +61,7 @@ def _reason(run: Reading) -> str:
 def _outlook(run: Reading) -> str:
     if run.is_coverage:
         return ""
-    mean, quantile, cvar = (number(figure(run.first, name)) for name in ("mean", "quantile", "cvar"))
+    mean, quantile, cvar = (_amount(run, figure(run.first, name)) for name in ("mean", "quantile", "cvar"))
     if figure(run.first, "variance") == 0:
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
     if run.goal.get("quantile_bound", "none") != "none":
@@ -68,6 +70,11 @@ def _outlook(run: Reading) -> str:
         f"Expect a {run.worth} of {mean}{' a period' if run.kind == 'history' else ''}. "
         f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
     )
+
+
+def _amount(run: Reading, value: float | None) -> str:
+    """Only a history's values are known to be returns."""
+    return f"{number(100 * value, 3)}%" if run.kind == "history" and value is not None else number(value)
 
 
 def _bias(run: Reading) -> str:
@@ -117,7 +124,7 @@ def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
 def _cover_choices(run: Reading) -> list[str]:
     ties = Counter((int(each.size), int(each.redundancy)) for each in run.portfolios)
     (size, redundancy), (largest, least) = min(ties), max(ties)
-    trade = f"Their redundancy (needless extra cover) is {redundancy:,}."
+    trade = f"Their {REDUNDANCY} is {redundancy:,}."
     if largest > size:
         trade += f" With {largest:,} projects it falls to {least:,}."
     return [

@@ -1,6 +1,7 @@
 """The plots of a run, as plain data for Plotly. Each is None where it does not apply."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from distsim.errors import InputError
@@ -29,6 +30,7 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "convergence": convergence.convergence,
     "calibration": model_tables.calibration,
     "risk_drivers": model_tables.risk_drivers,
+    "risk_drivers_last": partial(model_tables.risk_drivers, name="risk_drivers_last"),
 }
 
 
@@ -46,6 +48,7 @@ def figure_of(record: RunRecord, name: str) -> Any:
     run = Reading(record)
     if not record.portfolios or (plot := PLOTS[name](run)) is None:
         others = [f"plot_{other}" for other, draw in PLOTS.items() if record.portfolios and draw(run) is not None]
+        others = [method for method in others if hasattr(record, method)]
         raise InputError(f"this result has nothing for plot_{name} to draw; it has {', '.join(others) or 'no plots'}")
     return as_figure(plot)
 

@@ -9,7 +9,7 @@ from distsim.report.plots.style import BLUE, GREY, ORANGE, axis, plot, rows_axis
 from distsim.report.reading import Reading, figure, interval, is_exact
 
 MOST_ROWS = 25
-PANEL_GAP = 0.03
+PANEL_GAP = 0.07
 BOXED = {"showline": True, "mirror": True, "linecolor": "#c5ccd5"}
 
 
@@ -21,10 +21,10 @@ def finalists(run: Reading) -> Plot | None:
     names = [name for name in wanted if interval(run.first, name)][:3]
     if not names:
         return None
-    traces, axes = [], {}
+    traces, axes, step = [], {}, (1 + PANEL_GAP) / len(names)
     for panel, name in enumerate(names):
         suffix = str(panel + 1) if panel else ""
-        domain = [panel / len(names), (panel + 1) / len(names) - PANEL_GAP]
+        domain = [panel * step, min((panel + 1) * step - PANEL_GAP, 1.0)]
         style = {"tickformat": "~%"} if name == "probability" else {}
         axes[f"xaxis{suffix}"] = axis(
             run.label(name), domain=domain, anchor="y", nticks=4, zeroline=False, **BOXED, **style

@@ -13,7 +13,7 @@ from distsim.report.recommendation import holdings_in_words
 
 MOST_POINTS = 3_000
 HOVER_NAMES = 15
-MOST_NAMES = 300_000  # over all points, for the full lists that a click shows
+MOST_NAMES = 600_000  # over all points, for the full lists that a click shows
 
 
 def frontier(run: Reading) -> Plot | None:
@@ -22,7 +22,7 @@ def frontier(run: Reading) -> Plot | None:
     if run.is_coverage:
         return _covers(run)
     trace = curve(run, run.portfolios, "frontier", BLUE)
-    caption = "Each point is an efficient portfolio. Point at one for its holdings, or click it for the whole list."
+    caption = "Each point is an efficient portfolio. Point at one for its holdings, or click it to list them below."
     if len(trace["x"]) < len(run.portfolios):
         caption += f" {len(trace['x']):,} of the {len(run.portfolios):,} are drawn."
     drawing = risk_and_mean(run, [trace], caption)

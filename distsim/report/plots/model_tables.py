@@ -44,8 +44,8 @@ def calibration(run: Reading) -> Plot | None:
     return plot([links, *dots], caption, axis("value"), rows_axis(labels), height=rows_height(len(rows)))
 
 
-def risk_drivers(run: Reading) -> Plot | None:
-    if (section := run.section("risk_drivers")) is None or not section.rows:
+def risk_drivers(run: Reading, name: str = "risk_drivers") -> Plot | None:
+    if (section := run.section(name)) is None or not section.rows:
         return None
     rows = section.rows[:MOST_RISKS]
     shares = [row["share"] for row in rows]

@@ -38,8 +38,8 @@ def axis(title: str = "", **keys: Any) -> dict[str, Any]:
         "automargin": True,
         "gridcolor": "#e9edf1",
         "zerolinecolor": "#c5ccd5",
-        "exponentformat": "SI",
-        "minexponent": 6,
+        "exponentformat": "e",
+        "minexponent": 9,
         "separatethousands": True,
     } | keys
 
@@ -47,7 +47,7 @@ def axis(title: str = "", **keys: Any) -> dict[str, Any]:
 def rows_axis(labels: Sequence[str]) -> dict[str, Any]:
     """Labels from the top down, at 0, 1, 2...; Plotly would take ids such as 007 for numbers."""
     ticks = {"tickvals": list(range(len(labels))), "ticktext": [f"{label(text)} " for text in labels]}
-    return axis(range=[len(labels) - 0.4, -0.6], showgrid=False, zeroline=False, fixedrange=True, **ticks)
+    return axis("", range=[len(labels) - 0.4, -0.6], showgrid=False, zeroline=False, fixedrange=True, **ticks)
 
 
 def rows_height(count: int, each: int = BAR_HEIGHT) -> int:
