@@ -1,4 +1,4 @@
-"""Writes the generated tables of instances/factor-2000 and instances/panadero again: python -m scripts.make_instances"""
+"""Writes the generated tables of instances/factor-2000 and instances/panadero: python -m scripts.make_instances"""
 
 from pathlib import Path
 from typing import Any

@@ -127,7 +127,7 @@ def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dic
         name: _in_order(name, values, ids) for name, values in (("mean", mean), ("sd", sd)) if values is not None
     }
     count = len(columns["mean"])
-    if ids is None and hasattr(covariance, "index") and list(covariance.index) == list(covariance.columns):
+    if ids is None and hasattr(covariance, "iloc") and set(covariance.index) == set(covariance.columns):
         ids = list(covariance.columns)
     names = [str(name) for name in (range(1, count + 1) if ids is None else ids)]
     for name, values in (("ids", names), *columns.items()):

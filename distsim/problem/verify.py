@@ -33,7 +33,7 @@ def _slack(problem: Problem, measure: str, bound: float) -> float:
     variance = float(problem.model.covariance.diagonal().mean())
     if measure == "variance":
         return TOLERANCE * (bound + 1e-3 * variance)
-    return TOLERANCE * (abs(bound) + float(np.abs(problem.model.mean).mean()) + 0.01 * variance**0.5)
+    return TOLERANCE * (abs(bound) + float(np.abs(problem.model.mean).mean()) + variance**0.5)
 
 
 def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:

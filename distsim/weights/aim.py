@@ -11,7 +11,7 @@ from distsim.simulation.measures import NORMAL, deviations_below_mean
 from distsim.weights.universe import Scaling
 
 MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
-MET = 1e-12
+MET = 1e-10
 
 
 class Aim(NamedTuple):

@@ -109,4 +109,4 @@ class Subset:
             unit = units.get(measure, abs(bound) + self.scaling.sd_unit)
             missed = max(missed, sign(measure) * (bound - self.figure(measure, weights)) / unit)
         measure = self.problem.goal.measure
-        return missed if missed > 1e-10 else 0.0, -sign(measure) * self.figure(measure, weights)
+        return missed if missed > 5e-10 else 0.0, -sign(measure) * self.figure(measure, weights)

@@ -5,10 +5,10 @@ import math
 from distsim.arrays import Floats, Ints
 from distsim.compiled import inner_kernel, kernel
 from distsim.weights.active_set import Workspace, least_variance
-from distsim.weights.aim import Aim, score, wants_more_mean
+from distsim.weights.aim import MISSED, Aim, score, wants_more_mean
 from distsim.weights.universe import MEAN_ROW, Universe
 
-CONVERGED = 1e-13
+CONVERGED = 1e-12
 
 
 @inner_kernel
@@ -66,14 +66,16 @@ def best_weights(universe: Universe, aim: Aim, items: Ints, hint: float, cutoff:
             found = score(aim, mean, variance)
             if found <= best:
                 best, best_level, is_in_space = found, level, True
-            if mean > level + CONVERGED:  # the level does not bind, and nothing below this mean is efficient
-                low, has_tried_low = min(mean, high), True
+            binds = space.moments[2] > 0.0
+            if not binds:  # nothing below this mean is efficient
+                level = low = min(max(mean, level), high)
+                has_tried_low = True
             if wants_more_mean(aim, mean, variance, 2.0 * space.prices[MEAN_ROW]):
-                low, has_tried_low = min(mean, high), True
+                low, has_tried_low = level, True
             else:
-                high, has_tried_high = max(mean, low), True
-            level = _predicted_level(aim, space, low, high)
-            if abs(level - mean) < CONVERGED and space.moments[2] > 0.0 and found == best:
+                high, has_tried_high = level, True
+            solved, level = level, _predicted_level(aim, space, low, high)
+            if binds and abs(level - solved) < CONVERGED and found < MISSED:
                 break
         else:
             high, has_tried_high, level = level, True, low
