@@ -56,7 +56,7 @@ class Branching:
         bound = bound if answer.loss is None else max(bound, answer.loss)
         if self._is_beaten(bound):
             return []
-        weights = 0.5 * undecided if answer.weights is None else answer.weights
+        weights = np.where(undecided, 0.5, 0.0) if answer.weights is None else answer.weights
         suggested = held | (undecided & (weights > (0.5 if rules.whole else DUST)))
         weighed = self.offer(np.flatnonzero(suggested))
         if self._is_beaten(bound):

@@ -115,12 +115,12 @@ def _rule_rows(rules: Constraints, order: Ints) -> tuple[Floats, Floats]:
     rows += zip((rules.costs - ROUNDING * np.abs(rules.costs))[:, order], rules.budgets, strict=True)
     rows.append((-every, -rules.min_items))
     if rules.forced.any():
-        rows.append((-1.0 * rules.forced[order], -rules.forced.sum()))
+        rows.append((-every * rules.forced[order], -rules.forced.sum()))
     for number in range(len(rules.group_names)):
         members = 1.0 * (rules.group_of[order] == number)
         rows += [(members, rules.group_max_items[number]), (-members, -rules.group_min_items[number])]
     rows += [(1.0 * (order == item) - (order == needed), 0) for item, needed in rules.requires]
-    rows += [(1.0 * np.isin(order, rivals), 1) for rivals in rules.conflicts]
+    rows += [(every * np.isin(order, rivals), 1) for rivals in rules.conflicts]
     return np.column_stack([uses for uses, _ in rows]), np.array([cap for _, cap in rows], dtype=float)
 
 
