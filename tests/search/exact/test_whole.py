@@ -65,9 +65,9 @@ def test_cone_programs_match_enumeration(no_enumeration, kind, objective, limit,
 
 
 @pytest.mark.parametrize("calibrate", [True, False])
-def test_the_cone_program_on_the_pharmaceutical_case(no_enumeration, shared, calibrate):
+def test_the_cone_program_on_the_pharmaceutical_case(shared, calibrate):
     model = ds.Estimates(items=shared / "data/projects/pharma.csv", prior_mean=72, prior_sd=65, calibrate=calibrate)
-    rules, search = ds.Rules(min_items=3, max_items=3), ds.Search("exact", top=3, compare=False, local_search=False)
+    rules, search = ds.Rules(min_items=3, max_items=3), ds.Search("cone", top=3, compare=False, local_search=False)
     problem = ds.Problem(model, rules, ds.Goal("mean", min_quantile=50), search)
     assert_exact(problem, "cvxpy")
     assert set(ds.solve(problem, workers=0).best.holdings) == ({"3", "6", "7"} if calibrate else {"9", "10", "11"})
