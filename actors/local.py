@@ -7,11 +7,16 @@ import logging
 import os
 import secrets
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from unittest.mock import patch
+
+import psutil
 
 from distsim.errors import DistsimError
 from distsim.run.threads import environment
@@ -46,7 +51,8 @@ def local_ray(cpus: int) -> Iterator[None]:
                 _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
                 **QUIET,
             )
-            yield
+            with _watchdog(folder):
+                yield
         finally:
             ray.shutdown(wait_for_processes=True)
 
@@ -70,6 +76,31 @@ def loopback_only() -> Iterator[str]:
         if "ray" in sys.modules:
             _reread_environment()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _watchdog(folder: str) -> Iterator[None]:
+    if os.name != "posix":
+        yield
+        return
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("watchdog.py")), folder, *_agents(folder)]
+    with subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, start_new_session=True) as watchdog:
+        try:
+            yield
+        finally:
+            watchdog.kill()
+
+
+def _agents(folder: str) -> Iterator[str]:
+    """The process ids of the agents of the raylet that this process started in this folder."""
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.name() == "raylet" and folder in " ".join(child.cmdline()):
+                yield from (str(each.pid) for each in child.children() if _is_agent(" ".join(each.cmdline())))
+
+
+def _is_agent(command: str) -> bool:
+    return any(mark in command for mark in ("Agent", "dashboard/agent.py", "agent/main.py"))
 
 
 def _reread_environment() -> None:

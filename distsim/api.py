@@ -168,7 +168,7 @@ def _finished(result: Saved, runtime: Runtime, out: str | Path | None) -> Saved:
     if isinstance(runtime, Placement) and runtime.obstacle:
         result.warnings.append(f"this ran in one process, since {runtime.obstacle}")
     if out is not None:
-        result.save(out)
+        result.save(out, overwrite=True)  # the folder was checked before the run
     return result
 
 

@@ -108,7 +108,8 @@ def score_fronts(cells: Sequence[dict[str, Any]], fronts: Sequence[tuple[Any, Ar
             groups[keyed[0]].append((cell, np.asarray(keyed[1], dtype=float)))
     for group in groups.values():
         for (cell, _), scores in zip(group, front_scores([front for _, front in group]), strict=True):
-            cell |= scores
+            # Rounded, or else the tests would rank the rounding noise of equal fronts.
+            cell |= {name: round(score, 12) for name, score in scores.items()}
 
 
 def _row(values: list[float], others: list[float]) -> dict[str, Any]:

@@ -88,3 +88,18 @@ def answer(result):
     data = result.to_json()
     parts = {name: data[name] for name in ("status", "portfolios", "comparison", "infeasible_levels", "sections")}
     return parts | {"rounds": result.counts.get("rounds"), "best": [point["best"] for point in result.convergence]}
+
+
+def after_round(number, action):
+    """A progress listener that acts once."""
+    waiting = [action]
+
+    def listen(progress):
+        if progress.stage in ("searching", "experimenting") and progress.rounds == number and waiting:
+            waiting.pop()()
+
+    return listen
+
+
+def press_ctrl_c():
+    raise KeyboardInterrupt
