@@ -79,7 +79,7 @@ class Estimates(Model):
             error_correlation=read_correlation(error_correlation, "error_correlation", self.items, self.notes),
             **read_numbers(self.items, keys, prior, error, self._fit),
         )
-        self.pilot = _pilot(self.evidence, conditioning, window, pilot_runs, self.notes)
+        self.route = _pilot(self.evidence, conditioning, window, pilot_runs, self.notes)
         self.effective_sizes: Floats | None = None  # of each item's posterior, once it has been simulated
         self._naive = naive_belief(self.evidence, error_correlation)
         # Where a pilot is needed, this stands in until `prepare`.
@@ -88,16 +88,16 @@ class Estimates(Model):
         self._adopt_belief()
 
     def prepare(self, seed: int, spread: Spread) -> "Estimates":
-        if self.pilot is None or self.effective_sizes is not None:
+        if self.route is None or self.effective_sizes is not None:
             return self
         ready, simulate = copy.copy(self), sample_each if self.evidence.is_independent else sample_jointly
         ready.notes = Notes(list(self.notes.understood), list(self.notes.warnings))
-        ready._calibrated, sizes = simulate(self.evidence, replace(self.pilot, seed=seed), spread)
+        ready._calibrated, sizes = simulate(self.evidence, replace(self.route, seed=seed), spread)
         ready.effective_sizes = sizes
         if len(few := np.flatnonzero(sizes < ENOUGH_EFFECTIVE)):
             ready.notes.warn(
                 f"the effective sample size for {self.items.names(few)} is as low as {sizes.min():,.0f}, so the "
-                f"calibrated figures are unreliable; {self.pilot.advice}"
+                f"calibrated figures are unreliable; {self.route.advice}"
             )
         ready._adopt_belief()
         return ready
@@ -148,19 +148,19 @@ class Estimates(Model):
 
     def _adopt_belief(self) -> None:
         self.mean, self.covariance = self._belief.mean, self._belief.covariance
-        self.exact_moments = not self.calibrate or self.pilot is None or self.effective_sizes is not None
+        self.exact_moments = not self.calibrate or self.route is None or self.effective_sizes is not None
         self.is_normal = self.exact_moments and isinstance(self._belief, Normal)
 
     def _route_in_words(self) -> str:
-        route = "in closed form"
-        if self.pilot is not None and self.effective_sizes is not None:
-            means = "importance weights" if self.pilot.conditioning == "importance" else "a window around the estimates"
-            smallest = min(self.effective_sizes.min(), self.pilot.runs)
-            route = (
-                f"by {self.pilot.runs:,} simulated runs and {means}, with an effective sample size of at least "
+        how = "in closed form"
+        if self.route is not None and self.effective_sizes is not None:
+            means = "importance weights" if self.route.conditioning == "importance" else "a window around the estimates"
+            smallest = min(self.effective_sizes.min(), self.route.runs)
+            how = (
+                f"by {self.route.runs:,} simulated runs and {means}, with an effective sample size of at least "
                 f"{smallest:,.0f}; every calibrated figure and proof is relative to that sample"
             )
-        sentences = [f"A {self.evidence.prior.name} prior and {self.evidence.error.name} errors, calibrated {route}."]
+        sentences = [f"A {self.evidence.prior.name} prior and {self.evidence.error.name} errors, calibrated {how}."]
         if self._fit is not None:
             sentences.append(f"{self._fit.description}.")
         if not self.calibrate:

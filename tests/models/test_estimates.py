@@ -67,7 +67,7 @@ def test_the_lognormal_closed_form_equals_quadrature():
         factor = stats.lognorm(noise**0.5, scale=np.exp(-noise / 2))
         exact = by_quadrature(prior, lambda values: factor.pdf(estimate / values) / values)  # noqa: B023
         assert (model.mean[item], model.covariance.diagonal()[item]) == pytest.approx(exact, rel=1e-5)
-    assert model.pilot is None
+    assert model.route is None
     assert not model.is_normal
 
 

@@ -174,3 +174,17 @@ def test_classes_stay_right_when_ties_are_too_many_to_count():
     assert [rows[project]["class"] for project in range(102)] == ["borderline"] * 100 + ["core", "exterior"]
     assert "no fair sample" in text
     assert any("at least" in warning for warning in result.warnings)
+
+
+def test_local_search_keeps_to_the_rules():
+    covers, rng = generated(200, 80, 0.94, 0), np.random.default_rng(0)
+    items = {"id": list(range(200)), "cost": rng.integers(1, 9, 200), **{f"Q{at}": c for at, c in enumerate(covers.T)}}
+    links = rng.permutation(200)[:120].astype(str).reshape(-1, 2).tolist()
+    rules = {"budget": {"cost": 95}, "requires": links[:30], "conflicts": links[30:], "include": links[0][:1]}
+    with in_short_units(200_000):
+        alone, helped = (
+            ds.frontier(ds.Problem(ds.Coverage(items), rules), workers=0, rounds=7, first_bound=False, local_search=on)
+            for on in (False, True)
+        )
+    assert not helped.counts.get("rejected_candidates")
+    assert pairs(helped)[-1][1] < pairs(alone)[-1][1]

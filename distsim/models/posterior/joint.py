@@ -164,9 +164,9 @@ def _first_proposal(target: Target, rng: np.random.Generator) -> Proposal:
     root = target.root[target.noisy] / noise[:, None]
     weighed = np.linalg.solve(target.error_correlation, root).T
     precision = np.eye(root.shape[1]) + weighed @ root
-    mean = np.linalg.solve(precision, weighed @ ((seen - target.centre[target.noisy]) / noise))
+    centre = np.linalg.solve(precision, weighed @ ((seen - target.centre[target.noisy]) / noise))
     values, vectors = np.linalg.eigh(precision)
-    return Proposal(mean, vectors / np.sqrt(values))
+    return Proposal(centre, vectors / np.sqrt(values))
 
 
 def _weights(logs: Floats) -> Floats:

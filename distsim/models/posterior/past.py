@@ -31,7 +31,7 @@ def fit_past(data: TableLike, in_logs: bool, notes: Notes) -> Fit:
         raise InputError(f"{table.origin}: has {count} outcomes; supply at least {FEWEST_OUTCOMES} to fit a prior")
     if in_logs:
         for column, values in (("estimate", estimates), ("outcome", outcomes)):
-            for row in np.flatnonzero(values <= 0):
+            for row in np.flatnonzero(values <= 0).tolist():
                 raise InputError(f"{table.place(row, column)}: log-normal errors need a number above 0")
         estimates, outcomes = np.log(estimates), np.log(outcomes)
     mean, variance, noise = _most_likely(estimates, outcomes, in_logs)

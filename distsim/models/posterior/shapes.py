@@ -57,7 +57,7 @@ def slope_at(quantiles: Floats, scores: Floats) -> Floats:
     return np.diff(quantiles)[_bins(scores)[0]] / STEP
 
 
-def score_of(quantiles: Floats, values: Floats) -> Floats:
+def score_of(quantiles: Floats, values: Floats | float) -> Any:
     """The reverse of `value_at`; NaN beyond the distribution's range."""
     return np.interp(values, quantiles, SCORES, left=np.nan, right=np.nan)
 

@@ -15,8 +15,9 @@ from distsim.problem.verify import broken_rules
 from distsim.search.covers import listing
 from distsim.search.covers.first_bound import MOST_ENTRIES, smallest_cover
 from distsim.search.covers.front import Front
+from distsim.search.covers.swaps import new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree, subtree_table, subtrees_in
-from distsim.search.covers.walk import walk
+from distsim.search.covers.walk import pick_sizes, pick_start, walk
 from distsim.search.strategy import Bundle, Outcome, Strategy
 from distsim.simulation.judge import Judge
 from distsim.simulation.streams import generator
@@ -39,7 +40,10 @@ class Covers(Strategy):
         return Tree(self._covers, self.problem.constraints, self.settings.sorting)
 
     def warm(self) -> None:
-        self.tree.search(self.tree.root, np.full(self.tree.levels, -1), 0)
+        tree = self.tree
+        tree.search(tree.root, np.full(tree.levels, -1), 0)
+        state = new_swaps(tree.instance, tree.lists, np.zeros(1, dtype=np.int64), 0, np.zeros(1, dtype=np.uint64))
+        swap_until_covered(tree.instance, tree.lists, state, 0, 0)
 
     def expected_seconds(self) -> float:
         """The tree grows about as the options for a requirement, to the power of the projects in a small cover."""
@@ -171,22 +175,16 @@ class Covers(Strategy):
         return [self.tree.root]
 
     def _walks(self, state: Bundle, front: Front, round_number: int) -> list[dict[str, Any]]:
-        """At the sizes still open, up to one past the largest on the front. More of them run while they pay."""
-        points = front.points if self.job.is_frontier else front.points[:1]
-        last = points[-1].size + (self.job.is_frontier and points[-1].redundancy > 0)
-        sizes = range(max(points[0].size, state.values["fewest"]), min(last, self.tree.levels - 2) + 1)
-        if not sizes:
-            return []
+        """More of them run while they pay."""
         levels, most = self.tree.levels, self.settings.starts or TREE_UNITS
         limits = front.limits(levels) if self.job.is_frontier else front.next_limits(levels, 0)
         count = most if round_number - state.values["walked_at"] < 3 else max(most // 3, 1)
-        rng, walks = generator(self.settings.seed, "cover walks", round_number), []
-        for number, size in enumerate(np.resize(rng.permutation(sizes), count).tolist()):
-            covers = next(point.covers for point in reversed(points) if point.size <= size)
-            start = covers[rng.integers(len(covers))].tolist()
-            keys = [round_number, number]
-            walks.append({"job": "walk", "start": start, "size": size, "limits": limits.tolist(), "keys": keys})
-        return walks
+        rng = generator(self.settings.seed, "cover walks", round_number)
+        common = {"job": "walk", "limits": limits.tolist()}
+        return [
+            common | {"start": pick_start(front, size, rng), "size": size, "keys": [round_number, number]}
+            for number, size in enumerate(pick_sizes(front, limits, state.values["fewest"], count, rng))
+        ]
 
     def _probes(self, state: Bundle, front: Front) -> list[Bundle]:
         """Where ties were too many to count, each project that seems core or exterior is put to the test."""

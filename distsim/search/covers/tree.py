@@ -11,6 +11,7 @@ from distsim.problem.constraints import Constraints
 from distsim.search.covers.front import Front
 from distsim.search.covers.kernels import explore
 from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, largest_size, lay_out, new_stack
+from distsim.search.covers.swaps import lists_of
 
 CALL_WORK = 20_000  # what a call from Python costs, in the kernel's own steps
 PEELED = 24  # enough for every unit of the next round to get some large ones
@@ -31,6 +32,7 @@ class Tree:
         self.root = Subtree(np.flatnonzero(rules.forced), np.flatnonzero(~rules.forced & ~rules.banned))
         self.instance = lay_out(covers, rules, is_sorting)
         self.stack = new_stack(self.instance, largest_size(covers, rules))
+        self.lists = lists_of(covers, self.root.candidates)
         self.levels = len(self.stack.limits)
         self.fewest = 0
 

@@ -1,55 +1,53 @@
-"""The local search behind the tree: drop some projects from a cover, and let the tree search refill it."""
+"""The local search behind the tree: at which sizes it runs, and one unit of it."""
 
 import numpy as np
 
 from distsim.arrays import Ints
 from distsim.search.covers.front import ANY, Front
+from distsim.search.covers.swaps import WORK, new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree
 
-STEP_WORK = 400_000
-OVERHEAD = 60_000  # a step's own time in Python, in the kernel's steps
-UPHILL = 2  # the redundancy that one step may add
+CHECK_WORK = 200_000
+
+
+def pick_sizes(front: Front, limits: Ints, fewest: int, count: int, rng: np.random.Generator) -> list[int]:
+    """Sizes at which a better cover may exist: from one below the smallest known to a little past the largest."""
+    first, last = front.points[0].size, front.points[-1].size
+    sizes = range(max(first - 1, fewest, 1), min(last + 2 + last // 8, len(limits)))
+    if not (hopeful := [size for size in sizes if limits[size] > 0]):
+        return []
+    picks = np.resize(rng.permutation(hopeful), count)
+    if count > 3:
+        picks[0] = hopeful[0]  # the smallest cover matters most
+    return picks.tolist()
+
+
+def pick_start(front: Front, size: int, rng: np.random.Generator) -> list[int]:
+    covers = next((point for point in reversed(front.points) if point.size <= size), front.points[0]).covers
+    return covers[rng.integers(len(covers))].tolist()
 
 
 def walk(tree: Tree, start: Ints, size: int, limits: Ints, rng: np.random.Generator, found: Front, work: int) -> None:
-    """Wander among covers of `size` projects, and add to `found` whatever falls within `limits` on the way.
+    """From a cover cut or padded to `size` projects, seek ever less redundancy, and add what is found to `found`.
 
-    Each step bars one of the dropped projects, so it has to move, and takes the best refill even if that is worse.
+    Below the smallest size known, any cover will do, and the next aim is one project fewer still.
     """
-    cover, redundancy = start, _redundancy(tree, start)
-    # At the smallest size, any redundancy may lie on the way to a smaller cover.
-    roams = limits[size - 1] == ANY and rng.random() < 0.5
-    ceiling = ANY if roams else redundancy + UPHILL + redundancy // 10
-    dropped = 2.0
-    steps = 0
-    while tree.work + OVERHEAD * steps < work:
-        steps += 1
-        subtree = _neighbourhood(tree, cover, int(dropped + rng.random()), rng)
-        own = limits.copy()
-        own[: size + 1] = np.maximum(own[: size + 1], ANY if roams else min(redundancy + UPHILL, ceiling))
-        rows, is_done = tree.search(subtree, own, STEP_WORK)
-        dropped = float(np.clip(dropped + (0.1 if is_done else -0.3), 1, len(cover)))
-        if len(good := rows[rows[:, 1] <= limits[rows[:, 0]]]):
-            found.add_found(good, tree.projects, is_counted=False)
-        if len(moves := rows[rows[:, 0] == size]):
-            moves = moves[moves[:, 1] == moves[:, 1].min()]
-            move = moves[rng.integers(len(moves))]
-            cover, redundancy = move[2 : 2 + size], int(move[1])
-
-
-def _neighbourhood(tree: Tree, cover: Ints, count: int, rng: np.random.Generator) -> Subtree:
-    """Projects go in a chain of near ones, which one candidate could stand in for together."""
-    masks, is_free = tree.instance.masks, np.zeros(tree.projects, dtype=bool)
-    is_free[tree.root.candidates] = True
-    optional = rng.permutation(cover[is_free[cover]])
-    if len(optional) > 2 * count:
-        bridges = (masks & masks[optional[0]]).any(axis=1)
-        reached = np.bitwise_or.reduce(masks[rng.permutation(np.flatnonzero(bridges))[:count]])
-        nearness = np.bitwise_count(masks[optional[1:]] & reached).sum(axis=1) + 2 * rng.random(len(optional) - 1)
-        optional[1:] = optional[1:][np.argsort(-nearness)]
-    is_free[optional[count:]] = is_free[optional[:1]] = False
-    return Subtree(np.concatenate([tree.root.held, optional[count:]]), rng.permutation(np.flatnonzero(is_free)))
-
-
-def _redundancy(tree: Tree, cover: Ints) -> int:
-    return int(tree.instance.sizes[cover].sum() - np.bitwise_count(tree.instance.everything).sum())
+    forced, candidates = tree.root
+    while tree.work < work and size >= max(len(forced), tree.fewest, 1):
+        inside, is_below = np.isin(candidates, start), limits[size] == ANY
+        held = np.concatenate([forced, rng.permutation(candidates[inside]), rng.permutation(candidates[~inside])])
+        state = new_swaps(tree.instance, tree.lists, held[:size], len(forced), rng.integers(2**63, size=1, dtype="u8"))
+        while swap_until_covered(
+            tree.instance, tree.lists, state, len(state.times) + limits[size] - 1, work - tree.work
+        ):
+            # The tree search checks the rules, and leaves out any project that is not needed.
+            rows, _ = tree.search(Subtree(forced, state.held[len(forced) :]), limits, CHECK_WORK)
+            if len(rows):
+                found.add_found(rows, tree.projects, is_counted=False)
+                limits = np.minimum(limits, found.limits(tree.levels))
+                if is_below:
+                    start, size = found.points[0].covers[0], found.points[0].size - 1
+                    break
+        else:
+            return
+        work -= int(state.counters[WORK])
