@@ -16,7 +16,6 @@ from distsim.models.moments import Moments
 from distsim.problem.covariance import DenseCovariance, FactorCovariance
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler, Spread, number_key
-from distsim.simulation.streams import generator
 
 SLOW = 2e-4  # seconds a replication, from which spreading the blocks as small tasks pays
 
@@ -50,7 +49,7 @@ class UserModel(Model):
         self.covariance = FactorCovariance.independent(np.ones(len(self.items)))
         # A first call shows a faulty simulator at once. Its time decides where work runs, never what it gives.
         began = time.perf_counter()
-        self.sampler(np.zeros(1, dtype=np.int64))(generator(0, "trial"), self.block_runs)
+        self.sampler(np.zeros(1, dtype=np.int64))(np.random.default_rng(0), self.block_runs)
         self._seconds_a_run = (time.perf_counter() - began) / self.block_runs
 
     @property
@@ -165,4 +164,4 @@ class PortfolioSimulator(UserModel):
 
 def _pilot_blocks(model: Model, seed: int, blocks: Ints) -> Floats:
     draw = model.sampler(np.arange(len(model.items)))
-    return np.concatenate([draw(generator(seed, "pilot", int(block)), model.block_runs) for block in blocks])
+    return np.concatenate([draw(np.random.default_rng([seed, block]), model.block_runs) for block in blocks])

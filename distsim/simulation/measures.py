@@ -37,8 +37,8 @@ def scenario_measures(problem: Problem) -> tuple[str, ...]:
 
 
 def simulated_measures(problem: Problem) -> tuple[str, ...]:
-    """The goal's measures that can only be estimated."""
-    return tuple(name for name in problem.goal.measures if not is_exact(problem, name))
+    """Those of the goal's measures, and the mean, that can only be estimated."""
+    return tuple(name for name in dict.fromkeys([*problem.goal.measures, "mean"]) if not is_exact(problem, name))
 
 
 def deviations_below_mean(goal: Goal, measure: str) -> float:

@@ -40,9 +40,9 @@ def test_a_statistic_of_the_variance_is_as_low_as_on_a_grid(statistic):
 def test_a_chance_constraint_holds_on_fresh_draws_and_costs_little():
     mean, covariance = random_moments(np.random.default_rng(1), 6)
     model, rules = ds.Moments(mean, covariance, volatility_noise=0.1), ds.Rules(max_items=3, min_weight=0.05)
-    problem = ds.Problem(model, rules, ds.Goal("mean", min_probability=0.9, target=-0.2))
+    problem = ds.Problem(model, rules, ds.Goal("mean", min_probability=0.95, target=-0.2))
     result = ds.solve(problem, workers=0, compare=False)
-    assert 0.9 <= ds.evaluate(problem, result.best, workers=0, seed=99, deep_runs=400_000).best.probability <= 0.92
+    assert 0.95 <= ds.evaluate(problem, result.best, workers=0, seed=99, deep_runs=400_000).best.probability <= 0.965
     assert result.counts["conic_solves"] > 0
     assert result.counts["fast_tasks"] > 0
 

@@ -21,6 +21,7 @@ from distsim.weights.universe import MEAN_ROW, Scaling
 
 WHOLE_UP_TO = 320  # a problem with no more items than this is one pool
 ENTRANTS = 200
+BLUR = 0.3  # noise on the ranking of entrants, as a share of its spread
 OPTIMA = 509
 
 
@@ -78,6 +79,3 @@ class Pools:
         for group in np.flatnonzero((rules.group_min_items > 0) | (rules.group_min_weight > 0)):
             marks[order[rules.group_of[order] == group][: 8 + 2 * rules.group_min_items[group]]] = True
         return np.flatnonzero(reach(marks, rules.requires) & ~rules.banned)
-
-
-BLUR = 0.3

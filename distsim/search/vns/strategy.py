@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.problem.feasibility import refuse_unreachable_mean
+from distsim.problem.reach import Reach
 from distsim.problem.verify import broken_limits
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolio_table, portfolios_in
 from distsim.search.vns.elites import by_target, empty_elites, feed_back, merge_elites
@@ -43,7 +44,12 @@ class WeightedVns(Strategy):
     def explorer(self) -> Explorer:
         return Explorer(self.problem, self.keep)
 
+    @cached_property
+    def reach(self) -> Reach:
+        return refuse_unreachable_mean(self.problem)
+
     def warm(self) -> None:
+        _ = self.reach  # an impossible problem should not have to wait for the compiler
         self.explorer.warm()
 
     def expected_seconds(self) -> float:
@@ -54,7 +60,7 @@ class WeightedVns(Strategy):
         return a_start * max(levels * len(self.margins), self.settings.starts or STARTS)
 
     def start(self) -> Bundle:
-        reach = refuse_unreachable_mean(self.problem)
+        reach = self.reach
         values: dict[str, Any] = {
             "bound": float(min(reach.bound, np.finfo(float).max)),
             "richest": reach.portfolio.items.tolist() if reach.portfolio else [],

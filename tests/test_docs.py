@@ -1,0 +1,61 @@
+"""The documentation's examples run, its links lead somewhere, and its reference is whole."""
+
+import inspect
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+import distsim as ds
+from distsim.cli import main
+from distsim.models import MODELS, model_class
+from distsim.search.registry import METHODS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def exit_status(line):
+    with pytest.raises(SystemExit) as stop:
+        main(shlex.split(line, comments=True)[1:])
+    return stop.value.code or 0
+
+
+@every_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "instances", tmp_path / "instances")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("distsim.api.cores", lambda: 1)  # `auto` then stays in this process
+    monkeypatch.setitem(METHODS, "weighted portfolios", dict(METHODS["weighted portfolios"]))
+    monkeypatch.setitem(sys.modules, "example", module := ModuleType("example"))
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), vars(module))
+        for line in code.replace("\\\n", " ").splitlines():
+            if language == "sh" and line.startswith("distsim "):
+                assert exit_status(line) == 0, line
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_key_is_documented():
+    reference = (ROOT / "docs/problem-file.md").read_text()
+    for settings in (ds.Rules, ds.Goal, ds.Search):
+        assert [key for key in settings.model_fields if f"`{key}`" not in reference] == []
+    for kind in MODELS:
+        page = (ROOT / f"docs/models/{kind}.md").read_text()
+        assert [key for key in inspect.signature(model_class(kind)).parameters if f"`{key}`" not in page] == []
