@@ -39,6 +39,7 @@ class Crew:
         self.cpus: dict[str, int] = {}  # by living node
         self.workers: dict[str, Member] = {}
         self.shards: list[Any] = []
+        self.shares_cache = True  # off only to measure what the shards save
         self.coordinator: Any = None
         self.loaded: str | None = None  # the job that the actors were last given
         self._names = (f"worker {number}" for number in itertools.count(1))

@@ -108,7 +108,8 @@ class RemoteCoordinator:
         self._ready &= {None, *wanted}
         if needs_workers:
             for name in wanted.keys() - self._ready - self._loading.keys():
-                self._loading[name] = wanted[name].actor.load.remote(self.ticket, crew.shards)
+                shards = crew.shards if crew.shares_cache else []
+                self._loading[name] = wanted[name].actor.load.remote(self.ticket, shards)
         if self._loading:
             self._collect_loads(wait)
 

@@ -27,7 +27,7 @@ class Worker:
         self._workbenches: dict[str, Workbench] = {}
 
     def load(self, ticket: Ticket, shards: Sequence[Any]) -> None:
-        workbench = Workbench(ticket.open(), ticket.key, ShardedStore(shards))
+        workbench = Workbench(ticket.open(), ticket.key, ShardedStore(shards) if shards else None)
         workbench.strategy.warm()
         self._workbenches = {ticket.key: workbench}
 

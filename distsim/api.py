@@ -2,7 +2,7 @@
 
 import operator
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from distsim.errors import InputError
 from distsim.files.holdings import MAX_LEVELS, read_levels, read_portfolio
 from distsim.files.problem_file import load
+from distsim.files.tables import Notes
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.result import Result
@@ -43,22 +44,24 @@ def solve(problem: Problem | str | Path, **options: Any) -> Result:
 
     After Ctrl-C the result is the best so far, with the status "interrupted".
     """
-    return _run(Job(_as_problem(problem)), None, [], **options)
+    return _run(Job(_as_problem(problem)), None, Notes(), **options)
 
 
 def frontier(problem: Problem | str | Path, points: int | None = None, levels: Any = None, **options: Any) -> Result:
     """The mean against the goal's risk measure. The goal's limits on those two are set aside. Options as `solve`."""
     problem = _as_problem(problem)
-    job, notes = _frontier_job(problem, points, levels), []
+    job = _frontier_job(problem, points, levels, read := Notes())
+    notes = []
     if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
         notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
-    return _run(job, None, notes, **options)
+    return _run(job, None, Notes(notes, read.warnings), **options)
 
 
 def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
     """Simulate a portfolio and check it against the rules and limits. Options as `solve`."""
     problem = _as_problem(problem)
-    return _run(Job(problem), read_portfolio(problem, portfolio), [], **options)
+    held = read_portfolio(problem, portfolio, read := Notes())
+    return _run(Job(problem), held, Notes([], read.warnings), **options)
 
 
 def experiment(
@@ -121,7 +124,7 @@ def _as_problem(problem: Problem | str | Path) -> Problem:
     return problem if isinstance(problem, Problem) else load(problem)
 
 
-def _frontier_job(problem: Problem, points: int | None, levels: Any) -> Job:
+def _frontier_job(problem: Problem, points: int | None, levels: Any, notes: Notes | None = None) -> Job:
     if points is not None and levels is not None:
         raise InputError("give either points or levels, not both")
     if points is not None and not (isinstance(points, int) and 2 <= points <= MAX_LEVELS):
@@ -129,13 +132,13 @@ def _frontier_job(problem: Problem, points: int | None, levels: Any) -> Job:
     if problem.model.valuation == "coverage" and (points is not None or levels is not None):
         raise InputError("a coverage frontier has no mean, so it takes neither points nor levels")
     varied = problem.replace(goal=problem.goal.for_frontier())
-    return Job(varied, True, None if levels is None else read_levels(levels), points)
+    return Job(varied, True, None if levels is None else read_levels(levels, notes), points)
 
 
 def _run(
     job: Job,
     portfolio: Portfolio | None,
-    notes: Sequence[str],
+    notes: Notes,
     /,
     *,
     workers: int | str = "auto",
@@ -154,7 +157,8 @@ def _run(
             stack.enter_context(driver.folder.opened(resume, portfolio and portfolio.holdings(problem.ids)))
         runtime = stack.enter_context(_runtime(workers, address, tell))
         result = Result(**vars(driver.run(runtime)))
-        result.notes += notes
+        result.notes += notes.understood
+        result.warnings += notes.warnings
         return _finished(result, runtime, out)
 
 

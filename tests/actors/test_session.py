@@ -94,7 +94,7 @@ def test_a_users_module_that_cannot_be_pickled_is_imported(session, tmp_path, mo
 def test_what_cannot_be_sent_is_refused_or_else_run_in_process(session):
     problem = toy_problem()
     problem.model._lock = threading.Lock()
-    with pytest.raises(ds.InputError, match="cannot be sent to workers.*lock"):
+    with pytest.raises(ds.InputError, match=r"cannot be sent to workers.*lock"):
         ds.solve(problem, workers=2)
     result = ds.solve(problem)
     assert result.counts["workers"] == 0
