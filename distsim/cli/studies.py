@@ -24,12 +24,12 @@ def experiment(
     quiet: Quiet = False,
 ) -> int:
     """Compare settings over many problems and seeds."""
-    from distsim.files.problem_file import _parse_override
+    from distsim.files.problem_file import parse_override
 
     keys: dict[str, Any] = {}
     if seed is not None or seeds is not None:
         keys["seeds"] = seeds if seed is None else range(seed, seed + (1 if seeds is None else seeds))
-    fixed = dict(map(_parse_override, overrides or ()))
+    fixed = dict(map(parse_override, overrides or ()))
     if time_limit is not None:
         fixed["search.time_limit"] = time_limit
 

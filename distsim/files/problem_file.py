@@ -33,7 +33,7 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) ->
         texts = [f"{key}={_as_toml(value)}" for key, value in changes.items()]
     else:
         texts = [overrides] if isinstance(overrides, str) else list(overrides)
-        changes = dict(map(_parse_override, texts))
+        changes = dict(map(parse_override, texts))
     for key, value in changes.items():
         _override(document, key, value)
     try:
@@ -117,7 +117,7 @@ def _located(key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any
     return Source(**{**reading, **value, "file": folder / Path(value["file"]).expanduser()})
 
 
-def _parse_override(text: str) -> tuple[str, Any]:
+def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {text}: write it as table.key=value")

@@ -9,6 +9,7 @@ import numpy as np
 
 from distsim.analysis.core_items import core_section
 from distsim.analysis.dominance import efficient
+from distsim.analysis.held_items import items_section
 from distsim.errors import InfeasibleError
 from distsim.problem.goal import sign
 from distsim.problem.portfolio import Portfolio
@@ -49,6 +50,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Jud
         record.sections.append(core_section(problem.ids, [chosen[at] for at in kept]))
     if not job.is_frontier and problem.model.valuation != "coverage":
         _analyse_finalists(problem, record)
+    record.sections.append(items_section(problem, [chosen[at] for at in kept]))
     if rivals:
         record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
     record.counts = {**judge.counts, "rejected_candidates": selection.rejected}
@@ -66,7 +68,7 @@ def evaluate(portfolio: Portfolio, judge: Judge) -> RunRecord:
     scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures)
     record = _record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
     record.portfolios, record.counts = [scored], dict(judge.counts)
-    record.sections = problem.model.sections(problem, [portfolio])
+    record.sections = [*problem.model.sections(problem, [portfolio]), items_section(problem, [portfolio])]
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from distsim.arrays import Ints, Words
 from distsim.compiled import inline_kernel, inner_kernel
+from distsim.search.vns.eligibility import strike_ineligible
 from distsim.search.vns.membership import Membership, shortfall
 from distsim.search.vns.screening import Screen, next_move, price_items, score_moves
 from distsim.search.vns.shaking import Dice
@@ -44,8 +45,8 @@ def survey(arena: Arena, level: float, slot: int) -> None:
     shelf = arena.shelf
     items, weights, prices = shelf.items[slot, : shelf.counts[slot]], shelf.weights[slot], shelf.prices[slot]
     price_items(arena.universe, items, weights, prices, arena.screen.slopes)
-    can_add = len(items) < min(arena.rules.max_items, shelf.items.shape[1])
-    score_moves(arena.universe, items, weights, level, prices[MEAN_ROW] > 0.0, can_add, arena.screen)
+    score_moves(arena.universe, items, weights, level, prices[MEAN_ROW] > 0.0, arena.screen)
+    strike_ineligible(arena.rules, items, arena.screen)
     arena.meters[WORK] += (len(items) + 20) * (len(items) + 2) * (len(arena.screen.slopes) + 2 * len(items))
 
 

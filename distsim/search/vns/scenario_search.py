@@ -9,6 +9,7 @@ from distsim.arrays import Floats, Ints
 from distsim.compiled import kernel
 from distsim.problem.portfolio import Portfolio
 from distsim.search.vns.descent import Arena
+from distsim.search.vns.eligibility import strike_ineligible
 from distsim.search.vns.membership import broken_rules, shortfall
 from distsim.search.vns.moment_search import MomentSearch
 from distsim.search.vns.screening import next_move, score_moves
@@ -100,10 +101,8 @@ class ScenarioSearch:
             pool = pools.choose(slopes / np.sqrt(pools.variances + 1e-3), portfolio.items, None)
         arena, held = self.moments.arena(pool), np.searchsorted(pool, portfolio.items)
         arena.screen.slopes[:] = slopes[pool]
-        can_add = len(held) < min(pools.most_items, len(pool))
-        score_moves(
-            arena.universe, held, portfolio.weights.copy(), self.scaled_level, holds_mean, can_add, arena.screen
-        )
+        score_moves(arena.universe, held, portfolio.weights.copy(), self.scaled_level, holds_mean, arena.screen)
+        strike_ineligible(arena.rules, held, arena.screen)
         return pool, arena
 
     def _risk_slopes(self, portfolio: Portfolio) -> Floats:

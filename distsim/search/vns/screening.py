@@ -15,6 +15,7 @@ from distsim.weights.active_set import add_multiple, shift_for
 from distsim.weights.universe import MEAN_ROW, Universe
 
 NEVER = 1e30
+SPARE_LINES = 3  # for the sum, the mean and the moves that only add
 RIDGE = 1e-9
 SLACK = 1e-10
 
@@ -34,7 +35,7 @@ class Screen(NamedTuple):
 
 
 def screen(capacity: int, size: int) -> Screen:
-    side = capacity + 6
+    side = capacity + SPARE_LINES
     wide = (side, size)
     return Screen(
         *(np.zeros(size), np.zeros((side, side)), np.zeros(wide), np.zeros(wide), np.zeros(size)),
@@ -174,14 +175,14 @@ def _lowest(values: Floats, count: int) -> int:
 
 
 @inner_kernel
-def _refresh(screen: Screen, line: int) -> None:
+def refresh(screen: Screen, line: int) -> None:
     changes = screen.changes[line]
     screen.row_best[line] = min(changes[_lowest(changes, len(changes))], screen.drops[line])
 
 
 @kernel
 def score_moves(
-    universe: Universe, items: Ints, weights: Floats, level: float, holds_mean: bool, can_add: bool, screen: Screen
+    universe: Universe, items: Ints, weights: Floats, level: float, holds_mean: bool, screen: Screen
 ) -> None:
     """Fill the screen, from the `slopes` already in it. With `holds_mean`, moves keep the mean where it is."""
     count = len(items)
@@ -211,9 +212,6 @@ def score_moves(
         screen.drops[line] = 0.5 * resistance * weight * weight - freed if line < count else NEVER
         for item in items:
             screen.changes[line, item] = NEVER
-        _refresh(screen, line)
-    if not can_add:
-        screen.row_best[count] = NEVER
 
 
 @kernel
@@ -228,5 +226,5 @@ def next_move(screen: Screen, count: int) -> tuple[int, int, float]:
     else:
         item = _lowest(screen.changes[line], len(screen.slopes))
         screen.changes[line, item] = NEVER
-    _refresh(screen, line)
+    refresh(screen, line)
     return line if line < count else -1, item, change
