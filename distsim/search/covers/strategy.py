@@ -91,7 +91,7 @@ class Covers(Strategy):
         else:
             front, projects = self._front(unit), values["projects"]
             output.values["varying"] = [each for each in projects if listing.may_vary(tree, front, each, PROBE_WORK)]
-        output.tables["front"], output.counts = found.to_table(), {"nodes": tree.nodes}
+        output.tables["front"], output.counts = found.to_table(), {"tree_nodes": tree.nodes}
         return output
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
