@@ -9,11 +9,12 @@ from distsim.search.nsga2.breeding import breed
 from distsim.search.nsga2.sorting import best_first
 from distsim.search.whole.explorer import Course, WholeExplorer
 from distsim.search.whole.keeper import Keeper
+from distsim.search.whole.walker import MEAN
 from distsim.simulation.streams import generator, kernel_state
 
 CROSSOVER = 0.9
 ANCHORS = 24
-IMPROVED = 12  # offspring a generation that get a local search
+IMPROVED = 8  # offspring a generation that get a local search
 STEPS = 20  # the most moves in it
 SEED_FLIPS = 6  # by which the first population strays from the relaxation
 
@@ -31,7 +32,7 @@ class Guide:
 
     @classmethod
     def along_front(cls, explorer: WholeExplorer, margin: float) -> "Guide":
-        safest, richest = explorer.course(None, margin), explorer.course(None, margin, for_mean=True)
+        safest, richest = explorer.course(None, margin), explorer.course(None, margin, toward=MEAN)
         low, high = np.sort(explorer.evaluate(np.array([safest.start, richest.start]), margin)[0])
         means = np.linspace(low, high, ANCHORS)
         return cls(means, [safest, *(explorer.course(float(mean), margin).slanted() for mean in means[1:-1]), richest])

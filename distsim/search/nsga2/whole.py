@@ -28,7 +28,7 @@ POPULATION = 48
 GENERATIONS = 6  # an island and round, with local search
 BITS_A_UNIT = 3_000_000  # without it: offspring × items
 EXPLORED = 250  # members of the archive an island and round
-END_SHAKES = 60
+END_SHAKES = 30
 DEARER_ON_SCENARIOS = 4
 FEWEST_TO_SHARE = 8  # members of the archive an island, below which all islands tend all of it
 

@@ -3,7 +3,7 @@
 from distsim.arrays import Bools, Floats, Ints
 from distsim.compiled import kernel
 from distsim.search.whole.descent import repair
-from distsim.search.whole.figures import assess
+from distsim.search.whole.figures import assess, calibrate
 from distsim.search.whole.keeper import Keeper, keep
 from distsim.search.whole.steps import adopt, copy_out
 from distsim.search.whole.walker import Walker
@@ -21,6 +21,7 @@ def evaluate(walker: Walker, keeper: Keeper, genomes: Bools, figures: Floats, ke
         if mend:
             repair(walker)
         copy_out(walker.items, genomes[row])
-        assess(walker, True)
+        assess(walker)
+        calibrate(walker.aims)
         keep(keeper, walker)
         figures[0, row], figures[1, row], figures[2, row], keys[row] = now.mean, now.risk, now.violation, now.key

@@ -15,15 +15,16 @@ from distsim.search.whole.layout import lay_out, set_limits
 from distsim.search.whole.neighbourhood import new_moves
 from distsim.search.whole.relaxation import relax
 from distsim.search.whole.shaking import search
-from distsim.search.whole.steps import adopt
+from distsim.search.whole.steps import STALE
 from distsim.search.whole.walker import MEAN, MOMENTS, OBJECTIVE, Records
 from distsim.simulation.measures import figure, normal_figure
-from distsim.simulation.scenarios import tightened_limits
-from distsim.simulation.streams import kernel_state
+from distsim.simulation.scenarios import SCENARIOS, tightened_limits
+from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
 from distsim.weights.weighed import Weighed
 
 SWEEPS = 60
+HARDENING = 60
 SHAKES = np.array([2, 3, 4, 6, 9])  # flips
 BIAS = (0.05, 0.25)
 TEMPERATURE = 0.02  # in typical items' effect on the objective
@@ -63,7 +64,7 @@ class WholeExplorer:
         self._blank_aims = self.walker.aims.copy()
         self._moves = new_moves()
         self._bias = np.array(problem.search.bias or BIAS, dtype=float)
-        self._courses: dict[tuple[float | None, float, bool], Course] = {}
+        self._courses: dict[tuple[float | None, float, int], Course] = {}
 
     def warm(self) -> None:
         self.improve(np.zeros(0, dtype=np.int64), None, (0,), 0)
@@ -83,13 +84,18 @@ class WholeExplorer:
         """
         course = self.course(level, margin)
         keeper = self.top_keeper(course)
-        self._run(course, start, keeper, keys, iterations)
+        self._run(course, self._genome(start, course), keeper, keys, iterations)
+        # A tight limit is easier to approach from a portfolio that does nothing but meet it.
+        for aim in np.flatnonzero(course.aims["bound"] > -np.inf):
+            if not keeper.state["count"][0]:
+                self._run(course, self.course(level, margin, toward=int(aim)).start.copy(), keeper, keys, iterations)
         return self.kept(keeper)
 
     def richest(self, start: Ints, keys: tuple[int, ...], iterations: int, margin: float = 0.0) -> list[Weighed]:
         """Like `improve`, but the search is for the highest mean, and the answer is by falling mean."""
         keeper = new_keeper(200, self.size, True)
-        self._run(self.course(None, margin, for_mean=True), start, keeper, keys, iterations)
+        course = self.course(None, margin, toward=MEAN)
+        self._run(course, self._genome(start, course), keeper, keys, iterations)
         return self.kept(keeper, slice(None, -self.problem.search.top - 1, -1))
 
     def evaluate(self, genomes: Bools, margin: float = 0.0) -> tuple[Floats, Floats, Floats]:
@@ -102,9 +108,9 @@ class WholeExplorer:
         means, losses, violations = self.measure(genomes, self._no_keeper)[0]
         return means, losses, violations
 
-    def course(self, level: float | None, margin: float = 0.0, for_mean: bool = False) -> Course:
-        """Disturbs the walker: call `begin` afterwards."""
-        if (key := (level, margin, for_mean)) not in self._courses:
+    def course(self, level: float | None, margin: float = 0.0, toward: int = OBJECTIVE) -> Course:
+        """The course that makes the most of one aim. This disturbs the walker: call `begin` afterwards."""
+        if (key := (level, margin, toward)) not in self._courses:
             if len(self._courses) >= MOST_COURSES:
                 self._courses.clear()
             self._courses[key] = self._plot(*key)
@@ -116,6 +122,7 @@ class WholeExplorer:
     def begin(self, course: Course) -> None:
         """Forget all earlier calls. `steer`, `measure` and `search` are pure only in their sequence since this."""
         self.walker.items["counted"], self.walker.totals[:], self.walker.now["scans"] = 0.0, 0.0, 0
+        self.walker.now["shifts"] = STALE
         self.steer(course)
 
     def steer(self, course: Course) -> None:
@@ -136,7 +143,6 @@ class WholeExplorer:
                 sizes = np.maximum(2 * np.round(np.array(settings.shakes) * genome.sum()), 2).astype(np.int64)
             warmth = TEMPERATURE if settings.temperature is None else settings.temperature
             temperature = warmth * float(aims["weight"] @ aims["scale"])
-        adopt(self.walker, genome)
         search(self.walker, self._moves, keeper, genome, state, iterations, steps, sizes, self._bias, temperature)
 
     @property
@@ -164,8 +170,10 @@ class WholeExplorer:
     def _no_keeper(self) -> Keeper:
         return new_keeper(1, self.size, False, np.inf)
 
-    def _run(self, course: Course, start: Ints, keeper: Keeper, keys: tuple[int, ...], iterations: int) -> None:
-        genome = np.isin(np.arange(self.size), start) if len(start) else course.start.copy()
+    def _genome(self, start: Ints, course: Course) -> Bools:
+        return np.isin(np.arange(self.size), start) if len(start) else course.start.copy()
+
+    def _run(self, course: Course, genome: Bools, keeper: Keeper, keys: tuple[int, ...], iterations: int) -> None:
         self.begin(course)
         self.search(genome, keeper, kernel_state(self.problem.search.seed, "whole", *keys), iterations)
 
@@ -175,16 +183,16 @@ class WholeExplorer:
             values += self.walker.scenarios[item]
         return values
 
-    def _plot(self, level: float | None, margin: float, for_mean: bool) -> Course:
+    def _plot(self, level: float | None, margin: float, toward: int) -> Course:
         """On scenarios the relaxation is solved twice: the first answer calibrates the stand-ins and margins."""
         problem, walker, runs = self.problem, self.walker, self.walker.totals.shape[1]
         start, limits = np.zeros(self.size, dtype=bool), problem.goal.limits
         self.begin(Course(self._blank_aims, np.zeros(self.size), start))
-        walker.aims["weight"][MEAN if for_mean else OBJECTIVE], walker.rows["price"] = 1.0, 0.0
+        walker.aims["weight"][toward], walker.rows["price"] = 1.0, 0.0
         for is_last in (False, True) if runs or margin else (True,):
             set_limits(walker.aims, problem, limits | ({} if level is None else {"mean": level}), runs)
-            adopt(walker, start)
-            relax(walker, SWEEPS)
+            walker.aims["bound"][toward] = -np.inf
+            relax(walker, start, SWEEPS, HARDENING)
             start = walker.items["share"] > 0.5
             if not is_last:
                 self.measure(start[None], self._no_keeper)
@@ -192,9 +200,10 @@ class WholeExplorer:
         return Course(walker.aims.copy(), walker.items["price"].copy(), start)
 
     def _typical_values(self, genome: Bools) -> Floats:
-        """Without scenarios, only estimated moments are in doubt, and normal values serve for their error."""
-        items = np.flatnonzero(genome)
+        """Without scenarios only estimated moments are in doubt; they come from the model's pilot runs."""
+        items, model = np.flatnonzero(genome), self.problem.model
         if self.walker.totals.shape[1]:
             return self._values(items)
-        sd = np.sqrt(self.problem.model.covariance.variance(items, np.ones(len(items))))
-        return sd * np.random.default_rng(0).standard_normal(self.problem.search.fast_runs)
+        if model.pilot is not None:
+            return model.pilot[:, items].sum(axis=1)
+        return model.sampler(items)(generator(self.problem.search.seed, "typical"), SCENARIOS).sum(axis=1)

@@ -1,28 +1,37 @@
 """A walker's figures: from its mean and variance, or on the scenarios."""
 
 import math
+from typing import Any
 
 from distsim.arrays import Floats
-from distsim.compiled import kernel, vector_kernel
+from distsim.compiled import inner_kernel, inner_vector_kernel
 from distsim.search.whole.walker import CVAR, EQUIVALENT, MEAN, MOMENTS, OBJECTIVE, ODDS, Records, Walker
+
+Terms = tuple[float, float, float, float, float, bool]
 
 CERTAIN = 1e9  # the score of a value without risk
 LOGITS_A_SCORE = 1.7  # log odds of about this much make one standard score
 
 
-@kernel
-def stand_in(aims: Records, at: int, mean: float, variance: float) -> float:
+@inner_kernel
+def terms(aim: Any) -> Terms:
+    """Plain numbers, which a loop over many moves can hold in registers."""
+    return aim.of_mean, aim.of_sd, aim.of_variance, aim.offset, aim.parameter, aim.is_score != 0
+
+
+@inner_kernel
+def stand_in(aim: Terms, mean: float, variance: float) -> float:
     """An aim's gain if the value were normal. A probability is ranked by its standard score."""
-    aim = aims[at]
-    if aim.is_score:
+    of_mean, of_sd, of_variance, offset, target, is_score = aim
+    if is_score:
         if variance <= 0:
-            return CERTAIN if mean >= aim.parameter - 1e-12 * abs(mean) else -CERTAIN
-        return (mean - aim.parameter) / math.sqrt(variance) + aim.offset
-    gain = aim.of_mean * mean - aim.of_variance * variance + aim.offset
-    return gain - aim.of_sd * math.sqrt(max(variance, 0.0)) if aim.of_sd else gain
+            return CERTAIN if mean >= target - 1e-12 * abs(mean) else -CERTAIN
+        return (mean - target) / math.sqrt(variance) + offset
+    gain = of_mean * mean - of_variance * variance + offset
+    return gain - of_sd * math.sqrt(max(variance, 0.0)) if of_sd else gain
 
 
-@kernel
+@inner_kernel
 def slopes(aims: Records, at: int, mean: float, variance: float) -> tuple[float, float]:
     """The stand-in's slopes in the mean and in the variance, which must be above zero."""
     aim, sd = aims[at], math.sqrt(variance)
@@ -31,39 +40,48 @@ def slopes(aims: Records, at: int, mean: float, variance: float) -> tuple[float,
     return aim.of_mean, -aim.of_variance - aim.of_sd / (2.0 * sd)
 
 
-@kernel
-def shortfall(aims: Records, first: int, mean: float, variance: float) -> float:
-    """By how much the stand-ins miss the limits from aim `first` on, in typical items."""
+@inner_kernel
+def shortfall(aims: Records, mean: float, variance: float) -> float:
+    """By how much the stand-ins miss the limits, in typical items."""
     total = 0.0
-    for at in range(first, len(aims)):
+    for at in range(len(aims)):
         if aims[at].bound > -math.inf:
-            total += max(aims[at].bound - stand_in(aims, at, mean, variance), 0.0) / aims[at].scale
+            total += max(aims[at].bound - stand_in(terms(aims[at]), mean, variance), 0.0) / aims[at].scale
     return total
 
 
-@kernel
-def assess(walker: Walker, calibrate: bool) -> None:
-    """Work out the gains, violation and loss. With `calibrate`, make the stand-ins exact at this portfolio."""
+@inner_kernel
+def assess(walker: Walker) -> None:
+    """Work out the gains, violation and loss."""
     aims, now = walker.aims, walker.now[0]
     variance = now.variance if now.variance > now.negligible else 0.0
     synergy = now.mean - _catch_up(walker.items, walker.scenarios, walker.totals[0]) if walker.totals.shape[1] else 0.0
     now.breach, now.loss = now.excess, 0.0
     for at in range(len(aims)):
         aim = aims[at]
-        aim.gain = stand_in(aims, at, now.mean, variance)
+        aim.gain = stand_in(terms(aims[at]), now.mean, variance)
         if aim.kind != MOMENTS:
             gain = _on_scenarios(aims, at, walker.totals[0], walker.totals[1], synergy)
-            if calibrate and abs(aim.gain) != CERTAIN:
-                aim.offset += gain - aim.gain
+            aim.error = gain - aim.gain if abs(aim.gain) != CERTAIN else 0.0
             aim.gain = gain
-        now.loss -= aim.weight * aim.gain
+        now.loss -= (aim.weight + now.toll * aim.price) * aim.gain
         if at > MEAN and aim.gain < aim.bound:
             now.breach += (aim.bound - aim.gain) / aim.scale
     now.risk = -aims[OBJECTIVE].gain
     now.violation = now.breach + max(aims[MEAN].bound - now.mean, 0.0) / aims[MEAN].scale
+    if now.toll:
+        now.violation = now.excess
 
 
-@kernel
+@inner_kernel
+def calibrate(aims: Records) -> None:
+    """Make the stand-ins exact at the portfolio last assessed."""
+    for at in range(len(aims)):
+        aims[at].offset += aims[at].error
+        aims[at].error = 0.0
+
+
+@inner_kernel
 def _catch_up(items: Records, scenarios: Floats, totals: Floats) -> float:
     """Bring the scenario totals up to date. Gives the mean without synergies."""
     mean = 0.0
@@ -78,7 +96,7 @@ def _catch_up(items: Records, scenarios: Floats, totals: Floats) -> float:
     return mean
 
 
-@vector_kernel
+@inner_vector_kernel
 def _on_scenarios(aims: Records, at: int, values: Floats, scratch: Floats, synergy: float) -> float:
     aim, count, total = aims[at], len(values), 0.0
     if aim.kind == ODDS:
@@ -98,7 +116,7 @@ def _on_scenarios(aims: Records, at: int, values: Floats, scratch: Floats, syner
     return synergy + low
 
 
-@kernel
+@inner_kernel
 def _ranked(values: Floats, scratch: Floats, position: int) -> float:
     """The value at a position of the sorted order: quickselect without branches, and quick on ties."""
     count = len(values)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Bools, Floats, Ints
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel
 from distsim.search.whole.steps import copy_out
 from distsim.search.whole.walker import Records, Walker, record
 
@@ -39,7 +39,7 @@ def front_keeper(capacity: int, genomes: Bools, means: Floats, risks: Floats, ke
     return keeper
 
 
-@kernel
+@inner_kernel
 def first_at_least(values: Floats, count: int, value: float) -> int:
     low = 0
     while count > 1:
@@ -49,7 +49,17 @@ def first_at_least(values: Floats, count: int, value: float) -> int:
     return low + int(count == 1 and values[low] < value)
 
 
-@kernel
+@inner_kernel
+def most_risk(means: Floats, risks: Floats, states: Records, mean: float) -> float:
+    """No portfolio with at most this mean is wanted at a higher risk."""
+    state = states[0]
+    if not state.is_front:
+        return -math.inf if mean < state.least_mean else math.inf if state.count < len(means) - 1 else risks[-2]
+    at = first_at_least(means, state.count, mean)
+    return risks[at] if at < state.count else math.inf
+
+
+@inner_kernel
 def wants(means: Floats, risks: Floats, states: Records, mean: float, risk: float) -> bool:
     """Whether a feasible portfolio with these figures would be kept."""
     state = states[0]
@@ -66,7 +76,7 @@ def wants(means: Floats, risks: Floats, states: Records, mean: float, risk: floa
     return (mean - means[at - 1]) * (risks[at] - risk) > state.grain
 
 
-@kernel
+@inner_kernel
 def keep(keeper: Keeper, walker: Walker) -> None:
     """Offer the walker's portfolio, which must have been assessed."""
     means, risks, state, now = keeper.means, keeper.risks, keeper.state[0], walker.now[0]
@@ -88,7 +98,7 @@ def keep(keeper: Keeper, walker: Walker) -> None:
         _remove(keeper, _least_useful(means, risks, keeper.state))
 
 
-@kernel
+@inner_kernel
 def _least_useful(means: Floats, risks: Floats, states: Records) -> int:
     state, worst = states[0], len(means) - 1
     if state.is_front:
@@ -100,7 +110,7 @@ def _least_useful(means: Floats, risks: Floats, states: Records) -> int:
     return worst
 
 
-@kernel
+@inner_kernel
 def _remove(keeper: Keeper, place: int) -> None:
     means, risks, slots, state = keeper.means, keeper.risks, keeper.slots, keeper.state[0]
     slot = slots[place]

@@ -127,9 +127,9 @@ def _rows(rules: Constraints) -> tuple[Records, Links]:
     counts = np.array([len(members) for members, _, _ in listed])
     values = np.concatenate([np.broadcast_to(value, len(members)) for members, value, _ in listed])
     row = np.repeat(np.arange(len(rows)), counts)
-    rows["bound"], rows["members"] = [bound for _, _, bound in listed], np.maximum(counts, 1)
-    typical = np.sqrt(np.bincount(row, values**2, len(rows)) / rows["members"])
-    rows["weight"] = 1 / np.where(typical > 0, typical, 1.0)
+    squares = np.bincount(row, values**2, len(rows))
+    rows["bound"], rows["stiffness"] = [bound for _, _, bound in listed], 1 / np.where(squares > 0, squares, 1.0)
+    rows["weight"] = parts.RULES_FIRST * np.sqrt(np.maximum(counts, 1) * rows["stiffness"])
     return rows, (np.concatenate([members for members, _, _ in listed]), row, values)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from distsim.arrays import Floats
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel
 from distsim.search.whole.figures import slopes
 from distsim.search.whole.steps import closure, crossing, shift
 from distsim.search.whole.walker import Records, Walker, record
@@ -15,6 +15,7 @@ from distsim.search.whole.walker import Records, Walker, record
 LISTED = 40  # of the items out, and of those in
 FLIPS = 63  # a move is one bit for each
 MEMBERS = 4 * FLIPS  # the items in all the flips' closures; a larger closure is left to the shakes
+BANDS = 128
 IN_TRIPLES, IN_QUADRUPLES = 26, 14  # only the first flips take part in the larger moves
 
 
@@ -24,6 +25,8 @@ class Moves(NamedTuple):
     members: Records
     pairs: Floats  # [0] the mean and [1] the variance that two flips add beyond their own; NaN if they overlap
     moves: Records  # where each move leads
+    hopefuls: Records  # the moves that a step is choosing among
+    ceilings: Floats  # for `harvest`: the most risk that the keeper wants, by bands of the mean
 
 
 def new_moves() -> Moves:
@@ -33,11 +36,13 @@ def new_moves() -> Moves:
         np.zeros(FLIPS, record("mean variance load", "start end")),
         np.zeros(MEMBERS, record("amount", "item flip")),
         np.zeros((2, FLIPS, FLIPS)),
-        np.zeros(most, record("mean variance violation loss", "bits checked")),
+        np.zeros(most, record("mean variance", "bits")),
+        np.zeros(most, record("violation loss", "bits checked")),
+        np.zeros(BANDS + 1),
     )
 
 
-@kernel
+@inner_kernel
 def priced_slopes(aims: Records, mean: float, variance: float) -> tuple[float, float]:
     """What a unit of mean and a unit of variance are worth here, with the limits at their prices."""
     by_mean, by_variance = 0.0, 0.0
@@ -48,7 +53,7 @@ def priced_slopes(aims: Records, mean: float, variance: float) -> tuple[float, f
     return by_mean, by_variance
 
 
-@kernel
+@inner_kernel
 def shortlist(walker: Walker, listed: Records) -> None:
     """List the unlocked items whose flip is worth most, net of the prices."""
     items, now = walker.items, walker.now[0]
@@ -73,10 +78,10 @@ def shortlist(walker: Walker, listed: Records) -> None:
             ranking[at].score, ranking[at].item = score, item
 
 
-@kernel
+@inner_kernel
 def neighbours(walker: Walker, moves: Moves, is_deep: bool) -> int:
     """Fill `moves.moves`, leaving out those that overfill the tightest row. Only a deep list goes beyond pairs."""
-    now, tightest, least = walker.now[0], 0, math.inf
+    now, tightest, least = walker.now[0], np.int64(0), math.inf
     now.scans += 1
     for at in range(now.wide_rows):
         row = walker.rows[at]
@@ -90,7 +95,7 @@ def neighbours(walker: Walker, moves: Moves, is_deep: bool) -> int:
     return _combine(moves.flips, moves.pairs, moves.moves, count, is_deep, now.mean, now.variance, room)
 
 
-@kernel
+@inner_kernel
 def _choose_flips(walker: Walker, moves: Moves, tightest: int) -> int:
     items, links, count, used = walker.items, walker.links, 0, 0
     for place in range(2 * LISTED):
@@ -114,7 +119,7 @@ def _choose_flips(walker: Walker, moves: Moves, tightest: int) -> int:
     return count
 
 
-@kernel
+@inner_kernel
 def _relate_flips(walker: Walker, moves: Moves, count: int) -> None:
     items, links, members, pairs = walker.items, walker.links, moves.members, moves.pairs
     for first in range(count):
@@ -142,11 +147,11 @@ def _relate_flips(walker: Walker, moves: Moves, count: int) -> None:
         moves.flips[at].variance += pairs[1, at, at]
 
 
-@kernel
+@inner_kernel
 def _combine(
     flips: Records, pairs: Floats, moves: Records, count: int, is_deep: bool, mean: float, variance: float, room: float
 ) -> int:
-    means, variances, made = pairs[0], pairs[1], 0
+    means, variances, made = pairs[0], pairs[1], np.int64(0)
     triples, quadruples = min(count, IN_TRIPLES * is_deep), min(count, IN_QUADRUPLES * is_deep)
     for a in range(count):
         mean1, variance1, room1 = mean + flips[a].mean, variance + flips[a].variance, room - flips[a].load
@@ -166,14 +171,14 @@ def _combine(
     return made
 
 
-@kernel
+@inner_kernel
 def _note(moves: Records, made: int, bits: int, mean: float, variance: float, room: float) -> int:
     """Always written and only sometimes counted, as a branch here could not be predicted."""
     moves[made].bits, moves[made].mean, moves[made].variance = bits, mean, variance
     return made + ((room >= 0) & (mean == mean))
 
 
-@kernel
+@inner_kernel
 def excess_after(walker: Walker, moves: Moves, bits: int) -> float:
     """The excess over all rows if a move were made."""
     links, excess, broken = walker.links, walker.now[0].excess, walker.now[0].broken
@@ -195,7 +200,7 @@ def excess_after(walker: Walker, moves: Moves, bits: int) -> float:
     return max(excess, 1e-12) if broken else 0.0
 
 
-@kernel
+@inner_kernel
 def make(walker: Walker, moves: Moves, bits: int, direction: float) -> None:
     """Make a move with direction 1, or take it back with -1."""
     while bits:

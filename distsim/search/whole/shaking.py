@@ -3,15 +3,16 @@
 import math
 
 from distsim.arrays import Bools, Floats, Ints, Words
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel, kernel
 from distsim.search.chance import below, biased, uniform
 from distsim.search.whole.descent import descend, is_better, repair
 from distsim.search.whole.keeper import Keeper
 from distsim.search.whole.neighbourhood import LISTED, Moves, shortlist
-from distsim.search.whole.steps import copy_out, flip, shift, unlock
+from distsim.search.whole.steps import adopt, copy_out, flip, unlock
 from distsim.search.whole.walker import Records, Walker
 
 BLIND = 0.2  # the share of a shake's flips that ignore the ranking
+TOLL_SPREAD = 0.5  # the prices of limits are only roughly right, so each crossing draws its own
 
 
 @kernel
@@ -27,35 +28,36 @@ def search(
     bias: Floats,
     temperature: float,
 ) -> None:
-    """Search from the walker's portfolio, and leave the last one accepted in `base`.
+    """Search from the portfolio `base`, and leave the last one accepted there.
 
     A shake grows through `sizes` while nothing improves. `temperature` is in units of the loss.
     """
     now, stage = walker.now[0], 0
-    violation, loss, key = math.inf, math.inf, 0
+    violation, loss = math.inf, math.inf
     for iteration in range(iterations + 1):
+        adopt(walker, base)
         if iteration:
             _shake(walker, moves.listed, state, sizes[stage % len(sizes)], bias)
-        repair(walker)
         # The shaken items stay locked for a first descent, which would otherwise just undo the shake.
+        # Every other time it may cross the limits, since along their edge few moves are feasible.
+        now.toll = iteration % 2 * math.exp(TOLL_SPREAD * (2.0 * uniform(state) - 1.0))
         for go_deep in (False, True):
-            if go_deep:
-                unlock(walker.items)
             if iteration or go_deep:
+                repair(walker)
                 descend(walker, moves, keeper, steps, go_deep)
+            now.toll = 0.0
+            unlock(walker.items)
         stage = 0 if is_better(now.violation, now.loss, violation, loss) else stage + 1
         leeway = -temperature * math.log(1.0 - uniform(state))
         if not iteration or is_better(now.violation, now.loss - leeway, violation, loss):
-            violation, loss, key = now.violation, now.loss, now.key
+            violation, loss = now.violation, now.loss
             copy_out(walker.items, base)
-        elif now.key != key:
-            _return_to(walker, base)
 
 
-@kernel
+@inner_kernel
 def _shake(walker: Walker, listed: Records, state: Words, size: int, bias: Floats) -> None:
     """Add and drop in turn, by a geometric choice from the ranking (Juan et al.'s biased randomisation)."""
-    items, beta, side = walker.items, bias[0] + (bias[1] - bias[0]) * uniform(state), below(state, 2)
+    items, beta, side = walker.items, bias[0] + (bias[1] - bias[0]) * uniform(state), int(uniform(state) < 0.5)
     shortlist(walker, listed)
     for turn in range(size):
         item = listed[(side + turn) % 2, biased(state, LISTED, beta)].item
@@ -63,11 +65,3 @@ def _shake(walker: Walker, listed: Records, state: Words, size: int, bias: Float
             item = below(state, len(items))
         if items[item].free and not items[item].locked:
             flip(walker, item)
-
-
-@kernel
-def _return_to(walker: Walker, genome: Bools) -> None:
-    for item in range(len(genome)):
-        amount = genome[item] - walker.items[item].share
-        if amount != 0:
-            shift(walker, item, amount)

@@ -1,11 +1,13 @@
 """Changing what a walker holds. Items move with those that they are tied to, so `requires` always holds."""
 
 from distsim.arrays import Bools, Floats, Ints
-from distsim.compiled import kernel
+from distsim.compiled import inner_kernel
 from distsim.search.whole.walker import Records, Walker
 
+STALE = 10_000  # shifts after which the running totals start afresh, before rounding errors can matter
 
-@kernel
+
+@inner_kernel
 def crossing(items: Records, links: Records, exposure: Floats, item: int) -> float:
     """The slope of the variance in an item's share."""
     total = 0.0
@@ -14,12 +16,13 @@ def crossing(items: Records, links: Records, exposure: Floats, item: int) -> flo
     return 2.0 * total + items[item].own
 
 
-@kernel
+@inner_kernel
 def shift(walker: Walker, item: int, amount: float) -> None:
     """Add to an item's share. The scenario totals catch up when they are next read."""
     items, links, exposure, now, entry = walker.items, walker.links, walker.exposure, walker.now[0], walker.items[item]
     entry.share += amount
     now.key ^= entry.key
+    now.shifts += 1
     now.mean += amount * entry.gain
     now.variance += amount * (crossing(items, links, exposure, item) + amount * entry.common)
     loadings = walker.loadings[item]
@@ -37,7 +40,7 @@ def shift(walker: Walker, item: int, amount: float) -> None:
         items[links[at].to].gain += amount * links[at].value
 
 
-@kernel
+@inner_kernel
 def closure(items: Records, links: Records, queue: Ints, item: int) -> int:
     """List what must flip with an item: the missing ones that it needs, or the held ones that need it."""
     share = items[item].share
@@ -57,7 +60,7 @@ def closure(items: Records, links: Records, queue: Ints, item: int) -> int:
     return count
 
 
-@kernel
+@inner_kernel
 def flip(walker: Walker, item: int) -> None:
     """Add or drop an item with its closure, and lock them against being picked again."""
     amount = 1.0 - 2.0 * walker.items[item].share
@@ -66,17 +69,30 @@ def flip(walker: Walker, item: int) -> None:
         walker.items[walker.queue[at]].locked = 1
 
 
-@kernel
+@inner_kernel
 def unlock(items: Records) -> None:
     for item in range(len(items)):
         items[item].locked = 0
 
 
-@kernel
+@inner_kernel
 def adopt(walker: Walker, genome: Bools) -> None:
-    """Hold the forced items, the genome's free ones, and what those need; the running totals start afresh."""
-    items, now = walker.items, walker.now[0]
-    now.mean, now.variance, now.excess, now.broken, now.key = 0.0, 0.0, 0.0, 0, 0
+    """Hold the forced items, the genome's free ones, and what those need."""
+    items = walker.items
+    if walker.now[0].shifts >= STALE:
+        _clear(walker)
+    for share in range(1, -1, -1):
+        for item in range(len(items)):
+            entry = items[item]
+            if entry.share == share and (entry.forced or entry.free) and share != (entry.forced or genome[item]):
+                flip(walker, item)
+    unlock(items)
+
+
+@inner_kernel
+def _clear(walker: Walker) -> None:
+    now = walker.now[0]
+    now.mean, now.variance, now.excess, now.broken, now.key, now.shifts = 0.0, 0.0, 0.0, 0, 0, 0
     for factor in range(len(walker.exposure)):
         walker.exposure[factor] = 0.0
     for at in range(len(walker.rows)):
@@ -84,15 +100,12 @@ def adopt(walker: Walker, genome: Bools) -> None:
         row.load = 0.0
         now.broken += int(row.bound < 0)
         now.excess += row.weight * max(-row.bound, 0.0)
-    for item in range(len(items)):
-        items[item].share, items[item].gain = 0.0, items[item].mean
-    for item in range(len(items)):
-        if not items[item].share and (items[item].forced or (genome[item] and items[item].free)):
-            flip(walker, item)
-    unlock(items)
+    for item in range(len(walker.items)):
+        entry = walker.items[item]
+        entry.share, entry.gain = 0.0, entry.mean
 
 
-@kernel
+@inner_kernel
 def copy_out(items: Records, genome: Bools) -> None:
     for item in range(len(items)):
         genome[item] = items[item].share > 0.5

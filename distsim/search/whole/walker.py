@@ -27,18 +27,27 @@ ITEM = record(
     "key forced movable free locked mark factors rows synergies needs needed_by end",
 )
 LINK = record("value", "to")
-# weight: 1 / a typical coefficient, so that excesses can be added.  change: scratch, zero between calls.
-ROW = record("load bound weight members price change")
+# weight: of an excess in the violation.  stiffness: of its penalty in the relaxation.  change: scratch, left at zero.
+ROW = record("load bound weight stiffness price change")
 # The stand-in for a figure is of_mean × mean - of_sd × sd - of_variance × variance + offset.
+# error: of the stand-in, when last assessed.
 # scale: by how much one item typically moves it.  position: of a quantile among the sorted scenarios.
-AIM = record("of_mean of_sd of_variance offset parameter gain bound weight price scale", "kind position is_score")
+AIM = record(
+    "of_mean of_sd of_variance offset error parameter gain bound weight price scale stiffness", "kind position is_score"
+)
 # excess: over the rows.  breach: that, plus shortfalls on the limits other than the mean's.  violation: all.
 # risk: minus the objective's gain.  loss: minus the weighted gains.
 # negligible: a variance that is only rounding.  softness: a small one, added to keep slopes finite.
+# scans: neighbourhoods listed.  shifts: changes since the totals were last started afresh.
+# toll: above zero, limits are not enforced but paid for, at this multiple of their prices.
 # wide_rows: how many rows most items are in.  first_tie: the first row of `requires`.
 NOW = record(
-    "mean variance negligible softness excess breach violation risk loss", "broken key wide_rows first_tie scans"
+    "mean variance negligible softness excess breach violation risk loss toll",
+    "broken key wide_rows first_tie scans shifts",
 )
+
+# A rule broken by one typical item counts as a limit missed by this many, so that rules are met first.
+RULES_FIRST = 10.0
 
 OBJECTIVE, MEAN = 0, 1  # the first two aims; the rest are limits
 MOMENTS, QUANTILE, CVAR, ODDS, EQUIVALENT = range(5)  # how an aim is measured: all but the first on scenarios
