@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from distsim.errors import listing
 from distsim.report.numbers import aligned, percent
 
 # A Plotly figure as plain data, so that a report needs no import of Plotly.
@@ -100,7 +99,9 @@ def printable(text: str) -> str:
 
 def some_of(names: Sequence[str], most: int) -> str:
     """Names in a sentence. One more than fits is shorter than "and 1 more"."""
-    return listing(names, most + (len(names) == most + 1))
+    if len(names) <= most + 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:most])} and {len(names) - most:,} more"
 
 
 def spread_over(total: int, most: int) -> list[int]:
@@ -115,7 +116,8 @@ def _column(name: str, values: list[Any]) -> Column:
     known = [value for value in values if value is not None]
     if not known or not all(isinstance(value, int | float) and not isinstance(value, bool) for value in known):
         return Column(title, [_text(value) for value in values], is_numeric=False)
-    if {"share", "probability", "rate", "weight"} & set(title.split()) and all(abs(value) <= 10 for value in known):
+    is_share = {"share", "probability", "rate", "weight"} & set(title.split()) and not name.startswith("uses_")
+    if is_share and all(abs(value) <= 10 for value in known):
         return Column(title, [percent(value, 2 if "rate" in name else 1) for value in values])
     return Column(title, aligned(values))
 

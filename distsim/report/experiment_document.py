@@ -43,7 +43,7 @@ def experiment_document(record: ExperimentRecord, room: Room) -> Document:
         text = f"With the same inputs and versions ({versions}), every figure but the times repeats."
         chapters.append(Chapter("repeat", "How to repeat this experiment", [text], command=command))
     counts = (counted(len({cell[key] for cell in record.cells}), key) for key in ("problem", "setting", "seed"))
-    subtitle = f"{record.question}: {', '.join(counts)}, {record.status}, {record.seconds.get('total', 0.0):,.1f} s"
+    subtitle = f"{record.question}: {', '.join(counts)}, {record.status}, {record.seconds.get('total', 0.0):,.1f}s"
     return Document("Experiment", subtitle, _findings(record, rows, room), chapters, warnings=record.warnings)
 
 

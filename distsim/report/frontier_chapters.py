@@ -13,29 +13,15 @@ def frontier(run: Reading, room: Room) -> Chapter:
     places = spread_over(len(run.portfolios), room.rows)
     if (bend := knee(run)) is not None and bend not in places:
         places[min(range(1, len(places) - 1), key=lambda at: abs(places[at] - bend))] = bend
-    shown = [run.portfolios[at] for at in places]
-    columns = [Column("#", [str(at + 1) for at in places])]
-    if run.record.settings.get("levels"):
-        columns.append(Column("level", told_apart([each.level for each in shown])))
-    names = run.key_figures[: 5 if room.is_page else 4]
-    if figure(run.first, "naive_mean") is not None:
-        view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
-        names = list(dict.fromkeys([*names[:2], "quantile", f"{view}_mean", f"{view}_quantile"]))
-    columns += [Column(run.label(name), run.cells(name, shown)) for name in names]
-    if not run.is_coverage:
-        columns.append(Column("held", [f"{len(each.holdings):,}" for each in shown]))
-    budgets = list(run.first.spent)[: 3 if room.is_page else 1]
-    columns += [Column(f"{name} used", aligned([each.spent[name] for each in shown])) for name in budgets]
-    if room.is_page or (run.is_whole and (run.is_coverage or max(len(each.holdings) for each in shown) <= room.names)):
-        most = 3 * room.names if run.is_coverage else room.names if run.is_whole else 3
-        columns.append(Column("holdings", [holdings_in_words(run, each, most) for each in shown], is_numeric=False))
-    caption = f"{len(shown):,} of the {len(run.portfolios):,} portfolios, evenly spaced; the saved result has all."
-    grids = [Grid(columns, caption if len(shown) < len(run.portfolios) else "", is_ordered_sample=True)]
-    chapter = Chapter("frontier", "The frontier", grids=[*_ties(run, room), *grids])
+    grid = Grid(_columns(run, places, room), is_ordered_sample=True)
+    if len(places) < len(run.portfolios):
+        grid.caption = (
+            f"{len(places):,} of the {len(run.portfolios):,} portfolios, evenly spaced; the saved result has all."
+        )
     if room.is_page and bend is not None and len(run.portfolios[bend].holdings) > room.names:
         held = holdings_in_words(run, run.portfolios[bend], room.rows)
-        grids[0].caption = f"{grids[0].caption} #{bend + 1}, at the bend, holds {held}.".strip()
-    return chapter
+        grid.caption = f"{grid.caption} #{bend + 1}, at the bend, holds {held}.".strip()
+    return Chapter("frontier", "The frontier", grids=[*_ties(run, room), grid])
 
 
 def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
@@ -54,6 +40,27 @@ def core_items(run: Reading, section: Section, room: Room) -> Chapter:
     if room.is_page and (unused := [row["id"] for row in section.rows if row["class"] == "exterior"]):
         paragraphs.append(f"Exterior: {some_of(unused, 40)}.")
     return Chapter(section.name, section.title, paragraphs, [grid] if held else [])
+
+
+def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
+    shown = [run.portfolios[at] for at in places]
+    columns = [Column("#", [str(at + 1) for at in places])]
+    if run.record.settings.get("levels"):
+        columns.append(Column("level", told_apart([each.level for each in shown])))
+    names = run.key_figures[: 5 if room.is_page else 4]
+    if figure(run.first, "naive_mean") is not None:
+        view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
+        names = list(dict.fromkeys([*names[:2], "quantile", f"{view}_mean", f"{view}_quantile"]))
+    columns += [Column(run.label(name), run.cells(name, shown)) for name in names]
+    if not run.is_coverage:
+        columns.append(Column("held", [f"{len(each.holdings):,}" for each in shown]))
+    budgets = list(run.first.spent)[: 3 if room.is_page else 1]
+    columns += [Column(f"{name} used", aligned([each.spent[name] for each in shown])) for name in budgets]
+    are_short = run.is_whole and max(len(each.holdings) for each in shown) <= room.names
+    if room.is_page or run.is_coverage or are_short:
+        most = 3 * room.names if run.is_coverage else room.names if run.is_whole else 3
+        columns.append(Column("holdings", [holdings_in_words(run, each, most) for each in shown], is_numeric=False))
+    return columns
 
 
 def _ties(run: Reading, room: Room) -> list[Grid]:

@@ -58,11 +58,12 @@ class Reading:
             if name.startswith(f"{prefix}_"):
                 return f"{prefix} {self.label(name.removeprefix(f'{prefix}_'))}"
         statistic = self.goal.get("variance_statistic")
+        which = f"{short_percent(statistic)}-quantile" if isinstance(statistic, float) else statistic
         labels = {
             "quantile": f"{self.tail} quantile",
             "cvar": f"{self.tail} CVaR",
-            "probability": f"P(>= {number(self.goal.get('target', 0.0))})",
-            "variance_quantile": f"{short_percent(statistic) if isinstance(statistic, float) else statistic} variance",
+            "probability": f"P(>={number(self.goal.get('target', 0.0))})",
+            "variance_quantile": f"{which} variance",
         }
         return labels.get(name, name.replace("_", " "))
 
@@ -71,7 +72,7 @@ class Reading:
         phrases = {
             "mean": f"expected {self.worth}",
             "sd": "standard deviation",
-            "probability": f"chance of a {self.worth} of at least {number(self.goal.get('target', 0.0))}",
+            "probability": f"chance of reaching {number(self.goal.get('target', 0.0))}",
         }
         return phrases.get(name, self.label(name))
 
@@ -82,7 +83,7 @@ class Reading:
             "variance": "The square of the standard deviation",
             "quantile": f"The worst {self.tail} of outcomes lie at or below this",
             "cvar": f"The average of the worst {self.tail} of outcomes",
-            "probability": f"The {self.phrase('probability')}",
+            "probability": f"The {self.phrase('probability')} or more",
             "certainty_equivalent": "The sure amount that would be as good",
             "utility": "Expected exponential utility",
             "lower_quartile": "A quarter of outcomes lie below this",

@@ -1,6 +1,7 @@
 """The opening of a report: the answer in plain words."""
 
 from collections import Counter
+from itertools import pairwise
 
 from distsim.problem.goal import sign
 from distsim.records import ScoredPortfolio
@@ -18,7 +19,7 @@ def recommendation(run: Reading, room: Room) -> list[str]:
         paragraphs = [_verdict(run), _outlook(run), _bias(run)]
     elif run.is_frontier:
         paragraphs = _cover_choices(run) if run.is_coverage else _trade_off(run, room)
-        paragraphs += [_core(run, room), _standing(run)]
+        paragraphs += [_core(run, room), _frontier_caveats(run), _standing(run)]
     else:
         paragraphs = [_choice(run, room), f"{_reason(run)} {_standing(run)}", _outlook(run), _bias(run)]
     return [paragraph for paragraph in paragraphs if paragraph]
@@ -48,13 +49,13 @@ def _reason(run: Reading) -> str:
         return f"This is the smallest set {reach} that covers every requirement. Its {REDUNDANCY} is {extra}."
     objective = run.record.objective
     limits = " and ".join(
-        f"the {run.phrase(name)} at {'least' if sign(name) > 0 else 'most'} {spoken(name, bound)}"
+        f"the {run.phrase(name)} at {spoken(name, bound)} or {'more' if sign(name) > 0 else 'less'}"
         for name, bound in run.limits.items()
     )
     return (
         f"This has the {'highest' if sign(objective) > 0 else 'lowest'} {run.phrase(objective)} "
         f"({spoken(objective, figure(run.first, objective))}) {reach} "
-        f"within the rules{f', with {limits}' if limits else ''}."
+        f"within the rules{f', keeping {limits}' if limits else ''}."
     )
 
 
@@ -99,11 +100,13 @@ def _verdict(run: Reading) -> str:
 
 
 def _trade_off(run: Reading, room: Room) -> list[str]:
-    if len(run.portfolios) == 1:
+    # Several levels can have the same answer.
+    count = 1 + sum(one.holdings != other.holdings for one, other in pairwise(run.portfolios))
+    if count == 1:
         held = holdings_in_words(run, run.first, room.names)
         return [f"The frontier is a single portfolio, with {_position(run, run.first)}. It holds {held}."]
     paragraphs = [
-        f"Choose among {len(run.portfolios):,} portfolios by how much risk you will bear.",
+        f"Choose among {count:,} portfolios by how much risk you will bear.",
         f"The safest has {_position(run, run.first)}. The boldest has {_position(run, run.portfolios[-1])}.",
     ]
     if (at := knee(run)) is not None:
@@ -118,7 +121,8 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
 def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
     risk = run.record.objective
     amount = spoken(risk, figure(portfolio, risk))
-    return f"an {run.phrase('mean')} of {number(portfolio.mean)} and a {run.phrase(risk)} of {amount}"
+    danger = f"{amount} {run.phrase(risk)}" if risk == "probability" else f"{run.phrase(risk)} of {amount}"
+    return f"an {run.phrase('mean')} of {number(portfolio.mean)} and a {danger}"
 
 
 def _cover_choices(run: Reading) -> list[str]:
@@ -143,6 +147,15 @@ def _core(run: Reading, room: Room) -> str:
         f"Every one of them holds {some_of(core, 2 * room.names)}." if core else f"No {run.noun} is in all of them."
     )
     return f"{always} {counted(unused, run.noun)} {'is' if unused == 1 else 'are'} in none." if unused else always
+
+
+def _frontier_caveats(run: Reading) -> str:
+    caveats = []
+    if missed := len(run.record.infeasible_levels):
+        caveats.append(f"No portfolio was found for {missed:,} of the levels.")
+    if figure(run.first, "calibrated_mean") is not None:
+        caveats.append("These figures take the estimates at face value; the table has the calibrated ones too.")
+    return " ".join(caveats)
 
 
 def _standing(run: Reading) -> str:

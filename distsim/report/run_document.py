@@ -65,7 +65,7 @@ def _subtitle(run: Reading) -> str:
         f"{run.kind} model of {counted(len(record.items), run.noun)}",
         f"{record.status} ({record.method})" if record.method else record.status,
         f"seed {record.seed}",
-        f"{record.seconds.get('total', 0.0):,.1f} s",
+        f"{record.seconds.get('total', 0.0):,.1f}s",
     ]
     return ", ".join(part for part in parts if part)
 

@@ -62,6 +62,7 @@ def test_a_frontier_lists_the_levels_that_cannot_be_reached(distsim, tmp_path):
     ended = distsim("frontier pharma --levels levels.csv --workers 0 --out out")
     result = ds.load_result("out")
     assert ([each.level for each in result.portfolios], result.infeasible_levels[0]["level"]) == ([100, 200], 900)
+    assert "No portfolio was found for 1 of the levels." in ended.out
     assert "Levels with no portfolio" in ended.out
 
 

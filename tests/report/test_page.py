@@ -78,6 +78,8 @@ def test_ids_stay_text_in_the_page_the_plots_and_the_hover(browser, open_cleanly
     for place in places:
         text = browser.evaluate(f"document.querySelector('{place}').textContent")
         assert [item for item in AWKWARD_IDS if item.split()[0] not in text] == [], place
+    browser.evaluate(f"{plot}.emit('plotly_click', {{points: {plot}._hoverdata}})")
+    assert AWKWARD_IDS[0] in browser.evaluate("document.querySelector('#frontier .picked').textContent")
     assert browser.evaluate("document.querySelectorAll('main script, main b').length") == 0
 
 

@@ -36,7 +36,7 @@ def test_every_model_prints_within_80_columns(kind, command):
 
 def test_the_recommendation_of_the_published_case(instances):
     text = words(ds.solve(instances / "pharma", workers=0))
-    assert "Choose 3 of the 12 projects" in text
+    assert "Choose 3 of the 12 projects: Depression [3], HIV/AIDS [6], High cholesterol [7]." in text
     assert "highest expected value (199.5) possible" in text
     assert "it adds 9, 10, 11 and drops 3, 6, 7" in text
     assert "mean 234.0 199.5 -34.5" in text

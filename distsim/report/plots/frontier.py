@@ -8,7 +8,7 @@ from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import counted
 from distsim.report.plots.style import BLUE, ORANGE, axis, hover, plot
-from distsim.report.reading import Reading, figure, knee, spoken
+from distsim.report.reading import Reading, figure, is_exact, knee, spoken
 from distsim.report.recommendation import holdings_in_words
 
 MOST_POINTS = 3_000
@@ -23,6 +23,8 @@ def frontier(run: Reading) -> Plot | None:
         return _covers(run)
     trace = curve(run, run.portfolios, "frontier", BLUE)
     caption = "Each point is an efficient portfolio. Point at one for its holdings, or click it to list them below."
+    if not is_exact(run.first, run.record.objective):
+        caption += " Risk was simulated afresh after the choice, so near neighbours may seem out of order."
     if len(trace["x"]) < len(run.portfolios):
         caption += f" {len(trace['x']):,} of the {len(run.portfolios):,} are drawn."
     drawing = risk_and_mean(run, [trace], caption)
