@@ -12,9 +12,9 @@ from actors.parcels import reply, unpack
 from distsim.run.executor import OutOfTime
 
 MOST_LOSSES = 3  # of lanes, to one piece of work
-BATCH_SECONDS_A_LANE = 0.002  # short pieces go in batches, so that calls take a small share of the dispatcher's time
+BATCH_SECONDS_A_LANE = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time
 SHORTEST_BATCH_SECONDS = 0.04
-WAVES = 3  # a batch is at most a lane's share of what is left, over this
+WAVES = 2  # a batch is at most a lane's share of what is left, over this
 
 # Starts a batch on a lane. The call answers with (packed answers, seconds taken).
 Submit = Callable[[Any, list[Any]], Any]
@@ -22,6 +22,14 @@ Submit = Callable[[Any, list[Any]], Any]
 
 class LanesLost(Exception):
     """The processes that were to do the work have died."""
+
+
+def batch_size(pace: float | None, waiting: int, lanes: int) -> int:
+    """Batches shrink as the work runs out, so that the lanes finish together."""
+    if not pace:
+        return 1
+    seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_A_LANE * lanes)
+    return max(min(int(seconds / pace), -(-waiting // (WAVES * lanes))), 1)
 
 
 class Dispatcher:
@@ -54,15 +62,10 @@ class Dispatcher:
                 # The last pieces go only to idle lanes, so that none waits behind a long one.
                 if len(self._waiting) <= depth * len(self.load):
                     return
-                batch = [self._waiting.popleft() for _ in range(self._batch_size())]
+                size = batch_size(self.pace, len(self._waiting), len(self.load))
+                batch = [self._waiting.popleft() for _ in range(size)]
                 self.running[self.submit(lane, [pieces[at] for at in batch])] = lane, batch
                 self.load[lane] += 1
-
-    def _batch_size(self) -> int:
-        if not self.pace:
-            return 1
-        seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_A_LANE * len(self.load))
-        return max(min(int(seconds / self.pace), len(self._waiting) // (WAVES * len(self.load))), 1)
 
     def _finished(self, deadline: float | None) -> list[Any]:
         calls = list(self.running)

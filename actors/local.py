@@ -18,7 +18,7 @@ from unittest.mock import patch
 
 import psutil
 
-from distsim.errors import DistsimError
+from distsim.run.runtime import NoWorkersError
 from distsim.run.threads import environment
 
 LOOPBACK_ONLY = {
@@ -68,7 +68,7 @@ def loopback_only() -> Iterator[str]:
             from ray._private.node import Node
 
             if not hasattr(Node, "start_api_server"):
-                raise DistsimError("this version of Ray cannot be kept off the network; install ray 2.61")
+                raise NoWorkersError("this version of Ray cannot be kept off the network; install ray 2.61")
             _reread_environment()
             with patch.object(Node, "start_api_server", lambda *_, **__: None):
                 yield folder

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ClassVar
 from actors.local import QUIET, local_ray
 from distsim.errors import DistsimError, InputError
 from distsim.run.progress import Listener, Progress
+from distsim.run.runtime import NoWorkersError
 from distsim.run.threads import cores, environment
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Session:
         if address == "auto":
             address = os.environ.get("RAY_ADDRESS") or address
         self.address = None if address == "local" else address
+        self.turn = threading.RLock()  # the actors serve one call at a time
         self._workers = workers
         self._crew: Future[Crew] = Future()
         self._closing = threading.Event()
@@ -91,7 +93,7 @@ class Session:
             self._crew.set_exception(error)
         except BaseException as error:
             if not self._crew.done():
-                failure = DistsimError(f"Ray could not be started or joined: {error}; workers = 0 runs without it")
+                failure = NoWorkersError(f"Ray could not be started or joined: {error}; workers = 0 runs without it")
                 failure.__cause__ = error
                 self._crew.set_exception(failure)
 

@@ -214,6 +214,7 @@ class _OnRay:
         return self.session.is_up
 
     def runtime(self) -> "RayRuntime":
+        self._cleanup.enter_context(self.session.turn)
         runtime = self.session.runtime(self.count, self.tell)
         self._cleanup.callback(runtime.close)
         return runtime

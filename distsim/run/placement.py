@@ -12,7 +12,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.run.coordinator import Coordinator, RunState
 from distsim.run.executor import InProcess
-from distsim.run.runtime import Coordinating, LocalRuntime, Runtime, UnsendableError
+from distsim.run.runtime import Coordinating, LocalRuntime, NoWorkersError, Runtime
 from distsim.search.strategy import Job, Outcome
 
 START_SECONDS = 5.0  # roughly what starting Ray and loading a job cost
@@ -41,7 +41,7 @@ class WorthMoving(Exception):
 class Placement:
     """A `Runtime`. With `cores`, it begins in process; without, it only compiles here while the workers start.
 
-    If they are optional, a problem that cannot be sent to them is run in process.
+    If they are optional, the run stays in process when they fail to start or cannot be sent the problem.
     """
 
     def __init__(self, workers: Workers, cores: int | None, is_optional: bool) -> None:
@@ -90,7 +90,7 @@ class Placement:
         if self.obstacle is None:
             try:
                 return there()
-            except UnsendableError as error:
+            except NoWorkersError as error:
                 if not self.is_optional:
                     raise
                 self.obstacle, self.is_starting = str(error), False

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
-from distsim.errors import InputError
+from distsim.errors import DistsimError, InputError
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.run.coordinator import Coordinator, RunState
@@ -11,7 +11,11 @@ from distsim.run.executor import InProcess
 from distsim.search.strategy import Job, Outcome
 
 
-class UnsendableError(InputError):
+class NoWorkersError(DistsimError):
+    """Workers cannot be had. A run that did not ask for them carries on in process."""
+
+
+class UnsendableError(InputError, NoWorkersError):
     """Something in a problem, such as an open file that a user's function holds, cannot reach another process."""
 
 

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 import distsim as ds
+from tests.run.conftest import registry_left_as_it_was  # noqa: F401
 
 _open = ExitStack()
 _sessions = []

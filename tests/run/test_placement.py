@@ -11,7 +11,7 @@ from distsim.run.driver import drive
 from distsim.run.executor import InProcess
 from distsim.run.placement import Placement
 from distsim.run.progress import ignore
-from distsim.run.runtime import LocalRuntime
+from distsim.run.runtime import LocalRuntime, NoWorkersError
 from distsim.search.strategy import Job
 from tests.run.toy import ToyModel, ToySearch, answer, toy_problem
 
@@ -75,6 +75,14 @@ def test_a_long_search_goes_on_while_workers_start_and_then_moves(problem):
     workers = run(toy_problem(pause=0.1, **problem))
     assert workers.started_at < 2
     assert workers.calls == 1
+
+
+def test_an_automatic_run_outlives_workers_that_fail_to_start(monkeypatch):
+    def fail(self):
+        raise NoWorkersError("no room for Ray")
+
+    monkeypatch.setattr(Elsewhere, "runtime", fail)
+    assert run(toy_problem(pause=0.1, rounds=40)).started_at is not None
 
 
 def test_a_search_expected_to_be_long_starts_workers_at_once(monkeypatch):

@@ -14,7 +14,7 @@ from distsim.run.checkpoints import DamagedError, read_checkpoint, write_checkpo
 from distsim.run.coordinator import RunState
 from distsim.run.folder import claimed
 from distsim.search.strategy import Bundle
-from tests.actors.test_same_answer import RUNS
+from tests.run.cases import RUNS
 from tests.run.toy import after_round, answer, press_ctrl_c, toy_problem
 
 
