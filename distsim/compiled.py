@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from platformdirs import user_cache_path
 
@@ -17,6 +18,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 REORDERED = {"reassoc", "contract", "nsz", "arcp"}
 
 _stamps: dict[str, str] = {}
+
+
+def constant(value: int) -> int:
+    """A whole number for kernels to pass on. For a plain int, Numba would compile the callee once for each value."""
+    return cast(int, np.int64(value))
 
 
 def kernel(function: Function) -> Function:

@@ -130,9 +130,9 @@ def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dic
     if ids is None and hasattr(covariance, "iloc") and set(covariance.index) == set(covariance.columns):
         ids = list(covariance.columns)
     names = [str(name) for name in (range(1, count + 1) if ids is None else ids)]
-    for name, values in (("ids", names), *columns.items()):
-        if len(values) != count:
-            raise InputError(f"mean has {count} entries, but {name} has {len(values)}")
+    for name, length in (("ids", len(names)), ("sd", len(columns.get("sd", columns["mean"])))):
+        if length != count:
+            raise InputError(f"mean has {count} entries, but {name} has {length}")
     return {"id": names, **columns}
 
 

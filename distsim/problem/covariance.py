@@ -102,7 +102,7 @@ def refuse_too_dense(size: int) -> None:
 def square_root(matrix: Floats) -> Floats:
     """A matrix L with L Lᵀ equal to a covariance, which may be singular."""
     try:
-        return np.linalg.cholesky(matrix)
+        return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
     except np.linalg.LinAlgError:
         scale, correlation = standardise(matrix)
         values, vectors = np.linalg.eigh(correlation)

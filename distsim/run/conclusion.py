@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import repeat
 
 import numpy as np
 
@@ -16,22 +17,21 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
-from distsim.run.selection import select
+from distsim.run.selection import Selection, choose_best, select
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.judge import Judge
 from distsim.simulation.measures import exact_figures, reported_measures, simulated_measures
+from distsim.simulation.ranking import laps_to_report
 
 
 def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Judge) -> RunRecord:
     problem, began = job.problem, time.perf_counter()
     selection = select(job, outcome, judge)
+    scored, kept = _score_selection(job, selection, rivals, judge)
+    if not kept and selection.safer:
+        selection.finalists = choose_best(problem, selection.safer)
+        scored, kept = _score_selection(job, selection, rivals, judge)
     chosen = [finalist.portfolio for finalist in selection.finalists]
-    scored = score([*chosen, *rivals], judge, with_histograms=not job.is_frontier)
-    for entry, finalist, level in zip(scored, selection.finalists, selection.levels, strict=False):
-        entry.level, entry.tied_with_best = level, finalist.tied_with_best
-
-    # A simulated limit has to hold in the figures that are shown, too.
-    kept = [at for at in range(len(chosen)) if not broken_limits(problem, scored[at].figures)]
     if not kept:
         fault = "; ".join(broken_limits(problem, scored[0].figures))
         raise InfeasibleError(f"every finalist failed in deep simulation; in the best, {fault}", proved=False)
@@ -62,6 +62,18 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Jud
     return record
 
 
+def _score_selection(
+    job: Job, selection: Selection, rivals: Sequence[Portfolio], judge: Judge
+) -> tuple[list[ScoredPortfolio], list[int]]:
+    """The finalists and then the rivals, and which finalists meet the limits in these figures too."""
+    finalists = selection.finalists
+    laps = laps_to_report(job.problem, finalists if job.is_frontier else finalists[:1])
+    scored = score([*(finalist.portfolio for finalist in finalists), *rivals], judge, not job.is_frontier, laps)
+    for entry, finalist, level in zip(scored, finalists, selection.levels or repeat(None), strict=False):
+        entry.level, entry.tied_with_best = level, finalist.tied_with_best
+    return scored, [at for at in range(len(finalists)) if not broken_limits(job.problem, scored[at].figures)]
+
+
 def evaluate(portfolio: Portfolio, judge: Judge) -> RunRecord:
     problem, began = judge.problem, time.perf_counter()
     [scored] = score([portfolio], judge, with_histograms=True)
@@ -73,12 +85,14 @@ def evaluate(portfolio: Portfolio, judge: Judge) -> RunRecord:
     return record
 
 
-def score(portfolios: Sequence[Portfolio], judge: Judge, with_histograms: bool) -> list[ScoredPortfolio]:
+def score(portfolios: Sequence[Portfolio], judge: Judge, with_histograms: bool, laps: int = 1) -> list[ScoredPortfolio]:
     """Every figure of these portfolios, exact where the model allows."""
     problem, rules = judge.problem, judge.problem.constraints
     scored = [ScoredPortfolio(portfolio.holdings(problem.ids), {}) for portfolio in portfolios]
     if problem.model.valuation != "coverage":
-        for entry, portfolio, (simulated, histogram) in zip(scored, portfolios, judge.report(portfolios), strict=True):
+        for entry, portfolio, (simulated, histogram) in zip(
+            scored, portfolios, judge.report(portfolios, laps), strict=True
+        ):
             exact = exact_figures(problem, portfolio)
             entry.figures = {
                 name: exact.get(name, simulated[name]["estimate"]) for name in reported_measures(problem.goal)

@@ -20,8 +20,9 @@ from distsim.simulation.ranking import Finalist, mark_ties, meeting_limits, rank
 @dataclass
 class Selection:
     finalists: list[Finalist] = field(default_factory=list)
-    levels: list[float | None] = field(default_factory=list)  # one for each finalist
+    levels: list[float] = field(default_factory=list)  # one for each finalist, or none
     infeasible_levels: list[dict[str, Any]] = field(default_factory=list)
+    safer: list[Finalist] = field(default_factory=list)  # to fall back on if all finalists fail a limit
     warnings: list[str] = field(default_factory=list)
     rejected: int = 0  # candidates that broke a rule, which no search should hand over
 
@@ -43,8 +44,9 @@ def select(job: Job, outcome: Outcome, judge: Judge) -> Selection:
         if job.is_frontier:
             _choose_front(job, outcome, finalists, selection)
         else:
-            selection.finalists = _choose_best(problem, finalists)
-    selection.levels = selection.levels or [None] * len(selection.finalists)
+            selection.finalists = choose_best(problem, finalists)
+            room = max(finalist.clearance(problem.goal) for finalist in selection.finalists)
+            selection.safer = [finalist for finalist in finalists if finalist.clearance(problem.goal) > room]
     return selection
 
 
@@ -71,7 +73,7 @@ def _within_limits(job: Job, portfolios: list[Portfolio], judge: Judge, selectio
     return finalists
 
 
-def _choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
+def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
     """The best weighting of each set of items, best first."""
     by_items: dict[bytes, Finalist] = {}
     for finalist in sorted(finalists, key=lambda finalist: problem.goal.loss(finalist.figures)):

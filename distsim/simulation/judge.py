@@ -41,9 +41,11 @@ class Judge:
                 known |= {name: float(np.mean([part[name][0] for part in parts])) for name in parts[0]}
         return figures
 
-    def report(self, portfolios: Sequence[Portfolio]) -> list[tuple[dict[str, Any], dict[str, list[float]]]]:
+    def report(
+        self, portfolios: Sequence[Portfolio], laps: int = 1
+    ) -> list[tuple[dict[str, Any], dict[str, list[float]]]]:
         """Each portfolio's `simulated` entry and histogram, from a stream that took no part in choosing it."""
-        runs = self.problem.search.deep_runs
+        runs = laps * self.problem.search.deep_runs
         sizes = [stop - start for start, stop in self._ranges(runs)]
         return [
             (combine(self.problem.goal, [intervals for intervals, _ in parts], sizes), parts[0][1])

@@ -1,5 +1,6 @@
 """Deep simulation of the finalists: who meets the limits, who is best, and who is too close to call."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,11 +9,13 @@ import numpy as np
 from distsim.arrays import Floats
 from distsim.problem.goal import Goal, sign
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
 from distsim.simulation.judge import Judge
 from distsim.simulation.measures import exact_figures, simulated_measures
 from distsim.simulation.tasks import for_ranking
 
 SURE = 2.1  # standard errors: the 97.5% point of Student's t for twenty batches
+CLEAR = 3.0  # standard errors of a reported figure
 LAPS = 8  # without max_deep_runs, a close call gets up to this many times deep_runs
 USERS_LAPS = 2  # for a user's own simulator, which may be slow
 
@@ -22,6 +25,7 @@ class Finalist:
     portfolio: Portfolio
     figures: dict[str, float]  # exact, or the running estimate
     sections: dict[str, list[Floats]] = field(default_factory=dict)
+    laps: int = 0
     tied_with_best: bool | None = None
 
     def batches(self, measure: str) -> Floats:
@@ -50,18 +54,30 @@ def rank(judge: Judge, portfolios: Sequence[Portfolio], pick_one: bool) -> list[
     Further runs go to those whose limits are in doubt and, with `pick_one`, to the leader's close rivals.
     """
     problem = judge.problem
-    goal, search = problem.goal, problem.search
+    goal = problem.goal
     measures = ("mean", *goal.measures)
     finalists = [Finalist(portfolio, exact_figures(problem, portfolio, measures)) for portfolio in portfolios]
     if not simulated_measures(problem):
         return finalists
-    laps = LAPS if problem.model.pilot is None else USERS_LAPS
     undecided = finalists
-    for lap in range(max((search.max_deep_runs or laps * search.deep_runs) // search.deep_runs, 1)):
+    for lap in range(most_laps(problem)):
         if undecided:
             _simulate(judge, undecided, lap)
             undecided = _undecided(undecided, goal, pick_one)
     return finalists
+
+
+def most_laps(problem: Problem) -> int:
+    """How many times deep_runs a close call may get."""
+    if most := problem.search.max_deep_runs:
+        return max(most // problem.search.deep_runs, 1)
+    return LAPS if problem.model.pilot is None else USERS_LAPS
+
+
+def laps_to_report(problem: Problem, finalists: Sequence[Finalist]) -> int:
+    """Enough that the noise of the reported figures is unlikely to hide that these finalists meet their limits."""
+    needed = [finalist.laps * (CLEAR / max(finalist.clearance(problem.goal), 0.1)) ** 2 for finalist in finalists]
+    return min(max(math.ceil(max(needed)), 1), most_laps(problem))
 
 
 def meeting_limits(finalists: list[Finalist], goal: Goal) -> tuple[list[Finalist], bool]:
@@ -81,6 +97,7 @@ def _simulate(judge: Judge, finalists: list[Finalist], lap: int) -> None:
     portfolios = [finalist.portfolio for finalist in finalists]
     answers = judge.sections(portfolios, f"rank {lap}", for_ranking, judge.problem.search.deep_runs)
     for finalist, sections in zip(finalists, answers, strict=True):
+        finalist.laps += 1
         for measure in sections[0]:
             gathered = finalist.sections.setdefault(measure, [])
             gathered += [section[measure] for section in sections]

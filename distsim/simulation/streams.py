@@ -19,7 +19,7 @@ def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
 
 def kernel_state(seed: int, purpose: str, *keys: int) -> Words:
     """The state for the compiled generator of `distsim.search.chance`."""
-    return _sequence(seed, purpose, keys).generate_state(1, np.uint64)
+    return np.asarray(_sequence(seed, purpose, keys).generate_state(1, np.uint64), dtype=np.uint64)
 
 
 def blocks(model: Model, start: int, stop: int) -> Iterator[tuple[int, slice]]:

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Floats, Ints
-from distsim.compiled import inner_kernel, inner_vector_kernel
+from distsim.compiled import constant, inner_kernel, inner_vector_kernel
 from distsim.weights.universe import MEAN_ROW, SUM_ROW, Universe
 
 RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
 SATISFIED = 1e-12
 ROUNDING = 2e-10  # a constraint that the active ones already fix may be missed by this much
 DEPENDENT = 1e-22
+ZERO = constant(0)
 
 
 class Workspace(NamedTuple):
@@ -35,13 +36,20 @@ class Workspace(NamedTuple):
 
 
 def workspace(capacity: int, rows: int) -> Workspace:
-    def vector() -> Floats:
-        return np.zeros(capacity + 1)
-
-    square = (capacity + 1, capacity + 1)
+    size = capacity + 1
     return Workspace(
-        *(np.zeros(square), np.zeros(square), np.zeros((rows, capacity)), *(vector() for _ in range(5))),
-        *(np.zeros(capacity + 1, dtype=np.int64), np.zeros(capacity + rows), np.zeros(rows), np.zeros(3)),
+        basis=np.zeros((size, size)),
+        triangle=np.zeros((size, size)),
+        rows=np.zeros((rows, capacity)),
+        weights=np.zeros(size),
+        normal=np.zeros(size),
+        direction=np.zeros(size),
+        dual_direction=np.zeros(size),
+        duals=np.zeros(size),
+        active=np.zeros(size, dtype=np.int64),
+        sides=np.zeros(capacity + rows),
+        prices=np.zeros(rows),
+        moments=np.zeros(3),
     )
 
 
@@ -166,7 +174,7 @@ def _release(space: Workspace, count: int, active: int, leaving: int) -> None:
         length = math.sqrt(triangle[place, place] ** 2 + triangle[place, place + 1] ** 2)
         cosine, sine = triangle[place, place] / length, triangle[place, place + 1] / length
         _rotate(triangle[:, place], triangle[:, place + 1], cosine, sine, place, active - 1)
-        _rotate(space.basis[place], space.basis[place + 1], cosine, sine, np.int64(0), count)
+        _rotate(space.basis[place], space.basis[place + 1], cosine, sine, ZERO, count)
 
 
 @inner_kernel
@@ -218,7 +226,7 @@ def least_variance(universe: Universe, items: Ints, level: float, cutoff: float,
     for at in range(count):
         space.weights[at] = space.sides[at] = 0.0
 
-    active, variance = np.int64(0), -shift
+    active, variance = ZERO, -shift
     constraint, side, gap = count + SUM_ROW, 1.0, 1.0
     for _ in range(50 + 20 * count):
         active, rise = _enter(space, count, active, constraint, side, gap)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from distsim.arrays import Floats
+from distsim.weights.subset import WeightRules
 
 PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights
 CLEARANCE = 2e-8  # above the solver's tolerance, so that its answer meets the limits exactly
@@ -36,14 +37,14 @@ class Concave:
         return Concave(self.shape, self.linear - constant, self.matrix, self.tail_size)
 
 
-def maximise(objective: Concave, limits: Sequence[Concave], normals: Floats, bounds: Floats) -> Floats | None:
-    """Weights that sum to 1 and keep normals @ w ≤ bounds, to ECOS's tolerance; None if it fails."""
+def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) -> Floats | None:
+    """Weights that sum to 1 and keep the linear rules, to ECOS's tolerance; None if it fails."""
     import cvxpy
 
     functions = [function.normalised() for function in (objective.minus(objective.linear.mean()), *limits)]
     shapes = tuple((function.shape, len(function.matrix), function.tail_size) for function in functions)
-    program, weights, parameters = _program(len(objective.linear), len(bounds), shapes)
-    values = [normals, bounds]
+    program, weights, parameters = _program(len(objective.linear), len(rules.bounds), shapes)
+    values = [*rules]
     for function in functions:
         values += [function.linear] if function.shape == "flat" else [function.linear, function.matrix]
     for parameter, value in zip(parameters, values, strict=True):
@@ -63,8 +64,9 @@ def _program(count: int, rows: int, shapes: tuple[tuple[str, int, float], ...]) 
     import cvxpy
 
     weights, missed = cvxpy.Variable(count), cvxpy.Variable(nonneg=True)
-    parameters = [cvxpy.Parameter((rows, count)), cvxpy.Parameter(rows)]
-    constraints = [cvxpy.sum(weights) == 1, parameters[0] @ weights <= parameters[1]]
+    parameters = [cvxpy.Parameter(shape) for shape in (count, count, (rows, count), rows)]
+    floors, ceilings, normals, bounds = parameters
+    constraints = [cvxpy.sum(weights) == 1, weights >= floors, weights <= ceilings, normals @ weights <= bounds]
     functions = []
     for shape, height, tail_size in shapes:
         parameters.append(cvxpy.Parameter(count))

@@ -34,7 +34,7 @@ def by_active_set(subset: Subset, start: Floats, limits: dict[str, float]) -> Fl
 def by_simplex(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     scaling, universe = subset.scaling, subset.universe
     values = (subset.values - scaling.centre) / max(scaling.sd_unit, scaling.mean_unit)
-    weights = best_cvar_weights(values, subset.problem.goal.alpha, start, *subset.inequalities)
+    weights = best_cvar_weights(values, subset.problem.goal.alpha, start, subset.rules)
     return np.where(weights < universe.floors + 1e-12, universe.floors, np.minimum(weights, universe.ceilings))
 
 
@@ -88,7 +88,7 @@ def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) ->
         tail = np.argsort(weights @ subset.values)[: 2 * worst + 50]
     while True:
         forms = [concave_form(subset, name, weights, bound, tail) for name, bound in limits.items()]
-        found = maximise(concave_form(subset, goal.measure, weights, None, tail), forms, *subset.inequalities)
+        found = maximise(concave_form(subset, goal.measure, weights, None, tail), forms, subset.rules)
         if found is None:
             return None
         if tail is None:

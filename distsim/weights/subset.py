@@ -1,6 +1,7 @@
 """One subset of items: its linear rules, its compiled weights, and its figures for any weights."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import MEAN_ROW, Scaling, Universe
 
 ON_BOUND = 1e-7
+
+
+class WeightRules(NamedTuple):
+    """floors ≤ weights ≤ ceilings, and normals @ weights ≤ bounds."""
+
+    floors: Floats
+    ceilings: Floats
+    normals: Floats
+    bounds: Floats
 
 
 class Scenarios:
@@ -64,13 +74,13 @@ class Subset:
         return self.scenarios.values[self.items]
 
     @cached_property
-    def inequalities(self) -> tuple[Floats, Floats]:
-        """normals @ weights ≤ bounds: every linear rule but the sum."""
-        universe, unit = self.universe, np.eye(len(self.items))
+    def rules(self) -> WeightRules:
+        universe = self.universe
         low = np.append(self.level, universe.row_low[MEAN_ROW + 1 :])
-        normals = np.concatenate([-unit, unit, -universe.rows[MEAN_ROW:], universe.rows[MEAN_ROW:]])
-        bounds = np.concatenate([-universe.floors, universe.ceilings, -low, universe.row_high[MEAN_ROW:]])
-        return normals[bounds < np.inf], bounds[bounds < np.inf]
+        # The first row is the sum's with room to spare, so that there always is one.
+        normals = np.concatenate([universe.rows, -universe.rows[MEAN_ROW:]])
+        bounds = np.concatenate([[2.0], universe.row_high[MEAN_ROW:], -low])
+        return WeightRules(universe.floors, universe.ceilings, normals[bounds < np.inf], bounds[bounds < np.inf])
 
     def compiled_weights(self, aim: Aim, universe: Universe | None = None) -> Floats | None:
         """By the active-set solver; None if no weights meet the linear rules."""

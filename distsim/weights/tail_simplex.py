@@ -13,6 +13,7 @@ import numpy as np
 from distsim.arrays import Bools, Floats, Ints
 from distsim.compiled import inner_kernel, inner_vector_kernel, kernel
 from distsim.weights.active_set import add_multiple, dot
+from distsim.weights.subset import WeightRules
 
 NEAREST = 24  # hinges that one step may pass
 OPTIMAL = 1e-9
@@ -33,9 +34,11 @@ class Hinges(NamedTuple):
     nearest: Ints
 
 
-def best_cvar_weights(values: Floats, alpha: float, start: Floats, normals: Floats, limits: Floats) -> Floats:
-    """`values` is items × scenarios, near unit size. Weights sum to 1 and, like `start`, keep normals @ w ≤ limits."""
+def best_cvar_weights(values: Floats, alpha: float, start: Floats, rules: WeightRules) -> Floats:
+    """`values` is items × scenarios, near unit size. `start` must keep the rules."""
     count, scenarios = values.shape
+    normals = np.concatenate([-np.eye(count), np.eye(count), rules.normals])
+    limits = np.concatenate([-rules.floors, rules.ceilings, rules.bounds])
     total = scenarios + len(limits)
     all_normals, slopes = np.zeros((count + 1, total)), np.full(total, np.inf)
     np.negative(values, out=all_normals[:count, :scenarios])

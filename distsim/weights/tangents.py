@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.arrays import Floats, Ints
 from distsim.problem.covariance import square_root
 from distsim.simulation.measures import NORMAL, deviations_below_mean, follows_from_moments, quantile_position
 from distsim.weights.conic import Concave
 from distsim.weights.subset import Subset
 
 
-def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | None, tail: Floats | None) -> Concave:
+def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | None, tail: Ints | None) -> Concave:
     """With a `bound`, a function that is at or above zero where the limit holds; without, one to maximise.
 
     `tail` lists the scenarios that may be among the worst, for CVaR.
@@ -49,7 +49,7 @@ def scenario_weights(subset: Subset, measure: str, weights: Floats) -> Floats:
     return _window(outcomes, goal.alpha if measure == "quantile" else float((outcomes < goal.target).mean()))
 
 
-def _value_form(subset: Subset, measure: str, weights: Floats, tail: Floats | None) -> Concave:
+def _value_form(subset: Subset, measure: str, weights: Floats, tail: Ints | None) -> Concave:
     goal, aversion = subset.problem.goal, subset.problem.goal.risk_aversion or 0.0
     if follows_from_moments(subset.problem, measure):
         if measure == "certainty_equivalent":
@@ -59,7 +59,9 @@ def _value_form(subset: Subset, measure: str, weights: Floats, tail: Floats | No
         return _quantile_form(subset, subset.values, goal.alpha, weights)
     if measure == "cvar":
         centre, size = float(subset.mean.mean()), goal.alpha * subset.values.shape[1]
-        return Concave("tail", np.full(len(weights), centre), subset.values.T[tail] - centre, size)
+        return Concave(
+            "tail", np.full(len(weights), centre), subset.values.T[slice(None) if tail is None else tail] - centre, size
+        )
     # Newton's model of the certainty equivalent: the mean and covariance under the utility's own weighting.
     shares = scenario_weights(subset, measure, weights)
     mean = subset.values @ shares

@@ -52,7 +52,7 @@ def _noisy(options: Options, name: str, noise: str) -> ds.Problem:
 
 def _with_chance(options: Options, name: str, noise: str, level: float, chance: float) -> float | str:
     problem = _noisy(options, name, noise).replace(goal=ds.Goal(min_mean=level, min_probability=chance, target=level))
-    effort = {} if options.full else {"rounds": 1, "starts": 1, "iterations": 30}
+    effort = {} if options.full else {"rounds": 2, "starts": 1, "iterations": 30}
     try:
         return ds.solve(problem, workers=0, compare=False, **effort).best.variance
     except ds.InfeasibleError:

@@ -6,10 +6,17 @@ import pyarrow as pa
 from distsim.problem.verify import broken_limits
 from distsim.search.strategy import portfolio_table, portfolios_in
 from distsim.simulation.judge import BATCH_PORTFOLIOS, Judge
+from distsim.weights.weigher import Fit
 
 
-def empty_elites() -> pa.Table:
-    return portfolio_table([], target=np.zeros(0, dtype=np.int64), missed=np.zeros(0), loss=np.zeros(0))
+def elite_table(entries: list[tuple[int, Fit]]) -> pa.Table:
+    """From pairs of a target and a portfolio found for it."""
+    return portfolio_table(
+        [fit.portfolio for _, fit in entries],
+        target=np.array([target for target, _ in entries], dtype=np.int64),
+        missed=np.array([fit.missed for _, fit in entries], dtype=float),
+        loss=np.array([fit.loss for _, fit in entries], dtype=float),
+    )
 
 
 def merge_elites(tables: list[pa.Table], keep: int) -> pa.Table:

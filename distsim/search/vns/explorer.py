@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # A shake on scenarios costs far more than one on moments, so it stands for this many iterations.
 SIMPLEX_SHAKE, CONIC_SHAKE = 40, 100
+SIMPLEX_ALLOWANCE, CONIC_ALLOWANCE = 2_500, 160  # items weighed for each descent, at most
 
 
 class Start(NamedTuple):
@@ -30,6 +31,12 @@ class Start(NamedTuple):
     keys: tuple[int, ...]
     margin: float = 0.0
     guides: Ints = NO_ITEMS  # items of other good portfolios
+
+
+class Advance(NamedTuple):
+    fits: list[Fit]  # the best portfolios met, best first
+    is_proved: bool = False  # the first cannot be beaten
+    stand_in: Fit | None = None  # the best for normal values, where a search on scenarios began with that
 
 
 class Explorer:
@@ -62,19 +69,19 @@ class Explorer:
     ) -> list[Weighed]:
         """Feasible portfolios, best first. With no iterations this is a repair and one descent."""
         subsets = [np.asarray(start, dtype=np.int64)] if len(start) else []
-        fits, _ = self.advance(Start(subsets, level, keys, margin), iterations, cache)
+        fits = self.advance(Start(subsets, level, keys, margin), iterations, cache).fits
         return [self.weigher.weighed(fit) for fit in fits if not fit.missed]
 
-    def advance(self, start: Start, iterations: int, cache: WeightCache) -> tuple[list[Fit], bool]:
-        """The best portfolios met, best first, and whether the first cannot be beaten."""
+    def advance(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
+        """With None for `iterations`, the quickest feasible answer: on scenarios, not even a descent."""
         if self.is_compiled:
-            found, is_proved = self._on_moments(start, iterations, cache)
-            fits = [self._as_fit(entry) for entry in found]
+            found, is_proved = self._on_moments(start, iterations or 0, cache)
+            advance = Advance([self._as_fit(entry) for entry in found], is_proved)
         else:
-            fits, is_proved = self._on_scenarios(start, iterations, cache), False
+            advance = self._on_scenarios(start, iterations, cache)
         cache.counts.update(self.moments.counts)
         self.moments.counts.clear()
-        return fits, is_proved
+        return advance
 
     def _on_moments(self, start: Start, iterations: int, cache: WeightCache) -> tuple[list[Found], bool]:
         aim, origin = (
@@ -89,18 +96,23 @@ class Explorer:
         haul = self.moments.settle(aim, haul, cache) if iterations else haul
         return haul.found, haul.is_proved
 
-    def _on_scenarios(self, start: Start, iterations: int, cache: WeightCache) -> list[Fit]:
+    def _on_scenarios(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
         search = self._scenario_search(start, cache)
+        is_conic = self.weigher.solver is by_cones
+        shakes = -1 if iterations is None else iterations // (CONIC_SHAKE if is_conic else SIMPLEX_SHAKE)
+        search.allowance = (1 + shakes) * (CONIC_ALLOWANCE if is_conic else SIMPLEX_ALLOWANCE)
         current = search.best_of([subset for subset in start.subsets if search.keeps_rules(subset)])
+        stand_in = None
         if current is None:
-            proposals, _ = self._on_moments(start, min(iterations, 30), cache)
+            proposals, _ = self._on_moments(start, min(iterations or 0, 30), cache)
+            stand_in = self._as_fit(proposals[0]) if proposals else None
             current = search.best_of([found.portfolio.items for found in proposals])
         if current is not None:
             current = search.descend(current)
-            for number in range(iterations // (CONIC_SHAKE if self.weigher.solver is by_cones else SIMPLEX_SHAKE)):
-                if shaken := search.shaken(current.portfolio, (*start.keys, number)):
+            for number in range(shakes):
+                if search.allowance > 0 and (shaken := search.shaken(current.portfolio, (*start.keys, number))):
                     current = min(current, search.descend(shaken), key=lambda fit: fit.standing)
-        return sorted(search.fits.values(), key=lambda fit: fit.standing)[: self.keep]
+        return Advance(sorted(search.fits.values(), key=lambda fit: fit.standing)[: self.keep], False, stand_in)
 
     def _scenario_search(self, start: Start, cache: WeightCache) -> "ScenarioSearch":
         from distsim.search.vns.scenario_search import ScenarioSearch

@@ -20,6 +20,8 @@ from distsim.weights.universe import Scaling
 SHAKES = (0.1, 0.2, 0.3, 0.45)
 BIAS = (0.03, 0.25)
 TEMPERATURE = 0.5
+FIRST_COUNT = 12
+MANY = 60  # items held, from which one large solve is quicker than many moves
 SHAKES_A_POOL = 50
 WORK_A_SHAKE = 6_000_000
 NO_ITEMS = np.zeros(0, dtype=np.int64)
@@ -67,6 +69,8 @@ class MomentSearch:
         # A new start has far to go, and its first pools soon go stale.
         spells = [0] if len(start) else [0, 0, 0, 0]
         spells += [min(SHAKES_A_POOL, iterations - done) for done in range(0, iterations, SHAKES_A_POOL)]
+        if pools.can_hold_all:
+            spells = [0, 0, min(iterations, 1)]  # there are no local optima to shake off
         for number, shakes in enumerate(spells if found else ()):
             best = found[0].portfolio
             pool = pools.choose(pools.appeal(best, found[0].prices), np.append(best.items, guides), rng)
@@ -112,8 +116,10 @@ class MomentSearch:
         arena, rules = self.arena(pool), self.pools.rules
         shelf, dice = arena.shelf, arena.dice
         first_count = 0
-        if not len(start):
-            first_count = max(min(self.pools.most_items, 12, len(pool)), rules.min_items)
+        if self.pools.can_hold_all and max(len(start), self.pools.fewest_items) > MANY:
+            start = pool
+        elif not len(start):
+            first_count = max(min(self.pools.most_items, FIRST_COUNT, len(pool)), self.pools.fewest_items)
         if arena.rules.forced_count or rules.exclude.any() or len(pool) < rules.size:
             start = np.concatenate([np.flatnonzero(rules.forced), start[~rules.forced[start] & ~rules.banned[start]]])
             start = np.searchsorted(pool, start)

@@ -8,7 +8,7 @@ import numpy as np
 from distsim.arrays import Floats, Ints
 from distsim.compiled import kernel
 from distsim.problem.portfolio import Portfolio
-from distsim.search.vns.descent import Arena
+from distsim.search.vns.descent import CLOCK, Arena
 from distsim.search.vns.eligibility import strike_ineligible
 from distsim.search.vns.membership import broken_rules, shortfall
 from distsim.search.vns.moment_search import MomentSearch
@@ -42,8 +42,10 @@ class ScenarioSearch:
             8 if weigher.solver is by_cones else 20
         )  # moves tried before a portfolio counts as a local optimum
         self.fits: dict[bytes, Fit] = {}
+        self.allowance = np.inf  # items still to be weighed, cached or not; it keeps a unit short
 
     def best_of(self, subsets: list[Ints]) -> Fit | None:
+        self.allowance -= sum(max(len(subset), 8) for subset in subsets)
         fits = [fit for fit in self.weigher.fit(subsets, self.level, self.cache, self.margin) if fit]
         for fit in fits:
             known = self.fits.setdefault(fit.portfolio.items.tobytes(), fit)
@@ -59,7 +61,7 @@ class ScenarioSearch:
     def descend(self, current: Fit) -> Fit:
         for _ in range(MOST_STEPS + len(current.portfolio.items)):
             moves = islice(self.neighbours(current.portfolio), self.patience)
-            while batch := list(islice(moves, BATCH)):
+            while self.allowance > 0 and (batch := list(islice(moves, BATCH))):
                 found = self.best_of(batch)
                 if found and found.standing < (current.missed, current.loss - 1e-9 * abs(current.loss)):
                     current = found
@@ -73,6 +75,7 @@ class ScenarioSearch:
         count, shelf, shakes = len(portfolio.items), arena.shelf, self.moments.shakes
         shelf.items[CURRENT, :count], shelf.counts[CURRENT] = np.searchsorted(pool, portfolio.items), count
         arena.dice.state[:], arena.dice.barred_until[:] = kernel_state(self.moments.seed, "kicks", *keys), 0
+        arena.meters[CLOCK] = 0
         size = max(round(shakes[int(arena.dice.state[0]) % len(shakes)] * count), 2)
         if not _shake_and_repair(arena, self.scaled_level, size):
             return None
@@ -135,5 +138,5 @@ def _reduced(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean:
 @kernel
 def _shake_and_repair(arena: Arena, level: float, size: int) -> bool:
     rank_entrants(arena.screen, arena.shelf.counts[CURRENT], arena.dice)
-    shake(arena.rules, arena.shelf, size, np.int64(0), arena.dice)
+    shake(arena.rules, arena.shelf, size, arena.meters[CLOCK], arena.dice)
     return repair(arena.universe, arena.rules, level, arena.shelf, 100 + 10 * size, arena.dice, arena.space.normal)

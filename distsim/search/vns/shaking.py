@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from distsim.arrays import Floats, Ints, Words
-from distsim.compiled import inner_kernel
+from distsim.compiled import constant, inner_kernel
 from distsim.search.chance import below, biased, uniform
 from distsim.search.vns.membership import Membership, shortfall
 from distsim.search.vns.screening import Screen
@@ -13,7 +11,7 @@ from distsim.search.vns.shelf import CURRENT, TRIAL, Shelf, copy_slot, exchange,
 from distsim.weights.universe import MEAN_ROW, Universe
 
 RANKED = 96
-NONE = np.int64(-1)
+NONE = constant(-1)
 
 
 class Dice(NamedTuple):

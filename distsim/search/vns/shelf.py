@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.arrays import Floats, Ints, Words
-from distsim.compiled import inner_kernel
+from distsim.compiled import constant, inner_kernel
 from distsim.search.chance import scramble
 from distsim.weights.active_set import Workspace
 from distsim.weights.aim import Aim
 from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import Universe
 
-CURRENT, TRIAL, BASE, BEST = (np.int64(slot) for slot in range(4))
+CURRENT, TRIAL, BASE, BEST = map(constant, range(4))
 
 
 class Shelf(NamedTuple):

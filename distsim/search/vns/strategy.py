@@ -4,13 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from distsim.problem.feasibility import refuse_unreachable_mean
 from distsim.problem.reach import Reach
 from distsim.problem.verify import broken_limits
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolio_table, portfolios_in
-from distsim.search.vns.elites import by_target, empty_elites, feed_back, merge_elites
+from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolios_in
+from distsim.search.vns.elites import by_target, elite_table, feed_back, merge_elites
 from distsim.search.vns.explorer import Explorer, Start
 from distsim.search.vns.pools import WHOLE_UP_TO
 from distsim.simulation.judge import Judge
@@ -35,8 +34,9 @@ class WeightedVns(Strategy):
         super().__init__(job)
         self.solver = solver_for(self.problem)
         self.is_large = int((~self.problem.constraints.banned).sum()) > WHOLE_UP_TO
+        self.is_simulated = bool(simulated_measures(self.problem))
         # A gain well within the scenarios' own sampling error does not keep a search going.
-        self.tolerance = 1e-3 if simulated_measures(self.problem) else 1e-9
+        self.tolerance = 3e-3 if self.is_simulated else 1e-9
         self.keep = 1 if job.is_frontier else self.settings.top
         self.margins = [each for each in margins(self.problem) if each > 0 or not job.is_frontier] or [0.0]
 
@@ -69,7 +69,9 @@ class WeightedVns(Strategy):
         }
         # Without levels, a frontier first looks for its least-risk end.
         levels = [level for level in self.job.levels if self._can_reach(values, level)] if self.job.levels else [None]
-        return Bundle(values | {"targets": self._targets(levels)}, {"elites": empty_elites()})
+        return Bundle(
+            values | {"targets": self._targets(levels)}, {"elites": elite_table([]), "stand_ins": elite_table([])}
+        )
 
     def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
         targets = state.values["targets"]
@@ -82,56 +84,67 @@ class WeightedVns(Strategy):
         lanes = [
             self._lane(state, elites, number, (round_number, number, start))
             for number in open_targets
-            for start in range(starts)
+            for start in range(1 if self._is_opening(targets[number]) else starts)
         ]
         is_cheap = self.solver is by_active_set and not self.is_large and len(lanes) > 2 * STARTS
         size = LEVELS_A_UNIT if is_cheap else 1
         for lane in lanes:
-            lane["shakes"] = self.settings.iterations or self._shakes(targets[lane["target"]], is_cheap)
+            target = targets[lane["target"]]
+            lane["shakes"] = (
+                None if self._is_opening(target) else self.settings.iterations or self._shakes(target, is_cheap)
+            )
         return [Bundle({"lanes": lanes[at : at + size]}) for at in range(0, len(lanes), size)]
 
     def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        fits, targets, reports = [], [], []
+        found, stand_ins, reports = [], [], []
         for lane in unit.values["lanes"]:
             subsets = [np.array(items, dtype=np.int64) for items in lane["subsets"]]
-            start = Start(
-                subsets, lane["level"], tuple(lane["keys"]), lane["margin"], np.array(lane["guides"], np.int64)
+            guides, target = np.array(lane["guides"], dtype=np.int64), lane["target"]
+            start = Start(subsets, lane["level"], tuple(lane["keys"]), lane["margin"], guides)
+            fits, is_proved, stand_in = self.explorer.advance(start, lane["shakes"], cache)
+            found += [(target, fit) for fit in fits]
+            stand_ins += [(target, stand_in)] if stand_in and self.is_simulated else []
+            reports.append(
+                [
+                    target,
+                    not subsets and lane["shakes"] is not None,
+                    is_proved,
+                    list(fits[0].standing) if fits else None,
+                ]
             )
-            found, is_proved = self.explorer.advance(start, lane["shakes"], cache)
-            fits += found
-            targets += [lane["target"]] * len(found)
-            reports.append([lane["target"], not subsets, is_proved, list(found[0].standing) if found else None])
-        table = portfolio_table(
-            [fit.portfolio for fit in fits],
-            target=np.array(targets, dtype=np.int64),
-            missed=np.array([fit.missed for fit in fits], dtype=float),
-            loss=np.array([fit.loss for fit in fits], dtype=float),
-        )
-        return Bundle({"reports": reports}, {"found": table})
+        tables = {"elites": elite_table(found)} | ({"stand_ins": elite_table(stand_ins)} if stand_ins else {})
+        return Bundle({"reports": reports}, tables)
 
     def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
-        tables = [state.tables["elites"], *(output.tables["found"] for output in outputs)]
-        elites = merge_elites(tables, max(self.keep, 4 if self.is_large else 1))
-        values = state.values | {"targets": self._updated(state.values["targets"], outputs)}
-        if simulated_measures(self.problem) and any(target["stalled"] == 0 for target in values["targets"]):
-            values["favourites"], has_passed = feed_back(elites, judge)
+        sizes = {"elites": max(self.keep, 4 if self.is_large else 1), "stand_ins": 1}
+        tables = {
+            name: merge_elites([each.tables[name] for each in (state, *outputs) if name in each.tables], size)
+            for name, size in sizes.items()
+        }
+        values: dict[str, Any] = state.values | {"targets": self._updated(state.values["targets"], outputs)}
+        if self.is_simulated and any(target["stalled"] == 0 for target in values["targets"]):
+            values["favourites"], has_passed = feed_back(tables["elites"], judge)
             if not has_passed and values["raised"] < 4 and len(self.margins) > 1:
-                return self._with_wider_margins(values, elites)
-        if self.job.is_frontier and values["targets"][0]["level"] is None and elites.num_rows:
-            return self._spread_out(values, elites)
-        return Bundle(values, {"elites": elites})
+                return self._with_wider_margins(Bundle(values, tables))
+        first = values["targets"][0]
+        is_searched = not self._is_opening(state.values["targets"][0])
+        if self.job.is_frontier and first["level"] is None and is_searched and tables["elites"].num_rows:
+            return self._spread_out(Bundle(values, tables))
+        return Bundle(values, tables)
 
     def has_settled(self, state: Bundle) -> bool:
         return all(map(self._is_done, state.values["targets"]))
 
     def outcome(self, state: Bundle) -> Outcome:
-        values, elites = state.values, state.tables["elites"]
+        # Weights for normal values are fitted to no scenarios, so on fresh draws they are sometimes the better.
+        values, portfolios = (
+            state.values,
+            [each for name in ("elites", "stand_ins") for each in portfolios_in(state.tables[name])],
+        )
         reason = f"the highest reachable mean is {values['bound']:.6g}"
         unreachable = {level: reason for level in self.job.levels or () if not self._can_reach(values, level)}
         levels = sorted({target["level"] for target in values["targets"]} - {None})
-        return Outcome(
-            portfolios_in(elites), levels=levels if self.job.is_frontier and levels else None, unreachable=unreachable
-        )
+        return Outcome(portfolios, levels=levels if self.job.is_frontier and levels else None, unreachable=unreachable)
 
     def best(self, state: Bundle) -> float | None:
         losses = [target["best"][1] for target in state.values["targets"] if target["best"] and not target["best"][0]]
@@ -156,14 +169,19 @@ class WeightedVns(Strategy):
 
     def _is_done(self, target: dict[str, Any]) -> bool:
         """The longer a target went on improving, the longer it must fail to."""
-        has_stalled = target["stalled"] >= max(FEWEST_STALLED, target["rounds"] // 2) + (0 if self.is_large else 6)
+        is_cheap = not self.is_large and self.solver is not by_cones
+        has_stalled = target["stalled"] >= max(FEWEST_STALLED, target["rounds"] // 2) + (6 if is_cheap else 0)
         is_agreed = target["agreeing"] >= AGREEING + min(target["fresh"] - target["agreeing"], AGREEING)
         return target["proved"] or has_stalled or (is_agreed and target["stalled"] > 0)
+
+    def _is_opening(self, target: dict[str, Any]) -> bool:
+        """A dear search first gets a quick answer for each target, so that even a short time limit has one."""
+        return not target["rounds"] and (self.is_large or self.solver is not by_active_set)
 
     def _shakes(self, target: dict[str, Any], is_cheap: bool) -> int:
         """Fresh starts that disagree are the sign of a hard level, which then gets longer ones."""
         if self.is_large or self.solver is not by_active_set:
-            return 200 if self.is_large and target["rounds"] else 100
+            return 150 if self.is_large else 100
         return min((15 if is_cheap else 100) * (1 + 3 * (target["fresh"] - target["agreeing"])), 400)
 
     def _lane(
@@ -207,19 +225,17 @@ class WeightedVns(Strategy):
             target["agreeing"] += was_fresh and [standing[0], standing[1] - slack] <= target["best"]
         return targets
 
-    def _with_wider_margins(self, values: dict[str, Any], elites: pa.Table) -> Bundle:
+    def _with_wider_margins(self, state: Bundle) -> Bundle:
         """The elites were fitted to limits that proved too loose; they stay only as seeds and as a last resort."""
+        values, elites = state.values, state.tables["elites"]
         targets = self._targets([target["level"] for target in values["targets"]])
         loose = elites.set_column(elites.schema.get_field_index("missed"), "missed", [np.ones(elites.num_rows)])
-        return Bundle(values | {"raised": values["raised"] + 2, "targets": targets}, {"elites": loose})
+        return Bundle(values | {"raised": values["raised"] + 2, "targets": targets}, state.tables | {"elites": loose})
 
-    def _spread_out(self, values: dict[str, Any], elites: pa.Table) -> Bundle:
+    def _spread_out(self, state: Bundle) -> Bundle:
         """Levels from the least-risk portfolio's mean up to the highest."""
-        lowest = self.problem.mean(portfolios_in(elites.slice(0, 1))[0])
+        values, safest = state.values, state.tables["elites"].slice(0, 1)
+        lowest = self.problem.mean(portfolios_in(safest)[0])
         highest = lowest if values["richest_mean"] is None else max(values["richest_mean"], lowest)
         levels = np.linspace(lowest, highest, self.job.points or POINTS).tolist()
-        return Bundle(values | {"targets": self._targets(levels)}, {"elites": by_first_target(elites)})
-
-
-def by_first_target(elites: pa.Table) -> pa.Table:
-    return elites.filter(pa.array(elites["target"].to_numpy() == 0))
+        return Bundle(values | {"targets": self._targets(levels)}, {"elites": safest, "stand_ins": elite_table([])})
