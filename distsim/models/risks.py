@@ -104,7 +104,11 @@ class Risks(Model):
         return np.less(draws, self.probability, out=draws)
 
     def _read_impacts(self, register: Table) -> Floats:
-        columns = register.others("risk", "probability")
+        names = register.others("risk", "probability")
+        # A column of words, such as an owner, is a remark unless it bears an item's name.
+        unknown = [register.headers.index(name) for name in names if name not in self.items.positions]
+        columns = [name for name in names if name in self.items.positions]
+        columns += [register.headers[at] for at in register.without_remarks(unknown)]
         if not columns:
             raise InputError(f"{register.origin}: there are no impacts; add a column for each item that a risk hits")
         positions = [self.items.position(column, f"{register.origin}, header") for column in columns]

@@ -51,16 +51,18 @@ class WholeNsga2(WholeSearch):
         return job.is_frontier and job.levels is None
 
     def warm(self) -> None:
+        from distsim.search.nsga2.island import Guide, Island
+
         super().warm()
-        unit = self.plan(self.start(), 0)[0]
-        island = self._island(unit)
+        guide = Guide.to_best(self.explorer, 0.0)
+        island = Island(self.explorer, guide, self.explorer.top_keeper(guide.courses[0]), ())
         island.admit(island.newcomers(2), 2)
         island.evolve(2, 2)
 
     def expected_seconds(self) -> float:
         if self.budget and not self.settings.local_search:
             return self.budget * self.size * 2e-8
-        return min(self.size, 500) ** 2 * 1e-4 * self.islands / ISLANDS
+        return min(self.size * 0.012, 60.0) * self.islands / ISLANDS * (3 if self.uses_scenarios else 1)
 
     def start(self) -> Bundle:
         found = self._archive_table(None) if self.job.is_frontier else standings.no_leaders()
@@ -189,7 +191,7 @@ class WholeNsga2(WholeSearch):
         return genome_table(genomes, mean=means, loss=losses, key=keys, explored=np.zeros(len(keys), dtype=bool))
 
     def _merge_archive(self, state: Bundle, outputs: list[Bundle]) -> Bundle:
-        merged = standings.merge_front(self.problem, state, [output.tables["found"] for output in outputs])
+        merged = standings.merge_front(self.problem, state, [output.tables["found"] for output in outputs], CAPACITY)
         merged.values["thinned"] |= any(output.values["thinned"] for output in outputs)
         archive = merged.tables["found"]
         done = np.array([key for output in outputs for key in output.values["explored"]], dtype=np.int64)

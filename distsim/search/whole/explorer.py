@@ -68,6 +68,7 @@ class WholeExplorer:
 
     def warm(self) -> None:
         self.improve(np.zeros(0, dtype=np.int64), None, (0,), 0)
+        self._courses.clear()
 
     def improve(
         self,

@@ -103,17 +103,31 @@ def _on_scenarios(aims: Records, at: int, values: Floats, scratch: Floats, syner
         needed = aim.parameter - synergy - 1e-11 * (abs(aim.parameter) + aims[MEAN].scale)
         for run in range(count):
             total += values[run] >= needed
-        return math.log((total + 0.5) / (count - total + 0.5)) / LOGITS_A_SCORE
+        # Where all scenarios or none reach the target, the stand-in still tells portfolios apart.
+        lead = 0.0 if 0 < total < count else 0.1 * math.tanh(0.05 * (aim.gain - aim.offset))
+        return math.log((total + 0.5) / (count - total + 0.5)) / LOGITS_A_SCORE + lead
     low = _ranked(values, scratch, aim.position)
     if aim.kind == CVAR:
         for run in range(count):
             total += max(low - values[run], 0.0)
         return synergy + low - total / (aim.parameter * count)
     if aim.kind == EQUIVALENT:  # its position is 0, so no exponent is above zero
+        aversion = aim.parameter
         for run in range(count):
-            total += math.expm1(aim.parameter * (low - values[run]))
+            total += _expm1(aversion * (low - values[run]))
         return synergy + low - math.log1p(total / count) / aim.parameter
     return synergy + low
+
+
+@inner_kernel
+def _expm1(exponent: float) -> float:
+    """exp(x) - 1 for x ≤ 0, by a series and eight doublings. Unlike the library's, this vectorises."""
+    x = max(exponent, -40.0) * (1 / 256)
+    tail = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
+    less_one = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * tail))))
+    for _ in range(8):
+        less_one *= less_one + 2.0
+    return less_one
 
 
 @inner_kernel

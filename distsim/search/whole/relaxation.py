@@ -30,7 +30,7 @@ def relax(walker: Walker, start: Bools, sweeps: int, hardening: int) -> None:
     while done < sweeps or hardened < hardening:
         if done >= sweeps:
             violation = now.excess / RULES_FIRST + shortfall(aims, now.mean, now.variance)
-            if done < PATIENCE * sweeps and violation > NEAR_ENOUGH:
+            if not hardened and done < PATIENCE * sweeps and violation > NEAR_ENOUGH:
                 firmness = min(1.1 * firmness, 20 * STIFFNESS)
             else:
                 hardened += 1

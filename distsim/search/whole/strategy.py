@@ -77,7 +77,7 @@ class WholeVns(WholeSearch):
 
     def expected_seconds(self) -> float:
         shakes = (self.settings.starts or STARTS) * (self.settings.iterations or ITERATIONS)
-        return (self.settings.rounds or 8) * shakes * (2e-4 + 1e-7 * len(self.problem.ids))
+        return (self.settings.rounds or 5) * shakes * (3e-4 + 2e-7 * len(self.problem.ids))
 
     def start(self) -> Bundle:
         return Bundle(standings.first_values() | {"starts": []}, {"found": standings.no_leaders()})

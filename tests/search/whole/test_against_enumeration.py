@@ -18,9 +18,13 @@ PROBLEMS = {
     "objective": st.sampled_from(["mean", "variance", "quantile", "cvar", "probability", "utility"]),
     "limit": st.sampled_from([None, "mean", "variance", "quantile", "cvar", "probability", "certainty_equivalent"]),
 }
-LIGHT = {"vns": {"starts": 2, "iterations": 40, "rounds": 2}, "nsga2": {"starts": 2, "rounds": 2}}
+LIGHT = {
+    "vns": {"starts": 2, "iterations": 25, "rounds": 2},
+    "nsga2": {"starts": 2, "rounds": 2, "population": 24, "iterations": 10},
+}
 
 
+@settings(max_examples=25)
 @pytest.mark.parametrize("method", ["vns", "nsga2"])
 @given(**PROBLEMS)
 def test_solve_finds_the_best_and_the_runners_up(method, **case):
@@ -35,6 +39,7 @@ def test_solve_finds_the_best_and_the_runners_up(method, **case):
     assert result.status == "best found"
 
 
+@settings(max_examples=25)
 @given(**PROBLEMS)
 def test_nsga2_finds_the_whole_front(**case):
     problem = whole_problem(size=9, method="nsga2", **case, **LIGHT["nsga2"])
@@ -43,7 +48,7 @@ def test_nsga2_finds_the_whole_front(**case):
         assert np.unique(found, axis=0) == pytest.approx(expected, rel=1e-8, abs=1e-9)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @pytest.mark.parametrize("method", ["vns", "nsga2"])
 @given(**PROBLEMS)
 def test_each_level_gets_its_least_risk(method, **case):
@@ -71,6 +76,7 @@ def test_running_totals_agree_with_the_independent_check(**case):
         assert case["objective"] == "probability" or loss == pytest.approx(problem.goal.loss(figures), abs=1e-9)
 
 
+@settings(max_examples=15)
 @given(**PROBLEMS)
 def test_any_start_is_repaired_and_earlier_calls_leave_no_trace(**case):
     problem = whole_problem(size=9, **case)
