@@ -71,6 +71,7 @@ class Risks(Model):
         sections = [self._drivers(portfolios[0], "the first portfolio" if len(means) > 1 else "the portfolio")]
         if len(means) > 1 and (np.diff(means) > 0).all():
             last = self._drivers(portfolios[-1], "the last portfolio")
+            sections = [section for section in sections if section.rows]
             sections.append(replace(last, name="risk_drivers_last", title=f"{last.title} at the highest mean"))
         return sections
 

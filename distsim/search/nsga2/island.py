@@ -112,7 +112,7 @@ class Island:
             # A few at a time, since the neighbours of one often displace the others.
             for at in self.rng.permutation(waiting)[: min(len(waiting) // 4 + 8, most - len(done))]:
                 if keeper.keys[slots[at]] == keys[at]:
-                    self.explorer.steer(self.guide.near(means[at]))
+                    self.explorer.steer(self.guide.near(float(means[at])))
                     self.explorer.search(keeper.genomes[slots[at]].copy(), keeper, self.state, 0, steps=0)
                     done.append(int(keys[at]))
         return done

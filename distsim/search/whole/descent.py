@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from distsim.compiled import inline_kernel, inner_kernel
 from distsim.search.whole.figures import assess, calibrate, shortfall, stand_in, terms
 from distsim.search.whole.keeper import Keeper, keep, most_risk, wants
@@ -35,7 +33,7 @@ def repair(walker: Walker) -> None:
         if now.excess + missing == 0:
             return
         by_mean, by_variance = priced_slopes(aims, now.mean, abs(now.variance) + now.softness)
-        best, best_score = np.int64(-1), -math.inf
+        best, best_score = -1, -math.inf
         for item in range(len(items)):
             entry = items[item]
             if entry.locked or not entry.free:

@@ -81,7 +81,7 @@ def shortlist(walker: Walker, listed: Records) -> None:
 @inner_kernel
 def neighbours(walker: Walker, moves: Moves, is_deep: bool) -> int:
     """Fill `moves.moves`, leaving out those that overfill the tightest row. Only a deep list goes beyond pairs."""
-    now, tightest, least = walker.now[0], np.int64(0), math.inf
+    now, tightest, least = walker.now[0], 0, math.inf
     now.scans += 1
     for at in range(now.wide_rows):
         row = walker.rows[at]
@@ -151,7 +151,7 @@ def _relate_flips(walker: Walker, moves: Moves, count: int) -> None:
 def _combine(
     flips: Records, pairs: Floats, moves: Records, count: int, is_deep: bool, mean: float, variance: float, room: float
 ) -> int:
-    means, variances, made = pairs[0], pairs[1], np.int64(0)
+    means, variances, made = pairs[0], pairs[1], 0
     triples, quadruples = min(count, IN_TRIPLES * is_deep), min(count, IN_QUADRUPLES * is_deep)
     for a in range(count):
         mean1, variance1, room1 = mean + flips[a].mean, variance + flips[a].variance, room - flips[a].load

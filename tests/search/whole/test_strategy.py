@@ -78,7 +78,9 @@ def true_outcomes(model):
 
 def test_a_simulated_limit_holds_in_truth_and_costs_little():
     items, risks = register(12, 8, 1)
-    harsher = {name: 5 * risks[name].to_numpy() for name in items["id"].to_pylist()}
+    # Rare and heavy blows, so that the richest portfolio is not the safest.
+    harsher = {name: 8 * risks[name].to_numpy() for name in items["id"].to_pylist()}
+    harsher["probability"] = risks["probability"].to_numpy() / 4
     problem = register_problem(12, **LIGHT | {"starts": 4, "deep_runs": 5_000})
     problem = problem.replace(model=ds.Risks(items, risks.to_pydict() | harsher))
     choices, values, chances = true_outcomes(problem.model)
