@@ -44,7 +44,8 @@ class ShardedStore:
         self._resting_until = [0.0] * len(shards)
 
     def get_many(self, keys: Sequence[bytes]) -> list[bytes | None]:
-        groups, found = self._by_shard(keys), {}
+        groups = self._by_shard(keys)
+        found: dict[bytes, bytes | None] = {}
         calls = {at: self.shards[at].get_many.remote(group) for at, group in groups.items()}
         for at, call in calls.items():
             try:

@@ -11,9 +11,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
+from typing import Any
 from unittest.mock import patch
 
 import psutil
@@ -36,7 +37,7 @@ LONGEST_FOLDER = 24  # Ray's socket paths add about 70 bytes, and end at about 1
 @contextmanager
 def local_ray(cpus: int) -> Iterator[None]:
     """Start Ray on this machine, and end all its processes afterwards. They also end with the calling thread."""
-    with loopback_only() as folder:
+    with loopback_only() as folder, notices_logged():
         import ray
 
         try:
@@ -76,6 +77,15 @@ def loopback_only() -> Iterator[str]:
         if "ray" in sys.modules:
             _reread_environment()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def notices_logged() -> AbstractContextManager[object]:
+    """Ray prints notices, as of a dead worker, on standard output, which may be carrying JSON. They go to a logger."""
+
+    def log(notice: dict[str, Any], ignore_prefix: bool) -> None:
+        logging.getLogger("distsim.ray").info("\n".join(notice["lines"]))
+
+    return patch("ray._private.worker.print_to_stdstream", log, create=True)
 
 
 @contextmanager

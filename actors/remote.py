@@ -30,6 +30,14 @@ class RemoteCoordinator:
         self.is_search = False
         self._forget_actors()
 
+    def _forget_actors(self) -> None:
+        self._coordinator: Any = None
+        self._actors_state: RunState | None = None
+        self._roster: tuple[tuple[str, ...], int, bool] | None = None
+        self._loading: dict[str | None, Any] = {}
+        self._ready: set[str | None] = set()
+        self._failed_loads = 0
+
     def warm(self) -> None:
         """Returns when start-up, imports and the loading of kernels are over, so that no round includes them."""
         self.is_search = True
@@ -143,11 +151,3 @@ class RemoteCoordinator:
             self.crew.drop_coordinator()
         else:
             self.crew.drop(name)
-
-    def _forget_actors(self) -> None:
-        self._coordinator: Any = None
-        self._actors_state: RunState | None = None
-        self._roster: tuple[tuple[str, ...], int, bool] | None = None
-        self._loading: dict[str | None, Any] = {}
-        self._ready: set[str | None] = set()
-        self._failed_loads = 0

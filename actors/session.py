@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, ClassVar
 
-from actors.local import QUIET, local_ray
+from actors.local import QUIET, local_ray, notices_logged
 from distsim.errors import DistsimError, InputError
 from distsim.run.progress import Listener, Progress
 from distsim.run.runtime import NoWorkersError
@@ -108,14 +108,15 @@ def _joined(address: str) -> Iterator[None]:
     # Under `uv run`, Ray would otherwise upload the current folder to the cluster.
     with environment({"RAY_ENABLE_AUTO_CONNECT": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}):
         import ray
-    try:
-        ray.init(address=address, **QUIET)
-    except ConnectionError as error:
-        raise InputError(f"address = '{address}': no running Ray cluster could be joined: {error}") from None
-    try:
-        yield
-    finally:
-        ray.shutdown()
+    with notices_logged():
+        try:
+            ray.init(address=address, **QUIET)
+        except ConnectionError as error:
+            raise InputError(f"address = '{address}': no running Ray cluster could be joined: {error}") from None
+        try:
+            yield
+        finally:
+            ray.shutdown()
 
 
 def _check_address(address: str) -> None:

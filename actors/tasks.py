@@ -65,7 +65,8 @@ def as_finished(
     work: Sequence[tuple[Ticket, Any]], function: Callable[[Any, Any], Any], slots: Callable[[], int]
 ) -> Iterator[tuple[int, Any]]:
     """(position, answer) for long and independent tasks. One that kills its process answers with a DistsimError."""
-    waiting, running = enumerate(work), {}
+    waiting = enumerate(work)
+    running: dict[Any, int] = {}
     try:
         while True:
             for at, (ticket, argument) in islice(waiting, max(slots() - len(running), 0)):

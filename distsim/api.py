@@ -154,7 +154,7 @@ def _run(
     with ExitStack() as stack:
         if folder := _folder(out, resume):
             driver.folder = RunFolder(folder, driver.identity)
-            stack.enter_context(driver.folder.opened(resume, portfolio and portfolio.holdings(problem.ids)))
+            stack.enter_context(driver.folder.opened(resume, portfolio.holdings(problem.ids) if portfolio else None))
         runtime = stack.enter_context(_runtime(workers, address, tell))
         result = Result(**vars(driver.run(runtime)))
         result.notes += notes.understood

@@ -25,10 +25,11 @@ def killing(title, count=1):
 
 
 @pytest.mark.parametrize(("title", "count"), [("ray::Worker", 1), ("ray::Worker", 2), ("ray::CoordinatorActor", 1)])
-def test_killed_actors_are_replaced(session, undisturbed, title, count):
+def test_killed_actors_are_replaced_quietly(session, undisturbed, capfd, title, count):
     result = ds.solve(toy_problem(pause=0.05), workers=2, progress=killing(title, count))
     assert result.counts["replaced_actors"] == count
     assert answer(result) == undisturbed
+    assert tuple(capfd.readouterr()) == ("", "")
 
 
 def test_a_killed_cache_shard_loses_only_time(session, undisturbed):

@@ -85,7 +85,7 @@ class Experiment:
             score_fronts(rows, fronts)
             measures = list(FRONT_MEASURES) if measures else []
         record = ExperimentRecord(study.command, status, study.baseline, [*measures, "search_seconds"], rows)
-        record.source, record.versions = study.source and str(study.source), versions()
+        record.source, record.versions = str(study.source) if study.source else None, versions()
         faults = Counter((row["status"], row["error"]) for row in rows if row["error"])
         record.warnings = [
             f"{count:,} of the cells {_FAULTS[kind]}: {error}" for (kind, error), count in faults.items()
@@ -119,7 +119,12 @@ def run_cell(job: Job, work: tuple[Search, int]) -> dict[str, Any]:
 
 
 def _kept(record: RunRecord) -> dict[str, Any]:
-    answer = {"status": record.status, "error": None, "method": record.method, "measure": record.objective}
+    answer: dict[str, Any] = {
+        "status": record.status,
+        "error": None,
+        "method": record.method,
+        "measure": record.objective,
+    }
     if record.command == "frontier":
         answer |= {"portfolios": len(record.portfolios), "front": front_points(record)}
     else:

@@ -155,7 +155,7 @@ def _flat(table: Any, place: str, prefix: str = "") -> dict[str, Any]:
     """Keys as "table.key". One without a table is the search's."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: supply keys with their values, as in search.method")
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         key = f"{prefix}{name}"
         if isinstance(value, Mapping):
