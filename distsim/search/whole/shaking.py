@@ -12,7 +12,7 @@ from distsim.search.whole.steps import adopt, copy_out, flip, unlock
 from distsim.search.whole.walker import Records, Walker
 
 BLIND = 0.2  # the share of a shake's flips that ignore the ranking
-TOLL_SPREAD = 0.5  # the prices of limits are only roughly right, so each crossing draws its own
+TOLL_SPREAD = 2.0  # the prices of limits may be far out, so each crossing draws its own; success is learnt from
 
 
 @kernel
@@ -40,7 +40,8 @@ def search(
             _shake(walker, moves.listed, state, sizes[stage % len(sizes)], bias)
         # The shaken items stay locked for a first descent, which would otherwise just undo the shake.
         # Every other time it may cross the limits, since along their edge few moves are feasible.
-        now.toll = iteration % 2 * math.exp(TOLL_SPREAD * (2.0 * uniform(state) - 1.0))
+        toll = iteration % 2 * math.exp(TOLL_SPREAD * (2.0 * uniform(state) - 1.0) ** 3)
+        now.toll = toll
         for go_deep in (False, True):
             if iteration or go_deep:
                 repair(walker)
@@ -48,6 +49,9 @@ def search(
             now.toll = 0.0
             unlock(walker.items)
         stage = 0 if is_better(now.violation, now.loss, violation, loss) else stage + 1
+        if toll > 0 and stage == 0:
+            for at in range(len(walker.aims)):
+                walker.aims[at].price *= math.sqrt(toll)
         leeway = -temperature * math.log(1.0 - uniform(state))
         if not iteration or is_better(now.violation, now.loss - leeway, violation, loss):
             violation, loss = now.violation, now.loss

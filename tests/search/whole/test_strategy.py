@@ -119,3 +119,13 @@ def test_each_key_changes_the_search(key):
         return ds.solve(problem, workers=0).counts["neighbourhoods"]
 
     assert work(**key) != work()
+
+
+@pytest.mark.parametrize("method", ["vns", "nsga2"])
+def test_a_users_simulator_with_estimated_moments(method):
+    def simulate(rng, runs):
+        return rng.normal([5, 4, 3, 2, 1], [6, 1, 1, 1, 3], (runs, 5))
+
+    model = ds.Simulator(simulate, ids=list("ABCDE"), block_runs=500)
+    problem = ds.Problem(model, ds.Rules(allocation="whole"), ds.Goal("mean", max_variance=6))
+    assert held(ds.solve(problem, workers=0, method=method, rounds=1, deep_runs=2_000))[0] == ("B", "C", "D")
