@@ -31,32 +31,25 @@ def kernel(function: Function) -> Function:
     Without reference counting, passing a tuple of arrays is free and compiling is much quicker.
     The price: no new arrays, no array expressions, no `a[:] = b`, and no array as a result.
     """
-    return _compile(function, _nrt=False)
-
-
-def vector_kernel(function: Function) -> Function:
-    """A `kernel` whose sums may be reordered and fused, so that its loops use vector instructions."""
-    return _compile(function, _nrt=False, fastmath=REORDERED)
+    return _compile(function)
 
 
 def inner_kernel(function: Function) -> Function:
     """A `kernel` that only other kernels may call. It gets no entry for Python, which saves compiling one."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, cache=False)
+    return _compile(function, no_cpython_wrapper=True, cache=False)
 
 
 def inner_vector_kernel(function: Function) -> Function:
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, cache=False, fastmath=REORDERED)
+    """An `inner_kernel` whose sums may be reordered and fused, so that its loops use vector instructions."""
+    return _compile(function, no_cpython_wrapper=True, cache=False, fastmath=REORDERED)
 
 
 def inline_kernel(function: Function) -> Function:
-    """A step of a kernel that is pasted into its caller. Numba optimises all that lies below a kernel
-    again at every level of calls, so the few levels at the top of a large search are best pasted."""
-    return _compile(function, _nrt=False, cache=False, inline="always")
+    """A step that is pasted into its caller.
 
-
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that makes arrays. It may call a `kernel`, but not the reverse."""
-    return _compile(function, _nrt=True)
+    Numba optimises all that lies below a kernel again at every level of calls, so this saves most at the top.
+    """
+    return _compile(function, cache=False, inline="always")
 
 
 @contextmanager
@@ -83,7 +76,9 @@ def _compile(function: Function, cache: bool = True, **options: Any) -> Function
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / _stamp(function.__module__))
     try:
-        compiler = numba.njit(cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        compiler = numba.njit(
+            _nrt=False, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = users_folder

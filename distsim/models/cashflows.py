@@ -99,7 +99,7 @@ class Cashflows(Model):
         certain.gamma, certain.is_normal, certain.mean = 0.0, True, self.certain_value
         return certain
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio]) -> list[Section]:
+    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         if not self.gamma or not (rows := self._truncation()):
             return []
         text = (

@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -127,7 +126,7 @@ class Estimates(Model):
             extra |= {f"calibrated_{name}": calibrated[name] for name in other}
         return extra | {f"calibration_{name}": calibrated[name] - naive[name] for name in other}
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio]) -> list[Section]:
+    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         evidence, belief = self.evidence, self._calibrated
         columns: dict[str, Any] = {
             "id": self.items.ids,
@@ -192,11 +191,7 @@ def _figures(belief: Belief, problem: "Problem", portfolio: Portfolio) -> dict[s
     goal, items, weights = problem.goal, portfolio.items, portfolio.weights
     mean = float(belief.mean[items] @ weights) + problem.synergy(portfolio)
     variance = belief.covariance.variance(items, weights)
-    bounds = {"any": (1 - goal.alpha) / goal.alpha, "symmetric": 1 / (2 * goal.alpha)}
-    below = (
-        math.sqrt(bounds[goal.quantile_bound]) if goal.quantile_bound in bounds else -NormalDist().inv_cdf(goal.alpha)
-    )
-    figures = {"mean": mean, "quantile": mean - below * math.sqrt(variance)}
+    figures = {"mean": mean, "quantile": mean - goal.deviations_below_mean("quantile") * math.sqrt(variance)}
     if aversion := goal.risk_aversion:
         figures["certainty_equivalent"] = mean - aversion * variance / 2
     if isinstance(belief, Normal) or not variance:

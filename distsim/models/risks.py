@@ -65,11 +65,10 @@ class Risks(Model):
             return {}
         return {"true_variance": self._exact.variance(portfolio.items, portfolio.weights)}
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio]) -> list[Section]:
-        """The risks behind the first portfolio and, where means only rise as on a frontier, behind the last."""
-        means = [problem.mean(portfolio) for portfolio in portfolios]
-        sections = [self._drivers(portfolios[0], "the first portfolio" if len(means) > 1 else "the portfolio")]
-        if len(means) > 1 and (np.diff(means) > 0).all():
+    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
+        """The risks behind the first portfolio and, on a frontier, behind the last."""
+        sections = [self._drivers(portfolios[0], "the first portfolio" if len(portfolios) > 1 else "the portfolio")]
+        if is_frontier and len(portfolios) > 1:
             last = self._drivers(portfolios[-1], "the last portfolio")
             sections = [section for section in sections if section.rows]
             sections.append(replace(last, name="risk_drivers_last", title=f"{last.title} at the highest mean"))

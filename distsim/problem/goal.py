@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from distsim.problem.settings import Settings
 
-Probability = Annotated[float, Field(gt=0, lt=1)]
+NORMAL = NormalDist()
 
 # Goals, searches and results name the figures of a portfolio alike; these are the "measures".
 TAIL_MEASURES = ("quantile", "cvar", "probability", "certainty_equivalent")
@@ -113,6 +114,15 @@ class Goal(Settings):
         varied = {"min_mean", LIMIT_KEYS.get(risk), "min_utility" if objective == "utility" else None}
         kept = {key: value for key, value in self.given().items() if key not in varied}
         return Goal(**{**kept, "objective": objective})
+
+    def deviations_below_mean(self, measure: str) -> float:
+        """The k for which a normal value's quantile or CVaR (or the quantile's bound) is mean - k × sd."""
+        alpha = self.alpha
+        if measure == "cvar":
+            return NORMAL.pdf(NORMAL.inv_cdf(alpha)) / alpha
+        if self.quantile_bound == "any":
+            return math.sqrt((1 - alpha) / alpha)
+        return math.sqrt(1 / (2 * alpha)) if self.quantile_bound == "symmetric" else -NORMAL.inv_cdf(alpha)
 
     def loss(self, figures: Mapping[str, float]) -> float:
         """The objective as a number to minimise."""

@@ -91,7 +91,7 @@ class Model(ABC):
         """Figures of the model's own, reported beside the usual `figures`."""
         return {}
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio]) -> list[Section]:
+    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         """Tables of the model's own for a result. `portfolios` is in the result's order."""
         return []
 

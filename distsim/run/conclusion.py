@@ -35,6 +35,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Jud
     if not kept:
         fault = "; ".join(broken_limits(problem, scored[0].figures))
         raise InfeasibleError(f"every finalist failed in deep simulation; in the best, {fault}", proved=False)
+    returned = [chosen[at] for at in kept]
     is_proved = outcome.proved and not selection.rejected and not simulated_measures(problem)
     record = _record(problem, "frontier" if job.is_frontier else "solve", "optimal" if is_proved else "best found")
     record.portfolios = [scored[at] for at in kept]
@@ -45,12 +46,12 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Jud
     ]
     record.notes += outcome.notes
     record.warnings += outcome.warnings + selection.warnings
-    record.sections = problem.model.sections(problem, [chosen[at] for at in kept]) + outcome.sections
+    record.sections = problem.model.sections(problem, returned, job.is_frontier) + outcome.sections
     if job.is_frontier and all(section.name != "core_items" for section in outcome.sections):
-        record.sections.append(core_section(problem.ids, [chosen[at] for at in kept]))
+        record.sections.append(core_section(problem.ids, returned))
     if not job.is_frontier and problem.model.valuation != "coverage":
         _analyse_finalists(problem, record)
-    record.sections.append(items_section(problem, [chosen[at] for at in kept]))
+    record.sections.append(items_section(problem, returned))
     if rivals:
         record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
     record.counts = {**judge.counts, "rejected_candidates": selection.rejected}

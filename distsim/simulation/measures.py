@@ -1,7 +1,6 @@
 """The figures of a portfolio: in closed form where the model allows, or over equally likely values."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from distsim.arrays import Floats
 from distsim.problem.goal import TAIL_MEASURES, Goal
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-
-NORMAL = NormalDist()
 
 
 def reported_measures(goal: Goal) -> tuple[str, ...]:
@@ -41,20 +38,10 @@ def simulated_measures(problem: Problem) -> tuple[str, ...]:
     return tuple(name for name in dict.fromkeys([*problem.goal.measures, "mean"]) if not is_exact(problem, name))
 
 
-def deviations_below_mean(goal: Goal, measure: str) -> float:
-    """The k for which a normal value's quantile or CVaR (or the quantile's bound) is mean - k × sd."""
-    alpha = goal.alpha
-    if measure == "cvar":
-        return NORMAL.pdf(NORMAL.inv_cdf(alpha)) / alpha
-    if goal.quantile_bound == "any":
-        return math.sqrt((1 - alpha) / alpha)
-    return math.sqrt(1 / (2 * alpha)) if goal.quantile_bound == "symmetric" else -NORMAL.inv_cdf(alpha)
-
-
 def normal_figure(goal: Goal, measure: str, mean: float, variance: float) -> float:
     """A measure of a normal value. For other models it is the stand-in that steers a search."""
     if measure in ("quantile", "cvar"):
-        return mean - deviations_below_mean(goal, measure) * math.sqrt(variance)
+        return mean - goal.deviations_below_mean(measure) * math.sqrt(variance)
     if measure == "probability":
         if variance <= 0:
             return float(mean >= goal.target)

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.arrays import Floats
 from distsim.compiled import inner_kernel, kernel
-from distsim.simulation.measures import NORMAL, deviations_below_mean
+from distsim.problem.goal import NORMAL
 from distsim.weights.universe import Scaling
 
 MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
@@ -45,7 +45,7 @@ def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:
         return np.array([0.0, 0.0, 1.0, -cap]) / (1.0 if bound is None else cap + 1e-3)
     per_sd = per_variance = 0.0
     if measure in ("quantile", "cvar"):
-        per_sd = deviations_below_mean(goal, measure)
+        per_sd = goal.deviations_below_mean(measure)
     elif measure == "certainty_equivalent":
         per_variance = (goal.risk_aversion or 0.0) / 2
     elif measure == "probability":

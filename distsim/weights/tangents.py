@@ -6,7 +6,8 @@ import numpy as np
 
 from distsim.arrays import Floats, Ints
 from distsim.problem.covariance import square_root
-from distsim.simulation.measures import NORMAL, deviations_below_mean, follows_from_moments, quantile_position
+from distsim.problem.goal import NORMAL
+from distsim.simulation.measures import follows_from_moments, quantile_position
 from distsim.weights.conic import Concave
 from distsim.weights.subset import Subset
 
@@ -54,7 +55,7 @@ def _value_form(subset: Subset, measure: str, weights: Floats, tail: Ints | None
     if follows_from_moments(subset.problem, measure):
         if measure == "certainty_equivalent":
             return Concave("square", subset.mean, math.sqrt(aversion / 2) * square_root(subset.covariance).T)
-        return _normal_form(subset, deviations_below_mean(goal, measure), weights)
+        return _normal_form(subset, goal.deviations_below_mean(measure), weights)
     if measure == "quantile":
         return _quantile_form(subset, subset.values, goal.alpha, weights)
     if measure == "cvar":

@@ -1,15 +1,9 @@
 """Which goals a cone program can state, and how large that program is. This needs no cvxpy."""
 
 from distsim.errors import InputError
+from distsim.problem.goal import NORMAL
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import (
-    NORMAL,
-    deviations_below_mean,
-    follows_from_moments,
-    is_exact,
-    scenario_measures,
-    simulated_measures,
-)
+from distsim.simulation.measures import follows_from_moments, is_exact, scenario_measures, simulated_measures
 
 
 def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
@@ -21,7 +15,7 @@ def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
         return measure in ("cvar", "certainty_equivalent")
     if measure == "probability":
         return as_limit and 0.5 <= goal.limits[measure] < 1
-    return measure != "quantile" or deviations_below_mean(goal, measure) >= 0
+    return measure != "quantile" or goal.deviations_below_mean(measure) >= 0
 
 
 def obstacles(problem: Problem) -> list[str]:

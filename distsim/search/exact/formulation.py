@@ -15,7 +15,7 @@ from distsim.problem.problem import Problem
 from distsim.problem.quiet import quiet_solver
 from distsim.search.exact.convexity import is_convex, probability_deviations
 from distsim.search.exact.linear import rules_with_pairs
-from distsim.simulation.measures import deviations_below_mean, follows_from_moments
+from distsim.simulation.measures import follows_from_moments
 
 # ECOS calls an answer "inaccurate" if it meets only these. They are tightened so that such an answer is still a bound.
 NEARLY = {"abstol_inacc": 1e-7, "reltol_inacc": 5e-7, "feastol_inacc": 5e-7}
@@ -142,7 +142,7 @@ class Formulation:
         if follows_from_moments(self.problem, measure) or outcomes is None:
             if measure == "certainty_equivalent":
                 return self.mean - aversion / 2 * self._variance()
-            return self.mean - deviations_below_mean(goal, measure) * self._deviation()
+            return self.mean - goal.deviations_below_mean(measure) * self._deviation()
         values = outcomes / self.unit @ self.weights
         if measure == "certainty_equivalent":
             return self.synergy + (np.log(len(outcomes)) - cp.log_sum_exp(-aversion * values)) / aversion

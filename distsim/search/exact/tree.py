@@ -9,12 +9,7 @@ from distsim.arrays import Floats, Ints
 from distsim.problem.constraints import Constraints
 from distsim.problem.goal import sign
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import (
-    deviations_below_mean,
-    follows_from_moments,
-    quantile_position,
-    scenario_measures,
-)
+from distsim.simulation.measures import follows_from_moments, quantile_position, scenario_measures
 
 MEAN, VARIANCE, DEVIATIONS, NORMAL_PROBABILITY, NORMAL_UTILITY, QUANTILE, CVAR, PROBABILITY, UTILITY = range(9)
 ROUNDING = 1e-12
@@ -156,7 +151,7 @@ def _kind(problem: Problem, measure: str) -> tuple[int, float]:
     if measure == "certainty_equivalent":
         return (NORMAL_UTILITY if is_closed_form else UTILITY), goal.risk_aversion or 0.0
     if is_closed_form:
-        return DEVIATIONS, deviations_below_mean(goal, measure)
+        return DEVIATIONS, goal.deviations_below_mean(measure)
     return (QUANTILE if measure == "quantile" else CVAR), goal.alpha
 
 

@@ -11,7 +11,7 @@ from distsim.problem.goal import Goal, sign
 from distsim.problem.problem import Problem
 from distsim.search.whole import walker as parts
 from distsim.search.whole.walker import AIM, ITEM, LINK, MEAN, NOW, ROW, Records, Walker
-from distsim.simulation.measures import deviations_below_mean, quantile_position, scenario_measures
+from distsim.simulation.measures import quantile_position, scenario_measures
 from distsim.simulation.scenarios import scenario_values
 
 Links = tuple[Ints, Ints, Floats]  # item, to, value
@@ -85,7 +85,7 @@ def _aims(goal: Goal, on_scenarios: set[str], scenario_count: int) -> Records:
         aim["kind"] = _KINDS[name] if name in on_scenarios else parts.MOMENTS
         aim["of_mean" if sign(name) > 0 else "of_variance"] = 1.0
         if name in ("quantile", "cvar"):
-            aim["of_sd"], aim["parameter"] = deviations_below_mean(goal, name), goal.alpha
+            aim["of_sd"], aim["parameter"] = goal.deviations_below_mean(name), goal.alpha
             aim["position"] = quantile_position(goal.alpha, scenario_count)
         elif name == "certainty_equivalent":
             aim["of_variance"], aim["parameter"] = (goal.risk_aversion or 0.0) / 2, goal.risk_aversion

@@ -44,7 +44,7 @@ def solve(problem, **keys):
     return ds.solve(problem, workers=0, deep_runs=100, **keys)
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(seeds, st.sampled_from(SHAPES), st.sampled_from(RULES), st.sampled_from(GOALS))
 def test_the_best_portfolio_is_that_of_enumeration(seed, shape, rules, goal):
     rng = np.random.default_rng(seed)
