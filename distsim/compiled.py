@@ -15,6 +15,7 @@ from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 REORDERED = {"reassoc", "contract", "nsz", "arcp"}
 
 _stamps: dict[str, str] = {}
@@ -76,10 +77,7 @@ def _compile(function: Function, cache: bool = True, **options: Any) -> Function
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / _stamp(function.__module__))
     try:
-        compiler = numba.njit(
-            _nrt=False, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
-        return cast(Function, compiler(function))
+        return cast(Function, numba.njit(cache=cache, **OPTIONS, **options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
 
