@@ -1,5 +1,6 @@
 """The decorators that compile kernels with Numba and keep the machine code on disk."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -64,12 +65,17 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
             if not self.has_announced:
                 self.has_announced = True
                 announce()
+                gc.set_threshold(100_000)  # the compiler spends a tenth of its time in needless collections
 
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    thresholds = gc.get_threshold()
+    try:
+        with event.install_listener("numba:compile", Listener()):
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _compile(function: Function, cache: bool = True, **options: Any) -> Function:

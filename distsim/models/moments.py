@@ -75,9 +75,10 @@ class Moments(Model):
         return lambda rng, runs: draw(rng, runs) + mean
 
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
-        if self.is_normal:
+        if not isinstance(self.covariance, NoisyCovariance):
             return normal_portfolio_sampler(self.mean, self.covariance, items, weights)
-        return super().portfolio_sampler(items, weights)
+        draw, centre = self.covariance.deviation_sampler(items), (weights @ self.mean[items])[:, None]
+        return lambda rng, runs: weights @ draw(rng, runs).T + centre
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
         if isinstance(self.covariance, NoisyCovariance):

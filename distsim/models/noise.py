@@ -37,12 +37,16 @@ class NoisyCovariance(Covariance):
 
     def volatilities(self, items: Ints, rng: np.random.Generator, runs: int) -> Floats:
         """Log-normal draws, as runs × items."""
-        spread = self._log_spread[items]
+        return self._multipliers(items, rng, runs) * self._medians(items)
+
+    def _multipliers(self, items: Ints, rng: np.random.Generator, runs: int) -> Floats:
+        """Drawn volatilities over their medians. Samplers fold the medians into a matrix, to save a pass."""
         draws = rng.standard_normal((runs, len(items)))
-        draws *= spread
-        np.exp(draws, out=draws)
-        draws *= self.sd[items] * np.exp(-(spread**2) / 2)
-        return draws
+        draws *= self._log_spread[items]
+        return np.exp(draws, out=draws)
+
+    def _medians(self, items: Ints) -> Floats:
+        return self.sd[items] * np.exp(-(self._log_spread[items] ** 2) / 2)
 
     def correlation(self, items: Ints) -> Floats:
         """The expected correlations of these items."""
@@ -51,26 +55,35 @@ class NoisyCovariance(Covariance):
     def deviation_sampler(self, items: Ints) -> Sampler:
         """Values less their means. Correlations perturbed one by one need not be valid; the expected ones are."""
         if self.factors() is None:
-            unit = normal_sampler(DenseCovariance(self.correlation(items)), np.arange(len(items)))
+            medians = self._medians(items)
+            typical = DenseCovariance(self.correlation(items) * np.outer(medians, medians))
+            draw_typical = normal_sampler(typical, np.arange(len(items)))
         else:
-            unit = normal_sampler(scaled(self.nominal, self._inverse_sd), items)
-        return lambda rng, runs: unit(rng, runs) * self.volatilities(items, rng, runs)
+            draw_typical = normal_sampler(scaled(self.nominal, np.exp(-(self._log_spread**2) / 2)), items)
+
+        def draw(rng: np.random.Generator, runs: int) -> Floats:
+            deviations = draw_typical(rng, runs)
+            deviations *= self._multipliers(items, rng, runs)
+            return deviations
+
+        return draw
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler:
         """The variance of each row of weights under drawn volatilities and correlations."""
         correlation = self._correlation(self.nominal.block(items, items), items)
         held = [np.flatnonzero(row) for row in weights]
+        risks = [row[at] for row, at in zip(weights * self._medians(items), held, strict=True)]
         blocks = [correlation[at[:, None], at] for at in held]
+        forms = [block * np.outer(risk, risk) for block, risk in zip(blocks, risks, strict=True)]
 
         def draw(rng: np.random.Generator, runs: int) -> Floats:
-            volatilities = self.volatilities(items, rng, runs)
-            common = rng.standard_normal(runs)
+            multipliers, common = self._multipliers(items, rng, runs), rng.standard_normal(runs)
             variances = np.empty((len(weights), runs))
-            for number, (at, block) in enumerate(zip(held, blocks, strict=True)):
-                risks = volatilities[:, at] * weights[number, at]
-                variances[number] = np.einsum("ij,ij->i", risks @ block, risks)
+            for number, at in enumerate(held):
+                own = multipliers if len(at) == len(items) else multipliers.take(at, axis=1)
+                variances[number] = np.einsum("ij,ij->i", own @ forms[number], own)
                 if self.correlation_noise:
-                    variances[number] += self._correlation_effect(risks, block, common, rng)
+                    variances[number] += self._correlation_effect(own * risks[number], blocks[number], common, rng)
             return variances
 
         return draw

@@ -1,6 +1,7 @@
 """Two workers against one, what the distributed cache saves, and the NASDAQ frontiers on two workers."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ def speedups(options: Options) -> None:
     nasdaq, market = ds.load(options.problem("nasdaq")), ds.load(INSTANCES / "factor-2000")
     levels, held = options.data / "problems" / "nasdaq-levels.csv", dict.fromkeys(market.ids[:25], 0.04)
     short = {"rounds": 1, "iterations": 1} if options.quick else {}
-    deep_runs, slow_runs = (200_000, 100) if options.quick else (5_000_000, 800)
+    deep_runs, slow_runs = (200_000, 100) if options.quick else (4_000_000, 800)
     costly = ds.Problem(ds.Simulator(costly_simulation, 3, mean=np.zeros(3), covariance=np.eye(3), pilot_runs=100))
     works: list[tuple[str, str, Callable[..., Any]]] = [
         (
@@ -44,12 +45,18 @@ def speedups(options: Options) -> None:
     ]
     rows = []
     for name, stage, work in works:
-        one, two = work(workers=1), work(workers=2)
+        # The best of alternating runs, as other guests of a shared host slow any one of them.
+        pairs = [(work(workers=1), work(workers=2)) for _ in range(1 if options.quick else 3)]
+        one, two = (
+            min(runs, key=lambda result, stage=stage: result.seconds[stage]) for runs in zip(*pairs, strict=True)
+        )
         is_same = "yes" if one.portfolios == two.portfolios else "NO"
         rows.append(
             [name, one.seconds[stage], two.seconds[stage], one.seconds[stage] / two.seconds[stage], 1.8, is_same]
         )
-    print_table("Two workers against one", ["work", "one, s", "two, s", "times", "target", "same answer"], rows)
+    print_table(
+        "Two workers against one, best of three", ["work", "one, s", "two, s", "times", "target", "same answer"], rows
+    )
 
 
 def costly_simulation(rng: np.random.Generator, runs: int) -> np.ndarray:
@@ -61,21 +68,22 @@ def costly_simulation(rng: np.random.Generator, runs: int) -> np.ndarray:
 
 
 def cache(options: Options, crew: Any) -> None:
-    problem, rows = ds.load(options.problem("dowjones-cvar")), []
-    conic = {"weights": "conic", "rounds": 1 if options.quick else 2, "starts": 2 if options.quick else 4}
-    for solver, keys in (("ECOS", conic | {"iterations": 1 if options.quick else 3}), ("simplex, the default", {})):
-        ds.solve(problem, workers=2, **keys | {"rounds": 1, "starts": 2, "iterations": 1})  # imports and kernels
-        for label, is_shared in (("local and distributed", True), ("local only", False)):
-            crew.shares_cache = is_shared
-            result = ds.solve(problem, workers=2, **keys)
-            lookups, hits = (result.counts.get(f"shared_cache_{name}", 0) for name in ("lookups", "hits"))
-            rate = f"{hits:,} of {lookups:,} ({hits / lookups:.0%})" if lookups else "none looked up"
-            saved = result.counts.get("shared_cache_ms_saved", 0) / 1000
-            solves = result.counts.get("cache_misses", 0)
-            rows.append([solver, label, rate, saved, solves, result.seconds["search"], f"{result.best.cvar:.9f}"])
+    problem, rows = ds.load(options.problem("ftse100-cvar")), []
+    short = {"rounds": 1} if options.quick else {}
+    ds.solve(problem, workers=2, weights="conic", seed=99, **short)  # imports and kernels
+    totals = {label: Counter() for label in ("local and distributed", "local only")}
+    for seed in range(1 if options.quick else 4):
+        for label, total in totals.items():
+            crew.shares_cache = label != "local only"
+            result = ds.solve(problem, workers=2, weights="conic", seed=seed, **short)
+            total.update(result.counts | {"seconds": result.seconds["search"]})
+    for label, total in totals.items():
+        lookups, hits = total["shared_cache_lookups"], total["shared_cache_hits"]
+        rate = f"{hits:,} of {lookups:,} ({hits / lookups:.0%})" if lookups else "-"
+        rows.append([label, total["local_cache_hits"], rate, total["conic_solves"], total["seconds"]])
     crew.shares_cache = True
-    header = ["weights", "cache", "distributed hits", "solving saved, s", "cache misses", "search, s", "CVaR"]
-    print_table("The distributed cache on dowjones-cvar, two workers", header, rows)
+    header = ["cache", "local hits", "distributed hits", "ECOS solves", "search, s"]
+    print_table("The distributed cache on ftse100-cvar with ECOS, two workers, four seeds in all", header, rows)
 
 
 def nasdaq_gaps(options: Options) -> None:
