@@ -26,12 +26,13 @@ def nominal_job(job: Job) -> Job | None:
 
 
 def nominal_choice(job: Job, coordinator: Coordinating, main_rounds: int) -> list[Portfolio]:
-    """Run a `nominal_job` until it settles, for at most half the rounds of the main run. Empty if it has no answer."""
+    """Run a `nominal_job` until it settles, within about the main run's effort. Empty if it has no answer."""
+    most_rounds = max(min(FEWEST_ROUNDS, main_rounds + 1), main_rounds // 2)
     try:
         refuse_conflicts(job.problem)
         coordinator.warm()
         state = coordinator.start()
-        while not state.stopped_by and state.rounds < max(FEWEST_ROUNDS, main_rounds // 2):
+        while not state.stopped_by and state.rounds < most_rounds:
             state = coordinator.advance(state)
         judge = Judge(job.problem, InProcess(job, "nominal").run_tasks)
         return [finalist.portfolio for finalist in select(job, coordinator.outcome(state), judge).finalists]
