@@ -84,7 +84,7 @@ SOLVERS: dict[str, Solver] = {
 def run(options: Options) -> None:
     _reference(options)
     _sixty_by_thirty(2 if options.quick else 30)
-    _growth(*((1, 0.1) if options.quick else (30, 60.0) if options.full else (2, 2.0)))
+    _growth(*((1, 0.1) if options.quick else (30, 60.0) if options.full else (30, 2.0)))
     _scpe1(options)
 
 
@@ -135,7 +135,7 @@ def _growth(matrices: int, limit: float) -> None:
     print_table(title, ["zeros", "projects x requirements", *SOLVERS], rows)
     print(f"\nTables on which two proved fronts differ: {disagreements}.")
     if limit < 60:
-        print("This is a sample with a short limit; --full runs 30 tables of each size to one minute.")
+        print("This is a short limit; --full goes on to one minute.")
 
 
 def _while_proved(solver: Solver, tables: list[Bools], limit: float) -> list[Pairs]:

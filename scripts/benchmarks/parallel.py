@@ -68,22 +68,28 @@ def costly_simulation(rng: np.random.Generator, runs: int) -> np.ndarray:
 
 
 def cache(options: Options, crew: Any) -> None:
-    problem, rows = ds.load(options.problem("ftse100-cvar")), []
-    short = {"rounds": 1} if options.quick else {}
-    ds.solve(problem, workers=2, weights="conic", seed=99, **short)  # imports and kernels
-    totals = {label: Counter() for label in ("local and distributed", "local only")}
-    for seed in range(1 if options.quick else 4):
-        for label, total in totals.items():
-            crew.shares_cache = label != "local only"
-            result = ds.solve(problem, workers=2, weights="conic", seed=seed, **short)
-            total.update(result.counts | {"seconds": result.seconds["search"]})
-    for label, total in totals.items():
-        lookups, hits = total["shared_cache_lookups"], total["shared_cache_hits"]
-        rate = f"{hits:,} of {lookups:,} ({hits / lookups:.0%})" if lookups else "-"
-        rows.append([label, total["local_cache_hits"], rate, total["conic_solves"], total["seconds"]])
+    drawn = {"rules.allocation": "weights", "rules.budget": None, "rules.max_items": 6, "rules.min_weight": 0.05}
+    problems = {
+        "ftse100-cvar, 717 weeks": ds.load(options.problem("ftse100-cvar")),
+        "instances/ranges, weighted, 5,000 scenarios": ds.load(INSTANCES / "ranges", drawn),
+    }
+    keys: dict[str, Any] = {"workers": 2, "weights": "conic"} | ({"rounds": 1} if options.quick else {})
+    rows = []
+    for name, problem in problems.items():
+        totals: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
+        for seed in range(1 if options.quick else 3):
+            crew.shares_cache = False
+            ds.solve(problem, seed=seed, **keys)  # cvxpy translates each shape of program once, in each worker
+            for is_shared, total in totals.items():
+                crew.shares_cache = is_shared
+                result = ds.solve(problem, seed=seed, **keys)
+                total.update(result.counts | {"seconds": result.seconds["search"]})
+        hits, lookups = totals[True]["shared_cache_hits"], totals[True]["shared_cache_lookups"]
+        both = [totals[is_shared][key] for key in ("conic_solves", "seconds") for is_shared in (True, False)]
+        rows.append([name, f"{hits:,} of {lookups:,} ({hits / max(lookups, 1):.0%})", *both])
     crew.shares_cache = True
-    header = ["cache", "local hits", "distributed hits", "ECOS solves", "search, s"]
-    print_table("The distributed cache on ftse100-cvar with ECOS, two workers, four seeds in all", header, rows)
+    header = ["CVaR problem", "distributed hits", "ECOS solves with", "without", "search with, s", "without, s"]
+    print_table("The distributed cache: weights by ECOS, two workers, three seeds in all", header, rows)
 
 
 def nasdaq_gaps(options: Options) -> None:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 
 from distsim.weights import cache
@@ -33,3 +35,18 @@ def test_the_local_cache_forgets_its_oldest_entries(monkeypatch):
     for key in (b"1", b"2", b"1", b"3", b"1", b"2"):
         memo.memo([key], lambda _: np.zeros(0), share=False)
     assert (memo.counts["local_cache_hits"], memo.counts["cache_misses"]) == (2, 4)
+
+
+def test_lookups_that_do_not_pay_are_given_up(monkeypatch):
+    clock = [0.0]
+
+    class SlowStore(Store):
+        def get_many(self, keys):
+            clock[0] += 1
+            return super().get_many(keys)
+
+    monkeypatch.setattr(cache, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    memo = WeightCache("a", SlowStore())
+    answers = [memo.memo([bytes([key])], lambda _, key=key: np.array([key]), share=True)[0][0] for key in range(50)]
+    assert answers == list(range(50))
+    assert memo.counts["shared_cache_lookups"] == cache.TRIAL_LOOKUPS
