@@ -49,7 +49,7 @@ class Goal(Settings):
     variance_statistic: Literal["mean", "median"] | float = "mean"
     quantile_bound: Literal["none", "any", "symmetric"] = "none"
 
-    def __init__(self, objective: str | None = None, **keys: Any) -> None:
+    def __init__(self, /, objective: str | None = None, **keys: Any) -> None:
         super().__init__(**keys if objective is None else {"objective": objective, **keys})
 
     @field_validator("alpha")

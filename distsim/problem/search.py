@@ -70,6 +70,6 @@ class Search(Settings):
     sorting: bool = True
     max_ties: Few = 1_000
 
-    def __init__(self, method: str | None = None, **keys: Any) -> None:
+    def __init__(self, /, method: str | None = None, **keys: Any) -> None:
         preset = PRESETS.get(str(keys.get("preset")), {})
         super().__init__(**{**preset, **({} if method is None else {"method": method}), **keys})

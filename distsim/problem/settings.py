@@ -8,6 +8,15 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from distsim.errors import InputError, suggestion
 
+WORDING = {
+    "Input should be greater": "supply a number greater",
+    "Input should be less": "supply a number less",
+    "Input should be": "supply",
+    "valid tuple": "list in [square brackets]",
+    "valid dictionary": "table, such as { name = value }",
+    "Field required": "the list is too short",
+}
+
 
 class Settings(BaseModel):
     """One table of the problem file. Its keys are the Python arguments."""
@@ -17,7 +26,7 @@ class Settings(BaseModel):
     )
     table: ClassVar[str]
 
-    def __init__(self, **keys: Any) -> None:
+    def __init__(self, /, **keys: Any) -> None:
         for key in keys:
             if key not in type(self).model_fields:
                 raise InputError(f"[{self.table}] has no key '{key}'{suggestion(key, type(self).model_fields)}")
@@ -55,5 +64,7 @@ def explain(error: ValidationError, table: str, key: str = "") -> str:
     place = f"[{table}] {name}".strip()
     if cause is not None:
         return f"{place}: {cause}" if name else f"{place} {cause}"
-    wanted = first["msg"].replace("Input should be", "supply").replace("valid tuple", "list")
+    wanted = first["msg"]
+    for theirs, ours in WORDING.items():
+        wanted = wanted.replace(theirs, ours)
     return f"{place} = {first['input']!r}: {wanted[0].lower()}{wanted[1:]}"

@@ -48,7 +48,7 @@ def test_an_unreachable_mean_is_proved_but_a_missed_cap_is_not():
     [
         (lambda: ds.Rules(max_item=3), "no key 'max_item'; did you mean 'max_items'?"),
         (lambda: ds.Rules(max_items=True), "max_items: true is not a value"),
-        (lambda: ds.Rules(min_weight=2), "min_weight = 2: supply less than or equal to 1"),
+        (lambda: ds.Rules(min_weight=2), "min_weight = 2: supply a number less than or equal to 1"),
         (lambda: ds.Rules(groups={"x": {"max_wieght": 1}}), "[rules.groups.x] has no key 'max_wieght'"),
         (lambda: ds.Goal("varience"), "objective = 'varience'"),
         (lambda: ds.Goal(alpha=5), "5 is outside (0, 1); supply"),
