@@ -57,6 +57,12 @@ class Constraints:
                 banned[rivals[~self.forced[rivals]]] = True
         return reach(banned, self.requires[:, ::-1])
 
+    @cached_property
+    def fewest_items(self) -> int:
+        """Of a weighted portfolio: min_items, or as many as it takes for the ceilings to reach 1."""
+        ceilings = np.sort(self.ceilings[~self.banned])[::-1]
+        return max(int((np.cumsum(ceilings) < 1 - 1e-12).sum()) + 1, self.min_items)
+
     @property
     def has_links(self) -> bool:
         """Whether any rule ties items together, beyond the count and the sum of weights."""

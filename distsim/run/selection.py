@@ -7,7 +7,6 @@ import numpy as np
 
 from distsim.analysis.dominance import efficient
 from distsim.errors import InfeasibleError
-from distsim.problem.goal import Goal
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -113,7 +112,7 @@ def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selecti
 
 
 def _limits_in_words(problem: Problem) -> str:
-    goal: Goal = problem.goal
+    goal = problem.goal
     limits = [
         f"{key} = {value:.10g}"
         for key, value in goal.given().items()

@@ -18,8 +18,8 @@ class Subsets:
         self.weigher, rules = weigher, weigher.problem.constraints
         self.forced, self.free = np.flatnonzero(rules.forced), np.flatnonzero(~rules.forced & ~rules.banned)
         self._membership = membership(rules, np.arange(rules.size))
-        ceilings, floors = -np.sort(-rules.ceilings[~rules.banned]), np.sort(rules.floors[~rules.banned])
-        self.fewest = max(rules.min_items, len(self.forced), int((np.cumsum(ceilings) < 1 - 1e-12).sum()) + 1)
+        floors = np.sort(rules.floors[~rules.banned])
+        self.fewest = max(rules.fewest_items, len(self.forced))
         self.most = max(min(rules.max_items, int((np.cumsum(floors) <= 1 + 1e-12).sum())), self.fewest)
 
     def warm(self) -> None:

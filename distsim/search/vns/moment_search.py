@@ -116,10 +116,10 @@ class MomentSearch:
         arena, rules = self.arena(pool), self.pools.rules
         shelf, dice = arena.shelf, arena.dice
         first_count = 0
-        if self.pools.can_hold_all and max(len(start), self.pools.fewest_items) > MANY:
+        if self.pools.can_hold_all and max(len(start), rules.fewest_items) > MANY:
             start = pool
         elif not len(start):
-            first_count = max(min(self.pools.most_items, FIRST_COUNT, len(pool)), self.pools.fewest_items)
+            first_count = max(min(self.pools.most_items, FIRST_COUNT, len(pool)), rules.fewest_items)
         if arena.rules.forced_count or rules.exclude.any() or len(pool) < rules.size:
             start = np.concatenate([np.flatnonzero(rules.forced), start[~rules.forced[start] & ~rules.banned[start]]])
             start = np.searchsorted(pool, start)

@@ -36,11 +36,6 @@ class Pools:
         self.most_items = min(self.rules.max_items, int(1 / max(self.rules.floors[self.allowed].min(), 1e-9) + 1e-9))
 
     @cached_property
-    def fewest_items(self) -> int:
-        ceilings = np.sort(self.rules.ceilings[self.allowed])[::-1]
-        return max(int(np.searchsorted(np.cumsum(ceilings), 1 - 1e-12)) + 1, self.rules.min_items)
-
-    @cached_property
     def can_hold_all(self) -> bool:
         """With no floors, counts or links between items, one solve over a whole pool finds its best subset."""
         rules = self.rules
@@ -87,7 +82,7 @@ class Pools:
         if rng is not None:
             appeal = appeal + BLUR * appeal.std() * rng.standard_normal(len(appeal))
         order = open_items[np.argsort(appeal)]
-        marks[order[: ENTRANTS + max(self.fewest_items - len(wanted), 0)]] = True
+        marks[order[: ENTRANTS + max(rules.fewest_items - len(wanted), 0)]] = True
         for group in np.flatnonzero((rules.group_min_items > 0) | (rules.group_min_weight > 0)):
             marks[order[rules.group_of[order] == group][: 8 + 2 * rules.group_min_items[group]]] = True
         return np.flatnonzero(reach(marks, rules.requires) & ~rules.banned)
