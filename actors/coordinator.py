@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from actors.dispatch import Dispatcher, LanesLost
-from actors.parcels import Ticket, pack, unpack
+from actors.dispatch import Dispatcher, SlotsLost
+from actors.serialization import ObjectHandle, pack, unpack
 from actors.tasks import on_problem, run_tasks, warm_tasks
 from actors.worker import prepare_process
 from distsim.problem.problem import Problem
@@ -17,8 +17,8 @@ SAME_STATE = "the state of the last answer"
 
 
 @dataclass
-class Roster:
-    """Who is to do a job's work."""
+class Assignment:
+    """The workers and task slots that are to do a job's work."""
 
     workers: dict[str, Any] = field(default_factory=dict)  # by name; each has loaded the job
     task_slots: int = 1
@@ -34,8 +34,8 @@ class Answer:
 
 
 class RayExecutor:
-    def __init__(self, ticket: Ticket) -> None:
-        self.ticket, self.roster = ticket, Roster()
+    def __init__(self, handle: ObjectHandle) -> None:
+        self.handle, self.assignment = handle, Assignment()
         self.pace: float | None = None
         self.used: set[Any] = set()
         self.lost: set[Any] = set()
@@ -44,9 +44,9 @@ class RayExecutor:
         """The driver has the workers load the job, since it is the one that replaces them."""
 
     def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
-        workers = self.roster.workers
+        workers = self.assignment.workers
         dispatcher = Dispatcher(
-            lambda name, batch: workers[name].run.remote(self.ticket.key, pack(batch)), list(workers), True, self.pace
+            lambda name, batch: workers[name].run.remote(self.handle.key, pack(batch)), list(workers), True, self.pace
         )
         try:
             return dispatcher.run(units, seconds)
@@ -60,8 +60,8 @@ class RayExecutor:
     def run_tasks(
         self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
     ) -> list[Any]:
-        slots, prefetch = self.roster.task_slots, self.roster.prefetch_tasks
-        return run_tasks(self.ticket, on_problem(function), arguments, slots, prefetch, seconds)
+        slots, prefetch = self.assignment.task_slots, self.assignment.prefetch_tasks
+        return run_tasks(self.handle, on_problem(function), arguments, slots, prefetch, seconds)
 
 
 class CoordinatorActor:
@@ -71,21 +71,21 @@ class CoordinatorActor:
         prepare_process()
         self.state: RunState | None = None
 
-    def load(self, ticket: Ticket, is_search: bool, task_processes: int) -> None:
-        self.executor = RayExecutor(ticket)
-        self.coordinator = Coordinator(ticket.open(), self.executor)
+    def load(self, handle: ObjectHandle, is_search: bool, task_processes: int) -> None:
+        self.executor = RayExecutor(handle)
+        self.coordinator = Coordinator(handle.open(), self.executor)
         if is_search:
             self.coordinator.strategy.warm()
-        warm_tasks(ticket, task_processes)
+        warm_tasks(handle, task_processes)
 
-    def call(self, method: str, arguments: bytes, roster: Roster | None) -> bytes:
-        """One of `Coordinator`'s methods. The roster is sent only when it has changed."""
+    def call(self, method: str, arguments: bytes, assignment: Assignment | None) -> bytes:
+        """One of `Coordinator`'s methods. The assignment is sent only when it has changed."""
         executor = self.executor
-        executor.roster, executor.used, executor.lost = roster or executor.roster, set(), set()
+        executor.assignment, executor.used, executor.lost = assignment or executor.assignment, set(), set()
         given = [self.state if isinstance(each, str) and each == SAME_STATE else each for each in unpack(arguments)]
         try:
             value, is_done = getattr(self.coordinator, method)(*given), True
-        except LanesLost:
+        except SlotsLost:
             value, is_done = None, False
         if isinstance(value, RunState):
             self.state = value

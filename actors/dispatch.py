@@ -1,4 +1,4 @@
-"""Hands work to whichever lane is free, and puts the answers back in order. A lane is a worker, or a slot for tasks."""
+"""Hands work to whichever slot is free, and puts the answers back in order. A slot is a worker, or room for one task."""
 
 import time
 from collections import Counter, deque
@@ -8,36 +8,36 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from actors.parcels import reply, unpack
+from actors.serialization import reply, unpack
 from distsim.run.executor import OutOfTime
 
-MOST_LOSSES = 3  # of lanes, to one piece of work
-BATCH_SECONDS_A_LANE = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time
+MOST_LOSSES = 3  # of slots, to one piece of work
+BATCH_SECONDS_A_SLOT = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time
 SHORTEST_BATCH_SECONDS = 0.04
-WAVES = 2  # a batch is at most a lane's share of what is left, over this
+WAVES = 2  # a batch is at most a slot's share of what is left, over this
 
-# Starts a batch on a lane. The call answers with (packed answers, seconds taken).
+# Starts a batch on a slot. The call answers with (packed answers, seconds taken).
 Submit = Callable[[Any, list[Any]], Any]
 
 
-class LanesLost(Exception):
+class SlotsLost(Exception):
     """The processes that were to do the work have died."""
 
 
-def batch_size(pace: float | None, waiting: int, lanes: int) -> int:
-    """Batches shrink as the work runs out, so that the lanes finish together."""
+def batch_size(pace: float | None, waiting: int, slots: int) -> int:
+    """Batches shrink as the work runs out, so that the slots finish together."""
     if not pace:
         return 1
-    seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_A_LANE * lanes)
-    return max(min(int(seconds / pace), -(-waiting // (WAVES * lanes))), 1)
+    seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_A_SLOT * slots)
+    return max(min(int(seconds / pace), -(-waiting // (WAVES * slots))), 1)
 
 
 class Dispatcher:
     """`pace` is the seconds that a piece has lately taken; it only decides the size of batches."""
 
-    def __init__(self, submit: Submit, lanes: Sequence[Hashable], prefetch: bool, pace: float | None = None) -> None:
+    def __init__(self, submit: Submit, slots: Sequence[Hashable], prefetch: bool, pace: float | None = None) -> None:
         self.submit, self.prefetch, self.pace = submit, prefetch, pace
-        self.load = dict.fromkeys(lanes, 0)
+        self.load = dict.fromkeys(slots, 0)
         self.used: set[Hashable] = set()
         self.lost: set[Hashable] = set()
         self.running: dict[Any, tuple[Hashable, list[int]]] = {}
@@ -56,16 +56,16 @@ class Dispatcher:
 
     def _hand_out(self, pieces: Sequence[Any]) -> None:
         if not self.load:
-            raise LanesLost
+            raise SlotsLost
         for depth in range(1 + self.prefetch):
-            for lane in [lane for lane, load in self.load.items() if load == depth]:
-                # The last pieces go only to idle lanes, so that none waits behind a long one.
+            for slot in [slot for slot, load in self.load.items() if load == depth]:
+                # The last pieces go only to idle slots, so that none waits behind a long one.
                 if len(self._waiting) <= depth * len(self.load):
                     return
                 size = batch_size(self.pace, len(self._waiting), len(self.load))
                 batch = [self._waiting.popleft() for _ in range(size)]
-                self.running[self.submit(lane, [pieces[at] for at in batch])] = lane, batch
-                self.load[lane] += 1
+                self.running[self.submit(slot, [pieces[at] for at in batch])] = slot, batch
+                self.load[slot] += 1
 
     def _finished(self, deadline: float | None) -> list[Any]:
         calls = list(self.running)
@@ -75,23 +75,23 @@ class Dispatcher:
         return done if len(calls) <= 4 else ray.wait(calls, num_returns=len(calls), timeout=0)[0] or done
 
     def _collect(self, call: Any, answers: list[Any]) -> None:
-        lane, batch = self.running.pop(call)
+        slot, batch = self.running.pop(call)
         try:
             packed, seconds = reply(call)
         except RayError:
-            self._give_up_lane(lane, batch)
+            self._give_up_slot(slot, batch)
             return
         for at, answer in zip(batch, unpack(packed), strict=True):
             answers[at] = answer
         self.pace = seconds / len(batch) if self.pace is None else 0.8 * self.pace + 0.2 * seconds / len(batch)
-        self.used.add(lane)
-        if lane in self.load:
-            self.load[lane] -= 1
+        self.used.add(slot)
+        if slot in self.load:
+            self.load[slot] -= 1
 
-    def _give_up_lane(self, lane: Hashable, batch: list[int]) -> None:
-        self.lost.add(lane)
-        self.load.pop(lane, None)
+    def _give_up_slot(self, slot: Hashable, batch: list[int]) -> None:
+        self.lost.add(slot)
+        self.load.pop(slot, None)
         self._losses.update(batch)
         if any(self._losses[at] >= MOST_LOSSES for at in batch):
-            raise LanesLost
+            raise SlotsLost
         self._waiting.extendleft(reversed(batch))

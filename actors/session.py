@@ -16,7 +16,7 @@ from distsim.run.runtime import NoWorkersError
 from distsim.run.threads import cores, environment
 
 if TYPE_CHECKING:
-    from actors.crew import Crew
+    from actors.pool import ActorPool
     from actors.runtime import RayRuntime
 
 MOST_WORKERS_A_CORE = 4
@@ -38,32 +38,34 @@ class Session:
         self.address = None if address == "local" else address
         self.turn = threading.RLock()  # the actors serve one call at a time
         self._workers = workers
-        self._crew: Future[Crew] = Future()
+        self._pool: Future[ActorPool] = Future()
         self._closing = threading.Event()
-        self._keeper = threading.Thread(target=self._keep, args=[self._connection()], name="ray", daemon=True)
-        self._keeper.start()
+        self._thread = threading.Thread(
+            target=self._hold_connection, args=[self._connection()], name="ray", daemon=True
+        )
+        self._thread.start()
 
     @property
     def is_up(self) -> bool:
-        return self._crew.done()
+        return self._pool.done()
 
-    def wait(self) -> "Crew":
-        while not wait([self._crew], timeout=0.5).done:
+    def wait(self) -> "ActorPool":
+        while not wait([self._pool], timeout=0.5).done:
             pass
-        return self._crew.result()
+        return self._pool.result()
 
     def runtime(self, workers: int | None, tell: Listener) -> "RayRuntime":
         """Where one call's jobs run, on at most `workers` of this session's."""
         if not self.is_up:
             tell(Progress("starting", f"joining Ray at {self.address}" if self.address else "starting Ray"))
-        crew = self.wait()
+        pool = self.wait()
         from actors.runtime import RayRuntime
 
-        return RayRuntime(crew, workers or self._workers, tell, may_scale=self.address is not None)
+        return RayRuntime(pool, workers or self._workers, tell, may_scale=self.address is not None)
 
     def close(self) -> None:
         self._closing.set()
-        self._keeper.join()
+        self._thread.join()
 
     def __repr__(self) -> str:
         return f"Session({self.address or 'this machine'}, {self.wait().size} workers)"
@@ -77,25 +79,25 @@ class Session:
             raise InputError(f"workers = {self._workers}: this machine has {cores()} cores, so supply at most {most}")
         return local_ray(self._workers or cores())
 
-    def _keep(self, connection: AbstractContextManager[None]) -> None:
+    def _hold_connection(self, connection: AbstractContextManager[None]) -> None:
         try:
             with connection:
-                from actors.crew import Crew
+                from actors.pool import ActorPool
 
-                crew = Crew(self._workers)
+                pool = ActorPool(self._workers)
                 try:
-                    crew.refresh()
-                    self._crew.set_result(crew)
+                    pool.refresh()
+                    self._pool.set_result(pool)
                     self._closing.wait()
                 finally:
-                    crew.dismiss()
+                    pool.dismiss()
         except DistsimError as error:
-            self._crew.set_exception(error)
+            self._pool.set_exception(error)
         except BaseException as error:
-            if not self._crew.done():
+            if not self._pool.done():
                 failure = NoWorkersError(f"Ray could not be started or joined: {error}; workers = 0 runs without it")
                 failure.__cause__ = error
-                self._crew.set_exception(failure)
+                self._pool.set_exception(failure)
 
 
 def _ray_is_running() -> bool:

@@ -12,8 +12,8 @@ import numpy as np
 import ray
 from ray.exceptions import RayError
 
-from actors.dispatch import Dispatcher, LanesLost
-from actors.parcels import Ticket, pack_with_code, reply, unpack
+from actors.dispatch import Dispatcher, SlotsLost
+from actors.serialization import ObjectHandle, pack_with_code, reply, unpack
 from distsim.errors import DistsimError
 from distsim.problem.portfolio import Portfolio
 from distsim.run.threads import keep_to_one_thread
@@ -24,9 +24,9 @@ CRASHED = "a worker process died every time that it ran this work; it may have r
 WARMING_TRIES = 4
 
 
-def _apply(ticket: Ticket, work: bytes) -> tuple[bytes, float]:
+def _apply(handle: ObjectHandle, work: bytes) -> tuple[bytes, float]:
     keep_to_one_thread()
-    shared, (function, arguments) = ticket.open(), unpack(work)
+    shared, (function, arguments) = handle.open(), unpack(work)
     began = time.perf_counter()
     answers = [function(shared, argument) for argument in arguments]
     return pack_with_code(answers), time.perf_counter() - began
@@ -36,25 +36,25 @@ _task = ray.remote(num_cpus=1, max_retries=2)(_apply)
 
 
 def run_tasks(
-    ticket: Ticket,
+    handle: ObjectHandle,
     function: Callable[[Any, Any], Any],
     arguments: Sequence[Any],
     slots: int,
     prefetch: bool,
     seconds: float | None = None,
 ) -> list[Any]:
-    """function(what the ticket names, argument) for each argument, in order.
+    """function(what the handle names, argument) for each argument, in order.
 
     A prefetched task would run at once on a spare CPU, so `prefetch` is for when there is none.
     """
 
     def submit(_: int, batch: list[Any]) -> Any:
-        return _task.remote(ticket, pack_with_code((function, batch)))
+        return _task.remote(handle, pack_with_code((function, batch)))
 
     dispatcher = Dispatcher(submit, range(slots), prefetch)
     try:
         return dispatcher.run(arguments, seconds)
-    except LanesLost:
+    except SlotsLost:
         raise DistsimError(CRASHED) from None
     finally:
         for call in dispatcher.running:
@@ -62,15 +62,15 @@ def run_tasks(
 
 
 def as_finished(
-    work: Sequence[tuple[Ticket, Any]], function: Callable[[Any, Any], Any], slots: Callable[[], int]
+    work: Sequence[tuple[ObjectHandle, Any]], function: Callable[[Any, Any], Any], slots: Callable[[], int]
 ) -> Iterator[tuple[int, Any]]:
     """(position, answer) for long and independent tasks. One that kills its process answers with a DistsimError."""
     waiting = enumerate(work)
     running: dict[Any, int] = {}
     try:
         while True:
-            for at, (ticket, argument) in islice(waiting, max(slots() - len(running), 0)):
-                running[_task.remote(ticket, pack_with_code((function, [argument])))] = at
+            for at, (handle, argument) in islice(waiting, max(slots() - len(running), 0)):
+                running[_task.remote(handle, pack_with_code((function, [argument])))] = at
             if not running:
                 return
             for call in ray.wait(list(running), timeout=1)[0]:
@@ -84,13 +84,13 @@ def as_finished(
             ray.cancel(call, force=True)
 
 
-def warm_tasks(ticket: Ticket, processes: int) -> None:
+def warm_tasks(handle: ObjectHandle, processes: int) -> None:
     """Have Ray start the processes that will run a job's simulations, and have each load the job."""
     seen: set[tuple[str, int]] = set()
     for attempt in range(WARMING_TRIES):
         # A warm process pauses, so that the next task has to go to another.
         pauses = [0.02 + 0.4 * attempt if processes > 1 else 0.0] * processes
-        seen.update(run_tasks(ticket, _warm, pauses, processes, prefetch=False))
+        seen.update(run_tasks(handle, _warm, pauses, processes, prefetch=False))
         if len(seen) >= processes:
             return
 
@@ -101,7 +101,7 @@ def on_problem(function: Callable[[Any, Any], Any]) -> Callable[[Job, Any], Any]
 
 
 def call(function: Callable[[Any], Any], argument: Any) -> Any:
-    """For a ticket that names a function."""
+    """For a handle that names a function."""
     return function(argument)
 
 

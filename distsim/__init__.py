@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from distsim import _moved as _moved
+
 if TYPE_CHECKING:
     from distsim.api import evaluate as evaluate
     from distsim.api import frontier as frontier
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `distsim --help` and a bare import stay quick.
 _HOMES = {
     "distsim.api": ("solve", "frontier", "evaluate", "cluster", "experiment", "calibrate"),
-    "distsim.checking": ("check",),
+    "distsim.loading.checking": ("check",),
     "distsim.analysis.indicators": (
         "hypervolume",
         "generational_distance",
@@ -19,7 +21,7 @@ _HOMES = {
         "error_ratio",
     ),
     "distsim.errors": ("DistsimError", "InputError", "InfeasibleError"),
-    "distsim.files.problem_file": ("load",),
+    "distsim.loading.problem_file": ("load",),
     "distsim.files.tables": ("Source",),
     "distsim.models.cashflows": ("Cashflows",),
     "distsim.models.coverage": ("Coverage",),
@@ -35,7 +37,7 @@ _HOMES = {
     "distsim.problem.problem": ("Problem",),
     "distsim.problem.rules": ("Rules", "Group"),
     "distsim.problem.search": ("Search",),
-    "distsim.result": ("Result", "load_result"),
+    "distsim.results.result": ("Result", "load_result"),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)

@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from distsim.errors import InputError
-from distsim.files.holdings import MAX_LEVELS, read_levels, read_portfolio
-from distsim.files.problem_file import load
 from distsim.files.tables import Notes
+from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
+from distsim.loading.problem_file import load
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.result import Result
+from distsim.results.result import Result
+from distsim.run.auto_start import AutoStart
 from distsim.run.driver import Driver
 from distsim.run.folder import RunFolder
-from distsim.run.placement import Placement
 from distsim.run.progress import Listener, ignore
 from distsim.run.runtime import LocalRuntime, Runtime, UnsendableError
 from distsim.run.threads import cores, one_thread
@@ -29,7 +29,7 @@ from distsim.search.strategy import Job
 if TYPE_CHECKING:
     from actors.runtime import RayRuntime
     from actors.session import Session
-    from distsim.experiment_result import ExperimentResult
+    from distsim.results.experiment_result import ExperimentResult
 
 Saved = TypeVar("Saved", Result, "ExperimentResult")
 
@@ -79,7 +79,7 @@ def experiment(
     `keys` are those of a study file, and replace the file's: problems, grid, fixed, seeds, command,
     points, levels and baseline. The other options are those of `solve`.
     """
-    from distsim.experiment_result import ExperimentResult
+    from distsim.results.experiment_result import ExperimentResult
     from distsim.run.experiment.cells import Experiment
     from distsim.run.experiment.study import Study
 
@@ -169,7 +169,7 @@ def _folder(out: str | Path | None, resume: bool) -> Path | None:
 
 
 def _finished(result: Saved, runtime: Runtime, out: str | Path | None) -> Saved:
-    if isinstance(runtime, Placement) and runtime.obstacle:
+    if isinstance(runtime, AutoStart) and runtime.obstacle:
         result.warnings.append(f"this ran in one process, since {runtime.obstacle}")
     if out is not None:
         result.save(out, overwrite=True)  # the folder was checked before the run
@@ -188,7 +188,7 @@ def _runtime(workers: int | str, address: str | None, tell: Listener) -> Iterato
         return
     on_ray = _OnRay(address, count, tell)
     try:
-        yield Placement(on_ray, cores() if is_automatic and not is_ray_up else None, is_optional=is_automatic)
+        yield AutoStart(on_ray, cores() if is_automatic and not is_ray_up else None, is_optional=is_automatic)
     finally:
         on_ray.close()
 
@@ -252,7 +252,7 @@ def _sessions() -> Any:
     """`actors.session`, unless a module of the user's would be imported in its place, here or by Ray's workers."""
     rivals = (PathFinder.find_spec("actors", folders) for folders in ([str(Path.cwd())], sys.path))
     for origin in (spec.origin for spec in rivals if spec and spec.origin):
-        if not Path(origin).with_name("parcels.py").exists():
+        if Path(origin).resolve().parents[1] != Path(__file__).resolve().parents[1]:
             raise UnsendableError(
                 f"{origin} hides distsim's own package 'actors', which workers need; rename it, or use workers = 0"
             )

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
-from distsim.caps import MAX_ITEMS, MAX_RUNS
+from distsim.core.arrays import Floats
+from distsim.core.caps import MAX_ITEMS, MAX_RUNS
 from distsim.errors import InputError
 from distsim.problem.model import Spread
 from distsim.simulation.intervals import Z

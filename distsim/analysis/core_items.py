@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distsim.arrays import Bools, Ints
+from distsim.core.arrays import Bools, Ints
 from distsim.problem.portfolio import Portfolio
 from distsim.records import Section
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats
+from distsim.core.arrays import Bools, Floats
 
 
 def efficient(gains: Floats) -> Bools:

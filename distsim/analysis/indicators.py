@@ -7,7 +7,7 @@ drawn against, negated where more of it is better, as with CVaR.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.problem.goal import sign
 from distsim.records import RunRecord

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from distsim.analysis import indicators
 from distsim.analysis.dominance import efficient
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError, suggestion
 from distsim.records import FORMAT
 

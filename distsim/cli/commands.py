@@ -19,7 +19,8 @@ from distsim.cli.options import (
     Workers,
     workers_of,
 )
-from distsim.cli.output import answer, show, tell
+from distsim.cli.output import answer, show
+from distsim.cli.streams import tell
 from distsim.errors import InfeasibleError, InputError
 
 

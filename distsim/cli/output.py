@@ -1,12 +1,12 @@
 """The answer goes to standard output; warnings and everything else to standard error."""
 
-import os
 import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from distsim.cli.streams import takes_codes, tell
 from distsim.errors import InfeasibleError
 from distsim.files.saving import UnwrittenError
 
@@ -38,12 +38,6 @@ def answer(
     return InfeasibleError.exit_status if result.status == "infeasible" else 0
 
 
-def tell(message: str) -> None:
-    from distsim.report.document import printable
-
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
-
-
 def show(result: Any, as_json: bool) -> None:
     """Print a result, a check or an experiment."""
     for warning in result.warnings:
@@ -59,10 +53,6 @@ def show(result: Any, as_json: bool) -> None:
 
 
 def print_json(result: Any) -> None:
-    from distsim.files.result_json import as_json
+    from distsim.results.result_json import as_json
 
     print(as_json(result.to_json()), end="", flush=True)
-
-
-def takes_codes(stream: Any) -> bool:
-    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from distsim.cli.output import takes_codes, tell
+from distsim.cli.streams import takes_codes, tell
 from distsim.report.document import printable
 from distsim.report.numbers import number
 from distsim.run.progress import Listener, Progress

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from distsim.caps import MAX_ITEMS
+from distsim.core.caps import MAX_ITEMS
 from distsim.errors import InputError, suggestion
 from distsim.examples import assets, projects
 from distsim.files.exports import csv_writer

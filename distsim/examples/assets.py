@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.examples.parts import Example, highest, names, rounded_down, weight_rules
 
 SECTORS = ("energy", "health", "industry", "finance", "technology")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 
 Example = tuple[dict[str, pa.Table], dict[str, Any]]  # tables by file name, and the values in the template
 

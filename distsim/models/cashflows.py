@@ -2,11 +2,10 @@
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
 from distsim.files.tables.names import join
@@ -14,12 +13,9 @@ from distsim.models.dependence import normal_sampler, read_correlation
 from distsim.models.discounting import draw_factors, expected_discounting
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, number_key
+from distsim.problem.model import Context, Model, Sampler, number_key
 from distsim.problem.portfolio import Portfolio
 from distsim.records import Section
-
-if TYPE_CHECKING:
-    from distsim.problem.problem import Problem
 
 _CALENDAR = 1900  # periods from here on are years
 
@@ -99,7 +95,7 @@ class Cashflows(Model):
         certain.gamma, certain.is_normal, certain.mean = 0.0, True, self.certain_value
         return certain
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
+    def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         if not self.gamma or not (rows := self._truncation()):
             return []
         text = (

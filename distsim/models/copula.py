@@ -8,7 +8,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.files.tables import TableLike
 from distsim.models.dependence import normal_sampler, read_correlation
 from distsim.models.quadrature import panel_rule

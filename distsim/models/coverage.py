@@ -2,21 +2,17 @@
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distsim.arrays import Bools, Ints
+from distsim.core.arrays import Bools, Ints
 from distsim.errors import InfeasibleError, InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, origin_of, read_orlib_covering
 from distsim.problem.covariance import FactorCovariance
 from distsim.problem.items import RULE_COLUMNS, Items
-from distsim.problem.model import Model, Sampler
+from distsim.problem.model import Context, Model, Sampler
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
-
-if TYPE_CHECKING:
-    from distsim.problem.problem import Problem
 
 
 class Coverage(Model):
@@ -70,7 +66,7 @@ class Coverage(Model):
     def sampler(self, items: Ints) -> Sampler:
         raise InputError("a coverage model has no values to simulate")
 
-    def check(self, problem: "Problem") -> None:
+    def check(self, problem: Context) -> None:
         if not problem.constraints.whole:
             raise InputError("[rules] allocation: a project covers its requirements whole; supply 'whole' or nothing")
         goal = problem.goal.given()
@@ -93,7 +89,7 @@ class Coverage(Model):
         uncovered = self._uncovered(portfolio.items)
         return [f"nothing held covers {uncovered}"] if uncovered else []
 
-    def extra_figures(self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
+    def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         times = self.covers[portfolio.items].sum(axis=0)
         return {"size": len(portfolio.items), "redundancy": int(np.maximum(times - 1, 0).sum())}
 

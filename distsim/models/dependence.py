@@ -4,7 +4,7 @@ from numbers import Real
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, origin_of, read_matrix
 from distsim.problem.covariance import (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.models.quadrature import panel_rule
 
 _FARTHEST_SCORE = 9.0

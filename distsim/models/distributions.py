@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.models.copula import CopulaModel

@@ -4,11 +4,11 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.dependence import normal_portfolio_sampler, read_correlation
@@ -20,12 +20,9 @@ from distsim.models.posterior.one_by_one import Pilot, sample_each
 from distsim.models.posterior.past import fit_past
 from distsim.models.posterior.reading import read_numbers, read_shapes
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, Spread, choice_key, number_key
+from distsim.problem.model import Context, Model, Sampler, Spread, choice_key, number_key
 from distsim.problem.portfolio import Portfolio
 from distsim.records import Section
-
-if TYPE_CHECKING:
-    from distsim.problem.problem import Problem
 
 PILOT_RUNS = {"importance": 100_000, "window": 1_000_000}
 MAX_PILOT_RUNS = 10_000_000
@@ -118,7 +115,7 @@ class Estimates(Model):
         naive._adopt_belief()
         return naive
 
-    def extra_figures(self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
+    def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         other = _figures(self._naive if self.calibrate else self._calibrated, problem, portfolio)
         naive, calibrated = (other, figures) if self.calibrate else (figures, other)
         extra = {f"naive_{name}": naive[name] for name in other}
@@ -126,7 +123,7 @@ class Estimates(Model):
             extra |= {f"calibrated_{name}": calibrated[name] for name in other}
         return extra | {f"calibration_{name}": calibrated[name] - naive[name] for name in other}
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
+    def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         evidence, belief = self.evidence, self._calibrated
         columns: dict[str, Any] = {
             "id": self.items.ids,
@@ -186,7 +183,7 @@ def _pilot(evidence: Evidence, conditioning: str, window: Any, runs: Any, notes:
     return pilot
 
 
-def _figures(belief: Belief, problem: "Problem", portfolio: Portfolio) -> dict[str, float]:
+def _figures(belief: Belief, problem: Context, portfolio: Portfolio) -> dict[str, float]:
     """The mean and quantile under a belief, and the certainty equivalent where the goal has a risk aversion."""
     goal, items, weights = problem.goal, portfolio.items, portfolio.weights
     mean = float(belief.mean[items] @ weights) + problem.synergy(portfolio)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_history, read_table
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, origin_of, read_matrix, read_orlib_portfolio, read_rows
 from distsim.models.dependence import (

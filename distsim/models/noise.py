@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.models.dependence import normal_sampler, scaled
 from distsim.problem.covariance import Covariance, DenseCovariance
 from distsim.problem.model import Sampler

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 

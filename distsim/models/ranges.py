@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel

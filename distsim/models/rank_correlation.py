@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.covariance import standardise
 
 MOST_SCENARIOS = 2**15

@@ -2,22 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, Table, TableLike, read_table
 from distsim.models.rank_correlation import spearman_correlation
 from distsim.problem.covariance import DenseCovariance, FactorCovariance, refuse_too_dense
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, choice_key
+from distsim.problem.model import Context, Model, Sampler, choice_key
 from distsim.problem.portfolio import Portfolio
 from distsim.records import Section
-
-if TYPE_CHECKING:
-    from distsim.problem.problem import Problem
 
 
 class Risks(Model):
@@ -60,12 +56,12 @@ class Risks(Model):
         value, impacts = weights @ self.value[items], weights @ self.impacts[items]
         return lambda rng, runs: impacts @ self._events(rng, runs).T + value[:, None]
 
-    def extra_figures(self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
+    def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         if self.dependence == "exact":
             return {}
         return {"true_variance": self._exact.variance(portfolio.items, portfolio.weights)}
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
+    def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         """The risks behind the first portfolio and, on a frontier, behind the last."""
         sections = [self._drivers(portfolios[0], "the first portfolio" if len(portfolios) > 1 else "the portfolio")]
         if is_frontier and len(portfolios) > 1:

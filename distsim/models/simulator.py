@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import DistsimError, InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.moments import Moments

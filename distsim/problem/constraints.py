@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
 from distsim.problem.items import Items

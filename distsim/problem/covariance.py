@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
-from distsim.caps import MAX_DENSE_ITEMS
+from distsim.core.arrays import Floats, Ints
+from distsim.core.caps import MAX_DENSE_ITEMS
 from distsim.errors import InputError
 from distsim.files.tables import Notes
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from distsim.errors import InfeasibleError
 from distsim.problem.constraints import reach
+from distsim.problem.max_mean import MaxMean, max_mean
 from distsim.problem.problem import Problem
-from distsim.problem.reach import Reach, highest_mean
 from distsim.problem.verify import broken_limits
 
 SLACK = 1e-12
@@ -21,9 +21,9 @@ def refuse_conflicts(problem: Problem) -> None:
     problem.model.check(problem)
 
 
-def refuse_unreachable_mean(problem: Problem) -> Reach:
+def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
-    best = highest_mean(problem.constraints, problem.model.mean)
+    best = max_mean(problem.constraints, problem.model.mean)
     is_the_whole_mean = problem.model.exact_moments and not (problem.synergy_values > 0).any()
     if is_the_whole_mean and broken_limits(problem, {"mean": best.bound}):
         raise InfeasibleError(

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.arrays import Floats
-from distsim.caps import MAX_ITEMS
+from distsim.core.arrays import Floats
+from distsim.core.caps import MAX_ITEMS
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, read_table
 from distsim.files.tables.names import join, match, quoted

@@ -4,25 +4,35 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
+from distsim.problem.constraints import Constraints
 from distsim.problem.covariance import Covariance
+from distsim.problem.goal import Goal
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
+from distsim.problem.search import Search
 from distsim.records import Section
-
-if TYPE_CHECKING:
-    from distsim.problem.problem import Problem
 
 Sampler = Callable[[np.random.Generator, int], Floats]
 # Runs function(argument) for each argument, as remote tasks where there are workers; results in order.
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+
+class Context(Protocol):
+    """What a model's hooks see of the `Problem` that it is part of."""
+
+    constraints: Constraints
+    goal: Goal
+    search: Search
+
+    def synergy(self, portfolio: Portfolio) -> float: ...
 
 
 class Model(ABC):
@@ -80,18 +90,18 @@ class Model(ABC):
         """The model that ignores the noise or bias allowed for here; its optimum is shown for comparison."""
         return None
 
-    def check(self, problem: "Problem") -> None:  # noqa: B027
+    def check(self, problem: Context) -> None:  # noqa: B027
         """Raise InputError or InfeasibleError for rules or goals that this model rules out."""
 
     def violations(self, portfolio: Portfolio) -> list[str]:
         """The model's own rules that a portfolio breaks."""
         return []
 
-    def extra_figures(self, problem: "Problem", portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
+    def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         """Figures of the model's own, reported beside the usual `figures`."""
         return {}
 
-    def sections(self, problem: "Problem", portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
+    def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         """Tables of the model's own for a result. `portfolios` is in the result's order."""
         return []
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

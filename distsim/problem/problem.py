@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.problem.constraints import Constraints

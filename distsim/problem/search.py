@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from distsim.caps import MAX_RUNS
+from distsim.core.caps import MAX_RUNS
 from distsim.problem.rules import Share
 from distsim.problem.settings import Settings
 

@@ -6,12 +6,12 @@ from typing import Any
 import pyarrow as pa
 
 from distsim.files.exports import Rows, rows_of
-from distsim.files.result_tables import portfolios_table
 from distsim.records import RunRecord, ScoredPortfolio
 from distsim.report.document import PAGE, spread_over
 from distsim.report.provenance_chapter import repeat_command
 from distsim.report.reading import Reading
 from distsim.report.recommendation import recommendation
+from distsim.report.tables import portfolios_table
 
 # Writing cells is slow, and nobody reads more; the CSV and Parquet files are always complete.
 MOST_HOLDINGS = 50_000

@@ -8,7 +8,7 @@ from distsim.run.executor import InProcess
 from distsim.run.runtime import Coordinating
 from distsim.run.selection import select
 from distsim.search.strategy import Job
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 
 FEWEST_ROUNDS = 4
 
@@ -34,7 +34,7 @@ def nominal_choice(job: Job, coordinator: Coordinating, main_rounds: int) -> lis
         state = coordinator.start()
         while not state.stopped_by and state.rounds < most_rounds:
             state = coordinator.advance(state)
-        judge = Judge(job.problem, InProcess(job, "nominal").run_tasks)
-        return [finalist.portfolio for finalist in select(job, coordinator.outcome(state), judge).finalists]
+        evaluator = Evaluator(job.problem, InProcess(job, "nominal").run_tasks)
+        return [finalist.portfolio for finalist in select(job, coordinator.outcome(state), evaluator).finalists]
     except (InfeasibleError, InputError):
         return []

@@ -19,18 +19,18 @@ from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
 from distsim.run.selection import Selection, choose_best, select
 from distsim.search.strategy import Job, Outcome
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import exact_figures, reported_measures, simulated_measures
-from distsim.simulation.ranking import laps_to_report
+from distsim.simulation.ranking import stages_to_report
 
 
-def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Judge) -> RunRecord:
+def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator: Evaluator) -> RunRecord:
     problem, began = job.problem, time.perf_counter()
-    selection = select(job, outcome, judge)
-    scored, kept = _score_selection(job, selection, rivals, judge)
+    selection = select(job, outcome, evaluator)
+    scored, kept = _score_selection(job, selection, rivals, evaluator)
     if not kept and selection.safer:
         selection.finalists = choose_best(problem, selection.safer)
-        scored, kept = _score_selection(job, selection, rivals, judge)
+        scored, kept = _score_selection(job, selection, rivals, evaluator)
     chosen = [finalist.portfolio for finalist in selection.finalists]
     if not kept:
         fault = "; ".join(broken_limits(problem, scored[0].figures))
@@ -54,45 +54,47 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], judge: Jud
     record.sections.append(items_section(problem, returned))
     if rivals:
         record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
-    record.counts = {**judge.counts, "rejected_candidates": selection.rejected}
+    record.counts = {**evaluator.counts, "rejected_candidates": selection.rejected}
     record.seconds["simulation"] = time.perf_counter() - began
     if problem.search.bound:
-        from distsim.search.relaxation import report_bound
+        from distsim.search.exact.bound import report_bound
 
         report_bound(job, record)
     return record
 
 
 def _score_selection(
-    job: Job, selection: Selection, rivals: Sequence[Portfolio], judge: Judge
+    job: Job, selection: Selection, rivals: Sequence[Portfolio], evaluator: Evaluator
 ) -> tuple[list[ScoredPortfolio], list[int]]:
     """The finalists and then the rivals, and which finalists meet the limits in these figures too."""
     finalists = selection.finalists
-    laps = laps_to_report(job.problem, finalists if job.is_frontier else finalists[:1])
-    scored = score([*(finalist.portfolio for finalist in finalists), *rivals], judge, not job.is_frontier, laps)
+    stages = stages_to_report(job.problem, finalists if job.is_frontier else finalists[:1])
+    scored = score([*(finalist.portfolio for finalist in finalists), *rivals], evaluator, not job.is_frontier, stages)
     for entry, finalist, level in zip(scored, finalists, selection.levels or repeat(None), strict=False):
         entry.level, entry.tied_with_best = level, finalist.tied_with_best
     return scored, [at for at in range(len(finalists)) if not broken_limits(job.problem, scored[at].figures)]
 
 
-def evaluate(portfolio: Portfolio, judge: Judge) -> RunRecord:
-    problem, began = judge.problem, time.perf_counter()
-    [scored] = score([portfolio], judge, with_histograms=True)
+def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
+    problem, began = evaluator.problem, time.perf_counter()
+    [scored] = score([portfolio], evaluator, with_histograms=True)
     scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures)
     record = _record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
-    record.portfolios, record.counts = [scored], dict(judge.counts)
+    record.portfolios, record.counts = [scored], dict(evaluator.counts)
     record.sections = [*problem.model.sections(problem, [portfolio]), items_section(problem, [portfolio])]
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record
 
 
-def score(portfolios: Sequence[Portfolio], judge: Judge, with_histograms: bool, laps: int = 1) -> list[ScoredPortfolio]:
+def score(
+    portfolios: Sequence[Portfolio], evaluator: Evaluator, with_histograms: bool, stages: int = 1
+) -> list[ScoredPortfolio]:
     """Every figure of these portfolios, exact where the model allows."""
-    problem, rules = judge.problem, judge.problem.constraints
+    problem, rules = evaluator.problem, evaluator.problem.constraints
     scored = [ScoredPortfolio(portfolio.holdings(problem.ids), {}) for portfolio in portfolios]
     if problem.model.valuation != "coverage":
         for entry, portfolio, (simulated, histogram) in zip(
-            scored, portfolios, judge.report(portfolios, laps), strict=True
+            scored, portfolios, evaluator.report(portfolios, stages), strict=True
         ):
             exact = exact_figures(problem, portfolio)
             entry.figures = {

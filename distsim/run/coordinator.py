@@ -13,7 +13,7 @@ from distsim.run.conclusion import conclude, evaluate
 from distsim.run.executor import Executor, OutOfTime
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 
 # Given a time limit, a search stops early only after this many times the rounds that it took to settle.
 PATIENCE = 10
@@ -67,17 +67,17 @@ class Coordinator:
         def seconds_left() -> float | None:
             return limit - state.seconds - (time.perf_counter() - began) if limit and state.rounds else None
 
-        judge = Judge(self.job.problem, lambda task, work: self.executor.run_tasks(task, work, seconds_left()))
+        evaluator = Evaluator(self.job.problem, lambda task, work: self.executor.run_tasks(task, work, seconds_left()))
         try:
             if (outputs := self.executor.run_units(units, seconds_left())) is None:
                 raise OutOfTime
-            search = self.strategy.merge(state.search, outputs, judge)
+            search = self.strategy.merge(state.search, outputs, evaluator)
         except OutOfTime:
             # Half a round is dropped, so that the number of rounds says how to repeat the run.
             return replace(state, seconds=state.seconds + time.perf_counter() - began, stopped_by="time limit")
 
         counts = Counter(state.counts)
-        for addition in (judge.counts, {"units": len(units)}, *(output.counts for output in outputs)):
+        for addition in (evaluator.counts, {"units": len(units)}, *(output.counts for output in outputs)):
             counts.update(addition)
         counts["widest_round"] = max(counts["widest_round"], len(units))
         rounds, seconds = state.rounds + 1, state.seconds + time.perf_counter() - began
@@ -90,7 +90,7 @@ class Coordinator:
 
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
         """Check, rank and simulate the finalists. `rivals` are the nominal model's choice."""
-        record = conclude(self.job, self.outcome(state), rivals, self._judge())
+        record = conclude(self.job, self.outcome(state), rivals, self._evaluator())
         record.method = self.strategy.name
         record.convergence = [point | {"of": self.strategy.best_label} for point in state.convergence]
         record.counts = {
@@ -105,10 +105,10 @@ class Coordinator:
         return record
 
     def evaluate(self, portfolio: Portfolio) -> RunRecord:
-        return evaluate(portfolio, self._judge())
+        return evaluate(portfolio, self._evaluator())
 
-    def _judge(self) -> Judge:
-        return Judge(self.job.problem, self.executor.run_tasks)
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.job.problem, self.executor.run_tasks)
 
     def _reason_to_stop(self, state: RunState) -> str | None:
         settings = self.job.problem.search

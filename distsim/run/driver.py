@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
-from distsim.compiled import announcing_compilation
+from distsim.core.compiled import announcing_compilation
 from distsim.errors import InfeasibleError
 from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.fingerprint import digest, fingerprint

@@ -30,7 +30,7 @@ class Executor(Protocol):
         """function(problem, argument) for each argument. Raises OutOfTime after `seconds`."""
 
 
-class Workbench:
+class WorkerContext:
     """What a worker keeps for one job."""
 
     def __init__(self, job: Job, job_id: str, shared: SharedStore | None = None) -> None:
@@ -47,21 +47,21 @@ class Workbench:
 class InProcess:
     def __init__(self, job: Job, job_id: str) -> None:
         self.job, self.job_id = job, job_id
-        self._workbench: Workbench | None = None
+        self._context: WorkerContext | None = None
 
     @property
-    def workbench(self) -> Workbench:
-        if self._workbench is None:
-            self._workbench = Workbench(self.job, self.job_id)
-        return self._workbench
+    def context(self) -> WorkerContext:
+        if self._context is None:
+            self._context = WorkerContext(self.job, self.job_id)
+        return self._context
 
     def warm(self) -> None:
         portfolio_table([])  # Arrow makes some imports on first use
-        self.workbench.strategy.warm()
+        self.context.strategy.warm()
 
     def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
         try:
-            return self.each(self.workbench.run, units, seconds)
+            return self.each(self.context.run, units, seconds)
         except OutOfTime:
             return None
 

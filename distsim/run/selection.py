@@ -11,7 +11,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.search.strategy import Job, Outcome
-from distsim.simulation.judge import BATCH_PORTFOLIOS, Judge
+from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, simulated_measures
 from distsim.simulation.ranking import Finalist, mark_ties, meeting_limits, rank
 
@@ -26,7 +26,7 @@ class Selection:
     rejected: int = 0  # candidates that broke a rule, which no search should hand over
 
 
-def select(job: Job, outcome: Outcome, judge: Judge) -> Selection:
+def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
     distinct = list({portfolio.key: portfolio for portfolio in outcome.portfolios}.values())
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
@@ -39,17 +39,17 @@ def select(job: Job, outcome: Outcome, judge: Judge) -> Selection:
     if problem.model.valuation == "coverage":
         selection.finalists = [Finalist(portfolio, {}) for portfolio in allowed]
     else:
-        finalists = _within_limits(job, allowed, judge, selection)
+        finalists = _within_limits(job, allowed, evaluator, selection)
         if job.is_frontier:
             _choose_front(job, outcome, finalists, selection)
         else:
             selection.finalists = choose_best(problem, finalists)
-            room = max(finalist.clearance(problem.goal) for finalist in selection.finalists)
-            selection.safer = [finalist for finalist in finalists if finalist.clearance(problem.goal) > room]
+            room = max(finalist.z_score(problem.goal) for finalist in selection.finalists)
+            selection.safer = [finalist for finalist in finalists if finalist.z_score(problem.goal) > room]
     return selection
 
 
-def _within_limits(job: Job, portfolios: list[Portfolio], judge: Judge, selection: Selection) -> list[Finalist]:
+def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:
     problem, goal = job.problem, job.problem.goal
     faults = [
         goal.limits and broken_limits(problem, exact_figures(problem, each, goal.measures)) for each in portfolios
@@ -59,12 +59,12 @@ def _within_limits(job: Job, portfolios: list[Portfolio], judge: Judge, selectio
     portfolios = [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
     room = max(BATCH_PORTFOLIOS, problem.search.top)
     if not job.is_frontier and simulated_measures(problem) and len(portfolios) > room:
-        marks = [(bool(broken_limits(problem, figures)), goal.loss(figures)) for figures in judge.fast(portfolios)]
+        marks = [(bool(broken_limits(problem, figures)), goal.loss(figures)) for figures in evaluator.fast(portfolios)]
         portfolios = [portfolios[at] for at in sorted(range(len(marks)), key=marks.__getitem__)[:room]]
-    ranked = rank(judge, portfolios, pick_one=not job.is_frontier)
+    ranked = rank(evaluator, portfolios, pick_one=not job.is_frontier)
     finalists, is_sure = meeting_limits(ranked, goal)
     if not finalists:
-        nearest = max(ranked, key=lambda finalist: finalist.clearance(goal))
+        nearest = max(ranked, key=lambda finalist: finalist.z_score(goal))
         fault = "; ".join(broken_limits(problem, nearest.figures))
         raise InfeasibleError(f"every finalist failed in deep simulation; in the nearest, {fault}", proved=False)
     if not is_sure:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.problem.feasibility import refuse_unreachable_mean
 from distsim.problem.goal import sign
 from distsim.problem.verify import broken_limits
-from distsim.search.nsga2.archive import SAME, THINNED, area_gained, merge_fronts
+from distsim.search.archive import SAME, THINNED, area_gained, merge_fronts
 from distsim.search.strategy import Bundle, Job, Outcome, portfolio_table, portfolios_in
 from distsim.search.vns.elites import merge_elites
 from distsim.simulation.scenarios import margins

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
+from distsim.problem.max_mean import INFEASIBLE, NODE_LIMIT, max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.reach import INFEASIBLE, NODE_LIMIT, highest_mean
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.judge import BATCH_PORTFOLIOS, Judge
+from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, normal_figure, simulated_measures
 from distsim.simulation.ranking import Finalist
 from distsim.simulation.tasks import for_ranking
@@ -72,7 +72,7 @@ class Exclusion(Strategy):
     def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
         from scipy import sparse
 
-        from distsim.problem.linear import linear_rules
+        from distsim.problem.integer_program import linear_rules
 
         rules, solved, is_exact = linear_rules(self.problem.constraints), [], True
         counted = sparse.vstack([rules.matrix, sparse.csr_array(np.ones((1, len(rules.least))))], format="csr")
@@ -89,14 +89,14 @@ class Exclusion(Strategy):
         counts = {"integer_programs": len(unit.values["regions"])}
         return Bundle({"regions": solved, "is_exact": bool(is_exact)}, counts=counts)
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         solved = [region for output in outputs for region in output.values["regions"]]
         solved = [region for region in solved if not broken_limits(self.problem, {"mean": region["mean"]})]
-        clearances = _clearances(judge, [Portfolio.of(region["items"]) for region in solved])
+        z_scores = _z_scores(evaluator, [Portfolio.of(region["items"]) for region in solved])
         kept = state.values["kept"] + [
-            {"items": region["items"], "mean": region["mean"], "is_sure": clearance >= CLEAR}
-            for region, clearance in zip(solved, clearances, strict=True)
-            if clearance > -CLEAR
+            {"items": region["items"], "mean": region["mean"], "is_sure": z_score >= CLEAR}
+            for region, z_score in zip(solved, z_scores, strict=True)
+            if z_score > -CLEAR
         ]
         values = {
             "open": _by_falling_mean(state.values["open"][len(self._next_to_split(state)) :] + solved),
@@ -156,9 +156,9 @@ def _parts(region: Region) -> Iterator[Region]:
     yield {"held": region["items"], "barred": barred, "fewest": len(region["items"]) + 1}
 
 
-def _clearances(judge: Judge, portfolios: list[Portfolio]) -> list[float]:
+def _z_scores(evaluator: Evaluator, portfolios: list[Portfolio]) -> list[float]:
     """By how many standard errors each meets the limits: from the fast runs, or the deep ones if it is close."""
-    problem, search = judge.problem, judge.problem.search
+    problem, search = evaluator.problem, evaluator.problem.search
     finalists = [Finalist(each, exact_figures(problem, each, problem.goal.measures)) for each in portfolios]
     allowed = close = [
         each
@@ -167,12 +167,12 @@ def _clearances(judge: Judge, portfolios: list[Portfolio]) -> list[float]:
     ]
     for purpose, runs in (("fast", search.fast_runs), ("exclusion", search.deep_runs)):
         if close and simulated_measures(problem):
-            answers = judge.sections([each.portfolio for each in close], purpose, for_ranking, runs)
+            answers = evaluator.sections([each.portfolio for each in close], purpose, for_ranking, runs)
             for finalist, sections in zip(close, answers, strict=True):
                 finalist.sections = {name: [section[name] for section in sections] for name in sections[0]}
                 finalist.figures |= {name: float(np.mean(rows, axis=0)[0]) for name, rows in finalist.sections.items()}
-            close = [each for each in close if abs(each.clearance(problem.goal)) < 2 * CLEAR]
-    return [each.clearance(problem.goal) if each in allowed else -math.inf for each in finalists]
+            close = [each for each in close if abs(each.z_score(problem.goal)) < 2 * CLEAR]
+    return [each.z_score(problem.goal) if each in allowed else -math.inf for each in finalists]
 
 
 def _by_falling_mean(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -198,7 +198,7 @@ def _best_looks_safe(problem: Problem) -> bool:
     if len(problem.ids) > 100:  # each runner-up costs an integer program for every item held
         return False
     try:
-        best = highest_mean(problem.constraints, problem.model.mean).portfolio
+        best = max_mean(problem.constraints, problem.model.mean).portfolio
     except InfeasibleError:
         return True
     if best is None:

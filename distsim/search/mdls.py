@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.problem import Problem
 from distsim.search.collection import Collection, serving, table_of
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import scenario_measures
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
@@ -19,7 +19,7 @@ from distsim.weights.cache import WeightCache
 STARTS = 4
 VNS_SHAKES, STEP_SHAKES = 100, 3
 UNITS = 8
-PICKS, DEAR_PICKS = 64, 8  # portfolios of the front that a round searches from; dear ones are judged on scenarios
+PICKS, COSTLY_PICKS = 64, 8  # portfolios of the front that a round searches from; costly ones are judged on scenarios
 PATIENCE = 4
 MOST_ROUNDS = 60
 KEPT_A_STEP = 3
@@ -40,23 +40,23 @@ class Mdls(Strategy):
         front_job = job if job.is_frontier else Job(self.problem.replace(goal=self.problem.goal.for_frontier()), True)
         self.front = Collection(front_job, "front")
         self.answer = self.front if job.is_frontier else Collection(job)
-        self.picks = DEAR_PICKS if scenario_measures(self.problem) else PICKS
+        self.picks = COSTLY_PICKS if scenario_measures(self.problem) else PICKS
 
     @cached_property
-    def explorer(self) -> Any:
+    def local_search(self) -> Any:
         return _explorer(self.front.problem.replace(search=self.settings.replace(top=KEPT_A_STEP)))
 
     @cached_property
-    def goal_explorer(self) -> Any:
+    def goal_search(self) -> Any:
         return _explorer(self.problem)
 
     def warm(self) -> None:
-        self.explorer.warm()
+        self.local_search.warm()
         if not self.job.is_frontier:
-            self.goal_explorer.warm()
+            self.goal_search.warm()
 
     def expected_seconds(self) -> float:
-        return len(self.problem.ids) * (0.5 if self.picks == DEAR_PICKS else 0.03)
+        return len(self.problem.ids) * (0.5 if self.picks == COSTLY_PICKS else 0.03)
 
     def start(self) -> Bundle:
         parts = [collection.start() for collection in dict.fromkeys([self.answer, self.front])]
@@ -80,18 +80,18 @@ class Mdls(Strategy):
         found, finalists = [], []
         for number, (items, level) in enumerate(unit.values["steps"]):
             start, own_keys = np.array(items, dtype=np.int64), (*keys, number)
-            found += (reached := self.explorer.improve(start, level, own_keys, shakes, cache, margin))
+            found += (reached := self.local_search.improve(start, level, own_keys, shakes, cache, margin))
             if self.job.is_frontier:
                 continue
             start = reached[0].portfolio.items if reached and not unit.values["is_first"] else start
-            best = self.goal_explorer.improve(start, None, own_keys, shakes, cache, self.answer.margins[turn])
+            best = self.goal_search.improve(start, None, own_keys, shakes, cache, self.answer.margins[turn])
             finalists += best
             for each in best[:5] if unit.values["is_first"] else []:
-                found += self.explorer.improve(each.portfolio.items, each.mean, own_keys, 0, cache, margin)
+                found += self.local_search.improve(each.portfolio.items, each.mean, own_keys, 0, cache, margin)
         tables = {"front": table_of(found), "kept": table_of(finalists, turn)}
         return Bundle(tables=tables, counts={"local_searches": len(unit.values["steps"])})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         for collection in dict.fromkeys([self.answer, self.front]):
             state = collection.merge(state, [output.tables[collection.name] for output in outputs])
         return state
@@ -144,5 +144,9 @@ def _levels_around(means: Floats, row: int, rng: np.random.Generator) -> Iterato
 
 
 def _explorer(problem: Problem) -> Any:
-    home = "whole.explorer:WholeExplorer" if problem.constraints.whole else "vns.explorer:Explorer"
+    home = (
+        "local.whole.search:WholeLocalSearch"
+        if problem.constraints.whole
+        else "local.weighted.search:WeightedLocalSearch"
+    )
     return resolve_name(f"distsim.search.{home}")(problem)

@@ -7,19 +7,19 @@ import numpy as np
 
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
+from distsim.search.archive import efficient_rows
 from distsim.search.collection import Collection, table_of
 from distsim.search.exact.tree import most_items
-from distsim.search.nsga2.archive import efficient_rows
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import scenario_measures
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 from distsim.weights.weighed import Weighed
 
 if TYPE_CHECKING:
-    from distsim.search.subsets import Subsets
-    from distsim.search.whole.explorer import WholeExplorer
+    from distsim.search.local.weighted.subsets import Subsets
+    from distsim.search.local.whole.search import WholeLocalSearch
 
 UNITS = 8
 UNIT_FLAGS = 2_000_000  # portfolios × items that a unit draws, for whole items
@@ -40,28 +40,28 @@ class RandomSearch(Strategy):
                 UNIT_FLAGS // max(size, 50) // (SCENARIO_COST if scenario_measures(self.problem) else 1), 1
             )
         else:
-            from distsim.search.subsets import weighing_cost
+            from distsim.search.local.weighted.subsets import weighing_cost
 
             self.batch = UNIT_SUBSETS // weighing_cost(self.problem)
         most = self.batch * MOST_UNITS["whole" if self.is_whole else "weights"]
         self.budget = self.settings.evaluations or min(100 * size**2, most)
 
     @cached_property
-    def explorer(self) -> "WholeExplorer":
-        from distsim.search.whole.explorer import WholeExplorer
+    def local_search(self) -> "WholeLocalSearch":
+        from distsim.search.local.whole.search import WholeLocalSearch
 
-        return WholeExplorer(self.problem)
+        return WholeLocalSearch(self.problem)
 
     @cached_property
     def subsets(self) -> "Subsets":
-        from distsim.search.subsets import Subsets
-        from distsim.weights.weigher import Weigher
+        from distsim.search.local.weighted.subsets import Subsets
+        from distsim.weights.solver import WeightSolver
 
-        return Subsets(Weigher(self.problem))
+        return Subsets(WeightSolver(self.problem))
 
     def warm(self) -> None:
         if self.is_whole:
-            self.explorer.evaluate(np.zeros((1, len(self.problem.ids)), dtype=bool))
+            self.local_search.evaluate(np.zeros((1, len(self.problem.ids)), dtype=bool))
         else:
             self.subsets.warm()
 
@@ -97,7 +97,7 @@ class RandomSearch(Strategy):
             found = list(filter(None, drawn))
         return Bundle(tables={"found": table_of(found, turn)}, counts={"evaluations": count})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         state = self.collection.merge(state, [output.tables["found"] for output in outputs])
         spent = state.values["evaluations"] + sum(output.counts["evaluations"] for output in outputs)
         return Bundle(state.values | {"evaluations": spent}, state.tables)
@@ -126,7 +126,7 @@ class RandomSearch(Strategy):
         if self.settings.repair:
             shares = rng.uniform(0, most_items(self.problem.constraints) / size, (count, 1))
         genomes = rng.random((count, size), dtype=np.float32) < shares
-        means, losses, violations = self.explorer.evaluate(genomes, margin)
+        means, losses, violations = self.local_search.evaluate(genomes, margin)
         rows = np.flatnonzero(violations == 0)
         if self.job.is_frontier:
             rows = rows[efficient_rows(means[rows], losses[rows])]
@@ -135,7 +135,7 @@ class RandomSearch(Strategy):
             firsts = np.unique(np.packbits(genomes[rows[:5_000]], axis=1), axis=0, return_index=True)[1]
             rows = rows[np.sort(firsts)[: self.settings.top]]
         portfolios = [Portfolio.of(np.flatnonzero(genomes[row])) for row in rows]
-        return [self.explorer.weigh(each) for each in portfolios if not broken_rules(self.problem, each)]
+        return [self.local_search.weigh(each) for each in portfolios if not broken_rules(self.problem, each)]
 
     def _draw_weighted(
         self, rng: np.random.Generator, levels: list[float | None], cache: WeightCache, margin: float

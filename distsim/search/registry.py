@@ -9,7 +9,7 @@ from distsim.search.strategy import Job, Strategy
 # By the kind of problem, then by name. `auto` takes the first whose `suits` says yes.
 METHODS = {
     "weighted portfolios": {
-        "vns": "distsim.search.vns.strategy:WeightedVns",
+        "vns": "distsim.search.vns.weighted:WeightedVns",
         "mdls": "distsim.search.mdls:Mdls",
         "nsga2": "distsim.search.nsga2.weighted:WeightedNsga2",
         "random": "distsim.search.random_search:RandomSearch",
@@ -19,12 +19,12 @@ METHODS = {
         "exact": "distsim.search.exact.whole:WholeExact",
         "exclusion": "distsim.search.exclusion:Exclusion",
         "nsga2": "distsim.search.nsga2.whole:WholeNsga2",
-        "vns": "distsim.search.whole.strategy:WholeVns",
+        "vns": "distsim.search.vns.whole:WholeVns",
         "mdls": "distsim.search.mdls:Mdls",
         "random": "distsim.search.random_search:RandomSearch",
         "cone": "distsim.search.exact.cone:ConeSelection",
     },
-    "a portfolio simulator": {"vns": "distsim.search.simulated:SimulatedVns"},
+    "a portfolio simulator": {"vns": "distsim.search.vns.simulator:SimulatedVns"},
     "coverage": {
         "covers": "distsim.search.covers.strategy:Covers",
         "exact": "distsim.search.covers.strategy:Covers",

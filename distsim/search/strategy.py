@@ -11,7 +11,7 @@ import pyarrow as pa
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import Section
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
 
 
@@ -92,15 +92,15 @@ class Strategy(ABC):
 
     @abstractmethod
     def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        """The units of a round, counted from 0, dearest first. None at all if more work cannot help."""
+        """The units of a round, counted from 0, longest first. None at all if more work cannot help."""
 
     @abstractmethod
     def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
         """One unit, on a worker."""
 
     @abstractmethod
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
-        """The next state, from the outputs in unit order. `judge.fast` simulates portfolios as tasks."""
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
+        """The next state, from the outputs in unit order. `evaluator.fast` simulates portfolios as tasks."""
 
     @abstractmethod
     def has_settled(self, state: Bundle) -> bool:

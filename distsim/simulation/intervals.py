@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.goal import Goal
 from distsim.simulation.measures import quantile_position, sorted_figure
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.goal import TAIL_MEASURES, Goal
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.goal import sign
 from distsim.problem.problem import Problem
 from distsim.simulation.measures import figure, simulated_measures

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distsim.arrays import Floats, Words
+from distsim.core.arrays import Floats, Words
 from distsim.problem.model import Model, Sampler
 
 
@@ -18,7 +18,7 @@ def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
 
 
 def kernel_state(seed: int, purpose: str, *keys: int) -> Words:
-    """The state for the compiled generator of `distsim.search.chance`."""
+    """The state for the compiled generator of `distsim.core.random_numbers`."""
     return np.asarray(_sequence(seed, purpose, keys).generate_state(1, np.uint64), dtype=np.uint64)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
 from distsim.simulation.intervals import histogram, value_intervals, variance_intervals

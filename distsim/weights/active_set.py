@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
-from distsim.compiled import constant, inner_kernel, inner_vector_kernel
+from distsim.core.arrays import Floats, Ints
+from distsim.core.compiled import constant, inner_kernel, inner_vector_kernel
 from distsim.weights.universe import MEAN_ROW, SUM_ROW, Universe
 
 RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
@@ -28,14 +28,14 @@ class Workspace(NamedTuple):
     normal: Floats  # the entering constraint in the basis
     direction: Floats
     dual_direction: Floats
-    duals: Floats
+    multipliers: Floats  # of the active constraints
     active: Ints
     sides: Floats  # by constraint: +1 or -1 if held at its lower or upper limit
-    prices: Floats  # by row: how half the variance changes with its limit
+    duals: Floats  # by row: how half the variance changes with its limit
     moments: Floats  # scaled mean, variance, and the variance's curvature in the mean
 
 
-def workspace(capacity: int, rows: int) -> Workspace:
+def new_workspace(capacity: int, rows: int) -> Workspace:
     size = capacity + 1
     return Workspace(
         basis=np.zeros((size, size)),
@@ -45,10 +45,10 @@ def workspace(capacity: int, rows: int) -> Workspace:
         normal=np.zeros(size),
         direction=np.zeros(size),
         dual_direction=np.zeros(size),
-        duals=np.zeros(size),
+        multipliers=np.zeros(size),
         active=np.zeros(size, dtype=np.int64),
         sides=np.zeros(capacity + rows),
-        prices=np.zeros(rows),
+        duals=np.zeros(rows),
         moments=np.zeros(3),
     )
 
@@ -167,7 +167,7 @@ def _release(space: Workspace, count: int, active: int, leaving: int) -> None:
     triangle = space.triangle
     space.sides[space.active[leaving]] = 0.0
     for place in range(leaving, active - 1):
-        space.active[place], space.duals[place] = space.active[place + 1], space.duals[place + 1]
+        space.active[place], space.multipliers[place] = space.active[place + 1], space.multipliers[place + 1]
         for at in range(place + 2):
             triangle[place, at] = triangle[place + 1, at]
     for place in range(leaving, active - 1):
@@ -182,8 +182,8 @@ def _first_to_leave(space: Workspace, active: int) -> tuple[int, float]:
     """The active constraint whose dual reaches zero first, and after what step. The sum never leaves."""
     leaving, step = -1, math.inf
     for place in range(1, active):
-        if space.dual_direction[place] > 1e-13 and space.duals[place] < step * space.dual_direction[place]:
-            leaving, step = place, space.duals[place] / space.dual_direction[place]
+        if space.dual_direction[place] > 1e-13 and space.multipliers[place] < step * space.dual_direction[place]:
+            leaving, step = place, space.multipliers[place] / space.dual_direction[place]
     return leaving, step
 
 
@@ -201,14 +201,14 @@ def _enter(space: Workspace, count: int, active: int, constraint: int, side: flo
         step = full if full <= partial else partial
         if not step < math.inf:
             return active, math.inf
-        add_multiple(space.duals, -step, space.dual_direction, active)
+        add_multiple(space.multipliers, -step, space.dual_direction, active)
         if free > 0.0:
             add_multiple(space.weights, step, space.direction, count)
         rise += step * free * (2.0 * dual + step)
         gap, dual = gap - step * free, dual + step
         if full <= partial:
             _activate(space, count, active, free)
-            space.active[active], space.duals[active], space.sides[constraint] = constraint, dual, side
+            space.active[active], space.multipliers[active], space.sides[constraint] = constraint, dual, side
             return active + 1, rise
         _release(space, count, active, leaving)
         active -= 1
@@ -242,7 +242,7 @@ def least_variance(universe: Universe, items: Ints, level: float, cutoff: float,
 
 @inner_kernel
 def _finish(universe: Universe, items: Ints, active: int, shift: float, space: Workspace) -> None:
-    """Put weights exactly on their bounds, and work out the moments and prices."""
+    """Put weights exactly on their bounds, and work out the moments and duals."""
     count, weights = len(items), space.weights
     total, roomiest, most_room = 0.0, 0, 0.0
     for at in range(count):
@@ -261,20 +261,20 @@ def _finish(universe: Universe, items: Ints, active: int, shift: float, space: W
         for other in range(count):
             variance += weights[at] * weights[other] * row[items[other]]
     space.moments[0], space.moments[1] = dot(space.rows[MEAN_ROW], weights, count), max(variance, 0.0)
-    _read_prices(space, count, active, shift)
+    _read_duals(space, count, active, shift)
 
 
 @inner_kernel
-def _read_prices(space: Workspace, count: int, active: int, shift: float) -> None:
-    for row in range(len(space.prices)):
-        space.prices[row] = 0.0
+def _read_duals(space: Workspace, count: int, active: int, shift: float) -> None:
+    for row in range(len(space.duals)):
+        space.duals[row] = 0.0
     response = space.dual_direction
     for place in range(active):
         row = space.active[place] - count
         if row >= 0:
-            space.prices[row] = space.sides[count + row] * space.duals[place]
+            space.duals[row] = space.sides[count + row] * space.multipliers[place]
         response[place] = ((row == MEAN_ROW) - dot(space.triangle[place], response, place)) / space.triangle[
             place, place
         ]
-    space.prices[SUM_ROW] -= shift
+    space.duals[SUM_ROW] -= shift
     space.moments[2] = dot(response, response, active)

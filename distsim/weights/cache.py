@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 
 LOCAL_ENTRIES = 50_000
 TRIAL_LOOKUPS = 6
@@ -38,7 +38,7 @@ class WeightCache:
     def memo(self, keys: Sequence[bytes], solve: Callable[[int], Floats], share: bool) -> list[Floats]:
         """The answer for each key; `solve(position)` computes a missing one.
 
-        Only `share` what is dearer to compute than a remote call, which takes about a millisecond a batch.
+        Only `share` what is costlier to compute than a remote call, which takes about a millisecond a batch.
         """
         if not self.enabled:
             self.counts["cache_misses"] += len(keys)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.weights.subset import WeightRules
 
 PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights

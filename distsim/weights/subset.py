@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.models.noise import NoisyCovariance
 from distsim.problem.goal import sign
 from distsim.simulation.measures import figure, follows_from_moments, normal_figure
 from distsim.simulation.scenarios import SCENARIOS, scenario_values
 from distsim.simulation.streams import generator
-from distsim.weights.active_set import workspace
-from distsim.weights.aim import Aim, plain_aim
+from distsim.weights.active_set import new_workspace
+from distsim.weights.objective import Objective, least_variance_at
 from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import MEAN_ROW, Scaling, Universe
 
@@ -82,11 +82,11 @@ class Subset:
         bounds = np.concatenate([[2.0], universe.row_high[MEAN_ROW:], -low])
         return WeightRules(universe.floors, universe.ceilings, normals[bounds < np.inf], bounds[bounds < np.inf])
 
-    def compiled_weights(self, aim: Aim, universe: Universe | None = None) -> Floats | None:
+    def compiled_weights(self, objective: Objective, universe: Universe | None = None) -> Floats | None:
         """By the active-set solver; None if no weights meet the linear rules."""
         count, universe = len(self.items), universe or self.universe
-        space = workspace(count, len(universe.rows))
-        is_solved = best_weights(universe, aim, np.arange(count), 0.0, np.inf, space) < np.inf
+        space = new_workspace(count, len(universe.rows))
+        is_solved = best_weights(universe, objective, np.arange(count), 0.0, np.inf, space) < np.inf
         return space.weights[:count] if is_solved else None
 
     def polished(self, weights: Floats) -> Floats | None:
@@ -99,8 +99,8 @@ class Subset:
         pinned = distance._replace(
             floors=np.where(at_ceiling, ceilings, floors), ceilings=np.where(at_floor, floors, ceilings)
         )
-        exact = self.compiled_weights(plain_aim(self.level), pinned)
-        return self.compiled_weights(plain_aim(self.level), distance) if exact is None else exact
+        exact = self.compiled_weights(least_variance_at(self.level), pinned)
+        return self.compiled_weights(least_variance_at(self.level), distance) if exact is None else exact
 
     def figure(self, measure: str, weights: Floats) -> float:
         goal = self.problem.goal

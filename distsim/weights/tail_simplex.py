@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats, Ints
-from distsim.compiled import inner_kernel, inner_vector_kernel, kernel
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.compiled import inner_kernel, inner_vector_kernel, kernel
 from distsim.weights.active_set import add_multiple, dot
 from distsim.weights.subset import WeightRules
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.problem.covariance import square_root
 from distsim.problem.goal import NORMAL
 from distsim.simulation.measures import follows_from_moments, quantile_position

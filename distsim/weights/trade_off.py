@@ -2,10 +2,10 @@
 
 import math
 
-from distsim.arrays import Floats, Ints
-from distsim.compiled import inner_kernel, kernel
+from distsim.core.arrays import Floats, Ints
+from distsim.core.compiled import inner_kernel, kernel
 from distsim.weights.active_set import Workspace, least_variance
-from distsim.weights.aim import MISSED, Aim, score, wants_more_mean
+from distsim.weights.objective import MISSED, Objective, score, wants_more_mean
 from distsim.weights.universe import MEAN_ROW, Universe
 
 CONVERGED = 1e-12
@@ -32,13 +32,13 @@ def highest(universe: Universe, items: Ints, gains: Floats, side: float, room: F
 
 
 @inner_kernel
-def _predicted_level(aim: Aim, space: Workspace, low: float, high: float) -> float:
+def _predicted_level(objective: Objective, space: Workspace, low: float, high: float) -> float:
     """The best level if the present constraints stay active, for then the variance is a parabola in the mean."""
-    mean, variance, curvature, price = space.moments[0], space.moments[1], space.moments[2], space.prices[MEAN_ROW]
+    mean, variance, curvature, dual = space.moments[0], space.moments[1], space.moments[2], space.duals[MEAN_ROW]
     for _ in range(52):
         step = 0.5 * (low + high) - mean
-        predicted = variance + step * (2.0 * price + curvature * step)
-        if wants_more_mean(aim, mean + step, predicted, 2.0 * (price + curvature * step)):
+        predicted = variance + step * (2.0 * dual + curvature * step)
+        if wants_more_mean(objective, mean + step, predicted, 2.0 * (dual + curvature * step)):
             low = mean + step
         else:
             high = mean + step
@@ -46,15 +46,17 @@ def _predicted_level(aim: Aim, space: Workspace, low: float, high: float) -> flo
 
 
 @kernel
-def best_weights(universe: Universe, aim: Aim, items: Ints, hint: float, cutoff: float, space: Workspace) -> float:
+def best_weights(
+    universe: Universe, objective: Objective, items: Ints, hint: float, cutoff: float, space: Workspace
+) -> float:
     """The subset's score, with its weights left in `space`; infinite if it has none, or none that beat `cutoff`.
 
     `hint` is a guess at the best mean.
     """
-    if aim.is_plain:
-        return space.moments[1] if least_variance(universe, items, aim.level, cutoff, space) else math.inf
+    if objective.is_plain:
+        return space.moments[1] if least_variance(universe, items, objective.level, cutoff, space) else math.inf
     means = universe.rows[MEAN_ROW]
-    low = max(aim.level, -highest(universe, items, means, -1.0, space.normal))
+    low = max(objective.level, -highest(universe, items, means, -1.0, space.normal))
     high = max(highest(universe, items, means, 1.0, space.normal), low)
     has_tried_low = has_tried_high = False
     level = min(max(hint, low), high)
@@ -63,18 +65,18 @@ def best_weights(universe: Universe, aim: Aim, items: Ints, hint: float, cutoff:
         is_in_space = False
         if least_variance(universe, items, level, math.inf, space):
             mean, variance = space.moments[0], space.moments[1]
-            found = score(aim, mean, variance)
+            found = score(objective, mean, variance)
             if found <= best:
                 best, best_level, is_in_space = found, level, True
             binds = space.moments[2] > 0.0
             if not binds:  # nothing below this mean is efficient
                 level = low = min(max(mean, level), high)
                 has_tried_low = True
-            if wants_more_mean(aim, mean, variance, 2.0 * space.prices[MEAN_ROW]):
+            if wants_more_mean(objective, mean, variance, 2.0 * space.duals[MEAN_ROW]):
                 low, has_tried_low = level, True
             else:
                 high, has_tried_high = level, True
-            solved, level = level, _predicted_level(aim, space, low, high)
+            solved, level = level, _predicted_level(objective, space, low, high)
             if binds and abs(level - solved) < CONVERGED and found < MISSED:
                 break
         else:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.problem.problem import Problem
 
 SUM_ROW, MEAN_ROW = 0, 1

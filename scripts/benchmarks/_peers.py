@@ -14,7 +14,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.quiet import quiet_solver
 from distsim.weights.cache import WeightCache
-from distsim.weights.weigher import Weigher
+from distsim.weights.solver import WeightSolver
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def solve_exactly(problem: Problem, level: float | None, solver: str, time_limit
     rules = problem.constraints
     if not rules.min_items <= len(items) <= rules.max_items:
         return PeerAnswer(np.inf, seconds, False)
-    [weighed] = Weigher(problem).weigh([Portfolio.of(items).items], level, WeightCache("peer"))
+    [weighed] = WeightSolver(problem).weigh([Portfolio.of(items).items], level, WeightCache("peer"))
     return PeerAnswer(weighed.loss if weighed else np.inf, seconds, is_proved and weighed is not None)
 
 

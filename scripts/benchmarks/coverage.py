@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import distsim as ds
-from distsim.arrays import Bools
+from distsim.core.arrays import Bools
 from scripts.harness import Options, print_table, timed
 
 ZEROS = (0.5, 0.75, 0.8)
@@ -29,7 +29,7 @@ SIZES = (
 SCPE1_TARGETS = {5: 11, 6: 7, 8: 5}  # the most redundancy at each size
 
 Pairs = list[tuple[int, int]]  # size and redundancy
-Solver = Callable[[Bools, float], Pairs | None]  # None unless it is proved within the seconds
+WeightMethod = Callable[[Bools, float], Pairs | None]  # None unless it is proved within the seconds
 
 
 def generated(projects: int, requirements: int, zeros: float, seed: int) -> Bools:
@@ -72,7 +72,7 @@ def by_highs(covers: Bools, seconds: float) -> Pairs | None:
     return front
 
 
-SOLVERS: dict[str, Solver] = {
+SOLVERS: dict[str, WeightMethod] = {
     "bound and sorting": by_distsim,
     "bound only": partial(by_distsim, sorting=False),
     "sorting only": partial(by_distsim, first_bound=False),
@@ -138,7 +138,7 @@ def _growth(matrices: int, limit: float) -> None:
         print("This is a short limit; --full goes on to one minute.")
 
 
-def _while_proved(solver: Solver, tables: list[Bools], limit: float) -> list[Pairs]:
+def _while_proved(solver: WeightMethod, tables: list[Bools], limit: float) -> list[Pairs]:
     fronts = []
     for covers in tables:
         if (front := solver(covers, limit)) is None:

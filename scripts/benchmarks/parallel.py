@@ -67,7 +67,7 @@ def costly_simulation(rng: np.random.Generator, runs: int) -> np.ndarray:
     return rng.standard_normal((runs, 3))
 
 
-def cache(options: Options, crew: Any) -> None:
+def cache(options: Options, pool: Any) -> None:
     drawn = {"rules.allocation": "weights", "rules.budget": None, "rules.max_items": 6, "rules.min_weight": 0.05}
     problems = {
         "ftse100-cvar, 717 weeks": ds.load(options.problem("ftse100-cvar")),
@@ -78,16 +78,16 @@ def cache(options: Options, crew: Any) -> None:
     for name, problem in problems.items():
         totals: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
         for seed in range(1 if options.quick else 3):
-            crew.shares_cache = False
+            pool.shares_cache = False
             ds.solve(problem, seed=seed, **keys)  # cvxpy translates each shape of program once, in each worker
             for is_shared, total in totals.items():
-                crew.shares_cache = is_shared
+                pool.shares_cache = is_shared
                 result = ds.solve(problem, seed=seed, **keys)
                 total.update(result.counts | {"seconds": result.seconds["search"]})
         hits, lookups = totals[True]["shared_cache_hits"], totals[True]["shared_cache_lookups"]
         both = [totals[is_shared][key] for key in ("conic_solves", "seconds") for is_shared in (True, False)]
         rows.append([name, f"{hits:,} of {lookups:,} ({hits / max(lookups, 1):.0%})", *both])
-    crew.shares_cache = True
+    pool.shares_cache = True
     header = ["CVaR problem", "distributed hits", "ECOS solves with", "without", "search with, s", "without, s"]
     print_table("The distributed cache: weights by ECOS, two workers, three seeds in all", header, rows)
 

@@ -18,7 +18,7 @@ from distsim.run.progress import Progress, ignore
 from distsim.run.threads import one_thread
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from scripts.harness import INSTANCES, Options, print_table
 
 NEEDS_DATA = False
@@ -55,31 +55,31 @@ def job_of(problem: ds.Problem, **search: Any) -> Job:
 
 def strategy_costs(problem: ds.Problem, options: Options) -> Costs:
     """Real units of the second round, and the planning and merging of a round of a thousand like them."""
-    from actors.parcels import pack, unpack
+    from actors.serialization import pack, unpack
 
     job = job_of(problem, starts=4 if options.quick else 24)
     executor = InProcess(job, "scale")
     executor.warm()
-    strategy, judge = executor.workbench.strategy, Judge(job.problem, executor.run_tasks)
+    strategy, evaluator = executor.context.strategy, Evaluator(job.problem, executor.run_tasks)
     state = strategy.start()
-    state = strategy.merge(state, executor.run_units(strategy.plan(state, 0)[:4], None), judge)
+    state = strategy.merge(state, executor.run_units(strategy.plan(state, 0)[:4], None), evaluator)
     outputs, seconds = [], []
     for unit in strategy.plan(state, 1):
         began = time.process_time()
-        outputs.append(executor.workbench.run(unit))
+        outputs.append(executor.context.run(unit))
         seconds.append(time.process_time() - began)
     many = 1_024
     packed = [pack(outputs[at % len(outputs)]) for at in range(many)]
     wide, began = strategy_for(job_of(problem, starts=many)), time.process_time()
     pack(wide.plan(state, 1))
-    wide.merge(state, list(map(unpack, packed)), judge)
+    wide.merge(state, list(map(unpack, packed)), evaluator)
     return Costs(np.array(seconds), serial=(time.process_time() - began) / many)
 
 
 def add_ray_costs(costs: Costs, problem: ds.Problem, session: Any, options: Options) -> None:
-    """This process dispatches as the coordinator does, to as many lanes as there would be workers."""
+    """This process dispatches as the coordinator does, to as many slots as there would be workers."""
     from actors.dispatch import Dispatcher
-    from actors.parcels import pack
+    from actors.serialization import pack
 
     job = job_of(problem, starts=1, iterations=1)
     coordinator = session.runtime(2, ignore).coordinator(job, "scale")
@@ -90,9 +90,9 @@ def add_ray_costs(costs: Costs, problem: ds.Problem, session: Any, options: Opti
 
     calls: list[int] = []
 
-    def submit(lane: int, batch: list[Any]) -> Any:
-        calls.append(lane)
-        return workers[lane % len(workers)].run.remote(coordinator.ticket.key, pack(batch))
+    def submit(slot: int, batch: list[Any]) -> Any:
+        calls.append(slot)
+        return workers[slot % len(workers)].run.remote(coordinator.handle.key, pack(batch))
 
     for cores in CORES:
         count = 32 if options.quick else max(cores, 200)
@@ -121,8 +121,8 @@ def shard_cost(shards: list[Any]) -> float:
 
 def efficiency(costs: Costs, cores: int, starts: int) -> float:
     """Each batch goes to the first free worker, through the one coordinator. Prefetching is given no credit."""
-    from actors.crew import WORKERS_A_SHARD
     from actors.dispatch import batch_size
+    from actors.pool import WORKERS_A_SHARD
 
     rng, busy, elapsed = np.random.default_rng(0), 0.0, 0.0
     for _ in range(20):

@@ -7,9 +7,9 @@ import moocore
 import numpy as np
 
 import distsim as ds
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.models.generated_registers import register
-from distsim.problem.reach import highest_mean
+from distsim.problem.max_mean import max_mean
 from scripts.harness import Options, print_table, timed, watching_memory
 
 PETERSEN = 16537
@@ -168,7 +168,7 @@ def _generated(projects: int, risks: int, seed: int) -> ds.Problem:
 
 
 def _highs(problem: ds.Problem) -> float:
-    return highest_mean(problem.constraints, problem.model.mean, node_limit=20_000).bound
+    return max_mean(problem.constraints, problem.model.mean, node_limit=20_000).bound
 
 
 def _points(result: Any) -> Floats:

@@ -11,7 +11,7 @@ _sessions = []
 
 @pytest.fixture
 def session():
-    """Two workers. Starting Ray is dear, so they are kept for as long as the next test wants them too."""
+    """Two workers. Starting Ray is costly, so they are kept for as long as the next test wants them too."""
     if not _sessions:
         _sessions.append(_open.enter_context(ds.cluster(workers=2)))
     return _sessions[0]

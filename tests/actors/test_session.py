@@ -28,7 +28,7 @@ def test_a_local_ray_listens_and_connects_on_loopback_alone(session):
 
 
 def test_a_worker_uses_an_entry_that_another_put_in_the_cache(session):
-    from actors.parcels import pack, reply, unpack
+    from actors.serialization import pack, reply, unpack
 
     job = Job(toy_problem())
     coordinator = session.runtime(2, ignore).coordinator(job, "")
@@ -37,7 +37,7 @@ def test_a_worker_uses_an_entry_that_another_put_in_the_cache(session):
     unit = pack(strategy_for(job).plan(None, 0)[:1])
 
     def run(worker):
-        return unpack(reply(worker.run.remote(coordinator.ticket.key, unit))[0])[0]
+        return unpack(reply(worker.run.remote(coordinator.handle.key, unit))[0])[0]
 
     solved = run(first)
     eventually(lambda: sum(map(entries, session.wait().shards)))

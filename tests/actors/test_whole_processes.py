@@ -8,7 +8,7 @@ import socket
 import pytest
 
 import distsim as ds
-from distsim.run.placement import MovingCoordinator
+from distsim.run.auto_start import MovingCoordinator
 from tests.actors.processes import descendants, eventually, is_alive, python
 from tests.run.toy import answer, toy_problem
 
@@ -71,7 +71,7 @@ def test_ctrl_c_in_a_terminal_saves_the_best_so_far(script):
 
 def test_an_automatic_run_moves_to_ray_and_then_ends_it(monkeypatch):
     monkeypatch.setattr("distsim.api.cores", lambda: 2)
-    monkeypatch.setattr("distsim.run.placement.START_SECONDS", 1.0)
+    monkeypatch.setattr("distsim.run.auto_start.START_SECONDS", 1.0)
     before, others = dict(os.environ), descendants()
 
     advance, moves = MovingCoordinator.advance, []

@@ -167,7 +167,7 @@ def test_the_answer_is_printed_even_if_the_disk_is_full(distsim, monkeypatch):
     def fill_up(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("distsim.result.parquet_writer", lambda _: fill_up)
+    monkeypatch.setattr("distsim.results.result.parquet_writer", lambda _: fill_up)
     ended = distsim("solve pharma --workers 0 --out out")
     assert ended.status == 1
     assert "Choose 3 of the 12 projects" in ended.out

@@ -33,10 +33,10 @@ class ToySearch(Strategy):
         weights = cache.memo(keys, lambda at: model.mean[subsets[at]] / model.mean[subsets[at]].sum(), share=True)
         return Bundle(tables={"found": portfolio_table(list(map(Portfolio, subsets, weights)))})
 
-    def merge(self, state, outputs, judge):
+    def merge(self, state, outputs, evaluator):
         tables = [state.tables["top"], *(output.tables["found"] for output in outputs)]
         found = list({each.key: each for table in tables for each in portfolios_in(table)}.values())
-        losses = [self.problem.goal.loss(figures) for figures in judge.fast(found)]
+        losses = [self.problem.goal.loss(figures) for figures in evaluator.fast(found)]
         top = [found[at] for at in np.argsort(losses, kind="stable")[: self.settings.top]]
         # The sum depends on every unit of every round, so that none can be lost or repeated unnoticed.
         return Bundle({"history": [*state.values["history"], sum(losses)]}, {"top": portfolio_table(top)})

@@ -83,7 +83,7 @@ def test_a_unit_is_pure_and_a_state_survives_json(method, allocation):
     coordinator = Coordinator(job, InProcess(job, ""))
     state = coordinator.advance(coordinator.start()).search
     assert json.loads(json.dumps(state.values)) == state.values
-    used = coordinator.executor.workbench
+    used = coordinator.executor.context
     unit = (used.strategy.plan(state, 1) or used.strategy.plan(coordinator.start().search, 0))[-1]
     assert used.run(unit).tables == strategy_for(job).run(unit, WeightCache("", enabled=False)).tables
 

@@ -6,15 +6,15 @@ import distsim as ds
 from distsim.problem.portfolio import Portfolio
 from distsim.run.conclusion import conclude
 from distsim.search.strategy import Job, Outcome
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 
 
 def finish(distributions, goal, candidates=None, **rules):
     """The end of a run whose search handed over each item on its own."""
     problem = ds.Problem(ds.Distributions(distributions), ds.Rules(allocation="whole", **rules), goal)
-    judge = Judge(problem, lambda function, arguments: [function(problem, each) for each in arguments])
+    evaluator = Evaluator(problem, lambda function, arguments: [function(problem, each) for each in arguments])
     portfolios = [Portfolio.of(items) for items in candidates or [[item] for item in range(len(distributions))]]
-    return conclude(Job(problem), Outcome(portfolios), [], judge)
+    return conclude(Job(problem), Outcome(portfolios), [], evaluator)
 
 
 def test_a_finalist_that_fails_its_chance_constraint_is_not_returned():

@@ -8,7 +8,7 @@ import distsim as ds
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.simulation.measures import exact_figures
 from distsim.weights.cache import WeightCache
-from distsim.weights.weigher import Weigher
+from distsim.weights.solver import WeightSolver
 from tests.weights.cases import SHAPES, best_cvar, least_variance, random_moments, skewed_history
 
 seeds = st.integers(0, 10**6)
@@ -16,7 +16,7 @@ seeds = st.integers(0, 10**6)
 
 def weigh(problem, weights="auto"):
     problem = problem.replace(search=ds.Search(weights=weights))
-    [found] = Weigher(problem).weigh([np.arange(len(problem.ids))], None, WeightCache("test"))
+    [found] = WeightSolver(problem).weigh([np.arange(len(problem.ids))], None, WeightCache("test"))
     if found:
         assert not broken_rules(problem, found.portfolio)
         assert not broken_limits(problem, exact_figures(problem, found.portfolio))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim import caps
+from distsim.core import caps
 from distsim.errors import InputError
 from distsim.files.tables.grid import TEXT, Grid, cell_text, check_size, stored_value
 from distsim.files.tables.source import Notes

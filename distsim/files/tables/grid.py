@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim import caps
-from distsim.arrays import Bools, Floats, Ints
+from distsim.core import caps
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError
 
 TEXT = np.dtypes.StringDType()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables.frames import is_bare_array
 from distsim.files.tables.grid import check_size

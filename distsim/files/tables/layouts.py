@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError, listing
 from distsim.files.tables.dates import is_date
 from distsim.files.tables.grid import check_size

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from distsim import caps
-from distsim.arrays import Floats
+from distsim.core import caps
+from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.files.tables.frames import is_bare_array
 from distsim.files.tables.names import first_repeat, join, match, quoted

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from distsim import caps
-from distsim.arrays import Bools, Floats
+from distsim.core import caps
+from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError
 from distsim.files.tables.encoding import decode
 from distsim.files.tables.grid import check_size

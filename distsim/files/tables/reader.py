@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from distsim import caps
+from distsim.core import caps
 from distsim.errors import InputError, listing
 from distsim.files.tables.delimited import SEPARATOR_NAMES, read_delimited
 from distsim.files.tables.encoding import decode

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.names import first_repeat, fold, quoted

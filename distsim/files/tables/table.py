@@ -8,7 +8,7 @@ from itertools import chain, compress
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats
+from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import numerals
 from distsim.files.tables.grid import Grid
@@ -198,7 +198,7 @@ class Table:
         return values
 
     def _cells(self, columns: list[int]) -> list[str]:
-        """Row by row. Neighbouring columns are sliced, as copying text out of an array is dear."""
+        """Row by row. Neighbouring columns are sliced, as copying text out of an array is costly."""
         start = columns[0] if columns else 0
         stop = start + len(columns)
         which = slice(start, stop) if columns == list(range(start, stop)) else columns

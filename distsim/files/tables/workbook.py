@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim import caps
+from distsim.core import caps
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables.grid import Grid, cell_text, check_size, grid_of_rows, stored_value
 from distsim.files.tables.names import fold

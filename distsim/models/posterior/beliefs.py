@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
 from distsim.models.dependence import normal_sampler, scaled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import listing
 from distsim.files.tables import Notes
 from distsim.models.dependence import scaled

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.models.posterior.shapes import SCORES, Shape, log_moments, score_of, slope_at, value_at
 from distsim.problem.covariance import Covariance
 

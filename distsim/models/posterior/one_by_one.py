@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.models.posterior.beliefs import IndependentSample
 from distsim.models.posterior.evidence import Evidence, Project

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.errors import InputError, suggestion
 from distsim.models.distributions import Marginal
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from distsim.analysis.indicators import front_points
 from distsim.analysis.run_comparison import FRONT_MEASURES, ExperimentRecord, score_fronts
-from distsim.compiled import announcing_compilation
+from distsim.core.compiled import announcing_compilation
 from distsim.errors import DistsimError, InfeasibleError
 from distsim.problem.fingerprint import fingerprint
 from distsim.problem.problem import Problem

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from distsim.errors import InputError, suggestion
-from distsim.files.problem_file import TABLES, load, read_toml
+from distsim.loading.problem_file import TABLES, load, read_toml
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsim.arrays import Bools, Ints
+from distsim.core.arrays import Bools, Ints
 from distsim.problem.constraints import Constraints
-from distsim.problem.linear import linear_rules
-from distsim.problem.reach import INFEASIBLE
+from distsim.problem.integer_program import linear_rules
+from distsim.problem.max_mean import INFEASIBLE
 
 NODE_LIMIT = 1
 MOST_ENTRIES = 8_000  # beyond this even the root takes too long for a unit

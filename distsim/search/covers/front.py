@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Ints
+from distsim.core.arrays import Ints
 
 ANY = 1 << 40  # as a limit on redundancy
 MOST_COUNTED = 100_000  # ties at one size; past this the search looks only for something better

@@ -6,7 +6,7 @@ because adding a project to it could only make it larger and no less redundant.
 
 import numpy as np
 
-from distsim.compiled import inner_kernel, kernel
+from distsim.core.compiled import inner_kernel, kernel
 from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, Instance, Stack
 from distsim.search.covers.pruning import (
     ONE,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.arrays import Bools, Floats, Ints, Words
+from distsim.core.arrays import Bools, Floats, Ints, Words
 from distsim.problem.constraints import Constraints
-from distsim.problem.linear import linear_rules
+from distsim.problem.integer_program import linear_rules
 
 FOUND_ROWS = 2_048
 ROUNDING = 0.9e-12  # of an amount: just inside what the final check of a budget allows

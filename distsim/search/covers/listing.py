@@ -3,7 +3,7 @@
 import numpy as np
 
 from distsim.analysis.core_items import counted_section
-from distsim.arrays import Bools, Ints
+from distsim.core.arrays import Bools, Ints
 from distsim.problem.portfolio import Portfolio
 from distsim.records import Section
 from distsim.search.covers.front import MOST_COUNTED, Front, Point

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from distsim.compiled import inner_kernel
+from distsim.core.compiled import inner_kernel
 from distsim.search.covers.layout import WORK, Instance, Stack
 
 ONE = np.uint64(1)

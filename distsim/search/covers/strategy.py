@@ -19,7 +19,7 @@ from distsim.search.covers.swaps import new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree, subtree_table, subtrees_in
 from distsim.search.covers.walk import pick_sizes, pick_start, walk
 from distsim.search.strategy import Bundle, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 
@@ -94,7 +94,7 @@ class Covers(Strategy):
         output.tables["front"], output.counts = found.to_table(), {"tree_nodes": tree.nodes}
         return output
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         front, values = self._front(state), state.values | {"rounds": state.values["rounds"] + 1}
         if outputs[0].values["job"] == "probe":
             return Bundle(values | {"varying": [at for each in outputs for at in each.values["varying"]]}, state.tables)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats, Ints, Words
-from distsim.compiled import inner_kernel, kernel
-from distsim.search.chance import below
+from distsim.core.arrays import Bools, Floats, Ints, Words
+from distsim.core.compiled import inner_kernel, kernel
+from distsim.core.random_numbers import below
 from distsim.search.covers.layout import Instance
 
 # Places in `Swaps.counters`.
@@ -35,10 +35,10 @@ class Swaps(NamedTuple):
     times: Ints  # by requirement: how often it is covered,
     owners: Ints  # the sum of the slots that cover it,
     weights: Ints  # and its weight
-    barred: Ints  # by project: the step from which it may be added
+    tabu_until: Ints  # by project: the step from which it may be added
     spent: Floats  # by rule
     counters: Ints  # LOAD is the sum of `times`
-    chance: Words
+    random_state: Words
 
 
 def lists_of(covers: Bools, optional: Ints) -> Lists:
@@ -49,7 +49,7 @@ def lists_of(covers: Bools, optional: Ints) -> Lists:
     return Lists(*compressed(covers), starts, optional[places])
 
 
-def new_swaps(instance: Instance, lists: Lists, held: Ints, forced: int, chance: Words) -> Swaps:
+def new_swaps(instance: Instance, lists: Lists, held: Ints, forced: int, random_state: Words) -> Swaps:
     """The first `forced` projects never leave."""
     slots, count = len(held), len(lists.option_starts) - 1
     return Swaps(
@@ -60,10 +60,10 @@ def new_swaps(instance: Instance, lists: Lists, held: Ints, forced: int, chance:
         times=np.zeros(count, dtype=np.int64),
         owners=np.zeros(count, dtype=np.int64),
         weights=np.ones(count, dtype=np.int64),
-        barred=np.zeros(len(instance.sizes), dtype=np.int64),
+        tabu_until=np.zeros(len(instance.sizes), dtype=np.int64),
         spent=np.zeros(len(instance.caps)),
         counters=np.array([0, 0, 0, 1], dtype=np.int64),
-        chance=chance,
+        random_state=random_state,
     )
 
 
@@ -98,7 +98,7 @@ def _count(instance: Instance, lists: Lists, state: Swaps, slot: int, sign: int)
     for entry in range(instance.starts[project], instance.starts[project + 1]):
         state.spent[instance.rows[entry]] += sign * instance.amounts[entry]
     state.counters[LOAD] += sign * instance.sizes[project]
-    state.barred[project] = HELD if sign > 0 else state.counters[STEP] + 2 + below(state.chance, 3)
+    state.tabu_until[project] = HELD if sign > 0 else state.counters[STEP] + 2 + below(state.random_state, 3)
 
 
 @inner_kernel
@@ -114,14 +114,14 @@ def _reweigh(state: Swaps) -> int:
     """Add weight to the bare requirements and pick one of them, or any requirement if none is bare."""
     for slot in range(len(state.held)):
         state.losses[slot] = 0
-    chosen, bare = below(state.chance, len(state.times)), 0
+    chosen, bare = below(state.random_state, len(state.times)), 0
     for need in range(len(state.times)):
         if state.times[need] == 1:
             state.losses[state.owners[need]] += state.weights[need]
         elif state.times[need] == 0:
             state.weights[need] += 1
             bare += 1
-            if below(state.chance, bare) == 0:
+            if below(state.random_state, bare) == 0:
                 chosen = need
     state.counters[WORK] += 2 * len(state.times) + 50
     return chosen
@@ -132,7 +132,7 @@ def _best_swap(instance: Instance, lists: Lists, state: Swaps, wanted: int, most
     """The slot to empty and the project to put there, or -1 for both. Ties go to the project out the longest."""
     step, best_slot, best_project, least = state.counters[STEP], -1, -1, HELD
     for project in lists.options[lists.option_starts[wanted] : lists.option_starts[wanted + 1]]:
-        if state.barred[project] > step:
+        if state.tabu_until[project] > step:
             continue
         gain, excess = 0, state.counters[LOAD] + instance.sizes[project] - most_load
         for need in lists.needs[lists.need_starts[project] : lists.need_starts[project + 1]]:
@@ -144,7 +144,7 @@ def _best_swap(instance: Instance, lists: Lists, state: Swaps, wanted: int, most
             cost = state.losses[slot] - state.saved[slot] - gain
             cost += state.counters[LOAD_WEIGHT] * max(excess - instance.sizes[state.held[slot]], 0)
             state.saved[slot] = 0
-            is_better = cost < least or (cost == least and state.barred[project] < state.barred[best_project])
+            is_better = cost < least or (cost == least and state.tabu_until[project] < state.tabu_until[best_project])
             if is_better and state.settled[slot] <= step and _keeps_rules(instance, state, state.held[slot], project):
                 best_slot, best_project, least = slot, project, cost
         state.counters[WORK] += 2 * instance.sizes[project] + len(state.held)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Bools, Ints
+from distsim.core.arrays import Bools, Ints
 from distsim.problem.constraints import Constraints
 from distsim.search.covers.front import Front
 from distsim.search.covers.kernels import explore

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsim.arrays import Ints
+from distsim.core.arrays import Ints
 from distsim.search.covers.front import ANY, Front
 from distsim.search.covers.swaps import WORK, new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree

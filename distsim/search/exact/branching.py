@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.problem.constraints import Constraints
 from distsim.weights.weighed import Weighed
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distsim.arrays import Ints
+from distsim.core.arrays import Ints
 from distsim.problem.portfolio import Portfolio
 from distsim.search.exact.programs import Programs
 from distsim.search.exact.verdict import verdict
@@ -14,7 +14,7 @@ from distsim.weights.cache import WeightCache
 from distsim.weights.weighed import Weighed
 
 if TYPE_CHECKING:
-    from distsim.search.whole.explorer import WholeExplorer
+    from distsim.search.local.whole.search import WholeLocalSearch
 
 SHAKES = 200
 
@@ -27,15 +27,15 @@ class ConeSelection(Programs):
         self.wanted = self.settings.top
 
     @cached_property
-    def explorer(self) -> "WholeExplorer":
-        from distsim.search.whole.explorer import WholeExplorer
+    def local_search(self) -> "WholeLocalSearch":
+        from distsim.search.local.whole.search import WholeLocalSearch
 
-        return WholeExplorer(self.problem)
+        return WholeLocalSearch(self.problem)
 
     def warm(self) -> None:
         super().warm()
         if self.settings.local_search:
-            self.explorer.warm()
+            self.local_search.warm()
 
     def appraise(self, items: Ints, level: float | None, cache: WeightCache) -> Weighed | None:
         return verdict(self.problem, Portfolio.of(items), level)
@@ -43,5 +43,5 @@ class ConeSelection(Programs):
     def guess(self, level: float | None, cache: WeightCache) -> list[Weighed]:
         if not self.settings.local_search:
             return []
-        found = self.explorer.improve(np.zeros(0, dtype=np.int64), level, (0,), SHAKES, cache)
+        found = self.local_search.improve(np.zeros(0, dtype=np.int64), level, (0,), SHAKES, cache)
         return list(filter(None, (verdict(self.problem, weighed.portfolio, level) for weighed in found)))

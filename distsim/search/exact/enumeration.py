@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.analysis.dominance import efficient
-from distsim.arrays import Ints
+from distsim.core.arrays import Ints
 from distsim.problem.goal import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.search.exact.keeping import Kept, members
 from distsim.search.exact.tree import Tree, branching_order, build_tree, step_cost, subset_count
 from distsim.search.exact.walk import Trail, walk
 from distsim.search.strategy import Bundle, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
 
 UNIT_STEPS = 2_000_000
@@ -65,7 +65,7 @@ class Enumeration(Strategy):
             left += [[*path[:at], path[at] + (at < depth)] for at in range(depth, len(held) - 1, -1)]
         return Bundle({"subtrees": left, "lost": int(kept.tally[1])}, {"kept": _as_table(kept)}, {"tree_nodes": taken})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         table = pa.concat_tables([output.tables["kept"] for output in outputs])
         means, gains = table["mean"].to_numpy(), table["gain"].to_numpy()
         identities = np.column_stack([means, gains]) if self.job.is_frontier else _words(table)

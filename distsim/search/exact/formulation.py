@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from distsim.arrays import Bools, Floats
+from distsim.core.arrays import Bools, Floats
 from distsim.problem.covariance import square_root, standardise
 from distsim.problem.goal import sign
 from distsim.problem.problem import Problem

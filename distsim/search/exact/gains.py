@@ -2,8 +2,8 @@
 
 import math
 
-from distsim.arrays import Floats
-from distsim.compiled import inner_kernel
+from distsim.core.arrays import Floats
+from distsim.core.compiled import inner_kernel
 from distsim.search.exact.tree import (
     CVAR,
     DEVIATIONS,

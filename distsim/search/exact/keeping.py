@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
-from distsim.compiled import inner_kernel
+from distsim.core.arrays import Floats, Ints
+from distsim.core.compiled import inner_kernel
 
 BITS = 32  # items to a word
 

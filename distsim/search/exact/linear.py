@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distsim.arrays import Floats
+from distsim.core.arrays import Floats
 from distsim.problem.goal import sign
-from distsim.problem.linear import LinearRules, linear_rules
+from distsim.problem.integer_program import LinearRules, linear_rules
+from distsim.problem.max_mean import INFEASIBLE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.quiet import quiet_solver
-from distsim.problem.reach import INFEASIBLE
 from distsim.search.exact.verdict import verdict
 from distsim.search.strategy import Bundle, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import exact_figures
 from distsim.weights.cache import WeightCache
 
@@ -56,7 +56,7 @@ class LinearSelection(Strategy):
         values = {"items": items, "is_sure": answer.status in (0, INFEASIBLE)}
         return Bundle(values, counts={"integer_programs": 1, "tree_nodes": int(answer.mip_node_count or 0)})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         values, items, is_sure = dict(state.values), outputs[0].values["items"], outputs[0].values["is_sure"]
         if items is not None and not verdict(self.problem, Portfolio.of(items)):
             # Within the solver's tolerance, but not within ours.

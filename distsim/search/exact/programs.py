@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distsim.arrays import Ints
+from distsim.core.arrays import Ints
 from distsim.errors import InputError
 from distsim.problem.goal import sign
+from distsim.problem.max_mean import max_mean
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.reach import highest_mean
 from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, best_subsets, cutoff
 from distsim.search.exact.convexity import obstacles, program_entries, refuse_simulated
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
 from distsim.weights.weighed import Weighed
 
@@ -95,7 +95,7 @@ class Programs(Strategy):
         values |= {"found": _packed(search.found), "doubt": min(search.doubt, -UNBOUNDED)}
         return Bundle(values | {"loss_unit": self.formulation.loss_unit}, counts={"tree_nodes": search.solves})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         targets, answers = list(state.values["targets"]), [output.values for output in outputs]
         for at in sorted({answer["at"] for answer in answers}):
             targets[at] = self._merged(targets[at], [answer for answer in answers if answer["at"] == at])
@@ -162,7 +162,7 @@ class Programs(Strategy):
         }
 
     def _levels_above(self, lowest: float) -> list[float]:
-        top = highest_mean(self.problem.constraints, self.problem.model.mean).portfolio
+        top = max_mean(self.problem.constraints, self.problem.model.mean).portfolio
         highest = lowest if top is None else self.problem.mean(top)
         return np.linspace(lowest, highest, self.job.points or DEFAULT_POINTS)[1:].tolist() if highest > lowest else []
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.problem.constraints import Constraints
 from distsim.problem.goal import sign
 from distsim.problem.problem import Problem

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints
-from distsim.compiled import inner_kernel, kernel
+from distsim.core.arrays import Floats, Ints
+from distsim.core.compiled import inner_kernel, kernel
 from distsim.search.exact.gains import highest_gain, moment_gain, recorded_gain
 from distsim.search.exact.keeping import Kept, keep, would_keep
 from distsim.search.exact.tree import QUANTILE, Tree

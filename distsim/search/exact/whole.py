@@ -9,7 +9,7 @@ from distsim.problem.problem import Problem
 from distsim.search.exact.convexity import obstacles, refuse_simulated
 from distsim.search.exact.tree import step_cost, subset_count
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import follows_from_moments, simulated_measures
 from distsim.weights.cache import WeightCache
 
@@ -53,8 +53,8 @@ class WholeExact(Strategy):
     def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
         return self.route.run(unit, cache)
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
-        return self.route.merge(state, outputs, judge)
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
+        return self.route.merge(state, outputs, evaluator)
 
     def has_settled(self, state: Bundle) -> bool:
         return self.route.has_settled(state)

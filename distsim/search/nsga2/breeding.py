@@ -2,9 +2,9 @@
 
 import math
 
-from distsim.arrays import Bools, Words
-from distsim.compiled import kernel
-from distsim.search.chance import below, uniform
+from distsim.core.arrays import Bools, Words
+from distsim.core.compiled import kernel
+from distsim.core.random_numbers import below, uniform
 from distsim.search.nsga2.sorting import tournament
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Bools, Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.search.local.elite_set import EliteSet
+from distsim.search.local.whole.search import Subproblem, WholeLocalSearch
+from distsim.search.local.whole.solution import MEAN
 from distsim.search.nsga2.breeding import breed
 from distsim.search.nsga2.sorting import best_first
-from distsim.search.whole.explorer import Course, WholeExplorer
-from distsim.search.whole.keeper import Keeper
-from distsim.search.whole.walker import MEAN
 from distsim.simulation.streams import generator, kernel_state
 
 CROSSOVER = 0.9
@@ -20,61 +20,66 @@ SEED_FLIPS = 6  # by which the first population strays from the relaxation
 
 
 @dataclass(frozen=True)
-class Guide:
+class Decomposition:
     """Courses for some rising means. A portfolio is steered by the one nearest to its own mean."""
 
     means: Floats
-    courses: list[Course]
+    subproblems: list[Subproblem]
 
     @classmethod
-    def to_best(cls, explorer: WholeExplorer, margin: float) -> "Guide":
-        return cls(np.zeros(1), [explorer.course(None, margin)])
+    def to_best(cls, local_search: WholeLocalSearch, margin: float) -> "Decomposition":
+        return cls(np.zeros(1), [local_search.subproblem(None, margin)])
 
     @classmethod
-    def along_front(cls, explorer: WholeExplorer, margin: float) -> "Guide":
-        safest, richest = explorer.course(None, margin), explorer.course(None, margin, toward=MEAN)
-        low, high = np.sort(explorer.evaluate(np.array([safest.start, richest.start]), margin)[0])
+    def along_front(cls, local_search: WholeLocalSearch, margin: float) -> "Decomposition":
+        safest, max_mean = local_search.subproblem(None, margin), local_search.subproblem(None, margin, toward=MEAN)
+        low, high = np.sort(local_search.evaluate(np.array([safest.start, max_mean.start]), margin)[0])
         means = np.linspace(low, high, ANCHORS)
-        return cls(means, [safest, *(explorer.course(float(mean), margin).slanted() for mean in means[1:-1]), richest])
+        return cls(
+            means,
+            [safest, *(local_search.subproblem(float(mean), margin).dualised() for mean in means[1:-1]), max_mean],
+        )
 
-    def near(self, mean: float) -> Course:
-        return self.courses[int(np.abs(self.means - mean).argmin())]
+    def near(self, mean: float) -> Subproblem:
+        return self.subproblems[int(np.abs(self.means - mean).argmin())]
 
 
 class Island:
-    """With a keeper of the top few rather than of a front, the loss is the only objective."""
+    """With a elite of the top few rather than of a front, the loss is the only objective."""
 
-    def __init__(self, explorer: WholeExplorer, guide: Guide, keeper: Keeper, keys: tuple[int, ...]) -> None:
-        self.explorer, self.guide, self.keeper = explorer, guide, keeper
-        self.settings = explorer.problem.search
-        self.is_front = bool(keeper.state["is_front"][0])
+    def __init__(
+        self, local_search: WholeLocalSearch, decomposition: Decomposition, elite: EliteSet, keys: tuple[int, ...]
+    ) -> None:
+        self.local_search, self.decomposition, self.elite = local_search, decomposition, elite
+        self.settings = local_search.problem.search
+        self.is_front = bool(elite.state["is_front"][0])
         self.state = kernel_state(self.settings.seed, "island", *keys)
         self.rng = generator(self.settings.seed, "island choices", *keys)
-        self.genomes: Bools = np.zeros((0, explorer.size), dtype=bool)
+        self.genomes: Bools = np.zeros((0, local_search.size), dtype=bool)
         self.figures: Floats = np.zeros((3, 0))
         self.keys: Ints = np.zeros(0, dtype=np.int64)
-        self.home = guide.courses[len(guide.courses) // 2]  # the course that repairs follow
-        explorer.begin(self.home)
+        self.home = decomposition.subproblems[len(decomposition.subproblems) // 2]  # the subproblem that repairs follow
+        local_search.begin(self.home)
 
     def newcomers(self, count: int) -> Bools:
         """Random portfolios; with local search, strays from the relaxations."""
-        draws = self.rng.random((count, self.explorer.size))
+        draws = self.rng.random((count, self.local_search.size))
         if not self.settings.local_search:
             return draws < 0.5
-        starts = np.array([course.start for course in self.guide.courses])
-        return starts[np.arange(count) % len(starts)] ^ (draws < min(SEED_FLIPS / self.explorer.size, 0.5))
+        starts = np.array([subproblem.start for subproblem in self.decomposition.subproblems])
+        return starts[np.arange(count) % len(starts)] ^ (draws < min(SEED_FLIPS / self.local_search.size, 0.5))
 
     def admit(self, genomes: Bools, room: int, improved: int = 0) -> None:
         """Let portfolios compete with the population. No portfolio is in it twice."""
-        self.explorer.steer(self.home)
-        figures, keys = self.explorer.measure(genomes, self.keeper, self.settings.repair)
+        self.local_search.steer(self.home)
+        figures, keys = self.local_search.measure(genomes, self.elite, self.settings.repair)
         if improved and self.settings.local_search:
             rows = np.flatnonzero(~np.isin(keys, self.keys))[:improved]
             better = genomes[rows]
             for genome, mean in zip(better, figures[0, rows], strict=True):
                 self._improve(genome, mean)
-            self.explorer.steer(self.home)
-            figures[:, rows], keys[rows] = self.explorer.measure(better, self.keeper)
+            self.local_search.steer(self.home)
+            figures[:, rows], keys[rows] = self.local_search.measure(better, self.elite)
             genomes[rows] = better
         keys, distinct = np.unique(np.append(self.keys, keys), return_index=True)
         figures = np.hstack([self.figures, figures])[:, distinct]
@@ -84,10 +89,10 @@ class Island:
         self.figures, self.keys = figures[:, order], keys[order]
 
     def evolve(self, evaluations: int, room: int) -> None:
-        settings, size = self.settings, self.explorer.size
+        settings, size = self.settings, self.local_search.size
         crossover = CROSSOVER if settings.crossover is None else settings.crossover
         mutation = min(1 / size, 0.5) if settings.mutation is None else settings.mutation
-        self.home = self.guide.near(float(np.median(self.figures[0])))
+        self.home = self.decomposition.near(float(np.median(self.figures[0])))
         for done in range(0, evaluations, room):
             children = np.empty((min(room, evaluations - done), size), dtype=bool)
             breed(self.genomes, children, self.state, crossover, mutation, settings.preset == "barros")
@@ -95,35 +100,35 @@ class Island:
 
     def push(self, end: int, iterations: int) -> None:
         """Shake the lowest (0) or highest (-1) end of the front, which breeding alone is slow to extend."""
-        course, slots = self.guide.courses[end], self._slots()
-        genome = self.keeper.genomes[slots[end]] if len(slots) else course.start
-        self.explorer.steer(course)
-        self.explorer.search(genome.copy(), self.keeper, self.state, iterations)
+        subproblem, slots = self.decomposition.subproblems[end], self._slots()
+        genome = self.elite.genomes[slots[end]] if len(slots) else subproblem.start
+        self.local_search.steer(subproblem)
+        self.local_search.search(genome.copy(), self.elite, self.state, iterations)
 
     def explore(self, explored: Ints, span: tuple[float, float], most: int) -> list[int]:
         """Pareto local search: offer the neighbours of unexplored members of the front. Gives their keys."""
-        keeper, done = self.keeper, list[int]()
+        elite, done = self.elite, list[int]()
         while len(done) < most:
             slots = self._slots()
-            means, keys = keeper.means[: len(slots)].copy(), keeper.keys[slots]
+            means, keys = elite.means[: len(slots)].copy(), elite.keys[slots]
             waiting = np.flatnonzero((means >= span[0]) & (means <= span[1]) & ~np.isin(keys, [*explored, *done]))
             if not len(waiting):
                 break
             # A few at a time, since the neighbours of one often displace the others.
             for at in self.rng.permutation(waiting)[: min(len(waiting) // 4 + 8, most - len(done))]:
-                if keeper.keys[slots[at]] == keys[at]:
-                    self.explorer.steer(self.guide.near(float(means[at])))
-                    self.explorer.search(keeper.genomes[slots[at]].copy(), keeper, self.state, 0, steps=0)
+                if elite.keys[slots[at]] == keys[at]:
+                    self.local_search.steer(self.decomposition.near(float(means[at])))
+                    self.local_search.search(elite.genomes[slots[at]].copy(), elite, self.state, 0, steps=0)
                     done.append(int(keys[at]))
         return done
 
     def _improve(self, genome: Bools, mean: float) -> None:
         """Half slide along the front; the others keep their mean, and so reach its dents."""
-        course = self.guide.near(mean)
+        subproblem = self.decomposition.near(mean)
         if self.is_front and self.rng.random() < 0.5:
-            course = course.at_level(mean)
-        self.explorer.steer(course)
-        self.explorer.search(genome, self.keeper, self.state, 0, STEPS)
+            subproblem = subproblem.at_level(mean)
+        self.local_search.steer(subproblem)
+        self.local_search.search(genome, self.elite, self.state, 0, STEPS)
 
     def _slots(self) -> Ints:
-        return self.keeper.slots[: self.keeper.state["count"][0]].copy()
+        return self.elite.slots[: self.elite.state["count"][0]].copy()

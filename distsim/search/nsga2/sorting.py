@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from distsim.arrays import Floats, Ints, Words
-from distsim.compiled import kernel
-from distsim.search.chance import below
+from distsim.core.arrays import Floats, Ints, Words
+from distsim.core.compiled import kernel
+from distsim.core.random_numbers import below
 
 
 def best_first(means: Floats, losses: Floats, violations: Floats) -> Ints:

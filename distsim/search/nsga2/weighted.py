@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.search.collection import Collection, table_of
+from distsim.search.local.weighted.search import WeightedLocalSearch
+from distsim.search.local.weighted.subsets import Subsets, weighing_cost
 from distsim.search.nsga2.weighted_island import Island, members_in, population_table
 from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolios_in
-from distsim.search.subsets import Subsets, weighing_cost
-from distsim.search.vns.explorer import Explorer
-from distsim.simulation.judge import Judge
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 
@@ -33,15 +33,15 @@ class WeightedNsga2(Strategy):
         self.population = self.settings.population or (POPULATION if self.cost == 1 else POPULATION // 2)
 
     @cached_property
-    def explorer(self) -> Explorer:
-        return Explorer(self.problem, 1 if self.job.is_frontier else None)
+    def local_search(self) -> WeightedLocalSearch:
+        return WeightedLocalSearch(self.problem, 1 if self.job.is_frontier else None)
 
     @cached_property
     def subsets(self) -> Subsets:
-        return Subsets(self.explorer.weigher)
+        return Subsets(self.local_search.solver)
 
     def warm(self) -> None:
-        self.explorer.warm()
+        self.local_search.warm()
         self.subsets.warm()
 
     def expected_seconds(self) -> float:
@@ -77,7 +77,7 @@ class WeightedNsga2(Strategy):
         rng, margin = generator(self.settings.seed, "weighted island", *values["keys"]), self.collection.margins[turn]
         # Members that were weighed at other levels cannot be compared; the archive carries their genes over.
         members = [] if values["has_new_levels"] else members_in(unit.tables["population"])
-        island = Island(self.explorer, self.subsets, values["levels"], margin, rng, cache, members)
+        island = Island(self.local_search, self.subsets, values["levels"], margin, rng, cache, members)
         genes = self._arrivals(island, unit)
         while (left := values["children"] - island.evaluations) > 0:
             is_full = island.evaluations >= self.population or len(island.members) >= self.population // 2
@@ -88,7 +88,7 @@ class WeightedNsga2(Strategy):
         tables = {"population": population_table(island.members), "found": table_of(island.found, turn)}
         return Bundle({"levels": values["levels"]}, tables, {"evaluations": island.evaluations})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         state = self.collection.merge(state, [output.tables["found"] for output in outputs])
         populations = {f"island {number}": output.tables["population"] for number, output in enumerate(outputs)}
         spent = state.values["evaluations"] + sum(output.counts["evaluations"] for output in outputs)

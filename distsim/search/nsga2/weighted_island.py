@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints
 from distsim.problem.portfolio import Portfolio
-from distsim.search.nsga2.archive import SAME
+from distsim.search.archive import SAME
+from distsim.search.local.weighted.search import WeightedLocalSearch
+from distsim.search.local.weighted.subsets import Subsets
 from distsim.search.nsga2.sorting import best_first
 from distsim.search.strategy import portfolio_table, portfolios_in
-from distsim.search.subsets import Subsets
-from distsim.search.vns.explorer import Explorer
 from distsim.weights.cache import WeightCache
 from distsim.weights.weighed import Weighed
 
@@ -34,7 +34,7 @@ class Member(NamedTuple):
 class Island:
     """`members` stand best first. `found` gathers every feasible portfolio met."""
 
-    explorer: Explorer
+    local_search: WeightedLocalSearch
     subsets: Subsets
     levels: list[float | None]
     margin: float
@@ -56,7 +56,7 @@ class Island:
 
     def child(self) -> tuple[Ints, int]:
         """Parents win binary tournaments. A child has the items that they share, and some of the others."""
-        rng, settings = self.rng, self.explorer.problem.search
+        rng, settings = self.rng, self.local_search.problem.search
         first, second = (self.members[at] for at in rng.integers(len(self.members), size=(2, 2)).min(axis=1))
         items, rung = first.items, first.rung
         if rng.random() < (CROSSOVER if settings.crossover is None else settings.crossover):
@@ -84,13 +84,13 @@ class Island:
         return items, int(np.clip(rung + rung_step, 0, len(self.levels) - 1))
 
     def _evaluated(self, items: Ints, rung: int) -> Member:
-        settings, level = self.explorer.problem.search, self.levels[rung]
+        settings, level = self.local_search.problem.search, self.levels[rung]
         self.evaluations += 1
         weighed = self.subsets.weigh(items, level, self.cache, self.margin)
         found = [weighed] if weighed else []
         if (settings.local_search and self.rng.random() < DESCENTS) if weighed else settings.repair:
             keys = (int(self.rng.integers(2**31)),)
-            found = self.explorer.improve(items, level, keys, 0, self.cache, self.margin) or found
+            found = self.local_search.improve(items, level, keys, 0, self.cache, self.margin) or found
         if not found:
             return Member(items, rung, 0.0, 0.0, 1.0 + self.subsets.faults(items))
         self.found += found

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from distsim.arrays import Bools
-from distsim.caps import MAX_CELLS
+from distsim.core.arrays import Bools
+from distsim.core.caps import MAX_CELLS
 from distsim.errors import InputError
 from distsim.problem.portfolio import Portfolio
-from distsim.search.nsga2.archive import CAPACITY, THINNED
-from distsim.search.nsga2.genomes import genome_table, genomes_in
+from distsim.search import standings
+from distsim.search.archive import CAPACITY, THINNED
+from distsim.search.genomes import genome_table, genomes_in
 from distsim.search.strategy import Bundle, Job, Outcome, portfolios_in
-from distsim.search.whole import standings
-from distsim.search.whole.strategy import WholeSearch
-from distsim.simulation.judge import Judge
+from distsim.search.vns.whole import WholeSearch
+from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.scenarios import margins
 from distsim.weights.cache import WeightCache
 
 if TYPE_CHECKING:
-    from distsim.search.nsga2.island import Guide, Island
-    from distsim.search.whole.keeper import Keeper
+    from distsim.search.local.elite_set import EliteSet
+    from distsim.search.nsga2.island import Decomposition, Island
 
 ISLANDS = 4
 POPULATION = 48
@@ -29,7 +29,7 @@ GENERATIONS = 6  # an island and round, with local search
 BITS_A_UNIT = 3_000_000  # without it: offspring × items
 EXPLORED = 250  # members of the archive an island and round
 END_SHAKES = 30
-DEARER_ON_SCENARIOS = 4
+SCENARIO_COST = 4
 FEWEST_TO_SHARE = 8  # members of the archive an island, below which all islands tend all of it
 
 
@@ -44,18 +44,18 @@ class WholeNsga2(WholeSearch):
         self.population = settings.population or (max(2 * self.size, 4) if is_barros else POPULATION)
         self.budget = settings.evaluations or (100 * self.size**2 if is_barros else None)
         refuse_too_many_bits(self.population * self.islands, self.size)
-        self._guides: dict[float, Guide] = {}
+        self._decompositions: dict[float, Decomposition] = {}
 
     @classmethod
     def suits(cls, job: Job) -> bool:
         return job.is_frontier and job.levels is None
 
     def warm(self) -> None:
-        from distsim.search.nsga2.island import Guide, Island
+        from distsim.search.nsga2.island import Decomposition, Island
 
         super().warm()
-        guide = Guide.to_best(self.explorer, 0.0)
-        island = Island(self.explorer, guide, self.explorer.top_keeper(guide.courses[0]), ())
+        decomposition = Decomposition.to_best(self.local_search, 0.0)
+        island = Island(self.local_search, decomposition, self.local_search.new_elite(decomposition.subproblems[0]), ())
         island.admit(island.newcomers(2), 2)
         island.evolve(2, 2)
 
@@ -69,12 +69,16 @@ class WholeNsga2(WholeSearch):
         return Bundle(standings.first_values() | {"evaluations": 0}, {"found": found})
 
     def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        found, aims, units = state.tables["found"], margins(self.problem), []
+        found, criteria, units = state.tables["found"], margins(self.problem), []
         total = self.islands * self._generations * self.population
         if self.budget:
             total = min(total, self.budget - state.values["evaluations"])
         for number in range(min(self.islands, total)):
-            margin = standings.front_margin(self.problem, state) if self.job.is_frontier else aims[number % len(aims)]
+            margin = (
+                standings.front_margin(self.problem, state)
+                if self.job.is_frontier
+                else criteria[number % len(criteria)]
+            )
             values = {"keys": [number, round_number], "margin": margin, "hint": state.values["hint"]}
             values["evaluations"] = (total + self.islands - 1 - number) // self.islands
             own = state.tables.get(f"island {number}")
@@ -93,20 +97,22 @@ class WholeNsga2(WholeSearch):
         tables = {"population": genome_table(island.genomes, mean=island.figures[0])}
         explored = []
         if not self.job.is_frontier:
-            tables["found"] = standings.weighed_table(self.explorer.kept(island.keeper), margin=unit.values["margin"])
+            tables["found"] = standings.weighed_table(
+                self.local_search.kept(island.elite), margin=unit.values["margin"]
+            )
         else:
             if self.settings.local_search:
                 explored = self._polish(island, number, unit.tables["found"], span)
-            tables["found"] = self._archive_table(island.keeper, unit.tables["found"])
-        values = {"explored": explored, "thinned": bool(island.keeper.state["thinned"][0])}
-        return Bundle(values, tables, {"evaluations": evaluations, "neighbourhoods": self.explorer.scans})
+            tables["found"] = self._archive_table(island.elite, unit.tables["found"])
+        values = {"explored": explored, "thinned": bool(island.elite.state["thinned"][0])}
+        return Bundle(values, tables, {"evaluations": evaluations, "neighbourhoods": self.local_search.scans})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], judge: Judge) -> Bundle:
+    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
         tables = [output.tables["found"] for output in outputs]
         if self.job.is_frontier:
             merged = self._merge_archive(state, outputs)
         else:
-            found, has_gained = standings.merge_leaders(self.problem, state.tables["found"], tables, judge)
+            found, has_gained = standings.merge_leaders(self.problem, state.tables["found"], tables, evaluator)
             values = standings.next_values(self.problem, state, has_gained, not found.num_rows)
             merged = Bundle(values, {"found": found})
         merged.values["evaluations"] += sum(output.counts["evaluations"] for output in outputs)
@@ -133,19 +139,21 @@ class WholeNsga2(WholeSearch):
         return max(bits // (self.population * max(self.size, 100)), 1)
 
     def _island(self, unit: Bundle) -> "Island":
-        from distsim.search.nsga2.island import Guide, Island
-        from distsim.search.whole.keeper import front_keeper
+        from distsim.search.local.elite_set import elite_front
+        from distsim.search.nsga2.island import Decomposition, Island
 
         margin, found = unit.values["margin"], unit.tables["found"]
-        if margin not in self._guides:
-            self._guides[margin] = (Guide.along_front if self.job.is_frontier else Guide.to_best)(self.explorer, margin)
-        guide = self._guides[margin]
+        if margin not in self._decompositions:
+            self._decompositions[margin] = (
+                Decomposition.along_front if self.job.is_frontier else Decomposition.to_best
+            )(self.local_search, margin)
+        decomposition = self._decompositions[margin]
         if self.job.is_frontier:
             figures = (found[name].to_numpy() for name in ("mean", "loss", "key"))
-            keeper = front_keeper(CAPACITY, genomes_in(found, self.size), *figures)
+            elite = elite_front(CAPACITY, genomes_in(found, self.size), *figures)
         else:
-            keeper = self.explorer.top_keeper(guide.courses[0])
-        return Island(self.explorer, guide, keeper, tuple(unit.values["keys"]))
+            elite = self.local_search.new_elite(decomposition.subproblems[0])
+        return Island(self.local_search, decomposition, elite, tuple(unit.values["keys"]))
 
     def _span(self, unit: Bundle) -> tuple[float, float]:
         """The means that an island tends: an equal share of the archive."""
@@ -174,20 +182,20 @@ class WholeNsga2(WholeSearch):
         return np.vstack([genomes_in(own, self.size)[inside[0]], arrivals])
 
     def _polish(self, island: "Island", number: int, archive: pa.Table, span: tuple[float, float]) -> list[int]:
-        thrift = DEARER_ON_SCENARIOS if self.uses_scenarios else 1
-        for end, keeper_of_end in ((0, 0), (-1, self.islands - 1)):
-            if number == keeper_of_end:
+        thrift = SCENARIO_COST if self.uses_scenarios else 1
+        for end, owner in ((0, 0), (-1, self.islands - 1)):
+            if number == owner:
                 island.push(end, self.settings.iterations or END_SHAKES // thrift)
         return island.explore(archive.filter(archive["explored"])["key"].to_numpy(), span, EXPLORED // thrift)
 
-    def _archive_table(self, keeper: "Keeper | None", known: pa.Table | None = None) -> pa.Table:
-        """The keeper's portfolios that are not yet `known`."""
+    def _archive_table(self, elite: "EliteSet | None", known: pa.Table | None = None) -> pa.Table:
+        """The elite's portfolios that are not yet `known`."""
         genomes, means, losses, keys = np.zeros((0, self.size), dtype=bool), np.zeros(0), np.zeros(0), np.zeros(0, int)
-        if keeper is not None and known is not None:
-            slots = keeper.slots[: keeper.state["count"][0]]
-            new = np.flatnonzero(~np.isin(keeper.keys[slots], known["key"].to_numpy()))
-            genomes, keys = keeper.genomes[slots[new]], keeper.keys[slots[new]]
-            means, losses = keeper.means[new], keeper.risks[new]
+        if elite is not None and known is not None:
+            slots = elite.slots[: elite.state["count"][0]]
+            new = np.flatnonzero(~np.isin(elite.keys[slots], known["key"].to_numpy()))
+            genomes, keys = elite.genomes[slots[new]], elite.keys[slots[new]]
+            means, losses = elite.means[new], elite.risks[new]
         return genome_table(genomes, mean=means, loss=losses, key=keys, explored=np.zeros(len(keys), dtype=bool))
 
     def _merge_archive(self, state: Bundle, outputs: list[Bundle]) -> Bundle:

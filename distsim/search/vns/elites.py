@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from distsim.problem.verify import broken_limits
 from distsim.search.strategy import portfolio_table, portfolios_in
-from distsim.simulation.judge import BATCH_PORTFOLIOS, Judge
-from distsim.weights.weigher import Fit
+from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
+from distsim.weights.solver import Fit
 
 
 def elite_table(entries: list[tuple[int, Fit]]) -> pa.Table:
@@ -40,17 +40,17 @@ def by_target(elites: pa.Table, targets: int) -> list[list[list[int]]]:
     return subsets
 
 
-def feed_back(elites: pa.Table, judge: Judge) -> tuple[list[list[int]], bool]:
+def feed_back(elites: pa.Table, evaluator: Evaluator) -> tuple[list[list[int]], bool]:
     """Fast simulation of the elites that met their limits on the scenarios.
 
     Returns the two that do best on these fresh draws, for the next starts to go on from, and whether
     any elite (or there was none to try) met the limits there.
     """
-    problem = judge.problem
+    problem = evaluator.problem
     portfolios = portfolios_in(elites.filter(pa.array(elites["missed"].to_numpy() == 0)))[:BATCH_PORTFOLIOS]
     passing = [
         (problem.goal.loss(figures), portfolio.items.tolist())
-        for portfolio, figures in zip(portfolios, judge.fast(portfolios), strict=True)
+        for portfolio, figures in zip(portfolios, evaluator.fast(portfolios), strict=True)
         if not broken_limits(problem, figures)
     ]
     return [items for _, items in sorted(passing)[:2]], bool(passing or not portfolios)

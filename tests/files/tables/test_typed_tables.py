@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from distsim import caps
+from distsim.core import caps
 from distsim.errors import InputError
 from distsim.files.tables import Source, read_table
 

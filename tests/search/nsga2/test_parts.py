@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from distsim.search.nsga2.archive import area_gained, dominated_area, merge_fronts
+from distsim.search.archive import area_gained, dominated_area, merge_fronts
+from distsim.search.genomes import genome_table, genomes_in
 from distsim.search.nsga2.breeding import breed
-from distsim.search.nsga2.genomes import genome_table, genomes_in
 from distsim.search.nsga2.sorting import best_first, fronts_and_crowding
 from distsim.simulation.streams import kernel_state
 

@@ -6,7 +6,7 @@ from pyarrow import csv
 
 import distsim as ds
 from distsim.weights.cache import WeightCache
-from distsim.weights.weigher import Weigher
+from distsim.weights.solver import WeightSolver
 from tests.weights.cases import SHAPES, allowed_subsets, random_moments, skewed_history
 
 seeds = st.integers(0, 10**6)
@@ -36,7 +36,7 @@ GOALS = [
 
 
 def losses_by_enumeration(problem):
-    found = Weigher(problem).weigh(list(allowed_subsets(problem)), None, WeightCache("test"))
+    found = WeightSolver(problem).weigh(list(allowed_subsets(problem)), None, WeightCache("test"))
     return sorted(entry.loss for entry in found if entry)
 
 

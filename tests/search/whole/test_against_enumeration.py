@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import distsim as ds
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.search.whole.explorer import WholeExplorer
+from distsim.search.local.whole.search import WholeLocalSearch
 from distsim.simulation.measures import exact_figures
 from tests.search.exact.cases import all_whole, best_losses, front_of, losses, whole_front, whole_problem
 
@@ -68,7 +68,7 @@ def test_running_totals_agree_with_the_independent_check(**case):
     if (problem.constraints.forced & problem.constraints.banned).any():
         return
     genomes = np.random.default_rng(case["seed"]).random((60, 9)) < 0.4
-    for genome, mean, loss, violation in zip(genomes, *WholeExplorer(problem).evaluate(genomes), strict=True):
+    for genome, mean, loss, violation in zip(genomes, *WholeLocalSearch(problem).evaluate(genomes), strict=True):
         portfolio = Portfolio.of(np.flatnonzero(genome))
         figures = exact_figures(problem, portfolio, ("mean", *problem.goal.measures))
         assert (violation > 0) == bool(broken_rules(problem, portfolio) or broken_limits(problem, figures))
@@ -82,9 +82,9 @@ def test_any_start_is_repaired_and_earlier_calls_leave_no_trace(**case):
     problem = whole_problem(size=9, **case)
     if not (allowed := {portfolio.key for portfolio, _ in all_whole(problem)}):
         return
-    used, everything = WholeExplorer(problem), np.arange(9)
-    used.richest(everything, (7,), 5)
-    first, second = (each.improve(everything, None, (1, 2), 30) for each in (used, WholeExplorer(problem)))
+    used, everything = WholeLocalSearch(problem), np.arange(9)
+    used.max_mean(everything, (7,), 5)
+    first, second = (each.improve(everything, None, (1, 2), 30) for each in (used, WholeLocalSearch(problem)))
     assert first and {found.portfolio.key for found in first} <= allowed
     assert [(found.portfolio.key, found.loss) for found in first] == [
         (found.portfolio.key, found.loss) for found in second

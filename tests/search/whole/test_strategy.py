@@ -6,8 +6,8 @@ import pytest
 import distsim as ds
 from distsim.models.generated_registers import register
 from distsim.problem.covariance import Covariance
-from distsim.problem.reach import highest_mean
-from distsim.search.whole.explorer import WholeExplorer
+from distsim.problem.max_mean import max_mean
+from distsim.search.local.whole.search import WholeLocalSearch
 from tests.search.whole.registers import held, register_problem
 
 NOTHING = np.zeros(0, dtype=np.int64)
@@ -30,7 +30,7 @@ def test_many_dependencies_against_highs():
         "max_items": 30,
     }
     problem = register_problem(120, rules=rules, **LIGHT | {"iterations": 100})
-    optimum = highest_mean(problem.constraints, problem.model.mean).bound
+    optimum = max_mean(problem.constraints, problem.model.mean).bound
     assert ds.solve(problem, workers=0).best.mean == pytest.approx(optimum, rel=1e-9)
 
 
@@ -54,18 +54,18 @@ def test_an_unreachable_mean_is_proved():
 
 def test_a_level_at_the_very_top_is_reached():
     problem = register_problem(200, ds.Goal("variance"), risks=30)
-    top = highest_mean(problem.constraints, problem.model.mean).bound
-    assert WholeExplorer(problem).improve(NOTHING, 0.9995 * top, (0,), 0)[0].mean >= 0.9995 * top
+    top = max_mean(problem.constraints, problem.model.mean).bound
+    assert WholeLocalSearch(problem).improve(NOTHING, 0.9995 * top, (0,), 0)[0].mean >= 0.9995 * top
 
 
 def test_thousands_of_projects_need_no_full_matrix(monkeypatch):
     monkeypatch.setattr(Covariance, "dense", lambda self: pytest.fail("a full matrix was built"))
     problem = register_problem(2_000, ds.Goal("quantile", quantile_bound="any"), risks=40)
-    explorer = WholeExplorer(problem)
-    assert explorer.walker.loadings.shape == (2_000, 40)
-    richest = explorer.richest(NOTHING, (0,), 5)[0]
-    assert richest.mean >= 0.9999 * highest_mean(problem.constraints, problem.model.mean, node_limit=1).bound
-    assert explorer.improve(NOTHING, None, (0,), 5)[0].loss < richest.loss
+    local_search = WholeLocalSearch(problem)
+    assert local_search.solution.loadings.shape == (2_000, 40)
+    max_mean = local_search.max_mean(NOTHING, (0,), 5)[0]
+    assert max_mean.mean >= 0.9999 * max_mean(problem.constraints, problem.model.mean, node_limit=1).bound
+    assert local_search.improve(NOTHING, None, (0,), 5)[0].loss < max_mean.loss
 
 
 def true_outcomes(model):
@@ -78,7 +78,7 @@ def true_outcomes(model):
 
 def test_a_simulated_limit_holds_in_truth_and_costs_little():
     items, risks = register(12, 8, 1)
-    # Rare and heavy blows, so that the richest portfolio is not the safest.
+    # Rare and heavy blows, so that the max_mean portfolio is not the safest.
     harsher = {name: 8 * risks[name].to_numpy() for name in items["id"].to_pylist()}
     harsher["probability"] = risks["probability"].to_numpy() / 4
     problem = register_problem(12, **LIGHT | {"starts": 4, "deep_runs": 5_000})
@@ -86,7 +86,7 @@ def test_a_simulated_limit_holds_in_truth_and_costs_little():
     choices, values, chances = true_outcomes(problem.model)
     allowed = choices @ problem.constraints.costs[0] <= problem.constraints.budgets[0]
     means = np.where(allowed, values @ chances, -np.inf)
-    # A target that the richest portfolio misses too often, but some other does not.
+    # A target that the max_mean portfolio misses too often, but some other does not.
     target = max(each for each in np.unique(values[allowed]) if ((values[allowed] >= each) @ chances >= 0.97).any())
     odds = (values >= target) @ chances
     assert odds[means.argmax()] < 0.95
@@ -107,7 +107,7 @@ def test_points_give_that_many_levels_up_to_the_highest_mean():
     problem = register_problem(30, **LIGHT)
     result = ds.frontier(problem, points=5, workers=0)
     assert len(result.portfolios) == 5
-    assert result.portfolios[-1].mean == pytest.approx(highest_mean(problem.constraints, problem.model.mean).bound)
+    assert result.portfolios[-1].mean == pytest.approx(max_mean(problem.constraints, problem.model.mean).bound)
 
 
 @pytest.mark.parametrize(

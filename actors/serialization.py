@@ -1,0 +1,144 @@
+"""How jobs, units and answers travel between processes, and how an error comes back."""
+
+import copyreg
+import io
+import pickle
+import site
+import sys
+import sysconfig
+import uuid
+from collections import OrderedDict
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import ray
+from ray import cloudpickle
+from ray.exceptions import RayTaskError
+
+from distsim.errors import DistsimError
+from distsim.run.runtime import UnsendableError
+
+SHARED_BYTES = 16_000_000  # larger arrays stay in the object store, read-only, and one copy serves a whole node
+KEPT_OPEN = 2  # a job and its nominal twin
+_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), *site.getsitepackages())
+
+_opened: OrderedDict[str, Any] = OrderedDict()
+
+
+@dataclass(frozen=True)
+class ObjectHandle:
+    """Names something that was put in the object store once. A process unpacks it once, too."""
+
+    key: str
+    reference: Any  # an ObjectRef; Ray leaves one alone that is inside another object
+
+    @classmethod
+    def of(cls, value: Any) -> "ObjectHandle":
+        large: list[np.ndarray] = []
+        packed = pack_with_code(value, large)
+        return cls(uuid.uuid4().hex, ray.put((packed, large, list(sys.path))))
+
+    def open(self) -> Any:
+        if self.key not in _opened:
+            packed, large, folders = ray.get(self.reference)
+            sys.path += [folder for folder in folders if folder not in sys.path]
+            try:
+                _opened[self.key] = pickle.loads(packed, buffers=large)
+            except ImportError as error:
+                raise UnsendableError(
+                    f"a worker cannot load the problem: {error}; install that on every node"
+                ) from None
+            while len(_opened) > KEPT_OPEN:
+                _opened.popitem(last=False)
+        _opened.move_to_end(self.key)
+        return _opened[self.key]
+
+
+def pack(value: Any) -> bytes:
+    """For plain data. Tables go as Arrow streams, which are quick and leave out what was sliced off."""
+    sink = io.BytesIO()
+    pickler = pickle.Pickler(sink, protocol=5)
+    pickler.dispatch_table = {**copyreg.dispatch_table, pa.Table: _as_stream}
+    pickler.dump(value)
+    return sink.getvalue()
+
+
+def pack_with_code(value: Any, large: list[np.ndarray] | None = None) -> bytes:
+    """For what may hold the user's functions. Their own modules go along, since a node may not have the files."""
+
+    def keeps_in_band(buffer: pickle.PickleBuffer) -> bool:
+        if large is None or buffer.raw().nbytes < SHARED_BYTES:
+            return True
+        large.append(np.frombuffer(buffer.raw(), np.uint8))
+        return False
+
+    with suppress(Exception):
+        sink = io.BytesIO()
+        _SendingModules(sink, keeps_in_band).send(value)
+        return sink.getvalue()
+    # A module that holds a lock or an open file, say, has to be imported by the worker instead.
+    if large:
+        large.clear()
+    try:
+        return cloudpickle.dumps(value, protocol=5, buffer_callback=keeps_in_band)
+    except Exception as error:
+        raise UnsendableError(f"the problem cannot be sent to workers: {error}") from None
+
+
+unpack = pickle.loads
+
+
+def reply(reference: Any) -> Any:
+    """The answer of a remote call, or its error as it was raised."""
+    try:
+        return ray.get(reference)
+    except RayTaskError as wrapper:
+        error, remote_trace = wrapper.cause, str(wrapper)
+    if not isinstance(error, DistsimError) and not hasattr(error, "__notes__"):
+        error.add_note(f"Raised on a worker:\n{remote_trace}")
+    raise error
+
+
+class _SendingModules(cloudpickle.CloudPickler):
+    def __init__(self, sink: io.BytesIO, keeps_in_band: Any) -> None:
+        super().__init__(sink, protocol=5, buffer_callback=keeps_in_band)
+        self.sent: list[ModuleType] = []
+
+    def send(self, value: Any) -> None:
+        try:
+            self.dump(value)
+        finally:
+            for module in self.sent:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | FunctionType | ModuleType):
+            name = value.__name__ if isinstance(value, ModuleType) else value.__module__
+            if _is_users_own(name) and name not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                self.sent.append(sys.modules[name])
+        return super().reducer_override(value)
+
+
+@cache
+def _is_users_own(module_name: str | None) -> bool:
+    if not module_name or module_name.partition(".")[0] in ("distsim", "actors", "__main__"):
+        return False
+    file = getattr(sys.modules.get(module_name), "__file__", None) or ""
+    return file.endswith(".py") and not file.startswith(_LIBRARIES) and "site-packages" not in file
+
+
+def _as_stream(table: pa.Table) -> tuple[Any, tuple[bytes]]:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return _from_stream, (sink.getvalue().to_pybytes(),)
+
+
+def _from_stream(stream: bytes) -> pa.Table:
+    return pa.ipc.open_stream(stream).read_all()

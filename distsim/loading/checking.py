@@ -1,0 +1,132 @@
+"""What was read, and whether the rules can be met, without a search."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsim.errors import InfeasibleError
+from distsim.loading.problem_file import load
+from distsim.problem.feasibility import refuse_conflicts, refuse_unreachable_mean
+from distsim.problem.goal import LIMIT_KEYS
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_limits, broken_rules
+from distsim.records import FORMAT
+from distsim.report.display import Displayed
+from distsim.report.document import Chapter, Document, Room, grid_of
+from distsim.report.numbers import counted
+from distsim.report.provenance_chapter import keys_in_words
+from distsim.search.registry import strategy_for
+from distsim.search.strategy import Job
+from distsim.simulation.measures import exact_figures
+
+PREVIEW_ITEMS = 5
+
+
+@dataclass(repr=False)
+class Check(Displayed):
+    """`status` is "feasible" or "infeasible" only with a proof; "unknown" means that only a search can tell."""
+
+    source: str | None
+    kind: str
+    items: int
+    rules: dict[str, Any]
+    goal: dict[str, Any]
+    understood: list[str]
+    warnings: list[str]
+    preview: list[dict[str, Any]]  # the first items, as the model has them
+    status: str = "unknown"
+    findings: list[str] = field(default_factory=list)
+    methods: dict[str, str] = field(default_factory=dict)  # for solve and for frontier
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": FORMAT, "command": "check", **asdict(self)}
+
+    def document(self, room: Room) -> Document:
+        verdicts = {
+            "feasible": "The files were read, and the problem has a solution.",
+            "infeasible": "The files were read, but no portfolio can meet the rules.",
+            "unknown": "The files were read, and no conflict was found.",
+        }
+        asked = [f"rules: {keys_in_words(self.rules)}", f"goal: {keys_in_words(self.goal)}"]
+        if self.methods:
+            asked.append("method: " + ", ".join(f"{name} for {command}" for command, name in self.methods.items()))
+        preview = grid_of(self.preview, room)
+        preview.caption = f"The first {len(self.preview)} of {self.items:,} items." * (len(self.preview) < self.items)
+        chapters = [
+            Chapter("read", "What was read", points=self.understood, grids=[preview]),
+            Chapter("asked", "What is asked", points=asked),
+            Chapter("feasibility", "Can it be met?", points=self.findings),
+        ]
+        subtitle = ", ".join(filter(None, [self.source, f"{self.kind} model of {counted(self.items, 'item')}"]))
+        return Document("Check of the problem", subtitle, [verdicts[self.status]], chapters, warnings=self.warnings)
+
+
+def check(problem: Problem | str | Path) -> Check:
+    """Bad input raises InputError, as it would in a run. Rules that cannot be met are reported, not raised."""
+    problem = problem if isinstance(problem, Problem) else load(problem)
+    report = Check(
+        source=problem.source,
+        kind=problem.model.kind,
+        items=len(problem.ids),
+        rules=problem.rules.given(),
+        goal=problem.goal.given(),
+        understood=list(problem.notes.understood),
+        warnings=list(problem.notes.warnings),
+        preview=_preview(problem),
+    )
+    try:
+        refuse_conflicts(problem)
+        report.status, report.findings = _feasibility(problem)
+        report.methods = _methods(problem)
+    except InfeasibleError as error:
+        report.status, report.findings = "infeasible" if error.proved else "unknown", [str(error)]
+    return report
+
+
+def _preview(problem: Problem) -> list[dict[str, Any]]:
+    model, rules = problem.model, problem.constraints
+    columns = dict(zip(rules.budget_names, rules.costs, strict=True))
+    if model.valuation == "items" and model.exact_moments:
+        columns = {"mean": model.mean, "sd": np.sqrt(model.covariance.diagonal())} | columns
+    return [
+        {"id": name} | {title: float(values[at]) for title, values in columns.items()}
+        for at, name in enumerate(problem.ids[:PREVIEW_ITEMS])
+    ]
+
+
+def _methods(problem: Problem) -> dict[str, str]:
+    methods = {"solve": strategy_for(Job(problem)).name}
+    if problem.search.method == "auto":
+        methods["frontier"] = strategy_for(Job(problem.replace(goal=problem.goal.for_frontier()), True)).name
+    return methods
+
+
+def _feasibility(problem: Problem) -> tuple[str, list[str]]:
+    """A portfolio that passes the final check of every run is the proof that one exists."""
+    reach = refuse_unreachable_mean(problem)
+    everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
+    candidates = (each for each in (reach.portfolio, everything) if each is not None)
+    witness = next((each for each in candidates if not broken_rules(problem, each)), None)
+    if witness is None:
+        return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
+    findings = ["the rules can be met (proved: a portfolio that meets them was found)"]
+    if problem.model.valuation == "coverage":
+        return "feasible", findings
+    if problem.model.exact_moments and np.isfinite(reach.bound) and not len(problem.synergy_values):
+        reached, most = f"{problem.mean(witness):.6g}", f"{reach.bound:.6g}"
+        findings.append(f"the highest reachable mean is {most if reached == most else f'from {reached} to {most}'}")
+    limits = problem.goal.limits
+    figures = exact_figures(problem, witness, tuple(limits))
+    met = [name for name in limits if name in figures and not broken_limits(problem, {name: figures[name]})]
+    if met:
+        findings.append(f"{_named(met, limits)} can be met too (proved)")
+    if rest := [name for name in limits if name not in met]:
+        findings.append(f"only a search can tell whether {_named(rest, limits)} can be met{' as well' * bool(met)}")
+    return "unknown" if rest else "feasible", findings
+
+
+def _named(measures: list[str], limits: dict[str, float]) -> str:
+    return " and ".join(f"{LIMIT_KEYS[name]} = {limits[name]:.10g}" for name in measures)

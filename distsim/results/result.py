@@ -1,0 +1,145 @@
+"""The result of a run, as Python users meet it."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from distsim.errors import DistsimError, InputError
+from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
+from distsim.files.saving import text_writer, write_together
+from distsim.records import RunRecord, ScoredPortfolio
+from distsim.report.display import Displayed, as_frame
+from distsim.report.document import Document, Room
+from distsim.report.tables import holdings_table, portfolios_table, shortlist_table
+from distsim.results import result_json
+from distsim.run.folder import MAY_GROW, changes, identity_of
+
+if TYPE_CHECKING:
+    import pandas
+    from plotly.graph_objects import Figure
+
+
+class Result(Displayed, RunRecord):
+    """Print it for the recommendation and its tables; a notebook shows the same."""
+
+    @property
+    def best(self) -> ScoredPortfolio:
+        """The first portfolio: the best of a solve, and the safest (or smallest) of a frontier."""
+        if not self.portfolios:
+            raise DistsimError("the run was stopped before it had found a portfolio")
+        return self.portfolios[0]
+
+    @property
+    def table(self) -> pa.Table:
+        """A row for each portfolio, with its figures, their intervals and its holdings."""
+        return portfolios_table(self.portfolios)
+
+    @property
+    def holdings_table(self) -> pa.Table:
+        """`portfolio`, `id` and `weight`: a row for each item of each portfolio."""
+        return holdings_table(self.portfolios)
+
+    def shortlist(self) -> pa.Table:
+        """A frontier's core and borderline items, as an items table of `id`, `class` and `share`."""
+        return shortlist_table(self)
+
+    def document(self, room: Room) -> Document:
+        from distsim.report.run_document import run_document
+
+        return run_document(self, room)
+
+    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
+        """Write result.json, the tables, the workbook and the report. A failure leaves earlier files as they were.
+
+        The result of another run is replaced only with `overwrite`.
+        """
+        from distsim.report.workbook import sheets_of
+
+        folder, table = Path(folder), self.table
+        if not overwrite:
+            result_json.refuse_to_replace(folder, self._is_same_run)
+        writers = {
+            "portfolios.parquet": parquet_writer(table),
+            "portfolios.csv": csv_writer(table),
+            "holdings.csv": csv_writer(self.holdings_table),
+            "portfolios.xlsx": workbook_writer(sheets_of(self)),
+            "report.html": text_writer(self.to_html()),
+        }
+        if any(section.name == "core_items" for section in self.sections):
+            writers["shortlist.csv"] = csv_writer(self.shortlist())
+        writers[result_json.NAME] = text_writer(result_json.as_json(self.to_json()))
+        write_together(folder, writers, self)
+        if overwrite and "shortlist.csv" not in writers:
+            (folder / "shortlist.csv").unlink(missing_ok=True)
+        return folder
+
+    def to_excel(self, path: str | Path) -> Path:
+        from distsim.report.workbook import sheets_of
+
+        path = Path(path)
+        write_together(path.parent, {path.name: workbook_writer(sheets_of(self))})
+        return path
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """`table` as a frame, with each portfolio's holdings as a dict."""
+        return as_frame(self.table)
+
+    def plot(self) -> "Figure":
+        """The main picture: the frontier of a frontier, and otherwise the distribution of value."""
+        is_coverage = self.objective == "redundancy"
+        return self._plot("frontier" if self.command == "frontier" else "holdings" if is_coverage else "distribution")
+
+    def plot_holdings(self) -> "Figure":
+        """The weights of the best portfolio, or of every portfolio along a frontier."""
+        return self._plot("holdings")
+
+    def plot_budgets(self) -> "Figure":
+        return self._plot("budgets")
+
+    def plot_distribution(self) -> "Figure":
+        return self._plot("distribution")
+
+    def plot_finalists(self) -> "Figure":
+        return self._plot("finalists")
+
+    def plot_frontier(self) -> "Figure":
+        return self._plot("frontier")
+
+    def plot_comparison(self) -> "Figure":
+        return self._plot("comparison")
+
+    def plot_core_items(self) -> "Figure":
+        return self._plot("core_items")
+
+    def plot_convergence(self) -> "Figure":
+        return self._plot("convergence")
+
+    def _is_same_run(self, saved: dict[str, Any]) -> bool:
+        """Or an earlier stage of it, which was resumed."""
+        earlier = identity_of(saved["command"], saved["settings"], saved["fingerprint"])
+        if changes(earlier, identity_of(self.command, self.settings, self.fingerprint), MAY_GROW):
+            return False
+        return self.command != "evaluate" or saved["portfolios"][0]["holdings"] == self.best.holdings
+
+    def _plot(self, name: str) -> "Figure":
+        from distsim.report.plots import figure_of
+
+        return figure_of(self, name)
+
+
+def load_result(path: str | Path) -> Any:
+    """A saved `Result` or `ExperimentResult`, from its folder or its result.json."""
+    from distsim.results.experiment_result import ExperimentResult
+
+    data = result_json.read_json(Path(path))
+    try:
+        if data["command"] == "experiment":
+            return ExperimentResult.from_json(data)
+        if data["command"] not in ("solve", "frontier", "evaluate"):
+            raise InputError(f"{path}: holds the output of {data['command']}, which is not a result to open")
+        # A later version may add keys without changing the format.
+        return Result.from_json({part.name: data[part.name] for part in fields(RunRecord) if part.name in data})
+    except (TypeError, LookupError, AttributeError) as error:
+        raise InputError(f"{path}: the saved result is damaged: {error}") from None

@@ -1,0 +1,230 @@
+"""Running on workers: from the first round when they were asked for, and otherwise once they will repay their start.
+
+A state can pass from one coordinator to another, and a call can be repeated, so the move changes no answer.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, Protocol
+
+from distsim.problem.portfolio import Portfolio
+from distsim.records import RunRecord
+from distsim.run.coordinator import Coordinator, RunState
+from distsim.run.executor import InProcess
+from distsim.run.runtime import Coordinating, LocalRuntime, NoWorkersError, Runtime
+from distsim.search.strategy import Job, Outcome
+
+START_SECONDS = 5.0  # roughly what starting Ray and loading a job cost
+TRIAL_SECONDS = 1.0  # a time limit counts as a forecast once the search has lasted this long
+
+
+class Loading(Coordinating, Protocol):
+    def is_ready(self) -> bool:
+        """`warm` without the waiting."""
+
+
+class Workers(Protocol):
+    """Workers that may not have been started yet."""
+
+    def start(self) -> bool:
+        """Have them start in the background, if they have not. Says whether they are up."""
+
+    def runtime(self) -> Any:
+        """Waits for them. A `Runtime` whose coordinators are `Loading`."""
+
+
+class WorthMoving(Exception):
+    """The rest of this call would be done sooner by starting workers and doing all of it again."""
+
+
+class AutoStart:
+    """A `Runtime`. With `cores`, it begins in process; without, it only compiles here while the workers start.
+
+    If they are optional, the run stays in process when they fail to start or cannot be sent the problem.
+    """
+
+    def __init__(self, workers: Workers, cores: int | None, is_optional: bool) -> None:
+        self.workers, self.cores, self.is_optional = workers, cores, is_optional
+        self.is_automatic = cores is not None
+        self.is_starting = not self.is_automatic
+        self.obstacle: str | None = None  # why the run has to stay in process
+        self._remote: Runtime | None = None
+        if self.is_starting:
+            self.on_workers(workers.start, bool)
+
+    @property
+    def remote(self) -> Any:
+        if self._remote is None:
+            self.is_starting = True
+            self._remote = self.workers.runtime()
+        return self._remote
+
+    def repays(self, seconds: float, pieces: int) -> bool:
+        """Whether work of this length on one core, in this many pieces, is worth starting workers for."""
+        return self.obstacle is None and seconds * (1 - 1 / max(min(self.cores or 1, pieces), 1)) > START_SECONDS
+
+    def coordinator(self, job: Job, job_id: str) -> Coordinating:
+        return MovingCoordinator(self, job, job_id)
+
+    def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        answers = dict(self._in_turn(lambda at: function(arguments[at]), len(arguments)))
+        rest = arguments[len(answers) :]
+        if rest:
+            rest = self.on_workers(lambda: self.remote.spread(function, rest), lambda: list(map(function, rest)))
+        return [*answers.values(), *rest]
+
+    def as_finished(
+        self, function: Callable[[Any, Any], Any], work: Sequence[tuple[Any, Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        done = 0
+        for at, answer in self._in_turn(lambda at: function(*work[at]), len(work)):
+            done += 1
+            yield at, answer
+        if rest := work[done:]:
+            here = partial(LocalRuntime().as_finished, function, rest)
+            for at, answer in self.on_workers(lambda: self.remote.as_finished(function, rest), here):
+                yield done + at, answer
+
+    def on_workers(self, there: Callable[[], Any], here: Callable[[], Any]) -> Any:
+        if self.obstacle is None:
+            try:
+                return there()
+            except NoWorkersError as error:
+                if not self.is_optional:
+                    raise
+                self.obstacle, self.is_starting = str(error), False
+        return here()
+
+    def usage(self) -> dict[str, int]:
+        return (self._remote if self._remote and not self.obstacle else LocalRuntime()).usage()
+
+    def stop_work(self) -> None:
+        if self._remote:
+            self._remote.stop_work()
+
+    def _in_turn(self, run: Callable[[int], Any], count: int) -> Iterator[tuple[int, Any]]:
+        """Runs the first pieces here, until workers are wanted and up."""
+        forecast = Forecast(count)
+        for at in range(count):
+            self.is_starting |= self.repays(forecast.seconds_left, count - at)
+            should_wait = not self.is_automatic or forecast.pace > START_SECONDS
+            if self.is_starting and (should_wait or self.on_workers(self.workers.start, bool)):
+                return
+            yield at, forecast.timing(partial(run, at))
+
+
+class Forecast:
+    """The time that the remaining pieces of some work will take, by the median of those done."""
+
+    def __init__(self, count: int) -> None:
+        self.left = count
+        self.durations: list[float] = []
+
+    @property
+    def seconds_left(self) -> float:
+        return self.left * self.pace
+
+    @property
+    def pace(self) -> float:
+        # A short first piece says little, as it may be all imports.
+        latest = sorted(self.durations[1:][-5:]) or [each for each in self.durations if each > START_SECONDS]
+        return latest[(len(latest) - 1) // 2] if latest else 0.0
+
+    def timing(self, run: Callable[[], Any]) -> Any:
+        began = time.perf_counter()
+        answer = run()
+        self.durations.append(time.perf_counter() - began)
+        self.left -= 1
+        return answer
+
+
+class WatchedInProcess(InProcess):
+    """Gives up on a list of units or tasks that is worth starting workers for by itself."""
+
+    def __init__(self, job: Job, job_id: str, auto_start: AutoStart) -> None:
+        super().__init__(job, job_id)
+        self.auto_start = auto_start
+
+    def each(self, function: Callable[[Any], Any], pieces: Sequence[Any], seconds: float | None) -> list[Any]:
+        forecast, began = Forecast(len(pieces)), time.perf_counter()
+
+        def watched(piece: Any) -> Any:
+            left = min(forecast.seconds_left, seconds or float("inf"))
+            if self.auto_start.repays(left - (time.perf_counter() - began), forecast.left):
+                raise WorthMoving
+            return forecast.timing(partial(function, piece))
+
+        return super().each(watched, pieces, seconds)
+
+
+class MovingCoordinator:
+    def __init__(self, auto_start: AutoStart, job: Job, job_id: str) -> None:
+        self.auto_start, self.job, self.job_id = auto_start, job, job_id
+        self.local = Coordinator(job, WatchedInProcess(job, job_id, auto_start))
+        self.has_moved = not auto_start.is_automatic
+        self._remote: Loading | None = None
+        self._searched = 0.0  # CPU seconds, which a busy machine does not inflate
+
+    @property
+    def remote(self) -> Loading:
+        if self._remote is None:
+            self._remote = self.auto_start.remote.coordinator(self.job, self.job_id)
+        return self._remote
+
+    def warm(self) -> None:
+        """Here first, so that the kernels are compiled once and the workers only load them."""
+        settings = self.job.problem.search
+        if not self.has_moved and not settings.rounds:
+            expected = min(self.local.strategy.expected_seconds(), settings.time_limit or float("inf"))
+            self._consider(expected, settings.starts or self.auto_start.cores or 1)
+        self.local.warm()
+        if self.has_moved:
+            self.auto_start.on_workers(lambda: self.remote.warm(), bool)
+
+    def start(self) -> RunState:
+        return self._call("start")
+
+    def advance(self, state: RunState) -> RunState:
+        if not self.has_moved:
+            self._consider(self._seconds_left(state), state.counts.get("widest_round", 1))
+            self.has_moved = self.auto_start.is_starting and self.auto_start.on_workers(self._is_ready, bool)
+        began = time.thread_time()
+        state = self._call("advance", state)
+        self._searched += time.thread_time() - began
+        return state
+
+    def outcome(self, state: RunState) -> Outcome:
+        return self._call("outcome", state)
+
+    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
+        return self._call("conclude", state, rivals)
+
+    def evaluate(self, portfolio: Portfolio) -> RunRecord:
+        return self._call("evaluate", portfolio)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        here = partial(getattr(self.local, method), *arguments)
+        if not self.has_moved:
+            try:
+                return here()
+            except WorthMoving:
+                self.has_moved = True
+        return self.auto_start.on_workers(lambda: getattr(self.remote, method)(*arguments), here)
+
+    def _consider(self, seconds: float, units: int) -> None:
+        if self.auto_start.repays(seconds, units):
+            self.auto_start.is_starting = True
+            self.auto_start.on_workers(self.auto_start.workers.start, bool)
+
+    def _is_ready(self) -> bool:
+        return self.auto_start.workers.start() and self.remote.is_ready()
+
+    def _seconds_left(self, state: RunState) -> float:
+        """A search with no set end is taken to be half done."""
+        settings, left = self.job.problem.search, self._searched
+        if settings.rounds and state.rounds > 1:
+            left = self._searched / state.rounds * (settings.rounds - state.rounds)
+        elif settings.time_limit and self._searched > TRIAL_SECONDS:
+            left = float("inf")
+        return min(left, settings.time_limit - state.seconds) if settings.time_limit else left

@@ -1,0 +1,122 @@
+"""Variable neighbourhood search on one candidates of items, with annealing acceptance and reheating."""
+
+import math
+from typing import NamedTuple
+
+from distsim.core.arrays import Floats
+from distsim.core.compiled import inline_kernel, kernel
+from distsim.core.random_numbers import uniform
+from distsim.search.local.weighted.descent import CLOCK, WORK, SearchWorkspace, descend, improves, survey, try_move
+from distsim.search.local.weighted.screening import next_move
+from distsim.search.local.weighted.shaking import grow, rank_entrants, repair, shake
+from distsim.search.local.weighted.solution_pool import BASE, BEST, CURRENT, TRIAL, copy_slot, remember, weigh
+from distsim.weights.objective import MISSED, Objective
+
+FIRST_ATTEMPTS = 20  # to find a feasible start
+NEIGHBOURHOODS = 6
+COOLING = 0.97
+REHEAT_AFTER = 60  # shakes without a new best
+
+
+class Schedule(NamedTuple):
+    iterations: int
+    work: int  # the same limit in rough multiplications, which holds back large portfolios
+    first_count: int  # how many items a start is grown to
+    shakes: Floats  # as shares of the items held
+    temperature: float  # as a share of the usual rise from one local optimum to the next
+
+
+@inline_kernel
+def _settle(workspace: SearchWorkspace, objective: Objective, tries: int, most_work: int) -> bool:
+    """Repair, weigh and improve the current subset. False if it could not be made feasible."""
+    is_feasible = repair(
+        workspace.universe,
+        workspace.rules,
+        objective.level,
+        workspace.pool,
+        tries,
+        workspace.random,
+        workspace.space.normal,
+    )
+    workspace.meters[WORK] += 20_000 if is_feasible else 2_000 * tries
+    is_feasible = is_feasible and weigh(
+        workspace.universe, objective, workspace.pool, CURRENT, math.inf, workspace.space
+    )
+    if is_feasible:
+        descend(workspace, objective, most_work)
+    return is_feasible
+
+
+@inline_kernel
+def _solves_relaxation(workspace: SearchWorkspace, objective: Objective) -> bool:
+    """Whether the surveyed base would be optimal even with no floors or counts, so that nothing can beat it."""
+    slopes, tolerance = workspace.screen.slopes, 1e-9 * workspace.pool.variances[BASE] + 1e-13
+    wanted = 0
+    for item in range(len(slopes)):
+        wanted += slopes[item] < -tolerance
+    for item in workspace.pool.items[BASE, : workspace.pool.counts[BASE]]:
+        wanted -= slopes[item] < -tolerance
+        if slopes[item] > tolerance and not workspace.rules.forced[item]:
+            return False
+    return objective.is_plain and wanted == 0
+
+
+@inline_kernel
+def _rebase(workspace: SearchWorkspace, objective: Objective) -> bool:
+    """Make the current portfolio the one that shakes start from. True if nothing can beat it."""
+    copy_slot(workspace.pool, CURRENT, BASE)
+    survey(workspace, objective.level, BASE)
+    rank_entrants(workspace.screen, workspace.pool.counts[BASE], workspace.random)
+    return _solves_relaxation(workspace, objective)
+
+
+@inline_kernel
+def _collect_neighbours(workspace: SearchWorkspace, objective: Objective, most_work: int) -> None:
+    """The runners-up are mostly one move from a better portfolio."""
+    pool, last = workspace.pool, len(workspace.pool.scores) - 1
+    for slot in range(BEST, min(last, BEST + NEIGHBOURHOODS)):
+        if pool.scores[slot] == math.inf or workspace.meters[WORK] > most_work:
+            break
+        copy_slot(pool, slot, BASE)
+        survey(workspace, objective.level, BASE)
+        for _ in range(3 * (last - slot)):
+            place, item, change = next_move(workspace.screen, pool.counts[BASE])
+            if change == math.inf or (objective.is_plain and pool.scores[BASE] + 2.0 * change > pool.scores[last]):
+                break
+            if try_move(workspace, objective, BASE, place, item, pool.scores[last]) > 0:
+                remember(pool, TRIAL)
+
+
+@kernel
+def anneal(workspace: SearchWorkspace, objective: Objective, schedule: Schedule) -> bool:
+    """Search from the subset in the current slot, on a cleared workspace. True if the best is proved best of the candidates."""
+    pool, random, rules = workspace.pool, workspace.random, workspace.rules
+    grow(rules, pool, schedule.first_count, workspace.meters[CLOCK], random)
+    is_proved, heat, usual_rise = False, schedule.temperature, 0.0
+    shakes = neighbourhood = stalled = 0
+    for attempt in range(FIRST_ATTEMPTS + schedule.iterations):
+        best, has_base = pool.scores[BEST], pool.scores[BASE] < math.inf
+        if has_base:
+            if is_proved or shakes == schedule.iterations or workspace.meters[WORK] >= schedule.work:
+                break
+            copy_slot(pool, BASE, CURRENT)
+            shakes += 1
+        size = max(int(schedule.shakes[neighbourhood] * pool.counts[CURRENT] + uniform(random.state)), 1)
+        if attempt:
+            shake(rules, pool, size, workspace.meters[CLOCK], random)
+        neighbourhood, stalled, heat = (neighbourhood + 1) % len(schedule.shakes), stalled + 1, heat * COOLING
+        tries = 100 + (10 * size if has_base else 4 * len(rules.forced))
+        is_feasible = _settle(workspace, objective, tries, (2 if has_base else 20) * schedule.work)
+        if is_feasible and not (has_base and pool.keys[CURRENT] == pool.keys[BASE]):
+            rise = pool.scores[CURRENT] - pool.scores[BASE]
+            if 0.0 < rise < 0.5 * MISSED:
+                usual_rise = rise if usual_rise == 0.0 else 0.9 * usual_rise + 0.1 * rise
+            if rise <= -heat * usual_rise * math.log(1.0 - uniform(random.state)):
+                neighbourhood, is_proved = 0, _rebase(workspace, objective)
+        if improves(pool.scores[BEST], best):
+            stalled = 0
+        elif stalled % REHEAT_AFTER == 0:
+            heat = schedule.temperature
+    if schedule.iterations:
+        _collect_neighbours(workspace, objective, workspace.meters[WORK] + schedule.work // 4)
+    return is_proved

@@ -1,0 +1,127 @@
+"""Local search: try the best-scored moves in order, and take the first that helps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Ints, Words
+from distsim.core.compiled import inline_kernel, inner_kernel
+from distsim.search.local.weighted.eligibility import strike_ineligible
+from distsim.search.local.weighted.membership import Membership, shortfall
+from distsim.search.local.weighted.screening import Screen, next_move, reduced_costs, score_moves
+from distsim.search.local.weighted.shaking import RandomState
+from distsim.search.local.weighted.solution_pool import (
+    CURRENT,
+    TRIAL,
+    SolutionPool,
+    copy_slot,
+    exchange,
+    remember,
+    weigh,
+)
+from distsim.weights.active_set import Workspace
+from distsim.weights.objective import Objective
+from distsim.weights.universe import MEAN_ROW, Universe
+
+CLOCK, SOLVES, WORK = range(3)
+BETTER = 1e-11
+MOST_SOLVES = 40  # for one step; under tight bounds the scores promise far more moves than help
+MOST_MOVES = 200
+
+
+class SearchWorkspace(NamedTuple):
+    """Everything that a search on one candidates of items reads and writes."""
+
+    universe: Universe
+    rules: Membership
+    pool: SolutionPool
+    screen: Screen
+    space: Workspace
+    random: RandomState
+    optima: Words  # a hash table of the local optima met
+    meters: Ints
+
+
+@inner_kernel
+def improves(score: float, other: float) -> bool:
+    return score < other - BETTER * abs(score) - 1e-15
+
+
+@inner_kernel
+def survey(workspace: SearchWorkspace, level: float, slot: int) -> None:
+    pool = workspace.pool
+    items, weights, duals = pool.items[slot, : pool.counts[slot]], pool.weights[slot], pool.duals[slot]
+    reduced_costs(workspace.universe, items, weights, duals, workspace.screen.slopes)
+    score_moves(workspace.universe, items, weights, level, duals[MEAN_ROW] > 0.0, workspace.screen)
+    strike_ineligible(workspace.rules, items, workspace.screen)
+    workspace.meters[WORK] += (len(items) + 20) * (len(items) + 2) * (len(workspace.screen.slopes) + 2 * len(items))
+
+
+@inner_kernel
+def try_move(
+    workspace: SearchWorkspace, objective: Objective, source: int, place: int, item: int, cutoff: float
+) -> int:
+    """Weigh a neighbour of `source` in the trial slot: 1 if it beats `cutoff`, 0 if not, -1 if it breaks a rule."""
+    pool = workspace.pool
+    copy_slot(pool, source, TRIAL)
+    exchange(pool, TRIAL, place, item)
+    count = pool.counts[TRIAL]
+    workspace.meters[WORK] += 100 * count
+    if (
+        shortfall(
+            workspace.universe,
+            workspace.rules,
+            pool.items[TRIAL, : pool.counts[TRIAL]],
+            objective.level,
+            workspace.space.normal,
+        )
+        > 0.0
+    ):
+        return -1
+    workspace.meters[SOLVES] += 1
+    workspace.meters[WORK] += (1 if objective.is_plain else 3) * count * count * (2 * count + 150)
+    return int(weigh(workspace.universe, objective, pool, TRIAL, cutoff, workspace.space))
+
+
+@inline_kernel
+def _step(workspace: SearchWorkspace, objective: Objective) -> tuple[bool, bool]:
+    """Whether the current portfolio moved, and whether a tabu move was passed over."""
+    pool, solves, has_skipped = workspace.pool, 0, False
+    survey(workspace, objective.level, CURRENT)
+    # The scores hold the mean fixed, so a goal that may trade it for risk has to try some near misses.
+    near_misses = 0 if objective.is_plain else 6
+    for _ in range(MOST_MOVES):
+        place, item, change = next_move(workspace.screen, pool.counts[CURRENT])
+        is_near_miss = change >= -BETTER * pool.variances[CURRENT] - 1e-15
+        if change == math.inf or solves >= MOST_SOLVES or (is_near_miss and near_misses == 0):
+            break
+        if item >= 0 and workspace.random.tabu_until[item] > workspace.meters[CLOCK]:
+            has_skipped = True
+            continue
+        verdict = try_move(workspace, objective, CURRENT, place, item, pool.scores[CURRENT])
+        if verdict > 0 and improves(pool.scores[TRIAL], pool.scores[CURRENT]):
+            copy_slot(pool, TRIAL, CURRENT)
+            return True, has_skipped
+        if verdict >= 0:
+            solves, near_misses = solves + 1, near_misses - is_near_miss
+    return False, has_skipped
+
+
+@inline_kernel
+def descend(workspace: SearchWorkspace, objective: Objective, most_work: int) -> None:
+    """Take the weighed current portfolio to a local optimum."""
+    pool = workspace.pool
+    while workspace.meters[WORK] < most_work:
+        spot = pool.keys[CURRENT] % np.uint64(len(workspace.optima))
+        if workspace.optima[spot] == pool.keys[CURRENT]:
+            break
+        has_moved, has_skipped = _step(workspace, objective)
+        workspace.meters[CLOCK] += 1
+        if not has_moved:
+            if not has_skipped:
+                workspace.optima[spot] = pool.keys[CURRENT]
+                break
+            workspace.meters[CLOCK] += len(workspace.random.tabu_until)
+    workspace.meters[CLOCK] += len(workspace.random.tabu_until)
+    remember(pool, CURRENT)

@@ -1,0 +1,230 @@
+"""Scores every add, drop and swap at once from the covariance, without solving any of them.
+
+With the duals of the bounds held fixed, the least variance after a move has a closed form. It is a dual
+bound, so a move whose score is not negative need not be tried.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Floats, Ints
+from distsim.core.compiled import inner_kernel, inner_vector_kernel, kernel
+from distsim.weights.active_set import add_multiple, shift_for
+from distsim.weights.universe import MEAN_ROW, Universe
+
+NEVER = 1e30
+SPARE_LINES = 3  # for the sum, the mean and the moves that only add
+RIDGE = 1e-9
+SLACK = 1e-10
+
+
+class Screen(NamedTuple):
+    """`changes[place, item]` is the change in half the variance; the row after the held ones adds only."""
+
+    slopes: Floats  # by item: the reduced cost of a little more weight
+    inverse: Floats  # of the optimality conditions on the held items, negated
+    links: Floats  # how each item enters those conditions
+    responses: Floats  # how the held weights give way to each item
+    schur: Floats  # by item: the variance that the held items cannot hedge
+    gains: Floats  # by item: what it adds to a bound on the highest mean
+    changes: Floats
+    drops: Floats
+    row_best: Floats
+
+
+def screen(capacity: int, size: int) -> Screen:
+    side = capacity + SPARE_LINES
+    wide = (side, size)
+    return Screen(
+        *(np.zeros(size), np.zeros((side, side)), np.zeros(wide), np.zeros(wide), np.zeros(size)),
+        *(np.zeros(size), np.zeros(wide), np.zeros(side), np.zeros(side)),
+    )
+
+
+@inner_vector_kernel
+def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Floats, slopes: Floats) -> None:
+    size = len(slopes)
+    for item in range(size):
+        slopes[item] = 0.0
+    for place in range(len(items)):
+        add_multiple(slopes, weights[place], universe.covariance[items[place]], size)
+    for row in range(len(duals)):
+        if duals[row] != 0.0:
+            add_multiple(slopes, -duals[row], universe.rows[row], size)
+
+
+@inner_vector_kernel
+def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
+    count, shift = len(items), shift_for(universe.covariance, items)
+    for line in range(side):
+        source = universe.covariance[items[line]] if line < count else universe.rows[line - count]
+        offset, links = shift if line < count else 0.0, screen.links[line]
+        for item in range(len(links)):
+            links[item] = source[item] + offset
+        for other in range(count):
+            screen.inverse[line, other] = screen.inverse[other, line] = links[items[other]]
+        for other in range(count, line + 1):
+            screen.inverse[line, other] = screen.inverse[other, line] = 0.0
+        screen.inverse[line, line] += RIDGE * (screen.inverse[line, line] if line < count else -1.0)
+    for item in range(len(screen.schur)):
+        screen.schur[item] = universe.covariance[item, item] + shift
+
+
+@inner_vector_kernel
+def _sweep(matrix: Floats, side: int) -> None:
+    """Turn a symmetric matrix into minus its inverse."""
+    for pivot in range(side):
+        reciprocal = 1.0 / matrix[pivot, pivot]
+        for line in range(side):
+            if line != pivot:
+                factor = matrix[line, pivot] * reciprocal
+                add_multiple(matrix[line], -factor, matrix[pivot], side)
+                matrix[line, pivot] = factor
+        for other in range(side):
+            matrix[pivot, other] *= reciprocal
+        matrix[pivot, pivot] = -reciprocal
+
+
+@inner_vector_kernel
+def _respond(screen: Screen, side: int) -> None:
+    """responses = inverse × links, four lines at a time to save on memory traffic."""
+    size, schur = len(screen.schur), screen.schur
+    for line in range(side):
+        factors, target = screen.inverse[line], screen.responses[line]
+        for item in range(size):
+            target[item] = 0.0
+        for at in range(0, side - 3, 4):
+            a, b, c, d = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
+            first, second, third, fourth = (
+                screen.links[at],
+                screen.links[at + 1],
+                screen.links[at + 2],
+                screen.links[at + 3],
+            )
+            for item in range(size):
+                target[item] -= a * first[item] + b * second[item] + c * third[item] + d * fourth[item]
+        for at in range(side - side % 4, side):
+            add_multiple(target, -factors[at], screen.links[at], size)
+        links = screen.links[line]
+        for item in range(size):
+            schur[item] -= links[item] * target[item]
+
+
+@inner_vector_kernel
+def _score_line(universe: Universe, screen: Screen, line: int, weight: float, resistance: float, freed: float) -> None:
+    """Each item enters at its best weight while `weight` is squeezed out of this line against `resistance`."""
+    responses, changes, slopes, schur = (
+        screen.responses[line],
+        screen.changes[line],
+        screen.slopes,
+        screen.schur,
+    )
+    floors, ceilings = universe.floors, universe.ceilings
+    for item in range(len(changes)):
+        response, curvature = responses[item], max(schur[item], 1e-14)
+        entry = (resistance * weight * response - slopes[item]) / (curvature + resistance * response * response)
+        entry = min(max(entry, floors[item]), ceilings[item])
+        left = weight - entry * response
+        changes[item] = entry * (slopes[item] + 0.5 * curvature * entry) + 0.5 * resistance * left * left - freed
+
+
+@inner_vector_kernel
+def _bound_mean(universe: Universe, items: Ints, gains: Floats) -> float:
+    """The highest mean of the held items, as a sum of one term an item. For a neighbour that sum is a bound."""
+    means, floors, ceilings = universe.rows[MEAN_ROW], universe.floors, universe.ceilings
+    lowest, dual = math.inf, 0.0
+    for marginal in items:
+        bound = means[marginal]
+        for item in items:
+            excess = means[item] - means[marginal]
+            bound += max(excess * floors[item], excess * ceilings[item])
+        if bound < lowest:
+            lowest, dual = bound, means[marginal]
+    for item in range(len(gains)):
+        excess = means[item] - dual
+        gains[item] = max(excess * floors[item], excess * ceilings[item])
+    return lowest
+
+
+@inner_vector_kernel
+def _strike_out(
+    universe: Universe, screen: Screen, line: int, most_floor: float, least_ceiling: float, least_gain: float
+) -> None:
+    """Rule out the entrants with which the weights cannot sum to 1 or reach the level."""
+    changes, floors, ceilings, gains = screen.changes[line], universe.floors, universe.ceilings, screen.gains
+    for item in range(len(changes)):
+        fits = (floors[item] <= most_floor) & (ceilings[item] >= least_ceiling) & (gains[item] >= least_gain)
+        changes[item] = changes[item] if fits else NEVER
+
+
+@inner_kernel
+def _lowest(values: Floats, count: int) -> int:
+    """Four running minima, as one would wait on each comparison."""
+    a = b = c = d = NEVER
+    for at in range(0, count - 3, 4):
+        a, b, c, d = min(a, values[at]), min(b, values[at + 1]), min(c, values[at + 2]), min(d, values[at + 3])
+    least = min(min(a, b), min(c, d))
+    for at in range(count - count % 4, count):
+        least = min(least, values[at])
+    for at in range(count):
+        if values[at] == least:
+            return at
+    return 0
+
+
+@inner_kernel
+def refresh(screen: Screen, line: int) -> None:
+    changes = screen.changes[line]
+    screen.row_best[line] = min(changes[_lowest(changes, len(changes))], screen.drops[line])
+
+
+@kernel
+def score_moves(
+    universe: Universe, items: Ints, weights: Floats, level: float, holds_mean: bool, screen: Screen
+) -> None:
+    """Fill the screen, from the `slopes` already in it. With `holds_mean`, moves keep the mean where it is."""
+    count = len(items)
+    side = count + MEAN_ROW + holds_mean
+    _gather(universe, items, side, screen)
+    _sweep(screen.inverse, side)
+    _respond(screen, side)
+    spare_mean, spare_floor, spare_ceiling = (
+        _bound_mean(universe, items, screen.gains) - level + SLACK,
+        1.0 + SLACK,
+        SLACK - 1.0,
+    )
+    for item in items:
+        spare_floor, spare_ceiling = spare_floor - universe.floors[item], spare_ceiling + universe.ceilings[item]
+    for line in range(count + 1):
+        weight = resistance = freed = floor = ceiling = gain = 0.0
+        if line < count:
+            floor, ceiling, gain = (
+                universe.floors[items[line]],
+                universe.ceilings[items[line]],
+                screen.gains[items[line]],
+            )
+            weight, resistance = weights[line], 1.0 / max(-screen.inverse[line, line], 1e-9)
+            freed = screen.slopes[items[line]] * weight
+        _score_line(universe, screen, line, weight, resistance, freed)
+        _strike_out(universe, screen, line, spare_floor + floor, ceiling - spare_ceiling, gain - spare_mean)
+        screen.drops[line] = 0.5 * resistance * weight * weight - freed if line < count else NEVER
+        for item in items:
+            screen.changes[line, item] = NEVER
+
+
+@kernel
+def next_move(screen: Screen, count: int) -> tuple[int, int, float]:
+    """Take the best move off the screen: the place to drop, the item to add (-1 for none), and its score."""
+    line = _lowest(screen.row_best, count + 1)
+    change, item = screen.row_best[line], -1
+    if not change < NEVER:
+        return -1, -1, math.inf
+    if screen.drops[line] == change:
+        screen.drops[line] = NEVER
+    else:
+        item = _lowest(screen.changes[line], len(screen.slopes))
+        screen.changes[line, item] = NEVER
+    refresh(screen, line)
+    return line if line < count else -1, item, change

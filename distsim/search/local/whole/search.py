@@ -1,0 +1,218 @@
+"""Local search over whole items for any goal: the Python side of the kernels in this package."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats, Ints, Words
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_rules
+from distsim.search.local.elite_set import EliteSet, new_elite_set
+from distsim.search.local.whole.evaluation import evaluate
+from distsim.search.local.whole.layout import lay_out, set_limits
+from distsim.search.local.whole.neighbourhood import new_moves
+from distsim.search.local.whole.relaxation import relax
+from distsim.search.local.whole.shaking import search
+from distsim.search.local.whole.solution import MEAN, MOMENTS, OBJECTIVE, Records
+from distsim.search.local.whole.steps import STALE
+from distsim.simulation.measures import figure, normal_figure
+from distsim.simulation.scenarios import SCENARIOS, tightened_limits
+from distsim.simulation.streams import generator, kernel_state
+from distsim.weights.cache import WeightCache
+from distsim.weights.weighed import Weighed
+
+SWEEPS = 60
+HARDENING = 60
+SHAKES = np.array([2, 3, 4, 6, 9])  # flips
+BIAS = (0.05, 0.25)
+TEMPERATURE = 0.02  # in typical items' effect on the objective
+MOST_STEPS = 200  # of one descent
+MOST_SUBPROBLEMS = 256
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """What a search criteria at, with the duals that decomposition it and the rounded relaxation to start from."""
+
+    criteria: Records
+    duals: Floats
+    start: Bools
+
+    def at_level(self, level: float) -> "Subproblem":
+        """The same duals, for a nearby least mean."""
+        criteria = self.criteria.copy()
+        criteria["bound"][MEAN] = level
+        return replace(self, criteria=criteria)
+
+    def dualised(self) -> "Subproblem":
+        """With the limit on the mean turned into a reward at its dual, so that a search can slide along the front."""
+        criteria = self.criteria.copy()
+        criteria["weight"][MEAN] += criteria["dual"][MEAN]
+        criteria["dual"][MEAN], criteria["bound"][MEAN] = 0.0, -np.inf
+        return replace(self, criteria=criteria)
+
+
+class WholeLocalSearch:
+    """Every public method is a pure function of the problem and its arguments, unless it says otherwise."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.size = problem.constraints.size
+        self.solution = lay_out(problem)
+        self._blank_criteria = self.solution.criteria.copy()
+        self._moves = new_moves()
+        self._bias = np.array(problem.search.bias or BIAS, dtype=float)
+        self._subproblems: dict[tuple[float | None, float, int], Subproblem] = {}
+
+    def warm(self) -> None:
+        self.improve(np.zeros(0, dtype=np.int64), None, (0,), 0)
+        self._subproblems.clear()
+
+    def improve(
+        self,
+        start: Ints,
+        level: float | None,
+        keys: tuple[int, ...],
+        iterations: int,
+        cache: WeightCache | None = None,
+        margin: float = 0.0,
+    ) -> list[Weighed]:
+        """The best feasible portfolios met in a search from `start`, best first. `level` stands for min_mean.
+
+        An empty start is replaced by the rounded relaxation. Whole items have no weights to cache.
+        """
+        subproblem = self.subproblem(level, margin)
+        elite = self.new_elite(subproblem)
+        self._run(subproblem, self._genome(start, subproblem), elite, keys, iterations)
+        # A tight limit is easier to approach from a portfolio that does nothing but meet it.
+        for criterion in np.flatnonzero(subproblem.criteria["bound"] > -np.inf):
+            if not elite.state["count"][0]:
+                self._run(
+                    subproblem,
+                    self.subproblem(level, margin, toward=int(criterion)).start.copy(),
+                    elite,
+                    keys,
+                    iterations,
+                )
+        return self.kept(elite)
+
+    def max_mean(self, start: Ints, keys: tuple[int, ...], iterations: int, margin: float = 0.0) -> list[Weighed]:
+        """Like `improve`, but the search is for the highest mean, and the answer is by falling mean."""
+        elite = new_elite_set(200, self.size, True)
+        subproblem = self.subproblem(None, margin, toward=MEAN)
+        self._run(subproblem, self._genome(start, subproblem), elite, keys, iterations)
+        return self.kept(elite, slice(None, -self.problem.search.top - 1, -1))
+
+    def evaluate(self, genomes: Bools, margin: float = 0.0) -> tuple[Floats, Floats, Floats]:
+        """Means, losses and violations of rows of flags; a violation of 0 means that all rules and limits hold.
+
+        Rows are first changed, in place, to meet include, exclude and requires. The losses are `Goal.loss`,
+        except that a probability is on a rising scale of its own.
+        """
+        self.begin(self.subproblem(None, margin))
+        means, losses, violations = self.measure(genomes, self._no_elite)[0]
+        return means, losses, violations
+
+    def subproblem(self, level: float | None, margin: float = 0.0, toward: int = OBJECTIVE) -> Subproblem:
+        """The subproblem that makes the most of one criterion. This disturbs the solution: call `begin` afterwards."""
+        if (key := (level, margin, toward)) not in self._subproblems:
+            if len(self._subproblems) >= MOST_SUBPROBLEMS:
+                self._subproblems.clear()
+            self._subproblems[key] = self._solve_relaxation(*key)
+        return self._subproblems[key]
+
+    def new_elite(self, subproblem: Subproblem) -> EliteSet:
+        return new_elite_set(self.problem.search.top, self.size, False, subproblem.criteria["bound"][MEAN])
+
+    def begin(self, subproblem: Subproblem) -> None:
+        """Forget all earlier calls. `steer`, `measure` and `search` are pure only in their sequence since this."""
+        self.solution.items["counted"], self.solution.totals[:], self.solution.now["scans"] = 0.0, 0.0, 0
+        self.solution.now["shifts"] = STALE
+        self.steer(subproblem)
+
+    def steer(self, subproblem: Subproblem) -> None:
+        self.solution.criteria[:], self.solution.items["dual"] = subproblem.criteria, subproblem.duals
+
+    def measure(self, genomes: Bools, elite: EliteSet, mend: bool = False) -> tuple[Floats, Ints]:
+        """Rows of means, losses and violations; and a key for each genome that tells equal ones."""
+        figures, keys = np.empty((3, len(genomes))), np.empty(len(genomes), dtype=np.int64)
+        evaluate(self.solution, elite, genomes, figures, keys, mend)
+        return figures, keys
+
+    def search(self, genome: Bools, elite: EliteSet, state: Words, iterations: int, steps: int = MOST_STEPS) -> None:
+        """Repair a genome, descend for at most `steps` moves, and shake `iterations` times. It changes in place."""
+        settings, criteria = self.problem.search, self.solution.criteria
+        sizes, temperature = SHAKES, 0.0
+        if iterations:
+            if settings.shakes:
+                sizes = np.maximum(2 * np.round(np.array(settings.shakes) * genome.sum()), 2).astype(np.int64)
+            warmth = TEMPERATURE if settings.temperature is None else settings.temperature
+            temperature = warmth * float(criteria["weight"] @ criteria["scale"])
+        search(self.solution, self._moves, elite, genome, state, iterations, steps, sizes, self._bias, temperature)
+
+    @property
+    def scans(self) -> int:
+        """How many neighbourhoods were searched since `begin`."""
+        return int(self.solution.now["scans"][0])
+
+    def kept(self, elite: EliteSet, part: slice = slice(None)) -> list[Weighed]:
+        """A elite's portfolios, with figures worked out afresh."""
+        slots = elite.slots[: elite.state["count"][0]][part]
+        portfolios = [Portfolio.of(np.flatnonzero(elite.genomes[slot])) for slot in slots]
+        return [self.weigh(portfolio) for portfolio in portfolios if not broken_rules(self.problem, portfolio)]
+
+    def weigh(self, portfolio: Portfolio) -> Weighed:
+        problem, goal = self.problem, self.problem.goal
+        mean = problem.mean(portfolio)
+        if self._blank_criteria["kind"][OBJECTIVE] == MOMENTS:
+            variance = problem.model.covariance.variance(portfolio.items, portfolio.weights)
+            value = normal_figure(goal, goal.measure, mean, variance)
+        else:
+            value = float(figure(goal, goal.measure, self._values(portfolio.items) + problem.synergy(portfolio)))
+        return Weighed(portfolio, mean, goal.loss({goal.measure: value}))
+
+    @cached_property
+    def _no_elite(self) -> EliteSet:
+        return new_elite_set(1, self.size, False, np.inf)
+
+    def _genome(self, start: Ints, subproblem: Subproblem) -> Bools:
+        return np.isin(np.arange(self.size), start) if len(start) else subproblem.start.copy()
+
+    def _run(
+        self, subproblem: Subproblem, genome: Bools, elite: EliteSet, keys: tuple[int, ...], iterations: int
+    ) -> None:
+        self.begin(subproblem)
+        self.search(genome, elite, kernel_state(self.problem.search.seed, "whole", *keys), iterations)
+
+    def _values(self, items: Ints) -> Floats:
+        values = np.zeros(self.solution.totals.shape[1])
+        for item in items:
+            values += self.solution.scenarios[item]
+        return values
+
+    def _solve_relaxation(self, level: float | None, margin: float, toward: int) -> Subproblem:
+        """On scenarios the relaxation is solved twice: the first answer calibrates the surrogates and margins."""
+        problem, solution, runs = self.problem, self.solution, self.solution.totals.shape[1]
+        start, limits = np.zeros(self.size, dtype=bool), problem.goal.limits
+        self.begin(Subproblem(self._blank_criteria, np.zeros(self.size), start))
+        solution.criteria["weight"][toward], solution.rows["dual"] = 1.0, 0.0
+        for is_last in (False, True) if runs or margin else (True,):
+            set_limits(solution.criteria, problem, limits | ({} if level is None else {"mean": level}), runs)
+            solution.criteria["bound"][toward] = -np.inf
+            relax(solution, start, SWEEPS, HARDENING)
+            start = solution.items["share"] > 0.5
+            if not is_last:
+                self.measure(start[None], self._no_elite)
+                limits = tightened_limits(problem, self._typical_values(start), margin) if margin else limits
+        return Subproblem(solution.criteria.copy(), solution.items["dual"].copy(), start)
+
+    def _typical_values(self, genome: Bools) -> Floats:
+        """Without scenarios only estimated moments are in error; they come from the model's pilot runs."""
+        items, model = np.flatnonzero(genome), self.problem.model
+        if self.solution.totals.shape[1]:
+            return self._values(items)
+        if model.pilot is not None:
+            return model.pilot[:, items].sum(axis=1)
+        return model.sampler(items)(generator(self.problem.search.seed, "typical"), SCENARIOS).sum(axis=1)

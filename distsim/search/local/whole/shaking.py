@@ -1,0 +1,73 @@
+"""The variable neighbourhood search: shake, repair, descend, accept."""
+
+import math
+
+from distsim.core.arrays import Bools, Floats, Ints, Words
+from distsim.core.compiled import inner_kernel, kernel
+from distsim.core.random_numbers import below, biased, uniform
+from distsim.search.local.elite_set import EliteSet
+from distsim.search.local.whole.descent import descend, is_better, repair
+from distsim.search.local.whole.neighbourhood import LISTED, Moves, shortlist
+from distsim.search.local.whole.solution import IncrementalSolution, Records
+from distsim.search.local.whole.steps import adopt, clear_tabu, copy_out, flip
+
+BLIND = 0.2  # the share of a shake's flips that ignore the ranking
+PENALTY_SPREAD = (
+    2.0  # the duals of limits may be far out, so each variance_gradient draws its own; success is learnt from
+)
+
+
+@kernel
+def search(
+    solution: IncrementalSolution,
+    moves: Moves,
+    elite: EliteSet,
+    base: Bools,
+    state: Words,
+    iterations: int,
+    steps: int,
+    sizes: Ints,
+    bias: Floats,
+    temperature: float,
+) -> None:
+    """Search from the portfolio `base`, and leave the last one accepted there.
+
+    A shake grows through `sizes` while nothing improves. `temperature` is in units of the loss.
+    """
+    now, stage = solution.now[0], 0
+    violation, loss = math.inf, math.inf
+    for iteration in range(iterations + 1):
+        adopt(solution, base)
+        if iteration:
+            _shake(solution, moves.listed, state, sizes[stage % len(sizes)], bias)
+        # The shaken items stay tabu for a first descent, which would otherwise just undo the shake.
+        # Every other time it may cross the limits, since along their edge few moves are feasible.
+        penalty = iteration % 2 * math.exp(PENALTY_SPREAD * (2.0 * uniform(state) - 1.0) ** 3)
+        now.penalty = penalty
+        for go_deep in (False, True):
+            if iteration or go_deep:
+                repair(solution)
+                descend(solution, moves, elite, steps, go_deep)
+            now.penalty = 0.0
+            clear_tabu(solution.items)
+        stage = 0 if is_better(now.violation, now.loss, violation, loss) else stage + 1
+        if penalty > 0 and stage == 0:
+            for at in range(len(solution.criteria)):
+                solution.criteria[at].dual *= math.sqrt(penalty)
+        leeway = -temperature * math.log(1.0 - uniform(state))
+        if not iteration or is_better(now.violation, now.loss - leeway, violation, loss):
+            violation, loss = now.violation, now.loss
+            copy_out(solution.items, base)
+
+
+@inner_kernel
+def _shake(solution: IncrementalSolution, listed: Records, state: Words, size: int, bias: Floats) -> None:
+    """Add and drop in turn, by a geometric choice from the ranking (Juan et al.'s biased randomisation)."""
+    items, beta, side = solution.items, bias[0] + (bias[1] - bias[0]) * uniform(state), int(uniform(state) < 0.5)
+    shortlist(solution, listed)
+    for turn in range(size):
+        item = listed[(side + turn) % 2, biased(state, LISTED, beta)].item
+        if item < 0 or items[item].tabu or uniform(state) < BLIND:
+            item = below(state, len(items))
+        if items[item].free and not items[item].tabu:
+            flip(solution, item)

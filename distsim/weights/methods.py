@@ -1,0 +1,100 @@
+"""The ways to weigh a subset, behind one signature. Each starts from the compiled weights for normal values."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distsim.core.arrays import Floats
+from distsim.problem.problem import Problem
+from distsim.simulation.measures import follows_from_moments, scenario_measures
+from distsim.weights.conic import maximise
+from distsim.weights.subset import Subset
+from distsim.weights.tail_simplex import best_cvar_weights
+from distsim.weights.tangents import concave_form
+
+WeightMethod = Callable[[Subset, Floats, dict[str, float]], Floats]
+
+MOST_STEPS = 6
+STEP_SIZES = (1.0, 0.7, 0.4, 0.2, 0.1)
+
+
+def method_for(problem: Problem) -> WeightMethod:
+    if problem.search.weights == "conic":
+        return by_cones
+    if not set(scenario_measures(problem)) - {"mean", "variance"}:
+        return by_active_set
+    is_linear = problem.goal.measure == "cvar" and set(problem.goal.limits) <= {"mean"}
+    return by_simplex if is_linear else by_cones
+
+
+def by_active_set(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    return start
+
+
+def by_simplex(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    scaling, universe = subset.scaling, subset.universe
+    values = (subset.values - scaling.centre) / max(scaling.sd_unit, scaling.mean_unit)
+    weights = best_cvar_weights(values, subset.problem.goal.alpha, start, subset.rules)
+    return np.where(weights < universe.floors + 1e-12, universe.floors, np.minimum(weights, universe.ceilings))
+
+
+def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    """Solve a concave model of the goal, step toward its answer, and model again until nothing is gained."""
+    objective = subset.problem.goal.measure
+    is_one_step = all(_is_concave(subset.problem, name, limits.get(name)) for name in (objective, *limits))
+    is_one_step &= objective != "probability"
+    weights, standing, aims = start, subset.standing(start, limits), dict(limits)
+    for _ in range(MOST_STEPS):
+        target = _model_optimum(subset, weights, aims)
+        if target is None:
+            break
+        steps = [target if size == 1 else weights + size * (target - weights) for size in STEP_SIZES]
+        standings = [subset.standing(step, limits) for step in steps[: 1 if is_one_step else None]]
+        best = min(range(len(standings)), key=standings.__getitem__)
+        is_better = standings[best] < (standing[0], standing[1] - 1e-9 * abs(standing[1]))
+        if is_better or (is_one_step and standings[0][0] <= standing[0]):
+            weights, standing = steps[best], standings[best]
+        if is_one_step or not (is_better or standings[0][0]):
+            break
+        if not is_better:
+            aims = _aiming_higher(subset, target, aims, limits)
+    return weights
+
+
+def _is_concave(problem: Problem, measure: str, bound: float | None) -> bool:
+    """Whether the measure's concave form is the measure itself."""
+    if measure in ("mean", "variance", "cvar"):
+        return True
+    level = {"probability": 1 - (bound or 0.0), "quantile": problem.goal.alpha}.get(measure, 0.0)
+    return follows_from_moments(problem, measure) and level <= 0.5
+
+
+def _aiming_higher(
+    subset: Subset, weights: Floats, aims: dict[str, float], limits: dict[str, float]
+) -> dict[str, float]:
+    """A sample quantile is jagged, so where the smooth model's answer fell short, look past the limit."""
+    short = {
+        name: max(bound - subset.figure(name, weights), 0.0) for name, bound in limits.items() if name != "variance"
+    }
+    raised = {name: bound + 1.5 * short.get(name, 0.0) for name, bound in aims.items()}
+    return raised | ({"probability": min(raised["probability"], 1.0)} if "probability" in raised else {})
+
+
+def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) -> Floats | None:
+    """For CVaR, only scenarios near the tail enter the program; it grows until the answer's tail lies within them."""
+    goal, tail = subset.problem.goal, None
+    if "cvar" in scenario_measures(subset.problem):
+        worst = int(goal.alpha * subset.values.shape[1]) + 1
+        tail = np.argsort(weights @ subset.values)[: 2 * worst + 50]
+    while True:
+        forms = [concave_form(subset, name, weights, bound, tail) for name, bound in limits.items()]
+        found = maximise(concave_form(subset, goal.measure, weights, None, tail), forms, subset.rules)
+        if found is None:
+            return None
+        if tail is None:
+            return subset.polished(found)
+        order = np.argsort(found @ subset.values)
+        is_in = np.isin(order, tail)
+        if is_in[:worst].all():
+            return subset.polished(found)
+        tail = np.append(tail, order[~is_in][: len(tail) // 2])

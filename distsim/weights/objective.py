@@ -1,0 +1,87 @@
+"""A goal as the compiled solver reads it: functions of a portfolio's scaled mean and variance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Floats
+from distsim.core.compiled import inner_kernel, kernel
+from distsim.problem.goal import NORMAL
+from distsim.weights.universe import Scaling
+
+MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
+MET = 1e-10
+
+
+class Objective(NamedTuple):
+    """Each row of `terms` is a × mean - b × sd - c × variance - d. The first is maximised; the rest must be ≥ 0.
+
+    With `is_ratio`, the first is divided by the sd. `level` is the least mean.
+    """
+
+    terms: Floats
+    is_ratio: bool
+    is_plain: bool  # least variance at the level, and nothing else
+    level: float
+
+
+def least_variance_at(scaled_level: float) -> Objective:
+    return Objective(np.array([[0.0, 0.0, 1.0, 0.0]]), False, True, float(scaled_level))
+
+
+def objective_for(scaling: Scaling, level: float | None, margin: float = 0.0) -> Objective:
+    """The goal as it reads for normal values."""
+    goal, limits = scaling.problem.goal, scaling.limits(margin)
+    rows = [_term(scaling, goal.measure, None), *(_term(scaling, name, bound) for name, bound in limits.items())]
+    is_plain = goal.objective == "variance" and not limits
+    return Objective(np.array(rows), goal.measure == "probability", is_plain, float(scaling.level(level, margin)))
+
+
+def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:
+    goal = scaling.problem.goal
+    if measure in ("variance", "variance_quantile"):
+        cap = (bound or 0.0) / scaling.variance_unit
+        return np.array([0.0, 0.0, 1.0, -cap]) / (1.0 if bound is None else cap + 1e-3)
+    per_sd = per_variance = 0.0
+    if measure in ("quantile", "cvar"):
+        per_sd = goal.deviations_below_mean(measure)
+    elif measure == "certainty_equivalent":
+        per_variance = (goal.risk_aversion or 0.0) / 2
+    elif measure == "probability":
+        per_sd = 0.0 if bound is None else NORMAL.inv_cdf(min(max(bound, 1e-15), 1 - 1e-15))
+        bound = goal.target
+    offset = 0.0 if bound is None else bound - scaling.centre
+    term = np.array([scaling.mean_unit, per_sd * scaling.sd_unit, per_variance * scaling.variance_unit, offset])
+    return term / np.abs(term[:3]).max()
+
+
+@inner_kernel
+def _value(term: Floats, mean: float, sd: float) -> float:
+    return term[0] * mean - term[1] * sd - term[2] * sd * sd - term[3]
+
+
+@kernel
+def score(objective: Objective, mean: float, variance: float) -> float:
+    """Lower is better."""
+    sd, miss = math.sqrt(max(variance, 0.0)), 0.0
+    for limit in range(1, len(objective.terms)):
+        miss = max(miss, -_value(objective.terms[limit], mean, sd))
+    if miss > MET:
+        return MISSED * (1.0 + miss)
+    value = _value(objective.terms[0], mean, sd)
+    return -math.atan2(value, sd) if objective.is_ratio else -value
+
+
+@inner_kernel
+def wants_more_mean(objective: Objective, mean: float, variance: float, slope: float) -> bool:
+    """Which way the score falls along a frontier whose variance rises with the mean at `slope`."""
+    sd = math.sqrt(max(variance, 1e-300))
+    leading, miss = 0, 0.0
+    for limit in range(1, len(objective.terms)):
+        if -_value(objective.terms[limit], mean, sd) > miss:
+            leading, miss = limit, -_value(objective.terms[limit], mean, sd)
+    term = objective.terms[leading]
+    if leading == 0 and objective.is_ratio:
+        return term[0] * sd > _value(term, mean, sd) * slope / (2.0 * sd)
+    return term[0] > (term[1] / (2.0 * sd) + term[2]) * slope
