@@ -1,0 +1,89 @@
+"""Code written against the release still runs. The surface may grow, but nothing in it may go or change."""
+
+import json
+import sys
+from pathlib import Path
+from pkgutil import resolve_name
+from types import ModuleType
+
+import pytest
+
+import distsim as ds
+from distsim.search.registry import METHODS
+from tests.release.surface import surface
+
+FIXTURES = Path(__file__).parent / "fixtures" / "surface"
+RELEASED = json.loads((FIXTURES / "surface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def current():
+    return surface()
+
+
+def assert_takes_the_same_calls(now, released):
+    by_position = [each for each in released if each["kind"].startswith("POSITIONAL")]
+    assert now[: len(by_position)] == by_position
+    assert [each for each in released if each not in now] == []
+    added = [each for each in now if each not in released and not each["kind"].startswith("VAR")]
+    assert [each["name"] for each in added if "default" not in each] == []
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_a_name_keeps_its_arguments_and_defaults(name, current):
+    assert_takes_the_same_calls(current["names"][name], RELEASED["names"][name])
+
+
+@pytest.mark.parametrize("name", RELEASED["keys"])
+def test_a_table_keeps_its_keys_and_defaults(name, current):
+    assert name in ds.__all__
+    assert RELEASED["keys"][name].items() <= current["keys"][name].items()
+
+
+@pytest.mark.parametrize("name", RELEASED["members"])
+def test_a_class_keeps_its_members(name, current):
+    now, released = current["members"][name], RELEASED["members"][name]
+    assert released.keys() <= now.keys()
+    for member, arguments in released.items():
+        if arguments is not None:
+            assert_takes_the_same_calls(now[member], arguments)
+
+
+@pytest.mark.parametrize("name", RELEASED["commands"])
+def test_a_command_keeps_its_arguments_and_flags(name, current):
+    now, released = current["commands"][name], RELEASED["commands"][name]
+    assert now["arguments"][: len(released["arguments"])] == released["arguments"]
+    assert released["flags"].items() <= now["flags"].items()
+
+
+@pytest.mark.parametrize("path", RELEASED["paths"])
+def test_what_the_docs_showed_is_still_importable(path):
+    found = resolve_name(path)
+    for name in RELEASED["contents"].get(path, ()):
+        assert hasattr(found, name), name
+    assert found is not None
+
+
+@pytest.fixture
+def extensions(monkeypatch):
+    """The model and the search of the release's docs/architecture.md."""
+    monkeypatch.setitem(METHODS, "weighted portfolios", dict(METHODS["weighted portfolios"]))
+    monkeypatch.setitem(sys.modules, "extensions", module := ModuleType("extensions"))
+    exec((FIXTURES / "extensions.txt").read_text(), vars(module))
+    return module
+
+
+def test_a_users_model_and_search_run_and_resume(extensions, tmp_path):
+    options = {"method": "singles", "workers": 0, "out": tmp_path}
+    ds.solve(extensions.problem, rounds=1, **options)
+    resumed = ds.solve(extensions.problem, resume=True, **options)
+    assert "resumed after round 1" in resumed.notes
+    assert resumed.best.holdings == {"B": 1.0}
+
+
+def test_a_users_search_resumes_from_the_releases_checkpoint(extensions, tmp_path):
+    (tmp_path / "checkpoints").mkdir()
+    (tmp_path / "checkpoints" / "round-0000000001.zip").write_bytes((FIXTURES / "singles.zip").read_bytes())
+    resumed = ds.solve(extensions.problem, method="singles", workers=0, out=tmp_path, resume=True)
+    assert "resumed after round 1" in resumed.notes
+    assert resumed.best.holdings == {"B": 1.0}
