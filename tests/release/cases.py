@@ -104,6 +104,10 @@ def many_subsets():
     return projects(32, ds.Goal("variance", min_mean=1_900), correlation=0.2)
 
 
+def slowly_pruned():
+    return projects(33, ds.Goal("utility", risk_aversion=0.05), correlation=0.2)
+
+
 def independent():
     """Too many to enumerate, and linear."""
     return projects(40, ds.Goal("mean", max_variance=20_000))
@@ -189,7 +193,7 @@ CASES = {
     "weighted-random-levels": Case("frontier", "random", moments, {"evaluations": 4_000, **WEIGHTED_LEVELS}, 0.02),
     "weighted-exact-solve": Case("solve", "exact", moments),
     "weighted-exact-levels": Case("frontier", "exact", moments, WEIGHTED_LEVELS),
-    "whole-enumeration-solve": Case("solve", "exact", many_subsets),
+    "whole-enumeration-solve": Case("solve", "exact", slowly_pruned),
     "whole-enumeration-frontier": Case("frontier", "exact", risks),
     "whole-enumeration-levels": Case("frontier", "exact", ranges, WHOLE_LEVELS),
     "whole-enumeration-long": Case("frontier", "exact", many_subsets, {"points": 4}),
