@@ -1,64 +1,28 @@
-"""Hashes of a problem's inputs, part by part, so that a change can be named."""
+"""Hashes of a problem's inputs as they were read, part by part, so that a change can be named."""
 
-import hashlib
-from functools import cached_property
-from typing import Any
-
-import numpy as np
-
+from distsim.problem.digest import attributes_of, digest
+from distsim.problem.first_fingerprint import FirstFingerprint
+from distsim.problem.inputs import is_built_in, moments_of
 from distsim.problem.problem import Problem
 
-_NOT_INPUTS = ("notes", "table")
-_DEEPEST = 6
+
+class Fingerprint(dict[str, str]):
+    """Only the parts are saved. `first` is for comparing with what the first release saved."""
+
+    first: FirstFingerprint
 
 
-def fingerprint(problem: Problem) -> dict[str, str]:
-    """The data behind the model and the rules. The keys of rules, goal and search are recorded as they are."""
-    rules = problem.constraints
-    parts = {f"model.{name}": value for name, value in inputs_of(problem.model).items()}
-    parts["model.kind"] = problem.model.kind
-    parts["model.synergies"] = (problem.synergy_pairs, problem.synergy_values)
-    parts["items.bounds"] = (rules.floors, rules.ceilings)
-    parts["items.costs"] = rules.costs
-    parts["items.groups"] = rules.group_of
-    return {name: digest(value) for name, value in sorted(parts.items())}
-
-
-def inputs_of(holder: object) -> dict[str, Any]:
-    """Public attributes, without those computed on demand."""
-    return {
-        name: value
-        for name, value in vars(holder).items()
-        if not name.startswith("_")
-        and name not in _NOT_INPUTS
-        and not isinstance(getattr(type(holder), name, None), cached_property)
-    }
-
-
-def digest(value: Any) -> str:
-    hasher = hashlib.sha256()
-    _feed(hasher, value, 0)
-    return hasher.hexdigest()[:16]
-
-
-def _feed(hasher: Any, value: Any, depth: int) -> None:
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        hasher.update(repr(value.shape).encode())
-        hasher.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
-    elif value is None or isinstance(value, str | bytes | int | float | np.generic):
-        hasher.update(repr(value).encode())
-    elif depth < _DEEPEST:
-        for part in _parts(value):
-            _feed(hasher, part, depth + 1)
-
-
-def _parts(value: Any) -> list[Any]:
-    if isinstance(value, dict):
-        return [part for pair in value.items() for part in pair]
-    if isinstance(value, list | tuple | np.ndarray):
-        return list(value)
-    if hasattr(value, "__code__"):
-        return [value.__code__.co_code, value.__code__.co_consts]
-    if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen SciPy distribution
-        return [value.dist.name, value.args, value.kwds]
-    return [type(value).__name__, *_parts(inputs_of(value) if hasattr(value, "__dict__") else {})]
+def fingerprint(problem: Problem) -> Fingerprint:
+    """The model's tables and keys. The keys of rules, goal and search are recorded as they are."""
+    model = problem.model
+    inputs = dict(model._inputs.parts)
+    if not is_built_in(model) or moments_of(model) != model._inputs.moments:
+        # Its values may come from anywhere, so what it holds counts too. Single numbers and words are in the settings.
+        held = {name: each for name, each in attributes_of(model).items() if not isinstance(each, str | int | float)}
+        parts = {name: held.pop(name, None) for name in ("mean", "covariance", "items")}
+        parts |= {"items": model.items.table, "attributes": list(held.values())}
+        inputs |= {name: digest([inputs.get(name), part], is_derived=True) for name, part in parts.items()}
+    inputs["synergies"] = digest([problem.synergy_pairs, problem.synergy_values])
+    found = Fingerprint(scheme="as read", **{f"model.{name}": part for name, part in sorted(inputs.items())})
+    found["items.ids"], found.first = digest(problem.ids), FirstFingerprint.of(problem)
+    return found

@@ -14,6 +14,7 @@ from distsim.files.tables import Notes
 from distsim.problem.constraints import Constraints
 from distsim.problem.covariance import Covariance
 from distsim.problem.goal import Goal
+from distsim.problem.inputs import Inputs, noting_inputs
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
@@ -39,7 +40,8 @@ class Model(ABC):
     """A model's constructor arguments are its keys in the problem file.
 
     The constructor reads its tables and sets `notes`, `items`, `mean` and `covariance`. The model is
-    then copied to workers that may not see the files. Its public attributes make up its fingerprint.
+    then copied to workers that may not see the files. Its arguments, with each table as it was read,
+    make up its fingerprint.
     """
 
     kind: ClassVar[str]
@@ -61,9 +63,11 @@ class Model(ABC):
     block_runs: int = 2_500  # replications drawn from one random stream
     is_slow: bool = False  # its runs then go out as many small tasks, which changes no figure
 
+    _inputs = Inputs({})
+
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
-            cls.__init__ = _naming_unknown_keys(cls.__init__)  # type: ignore[method-assign]
+            cls.__init__ = noting_inputs(_naming_unknown_keys(cls.__init__))  # type: ignore[method-assign]
 
     @abstractmethod
     def sampler(self, items: Ints) -> Sampler:

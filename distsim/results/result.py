@@ -14,7 +14,7 @@ from distsim.report.display import Displayed, as_frame
 from distsim.report.document import Document, Room
 from distsim.report.tables import holdings_table, portfolios_table, shortlist_table
 from distsim.results import result_json
-from distsim.run.folder import MAY_GROW, changes, identity_of
+from distsim.run.identity import MAY_GROW, changes, identity_of
 
 if TYPE_CHECKING:
     import pandas

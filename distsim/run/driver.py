@@ -3,17 +3,18 @@
 import time
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import Any
 
 from distsim.core.compiled import announcing_compilation
 from distsim.errors import InfeasibleError
+from distsim.problem.digest import digest
 from distsim.problem.feasibility import refuse_conflicts
-from distsim.problem.fingerprint import digest, fingerprint
+from distsim.problem.fingerprint import fingerprint
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.run.comparison import nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
-from distsim.run.folder import RunFolder, identity_of
+from distsim.run.folder import RunFolder
+from distsim.run.identity import Identity, identity_of
 from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
@@ -37,12 +38,12 @@ class Driver:
         self.began = time.perf_counter()
         self.job, self.tell, self.portfolio = job, tell, portfolio
         self.inputs, self.settings = fingerprint(job.problem), settings_of(job)
-        self.job_id = digest([self.inputs, self.settings])
+        self.job_id = digest([self.inputs, self.inputs.first.parts, repr(self.settings)])
         self.folder: RunFolder | None = None
         self.state: RunState | None = None
 
     @cached_property
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Identity:
         command = "evaluate" if self.portfolio is not None else "frontier" if self.job.is_frontier else "solve"
         return identity_of(command, self.settings, self.inputs)
 

@@ -11,31 +11,11 @@ from typing import Any
 from distsim.errors import InfeasibleError, InputError, listing
 from distsim.run.checkpoints import DamagedError, read_checkpoint, write_checkpoint
 from distsim.run.coordinator import RunState
+from distsim.run.identity import MAY_GROW, Identity, changes, doubts, identity_of
 
 SECONDS_APART = 2.0
 MOST_SHARE = 0.02  # of a run's time, for writing checkpoints
 KEPT = 2
-NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache")
-MAY_GROW = ("search.rounds", "search.time_limit")  # a resumed run can be given more of these
-
-
-def identity_of(command: str, settings: dict[str, Any], fingerprint: dict[str, str]) -> dict[str, Any]:
-    """What a run's answer depends on, by name, as it comes back from JSON."""
-    flat: dict[str, Any] = {"command": command}
-    for name, value in settings.items():
-        flat |= {f"{name}.{key}": each for key, each in value.items()} if isinstance(value, dict) else {name: value}
-    flat |= {f"the data in {name}": digest for name, digest in fingerprint.items() if name not in flat}
-    return json.loads(json.dumps({name: value for name, value in flat.items() if name not in NOT_OF_THE_ANSWER}))
-
-
-def changes(earlier: dict[str, Any], now: dict[str, Any], ignored: tuple[str, ...] = ()) -> list[str]:
-    """The differences in words. A key that only one version of distsim knows is none."""
-    found = []
-    for name in now:
-        if name in earlier and name not in ignored and earlier[name] != now[name]:
-            values = f" ({json.dumps(earlier[name])} then, {json.dumps(now[name])} now)"
-            found.append(name if name.startswith("the data") or len(values) > 80 else name + values)
-    return found
 
 
 @contextmanager
@@ -62,7 +42,7 @@ def claimed(path: Path) -> Iterator[None]:
 
 
 class RunFolder:
-    def __init__(self, path: Path, identity: dict[str, Any]) -> None:
+    def __init__(self, path: Path, identity: Identity) -> None:
         self.path, self.identity = path, identity
         self.resumed: RunState | None = None
         self.notes: list[str] = []
@@ -117,6 +97,7 @@ class RunFolder:
             if state.rounds > (rounds := self.identity["search.rounds"] or state.rounds):
                 raise InputError(f"{self.path}: cannot resume with rounds = {rounds}, as {state.rounds} have been run")
             self.resumed, self._whole, self._saved_rounds = state, [file], state.rounds
+            self.warnings += doubts(identity, self.identity)
             self.notes.append(f"resumed after round {state.rounds}")
             return
         if files:
@@ -139,6 +120,7 @@ class RunFolder:
         if changed:
             changed = changed[:1] if changed[0].startswith("command") else changed
             raise InputError(f"{self.path}: holds another run, which differs in {listing(changed)}; {elsewhere}")
+        self.warnings += doubts(result["identity"], self.identity)
         is_behind = any(int(file.stem[6:]) > result["rounds"] for file in self._checkpoints())
         if result["is_interrupted"] or is_behind or (self.identity["search.time_limit"] and holdings is None):
             raise InputError(f"{self.path}: holds an earlier run of this problem; resume it (--resume), {elsewhere}")

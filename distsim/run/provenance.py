@@ -1,10 +1,11 @@
 """What a result records so that the run can be understood and repeated."""
 
+import os
 import platform
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from distsim.problem.fingerprint import inputs_of
+from distsim.problem.digest import attributes_of
 from distsim.search.strategy import Job
 
 PACKAGES = ("distsim", "numpy", "scipy", "numba", "cvxpy", "ecos", "pyarrow", "ray")
@@ -12,7 +13,9 @@ PACKAGES = ("distsim", "numpy", "scipy", "numba", "cvxpy", "ecos", "pyarrow", "r
 
 def settings_of(job: Job) -> dict[str, Any]:
     problem = job.problem
-    keys = {name: value for name, value in inputs_of(problem.model).items() if isinstance(value, str | int | float)}
+    keys = {name: each for name, each in attributes_of(problem.model).items() if isinstance(each, str | int | float)}
+    # Where a user's model found its file is no part of the problem.
+    keys = {name: each for name, each in keys.items() if not (isinstance(each, str) and os.path.isfile(each))}
     return {
         "source": problem.source,
         "overrides": problem.overrides,

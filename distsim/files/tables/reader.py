@@ -19,6 +19,7 @@ from distsim.files.tables.frames import read_parquet, table_of
 from distsim.files.tables.grid import Grid
 from distsim.files.tables.header import find_table
 from distsim.files.tables.names import quoted
+from distsim.files.tables.recording import record
 from distsim.files.tables.source import Notes, Source
 from distsim.files.tables.table import Table
 from distsim.files.tables.workbook import read_sheet
@@ -68,6 +69,7 @@ def read_table(data: TableLike, name: str, notes: Notes) -> Table:
     for ours, theirs in ((source and source.columns) or {}).items():
         if table.find(theirs) is not None:
             notes.tell(f"{table.origin}: column '{theirs}' is read as {ours}")
+    record(data, table)
     return table
 
 

@@ -20,7 +20,7 @@ from distsim.records import RunRecord
 from distsim.run.driver import drive, is_interruption
 from distsim.run.experiment.journal import Journal, Key
 from distsim.run.experiment.study import Arm, Study
-from distsim.run.folder import identity_of
+from distsim.run.identity import identity_of
 from distsim.run.progress import COMPILING, Listener, Progress, ignore
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
@@ -91,7 +91,7 @@ class Experiment:
             f"{count:,} of the cells {_FAULTS[kind]}: {error}" for (kind, error), count in faults.items()
         ]
         warnings = (f"{arm.name}: {warning}" for arm in study.arms for warning in arm.problem.notes.warnings)
-        record.warnings += [*dict.fromkeys(warnings), *self.journal.warnings]
+        record.warnings += [*dict.fromkeys(warnings), *dict.fromkeys(self.journal.warnings)]
         failed = sum(row["status"] == "failed" for row in rows)
         record.counts = {"cells": len(self.cells), "finished_cells": len(rows) - failed, "failed_cells": failed}
         if status == "interrupted":

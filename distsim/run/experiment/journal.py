@@ -9,7 +9,8 @@ from typing import Any
 from distsim.errors import InputError, listing
 from distsim.files.saving import text_writer, write_together
 from distsim.records import FORMAT
-from distsim.run.folder import changes, claimed
+from distsim.run.folder import claimed
+from distsim.run.identity import changes, doubts
 
 PLAN, CELLS = "experiment.json", "cells.jsonl"
 
@@ -52,7 +53,7 @@ class Journal:
                 # The line break comes first, to end a line that a crash or a full disk cut short.
                 file.write("\n" + json.dumps([key, answer]))
         except OSError as error:
-            self.warnings = [f"{self.path / CELLS}: finished cells could not be written: {error.strerror}"]
+            self.warnings.append(f"{self.path / CELLS}: finished cells could not be written: {error.strerror}")
 
     def _refuse_changes(self, file: Path) -> None:
         """A study may gain problems, settings and seeds. Any other change would lose or mix up earlier cells."""
@@ -62,6 +63,7 @@ class Journal:
             for arm, identity in earlier["arms"].items():
                 now = self.plan["arms"].get(arm)
                 changed += [f"{arm} is gone"] if now is None else changes(identity, now)
+                self.warnings += [] if now is None else doubts(identity, now)
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"{file}: is damaged, so the experiment cannot be resumed") from None
         if changed:

@@ -1,0 +1,43 @@
+"""Which tables a piece of code reads, and what they hold whatever their file and its format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from distsim.files.tables.table import Table
+
+# By the `id` of the path or frame that was read. That is kept too, so that no other object can take its id.
+Recorded = dict[int, tuple[object, Table]]
+
+_tables: ContextVar[Recorded | None] = ContextVar("tables", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[Recorded]:
+    """The tables read in the block. Nested blocks share them."""
+    tables = outer if (outer := _tables.get()) is not None else {}
+    token = _tables.set(tables)
+    try:
+        yield tables
+    finally:
+        _tables.reset(token)
+
+
+def record(data: object, table: Table) -> None:
+    if (tables := _tables.get()) is not None:
+        tables[id(data)] = data, table
+
+
+def contents(table: Table) -> Iterator[Any]:
+    """The headers, the keys that give cells another meaning, and each column: as numbers, if it is all numbers."""
+    yield table.headers, table.subheaders
+    yield [getattr(table.source, key, None) or None for key in ("decimal", "date_format", "columns")]
+    for at, (texts, stored) in enumerate(zip(table.body.text.T, table.body.stored.T, strict=True)):
+        numbers, is_typed = stored.copy(), texts != ""
+        try:
+            numbers[is_typed] = texts[is_typed].astype(float)
+        except ValueError:
+            yield table.texts(at)
+        else:
+            yield numbers
