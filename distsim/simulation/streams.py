@@ -29,15 +29,6 @@ def blocks(model: Model, start: int, stop: int) -> Iterator[tuple[int, slice]]:
         yield block, slice(max(start - block * size, 0), min(stop - block * size, size))
 
 
-def draw_items(model: Model, seed: int, purpose: str, start: int, stop: int) -> Floats:
-    """Runs `start` to `stop` of every item's value, as runs × items. Any split gives the same draws."""
-    draw = model.sampler(np.arange(len(model.items)))
-    parts = [
-        draw(generator(seed, purpose, block), model.block_runs)[wanted] for block, wanted in blocks(model, start, stop)
-    ]
-    return np.concatenate(parts)
-
-
 def draw_rows(model: Model, draw: Sampler, rows: int, seed: int, purpose: str, start: int, stop: int) -> Floats:
     """Runs `start` to `stop` from a sampler of portfolios × runs."""
     values = np.empty((rows, stop - start))

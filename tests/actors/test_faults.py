@@ -6,6 +6,7 @@ import pytest
 
 import distsim as ds
 from tests.actors.processes import descendants
+from tests.run.cases import weighted
 from tests.run.toy import after_round, answer, press_ctrl_c, toy_problem
 
 
@@ -30,6 +31,15 @@ def test_killed_actors_are_replaced_quietly(session, undisturbed, capfd, title, 
     assert result.counts["replaced_actors"] == count
     assert answer(result) == undisturbed
     assert tuple(capfd.readouterr()) == ("", "")
+
+
+@pytest.mark.parametrize("title", ["ray::Worker", "ray::CoordinatorActor"])
+def test_a_real_search_outlives_a_killed_actor(session, title):
+    problem = weighted(ds.Goal("variance", min_mean=0.012))
+    kill = after_round(1, lambda: descendants(title=title)[0].kill())
+    result = ds.solve(problem, method="vns", rounds=4, workers=2, progress=kill)
+    assert result.counts["replaced_actors"] == 1
+    assert answer(result) == answer(ds.solve(problem, method="vns", rounds=4, workers=0))
 
 
 def test_a_killed_cache_shard_loses_only_time(session, undisturbed):

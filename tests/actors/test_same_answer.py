@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import distsim as ds
-from tests.run.cases import RUNS
+from tests.run.cases import RUNS, weighted
 from tests.run.toy import answer, toy_problem
 
 
@@ -20,6 +20,16 @@ def test_0_1_and_2_workers_give_the_same_portfolios_and_figures(session, name):
 
 def test_the_cache_changes_no_answer(session):
     cached, uncached = (ds.solve(toy_problem(pause=0.01), workers=2, cache=cache) for cache in (True, False))
+    assert cached.counts["shared_cache_hits"] > 0
+    assert "shared_cache_hits" not in uncached.counts
+    assert uncached.counts["cache_misses"] > cached.counts["cache_misses"]
+    assert answer(cached) == answer(uncached)
+
+
+def test_the_cache_changes_no_answer_of_a_real_search(session):
+    problem = weighted(ds.Goal("variance", min_mean=0.012))
+    options = {"method": "vns", "weights": "conic", "starts": 4, "rounds": 3, "iterations": 3, "workers": 2}
+    cached, uncached = (ds.solve(problem, cache=cache, **options) for cache in (True, False))
     assert cached.counts["shared_cache_hits"] > 0
     assert "shared_cache_hits" not in uncached.counts
     assert uncached.counts["cache_misses"] > cached.counts["cache_misses"]

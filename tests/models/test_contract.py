@@ -16,7 +16,11 @@ from distsim.models.moments import Moments
 from distsim.models.ranges import Ranges
 from distsim.models.risks import Risks
 from distsim.models.simulator import Simulator
-from distsim.simulation.streams import draw_items, generator
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.search import Search
+from distsim.simulation.streams import generator
+from distsim.simulation.tasks import Task, draw
 
 IDS = ["A", "B", "C", "D"]
 CORRELATION = np.array([[1, 0.6, -0.3, 0], [0.6, 1, 0.1, 0.2], [-0.3, 0.1, 1, 0.5], [0, 0.2, 0.5, 1]])
@@ -88,6 +92,12 @@ def drawn_covariance(model):
     return model.covariance.dense() * (1 if rows is None else 1 - 1 / len(rows))
 
 
+def simulated(model, seed, start, stop):
+    """Runs × items, as a simulation task draws them, with each item as a portfolio of its own."""
+    task = Task([Portfolio.of([item]) for item in EVERY], "test", start, stop)
+    return draw(Problem(model, search=Search(seed=seed)), task).values.T
+
+
 def assert_moments(draws, mean, covariance):
     """Each sample moment is within 4.5 of its own standard errors."""
     deviations = draws - mean
@@ -98,7 +108,7 @@ def assert_moments(draws, mean, covariance):
 
 
 def test_samples_agree_with_the_stated_mean_and_covariance(model):
-    assert_moments(draw_items(model, 1, "test", 0, RUNS), model.mean, drawn_covariance(model))
+    assert_moments(model.sampler(EVERY)(generator(1, "test"), RUNS), model.mean, drawn_covariance(model))
 
 
 def test_a_subset_has_the_same_distribution(model):
@@ -123,7 +133,7 @@ def test_the_covariance_is_valid_and_the_same_every_way(model):
 
 
 def test_a_seed_repeats_and_another_differs(model):
-    first, again, other = (draw_items(model, seed, "test", 0, 100) for seed in (1, 1, 2))
+    first, again, other = (simulated(model, seed, 0, 100) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 
@@ -131,11 +141,11 @@ def test_a_seed_repeats_and_another_differs(model):
 def test_any_split_into_blocks_gives_the_same_draws(model):
     size = model.block_runs
     cuts = [0, 1, size - 1, size + 7, 2 * size, 2 * size + 30]
-    parts = [draw_items(model, 4, "test", start, stop) for start, stop in pairwise(cuts)]
-    assert np.array_equal(np.concatenate(parts), draw_items(model, 4, "test", 0, cuts[-1]))
+    parts = [simulated(model, 4, start, stop) for start, stop in pairwise(cuts)]
+    assert np.array_equal(np.concatenate(parts), simulated(model, 4, 0, cuts[-1]))
 
 
 def test_a_copy_sent_to_a_worker_draws_the_same(model):
     copy = pickle.loads(pickle.dumps(model))
     assert copy.items.ids == model.items.ids
-    assert np.array_equal(draw_items(copy, 5, "test", 0, 50), draw_items(model, 5, "test", 0, 50))
+    assert np.array_equal(simulated(copy, 5, 0, 50), simulated(model, 5, 0, 50))
