@@ -30,7 +30,7 @@ def digest(value: Any, tables: Recorded | None = None, is_derived: bool = False)
         if isinstance(value, np.ndarray):
             bits = value.reshape(-1).view(np.uint64)
             hasher.update(repr(value.shape).encode())
-            hasher.update((bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS if is_derived else bits)
+            hasher.update(((bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS if is_derived else bits).data)
         elif value is None or isinstance(value, str | bytes):
             hasher.update(repr(value).encode())
         elif depth < _DEEPEST:
