@@ -11,7 +11,6 @@ from actors.worker import prepare_process
 from distsim.problem.problem import Problem
 from distsim.run.coordinator import Coordinator, RunState
 from distsim.run.executor import OutOfTime
-from distsim.search.strategy import Bundle
 
 SAME_STATE = "the state of the last answer"
 
@@ -43,7 +42,7 @@ class RayExecutor:
     def warm(self) -> None:
         """The driver has the workers load the job, since it is the one that replaces them."""
 
-    def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
+    def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:
         workers = self.assignment.workers
         dispatcher = Dispatcher(
             lambda name, batch: workers[name].run.remote(self.handle.key, pack(batch)), list(workers), True, self.pace

@@ -1,4 +1,4 @@
-"""Hands work to whichever slot is free, and puts the answers back in order. A slot is a worker, or room for one task."""
+"""Hands work to whichever slot is free, a worker or room for one task, and puts the answers back in order."""
 
 import time
 from collections import Counter, deque

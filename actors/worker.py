@@ -9,7 +9,7 @@ from actors.cache import ShardedStore
 from actors.serialization import ObjectHandle, pack, unpack
 from distsim.run.executor import WorkerContext
 from distsim.run.threads import keep_to_one_thread
-from distsim.search.strategy import portfolio_table
+from distsim.search.tables import portfolio_table
 
 
 def prepare_process() -> None:

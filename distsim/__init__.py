@@ -35,7 +35,7 @@ _HOMES = {
     "distsim.problem.goal": ("Goal",),
     "distsim.problem.model": ("Model",),
     "distsim.problem.problem": ("Problem",),
-    "distsim.problem.rules": ("Rules", "Group"),
+    "distsim.problem.rules": ("Rules", "Group", "Limit"),
     "distsim.problem.search": ("Search",),
     "distsim.results.result": ("Result", "load_result"),
 }

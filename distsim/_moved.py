@@ -34,4 +34,4 @@ class MovedModules:
         vars(module).update(names | {old: names[new] for old, new in renamed.items()})
 
 
-sys.meta_path.append(MovedModules())  # type: ignore[arg-type]
+sys.meta_path.append(MovedModules())

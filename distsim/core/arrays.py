@@ -1,5 +1,7 @@
 """Names for the array types that signatures use."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,3 +9,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Words = NDArray[np.uint64]
+Records = NDArray[Any]
+
+
+def record(floats: str, integers: str = "") -> np.dtype:
+    """The type of an array of records, whose fields a kernel reads by name."""
+    return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()])

@@ -9,7 +9,7 @@ import numpy as np
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
 from distsim.problem.feasibility import refuse_conflicts, refuse_unreachable_mean
-from distsim.problem.goal import LIMIT_KEYS
+from distsim.problem.measures import LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -18,8 +18,8 @@ from distsim.report.display import Displayed
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted
 from distsim.report.provenance_chapter import keys_in_words
-from distsim.search.registry import strategy_for
-from distsim.search.strategy import Job
+from distsim.search.registry import strategy_for, unread_keys
+from distsim.search.strategy import Job, Strategy
 from distsim.simulation.measures import exact_figures
 
 PREVIEW_ITEMS = 5
@@ -80,7 +80,9 @@ def check(problem: Problem | str | Path) -> Check:
     try:
         refuse_conflicts(problem)
         report.status, report.findings = _feasibility(problem)
-        report.methods = _methods(problem)
+        strategies = _strategies(problem)
+        report.methods = {command: strategy.name for command, strategy in strategies.items()}
+        report.warnings += unread_keys(strategies["solve"])
     except InfeasibleError as error:
         report.status, report.findings = "infeasible" if error.proved else "unknown", [str(error)]
     return report
@@ -97,26 +99,26 @@ def _preview(problem: Problem) -> list[dict[str, Any]]:
     ]
 
 
-def _methods(problem: Problem) -> dict[str, str]:
-    methods = {"solve": strategy_for(Job(problem)).name}
+def _strategies(problem: Problem) -> dict[str, Strategy]:
+    methods = {"solve": strategy_for(Job(problem))}
     if problem.search.method == "auto":
-        methods["frontier"] = strategy_for(Job(problem.replace(goal=problem.goal.for_frontier()), True)).name
+        methods["frontier"] = strategy_for(Job(problem.replace(goal=problem.goal.for_frontier()), True))
     return methods
 
 
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """A portfolio that passes the final check of every run is the proof that one exists."""
-    reach = refuse_unreachable_mean(problem)
+    best = refuse_unreachable_mean(problem)
     everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
-    candidates = (each for each in (reach.portfolio, everything) if each is not None)
+    candidates = (each for each in (best.portfolio, everything) if each is not None)
     witness = next((each for each in candidates if not broken_rules(problem, each)), None)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
     findings = ["the rules can be met (proved: a portfolio that meets them was found)"]
     if problem.model.valuation == "coverage":
         return "feasible", findings
-    if problem.model.exact_moments and np.isfinite(reach.bound) and not len(problem.synergy_values):
-        reached, most = f"{problem.mean(witness):.6g}", f"{reach.bound:.6g}"
+    if problem.model.exact_moments and np.isfinite(best.bound) and not len(problem.synergy_values):
+        reached, most = f"{problem.mean(witness):.6g}", f"{best.bound:.6g}"
         findings.append(f"the highest reachable mean is {most if reached == most else f'from {reached} to {most}'}")
     limits = problem.goal.limits
     figures = exact_figures(problem, witness, tuple(limits))

@@ -1,6 +1,7 @@
 """Problem files: TOML with the tables model, rules, goal and search."""
 
 import inspect
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -159,6 +160,11 @@ def _as_toml(value: Any) -> str:
 def _place(path: Path, message: str, changes: Mapping[str, Any]) -> str:
     """The line, or the --set option, of the first key that a message about "[table] key" names."""
     table = message[1:].partition("]")[0].partition(".")[0]
+    if limit := re.match(r"\[rules\.limits (\d+)\]", message):
+        headers = [at for at, line in enumerate(_text(path).splitlines(), 1) if line.strip().startswith("[[")]
+        if "rules.limits" not in changes and len(headers) >= int(limit[1]):
+            return f"{path}, line {headers[int(limit[1]) - 1]}"
+        message = "[rules] limits"
     lines, current = {}, ""
     for number, line in enumerate(_text(path).splitlines(), 1):
         if line.strip().startswith("[") and "=" not in line:

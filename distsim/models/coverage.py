@@ -52,7 +52,7 @@ class Coverage(Model):
     def under(self, rules: Rules) -> "Coverage":
         model = copy.copy(self)
         model.notes = Notes(list(self.notes.understood), list(self.notes.warnings))
-        aside = model._read_columns(list(rules.budget))
+        aside = model._read_columns(rules.columns)
         if model._fault is not None:
             raise model._fault
         model.notes.tell(f"{len(model.requirements):,} requirements: {listing(model.requirements)}")

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distsim.core.arrays import Floats
 from distsim.errors import InfeasibleError
-from distsim.problem.constraints import reach
+from distsim.problem.constraints import Constraints, closure
 from distsim.problem.max_mean import MaxMean, max_mean
 from distsim.problem.problem import Problem
+from distsim.problem.rows import COUNT, ROUNDING
 from distsim.problem.verify import broken_limits
-
-SLACK = 1e-12
 
 
 def refuse_conflicts(problem: Problem) -> None:
     """Raise InfeasibleError for the first conflict that simple counting shows."""
-    for check in (_forced_items, _counts, _weights, _budgets, _groups):
+    for check in (_forced_items, _counts, _weights, _rows):
         for conflict in check(problem):
             raise InfeasibleError(conflict)
     problem.model.check(problem)
@@ -24,8 +24,7 @@ def refuse_conflicts(problem: Problem) -> None:
 def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
     best = max_mean(problem.constraints, problem.model.mean)
-    is_the_whole_mean = problem.model.exact_moments and not (problem.synergy_values > 0).any()
-    if is_the_whole_mean and broken_limits(problem, {"mean": best.bound}):
+    if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}):
         raise InfeasibleError(
             f"the highest reachable mean is {best.bound:.6g}, below min_mean = {problem.goal.min_mean:.10g}"
         )
@@ -38,12 +37,12 @@ def _forced_items(problem: Problem) -> Iterator[str]:
         yield f"{names(both)} cannot be both included and excluded"
     if (rules.forced & rules.exclude).any():
         for item in np.flatnonzero(rules.include):
-            needed = reach(np.arange(rules.size) == item, rules.requires) & rules.exclude
+            needed = closure(np.arange(rules.size) == item, rules.implications) & rules.exclude
             if needed.any():
                 yield f"{ids[item]} is included, but requires {names(np.flatnonzero(needed))}, which is excluded"
-    for rivals in rules.conflicts:
-        if rules.forced[rivals].sum() > 1:
-            yield f"{names(rivals[rules.forced[rivals]])} must all be held, but they conflict"
+    for row in rules.rows:
+        if row.key == "conflicts" and len(forced := row.items[rules.forced[row.items]]) > 1:
+            yield f"{names(forced)} must all be held, but they conflict"
     for item in np.flatnonzero(rules.forced & ((rules.floors > rules.ceilings) | (rules.ceilings <= 0))):
         yield f"{ids[item]} must be held, but has floor {rules.floors[item]:g} and ceiling {rules.ceilings[item]:g}"
 
@@ -65,49 +64,45 @@ def _weights(problem: Problem) -> Iterator[str]:
     if rules.whole:
         return
     ceilings = np.sort(rules.ceilings[~rules.banned])[::-1][: rules.max_items]
-    if ceilings.sum() < 1 - SLACK:
+    if ceilings.sum() < 1 - ROUNDING:
         yield f"at most {len(ceilings)} items of at most {ceilings[0]:g} cannot sum to 1"
-    if (forced := rules.floors[rules.forced].sum()) > 1 + SLACK:
+    if (forced := rules.floors[rules.forced].sum()) > 1 + ROUNDING:
         names = problem.model.items.names(np.flatnonzero(rules.forced))
         yield f"the floors of {names}, which must be held, sum to {forced:g}, above 1"
     floors = np.sort(rules.floors[~rules.banned])[: rules.min_items]
-    if floors.sum() > 1 + SLACK:
+    if floors.sum() > 1 + ROUNDING:
         yield f"at least {len(floors)} items of at least {floors[0]:g} cannot sum to 1"
 
 
-def _budgets(problem: Problem) -> Iterator[str]:
-    rules = problem.constraints
-    if not rules.whole:
-        return
-    forced = np.flatnonzero(rules.forced)
-    for name, costs, budget in zip(rules.budget_names, rules.costs, rules.budgets, strict=True):
-        optional = np.sort(costs[~rules.forced & ~rules.banned])
-        committed = costs[forced].sum()
-        slack = SLACK * np.abs(costs).sum()
-        if len(forced) and committed + optional[optional < 0].sum() > budget + slack:
-            names = problem.model.items.names(forced)
-            yield f"the forced items {names} need {committed:.10g} of {name}, over its budget of {budget:.10g}"
-        least = committed + optional[: max(rules.min_items - len(forced), int((optional < 0).sum()))].sum()
-        if least > budget + slack:
-            yield f"with min_items = {rules.min_items}, {name} is at least {least:.10g}, over its budget {budget:.10g}"
+def _rows(problem: Problem) -> Iterator[str]:
+    """Each row alone, given the forced and banned items, the counts, and the floors and ceilings."""
+    rules, names = problem.constraints, problem.model.items.names
+    for row in rules.rows:
+        if row.key == COUNT or row.is_implication:
+            continue
+        amounts, low, high = row.dense(rules.size), row.words(row.low), row.words(row.high)
+        if row.low > row.high:
+            yield f"{row.name} needs {low}, but allows only {high}"
+        least, most = (side * _least_sum(rules, side * amounts, row.is_weighted) for side in (1, -1))
+        if least > row.high + ROUNDING * (abs(least) + np.abs(amounts[rules.forced]).sum()):
+            forced = np.flatnonzero(rules.forced & (amounts > 0))
+            if rules.whole and amounts[forced].sum() >= least and len(forced):
+                yield f"{row.name} allows {high}, but the forced items {names(forced)} need {row.words(least)}"
+            yield f"{row.name} allows {high}, but the other rules need at least {row.words(least)}"
+        if most < row.low - ROUNDING * (abs(most) + np.abs(amounts[rules.forced]).sum()):
+            yield f"{row.name} needs {low}, but can {'reach' if row.is_weighted else 'hold'} only {most + 0:.10g}"
+    groups = [row for row in rules.rows if row.key == "groups" and row.is_weighted]
+    if (least := sum(row.low for row in groups)) > 1 + ROUNDING:
+        labels = ", ".join(row.name.removeprefix("the group ") for row in groups)
+        yield f"the min_weight of the groups {labels} sum to {least:g}, above 1"
 
 
-def _groups(problem: Problem) -> Iterator[str]:
-    rules = problem.constraints
-    if (fewest := rules.group_min_items.sum()) > rules.max_items:
-        yield f"the groups' min_items sum to {fewest}, above max_items = {rules.max_items}"
-    if not rules.whole and (least := rules.group_min_weight.sum()) > 1 + SLACK:
-        yield f"the min_weight of the groups {', '.join(rules.group_names)} sum to {least:g}, above 1"
-    all_grouped = (rules.group_of[~rules.banned] >= 0).all()
-    if not rules.whole and all_grouped and (most := rules.group_max_weight.sum()) < 1 - SLACK:
-        yield f"every item is in a limited group, and the groups' max_weight sum to {most:g}, below 1"
-    for number, name in enumerate(rules.group_names):
-        members = (rules.group_of == number) & ~rules.banned
-        room = min(int(members.sum()), int(rules.group_max_items[number]))
-        if rules.group_min_items[number] > room:
-            yield f"the group {name} needs {rules.group_min_items[number]} items, but can hold only {room}"
-        if len(forced := np.flatnonzero(members & rules.forced)) > room:
-            yield f"{problem.model.items.names(forced)} must be held, but the group {name} can hold only {room}"
-        heaviest = min(np.sort(rules.ceilings[members])[::-1][:room].sum(), rules.group_max_weight[number])
-        if not rules.whole and rules.group_min_weight[number] > heaviest + SLACK:
-            yield f"the group {name} needs weight {rules.group_min_weight[number]:g}, but can reach only {heaviest:g}"
+def _least_sum(rules: Constraints, amounts: Floats, is_weighted: bool) -> float:
+    """A lower bound on a row's sum: the greedy solution of its continuous knapsack."""
+    if rules.whole or not is_weighted:
+        optional, forced = np.sort(amounts[~rules.forced & ~rules.banned]), int(rules.forced.sum())
+        taken = np.clip((optional < 0).sum(), max(rules.min_items - forced, 0), rules.max_items - forced)
+        return float(amounts[rules.forced].sum() + optional[:taken].sum())
+    order, floors = np.argsort(amounts), rules.floors * rules.forced
+    room = ((rules.ceilings - floors) * ~rules.banned)[order]
+    return float(amounts @ floors + amounts[order] @ np.clip(1 - floors.sum() - (np.cumsum(room) - room), 0, room))

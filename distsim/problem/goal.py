@@ -7,26 +7,19 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from distsim.problem.measures import (
+    CERTAINTY_EQUIVALENT,
+    CVAR,
+    LIMIT_KEYS,
+    MINIMISED,
+    PROBABILITY,
+    QUANTILE,
+    NormalForm,
+    sign,
+)
 from distsim.problem.settings import Settings
 
 NORMAL = NormalDist()
-
-# Goals, searches and results name the figures of a portfolio alike; these are the "measures".
-TAIL_MEASURES = ("quantile", "cvar", "probability", "certainty_equivalent")
-MINIMISED = ("variance", "variance_quantile")
-LIMIT_KEYS = {
-    "mean": "min_mean",
-    "variance": "max_variance",
-    "quantile": "min_quantile",
-    "cvar": "min_cvar",
-    "probability": "min_probability",
-    "certainty_equivalent": "min_certainty_equivalent",
-}
-
-
-def sign(measure: str) -> int:
-    """+1 where more is better, -1 where less is."""
-    return -1 if measure in MINIMISED else 1
 
 
 class Goal(Settings):
@@ -118,11 +111,22 @@ class Goal(Settings):
     def deviations_below_mean(self, measure: str) -> float:
         """The k for which a normal value's quantile or CVaR (or the quantile's bound) is mean - k × sd."""
         alpha = self.alpha
-        if measure == "cvar":
+        if measure == CVAR:
             return NORMAL.pdf(NORMAL.inv_cdf(alpha)) / alpha
-        if self.quantile_bound == "any":
-            return math.sqrt((1 - alpha) / alpha)
-        return math.sqrt(1 / (2 * alpha)) if self.quantile_bound == "symmetric" else -NORMAL.inv_cdf(alpha)
+        bounds = {"any": math.sqrt((1 - alpha) / alpha), "symmetric": math.sqrt(1 / (2 * alpha))}
+        return bounds.get(self.quantile_bound, -NORMAL.inv_cdf(alpha))
+
+    def normal_form(self, measure: str, bound: float | None = None) -> NormalForm:
+        """A measure of a normal value: as the objective, or under a limit's `bound`."""
+        least = 0.0 if bound is None else sign(measure) * bound
+        if measure in MINIMISED:
+            return NormalForm(0.0, 0.0, 1.0, least)
+        if measure == PROBABILITY:
+            deviations = 0.0 if bound is None else NORMAL.inv_cdf(min(max(bound, 1e-12), 1 - 1e-12))
+            return NormalForm(1.0, deviations, 0.0, self.target, is_score=bound is None)
+        if measure in (QUANTILE, CVAR):
+            return NormalForm(1.0, self.deviations_below_mean(measure), 0.0, least)
+        return NormalForm(1.0, 0.0, (self.risk_aversion or 0.0) / 2 if measure == CERTAINTY_EQUIVALENT else 0.0, least)
 
     def loss(self, figures: Mapping[str, float]) -> float:
         """The objective as a number to minimise."""

@@ -1,18 +1,43 @@
-"""The rules as the rows of a mixed-integer linear program."""
+"""The rules as a mixed-integer linear program, and the one call of HiGHS."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Floats, Ints
 from distsim.problem.constraints import Constraints
 from distsim.problem.quiet import quiet_solver
+from distsim.problem.rows import COUNT, Row, inequalities_of
+
+OBJECTIVE_SIZE = 1e4  # HiGHS stops at an absolute gap of 1e-6, which must be as nothing
+LARGEST_EXPONENT = 20  # rows are scaled so that their largest entry is from 1 to 2 to this power
+MOST_NAMED = 40  # rows, up to which a conflict is narrowed down one row at a time
+CONFLICT_NODES = 200
 
 
 @dataclass(frozen=True)
-class LinearRules:
+class Answer:
+    x: Floats | None  # the best point found
+    bound: float  # no point gains more
+    is_optimal: bool
+    is_infeasible: bool
+    nodes: int
+
+    @property
+    def is_proved(self) -> bool:
+        return self.is_optimal or self.is_infeasible
+
+    def chosen(self, size: int) -> Ints:
+        assert self.x is not None
+        return np.flatnonzero(self.x[:size] > 0.5)
+
+
+@dataclass(frozen=True)
+class IntegerProgram:
     """low ≤ matrix @ x ≤ high, least ≤ x ≤ most.
 
     x holds a 0/1 choice for each item and then, unless the items are whole, a weight for each.
@@ -25,58 +50,93 @@ class LinearRules:
     most: Floats
     integral: Floats
 
+    def with_rows(self, rows: Any, low: Any = -np.inf, high: Any = np.inf) -> "IntegerProgram":
+        rows = sparse.csr_array(rows, dtype=float)
+        low, high = (np.append(old, np.ones(rows.shape[0]) * new) for old, new in ((self.low, low), (self.high, high)))
+        return replace(self, matrix=sparse.vstack([self.matrix, rows], format="csr"), low=low, high=high)
+
+    def with_variables(self, count: int, least: Any, most: Any, is_integral: bool) -> "IntegerProgram":
+        ones, matrix = np.ones(count), sparse.hstack([self.matrix, sparse.csr_array((len(self.low), count))], "csr")
+        bounds = np.append(self.least, ones * least), np.append(self.most, ones * most)
+        return IntegerProgram(matrix, self.low, self.high, *bounds, np.append(self.integral, ones * is_integral))
+
     @quiet_solver()
-    def maximise(self, gains: Floats, **options: Any) -> Any:
-        """SciPy's result for the most of gains @ weights, by HiGHS."""
+    def maximise(self, gains: Floats, node_limit: int, presolve: bool = True) -> Answer:
+        """`gains` are those of the last variables. Unlike a time limit, a node limit ends every run alike."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        costs = np.zeros(len(self.least))
-        costs[-len(gains) :] = -gains / (np.abs(gains).max() or 1.0)
-        return milp(
-            costs,
+        costs = np.append(np.zeros(len(self.least) - len(gains)), -gains) * (self.most != 0)
+        unit = (np.abs(costs).max() or 1.0) / OBJECTIVE_SIZE
+        found = milp(
+            costs / unit,
             constraints=LinearConstraint(self.matrix, self.low, self.high),
             integrality=self.integral,
             bounds=Bounds(self.least, self.most),
-            options={"mip_rel_gap": 0.0, **options},
+            options={"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": presolve},
         )
+        bound = math.inf if found.mip_dual_bound is None else -float(found.mip_dual_bound) * unit
+        # SciPy gives a model that HiGHS cannot read the same status as an infeasible one.
+        is_infeasible = found.status == 2 and "infeasible" in found.message.lower()
+        return Answer(found.x, bound, found.status == 0, is_infeasible, int(found.mip_node_count or 0))
 
 
-def linear_rules(rules: Constraints) -> LinearRules:
-    size = rules.size
-    width = size if rules.whole else 2 * size
-    choices, weights = sparse.eye_array(size, width), sparse.eye_array(size, width, k=width - size)
-    every = sparse.csr_array(np.ones((1, size)))
-    groups = _rows([np.flatnonzero(rules.group_of == number) for number in range(len(rules.group_names))], size)
-    needs = _rows(list(rules.requires[:, :1]), size) - _rows(list(rules.requires[:, 1:]), size)
-    cost_scale = np.abs(rules.costs).max(axis=1, initial=0.0)
-    cost_scale[(cost_scale == 0) | (rules.whole & (cost_scale >= 1))] = 1.0
-    parts: list[tuple[Any, Any, Any]] = [
-        (every @ choices, rules.min_items, rules.max_items),
-        (groups @ choices, rules.group_min_items, rules.group_max_items),
-        (needs @ choices, -np.inf, 0),
-        (_rows(rules.conflicts, size) @ choices, -np.inf, 1),
-        (sparse.csr_array(rules.costs / cost_scale[:, None]) @ weights, -np.inf, rules.budgets / cost_scale),
-    ]
-    if not rules.whole:
-        parts += [
-            (every @ weights, 1, 1),
-            (groups @ weights, rules.group_min_weight, rules.group_max_weight),
-            (weights - sparse.diags_array(rules.floors) @ choices, 0, np.inf),
-            (weights - sparse.diags_array(rules.ceilings) @ choices, -np.inf, 0),
-        ]
-    padding = np.zeros(width - size)
-    return LinearRules(
-        matrix=sparse.vstack([rows for rows, _, _ in parts], format="csr"),
-        low=np.concatenate([np.full(rows.shape[0], low, dtype=float) for rows, low, _ in parts]),
-        high=np.concatenate([np.full(rows.shape[0], high, dtype=float) for rows, _, high in parts]),
-        least=np.concatenate([rules.forced, padding]),
-        most=np.concatenate([~rules.banned, padding + 1]),
-        integral=np.concatenate([np.ones(size), padding]),
+def program_of(rules: Constraints, rows: Sequence[Row] | None = None) -> IntegerProgram:
+    """Under all the rules' rows, or only these."""
+    size, on_weights = rules.size, []
+    on_held = list(rules.inequalities) if rows is None else []
+    for row in rules.rows if rows is None else rows:
+        if row.is_weighted and not rules.whole:
+            on_weights.append(row)
+        elif rows is not None:
+            on_held += inequalities_of(row, rules.banned)
+    program = IntegerProgram(
+        *_stacked(on_held, size), np.ones(size) * rules.forced, np.ones(size) * ~rules.banned, np.ones(size)
+    )
+    if rules.whole:
+        return program
+    choices, weights = sparse.eye_array(size, 2 * size), sparse.eye_array(size, 2 * size, k=size)
+    matrix, low, high = _stacked(on_weights, size)
+    return (
+        program.with_variables(size, 0, ~rules.banned, is_integral=False)
+        .with_rows(matrix @ weights, low, high)
+        .with_rows(np.ones((1, size)) @ weights, 1, 1)
+        .with_rows(weights - sparse.diags_array(rules.floors) @ choices, low=0)
+        .with_rows(weights - sparse.diags_array(rules.ceilings) @ choices, high=0)
     )
 
 
-def _rows(members: list[Any], size: int) -> Any:
-    """A 0/1 matrix with one row for each list of items."""
-    columns = np.concatenate([np.zeros(0, dtype=np.int64), *members])
-    starts = np.cumsum([0, *map(len, members)])
-    return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(members), size))
+def conflicting_rules(rules: Constraints) -> str:
+    """Of rules proved infeasible, a few that already are, in words: Chinneck and Dravnieks' deletion filter."""
+
+    def without_unneeded(rows: list[Row], parts: list[list[Row]]) -> list[Row]:
+        for part in map(set, parts):
+            rest = [row for row in rows if row not in part]
+            if program_of(rules, rest).maximise(np.zeros(1), CONFLICT_NODES).is_infeasible:
+                rows = rest
+        return rows
+
+    keys = dict.fromkeys(row.key for row in rules.rows)
+    rows = without_unneeded(rules.rows, [[row for row in rules.rows if row.key == key] for key in keys])
+    if len(rows) <= MOST_NAMED:
+        named = [_in_words(row) for row in without_unneeded(rows, [[row] for row in rows])]
+    else:
+        named = list(dict.fromkeys(_in_words(row) if row.key in (COUNT, "budget") else row.key for row in rows))
+    named += ["floors and ceilings"] * (not rules.whole and bool(rules.floors.any() or rules.ceilings.min() < 1))
+    return "; ".join(named + ["include and exclude"] * bool(rules.include.any() or rules.exclude.any()))
+
+
+def _in_words(row: Row) -> str:
+    if row.key.startswith(("requires", "conflicts")):
+        return row.name
+    sides = [f"at least {row.words(row.low)}"] * (row.low > -math.inf and bool(row.low or row.key == "limits"))
+    return f"{row.name}, {' and '.join(sides + [f'at most {row.words(row.high)}'] * (row.high < math.inf))}"
+
+
+def _stacked(rows: Sequence[Row], size: int) -> tuple[Any, Floats, Floats]:
+    """Scaled by powers of two, which changes no digit, to sizes that suit HiGHS's tolerances."""
+    exponents = [math.frexp(np.abs(row.amounts).max(initial=0.0))[1] - 1 for row in rows]
+    factors = np.array([2.0 ** (min(max(each, 0), LARGEST_EXPONENT) - each) for each in exponents])
+    amounts = np.concatenate([np.zeros(0), *(row.amounts * factor for row, factor in zip(rows, factors, strict=True))])
+    items = np.concatenate([np.zeros(0, dtype=np.int64), *(row.items for row in rows)])
+    matrix = sparse.csr_array((amounts, items, np.cumsum([0, *(len(row.items) for row in rows)])), (len(rows), size))
+    return matrix, factors * [row.low for row in rows], factors * [row.high for row in rows]

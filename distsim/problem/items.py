@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Bools, Floats
 from distsim.core.caps import MAX_ITEMS
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, read_table
-from distsim.files.tables.names import join, match, quoted
+from distsim.files.tables.names import fold, join, match, quoted
 
 RULE_COLUMNS = ("id", "min_weight", "max_weight", "group")
 
@@ -71,6 +71,20 @@ class Items:
         texts = self.table.texts(column)
         return [texts[row] for row in self._rows]
 
+    def matching(self, column: str, wanted: bool | str | Sequence[str], place: str) -> Bools:
+        """The items whose cell holds one of these values, whatever its case and however a number is written."""
+        assert self.table is not None
+        if isinstance(wanted, bool):
+            return self.table.flags([column])[self._rows, 0] == wanted
+        texts = self.texts(column)
+        labels, marks = [_label(text) for text in texts], np.zeros(len(self), dtype=bool)
+        for value in [wanted] if isinstance(wanted, str) else wanted:
+            if (label := _label(value)) not in labels:
+                hint = suggestion(value, sorted(set(texts) - {""}))
+                raise InputError(f"{place}: no item has {column} = {quoted(value)}{hint}")
+            marks |= [each == label for each in labels]
+        return marks
+
     def place(self, position: int, column: str) -> str:
         """Where an item's cell is, for a message."""
         if self.table is not None and self.table.has(column):
@@ -87,3 +101,8 @@ class Items:
         if ids == self.ids:
             return np.arange(len(ids))
         return np.array(join(ids, self.ids, table.origin, lambda row: table.place(row, "id")))
+
+
+def _label(text: str) -> str:
+    """Equal for 2027 and 2027.0, as a spreadsheet may hold either."""
+    return fold(text.removesuffix(".0"))

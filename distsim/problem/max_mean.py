@@ -8,9 +8,9 @@ from distsim.core.arrays import Floats
 from distsim.errors import InfeasibleError
 from distsim.problem.constraints import Constraints
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.rows import ROUNDING
 
 NODE_LIMIT = 2_000  # unlike a time limit, this stops at the same point on every run
-INFEASIBLE = 2
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> 
     """Leaves synergies out. Raises InfeasibleError if the rules are proved to admit nothing."""
     free = ~rules.banned & ~rules.forced
     alike = free.any() and np.ptp(rules.ceilings[free]) == 0 and np.ptp(rules.floors[free]) == 0
-    if alike and not rules.whole and not rules.has_links:
+    if alike and not rules.whole and len(rules.rows) == 1:
         return _by_sorting(rules, mean)
     return _by_integer_program(rules, mean, node_limit)
 
@@ -42,7 +42,7 @@ def _by_sorting(rules: Constraints, mean: Floats) -> MaxMean:
         items = order[:count][np.argsort(-mean[order[:count]], kind="stable")]
         floors, room = rules.floors[items], rules.ceilings[items] - rules.floors[items]
         spare = 1 - floors.sum()
-        if -1e-12 <= spare <= room.sum() + 1e-12:
+        if -ROUNDING <= spare <= room.sum() + ROUNDING:
             weights = floors + np.clip(spare - (np.cumsum(room) - room), 0, room)
             if (value := float(mean[items] @ weights)) > best.bound:
                 best = MaxMean(value, Portfolio.of(items, weights))
@@ -52,23 +52,13 @@ def _by_sorting(rules: Constraints, mean: Floats) -> MaxMean:
 
 
 def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> MaxMean:
-    from distsim.problem.integer_program import linear_rules
+    from distsim.problem.integer_program import conflicting_rules, program_of
 
-    answer = linear_rules(rules).maximise(mean, node_limit=node_limit)
-    if answer.status == INFEASIBLE:
-        kinds = {
-            "the counts": True,
-            "floors and ceilings": not rules.whole,
-            "include and exclude": rules.include.any() or rules.exclude.any(),
-            "budgets": rules.budget_names,
-            "groups": rules.group_names,
-            "requires": len(rules.requires),
-            "conflicts": rules.conflicts,
-        }
-        raise InfeasibleError(f"these cannot all hold: {'; '.join(name for name, used in kinds.items() if used)}")
+    answer = program_of(rules).maximise(mean, node_limit)
+    if answer.is_infeasible:
+        raise InfeasibleError(f"these cannot all hold: {conflicting_rules(rules)}")
     if answer.x is None:
         return MaxMean(np.inf, None)
-    items = np.flatnonzero(answer.x[: rules.size] > 0.5)
+    items = answer.chosen(rules.size)
     weights = np.clip(answer.x[-rules.size :][items], rules.floors[items], rules.ceilings[items])
-    bound = -float(answer.mip_dual_bound) * float(np.abs(mean).max() or 1.0)
-    return MaxMean(bound, Portfolio.of(items, weights))
+    return MaxMean(answer.bound, Portfolio.of(items, weights))

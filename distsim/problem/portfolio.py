@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distsim.core.arrays import Floats, Ints
+
+NO_ITEMS = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,21 @@ class Portfolio:
 
     def holdings(self, ids: Sequence[str]) -> dict[str, float]:
         return {ids[item]: weight for item, weight in zip(self.items.tolist(), self.weights.tolist(), strict=True)}
+
+
+class Solution(NamedTuple):
+    """A portfolio that keeps the rules, as a search evaluated it: exactly, or else on its scenarios."""
+
+    portfolio: Portfolio
+    mean: float
+    loss: float  # `Goal.loss`
+    violation: float = 0.0  # by how much it misses the goal's limits
+    duals: Floats | None = None  # of the rows on its weights, where the solver gives them
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better."""
+        return self.violation, self.loss
 
 
 def stack(portfolios: Sequence[Portfolio]) -> tuple[Ints, Floats]:

@@ -54,6 +54,11 @@ class Problem:
     def ids(self) -> list[str]:
         return self.model.items.ids
 
+    @property
+    def has_linear_mean_bound(self) -> bool:
+        """Whether no portfolio's mean is above the weighted sum of its items' means."""
+        return self.model.exact_moments and not (self.synergy_values > 0).any()
+
     def replace(
         self, *, model: Model | None = None, goal: Goal | None = None, search: Search | None = None
     ) -> "Problem":

@@ -1,13 +1,19 @@
-"""Which portfolios are allowed, as the user writes it."""
+"""The parser of the rules: their keys as the user writes them, and their ids and columns as arrays over the items."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.errors import InputError, listing, suggestion
+from distsim.files.tables import Notes
+from distsim.problem.items import Items
 from distsim.problem.settings import Settings
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
+Lists = tuple[Annotated[tuple[str, ...], Field(min_length=2)], ...]
 
 
 class Group(Settings):
@@ -21,8 +27,37 @@ class Group(Settings):
     max_items: Count | None = None
 
 
+class Limit(Settings):
+    """min ≤ the sum over some items ≤ max: of weight × a numeric column, of "weight", or of "count"."""
+
+    table: ClassVar[str] = "rules.limits"
+
+    sum: str = ""
+    where: dict[str, bool | str | tuple[str, ...]] = Field(default_factory=dict)  # every column must match
+    items: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    min: float | None = None
+    max: float | None = None
+    name: str | None = None  # for messages
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not self.sum:
+            raise ValueError("needs sum: the name of a numeric column, 'weight' or 'count'")
+        if self.min is None and self.max is None:
+            raise ValueError("needs a min, a max or both")
+        return self
+
+    @property
+    def words(self) -> str:
+        wanted = {
+            column: " or ".join(value) if isinstance(value, tuple) else value for column, value in self.where.items()
+        }
+        where = " and ".join(f"{column} = {value}" for column, value in wanted.items())
+        return self.sum + (f" of {listing(self.items)}" if self.items else "") + (f" where {where}" if where else "")
+
+
 class Rules(Settings):
-    """Counts, floors, ceilings, budgets, groups and dependencies."""
+    """Counts, floors, ceilings, budgets, groups, dependencies and limits."""
 
     table: ClassVar[str] = "rules"
 
@@ -34,6 +69,121 @@ class Rules(Settings):
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     budget: dict[str, float] = Field(default_factory=dict)
-    requires: tuple[Annotated[tuple[str, ...], Field(min_length=2)], ...] = ()
-    conflicts: tuple[Annotated[tuple[str, ...], Field(min_length=2)], ...] = ()
+    requires: Lists = ()
+    requires_any: Lists = ()
+    conflicts: Lists = ()
     groups: dict[str, Group] = Field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the items table that the rules name."""
+        summed = [limit.sum for limit in self.limits if limit.sum not in ("weight", "count")]
+        return list(dict.fromkeys([*self.budget, *summed, *(name for limit in self.limits for name in limit.where)]))
+
+
+class ParsedLimit(NamedTuple):
+    name: str
+    sum: str
+    amounts: Floats  # by item; zero for those that it does not select
+    low: float
+    high: float
+
+
+class ParsedRules:
+    """What the verifier and the row builder read. Floors, ceilings and group weights bind only unless `whole`."""
+
+    def __init__(self, rules: Rules, items: Items, notes: Notes) -> None:
+        self.size, self.ids = len(items), items.ids
+        self.whole = rules.allocation == "whole"
+        self.min_items = rules.min_items if self.whole else max(rules.min_items, 1)
+        self.max_items = min(rules.max_items or self.size, self.size)
+        self.include = _marks(rules.include, items, "[rules] include")
+        self.exclude = _marks(rules.exclude, items, "[rules] exclude")
+        chains = [_positions(names, items, "[rules] requires") for names in rules.requires]
+        pairs = [(chain[0], needed) for chain in chains for needed in chain[1:] if needed != chain[0]]
+        self.requires: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
+        chains = [_positions(names, items, "[rules] requires_any") for names in rules.requires_any]
+        self.requires_any = [(int(chain[0]), np.unique(chain[1:])) for chain in chains if chain[0] not in chain[1:]]
+        self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
+        self.budget_names = list(rules.budget)
+        self.budgets: Floats = np.array(list(rules.budget.values()), dtype=float)
+        costs = [items.numbers(_column(name, items, "[rules] budget")) for name in rules.budget]
+        self.costs: Floats = np.array(costs).reshape(-1, self.size)
+        self.limits = [_parse_limit(limit, number, items, notes) for number, limit in enumerate(rules.limits, 1)]
+        self._read_groups(rules, items)
+        self.floors: Floats = np.ones(self.size)
+        self.ceilings: Floats = np.ones(self.size)
+        if self.whole:
+            self._warn_of_unused_weights(rules, items, notes)
+        else:
+            self._read_bounds(rules, items, notes)
+
+    def _read_groups(self, rules: Rules, items: Items) -> None:
+        labels = items.texts("group") if rules.groups else []
+        for name in rules.groups:
+            if not items.has("group"):
+                raise InputError("[rules] groups: the items table has no 'group' column")
+            if name not in labels:
+                known = sorted(set(labels) - {""})
+                raise InputError(f"[rules] groups: no item is in the group '{name}'{suggestion(name, known)}")
+        groups = list(rules.groups.values())
+        self.group_names = list(rules.groups)
+        numbers = {name: number for number, name in enumerate(self.group_names)}
+        self.group_of: Ints = np.full(self.size, -1)  # -1: in no limited group
+        if groups:
+            self.group_of[:] = [numbers.get(label, -1) for label in labels]
+        most = [self.size if group.max_items is None else group.max_items for group in groups]
+        self.group_min_items: Ints = np.array([group.min_items for group in groups], dtype=np.int64)
+        self.group_max_items: Ints = np.array(most, dtype=np.int64)
+        self.group_min_weight: Floats = np.array([group.min_weight for group in groups], dtype=float)
+        self.group_max_weight: Floats = np.array([group.max_weight for group in groups], dtype=float)
+
+    def _read_bounds(self, rules: Rules, items: Items, notes: Notes) -> None:
+        floors, ceilings = items.numbers("min_weight", 0.0), items.numbers("max_weight", 1.0)
+        for column, values in (("min_weight", floors), ("max_weight", ceilings)):
+            items.require((values >= 0) & (values <= 1), column, "a weight must be from 0 to 1")
+        items.require(floors <= ceilings, "min_weight", "it is above the item's max_weight")
+        self.floors = np.maximum(floors, rules.min_weight)
+        self.ceilings = np.minimum(ceilings, rules.max_weight)
+        squeezed = np.flatnonzero((self.floors > self.ceilings) & (self.ceilings > 0))
+        if 0 < len(squeezed) < self.size:
+            notes.warnings.append(f"{items.names(squeezed)} cannot be held: the floor is above the ceiling")
+
+    def _warn_of_unused_weights(self, rules: Rules, items: Items, notes: Notes) -> None:
+        limited = rules.min_weight > 0 or rules.max_weight < 1 or items.has("min_weight") or items.has("max_weight")
+        if limited or (self.group_min_weight > 0).any() or (self.group_max_weight < 1).any():
+            notes.warnings.append("min_weight and max_weight have no effect with allocation = 'whole'")
+
+
+def _parse_limit(limit: Limit, number: int, items: Items, notes: Notes) -> ParsedLimit:
+    place = f"[rules.limits {number}]"
+    chosen = np.ones(len(items), dtype=bool) if limit.items is None else _marks(limit.items, items, f"{place} items")
+    for column, wanted in limit.where.items():
+        chosen &= items.matching(_column(column, items, f"{place} where"), wanted, f"{place} where")
+    if not chosen.any():
+        notes.warn(f"{place} applies to no item, as none meets all of its conditions")
+    amounts = np.ones(len(items))
+    if limit.sum not in ("weight", "count"):
+        amounts = items.numbers(_column(limit.sum, items, f"{place} sum"), np.nan)
+        items.require(~chosen | ~np.isnan(amounts), limit.sum, f"{place} needs a number here, but the cell is empty")
+    elif items.has(limit.sum):
+        notes.warn(f"{place} sums the {limit.sum} held, not the column '{limit.sum}'; rename that column to sum it")
+    name = f"the limit '{limit.name}'" if limit.name else f"limit {number} ({limit.words})"
+    low, high = -np.inf if limit.min is None else limit.min, np.inf if limit.max is None else limit.max
+    return ParsedLimit(name, limit.sum, np.where(chosen, amounts, 0.0), low, high)
+
+
+def _marks(names: tuple[str, ...], items: Items, place: str) -> Bools:
+    return np.isin(np.arange(len(items)), _positions(names, items, place))
+
+
+def _positions(names: tuple[str, ...], items: Items, place: str) -> Ints:
+    return np.array([items.position(name, place) for name in names], dtype=np.int64)
+
+
+def _column(name: str, items: Items, place: str) -> str:
+    if not items.has(name):
+        hint = suggestion(name, items.table.headers) if items.table is not None else "; supply `items`"
+        raise InputError(f"{place}: the items table has no column '{name}'{hint}")
+    return name

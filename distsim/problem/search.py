@@ -13,6 +13,10 @@ Few = Annotated[int, Field(ge=1, le=100_000)]
 Runs = Annotated[int, Field(ge=100, le=MAX_RUNS)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 
+# Every run reads these. Each method declares which of the others it reads.
+_RUNS_KEYS = ("fast_runs", "deep_runs", "max_deep_runs")
+COMMON_KEYS = ("method", "preset", "seed", "rounds", "time_limit", "top", "bound", "compare", *_RUNS_KEYS)
+
 PRESETS: dict[str, dict[str, Any]] = {
     "kizys": {
         "method": "vns",

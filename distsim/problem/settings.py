@@ -40,7 +40,7 @@ class Settings(BaseModel):
     def _plain(cls, value: Any, info: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
-        if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name].annotation):
+        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
             raise ValueError(f"{str(value).lower()} is not a value that this key takes")
         return value
 
@@ -58,7 +58,9 @@ def explain(error: ValidationError, table: str, key: str = "") -> str:
     first: Mapping[str, Any] = error.errors()[0]
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
-        return str(cause).replace("[rules.groups]", f"[{table}.{'.'.join(map(str, first['loc']))}]")
+        key, entry = first["loc"][:2]  # of a nested table: a group by its name, a limit by its number
+        nested = f" {entry + 1}" if isinstance(entry, int) else f".{entry}"
+        return str(cause).replace(f"[{table}.{key}]", f"[{table}.{key}{nested}]")
     parts = [part for part in (key, *first["loc"]) if isinstance(part, str) and part.replace(" ", "").isidentifier()]
     name = ".".join(part for part in parts if part not in ("float", "int", "str", "bool"))
     place = f"[{table}] {name}".strip()

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from distsim.problem.goal import LIMIT_KEYS, sign
+from distsim.problem.measures import LIMIT_KEYS, PROBABILITY, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 
@@ -13,7 +13,7 @@ TOLERANCE = 1e-9
 
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     """Each rule that the portfolio breaks, in words."""
-    checks = (_weights, _membership, _budgets, _groups)
+    checks = (_weights, _membership, _budgets, _groups, _limits)
     return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
 
 
@@ -28,7 +28,7 @@ def broken_limits(problem: Problem, figures: Mapping[str, float], level: float |
 
 
 def _slack(problem: Problem, measure: str, bound: float) -> float:
-    if measure == "probability":
+    if measure == PROBABILITY:
         return TOLERANCE
     variance = float(problem.model.covariance.diagonal().mean())
     if measure == "variance":
@@ -68,6 +68,9 @@ def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         yield f"{names(unwanted)} must be excluded"
     for item, needed in rules.requires[held[rules.requires[:, 0]] & ~held[rules.requires[:, 1]]]:
         yield f"{problem.ids[item]} requires {problem.ids[needed]}"
+    for item, options in rules.requires_any:
+        if held[item] and not held[options].any():
+            yield f"{problem.ids[item]} requires one of {names(options)}"
     for rivals in rules.conflicts:
         if held[rivals].sum() > 1:
             yield f"{names(rivals[held[rivals]])} conflict"
@@ -92,3 +95,15 @@ def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         low, high = rules.group_min_weight[number], rules.group_max_weight[number]
         if not rules.whole and not low - TOLERANCE <= weights.sum() <= high + TOLERANCE:
             yield f"the group {name} has weight {weights.sum():.6g}, outside {low:g} to {high:g}"
+
+
+def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules = problem.constraints
+    for limit in rules.limits:
+        amounts = limit.amounts[portfolio.items]
+        total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
+        slack = (1e-12 if rules.whole else TOLERANCE) * float(np.abs(amounts).sum())
+        if total < limit.low - slack:
+            yield f"{limit.name} comes to {total:.10g}, below its min of {limit.low:.10g}"
+        if total > limit.high + slack:
+            yield f"{limit.name} comes to {total:.10g}, above its max of {limit.high:.10g}"

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from distsim.analysis.run_comparison import ExperimentRecord
+from distsim.problem.measures import CVAR
 from distsim.report.document import Chapter, Column, Document, Grid, Room, first_of, sentence
 from distsim.report.numbers import MISSING, aligned, counted, number, told_apart
 from distsim.report.plots.boxes import boxes
@@ -12,7 +13,7 @@ from distsim.report.plots.boxes import boxes
 SIGNIFICANT = 0.05
 ROUNDING = 1e-12
 MOST_PLOTS = 12  # of a measure
-MORE_IS_BETTER = ("hypervolume", "mean", "quantile", "cvar", "probability", "certainty_equivalent")
+MORE_IS_BETTER = ("hypervolume", "mean", "quantile", CVAR, "probability", "certainty_equivalent")
 MEANINGS = {
     "hypervolume": "The area that a front dominates, as a share of what all the fronts dominate together.",
     "generational_distance": "How far a front's portfolios lie from the best that any run found.",

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.problem.goal import LIMIT_KEYS
+from distsim.problem.measures import CVAR, LIMIT_KEYS
 from distsim.records import RunRecord, ScoredPortfolio, Section
 from distsim.report.numbers import Number, aligned, number, percent, short_percent, told_apart
 
-USUAL_FIGURES = ("mean", "sd", "variance", "quantile", "cvar", "probability", "certainty_equivalent")
+USUAL_FIGURES = ("mean", "sd", "variance", "quantile", CVAR, "probability", "certainty_equivalent")
 
 
 class Reading:
@@ -41,7 +41,7 @@ class Reading:
         if self.is_coverage:
             return ["size", "redundancy"]
         own = ["mean", self.record.objective, *self.limits]
-        names = dict.fromkeys([*own, *([] if "variance" in own else ["sd"]), "quantile", "cvar"])
+        names = dict.fromkeys([*own, *([] if "variance" in own else ["sd"]), "quantile", CVAR])
         return [name for name in names if figure(self.first, name) is not None]
 
     def section(self, name: str) -> Section | None:
@@ -61,7 +61,7 @@ class Reading:
         which = f"{short_percent(statistic)}-quantile" if isinstance(statistic, float) else statistic
         labels = {
             "quantile": f"{self.tail} quantile",
-            "cvar": f"{self.tail} CVaR",
+            CVAR: f"{self.tail} CVaR",
             "probability": f"P(>={number(self.goal.get('target', 0.0))})",
             "variance_quantile": f"{which} variance",
         }
@@ -82,7 +82,7 @@ class Reading:
             "sd": "The standard deviation around the mean",
             "variance": "The square of the standard deviation",
             "quantile": f"The worst {self.tail} of outcomes lie at or below this",
-            "cvar": f"The average of the worst {self.tail} of outcomes",
+            CVAR: f"The average of the worst {self.tail} of outcomes",
             "probability": f"The {self.phrase('probability')} or more",
             "certainty_equivalent": "The sure amount that would be as good",
             "utility": "Expected exponential utility",

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import pairwise
 
-from distsim.problem.goal import sign
+from distsim.problem.measures import CVAR, sign
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Room, some_of
 from distsim.report.numbers import counted, number, percent
@@ -62,7 +62,7 @@ def _reason(run: Reading) -> str:
 def _outlook(run: Reading) -> str:
     if run.is_coverage:
         return ""
-    mean, quantile, cvar = (_amount(run, figure(run.first, name)) for name in ("mean", "quantile", "cvar"))
+    mean, quantile, cvar = (_amount(run, figure(run.first, name)) for name in ("mean", "quantile", CVAR))
     if figure(run.first, "variance") == 0:
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
     if run.goal.get("quantile_bound", "none") != "none":

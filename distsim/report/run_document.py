@@ -2,6 +2,7 @@
 
 from pathlib import PurePath
 
+from distsim.problem.measures import CVAR
 from distsim.records import RunRecord, Section
 from distsim.report import frontier_chapters, portfolio_chapters
 from distsim.report.comparison_chapter import comparison
@@ -74,5 +75,5 @@ def _headlines(run: Reading) -> list[tuple[str, str]]:
     if not run.portfolios or run.is_frontier:
         return []
     held = (f"{run.noun}s held", f"{len(run.first.holdings):,} of {len(run.record.items):,}")
-    names = ["redundancy"] if run.is_coverage else ["mean", "sd", "quantile", "cvar"]
+    names = ["redundancy"] if run.is_coverage else ["mean", "sd", "quantile", CVAR]
     return [held, *((run.phrase(name), spoken(name, figure(run.first, name))) for name in names)]

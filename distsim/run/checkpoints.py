@@ -3,16 +3,20 @@
 import json
 import os
 import zipfile
+from dataclasses import is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
+from pydantic import TypeAdapter, ValidationError
 
 from distsim.errors import InputError
 from distsim.run.coordinator import RunState
-from distsim.search.strategy import Bundle
+from distsim.run.format_1 import from_format_1
+from distsim.search.strategy import Strategy
 
-FORMAT = 1
+FORMAT = 2
+TABLE = "$table"  # the key of an object that stands for a table, by its number
 DOCUMENT = "state.json"
 
 
@@ -20,20 +24,31 @@ class DamagedError(Exception):
     """The file is not a whole checkpoint."""
 
 
+class SavedState(NamedTuple):
+    """A search's state as a checkpoint held it: JSON values, with Arrow tables in their places."""
+
+    format: int
+    content: Any
+
+
 def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> None:
     """`identity` says which run this is. The file appears whole, or not at all."""
-    document = {
-        "format": FORMAT,
-        "identity": identity,
-        "run": {name: value for name, value in vars(state).items() if name not in ("search", "stopped_by")},
-        "search": {"values": state.search.values, "counts": state.search.counts, "tables": list(state.search.tables)},
-    }
+    run = {name: value for name, value in vars(state).items() if name not in ("search", "stopped_by")}
+    tables: list[pa.Table] = []
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, pa.Table):
+            tables.append(value)
+            return {TABLE: len(tables) - 1}
+        return vars(value) if is_dataclass(value) else value.tolist()
+
+    text = json.dumps({"format": FORMAT, "identity": identity, "run": run, "search": state.search}, default=plain)
     draft = path.with_suffix(".part")
     try:
         with draft.open("wb") as file:
             with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(DOCUMENT, json.dumps(document, default=lambda number: number.tolist()))
-                for number, table in enumerate(state.search.tables.values()):
+                archive.writestr(DOCUMENT, text)
+                for number, table in enumerate(tables):
                     archive.writestr(f"{number}.arrow", _as_bytes(table))
             file.flush()
             os.fsync(file.fileno())
@@ -43,22 +58,36 @@ def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> N
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], RunState]:
-    """The run's identity and its state."""
+    """The run's identity and its state, whose search is a `SavedState` until it is `restored`."""
     try:
         with zipfile.ZipFile(path) as archive:
-            document = json.loads(archive.read(DOCUMENT))
+
+            def table(number: int) -> pa.Table:
+                return pa.ipc.open_file(archive.read(f"{number}.arrow")).read_all()
+
+            document = json.loads(
+                archive.read(DOCUMENT), object_hook=lambda at: table(at[TABLE]) if TABLE in at else at
+            )
             if document["format"] > FORMAT:
                 raise InputError(f"{path}: written by a later distsim (format {document['format']}); upgrade to resume")
             search = document["search"]
-            tables = {
-                name: pa.ipc.open_file(archive.read(f"{number}.arrow")).read_all()
-                for number, name in enumerate(search["tables"])
-            }
-        return document["identity"], RunState(Bundle(search["values"], tables, search["counts"]), **document["run"])
+            if document["format"] == 1:
+                search["tables"] = {name: table(number) for number, name in enumerate(search["tables"])}
+        return document["identity"], RunState(SavedState(document["format"], search), **document["run"])
     except InputError:
         raise
     except Exception as error:  # zipfile, json and Arrow each have several ways to say so
         raise DamagedError(str(error)) from error
+
+
+def restored(state: RunState, strategy: Strategy) -> RunState:
+    """A state that was read, with its search as the strategy's own type."""
+    adapter: TypeAdapter = TypeAdapter(list[strategy.state_type], config={"arbitrary_types_allowed": True})  # type: ignore[name-defined]
+    try:
+        content = from_format_1(state.search.content, strategy) if state.search.format == 1 else state.search.content
+        return replace(state, search=adapter.validate_python([content])[0])
+    except (ValidationError, KeyError):
+        raise InputError(f"cannot resume: the checkpoint holds no state of the method '{strategy.name}'") from None
 
 
 def _as_bytes(table: pa.Table) -> bytes:

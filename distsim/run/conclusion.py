@@ -12,7 +12,7 @@ from distsim.analysis.core_items import core_section
 from distsim.analysis.dominance import efficient
 from distsim.analysis.held_items import items_section
 from distsim.errors import InfeasibleError
-from distsim.problem.goal import sign
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -114,8 +114,8 @@ def _add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
     if aversion := problem.goal.risk_aversion:
         # Left out where it is too large for a float; the certainty equivalent says the same.
         with suppress(OverflowError):
-            entry.figures["utility"] = -math.exp(-aversion * entry.figures["certainty_equivalent"])
-            if "certainty_equivalent" in entry.exact:
+            entry.figures["utility"] = -math.exp(-aversion * entry.figures[CERTAINTY_EQUIVALENT])
+            if CERTAINTY_EQUIVALENT in entry.exact:
                 entry.exact.append("utility")
 
 
@@ -128,7 +128,7 @@ def _record(problem: Problem, command: str, status: str) -> RunRecord:
 
 
 def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
-    measures = dict.fromkeys(["mean", "variance", "probability", *problem.goal.measures])
+    measures = dict.fromkeys(["mean", "variance", PROBABILITY, *problem.goal.measures])
     gains = np.array([[sign(name) * entry.figures[name] for name in measures] for entry in record.portfolios])
     for entry, mark in zip(record.portfolios, efficient(gains), strict=True):
         entry.efficient = bool(mark)

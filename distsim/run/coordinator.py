@@ -11,8 +11,8 @@ from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.run.conclusion import conclude, evaluate
 from distsim.run.executor import Executor, OutOfTime
-from distsim.search.registry import strategy_for
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.search.registry import strategy_for, unread_keys
+from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
 
 # Given a time limit, a search stops early only after this many times the rounds that it took to settle.
@@ -23,7 +23,7 @@ PATIENCE = 10
 class RunState:
     """All that a run has done so far. A checkpoint holds exactly this."""
 
-    search: Bundle
+    search: Any  # the strategy's state
     rounds: int = 0
     seconds: float = 0.0
     settled_at: int | None = None  # the round since which the search has been settled
@@ -98,6 +98,7 @@ class Coordinator:
             **dict(sorted((Counter(state.counts) + Counter(record.counts)).items())),
         }
         record.seconds["search"] = state.seconds
+        record.warnings += unread_keys(self.strategy)
         if self.job.problem.search.method == "auto":
             record.notes.insert(0, f"auto picked the method '{self.strategy.name}'")
         if state.stopped_by == "time limit":

@@ -11,6 +11,7 @@ from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.fingerprint import fingerprint
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
+from distsim.run.checkpoints import restored
 from distsim.run.comparison import nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
 from distsim.run.folder import RunFolder
@@ -19,6 +20,7 @@ from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
 from distsim.run.threads import one_thread
+from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 
 # After Ctrl-C the best so far is wanted at once, so it is simulated with at most these many runs.
@@ -73,7 +75,8 @@ class Driver:
             return coordinator.evaluate(self.portfolio)
 
         coordinator.warm()
-        self.state = state = (self.folder and self.folder.resumed) or coordinator.start()
+        saved = self.folder and self.folder.resumed
+        self.state = state = restored(saved, strategy_for(job)) if saved else coordinator.start()
         while not state.stopped_by:
             self.tell(Progress("searching", "", state.rounds, state.seconds, state.best))
             self.state = state = coordinator.advance(state)

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 
 from distsim.problem.problem import Problem
 from distsim.search.registry import strategy_for
-from distsim.search.strategy import Bundle, Job, portfolio_table
+from distsim.search.strategy import Job
+from distsim.search.tables import portfolio_table
 from distsim.weights.cache import SharedStore, WeightCache
 
 
@@ -21,7 +22,7 @@ class Executor(Protocol):
     def warm(self) -> None:
         """Have the kernels loaded wherever units will run."""
 
-    def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
+    def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:
         """The outputs, or None if they are not all there within `seconds`."""
 
     def run_tasks(
@@ -37,7 +38,7 @@ class WorkerContext:
         self.strategy = strategy_for(job)
         self.cache = WeightCache(job_id, shared, job.problem.search.cache)
 
-    def run(self, unit: Bundle) -> Bundle:
+    def run(self, unit: Any) -> Any:
         output = self.strategy.run(unit, self.cache)
         output.counts = {**output.counts, **self.cache.counts}
         self.cache.counts.clear()
@@ -59,7 +60,7 @@ class InProcess:
         portfolio_table([])  # Arrow makes some imports on first use
         self.context.strategy.warm()
 
-    def run_units(self, units: Sequence[Bundle], seconds: float | None) -> list[Bundle] | None:
+    def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:
         try:
             return self.each(self.context.run, units, seconds)
         except OutOfTime:

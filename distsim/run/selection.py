@@ -7,9 +7,12 @@ import numpy as np
 
 from distsim.analysis.dominance import efficient
 from distsim.errors import InfeasibleError
+from distsim.problem.max_mean import max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.search.archive import top_k
+from distsim.search.levels import even_levels
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, simulated_measures
@@ -32,6 +35,7 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
     if not allowed:
+        max_mean(problem.constraints, problem.model.mean)  # names the rules, if they cannot all hold
         if outcome.unreachable and len(outcome.unreachable) == len(set(job.levels or ())):
             raise InfeasibleError(f"no level can be reached: {outcome.unreachable[min(outcome.unreachable)]}")
         proved = outcome.proved and not distinct
@@ -74,12 +78,13 @@ def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, 
 
 def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
     """The best weighting of each set of items, best first."""
-    by_items: dict[bytes, Finalist] = {}
-    for finalist in sorted(finalists, key=lambda finalist: problem.goal.loss(finalist.figures)):
-        by_items.setdefault(finalist.portfolio.items.tobytes(), finalist)
-    best = list(by_items.values())[: problem.search.top]
+    best = top_k(finalists, problem.search.top, lambda each: problem.goal.loss(each.figures), _subset)
     mark_ties(best, problem.goal)
     return best
+
+
+def _subset(finalist: Finalist) -> bytes:
+    return finalist.portfolio.items.tobytes()
 
 
 def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selection: Selection) -> None:
@@ -91,7 +96,7 @@ def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selecti
     front, means = [finalists[at] for at in order], means[order]
     levels = job.levels or outcome.levels
     if levels is None and job.points and len(front) > job.points:
-        levels = np.linspace(means[0], means[-1], job.points).tolist()
+        levels = even_levels(job, means[0], means[-1], job.points)
     if levels is None:
         selection.finalists = front
         return

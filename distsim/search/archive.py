@@ -1,11 +1,18 @@
-"""The efficient portfolios found so far, as an Arrow table with `mean`, `loss` and any other columns."""
+"""What searches keep from round to round: the best few portfolios, or a Pareto archive."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Floats, Ints
+from distsim.problem.portfolio import Solution
+from distsim.search.stopping import NoImprovement
+from distsim.search.tables import portfolios_in, solution_table
+
+Entry = TypeVar("Entry")
 
 # Every portfolio of a front is simulated, saved and drawn, and more than this shows nothing new.
 CAPACITY = 2_000
@@ -14,6 +21,59 @@ THINNED = (
     "those closest to their neighbours were left out, and both ends kept"
 )
 SAME = 1e-11  # figures this close, relative to their size, differ only by rounding
+
+
+@dataclass(frozen=True)
+class Archive:
+    """A `solution_table`, best first; or for a front any table with `mean` and `loss`, by rising mean."""
+
+    table: pa.Table = field(default_factory=lambda: solution_table([]))
+    progress: NoImprovement = field(default_factory=NoImprovement)
+    is_thinned: bool = False
+
+    def with_top(self, tables: Sequence[pa.Table], count: int, tolerance: float) -> "Archive":
+        """After a round. It has improved if the best of some group has, by this share of its loss."""
+        table = merge_top([self.table, *tables], count)
+        before, after = _least_losses(self.table), _least_losses(table)
+        has_improved = any(loss + tolerance * abs(loss) < before.get(group, np.inf) for group, loss in after.items())
+        return Archive(table, self.progress.after(has_improved))
+
+    def with_front(self, tables: Sequence[pa.Table], tolerance: float, capacity: int = CAPACITY) -> "Archive":
+        """After a round. It has improved if its hypervolume or its highest mean has, by this share."""
+        table, is_thinned = merge_fronts([self.table, *tables], capacity)
+        has_improved = area_gained(self.table, table) > tolerance
+        if self.table.num_rows:
+            before, after = (each["mean"][-1].as_py() for each in (self.table, table))
+            has_improved |= after - before > tolerance * abs(after)
+        return Archive(table, self.progress.after(has_improved), self.is_thinned or is_thinned)
+
+    @property
+    def first_loss(self) -> float | None:
+        return self.table["loss"][0].as_py() if self.table.num_rows else None
+
+
+def top_k(
+    entries: Iterable[Entry], count: int, rank: Callable[[Entry], Any], subset: Callable[[Entry], Hashable]
+) -> list[Entry]:
+    """The best entry of each of the `count` best subsets, best first. Of equal ones the earliest stays."""
+    best: dict[Hashable, Entry] = {}
+    for entry in sorted(entries, key=rank):
+        best.setdefault(subset(entry), entry)
+    return list(best.values())[:count]
+
+
+def best_solutions(solutions: Iterable[Solution], count: int) -> list[Solution]:
+    return top_k(solutions, count, lambda each: each.rank, lambda each: each.portfolio.items.tobytes())
+
+
+def merge_top(tables: Sequence[pa.Table], count: int) -> pa.Table:
+    """The `count` best subsets of each group, best first."""
+    table = pa.concat_tables(tables).sort_by([("violation", "ascending"), ("loss", "ascending")])
+    subsets, groups = [each.items.tobytes() for each in portfolios_in(table)], dict[int, list[int]]()
+    for row, group in enumerate(table["group"].to_pylist()):
+        groups.setdefault(group, []).append(row)
+    rows = sorted(row for rows in groups.values() for row in top_k(rows, count, int, subsets.__getitem__))
+    return table.take(np.array(rows, dtype=np.int64)).combine_chunks()
 
 
 def merge_fronts(tables: Sequence[pa.Table], capacity: int = CAPACITY) -> tuple[pa.Table, bool]:
@@ -27,7 +87,7 @@ def merge_fronts(tables: Sequence[pa.Table], capacity: int = CAPACITY) -> tuple[
 
 def efficient_rows(means: Floats, losses: Floats) -> Ints:
     """One position for each efficient point, by rising mean."""
-    means, losses = _levels(means), _levels(losses)
+    means, losses = _ranks(means), _ranks(losses)
     order = np.lexsort((losses, -means))
     least_before = np.minimum.accumulate(np.append(np.inf, losses[order]))[:-1]
     return order[losses[order] < least_before][::-1]
@@ -66,7 +126,12 @@ def dominated_area(front: pa.Table, least_mean: float, most_loss: float) -> floa
     return float((widths * np.maximum(most_loss - front["loss"].to_numpy(), 0.0)).sum())
 
 
-def _levels(values: Floats) -> Floats:
+def _least_losses(table: pa.Table) -> dict[int, float]:
+    losses, groups = table["loss"].to_numpy(), table["group"].to_numpy()
+    return {group: float(losses[groups == group].min()) for group in set(groups.tolist())}
+
+
+def _ranks(values: Floats) -> Floats:
     """Ranks, equal for values that differ only by rounding."""
     order = np.argsort(values, kind="stable")
     rising = values[order]

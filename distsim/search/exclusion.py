@@ -6,26 +6,21 @@ independent integer programs, so a round solves many at once, and none grows wit
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
-from distsim.problem.max_mean import INFEASIBLE, NODE_LIMIT, max_mean
+from distsim.problem.max_mean import NODE_LIMIT, max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, normal_figure, simulated_measures
 from distsim.simulation.ranking import Finalist
 from distsim.simulation.tasks import for_ranking
 from distsim.weights.cache import WeightCache
-
-# The portfolios that hold all of `held`, none of `barred`, and at least `fewest` items; once solved, also the
-# `items` and `mean` of the best of them.
-Region = dict[str, Any]
 
 CLEAR = 3.0  # standard errors by which a limit must be met or missed to settle it
 FEW_PORTFOLIOS = 1_000  # all of these can be tried
@@ -35,8 +30,41 @@ ROUND_PROGRAMS = 96
 UNIT_PROGRAMS = 8
 
 
-class Exclusion(Strategy):
-    name = "exclusion"
+@dataclass(frozen=True)
+class Region:
+    """The portfolios with all of `held`, none of `excluded` and at least `fewest` items; once solved, their best."""
+
+    held: list[int]
+    excluded: list[int]
+    fewest: int
+    items: list[int] = field(default_factory=list)
+    mean: float = -math.inf
+
+
+@dataclass(frozen=True)
+class Candidate:
+    items: list[int]
+    mean: float
+    is_sure: bool  # to meet the limits
+
+
+@dataclass(frozen=True)
+class State:
+    open: list[Region] | None = None  # by falling mean; None before the first round
+    kept: list[Candidate] = field(default_factory=list)  # by falling mean
+    tried: int = 0
+    is_exact: bool = True
+
+
+@dataclass
+class Output:
+    regions: list[Region]
+    is_exact: bool
+    counts: dict[str, int]
+
+
+class Exclusion(Strategy[State, list[Region], Output]):
+    name, state_type, keys = "exclusion", State, ()
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -57,103 +85,91 @@ class Exclusion(Strategy):
     def expected_seconds(self) -> float:
         return 2.0
 
-    def start(self) -> Bundle:
-        return Bundle({"open": [], "kept": [], "tried": 0, "has_begun": False, "is_exact": True})
+    def start(self) -> State:
+        return State()
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        if not state.values["has_begun"]:
-            forced = np.flatnonzero(self.problem.constraints.forced).tolist()
-            return [Bundle({"regions": [{"held": forced, "barred": [], "fewest": 0}]})]
-        if self._leaders(state) >= self.settings.top:
+    def plan(self, state: State, round_number: int) -> list[list[Region]]:
+        if state.open is None:
+            return [[Region(np.flatnonzero(self.problem.constraints.forced).tolist(), [], 0)]]
+        if _leaders(state) >= self.settings.top:
             return []
-        parts = [part for region in self._next_to_split(state) for part in _parts(region)]
-        return [Bundle({"regions": parts[at : at + UNIT_PROGRAMS]}) for at in range(0, len(parts), UNIT_PROGRAMS)]
+        parts = [part for region in _next_to_split(state) for part in _parts(region)]
+        return [parts[at : at + UNIT_PROGRAMS] for at in range(0, len(parts), UNIT_PROGRAMS)]
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        from scipy import sparse
+    def run(self, unit: list[Region], cache: WeightCache) -> Output:
+        from distsim.problem.integer_program import program_of
 
-        from distsim.problem.integer_program import linear_rules
-
-        rules, solved, is_exact = linear_rules(self.problem.constraints), [], True
-        counted = sparse.vstack([rules.matrix, sparse.csr_array(np.ones((1, len(rules.least))))], format="csr")
-        for region in unit.values["regions"]:
-            least, most = rules.least.copy(), rules.most.copy()
-            least[region["held"]], most[region["barred"]] = 1, 0
-            low, high = np.append(rules.low, region["fewest"]), np.append(rules.high, np.inf)
-            program = replace(rules, matrix=counted, low=low, high=high, least=least, most=most)
-            answer = program.maximise(self.problem.model.mean, node_limit=NODE_LIMIT)
-            is_exact &= answer.status in (0, INFEASIBLE)
+        whole, size, solved, is_exact = program_of(self.problem.constraints), len(self.problem.ids), [], True
+        for region in unit:
+            least, most = whole.least.copy(), whole.most.copy()
+            least[region.held], most[region.excluded] = 1, 0
+            program = replace(whole, least=least, most=most).with_rows(np.ones((1, size)), low=region.fewest)
+            answer = program.maximise(self.problem.model.mean, NODE_LIMIT)
+            is_exact &= answer.is_proved
             if answer.x is not None:
-                items = np.flatnonzero(answer.x > 0.5)
-                solved.append(region | {"items": items.tolist(), "mean": self.problem.mean(Portfolio.of(items))})
-        counts = {"integer_programs": len(unit.values["regions"])}
-        return Bundle({"regions": solved, "is_exact": bool(is_exact)}, counts=counts)
+                best = Portfolio.of(answer.chosen(size))
+                solved.append(replace(region, items=best.items.tolist(), mean=self.problem.mean(best)))
+        return Output(solved, is_exact, {"integer_programs": len(unit)})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        solved = [region for output in outputs for region in output.values["regions"]]
-        solved = [region for region in solved if not broken_limits(self.problem, {"mean": region["mean"]})]
-        z_scores = _z_scores(evaluator, [Portfolio.of(region["items"]) for region in solved])
-        kept = state.values["kept"] + [
-            {"items": region["items"], "mean": region["mean"], "is_sure": z_score >= CLEAR}
-            for region, z_score in zip(solved, z_scores, strict=True)
-            if z_score > -CLEAR
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        solved = [region for output in outputs for region in output.regions]
+        solved = [region for region in solved if not broken_limits(self.problem, {"mean": region.mean})]
+        scores = zip(solved, _z_scores(evaluator, [Portfolio.of(region.items) for region in solved]), strict=True)
+        kept = state.kept + [
+            Candidate(each.items, each.mean, score >= CLEAR) for each, score in scores if score > -CLEAR
         ]
-        values = {
-            "open": _by_falling_mean(state.values["open"][len(self._next_to_split(state)) :] + solved),
-            "kept": _by_falling_mean(kept),
-            "tried": state.values["tried"] + len(solved),
-            "has_begun": True,
-            "is_exact": state.values["is_exact"] and all(output.values["is_exact"] for output in outputs),
-        }
-        return Bundle(values)
+        waiting = (state.open or [])[len(_next_to_split(state)) :] + solved
+        is_exact = state.is_exact and all(output.is_exact for output in outputs)
+        return State(sorted(waiting, key=_falling), sorted(kept, key=_falling), state.tried + len(solved), is_exact)
 
-    def has_settled(self, state: Bundle) -> bool:
-        return state.values["tried"] >= (MOST_FOR_RUNNERS_UP if self._leaders(state) else MOST_TRIED)
+    def has_settled(self, state: State) -> bool:
+        return state.tried >= (MOST_FOR_RUNNERS_UP if _leaders(state) else MOST_TRIED)
 
-    def outcome(self, state: Bundle) -> Outcome:
-        kept, tried, top = state.values["kept"], state.values["tried"], self.settings.top
-        sure = [entry for entry in kept if entry["is_sure"]][:top]
-        cutoff = sure[-1]["mean"] if len(sure) == top else -math.inf
-        doubtful = [entry for entry in kept if not entry["is_sure"] and entry["mean"] >= cutoff]
-        chosen = _by_falling_mean(sure + doubtful[: max(BATCH_PORTFOLIOS - len(sure), 0)])
-        is_complete = bool(self._leaders(state)) or not state.values["open"]
-        outcome = Outcome([Portfolio.of(entry["items"]) for entry in chosen])
-        outcome.proved = is_complete and state.values["is_exact"] and not simulated_measures(self.problem)
+    def outcome(self, state: State) -> Outcome:
+        kept, tried, top = state.kept, state.tried, self.settings.top
+        sure = [entry for entry in kept if entry.is_sure][:top]
+        cutoff = sure[-1].mean if len(sure) == top else -math.inf
+        doubtful = [entry for entry in kept if not entry.is_sure and entry.mean >= cutoff]
+        chosen = sorted(sure + doubtful[: max(BATCH_PORTFOLIOS - len(sure), 0)], key=_falling)
+        untried = [] if _leaders(state) else state.open
+        outcome = Outcome([Portfolio.of(entry.items) for entry in chosen])
+        outcome.proved = not untried and state.is_exact and not simulated_measures(self.problem)
         outcome.notes.append(f"{tried:,} portfolios were tried; {tried - len(kept):,} missed a limit and were excluded")
-        if not is_complete:
+        if untried:
             outcome.warnings.append(
                 f"the search stopped after {tried:,} portfolios, with some of a mean up to "
-                f"{state.values['open'][0]['mean']:.6g} untried; method = 'vns' suits a limit this tight"
+                f"{untried[0].mean:.6g} untried; method = 'vns' suits a limit this tight"
             )
         elif tried and not kept:
             outcome.warnings.append(f"each of the {tried:,} portfolios that meet the rules missed a limit")
         return outcome
 
-    def best(self, state: Bundle) -> float | None:
-        return next((entry["mean"] for entry in state.values["kept"] if entry["is_sure"]), None)
+    def best(self, state: State) -> float | None:
+        return next((entry.mean for entry in state.kept if entry.is_sure), None)
 
-    def _leaders(self, state: Bundle) -> int:
-        """How many portfolios surely meet the limits, and have a mean that no untried one can beat."""
-        untried = state.values["open"][0]["mean"] if state.values["open"] else -math.inf
-        return sum(entry["is_sure"] and entry["mean"] >= untried for entry in state.values["kept"])
 
-    def _next_to_split(self, state: Bundle) -> list[Region]:
-        regions, programs = [], 0
-        for region in state.values["open"]:
-            if programs >= min(ROUND_PROGRAMS, 2 * state.values["tried"]):
-                break
-            regions.append(region)
-            programs += len(region["items"]) - len(region["held"]) + 1
-        return regions
+def _leaders(state: State) -> int:
+    """How many portfolios surely meet the limits, and have a mean that no untried one can beat."""
+    untried = state.open[0].mean if state.open else -math.inf
+    return sum(entry.is_sure and entry.mean >= untried for entry in state.kept)
+
+
+def _next_to_split(state: State) -> list[Region]:
+    regions, programs = [], 0
+    for region in state.open or []:
+        if programs >= min(ROUND_PROGRAMS, 2 * state.tried):
+            break
+        regions.append(region)
+        programs += len(region.items) - len(region.held) + 1
+    return regions
 
 
 def _parts(region: Region) -> Iterator[Region]:
-    """A region without its best portfolio: any other lacks some first item of it, or holds them all and more."""
-    held, barred = region["held"], region["barred"]
-    optional = sorted(set(region["items"]) - set(held))
+    """Lawler's partition: a portfolio other than the best lacks some first item of it, or holds them all and more."""
+    optional = sorted(set(region.items) - set(region.held))
     for at, item in enumerate(optional):
-        yield {"held": held + optional[:at], "barred": [*barred, item], "fewest": region["fewest"]}
-    yield {"held": region["items"], "barred": barred, "fewest": len(region["items"]) + 1}
+        yield Region(region.held + optional[:at], [*region.excluded, item], region.fewest)
+    yield Region(region.items, region.excluded, len(region.items) + 1)
 
 
 def _z_scores(evaluator: Evaluator, portfolios: list[Portfolio]) -> list[float]:
@@ -175,8 +191,8 @@ def _z_scores(evaluator: Evaluator, portfolios: list[Portfolio]) -> list[float]:
     return [each.z_score(problem.goal) if each in allowed else -math.inf for each in finalists]
 
 
-def _by_falling_mean(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return sorted(entries, key=lambda entry: -entry["mean"])
+def _falling(entry: Region | Candidate) -> float:
+    return -entry.mean
 
 
 def _is_linear(job: Job) -> bool:

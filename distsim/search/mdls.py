@@ -1,16 +1,19 @@
 """Multi-directional local search (Tricoire, 2012), started from the finalists of a VNS as in Panadero et al."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from pkgutil import resolve_name
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from distsim.core.arrays import Floats
-from distsim.problem.problem import Problem
-from distsim.search.collection import Collection, serving, table_of
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.search.level_archive import ArchiveSearch, ArchiveState, LevelArchive, margin_in_turn
+from distsim.search.levels import serving
+from distsim.search.local.interface import SHAKE_KEYS, LocalSearch, local_search_for
+from distsim.search.strategy import Found, Job
+from distsim.search.tables import solution_table
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import scenario_measures
 from distsim.simulation.streams import generator
@@ -19,114 +22,121 @@ from distsim.weights.cache import WeightCache
 STARTS = 4
 VNS_SHAKES, STEP_SHAKES = 100, 3
 UNITS = 8
-PICKS, COSTLY_PICKS = 64, 8  # portfolios of the front that a round searches from; costly ones are judged on scenarios
+PICKS, SCENARIO_PICKS = 64, 8  # portfolios of the front that a round searches from
 PATIENCE = 4
-MOST_ROUNDS = 60
 KEPT_A_STEP = 3
 NUDGE = 1e-7  # of the front's range of means: enough to leave a portfolio behind
+
 Step = tuple[list[int], float | None]  # a subset to start from, and the level to search at
 
 
-class Mdls(Strategy):
+@dataclass(frozen=True)
+class State(ArchiveState):
+    helper: LevelArchive | None  # for `solve`: the front, which is then only a means
+
+    @property
+    def front(self) -> LevelArchive:
+        return self.helper or self.found
+
+
+class Unit(NamedTuple):
+    steps: list[Step]
+    keys: tuple[int, int]
+    is_first: bool
+
+
+@dataclass
+class Output(Found):
+    finalists: pa.Table  # for `solve`
+
+
+class Mdls(ArchiveSearch[State, Unit, Output]):
     """Each step takes an efficient portfolio and searches once for less risk and once for more mean.
 
-    For `solve` the front is only a means: whatever a step finds is also improved for the goal itself.
+    For `solve`, whatever a step finds is also improved for the goal itself.
     """
 
-    name = "mdls"
+    name, state_type = "mdls", State
+    keys = ("starts", "iterations", *SHAKE_KEYS)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        front_job = job if job.is_frontier else Job(self.problem.replace(goal=self.problem.goal.for_frontier()), True)
-        self.front = Collection(front_job, "front")
-        self.answer = self.front if job.is_frontier else Collection(job)
-        self.picks = COSTLY_PICKS if scenario_measures(self.problem) else PICKS
+        self.front_job = (
+            job if job.is_frontier else Job(job.problem.replace(goal=job.problem.goal.for_frontier()), True)
+        )
+        self.picks = SCENARIO_PICKS if scenario_measures(self.problem) else PICKS
 
     @cached_property
-    def local_search(self) -> Any:
-        return _explorer(self.front.problem.replace(search=self.settings.replace(top=KEPT_A_STEP)))
+    def front_search(self) -> LocalSearch:
+        return local_search_for(self.front_job.problem.replace(search=self.settings.replace(top=KEPT_A_STEP)))
 
     @cached_property
-    def goal_search(self) -> Any:
-        return _explorer(self.problem)
+    def goal_search(self) -> LocalSearch:
+        return local_search_for(self.problem)
 
     def warm(self) -> None:
-        self.local_search.warm()
+        self.front_search.warm()
         if not self.job.is_frontier:
             self.goal_search.warm()
 
     def expected_seconds(self) -> float:
-        return len(self.problem.ids) * (0.5 if self.picks == COSTLY_PICKS else 0.03)
+        return len(self.problem.ids) * (0.5 if self.picks == SCENARIO_PICKS else 0.03)
 
-    def start(self) -> Bundle:
-        parts = [collection.start() for collection in dict.fromkeys([self.answer, self.front])]
-        return Bundle(parts[0].values | parts[-1].values, parts[0].tables | parts[-1].tables)
+    def start(self) -> State:
+        return State(LevelArchive.start(self.job), None if self.job.is_frontier else LevelArchive.start(self.front_job))
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        if self.front.has_nothing_to_reach(state):
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        if not (levels := state.front.search_levels(self.front_job)):
             return []
-        is_first = not state.tables["front"].num_rows
-        steps = list(self._first_steps(state) if is_first else self._steps(state, round_number))
-        shakes = VNS_SHAKES if is_first else self.settings.iterations or STEP_SHAKES
+        is_first = not state.front.archive.table.num_rows
+        steps = list(
+            self._first_steps(state.front, levels) if is_first else self._steps(state.front, levels, round_number)
+        )
         count = len(steps) if is_first else min(UNITS, len(steps))
-        return [
-            Bundle({"steps": steps[at::count], "shakes": shakes, "keys": [round_number, at], "is_first": is_first})
-            for at in range(count)
-        ]
+        return [Unit(steps[at::count], (round_number, at), is_first) for at in range(count)]
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        keys, shakes = unit.values["keys"], unit.values["shakes"]
-        turn, margin = sum(keys) % len(self.answer.margins), self.front.margins[0]
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
+        shakes = VNS_SHAKES if unit.is_first else self.settings.iterations or STEP_SHAKES
+        (group, goal_margin), (_, margin) = (margin_in_turn(job, sum(unit.keys)) for job in (self.job, self.front_job))
         found, finalists = [], []
-        for number, (items, level) in enumerate(unit.values["steps"]):
-            start, own_keys = np.array(items, dtype=np.int64), (*keys, number)
-            found += (reached := self.local_search.improve(start, level, own_keys, shakes, cache, margin))
+        for number, (items, level) in enumerate(unit.steps):
+            start, keys = np.array(items, dtype=np.int64), (*unit.keys, number)
+            found += (reached := self.front_search.improve(start, level, keys, shakes, cache, margin))
             if self.job.is_frontier:
                 continue
-            start = reached[0].portfolio.items if reached and not unit.values["is_first"] else start
-            best = self.goal_search.improve(start, None, own_keys, shakes, cache, self.answer.margins[turn])
-            finalists += best
-            for each in best[:5] if unit.values["is_first"] else []:
-                found += self.local_search.improve(each.portfolio.items, each.mean, own_keys, 0, cache, margin)
-        tables = {"front": table_of(found), "kept": table_of(finalists, turn)}
-        return Bundle(tables=tables, counts={"local_searches": len(unit.values["steps"])})
+            start = reached[0].portfolio.items if reached and not unit.is_first else start
+            finalists += (best := self.goal_search.improve(start, None, keys, shakes, cache, goal_margin))
+            for each in best[:5] if unit.is_first else []:
+                found += self.front_search.improve(each.portfolio.items, each.mean, keys, 0, cache, margin)
+        counts = {"local_searches": len(unit.steps)}
+        return Output(solution_table(found), solution_table(finalists, group), counts=counts)
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        for collection in dict.fromkeys([self.answer, self.front]):
-            state = collection.merge(state, [output.tables[collection.name] for output in outputs])
-        return state
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        front = state.front.merged(self.front_job, [output.table for output in outputs])
+        if self.job.is_frontier:
+            return State(front, None)
+        return State(state.found.merged(self.job, [output.finalists for output in outputs]), front)
 
-    def has_settled(self, state: Bundle) -> bool:
+    def has_settled(self, state: State) -> bool:
         """A front has settled when each of its places has had about two turns without a gain."""
-        places = len(state.values["front"]["levels"]) or state.tables["front"].num_rows
+        places = len(state.front.levels) or state.front.archive.table.num_rows
         patience = int(np.clip(2 * places // self.picks, PATIENCE, 3 * PATIENCE))
-        return self.answer.has_stalled(state, patience) or state.values["front"]["rounds"] >= MOST_ROUNDS
+        return state.found.archive.progress.has_lasted(patience, share=0.25)
 
-    def outcome(self, state: Bundle) -> Outcome:
-        return self.answer.outcome(state)
-
-    def best(self, state: Bundle) -> float | None:
-        return self.answer.best(state)
-
-    @property
-    def best_label(self) -> str:
-        return self.answer.best_label
-
-    def _first_steps(self, state: Bundle) -> Iterator[Step]:
+    def _first_steps(self, front: LevelArchive, levels: list[float | None]) -> Iterator[Step]:
         """VNS runs from nothing, and one from the portfolio of highest mean."""
-        values, levels = state.values["front"], self.front.levels(state)
         for at in np.linspace(0, len(levels) - 1, self.settings.starts or STARTS).astype(int):
             yield [], levels[at]
-        yield values["richest"], levels[-1] if self.job.levels else values["highest"]
+        yield front.top.items, levels[-1] if self.job.levels else front.top.mean
 
-    def _steps(self, state: Bundle, round_number: int) -> Iterator[Step]:
-        table, rng = state.tables["front"], generator(self.settings.seed, "mdls", round_number)
-        means, subsets, levels = table["mean"].to_numpy(), table["items"], self.front.levels(state)
-        if not state.values["front"]["levels"]:
+    def _steps(self, front: LevelArchive, levels: list[float | None], round_number: int) -> Iterator[Step]:
+        means, subsets = front.archive.table["mean"].to_numpy(), front.archive.table["items"]
+        rng = generator(self.settings.seed, "mdls", round_number)
+        if not front.levels:
             for row in rng.permutation(len(means))[: self.picks].tolist():
                 yield from ((subsets[row].as_py(), level) for level in _levels_around(means, row, rng))
             return
-        rows = np.minimum(serving(means, np.array(state.values["front"]["levels"])), len(means) - 1)
+        rows = np.minimum(serving(means, np.array(front.levels)), len(means) - 1)
         # In turn rather than at random, so that no level is left without a portfolio of its own.
         order = generator(self.settings.seed, "mdls levels").permutation(len(levels))
         for at in np.roll(order, -round_number * self.picks)[: self.picks].tolist():
@@ -141,12 +151,3 @@ def _levels_around(means: Floats, row: int, rng: np.random.Generator) -> Iterato
     for low in (row - 1, row):
         gap = means[low + 1] - means[low] if low + 1 < len(means) else 0.0
         yield None if low < 0 else float(means[low] + nudge + gap * max(rng.uniform(-1, 1), 0))
-
-
-def _explorer(problem: Problem) -> Any:
-    home = (
-        "local.whole.search:WholeLocalSearch"
-        if problem.constraints.whole
-        else "local.weighted.search:WeightedLocalSearch"
-    )
-    return resolve_name(f"distsim.search.{home}")(problem)

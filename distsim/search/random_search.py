@@ -1,21 +1,21 @@
 """Random search, the baseline of Barros et al.: draw portfolios, and keep those that nothing drawn beats."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.verify import broken_rules
 from distsim.search.archive import efficient_rows
-from distsim.search.collection import Collection, table_of
-from distsim.search.exact.tree import most_items
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.search.level_archive import ArchiveSearch, ArchiveState, LevelArchive, lays_levels, margin_in_turn
+from distsim.search.strategy import Found, Job, Outcome
+from distsim.search.tables import solution_table
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import scenario_measures
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
-from distsim.weights.weighed import Weighed
 
 if TYPE_CHECKING:
     from distsim.search.local.weighted.subsets import Subsets
@@ -28,12 +28,23 @@ SCENARIO_COST = 50  # of a whole portfolio judged on scenarios, against one judg
 MOST_UNITS = {"whole": 400, "weights": 40}  # caps the default budget
 
 
-class RandomSearch(Strategy):
-    name = "random"
+@dataclass(frozen=True)
+class State(ArchiveState):
+    evaluations: int
+
+
+class Unit(NamedTuple):
+    draws: int
+    keys: tuple[int, int]
+    levels: list[float | None]
+
+
+class RandomSearch(ArchiveSearch[State, Unit, Found]):
+    name, state_type = "random", State
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.collection, self.is_whole = Collection(job), self.problem.constraints.whole
+        self.is_whole = self.problem.constraints.whole
         size = len(self.problem.ids)
         if self.is_whole:
             self.batch = max(
@@ -59,6 +70,10 @@ class RandomSearch(Strategy):
 
         return Subsets(WeightSolver(self.problem))
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ("evaluations", "repair") if self.is_whole else ("evaluations",)
+
     def warm(self) -> None:
         if self.is_whole:
             self.local_search.evaluate(np.zeros((1, len(self.problem.ids)), dtype=bool))
@@ -68,63 +83,48 @@ class RandomSearch(Strategy):
     def expected_seconds(self) -> float:
         return self.budget / self.batch * (0.04 if self.is_whole else 0.15)
 
-    def start(self) -> Bundle:
-        state = self.collection.start()
-        return Bundle(state.values | {"evaluations": 0}, state.tables)
+    def start(self) -> State:
+        return State(LevelArchive.start(self.job), 0)
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        left = self.budget - state.values["evaluations"]
-        if self.collection.has_nothing_to_reach(state) or (left <= 0 and self.settings.evaluations):
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        left, levels = self.budget - state.evaluations, state.found.search_levels(self.job)
+        if not levels or (left <= 0 and self.settings.evaluations):
             return []
         count = UNITS * self.batch if left <= 0 else min(left, UNITS * self.batch)
-        if not round_number and self.collection.lays_levels:
+        if not round_number and lays_levels(self.job):
             count = max(min(count, left // 10, self.batch), 1)  # only to find where the levels start
         units = min(UNITS, count)
-        levels = self.collection.levels(state)
-        return [
-            Bundle({"count": len(range(at, count, units)), "keys": [round_number, at], "levels": levels})
-            for at in range(units)
-        ]
+        return [Unit(len(range(at, count, units)), (round_number, at), levels) for at in range(units)]
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        rng, count = generator(self.settings.seed, "random", *unit.values["keys"]), unit.values["count"]
-        turn = unit.values["keys"][1] % len(self.collection.margins)
-        margin = self.collection.margins[turn]
+    def run(self, unit: Unit, cache: WeightCache) -> Found:
+        rng = generator(self.settings.seed, "random", *unit.keys)
+        group, margin = margin_in_turn(self.job, unit.keys[1])
         if self.is_whole:
-            found = self._draw_whole(rng, count, margin)
+            found = self._draw_whole(rng, unit.draws, margin)
         else:
-            drawn = (self._draw_weighted(rng, unit.values["levels"], cache, margin) for _ in range(count))
-            found = list(filter(None, drawn))
-        return Bundle(tables={"found": table_of(found, turn)}, counts={"evaluations": count})
-
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        state = self.collection.merge(state, [output.tables["found"] for output in outputs])
-        spent = state.values["evaluations"] + sum(output.counts["evaluations"] for output in outputs)
-        return Bundle(state.values | {"evaluations": spent}, state.tables)
-
-    def has_settled(self, state: Bundle) -> bool:
-        return bool(state.values["evaluations"] >= self.budget)
-
-    def outcome(self, state: Bundle) -> Outcome:
-        outcome = self.collection.outcome(state)
-        if not outcome.portfolios:
-            outcome.warnings.append(
-                f"none of {state.values['evaluations']:,} random portfolios met the rules and limits"
+            found = list(
+                filter(None, (self._draw_weighted(rng, unit.levels, cache, margin) for _ in range(unit.draws)))
             )
+        return Found(solution_table(found, group), counts={"evaluations": unit.draws})
+
+    def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
+        spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
+        return State(state.found.merged(self.job, [output.table for output in outputs]), spent)
+
+    def has_settled(self, state: State) -> bool:
+        return state.evaluations >= self.budget
+
+    def outcome(self, state: State) -> Outcome:
+        outcome = super().outcome(state)
+        if not outcome.portfolios:
+            outcome.warnings.append(f"none of {state.evaluations:,} random portfolios met the rules and limits")
         return outcome
 
-    def best(self, state: Bundle) -> float | None:
-        return self.collection.best(state)
-
-    @property
-    def best_label(self) -> str:
-        return self.collection.best_label
-
-    def _draw_whole(self, rng: np.random.Generator, count: int, margin: float) -> list[Weighed]:
+    def _draw_whole(self, rng: np.random.Generator, count: int, margin: float) -> list[Solution]:
         """The paper tosses a fair coin for each item, which under a tight budget never fits; `repair` varies it."""
         size, shares = len(self.problem.ids), np.full((count, 1), 0.5)
         if self.settings.repair:
-            shares = rng.uniform(0, most_items(self.problem.constraints) / size, (count, 1))
+            shares = rng.uniform(0, self.problem.constraints.most_items / size, (count, 1))
         genomes = rng.random((count, size), dtype=np.float32) < shares
         means, losses, violations = self.local_search.evaluate(genomes, margin)
         rows = np.flatnonzero(violations == 0)
@@ -139,7 +139,7 @@ class RandomSearch(Strategy):
 
     def _draw_weighted(
         self, rng: np.random.Generator, levels: list[float | None], cache: WeightCache, margin: float
-    ) -> Weighed | None:
+    ) -> Solution | None:
         """A random subset with its best weights at a random one of the levels that its best item reaches."""
         items = self.subsets.draw(rng)
         highest = self.problem.model.mean[items].max()

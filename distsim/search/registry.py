@@ -4,7 +4,9 @@ from pkgutil import resolve_name
 
 from distsim.errors import InputError, suggestion
 from distsim.problem.problem import Problem
+from distsim.problem.search import COMMON_KEYS, Search
 from distsim.search.strategy import Job, Strategy
+from distsim.simulation.scenarios import draws_scenarios
 
 # By the kind of problem, then by name. `auto` takes the first whose `suits` says yes.
 METHODS = {
@@ -13,7 +15,7 @@ METHODS = {
         "mdls": "distsim.search.mdls:Mdls",
         "nsga2": "distsim.search.nsga2.weighted:WeightedNsga2",
         "random": "distsim.search.random_search:RandomSearch",
-        "exact": "distsim.search.exact.weighted:WeightedExact",
+        "exact": "distsim.search.exact.programs:Programs",
     },
     "whole items": {
         "exact": "distsim.search.exact.whole:WholeExact",
@@ -22,7 +24,7 @@ METHODS = {
         "vns": "distsim.search.vns.whole:WholeVns",
         "mdls": "distsim.search.mdls:Mdls",
         "random": "distsim.search.random_search:RandomSearch",
-        "cone": "distsim.search.exact.cone:ConeSelection",
+        "cone": "distsim.search.exact.programs:ConeSelection",
     },
     "a portfolio simulator": {"vns": "distsim.search.vns.simulator:SimulatedVns"},
     "coverage": {
@@ -36,10 +38,27 @@ def strategy_for(job: Job) -> Strategy:
     family, method = _family(job.problem), job.problem.search.method
     methods = METHODS[family]
     if method == "auto":
-        return next(kind for kind in map(resolve_name, methods.values()) if kind.suits(job))(job)
+        return next(kind for kind in map(resolve_name, methods.values()) if kind.suits(job)).for_job(job)
     if method not in methods:
         raise InputError(f"[search] there is no method '{method}' for {family}{suggestion(method, ['auto', *methods])}")
-    return resolve_name(methods[method])(job)
+    return resolve_name(methods[method]).for_job(job)
+
+
+def unread_keys(strategy: Strategy) -> list[str]:
+    """A warning for each key that the user has changed, to no effect under this method."""
+    settings, problem = strategy.settings, strategy.problem
+    if strategy.keys is None:
+        return []
+    read = [*strategy.keys, *(() if problem.constraints.whole else ("weights", "cache"))]
+    if draws_scenarios(problem) and strategy.name != "exclusion":
+        read.append("scenarios")
+    usual = Search(preset=settings.preset)
+    reader = f"the method '{strategy.name}'{', which auto picked,' * (settings.method == 'auto')}"
+    return [
+        f"[search] {key} has no effect: on this problem, {reader} reads {', '.join(read) or 'no keys of its own'}"
+        for key in settings.given()
+        if key not in (*COMMON_KEYS, *read) and getattr(settings, key) != getattr(usual, key)
+    ]
 
 
 def _family(problem: Problem) -> str:

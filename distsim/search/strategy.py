@@ -1,18 +1,24 @@
 """The interface between a search method and the coordinator that runs it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
+from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import Section
+from distsim.search.tables import portfolio_table as portfolio_table
+from distsim.search.tables import portfolios_in as portfolios_in
 from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
+
+State = TypeVar("State")
+Unit = TypeVar("Unit")
+Output = TypeVar("Output")
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,19 @@ class Job:
 
 @dataclass
 class Bundle:
-    """JSON values and Arrow tables: a search's state, a unit of work, or a unit's output.
-
-    A state is saved in checkpoints, so its values must come back from JSON unchanged.
-    """
+    """An untyped state, unit or output: JSON values, which must come back from JSON unchanged, and Arrow tables."""
 
     values: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pa.Table] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)  # of an output: added to the run's counts
+
+
+@dataclass
+class Found:
+    """The output of a unit, or the base of one."""
+
+    table: pa.Table
+    counts: dict[str, int] = field(default_factory=dict, kw_only=True)  # added to the run's counts
 
 
 @dataclass
@@ -57,7 +68,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-class Strategy(ABC):
+class Strategy(ABC, Generic[State, Unit, Output]):
     """A search method, as rounds of independent units. Every process builds its own from the job.
 
     One seed gives one answer only if each method below is a pure function of the job and its arguments:
@@ -67,6 +78,8 @@ class Strategy(ABC):
     """
 
     name: ClassVar[str]
+    # A dataclass of JSON values, Arrow tables and more such dataclasses, which a checkpoint can hold.
+    state_type: ClassVar[type] = Bundle
 
     def __init__(self, job: Job) -> None:
         """Keep this cheap; raise InputError if the method cannot do the job."""
@@ -75,11 +88,21 @@ class Strategy(ABC):
         self.settings = job.problem.search
 
     @classmethod
+    def for_job(cls, job: Job) -> "Strategy":
+        """A method that has several forms picks one here."""
+        return cls(job)
+
+    @property
+    def keys(self) -> Collection[str] | None:
+        """The keys of `Search` that it reads for this job, beyond those of every run. None if it does not say."""
+        return None
+
+    @classmethod
     def suits(cls, job: Job) -> bool:
         """Whether `auto` should pick this method rather than try the next."""
         return True
 
-    def warm(self) -> None:  # noqa: B027
+    def warm(self) -> None:
         """Compile or load the kernels, by running them briefly. This is not counted as search time."""
 
     def expected_seconds(self) -> float:
@@ -87,30 +110,30 @@ class Strategy(ABC):
         return 0.0
 
     @abstractmethod
-    def start(self) -> Bundle:
+    def start(self) -> State:
         """The state before the first round. May raise InfeasibleError."""
 
     @abstractmethod
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
+    def plan(self, state: State, round_number: int) -> list[Unit]:
         """The units of a round, counted from 0, longest first. None at all if more work cannot help."""
 
     @abstractmethod
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
         """One unit, on a worker."""
 
     @abstractmethod
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
         """The next state, from the outputs in unit order. `evaluator.fast` simulates portfolios as tasks."""
 
     @abstractmethod
-    def has_settled(self, state: Bundle) -> bool:
+    def has_settled(self, state: State) -> bool:
         """The default stopping rule. With `rounds` or `time_limit`, `plan` is still asked for more."""
 
     @abstractmethod
-    def outcome(self, state: Bundle) -> Outcome:
+    def outcome(self, state: State) -> Outcome:
         """The best so far, after any number of rounds."""
 
-    def best(self, state: Bundle) -> float | None:
+    def best(self, state: State) -> float | None:
         """One number for the progress display and the convergence plot, as `best_label` names it."""
         return None
 
@@ -118,21 +141,6 @@ class Strategy(ABC):
     def best_label(self) -> str:
         return self.problem.goal.measure
 
-
-def portfolio_table(portfolios: Sequence[Portfolio], **columns: Any) -> pa.Table:
-    """Portfolios as the Arrow columns `items` and `weights`, beside any further columns."""
-    starts = pa.array(np.cumsum([0, *(len(portfolio.items) for portfolio in portfolios)], dtype=np.int32))
-    items = np.concatenate([np.zeros(0, dtype=np.int64), *(portfolio.items for portfolio in portfolios)])
-    weights = np.concatenate([np.zeros(0), *(portfolio.weights for portfolio in portfolios)])
-    lists = {"items": pa.ListArray.from_arrays(starts, items), "weights": pa.ListArray.from_arrays(starts, weights)}
-    return pa.table(lists | columns)
-
-
-def portfolios_in(table: pa.Table) -> list[Portfolio]:
-    """The reverse of `portfolio_table`. The arrays are writable copies, as kernels want them."""
-    if not table.num_rows:
-        return []
-    items, weights = table["items"].combine_chunks(), table["weights"].combine_chunks()
-    ends = np.cumsum(items.value_lengths().to_numpy()).tolist()
-    positions, amounts = np.array(items.flatten().to_numpy()), np.array(weights.flatten().to_numpy())
-    return [Portfolio(positions[at:end], amounts[at:end]) for at, end in zip([0, *ends[:-1]], ends, strict=True)]
+    def figure_of(self, loss: float | None) -> float | None:
+        """The objective's figure that has this `Goal.loss`."""
+        return None if loss is None else -sign(self.problem.goal.measure) * loss

@@ -8,6 +8,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.problem.goal import Goal
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, VARIANCE_QUANTILE
 from distsim.simulation.measures import quantile_position, sorted_figure
 
 Z = 1.959963984540054
@@ -32,15 +33,15 @@ def value_intervals(goal: Goal, values: Floats) -> dict[str, Interval]:
         "lower_quartile": _quantile(values, 0.25),
         "median": _quantile(values, 0.5),
         "upper_quartile": _quantile(values, 0.75),
-        "quantile": _quantile(values, goal.alpha),
-        "cvar": _cvar(goal, values),
-        "probability": _share(len(values) - int(np.searchsorted(values, goal.target)), len(values)),
+        QUANTILE: _quantile(values, goal.alpha),
+        CVAR: _cvar(goal, values),
+        PROBABILITY: _share(len(values) - int(np.searchsorted(values, goal.target)), len(values)),
     }
     if goal.risk_aversion:
         disutilities = np.exp(-goal.risk_aversion * (values - values[0]))
         spread = float(disutilities.std() / disutilities.mean()) / goal.risk_aversion
-        equivalent = float(sorted_figure(goal, "certainty_equivalent", values))
-        intervals["certainty_equivalent"] = _around(equivalent, spread, len(values))
+        equivalent = float(sorted_figure(goal, CERTAINTY_EQUIVALENT, values))
+        intervals[CERTAINTY_EQUIVALENT] = _around(equivalent, spread, len(values))
     return intervals
 
 
@@ -51,7 +52,7 @@ def variance_intervals(goal: Goal, variances: Floats) -> dict[str, Interval]:
         "median_variance": _quantile(variances, 0.5),
     }
     if goal.variance_share is not None:
-        intervals["variance_quantile"] = _quantile(variances, goal.variance_share)
+        intervals[VARIANCE_QUANTILE] = _quantile(variances, goal.variance_share)
     return intervals
 
 
@@ -74,7 +75,7 @@ def combine(goal: Goal, sections: Sequence[dict[str, Interval]], runs: Sequence[
         if len(sections) > 1:
             estimates, lows, highs = np.array([section[name] for section in sections]).T
             weights, estimate = shares, float(shares @ estimates)
-            if name == "certainty_equivalent" and goal.risk_aversion:
+            if name == CERTAINTY_EQUIVALENT and goal.risk_aversion:
                 weights = shares * np.exp(-goal.risk_aversion * (estimates - estimates.min()))
                 estimate = float(estimates.min() - np.log(weights.sum()) / goal.risk_aversion)
                 weights /= weights.sum()
@@ -101,7 +102,7 @@ def _cvar(goal: Goal, values: Floats) -> Interval:
     shortfalls = values[at] - values[:at]
     mean, mean_square = float(shortfalls.sum()) / len(values), float(shortfalls @ shortfalls) / len(values)
     spread = math.sqrt(max(mean_square - mean**2, 0.0)) / goal.alpha
-    return _around(float(values[at]) - mean / goal.alpha, spread, len(values))
+    return _around(float(sorted_figure(goal, CVAR, values)), spread, len(values))
 
 
 def _share(hits: int, runs: int) -> Interval:

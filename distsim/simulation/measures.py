@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.goal import TAIL_MEASURES, Goal
+from distsim.problem.goal import Goal
+from distsim.problem.measures import (
+    CERTAINTY_EQUIVALENT,
+    CVAR,
+    PROBABILITY,
+    QUANTILE,
+    TAIL_MEASURES,
+    VARIANCE_QUANTILE,
+    normal_gain,
+    sign,
+)
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 
@@ -13,14 +23,14 @@ from distsim.problem.problem import Problem
 def reported_measures(goal: Goal) -> tuple[str, ...]:
     """The figures that every portfolio in a result has."""
     tails = TAIL_MEASURES if goal.risk_aversion else TAIL_MEASURES[:-1]
-    return ("mean", "variance", *tails, *(["variance_quantile"] if goal.variance_share else []))
+    return ("mean", "variance", *tails, *([VARIANCE_QUANTILE] if goal.variance_share else []))
 
 
 def follows_from_moments(problem: Problem, measure: str) -> bool:
     """Whether the mean and variance settle a measure exactly, so that `normal_figure` gives it."""
-    if not problem.model.exact_moments or measure == "variance_quantile":
+    if not problem.model.exact_moments or measure == VARIANCE_QUANTILE:
         return False
-    is_bound = measure == "quantile" and problem.goal.quantile_bound != "none"
+    is_bound = measure == QUANTILE and problem.goal.quantile_bound != "none"
     return measure in ("mean", "variance") or is_bound or problem.model.is_normal
 
 
@@ -39,16 +49,11 @@ def simulated_measures(problem: Problem) -> tuple[str, ...]:
 
 
 def normal_figure(goal: Goal, measure: str, mean: float, variance: float) -> float:
-    """A measure of a normal value. For other models it is the stand-in that steers a search."""
-    if measure in ("quantile", "cvar"):
-        return mean - goal.deviations_below_mean(measure) * math.sqrt(variance)
-    if measure == "probability":
-        if variance <= 0:
-            return float(mean >= goal.target)
-        return 0.5 * math.erfc((goal.target - mean) / math.sqrt(2 * variance))
-    if measure == "certainty_equivalent":
-        return mean - (goal.risk_aversion or 0.0) * variance / 2
-    return mean if measure == "mean" else variance
+    """A measure of a normal value. For other models it is the surrogate that steers a search."""
+    form = goal.normal_form(measure)
+    if not form.is_score:
+        return sign(measure) * normal_gain(*form[:3], mean, variance)
+    return 0.5 * math.erfc((form.least - mean) / math.sqrt(2 * variance)) if variance > 0 else float(mean >= form.least)
 
 
 def exact_figures(problem: Problem, portfolio: Portfolio, measures: tuple[str, ...] | None = None) -> dict[str, float]:
@@ -68,7 +73,7 @@ def exact_figures(problem: Problem, portfolio: Portfolio, measures: tuple[str, .
 
 def figure(goal: Goal, measure: str, values: Floats) -> Floats:
     """A measure of equally likely values, along the last axis."""
-    needs_order = measure in ("quantile", "cvar", "variance_quantile")
+    needs_order = measure in (QUANTILE, CVAR, VARIANCE_QUANTILE)
     return sorted_figure(goal, measure, np.sort(values) if needs_order else values)
 
 
@@ -79,13 +84,13 @@ def sorted_figure(goal: Goal, measure: str, values: Floats) -> Floats:
         return values.mean(axis=-1)
     if measure == "variance":
         return values.var(axis=-1, ddof=1)
-    if measure == "probability":
+    if measure == PROBABILITY:
         return (values >= goal.target).mean(axis=-1)
-    if measure == "certainty_equivalent":
+    if measure == CERTAINTY_EQUIVALENT:
         worst, aversion = values.min(axis=-1, keepdims=True), goal.risk_aversion or 1.0
         return worst[..., 0] - np.log1p(np.expm1(-aversion * (values - worst)).mean(axis=-1)) / aversion
-    at = quantile_position(goal.variance_share or 0.5 if measure == "variance_quantile" else goal.alpha, count)
-    if measure == "cvar":
+    at = quantile_position(goal.variance_share or 0.5 if measure == VARIANCE_QUANTILE else goal.alpha, count)
+    if measure == CVAR:
         # The scenario on the boundary counts for the part of it that lies within the worst share.
         return values[..., at] - (values[..., at, None] - values[..., :at]).sum(axis=-1) / (goal.alpha * count)
     return values[..., at]

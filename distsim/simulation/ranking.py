@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.goal import Goal, sign
+from distsim.problem.goal import Goal
+from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.evaluator import Evaluator

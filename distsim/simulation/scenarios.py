@@ -3,9 +3,9 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.goal import sign
+from distsim.problem.measures import PROBABILITY, sign
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import figure, simulated_measures
+from distsim.simulation.measures import figure, scenario_measures, simulated_measures
 from distsim.simulation.streams import blocks, generator
 from distsim.simulation.tasks import BATCHES
 
@@ -16,6 +16,11 @@ MOST_VALUES = 25_000_000
 # A portfolio fitted to meet a limit exactly on the scenarios misses it on fresh draws more often than
 # not. So starts aim at limits tightened by these many standard errors, and deep simulation picks.
 MARGINS = (1.5, 0.0, 3.0, -1.0)
+
+
+def draws_scenarios(problem: Problem) -> bool:
+    model = problem.model
+    return bool(scenario_measures(problem)) and model.outcomes is None and model.pilot is None
 
 
 def scenario_values(problem: Problem) -> Floats:
@@ -45,7 +50,7 @@ def tightened_limits(problem: Problem, typical: Floats, margin: float) -> dict[s
     """
     goal, limits = problem.goal, problem.goal.limits
     for measure in simulated_measures(problem):
-        if measure == "probability" and measure in limits:
+        if measure == PROBABILITY and measure in limits:
             error = np.sqrt(limits[measure] * (1 - limits[measure]) / len(typical))
             limits[measure] = min(float(limits[measure] + margin * error), 1.0)
         elif measure in limits:

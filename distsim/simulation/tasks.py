@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.problem.measures import VARIANCE_QUANTILE
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
 from distsim.simulation.intervals import histogram, value_intervals, variance_intervals
@@ -34,7 +35,7 @@ class Draws:
     variances: Floats | None = None
 
     def of(self, measure: str) -> Floats:
-        return self.variances if measure == "variance_quantile" and self.variances is not None else self.values
+        return self.variances if measure == VARIANCE_QUANTILE and self.variances is not None else self.values
 
 
 Reducer = Callable[[Problem, Draws], list[Any]]

@@ -15,7 +15,7 @@ from distsim.weights.universe import MEAN_ROW, SUM_ROW, Universe
 
 RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
 SATISFIED = 1e-12
-ROUNDING = 2e-10  # a constraint that the active ones already fix may be missed by this much
+FEASIBLE = 2e-10  # a constraint that the active ones already fix may be missed by this much
 DEPENDENT = 1e-22
 ZERO = constant(0)
 
@@ -193,7 +193,7 @@ def _enter(space: Workspace, count: int, active: int, constraint: int, side: flo
     rise = dual = 0.0
     while True:
         free = _directions(space, count, active, constraint, side)
-        if free == 0.0 and gap < ROUNDING and dual == 0.0:
+        if free == 0.0 and gap < FEASIBLE and dual == 0.0:
             space.sides[constraint] = 2.0
             return active, rise
         leaving, partial = _first_to_leave(space, active)

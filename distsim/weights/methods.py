@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE
 from distsim.problem.problem import Problem
 from distsim.simulation.measures import follows_from_moments, scenario_measures
 from distsim.weights.conic import maximise
@@ -23,7 +24,7 @@ def method_for(problem: Problem) -> WeightMethod:
         return by_cones
     if not set(scenario_measures(problem)) - {"mean", "variance"}:
         return by_active_set
-    is_linear = problem.goal.measure == "cvar" and set(problem.goal.limits) <= {"mean"}
+    is_linear = problem.goal.measure == CVAR and set(problem.goal.limits) <= {"mean"}
     return by_simplex if is_linear else by_cones
 
 
@@ -42,48 +43,48 @@ def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     """Solve a concave model of the goal, step toward its answer, and model again until nothing is gained."""
     objective = subset.problem.goal.measure
     is_one_step = all(_is_concave(subset.problem, name, limits.get(name)) for name in (objective, *limits))
-    is_one_step &= objective != "probability"
-    weights, standing, aims = start, subset.standing(start, limits), dict(limits)
+    is_one_step &= objective != PROBABILITY
+    weights, rank, targets = start, subset.rank(start, limits), dict(limits)
     for _ in range(MOST_STEPS):
-        target = _model_optimum(subset, weights, aims)
+        target = _model_optimum(subset, weights, targets)
         if target is None:
             break
         steps = [target if size == 1 else weights + size * (target - weights) for size in STEP_SIZES]
-        standings = [subset.standing(step, limits) for step in steps[: 1 if is_one_step else None]]
-        best = min(range(len(standings)), key=standings.__getitem__)
-        is_better = standings[best] < (standing[0], standing[1] - 1e-9 * abs(standing[1]))
-        if is_better or (is_one_step and standings[0][0] <= standing[0]):
-            weights, standing = steps[best], standings[best]
-        if is_one_step or not (is_better or standings[0][0]):
+        ranks = [subset.rank(step, limits) for step in steps[: 1 if is_one_step else None]]
+        best = min(range(len(ranks)), key=ranks.__getitem__)
+        is_better = ranks[best] < (rank[0], rank[1] - 1e-9 * abs(rank[1]))
+        if is_better or (is_one_step and ranks[0][0] <= rank[0]):
+            weights, rank = steps[best], ranks[best]
+        if is_one_step or not (is_better or ranks[0][0]):
             break
         if not is_better:
-            aims = _aiming_higher(subset, target, aims, limits)
+            targets = _tightened(subset, target, targets, limits)
     return weights
 
 
 def _is_concave(problem: Problem, measure: str, bound: float | None) -> bool:
     """Whether the measure's concave form is the measure itself."""
-    if measure in ("mean", "variance", "cvar"):
+    if measure in ("mean", "variance", CVAR):
         return True
-    level = {"probability": 1 - (bound or 0.0), "quantile": problem.goal.alpha}.get(measure, 0.0)
+    level = {PROBABILITY: 1 - (bound or 0.0), QUANTILE: problem.goal.alpha}.get(measure, 0.0)
     return follows_from_moments(problem, measure) and level <= 0.5
 
 
-def _aiming_higher(
-    subset: Subset, weights: Floats, aims: dict[str, float], limits: dict[str, float]
+def _tightened(
+    subset: Subset, weights: Floats, targets: dict[str, float], limits: dict[str, float]
 ) -> dict[str, float]:
     """A sample quantile is jagged, so where the smooth model's answer fell short, look past the limit."""
     short = {
         name: max(bound - subset.figure(name, weights), 0.0) for name, bound in limits.items() if name != "variance"
     }
-    raised = {name: bound + 1.5 * short.get(name, 0.0) for name, bound in aims.items()}
-    return raised | ({"probability": min(raised["probability"], 1.0)} if "probability" in raised else {})
+    raised = {name: bound + 1.5 * short.get(name, 0.0) for name, bound in targets.items()}
+    return raised | ({PROBABILITY: min(raised[PROBABILITY], 1.0)} if PROBABILITY in raised else {})
 
 
 def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) -> Floats | None:
     """For CVaR, only scenarios near the tail enter the program; it grows until the answer's tail lies within them."""
     goal, tail = subset.problem.goal, None
-    if "cvar" in scenario_measures(subset.problem):
+    if CVAR in scenario_measures(subset.problem):
         worst = int(goal.alpha * subset.values.shape[1]) + 1
         tail = np.argsort(weights @ subset.values)[: 2 * worst + 50]
     while True:

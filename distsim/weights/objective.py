@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.problem.goal import NORMAL
+from distsim.problem.measures import PROBABILITY
 from distsim.weights.universe import Scaling
 
 MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
@@ -35,25 +35,15 @@ def objective_for(scaling: Scaling, level: float | None, margin: float = 0.0) ->
     goal, limits = scaling.problem.goal, scaling.limits(margin)
     rows = [_term(scaling, goal.measure, None), *(_term(scaling, name, bound) for name, bound in limits.items())]
     is_plain = goal.objective == "variance" and not limits
-    return Objective(np.array(rows), goal.measure == "probability", is_plain, float(scaling.level(level, margin)))
+    return Objective(np.array(rows), goal.measure == PROBABILITY, is_plain, float(scaling.level(level, margin)))
 
 
 def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:
-    goal = scaling.problem.goal
-    if measure in ("variance", "variance_quantile"):
-        cap = (bound or 0.0) / scaling.variance_unit
-        return np.array([0.0, 0.0, 1.0, -cap]) / (1.0 if bound is None else cap + 1e-3)
-    per_sd = per_variance = 0.0
-    if measure in ("quantile", "cvar"):
-        per_sd = goal.deviations_below_mean(measure)
-    elif measure == "certainty_equivalent":
-        per_variance = (goal.risk_aversion or 0.0) / 2
-    elif measure == "probability":
-        per_sd = 0.0 if bound is None else NORMAL.inv_cdf(min(max(bound, 1e-15), 1 - 1e-15))
-        bound = goal.target
-    offset = 0.0 if bound is None else bound - scaling.centre
-    term = np.array([scaling.mean_unit, per_sd * scaling.sd_unit, per_variance * scaling.variance_unit, offset])
-    return term / np.abs(term[:3]).max()
+    form = scaling.problem.goal.normal_form(measure, bound)
+    offset = 0.0 if bound is None and not form.is_score else form.least - form.of_mean * scaling.centre
+    term = np.array([*form[:3], offset]) * [scaling.mean_unit, scaling.sd_unit, scaling.variance_unit, 1.0]
+    # A cap on the variance is missed in proportion to itself.
+    return term / (np.abs(term[:3]).max() if bound is None or form.of_mean else bound + 1e-3 * scaling.variance_unit)
 
 
 @inner_kernel
@@ -63,7 +53,7 @@ def _value(term: Floats, mean: float, sd: float) -> float:
 
 @kernel
 def score(objective: Objective, mean: float, variance: float) -> float:
-    """Lower is better."""
+    """Minus the objective, or for a ratio minus its angle; MISSED × (1 + the worst miss) if a limit is missed."""
     sd, miss = math.sqrt(max(variance, 0.0)), 0.0
     for limit in range(1, len(objective.terms)):
         miss = max(miss, -_value(objective.terms[limit], mean, sd))

@@ -1,13 +1,12 @@
 """The best weights for chosen subsets, for any goal, through the cache."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.goal import TAIL_MEASURES
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.measures import TAIL_MEASURES
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.simulation.scenarios import tightened_limits
 from distsim.weights.cache import WeightCache
@@ -15,19 +14,6 @@ from distsim.weights.methods import by_active_set, by_cones, method_for
 from distsim.weights.objective import objective_for
 from distsim.weights.subset import Scenarios, Subset
 from distsim.weights.universe import Scaling
-from distsim.weights.weighed import Weighed
-
-
-class Fit(NamedTuple):
-    """Weights that keep the linear rules. `missed` is by how much they miss the goal's other limits."""
-
-    missed: float
-    loss: float
-    portfolio: Portfolio
-
-    @property
-    def standing(self) -> tuple[float, float]:
-        return self.missed, self.loss
 
 
 class WeightSolver:
@@ -47,28 +33,24 @@ class WeightSolver:
 
     def weigh(
         self, subsets: Sequence[Ints], level: float | None, cache: WeightCache, margin: float = 0.0
-    ) -> list[Weighed | None]:
+    ) -> list[Solution | None]:
         """None for a subset that cannot meet the weight rules and the limits. `level` stands for min_mean."""
-        return [
-            self.weighed(fit) if fit and not fit.missed else None for fit in self.fit(subsets, level, cache, margin)
-        ]
-
-    def weighed(self, fit: Fit) -> Weighed:
-        return Weighed(fit.portfolio, self.problem.mean(fit.portfolio), fit.loss)
+        return [each if each and not each.violation else None for each in self.fit(subsets, level, cache, margin)]
 
     def fit(
         self, subsets: Sequence[Ints], level: float | None, cache: WeightCache, margin: float = 0.0
-    ) -> list[Fit | None]:
+    ) -> list[Solution | None]:
         """None for a subset that cannot meet the linear rules. Items are sorted first, so a subset has one answer."""
         ordered = [np.sort(np.asarray(items, dtype=np.int64)) for items in subsets]
         goal = self.problem.goal
         context = repr((goal.measure, goal.limits, self.scaling.level(level), float(margin))).encode()
         keys = [context + items.tobytes() for items in ordered]
         answers = cache.memo(keys, lambda at: self._solve(ordered[at], level, margin, cache), self.method is by_cones)
-        return [
-            Fit(float(answer[0]), float(answer[1]), Portfolio.of(items, answer[2:])) if len(answer) else None
-            for items, answer in zip(ordered, answers, strict=True)
-        ]
+        return [self._unpacked(*pair) if len(pair[1]) else None for pair in zip(ordered, answers, strict=True)]
+
+    def _unpacked(self, items: Ints, answer: Floats) -> Solution:
+        portfolio = Portfolio.of(items, answer[2:])
+        return Solution(portfolio, self.problem.mean(portfolio), float(answer[1]), float(answer[0]))
 
     def _solve(self, items: Ints, level: float | None, margin: float, cache: WeightCache) -> Floats:
         if not len(items):
@@ -84,4 +66,4 @@ class WeightSolver:
             limits |= {name: bound for name, bound in tightened.items() if name in TAIL_MEASURES}
         weights = self.method(subset, start, limits)
         cache.counts["conic_solves" if self.method is by_cones else "weight_solves"] += 1
-        return np.concatenate([subset.standing(weights, limits), weights])
+        return np.concatenate([subset.rank(weights, limits), weights])

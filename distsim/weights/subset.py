@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.models.noise import NoisyCovariance
-from distsim.problem.goal import sign
+from distsim.problem.measures import PROBABILITY, VARIANCE_QUANTILE, sign
 from distsim.simulation.measures import figure, follows_from_moments, normal_figure
 from distsim.simulation.scenarios import SCENARIOS, scenario_values
 from distsim.simulation.streams import generator
@@ -107,15 +107,15 @@ class Subset:
         if measure in ("mean", "variance") or follows_from_moments(self.problem, measure):
             variance = max(float(weights @ self.covariance @ weights), 0.0)
             return normal_figure(goal, measure, float(self.mean @ weights), variance)
-        if measure == "variance_quantile":
+        if measure == VARIANCE_QUANTILE:
             return float(figure(goal, measure, (weights @ self.scenarios.risk_slopes(self.items, weights)) ** 2))
         return float(figure(goal, measure, weights @ self.values))
 
-    def standing(self, weights: Floats, limits: dict[str, float]) -> tuple[float, float]:
+    def rank(self, weights: Floats, limits: dict[str, float]) -> tuple[float, float]:
         """By how much the limits are missed, and then the loss; lower is better."""
         missed = 0.0
         for measure, bound in limits.items():
-            units = {"probability": 1.0, "variance": bound + 1e-3 * self.scaling.variance_unit}
+            units = {PROBABILITY: 1.0, "variance": bound + 1e-3 * self.scaling.variance_unit}
             unit = units.get(measure, abs(bound) + self.scaling.sd_unit)
             missed = max(missed, sign(measure) * (bound - self.figure(measure, weights)) / unit)
         measure = self.problem.goal.measure

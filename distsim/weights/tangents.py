@@ -7,6 +7,7 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.problem.covariance import square_root
 from distsim.problem.goal import NORMAL
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, VARIANCE_QUANTILE, NormalForm
 from distsim.simulation.measures import follows_from_moments, quantile_position
 from distsim.weights.conic import Concave
 from distsim.weights.subset import Subset
@@ -22,14 +23,14 @@ def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | N
         return Concave("flat", subset.mean - (bound or 0.0), np.zeros((0, len(weights))))
     if measure == "variance":
         return Concave("cone", zeros + math.sqrt(bound or 0.0), square_root(subset.covariance).T)
-    if measure == "variance_quantile":
+    if measure == VARIANCE_QUANTILE:
         slopes = -subset.scenarios.risk_slopes(subset.items, weights)
         return _quantile_form(subset, slopes, 1 - (goal.variance_share or 0.5), weights)
-    if measure == "probability":
+    if measure == PROBABILITY:
         # P(value ≥ target) ≥ p says that the (1 - p)-quantile is at least the target.
         share = 1 - (subset.figure(measure, weights) if bound is None else bound)
         if follows_from_moments(subset.problem, measure):
-            return _normal_form(subset, -NORMAL.inv_cdf(min(max(share, 1e-15), 1 - 1e-15)), weights).minus(goal.target)
+            return _normal_form(subset, goal.normal_form(measure, 1 - share), weights).minus(goal.target)
         count = subset.values.shape[1]
         return _quantile_form(subset, subset.values, (int(share * count + 1e-9) + 1) / count, weights).minus(
             goal.target
@@ -40,25 +41,23 @@ def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | N
 def scenario_weights(subset: Subset, measure: str, weights: Floats) -> Floats:
     """Shares of the scenarios under which the items' mean values are the measure's slope."""
     goal, outcomes = subset.problem.goal, weights @ subset.values
-    if measure == "certainty_equivalent":
+    if measure == CERTAINTY_EQUIVALENT:
         shares = np.exp(-(goal.risk_aversion or 0.0) * (outcomes - outcomes.min()))
         return shares / shares.sum()
-    if measure == "cvar":
+    if measure == CVAR:
         # The optimum has about one scenario on the boundary for each item; they share its weight.
         shares = np.clip((goal.alpha * len(outcomes) - _ranks(outcomes) - 0.5) / len(weights) + 0.5, 0, 1)
         return shares / shares.sum()
-    return _window(outcomes, goal.alpha if measure == "quantile" else float((outcomes < goal.target).mean()))
+    return _window(outcomes, goal.alpha if measure == QUANTILE else float((outcomes < goal.target).mean()))
 
 
 def _value_form(subset: Subset, measure: str, weights: Floats, tail: Ints | None) -> Concave:
     goal, aversion = subset.problem.goal, subset.problem.goal.risk_aversion or 0.0
     if follows_from_moments(subset.problem, measure):
-        if measure == "certainty_equivalent":
-            return Concave("square", subset.mean, math.sqrt(aversion / 2) * square_root(subset.covariance).T)
-        return _normal_form(subset, goal.deviations_below_mean(measure), weights)
-    if measure == "quantile":
+        return _normal_form(subset, goal.normal_form(measure), weights)
+    if measure == QUANTILE:
         return _quantile_form(subset, subset.values, goal.alpha, weights)
-    if measure == "cvar":
+    if measure == CVAR:
         centre, size = float(subset.mean.mean()), goal.alpha * subset.values.shape[1]
         return Concave(
             "tail", np.full(len(weights), centre), subset.values.T[slice(None) if tail is None else tail] - centre, size
@@ -72,9 +71,11 @@ def _value_form(subset: Subset, measure: str, weights: Floats, tail: Ints | None
     return Concave("square", mean + subset.figure(measure, weights) - mean @ weights, matrix)
 
 
-def _normal_form(subset: Subset, deviations: float, weights: Floats) -> Concave:
+def _normal_form(subset: Subset, form: NormalForm, weights: Floats) -> Concave:
     """mean - k × sd. A negative k rewards risk, which is not concave, so the sd is replaced by its tangent."""
-    root = square_root(subset.covariance).T
+    root, deviations = square_root(subset.covariance).T, form.of_sd
+    if form.of_variance:
+        return Concave("square", subset.mean, math.sqrt(form.of_variance) * root)
     if deviations >= 0:
         return Concave("cone", subset.mean, deviations * root)
     return Concave("cone", subset.mean - deviations * _sd_slope(subset, weights), 0 * root)

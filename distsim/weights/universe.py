@@ -11,7 +11,7 @@ SUM_ROW, MEAN_ROW = 0, 1
 
 
 class Universe(NamedTuple):
-    """row_low ≤ rows @ weights ≤ row_high. The rows: the sum, the mean, each group's weight, each budget."""
+    """row_low ≤ rows @ weights ≤ row_high. The rows: the sum, the mean, then the rules' rows on weights."""
 
     covariance: Floats
     floors: Floats
@@ -34,21 +34,11 @@ class Scaling:
         self.sd_unit = self.variance_unit**0.5
         self.pilot_error = 0.0 if model.exact_moments or model.pilot is None else len(model.pilot) ** -0.5
 
-        limited = np.flatnonzero((rules.group_min_weight > 0) | (rules.group_max_weight < 1))
-        cost_units = np.abs(rules.costs).mean(axis=1)
-        cost_units[cost_units == 0] = 1.0
-        self.rows = np.vstack(
-            [
-                np.ones(rules.size),
-                (model.mean - self.centre) / self.mean_unit,
-                rules.group_of == limited[:, None],
-                rules.costs / cost_units[:, None],
-            ]
-        )
-        self.row_low = np.concatenate(
-            [[1, -np.inf], rules.group_min_weight[limited], np.full(len(cost_units), -np.inf)]
-        )
-        self.row_high = np.concatenate([[1, np.inf], rules.group_max_weight[limited], rules.budgets / cost_units])
+        rows = [row.scaled(1 / row.typical) for row in rules.rows if row.is_weighted]
+        means = (model.mean - self.centre) / self.mean_unit
+        self.rows = np.vstack([np.ones(rules.size), means, *(row.dense(rules.size) for row in rows)])
+        self.row_low = np.array([1, -np.inf, *(row.low for row in rows)])
+        self.row_high = np.array([1, np.inf, *(row.high for row in rows)])
 
     def level(self, level: float | None, margin: float = 0.0) -> float:
         """A frontier's level, or else the goal's min_mean, in scaled units.

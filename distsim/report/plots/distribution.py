@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
+from distsim.problem.measures import CVAR
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
 from distsim.report.numbers import number, percent
@@ -28,7 +29,7 @@ def distribution(run: Reading) -> Plot | None:
         "hoverinfo": "text",
         "showlegend": False,
     }
-    marks = (("cvar", RED, "dot"), ("quantile", RED, "dash"), ("mean", BLUE, "solid"), ("naive_mean", ORANGE, "solid"))
+    marks = ((CVAR, RED, "dot"), ("quantile", RED, "dash"), ("mean", BLUE, "solid"), ("naive_mean", ORANGE, "solid"))
     lines = [_mark(run, *mark, 1.05 * max(shares)) for mark in marks if figure(best, mark[0]) is not None]
     caption = f"How often each {run.worth} came up in simulation. The worst {run.tail} of outcomes are shaded red."
     y = axis("share of outcomes", tickformat="~%")

@@ -1,4 +1,4 @@
-"""Branch and bound over covers. A branch takes one candidate for a requirement, and bars those tried before it.
+"""Branch and bound over covers. A branch takes one candidate for a requirement, and excludes those tried before it.
 
 Every portfolio is therefore reached at most once. The search stops at a portfolio that meets all the rules,
 because adding a project to it could only make it larger and no less redundant.

@@ -1,16 +1,16 @@
 """The arrays that the covering kernels read and write."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.core.arrays import Bools, Floats, Ints, Words
-from distsim.problem.constraints import Constraints
-from distsim.problem.integer_program import linear_rules
+from distsim.problem.constraints import Columns, Constraints
+from distsim.problem.rows import COUNT, Row
 
 FOUND_ROWS = 2_048
-ROUNDING = 0.9e-12  # of an amount: just inside what the final check of a budget allows
 
 # Places in `Stack.counters`.
 DEPTH, WORK, FOUND, NODES = range(4)
@@ -50,39 +50,30 @@ class Stack(NamedTuple):
     needed: Ints  # the fewest candidates that can cover each number of requirements
     options: Ints  # by requirement: its candidates,
     widest: Ints  # their largest gain,
-    prices: Floats  # and their least overlap for each requirement gained
+    overlaps: Floats  # and their least overlap for each requirement gained
     helpers: Ints  # by row: the candidates that would lower it
 
 
 def lay_out(covers: Bools, rules: Constraints, is_sorting: bool) -> Instance:
-    from scipy import sparse
-
-    linear = linear_rules(rules)
-    matrix = sparse.vstack([linear.matrix, -linear.matrix], format="csr")
-    caps = np.concatenate([linear.high, -linear.low])
-    can_bind = matrix.maximum(0).sum(axis=1) > caps
-    can_bind[len(linear.low)] &= rules.min_items > 1  # every cover holds a project
-    matrix = matrix[can_bind]
-    matrix.data -= ROUNDING * np.abs(matrix.data)
-    by_project = matrix.tocsc()
-    return Instance(
-        masks=_bits(covers),
-        everything=_bits(np.ones((1, covers.shape[1]), dtype=bool))[0],
-        sizes=covers.sum(axis=1, dtype=np.int64),
-        starts=by_project.indptr.astype(np.int64),
-        rows=by_project.indices.astype(np.int64),
-        amounts=by_project.data.astype(float),
-        caps=caps[can_bind],
-        reliefs=np.array(matrix.minimum(0).sum(axis=1), dtype=float),
-        helps=matrix.minimum(0).sum(axis=0) < 0,
-        is_sorting=is_sorting,
-    )
+    columns, everything = Columns.of(_inequalities(rules), rules.size), np.ones((1, covers.shape[1]), dtype=bool)
+    reliefs = np.bincount(columns.rows, np.minimum(columns.amounts, 0), len(columns.bounds)).astype(float)
+    helps = np.isin(np.arange(rules.size), columns.owners()[columns.amounts < 0])
+    sizes = covers.sum(axis=1, dtype=np.int64)
+    return Instance(_bits(covers), _bits(everything)[0], sizes, *columns, reliefs, helps, is_sorting)
 
 
 def largest_size(covers: Bools, rules: Constraints) -> int:
-    """No efficient portfolio is larger: each of its projects covers something alone, or a rule needs it."""
-    for_rules = rules.forced.sum() + rules.group_min_items.sum() + len(rules.requires) + (rules.costs < 0).sum()
-    return int(min(rules.max_items, max(covers.shape[1] + for_rules, rules.min_items)))
+    """No efficient portfolio is larger: each of its projects covers something alone, or a row needs it."""
+    largest = covers.shape[1] + int(rules.forced.sum())
+    for row in _inequalities(rules):
+        if len(reliefs := -row.amounts[row.amounts < 0]):
+            largest += min(len(reliefs), math.ceil((row.amounts[row.amounts > 0].sum() - row.high) / reliefs.min()))
+    return min(rules.max_items, largest)
+
+
+def _inequalities(rules: Constraints) -> list[Row]:
+    """Without min_items = 1, as every cover holds a project."""
+    return [row for row in rules.inequalities if (row.key, row.high) != (COUNT, -1)]
 
 
 def new_stack(instance: Instance, largest: int) -> Stack:
@@ -108,7 +99,7 @@ def new_stack(instance: Instance, largest: int) -> Stack:
         needed=whole(64 * words + 1),
         options=whole(64 * words),
         widest=whole(64 * words),
-        prices=np.zeros(64 * words),
+        overlaps=np.zeros(64 * words),
         helpers=whole(len(instance.caps)),
     )
 

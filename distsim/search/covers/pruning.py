@@ -104,19 +104,22 @@ def survey(instance: Instance, stack: Stack, depth: int) -> None:
         bits = stack.uncovered[depth, word]
         while bits:
             need = 64 * word + lowest_bit(bits)
-            stack.options[need], stack.widest[need], stack.prices[need] = 0, 0, np.inf
+            stack.options[need], stack.widest[need], stack.overlaps[need] = 0, 0, np.inf
             bits &= bits - ONE
     for at in range(stack.lengths[depth]):
         project = stack.candidates[depth, at]
         gain = stack.gains[project]
-        price = (instance.sizes[project] - gain) / max(gain, 1)
+        overlap_each = (instance.sizes[project] - gain) / max(gain, 1)
         stack.counters[WORK] += 2 * gain + 4 + instance.masks.shape[1]
         for word in range(instance.masks.shape[1]):
             bits = instance.masks[project, word] & stack.uncovered[depth, word]
             while bits:
                 need = 64 * word + lowest_bit(bits)
                 stack.options[need] += 1
-                stack.widest[need], stack.prices[need] = max(stack.widest[need], gain), min(stack.prices[need], price)
+                stack.widest[need], stack.overlaps[need] = (
+                    max(stack.widest[need], gain),
+                    min(stack.overlaps[need], overlap_each),
+                )
                 bits &= bits - ONE
 
 
@@ -134,7 +137,7 @@ def next_requirement(instance: Instance, stack: Stack, depth: int, more: int) ->
             need = 64 * word + lowest_bit(bits)
             if stack.options[need] == 0:
                 return -1
-            projects, overlap = projects + 1 / stack.widest[need], overlap + stack.prices[need]
+            projects, overlap = projects + 1 / stack.widest[need], overlap + stack.overlaps[need]
             if chosen < 0 or (instance.is_sorting and stack.options[need] < stack.options[chosen]):
                 chosen = need
             bits &= bits - ONE

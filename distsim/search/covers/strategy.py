@@ -4,11 +4,14 @@ The first round tries for the whole front at once, which is enough for most tabl
 for each point in turn, from the smallest size up: each point found sharply limits the redundancy in the next tree.
 """
 
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Literal, cast
 
 import numpy as np
+import pyarrow as pa
 
+from distsim.core.arrays import Ints
 from distsim.models.coverage import Coverage
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
@@ -18,7 +21,8 @@ from distsim.search.covers.front import Front
 from distsim.search.covers.swaps import new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree, subtree_table, subtrees_in
 from distsim.search.covers.walk import pick_sizes, pick_start, walk
-from distsim.search.strategy import Bundle, Outcome, Strategy
+from distsim.search.stopping import NoImprovement
+from distsim.search.strategy import Found, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
@@ -27,13 +31,46 @@ FIRST_WORK = 10_000_000  # of a unit; it doubles each round
 MOST_WORK = 80_000_000
 TREE_UNITS = 6
 STALE_ROUNDS = 25  # without a better front, and so without much hope of a proof
-MOST_ROUNDS = 60
 PROBES_A_UNIT = 8
 PROBE_WORK = 20_000_000
 
 
-class Covers(Strategy):
-    name = "covers"
+@dataclass(frozen=True)
+class State:
+    open: pa.Table  # of subtrees
+    front: pa.Table
+    fewest: int  # every size below this has been dealt with
+    varying: list[int] | None = None  # the projects that probes could not prove core or exterior
+    progress: NoImprovement = field(default_factory=NoImprovement)
+    walk_progress: NoImprovement = field(default_factory=NoImprovement)
+
+
+@dataclass(frozen=True)
+class Unit:
+    kind: Literal["tree", "walk", "program", "probe"]
+    fewest: int
+    work: int = 0
+    limits: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    table: pa.Table = None  # a tree's subtrees, or a probe's front
+    projects: list[int] = field(default_factory=list)  # a walk's start, or those to probe
+    size: int = 0
+    keys: tuple[int, ...] = ()
+
+
+@dataclass
+class Output(Found):
+    kind: str
+    open: pa.Table | None = None
+    fewest: int = 0
+    varying: list[int] = field(default_factory=list)
+
+
+class Covers(Strategy[State, Unit, Output]):
+    name, state_type = "covers", State
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ("starts", "local_search", "first_bound", "sorting", *["max_ties"] * self.job.is_frontier)
 
     @cached_property
     def tree(self) -> Tree:
@@ -52,77 +89,74 @@ class Covers(Strategy):
         depth = min(np.log1p(density * requirements) / -np.log1p(-density), requirements)
         return float(min(3e-8 * np.exp(min(0.5 * depth * np.log1p(density * projects), 50)), 40.0))
 
-    def start(self) -> Bundle:
-        # Every size below `fewest` has been dealt with.
-        values = {"fewest": self.problem.constraints.min_items, "varying": None}
-        values |= {"rounds": 0, "improved_at": 0, "walked_at": 0}
-        return Bundle(values, {"open": subtree_table([self.tree.root]), "front": Front(1).to_table()})
+    def start(self) -> State:
+        return State(subtree_table([self.tree.root]), Front(1).to_table(), self.problem.constraints.min_items)
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        front, waiting, fewest = self._front(state), state.tables["open"], state.values["fewest"]
-        if not waiting.num_rows:
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        front, waiting, fewest = self._front(state.front), state.open, state.fewest
+        if not (count := waiting.num_rows):
             return self._probes(state, front)
-        common = {"fewest": fewest, "work": min(FIRST_WORK << min(round_number, 10), MOST_WORK)}
-        width = min(self.settings.starts or TREE_UNITS, waiting.num_rows)
-        tree = {"job": "tree", "limits": front.next_limits(self.tree.levels, fewest).tolist(), **common}
-        if waiting.num_rows == 1:
-            tree["work"] = FIRST_WORK  # just enough to split it
-        units = [Bundle(tree, {"open": waiting.take(np.arange(at, waiting.num_rows, width))}) for at in range(width)]
+        work, width = (
+            min(FIRST_WORK << min(round_number, 10), MOST_WORK),
+            min(self.settings.starts or TREE_UNITS, count),
+        )
+        # A lone subtree gets just enough work to split it.
+        tree = Unit("tree", fewest, work if count > 1 else FIRST_WORK, front.next_limits(self.tree.levels, fewest))
+        units = [replace(tree, table=waiting.take(np.arange(at, count, width))) for at in range(width)]
         # HiGHS takes longer to start than the first two rounds take, and they may well settle the smallest size.
         is_wanted = round_number == 2 and self.settings.first_bound and fewest == self.problem.constraints.min_items
         if is_wanted and self._covers.sum() <= MOST_ENTRIES:
-            units.insert(0, Bundle({"job": "program", **common}))
+            units.insert(0, Unit("program", fewest))
         if round_number > 1 and width > 1 and self.settings.local_search and front.points:
-            units += [Bundle(common | each) for each in self._walks(state, front, round_number)]
+            units += self._walks(state, front, round_number, work)
         return units
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        values, tree, found = unit.values, self.tree, Front(self._room)
-        output = Bundle({"job": values["job"]})
-        tree.reset(values["fewest"])
-        if values["job"] == "tree":
-            left = tree.advance(subtrees_in(unit.tables["open"]), np.array(values["limits"]), found, values["work"])
-            output.tables["open"] = subtree_table(left)
-        elif values["job"] == "walk":
-            start, rng = np.array(values["start"]), generator(self.settings.seed, "covers", *values["keys"])
-            walk(tree, start, values["size"], np.array(values["limits"]), rng, found, values["work"])
-        elif values["job"] == "program":
-            output.values["fewest"] = self._first_bound(found)
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
+        tree, found, output = self.tree, Front(self._room), Output(None, unit.kind)
+        tree.reset(unit.fewest)
+        if unit.kind == "tree":
+            output.open = subtree_table(tree.advance(subtrees_in(unit.table), unit.limits, found, unit.work))
+        elif unit.kind == "walk":
+            rng = generator(self.settings.seed, "covers", *unit.keys)
+            walk(tree, np.array(unit.projects), unit.size, unit.limits, rng, found, unit.work)
+        elif unit.kind == "program":
+            output.fewest = self._first_bound(found)
         else:
-            front, projects = self._front(unit), values["projects"]
-            output.values["varying"] = [each for each in projects if listing.may_vary(tree, front, each, PROBE_WORK)]
-        output.tables["front"], output.counts = found.to_table(), {"tree_nodes": tree.nodes}
+            front = self._front(unit.table)
+            output.varying = [each for each in unit.projects if listing.may_vary(tree, front, each, PROBE_WORK)]
+        output.table, output.counts = found.to_table(), {"tree_nodes": tree.nodes}
         return output
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        front, values = self._front(state), state.values | {"rounds": state.values["rounds"] + 1}
-        if outputs[0].values["job"] == "probe":
-            return Bundle(values | {"varying": [at for each in outputs for at in each.values["varying"]]}, state.tables)
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        if outputs[0].kind == "probe":
+            return replace(state, varying=[project for output in outputs for project in output.varying])
+        front, fewest, improvers = (
+            self._front(state.front),
+            max(state.fewest, *(each.fewest for each in outputs)),
+            set(),
+        )
         for output in outputs:
             before = self._wanted(front)
-            front.add(self._front(output).points)
-            values["fewest"] = max(values["fewest"], output.values.get("fewest", 0))
+            front.add(self._front(output.table).points)
             if self._wanted(front) != before:
-                values["improved_at"] = values["rounds"]
-                values["walked_at"] = values["rounds"] if output.values["job"] == "walk" else values["walked_at"]
-        waiting = [each for output in outputs if "open" in output.tables for each in subtrees_in(output.tables["open"])]
-        if values["rounds"] == 1:
-            waiting = waiting and self._new_tree(front, values["fewest"])
-        elif not waiting and self.job.is_frontier and (point := front.next_point(values["fewest"])):
-            values["fewest"] = point.size + 1
-            waiting = self._new_tree(front, values["fewest"]) if point.redundancy else []
+                improvers.add(output.kind)
+        waiting = [each for output in outputs if output.open is not None for each in subtrees_in(output.open)]
+        if not state.progress.rounds:
+            waiting = waiting and self._new_tree(front, fewest)
+        elif not waiting and self.job.is_frontier and (point := front.next_point(fewest)):
+            fewest = point.size + 1
+            waiting = self._new_tree(front, fewest) if point.redundancy else []
         # Dealt out in this order, every unit gets large subtrees as well as small ones, and starts with the small.
         waiting.sort(key=lambda subtree: (len(subtree.held), len(subtree.candidates)))
-        return Bundle(values, {"open": subtree_table(waiting), "front": front.to_table()})
+        progress = state.progress.after(bool(improvers)), state.walk_progress.after("walk" in improvers)
+        return State(subtree_table(waiting), front.to_table(), fewest, state.varying, *progress)
 
-    def has_settled(self, state: Bundle) -> bool:
-        rounds = state.values["rounds"]
-        is_tired = rounds - state.values["improved_at"] >= STALE_ROUNDS or rounds >= MOST_ROUNDS
-        return is_tired and bool(state.tables["open"].num_rows)
+    def has_settled(self, state: State) -> bool:
+        return state.progress.has_lasted(STALE_ROUNDS) and bool(state.open.num_rows)
 
-    def outcome(self, state: Bundle) -> Outcome:
-        front, fewest, is_frontier = self._front(state), state.values["fewest"], self.job.is_frontier
-        outcome = Outcome([], proved=not state.tables["open"].num_rows)
+    def outcome(self, state: State) -> Outcome:
+        front, fewest, is_frontier = self._front(state.front), state.fewest, self.job.is_frontier
+        outcome = Outcome([], proved=not state.open.num_rows)
         key, most = "max_ties" if is_frontier else "top", self._room
         for point in front.points if is_frontier else front.points[:1]:
             outcome.portfolios += listing.listed(point, most)
@@ -143,13 +177,12 @@ class Covers(Strategy):
             elif fewest > self.problem.constraints.min_items:
                 outcome.notes.append(f"it is proved that no cover has fewer than {fewest} projects")
         if is_frontier:
-            asked = state.values["varying"]
-            varying = None if asked is None else np.isin(np.arange(len(self.problem.ids)), asked)
+            varying = None if state.varying is None else np.isin(np.arange(len(self.problem.ids)), state.varying)
             outcome.sections.append(listing.classes(self.problem.ids, front, outcome.proved, varying))
         return outcome
 
-    def best(self, state: Bundle) -> float | None:
-        pairs = self._wanted(self._front(state))
+    def best(self, state: State) -> float | None:
+        pairs = self._wanted(self._front(state.front))
         return None if not pairs else pairs[-1][1] if self.job.is_frontier else pairs[0][0]
 
     @property
@@ -164,8 +197,8 @@ class Covers(Strategy):
     def _room(self) -> int:
         return self.settings.max_ties if self.job.is_frontier else self.settings.top
 
-    def _front(self, bundle: Bundle) -> Front:
-        return Front.from_table(bundle.tables["front"], self._room)
+    def _front(self, table: pa.Table) -> Front:
+        return Front.from_table(table, self._room)
 
     def _wanted(self, front: Front) -> list[list[int]]:
         return front.pairs if self.job.is_frontier else front.pairs[:1]
@@ -174,25 +207,24 @@ class Covers(Strategy):
         front.forget_counts(fewest)
         return [self.tree.root]
 
-    def _walks(self, state: Bundle, front: Front, round_number: int) -> list[dict[str, Any]]:
+    def _walks(self, state: State, front: Front, round_number: int, work: int) -> list[Unit]:
         """More of them run while they pay."""
         levels, most = self.tree.levels, self.settings.starts or TREE_UNITS
         limits = front.limits(levels) if self.job.is_frontier else front.next_limits(levels, 0)
-        count = most if round_number - state.values["walked_at"] < 3 else max(most // 3, 1)
+        count = most if state.walk_progress.stalled < 3 else max(most // 3, 1)
         rng = generator(self.settings.seed, "cover walks", round_number)
-        common = {"job": "walk", "limits": limits.tolist()}
         return [
-            common | {"start": pick_start(front, size, rng), "size": size, "keys": [round_number, number]}
-            for number, size in enumerate(pick_sizes(front, limits, state.values["fewest"], count, rng))
+            Unit("walk", state.fewest, work, limits, None, pick_start(front, size, rng), size, (round_number, number))
+            for number, size in enumerate(pick_sizes(front, limits, state.fewest, count, rng))
         ]
 
-    def _probes(self, state: Bundle, front: Front) -> list[Bundle]:
+    def _probes(self, state: State, front: Front) -> list[Unit]:
         """Where ties were too many to count, each project that seems core or exterior is put to the test."""
-        if not self.job.is_frontier or state.values["varying"] is not None or not listing.is_counted_out(front):
+        if not self.job.is_frontier or state.varying is not None or not listing.is_counted_out(front):
             return []
-        projects, common = listing.unvaried(front), {"job": "probe", "fewest": front.points[0].size}
+        projects = listing.unvaried(front)
         return [
-            Bundle(common | {"projects": projects[at : at + PROBES_A_UNIT]}, {"front": state.tables["front"]})
+            Unit("probe", front.points[0].size, table=state.front, projects=projects[at : at + PROBES_A_UNIT])
             for at in range(0, max(len(projects), 1), PROBES_A_UNIT)
         ]
 

@@ -1,7 +1,7 @@
-"""A local search over portfolios of one size that need not be covers, steered by weights on what they lack.
+"""A row-weighting local search over portfolios of one size, which need not be covers.
 
-Each step covers one bare requirement by the best swap. Whatever stays bare gains weight, and so does an excess of
-redundancy, until the search is pushed out of the valley that it is in.
+Each step covers one bare requirement by the best swap that is not tabu. Whatever stays bare gains weight, and so
+does an excess of redundancy, until the search leaves its local optimum.
 """
 
 from typing import NamedTuple

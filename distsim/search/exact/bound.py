@@ -2,7 +2,7 @@
 
 import math
 
-from distsim.problem.goal import sign
+from distsim.problem.measures import sign
 from distsim.records import RunRecord, ScoredPortfolio
 from distsim.search.exact.convexity import is_convex, obstacles, program_entries
 from distsim.search.strategy import Job

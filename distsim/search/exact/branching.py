@@ -3,20 +3,27 @@
 import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.problem.constraints import Constraints
-from distsim.weights.weighed import Weighed
+from distsim.problem.portfolio import Solution
+from distsim.search.archive import best_solutions
 
 if TYPE_CHECKING:
     from distsim.search.exact.formulation import Answer, Formulation
 
-Node = list[Any]  # [a bound on the loss, the items held, the items barred], which JSON keeps as it is
+
+class Node(NamedTuple):
+    bound: float  # on the loss
+    held: list[int]
+    excluded: list[int]
+
+
 UNBOUNDED = -1e300
-ROOT: Node = [UNBOUNDED, [], []]
+ROOT = Node(UNBOUNDED, [], [])
 GAP = 1e-6  # relative; a proof is to this tolerance
 DUST = 1e-7  # an interior-point solver's zero
 
@@ -27,47 +34,49 @@ class Branching:
 
     formulation: "Formulation"
     level: float | None
-    appraise: Callable[[Ints], Weighed | None]
+    appraise: Callable[[Ints], Solution | None]
     wanted: int
-    found: list[Weighed]
-    doubt: float = np.inf  # the lowest bound of a node that could be neither closed nor split
+    found: list[Solution]
+    unsettled: float = np.inf  # the lowest bound of a node that could be neither closed nor split
     solves: int = field(default=0, init=False)
 
     def explore(self, nodes: Sequence[Node], most_solves: int) -> list[Node]:
         """The nodes that are still open after so many relaxations."""
         heap = sorted(nodes)
-        while heap and self.solves < most_solves and not self._is_beaten(heap[0][0]):
+        while heap and self.solves < most_solves and not self._is_beaten(heap[0].bound):
             for child in self._children(heapq.heappop(heap)):
                 heapq.heappush(heap, child)
-        return [node for node in heap if not self._is_beaten(node[0])]
+        return [node for node in heap if not self._is_beaten(node.bound)]
 
-    def offer(self, items: Ints) -> Weighed | None:
-        weighed = self.appraise(items)
-        self.found = best_subsets([*self.found, *([weighed] if weighed else [])], max(self.wanted, len(self.found) + 1))
-        return weighed
+    def offer(self, items: Ints) -> Solution | None:
+        solution = self.appraise(items)
+        self.found = best_solutions(
+            [*self.found, *([solution] if solution else [])], max(self.wanted, len(self.found) + 1)
+        )
+        return solution
 
     def _children(self, node: Node) -> list[Node]:
         rules, (bound, ins, outs) = self.formulation.problem.constraints, node
-        held, barred = rules.forced.copy(), rules.banned.copy()
-        held[ins], barred[outs] = True, True
-        undecided = ~held & ~barred
-        answer = self.formulation.relax(self.level, held, barred)
+        held, excluded = rules.forced.copy(), rules.banned.copy()
+        held[ins], excluded[outs] = True, True
+        undecided = ~held & ~excluded
+        answer = self.formulation.relax(self.level, held, excluded)
         self.solves += 1
         bound = bound if answer.loss is None else max(bound, answer.loss)
         if self._is_beaten(bound):
             return []
         weights = np.where(undecided, 0.5, 0.0) if answer.weights is None else answer.weights
         suggested = held | (undecided & (weights > (0.5 if rules.whole else DUST)))
-        weighed = self.offer(np.flatnonzero(suggested))
+        solution = self.offer(np.flatnonzero(suggested))
         if self._is_beaten(bound):
             return []
         if not undecided.any():
             # A whole subset is settled by its check; weights are settled only if they reach the bound.
-            if not rules.whole and not (weighed and self._reaches(weighed.loss, bound)):
-                self.doubt = min(self.doubt, bound)
+            if not rules.whole and not (solution and self._reaches(solution.loss, bound)):
+                self.unsettled = min(self.unsettled, bound)
             return []
         item = int(np.argmax(np.where(undecided, _urgency(rules, answer, weights, suggested), -np.inf)))
-        return [[bound, [*ins, item], outs], [bound, ins, [*outs, item]]]
+        return [Node(bound, [*ins, item], outs), Node(bound, ins, [*outs, item])]
 
     def _is_beaten(self, bound: float) -> bool:
         has_enough = len(self.found) >= self.wanted
@@ -80,14 +89,6 @@ class Branching:
 def cutoff(loss: float, unit: float) -> float:
     """A bound from here up leaves nothing better than this loss, within the tolerance."""
     return loss - GAP * abs(loss) - DUST * unit
-
-
-def best_subsets(candidates: Sequence[Weighed], count: int) -> list[Weighed]:
-    """The best weighting of each subset, best first."""
-    by_items: dict[bytes, Weighed] = {}
-    for candidate in sorted(candidates, key=lambda candidate: candidate.loss):
-        by_items.setdefault(candidate.portfolio.items.tobytes(), candidate)
-    return list(by_items.values())[:count]
 
 
 def _urgency(rules: Constraints, answer: "Answer", weights: Floats, suggested: Bools) -> Floats:

@@ -1,7 +1,7 @@
 """Which goals a cone program can state, and how large that program is. This needs no cvxpy."""
 
 from distsim.errors import InputError
-from distsim.problem.goal import NORMAL
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE
 from distsim.problem.problem import Problem
 from distsim.simulation.measures import follows_from_moments, is_exact, scenario_measures, simulated_measures
 
@@ -12,21 +12,16 @@ def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
     if not is_exact(problem, measure):
         return False
     if not follows_from_moments(problem, measure):
-        return measure in ("cvar", "certainty_equivalent")
-    if measure == "probability":
+        return measure in (CVAR, CERTAINTY_EQUIVALENT)
+    if measure == PROBABILITY:
         return as_limit and 0.5 <= goal.limits[measure] < 1
-    return measure != "quantile" or goal.deviations_below_mean(measure) >= 0
+    return measure != QUANTILE or goal.normal_form(measure).of_sd >= 0
 
 
 def obstacles(problem: Problem) -> list[str]:
     """The goal's measures that a cone program cannot state."""
     goal = problem.goal
     return [name for name in goal.measures if not is_convex(problem, name, as_limit=name != goal.measure)]
-
-
-def probability_deviations(probability: float) -> float:
-    """A normal value reaches its target this often if its mean is so many standard deviations above it."""
-    return NORMAL.inv_cdf(probability)
 
 
 def program_entries(problem: Problem) -> int:

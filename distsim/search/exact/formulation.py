@@ -10,10 +10,10 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats
 from distsim.problem.covariance import square_root, standardise
-from distsim.problem.goal import sign
+from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
 from distsim.problem.quiet import quiet_solver
-from distsim.search.exact.convexity import is_convex, probability_deviations
+from distsim.search.exact.convexity import is_convex
 from distsim.search.exact.linear import rules_with_pairs
 from distsim.simulation.measures import follows_from_moments
 
@@ -64,10 +64,10 @@ class Formulation:
         parts = [self._free.objective, *self.constraints]
         return all(not isinstance(part, cp.SOC) and part.expr.is_pwl() for part in parts)
 
-    def relax(self, level: float | None, held: Bools | None = None, barred: Bools | None = None) -> Answer:
+    def relax(self, level: float | None, held: Bools | None = None, excluded: Bools | None = None) -> Answer:
         """The continuous optimum, by ECOS, with some choices fixed. `level` stands for min_mean."""
-        answer = self._solve(level, held, barred, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solver=cp.ECOS, **NEARLY)
-        return self._plain.relax(level, held, barred) if answer.loss is None and self._perspective else answer
+        answer = self._solve(level, held, excluded, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solver=cp.ECOS, **NEARLY)
+        return self._plain.relax(level, held, excluded) if answer.loss is None and self._perspective else answer
 
     def solve(self, level: float | None) -> Answer:
         """The mixed-integer optimum. ECOS_BB's word is no proof, so only HiGHS's answers have a `loss`."""
@@ -83,11 +83,11 @@ class Formulation:
         return Formulation(self.problem)
 
     def _solve(
-        self, level: float | None, held: Bools | None, barred: Bools | None, trusted: tuple[str, ...], **options: Any
+        self, level: float | None, held: Bools | None, excluded: Bools | None, trusted: tuple[str, ...], **options: Any
     ) -> Answer:
         rules = self.problem.constraints
         self.least.value = 1.0 * (rules.forced if held is None else held)
-        self.most.value = 1.0 - (rules.banned if barred is None else barred)
+        self.most.value = 1.0 - (rules.banned if excluded is None else excluded)
         level = self.problem.goal.min_mean if level is None else level
         self.level.value = (level or 0.0) / self.unit
         program = self._free if level is None else self._levelled
@@ -112,8 +112,8 @@ class Formulation:
                 self.synergy = self.problem.synergy_values / self.unit @ shares
             else:
                 self.weights = shares
-        # Each row by its largest entry: whole items' costs come in the user's own units.
-        sizes = abs(rules.matrix).max(axis=1).toarray().ravel()
+        # Each row by its largest entry, which suits ECOS better than the range that suits HiGHS.
+        sizes = abs(rules.matrix).max(axis=1).toarray().ravel() if len(rules.low) else np.zeros(0)
         sizes[sizes == 0] = 1.0
         matrix, low, high = rules.matrix.multiply(1 / sizes[:, None]).tocsr(), rules.low / sizes, rules.high / sizes
         is_equation = low == high
@@ -128,23 +128,23 @@ class Formulation:
         return self.unit**2 if measure == "variance" else self.unit
 
     def _limit(self, measure: str, bound: float) -> Any:
-        if measure == "probability":
-            goal = self.problem.goal
-            return self.mean - probability_deviations(bound) * self._deviation() >= goal.target / self.unit
-        return self._gain(measure) >= sign(measure) * bound / self._unit_of(measure)
+        return self._gain(measure, bound) >= self.problem.goal.normal_form(measure, bound).least / self._unit_of(
+            measure
+        )
 
-    def _gain(self, measure: str) -> Any:
+    def _gain(self, measure: str, bound: float | None = None) -> Any:
         """A measure as a concave expression, signed so that more is better."""
         goal, outcomes = self.problem.goal, self.problem.model.outcomes
         aversion = (goal.risk_aversion or 0.0) * self.unit
-        if measure in ("mean", "variance"):
-            return self.mean if measure == "mean" else -self._variance()
         if follows_from_moments(self.problem, measure) or outcomes is None:
-            if measure == "certainty_equivalent":
-                return self.mean - aversion / 2 * self._variance()
-            return self.mean - goal.deviations_below_mean(measure) * self._deviation()
+            form = goal.normal_form(measure, bound)
+            if not form.of_mean:
+                return -self._variance()
+            if form.of_variance:
+                return self.mean - form.of_variance * self.unit * self._variance()
+            return self.mean - form.of_sd * self._deviation() if form.of_sd else self.mean
         values = outcomes / self.unit @ self.weights
-        if measure == "certainty_equivalent":
+        if measure == CERTAINTY_EQUIVALENT:
             return self.synergy + (np.log(len(outcomes)) - cp.log_sum_exp(-aversion * values)) / aversion
         threshold = cp.Variable()  # Rockafellar and Uryasev (2000)
         return self.synergy + threshold - cp.sum(cp.pos(threshold - values)) / (goal.alpha * len(outcomes))

@@ -1,147 +1,128 @@
 """Whole items under a linear goal, by HiGHS. Each runner-up is the optimum once those before it are cut off."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Floats
-from distsim.problem.goal import sign
-from distsim.problem.integer_program import LinearRules, linear_rules
-from distsim.problem.max_mean import INFEASIBLE
+from distsim.problem.integer_program import OBJECTIVE_SIZE, IntegerProgram, program_of
+from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.quiet import quiet_solver
 from distsim.search.exact.verdict import verdict
-from distsim.search.strategy import Bundle, Outcome, Strategy
+from distsim.search.strategy import Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import exact_figures
 from distsim.weights.cache import WeightCache
 
 NODE_LIMITS = (1_000, 8_000, 64_000)  # tried in turn for the best portfolio; a runner-up gets the first
 MOST_REJECTED = 50
-OBJECTIVE_SIZE = 1e4  # HiGHS stops at an absolute gap of 1e-6, which must be as nothing
 
 
-class LinearSelection(Strategy):
-    name = "exact"
+@dataclass(frozen=True)
+class State:
+    found: list[list[int]] = field(default_factory=list)
+    rejected: list[list[int]] = field(default_factory=list)  # within the solver's tolerance, but not within ours
+    attempt: int = 0  # a place in NODE_LIMITS
+    is_proved: bool = False
+    is_finished: bool = False
+
+
+class Unit(NamedTuple):
+    cuts: list[list[int]]
+    node_limit: int
+
+
+@dataclass
+class Output:
+    items: list[int] | None
+    is_proved: bool
+    counts: dict[str, int]
+
+
+class LinearSelection(Strategy[State, Unit, Output]):
+    name, state_type, keys = "exact", State, ()
 
     @cached_property
-    def program(self) -> LinearRules:
+    def program(self) -> IntegerProgram:
         return linear_program(self.problem)
 
     def warm(self) -> None:
         import scipy.optimize  # noqa: F401
 
-    def start(self) -> Bundle:
-        return Bundle({"found": [], "rejected": [], "attempt": 0, "proved": False, "finished": False})
+    def start(self) -> State:
+        return State()
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        values = state.values
-        if values["finished"]:
-            return []
-        cuts = values["rejected"] + ([] if values["attempt"] else values["found"])
-        return [Bundle({"cuts": cuts, "nodes": NODE_LIMITS[values["attempt"]]})]
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        cuts = state.rejected + ([] if state.attempt else state.found)
+        return [] if state.is_finished else [Unit(cuts, NODE_LIMITS[state.attempt])]
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        size, cuts = len(self.problem.ids), unit.values["cuts"]
-        rows = np.zeros((len(cuts), len(self.program.least)))
-        for row, items in zip(rows, cuts, strict=True):
-            row[:size], row[items] = -1, 1
-        program = with_rows(self.program, rows, np.array([len(items) - 1.0 for items in cuts]))
-        answer = _maximise(program, linear_gains(self.problem, self.problem.goal.measure), unit.values["nodes"])
-        items = None if answer.x is None else np.flatnonzero(answer.x[:size] > 0.5).tolist()
-        values = {"items": items, "is_sure": answer.status in (0, INFEASIBLE)}
-        return Bundle(values, counts={"integer_programs": 1, "tree_nodes": int(answer.mip_node_count or 0)})
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
+        size, rows = len(self.problem.ids), np.zeros((len(unit.cuts), len(self.program.least)))
+        for row, cut in zip(rows, unit.cuts, strict=True):
+            row[:size], row[cut] = -1, 1
+        program = self.program.with_rows(rows, high=[len(cut) - 1.0 for cut in unit.cuts])
+        answer = program.maximise(
+            linear_gains(self.problem, self.problem.goal.measure), unit.node_limit, presolve=False
+        )
+        items = None if answer.x is None else answer.chosen(size).tolist()
+        return Output(items, answer.is_proved, {"integer_programs": 1, "tree_nodes": answer.nodes})
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        values, items, is_sure = dict(state.values), outputs[0].values["items"], outputs[0].values["is_sure"]
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        items, is_proved = outputs[0].items, outputs[0].is_proved
         if items is not None and not verdict(self.problem, Portfolio.of(items)):
-            # Within the solver's tolerance, but not within ours.
-            values["rejected"] = [*values["rejected"], items]
-            return Bundle(values | {"finished": len(values["rejected"]) >= MOST_REJECTED})
-        if values["attempt"] or not values["found"]:
-            is_last = is_sure or values["attempt"] + 1 == len(NODE_LIMITS)
-            values |= {"proved": is_sure, "attempt": 0 if is_last else values["attempt"] + 1}
-        if items is not None and items not in values["found"]:
-            values["found"] = [*values["found"], items]
-        has_all = items is None or len(values["found"]) >= self.settings.top
-        return Bundle(values | {"finished": has_all and not values["attempt"]})
+            return replace(state, rejected=[*state.rejected, items], is_finished=len(state.rejected) >= MOST_REJECTED)
+        if state.attempt or not state.found:
+            is_last = is_proved or state.attempt + 1 == len(NODE_LIMITS)
+            state = replace(state, is_proved=is_proved, attempt=0 if is_last else state.attempt + 1)
+        found = state.found if items is None or items in state.found else [*state.found, items]
+        has_all = items is None or len(found) >= self.settings.top
+        return replace(state, found=found, is_finished=has_all and not state.attempt)
 
-    def has_settled(self, state: Bundle) -> bool:
+    def has_settled(self, state: State) -> bool:
         return False
 
-    def outcome(self, state: Bundle) -> Outcome:
-        outcome = Outcome([Portfolio.of(items) for items in state.values["found"]], state.values["proved"])
+    def outcome(self, state: State) -> Outcome:
+        outcome = Outcome([Portfolio.of(items) for items in state.found], state.is_proved)
         outcome.notes.append("exact: a linear 0/1 program, solved by HiGHS")
         if not outcome.proved:
             outcome.warnings.append("HiGHS stopped before it had a proof")
         return outcome
 
-    def best(self, state: Bundle) -> float | None:
+    def best(self, state: State) -> float | None:
         goal = self.problem.goal
-        figures = [exact_figures(self.problem, Portfolio.of(items), goal.measures) for items in state.values["found"]]
-        return min(figures, key=goal.loss)[goal.measure] if figures else None
+        figures = [exact_figures(self.problem, Portfolio.of(items), goal.measures) for items in state.found]
+        return self.figure_of(min(map(goal.loss, figures), default=None))
 
 
 def linear_gains(problem: Problem, measure: str) -> Floats:
     """What each item, then each synergy, adds to a linear measure, signed so that more is better."""
-    means = np.append(problem.model.mean, problem.synergy_values)
-    variances = np.append(problem.model.covariance.diagonal(), np.zeros(len(problem.synergy_values)))
-    if measure == "certainty_equivalent":
-        return means - (problem.goal.risk_aversion or 0.0) * variances / 2
-    return means if measure == "mean" else -variances
+    form, model = problem.goal.normal_form(measure), problem.model
+    gains = (form.of_mean * model.mean - form.of_variance * model.covariance.diagonal()) * ~problem.constraints.banned
+    return np.append(gains, form.of_mean * problem.synergy_values)
 
 
-def linear_program(problem: Problem) -> LinearRules:
+def linear_program(problem: Problem) -> IntegerProgram:
     """The rules, and the goal's limits, all of which must be linear."""
     program = rules_with_pairs(problem)
     for measure, limit in problem.goal.limits.items():
         gains = linear_gains(problem, measure)
         scale = float(np.abs(gains).max()) / OBJECTIVE_SIZE or 1.0
-        program = with_rows(program, -gains[None] / scale, np.array([-sign(measure) * limit / scale]))
+        program = program.with_rows(gains[None] / scale, low=sign(measure) * limit / scale)
     return program
 
 
-def rules_with_pairs(problem: Problem) -> LinearRules:
-    """The rules, with one more variable for each synergy, which is 1 just when both of its items are held."""
-    base, count = linear_rules(problem.constraints), len(problem.synergy_values)
+def rules_with_pairs(problem: Problem) -> IntegerProgram:
+    """The rules, with McCormick's variable for each synergy, which is 1 just when both of its items are held."""
+    program, count = program_of(problem.constraints), len(problem.synergy_values)
     if not count:
-        return base
-    size, zeros = len(base.least), np.zeros(count)
-    every = sparse.eye_array(size + count, format="csr")
-    first, second, both = every[problem.synergy_pairs[:, 0]], every[problem.synergy_pairs[:, 1]], every[size:]
-    wider = replace(
-        base,
-        matrix=base.matrix @ every[:size],
-        least=np.append(base.least, zeros),
-        most=np.append(base.most, zeros + 1),
-        integral=np.append(base.integral, zeros),
-    )
-    rows = sparse.vstack([both - first, both - second, first + second - both])
-    return with_rows(wider, rows, np.concatenate([zeros, zeros, zeros + 1]))
-
-
-def with_rows(program: LinearRules, rows: Any, high: Floats) -> LinearRules:
-    """The program with rows @ x ≤ high added."""
-    return replace(
-        program,
-        matrix=sparse.vstack([program.matrix, sparse.csr_array(rows)], format="csr"),
-        low=np.append(program.low, np.full(len(high), -np.inf)),
-        high=np.append(program.high, high),
-    )
-
-
-@quiet_solver()
-def _maximise(program: LinearRules, gains: Floats, node_limit: int) -> Any:
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
-    return milp(
-        -gains * OBJECTIVE_SIZE / (np.abs(gains).max() or 1.0),
-        constraints=LinearConstraint(program.matrix, program.low, program.high),
-        integrality=program.integral,
-        bounds=Bounds(program.least, program.most),
-        options={"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": False},
+        return program
+    every = sparse.eye_array(len(program.least) + count, format="csr")
+    first, second, both = every[problem.synergy_pairs[:, 0]], every[problem.synergy_pairs[:, 1]], every[-count:]
+    program = program.with_variables(count, 0, 1, is_integral=False)
+    return program.with_rows(sparse.vstack([both - first, both - second]), high=0).with_rows(
+        first + second - both, high=1
     )

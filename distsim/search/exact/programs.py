@@ -1,25 +1,29 @@
 """One mixed-integer program for each level: a local search's start, then a solver's answer, then the proof."""
 
-from abc import abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.errors import InputError
-from distsim.problem.goal import sign
-from distsim.problem.max_mean import max_mean
-from distsim.problem.portfolio import Portfolio
-from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, best_subsets, cutoff
+from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
+from distsim.search.archive import merge_top
+from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, Node, cutoff
 from distsim.search.exact.convexity import obstacles, program_entries, refuse_simulated
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy
+from distsim.search.exact.verdict import verdict
+from distsim.search.levels import TopEnd, even_levels, level_count
+from distsim.search.local.interface import SHAKE_KEYS, LocalSearch, local_search_for
+from distsim.search.strategy import Found, Job, Outcome, Strategy
+from distsim.search.tables import portfolios_in, solution_table, solutions_in
 from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
-from distsim.weights.weighed import Weighed
 
 if TYPE_CHECKING:
     from distsim.search.exact.formulation import Formulation
+    from distsim.weights.solver import WeightSolver
 
 DEFAULT_POINTS = 20
 UNITS_A_ROUND = 4
@@ -27,12 +31,45 @@ UNIT_ENTRIES = 150_000  # relaxations a unit × the program's entries
 DEFAULT_UNITS = 300  # without a time limit, the search gives up here; each level adds a tenth
 SMALL_ENTRIES, MOST_ENTRIES = 150_000, 5_000_000
 ECOS_BB_ENTRIES = 10_000  # it cannot be resumed, so it gets only programs that it will soon be done with
-Target = dict[str, Any]  # a level with its `stage`, portfolios `found`, `open` nodes and lowest `doubt`
+WEIGHTED_SHAKES, WHOLE_SHAKES = 10, 200
 
 
-class Programs(Strategy):
-    name = "exact"
-    wanted = 1  # how many of the best subsets are searched for in full
+@dataclass(frozen=True)
+class Target:
+    level: float | None
+    found: pa.Table = field(default_factory=lambda: solution_table([]))
+    stage: Literal["guess", "solver", "proof"] = "guess"
+    open: list[Node] = field(default_factory=lambda: [ROOT])
+    unsettled: float = -UNBOUNDED  # the lowest bound of a node that could be neither closed nor split
+    is_proved: bool = False
+
+
+@dataclass(frozen=True)
+class State:
+    targets: list[Target]
+    units: int = 0
+    solvers: list[str] = field(default_factory=list)
+
+
+class Unit(NamedTuple):
+    number: int
+    target: Target  # with some of its open nodes
+
+
+@dataclass
+class Output(Found):
+    number: int
+    taken: int  # of the target's open nodes
+    open: list[Node]
+    unsettled: float
+    solver: str | None
+    loss_unit: float
+
+
+class Programs(Strategy[State, Unit, Output]):
+    """For weights only the best portfolio is proved, and the runners-up are the best that were met on the way."""
+
+    name, state_type = "exact", State
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -44,14 +81,22 @@ class Programs(Strategy):
             advice = ", or set a time_limit to get the best found by then" if self.entries <= MOST_ENTRIES else ""
             size = len(self.problem.ids)
             raise InputError(f"{where}: this problem of {size:,} items is too large; use method = 'auto'{advice}")
+        self.is_whole, self.kept = self.problem.constraints.whole, 1 if job.is_frontier else self.settings.top
+        self.wanted = self.kept if self.is_whole else 1  # how many of the best subsets are searched for in full
 
-    @abstractmethod
-    def appraise(self, items: Ints, level: float | None, cache: WeightCache) -> Weighed | None:
-        """The best portfolio of exactly these items, if it meets every rule and limit."""
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return ("local_search", *SHAKE_KEYS) if self.settings.local_search else ("local_search",)
 
-    @abstractmethod
-    def guess(self, level: float | None, cache: WeightCache) -> list[Weighed]:
-        """Good feasible portfolios, found quickly."""
+    @cached_property
+    def local_search(self) -> LocalSearch:
+        return local_search_for(self.problem)
+
+    @cached_property
+    def solver(self) -> "WeightSolver":
+        from distsim.weights.solver import WeightSolver
+
+        return WeightSolver(self.problem)
 
     @cached_property
     def formulation(self) -> "Formulation":
@@ -65,119 +110,121 @@ class Programs(Strategy):
 
     def warm(self) -> None:
         _ = self.formulation
+        if not self.is_whole:
+            self.solver.warm()
+        if self.settings.local_search:
+            self.local_search.warm()
 
     def expected_seconds(self) -> float:
-        return self.entries / 1_000 * (len(self.job.levels or ()) or (DEFAULT_POINTS if self.job.is_frontier else 1))
+        return self.entries / 1_000 * level_count(self.job, DEFAULT_POINTS)
 
-    def start(self) -> Bundle:
-        return Bundle({"targets": [_target(level) for level in self.job.levels or [None]], "units": 0, "solvers": []})
+    def start(self) -> State:
+        return State([Target(level) for level in self.job.levels or [None]])
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        active = {at: target for at, target in enumerate(state.values["targets"]) if target["open"]}
-        units = []
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        active, units = {at: target for at, target in enumerate(state.targets) if target.open}, []
         for at, target in active.items():
-            count = min(max(UNITS_A_ROUND // len(active), 1), len(target["open"]))
-            nodes = target["open"][: count * self._unit_solves]
-            units += [Bundle(target | {"at": at, "open": nodes[part::count]}) for part in range(count)]
+            count = min(max(UNITS_A_ROUND // len(active), 1), len(target.open))
+            nodes = target.open[: count * self._unit_solves]
+            units += [Unit(at, replace(target, open=nodes[part::count])) for part in range(count)]
         return units
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        level, stage, nodes, solver = unit.values["level"], unit.values["stage"], unit.values["open"], None
-        wanted, found = 1 if self.job.is_frontier else self.wanted, _unpacked(unit.values["found"])
-        search = Branching(self.formulation, level, lambda items: self.appraise(items, level, cache), wanted, found)
-        if stage == "guess":
-            search.found = self.guess(level, cache)
-        elif stage == "solver" and (self.formulation.is_linear or self.entries <= ECOS_BB_ENTRIES):
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
+        target, nodes, solver = unit.target, unit.target.open, None
+        appraise = partial(self._appraise, target.level, cache)
+        search = Branching(self.formulation, target.level, appraise, self.wanted, solutions_in(target.found))
+        if target.stage == "guess":
+            search.found = self._guess(target.level, cache)
+        elif target.stage == "solver" and (self.formulation.is_linear or self.entries <= ECOS_BB_ENTRIES):
             solver, nodes = "HiGHS" if self.formulation.is_linear else "ECOS_BB", self._ask_solver(search)
         else:
             solver, nodes = "branch and bound over ECOS", search.explore(nodes, self._unit_solves)
-        values = {"at": unit.values["at"], "taken": len(unit.values["open"]), "solver": solver, "open": nodes}
-        values |= {"found": _packed(search.found), "doubt": min(search.doubt, -UNBOUNDED)}
-        return Bundle(values | {"loss_unit": self.formulation.loss_unit}, counts={"tree_nodes": search.solves})
+        tree = unit.number, len(target.open), nodes, search.unsettled
+        counts = {"tree_nodes": search.solves}
+        return Output(solution_table(search.found), *tree, solver, self.formulation.loss_unit, counts=counts)
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        targets, answers = list(state.values["targets"]), [output.values for output in outputs]
-        for at in sorted({answer["at"] for answer in answers}):
-            targets[at] = self._merged(targets[at], [answer for answer in answers if answer["at"] == at])
-        if self.job.is_frontier and not self.job.levels and len(targets) == 1 and targets[0]["found"]:
-            targets += map(_target, self._levels_above(targets[0]["found"][0]["mean"]))
-        solvers = dict.fromkeys(filter(None, [*state.values["solvers"], *(answer["solver"] for answer in answers)]))
-        return Bundle({"targets": targets, "units": state.values["units"] + len(outputs), "solvers": list(solvers)})
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        targets = list(state.targets)
+        for at in {output.number for output in outputs}:
+            targets[at] = self._merged(targets[at], [output for output in outputs if output.number == at])
+        if self.job.is_frontier and not self.job.levels and len(targets) == 1 and targets[0].found.num_rows:
+            lowest = targets[0].found["mean"][0].as_py()
+            levels = even_levels(self.job, lowest, TopEnd.of(self.problem).at_least(lowest), DEFAULT_POINTS)
+            targets += [Target(level) for level in levels if level > lowest]
+        solvers = dict.fromkeys(filter(None, [*state.solvers, *(output.solver for output in outputs)]))
+        return State(targets, state.units + len(outputs), list(solvers))
 
-    def has_settled(self, state: Bundle) -> bool:
-        allowance = DEFAULT_UNITS * (1 + len(state.values["targets"]) / 10)
-        return not self.settings.time_limit and state.values["units"] >= allowance
+    def has_settled(self, state: State) -> bool:
+        return not self.settings.time_limit and state.units >= DEFAULT_UNITS * (1 + len(state.targets) / 10)
 
-    def outcome(self, state: Bundle) -> Outcome:
-        targets = state.values["targets"]
-        portfolios = [weighed.portfolio for target in targets for weighed in _unpacked(target["found"])]
-        outcome = Outcome(portfolios, proved=all(target["proved"] for target in targets))
-        if solvers := state.values["solvers"]:
-            outcome.notes.append(f"{self.name}: a mixed-integer program through cvxpy, by {', then '.join(solvers)}")
+    def outcome(self, state: State) -> Outcome:
+        targets, first = state.targets, state.targets[0].found
+        portfolios = [portfolio for target in targets for portfolio in portfolios_in(target.found)]
+        outcome = Outcome(portfolios, proved=all(target.is_proved for target in targets))
+        if state.solvers:
+            outcome.notes.append(
+                f"{self.name}: a mixed-integer program through cvxpy, by {', then '.join(state.solvers)}"
+            )
+        by_level = {target.level: target for target in targets if target.level is not None}
         if self.job.levels:
-            empty = [target["level"] for target in targets if target["proved"] and not target["found"]]
+            empty = [level for level, target in by_level.items() if target.is_proved and not target.found.num_rows]
             outcome.unreachable = dict.fromkeys(empty, "no portfolio within the rules and limits has such a mean")
-        elif self.job.is_frontier and targets[0]["found"]:
-            lowest = targets[0]["found"][0]["mean"]
-            higher = [target["level"] for target in targets[1:] if target["found"] and target["level"] > lowest]
-            outcome.levels = [lowest, *higher]
+        elif self.job.is_frontier and first.num_rows:
+            lowest = first["mean"][0].as_py()
+            outcome.levels = [lowest, *(at for at, target in by_level.items() if target.found.num_rows and at > lowest)]
         if not outcome.proved:
             outcome.warnings.append("the exact search ended without a proof; a longer time_limit may bring one")
         return outcome
 
-    def best(self, state: Bundle) -> float | None:
-        losses = [target["found"][0]["loss"] for target in state.values["targets"] if target["found"]]
-        return -sign(self.problem.goal.measure) * float(np.mean(losses)) if losses else None
+    def best(self, state: State) -> float | None:
+        losses = [target.found["loss"][0].as_py() for target in state.targets if target.found.num_rows]
+        return self.figure_of(float(np.mean(losses)) if losses else None)
 
     @property
     def _unit_solves(self) -> int:
         return int(np.clip(UNIT_ENTRIES // self.entries, 1, 100))
 
-    def _ask_solver(self, search: Branching) -> list[Any]:
+    def _appraise(self, level: float | None, cache: WeightCache, items: Ints) -> Solution | None:
+        """The best portfolio of exactly these items, if it meets every rule and limit."""
+        if self.is_whole:
+            return verdict(self.problem, Portfolio.of(items), level)
+        if not self.problem.constraints.min_items <= len(items) <= self.problem.constraints.max_items:
+            return None
+        [solution] = self.solver.weigh([items], level, cache)
+        return solution and verdict(self.problem, solution.portfolio, level)
+
+    def _guess(self, level: float | None, cache: WeightCache) -> list[Solution]:
+        if not self.settings.local_search:
+            return []
+        shakes = WHOLE_SHAKES if self.is_whole else WEIGHTED_SHAKES
+        found = self.local_search.improve(NO_ITEMS, level, (0,), shakes, cache)
+        return list(filter(None, (verdict(self.problem, each.portfolio, level) for each in found)))
+
+    def _ask_solver(self, search: Branching) -> list[Node]:
         """The nodes left open. Only HiGHS closes the root, and only if our own check of its subset agrees."""
         answer = self.mixed.solve(search.level)
         if answer.choices is not None and answer.weights is not None:
             search.offer(np.flatnonzero((answer.choices > 0.5) & (answer.weights > 1e-9)))
         if answer.loss is None or (answer.loss == np.inf and search.found):
             return [ROOT]
-        return [] if answer.loss == np.inf else [[answer.loss, [], []]]
+        return [] if answer.loss == np.inf else [Node(answer.loss, [], [])]
 
-    def _merged(self, target: Target, answers: list[dict[str, Any]]) -> Target:
-        candidates = _unpacked([entry for answer in answers for entry in answer["found"]])
-        found = best_subsets(candidates, 1 if self.job.is_frontier else self.settings.top)
-        wanted, unit = 1 if self.job.is_frontier else self.wanted, answers[0]["loss_unit"]
+    def _merged(self, target: Target, outputs: list[Output]) -> Target:
+        found = merge_top([output.table for output in outputs], self.kept)
+        losses, unit = found["loss"].to_pylist(), outputs[0].loss_unit
         to_prove, to_search = (
-            cutoff(found[place - 1].loss, unit) if len(found) >= place else -UNBOUNDED for place in (1, wanted)
+            cutoff(losses[place - 1], unit) if len(losses) >= place else -UNBOUNDED for place in (1, self.wanted)
         )
-        untouched = target["open"][sum(answer["taken"] for answer in answers) :]
-        nodes = sorted(untouched + [node for answer in answers for node in answer["open"]])
-        nodes = [node for node in nodes if node[0] < to_search]
-        doubt = min(target["doubt"], *(answer["doubt"] for answer in answers))
-        return target | {
-            "stage": "solver" if target["stage"] == "guess" else "proof",
-            "found": _packed(found),
-            "open": nodes,
-            "doubt": doubt,
-            "proved": min([doubt, *(node[0] for node in nodes[:1])]) >= to_prove,
-        }
-
-    def _levels_above(self, lowest: float) -> list[float]:
-        top = max_mean(self.problem.constraints, self.problem.model.mean).portfolio
-        highest = lowest if top is None else self.problem.mean(top)
-        return np.linspace(lowest, highest, self.job.points or DEFAULT_POINTS)[1:].tolist() if highest > lowest else []
+        nodes = target.open[sum(output.taken for output in outputs) :] + [n for each in outputs for n in each.open]
+        nodes = sorted(node for node in nodes if node.bound < to_search)
+        unsettled = min(target.unsettled, *(output.unsettled for output in outputs))
+        is_proved = min([unsettled, *(node.bound for node in nodes[:1])]) >= to_prove
+        return Target(
+            target.level, found, "solver" if target.stage == "guess" else "proof", nodes, unsettled, is_proved
+        )
 
 
-def _target(level: float | None) -> Target:
-    return {"level": level, "stage": "guess", "found": [], "open": [ROOT], "doubt": -UNBOUNDED, "proved": False}
+class ConeSelection(Programs):
+    """Whole items under a convex goal, such as a chance constraint on normal values, when that is asked for by name."""
 
-
-def _packed(found: list[Weighed]) -> list[dict[str, Any]]:
-    return [
-        {"items": one.portfolio.items.tolist(), "weights": one.portfolio.weights.tolist()}
-        | {"mean": float(one.mean), "loss": float(one.loss)}
-        for one in found
-    ]
-
-
-def _unpacked(entries: list[dict[str, Any]]) -> list[Weighed]:
-    return [Weighed(Portfolio.of(entry["items"], entry["weights"]), entry["mean"], entry["loss"]) for entry in entries]
+    name = "cone"

@@ -1,17 +1,16 @@
 """No solver is taken at its word: each answer is held to the rules and limits, and its figures are worked out anew."""
 
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.simulation.measures import exact_figures
-from distsim.weights.weighed import Weighed
 
 
-def verdict(problem: Problem, portfolio: Portfolio, level: float | None = None) -> Weighed | None:
+def verdict(problem: Problem, portfolio: Portfolio, level: float | None = None) -> Solution | None:
     """The portfolio with its exact mean and loss, or None if it is not allowed."""
     if broken_rules(problem, portfolio):
         return None
     figures = exact_figures(problem, portfolio, ("mean", *problem.goal.measures))
     if broken_limits(problem, figures, level):
         return None
-    return Weighed(portfolio, figures["mean"], problem.goal.loss(figures))
+    return Solution(portfolio, figures["mean"], problem.goal.loss(figures))

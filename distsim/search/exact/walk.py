@@ -1,14 +1,15 @@
 """A compiled depth-first walk over subsets, which can stop after so many steps and say where it stood."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.search.exact.gains import highest_gain, moment_gain, recorded_gain
-from distsim.search.exact.keeping import Kept, keep, would_keep
-from distsim.search.exact.tree import QUANTILE, Tree
+from distsim.search.criteria import CVAR, EQUIVALENT, MOMENTS, sample_gain, surrogate, terms
+from distsim.search.exact.tree import Tree
+from distsim.search.local.elite_set import EliteSet, insert, wants
 
 
 class Trail(NamedTuple):
@@ -30,7 +31,7 @@ class Trail(NamedTuple):
 
 
 @kernel
-def walk(tree: Tree, trail: Trail, kept: Kept, root: int, first: int, most_steps: int) -> tuple[int, int]:
+def walk(tree: Tree, trail: Trail, elite: EliteSet, root: int, first: int, most_steps: int) -> tuple[int, int]:
     """Visit each subset that adds items from `first` on to the first `root` items of the path.
 
     Returns the steps taken and the depth reached, which is below `root` if the walk is complete.
@@ -40,14 +41,14 @@ def walk(tree: Tree, trail: Trail, kept: Kept, root: int, first: int, most_steps
         _add(tree, trail, depth, trail.path[depth])
     depth, item, steps = root, first, 0
     if first == 0:
-        _offer(tree, trail, kept, depth)  # the empty portfolio
+        _offer(tree, trail, elite, depth)  # the empty portfolio
     while steps < most_steps:
         steps += 1
-        if item < len(tree.mean) and depth < tree.max_items and _is_promising(tree, trail, kept, depth, item):
+        if item < len(tree.mean) and depth < tree.max_items and _is_promising(tree, trail, elite, depth, item):
             if _fits(tree, trail, depth, item):
                 _add(tree, trail, depth, item)
                 depth += 1
-                _offer(tree, trail, kept, depth)
+                _offer(tree, trail, elite, depth)
             item += 1
         else:
             depth -= 1
@@ -59,23 +60,41 @@ def walk(tree: Tree, trail: Trail, kept: Kept, root: int, first: int, most_steps
 
 
 @inner_kernel
-def _is_promising(tree: Tree, trail: Trail, kept: Kept, depth: int, item: int) -> bool:
+def _is_promising(tree: Tree, trail: Trail, elite: EliteSet, depth: int, item: int) -> bool:
     """Whether adding some of the items from `item` on might give a subset worth keeping."""
     for rule in range(len(tree.caps)):
         if trail.used[depth, rule] + tree.least_use[item, rule] > tree.caps[rule]:
             return False
     profit = np.inf
-    for at in range(len(tree.prices)):
-        rule = tree.priced_rule[at]
-        profit = min(profit, tree.prices[at] * (tree.caps[rule] - trail.used[depth, rule]) + tree.most_profit[item, at])
+    for at in range(len(tree.duals)):
+        rule = tree.dual_row[at]
+        profit = min(profit, tree.duals[at] * (tree.caps[rule] - trail.used[depth, rule]) + tree.most_profit[item, at])
     mean = trail.means[depth] + profit
     variance = max(trail.variances[depth] + tree.least_variance[item], 0.0)
     gain = 0.0
-    for at in range(len(tree.kinds) - 1, -1, -1):
-        gain = highest_gain(tree.kinds[at], tree.parameters[at], mean, variance)
-        if gain < tree.floors[at]:
+    for at in range(len(tree.criteria) - 1, -1, -1):
+        gain = _highest_gain(tree, at, mean, variance)
+        if gain < tree.criteria[at].bound:
             return False
-    return would_keep(kept, mean, gain)
+    return gain == np.inf or wants(elite.means, elite.risks, elite.state, mean, -gain)
+
+
+@inner_kernel
+def _highest_gain(tree: Tree, at: int, most_mean: float, least_variance: float) -> float:
+    """What no portfolio within these bounds can beat. CVaR and the certainty equivalent are at most the mean."""
+    criterion = tree.criteria[at]
+    if criterion.kind == CVAR or criterion.kind == EQUIVALENT:
+        return most_mean
+    if criterion.kind != MOMENTS or criterion.of_sd < 0:
+        return np.inf
+    gain = _moment_gain(tree, at, most_mean, least_variance)
+    return max(gain, 0.5) if criterion.is_score else gain  # below the target, more variance helps
+
+
+@inner_kernel
+def _moment_gain(tree: Tree, at: int, mean: float, variance: float) -> float:
+    gain = surrogate(terms(tree.criteria[at]), mean, variance)
+    return 0.5 * math.erfc(-gain / math.sqrt(2.0)) if tree.criteria[at].is_score else gain
 
 
 @inner_kernel
@@ -104,20 +123,22 @@ def _add(tree: Tree, trail: Trail, depth: int, item: int) -> None:
 
 
 @inner_kernel
-def _offer(tree: Tree, trail: Trail, kept: Kept, depth: int) -> None:
+def _offer(tree: Tree, trail: Trail, elite: EliteSet, depth: int) -> None:
     """Keep the subset if it meets the rules and limits and is good enough."""
     for rule in range(len(tree.caps)):
         if trail.used[depth, rule] > tree.caps[rule]:
             return
     mean, variance, gain = trail.means[depth], max(trail.variances[depth], 0.0), 0.0
-    for row in range(len(trail.scratch)):
-        trail.scratch[row] = trail.values[depth, row] + trail.synergies[depth]
-    for at in range(len(tree.kinds) - 1, -1, -1):
-        if tree.kinds[at] < QUANTILE:
-            gain = moment_gain(tree.kinds[at], tree.parameters[at], mean, variance)
+    for at in range(len(tree.criteria) - 1, -1, -1):
+        if tree.criteria[at].kind == MOMENTS:
+            gain = _moment_gain(tree, at, mean, variance)
         else:
-            gain = recorded_gain(tree.kinds[at], tree.parameters[at], trail.scratch, tree.tail_position)
-        if gain < tree.floors[at]:
+            gain = sample_gain(tree.criteria, at, trail.values[depth], trail.scratch, trail.synergies[depth])
+        if gain < tree.criteria[at].bound:
             return
-    if would_keep(kept, mean, gain):
-        keep(kept, mean, gain, trail.path, depth)
+    if wants(elite.means, elite.risks, elite.state, mean, -gain):
+        genome = elite.genomes[insert(elite, mean, -gain)]
+        for place in range(len(genome)):
+            genome[place] = False
+        for at in range(depth):
+            genome[trail.path[at]] = True

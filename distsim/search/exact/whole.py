@@ -5,17 +5,16 @@ from pkgutil import resolve_name
 import numpy as np
 
 from distsim.errors import InputError
+from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
 from distsim.search.exact.convexity import obstacles, refuse_simulated
 from distsim.search.exact.tree import step_cost, subset_count
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy
-from distsim.simulation.evaluator import Evaluator
+from distsim.search.strategy import Job, Strategy
 from distsim.simulation.measures import follows_from_moments, simulated_measures
-from distsim.weights.cache import WeightCache
 
 ENUMERATION = "distsim.search.exact.enumeration:Enumeration"
 LINEAR = "distsim.search.exact.linear:LinearSelection"
-CONE = "distsim.search.exact.cone:ConeSelection"
+CONE = "distsim.search.exact.programs:Programs"
 
 # In subsets visited. The first takes seconds even if nothing is pruned; the others count on pruning.
 QUICK_WORK = 4e7
@@ -24,12 +23,12 @@ MOST_WORK = 2.0**40
 MOST_ENUMERATED_ITEMS = 2_000
 
 
-class WholeExact(Strategy):
-    name = "exact"
+class WholeExact:
+    """Stands in the registry for the three strategies."""
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        self.route: Strategy = resolve_name(_route(job))(job)
+    @classmethod
+    def for_job(cls, job: Job) -> Strategy:
+        return resolve_name(_route(job))(job)
 
     @classmethod
     def suits(cls, job: Job) -> bool:
@@ -38,42 +37,11 @@ class WholeExact(Strategy):
             return False
         return _work(problem) <= QUICK_WORK or (not job.is_frontier and is_linear(problem) and _is_easy(problem))
 
-    def warm(self) -> None:
-        self.route.warm()
-
-    def expected_seconds(self) -> float:
-        return self.route.expected_seconds()
-
-    def start(self) -> Bundle:
-        return self.route.start()
-
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        return self.route.plan(state, round_number)
-
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        return self.route.run(unit, cache)
-
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        return self.route.merge(state, outputs, evaluator)
-
-    def has_settled(self, state: Bundle) -> bool:
-        return self.route.has_settled(state)
-
-    def outcome(self, state: Bundle) -> Outcome:
-        return self.route.outcome(state)
-
-    def best(self, state: Bundle) -> float | None:
-        return self.route.best(state)
-
-    @property
-    def best_label(self) -> str:
-        return self.route.best_label
-
 
 def is_linear(problem: Problem) -> bool:
     """The mean always is; so are the variance and a normal certainty equivalent, of independent whole items."""
     others = [name for name in problem.goal.measures if name != "mean"]
-    if not all(name in ("variance", "certainty_equivalent") and follows_from_moments(problem, name) for name in others):
+    if not all(name in ("variance", CERTAINTY_EQUIVALENT) and follows_from_moments(problem, name) for name in others):
         return False
     return not others or _are_independent(problem)
 
@@ -114,8 +82,8 @@ def _are_independent(problem: Problem) -> bool:
 def _is_easy(problem: Problem) -> bool:
     """Each knapsack row and each synergy makes a 0/1 program much harder, and each runner-up is one more program."""
     rules = problem.constraints
-    knapsacks = len(rules.budgets) + len(set(problem.goal.limits) - {problem.goal.measure})
+    knapsacks = sum(row.is_weighted for row in rules.rows) + len(set(problem.goal.limits) - {problem.goal.measure})
     most = {0: 5_000, 1: 300, 2: 150, 3: 80}.get(knapsacks, 50 if knapsacks <= 5 else 0)
     most *= 3 if knapsacks <= 1 and problem.search.top <= 3 else 1
-    links = len(rules.requires) + len(rules.conflicts) + len(problem.synergy_values)
+    links = sum(not row.is_wide and row.key != "groups" for row in rules.rows) + len(problem.synergy_values)
     return bool((~rules.banned & ~rules.forced).sum() <= most and links <= 100 and problem.search.top <= 20)

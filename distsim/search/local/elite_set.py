@@ -1,16 +1,15 @@
-"""Remembers the best portfolios that a kernel meets: either the top few, or the efficient ones."""
+"""The compiled elite set of whole portfolios: either the top few, or a bounded Pareto archive."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints, Records, record
 from distsim.core.compiled import inner_kernel
-from distsim.search.local.whole.solution import IncrementalSolution, Records, record
-from distsim.search.local.whole.steps import copy_out
-
-SAME = 1e-11  # figures this close, relative to their size, differ only by rounding
+from distsim.search.archive import SAME
+from distsim.search.tables import genome_table, genomes_in
 
 
 class EliteSet(NamedTuple):
@@ -31,16 +30,28 @@ def new_elite_set(capacity: int, size: int, is_front: bool, least_mean: float = 
     return EliteSet(np.zeros(room), np.zeros(room), np.arange(room), genomes, keys, state)
 
 
-def elite_front(capacity: int, genomes: Bools, means: Floats, risks: Floats, keys: Ints) -> EliteSet:
-    """A elite that already holds this front."""
-    elite, count = new_elite_set(capacity, genomes.shape[1], True), len(genomes)
-    elite.genomes[:count], elite.keys[:count] = genomes, keys
-    elite.means[:count], elite.risks[:count], elite.state["count"] = means, risks, count
+def occupied(elite: EliteSet) -> Ints:
+    """The slots in use, by rising risk."""
+    return elite.slots[: elite.state["count"][0]].copy()
+
+
+def load(elite: EliteSet, table: pa.Table) -> EliteSet:
+    """Fill an empty set from a `genome_table` that stands by rising loss."""
+    count = elite.state["count"] = table.num_rows
+    elite.genomes[:count] = genomes_in(table, elite.genomes.shape[1])
+    elite.means[:count], elite.risks[:count], elite.keys[:count] = (table[name] for name in ("mean", "loss", "key"))
     return elite
+
+
+def elite_table(elite: EliteSet) -> pa.Table:
+    slots = occupied(elite)
+    means, losses = elite.means[: len(slots)].copy(), elite.risks[: len(slots)].copy()
+    return genome_table(elite.genomes[slots], mean=means, loss=losses, key=elite.keys[slots])
 
 
 @inner_kernel
 def first_at_least(values: Floats, count: int, value: float) -> int:
+    """Binary search in rising values, without branches."""
     low = 0
     while count > 1:
         half = count // 2
@@ -77,29 +88,25 @@ def wants(means: Floats, risks: Floats, states: Records, mean: float, risk: floa
 
 
 @inner_kernel
-def keep(elite: EliteSet, solution: IncrementalSolution) -> None:
-    """Offer the solution's portfolio, which must have been assessed."""
-    means, risks, state, now = elite.means, elite.risks, elite.state[0], solution.now[0]
-    if now.breach > 0 or not wants(means, risks, elite.state, now.mean, now.risk):
-        return
-    for at in range(state.count):
-        if elite.keys[elite.slots[at]] == now.key:
-            return
-    place = first_at_least(risks, state.count, now.risk - SAME * abs(now.risk))
-    while state.is_front and place < state.count and means[place] <= now.mean + SAME * abs(now.mean):
+def insert(elite: EliteSet, mean: float, risk: float) -> int:
+    """Enter figures that the set `wants`, and drop what they displace. Gives the slot for the caller to fill."""
+    means, risks, state = elite.means, elite.risks, elite.state[0]
+    place = first_at_least(risks, state.count, risk - SAME * abs(risk))
+    while state.is_front and place < state.count and means[place] <= mean + SAME * abs(mean):
         _remove(elite, place)
     slot = elite.slots[state.count]
     for at in range(state.count, place, -1):
         means[at], risks[at], elite.slots[at] = means[at - 1], risks[at - 1], elite.slots[at - 1]
-    means[place], risks[place], elite.slots[place], elite.keys[slot] = now.mean, now.risk, slot, now.key
-    copy_out(solution.items, elite.genomes[slot])
+    means[place], risks[place], elite.slots[place] = mean, risk, slot
     state.count += 1
     if state.count == len(means):
         _remove(elite, _least_useful(means, risks, elite.state))
+    return slot
 
 
 @inner_kernel
 def _least_useful(means: Floats, risks: Floats, states: Records) -> int:
+    """The last of the top few; on a front, the point of least hypervolume contribution."""
     state, worst = states[0], len(means) - 1
     if state.is_front:
         state.grain, state.thinned = math.inf, 1

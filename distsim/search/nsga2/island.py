@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.search.local.elite_set import EliteSet
+from distsim.search.criteria import MEAN
+from distsim.search.local.elite_set import EliteSet, occupied
 from distsim.search.local.whole.search import Subproblem, WholeLocalSearch
-from distsim.search.local.whole.solution import MEAN
 from distsim.search.nsga2.breeding import breed
 from distsim.search.nsga2.sorting import best_first
 from distsim.simulation.streams import generator, kernel_state
@@ -21,7 +21,7 @@ SEED_FLIPS = 6  # by which the first population strays from the relaxation
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Courses for some rising means. A portfolio is steered by the one nearest to its own mean."""
+    """Subproblems for some rising means. A portfolio is improved under the one nearest to its own mean."""
 
     means: Floats
     subproblems: list[Subproblem]
@@ -35,17 +35,15 @@ class Decomposition:
         safest, max_mean = local_search.subproblem(None, margin), local_search.subproblem(None, margin, toward=MEAN)
         low, high = np.sort(local_search.evaluate(np.array([safest.start, max_mean.start]), margin)[0])
         means = np.linspace(low, high, ANCHORS)
-        return cls(
-            means,
-            [safest, *(local_search.subproblem(float(mean), margin).dualised() for mean in means[1:-1]), max_mean],
-        )
+        inner = (local_search.subproblem(float(mean), margin).dualised() for mean in means[1:-1])
+        return cls(means, [safest, *inner, max_mean])
 
     def near(self, mean: float) -> Subproblem:
         return self.subproblems[int(np.abs(self.means - mean).argmin())]
 
 
 class Island:
-    """With a elite of the top few rather than of a front, the loss is the only objective."""
+    """With an elite set of the top few rather than of a front, the loss is the only objective."""
 
     def __init__(
         self, local_search: WholeLocalSearch, decomposition: Decomposition, elite: EliteSet, keys: tuple[int, ...]
@@ -62,7 +60,7 @@ class Island:
         local_search.begin(self.home)
 
     def newcomers(self, count: int) -> Bools:
-        """Random portfolios; with local search, strays from the relaxations."""
+        """Random portfolios; with local search, mutations of the rounded relaxations."""
         draws = self.rng.random((count, self.local_search.size))
         if not self.settings.local_search:
             return draws < 0.5
@@ -100,7 +98,7 @@ class Island:
 
     def push(self, end: int, iterations: int) -> None:
         """Shake the lowest (0) or highest (-1) end of the front, which breeding alone is slow to extend."""
-        subproblem, slots = self.decomposition.subproblems[end], self._slots()
+        subproblem, slots = self.decomposition.subproblems[end], occupied(self.elite)
         genome = self.elite.genomes[slots[end]] if len(slots) else subproblem.start
         self.local_search.steer(subproblem)
         self.local_search.search(genome.copy(), self.elite, self.state, iterations)
@@ -109,7 +107,7 @@ class Island:
         """Pareto local search: offer the neighbours of unexplored members of the front. Gives their keys."""
         elite, done = self.elite, list[int]()
         while len(done) < most:
-            slots = self._slots()
+            slots = occupied(self.elite)
             means, keys = elite.means[: len(slots)].copy(), elite.keys[slots]
             waiting = np.flatnonzero((means >= span[0]) & (means <= span[1]) & ~np.isin(keys, [*explored, *done]))
             if not len(waiting):
@@ -123,12 +121,9 @@ class Island:
         return done
 
     def _improve(self, genome: Bools, mean: float) -> None:
-        """Half slide along the front; the others keep their mean, and so reach its dents."""
+        """Descend under a weighted sum or, half the time, an ε-constraint, which also finds unsupported points."""
         subproblem = self.decomposition.near(mean)
         if self.is_front and self.rng.random() < 0.5:
             subproblem = subproblem.at_level(mean)
         self.local_search.steer(subproblem)
         self.local_search.search(genome, self.elite, self.state, 0, STEPS)
-
-    def _slots(self) -> Ints:
-        return self.elite.slots[: self.elite.state["count"][0]].copy()

@@ -1,15 +1,19 @@
 """NSGA-II on islands for weighted portfolios: which islands run in a round, and what migrates between them."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from distsim.search.collection import Collection, table_of
+from distsim.search.level_archive import ArchiveSearch, ArchiveState, LevelArchive, margin_in_turn
 from distsim.search.local.weighted.search import WeightedLocalSearch
 from distsim.search.local.weighted.subsets import Subsets, weighing_cost
+from distsim.search.nsga2 import GENETIC_KEYS
 from distsim.search.nsga2.weighted_island import Island, members_in, population_table
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolios_in
+from distsim.search.strategy import Found, Job
+from distsim.search.tables import portfolios_in, solution_table
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
@@ -19,15 +23,35 @@ POPULATION = 40  # of each island
 UNIT_CHILDREN = 160  # where weighing is cheap
 MIGRANTS = 4
 PATIENCE = 4
-MOST_ROUNDS = 60
 
 
-class WeightedNsga2(Strategy):
-    name = "nsga2"
+@dataclass(frozen=True)
+class State(ArchiveState):
+    populations: list[pa.Table]
+    evaluations: int = 0
+    bred_at: list[float | None] = field(default_factory=list)  # the levels that the populations were weighed at
+
+
+class Unit(NamedTuple):
+    keys: tuple[int, int]
+    levels: list[float | None]
+    children: int
+    population: pa.Table
+    migrants: pa.Table
+    max_mean_items: list[int]
+
+
+@dataclass
+class Output(Found):
+    population: pa.Table
+
+
+class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
+    name, state_type = "nsga2", State
+    keys = (*GENETIC_KEYS, "shakes", "bias")
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.collection = Collection(job)
         self.cost = weighing_cost(self.problem)
         self.islands = self.settings.starts or ISLANDS
         self.population = self.settings.population or (POPULATION if self.cost == 1 else POPULATION // 2)
@@ -47,73 +71,46 @@ class WeightedNsga2(Strategy):
     def expected_seconds(self) -> float:
         return self.islands * (1.0 if self.cost == 1 else 10.0)
 
-    def start(self) -> Bundle:
-        state = self.collection.start()
-        populations = {f"island {number}": population_table([]) for number in range(self.islands)}
-        return Bundle(state.values | {"evaluations": 0, "bred_at": []}, state.tables | populations)
+    def start(self) -> State:
+        return State(LevelArchive.start(self.job), [population_table([])] * self.islands)
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        left = (self.settings.evaluations or np.inf) - state.values["evaluations"]
-        if left <= 0 or self.collection.has_nothing_to_reach(state):
-            return []
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        left, levels = (self.settings.evaluations or np.inf) - state.evaluations, state.found.search_levels(self.job)
         children = max(UNIT_CHILDREN // self.cost, MIGRANTS) * (1 if round_number else 0.25)
-        total, levels = int(min(left, np.ceil(children) * self.islands)), self.collection.levels(state)
-        kept, rng = state.tables["kept"], generator(self.settings.seed, "migration", round_number)
-        units = []
+        total = int(min(left, np.ceil(children) * self.islands)) if levels else 0
+        archive, rng, units = state.found.archive.table, generator(self.settings.seed, "migration", round_number), []
         for number in range(min(self.islands, total)):
-            values = {
-                "keys": [round_number, number],
-                "levels": levels,
-                "children": len(range(number, total, self.islands)),
-            }
-            values |= {"has_new_levels": levels != state.values["bred_at"], "richest": state.values["kept"]["richest"]}
-            migrants = kept.take(rng.permutation(kept.num_rows)[:MIGRANTS])
-            units.append(Bundle(values, {"population": state.tables[f"island {number}"], "migrants": migrants}))
+            # Members that were weighed at other levels cannot be compared; the archive carries their genes over.
+            population = state.populations[number] if levels == state.bred_at else population_table([])
+            share, migrants = len(range(number, total, self.islands)), rng.permutation(archive.num_rows)[:MIGRANTS]
+            units.append(
+                Unit((round_number, number), levels, share, population, archive.take(migrants), state.found.top.items)
+            )
         return units
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        values = unit.values
-        turn = values["keys"][1] % len(self.collection.margins)
-        rng, margin = generator(self.settings.seed, "weighted island", *values["keys"]), self.collection.margins[turn]
-        # Members that were weighed at other levels cannot be compared; the archive carries their genes over.
-        members = [] if values["has_new_levels"] else members_in(unit.tables["population"])
-        island = Island(self.local_search, self.subsets, values["levels"], margin, rng, cache, members)
-        genes = self._arrivals(island, unit)
-        while (left := values["children"] - island.evaluations) > 0:
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
+        group, margin = margin_in_turn(self.job, unit.keys[1])
+        rng = generator(self.settings.seed, "weighted island", *unit.keys)
+        island = Island(self.local_search, self.subsets, unit.levels, margin, rng, cache, members_in(unit.population))
+        # Migrants are weighed afresh, since islands may differ in their margins.
+        rungs = island.rungs(unit.migrants["mean"].to_numpy()).tolist()
+        genes = [(each.items, rung) for each, rung in zip(portfolios_in(unit.migrants), rungs, strict=True)]
+        if not island.members and unit.max_mean_items and self.settings.repair:
+            genes.insert(0, (np.array(unit.max_mean_items, dtype=np.int64), len(unit.levels) - 1))
+        while (left := unit.children - island.evaluations) > 0:
             is_full = island.evaluations >= self.population or len(island.members) >= self.population // 2
             make = island.child if is_full else island.newcomer
             genes += [make() for _ in range(min(self.population, left) - len(genes))]
             island.admit(genes[:left], self.population)
             genes = []
-        tables = {"population": population_table(island.members), "found": table_of(island.found, turn)}
-        return Bundle({"levels": values["levels"]}, tables, {"evaluations": island.evaluations})
+        counts = {"evaluations": island.evaluations}
+        return Output(solution_table(island.found, group), population_table(island.members), counts=counts)
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        state = self.collection.merge(state, [output.tables["found"] for output in outputs])
-        populations = {f"island {number}": output.tables["population"] for number, output in enumerate(outputs)}
-        spent = state.values["evaluations"] + sum(output.counts["evaluations"] for output in outputs)
-        values = {"evaluations": spent, "bred_at": outputs[0].values["levels"]}
-        return Bundle(state.values | values, state.tables | populations)
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        found = state.found.merged(self.job, [output.table for output in outputs])
+        populations = [output.population for output in outputs] + state.populations[len(outputs) :]
+        spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
+        return State(found, populations, spent, state.found.search_levels(self.job))
 
-    def has_settled(self, state: Bundle) -> bool:
-        is_spent = self.collection.has_stalled(state, PATIENCE) or state.values["kept"]["rounds"] >= MOST_ROUNDS
-        return is_spent and not self.settings.evaluations
-
-    def outcome(self, state: Bundle) -> Outcome:
-        return self.collection.outcome(state)
-
-    def best(self, state: Bundle) -> float | None:
-        return self.collection.best(state)
-
-    @property
-    def best_label(self) -> str:
-        return self.collection.best_label
-
-    def _arrivals(self, island: Island, unit: Bundle) -> list[tuple[np.ndarray, int]]:
-        """Migrants from the archive, weighed afresh since islands may differ in their margins."""
-        migrants: pa.Table = unit.tables["migrants"]
-        rungs = island.rungs(migrants["mean"].to_numpy()).tolist()
-        genes = [(portfolio.items, rung) for portfolio, rung in zip(portfolios_in(migrants), rungs, strict=True)]
-        if not island.members and unit.values["richest"] and self.settings.repair:
-            genes.insert(0, (np.array(unit.values["richest"], dtype=np.int64), len(island.levels) - 1))
-        return genes
+    def has_settled(self, state: State) -> bool:
+        return state.found.archive.progress.has_lasted(PATIENCE, share=0.25) and not self.settings.evaluations

@@ -8,14 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.archive import SAME
 from distsim.search.local.weighted.search import WeightedLocalSearch
 from distsim.search.local.weighted.subsets import Subsets
 from distsim.search.nsga2.sorting import best_first
-from distsim.search.strategy import portfolio_table, portfolios_in
+from distsim.search.tables import portfolio_table, portfolios_in
 from distsim.weights.cache import WeightCache
-from distsim.weights.weighed import Weighed
 
 CROSSOVER = 0.9
 MUTATION = 0.15  # the chance that an item held is exchanged
@@ -41,7 +40,7 @@ class Island:
     rng: np.random.Generator
     cache: WeightCache
     members: list[Member]
-    found: list[Weighed] = field(default_factory=list)
+    found: list[Solution] = field(default_factory=list)
     evaluations: int = 0
 
     def admit(self, genes: Sequence[tuple[Ints, int]], size: int) -> None:

@@ -1,7 +1,8 @@
-"""`nsga2` for whole items: islands that each tend a stretch of one shared archive."""
+"""`nsga2` for whole items: islands that each search one interval of the means of a shared archive."""
 
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,17 +11,16 @@ from distsim.core.arrays import Bools
 from distsim.core.caps import MAX_CELLS
 from distsim.errors import InputError
 from distsim.problem.portfolio import Portfolio
-from distsim.search import standings
-from distsim.search.archive import CAPACITY, THINNED
-from distsim.search.genomes import genome_table, genomes_in
-from distsim.search.strategy import Bundle, Job, Outcome, portfolios_in
-from distsim.search.vns.whole import WholeSearch
+from distsim.search.archive import CAPACITY, THINNED, Archive
+from distsim.search.local.interface import SHAKE_KEYS
+from distsim.search.nsga2 import GENETIC_KEYS
+from distsim.search.strategy import Found, Job, Outcome
+from distsim.search.tables import genome_table, genomes_in, portfolios_in, solution_table
+from distsim.search.whole_search import WholeSearch, WholeState
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.scenarios import margins
 from distsim.weights.cache import WeightCache
 
 if TYPE_CHECKING:
-    from distsim.search.local.elite_set import EliteSet
     from distsim.search.nsga2.island import Decomposition, Island
 
 ISLANDS = 4
@@ -29,12 +29,34 @@ GENERATIONS = 6  # an island and round, with local search
 BITS_A_UNIT = 3_000_000  # without it: offspring × items
 EXPLORED = 250  # members of the archive an island and round
 END_SHAKES = 30
-SCENARIO_COST = 4
-FEWEST_TO_SHARE = 8  # members of the archive an island, below which all islands tend all of it
+FEWEST_TO_SHARE = 8  # members of the archive an island, below which every island searches all of it
 
 
-class WholeNsga2(WholeSearch):
-    name: ClassVar[str] = "nsga2"
+@dataclass(frozen=True)
+class State(WholeState):
+    populations: list[pa.Table] = field(default_factory=list)
+    evaluations: int = 0
+
+
+class Unit(NamedTuple):
+    keys: tuple[int, int]  # the island, and the round
+    evaluations: int
+    archive: pa.Table
+    population: pa.Table | None
+    hint: list[int]
+    group: int
+    margin: float
+
+
+@dataclass
+class Output(Found):
+    population: pa.Table
+    explored: list[int]  # the keys of the archive's members whose neighbours were searched
+    is_thinned: bool
+
+
+class WholeNsga2(WholeSearch[State, Unit, Output]):
+    name, state_type = "nsga2", State
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -50,6 +72,11 @@ class WholeNsga2(WholeSearch):
     def suits(cls, job: Job) -> bool:
         return job.is_frontier and job.levels is None
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        shakes_ends = self.job.is_frontier and self.settings.local_search
+        return (*GENETIC_KEYS, "iterations", *SHAKE_KEYS) if shakes_ends else GENETIC_KEYS
+
     def warm(self) -> None:
         from distsim.search.nsga2.island import Decomposition, Island
 
@@ -62,150 +89,120 @@ class WholeNsga2(WholeSearch):
     def expected_seconds(self) -> float:
         if self.budget and not self.settings.local_search:
             return self.budget * self.size * 2e-8
-        return min(self.size * 0.012, 60.0) * self.islands / ISLANDS * (3 if self.uses_scenarios else 1)
+        return min(self.size * 0.012, 60.0) * self.islands / ISLANDS * min(self.move_cost, 3)
 
-    def start(self) -> Bundle:
-        found = self._archive_table(None) if self.job.is_frontier else standings.no_leaders()
-        return Bundle(standings.first_values() | {"evaluations": 0}, {"found": found})
+    def start(self) -> State:
+        if not self.job.is_frontier:
+            return State()
+        columns = {"mean": float, "loss": float, "key": np.int64, "explored": bool}
+        empty = {name: np.zeros(0, kind) for name, kind in columns.items()}
+        return State(Archive(genome_table(np.zeros((0, self.size), dtype=bool), **empty)))
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        found, criteria, units = state.tables["found"], margins(self.problem), []
-        total = self.islands * self._generations * self.population
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        total, units = self.islands * self._generations * self.population, []
         if self.budget:
-            total = min(total, self.budget - state.values["evaluations"])
+            total = min(total, self.budget - state.evaluations)
         for number in range(min(self.islands, total)):
-            margin = (
-                standings.front_margin(self.problem, state)
-                if self.job.is_frontier
-                else criteria[number % len(criteria)]
-            )
-            values = {"keys": [number, round_number], "margin": margin, "hint": state.values["hint"]}
-            values["evaluations"] = (total + self.islands - 1 - number) // self.islands
-            own = state.tables.get(f"island {number}")
-            units.append(Bundle(values, {"found": found} | ({} if own is None else {"population": own})))
+            own = state.populations[number] if number < len(state.populations) else None
+            share, margin = len(range(number, total, self.islands)), self.margin_for(state, number)
+            units.append(Unit((number, round_number), share, state.archive.table, own, state.hint, *margin))
         return units
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        island, evaluations = self._island(unit), unit.values["evaluations"]
-        number, span = unit.values["keys"][0], self._span(unit)
-        if "population" in unit.tables:
+    def run(self, unit: Unit, cache: WeightCache) -> Output:
+        from distsim.search.local.elite_set import elite_table
+
+        island, span, first = self._island(unit), self._span(unit), 0
+        if unit.population is None:
+            first = min(self.population, unit.evaluations)
+            island.admit(island.newcomers(first), self.population, first // 2)
+        else:
             island.admit(self._residents(unit, island, span), self.population)
-            island.evolve(evaluations, self.population)
-        else:
-            island.admit(island.newcomers(first := min(self.population, evaluations)), self.population, first // 2)
-            island.evolve(evaluations - first, self.population)
-        tables = {"population": genome_table(island.genomes, mean=island.figures[0])}
-        explored = []
-        if not self.job.is_frontier:
-            tables["found"] = standings.weighed_table(
-                self.local_search.kept(island.elite), margin=unit.values["margin"]
-            )
-        else:
-            if self.settings.local_search:
-                explored = self._polish(island, number, unit.tables["found"], span)
-            tables["found"] = self._archive_table(island.elite, unit.tables["found"])
-        values = {"explored": explored, "thinned": bool(island.elite.state["thinned"][0])}
-        return Bundle(values, tables, {"evaluations": evaluations, "neighbourhoods": self.local_search.scans})
-
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        tables = [output.tables["found"] for output in outputs]
+        island.evolve(unit.evaluations - first, self.population)
+        population = genome_table(island.genomes, mean=island.figures[0])
+        explored = self._polish(island, unit, span) if self.job.is_frontier and self.settings.local_search else []
         if self.job.is_frontier:
-            merged = self._merge_archive(state, outputs)
+            found = elite_table(island.elite)
+            found = found.filter(pa.array(~np.isin(found["key"], unit.archive["key"])))
+            found = found.append_column("explored", pa.array(np.zeros(found.num_rows, dtype=bool)))
         else:
-            found, has_gained = standings.merge_leaders(self.problem, state.tables["found"], tables, evaluator)
-            values = standings.next_values(self.problem, state, has_gained, not found.num_rows)
-            merged = Bundle(values, {"found": found})
-        merged.values["evaluations"] += sum(output.counts["evaluations"] for output in outputs)
-        populations = {f"island {number}": output.tables["population"] for number, output in enumerate(outputs)}
-        return Bundle(merged.values, state.tables | merged.tables | populations)
+            found = solution_table(self.local_search.kept(island.elite), unit.group)
+        counts = {"evaluations": unit.evaluations, "neighbourhoods": self.local_search.scans}
+        return Output(found, population, explored, bool(island.elite.state["thinned"][0]), counts=counts)
 
-    def has_settled(self, state: Bundle) -> bool:
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        state = self.merged(state, [output.table for output in outputs], evaluator, CAPACITY)
+        archive, table = state.archive, state.archive.table
+        if self.job.is_frontier:
+            done = np.array([key for output in outputs for key in output.explored], dtype=np.int64)
+            explored = table["explored"].to_numpy() | np.isin(table["key"], done)
+            table = table.drop_columns("explored").append_column("explored", pa.array(explored))
+            archive = Archive(table, archive.progress, archive.is_thinned or any(each.is_thinned for each in outputs))
+        populations = [output.population for output in outputs] + state.populations[len(outputs) :]
+        spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
+        return replace(state, archive=archive, populations=populations, evaluations=spent)
+
+    def has_settled(self, state: State) -> bool:
         """A budget of evaluations is always spent."""
-        return state.values["evaluations"] >= self.budget if self.budget else super().has_settled(state)
+        return state.evaluations >= self.budget if self.budget else super().has_settled(state)
 
-    def outcome(self, state: Bundle) -> Outcome:
-        found = state.tables["found"]
-        if not self.job.is_frontier:
-            return Outcome(portfolios_in(found))
-        portfolios = [Portfolio.of(np.flatnonzero(genome)) for genome in genomes_in(found, self.size)]
-        notes = [THINNED] if state.values.get("thinned") else []
-        return Outcome(portfolios, unreachable=self.unreachable(found), notes=notes)
+    def outcome(self, state: State) -> Outcome:
+        portfolios = [Portfolio.of(np.flatnonzero(genome)) for genome in self._genomes(state.archive.table)]
+        notes = [THINNED] if state.archive.is_thinned else []
+        return Outcome(portfolios, unreachable=self.unreachable(state), notes=notes)
 
     @cached_property
     def _generations(self) -> int:
         if self.settings.local_search:
-            return GENERATIONS // (2 if self.uses_scenarios else 1)
-        bits = BITS_A_UNIT // (20 if self.uses_scenarios else 1)
-        return max(bits // (self.population * max(self.size, 100)), 1)
+            return GENERATIONS // min(self.move_cost, 2)
+        return max(BITS_A_UNIT // (20 if self.move_cost > 1 else 1) // (self.population * max(self.size, 100)), 1)
 
-    def _island(self, unit: Bundle) -> "Island":
-        from distsim.search.local.elite_set import elite_front
+    def _genomes(self, archive: pa.Table) -> Bools:
+        if self.job.is_frontier:
+            return genomes_in(archive, self.size)
+        genomes = [np.isin(np.arange(self.size), each.items) for each in portfolios_in(archive)]
+        return np.array(genomes, dtype=bool).reshape(-1, self.size)
+
+    def _island(self, unit: Unit) -> "Island":
+        from distsim.search.local.elite_set import load, new_elite_set
         from distsim.search.nsga2.island import Decomposition, Island
 
-        margin, found = unit.values["margin"], unit.tables["found"]
-        if margin not in self._decompositions:
-            self._decompositions[margin] = (
-                Decomposition.along_front if self.job.is_frontier else Decomposition.to_best
-            )(self.local_search, margin)
-        decomposition = self._decompositions[margin]
+        if unit.margin not in self._decompositions:
+            decompose = Decomposition.along_front if self.job.is_frontier else Decomposition.to_best
+            self._decompositions[unit.margin] = decompose(self.local_search, unit.margin)
+        decomposition = self._decompositions[unit.margin]
         if self.job.is_frontier:
-            figures = (found[name].to_numpy() for name in ("mean", "loss", "key"))
-            elite = elite_front(CAPACITY, genomes_in(found, self.size), *figures)
+            elite = load(new_elite_set(CAPACITY, self.size, True), unit.archive)
         else:
             elite = self.local_search.new_elite(decomposition.subproblems[0])
-        return Island(self.local_search, decomposition, elite, tuple(unit.values["keys"]))
+        return Island(self.local_search, decomposition, elite, unit.keys)
 
-    def _span(self, unit: Bundle) -> tuple[float, float]:
-        """The means that an island tends: an equal share of the archive."""
-        means, number = unit.tables["found"]["mean"].to_numpy(), unit.values["keys"][0]
+    def _span(self, unit: Unit) -> tuple[float, float]:
+        """The island's interval of means, which holds an equal share of the archive."""
+        means, number = unit.archive["mean"].to_numpy(), unit.keys[0]
         if not self.job.is_frontier or len(means) < FEWEST_TO_SHARE * self.islands:
             return -np.inf, np.inf
         cuts = [-np.inf, *means[np.arange(1, self.islands) * len(means) // self.islands].tolist(), np.inf]
         return cuts[number], cuts[number + 1]
 
-    def _residents(self, unit: Bundle, island: "Island", span: tuple[float, float]) -> Bools:
+    def _residents(self, unit: Unit, island: "Island", span: tuple[float, float]) -> Bools:
         """The island's own portfolios within its span, and migrants from what all the islands have found."""
-        own, found = unit.tables["population"], unit.tables["found"]
-        hint = np.isin(np.arange(self.size), unit.values["hint"])[None][: int(not found.num_rows)]
-        if self.islands == 1 or not found.num_rows:
-            return np.vstack([genomes_in(own, self.size), hint])
-        inside = [
-            np.flatnonzero(np.clip(means, *span) == means)
-            for means in (own["mean"].to_numpy(), found["mean"].to_numpy())
-        ]
-        count = max(self.population - len(inside[0]), self.population // 4) if self.job.is_frontier else 1
-        migrants = found.take(island.rng.permutation(inside[1])[:count])
-        if self.job.is_frontier:
-            arrivals = genomes_in(migrants, self.size)
-        else:
-            arrivals = np.array([np.isin(np.arange(self.size), each.items) for each in portfolios_in(migrants)])
-        return np.vstack([genomes_in(own, self.size)[inside[0]], arrivals])
+        assert unit.population is not None
+        own = genomes_in(unit.population, self.size)
+        if not unit.archive.num_rows:
+            return np.vstack([own, np.isin(np.arange(self.size), unit.hint)])
+        if self.islands == 1:
+            return own
+        every = (table["mean"].to_numpy() for table in (unit.population, unit.archive))
+        staying, arriving = (np.flatnonzero(np.clip(means, *span) == means) for means in every)
+        count = max(self.population - len(staying), self.population // 4) if self.job.is_frontier else 1
+        return np.vstack([own[staying], self._genomes(unit.archive.take(island.rng.permutation(arriving)[:count]))])
 
-    def _polish(self, island: "Island", number: int, archive: pa.Table, span: tuple[float, float]) -> list[int]:
-        thrift = SCENARIO_COST if self.uses_scenarios else 1
+    def _polish(self, island: "Island", unit: Unit, span: tuple[float, float]) -> list[int]:
         for end, owner in ((0, 0), (-1, self.islands - 1)):
-            if number == owner:
-                island.push(end, self.settings.iterations or END_SHAKES // thrift)
-        return island.explore(archive.filter(archive["explored"])["key"].to_numpy(), span, EXPLORED // thrift)
-
-    def _archive_table(self, elite: "EliteSet | None", known: pa.Table | None = None) -> pa.Table:
-        """The elite's portfolios that are not yet `known`."""
-        genomes, means, losses, keys = np.zeros((0, self.size), dtype=bool), np.zeros(0), np.zeros(0), np.zeros(0, int)
-        if elite is not None and known is not None:
-            slots = elite.slots[: elite.state["count"][0]]
-            new = np.flatnonzero(~np.isin(elite.keys[slots], known["key"].to_numpy()))
-            genomes, keys = elite.genomes[slots[new]], elite.keys[slots[new]]
-            means, losses = elite.means[new], elite.risks[new]
-        return genome_table(genomes, mean=means, loss=losses, key=keys, explored=np.zeros(len(keys), dtype=bool))
-
-    def _merge_archive(self, state: Bundle, outputs: list[Bundle]) -> Bundle:
-        merged = standings.merge_front(self.problem, state, [output.tables["found"] for output in outputs], CAPACITY)
-        merged.values["thinned"] |= any(output.values["thinned"] for output in outputs)
-        archive = merged.tables["found"]
-        done = np.array([key for output in outputs for key in output.values["explored"]], dtype=np.int64)
-        explored = archive["explored"].to_numpy() | np.isin(archive["key"].to_numpy(), done)
-        merged.tables["found"] = archive.drop_columns("explored").append_column("explored", pa.array(explored))
-        return merged
+            if unit.keys[0] == owner:
+                island.push(end, self.settings.iterations or END_SHAKES // self.move_cost)
+        explored = unit.archive.filter(unit.archive["explored"])["key"].to_numpy()
+        return island.explore(explored, span, EXPLORED // self.move_cost)
 
 
 def refuse_too_many_bits(portfolios: int, size: int) -> None:

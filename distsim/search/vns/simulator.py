@@ -1,23 +1,26 @@
 """VNS for a portfolio-level simulator, whose value need not add up over items.
 
-A linear stand-in from the pilot run proposes the starts. After that, only simulated values steer.
+A linear surrogate from the pilot run proposes the starts. After that, only simulated values steer.
 """
 
 import copy
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from distsim.analysis.dominance import efficient
 from distsim.core.arrays import Floats
-from distsim.problem.goal import Goal, sign
-from distsim.problem.max_mean import max_mean
-from distsim.problem.portfolio import Portfolio
-from distsim.problem.problem import Problem
+from distsim.problem.goal import Goal
+from distsim.problem.measures import sign
+from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.verify import broken_rules
-from distsim.search.strategy import Bundle, Outcome, Strategy, portfolio_table, portfolios_in
+from distsim.search.archive import Archive, efficient_rows
+from distsim.search.levels import TopEnd
+from distsim.search.local.interface import SHAKE_KEYS, LocalSearch, local_search_for
+from distsim.search.strategy import Found, Outcome, Strategy
+from distsim.search.tables import portfolio_table, portfolios_in, solution_table
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
@@ -25,123 +28,112 @@ from distsim.weights.cache import WeightCache
 STARTS = 4
 NEIGHBOURS = 4  # a start and round
 PATIENCE = 8
-SETTLED_BY = 60
 KEPT = 500
-NO_ITEMS = np.zeros(0, dtype=np.int64)
 
 
-class SimulatedVns(Strategy):
-    name = "vns"
+@dataclass(frozen=True)
+class State:
+    max_mean: float  # of the surrogate
+    tried: Archive  # best first, each with the `room` that it leaves under the limits
+
+
+class Unit(NamedTuple):
+    keys: tuple[int, int]
+    level: float | None = None  # at which to search the surrogate, if there is no parent
+    parent: Portfolio | None = None
+    most_moves: int = 1
+
+
+class SimulatedVns(Strategy[State, Unit, Found]):
+    name, state_type = "vns", State
+    keys = ("starts", "iterations", *SHAKE_KEYS)
 
     @cached_property
-    def local_search(self) -> Any:
-        """A search of the stand-in, with the goal's objective but none of its limits, which may not carry over."""
+    def local_search(self) -> LocalSearch:
+        """A search of the surrogate, with the goal's objective but none of its limits, which may not carry over."""
         model, goal = copy.copy(self.problem.model), self.problem.goal
         model.is_normal, model.exact_moments, model.valuation = True, True, "items"
         free = Goal(**{key: value for key, value in goal.given().items() if not key.startswith(("min_", "max_"))})
-        stand_in: Problem = self.problem.replace(model=model, goal=free)
-        if self.problem.constraints.whole:
-            from distsim.search.local.whole.search import WholeLocalSearch
-
-            return WholeLocalSearch(stand_in)
-        from distsim.search.local.weighted.search import WeightedLocalSearch
-
-        return WeightedLocalSearch(stand_in)
+        return local_search_for(self.problem.replace(model=model, goal=free))
 
     def warm(self) -> None:
         self.local_search.warm()
 
-    def start(self) -> Bundle:
-        richest = max_mean(self.problem.constraints, self.problem.model.mean).portfolio
-        top = self.problem.mean(richest) if richest else float(self.problem.model.mean.max())
-        return Bundle({"top": top, "stalled": 0, "rounds": 0}, {"tried": self._table([], [])})
+    def start(self) -> State:
+        top = TopEnd.of(self.problem).mean
+        return State(float(self.problem.model.mean.max()) if top is None else top, Archive(self._table([], [])))
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        starts, parents = self.settings.starts or STARTS, self._leaders(state.tables["tried"], STARTS)
-        if not parents.num_rows:
-            levels = [None, *np.linspace(state.values["top"], np.median(self.problem.model.mean), starts)[:-1].tolist()]
-            return [Bundle({"keys": [round_number, at], "level": level}) for at, level in enumerate(levels)]
-        rng = generator(self.settings.seed, "parents", round_number)
-        picks = rng.integers(parents.num_rows, size=starts) if self.job.is_frontier else rng.geometric(0.7, starts) - 1
-        return [
-            Bundle(
-                {"keys": [round_number, at], "stalled": state.values["stalled"]},
-                {"parent": parents.take([pick % parents.num_rows])},
-            )
-            for at, pick in enumerate(picks.tolist())
-        ]
+    def plan(self, state: State, round_number: int) -> list[Unit]:
+        starts, parents = self.settings.starts or STARTS, portfolios_in(self._leaders(state.tried.table, STARTS))
+        if not parents:
+            levels = [None, *np.linspace(state.max_mean, np.median(self.problem.model.mean), starts)[:-1].tolist()]
+            return [Unit((round_number, at), level) for at, level in enumerate(levels)]
+        rng, moves = (
+            generator(self.settings.seed, "parents", round_number),
+            1 + min(state.tried.progress.stalled // 2, 3),
+        )
+        picks = rng.integers(len(parents), size=starts) if self.job.is_frontier else rng.geometric(0.7, starts) - 1
+        return [Unit((round_number, at), None, parents[pick % len(parents)], moves) for at, pick in enumerate(picks)]
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        keys = tuple(unit.values["keys"])
-        if "parent" not in unit.tables:
-            found = self.local_search.improve(NO_ITEMS, unit.values["level"], keys, 50, cache)
-            return Bundle(tables={"proposed": portfolio_table([entry.portfolio for entry in found[:NEIGHBOURS]])})
-        [parent], rng = portfolios_in(unit.tables["parent"]), generator(self.settings.seed, "neighbours", *keys)
-        proposed: list[Portfolio] = []
+    def run(self, unit: Unit, cache: WeightCache) -> Found:
+        if (parent := unit.parent) is None:
+            found = self.local_search.improve(NO_ITEMS, unit.level, unit.keys, 50, cache)
+            return Found(portfolio_table([entry.portfolio for entry in found[:NEIGHBOURS]]))
+        rng, proposed = generator(self.settings.seed, "neighbours", *unit.keys), list[Portfolio]()
         for _ in range(100 * NEIGHBOURS):
-            weights = np.zeros(len(self.problem.ids))
-            weights[parent.items] = parent.weights
-            for _ in range(1 + rng.integers(1 + min(unit.values["stalled"] // 2, 3))):
+            weights = np.bincount(parent.items, parent.weights, len(self.problem.ids)).astype(float)
+            for _ in range(1 + rng.integers(unit.most_moves)):
                 (self._flip if self.problem.constraints.whole else self._shift)(weights, rng)
             neighbour = Portfolio.of(np.arange(len(weights)), weights)
             if neighbour.key != parent.key and not broken_rules(self.problem, neighbour):
                 proposed.append(neighbour)
             if len(proposed) == (self.settings.iterations or NEIGHBOURS):
                 break
-        return Bundle(tables={"proposed": portfolio_table(proposed)})
+        return Found(portfolio_table(proposed))
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        before = state.tables["tried"]
-        known = {portfolio.key for portfolio in portfolios_in(before)}
-        proposed = {each.key: each for output in outputs for each in portfolios_in(output.tables["proposed"])}
+    def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
+        known = {portfolio.key for portfolio in portfolios_in(state.tried.table)}
+        proposed = {each.key: each for output in outputs for each in portfolios_in(output.table)}
         new = [portfolio for key, portfolio in proposed.items() if key not in known]
-        tried = pa.concat_tables([before, self._table(new, evaluator.fast(new))])
-        tried = tried.sort_by([("missed", "ascending"), ("loss", "ascending")])
+        tried = pa.concat_tables([state.tried.table, self._table(new, evaluator.fast(new))])
+        tried = tried.sort_by([("violation", "ascending"), ("loss", "ascending")])
         if tried.num_rows > 2 * KEPT:
             tried = self._leaders(tried, KEPT)
-        has_gained = any(each.key not in known for each in portfolios_in(self._leaders(tried, 1)))
-        counters = {"stalled": 0 if has_gained else state.values["stalled"] + 1, "rounds": state.values["rounds"] + 1}
-        return Bundle(state.values | counters, {"tried": tried})
+        has_improved = any(each.key not in known for each in portfolios_in(self._leaders(tried, 1)))
+        return State(state.max_mean, Archive(tried, state.tried.progress.after(has_improved)))
 
-    def has_settled(self, state: Bundle) -> bool:
-        return state.values["stalled"] >= PATIENCE or state.values["rounds"] >= SETTLED_BY
+    def has_settled(self, state: State) -> bool:
+        return state.tried.progress.has_lasted(PATIENCE)
 
-    def outcome(self, state: Bundle) -> Outcome:
+    def outcome(self, state: State) -> Outcome:
         """The leaders, and some with more room under the limits, in case deep runs reject those."""
-        tried = state.tables["tried"]
+        tried = state.tried.table
         portfolios = portfolios_in(self._leaders(tried, self.settings.top))
         if self.problem.goal.limits and tried.num_rows:
             room = tried["room"].to_numpy()
-            safer = np.flatnonzero(efficient(np.column_stack([room, -tried["loss"].to_numpy()])) & (room > 0))
+            safer = efficient_rows(room, tried["loss"].to_numpy())
+            safer = safer[room[safer] > 0]
             spaced = np.unique(np.geomspace(1, max(len(safer), 1), self.settings.top + 2).astype(int)) - 1
             portfolios += portfolios_in(tried.take(safer[spaced[: len(safer)]]))
         return Outcome(portfolios)
 
-    def best(self, state: Bundle) -> float | None:
-        losses = state.tables["tried"]["loss"]
-        return -sign(self.problem.goal.measure) * losses[0].as_py() if len(losses) else None
+    def best(self, state: State) -> float | None:
+        return self.figure_of(state.tried.first_loss)
 
     def _leaders(self, tried: pa.Table, count: int) -> pa.Table:
         """The best few; on a frontier, the efficient ones among those that meet the limits."""
-        meeting = tried.filter(pa.array(tried["missed"].to_numpy() == 0))
+        meeting = tried.filter(pa.array(tried["violation"].to_numpy() == 0))
         if not self.job.is_frontier or not meeting.num_rows:
             return tried.slice(0, count)
-        return meeting.filter(pa.array(efficient(np.column_stack([meeting["mean"], -meeting["loss"].to_numpy()]))))
+        return meeting.take(efficient_rows(meeting["mean"].to_numpy(), meeting["loss"].to_numpy()))
 
     def _table(self, portfolios: list[Portfolio], figures: list[dict[str, float]]) -> pa.Table:
-        goal = self.problem.goal
-        rooms = [
-            [sign(name) * (each[name] - bound) / (abs(bound) or 1.0) for name, bound in goal.limits.items()]
-            for each in figures
-        ]
-        room = np.array([min(each, default=1.0) for each in rooms], dtype=float)
-        return portfolio_table(
-            portfolios,
-            room=room,
-            missed=np.maximum(-room, 0.0),
-            loss=np.array([goal.loss(each) for each in figures], dtype=float),
-            mean=np.array([each["mean"] for each in figures], dtype=float),
-        )
+        goal, solutions, rooms = self.problem.goal, [], []
+        for portfolio, each in zip(portfolios, figures, strict=True):
+            gaps = (sign(name) * (each[name] - bound) / (abs(bound) or 1.0) for name, bound in goal.limits.items())
+            rooms.append(min(gaps, default=1.0))
+            solutions.append(Solution(portfolio, each["mean"], goal.loss(each), max(-rooms[-1], 0.0)))
+        return solution_table(solutions).append_column("room", pa.array(rooms, pa.float64()))
 
     def _flip(self, weights: Floats, rng: np.random.Generator) -> None:
         held, luck = np.flatnonzero(weights), rng.random()

@@ -1,18 +1,23 @@
 """Multi-start VNS for weighted portfolios: which starts run in a round, and how their results merge."""
 
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from distsim.problem.feasibility import refuse_unreachable_mean
-from distsim.problem.max_mean import MaxMean
 from distsim.problem.verify import broken_limits
+from distsim.search.archive import merge_top
+from distsim.search.levels import TopEnd, even_levels, level_count
+from distsim.search.local.interface import SHAKE_KEYS
 from distsim.search.local.weighted.candidates import WHOLE_UP_TO
 from distsim.search.local.weighted.search import Start, WeightedLocalSearch
-from distsim.search.strategy import Bundle, Job, Outcome, Strategy, portfolios_in
-from distsim.search.vns.elites import by_target, elite_table, feed_back, merge_elites
-from distsim.simulation.evaluator import Evaluator
+from distsim.search.stopping import NoImprovement
+from distsim.search.strategy import Found, Job, Outcome, Strategy
+from distsim.search.tables import portfolios_in, solution_table
+from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import simulated_measures
 from distsim.simulation.scenarios import margins
 from distsim.weights.cache import WeightCache
@@ -21,19 +26,61 @@ from distsim.weights.methods import by_active_set, by_cones, method_for
 POINTS = 25
 STARTS = 8  # in all, shared out over the levels and margins, each of which gets at least one
 LEVELS_A_UNIT = 10
-FEWEST_STALLED = 3
+PATIENCE = 3
 AGREEING = 3  # fresh starts that must find the same best before a level is left alone
 
 
-class WeightedVns(Strategy):
-    """A *target* is one level, with one margin on the simulated limits. Each has its own elites and starts."""
+@dataclass(frozen=True)
+class Target:
+    """One level, with one margin on the simulated limits. Each has its own starts, and its own group of elites."""
 
-    name = "vns"
+    level: float | None
+    margin: float
+    best: tuple[float, float] | None = None  # the `rank` of its best solution
+    progress: NoImprovement = field(default_factory=NoImprovement)
+    fresh: int = 0  # starts from nothing,
+    agreeing: int = 0  # and those of them that found the best
+    is_proved: bool = False
+
+
+@dataclass(frozen=True)
+class State:
+    top: TopEnd
+    targets: list[Target]
+    elites: pa.Table
+    surrogates: pa.Table  # the best for normal values
+    favourites: list[list[int]] = field(default_factory=list)  # the elites that did best in fast simulation
+    raised: float = 0.0  # added to the margins when fast simulation rejects every elite
+
+
+class Search(NamedTuple):
+    target: int
+    start: Start
+    shakes: int | None
+
+
+class Report(NamedTuple):
+    target: int
+    was_fresh: bool
+    is_proved: bool
+    best: tuple[float, float] | None
+
+
+@dataclass
+class Output(Found):
+    surrogates: list[pa.Table]
+    reports: list[Report]
+
+
+class WeightedVns(Strategy[State, list[Search], Output]):
+    name, state_type = "vns", State
+    keys = ("starts", "iterations", *SHAKE_KEYS)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.solver = method_for(self.problem)
+        self.method = method_for(self.problem)
         self.is_large = int((~self.problem.constraints.banned).sum()) > WHOLE_UP_TO
+        self.is_quick = self.method is by_active_set and not self.is_large
         self.is_simulated = bool(simulated_measures(self.problem))
         # A gain well within the scenarios' own sampling error does not keep a search going.
         self.tolerance = 3e-3 if self.is_simulated else 1e-9
@@ -45,197 +92,151 @@ class WeightedVns(Strategy):
         return WeightedLocalSearch(self.problem, self.keep)
 
     @cached_property
-    def reach(self) -> MaxMean:
-        return refuse_unreachable_mean(self.problem)
+    def top(self) -> TopEnd:
+        return TopEnd.of(self.problem)
 
     def warm(self) -> None:
-        _ = self.reach  # an impossible problem should not have to wait for the compiler
+        _ = self.top  # an impossible problem should not have to wait for the compiler
         self.local_search.warm()
 
     def expected_seconds(self) -> float:
-        levels = len(self.job.levels or ()) or self.job.points or POINTS if self.job.is_frontier else 1
-        a_start = (
-            2.0 if self.solver is by_cones else 0.8 if self.is_large else 0.01 if self.solver is by_active_set else 0.2
-        )
-        return a_start * max(levels * len(self.margins), self.settings.starts or STARTS)
+        a_start = 2.0 if self.method is by_cones else 0.8 if self.is_large else 0.01 if self.is_quick else 0.2
+        return a_start * max(level_count(self.job, POINTS) * len(self.margins), self.settings.starts or STARTS)
 
-    def start(self) -> Bundle:
-        reach = self.reach
-        values: dict[str, Any] = {
-            "bound": float(min(reach.bound, np.finfo(float).max)),
-            "richest": reach.portfolio.items.tolist() if reach.portfolio else [],
-            "richest_mean": self.problem.mean(reach.portfolio) if reach.portfolio else None,
-            "raised": 0.0,  # added to the margins when fast simulation rejects every leader
-        }
+    def start(self) -> State:
         # Without levels, a frontier first looks for its least-risk end.
-        levels = [level for level in self.job.levels if self._can_reach(values, level)] if self.job.levels else [None]
-        return Bundle(
-            values | {"targets": self._targets(levels)}, {"elites": elite_table([]), "stand_ins": elite_table([])}
-        )
+        targets = self._targets(self.top.reachable(self.job) if self.job.levels else [None])
+        return State(self.top, targets, solution_table([]), solution_table([]))
 
-    def plan(self, state: Bundle, round_number: int) -> list[Bundle]:
-        targets = state.values["targets"]
-        open_targets = [number for number, target in enumerate(targets) if not self._is_done(target)]
-        open_targets = open_targets or [number for number, target in enumerate(targets) if not target["proved"]]
-        if not open_targets:
+    def plan(self, state: State, round_number: int) -> list[list[Search]]:
+        unproved = [number for number, target in enumerate(state.targets) if not target.is_proved]
+        if not (numbers := [number for number in unproved if not self._is_done(state.targets[number])] or unproved):
             return []
-        elites = by_target(state.tables["elites"], len(targets))
-        starts = self.settings.starts or max(-(-STARTS // len(targets)), 2 if self.is_large else 1)
-        lanes = [
-            self._lane(state, elites, number, (round_number, number, start))
-            for number in open_targets
-            for start in range(1 if self._is_opening(targets[number]) else starts)
+        elites: list[list[list[int]]] = [[] for _ in state.targets]
+        for number, items in zip(state.elites["group"].to_pylist(), state.elites["items"].to_pylist(), strict=True):
+            elites[number].append(items)
+        starts = self.settings.starts or max(-(-STARTS // len(state.targets)), 2 if self.is_large else 1)
+        keys = [
+            (round_number, number, start)
+            for number in numbers
+            for start in range(1 if self._is_opening(state.targets[number]) else starts)
         ]
-        is_cheap = self.solver is by_active_set and not self.is_large and len(lanes) > 2 * STARTS
-        size = LEVELS_A_UNIT if is_cheap else 1
-        for lane in lanes:
-            target = targets[lane["target"]]
-            lane["shakes"] = (
-                None if self._is_opening(target) else self.settings.iterations or self._shakes(target, is_cheap)
-            )
-        return [Bundle({"lanes": lanes[at : at + size]}) for at in range(0, len(lanes), size)]
+        size = LEVELS_A_UNIT if self.is_quick and len(keys) > 2 * STARTS else 1
+        searches = [
+            Search(key[1], self._start(state, elites, key), self._shakes(state.targets[key[1]], size > 1))
+            for key in keys
+        ]
+        return [searches[at : at + size] for at in range(0, len(searches), size)]
 
-    def run(self, unit: Bundle, cache: WeightCache) -> Bundle:
-        found, stand_ins, reports = [], [], []
-        for lane in unit.values["lanes"]:
-            subsets = [np.array(items, dtype=np.int64) for items in lane["subsets"]]
-            guides, target = np.array(lane["guides"], dtype=np.int64), lane["target"]
-            start = Start(subsets, lane["level"], tuple(lane["keys"]), lane["margin"], guides)
-            fits, is_proved, stand_in = self.local_search.advance(start, lane["shakes"], cache)
-            found += [(target, fit) for fit in fits]
-            stand_ins += [(target, stand_in)] if stand_in and self.is_simulated else []
-            reports.append(
-                [
-                    target,
-                    not subsets and lane["shakes"] is not None,
-                    is_proved,
-                    list(fits[0].standing) if fits else None,
-                ]
-            )
-        tables = {"elites": elite_table(found)} | ({"stand_ins": elite_table(stand_ins)} if stand_ins else {})
-        return Bundle({"reports": reports}, tables)
+    def run(self, unit: list[Search], cache: WeightCache) -> Output:
+        found, groups, surrogates, reports = [], [], [], []
+        for target, start, shakes in unit:
+            solutions, is_proved, surrogate = self.local_search.advance(start, shakes, cache)
+            found += solutions
+            groups += [target] * len(solutions)
+            surrogates += [solution_table([surrogate], target)] if surrogate and self.is_simulated else []
+            was_fresh = not start.subsets and shakes is not None
+            reports.append(Report(target, was_fresh, is_proved, solutions[0].rank if solutions else None))
+        return Output(solution_table(found, groups), surrogates, reports)
 
-    def merge(self, state: Bundle, outputs: list[Bundle], evaluator: Evaluator) -> Bundle:
-        sizes = {"elites": max(self.keep, 4 if self.is_large else 1), "stand_ins": 1}
-        tables = {
-            name: merge_elites([each.tables[name] for each in (state, *outputs) if name in each.tables], size)
-            for name, size in sizes.items()
-        }
-        values: dict[str, Any] = state.values | {"targets": self._updated(state.values["targets"], outputs)}
-        if self.is_simulated and any(target["stalled"] == 0 for target in values["targets"]):
-            values["favourites"], has_passed = feed_back(tables["elites"], evaluator)
-            if not has_passed and values["raised"] < 4 and len(self.margins) > 1:
-                return self._with_wider_margins(Bundle(values, tables))
-        first = values["targets"][0]
-        is_searched = not self._is_opening(state.values["targets"][0])
-        if self.job.is_frontier and first["level"] is None and is_searched and tables["elites"].num_rows:
-            return self._spread_out(Bundle(values, tables))
-        return Bundle(values, tables)
+    def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        elites = merge_top([state.elites, *(each.table for each in outputs)], max(self.keep, 4 if self.is_large else 1))
+        surrogates = merge_top([state.surrogates, *(table for each in outputs for table in each.surrogates)], 1)
+        first, targets = state.targets[0], self._updated(state.targets, outputs)
+        state = replace(state, targets=targets, elites=elites, surrogates=surrogates)
+        if self.is_simulated and any(not target.progress.stalled for target in targets):
+            state = self._after_fast_simulation(state, evaluator)
+        if self.job.is_frontier and first.level is None and not self._is_opening(first):
+            return self._with_levels(state)
+        return state
 
-    def has_settled(self, state: Bundle) -> bool:
-        return all(map(self._is_done, state.values["targets"]))
+    def has_settled(self, state: State) -> bool:
+        return all(map(self._is_done, state.targets))
 
-    def outcome(self, state: Bundle) -> Outcome:
+    def outcome(self, state: State) -> Outcome:
         # Weights for normal values are fitted to no scenarios, so on fresh draws they are sometimes the better.
-        values, portfolios = (
-            state.values,
-            [each for name in ("elites", "stand_ins") for each in portfolios_in(state.tables[name])],
-        )
-        reason = f"the highest reachable mean is {values['bound']:.6g}"
-        unreachable = {level: reason for level in self.job.levels or () if not self._can_reach(values, level)}
-        levels = sorted({target["level"] for target in values["targets"]} - {None})
-        return Outcome(portfolios, levels=levels if self.job.is_frontier and levels else None, unreachable=unreachable)
+        portfolios = portfolios_in(state.elites) + portfolios_in(state.surrogates)
+        levels = sorted({target.level for target in state.targets if target.level is not None})
+        return Outcome(portfolios, levels=levels or None, unreachable=state.top.unreachable(self.job))
 
-    def best(self, state: Bundle) -> float | None:
-        losses = [target["best"][1] for target in state.values["targets"] if target["best"] and not target["best"][0]]
-        if not losses:
-            return None
-        return self.problem.goal.loss(
-            {self.problem.goal.measure: float(np.mean(losses) if self.job.is_frontier else min(losses))}
-        )
+    def best(self, state: State) -> float | None:
+        losses = [target.best[1] for target in state.targets if target.best and not target.best[0]]
+        return self.figure_of(float(np.mean(losses) if self.job.is_frontier else min(losses)) if losses else None)
 
     @property
     def best_label(self) -> str:
         return f"average {super().best_label}" if self.job.is_frontier else super().best_label
 
-    def _can_reach(self, values: dict[str, Any], level: float) -> bool:
-        return not self.problem.model.exact_moments or not broken_limits(self.problem, {"mean": values["bound"]}, level)
+    def _targets(self, levels: list[float] | list[None] | list[float | None]) -> list[Target]:
+        return [Target(level, margin) for margin in self.margins for level in dict.fromkeys(levels)]
 
-    def _targets(self, levels: list[Any]) -> list[dict[str, Any]]:
-        fresh = {"best": None, "rounds": 0, "stalled": 0, "agreeing": 0, "fresh": 0, "proved": False}
-        return [
-            fresh | {"level": level, "margin": margin} for margin in self.margins for level in dict.fromkeys(levels)
-        ]
+    def _is_done(self, target: Target) -> bool:
+        extra = 6 if not self.is_large and self.method is not by_cones else 0
+        has_stalled = target.progress.has_lasted(max(PATIENCE, target.progress.rounds // 2) + extra, 0, math.inf)
+        is_agreed = target.agreeing >= AGREEING + min(target.fresh - target.agreeing, AGREEING)
+        return target.is_proved or has_stalled or (is_agreed and target.progress.stalled > 0)
 
-    def _is_done(self, target: dict[str, Any]) -> bool:
-        """The longer a target went on improving, the longer it must fail to."""
-        is_cheap = not self.is_large and self.solver is not by_cones
-        has_stalled = target["stalled"] >= max(FEWEST_STALLED, target["rounds"] // 2) + (6 if is_cheap else 0)
-        is_agreed = target["agreeing"] >= AGREEING + min(target["fresh"] - target["agreeing"], AGREEING)
-        return target["proved"] or has_stalled or (is_agreed and target["stalled"] > 0)
-
-    def _is_opening(self, target: dict[str, Any]) -> bool:
+    def _is_opening(self, target: Target) -> bool:
         """A costly search first gets a quick answer for each target, so that even a short time limit has one."""
-        return not target["rounds"] and (self.is_large or self.solver is not by_active_set)
+        return not target.progress.rounds and not self.is_quick
 
-    def _shakes(self, target: dict[str, Any], is_cheap: bool) -> int:
+    def _shakes(self, target: Target, is_batched: bool) -> int | None:
         """Fresh starts that disagree are the sign of a hard level, which then gets longer ones."""
-        if self.is_large or self.solver is not by_active_set:
-            return 150 if self.is_large else 100
-        return min((15 if is_cheap else 100) * (1 + 3 * (target["fresh"] - target["agreeing"])), 400)
+        usual = min((15 if is_batched else 100) * (1 + 3 * (target.fresh - target.agreeing)), 400)
+        usual = usual if self.is_quick else 150 if self.is_large else 100
+        return None if self._is_opening(target) else self.settings.iterations or usual
 
-    def _lane(
-        self, state: Bundle, elites: list[list[list[int]]], number: int, keys: tuple[int, int, int]
-    ) -> dict[str, Any]:
+    def _start(self, state: State, elites: list[list[list[int]]], keys: tuple[int, int, int]) -> Start:
         """Starts take turns: a fresh one, then one from the target's best and its neighbours' bests."""
-        values, (round_number, _, start) = state.values, keys
-        target = values["targets"][number]
+        round_number, number, start = keys
+        target, seeds = state.targets[number], []
         nearby = [elites[other] for other in (number, number - 1, number + 1) if 0 <= other < len(elites)]
-        subsets = []
-        if target["rounds"] and (round_number + start) % (2 if self.is_large or start else 3) == 1:
-            seeds = [*(own[0] for own in nearby if own), *values.get("favourites", [])]
-            seeds += [values["richest"]] if not elites[number] or target["best"][0] or target["rounds"] == 1 else []
-            subsets = [list(seed) for seed in dict.fromkeys(map(tuple, seeds)) if seed]
+        if target.progress.rounds and (round_number + start) % (2 if self.is_large or start else 3) == 1:
+            is_unmet = not elites[number] or not target.best or target.best[0] > 0
+            seeds = [*(own[0] for own in nearby if own), *state.favourites]
+            seeds += [state.top.items] * (is_unmet or target.progress.rounds == 1)
+        subsets = [np.array(seed, dtype=np.int64) for seed in dict.fromkeys(map(tuple, seeds)) if seed]
         guides = sorted({item for own in nearby for items in own[:4] for item in items}) if self.is_large else []
-        margin = target["margin"] + values["raised"]
-        return {
-            "target": number,
-            "level": target["level"],
-            "margin": margin,
-            "keys": keys,
-            "subsets": subsets,
-            "guides": guides,
-        }
+        return Start(subsets, target.level, keys, target.margin + state.raised, np.array(guides, dtype=np.int64))
 
-    def _updated(self, targets: list[dict[str, Any]], outputs: list[Bundle]) -> list[dict[str, Any]]:
-        reports = [report for output in outputs for report in output.values["reports"]]
-        targets = [dict(target) for target in targets]
-        for number in {report[0] for report in reports}:
-            targets[number]["rounds"] += 1
-            targets[number]["stalled"] += 1
-        for number, was_fresh, is_proved, standing in reports:
-            target = targets[number]
-            target["proved"] |= is_proved
-            target["fresh"] += was_fresh
-            if standing is None:
-                continue
-            slack = self.tolerance * abs(standing[1])
-            if target["best"] is None or [standing[0], standing[1] + slack] < target["best"]:
-                target |= {"best": standing, "stalled": 0, "agreeing": 0}
-            target["agreeing"] += was_fresh and [standing[0], standing[1] - slack] <= target["best"]
+    def _updated(self, targets: list[Target], outputs: list[Output]) -> list[Target]:
+        targets, has_improved = list(targets), dict[int, bool]()
+        for number, was_fresh, is_proved, rank in (report for output in outputs for report in output.reports):
+            target, slack = targets[number], self.tolerance * abs(rank[1]) if rank else 0.0
+            is_better = rank is not None and (target.best is None or (rank[0], rank[1] + slack) < target.best)
+            best, agreeing = (rank, 0) if is_better else (target.best, target.agreeing)
+            agreeing += bool(was_fresh and rank and best and (rank[0], rank[1] - slack) <= best)
+            fresh, is_proved = target.fresh + was_fresh, target.is_proved or is_proved
+            targets[number] = replace(target, best=best, fresh=fresh, agreeing=agreeing, is_proved=is_proved)
+            has_improved[number] = has_improved.get(number, False) or is_better
+        for number, is_better in has_improved.items():
+            targets[number] = replace(targets[number], progress=targets[number].progress.after(is_better))
         return targets
 
-    def _with_wider_margins(self, state: Bundle) -> Bundle:
-        """The elites were fitted to limits that proved too loose; they stay only as seeds and as a last resort."""
-        values, elites = state.values, state.tables["elites"]
-        targets = self._targets([target["level"] for target in values["targets"]])
-        loose = elites.set_column(elites.schema.get_field_index("missed"), "missed", [np.ones(elites.num_rows)])
-        return Bundle(values | {"raised": values["raised"] + 2, "targets": targets}, state.tables | {"elites": loose})
+    def _after_fast_simulation(self, state: State, evaluator: Evaluator) -> State:
+        """The next starts go on from the two elites that do best on fresh draws.
 
-    def _spread_out(self, state: Bundle) -> Bundle:
-        """Levels from the least-risk portfolio's mean up to the highest."""
-        values, safest = state.values, state.tables["elites"].slice(0, 1)
-        lowest = self.problem.mean(portfolios_in(safest)[0])
-        highest = lowest if values["richest_mean"] is None else max(values["richest_mean"], lowest)
-        levels = np.linspace(lowest, highest, self.job.points or POINTS).tolist()
-        return Bundle(values | {"targets": self._targets(levels)}, {"elites": safest, "stand_ins": elite_table([])})
+        If none meets the limits there, the margins are raised; the elites stay only as seeds and as a last resort.
+        """
+        elites, goal = state.elites, self.problem.goal
+        portfolios = portfolios_in(elites.filter(pa.array(elites["violation"].to_numpy() == 0)))[:BATCH_PORTFOLIOS]
+        passing = [
+            (goal.loss(figures), portfolio.items.tolist())
+            for portfolio, figures in zip(portfolios, evaluator.fast(portfolios), strict=True)
+            if not broken_limits(self.problem, figures)
+        ]
+        state = replace(state, favourites=[items for _, items in sorted(passing)[:2]])
+        if passing or not portfolios or state.raised >= 4 or len(self.margins) == 1:
+            return state
+        elites = elites.set_column(elites.schema.get_field_index("violation"), "violation", [np.ones(elites.num_rows)])
+        targets = self._targets([target.level for target in state.targets])
+        return replace(state, raised=state.raised + 2, targets=targets, elites=elites)
+
+    def _with_levels(self, state: State) -> State:
+        """From the mean of the least-risk portfolio, once there is one, up to the highest."""
+        safest = state.elites.sort_by("group").slice(0, 1)
+        if not safest.num_rows or not state.targets[0].progress.rounds:
+            return state
+        lowest = safest["mean"][0].as_py()
+        targets = self._targets(even_levels(self.job, lowest, state.top.at_least(lowest), POINTS))
+        return replace(state, targets=targets, elites=safest, surrogates=solution_table([]))

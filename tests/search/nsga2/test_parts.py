@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distsim.search.archive import area_gained, dominated_area, merge_fronts
-from distsim.search.genomes import genome_table, genomes_in
 from distsim.search.nsga2.breeding import breed
 from distsim.search.nsga2.sorting import best_first, fronts_and_crowding
+from distsim.search.tables import genome_table, genomes_in
 from distsim.simulation.streams import kernel_state
 
 POINTS = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6), st.sampled_from([0, 0, 0, 1, 2])), min_size=1)

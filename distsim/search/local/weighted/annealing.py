@@ -1,4 +1,4 @@
-"""Variable neighbourhood search on one candidates of items, with annealing acceptance and reheating."""
+"""Variable neighbourhood search on one candidate list, with annealing acceptance and reheating."""
 
 import math
 from typing import NamedTuple
@@ -6,10 +6,12 @@ from typing import NamedTuple
 from distsim.core.arrays import Floats
 from distsim.core.compiled import inline_kernel, kernel
 from distsim.core.random_numbers import uniform
-from distsim.search.local.weighted.descent import CLOCK, WORK, SearchWorkspace, descend, improves, survey, try_move
+from distsim.search.acceptance import accepted_rise
+from distsim.search.local.weighted.descent import descend, improves, survey, try_move
 from distsim.search.local.weighted.screening import next_move
 from distsim.search.local.weighted.shaking import grow, rank_entrants, repair, shake
-from distsim.search.local.weighted.solution_pool import BASE, BEST, CURRENT, TRIAL, copy_slot, remember, weigh
+from distsim.search.local.weighted.solution_pool import BEST, CURRENT, INCUMBENT, TRIAL, copy_slot, remember, weigh
+from distsim.search.local.weighted.workspace import CLOCK, WORK, SearchWorkspace
 from distsim.weights.objective import MISSED, Objective
 
 FIRST_ATTEMPTS = 20  # to find a feasible start
@@ -27,21 +29,11 @@ class Schedule(NamedTuple):
 
 
 @inline_kernel
-def _settle(workspace: SearchWorkspace, objective: Objective, tries: int, most_work: int) -> bool:
+def _repair_and_descend(workspace: SearchWorkspace, objective: Objective, tries: int, most_work: int) -> bool:
     """Repair, weigh and improve the current subset. False if it could not be made feasible."""
-    is_feasible = repair(
-        workspace.universe,
-        workspace.rules,
-        objective.level,
-        workspace.pool,
-        tries,
-        workspace.random,
-        workspace.space.normal,
-    )
+    universe, is_feasible = workspace.universe, repair(workspace, objective.level, tries)
     workspace.meters[WORK] += 20_000 if is_feasible else 2_000 * tries
-    is_feasible = is_feasible and weigh(
-        workspace.universe, objective, workspace.pool, CURRENT, math.inf, workspace.space
-    )
+    is_feasible = is_feasible and weigh(universe, objective, workspace.pool, CURRENT, math.inf, workspace.space)
     if is_feasible:
         descend(workspace, objective, most_work)
     return is_feasible
@@ -49,12 +41,12 @@ def _settle(workspace: SearchWorkspace, objective: Objective, tries: int, most_w
 
 @inline_kernel
 def _solves_relaxation(workspace: SearchWorkspace, objective: Objective) -> bool:
-    """Whether the surveyed base would be optimal even with no floors or counts, so that nothing can beat it."""
-    slopes, tolerance = workspace.screen.slopes, 1e-9 * workspace.pool.variances[BASE] + 1e-13
+    """Whether the incumbent meets the KKT conditions with no floors or counts, so that nothing can beat it."""
+    slopes, tolerance = workspace.screen.slopes, 1e-9 * workspace.pool.variances[INCUMBENT] + 1e-13
     wanted = 0
     for item in range(len(slopes)):
         wanted += slopes[item] < -tolerance
-    for item in workspace.pool.items[BASE, : workspace.pool.counts[BASE]]:
+    for item in workspace.pool.items[INCUMBENT, : workspace.pool.counts[INCUMBENT]]:
         wanted -= slopes[item] < -tolerance
         if slopes[item] > tolerance and not workspace.rules.forced[item]:
             return False
@@ -62,11 +54,11 @@ def _solves_relaxation(workspace: SearchWorkspace, objective: Objective) -> bool
 
 
 @inline_kernel
-def _rebase(workspace: SearchWorkspace, objective: Objective) -> bool:
-    """Make the current portfolio the one that shakes start from. True if nothing can beat it."""
-    copy_slot(workspace.pool, CURRENT, BASE)
-    survey(workspace, objective.level, BASE)
-    rank_entrants(workspace.screen, workspace.pool.counts[BASE], workspace.random)
+def _accept(workspace: SearchWorkspace, objective: Objective) -> bool:
+    """Make the current portfolio the incumbent, from which shakes start. True if nothing can beat it."""
+    copy_slot(workspace.pool, CURRENT, INCUMBENT)
+    survey(workspace, objective.level, INCUMBENT)
+    rank_entrants(workspace.screen, workspace.pool.counts[INCUMBENT], workspace.random)
     return _solves_relaxation(workspace, objective)
 
 
@@ -77,42 +69,42 @@ def _collect_neighbours(workspace: SearchWorkspace, objective: Objective, most_w
     for slot in range(BEST, min(last, BEST + NEIGHBOURHOODS)):
         if pool.scores[slot] == math.inf or workspace.meters[WORK] > most_work:
             break
-        copy_slot(pool, slot, BASE)
-        survey(workspace, objective.level, BASE)
+        copy_slot(pool, slot, INCUMBENT)
+        survey(workspace, objective.level, INCUMBENT)
         for _ in range(3 * (last - slot)):
-            place, item, change = next_move(workspace.screen, pool.counts[BASE])
-            if change == math.inf or (objective.is_plain and pool.scores[BASE] + 2.0 * change > pool.scores[last]):
+            place, item, change = next_move(workspace.screen, pool.counts[INCUMBENT])
+            if change == math.inf or (objective.is_plain and pool.scores[INCUMBENT] + 2.0 * change > pool.scores[last]):
                 break
-            if try_move(workspace, objective, BASE, place, item, pool.scores[last]) > 0:
+            if try_move(workspace, objective, INCUMBENT, place, item, pool.scores[last]) > 0:
                 remember(pool, TRIAL)
 
 
 @kernel
 def anneal(workspace: SearchWorkspace, objective: Objective, schedule: Schedule) -> bool:
-    """Search from the subset in the current slot, on a cleared workspace. True if the best is proved best of the candidates."""
+    """Search from the current subset, on a cleared workspace. True if no portfolio of the candidates is better."""
     pool, random, rules = workspace.pool, workspace.random, workspace.rules
     grow(rules, pool, schedule.first_count, workspace.meters[CLOCK], random)
     is_proved, heat, usual_rise = False, schedule.temperature, 0.0
     shakes = neighbourhood = stalled = 0
     for attempt in range(FIRST_ATTEMPTS + schedule.iterations):
-        best, has_base = pool.scores[BEST], pool.scores[BASE] < math.inf
-        if has_base:
+        best, has_incumbent = pool.scores[BEST], pool.scores[INCUMBENT] < math.inf
+        if has_incumbent:
             if is_proved or shakes == schedule.iterations or workspace.meters[WORK] >= schedule.work:
                 break
-            copy_slot(pool, BASE, CURRENT)
+            copy_slot(pool, INCUMBENT, CURRENT)
             shakes += 1
         size = max(int(schedule.shakes[neighbourhood] * pool.counts[CURRENT] + uniform(random.state)), 1)
         if attempt:
             shake(rules, pool, size, workspace.meters[CLOCK], random)
         neighbourhood, stalled, heat = (neighbourhood + 1) % len(schedule.shakes), stalled + 1, heat * COOLING
-        tries = 100 + (10 * size if has_base else 4 * len(rules.forced))
-        is_feasible = _settle(workspace, objective, tries, (2 if has_base else 20) * schedule.work)
-        if is_feasible and not (has_base and pool.keys[CURRENT] == pool.keys[BASE]):
-            rise = pool.scores[CURRENT] - pool.scores[BASE]
+        tries = 100 + (10 * size if has_incumbent else 4 * len(rules.forced))
+        is_feasible = _repair_and_descend(workspace, objective, tries, (2 if has_incumbent else 20) * schedule.work)
+        if is_feasible and not (has_incumbent and pool.keys[CURRENT] == pool.keys[INCUMBENT]):
+            rise = pool.scores[CURRENT] - pool.scores[INCUMBENT]
             if 0.0 < rise < 0.5 * MISSED:
                 usual_rise = rise if usual_rise == 0.0 else 0.9 * usual_rise + 0.1 * rise
-            if rise <= -heat * usual_rise * math.log(1.0 - uniform(random.state)):
-                neighbourhood, is_proved = 0, _rebase(workspace, objective)
+            if rise <= accepted_rise(random.state, heat * usual_rise):
+                neighbourhood, is_proved = 0, _accept(workspace, objective)
         if improves(pool.scores[BEST], best):
             stalled = 0
         elif stalled % REHEAT_AFTER == 0:

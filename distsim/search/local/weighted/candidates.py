@@ -1,27 +1,29 @@
-"""The candidates of items that one compiled search works on.
+"""The candidate list of items that one compiled search works on.
 
-A large problem is priced whole, but searched a candidates at a time. The candidates's covariance then fits in the
-processor's cache, and no n × n matrix is ever needed.
+A large problem is priced whole, but searched a list at a time. The list's covariance then fits in the processor's
+cache, and no n × n matrix is ever needed.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from distsim.core.arrays import Floats, Ints
-from distsim.problem.constraints import reach
-from distsim.problem.portfolio import Portfolio
-from distsim.search.local.weighted.descent import SearchWorkspace
-from distsim.search.local.weighted.membership import Membership, membership
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.problem.constraints import closure
+from distsim.problem.portfolio import Solution
+from distsim.problem.rows import COUNT, Row
+from distsim.search.local.weighted.membership import membership_among, membership_of
 from distsim.search.local.weighted.screening import screen
-from distsim.search.local.weighted.shaking import RANKED, RandomState
+from distsim.search.local.weighted.shaking import RANKED
 from distsim.search.local.weighted.solution_pool import new_pool
+from distsim.search.local.weighted.workspace import RandomState, SearchWorkspace
 from distsim.weights.active_set import new_workspace
 from distsim.weights.universe import MEAN_ROW, Scaling
 
-WHOLE_UP_TO = 320  # a problem with no more items than this is one candidates
+WHOLE_UP_TO = 320  # a problem with no more items than this is one list
 ENTRANTS = 200
 BLUR = 0.3  # noise on the ranking of entrants, as a share of its spread
+HELPERS = 8
 OPTIMA = 509
 
 
@@ -33,29 +35,24 @@ class CandidateLists:
         self.variances = self.covariance.diagonal() / scaling.variance_unit
         self.allowed = np.flatnonzero(~self.rules.banned)
         self.is_whole = len(self.allowed) <= WHOLE_UP_TO
-        self.most_items = min(self.rules.max_items, int(1 / max(self.rules.floors[self.allowed].min(), 1e-9) + 1e-9))
-
-    @cached_property
-    def can_hold_all(self) -> bool:
-        """With no floors, counts or links between items, one solve over a whole candidates finds its best subset."""
-        rules = self.rules
-        has_counts = rules.max_items < len(self.allowed) or (rules.group_max_items < rules.size).any()
-        return not (has_counts or rules.conflicts or rules.floors[self.allowed].any())
-
-    @cached_property
-    def membership(self) -> Membership:
-        """Over all the problem's items."""
-        return membership(self.rules, np.arange(self.rules.size))
+        self.membership = membership_of(self.rules)
+        # With no floors and no rows on "held", one solve over a whole list finds its best subset.
+        is_counted = self.rules.max_items < len(self.allowed) or len(self.membership.excess)
+        self.can_hold_all = not (is_counted or self.rules.floors[self.allowed].any())
 
     def workspace(self, candidates: Ints, keep: int, bias: tuple[float, float]) -> SearchWorkspace:
         size, rows = len(candidates), len(self.scaling.rows)
-        capacity = min(self.most_items + 2 + min(len(self.rules.requires), 8), size)
+        capacity = min(self.rules.most_items + 2 + min(len(self.rules.implications), 8), size)
         ranked = min(RANKED, size)
         random = RandomState(
             np.zeros(1, np.uint64), np.array(bias), np.arange(ranked), np.zeros(ranked), np.zeros(size, np.int64)
         )
         return SearchWorkspace(
-            *(self.scaling.universe(candidates), membership(self.rules, candidates), new_pool(keep, capacity, rows)),
+            *(
+                self.scaling.universe(candidates),
+                membership_among(self.membership, candidates),
+                new_pool(keep, capacity, rows),
+            ),
             *(screen(capacity, size), new_workspace(capacity, rows), random),
             *(np.zeros(OPTIMA, dtype=np.uint64), np.zeros(3, dtype=np.int64)),
         )
@@ -64,8 +61,10 @@ class CandidateLists:
         """Before there is a portfolio: low risk and high mean, in a random mix. Lower is better."""
         return np.sqrt(self.variances) - rng.uniform(0, 0.7) * self.scaling.rows[MEAN_ROW]
 
-    def costs(self, portfolio: Portfolio, duals: Floats) -> Floats:
+    def reduced_costs(self, solution: Solution) -> Floats:
         """Each item's reduced cost, per unit of the risk that the portfolio cannot hedge. Lower is better."""
+        portfolio, duals = solution.portfolio, solution.duals
+        assert duals is not None
         links = self.covariance.rows(portfolio.items) / self.scaling.variance_unit
         slopes = portfolio.weights @ links - duals @ self.scaling.rows
         among = links[:, portfolio.items]
@@ -74,7 +73,7 @@ class CandidateLists:
         return slopes / np.sqrt(np.maximum(unhedged, 0.0) + among.diagonal().mean() / len(among))
 
     def choose(self, costs: Floats, wanted: Ints, rng: np.random.Generator | None) -> Ints:
-        """The wanted and forced items, the most appealing others (blurred by `rng`), and all that they require."""
+        """The wanted and forced items, the others of least cost (blurred by `rng`), and all that they require."""
         rules, marks = self.rules, self.rules.forced.copy()
         marks[wanted] = True
         open_items = np.flatnonzero(~marks & ~rules.banned)
@@ -83,6 +82,24 @@ class CandidateLists:
             costs = costs + BLUR * costs.std() * rng.standard_normal(len(costs))
         order = open_items[np.argsort(costs)]
         marks[order[: ENTRANTS + max(rules.fewest_items - len(wanted), 0)]] = True
-        for group in np.flatnonzero((rules.group_min_items > 0) | (rules.group_min_weight > 0)):
-            marks[order[rules.group_of[order] == group][: 8 + 2 * rules.group_min_items[group]]] = True
-        return np.flatnonzero(reach(marks, rules.requires) & ~rules.banned)
+        for helps, count in self._helpers:
+            marks[order[helps[order]][:count]] = True
+        for row in self._choices:
+            if marks[row.items[row.amounts > 0]].any():
+                marks[order[np.isin(order, row.items)][:HELPERS]] = True
+        return np.flatnonzero(closure(marks, rules.implications) & ~rules.banned)
+
+    @cached_property
+    def _helpers(self) -> list[tuple[Bools, int]]:
+        """For each row that a list could be unable to meet: the items that help with it, and how many to list."""
+        rules, scaling = self.rules, self.scaling
+        counts = [row for row in rules.inequalities if row.high < 0 and row.key != COUNT]
+        sides = list(zip(scaling.rows, scaling.row_low, scaling.row_high, strict=True))[MEAN_ROW + 1 :]
+        return [(row.dense(rules.size) < 0, HELPERS - 2 * int(row.high)) for row in counts] + [
+            (helps, HELPERS) for row, low, high in sides for helps in (row >= low, row <= high) if not helps.all()
+        ]
+
+    @cached_property
+    def _choices(self) -> list[Row]:
+        """The rows under which an item needs one of several others."""
+        return [row for row in self.rules.inequalities if row.high >= 0 > row.amounts.min() and not row.is_implication]

@@ -1,46 +1,27 @@
-"""Local search: try the best-scored moves in order, and take the first that helps."""
+"""First-improvement descent: the screened moves are tried in order, and the first that helps is taken."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from distsim.core.arrays import Ints, Words
 from distsim.core.compiled import inline_kernel, inner_kernel
 from distsim.search.local.weighted.eligibility import strike_ineligible
-from distsim.search.local.weighted.membership import Membership, shortfall
-from distsim.search.local.weighted.screening import Screen, next_move, reduced_costs, score_moves
-from distsim.search.local.weighted.shaking import RandomState
+from distsim.search.local.weighted.screening import next_move, reduced_costs, score_moves
 from distsim.search.local.weighted.solution_pool import (
     CURRENT,
     TRIAL,
-    SolutionPool,
     copy_slot,
     exchange,
     remember,
     weigh,
 )
-from distsim.weights.active_set import Workspace
+from distsim.search.local.weighted.workspace import CLOCK, SOLVES, WORK, SearchWorkspace, slot_shortfall
 from distsim.weights.objective import Objective
-from distsim.weights.universe import MEAN_ROW, Universe
+from distsim.weights.universe import MEAN_ROW
 
-CLOCK, SOLVES, WORK = range(3)
 BETTER = 1e-11
 MOST_SOLVES = 40  # for one step; under tight bounds the scores promise far more moves than help
 MOST_MOVES = 200
-
-
-class SearchWorkspace(NamedTuple):
-    """Everything that a search on one candidates of items reads and writes."""
-
-    universe: Universe
-    rules: Membership
-    pool: SolutionPool
-    screen: Screen
-    space: Workspace
-    random: RandomState
-    optima: Words  # a hash table of the local optima met
-    meters: Ints
 
 
 @inner_kernel
@@ -50,6 +31,7 @@ def improves(score: float, other: float) -> bool:
 
 @inner_kernel
 def survey(workspace: SearchWorkspace, level: float, slot: int) -> None:
+    """Screen the moves from the portfolio in a slot."""
     pool = workspace.pool
     items, weights, duals = pool.items[slot, : pool.counts[slot]], pool.weights[slot], pool.duals[slot]
     reduced_costs(workspace.universe, items, weights, duals, workspace.screen.slopes)
@@ -68,16 +50,7 @@ def try_move(
     exchange(pool, TRIAL, place, item)
     count = pool.counts[TRIAL]
     workspace.meters[WORK] += 100 * count
-    if (
-        shortfall(
-            workspace.universe,
-            workspace.rules,
-            pool.items[TRIAL, : pool.counts[TRIAL]],
-            objective.level,
-            workspace.space.normal,
-        )
-        > 0.0
-    ):
+    if slot_shortfall(workspace, TRIAL, objective.level) > 0.0:
         return -1
     workspace.meters[SOLVES] += 1
     workspace.meters[WORK] += (1 if objective.is_plain else 3) * count * count * (2 * count + 150)

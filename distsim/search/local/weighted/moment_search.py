@@ -1,20 +1,22 @@
 """The compiled search as Python calls it: one start advanced on means and covariances alone."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.measures import sign
+from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
+from distsim.search.archive import best_solutions
 from distsim.search.local.weighted.annealing import Schedule, anneal
 from distsim.search.local.weighted.candidates import CandidateLists
-from distsim.search.local.weighted.descent import SOLVES, SearchWorkspace
 from distsim.search.local.weighted.solution_pool import BEST, CURRENT
+from distsim.search.local.weighted.workspace import SOLVES, SearchWorkspace
+from distsim.simulation.measures import normal_figure
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
-from distsim.weights.objective import Objective
+from distsim.weights.objective import MISSED, Objective
 from distsim.weights.universe import Scaling
 
 SHAKES = (0.1, 0.2, 0.3, 0.45)
@@ -22,24 +24,14 @@ BIAS = (0.03, 0.25)
 TEMPERATURE = 0.5
 FIRST_COUNT = 12
 MANY = 60  # items held, from which one large solve is quicker than many moves
-SHAKES_A_POOL = 50
+SHAKES_A_LIST = 50
 WORK_A_SHAKE = 6_000_000
-NO_ITEMS = np.zeros(0, dtype=np.int64)
 
 
-class Found(NamedTuple):
-    """`score` is the objective's: lower is better."""
-
-    score: float
-    variance: float
-    portfolio: Portfolio
-    duals: Floats
-
-
-@dataclass
-class Haul:
-    found: list[Found] = field(default_factory=list)  # best first
-    is_proved: bool = False
+class Advance(NamedTuple):
+    found: list[Solution]  # the best portfolios met, best first
+    is_proved: bool = False  # the first cannot be beaten
+    surrogate: Solution | None = None  # the best for normal values, where a search on scenarios began with that
 
 
 class MomentSearch:
@@ -55,45 +47,43 @@ class MomentSearch:
 
     def search(
         self, objective: Objective, start: Ints, keys: tuple[int, ...], iterations: int, guides: Ints = NO_ITEMS
-    ) -> Haul:
+    ) -> Advance:
         """Shake and descend from `start`, or from a biased-random subset if it is empty.
 
-        `guides` are items of other good portfolios, which every candidates then includes.
+        `guides` are items of other good portfolios, which every candidate list then includes.
         """
         lists = self.lists
         if lists.is_whole:
             costs = None if len(start) else lists.initial_costs(generator(self.seed, "start", *keys))
             return self._anneal(objective, lists.allowed, start, costs, keys, iterations)
-        rng = generator(self.seed, "candidates", *keys)
+        rng = generator(self.seed, "pool", *keys)
         costs = lists.initial_costs(rng)
         first = lists.choose(costs, np.append(start, guides), rng)
         found = self._anneal(objective, first, start, costs, keys, 0).found
         # A new start has far to go, and its first lists soon go stale.
-        spells = [0] if len(start) else [0, 0, 0, 0]
-        spells += [min(SHAKES_A_POOL, iterations - done) for done in range(0, iterations, SHAKES_A_POOL)]
+        passes = [0] if len(start) else [0, 0, 0, 0]
+        passes += [min(SHAKES_A_LIST, iterations - done) for done in range(0, iterations, SHAKES_A_LIST)]
         if lists.can_hold_all:
-            spells = [0, 0, min(iterations, 1)]  # there are no local optima to shake off
-        for number, shakes in enumerate(spells if found else ()):
+            passes = [0, 0, min(iterations, 1)]  # there are no local optima to shake off
+        for number, shakes in enumerate(passes if found else ()):
             best = found[0].portfolio
-            candidates = lists.choose(lists.costs(best, found[0].duals), np.append(best.items, guides), rng)
-            found = self._merged(
-                found, self._anneal(objective, candidates, best.items, None, (*keys, number), shakes).found
-            )
-        return Haul(found)
+            candidates = lists.choose(lists.reduced_costs(found[0]), np.append(best.items, guides), rng)
+            more = self._anneal(objective, candidates, best.items, None, (*keys, number), shakes).found
+            found = best_solutions(found + more, self.keep)
+        return Advance(found)
 
-    def settle(self, objective: Objective, haul: Haul, cache: WeightCache) -> Haul:
+    def polish(self, objective: Objective, advance: Advance, cache: WeightCache) -> Advance:
         """Descend from the best until no item of the whole problem helps. Starts meet here, so this is shared."""
-        if self.lists.is_whole or not haul.found:
-            return haul
-        start = haul.found[0].portfolio.items
+        if self.lists.is_whole or not advance.found:
+            return advance
+        start = advance.found[0].portfolio.items
         key = b"optimum" + objective.terms.tobytes() + np.float64(objective.level).tobytes() + start.tobytes()
         [packed] = cache.memo([key], lambda _: self._local_optimum(objective, start), share=True)
         if not len(packed):
-            return haul
-        rows = len(self.lists.scaling.rows)
-        items, weights = packed[2 + rows :].reshape(2, -1)
-        optimum = Found(packed[0], packed[1], Portfolio(items.astype(np.int64), weights), packed[2 : 2 + rows])
-        return Haul(self._merged(haul.found, [optimum]))
+            return advance
+        items, weights = packed[3:].reshape(2, -1)
+        optimum = Solution(Portfolio(items.astype(np.int64), weights), *packed[:3].tolist())
+        return Advance(best_solutions([*advance.found, optimum], self.keep))
 
     def _local_optimum(self, objective: Objective, start: Ints) -> Floats:
         candidates, best = self.lists.choose(np.zeros(self.lists.rules.size), start, None), None
@@ -102,10 +92,10 @@ class MomentSearch:
             if not found or (best is not None and np.array_equal(found[0].portfolio.items, start)):
                 break
             best, start = found[0], found[0].portfolio.items
-            candidates = self.lists.choose(self.lists.costs(best.portfolio, best.duals), start, None)
+            candidates = self.lists.choose(self.lists.reduced_costs(best), start, None)
         if best is None:
             return np.zeros(0)
-        return np.concatenate([[best.score, best.variance], best.duals, best.portfolio.items, best.portfolio.weights])
+        return np.concatenate([[best.mean, best.loss, best.violation], best.portfolio.items, best.portfolio.weights])
 
     def workspace(self, candidates: Ints) -> SearchWorkspace:
         if not self.lists.is_whole:
@@ -122,14 +112,14 @@ class MomentSearch:
         costs: Floats | None,
         keys: tuple[int, ...],
         iterations: int,
-    ) -> Haul:
+    ) -> Advance:
         workspace, rules = self.workspace(candidates), self.lists.rules
         pool, random = workspace.pool, workspace.random
         first_count = 0
         if self.lists.can_hold_all and max(len(start), rules.fewest_items) > MANY:
             start = candidates
         elif not len(start):
-            first_count = max(min(self.lists.most_items, FIRST_COUNT, len(candidates)), rules.fewest_items)
+            first_count = max(min(rules.most_items, FIRST_COUNT, len(candidates)), rules.fewest_items)
         if workspace.rules.forced_count or rules.exclude.any() or len(candidates) < rules.size:
             start = np.concatenate([np.flatnonzero(rules.forced), start[~rules.forced[start] & ~rules.banned[start]]])
             start = np.searchsorted(candidates, start)
@@ -148,12 +138,14 @@ class MomentSearch:
         for slot in range(BEST, BEST + int(np.isfinite(pool.scores[BEST:]).sum())):
             order = np.argsort(pool.items[slot, : pool.counts[slot]])
             portfolio = Portfolio(candidates[pool.items[slot, order]], pool.weights[slot, order])
-            variance = float(pool.variances[slot]) * self.lists.scaling.variance_unit
-            found.append(Found(float(pool.scores[slot]), variance, portfolio, pool.duals[slot].copy()))
-        return Haul(found, is_proved and self.lists.is_whole)
+            figures = float(pool.scores[slot]), float(pool.variances[slot])
+            found.append(self._solution(portfolio, *figures, pool.duals[slot].copy()))
+        return Advance(found, is_proved and self.lists.is_whole)
 
-    def _merged(self, *lists: list[Found]) -> list[Found]:
-        distinct: dict[bytes, Found] = {}
-        for found in sorted((found for entries in lists for found in entries), key=lambda found: found.score):
-            distinct.setdefault(found.portfolio.items.tobytes(), found)
-        return list(distinct.values())[: self.keep]
+    def _solution(self, portfolio: Portfolio, score: float, variance: float, duals: Floats) -> Solution:
+        problem = self.lists.scaling.problem
+        goal, mean = problem.goal, problem.mean(portfolio)
+        loss = -sign(goal.measure) * normal_figure(
+            goal, goal.measure, mean, variance * self.lists.scaling.variance_unit
+        )
+        return Solution(portfolio, mean, loss, max(score / MISSED - 1, 0.0), duals)

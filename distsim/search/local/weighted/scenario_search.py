@@ -7,19 +7,20 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import kernel
-from distsim.problem.portfolio import Portfolio
-from distsim.search.local.weighted.descent import CLOCK, SearchWorkspace
+from distsim.problem.measures import VARIANCE_QUANTILE
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.local.weighted.eligibility import strike_ineligible
 from distsim.search.local.weighted.membership import broken_rules, shortfall
 from distsim.search.local.weighted.moment_search import MomentSearch
 from distsim.search.local.weighted.screening import next_move, score_moves
 from distsim.search.local.weighted.shaking import rank_entrants, repair, shake
 from distsim.search.local.weighted.solution_pool import CURRENT
+from distsim.search.local.weighted.workspace import CLOCK, SearchWorkspace
 from distsim.simulation.measures import scenario_measures
 from distsim.simulation.streams import kernel_state
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_cones
-from distsim.weights.solver import Fit, WeightSolver
+from distsim.weights.solver import WeightSolver
 from distsim.weights.subset import Subset
 from distsim.weights.tangents import scenario_weights
 from distsim.weights.universe import MEAN_ROW, Scaling
@@ -30,7 +31,7 @@ MOST_STEPS = 12
 
 
 class ScenarioSearch:
-    """One start at one level. `fits` gathers every portfolio that it weighs."""
+    """One start at one level. `found` gathers every portfolio that it weighs."""
 
     def __init__(
         self, solver: WeightSolver, moments: MomentSearch, level: float | None, margin: float, cache: WeightCache
@@ -38,39 +39,34 @@ class ScenarioSearch:
         self.solver, self.moments, self.cache = solver, moments, cache
         self.level, self.margin = level, margin
         self.scaled_level = solver.scaling.level(level, margin)
-        self.patience = (
-            8 if solver.method is by_cones else 20
-        )  # moves tried before a portfolio counts as a local optimum
-        self.fits: dict[bytes, Fit] = {}
+        self.patience = 8 if solver.method is by_cones else 20  # moves tried from a portfolio
+        self.found: list[Solution] = []
         self.allowance = np.inf  # items still to be weighed, cached or not; it keeps a unit short
 
-    def best_of(self, subsets: list[Ints]) -> Fit | None:
+    def best_of(self, subsets: list[Ints]) -> Solution | None:
         self.allowance -= sum(max(len(subset), 8) for subset in subsets)
-        fits = [fit for fit in self.solver.fit(subsets, self.level, self.cache, self.margin) if fit]
-        for fit in fits:
-            known = self.fits.setdefault(fit.portfolio.items.tobytes(), fit)
-            if fit.standing < known.standing:
-                self.fits[fit.portfolio.items.tobytes()] = fit
-        return min(fits, key=lambda fit: fit.standing, default=None)
+        found = list(filter(None, self.solver.fit(subsets, self.level, self.cache, self.margin)))
+        self.found += found
+        return min(found, key=lambda each: each.rank, default=None)
 
     def keeps_rules(self, items: Ints) -> bool:
         """The rules on which items go together; the solver sees to the rest."""
         rules = self.solver.problem.constraints
         return not rules.banned[items].any() and broken_rules(self.moments.lists.membership, items) == 0
 
-    def descend(self, current: Fit) -> Fit:
+    def descend(self, current: Solution) -> Solution:
         for _ in range(MOST_STEPS + len(current.portfolio.items)):
             moves = islice(self.neighbours(current.portfolio), self.patience)
             while self.allowance > 0 and (batch := list(islice(moves, BATCH))):
                 found = self.best_of(batch)
-                if found and found.standing < (current.missed, current.loss - 1e-9 * abs(current.loss)):
+                if found and found.rank < (current.violation, current.loss - 1e-9 * abs(current.loss)):
                     current = found
                     break
             else:
                 break
         return current
 
-    def shaken(self, portfolio: Portfolio, keys: tuple[int, ...]) -> Fit | None:
+    def shaken(self, portfolio: Portfolio, keys: tuple[int, ...]) -> Solution | None:
         candidates, workspace = self._survey(portfolio)
         count, pool, shakes = len(portfolio.items), workspace.pool, self.moments.shakes
         pool.items[CURRENT, :count], pool.counts[CURRENT] = np.searchsorted(candidates, portfolio.items), count
@@ -112,7 +108,7 @@ class ScenarioSearch:
         """The simulated slope of the risk in each item, scaled so that the covariance is its curvature."""
         scaling, scenarios = self.solver.scaling, self.solver.scenarios
         problem, items, weights = scaling.problem, portfolio.items, portfolio.weights
-        tails = [name for name in scenario_measures(problem) if name not in ("mean", "variance", "variance_quantile")]
+        tails = [name for name in scenario_measures(problem) if name not in ("mean", "variance", VARIANCE_QUANTILE)]
         if not tails or (problem.goal.objective == "variance" and len(problem.goal.limits) > 1):
             return weights @ problem.model.covariance.rows(items) / scaling.variance_unit
         values = scenarios.values @ scenario_weights(Subset(scaling, scenarios, items, -np.inf), tails[0], weights)
@@ -139,12 +135,4 @@ def _reduced(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean:
 def _shake_and_repair(workspace: SearchWorkspace, level: float, size: int) -> bool:
     rank_entrants(workspace.screen, workspace.pool.counts[CURRENT], workspace.random)
     shake(workspace.rules, workspace.pool, size, workspace.meters[CLOCK], workspace.random)
-    return repair(
-        workspace.universe,
-        workspace.rules,
-        level,
-        workspace.pool,
-        100 + 10 * size,
-        workspace.random,
-        workspace.space.normal,
-    )
+    return repair(workspace, level, 100 + 10 * size)

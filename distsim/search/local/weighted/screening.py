@@ -1,7 +1,14 @@
-"""Scores every add, drop and swap at once from the covariance, without solving any of them.
+"""Scores every add, drop and swap at once from the covariance Σ, without solving any of them.
 
-With the duals of the bounds held fixed, the least variance after a move has a closed form. It is a dual
-bound, so a move whose score is not negative need not be tried.
+Let K = [[Σ_HH, Aᵀ], [A, 0]] be the KKT matrix of the held items H, where A has the sum's row and, if it binds, the
+mean's. Item j has the column b_j = [Σ_Hj; A_j], the reduced cost c_j, the response r_j = K⁻¹ b_j and the Schur
+complement s_j = Σ_jj - b_jᵀ r_j. A held item i has weight w_i and resistance ρ_i = 1 / (K⁻¹)_ii. With the duals of
+the other constraints fixed, swapping i for j at weight t changes half the least variance by
+
+    Δ(i, j) = c_j t + s_j t² / 2 + ρ_i (w_i - r_ij t)² / 2 - c_i w_i,
+
+which is least at t = (ρ_i w_i r_ij - c_j) / (s_j + ρ_i r_ij²), clipped to j's floor and ceiling. An add has ρ = w = 0,
+and a drop has t = 0. Δ is a Lagrangian bound, so a move whose score is not negative need not be tried.
 """
 
 import math
@@ -11,13 +18,12 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import inner_kernel, inner_vector_kernel, kernel
-from distsim.weights.active_set import add_multiple, shift_for
+from distsim.weights.active_set import FEASIBLE, add_multiple, shift_for
 from distsim.weights.universe import MEAN_ROW, Universe
 
 NEVER = 1e30
 SPARE_LINES = 3  # for the sum, the mean and the moves that only add
 RIDGE = 1e-9
-SLACK = 1e-10
 
 
 class Screen(NamedTuple):
@@ -27,7 +33,7 @@ class Screen(NamedTuple):
     inverse: Floats  # of the optimality conditions on the held items, negated
     links: Floats  # how each item enters those conditions
     responses: Floats  # how the held weights give way to each item
-    schur: Floats  # by item: the variance that the held items cannot hedge
+    schur: Floats  # by item: its Schur complement s, the variance that the held items cannot hedge
     gains: Floats  # by item: what it adds to a bound on the highest mean
     changes: Floats
     drops: Floats
@@ -45,6 +51,7 @@ def screen(capacity: int, size: int) -> Screen:
 
 @inner_vector_kernel
 def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Floats, slopes: Floats) -> None:
+    """c = Σ w - rowsᵀ duals."""
     size = len(slopes)
     for item in range(size):
         slopes[item] = 0.0
@@ -57,6 +64,7 @@ def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Float
 
 @inner_vector_kernel
 def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
+    """Fill in K, each item's column b_j, and Σ_jj."""
     count, shift = len(items), shift_for(universe.covariance, items)
     for line in range(side):
         source = universe.covariance[items[line]] if line < count else universe.rows[line - count]
@@ -74,7 +82,7 @@ def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
 
 @inner_vector_kernel
 def _sweep(matrix: Floats, side: int) -> None:
-    """Turn a symmetric matrix into minus its inverse."""
+    """The sweep operator (Goodnight, 1979), which turns a symmetric matrix into minus its inverse."""
     for pivot in range(side):
         reciprocal = 1.0 / matrix[pivot, pivot]
         for line in range(side):
@@ -89,20 +97,15 @@ def _sweep(matrix: Floats, side: int) -> None:
 
 @inner_vector_kernel
 def _respond(screen: Screen, side: int) -> None:
-    """responses = inverse × links, four lines at a time to save on memory traffic."""
-    size, schur = len(screen.schur), screen.schur
+    """r_j = K⁻¹ b_j and s_j = Σ_jj - b_jᵀ r_j, four lines at a time to save on memory traffic."""
+    size, schur, lines = len(screen.schur), screen.schur, screen.links
     for line in range(side):
         factors, target = screen.inverse[line], screen.responses[line]
         for item in range(size):
             target[item] = 0.0
         for at in range(0, side - 3, 4):
             a, b, c, d = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
-            first, second, third, fourth = (
-                screen.links[at],
-                screen.links[at + 1],
-                screen.links[at + 2],
-                screen.links[at + 3],
-            )
+            first, second, third, fourth = lines[at], lines[at + 1], lines[at + 2], lines[at + 3]
             for item in range(size):
                 target[item] -= a * first[item] + b * second[item] + c * third[item] + d * fourth[item]
         for at in range(side - side % 4, side):
@@ -114,13 +117,8 @@ def _respond(screen: Screen, side: int) -> None:
 
 @inner_vector_kernel
 def _score_line(universe: Universe, screen: Screen, line: int, weight: float, resistance: float, freed: float) -> None:
-    """Each item enters at its best weight while `weight` is squeezed out of this line against `resistance`."""
-    responses, changes, slopes, schur = (
-        screen.responses[line],
-        screen.changes[line],
-        screen.slopes,
-        screen.schur,
-    )
+    """Δ(i, j) for every entrant j, where i stands in this line and `freed` is c_i w_i."""
+    responses, changes, slopes, schur = screen.responses[line], screen.changes[line], screen.slopes, screen.schur
     floors, ceilings = universe.floors, universe.ceilings
     for item in range(len(changes)):
         response, curvature = responses[item], max(schur[item], 1e-14)
@@ -132,7 +130,7 @@ def _score_line(universe: Universe, screen: Screen, line: int, weight: float, re
 
 @inner_vector_kernel
 def _bound_mean(universe: Universe, items: Ints, gains: Floats) -> float:
-    """The highest mean of the held items, as a sum of one term an item. For a neighbour that sum is a bound."""
+    """The dual of the highest mean: min over λ of λ + Σ max((μ - λ) floor, (μ - λ) ceiling). `gains` get the terms."""
     means, floors, ceilings = universe.rows[MEAN_ROW], universe.floors, universe.ceilings
     lowest, dual = math.inf, 0.0
     for marginal in items:
@@ -161,7 +159,7 @@ def _strike_out(
 
 @inner_kernel
 def _lowest(values: Floats, count: int) -> int:
-    """Four running minima, as one would wait on each comparison."""
+    """The place of the least value. Four running minima, as one would wait on each comparison."""
     a = b = c = d = NEVER
     for at in range(0, count - 3, 4):
         a, b, c, d = min(a, values[at]), min(b, values[at + 1]), min(c, values[at + 2]), min(d, values[at + 3])
@@ -190,21 +188,15 @@ def score_moves(
     _gather(universe, items, side, screen)
     _sweep(screen.inverse, side)
     _respond(screen, side)
-    spare_mean, spare_floor, spare_ceiling = (
-        _bound_mean(universe, items, screen.gains) - level + SLACK,
-        1.0 + SLACK,
-        SLACK - 1.0,
-    )
+    spare_mean = _bound_mean(universe, items, screen.gains) - level + FEASIBLE
+    spare_floor, spare_ceiling = 1.0 + FEASIBLE, FEASIBLE - 1.0
     for item in items:
         spare_floor, spare_ceiling = spare_floor - universe.floors[item], spare_ceiling + universe.ceilings[item]
     for line in range(count + 1):
         weight = resistance = freed = floor = ceiling = gain = 0.0
         if line < count:
-            floor, ceiling, gain = (
-                universe.floors[items[line]],
-                universe.ceilings[items[line]],
-                screen.gains[items[line]],
-            )
+            held = items[line]
+            floor, ceiling, gain = universe.floors[held], universe.ceilings[held], screen.gains[held]
             weight, resistance = weights[line], 1.0 / max(-screen.inverse[line, line], 1e-9)
             freed = screen.slopes[items[line]] * weight
         _score_line(universe, screen, line, weight, resistance, freed)

@@ -1,25 +1,16 @@
 """Random changes to a subset: biased shakes, and the repair that makes the result feasible again."""
 
-from typing import NamedTuple
-
-from distsim.core.arrays import Floats, Ints, Words
+from distsim.core.arrays import Ints
 from distsim.core.compiled import constant, inner_kernel
 from distsim.core.random_numbers import below, biased, uniform
-from distsim.search.local.weighted.membership import Membership, shortfall
+from distsim.search.local.weighted.membership import Membership
 from distsim.search.local.weighted.screening import Screen
 from distsim.search.local.weighted.solution_pool import CURRENT, TRIAL, SolutionPool, copy_slot, exchange, place_of
+from distsim.search.local.weighted.workspace import RandomState, SearchWorkspace, slot_shortfall
 from distsim.weights.universe import MEAN_ROW, Universe
 
 RANKED = 96
 NONE = constant(-1)
-
-
-class RandomState(NamedTuple):
-    state: Words
-    bias: Floats  # the range of the geometric parameter
-    ranking: Ints  # the most promising items outside the portfolio, best first
-    costs: Floats  # scratch for the ranking
-    tabu_until: Ints  # by item: a shake bars what it drops from coming straight back
 
 
 @inner_kernel
@@ -55,9 +46,9 @@ def _admit(rules: Membership, pool: SolutionPool, slot: int, item: int) -> None:
     place = pool.counts[slot]
     exchange(pool, slot, NONE, item)
     while place < pool.counts[slot]:
-        for pair in range(len(rules.requires)):
-            needed = rules.requires[pair, 1]
-            if rules.requires[pair, 0] == pool.items[slot, place] and place_of(pool, slot, needed) < 0:
+        for pair in range(len(rules.implications)):
+            needed = rules.implications[pair, 1]
+            if rules.implications[pair, 0] == pool.items[slot, place] and place_of(pool, slot, needed) < 0:
                 exchange(pool, slot, NONE, needed)
         place += 1
 
@@ -70,9 +61,9 @@ def _dismiss(rules: Membership, pool: SolutionPool, slot: int, random: RandomSta
         item = pool.items[slot, place]
         if not rules.forced[item]:
             exchange(pool, slot, place, NONE)
-            for pair in range(len(rules.requires)):
-                if rules.requires[pair, 1] == item:
-                    exchange(pool, slot, place_of(pool, slot, rules.requires[pair, 0]), NONE)
+            for pair in range(len(rules.implications)):
+                if rules.implications[pair, 1] == item:
+                    exchange(pool, slot, place_of(pool, slot, rules.implications[pair, 0]), NONE)
             return item
     return -1
 
@@ -117,20 +108,13 @@ def _helpful_entrant(universe: Universe, items: Ints, random: RandomState) -> in
 
 
 @inner_kernel
-def repair(
-    universe: Universe,
-    rules: Membership,
-    level: float,
-    pool: SolutionPool,
-    tries: int,
-    random: RandomState,
-    scratch: Floats,
-) -> bool:
+def repair(workspace: SearchWorkspace, level: float, tries: int) -> bool:
     """Make random changes to the current subset, keeping those that bring it no further from feasible.
 
     Swaps come first: dropping an item is often the easy repair, and would keep larger subsets from being seen.
     """
-    missed = shortfall(universe, rules, pool.items[CURRENT, : pool.counts[CURRENT]], level, scratch)
+    universe, rules, pool, random = workspace.universe, workspace.rules, workspace.pool, workspace.random
+    missed = slot_shortfall(workspace, CURRENT, level)
     swaps = int(0.7 * tries * uniform(random.state))
     for attempt in range(tries):
         if missed == 0.0:
@@ -142,7 +126,7 @@ def repair(
             _dismiss(rules, pool, TRIAL, random)
         if luck < 0.8:
             _admit(rules, pool, TRIAL, entrant)
-        found = shortfall(universe, rules, pool.items[TRIAL, : pool.counts[TRIAL]], level, scratch)
+        found = slot_shortfall(workspace, TRIAL, level)
         is_no_worse = found < missed or (found == missed and uniform(random.state) < 0.2)
         if is_no_worse and (attempt >= swaps or pool.counts[TRIAL] >= pool.counts[CURRENT]):
             missed = found

@@ -1,4 +1,4 @@
-"""The portfolios that a compiled search holds: three working ones, then the best found, in order."""
+"""The portfolios that a compiled search holds: the current, the trial and the incumbent, then the best found."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from distsim.weights.objective import Objective
 from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import Universe
 
-CURRENT, TRIAL, BASE, BEST = map(constant, range(4))
+CURRENT, TRIAL, INCUMBENT, BEST = map(constant, range(4))
 
 
 class SolutionPool(NamedTuple):

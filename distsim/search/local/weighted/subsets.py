@@ -3,12 +3,12 @@
 import numpy as np
 
 from distsim.core.arrays import Ints
+from distsim.problem.portfolio import Solution
 from distsim.problem.problem import Problem
-from distsim.search.local.weighted.membership import broken_rules, membership
+from distsim.search.local.weighted.membership import broken_rules, membership_of
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_active_set, by_cones, method_for
 from distsim.weights.solver import WeightSolver
-from distsim.weights.weighed import Weighed
 
 MOST_DRAWN = 50  # unless the rules need more
 
@@ -17,10 +17,9 @@ class Subsets:
     def __init__(self, solver: WeightSolver) -> None:
         self.solver, rules = solver, solver.problem.constraints
         self.forced, self.free = np.flatnonzero(rules.forced), np.flatnonzero(~rules.forced & ~rules.banned)
-        self._membership = membership(rules, np.arange(rules.size))
-        floors = np.sort(rules.floors[~rules.banned])
+        self._membership = membership_of(rules)
         self.fewest = max(rules.fewest_items, len(self.forced))
-        self.most = max(min(rules.max_items, int((np.cumsum(floors) <= 1 + 1e-12).sum())), self.fewest)
+        self.most = max(rules.most_items, self.fewest)
 
     def warm(self) -> None:
         self.solver.warm()
@@ -36,11 +35,11 @@ class Subsets:
         wanted = min(max(count - len(items), 0), len(others))
         return np.sort(np.append(items, rng.choice(others, wanted, replace=False)))
 
-    def faults(self, items: Ints) -> int:
-        """How many of the rules on which items go together a subset breaks."""
-        return int(broken_rules(self._membership, items))
+    def faults(self, items: Ints) -> float:
+        """By how many items a subset misses the rows on "held"."""
+        return broken_rules(self._membership, items)
 
-    def weigh(self, items: Ints, level: float | None, cache: WeightCache, margin: float) -> Weighed | None:
+    def weigh(self, items: Ints, level: float | None, cache: WeightCache, margin: float) -> Solution | None:
         return None if self.faults(items) else self.solver.weigh([items], level, cache, margin)[0]
 
 

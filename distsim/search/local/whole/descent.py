@@ -3,11 +3,12 @@
 import math
 
 from distsim.core.compiled import inline_kernel, inner_kernel
-from distsim.search.local.elite_set import EliteSet, keep, most_risk, wants
-from distsim.search.local.whole.figures import assess, calibrate, shortfall, surrogate, terms
+from distsim.search.criteria import MEAN, MOMENTS, OBJECTIVE, surrogate, terms
+from distsim.search.local.elite_set import EliteSet, insert, most_risk, wants
+from distsim.search.local.whole.figures import assess, calibrate, shortfall
 from distsim.search.local.whole.neighbourhood import BANDS, Moves, excess_after, lagrangian_slopes, make, neighbours
-from distsim.search.local.whole.solution import MEAN, MOMENTS, OBJECTIVE, IncrementalSolution
-from distsim.search.local.whole.steps import flip, variance_gradient
+from distsim.search.local.whole.solution import IncrementalSolution
+from distsim.search.local.whole.steps import copy_out, flip, variance_gradient
 
 # On scenarios the surrogates only rank the moves, so several of the best are tried.
 TRIES = 12
@@ -24,8 +25,22 @@ def is_better(violation: float, loss: float, rival_violation: float, rival_loss:
 
 
 @inner_kernel
+def keep(elite: EliteSet, solution: IncrementalSolution) -> None:
+    """Offer the assessed portfolio to the elite set."""
+    now = solution.now[0]
+    if now.breach > 0 or not wants(elite.means, elite.risks, elite.state, now.mean, now.risk):
+        return
+    for at in range(elite.state[0].count):
+        if elite.keys[elite.slots[at]] == now.key:
+            return
+    slot = insert(elite, now.mean, now.risk)
+    elite.keys[slot] = now.key
+    copy_out(solution.items, elite.genomes[slot])
+
+
+@inner_kernel
 def repair(solution: IncrementalSolution) -> None:
-    """Flip the non-tabu item that loses least for the violation it removes, until none is left or none helps."""
+    """Greedy repair: flip the item that loses least for the violation it removes, until none is left or helps."""
     items, links, criteria, now = solution.items, solution.links, solution.criteria, solution.now[0]
     limits = criteria[: 0 if now.penalty else len(criteria)]
     while True:
@@ -39,13 +54,11 @@ def repair(solution: IncrementalSolution) -> None:
             if entry.tabu or not entry.free:
                 continue
             amount = 1.0 - 2.0 * entry.share
-            mean, variance = (
-                amount * entry.gain,
-                amount * variance_gradient(items, links, solution.exposure, item) + entry.common,
-            )
+            mean = amount * entry.gain
+            variance = amount * variance_gradient(items, links, solution.exposure, item) + entry.common
             relief = missing - shortfall(limits, now.mean + mean, now.variance + variance)
             for at in range(entry.rows, entry.synergies):
-                if links[at].to < now.first_tie:
+                if links[at].to < now.first_implication:
                     row = solution.rows[links[at].to]
                     over = row.load - row.bound
                     relief += row.weight * (max(over, 0.0) - max(over + amount * links[at].value, 0.0))
@@ -114,7 +127,7 @@ def _step(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteS
 
 @inner_kernel
 def _list_wanted(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> int:
-    """Keep only the moves that the elite might want. Most fall to one look at the ceiling for their mean."""
+    """Keep only the moves that the elite set might want. Most fall to one look at the ceiling for their mean."""
     criteria, now, low, high, listed = solution.criteria, solution.now[0], math.inf, -math.inf, 0
     for at in range(count):
         low, high = min(low, moves.moves[at].mean), max(high, moves.moves[at].mean)
@@ -129,19 +142,15 @@ def _list_wanted(solution: IncrementalSolution, moves: Moves, count: int, elite:
         risk = -surrogate(objective, move.mean, variance) - error
         if risk < moves.ceilings[int((move.mean - low) * per_width)]:
             wanted = moves.moves[listed]
-            wanted.mean, wanted.variance, wanted.bits, moves.candidates[listed].loss = (
-                move.mean,
-                variance,
-                move.bits,
-                risk,
-            )
+            wanted.mean, wanted.variance, wanted.bits = move.mean, variance, move.bits
+            moves.candidates[listed].loss = risk
             listed += 1
     return listed
 
 
 @inline_kernel
 def _offer_neighbours(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> None:
-    """Offer the elite every listed move that it might want, whatever the level of the mean."""
+    """Offer the elite set every listed move that it might want, whatever the level of the mean."""
     criteria, is_exact = solution.criteria, solution.totals.shape[1] == 0
     allowed, left = (0.0, count) if is_exact else (SURROGATE_ERROR, MOST_OFFERED)
     for at in range(_list_wanted(solution, moves, count, elite)):
@@ -159,7 +168,7 @@ def _offer_neighbours(solution: IncrementalSolution, moves: Moves, count: int, e
 
 @inline_kernel
 def descend(solution: IncrementalSolution, moves: Moves, elite: EliteSet, steps: int, go_deep: bool) -> None:
-    """Improve by pairs of flips and then, with `go_deep`, by larger moves, whose last list is harvested.
+    """Improve by pairs of flips and then, with `go_deep`, by larger moves, whose last list the elite set is offered.
 
     The solution ends assessed.
     """

@@ -2,8 +2,8 @@
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.compiled import kernel
-from distsim.search.local.elite_set import EliteSet, keep
-from distsim.search.local.whole.descent import repair
+from distsim.search.local.elite_set import EliteSet
+from distsim.search.local.whole.descent import keep, repair
 from distsim.search.local.whole.figures import assess, calibrate
 from distsim.search.local.whole.solution import IncrementalSolution
 from distsim.search.local.whole.steps import adopt, copy_out
@@ -13,7 +13,7 @@ from distsim.search.local.whole.steps import adopt, copy_out
 def evaluate(
     solution: IncrementalSolution, elite: EliteSet, genomes: Bools, figures: Floats, keys: Ints, mend: bool
 ) -> None:
-    """Write each genome's mean, risk and violation to a column of `figures`, and offer it to the elite.
+    """Write each genome's mean, risk and violation to a column of `figures`, and offer it to the elite set.
 
     A genome is first brought into line with include, exclude and requires, in place; `mend` repairs the rest.
     """

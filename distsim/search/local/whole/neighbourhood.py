@@ -1,4 +1,4 @@
-"""The moves from a portfolio: up to four flips among the items that the duals leave most in error."""
+"""The moves from a portfolio: up to four flips among the items of best reduced cost."""
 
 import math
 from typing import NamedTuple
@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Floats, Records, record
 from distsim.core.compiled import inner_kernel
 from distsim.search.local.whole.figures import slopes
-from distsim.search.local.whole.solution import IncrementalSolution, Records, record
+from distsim.search.local.whole.solution import IncrementalSolution
 from distsim.search.local.whole.steps import closure, shift, variance_gradient
 
 LISTED = 40  # of the items out, and of those in
@@ -26,7 +26,7 @@ class Moves(NamedTuple):
     pairs: Floats  # [0] the mean and [1] the variance that two flips add beyond their own; NaN if they overlap
     moves: Records  # where each move leads
     candidates: Records  # the moves that a step is choosing among
-    ceilings: Floats  # for `harvest`: the most risk that the elite wants, by bands of the mean
+    ceilings: Floats  # the most risk that the elite set wants, by bands of the mean
 
 
 def new_moves() -> Moves:
@@ -44,7 +44,7 @@ def new_moves() -> Moves:
 
 @inner_kernel
 def lagrangian_slopes(criteria: Records, mean: float, variance: float) -> tuple[float, float]:
-    """What a unit of mean and a unit of variance are worth here, with the limits at their duals."""
+    """The slopes of Σ (weight + dual) × surrogate in the mean and in the variance."""
     by_mean, by_variance = 0.0, 0.0
     for at in range(len(criteria)):
         one, other = slopes(criteria, at, mean, variance)
@@ -55,7 +55,7 @@ def lagrangian_slopes(criteria: Records, mean: float, variance: float) -> tuple[
 
 @inner_kernel
 def shortlist(solution: IncrementalSolution, listed: Records) -> None:
-    """List the non-tabu items whose flip is worth most, net of the duals."""
+    """The candidate list: the items, not tabu, whose flip has the best reduced cost."""
     items, now = solution.items, solution.now[0]
     by_mean, by_variance = lagrangian_slopes(solution.criteria, now.mean, abs(now.variance) + now.softness)
     for side in range(2):
@@ -125,6 +125,7 @@ def _choose_flips(solution: IncrementalSolution, moves: Moves, tightest: int) ->
 
 @inner_kernel
 def _relate_flips(solution: IncrementalSolution, moves: Moves, count: int) -> None:
+    """The cross terms of each pair of flips: their synergies, and twice their covariance."""
     items, links, members, pairs = solution.items, solution.links, moves.members, moves.pairs
     for first in range(count):
         for second in range(first, count):
@@ -155,6 +156,7 @@ def _relate_flips(solution: IncrementalSolution, moves: Moves, count: int) -> No
 def _combine(
     flips: Records, pairs: Floats, moves: Records, count: int, is_deep: bool, mean: float, variance: float, room: float
 ) -> int:
+    """List the sets of up to four flips, each with its mean and variance: own terms plus cross terms."""
     means, variances, made = pairs[0], pairs[1], 0
     triples, quadruples = min(count, IN_TRIPLES * is_deep), min(count, IN_QUADRUPLES * is_deep)
     for a in range(count):

@@ -1,15 +1,16 @@
-"""Prices for the rules and limits, and a first portfolio, from letting shares lie between 0 and 1.
+"""Duals for the rules and limits, and a first portfolio, from letting shares lie between 0 and 1.
 
-This is the method of multipliers with one item changed at a time, so a sweep is linear in the items.
+This is the augmented Lagrangian method with coordinate descent, so a sweep is linear in the items.
 The answer only steers the search and need not be exact.
 """
 
 import math
 
-from distsim.core.arrays import Bools
+from distsim.core.arrays import Bools, Records
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.search.local.whole.figures import shortfall, slopes, surrogate, terms
-from distsim.search.local.whole.solution import MEAN, OBJECTIVE, RULES_FIRST, IncrementalSolution, Records
+from distsim.search.criteria import MEAN, OBJECTIVE, surrogate, terms
+from distsim.search.local.whole.figures import shortfall, slopes
+from distsim.search.local.whole.solution import RULES_FIRST, IncrementalSolution
 from distsim.search.local.whole.steps import STALE, adopt, shift, variance_gradient
 
 STEP = 4.0  # of the penalties; at about this much, one sweep corrects most of a wrong dual
@@ -19,7 +20,7 @@ PATIENCE = 5
 
 @kernel
 def relax(solution: IncrementalSolution, start: Bools, sweeps: int, hardening: int) -> None:
-    """Leaves shares and duals in the solution. Further sweeps, ever stiffer, are made while the shares break a rule.
+    """Leaves shares and duals in the solution. While the shares break a rule, it sweeps on at larger penalties.
 
     Fractions of items hedge each other as whole ones cannot. So the `hardening` sweeps that follow
     charge a fraction more and more of the variance that rounding it would add.
@@ -66,6 +67,7 @@ def relax(solution: IncrementalSolution, start: Bools, sweeps: int, hardening: i
 
 @inner_kernel
 def _rounding_variance(items: Records) -> float:
+    """Σ common variance × share × (1 - share), which rounding each share at random would add."""
     total = 0.0
     for item in range(len(items)):
         total += items[item].common * items[item].share * (1.0 - items[item].share)
@@ -95,7 +97,7 @@ def _rescale(solution: IncrementalSolution) -> float:
 
 @inner_kernel
 def _settle_share(solution: IncrementalSolution, item: int, step: float, hardness: float) -> None:
-    """One Newton step in an item's share, on the loss plus penalties."""
+    """One Newton step in an item's share, on the augmented Lagrangian."""
     criteria, now, entry = solution.criteria, solution.now[0], solution.items[item]
     risk = variance_gradient(solution.items, solution.links, solution.exposure, item) + hardness * entry.common * (
         1 - 2 * entry.share

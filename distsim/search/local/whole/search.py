@@ -1,27 +1,26 @@
-"""Local search over whole items for any goal: the Python side of the kernels in this package."""
+"""The `LocalSearch` for whole items and any goal: the Python side of the kernels in this package."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from distsim.core.arrays import Bools, Floats, Ints, Words
-from distsim.problem.portfolio import Portfolio
+from distsim.core.arrays import Bools, Floats, Ints, Records, Words
+from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_rules
-from distsim.search.local.elite_set import EliteSet, new_elite_set
+from distsim.search.criteria import MEAN, MOMENTS, OBJECTIVE, set_limits
+from distsim.search.local.elite_set import EliteSet, new_elite_set, occupied
 from distsim.search.local.whole.evaluation import evaluate
-from distsim.search.local.whole.layout import lay_out, set_limits
+from distsim.search.local.whole.layout import lay_out
 from distsim.search.local.whole.neighbourhood import new_moves
 from distsim.search.local.whole.relaxation import relax
 from distsim.search.local.whole.shaking import search
-from distsim.search.local.whole.solution import MEAN, MOMENTS, OBJECTIVE, Records
 from distsim.search.local.whole.steps import STALE
 from distsim.simulation.measures import figure, normal_figure
 from distsim.simulation.scenarios import SCENARIOS, tightened_limits
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
-from distsim.weights.weighed import Weighed
 
 SWEEPS = 60
 HARDENING = 60
@@ -34,7 +33,7 @@ MOST_SUBPROBLEMS = 256
 
 @dataclass(frozen=True)
 class Subproblem:
-    """What a search criteria at, with the duals that decomposition it and the rounded relaxation to start from."""
+    """A Lagrangian subproblem: weighted criteria, what each item costs at the rows' duals, and a start."""
 
     criteria: Records
     duals: Floats
@@ -47,7 +46,7 @@ class Subproblem:
         return replace(self, criteria=criteria)
 
     def dualised(self) -> "Subproblem":
-        """With the limit on the mean turned into a reward at its dual, so that a search can slide along the front."""
+        """With the limit on the mean moved into the objective at its dual: a weighted sum of mean and risk."""
         criteria = self.criteria.copy()
         criteria["weight"][MEAN] += criteria["dual"][MEAN]
         criteria["dual"][MEAN], criteria["bound"][MEAN] = 0.0, -np.inf
@@ -67,7 +66,7 @@ class WholeLocalSearch:
         self._subproblems: dict[tuple[float | None, float, int], Subproblem] = {}
 
     def warm(self) -> None:
-        self.improve(np.zeros(0, dtype=np.int64), None, (0,), 0)
+        self.improve(NO_ITEMS, None, (0,), 0)
         self._subproblems.clear()
 
     def improve(
@@ -75,30 +74,21 @@ class WholeLocalSearch:
         start: Ints,
         level: float | None,
         keys: tuple[int, ...],
-        iterations: int,
+        shakes: int,
         cache: WeightCache | None = None,
-        margin: float = 0.0,
-    ) -> list[Weighed]:
-        """The best feasible portfolios met in a search from `start`, best first. `level` stands for min_mean.
-
-        An empty start is replaced by the rounded relaxation. Whole items have no weights to cache.
-        """
+        margin: float = 0,
+    ) -> list[Solution]:
+        """An empty start is replaced by the rounded relaxation. Whole items have no weights to cache."""
         subproblem = self.subproblem(level, margin)
         elite = self.new_elite(subproblem)
-        self._run(subproblem, self._genome(start, subproblem), elite, keys, iterations)
+        self._run(subproblem, self._genome(start, subproblem), elite, keys, shakes)
         # A tight limit is easier to approach from a portfolio that does nothing but meet it.
-        for criterion in np.flatnonzero(subproblem.criteria["bound"] > -np.inf):
+        for limit in np.flatnonzero(subproblem.criteria["bound"] > -np.inf).tolist():
             if not elite.state["count"][0]:
-                self._run(
-                    subproblem,
-                    self.subproblem(level, margin, toward=int(criterion)).start.copy(),
-                    elite,
-                    keys,
-                    iterations,
-                )
+                self._run(subproblem, self.subproblem(level, margin, toward=limit).start.copy(), elite, keys, shakes)
         return self.kept(elite)
 
-    def max_mean(self, start: Ints, keys: tuple[int, ...], iterations: int, margin: float = 0.0) -> list[Weighed]:
+    def max_mean(self, start: Ints, keys: tuple[int, ...], iterations: int, margin: float = 0.0) -> list[Solution]:
         """Like `improve`, but the search is for the highest mean, and the answer is by falling mean."""
         elite = new_elite_set(200, self.size, True)
         subproblem = self.subproblem(None, margin, toward=MEAN)
@@ -157,13 +147,13 @@ class WholeLocalSearch:
         """How many neighbourhoods were searched since `begin`."""
         return int(self.solution.now["scans"][0])
 
-    def kept(self, elite: EliteSet, part: slice = slice(None)) -> list[Weighed]:
-        """A elite's portfolios, with figures worked out afresh."""
-        slots = elite.slots[: elite.state["count"][0]][part]
+    def kept(self, elite: EliteSet, part: slice = slice(None)) -> list[Solution]:
+        """An elite set's portfolios, with figures worked out afresh."""
+        slots = occupied(elite)[part]
         portfolios = [Portfolio.of(np.flatnonzero(elite.genomes[slot])) for slot in slots]
         return [self.weigh(portfolio) for portfolio in portfolios if not broken_rules(self.problem, portfolio)]
 
-    def weigh(self, portfolio: Portfolio) -> Weighed:
+    def weigh(self, portfolio: Portfolio) -> Solution:
         problem, goal = self.problem, self.problem.goal
         mean = problem.mean(portfolio)
         if self._blank_criteria["kind"][OBJECTIVE] == MOMENTS:
@@ -171,7 +161,7 @@ class WholeLocalSearch:
             value = normal_figure(goal, goal.measure, mean, variance)
         else:
             value = float(figure(goal, goal.measure, self._values(portfolio.items) + problem.synergy(portfolio)))
-        return Weighed(portfolio, mean, goal.loss({goal.measure: value}))
+        return Solution(portfolio, mean, goal.loss({goal.measure: value}))
 
     @cached_property
     def _no_elite(self) -> EliteSet:
@@ -209,7 +199,7 @@ class WholeLocalSearch:
         return Subproblem(solution.criteria.copy(), solution.items["dual"].copy(), start)
 
     def _typical_values(self, genome: Bools) -> Floats:
-        """Without scenarios only estimated moments are in error; they come from the model's pilot runs."""
+        """Without scenarios only estimated moments are in doubt; they come from the model's pilot runs."""
         items, model = np.flatnonzero(genome), self.problem.model
         if self.solution.totals.shape[1]:
             return self._values(items)

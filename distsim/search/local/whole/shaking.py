@@ -2,19 +2,18 @@
 
 import math
 
-from distsim.core.arrays import Bools, Floats, Ints, Words
+from distsim.core.arrays import Bools, Floats, Ints, Records, Words
 from distsim.core.compiled import inner_kernel, kernel
 from distsim.core.random_numbers import below, biased, uniform
+from distsim.search.acceptance import accepted_rise
 from distsim.search.local.elite_set import EliteSet
 from distsim.search.local.whole.descent import descend, is_better, repair
 from distsim.search.local.whole.neighbourhood import LISTED, Moves, shortlist
-from distsim.search.local.whole.solution import IncrementalSolution, Records
+from distsim.search.local.whole.solution import IncrementalSolution
 from distsim.search.local.whole.steps import adopt, clear_tabu, copy_out, flip
 
 BLIND = 0.2  # the share of a shake's flips that ignore the ranking
-PENALTY_SPREAD = (
-    2.0  # the duals of limits may be far out, so each variance_gradient draws its own; success is learnt from
-)
+PENALTY_SPREAD = 2.0  # the duals of the limits may be far out, so each oscillation scales them at random
 
 
 @kernel
@@ -22,7 +21,7 @@ def search(
     solution: IncrementalSolution,
     moves: Moves,
     elite: EliteSet,
-    base: Bools,
+    incumbent: Bools,
     state: Words,
     iterations: int,
     steps: int,
@@ -30,18 +29,19 @@ def search(
     bias: Floats,
     temperature: float,
 ) -> None:
-    """Search from the portfolio `base`, and leave the last one accepted there.
+    """Search from the `incumbent`, and leave the last portfolio accepted in its place.
 
     A shake grows through `sizes` while nothing improves. `temperature` is in units of the loss.
     """
     now, stage = solution.now[0], 0
     violation, loss = math.inf, math.inf
     for iteration in range(iterations + 1):
-        adopt(solution, base)
+        adopt(solution, incumbent)
         if iteration:
             _shake(solution, moves.listed, state, sizes[stage % len(sizes)], bias)
         # The shaken items stay tabu for a first descent, which would otherwise just undo the shake.
-        # Every other time it may cross the limits, since along their edge few moves are feasible.
+        # Every other time it may cross the limits at a penalty (strategic oscillation), since
+        # along their edge few moves are feasible.
         penalty = iteration % 2 * math.exp(PENALTY_SPREAD * (2.0 * uniform(state) - 1.0) ** 3)
         now.penalty = penalty
         for go_deep in (False, True):
@@ -54,10 +54,10 @@ def search(
         if penalty > 0 and stage == 0:
             for at in range(len(solution.criteria)):
                 solution.criteria[at].dual *= math.sqrt(penalty)
-        leeway = -temperature * math.log(1.0 - uniform(state))
+        leeway = accepted_rise(state, temperature)
         if not iteration or is_better(now.violation, now.loss - leeway, violation, loss):
             violation, loss = now.violation, now.loss
-            copy_out(solution.items, base)
+            copy_out(solution.items, incumbent)
 
 
 @inner_kernel

@@ -1,15 +1,15 @@
 """Changing what a solution holds. Items move with those that they are tied to, so `requires` always holds."""
 
-from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints, Records
 from distsim.core.compiled import inner_kernel
-from distsim.search.local.whole.solution import IncrementalSolution, Records
+from distsim.search.local.whole.solution import IncrementalSolution
 
 STALE = 10_000  # shifts after which the running totals start afresh, before rounding errors can matter
 
 
 @inner_kernel
 def variance_gradient(items: Records, links: Records, exposure: Floats, item: int) -> float:
-    """The slope of the variance in an item's share."""
+    """∂ variance / ∂ share = 2 (common covariance @ shares)[item] + its own variance."""
     total = 0.0
     for at in range(items[item].factors, items[item].rows):
         total += links[at].value * exposure[links[at].to]
@@ -68,7 +68,7 @@ def closure(items: Records, links: Records, queue: Ints, item: int) -> int:
 
 @inner_kernel
 def flip(solution: IncrementalSolution, item: int) -> None:
-    """Add or drop an item with its closure, and lock them against being picked again."""
+    """Add or drop an item with its closure, and make them tabu."""
     amount = 1.0 - 2.0 * solution.items[item].share
     for at in range(closure(solution.items, solution.links, solution.queue, item)):
         shift(solution, solution.queue[at], amount)

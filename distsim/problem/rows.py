@@ -1,0 +1,120 @@
+"""The one linear form of the rules: named sparse rows over "held" (0 or 1) or "weight".
+
+Kernels, HiGHS, the cone programs and the messages about infeasibility read these rows. The verifier does not.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.errors import listing
+from distsim.problem.rules import ParsedRules
+
+ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 0.1 + 0.2 is over 0.3
+COUNT = "count"  # the key of the row of min_items and max_items
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """low ≤ Σ amounts × x[items] ≤ high, where x is the weight if `is_weighted`, and else 1 for an item held."""
+
+    key: str  # of the rules
+    name: str
+    unit: str  # "items", or what is summed
+    is_weighted: bool
+    items: Ints
+    amounts: Floats
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def is_implication(self) -> bool:
+        """The first item is held only with the second."""
+        return not self.is_weighted and self.high == 0 and len(self.items) == 2 and self.amounts.tolist() == [1, -1]
+
+    @property
+    def is_packing(self) -> bool:
+        """At most one of the items is held."""
+        return not self.is_weighted and (self.low, self.high) == (-math.inf, 1) and bool((self.amounts == 1).all())
+
+    @property
+    def is_wide(self) -> bool:
+        """A knapsack row or the count, in which most items take part."""
+        return self.is_weighted or self.key == COUNT
+
+    @property
+    def typical(self) -> float:
+        return float(np.median(np.abs(self.amounts))) if len(self.amounts) else 1.0
+
+    def dense(self, size: int) -> Floats:
+        return np.bincount(self.items, self.amounts, size).astype(float)
+
+    def scaled(self, factor: float) -> "Row":
+        low, high = (self.low, self.high) if factor > 0 else (self.high, self.low)
+        return replace(self, amounts=factor * self.amounts, low=factor * low, high=factor * high)
+
+    def words(self, amount: float) -> str:
+        return f"{amount + 0:.10g} {'' if self.unit == 'items' else 'of '}{self.unit}"
+
+
+def rows_of(rules: ParsedRules) -> Iterator[Row]:
+    def names(items: Ints) -> str:
+        return listing(rules.ids[item] for item in items)
+
+    def on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: float) -> Row:
+        return Row(key, name, "items", False, items, np.ones(len(items)) * amounts, float(low), float(high))
+
+    def on_weight(key: str, name: str, unit: str, amounts: Floats, low: float, high: float) -> Row:
+        return Row(key, name, unit, True, np.flatnonzero(amounts), amounts[amounts != 0], float(low), float(high))
+
+    for name, costs, budget in zip(rules.budget_names, rules.costs, rules.budgets, strict=True):
+        yield on_weight("budget", "the budget", name, costs, -math.inf, budget)
+    yield on_held(COUNT, "the count", np.arange(rules.size), 1, rules.min_items, rules.max_items)
+    for number, label in enumerate(rules.group_names):
+        name, members = f"the group {label}", rules.group_of == number
+        fewest, most = rules.group_min_items[number], rules.group_max_items[number]
+        yield on_held("groups", name, np.flatnonzero(members), 1, fewest, most)
+        low, high = rules.group_min_weight[number], rules.group_max_weight[number]
+        if not rules.whole and (low > 0 or high < 1):
+            yield on_weight("groups", name, "weight", 1.0 * members, low, high)
+    for rivals in rules.conflicts:
+        yield on_held("conflicts", f"the conflict of {names(rivals)}", rivals, 1, -math.inf, 1)
+    for pair in rules.requires:
+        yield on_held("requires", f"{names(pair[:1])} requires {names(pair[1:])}", pair, [1, -1], -math.inf, 0)
+    for item, options in rules.requires_any:
+        name, amounts = f"{rules.ids[item]} requires one of {names(options)}", [1] + [-1] * len(options)
+        yield on_held("requires_any", name, np.append(item, options), amounts, -math.inf, 0)
+    for limit in rules.limits:
+        if limit.sum == "count":
+            yield on_held("limits", limit.name, np.flatnonzero(limit.amounts), 1, limit.low, limit.high)
+        else:
+            yield on_weight("limits", limit.name, limit.sum, limit.amounts, limit.low, limit.high)
+
+
+def inequalities_of(row: Row, banned: Bools) -> Iterator[Row]:
+    """A row over 0/1 choices as those of its sides Σ amounts × x ≤ high that can bind, without the banned items."""
+    is_open = ~banned[row.items]
+    for side in (1, -1):
+        amounts, high = side * row.amounts[is_open], row.high if side > 0 else -row.low
+        if amounts[amounts > 0].sum() > high:
+            yield replace(row, items=row.items[is_open], amounts=_summable(amounts, high), low=-math.inf, high=high)
+
+
+def _summable(amounts: Floats, high: float) -> Floats:
+    """Amounts whose running totals are exact, and within `high` just when the given ones are, but for ROUNDING.
+
+    One that decides the row by itself is cut down (coefficient tightening), and fractions are rounded down to a
+    binary grid on which no sum loses a digit.
+    """
+    if (np.abs(amounts) == 1).all():
+        return amounts
+    least, most, typical = amounts[amounts < 0].sum(), amounts[amounts > 0].sum(), np.median(np.abs(amounts))
+    amounts = np.clip(amounts, -1024 * max(most - high, typical), 1024 * max(high - least, typical))
+    grid = 2.0 ** (math.frexp(np.abs(amounts).sum())[1] - 52)
+    if grid <= 1 and (amounts == amounts.round()).all():
+        return amounts
+    return np.floor((amounts - ROUNDING * np.abs(amounts)) / grid) * grid
