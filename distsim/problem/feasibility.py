@@ -78,7 +78,7 @@ def _rows(problem: Problem) -> Iterator[str]:
     """Each row alone, given the forced and banned items, the counts, and the floors and ceilings."""
     rules, names = problem.constraints, problem.model.items.names
     for row in rules.rows:
-        if row.key == COUNT or row.is_implication:
+        if row.key in (COUNT, "conflicts") or row.is_implication:
             continue
         amounts, low, high = row.dense(rules.size), row.words(row.low), row.words(row.high)
         if row.low > row.high:

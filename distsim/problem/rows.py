@@ -24,7 +24,7 @@ class Row:
 
     key: str  # of the rules
     name: str
-    unit: str  # "items", or what is summed
+    unit: str  # what the weights are multiplied by
     is_weighted: bool
     items: Ints
     amounts: Floats
@@ -58,7 +58,8 @@ class Row:
         return replace(self, amounts=factor * self.amounts, low=factor * low, high=factor * high)
 
     def words(self, amount: float) -> str:
-        return f"{amount + 0:.10g} {'' if self.unit == 'items' else 'of '}{self.unit}"
+        unit = f"of {self.unit}" if self.is_weighted else "item" if amount == 1 else "items"
+        return f"{amount + 0:.10g} {unit}"
 
 
 def rows_of(rules: ParsedRules) -> Iterator[Row]:
@@ -66,7 +67,7 @@ def rows_of(rules: ParsedRules) -> Iterator[Row]:
         return listing(rules.ids[item] for item in items)
 
     def on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: float) -> Row:
-        return Row(key, name, "items", False, items, np.ones(len(items)) * amounts, float(low), float(high))
+        return Row(key, name, "", False, items, np.ones(len(items)) * amounts, float(low), float(high))
 
     def on_weight(key: str, name: str, unit: str, amounts: Floats, low: float, high: float) -> Row:
         return Row(key, name, unit, True, np.flatnonzero(amounts), amounts[amounts != 0], float(low), float(high))

@@ -51,6 +51,6 @@ def genome_table(genomes: Bools, **columns: Any) -> pa.Table:
 def genomes_in(table: pa.Table, size: int) -> Bools:
     if not table.num_rows:
         return np.zeros((0, size), dtype=bool)
-    bits, width = table["bits"].combine_chunks(), -(-size // 8)
+    bits, width = table["bits"].combine_chunks(), -(-size // 8) or 1
     packed = np.frombuffer(bits.buffers()[1], np.uint8, len(bits) * width, bits.offset * width)
     return np.unpackbits(packed.reshape(-1, width), axis=1, count=size).view(bool)

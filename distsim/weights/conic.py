@@ -12,7 +12,7 @@ from distsim.core.arrays import Floats
 from distsim.weights.subset import WeightRules
 
 PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights
-CLEARANCE = 2e-8  # above the solver's tolerance, so that its answer meets the limits exactly
+HEADROOM = 2e-8  # above the solver's tolerance, so that its answer meets the limits exactly
 
 
 @dataclass(frozen=True)
@@ -80,5 +80,5 @@ def _program(count: int, rows: int, shapes: tuple[tuple[str, int, float], ...]) 
             else:
                 function -= cvxpy.norm(image) if shape == "cone" else cvxpy.sum_squares(image)
         functions.append(function)
-    constraints += [function + missed >= CLEARANCE for function in functions[1:]]
+    constraints += [function + missed >= HEADROOM for function in functions[1:]]
     return cvxpy.Problem(cvxpy.Maximize(functions[0] - PENALTY * missed), constraints), weights, parameters

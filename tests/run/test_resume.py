@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsim as ds
-from distsim.run.checkpoints import DamagedError, read_checkpoint, write_checkpoint
+from distsim.run.checkpoints import DamagedError, read_checkpoint, restored, write_checkpoint
 from distsim.run.coordinator import RunState
 from distsim.run.folder import claimed
 from distsim.search.strategy import Bundle
 from tests.run.cases import RUNS
-from tests.run.toy import after_round, answer, press_ctrl_c, toy_problem
+from tests.run.toy import ToySearch, after_round, answer, press_ctrl_c, toy_problem
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +43,7 @@ def test_the_last_two_checkpoints_are_kept_as_json_and_arrow(tmp_path):
     assert [read_checkpoint(file)[1].rounds for file in files] == [3, 4]
     with zipfile.ZipFile(files[-1]) as archive:
         assert archive.namelist() == ["state.json", "0.arrow"]
-        assert json.loads(archive.read("state.json"))["format"] == 1
+        assert json.loads(archive.read("state.json"))["format"] == 2
         assert pa.ipc.open_file(archive.read("0.arrow")).read_all().num_rows == 3
 
 
@@ -88,7 +88,8 @@ def test_it_says_so_when_every_checkpoint_is_damaged(tmp_path):
 def test_no_changed_byte_gives_another_state(tmp_path, data):
     state = RunState(Bundle({"best": [0.1, None, float("inf")]}, {"top": pa.table({"x": [1.5, 2.5]})}), rounds=2)
     write_checkpoint(file := tmp_path / "c.zip", {"seed": 1}, state)
-    assert read_checkpoint(file) == ({"seed": 1}, state)
+    saved = read_checkpoint(file)
+    assert restored(saved[1], ToySearch) == state
     raw = bytearray(file.read_bytes())
     raw[data.draw(st.integers(0, len(raw) - 1))] ^= data.draw(st.integers(1, 255))
     file.write_bytes(raw)
@@ -96,12 +97,12 @@ def test_no_changed_byte_gives_another_state(tmp_path, data):
         found = read_checkpoint(file)
     except DamagedError:
         return
-    assert found == ({"seed": 1}, state)
+    assert found == saved
 
 
 def test_a_later_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("distsim.run.checkpoints.FORMAT", 2)
+        later.setattr("distsim.run.checkpoints.FORMAT", 3)
         crash_after(1, tmp_path)
     with pytest.raises(ds.InputError, match="written by a later distsim"):
         solve(tmp_path, resume=True)

@@ -1,5 +1,4 @@
 import csv
-import json
 from itertools import combinations
 from unittest.mock import patch
 
@@ -14,7 +13,8 @@ from distsim.problem.verify import broken_rules
 from distsim.search.covers import strategy
 from distsim.search.covers.first_bound import smallest_cover
 from distsim.search.covers.strategy import Covers
-from distsim.search.strategy import Bundle, Job
+from distsim.search.stopping import MOST_ROUNDS
+from distsim.search.strategy import Job
 from scripts.benchmarks.coverage import by_highs, generated, problem_of
 
 
@@ -111,7 +111,7 @@ def test_sixty_by_thirty_is_proved_however_it_is_cut_up(seed):
     assert pairs(whole) == by_highs(covers, 600)
 
 
-def test_a_state_survives_json_and_a_new_strategy_each_round():
+def test_a_state_survives_a_new_strategy_each_round():
     job = Job(problem_of(generated(40, 20, 0.8, 0)), is_frontier=True)
 
     def search(fresh):
@@ -119,14 +119,13 @@ def test_a_state_survives_json_and_a_new_strategy_each_round():
         while units := fresh().plan(state, number):
             outputs = [fresh().run(unit, None) for unit in units]
             state, number = fresh().merge(state, outputs, None), number + 1
-            state = Bundle(json.loads(json.dumps(state.values)), state.tables)
         return state
 
     kept = Covers(job)
     with in_short_units(500):
         first, second = search(lambda: kept), search(lambda: Covers(job))
     assert first == second
-    assert first.values["rounds"] > 3
+    assert first.progress.rounds > 3
 
 
 def test_an_early_stop_is_not_proved_and_local_search_helps():
@@ -146,7 +145,7 @@ def test_it_stops_by_itself_beyond_the_reach_of_proof():
     with in_short_units(1_000):
         result = ds.frontier(problem_of(generated(400, 120, 0.96, 0)), workers=0, first_bound=False)
     assert result.status == "best found"
-    assert result.counts["rounds"] <= strategy.MOST_ROUNDS
+    assert result.counts["rounds"] <= MOST_ROUNDS
 
 
 def test_the_first_bound_is_the_smallest_size():

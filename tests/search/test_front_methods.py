@@ -1,17 +1,10 @@
 """One suite for the methods that gather a front: mdls, random, and nsga2 for weights."""
 
-import json
-
 import numpy as np
 import pyarrow as pa
 import pytest
 
 import distsim as ds
-from distsim.run.coordinator import Coordinator
-from distsim.run.executor import InProcess
-from distsim.search.registry import strategy_for
-from distsim.search.strategy import Job
-from distsim.weights.cache import WeightCache
 from tests.search.exact.cases import best_losses, front_of, generated_model, losses, whole_front, whole_problem
 from tests.search.exact.weighted_cases import LINKS, weighted_problem
 
@@ -70,22 +63,6 @@ def test_whole_fronts_match_enumeration(method, seed, objective):
 def test_whole_solve_matches_enumeration(method, kind, objective, limit):
     problem = whole_problem(7, 9, kind, objective, limit)
     assert losses(problem, ds.solve(problem, workers=0, method=method))[0] == pytest.approx(best_losses(problem)[0])
-
-
-@pytest.mark.parametrize(
-    ("method", "allocation"),
-    [("mdls", "whole"), ("random", "whole"), *((each["method"], "weights") for each in WEIGHTED)],
-)
-def test_a_unit_is_pure_and_a_state_survives_json(method, allocation):
-    model = generated_model(np.random.default_rng(0), 14)
-    rules = ds.Rules(allocation=allocation, max_items=5)
-    job = Job(ds.Problem(model, rules, ds.Goal("variance"), ds.Search(method)), True)
-    coordinator = Coordinator(job, InProcess(job, ""))
-    state = coordinator.advance(coordinator.start()).search
-    assert json.loads(json.dumps(state.values)) == state.values
-    used = coordinator.executor.context
-    unit = (used.strategy.plan(state, 1) or used.strategy.plan(coordinator.start().search, 0))[-1]
-    assert used.run(unit).tables == strategy_for(job).run(unit, WeightCache("", enabled=False)).tables
 
 
 @pytest.mark.parametrize("method", ["mdls", "nsga2", "random"])

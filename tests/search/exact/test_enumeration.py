@@ -1,5 +1,4 @@
 import csv
-import json
 
 import numpy as np
 import pytest
@@ -8,8 +7,6 @@ from hypothesis import strategies as st
 
 import distsim as ds
 from distsim.search.exact import enumeration
-from distsim.search.exact.whole import WholeExact
-from distsim.search.strategy import Job
 from tests.search.exact.cases import best_losses, front_of, generated_model, losses, whole_front, whole_problem
 
 OBJECTIVES = ["mean", "variance", "quantile", "cvar", "probability", "utility"]
@@ -85,11 +82,6 @@ def test_many_items_are_enumerated_when_few_may_be_held():
     result = ds.solve(problem, workers=0, deep_runs=100)
     assert (result.method, result.status) == ("exact", "optimal")
     assert losses(problem, result) == pytest.approx(best_losses(problem))
-
-
-def test_the_state_survives_json():
-    state = WholeExact(Job(whole_problem(1))).start()
-    assert json.loads(json.dumps(state.values)) == state.values
 
 
 def test_the_complete_front_of_the_register(shared):

@@ -63,9 +63,9 @@ def test_thousands_of_projects_need_no_full_matrix(monkeypatch):
     problem = register_problem(2_000, ds.Goal("quantile", quantile_bound="any"), risks=40)
     local_search = WholeLocalSearch(problem)
     assert local_search.solution.loadings.shape == (2_000, 40)
-    max_mean = local_search.max_mean(NOTHING, (0,), 5)[0]
-    assert max_mean.mean >= 0.9999 * max_mean(problem.constraints, problem.model.mean, node_limit=1).bound
-    assert local_search.improve(NOTHING, None, (0,), 5)[0].loss < max_mean.loss
+    highest = local_search.max_mean(NOTHING, (0,), 5)[0]
+    assert highest.mean >= 0.9999 * max_mean(problem.constraints, problem.model.mean, node_limit=1).bound
+    assert local_search.improve(NOTHING, None, (0,), 5)[0].loss < highest.loss
 
 
 def true_outcomes(model):
