@@ -53,5 +53,5 @@ class Capacity:
             pass
         return slots
 
-    def _has_every_cpu(self, slots: int) -> bool:
+    def has_every_cpu(self, slots: int) -> bool:
         return slots >= sum(self.pool.cpus.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from actors.dispatch import Dispatcher, SlotsLost
@@ -60,7 +61,7 @@ class RayExecutor:
         self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
     ) -> list[Any]:
         slots, prefetch = self.assignment.task_slots, self.assignment.prefetch_tasks
-        return run_tasks(self.handle, on_problem(function), arguments, slots, prefetch, seconds)
+        return run_tasks(self.handle, partial(on_problem, function), arguments, slots, prefetch, seconds)
 
 
 class CoordinatorActor:

@@ -7,8 +7,7 @@ tasks take turns, so there is still one busy process for each core.
 import itertools
 import time
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -25,8 +24,7 @@ _Worker, _Coordinator = ray.remote(num_cpus=0)(Worker), ray.remote(num_cpus=0)(C
 _Shard = ray.remote(num_cpus=0, max_restarts=-1, scheduling_strategy="SPREAD")(Shard)
 
 
-@dataclass(frozen=True)
-class PlacedActor:
+class PlacedActor(NamedTuple):
     actor: Any
     node: str
 

@@ -1,7 +1,6 @@
 """The driver's proxy for the coordinator actor. It replaces actors that die, and repeats what they were doing."""
 
 import time
-from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,16 +11,15 @@ from actors.autoscaling import Capacity
 from actors.coordinator import SAME_STATE, Answer, Assignment
 from actors.serialization import ObjectHandle, pack, reply, unpack
 from distsim.errors import DistsimError
-from distsim.problem.portfolio import Portfolio
-from distsim.records import RunRecord
 from distsim.run.coordinator import RunState
-from distsim.search.strategy import Job, Outcome
+from distsim.run.runtime import CoordinatorProxy
+from distsim.search.strategy import Job
 
 ATTEMPTS = 4
 STRAGGLER_SECONDS = 20  # the first round waits this long for the other workers once one is ready
 
 
-class RemoteCoordinator:
+class RemoteCoordinator(CoordinatorProxy):
     def __init__(self, capacity: Capacity, job: Job) -> None:
         self.capacity, self.pool = capacity, capacity.pool
         self.handle = ObjectHandle.of(job)
@@ -43,9 +41,8 @@ class RemoteCoordinator:
         patience = time.monotonic() + STRAGGLER_SECONDS
         while self._loading and time.monotonic() < patience:
             self._load_job(wait=0.5)
-        ray.wait(
-            [shard.get_many.remote([]) for shard in self.pool.shards], num_returns=len(self.pool.shards), timeout=5
-        )
+        pings = [shard.get_many.remote([]) for shard in self.pool.shards]
+        ray.wait(pings, num_returns=len(pings), timeout=5)
 
     def is_ready(self) -> bool:
         """`warm` without the waiting: ask until the answer is yes."""
@@ -53,22 +50,10 @@ class RemoteCoordinator:
         self._load_job(wait=0)
         return self._can_work() and not self._loading
 
-    def start(self) -> RunState:
-        return self._call("start")
-
     def advance(self, state: RunState) -> RunState:
-        state = self._call("advance", state)
+        state = super().advance(state)
         self.capacity.ask_for(state.counts.get("widest_round", 0))
         return state
-
-    def outcome(self, state: RunState) -> Outcome:
-        return self._call("outcome", state)
-
-    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
-        return self._call("conclude", state, list(rivals))
-
-    def evaluate(self, portfolio: Portfolio) -> RunRecord:
-        return self._call("evaluate", portfolio)
 
     def _call(self, method: str, *arguments: Any) -> Any:
         needs_workers = method == "advance"
@@ -76,9 +61,8 @@ class RemoteCoordinator:
             self._wait_until_ready(needs_workers)
             sent = [SAME_STATE if each is self._actors_state else each for each in arguments]
             try:
-                answer: Answer = unpack(
-                    reply(self._coordinator.call.remote(method, pack(sent), self._new_assignment()))
-                )
+                call = self._coordinator.call.remote(method, pack(sent), self._new_assignment())
+                answer: Answer = unpack(reply(call))
             except RayError:
                 self._lose(None)
                 continue
@@ -138,7 +122,7 @@ class RemoteCoordinator:
     def _new_assignment(self) -> Assignment | None:
         slots = max(self.capacity.slots(wait=False), 1)
         workers = {name: member.actor for name, member in self.pool.workers.items() if name in self._ready}
-        summary = (tuple(workers), slots, slots >= sum(self.pool.cpus.values()))
+        summary = (tuple(workers), slots, self.capacity.has_every_cpu(slots))
         if summary == self._assignment:
             return None
         self._assignment = summary

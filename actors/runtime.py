@@ -1,5 +1,6 @@
 """The `Runtime` on Ray: a remote coordinator for each job, and remote tasks."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ class RayRuntime(Capacity):
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         self.ask_for(len(arguments))
         slots = self._wait_for_slots()
-        return tasks.run_tasks(ObjectHandle.of(function), tasks.call, arguments, slots, self._has_every_cpu(slots))
+        return tasks.run_tasks(ObjectHandle.of(function), operator.call, arguments, slots, self.has_every_cpu(slots))
 
     def as_finished(
         self, function: Callable[[Any, Any], Any], work: Sequence[tuple[Any, Any]]
@@ -29,6 +30,6 @@ class RayRuntime(Capacity):
 
         def window() -> int:
             slots = max(self.slots(wait=False), 1)
-            return slots + (-(-slots // 4) if self._has_every_cpu(slots) else 0)
+            return slots + (-(-slots // 4) if self.has_every_cpu(slots) else 0)
 
         return tasks.as_finished([(handles[id(shared)], argument) for shared, argument in work], function, window)

@@ -4,7 +4,6 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -95,17 +94,8 @@ def warm_tasks(handle: ObjectHandle, processes: int) -> None:
             return
 
 
-def on_problem(function: Callable[[Any, Any], Any]) -> Callable[[Job, Any], Any]:
-    """A function of the problem, as one of the job."""
-    return partial(_on_problem, function)
-
-
-def call(function: Callable[[Any], Any], argument: Any) -> Any:
-    """For a handle that names a function."""
-    return function(argument)
-
-
-def _on_problem(function: Callable[[Any, Any], Any], job: Job, argument: Any) -> Any:
+def on_problem(function: Callable[[Any, Any], Any], job: Job, argument: Any) -> Any:
+    """Applies a function of the problem, where the handle names the job."""
     return function(job.problem, argument)
 
 

@@ -5,23 +5,16 @@ A state can pass from one coordinator to another, and a call can be repeated, so
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
-from distsim.problem.portfolio import Portfolio
-from distsim.records import RunRecord
 from distsim.run.coordinator import Coordinator, RunState
 from distsim.run.executor import InProcess
-from distsim.run.runtime import Coordinating, LocalRuntime, NoWorkersError, Runtime
-from distsim.search.strategy import Job, Outcome
+from distsim.run.runtime import Coordinating, CoordinatorProxy, LocalRuntime, NoWorkersError, Runtime
+from distsim.search.strategy import Job
 
 START_SECONDS = 5.0  # roughly what starting Ray and loading a job cost
 TRIAL_SECONDS = 1.0  # a time limit counts as a forecast once the search has lasted this long
-
-
-class Loading(Coordinating, Protocol):
-    def is_ready(self) -> bool:
-        """`warm` without the waiting."""
 
 
 class Workers(Protocol):
@@ -31,7 +24,7 @@ class Workers(Protocol):
         """Have them start in the background, if they have not. Says whether they are up."""
 
     def runtime(self) -> Any:
-        """Waits for them. A `Runtime` whose coordinators are `Loading`."""
+        """Waits for them. A `Runtime` whose coordinators also have `is_ready`: `warm` without the waiting."""
 
 
 class WorthMoving(Exception):
@@ -158,19 +151,16 @@ class WatchedInProcess(InProcess):
         return super().each(watched, pieces, seconds)
 
 
-class MovingCoordinator:
+class MovingCoordinator(CoordinatorProxy):
     def __init__(self, auto_start: AutoStart, job: Job, job_id: str) -> None:
         self.auto_start, self.job, self.job_id = auto_start, job, job_id
         self.local = Coordinator(job, WatchedInProcess(job, job_id, auto_start))
         self.has_moved = not auto_start.is_automatic
-        self._remote: Loading | None = None
         self._searched = 0.0  # CPU seconds, which a busy machine does not inflate
 
-    @property
-    def remote(self) -> Loading:
-        if self._remote is None:
-            self._remote = self.auto_start.remote.coordinator(self.job, self.job_id)
-        return self._remote
+    @cached_property
+    def remote(self) -> Any:
+        return self.auto_start.remote.coordinator(self.job, self.job_id)
 
     def warm(self) -> None:
         """Here first, so that the kernels are compiled once and the workers only load them."""
@@ -182,26 +172,14 @@ class MovingCoordinator:
         if self.has_moved:
             self.auto_start.on_workers(lambda: self.remote.warm(), bool)
 
-    def start(self) -> RunState:
-        return self._call("start")
-
     def advance(self, state: RunState) -> RunState:
         if not self.has_moved:
             self._consider(self._seconds_left(state), state.counts.get("widest_round", 1))
             self.has_moved = self.auto_start.is_starting and self.auto_start.on_workers(self._is_ready, bool)
         began = time.thread_time()
-        state = self._call("advance", state)
+        state = super().advance(state)
         self._searched += time.thread_time() - began
         return state
-
-    def outcome(self, state: RunState) -> Outcome:
-        return self._call("outcome", state)
-
-    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
-        return self._call("conclude", state, rivals)
-
-    def evaluate(self, portfolio: Portfolio) -> RunRecord:
-        return self._call("evaluate", portfolio)
 
     def _call(self, method: str, *arguments: Any) -> Any:
         here = partial(getattr(self.local, method), *arguments)

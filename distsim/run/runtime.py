@@ -1,5 +1,6 @@
 """Where a run happens: the interface that the driver uses, and its in-process form."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
@@ -19,20 +20,32 @@ class UnsendableError(InputError, NoWorkersError):
     """Something in a problem, such as an open file that a user's function holds, cannot reach another process."""
 
 
-class Coordinating(Protocol):
-    """A `Coordinator`, here or behind an actor."""
+class CoordinatorProxy(ABC):
+    """Passes each call to a `Coordinator`, which may be behind an actor."""
 
+    @abstractmethod
     def warm(self) -> None: ...
 
-    def start(self) -> RunState: ...
+    def start(self) -> RunState:
+        return self._call("start")
 
-    def advance(self, state: RunState) -> RunState: ...
+    def advance(self, state: RunState) -> RunState:
+        return self._call("advance", state)
 
-    def outcome(self, state: RunState) -> Outcome: ...
+    def outcome(self, state: RunState) -> Outcome:
+        return self._call("outcome", state)
 
-    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord: ...
+    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
+        return self._call("conclude", state, list(rivals))
 
-    def evaluate(self, portfolio: Portfolio) -> RunRecord: ...
+    def evaluate(self, portfolio: Portfolio) -> RunRecord:
+        return self._call("evaluate", portfolio)
+
+    @abstractmethod
+    def _call(self, method: str, *arguments: Any) -> Any: ...
+
+
+Coordinating = Coordinator | CoordinatorProxy
 
 
 class Runtime(Protocol):
