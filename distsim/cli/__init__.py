@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from distsim.cli import commands, studies
+from distsim.cli.commands import check, evaluate, frontier, new, report, solve
 from distsim.cli.failures import without_traceback
+from distsim.cli.studies import calibrate, experiment
 
 app = typer.Typer(
     help="Choose a portfolio of assets or projects under uncertainty.",
@@ -18,16 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    commands.solve,
-    commands.frontier,
-    commands.evaluate,
-    commands.check,
-    commands.new,
-    studies.experiment,
-    studies.calibrate,
-    commands.report,
-):
+for command in (solve, frontier, evaluate, check, new, experiment, calibrate, report):
     app.command()(without_traceback(command))
 
 

@@ -1,97 +1,46 @@
 """The commands. Each reads its options, calls the Python function of the same name, and prints the answer."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import distsim as ds
-from distsim.cli.options import (
-    Address,
-    AsJson,
-    Out,
-    Overrides,
-    ProblemFile,
-    Quiet,
-    Resume,
-    Seed,
-    TimeLimit,
-    Workers,
-    workers_of,
-)
+from distsim.cli.options import AsJson, Overrides, ProblemFile, RunOptions, with_run_options, workers_of
 from distsim.cli.output import answer, show
-from distsim.cli.streams import tell
+from distsim.cli.progress import tell
 from distsim.errors import InfeasibleError, InputError
 
 
-def solve(
-    problem: ProblemFile,
-    out: Out = None,
-    as_json: AsJson = False,
-    seed: Seed = None,
-    time_limit: TimeLimit = None,
-    overrides: Overrides = None,
-    resume: Resume = False,
-    workers: Workers = "auto",
-    address: Address = None,
-    quiet: Quiet = False,
-) -> int:
+@with_run_options
+def solve(options: RunOptions) -> int:
     """Find the best portfolio and the runners-up."""
-
-    def run(**options: Any) -> Any:
-        return ds.solve(ds.load(problem, overrides or ()), seed=seed, time_limit=time_limit, resume=resume, **options)
-
-    return answer(run, out, as_json, workers_of(workers), address, quiet)
+    return _run(ds.solve, options)
 
 
+@with_run_options
 def frontier(
-    problem: ProblemFile,
+    options: RunOptions,
     points: Annotated[int | None, Option(metavar="N", help="How many portfolios, evenly spaced in mean.")] = None,
     levels: Annotated[
         Path | None, Option(metavar="TABLE", help="A table whose `level` column holds min_means.")
     ] = None,
-    out: Out = None,
-    as_json: AsJson = False,
-    seed: Seed = None,
-    time_limit: TimeLimit = None,
-    overrides: Overrides = None,
-    resume: Resume = False,
-    workers: Workers = "auto",
-    address: Address = None,
-    quiet: Quiet = False,
 ) -> int:
     """Trace the mean against the goal's risk measure."""
-
-    def run(**options: Any) -> Any:
-        loaded = ds.load(problem, overrides or ())
-        return ds.frontier(loaded, points, levels, seed=seed, time_limit=time_limit, resume=resume, **options)
-
-    return answer(run, out, as_json, workers_of(workers), address, quiet)
+    return _run(partial(ds.frontier, points=points, levels=levels), options)
 
 
+@with_run_options
 def evaluate(
-    problem: ProblemFile,
+    options: RunOptions,
     portfolio: Annotated[
         Path, Argument(metavar="PORTFOLIO", help="A table of id and weight, or a saved result for its best portfolio.")
     ],
-    out: Out = None,
-    as_json: AsJson = False,
-    seed: Seed = None,
-    time_limit: TimeLimit = None,
-    overrides: Overrides = None,
-    resume: Resume = False,
-    workers: Workers = "auto",
-    address: Address = None,
-    quiet: Quiet = False,
 ) -> int:
     """Simulate a portfolio and check it against the rules."""
-
-    def run(**options: Any) -> Any:
-        loaded = ds.load(problem, overrides or ())
-        held = _saved_best(portfolio) if portfolio.is_dir() or portfolio.suffix == ".json" else portfolio
-        return ds.evaluate(loaded, held, seed=seed, time_limit=time_limit, resume=resume, **options)
-
-    return answer(run, out, as_json, workers_of(workers), address, quiet)
+    return _run(lambda problem, **keys: ds.evaluate(problem, _held(portfolio), **keys), options)
 
 
 def check(problem: ProblemFile, as_json: AsJson = False, overrides: Overrides = None) -> int:
@@ -140,7 +89,18 @@ def report(
     tell(f"the report is {out / 'report.html'}")
 
 
-def _saved_best(path: Path) -> Any:
+def _run(function: Callable[..., Any], options: RunOptions) -> int:
+    def run(**keys: Any) -> Any:
+        problem = ds.load(options.problem, options.overrides or ())
+        return function(problem, seed=options.seed, time_limit=options.time_limit, resume=options.resume, **keys)
+
+    return answer(run, options.out, options.as_json, workers_of(options.workers), options.address, options.quiet)
+
+
+def _held(path: Path) -> Any:
+    """The path of a table as it is, or the best portfolio of a saved result."""
+    if not path.is_dir() and path.suffix != ".json":
+        return path
     saved = ds.load_result(path)
     if not isinstance(saved, ds.Result) or saved.command == "frontier":
         raise InputError(f"{path}: has no one best portfolio; give the result of a solve, or a table of id and weight")

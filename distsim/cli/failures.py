@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from distsim.cli.output import INTERRUPTED
-from distsim.cli.streams import tell
+from distsim.cli.progress import tell
 from distsim.errors import DistsimError
 
 BROKEN_PIPE = 141  # what a shell reports for a program whose reader has left

@@ -1,7 +1,10 @@
 """The arguments and options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -23,6 +26,35 @@ Workers = Annotated[
     Option(metavar="N|auto|all", help="Ray workers: 0 runs in this process, auto starts Ray only if it will pay."),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+
+
+class RunOptions(NamedTuple):
+    """What solve, frontier and evaluate all take."""
+
+    problem: ProblemFile
+    out: Out = None
+    as_json: AsJson = False
+    seed: Seed = None
+    time_limit: TimeLimit = None
+    overrides: Overrides = None
+    resume: Resume = False
+    workers: Workers = "auto"
+    address: Address = None
+    quiet: Quiet = False
+
+
+def with_run_options(command: Callable[..., int]) -> Callable[..., int]:
+    """Shows Typer the fields of `RunOptions` in place of the command's first parameter."""
+
+    @wraps(command)
+    def gathered(**given: Any) -> int:
+        options = RunOptions(*map(given.pop, RunOptions._fields))
+        return command(options, **given)
+
+    problem, *shared = signature(RunOptions).parameters.values()
+    _, *own = signature(command).parameters.values()
+    gathered.__signature__ = Signature([problem, *own, *shared])  # type: ignore[attr-defined]
+    return gathered
 
 
 def workers_of(text: str) -> int | str:

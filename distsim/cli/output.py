@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from distsim.cli.streams import takes_codes, tell
+from distsim.cli.progress import progress_display, takes_codes, tell
 from distsim.errors import InfeasibleError
 from distsim.files.saving import UnwrittenError
 
@@ -17,8 +17,6 @@ def answer(
     run: Callable[..., Any], out: Path | None, as_json: bool, workers: int | str, address: str | None, quiet: bool
 ) -> int:
     """Run with a progress display, print the result, and give the exit status."""
-    from distsim.cli.progress import progress_display
-
     try:
         with progress_display(quiet) as progress:
             result = run(workers=workers, address=address, out=out, progress=progress)

@@ -1,15 +1,24 @@
-"""Progress on standard error: one live line on a terminal, and a few plain lines anywhere else."""
+"""Messages on standard error. Progress is one live line on a terminal, and a few plain lines anywhere else."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
-from distsim.cli.streams import takes_codes, tell
 from distsim.report.document import printable
 from distsim.report.numbers import number
 from distsim.run.progress import Listener, Progress
 
 FIRST_UPDATE_SECONDS = 5.0
+
+
+def tell(message: str) -> None:
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def takes_codes(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
 @contextmanager
