@@ -65,22 +65,16 @@ class Calibration:
 
     def __str__(self) -> str:
         setting = self.selection
-        rows = {
-            "mean": (self.naive_mean, self.calibrated_mean, self.calibration_mean),
-            f"{100 * setting.alpha:g}% quantile": (
-                self.naive_quantile,
-                self.calibrated_quantile,
-                self.calibration_quantile,
-            ),
-        }
-        return "\n".join(
-            [
-                f"Choosing {setting.chosen:,} of {setting.proposals:,} proposals, over {self.trials:,} trials",
-                f"{'':16}{'naive':>12}{'calibrated':>12}{'calibration':>13}",
-                *(f"{name:16}{row[0]:12.5g}{row[1]:12.5g}{row[2]:+13.4g}" for name, row in rows.items()),
-                f"{'fell below it':16}{self.naive_shortfall_rate:12.1%}{self.calibrated_shortfall_rate:12.1%}",
-                f"Each calibration is within {self.margin:.2g} of its true value, with 95% confidence.",
-            ]
+        means = self.naive_mean, self.calibrated_mean, self.calibration_mean
+        quantiles = self.naive_quantile, self.calibrated_quantile, self.calibration_quantile
+        row = "{:16}{:12.5g}{:12.5g}{:+13.4g}".format
+        return (
+            f"Choosing {setting.chosen:,} of {setting.proposals:,} proposals, over {self.trials:,} trials\n"
+            f"{'':16}{'naive':>12}{'calibrated':>12}{'calibration':>13}\n"
+            f"{row('mean', *means)}\n"
+            f"{row(f'{100 * setting.alpha:g}% quantile', *quantiles)}\n"
+            f"{'fell below it':16}{self.naive_shortfall_rate:12.1%}{self.calibrated_shortfall_rate:12.1%}\n"
+            f"Each calibration is within {self.margin:.2g} of its true value, with 95% confidence."
         )
 
 

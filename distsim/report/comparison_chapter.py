@@ -38,11 +38,8 @@ def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     if not rival.gain:
         return text
     ours, theirs = told_apart([figure(run.first, objective), figure(other, objective)])
-    gain = (
-        f"{number(100 * abs(rival.gain), 3)} percentage points"
-        if objective == "probability"
-        else number(abs(rival.gain), 3)
-    )
+    size = abs(rival.gain)
+    gain = f"{number(100 * size, 3)} percentage points" if objective == "probability" else number(size, 3)
     verdict = "better" if rival.gain > 0 else "worse"
     return f"{text} The recommendation's {run.phrase(objective)} is {verdict} by {gain} ({ours} against {theirs})."
 

@@ -32,8 +32,14 @@ class Displayed(ABC):
         return as_fragment(self.document(TERMINAL))
 
 
-def as_frame(table: "pa.Table") -> "pandas.DataFrame":
-    try:
-        return table.to_pandas(maps_as_pydicts="strict")
-    except ImportError:
-        raise DistsimError("to_pandas needs pandas: pip install pandas") from None
+class Tabulated(Displayed):
+    @property
+    @abstractmethod
+    def table(self) -> "pa.Table": ...
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """`table` as a frame, with any holdings as dicts."""
+        try:
+            return self.table.to_pandas(maps_as_pydicts="strict")
+        except ImportError:
+            raise DistsimError("to_pandas needs pandas: pip install pandas") from None

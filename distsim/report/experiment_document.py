@@ -82,9 +82,8 @@ def _finding(problem: str, measure: str, rows: Rows, baseline: str) -> str:
 
 def _chapter(record: ExperimentRecord, measure: str, by_problem: dict[str, Rows], room: Room) -> Chapter:
     direction = f"{'More' if measure in MORE_IS_BETTER else 'Less'} is better."
-    chapter = Chapter(
-        measure, measure.replace("_", " ").capitalize(), [f"{MEANINGS.get(measure, '')} {direction}".strip()]
-    )
+    text = f"{MEANINGS.get(measure, '')} {direction}".strip()
+    chapter = Chapter(measure, measure.replace("_", " ").capitalize(), [text])
     chapter.grids = [_table(problem, measure, rows, record.baseline, room) for problem, rows in by_problem.items()]
     if room.is_page or measure == record.measures[0]:
         chapter.grids[-1].caption = f"{chapter.grids[-1].caption} {LEGEND}".strip()
@@ -99,14 +98,13 @@ def _table(problem: str, measure: str, rows: Rows, baseline: str, room: Room) ->
     shown = rows[: 2 * room.rows]
     spread = ("sd", "min", "median", "max") if room.is_page else ("sd",)
     verdicts = ["baseline" if row["setting"] == baseline else _verdict(measure, row) for row in shown]
+    p_values = [MISSING if row["p"] is None else "<0.001" if row["p"] < 0.001 else f"{row['p']:.3f}" for row in shown]
     columns = [
         Column(problem, [row["setting"] for row in shown], is_numeric=False),
         Column("runs", [f"{row['runs']:,}" for row in shown]),
         Column("mean", told_apart([row["mean"] for row in shown])),
         *(Column(name, aligned([row[name] for row in shown], 2 if name == "sd" else 4)) for name in spread),
-        Column(
-            "p", [MISSING if row["p"] is None else "<0.001" if row["p"] < 0.001 else f"{row['p']:.3f}" for row in shown]
-        ),
+        Column("p", p_values),
         Column("A12", [MISSING if row["a12"] is None else f"{row['a12']:.2f}" for row in shown]),
         Column("verdict", verdicts, is_numeric=False),
     ]

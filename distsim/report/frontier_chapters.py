@@ -31,9 +31,8 @@ def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
 
 
 def core_items(run: Reading, section: Section, room: Room) -> Chapter:
-    held = [
-        {"id": row["id"], **run.details.get(row["id"], {}), **row} for row in section.rows if row["class"] != "exterior"
-    ]
+    rows = (row for row in section.rows if row["class"] != "exterior")
+    held = [{"id": row["id"], **run.details.get(row["id"], {}), **row} for row in rows]
     grid = grid_of(held, room)
     grid.caption = first_of(min(len(held), room.rows), len(held), "core and borderline items")
     paragraphs = [section.text]
@@ -68,7 +67,5 @@ def _ties(run: Reading, room: Room) -> list[Grid]:
     if not run.is_coverage:
         return []
     ties = Counter((each.size, each.redundancy) for each in run.portfolios)
-    rows = [
-        {"size": size, "redundancy": extra, "portfolios listed": count} for (size, extra), count in sorted(ties.items())
-    ]
+    rows = [{"size": size, "redundancy": extra, "portfolios listed": ties[size, extra]} for size, extra in sorted(ties)]
     return [grid_of(rows, room)] if len(ties) < len(run.portfolios) else []

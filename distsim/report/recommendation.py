@@ -27,23 +27,21 @@ def recommendation(run: Reading, room: Room) -> list[str]:
 
 def holdings_in_words(run: Reading, portfolio: ScoredPortfolio, most: int) -> str:
     holdings = largest_first(portfolio)
-    names = [
-        run.named(item) + ("" if run.is_whole else f" ({percent(weight)})") for item, weight in holdings[: most + 1]
-    ]
-    return some_of(names + [""] * (len(holdings) - len(names)), most) or "nothing"
+    shown = holdings[: most + 1]
+    names = [run.named(item) + ("" if run.is_whole else f" ({percent(weight)})") for item, weight in shown]
+    return some_of(names + [""] * (len(holdings) - len(shown)), most) or "nothing"
 
 
 def _choice(run: Reading, room: Room) -> str:
+    offered = counted(len(run.record.items), run.noun)
     if not (count := len(run.first.holdings)):
-        return f"Choose none of the {counted(len(run.record.items), run.noun)}."
+        return f"Choose none of the {offered}."
     names = holdings_in_words(run, run.first, room.names * (2 if run.is_whole else 1))
-    return (
-        f"{'Choose' if run.is_whole else 'Hold'} {count:,} of the {counted(len(run.record.items), run.noun)}: {names}."
-    )
+    return f"{'Choose' if run.is_whole else 'Hold'} {count:,} of the {offered}: {names}."
 
 
 def _reason(run: Reading) -> str:
-    reach = "possible" if _is_proved(run) else "found"
+    reach = "possible" if run.record.status == "optimal" else "found"
     if run.is_coverage:
         extra = number(run.first.redundancy)
         return f"This is the smallest set {reach} that covers every requirement. Its {REDUNDANCY} is {extra}."
@@ -161,13 +159,9 @@ def _frontier_caveats(run: Reading) -> str:
 def _standing(run: Reading) -> str:
     if run.record.status == "interrupted":
         return "The run was interrupted, so this is only the best found until then."
-    if _is_proved(run):
+    if run.record.status == "optimal":
         return "It is proved that nothing better exists under this model."
     text = "The search does not prove that nothing better exists."
     if (bound := run.record.bound) and bound.get("gap") is not None:
         text += f" A bound of {number(bound['value'])} shows that the gap is at most {percent(bound['gap'], 2)}."
     return text
-
-
-def _is_proved(run: Reading) -> bool:
-    return run.record.status == "optimal"

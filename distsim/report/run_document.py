@@ -28,9 +28,8 @@ def run_document(record: RunRecord, room: Room) -> Document:
     if room.is_page:
         chapters.append(repeating(record))
     warnings = [sentence(warning) for warning in record.warnings]
-    return Document(
-        TITLES[record.command], _subtitle(run), recommendation(run, room), chapters, _headlines(run), warnings
-    )
+    title, lead = TITLES[record.command], recommendation(run, room)
+    return Document(title, _subtitle(run), lead, chapters, _headlines(run), warnings)
 
 
 def _section_chapter(run: Reading, section: Section, room: Room) -> Chapter:

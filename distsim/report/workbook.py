@@ -34,10 +34,8 @@ def sheets_of(record: RunRecord) -> dict[str, Rows]:
         "Portfolios": rows_of(portfolios_table(portfolios).drop_columns("holdings").take(pa.array(listed, pa.int64()))),
         "Holdings": _matrix(record.items, {at + 1: portfolios[at] for at in detailed}),
     }
-    if record.comparison is not None:
-        sheets[record.comparison.label.capitalize()] = rows_of(
-            portfolios_table(record.comparison.portfolios[:MOST_PORTFOLIOS])
-        )
+    if (rival := record.comparison) is not None:
+        sheets[rival.label.capitalize()] = rows_of(portfolios_table(rival.portfolios[:MOST_PORTFOLIOS]))
     tables = {"infeasible_levels": record.infeasible_levels} | {each.name: each.rows for each in record.sections}
     return sheets | {name.replace("_", " ").capitalize(): _listed(rows) for name, rows in tables.items() if rows}
 

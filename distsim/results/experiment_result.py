@@ -9,7 +9,7 @@ from distsim.analysis.run_comparison import ExperimentRecord
 from distsim.errors import InputError, suggestion
 from distsim.files.exports import csv_writer, parquet_writer, rows_of, table_of, workbook_writer
 from distsim.files.saving import text_writer, write_together
-from distsim.report.display import Displayed, as_frame
+from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
 from distsim.report.experiment_document import experiment_document
 from distsim.report.plots import as_figure
@@ -17,11 +17,10 @@ from distsim.report.plots.boxes import boxes
 from distsim.results import result_json
 
 if TYPE_CHECKING:
-    import pandas
     from plotly.graph_objects import Figure
 
 
-class ExperimentResult(Displayed, ExperimentRecord):
+class ExperimentResult(Tabulated, ExperimentRecord):
     @property
     def table(self) -> pa.Table:
         """A row for each cell: problem, setting, each key of the grid, seed, status, error and figures."""
@@ -54,9 +53,6 @@ class ExperimentResult(Displayed, ExperimentRecord):
         write_together(path.parent, {path.name: workbook_writer(sheets)})
         return path
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        return as_frame(self.table)
-
     def plot(self, measure: str | None = None, problem: str | None = None) -> "Figure":
         """Box plots of the settings. By default, of the main measure on the first problem."""
         measure = measure or self.measures[0]
@@ -64,9 +60,8 @@ class ExperimentResult(Displayed, ExperimentRecord):
         samples = self.samples(measure)
         problem = problem or next(iter(samples), "")
         if (drawing := boxes(problem, measure, samples.get(problem, {}), self.baseline)) is None:
-            raise InputError(
-                f"this experiment has no {measure} for a problem '{problem}'{suggestion(problem, samples)}"
-            )
+            hint = suggestion(problem, samples)
+            raise InputError(f"this experiment has no {measure} for a problem '{problem}'{hint}")
         return as_figure(drawing)
 
     def _continues(self, saved: dict[str, Any]) -> bool:

@@ -10,18 +10,20 @@ from distsim.errors import DistsimError, InputError
 from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
 from distsim.files.saving import text_writer, write_together
 from distsim.records import RunRecord, ScoredPortfolio
-from distsim.report.display import Displayed, as_frame
+from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
+from distsim.report.plots import figure_of
+from distsim.report.run_document import run_document
 from distsim.report.tables import holdings_table, portfolios_table, shortlist_table
+from distsim.report.workbook import sheets_of
 from distsim.results import result_json
 from distsim.run.identity import MAY_GROW, changes, identity_of
 
 if TYPE_CHECKING:
-    import pandas
     from plotly.graph_objects import Figure
 
 
-class Result(Displayed, RunRecord):
+class Result(Tabulated, RunRecord):
     """Print it for the recommendation and its tables; a notebook shows the same."""
 
     @property
@@ -46,8 +48,6 @@ class Result(Displayed, RunRecord):
         return shortlist_table(self)
 
     def document(self, room: Room) -> Document:
-        from distsim.report.run_document import run_document
-
         return run_document(self, room)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> Path:
@@ -55,8 +55,6 @@ class Result(Displayed, RunRecord):
 
         The result of another run is replaced only with `overwrite`.
         """
-        from distsim.report.workbook import sheets_of
-
         folder, table = Path(folder), self.table
         if not overwrite:
             result_json.refuse_to_replace(folder, self._is_same_run)
@@ -76,45 +74,39 @@ class Result(Displayed, RunRecord):
         return folder
 
     def to_excel(self, path: str | Path) -> Path:
-        from distsim.report.workbook import sheets_of
-
         path = Path(path)
         write_together(path.parent, {path.name: workbook_writer(sheets_of(self))})
         return path
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """`table` as a frame, with each portfolio's holdings as a dict."""
-        return as_frame(self.table)
-
     def plot(self) -> "Figure":
         """The main picture: the frontier of a frontier, and otherwise the distribution of value."""
-        is_coverage = self.objective == "redundancy"
-        return self._plot("frontier" if self.command == "frontier" else "holdings" if is_coverage else "distribution")
+        of_one = "holdings" if self.objective == "redundancy" else "distribution"
+        return figure_of(self, "frontier" if self.command == "frontier" else of_one)
 
     def plot_holdings(self) -> "Figure":
         """The weights of the best portfolio, or of every portfolio along a frontier."""
-        return self._plot("holdings")
+        return figure_of(self, "holdings")
 
     def plot_budgets(self) -> "Figure":
-        return self._plot("budgets")
+        return figure_of(self, "budgets")
 
     def plot_distribution(self) -> "Figure":
-        return self._plot("distribution")
+        return figure_of(self, "distribution")
 
     def plot_finalists(self) -> "Figure":
-        return self._plot("finalists")
+        return figure_of(self, "finalists")
 
     def plot_frontier(self) -> "Figure":
-        return self._plot("frontier")
+        return figure_of(self, "frontier")
 
     def plot_comparison(self) -> "Figure":
-        return self._plot("comparison")
+        return figure_of(self, "comparison")
 
     def plot_core_items(self) -> "Figure":
-        return self._plot("core_items")
+        return figure_of(self, "core_items")
 
     def plot_convergence(self) -> "Figure":
-        return self._plot("convergence")
+        return figure_of(self, "convergence")
 
     def _is_same_run(self, saved: dict[str, Any]) -> bool:
         """Or an earlier stage of it, which was resumed."""
@@ -122,11 +114,6 @@ class Result(Displayed, RunRecord):
         if changes(earlier, identity_of(self.command, self.settings, self.fingerprint), MAY_GROW):
             return False
         return self.command != "evaluate" or saved["portfolios"][0]["holdings"] == self.best.holdings
-
-    def _plot(self, name: str) -> "Figure":
-        from distsim.report.plots import figure_of
-
-        return figure_of(self, name)
 
 
 def load_result(path: str | Path) -> Any:

@@ -7,16 +7,7 @@ from typing import Any
 from distsim.errors import InputError
 from distsim.records import RunRecord
 from distsim.report.document import Plot
-from distsim.report.plots import (
-    comparison,
-    convergence,
-    core_items,
-    distribution,
-    finalists,
-    frontier,
-    holdings,
-    model_tables,
-)
+from distsim.report.plots import comparison, convergence, distribution, finalists, frontier, holdings, model_tables
 from distsim.report.reading import Reading
 
 PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
@@ -26,7 +17,7 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "finalists": finalists.finalists,
     "frontier": frontier.frontier,
     "comparison": comparison.comparison,
-    "core_items": core_items.core_items,
+    "core_items": holdings.core_items,
     "convergence": convergence.convergence,
     "calibration": model_tables.calibration,
     "risk_drivers": model_tables.risk_drivers,

@@ -1,7 +1,7 @@
 """An experiment's box plots: one measure over the seeds, a box for each setting."""
 
 from distsim.report.document import Plot
-from distsim.report.plots.style import BLUE, GREY, axis, hover, literal, plot, rows_axis, rows_height
+from distsim.report.plots.style import BLUE, GREY, axis, hover, literal, row_plot
 
 MOST_BOXES = 60
 MOST_DOTS = 50  # of a setting; with more runs only the outliers are drawn
@@ -29,8 +29,9 @@ def boxes(problem: str, measure: str, samples: dict[str, list[float]], baseline:
         for at, (setting, values) in enumerate(drawn)
     ]
     labels = [setting for setting, _ in drawn]
-    rows = rows_axis(labels) | {"ticktext": [hover(label, width=40) for label in labels]}
     caption = "Each box spans the middle half of the runs, with a line at the median. Grey is the baseline."
     title = {"text": literal(problem), "x": 0, "xref": "container", "font": {"size": 14}}
-    height = rows_height(len(drawn), 26 + 12 * (max(map(len, labels)) // 40))
-    return plot(traces, caption, axis(measure.replace("_", " "), zeroline=False), rows, height=height, title=title)
+    x, row_height = axis(measure.replace("_", " "), zeroline=False), 26 + 12 * (max(map(len, labels)) // 40)
+    drawing = row_plot(traces, caption, x, labels, row_height, title=title)
+    drawing["layout"]["yaxis"]["ticktext"] = [hover(label, width=40) for label in labels]  # wrapped, not cut short
+    return drawing

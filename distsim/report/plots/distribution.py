@@ -1,13 +1,12 @@
 """The simulated distribution of a portfolio's value, with its mean, quantile and CVaR."""
 
 from itertools import pairwise
-from typing import Any
 
 from distsim.problem.measures import CVAR
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
 from distsim.report.numbers import number, percent
-from distsim.report.plots.style import BLUE, ORANGE, PALE, RED, axis, literal, plot
+from distsim.report.plots.style import BLUE, ORANGE, PALE, RED, Trace, axis, columns, literal, plot, scatter
 from distsim.report.reading import Reading, figure
 
 
@@ -17,49 +16,27 @@ def distribution(run: Reading) -> Plot | None:
         return None
     bins, shares = list(pairwise(best.histogram["edges"])), best.histogram["shares"]
     middles = [(low + high) / 2 for low, high in bins]
-    columns = {
-        "type": "bar",
-        "x": middles,
-        "y": shares,
-        "marker": {"color": ["#eab6b1" if middle <= best.quantile else PALE for middle in middles]},
-        "hovertext": [
-            literal(f"{number(low)} to {number(high)}: {percent(share)}")
-            for (low, high), share in zip(bins, shares, strict=True)
-        ],
-        "hoverinfo": "text",
-        "showlegend": False,
-    }
+    colours = ["#eab6b1" if middle <= best.quantile else PALE for middle in middles]
+    spans = [f"{number(low)} to {number(high)}" for low, high in bins]
+    texts = [literal(f"{span}: {percent(share)}") for span, share in zip(spans, shares, strict=True)]
+    histogram = columns(middles, shares, texts, marker={"color": colours}, showlegend=False)
     marks = ((CVAR, RED, "dot"), ("quantile", RED, "dash"), ("mean", BLUE, "solid"), ("naive_mean", ORANGE, "solid"))
     lines = [_mark(run, *mark, 1.05 * max(shares)) for mark in marks if figure(best, mark[0]) is not None]
     caption = f"How often each {run.worth} came up in simulation. The worst {run.tail} of outcomes are shaded red."
     y = axis("share of outcomes", tickformat="~%")
-    return plot([columns, *lines], caption, axis(f"portfolio {run.worth}"), y, bargap=0.05)
+    return plot([histogram, *lines], caption, axis(f"portfolio {run.worth}"), y, bargap=0.05)
 
 
-def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> dict[str, Any]:
+def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> Trace:
     """A histogram as a curve of density, so that two with different bins can be compared."""
     bins, shares = list(pairwise(portfolio.histogram["edges"])), portfolio.histogram["shares"]
-    return {
-        "type": "scatter",
-        "name": name,
-        "x": [(low + high) / 2 for low, high in bins],
-        "y": [share / (high - low) for (low, high), share in zip(bins, shares, strict=True)],
-        "mode": "lines",
-        "line": {"color": colour, "shape": "hvh"},
-        "fill": "tozeroy",
-        "fillcolor": f"rgba({', '.join(str(part) for part in bytes.fromhex(colour[1:]))}, 0.15)",
-        "hoverinfo": "skip",
-    }
+    middles = [(low + high) / 2 for low, high in bins]
+    density = [share / (high - low) for (low, high), share in zip(bins, shares, strict=True)]
+    line, tint = {"color": colour, "shape": "hvh"}, "rgba({}, {}, {}, 0.15)".format(*bytes.fromhex(colour[1:]))
+    return scatter(middles, density, name=name, mode="lines", line=line, fill="tozeroy", fillcolor=tint)
 
 
-def _mark(run: Reading, name: str, colour: str, dash: str, height: float) -> dict[str, Any]:
+def _mark(run: Reading, name: str, colour: str, dash: str, height: float) -> Trace:
     value = figure(run.first, name)
-    return {
-        "type": "scatter",
-        "name": literal(f"{run.label(name)}: {number(value)}"),
-        "x": [value, value],
-        "y": [0, height],
-        "mode": "lines",
-        "line": {"color": colour, "dash": dash, "width": 2},
-        "hoverinfo": "skip",
-    }
+    legend, line = literal(f"{run.label(name)}: {number(value)}"), {"color": colour, "dash": dash, "width": 2}
+    return scatter([value, value], [0, height], name=legend, mode="lines", line=line)

@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import counted
-from distsim.report.plots.style import BLUE, ORANGE, axis, hover, plot
+from distsim.report.plots.style import BLUE, ORANGE, Trace, axis, hover, plot, scatter
 from distsim.report.reading import Reading, figure, is_exact, knee, spoken
 from distsim.report.recommendation import holdings_in_words
 
@@ -36,31 +35,25 @@ def frontier(run: Reading) -> Plot | None:
     return drawing
 
 
-def risk_and_mean(run: Reading, traces: list[dict[str, Any]], caption: str) -> Plot:
+def risk_and_mean(run: Reading, traces: list[Trace], caption: str) -> Plot:
     risk = run.record.objective
     better = "lower" if risk.startswith("variance") else "higher"
     x = axis(f"{run.phrase(risk)} ({better} is safer)", **({"tickformat": "~%"} if risk == "probability" else {}))
     return plot(traces, caption, x, axis(run.phrase("mean")), height=420)
 
 
-def curve(run: Reading, portfolios: Sequence[ScoredPortfolio], name: str, colour: str) -> dict[str, Any]:
+def curve(run: Reading, portfolios: Sequence[ScoredPortfolio], name: str, colour: str) -> Trace:
     places = spread_over(len(portfolios), MOST_POINTS)
     shown, risk = [portfolios[at] for at in places], run.record.objective
     heads = [
         f"#{at + 1}: mean {spoken('mean', each.mean)}, {run.label(risk)} {spoken(risk, figure(each, risk))}"
         for at, each in zip(places, shown, strict=True)
     ]
-    trace = {
-        "type": "scatter",
-        "name": name,
-        "x": [figure(each, risk) for each in shown],
-        "y": [each.mean for each in shown],
-        "mode": "markers" if run.is_whole or colour == ORANGE else "lines+markers",
-        "marker": {"color": colour, "size": 9 if len(shown) <= 30 else 6 if len(shown) <= 300 else 4},
-        "line": {"color": colour, "width": 1},
-        "hovertext": [hover(head, _held(run, each, HOVER_NAMES)) for head, each in zip(heads, shown, strict=True)],
-        "hoverinfo": "text",
-    }
+    risks, means = [figure(each, risk) for each in shown], [each.mean for each in shown]
+    texts = [hover(head, _held(run, each, HOVER_NAMES)) for head, each in zip(heads, shown, strict=True)]
+    mode = "markers" if run.is_whole or colour == ORANGE else "lines+markers"
+    marker = {"color": colour, "size": 9 if len(shown) <= 30 else 6 if len(shown) <= 300 else 4}
+    trace = scatter(risks, means, texts, name=name, mode=mode, marker=marker, line={"color": colour, "width": 1})
     if portfolios is run.portfolios:
         most = max(MOST_NAMES // len(shown), HOVER_NAMES)
         trace["customdata"] = [f"{head}. {_held(run, each, most)}." for head, each in zip(heads, shown, strict=True)]
@@ -79,21 +72,11 @@ def _covers(run: Reading) -> Plot:
     sizes, redundancies = (list(values) for values in zip(*ties, strict=True))
     lists = [[holdings_in_words(run, each, 2 * HOVER_NAMES) for each in tied[:5]] for tied in ties.values()]
     counts = [counted(len(tied), "portfolio") for tied in ties.values()]
-    trace = {
-        "type": "scatter",
-        "x": sizes,
-        "y": redundancies,
-        "mode": "markers+text",
-        "text": counts,
-        "textposition": "top center",
-        "cliponaxis": False,
-        "marker": {"color": BLUE, "size": 12},
-        "hovertext": [hover(f"{count}, such as:", *lines) for count, lines in zip(counts, lists, strict=True)],
-        "hoverinfo": "text",
-    }
-    x = axis(
-        "number of projects", dtick=max(1, (max(sizes) - min(sizes)) // 12), range=[min(sizes) - 0.6, max(sizes) + 0.6]
-    )
+    texts = [hover(f"{count}, such as:", *lines) for count, lines in zip(counts, lists, strict=True)]
+    labels = {"text": counts, "textposition": "top center", "cliponaxis": False}
+    trace = scatter(sizes, redundancies, texts, mode="markers+text", marker={"color": BLUE, "size": 12}, **labels)
+    fewest, most = min(sizes), max(sizes)
+    x = axis("number of projects", dtick=max(1, (most - fewest) // 12), range=[fewest - 0.6, most + 0.6])
     top = max(redundancies)
     y = axis("redundancy", dtick=max(1, top // 6), range=[-0.05 * top - 0.2, 1.15 * top + 0.5])
     return plot([trace], "Fewer projects against less overlap. Point at a dot for its portfolios.", x, y)

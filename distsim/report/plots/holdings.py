@@ -5,19 +5,8 @@ from typing import Any
 
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import number, percent
-from distsim.report.plots.style import (
-    BLUE,
-    GREY,
-    RED,
-    SERIES,
-    axis,
-    bars,
-    label,
-    plot,
-    rows_axis,
-    rows_height,
-    upright_line,
-)
+from distsim.report.plots import style
+from distsim.report.plots.style import BLUE, GREY, PALE, RED, SERIES, axis, bars, columns, plot, row_plot
 from distsim.report.reading import Reading, largest_first
 
 MOST_BARS = 30
@@ -32,15 +21,12 @@ def holdings(run: Reading) -> Plot | None:
     caption = "The weight of each holding."
     if len(held) > len(shown):
         rest = percent(sum(weight for _, weight in held[MOST_BARS:]))
-        caption = (
-            f"The first {len(shown)} of {len(held):,} holdings."
-            if run.is_whole
-            else (f"The {len(shown)} largest of {len(held):,} holdings; the rest weigh {rest}.")
-        )
+        caption = f"The {len(shown)} largest of {len(held):,} holdings; the rest weigh {rest}."
+        if run.is_whole:
+            caption = f"The first {len(shown)} of {len(held):,} holdings."
     weights = [weight for _, weight in shown]
     trace = bars(weights, [percent(weight) for weight in weights])
-    names = rows_axis([run.named(item) for item, _ in shown])
-    return plot([trace], caption, axis("weight", tickformat="~%"), names, height=rows_height(len(shown)))
+    return row_plot([trace], caption, axis("weight", tickformat="~%"), [run.named(item) for item, _ in shown])
 
 
 def budgets(run: Reading) -> Plot | None:
@@ -53,8 +39,28 @@ def budgets(run: Reading) -> Plot | None:
     trace = bars(shares, texts, [RED if share > 1 + 1e-9 else BLUE for share in shares]) | {"textposition": "auto"}
     x = axis("share of the budget used", tickformat="~%", range=[min(0, *shares), 1.03 * max(1, *shares)])
     caption = "Budget use. The dashed line is the limit."
-    line = upright_line(1, GREY, "dash")
-    return plot([trace], caption, x, rows_axis(list(limits)), height=rows_height(len(limits), 30), shapes=[line])
+    dashes = {"color": GREY, "width": 2, "dash": "dash"}
+    line = {"type": "line", "x0": 1, "x1": 1, "y0": 0, "y1": 1, "yref": "paper", "line": dashes}
+    return row_plot([trace], caption, x, list(limits), row_height=30, shapes=[line])
+
+
+def core_items(run: Reading) -> Plot | None:
+    """Each core and borderline item's share of the efficient portfolios."""
+    section = run.section("core_items")
+    held = [row for row in section.rows if row["class"] != "exterior"] if section else []
+    if not held:
+        return None
+    shares = [row["share"] for row in held]
+    colours = [BLUE if row["class"] == "core" else PALE for row in held]
+    share_axis = axis("share of the efficient portfolios", tickformat="~%", range=[0, 1.08])
+    caption = "Core items are dark, and borderline items light." if BLUE in colours else "All these are borderline."
+    if len(held) <= MOST_BARS:
+        trace = bars(shares, [percent(share, 0) for share in shares], colours)
+        return row_plot([trace], caption, share_axis, [run.named(row["id"]) for row in held])
+    texts = [style.literal(f"{row['id']}: {percent(row['share'])}") for row in held]
+    trace = columns(range(1, len(held) + 1), shares, texts, marker={"color": colours})
+    x = axis(f"{run.noun}s, from the most held to the least")
+    return plot([trace], f"{caption} Point at a bar for its name.", x, share_axis, bargap=0)
 
 
 def _composition(run: Reading) -> Plot | None:
@@ -77,7 +83,7 @@ def _composition(run: Reading) -> Plot | None:
 
 def _layer(name: str, means: list[float], weights: list[float], colour: str) -> dict[str, Any]:
     drawing = {"mode": "lines", "stackgroup": "weights", "fillcolor": colour, "line": {"width": 0, "color": colour}}
-    return {"type": "scatter", "name": label(name), "x": means, "y": weights, "yhoverformat": ".1%", **drawing}
+    return {"type": "scatter", "name": style.label(name), "x": means, "y": weights, "yhoverformat": ".1%", **drawing}
 
 
 def _membership(run: Reading) -> Plot | None:
@@ -105,4 +111,4 @@ def _membership(run: Reading) -> Plot | None:
         caption += f" These are {len(names)} of {len(ranked):,}, evenly spaced from the most held to the least."
     order = "size" if run.is_coverage else run.phrase("mean")
     x = axis(f"portfolio number, by rising {order}", showgrid=False, **({"dtick": 1} if len(shown) <= 15 else {}))
-    return plot([trace], caption, x, rows_axis([run.named(item) for item in names]), height=rows_height(len(names), 17))
+    return row_plot([trace], caption, x, [run.named(item) for item in names], row_height=17)

@@ -2,7 +2,7 @@
 
 from distsim.report.document import Plot
 from distsim.report.numbers import number, percent
-from distsim.report.plots.style import BLUE, GREY, ORANGE, axis, bars, plot, rows_axis, rows_height
+from distsim.report.plots.style import BLUE, GREY, ORANGE, axis, bars, row_plot, scatter
 from distsim.report.reading import Reading
 
 MOST_ROWS = 25
@@ -14,34 +14,18 @@ def calibration(run: Reading) -> Plot | None:
     if (section := run.section("calibration")) is None or not section.rows:
         return None
     rows = sorted(section.rows, key=lambda row: -row["estimate"])[:MOST_ROWS]
-    links = {
-        "type": "scatter",
-        "x": [end for row in rows for end in (row["estimate"], row["calibrated_mean"], None)],
-        "y": [end for at in range(len(rows)) for end in (at, at, None)],
-        "mode": "lines",
-        "line": {"color": GREY, "width": 1.5},
-        "showlegend": False,
-        "hoverinfo": "skip",
-    }
-    dots = [
-        {
-            "type": "scatter",
-            "name": name,
-            "x": [row[key] for row in rows],
-            "y": list(range(len(rows))),
-            "mode": "markers",
-            "marker": {"color": colour, "size": 9},
-            "hovertext": [number(row[key]) for row in rows],
-            "hoverinfo": "text",
-        }
-        for name, key, colour in (("estimate", "estimate", ORANGE), ("calibrated", "calibrated_mean", BLUE))
-    ]
+    ends = [end for row in rows for end in (row["estimate"], row["calibrated_mean"], None)]
+    heights = [end for at in range(len(rows)) for end in (at, at, None)]
+    traces = [scatter(ends, heights, mode="lines", line={"color": GREY, "width": 1.5}, showlegend=False)]
+    for name, key, colour in (("estimate", "estimate", ORANGE), ("calibrated", "calibrated_mean", BLUE)):
+        values, dot = [row[key] for row in rows], {"color": colour, "size": 9}
+        traces.append(scatter(values, range(len(rows)), [*map(number, values)], name=name, mode="markers", marker=dot))
     chosen = {} if run.is_frontier else run.first.holdings
     labels = [f"{row['id']}{' (chosen)' * (row['id'] in chosen)}" for row in rows]
     caption = "The less certain an estimate, the further it is drawn towards what such projects are usually worth."
     if len(rows) < len(section.rows):
         caption += f" These are the {len(rows)} highest estimates."
-    return plot([links, *dots], caption, axis("value"), rows_axis(labels), height=rows_height(len(rows)))
+    return row_plot(traces, caption, axis("value"), labels)
 
 
 def risk_drivers(run: Reading, name: str = "risk_drivers") -> Plot | None:
@@ -50,5 +34,5 @@ def risk_drivers(run: Reading, name: str = "risk_drivers") -> Plot | None:
     rows = section.rows[:MOST_RISKS]
     shares = [row["share"] for row in rows]
     x = axis("share of the variance", tickformat="~%", range=[0, 1.12 * max(shares) or 1])
-    trace, names = bars(shares, [percent(share) for share in shares]), rows_axis([row["risk"] for row in rows])
-    return plot([trace], "The risks that matter most.", x, names, height=rows_height(len(rows)))
+    trace = bars(shares, [percent(share) for share in shares])
+    return row_plot([trace], "The risks that matter most.", x, [row["risk"] for row in rows])

@@ -2,7 +2,8 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from distsim.report.document import Plot
@@ -10,10 +11,11 @@ from distsim.report.document import Plot
 BLUE, ORANGE, RED, GREY, PALE = "#1f5fa8", "#d9822b", "#b3372f", "#8b95a3", "#a9c4e4"
 SERIES = (BLUE, ORANGE, "#2f9e77", "#8a63b8", RED, "#56b4e9", "#c9b22b", "#cc79a7", "#7a5c3e", "#17494d")
 LONGEST_LABEL = 28
-BAR_HEIGHT = 22
+
+Trace = dict[str, Any]
 
 
-def plot(data: list[dict[str, Any]], caption: str, x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Plot:
+def plot(data: list[Trace], caption: str, x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Plot:
     """The caption travels in `meta`, so that the whole is a valid Plotly figure."""
     shared = {
         "height": 340,
@@ -44,34 +46,28 @@ def axis(title: str = "", **keys: Any) -> dict[str, Any]:
     } | keys
 
 
-def rows_axis(labels: Sequence[str]) -> dict[str, Any]:
-    """Labels from the top down, at 0, 1, 2...; Plotly would take ids such as 007 for numbers."""
+def row_plot(
+    data: list[Trace], caption: str, x: dict[str, Any], labels: Sequence[str], row_height: int = 22, **layout: Any
+) -> Plot:
+    """Labelled rows from the top down, at 0, 1, 2...; Plotly would take ids such as 007 for numbers."""
     ticks = {"tickvals": list(range(len(labels))), "ticktext": [f"{label(text)} " for text in labels]}
-    return axis("", range=[len(labels) - 0.4, -0.6], showgrid=False, zeroline=False, fixedrange=True, **ticks)
+    y = axis("", range=[len(labels) - 0.4, -0.6], showgrid=False, zeroline=False, fixedrange=True, **ticks)
+    return plot(data, caption, x, y, height=95 + row_height * len(labels), **layout)
 
 
-def rows_height(count: int, each: int = BAR_HEIGHT) -> int:
-    return 95 + each * count
+def trace(kind: str, x: Iterable[Any], y: Iterable[Any], hovertext: list[str] | None = None, **keys: Any) -> Trace:
+    """Pointing at it shows the `hovertext`, or else nothing."""
+    on_hover = {"hoverinfo": "skip"} if hovertext is None else {"hovertext": hovertext, "hoverinfo": "text"}
+    return {"type": kind, "x": list(x), "y": list(y), **on_hover, **keys}
 
 
-def bars(values: Sequence[float | None], texts: Sequence[str], colour: str | list[str] = BLUE) -> dict[str, Any]:
-    """Horizontal bars for a `rows_axis`, each with its text at its end."""
-    return {
-        "type": "bar",
-        "orientation": "h",
-        "x": list(values),
-        "y": list(range(len(values))),
-        "text": [literal(text) for text in texts],
-        "textposition": "outside",
-        "cliponaxis": False,
-        "marker": {"color": colour},
-        "hoverinfo": "skip",
-    }
+scatter, columns = partial(trace, "scatter"), partial(trace, "bar")
 
 
-def upright_line(x: float, colour: str, dash: str = "solid") -> dict[str, Any]:
-    line = {"color": colour, "width": 2, "dash": dash}
-    return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": line}
+def bars(values: Sequence[float | None], texts: Sequence[str], colour: str | list[str] = BLUE) -> Trace:
+    """Horizontal bars for a `row_plot`, each with its text at its end."""
+    captions: Trace = {"text": [literal(text) for text in texts], "textposition": "outside", "cliponaxis": False}
+    return trace("bar", values, range(len(values)), orientation="h", marker={"color": colour}, **captions)
 
 
 def literal(text: str) -> str:
