@@ -48,15 +48,10 @@ class Distributions(CopulaModel):
         self.couple(correlation, np.array([marginal.variance for marginal in self.marginals]))
 
     def value_at(self, item: int, scores: Floats) -> Floats:
-        from scipy.special import ndtr
-
         marginal = self.marginals[item]
         if not marginal.variance:
             return np.full(len(scores), marginal.mean)
-        # Each tail is reached from its own end, where small probabilities keep their digits.
-        tails, upper = ndtr(-np.minimum(np.abs(scores), _FARTHEST_SCORE)), scores > 0
-        values = np.empty(len(scores))
-        values[~upper], values[upper] = marginal.lower(tails[~upper]), marginal.upper(tails[upper])
+        values = marginal.at_scores(scores)
         if not np.isfinite(values).all():
             raise InputError(f"distributions: SciPy gives no finite quantiles for '{self.items.ids[item]}'")
         return values
@@ -84,6 +79,15 @@ class Marginal:
 
     def upper(self, tails: Floats) -> Floats:
         return self.distribution.isf(tails) if self._is_classic else self.distribution.iccdf(tails)
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """Quantiles at normal scores. Each tail is reached from its own end, where small chances keep their digits."""
+        from scipy.special import ndtr
+
+        tails, upper = ndtr(-np.minimum(np.abs(scores), _FARTHEST_SCORE)), scores > 0
+        values = np.empty(len(scores))
+        values[~upper], values[upper] = self.lower(tails[~upper]), self.upper(tails[upper])
+        return values
 
     def draw(self, rng: np.random.Generator, runs: int) -> Floats:
         if not self.variance:

@@ -78,7 +78,7 @@ class Estimates(Model):
         self.route = _pilot(self.evidence, conditioning, window, pilot_runs, self.notes)
         self.effective_sizes: Floats | None = None  # of each item's posterior, once it has been simulated
         self._naive = naive_belief(self.evidence, error_correlation)
-        # Where a pilot is needed, this stands in until `prepare`.
+        # Where a pilot is needed, this is the surrogate until `prepare`.
         closed_form = lognormal_belief if prior.name == error.name == "lognormal" else normal_belief
         self._calibrated: Belief = closed_form(self.evidence, self.notes)
         self._adopt_belief()

@@ -124,9 +124,8 @@ def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dic
     """An items table from arrays, or from mappings and pandas series, which carry their own ids."""
     if ids is None and hasattr(mean, "keys") and list(mean.keys()) != list(range(len(mean))):
         ids = list(mean.keys())
-    columns = {
-        name: _in_order(name, values, ids) for name, values in (("mean", mean), ("sd", sd)) if values is not None
-    }
+    given = {"mean": mean, "sd": sd}
+    columns = {name: _in_order(name, values, ids) for name, values in given.items() if values is not None}
     count = len(columns["mean"])
     if ids is None and hasattr(covariance, "iloc") and set(covariance.index) == set(covariance.columns):
         ids = list(covariance.columns)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 
 from distsim.errors import InputError
@@ -82,10 +83,8 @@ def _readings(text: str, stated: str | None = None) -> Readings:
     day = _FILLER.sub("", text[: clock.start()] if clock else text).strip(" ,.")
     found = {}
     for order, parts in _calendar_parts(day, stated).items():
-        try:
+        with suppress(ValueError):
             found[order] = _with_clock(datetime(*parts), clock)
-        except ValueError:
-            continue
     return found
 
 

@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_TEXT = "this is not a table in CSV, TSV, xlsx or Parquet form"
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 # What other code pages look like when read as Western European: runs of accents, or signs inside words.
@@ -34,7 +35,7 @@ def decode(raw: bytes, encoding: str | None, origin: str, notes: Notes) -> tuple
         text, name = _guess_code_page(raw, origin, notes)
     text = text.rstrip("\0")
     if "\0" in text:
-        raise _not_text(origin)
+        raise InputError(f"{origin}: {_NOT_TEXT}")
     return text.lstrip("\ufeff"), name
 
 
@@ -58,7 +59,7 @@ def _is_mostly_utf8(raw: bytes) -> bool:
 def _guess_code_page(raw: bytes, origin: str, notes: Notes) -> tuple[str, str]:
     """No file says which code page it is in, so the guess is shown with a word that depends on it."""
     if b"\0" in raw.rstrip(b"\0"):
-        raise _not_text(origin)
+        raise InputError(f"{origin}: {_NOT_TEXT}")
     words = re.findall(rb"[@-\xff]+", raw[:1_000_000])
     sample = b" ".join([word for word in words if not word.isascii()][:2000])
     western = sample.decode("cp1252", errors="replace")
@@ -81,7 +82,3 @@ def _guess_code_page(raw: bytes, origin: str, notes: Notes) -> tuple[str, str]:
         f'confirm that with encoding = "{name}", or name another'
     )
     return text, name
-
-
-def _not_text(origin: str) -> InputError:
-    return InputError(f"{origin}: this is not a table in CSV, TSV, xlsx or Parquet form")

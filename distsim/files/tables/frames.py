@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim.core import caps
 from distsim.errors import InputError
-from distsim.files.tables.grid import TEXT, Grid, cell_text, check_size, stored_value
+from distsim.files.tables.grid import TEXT, Grid, cell_text, check_size, check_unpacked, stored_value
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
 
@@ -51,13 +50,13 @@ def read_parquet(path: Path, notes: Notes) -> Table:
             about = pq.read_metadata(file)
             check_size(about.num_rows, about.num_columns, path.name)
             groups = map(about.row_group, range(about.num_row_groups))
-            _check_unpacked(sum(group.total_byte_size for group in groups), path)
+            check_unpacked(sum(group.total_byte_size for group in groups), f"{path.name}: the file")
             # Text stays dictionary-encoded until its full size is known.
             data = pq.ParquetFile(file, read_dictionary=about.schema.names).read(use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path.name}: the Parquet file is damaged and cannot be read ({error})") from None
     chunks = [chunk for column in data.columns for chunk in column.chunks if hasattr(chunk, "dictionary")]
-    _check_unpacked(sum(map(_decoded_bytes, chunks)), path)
+    check_unpacked(sum(map(_decoded_bytes, chunks)), f"{path.name}: the file")
     return _from_arrow(data, path.name, notes)
 
 
@@ -65,14 +64,6 @@ def _decoded_bytes(chunk: Any) -> int:
     import pyarrow.compute as pc
 
     return pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-
-
-def _check_unpacked(size: int, path: Path) -> None:
-    if size > caps.MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path.name}: the file unpacks to {size / 1e6:,.0f} MB, "
-            f"over the limit of {caps.MAX_UNPACKED_BYTES / 1e6:,.0f} MB"
-        )
 
 
 def _from_arrow(data: Any, origin: str, notes: Notes) -> Table:

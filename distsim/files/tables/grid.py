@@ -55,8 +55,7 @@ def cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, np.datetime64):
-        value = value.astype("datetime64[us]").item()
-        return cell_text(value)
+        return cell_text(value.astype("datetime64[us]").item())
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
     if isinstance(value, float | np.floating):
@@ -78,6 +77,12 @@ def check_size(rows: int, columns: int, origin: str) -> None:
         raise InputError(
             f"{origin}: {rows:,} rows of {columns:,} columns are over the limit of {caps.MAX_CELLS:,} cells"
         )
+
+
+def check_unpacked(size: int, subject: str) -> None:
+    if size > caps.MAX_UNPACKED_BYTES:
+        limit = caps.MAX_UNPACKED_BYTES / 1e6
+        raise InputError(f"{subject} unpacks to {size / 1e6:,.0f} MB, over the limit of {limit:,.0f} MB")
 
 
 def grid_of_rows(rows: Iterable[tuple[int, Sequence[str]]], origin: str) -> Grid:

@@ -106,12 +106,8 @@ def _chosen(panels: list[Panel], found: list[str], ids: Sequence[str], origin: s
 
 def _only(panel: Panel, wanted: set[str]) -> Panel:
     keep = [at for at, asset in enumerate(panel.ids) if asset in wanted]
-    return replace(
-        panel,
-        ids=[panel.ids[at] for at in keep],
-        values=panel.values[:, keep],
-        place=lambda row, at: panel.place(row, keep[at]),
-    )
+    ids, values = [panel.ids[at] for at in keep], panel.values[:, keep]
+    return replace(panel, ids=ids, values=values, place=lambda row, at: panel.place(row, keep[at]))
 
 
 def _checked_prices(panel: Panel) -> Panel:

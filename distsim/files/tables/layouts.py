@@ -1,7 +1,6 @@
 """The shapes that price histories come in: wide, long, one asset a file, and yfinance's stacked header."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -155,23 +154,16 @@ def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Pa
     rows[period, asset] = np.arange(len(table))
     grid = np.full(rows.shape, np.nan)
     grid[period, asset] = table.matrix([column], np.nan, GAPS)[:, 0]
-
-    def place(row: int, at: int) -> str:
-        return table.place(rows[row, at], column)
-
-    return Panel(table.origin, ids, replace(timeline, keys=keys), grid, place, _has_percent(table, [column]))
+    periods, has_percent = replace(timeline, keys=keys), _has_percent(table, [column])
+    return Panel(table.origin, ids, periods, grid, lambda row, at: table.place(rows[row, at], column), has_percent)
 
 
 def _wide(table: Table, when: int | None, columns: list[int], ids: list[str]) -> Panel:
     if repeat := first_repeat(ids):
         raise InputError(f"{table.origin}: duplicate id {quoted(ids[repeat[0]])} in the header")
     timeline = _timeline(table, when, None)
-
-    def place(row: int, at: int) -> str:
-        return table.place(row, columns[at])
-
-    grid = table.matrix(columns, np.nan, GAPS)
-    return Panel(table.origin, ids, timeline, grid, place, _has_percent(table, columns))
+    grid, has_percent = table.matrix(columns, np.nan, GAPS), _has_percent(table, columns)
+    return Panel(table.origin, ids, timeline, grid, lambda row, at: table.place(row, columns[at]), has_percent)
 
 
 def _dates_across(table: Table) -> Panel:
@@ -179,12 +171,8 @@ def _dates_across(table: Table) -> Panel:
     date_format = table.source.date_format if table.source else None
     timeline = timeline_of(table.headers[1:], date_format, lambda at: f"{table.origin}, column {at + 2}")
     table.notes.tell(f"{table.origin}: a row for each asset and a column for each date")
-
-    def place(row: int, at: int) -> str:
-        return table.place(at, row + 1)
-
-    grid = table.matrix(columns, np.nan, GAPS).T
-    return Panel(table.origin, table.ids(0), timeline, grid, place, _has_percent(table, columns))
+    grid, has_percent = table.matrix(columns, np.nan, GAPS).T, _has_percent(table, columns)
+    return Panel(table.origin, table.ids(0), timeline, grid, lambda row, at: table.place(at, row + 1), has_percent)
 
 
 def _timeline(table: Table, when: int | None, owners: list[str] | None) -> Timeline:
@@ -200,7 +188,7 @@ def _timeline(table: Table, when: int | None, owners: list[str] | None) -> Timel
 
 
 def _numbered(names: Sequence) -> tuple[list, Ints]:
-    positions = {name: at for at, name in enumerate(Counter(names))}
+    positions = {name: at for at, name in enumerate(dict.fromkeys(names))}
     return list(positions), np.array([positions[name] for name in names])
 
 

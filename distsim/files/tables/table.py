@@ -179,11 +179,9 @@ class Table:
         cells = self._cells(columns)
         skipped = {"", *blanks}
         typed = np.fromiter((cell not in skipped for cell in cells), np.bool_, len(cells)).reshape(values.shape)
+        texts, decimal = list(compress(cells, typed.ravel().tolist())), self.source.decimal if self.source else None
         try:
-            decimal = self.source.decimal if self.source else None
-            values[typed], mark = numerals.parse(
-                list(compress(cells, typed.ravel().tolist())), decimal, self._mark_elsewhere
-            )
+            values[typed], mark = numerals.parse(texts, decimal, self._mark_elsewhere)
         except numerals.BadCell as bad:
             row, at = np.argwhere(typed)[bad.index]
             raise InputError(f"{self.place(row, columns[at])}: {bad.cause}") from None

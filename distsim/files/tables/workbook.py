@@ -13,7 +13,7 @@ import numpy as np
 
 from distsim.core import caps
 from distsim.errors import InputError, listing, suggestion
-from distsim.files.tables.grid import Grid, cell_text, check_size, grid_of_rows, stored_value
+from distsim.files.tables.grid import Grid, cell_text, check_size, check_unpacked, grid_of_rows, stored_value
 from distsim.files.tables.names import fold
 
 _LAST_ROW = 1_048_576  # Excel's own limit
@@ -45,13 +45,8 @@ def read_sheet(path: Path, sheet: str | int | None, name: str) -> tuple[Grid, st
 def _check_archive(path: Path) -> None:
     # zipfile never yields more than an entry declares, so the declared sizes are a true bound.
     with zipfile.ZipFile(path) as archive:
-        unpacked = sum(entry.file_size for entry in archive.infolist())
+        check_unpacked(sum(entry.file_size for entry in archive.infolist()), f"{path.name}: the workbook")
         names = archive.namelist()
-    if unpacked > caps.MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path.name}: the workbook unpacks to {unpacked / 1e6:,.0f} MB, "
-            f"over the limit of {caps.MAX_UNPACKED_BYTES / 1e6:,.0f} MB"
-        )
     if not any(name.startswith("xl/") and name.endswith(".xml") for name in names) or "xl/workbook.bin" in names:
         raise InputError(f"{path.name}: this archive is not an xlsx workbook; save the table as xlsx or CSV")
 

@@ -14,14 +14,14 @@ _NO_OUTCOME = ("nan", "NaN", "NA", "N/A", "n/a", "#N/A", "-")
 
 
 @dataclass(frozen=True)
-class Solution:
+class PriorFit:
     prior_mean: float
     prior_sd: float
     error_sd: float  # for log-normal errors, as a share of the estimate
     description: str
 
 
-def fit_past(data: TableLike, in_logs: bool, notes: Notes) -> Solution:
+def fit_past(data: TableLike, in_logs: bool, notes: Notes) -> PriorFit:
     """From the columns `estimate` and `outcome`. A proposal that was turned down has an empty outcome."""
     table = read_table(data, "past", notes)
     estimates = table.numbers("estimate")
@@ -52,7 +52,7 @@ def fit_past(data: TableLike, in_logs: bool, notes: Notes) -> Solution:
         f"prior_sd {sd:.4g} and error_sd {error_sd:.4g}{' times the estimate' if in_logs else ''}"
     )
     notes.tell(description)
-    return Solution(float(mean), sd, error_sd, description)
+    return PriorFit(float(mean), sd, error_sd, description)
 
 
 def _most_likely(estimates: Floats, outcomes: Floats, in_logs: bool) -> tuple[float, float, float]:

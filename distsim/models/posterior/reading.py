@@ -7,7 +7,7 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.files.tables import Notes
-from distsim.models.posterior.past import Solution
+from distsim.models.posterior.past import PriorFit
 from distsim.models.posterior.shapes import POSITIVE, Shape, read_shape
 from distsim.problem.items import Items
 from distsim.problem.model import number_key
@@ -36,7 +36,7 @@ def read_shapes(prior: Any, error: Any, notes: Notes) -> tuple[Shape, Shape]:
 
 
 def read_numbers(
-    items: Items, keys: dict[str, Any], prior: Shape, error: Shape, fit: Solution | None
+    items: Items, keys: dict[str, Any], prior: Shape, error: Shape, fit: PriorFit | None
 ) -> dict[str, Floats]:
     """An item's own cell comes first, then the key, then the fit to the past, then the distribution's own figure."""
     estimate = items.numbers("estimate")

@@ -124,11 +124,8 @@ def _gamma_quantiles(shape: float) -> Floats:
 
 
 def _at_scores(marginal: Marginal) -> Floats:
-    from scipy.special import ndtr
-
-    tails, upper = ndtr(-np.abs(SCORES)), SCORES > 0
     with np.errstate(all="ignore"):
-        values = np.concatenate([marginal.lower(tails[~upper]), marginal.upper(tails[upper])]).astype(float)
+        values = marginal.at_scores(SCORES)
     known = np.isfinite(values)  # some distributions give up far out in a tail
     return np.maximum.accumulate(np.interp(SCORES, SCORES[known], values[known]))
 
