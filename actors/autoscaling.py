@@ -16,7 +16,7 @@ class Capacity:
 
     def slots(self, wait: bool = False) -> int:
         """How many workers this call has now. With `wait`, a cluster that has none is given a moment."""
-        self.pool.refresh()
+        self.replaced += self.pool.refresh()
         slots = min(self.pool.size, self.most or self.pool.size)
         self._peak = max(self._peak, slots)
         if wait and not slots:

@@ -48,13 +48,13 @@ class ActorPool:
         cpus = sum(self.cpus.values())
         return min(cpus, self.most or cpus)
 
-    def refresh(self) -> None:
-        """Replace who is missing, and take on nodes that have joined."""
+    def refresh(self) -> int:
+        """Replace who is missing, and take on nodes that have joined. Gives the workers lost with their nodes."""
         if time.monotonic() - self._looked_at >= LOOK_SECONDS:
             nodes = [node for node in ray.nodes() if node["Alive"]]
             self.cpus = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in nodes}
             self._looked_at = time.monotonic()
-        for name in [name for name, member in self.workers.items() if member.node not in self.cpus]:
+        for name in (lost := [name for name, member in self.workers.items() if member.node not in self.cpus]):
             self.drop(name)
         if self.coordinator is None:
             self.coordinator = _Coordinator.options(resources={HEAD: 0.001}).remote()
@@ -62,6 +62,7 @@ class ActorPool:
             self._add_worker()
         while len(self.shards) < max(min(self.size, 2), self.size // WORKERS_A_SHARD, 1):
             self.shards.append(_Shard.remote())
+        return len(lost)
 
     def drop(self, name: str) -> None:
         if member := self.workers.pop(name, None):
