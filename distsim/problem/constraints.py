@@ -36,6 +36,12 @@ class Columns(NamedTuple):
         """The item of each entry."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
+    def transposed(self) -> "Columns":
+        """By row, with the items in the place of `rows`."""
+        order = np.argsort(self.rows, kind="stable")
+        starts = np.searchsorted(self.rows[order], np.arange(len(self.bounds) + 1))
+        return Columns(starts, self.owners()[order], self.amounts[order], self.bounds)
+
     def among(self, items: Ints) -> "Columns":
         """With only these items, in this order."""
         lengths = self.starts[items + 1] - self.starts[items]
@@ -69,6 +75,10 @@ class Constraints(ParsedRules):
         rows = [row for row in self.rows if self.whole or not row.is_weighted]
         rows.sort(key=lambda row: (not row.is_wide, row.is_implication))
         return [side for row in rows for side in inequalities_of(row, self.banned)]
+
+    @cached_property
+    def columns_but_count(self) -> Columns:
+        return Columns.of([row for row in self.inequalities if row.key != COUNT], self.size)
 
     @cached_property
     def fewest_items(self) -> int:

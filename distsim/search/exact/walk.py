@@ -1,7 +1,7 @@
 """A compiled depth-first walk over subsets, which can stop after so many steps and say where it stood."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,28 +73,27 @@ def _is_promising(tree: Tree, trail: Trail, elite: EliteSet, depth: int, item: i
     variance = max(trail.variances[depth] + tree.least_variance[item], 0.0)
     gain = 0.0
     for at in range(len(tree.criteria) - 1, -1, -1):
-        gain = _highest_gain(tree, at, mean, variance)
+        gain = _highest_gain(tree.criteria[at], mean, variance)
         if gain < tree.criteria[at].bound:
             return False
     return gain == np.inf or wants(elite.means, elite.risks, elite.state, mean, -gain)
 
 
 @inner_kernel
-def _highest_gain(tree: Tree, at: int, most_mean: float, least_variance: float) -> float:
+def _highest_gain(criterion: Any, most_mean: float, least_variance: float) -> float:
     """What no portfolio within these bounds can beat. CVaR and the certainty equivalent are at most the mean."""
-    criterion = tree.criteria[at]
     if criterion.kind == CVAR or criterion.kind == EQUIVALENT:
         return most_mean
     if criterion.kind != MOMENTS or criterion.of_sd < 0:
         return np.inf
-    gain = _moment_gain(tree, at, most_mean, least_variance)
+    gain = _moment_gain(criterion, most_mean, least_variance)
     return max(gain, 0.5) if criterion.is_score else gain  # below the target, more variance helps
 
 
 @inner_kernel
-def _moment_gain(tree: Tree, at: int, mean: float, variance: float) -> float:
-    gain = surrogate(terms(tree.criteria[at]), mean, variance)
-    return 0.5 * math.erfc(-gain / math.sqrt(2.0)) if tree.criteria[at].is_score else gain
+def _moment_gain(criterion: Any, mean: float, variance: float) -> float:
+    gain = surrogate(terms(criterion), mean, variance)
+    return 0.5 * math.erfc(-gain / math.sqrt(2.0)) if criterion.is_score else gain
 
 
 @inner_kernel
@@ -131,7 +130,7 @@ def _offer(tree: Tree, trail: Trail, elite: EliteSet, depth: int) -> None:
     mean, variance, gain = trail.means[depth], max(trail.variances[depth], 0.0), 0.0
     for at in range(len(tree.criteria) - 1, -1, -1):
         if tree.criteria[at].kind == MOMENTS:
-            gain = _moment_gain(tree, at, mean, variance)
+            gain = _moment_gain(tree.criteria[at], mean, variance)
         else:
             gain = sample_gain(tree.criteria, at, trail.values[depth], trail.scratch, trail.synergies[depth])
         if gain < tree.criteria[at].bound:

@@ -12,7 +12,7 @@ from distsim.core.arrays import Bools, Floats, Ints
 from distsim.problem.constraints import closure
 from distsim.problem.portfolio import Solution
 from distsim.problem.rows import COUNT, Row
-from distsim.search.local.weighted.membership import membership_among, membership_of
+from distsim.search.local.weighted.membership import membership_of
 from distsim.search.local.weighted.screening import screen
 from distsim.search.local.weighted.shaking import RANKED
 from distsim.search.local.weighted.solution_pool import new_pool
@@ -35,7 +35,7 @@ class CandidateLists:
         self.variances = self.covariance.diagonal() / scaling.variance_unit
         self.allowed = np.flatnonzero(~self.rules.banned)
         self.is_whole = len(self.allowed) <= WHOLE_UP_TO
-        self.membership = membership_of(self.rules)
+        self.membership = membership_of(self.rules, np.arange(self.rules.size))
         # With no floors and no rows on "held", one solve over a whole list finds its best subset.
         is_counted = self.rules.max_items < len(self.allowed) or len(self.membership.excess)
         self.can_hold_all = not (is_counted or self.rules.floors[self.allowed].any())
@@ -50,7 +50,7 @@ class CandidateLists:
         return SearchWorkspace(
             *(
                 self.scaling.universe(candidates),
-                membership_among(self.membership, candidates),
+                membership_of(self.rules, candidates),
                 new_pool(keep, capacity, rows),
             ),
             *(screen(capacity, size), new_workspace(capacity, rows), random),

@@ -1,44 +1,58 @@
 """Strikes the moves that would break a row on "held" off the screen, before they crowd out those that would not."""
 
 from distsim.core.arrays import Floats, Ints
-from distsim.core.compiled import inner_kernel, kernel
-from distsim.search.local.weighted.membership import Membership, add_column, broken_rules
+from distsim.core.compiled import constant, inner_kernel, kernel
+from distsim.problem.constraints import Columns
+from distsim.search.local.weighted.membership import Membership, broken_rules
 from distsim.search.local.weighted.screening import NEVER, SPARE_LINES, Screen, refresh
+
+IN, OUT = constant(1), constant(-1)
 
 
 @inner_kernel
-def _strike_entrants(rules: Membership, changes: Floats) -> bool:
-    """Given the `excess` without it, an entrant must mend every broken row and break none. Says if any is broken."""
-    columns, broken = rules.columns, 0
-    for excess in rules.excess:
-        broken += excess > 0
+def _count_row(members: Columns, breaks: Ints, row: int, excess: float, sign: int) -> int:
+    """Add to `breaks`, or take back, what each item's entry would change about this row. Gives the row's own count."""
+    for at in range(members.starts[row], members.starts[row + 1]):
+        breaks[members.rows[at]] += sign * (int(excess + members.amounts[at] > 0) - int(excess > 0))
+    return sign * int(excess > 0)
+
+
+@inner_kernel
+def _shift(rules: Membership, item: int, sign: float) -> int:
+    """Count an item in or out of its rows. Gives the change in the number that are broken."""
+    columns, change = rules.columns, 0
+    for at in range(columns.starts[item], columns.starts[item + 1]):
+        row = columns.rows[at]
+        change += _count_row(rules.members, rules.breaks, row, rules.excess[row], OUT)
+        rules.excess[row] += sign * columns.amounts[at]
+        change += _count_row(rules.members, rules.breaks, row, rules.excess[row], IN)
+    return change
+
+
+@inner_kernel
+def _strike_entrants(changes: Floats, breaks: Ints, broken: int) -> None:
     for item in range(len(changes)):
-        left = broken
-        for at in range(columns.starts[item], columns.starts[item + 1]):
-            excess = rules.excess[columns.rows[at]]
-            left += int(excess + columns.amounts[at] > 0) - int(excess > 0)
-        if left:
-            changes[item] = NEVER
-    return broken > 0
+        changes[item] = NEVER if broken + breaks[item] > 0 else changes[item]
 
 
 @kernel
 def strike_ineligible(rules: Membership, items: Ints, screen: Screen) -> None:
     """Finish a scored screen, so that its best moves can be taken."""
     broken_rules(rules, items)
+    broken = 0
+    for item in range(len(rules.breaks)):
+        rules.breaks[item] = 0
+    for row in range(len(rules.excess)):
+        broken += _count_row(rules.members, rules.breaks, row, rules.excess[row], IN)
     for line in range(len(items)):
-        if rules.forced[items[line]]:
-            for item in range(len(screen.slopes)):
-                screen.changes[line, item] = NEVER
-        is_needed = rules.forced[items[line]] or len(items) <= rules.min_items
-        if len(rules.excess):
-            add_column(rules, items[line], -1.0)
-            is_needed |= _strike_entrants(rules, screen.changes[line])
-            add_column(rules, items[line], 1.0)
-        if is_needed:
+        without = broken + _shift(rules, items[line], -1.0) + rules.forced[items[line]] * (len(rules.excess) + 1)
+        if without or len(rules.excess):
+            _strike_entrants(screen.changes[line], rules.breaks, without)
+        if without or len(items) <= rules.min_items:
             screen.drops[line] = NEVER
+        _shift(rules, items[line], 1.0)
         refresh(screen, line)
     screen.row_best[len(items)] = NEVER
     if len(items) < min(rules.max_items, len(screen.drops) - SPARE_LINES):
-        _strike_entrants(rules, screen.changes[len(items)])
+        _strike_entrants(screen.changes[len(items)], rules.breaks, broken)
         refresh(screen, len(items))

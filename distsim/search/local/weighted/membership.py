@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.core.compiled import inner_kernel, kernel
+from distsim.core.compiled import kernel
 from distsim.problem.constraints import Columns, Constraints
-from distsim.problem.rows import COUNT
 from distsim.weights.active_set import FEASIBLE
 from distsim.weights.trade_off import highest
 from distsim.weights.universe import MEAN_ROW, Universe
@@ -21,29 +20,20 @@ class Membership(NamedTuple):
     forced: Bools
     forced_count: int
     columns: Columns  # of every inequality but the count's
+    members: Columns  # the same, transposed
     implications: Ints
     excess: Floats  # scratch, by row: its sum less its bound
+    breaks: Ints  # scratch, by item: how many more rows would be broken with it
 
 
-def membership_of(rules: Constraints) -> Membership:
-    columns = Columns.of([row for row in rules.inequalities if row.key != COUNT], rules.size)
-    counts, excess = (rules.min_items, rules.max_items), np.zeros(len(columns.bounds))
-    return Membership(*counts, rules.forced.copy(), int(rules.forced.sum()), columns, rules.implications.copy(), excess)
-
-
-def membership_among(rules: Membership, candidates: Ints) -> Membership:
+def membership_of(rules: Constraints, candidates: Ints) -> Membership:
     """The candidates must hold the forced items, and whatever they require."""
-    local = np.full(len(rules.forced), -1)
+    local, columns = np.full(rules.size, -1), rules.columns_but_count.among(candidates)
     local[candidates] = np.arange(len(candidates))
-    pairs, columns = local[rules.implications], rules.columns.among(candidates)
-    return rules._replace(forced=rules.forced[candidates], columns=columns, implications=pairs[pairs[:, 0] >= 0])
-
-
-@inner_kernel
-def add_column(rules: Membership, item: int, sign: float) -> None:
-    columns = rules.columns
-    for at in range(columns.starts[item], columns.starts[item + 1]):
-        rules.excess[columns.rows[at]] += sign * columns.amounts[at]
+    pairs, forced = local[rules.implications], rules.forced[candidates]
+    rows = columns, columns.transposed(), pairs[pairs[:, 0] >= 0]
+    scratch = np.zeros(len(columns.bounds)), np.zeros(len(candidates), dtype=np.int64)
+    return Membership(rules.min_items, rules.max_items, forced, int(forced.sum()), *rows, *scratch)
 
 
 @kernel
@@ -54,7 +44,8 @@ def broken_rules(rules: Membership, items: Ints) -> float:
         rules.excess[row] = -rules.columns.bounds[row]
     for item in items:
         broken -= rules.forced[item]
-        add_column(rules, item, 1.0)
+        for at in range(rules.columns.starts[item], rules.columns.starts[item + 1]):
+            rules.excess[rules.columns.rows[at]] += rules.columns.amounts[at]
     for excess in rules.excess:
         broken += max(excess, 0.0)
     return broken

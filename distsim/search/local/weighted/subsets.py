@@ -17,7 +17,7 @@ class Subsets:
     def __init__(self, solver: WeightSolver) -> None:
         self.solver, rules = solver, solver.problem.constraints
         self.forced, self.free = np.flatnonzero(rules.forced), np.flatnonzero(~rules.forced & ~rules.banned)
-        self._membership = membership_of(rules)
+        self._membership = membership_of(rules, np.arange(rules.size))
         self.fewest = max(rules.fewest_items, len(self.forced))
         self.most = max(rules.most_items, self.fewest)
 
