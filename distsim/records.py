@@ -34,6 +34,7 @@ class ScoredPortfolio:
     spent: dict[str, float] = field(default_factory=dict)  # by budget
     violations: list[str] = field(default_factory=list)  # only of evaluated and nominal portfolios
     histogram: dict[str, list[float]] = field(default_factory=dict)  # `edges` and `shares` of simulated value
+    unsettled: list[str] = field(default_factory=list)  # simulated figures that more runs may move a long way
 
     def __getattr__(self, name: str) -> float:
         try:

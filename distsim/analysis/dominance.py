@@ -5,10 +5,18 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats
 
 
-def efficient(gains: Floats) -> Bools:
-    """Which rows no other row matches in every column and beats in one. Higher is better; ties all stay."""
-    if gains.shape[1] != 2:
-        return np.array([not ((gains >= row).all(axis=1) & (gains > row).any(axis=1)).any() for row in gains], bool)
+def efficient(gains: Floats, errors: Floats | None = None) -> Bools:
+    """Which rows no other row matches in every column and beats in one. Higher is better; ties all stay.
+
+    A difference within the two entries' `errors` is a tie.
+    """
+    if gains.shape[1] != 2 or errors is not None:
+        errors = 0 * gains if errors is None else errors
+        leads = (
+            np.where(abs(gains - row) > np.hypot(errors, own), gains - row, 0)
+            for row, own in zip(gains, errors, strict=True)
+        )
+        return np.array([not ((lead >= 0).all(axis=1) & lead.any(axis=1)).any() for lead in leads], bool)
     order = np.lexsort((-gains[:, 1], -gains[:, 0]))
     ranked = gains[order]
     best_before = np.maximum.accumulate(np.append(-np.inf, ranked[:, 1]))[:-1]

@@ -122,7 +122,11 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
         findings.append(f"the highest reachable mean is {most if reached == most else f'from {reached} to {most}'}")
     limits = problem.goal.limits
     figures = exact_figures(problem, witness, tuple(limits))
-    met = [name for name in limits if name in figures and not broken_limits(problem, {name: figures[name]})]
+    met = [
+        name
+        for name in limits
+        if name in figures and not broken_limits(problem, {name: figures[name]}, portfolio=witness)
+    ]
     if met:
         findings.append(f"{_named(met, limits)} can be met too (proved)")
     if rest := [name for name in limits if name not in met]:

@@ -42,6 +42,10 @@ class CopulaModel(Model):
         self._strongest = _strongest(self.correlation)
         self.covariance = self._covariance(variances)
 
+    @property
+    def is_correlated(self) -> bool:
+        return bool(self._strongest)
+
     def sampler(self, items: Ints) -> Sampler:
         if not self._strongest:
             return lambda rng, runs: np.array([self.draw_alone(item, rng, runs) for item in items]).T

@@ -11,8 +11,10 @@ from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.models.copula import CopulaModel
 from distsim.problem.items import Items
+from distsim.problem.terms import MOST_OWN_TERMS, IndependentTerms
 
 _MOST_STEPS = 2_000  # beyond this many, a discrete distribution is integrated as if smooth
+_MOST_ATOMS = 64
 _FARTHEST_SCORE = 8.0
 
 
@@ -59,6 +61,16 @@ class Distributions(CopulaModel):
     def draw_alone(self, item: int, rng: np.random.Generator, runs: int) -> Floats:
         return self.marginals[item].draw(rng, runs)
 
+    def independent_terms(self) -> IndependentTerms | None:
+        if self.is_correlated or len(self.items) > MOST_OWN_TERMS:
+            return None
+        values, chances = np.zeros((2, len(self.items), _MOST_ATOMS))
+        for item, marginal in enumerate(self.marginals):
+            if (atoms := marginal.atoms()) is None:
+                return None
+            values[item, : len(atoms[0])], chances[item, : len(atoms[0])] = atoms
+        return IndependentTerms.of_items(values, chances, np.ones(len(values), dtype=bool))
+
     def breaks(self, item: int) -> Floats:
         from scipy.special import ndtri
 
@@ -95,6 +107,21 @@ class Marginal:
         if self._is_classic:
             return self.distribution.rvs(size=runs, random_state=rng).astype(float)
         return self.distribution.sample(runs, rng=rng).astype(float)
+
+    def atoms(self) -> tuple[Floats, Floats] | None:
+        """The values and their chances, if there are only a few."""
+        if not self.variance:
+            return np.array([self.mean]), np.ones(1)
+        if not hasattr(self.distribution, "pmf"):
+            return None
+        low, high = self.distribution.support()
+        if (listed := getattr(getattr(self.distribution, "dist", self.distribution), "xk", None)) is not None:
+            values, chances = listed + (low - listed[0]), getattr(self.distribution, "dist", self.distribution).pk
+        elif high - low < _MOST_ATOMS:
+            chances = self.distribution.pmf(values := np.arange(low, high + 0.5))
+        else:
+            return None
+        return (values, chances) if len(values) <= _MOST_ATOMS and abs(chances.sum() - 1) < 1e-9 else None
 
     def steps(self) -> Floats:
         """The levels at which a discrete distribution moves to its next value."""

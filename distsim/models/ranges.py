@@ -6,8 +6,10 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
+from distsim.models.quadrature import tanh_sinh_rule
 from distsim.problem.items import Items
 from distsim.problem.model import choice_key
+from distsim.problem.terms import MOST_OWN_TERMS, IndependentTerms
 
 
 class Pert:
@@ -34,6 +36,12 @@ class Pert:
     def draw(mode: float, rng: np.random.Generator, runs: int) -> Floats:
         return rng.beta(1 + 4 * mode, 5 - 4 * mode, runs)
 
+    @staticmethod
+    def quadrature(modes: Floats) -> tuple[Floats, Floats]:
+        """For a column of modes: points, and weights in proportion to their chances."""
+        points, weights = tanh_sinh_rule()
+        return points + 0 * modes, weights * points ** (4 * modes) * points[::-1] ** (4 - 4 * modes)
+
 
 class Triangular:
     """The triangular distribution on 0 to 1, by its mode."""
@@ -55,6 +63,12 @@ class Triangular:
     @staticmethod
     def draw(mode: float, rng: np.random.Generator, runs: int) -> Floats:
         return rng.triangular(0.0, mode, 1.0, runs)
+
+    @staticmethod
+    def quadrature(modes: Floats) -> tuple[Floats, Floats]:
+        points, weights = tanh_sinh_rule()
+        rising, falling = modes * points, (1 - modes) * points
+        return np.hstack([rising, 1 - falling]), np.hstack([weights * rising, weights * falling])
 
 
 SHAPES: dict[str, type[Pert] | type[Triangular]] = {"pert": Pert, "triangular": Triangular}
@@ -114,6 +128,15 @@ class Ranges(CopulaModel):
         if self.success[item] < 1:
             values[rng.random(runs) >= self.success[item]] = self.failure[item]
         return values
+
+    def independent_terms(self) -> IndependentTerms | None:
+        if self.is_correlated or len(self.items) > MOST_OWN_TERMS:
+            return None
+        shares, chances = SHAPES[self.distribution].quadrature(self.mode[:, None])
+        chances[self.width == 0] = np.arange(shares.shape[1]) == 0
+        chances *= self.success[:, None] / chances.sum(axis=1, keepdims=True)
+        values = np.column_stack([self.low[:, None] + self.width[:, None] * shares, self.failure])
+        return IndependentTerms.of_items(values, np.column_stack([chances, 1 - self.success]), self.width == 0)
 
     def breaks(self, item: int) -> Floats:
         from scipy.special import ndtri

@@ -13,6 +13,7 @@ from distsim.problem.covariance import DenseCovariance, FactorCovariance, refuse
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, choice_key
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.terms import IndependentTerms
 from distsim.records import Section
 
 
@@ -55,6 +56,9 @@ class Risks(Model):
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
         value, impacts = weights @ self.value[items], weights @ self.impacts[items]
         return lambda rng, runs: impacts @ self._events(rng, runs).T + value[:, None]
+
+    def independent_terms(self) -> IndependentTerms:
+        return IndependentTerms.of_events(self.value, self.impacts, self.probability)
 
     def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         if self.dependence == "exact":

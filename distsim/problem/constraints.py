@@ -81,6 +81,11 @@ class Constraints(ParsedRules):
         return Columns.of([row for row in self.inequalities if row.key != COUNT], self.size)
 
     @cached_property
+    def is_convex(self) -> bool:
+        """With no floors and no rows on "held", weights alone decide, and any superset of the best items serves."""
+        return not (self.whole or self.floors[~self.banned].any() or any(row.high >= 0 for row in self.inequalities))
+
+    @cached_property
     def fewest_items(self) -> int:
         """Of a weighted portfolio: min_items, or as many as it takes for the ceilings to reach 1."""
         ceilings = np.sort(self.ceilings[~self.banned])[::-1]

@@ -24,7 +24,7 @@ def refuse_conflicts(problem: Problem) -> None:
 def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
     best = max_mean(problem.constraints, problem.model.mean)
-    if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}):
+    if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}, portfolio=best.portfolio):
         raise InfeasibleError(
             f"the highest reachable mean is {best.bound:.6g}, below min_mean = {problem.goal.min_mean:.10g}"
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.constraints import Constraints
 from distsim.problem.quiet import quiet_solver
 from distsim.problem.rows import COUNT, Row, inequalities_of
@@ -66,7 +66,8 @@ class IntegerProgram:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         costs = np.append(np.zeros(len(self.least) - len(gains)), -gains) * (self.most != 0)
-        unit = (np.abs(costs).max() or 1.0) / OBJECTIVE_SIZE
+        largest = float(np.abs(costs).max())
+        unit = float(np.clip(100 * typical_size(costs), 1e-12 * largest, largest) or 1.0) / OBJECTIVE_SIZE
         found = milp(
             costs / unit,
             constraints=LinearConstraint(self.matrix, self.low, self.high),

@@ -1,6 +1,6 @@
 """The highest mean that the rules allow, and a portfolio that has it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,11 +54,19 @@ def _by_sorting(rules: Constraints, mean: Floats) -> MaxMean:
 def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> MaxMean:
     from distsim.problem.integer_program import conflicting_rules, program_of
 
-    answer = program_of(rules).maximise(mean, node_limit)
+    program = program_of(rules)
+    answer = program.maximise(mean, node_limit)
     if answer.is_infeasible:
         raise InfeasibleError(f"these cannot all hold: {conflicting_rules(rules)}")
     if answer.x is None:
         return MaxMean(np.inf, None)
     items = answer.chosen(rules.size)
+    held, bound = np.isin(np.arange(rules.size), items), answer.bound
+    if not rules.whole:
+        # A floor of 1e-6 is within HiGHS's tolerance of a row, but as a variable's bound it is kept exactly.
+        least, most = (np.append(held, held * bounds).astype(float) for bounds in (rules.floors, rules.ceilings))
+        answer = replace(program, least=least, most=most, integral=0 * least).maximise(mean, node_limit)
+    if answer.x is None:
+        return MaxMean(bound, None)
     weights = np.clip(answer.x[-rules.size :][items], rules.floors[items], rules.ceilings[items])
-    return MaxMean(answer.bound, Portfolio.of(items, weights))
+    return MaxMean(max(bound, float(mean[items] @ weights)), Portfolio.of(items, weights))

@@ -8,6 +8,7 @@ QUANTILE, CVAR, PROBABILITY, CERTAINTY_EQUIVALENT = "quantile", "cvar", "probabi
 TAIL_MEASURES = (QUANTILE, CVAR, PROBABILITY, CERTAINTY_EQUIVALENT)
 MINIMISED = (VARIANCE, VARIANCE_QUANTILE)
 LIMIT_KEYS = {name: f"{'max' if name in MINIMISED else 'min'}_{name}" for name in (MEAN, VARIANCE, *TAIL_MEASURES)}
+SAME_CHANCE = 1e-12  # chances this close differ only by rounding
 
 
 def sign(measure: str) -> int:

@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -19,6 +19,7 @@ from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
+from distsim.problem.terms import IndependentTerms, Outcomes
 from distsim.records import Section
 
 Sampler = Callable[[np.random.Generator, int], Floats]
@@ -77,6 +78,27 @@ class Model(ABC):
         """A function that draws values as portfolios × runs, for rows of weights over `items`."""
         draw = self.sampler(items)
         return lambda rng, runs: weights @ draw(rng, runs).T
+
+    def independent_terms(self) -> IndependentTerms | None:
+        """The values in that form, if they have it. Utility is then exact, and with few outcomes every figure."""
+        return None
+
+    @cached_property
+    def terms(self) -> IndependentTerms | None:
+        """A subclass that draws its values in another way does not inherit them."""
+        owner = next(kind for kind in type(self).__mro__ if "independent_terms" in vars(kind))
+        drawing = ("sampler", "portfolio_sampler")
+        is_inherited = all(getattr(type(self), name) is getattr(owner, name) for name in drawing)
+        return self.independent_terms() if is_inherited else None
+
+    @property
+    def all_outcomes(self) -> Outcomes | None:
+        """Every joint outcome of the items, where they can be listed."""
+        return self._joint_outcomes if self.outcomes is None else Outcomes(self.outcomes)
+
+    @cached_property
+    def _joint_outcomes(self) -> Outcomes | None:
+        return None if self.terms is None else self.terms.joint_outcomes()
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
         """Like `portfolio_sampler`, for the variance itself, where the covariance is noisy."""

@@ -15,6 +15,8 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
 
+SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
+
 
 class Problem:
     """`synergies` is a table of (first, second, value): what holding both adds, or takes away if negative."""
@@ -28,27 +30,44 @@ class Problem:
         *,
         synergies: TableLike | None = None,
     ) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
-        self.rules, self.goal = _as(Rules, rules), _as(Goal, goal)
-        self.search = _as(Search, search)
-        self.model = model = model.under(self.rules)
-        if self.rules.allocation is None:
-            self.rules = self.rules.replace(allocation=model.allocation)
-        if self.goal.objective is None:
-            most_mean = self.rules.allocation == "whole" and self.goal.variance_share is None
-            self.goal = self.goal.replace(objective="mean" if most_mean else "variance")
         self.source: str | None = None  # the problem file, and the --set options, that it came from
         self.overrides: list[str] = []
+        self._search = _as(Search, search)
+        self._join(model, _as(Rules, rules), _as(Goal, goal))
+        self._read_synergies(synergies)
 
-        self.notes = Notes(list(model.notes.understood), list(model.notes.warnings))
-        self.constraints = Constraints(self.rules, model.items, self.notes)
-        self.synergy_pairs: Ints = np.zeros((0, 2), dtype=np.int64)
-        self.synergy_values: Floats = np.zeros(0)
-        if synergies is not None:
-            self._read_synergies(synergies)
-        if self.goal.variance_share is not None and not self._has_noisy_variance():
-            raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
+    # Assigning a part is `replace` in place, so that all that follows from it is worked out anew.
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        vars(self).update(vars(self.replace(model=model)))
+
+    @property
+    def rules(self) -> Rules:
+        return self._rules
+
+    @rules.setter
+    def rules(self, rules: Rules) -> None:
+        vars(self).update(vars(self.replace(rules=_as(Rules, rules))))
+
+    @property
+    def goal(self) -> Goal:
+        return self._goal
+
+    @goal.setter
+    def goal(self, goal: Goal) -> None:
+        vars(self).update(vars(self.replace(goal=_as(Goal, goal))))
+
+    @property
+    def search(self) -> Search:
+        return self._search
+
+    @search.setter
+    def search(self, search: Search) -> None:
+        self._search = _as(Search, search)
 
     @property
     def ids(self) -> list[str]:
@@ -60,14 +79,47 @@ class Problem:
         return self.model.exact_moments and not (self.synergy_values > 0).any()
 
     def replace(
-        self, *, model: Model | None = None, goal: Goal | None = None, search: Search | None = None
+        self,
+        *,
+        model: Model | None = None,
+        rules: Rules | None = None,
+        goal: Goal | None = None,
+        search: Search | None = None,
+        synergies: TableLike | None = None,
     ) -> "Problem":
-        """The same items and rules under another model, goal or search."""
+        """A copy with other parts. A goal that names no objective keeps the present one."""
         changed = copy.copy(self)
-        changed.model, changed.search = model or self.model, search or self.search
+        changed.search = self.search if search is None else search
         if goal is not None:
-            changed.goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
+            goal = _as(Goal, goal)
+            changed._given_goal = goal if goal.objective else goal.replace(objective=self._given_goal.objective)
+            changed._goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
+        if rules is None and (model is None or getattr(model, "items", None) is self.model.items):
+            # A form of the same model, such as the nominal one.
+            changed._model, changed._given_model = model or self.model, model or self._given_model
+        else:
+            given = self._given_rules if rules is None else _as(Rules, rules)
+            changed._join(model or self._given_model, given, changed._given_goal)
+            changed.source, changed.overrides = None, []
+            if synergies is None and len(self.synergy_values):
+                first, second = np.array(self.ids, dtype=object)[self.synergy_pairs.T].tolist()
+                synergies = {"first": first, "second": second, "value": self.synergy_values}
+        if synergies is not None:
+            changed._read_synergies(synergies)
         return changed
+
+    def tolerance(self, portfolio: Portfolio) -> float:
+        """By how much a portfolio's value may miss a target or a limit and still count as reaching it."""
+        return self.precision * float(self.sizes(portfolio.items) @ (np.abs(portfolio.weights) + SOLVED_WEIGHT))
+
+    @property
+    def precision(self) -> float:
+        """Relative: that of a sum of whole items, or of a solver's weights."""
+        return 1e-12 if self.constraints.whole else 1e-9
+
+    def sizes(self, items: Ints | slice = slice(None)) -> Floats:
+        """How large each item's value typically is, and with it the rounding of a sum that holds it."""
+        return np.abs(self.model.mean[items]) + np.sqrt(np.abs(self.model.covariance.diagonal()[items]))
 
     def synergy(self, portfolio: Portfolio) -> float:
         """The certain amount that the pairs held add to a portfolio's value."""
@@ -83,10 +135,27 @@ class Problem:
             f"Problem({self.model.kind}, {len(self.ids):,} items, rules={self.rules.given()}, goal={self.goal.given()})"
         )
 
+    def _join(self, model: Model, rules: Rules, goal: Goal) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
+        self._given_model, self._given_rules, self._given_goal = model, rules, goal
+        self._model = model = model.under(rules)
+        self._rules = rules if rules.allocation else rules.replace(allocation=model.allocation)
+        most_mean = self.rules.allocation == "whole" and goal.variance_share is None
+        self._goal = goal if goal.objective else goal.replace(objective="mean" if most_mean else "variance")
+        self.notes = Notes(list(model.notes.understood), list(model.notes.warnings))
+        self.constraints = Constraints(self.rules, model.items, self.notes)
+        if goal.variance_share is not None and not self._has_noisy_variance():
+            raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
+
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None
 
-    def _read_synergies(self, data: TableLike) -> None:
+    def _read_synergies(self, data: TableLike | None) -> None:
+        self.synergy_pairs: Ints = np.zeros((0, 2), dtype=np.int64)
+        self.synergy_values: Floats = np.zeros(0)
+        if data is None:
+            return
         if not self.constraints.whole or self.model.valuation == "coverage":
             raise InputError("[model] synergies apply only to items with a value and allocation = 'whole'")
         table = read_table(data, "synergies", self.notes)

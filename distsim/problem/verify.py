@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.problem.measures import LIMIT_KEYS, PROBABILITY, sign
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.problem import Problem
+from distsim.problem.problem import SOLVED_WEIGHT, Problem
 
 TOLERANCE = 1e-9
 
@@ -17,23 +17,33 @@ def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
 
 
-def broken_limits(problem: Problem, figures: Mapping[str, float], level: float | None = None) -> list[str]:
-    """Each limit of the goal that these figures break. A frontier's `level` stands for min_mean."""
+def broken_limits(
+    problem: Problem, figures: Mapping[str, float], level: float | None = None, *, portfolio: Portfolio | None = None
+) -> list[str]:
+    """Each limit of the goal that a portfolio's figures break. A frontier's `level` stands for min_mean."""
     limits = problem.goal.limits | ({} if level is None else {"mean": level})
     return [
-        f"{name} is {figures[name]:.6g}, against {LIMIT_KEYS[name]} = {bound:.6g}"
+        f"{name} is {_told_from(figures[name], bound)}, against {LIMIT_KEYS[name]} = {_told_from(bound, figures[name])}"
         for name, bound in limits.items()
-        if name in figures and not sign(name) * (figures[name] - bound) >= -_slack(problem, name, bound)
+        if name in figures
+        and not (room := sign(name) * (figures[name] - bound)) >= 0
+        and not room >= -_slack(problem, name, bound, portfolio)
     ]
 
 
-def _slack(problem: Problem, measure: str, bound: float) -> float:
-    if measure == PROBABILITY:
-        return TOLERANCE
-    variance = float(problem.model.covariance.diagonal().mean())
-    if measure == "variance":
-        return TOLERANCE * (bound + 1e-3 * variance)
-    return TOLERANCE * (abs(bound) + float(np.abs(problem.model.mean).mean()) + variance**0.5)
+def _slack(problem: Problem, measure: str, bound: float, portfolio: Portfolio | None) -> float:
+    """For rounding. It is scaled to the portfolio, so that items which it does not hold have no say."""
+    slack = problem.precision * abs(bound)
+    if portfolio is None or measure == PROBABILITY:
+        return slack
+    if measure != "variance":
+        return slack + problem.tolerance(portfolio)
+    sds = np.sqrt(np.abs(problem.model.covariance.diagonal()[portfolio.items]))
+    return slack + 1e-12 * float(sds.sum()) * float(sds @ (np.abs(portfolio.weights) + SOLVED_WEIGHT))
+
+
+def _told_from(number: float, other: float) -> str:
+    return next((f"{number:.{at}g}" for at in (6, 10) if f"{number:.{at}g}" != f"{other:.{at}g}"), repr(float(number)))
 
 
 def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
@@ -81,7 +91,7 @@ def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     for name, costs, budget in zip(rules.budget_names, rules.costs, rules.budgets, strict=True):
         spent = float(costs[portfolio.items] @ portfolio.weights)
         size = float(np.abs(costs[portfolio.items]).sum())
-        if spent > budget + (1e-12 if rules.whole else TOLERANCE) * size:
+        if spent > budget + problem.precision * size:
             yield f"{name} comes to {spent:.10g}, over its budget of {budget:.10g}"
 
 
@@ -102,7 +112,7 @@ def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     for limit in rules.limits:
         amounts = limit.amounts[portfolio.items]
         total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
-        slack = (1e-12 if rules.whole else TOLERANCE) * float(np.abs(amounts).sum())
+        slack = problem.precision * float(np.abs(amounts).sum())
         if total < limit.low - slack:
             yield f"{limit.name} comes to {total:.10g}, below its min of {limit.low:.10g}"
         if total > limit.high + slack:

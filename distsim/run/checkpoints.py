@@ -3,6 +3,7 @@
 import json
 import os
 import zipfile
+from contextlib import suppress
 from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,8 @@ from pydantic import TypeAdapter, ValidationError
 from distsim.errors import InputError
 from distsim.run.coordinator import RunState
 from distsim.run.format_1 import from_format_1
-from distsim.search.strategy import Strategy
+from distsim.search.registry import methods_of_auto, strategy_for
+from distsim.search.strategy import Job, Strategy
 
 FORMAT = 2
 TABLE = "$table"  # the key of an object that stands for a table, by its number
@@ -88,6 +90,16 @@ def restored(state: RunState, strategy: Strategy) -> RunState:
         return replace(state, search=adapter.validate_python([content])[0])
     except (ValidationError, KeyError):
         raise InputError(f"cannot resume: the checkpoint holds no state of the method '{strategy.name}'") from None
+
+
+def resumed(job: Job, state: RunState) -> tuple[Job, RunState]:
+    """Where an earlier version's `auto` picked another method, the run goes on under that one."""
+    others = list(methods_of_auto(job))[1:] if job.problem.search.method == "auto" else []
+    searches = (job.problem.search.replace(method=method) for method in others)
+    for each in [job, *(replace(job, problem=job.problem.replace(search=search)) for search in searches)]:
+        with suppress(InputError):
+            return each, restored(state, strategy_for(each))
+    return job, restored(state, strategy_for(job))
 
 
 def _as_bytes(table: pa.Table) -> bytes:

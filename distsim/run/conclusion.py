@@ -17,10 +17,14 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
+from distsim.run.doubts import unsettled, unsettled_figures
 from distsim.run.selection import Selection, choose_best, select
+from distsim.search.archive import SAME
 from distsim.search.strategy import Job, Outcome
+from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.measures import exact_figures, reported_measures, simulated_measures
+from distsim.simulation.intervals import Interval, combine
+from distsim.simulation.measures import exact_figures, follows_from_terms, reported_measures, simulated_measures
 from distsim.simulation.ranking import stages_to_report
 
 
@@ -33,7 +37,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
         scored, kept = _score_selection(job, selection, rivals, evaluator)
     chosen = [finalist.portfolio for finalist in selection.finalists]
     if not kept:
-        fault = "; ".join(broken_limits(problem, scored[0].figures))
+        fault = "; ".join(broken_limits(problem, scored[0].figures, portfolio=chosen[0]))
         raise InfeasibleError(f"every finalist failed in deep simulation; in the best, {fault}", proved=False)
     returned = [chosen[at] for at in kept]
     is_proved = outcome.proved and not selection.rejected and not simulated_measures(problem)
@@ -41,11 +45,13 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     record.portfolios = [scored[at] for at in kept]
     record.infeasible_levels = selection.infeasible_levels + [
         {"level": entry.level, "reason": "its portfolio failed a limit in deep simulation", "proved": False}
-        for entry in scored[: len(chosen)]
-        if entry.level is not None and broken_limits(problem, entry.figures)
+        for at, entry in enumerate(scored[: len(chosen)])
+        if entry.level is not None and at not in kept
     ]
     record.notes += outcome.notes
-    record.warnings += outcome.warnings + selection.warnings
+    record.warnings += outcome.warnings + selection.warnings + unsettled(problem, record.portfolios, is_chosen=True)
+    if not is_proved and (measures := heuristic_measures(problem)):
+        record.notes.append(f"the {' and '.join(measures)} is not concave in the weights, so those are a heuristic's")
     record.sections = problem.model.sections(problem, returned, job.is_frontier) + outcome.sections
     if job.is_frontier and all(section.name != "core_items" for section in outcome.sections):
         record.sections.append(core_section(problem.ids, returned))
@@ -72,15 +78,19 @@ def _score_selection(
     scored = score([*(finalist.portfolio for finalist in finalists), *rivals], evaluator, not job.is_frontier, stages)
     for entry, finalist, level in zip(scored, finalists, selection.levels or repeat(None), strict=False):
         entry.level, entry.tied_with_best = level, finalist.tied_with_best
-    return scored, [at for at in range(len(finalists)) if not broken_limits(job.problem, scored[at].figures)]
+    faults = [
+        broken_limits(job.problem, scored[at].figures, portfolio=each.portfolio) for at, each in enumerate(finalists)
+    ]
+    return scored, [at for at, fault in enumerate(faults) if not fault]
 
 
 def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
     problem, began = evaluator.problem, time.perf_counter()
     [scored] = score([portfolio], evaluator, with_histograms=True)
-    scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures)
+    scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures, portfolio=portfolio)
     record = _record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
     record.portfolios, record.counts = [scored], dict(evaluator.counts)
+    record.warnings += unsettled(problem, [scored], is_chosen=False)
     record.sections = [*problem.model.sections(problem, [portfolio]), items_section(problem, [portfolio])]
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record
@@ -93,15 +103,18 @@ def score(
     problem, rules = evaluator.problem, evaluator.problem.constraints
     scored = [ScoredPortfolio(portfolio.holdings(problem.ids), {}) for portfolio in portfolios]
     if problem.model.valuation != "coverage":
-        for entry, portfolio, (simulated, histogram) in zip(
-            scored, portfolios, evaluator.report(portfolios, stages), strict=True
-        ):
-            exact = exact_figures(problem, portfolio)
-            entry.figures = {
-                name: exact.get(name, simulated[name]["estimate"]) for name in reported_measures(problem.goal)
-            }
+        for entry, portfolio, sections in zip(scored, portfolios, evaluator.report(portfolios, stages), strict=True):
+            exact, simulated = exact_figures(problem, portfolio), combine(problem.goal, sections)
+            if follows_from_terms(problem, CERTAINTY_EQUIVALENT) and problem.goal.risk_aversion:
+                # Its simulation would miss the rare losses that decide it, and show an interval that is wrong.
+                value = exact[CERTAINTY_EQUIVALENT]
+                error = 1e-9 * abs(value) + problem.tolerance(portfolio)
+                simulated[CERTAINTY_EQUIVALENT] = Interval(value, value - error, value + error)._asdict()
+            measures = reported_measures(problem.goal)
+            entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
             entry.exact, entry.simulated = list(exact), simulated
-            entry.histogram = histogram if with_histograms else {}
+            entry.histogram = sections[0].histogram if with_histograms else {}
+            entry.unsettled = [name for name in unsettled_figures(sections) if name in entry.figures.keys() - exact]
             _add_utility(problem, entry)
     for entry, portfolio in zip(scored, portfolios, strict=True):
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
@@ -128,9 +141,10 @@ def _record(problem: Problem, command: str, status: str) -> RunRecord:
 
 
 def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
-    measures = dict.fromkeys(["mean", "variance", PROBABILITY, *problem.goal.measures])
+    measures = list(dict.fromkeys(["mean", "variance", PROBABILITY, *problem.goal.measures]))
     gains = np.array([[sign(name) * entry.figures[name] for name in measures] for entry in record.portfolios])
-    for entry, mark in zip(record.portfolios, efficient(gains), strict=True):
+    errors = np.array([[_error(entry, name) for name in measures] for entry in record.portfolios])
+    for entry, mark in zip(record.portfolios, efficient(gains, errors), strict=True):
         entry.efficient = bool(mark)
     if tied := [str(place) for place, entry in enumerate(record.portfolios, 1) if entry.tied_with_best]:
         record.notes.append(
@@ -139,13 +153,20 @@ def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
         )
 
 
+def _error(entry: ScoredPortfolio, measure: str) -> float:
+    """Half the 95% interval of a figure, or of an exact one its rounding."""
+    if measure in entry.exact:
+        return SAME * abs(entry.figures[measure])
+    return (entry.simulated[measure]["high"] - entry.simulated[measure]["low"]) / 2
+
+
 def _comparison(
     job: Job, best: ScoredPortfolio, rivals: Sequence[Portfolio], scored: list[ScoredPortfolio]
 ) -> Comparison:
     problem = job.problem
     nominal = problem.replace(model=problem.model.nominal())
     for entry, rival in zip(scored, rivals, strict=True):
-        entry.violations = broken_limits(problem, entry.figures)
+        entry.violations = broken_limits(problem, entry.figures, portfolio=rival)
         entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
     gain = None if job.is_frontier else problem.goal.loss(scored[0].figures) - problem.goal.loss(best.figures)
     return Comparison(problem.model.nominal_label, scored, gain)

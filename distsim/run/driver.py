@@ -11,7 +11,7 @@ from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.fingerprint import fingerprint
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
-from distsim.run.checkpoints import restored
+from distsim.run.checkpoints import resumed
 from distsim.run.comparison import nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
 from distsim.run.folder import RunFolder
@@ -20,7 +20,6 @@ from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
 from distsim.run.threads import one_thread
-from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 
 # After Ctrl-C the best so far is wanted at once, so it is simulated with at most these many runs.
@@ -69,14 +68,16 @@ class Driver:
             refuse_conflicts(problem)
         model = problem.model.prepare(problem.search.seed, runtime.spread)
         self.job = job = replace(self.job, problem=problem.replace(model=model))
+        if saved := self.folder and self.folder.resumed:
+            job, self.state = resumed(job, saved)
+            self.job = job
         coordinator = runtime.coordinator(job, self.job_id)
         if self.portfolio is not None:
             self.tell(Progress("simulating", "simulating the portfolio"))
             return coordinator.evaluate(self.portfolio)
 
         coordinator.warm()
-        saved = self.folder and self.folder.resumed
-        self.state = state = restored(saved, strategy_for(job)) if saved else coordinator.start()
+        self.state = state = self.state or coordinator.start()
         while not state.stopped_by:
             self.tell(Progress("searching", "", state.rounds, state.seconds, state.best))
             self.state = state = coordinator.advance(state)

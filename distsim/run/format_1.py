@@ -9,7 +9,7 @@ import pyarrow as pa
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.strategy import Strategy
 from distsim.search.tables import genome_table, portfolios_in, solution_table
-from distsim.simulation.scenarios import margins
+from distsim.simulation.scenarios import MARGINS
 
 Saved = dict[str, Any]
 
@@ -27,7 +27,7 @@ def _solutions(table: pa.Table, strategy: Strategy) -> pa.Table:
         solutions.append(
             Solution(portfolio, row.get("mean", strategy.problem.mean(portfolio)), row["loss"], row.get("missed", 0))
         )
-        groups.append(margins(strategy.problem).index(row["margin"]) if "margin" in row else row.get("target", 0))
+        groups.append(MARGINS.index(row["margin"]) if "margin" in row else row.get("target", 0))
     return solution_table(solutions, groups)
 
 

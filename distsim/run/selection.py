@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from distsim.analysis.dominance import efficient
 from distsim.errors import InfeasibleError
 from distsim.problem.max_mean import max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.search.archive import top_k
+from distsim.search.archive import efficient_rows, top_k
 from distsim.search.levels import even_levels
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, simulated_measures
-from distsim.simulation.ranking import Finalist, mark_ties, meeting_limits, rank
+from distsim.simulation.ranking import SURE, Finalist, mark_ties, meeting_limits, rank
 
 
 @dataclass
@@ -56,23 +55,35 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
 def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:
     problem, goal = job.problem, job.problem.goal
     faults = [
-        goal.limits and broken_limits(problem, exact_figures(problem, each, goal.measures)) for each in portfolios
+        goal.limits and broken_limits(problem, exact_figures(problem, each, goal.measures), portfolio=each)
+        for each in portfolios
     ]
     if all(faults):
         raise InfeasibleError(f"in the best portfolio found, {faults[0] and faults[0][0]}", proved=False)
     portfolios = [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
     room = max(BATCH_PORTFOLIOS, problem.search.top)
     if not job.is_frontier and simulated_measures(problem) and len(portfolios) > room:
-        marks = [(bool(broken_limits(problem, figures)), goal.loss(figures)) for figures in evaluator.fast(portfolios)]
+        pairs = zip(evaluator.fast(portfolios), portfolios, strict=True)
+        marks = [(bool(broken_limits(problem, figures, portfolio=each)), goal.loss(figures)) for figures, each in pairs]
         portfolios = [portfolios[at] for at in sorted(range(len(marks)), key=marks.__getitem__)[:room]]
     ranked = rank(evaluator, portfolios, pick_one=not job.is_frontier)
     finalists, is_sure = meeting_limits(ranked, goal)
     if not finalists:
         nearest = max(ranked, key=lambda finalist: finalist.z_score(goal))
-        fault = "; ".join(broken_limits(problem, nearest.figures))
+        fault = (
+            "; ".join(broken_limits(problem, nearest.figures, portfolio=nearest.portfolio))
+            or "a limit is only just missed"
+        )
         raise InfeasibleError(f"every finalist failed in deep simulation; in the nearest, {fault}", proved=False)
     if not is_sure:
         selection.warnings.append("the limits are met only within simulation error; raise deep_runs to be sure")
+    elif not job.is_frontier:
+        least = min(goal.loss(finalist.figures) for finalist in finalists)
+        if any(abs(each.z_score(goal)) < SURE and goal.loss(each.figures) < least for each in ranked):
+            selection.warnings.append(
+                "a better portfolio was left out, as simulation could not settle whether it meets the limits; "
+                "more deep_runs may"
+            )
     return finalists
 
 
@@ -91,8 +102,7 @@ def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selecti
     problem = job.problem
     means = np.array([finalist.figures["mean"] for finalist in finalists])
     losses = np.array([problem.goal.loss(finalist.figures) for finalist in finalists])
-    order = np.lexsort((losses, means))
-    order = order[efficient(np.column_stack([means, -losses]))[order]]
+    order = efficient_rows(means, losses)
     front, means = [finalists[at] for at in order], means[order]
     levels = job.levels or outcome.levels
     if levels is None and job.points and len(front) > job.points:
@@ -102,7 +112,9 @@ def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selecti
         return
     for level in levels:
         first = int(np.searchsorted(means, level))
-        while first > 0 and not broken_limits(problem, {"mean": means[first - 1]}, level):
+        while first > 0 and not broken_limits(
+            problem, {"mean": means[first - 1]}, level, portfolio=front[first - 1].portfolio
+        ):
             first -= 1
         if first == len(front):
             reason = outcome.unreachable.get(level, f"the highest mean found is {means[-1]:.6g}")

@@ -4,7 +4,7 @@ More of a criterion's gain is better. Its surrogate is the gain that a normal va
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,55 +12,86 @@ from distsim.core.arrays import Floats, Records, record
 from distsim.core.compiled import inner_kernel, inner_vector_kernel
 from distsim.problem import measures
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import quantile_position, scenario_measures
+from distsim.simulation.measures import follows_from_terms, scenario_measures
+from distsim.simulation.scenarios import listed_measures, scenario_chances, scenario_values
 
 # surrogate = of_mean × mean - of_sd × sd - of_variance × variance + offset.  error: its error, when last assessed.
-# parameter: alpha, the risk aversion or the target.  position: of a quantile among the sorted scenarios.
+# parameter: alpha, the risk aversion or the target.  share: the chance at or below a quantile.
 # bound: the least gain.  weight, dual: in the Lagrangian.  scale: one item's typical effect.  step: of the dual.
 CRITERION = record(
-    "of_mean of_sd of_variance offset error parameter gain bound weight dual scale step", "kind position is_score"
+    "of_mean of_sd of_variance offset error parameter share gain bound weight dual scale step",
+    "kind is_score scenarios has_chances",
 )
 OBJECTIVE, MEAN = 0, 1  # the first two criteria; the rest are the other limits
-MOMENTS, QUANTILE, CVAR, SHARE, EQUIVALENT = range(5)  # how one is measured: all but the first on scenarios
+MOMENTS, QUANTILE, CVAR, SHARE, EQUIVALENT, EVENTS = range(6)  # how one is measured: all but the first on `TailColumns`
 CERTAIN = 1e9  # the standard score of a value without risk
-LIMIT_SLACK = 1e-10
 _KINDS = dict(zip(measures.TAIL_MEASURES, (QUANTILE, CVAR, SHARE, EQUIVALENT), strict=True))
 
 Terms = tuple[float, float, float, float, float, bool]
 normal_gain = inner_kernel(measures.normal_gain)
 
 
-def needs_scenarios(problem: Problem) -> bool:
-    return bool(set(scenario_measures(problem)) & set(_KINDS))
+class TailColumns(NamedTuple):
+    """What a portfolio's items add up to, for its tail measures: first the scenarios, then those of `EVENTS`.
+
+    Those are the certainty equivalent of all that only one item bears, and the impact of each shared event.
+    """
+
+    values: Floats  # items × columns
+    chances: Floats  # by column
+    scenario_count: int
+
+
+def allowance(problem: Problem) -> Floats:
+    """Added to each item's value, this gives every sum half the tolerance that is due to its own portfolio."""
+    return problem.precision / 2 * problem.sizes()
+
+
+def means_of(problem: Problem) -> Floats:
+    return np.where(problem.constraints.banned, 0.0, problem.model.mean + allowance(problem))
+
+
+def tail_columns(problem: Problem) -> TailColumns:
+    values = scenario_values(problem) if listed_measures(problem) else np.zeros((len(problem.ids), 0))
+    values, count, chances = values + allowance(problem)[:, None], values.shape[1], scenario_chances(problem)
+    chances = np.zeros(count) if chances is None else chances[:count]
+    if (terms := problem.model.terms) and measures.CERTAINTY_EQUIVALENT in scenario_measures(problem):
+        is_shared = np.count_nonzero(terms.loadings, axis=0) > 1
+        own = terms.equivalents(terms.loadings.sum(axis=0), problem.goal.risk_aversion or 1.0) * ~is_shared
+        certain = terms.base + (terms.loadings != 0) @ own + allowance(problem)
+        values = np.column_stack([values, certain, terms.loadings[:, is_shared]])
+        chances = np.concatenate([chances, [1.0], terms.chances[is_shared, -1]])
+    return TailColumns(np.ascontiguousarray(values), np.array(chances), count)
 
 
 def criteria_of(problem: Problem, scenario_count: int) -> Records:
     """With no bounds yet: see `set_limits`."""
     goal, names = problem.goal, [problem.goal.measure, *_limited(problem)]
     criteria = np.zeros(len(names), CRITERION)
-    criteria["bound"], criteria["scale"] = -np.inf, 1.0
+    criteria["bound"], criteria["scale"], criteria["scenarios"] = -np.inf, 1.0, scenario_count
+    criteria["has_chances"] = scenario_count and scenario_chances(problem) is not None
     for criterion, name in zip(criteria, names, strict=True):
         criterion["kind"] = _KINDS.get(name, MOMENTS) if name in scenario_measures(problem) else MOMENTS
         criterion["of_mean"], criterion["of_sd"], criterion["of_variance"], *_ = goal.normal_form(name)
         if name == measures.CERTAINTY_EQUIVALENT:
             criterion["parameter"] = goal.risk_aversion
+            criterion["kind"] = EVENTS if follows_from_terms(problem, name) else criterion["kind"]
         else:
-            criterion["parameter"], criterion["position"] = goal.alpha, quantile_position(goal.alpha, scenario_count)
+            criterion["parameter"], criterion["share"] = goal.alpha, goal.alpha - measures.SAME_CHANCE
     if goal.normal_form(goal.measure).is_score:
         criteria["is_score"][OBJECTIVE], criteria["parameter"][OBJECTIVE] = True, goal.target
     return criteria
 
 
-def set_limits(criteria: Records, problem: Problem, limits: dict[str, float], scenario_count: int) -> None:
-    typical = float(np.abs(problem.model.mean).mean())
+def set_limits(criteria: Records, problem: Problem, limits: dict[str, float]) -> None:
+    sizes = problem.sizes()
+    smallest = sizes[sizes > 0].min(initial=1.0)  # what is left in a running total once its items have gone
     for criterion, name in zip(criteria[MEAN:], _limited(problem), strict=True):
         _, criterion["of_sd"], _, least, _ = problem.goal.normal_form(name, limits.get(name, -np.inf))
         if name == measures.PROBABILITY and criterion["kind"] != MOMENTS:
             # Reaching the target with probability p is a limit on a quantile, which has a slope to follow.
-            position = min(int((1 - limits[name]) * scenario_count + 1e-7), scenario_count - 1)
-            criterion["kind"], criterion["position"] = QUANTILE, position
-        size = 1e-3 * float(problem.model.covariance.diagonal().mean()) if name == measures.VARIANCE else typical
-        criterion["bound"] = least - LIMIT_SLACK * (abs(least) + size)
+            criterion["kind"], criterion["share"] = QUANTILE, 1 - limits[name] + measures.SAME_CHANCE / 2
+        criterion["bound"] = least - problem.precision / 4 * (abs(least) + smallest * criterion["of_mean"])
 
 
 def _limited(problem: Problem) -> list[str]:
@@ -80,30 +111,70 @@ def surrogate(criterion: Terms, mean: float, variance: float) -> float:
     if not is_score:
         return normal_gain(of_mean, of_sd, of_variance, mean, variance) + offset
     if variance <= 0:
-        return CERTAIN if mean >= target - 1e-12 * abs(mean) else -CERTAIN
+        return CERTAIN if mean >= target else -CERTAIN
     return (mean - target) / math.sqrt(variance) + offset
 
 
 @inner_vector_kernel
-def sample_gain(criteria: Records, at: int, values: Floats, scratch: Floats, constant: float) -> float:
-    """`simulation.measures.figure`, compiled, of the equally likely values `constant` + `values`."""
-    criterion, count, total = criteria[at], len(values), 0.0
-    parameter = criterion.parameter
+def sample_gain(criterion: Any, totals: Floats, chances: Floats, scratch: Floats, constant: float) -> float:
+    """`simulation.measures.figure`, compiled, of a portfolio's `totals` of the `TailColumns`, plus a certain amount."""
+    count, parameter, total = criterion.scenarios, criterion.parameter, 0.0
+    if criterion.kind == EVENTS:
+        return constant + _equivalent_of_events(totals[count:], chances[count:], parameter)
+    values, each, has_chances = totals[:count], 1.0 / count, criterion.has_chances != 0
     if criterion.kind == SHARE:
-        needed = parameter - constant - 1e-11 * (abs(parameter) + abs(constant))
+        needed = parameter - constant
         for run in range(count):
-            total += values[run] >= needed
-        return total / count
-    low = _order_statistic(values, scratch, criterion.position)
+            total += (values[run] >= needed) * (chances[run] if has_chances else 1.0)
+        return min(total, 1.0) if has_chances else total / count
+    if has_chances:
+        low = _weighted_quantile(values, chances, scratch, criterion.share)
+    else:
+        low = _order_statistic(values, scratch, min(max(math.ceil(criterion.share * count) - 1, 0), count - 1))
     if criterion.kind == CVAR:
         for run in range(count):
-            total += max(low - values[run], 0.0)
-        return constant + low - total / (parameter * count)
-    if criterion.kind == EQUIVALENT:  # its position is 0, so no exponent is above zero
+            total += max(low - values[run], 0.0) * (chances[run] if has_chances else each)
+        return constant + low - total / parameter
+    if criterion.kind == EQUIVALENT:  # its share is 0, so no exponent is above zero
         for run in range(count):
             total += _expm1(parameter * (low - values[run]))
-        return constant + low - math.log1p(total / count) / parameter
+        return constant + low - math.log1p(total * each) / parameter
     return constant + low
+
+
+@inner_kernel
+def _equivalent_of_events(totals: Floats, chances: Floats, aversion: float) -> float:
+    """totals[0] - Σ log(1 - p + p exp(-a × impact)) / a, over the independent events that follow it."""
+    equivalent = totals[0]
+    for event in range(1, len(totals)):
+        exponent, chance = -aversion * totals[event], chances[event]
+        if chance == 1.0:
+            equivalent += totals[event]
+        elif chance > 0.0 and exponent > 30.0:
+            equivalent -= (exponent + math.log(chance + (1.0 - chance) * math.exp(-exponent))) / aversion
+        elif chance > 0.0:
+            equivalent -= math.log1p(chance * math.expm1(exponent)) / aversion
+    return equivalent
+
+
+@inner_kernel
+def _weighted_quantile(values: Floats, chances: Floats, scratch: Floats, share: float) -> float:
+    """The smallest value with this much chance at or below it, by quickselect. `scratch` is twice as long."""
+    count, half = len(values), len(values)
+    while True:
+        pivot, lower, equal, fewer, more = values[(count * 5) // 13], 0.0, 0.0, 0, 0
+        for at in range(count):
+            lower, fewer = lower + (values[at] < pivot) * chances[at], fewer + (values[at] < pivot)
+            equal, more = equal + (values[at] == pivot) * chances[at], more + (values[at] > pivot)
+        side, kept = -1.0 if fewer and lower >= share else 1.0, 0
+        if side > 0 and (lower + equal >= share or not more):
+            return pivot
+        for at in range(count):
+            value = values[at]
+            scratch[kept], scratch[half + kept] = value, chances[at]
+            kept += side * (value - pivot) > 0
+        share -= lower + equal if side > 0 else 0.0
+        values, chances, count = scratch[:half], scratch[half:], kept
 
 
 @inner_kernel

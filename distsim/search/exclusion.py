@@ -17,9 +17,8 @@ from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
-from distsim.simulation.measures import exact_figures, normal_figure, simulated_measures
-from distsim.simulation.ranking import Finalist
-from distsim.simulation.tasks import for_ranking
+from distsim.simulation.measures import normal_figure, simulated_measures
+from distsim.simulation.ranking import Finalist, simulate
 from distsim.weights.cache import WeightCache
 
 CLEAR = 3.0  # standard errors by which a limit must be met or missed to settle it
@@ -113,7 +112,11 @@ class Exclusion(Strategy[State, list[Region], Output]):
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
         solved = [region for output in outputs for region in output.regions]
-        solved = [region for region in solved if not broken_limits(self.problem, {"mean": region.mean})]
+        solved = [
+            region
+            for region in solved
+            if not broken_limits(self.problem, {"mean": region.mean}, portfolio=Portfolio.of(region.items))
+        ]
         scores = zip(solved, _z_scores(evaluator, [Portfolio.of(region.items) for region in solved]), strict=True)
         kept = state.kept + [
             Candidate(each.items, each.mean, score >= CLEAR) for each, score in scores if score > -CLEAR
@@ -175,19 +178,15 @@ def _parts(region: Region) -> Iterator[Region]:
 def _z_scores(evaluator: Evaluator, portfolios: list[Portfolio]) -> list[float]:
     """By how many standard errors each meets the limits: from the fast runs, or the deep ones if it is close."""
     problem, search = evaluator.problem, evaluator.problem.search
-    finalists = [Finalist(each, exact_figures(problem, each, problem.goal.measures)) for each in portfolios]
+    finalists = [Finalist.of(problem, each) for each in portfolios]
     allowed = close = [
         each
         for each in finalists
-        if not (broken_limits(problem, each.figures) or broken_rules(problem, each.portfolio))
+        if not (broken_limits(problem, each.figures, portfolio=each.portfolio) or broken_rules(problem, each.portfolio))
     ]
     for purpose, runs in (("fast", search.fast_runs), ("exclusion", search.deep_runs)):
-        if close and simulated_measures(problem):
-            answers = evaluator.sections([each.portfolio for each in close], purpose, for_ranking, runs)
-            for finalist, sections in zip(close, answers, strict=True):
-                finalist.sections = {name: [section[name] for section in sections] for name in sections[0]}
-                finalist.figures |= {name: float(np.mean(rows, axis=0)[0]) for name, rows in finalist.sections.items()}
-            close = [each for each in close if abs(each.z_score(problem.goal)) < 2 * CLEAR]
+        simulate(evaluator, close, purpose, runs)
+        close = [each for each in close if abs(each.z_score(problem.goal)) < 2 * CLEAR]
     return [each.z_score(problem.goal) if each in allowed else -math.inf for each in finalists]
 
 
@@ -222,4 +221,4 @@ def _best_looks_safe(problem: Problem) -> bool:
     variance = problem.model.covariance.variance(best.items, best.weights)
     mean = problem.mean(best) - 0.5 * math.sqrt(variance)
     figures = {name: normal_figure(problem.goal, name, mean, variance) for name in problem.goal.limits}
-    return not broken_limits(problem, figures)
+    return not broken_limits(problem, figures, portfolio=best)

@@ -30,7 +30,7 @@ class LevelArchive:
 
     @classmethod
     def start(cls, job: Job) -> "LevelArchive":
-        top = TopEnd.of(job.problem)
+        top = TopEnd.of_frontier(job)
         return cls(Archive(), top.reachable(job), top)
 
     def search_levels(self, job: Job) -> list[float | None]:
@@ -54,8 +54,8 @@ class LevelArchive:
             levels = np.array(self.levels if job.levels else [means[0], *self.levels[1:]])
             rows = serving(means, levels)
             table = table.take(np.unique(np.minimum(rows, len(means) - 1)))
-            outcome.levels = None if job.levels else np.sort(levels[rows < len(means)]).tolist()
-        outcome.portfolios = portfolios_in(table)
+            outcome.levels = None if job.levels else np.sort(levels).tolist()
+        outcome.portfolios = portfolios_in(table) + self.top.portfolios * (lays_levels(job) and table.num_rows > 0)
         return outcome
 
 

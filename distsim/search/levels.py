@@ -1,15 +1,21 @@
 """A frontier's levels of the mean: how high they can go, how they are spaced, and which portfolio serves each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.problem.feasibility import refuse_unreachable_mean
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits
 from distsim.search.archive import SAME
+from distsim.search.local.interface import local_search_for
 from distsim.search.strategy import Job
+from distsim.simulation.scenarios import margins
+from distsim.weights.cache import WeightCache
+
+SHAKES = 200
 
 
 @dataclass(frozen=True)
@@ -19,19 +25,40 @@ class TopEnd:
     bound: float
     items: list[int]
     mean: float | None
+    weights: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, problem: Problem) -> "TopEnd":
-        """Raises InfeasibleError if the rules or min_mean are proved impossible."""
+        """Under the rules alone. Raises InfeasibleError if they or min_mean are proved impossible."""
         best = refuse_unreachable_mean(problem)
-        bound = best.bound if problem.has_linear_mean_bound else np.inf
-        if best.portfolio is None:
-            return cls(bound, [], None)
-        return cls(bound, best.portfolio.items.tolist(), problem.mean(best.portfolio))
+        top = cls(best.bound if problem.has_linear_mean_bound else np.inf, [], None)
+        return top if best.portfolio is None else top.at(problem, best.portfolio)
+
+    @classmethod
+    def of_frontier(cls, job: Job) -> "TopEnd":
+        """Where a frontier keeps some of the goal's limits, its weights end at the highest mean that meets them."""
+        top, problem = cls.of(job.problem), job.problem
+        if not job.is_frontier or not problem.goal.limits or problem.constraints.whole:
+            return top
+        search, cache = local_search_for(max_mean_problem(problem)), WeightCache("top end")
+        starts = (np.array(items, dtype=np.int64) for items in (top.items, []))
+        found = [
+            each for start in starts for each in search.improve(start, None, (), SHAKES, cache, margins(problem)[0])
+        ]
+        return top.at(problem, min(found, key=lambda each: each.loss).portfolio) if found else top
+
+    def at(self, problem: Problem, portfolio: Portfolio) -> "TopEnd":
+        return TopEnd(self.bound, portfolio.items.tolist(), problem.mean(portfolio), portfolio.weights.tolist())
+
+    @property
+    def portfolios(self) -> list[Portfolio]:
+        """The portfolio, if there is one. A frontier's last level may admit no other."""
+        return [Portfolio.of(self.items, self.weights)] if self.weights else []
 
     def unreachable(self, job: Job) -> dict[float, str]:
         """Those of the job's levels that are proved impossible, and why."""
-        above = [level for level in job.levels or () if broken_limits(job.problem, {"mean": self.bound}, level)]
+        figures, nearest = {"mean": self.bound}, next(iter(self.portfolios), None)
+        above = [level for level in job.levels or () if broken_limits(job.problem, figures, level, portfolio=nearest)]
         return dict.fromkeys(above, f"the highest reachable mean is {self.bound:.6g}")
 
     def reachable(self, job: Job) -> list[float]:
@@ -40,6 +67,10 @@ class TopEnd:
 
     def at_least(self, mean: float) -> float:
         return mean if self.mean is None else max(self.mean, mean)
+
+
+def max_mean_problem(problem: Problem) -> Problem:
+    return problem.replace(goal=problem.goal.replace(objective="mean", variance_statistic="mean"))
 
 
 def level_count(job: Job, default: int) -> int:

@@ -1,5 +1,6 @@
 """The search methods. To add one, write its file and add its line here."""
 
+from collections.abc import Iterator
 from pkgutil import resolve_name
 
 from distsim.errors import InputError, suggestion
@@ -37,11 +38,15 @@ METHODS = {
 def strategy_for(job: Job) -> Strategy:
     family, method = _family(job.problem), job.problem.search.method
     methods = METHODS[family]
-    if method == "auto":
-        return next(kind for kind in map(resolve_name, methods.values()) if kind.suits(job)).for_job(job)
+    method = next(methods_of_auto(job)) if method == "auto" else method
     if method not in methods:
         raise InputError(f"[search] there is no method '{method}' for {family}{suggestion(method, ['auto', *methods])}")
     return resolve_name(methods[method]).for_job(job)
+
+
+def methods_of_auto(job: Job) -> Iterator[str]:
+    """Those that suit, in the order in which `auto` tries them."""
+    return (name for name, path in METHODS[_family(job.problem)].items() if resolve_name(path).suits(job))
 
 
 def unread_keys(strategy: Strategy) -> list[str]:

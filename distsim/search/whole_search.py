@@ -13,7 +13,7 @@ from distsim.problem.verify import broken_limits
 from distsim.search.archive import CAPACITY, Archive, dominated_area
 from distsim.search.levels import TopEnd
 from distsim.search.strategy import Output, Strategy, Unit
-from distsim.search.tables import portfolios_in
+from distsim.search.tables import solutions_in
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import scenario_measures, simulated_measures
 from distsim.simulation.scenarios import SCENARIOS, margins
@@ -98,10 +98,13 @@ class WholeSearch(Strategy[State, Unit, Output]):
         archive, trust = archive.with_top(tables, count, LEAST_GAIN), 1.0
         if goal.measure in set(scenario_measures(problem)) - {VARIANCE_QUANTILE}:
             trust = settings.fast_runs / (settings.fast_runs + (settings.scenarios or SCENARIOS))
-        pairs = zip(evaluator.fast(portfolios_in(archive.table)), archive.table["loss"].to_pylist(), strict=True)
+        solutions = solutions_in(archive.table)
         marks = [
-            (bool(broken_limits(problem, fresh)), trust * goal.loss(fresh) + (1 - trust) * loss)
-            for fresh, loss in pairs
+            (
+                bool(broken_limits(problem, fresh, portfolio=each.portfolio)),
+                trust * goal.loss(fresh) + (1 - trust) * each.loss,
+            )
+            for fresh, each in zip(evaluator.fast([each.portfolio for each in solutions]), solutions, strict=True)
         ]
         order = np.array(sorted(range(len(marks)), key=marks.__getitem__), dtype=np.int64)
         return replace(archive, table=archive.table.take(order))

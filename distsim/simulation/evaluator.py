@@ -10,9 +10,9 @@ import numpy as np
 
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.simulation.intervals import combine
+from distsim.simulation.intervals import Summary
 from distsim.simulation.measures import exact_figures, simulated_measures
-from distsim.simulation.tasks import Draws, Reducer, Task, draw, draw_and_reduce, for_ranking, for_reporting
+from distsim.simulation.tasks import Draws, Reducer, Task, draw, draw_and_reduce, estimate, for_ranking, for_reporting
 
 # Runs function(problem, argument) for each argument, and gives the results in order.
 RunTasks = Callable[[Callable[[Problem, Any], Any], Sequence[Any]], list[Any]]
@@ -38,19 +38,12 @@ class Evaluator:
         if portfolios and simulated_measures(self.problem):
             sections = self.sections(portfolios, "fast", for_ranking, self.problem.search.fast_runs)
             for known, parts in zip(figures, sections, strict=True):
-                known |= {name: float(np.mean([part[name][0] for part in parts])) for name in parts[0]}
+                known |= {name: estimate(parts, name) for name in parts[0].figures if name not in known}
         return figures
 
-    def report(
-        self, portfolios: Sequence[Portfolio], stages: int = 1
-    ) -> list[tuple[dict[str, Any], dict[str, list[float]]]]:
-        """Each portfolio's `simulated` entry and histogram, from a stream that took no part in choosing it."""
-        runs = stages * self.problem.search.deep_runs
-        sizes = [stop - start for start, stop in self._ranges(runs)]
-        return [
-            (combine(self.problem.goal, [intervals for intervals, _ in parts], sizes), parts[0][1])
-            for parts in self.sections(portfolios, "report", for_reporting, runs)
-        ]
+    def report(self, portfolios: Sequence[Portfolio], stages: int = 1) -> list[list[Summary]]:
+        """For each portfolio, its sections of a stream that took no part in choosing it."""
+        return self.sections(portfolios, "report", for_reporting, stages * self.problem.search.deep_runs)
 
     def sections(self, portfolios: Sequence[Portfolio], purpose: str, reducer: Reducer, runs: int) -> list[list[Any]]:
         """For each portfolio, the reducer's answer for each section of the runs."""
@@ -85,4 +78,5 @@ class Evaluator:
         ]
         self.counts[f"{stage}_tasks"] += sum(map(len, pieces))
         drawn = iter(self.run_tasks(draw, [piece for group in pieces for piece in group]))
-        return [Draws(np.hstack([draws.values for draws in islice(drawn, len(group))])) for group in pieces]
+        groups = [list(islice(drawn, len(group))) for group in pieces]
+        return [Draws(np.hstack([draws.values for draws in group]), group[0].tolerances) for group in groups]

@@ -9,7 +9,8 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.problem.goal import Goal
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, VARIANCE_QUANTILE
-from distsim.simulation.measures import quantile_position, sorted_figure
+from distsim.simulation.measures import figure, quantile_position
+from distsim.simulation.quantiles import Sketch, pooled
 
 Z = 1.959963984540054
 HISTOGRAM_BINS = 50
@@ -21,39 +22,41 @@ class Interval(NamedTuple):
     high: float
 
 
-def value_intervals(goal: Goal, values: Floats) -> dict[str, Interval]:
-    """Every figure of a value, from rising replications."""
-    mean = float(values.mean())
-    squares = np.square(values - mean)
-    variance = float(squares.sum()) / (len(values) - 1)
-    spread_of_squares = math.sqrt(max(float(squares @ squares) / len(values) - variance**2, 0.0))
-    intervals = {
-        "mean": _around(mean, math.sqrt(variance), len(values)),
-        "variance": _around(variance, spread_of_squares, len(values)),
-        "lower_quartile": _quantile(values, 0.25),
-        "median": _quantile(values, 0.5),
-        "upper_quartile": _quantile(values, 0.75),
-        QUANTILE: _quantile(values, goal.alpha),
-        CVAR: _cvar(goal, values),
-        PROBABILITY: _share(len(values) - int(np.searchsorted(values, goal.target)), len(values)),
-    }
+class Summary(NamedTuple):
+    """Of one portfolio over one section of the runs."""
+
+    runs: int
+    intervals: dict[str, Interval]
+    sketches: dict[str, Sketch]  # of those figures that are quantiles
+    histogram: dict[str, list[float]]
+    effective_runs: float  # of the certainty equivalent, which a few of the worst runs may decide
+
+
+def summary(goal: Goal, values: Floats, variances: Floats | None, tolerance: float) -> Summary:
+    values.sort()
+    runs, mean = len(values), float(values.mean())
+    squares, effective_runs = np.square(values - mean), float(runs)
+    variance = float(squares.sum()) / (runs - 1)
+    spread_of_squares = math.sqrt(max(float(squares @ squares) / runs - variance**2, 0.0))
+    intervals = {"mean": _around(mean, variance**0.5, runs), "variance": _around(variance, spread_of_squares, runs)}
+    shares = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, QUANTILE: goal.alpha}
+    quantiles = {name: (values, share) for name, share in shares.items()}
+    intervals |= {name: _quantile(*each) for name, each in quantiles.items()}
+    intervals[CVAR] = _cvar(goal, values)
+    intervals[PROBABILITY] = _share(runs - int(np.searchsorted(values, goal.target - tolerance)), runs)
     if goal.risk_aversion:
         disutilities = np.exp(-goal.risk_aversion * (values - values[0]))
         spread = float(disutilities.std() / disutilities.mean()) / goal.risk_aversion
-        equivalent = float(sorted_figure(goal, CERTAINTY_EQUIVALENT, values))
-        intervals[CERTAINTY_EQUIVALENT] = _around(equivalent, spread, len(values))
-    return intervals
-
-
-def variance_intervals(goal: Goal, variances: Floats) -> dict[str, Interval]:
-    """The figures of a noisy variance, from rising replications."""
-    intervals = {
-        "expected_variance": _around(float(variances.mean()), float(variances.std()), len(variances)),
-        "median_variance": _quantile(variances, 0.5),
-    }
-    if goal.variance_share is not None:
-        intervals[VARIANCE_QUANTILE] = _quantile(variances, goal.variance_share)
-    return intervals
+        intervals[CERTAINTY_EQUIVALENT] = _around(float(figure(goal, CERTAINTY_EQUIVALENT, values)), spread, runs)
+        effective_runs = float(disutilities.sum() ** 2 / (disutilities @ disutilities))  # Kish's formula
+    if variances is not None:
+        variances.sort()
+        intervals["expected_variance"] = _around(float(variances.mean()), float(variances.std()), runs)
+        shares = {"median_variance": 0.5} | ({VARIANCE_QUANTILE: goal.variance_share} if goal.variance_share else {})
+        quantiles |= {name: (variances, share) for name, share in shares.items()}
+        intervals |= {name: _quantile(variances, share) for name, share in shares.items()}
+    sketches = {name: Sketch.of(*each) for name, each in quantiles.items()}
+    return Summary(runs, intervals, sketches, histogram(values), effective_runs)
 
 
 def histogram(values: Floats) -> dict[str, list[float]]:
@@ -67,13 +70,17 @@ def histogram(values: Floats) -> dict[str, list[float]]:
     return {"edges": edges.tolist(), "shares": (np.diff(below) / len(values)).tolist()}
 
 
-def combine(goal: Goal, sections: Sequence[dict[str, Interval]], runs: Sequence[int]) -> dict[str, Any]:
-    """The `simulated` entry of a result. Sections are large, so averaging their quantiles adds no visible bias."""
+def combine(goal: Goal, sections: Sequence[Summary]) -> dict[str, Any]:
+    """The `simulated` entry of a result."""
+    runs = [section.runs for section in sections]
     shares = np.array(runs) / sum(runs)
     simulated: dict[str, Any] = {"runs": sum(runs)}
-    for name, interval in sections[0].items():
-        if len(sections) > 1:
-            estimates, lows, highs = np.array([section[name] for section in sections]).T
+    for name, interval in sections[0].intervals.items():
+        if len(sections) > 1 and name in sections[0].sketches:
+            estimate, within = pooled([section.sketches[name] for section in sections], Z)
+            interval = Interval(estimate, float(within[0]), float(within[-1]))
+        elif len(sections) > 1:
+            estimates, lows, highs = np.array([section.intervals[name] for section in sections]).T
             weights, estimate = shares, float(shares @ estimates)
             if name == CERTAINTY_EQUIVALENT and goal.risk_aversion:
                 weights = shares * np.exp(-goal.risk_aversion * (estimates - estimates.min()))
@@ -102,7 +109,7 @@ def _cvar(goal: Goal, values: Floats) -> Interval:
     shortfalls = values[at] - values[:at]
     mean, mean_square = float(shortfalls.sum()) / len(values), float(shortfalls @ shortfalls) / len(values)
     spread = math.sqrt(max(mean_square - mean**2, 0.0)) / goal.alpha
-    return _around(float(sorted_figure(goal, CVAR, values)), spread, len(values))
+    return _around(float(figure(goal, CVAR, values)), spread, len(values))
 
 
 def _share(hits: int, runs: int) -> Interval:

@@ -1,6 +1,7 @@
-"""The figures of a portfolio: in closed form where the model allows, or over equally likely values."""
+"""The figures of a portfolio: in closed form where the model allows, or over a list of values."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from distsim.problem.measures import (
     CVAR,
     PROBABILITY,
     QUANTILE,
+    SAME_CHANCE,
     TAIL_MEASURES,
     VARIANCE_QUANTILE,
     normal_gain,
@@ -18,6 +20,7 @@ from distsim.problem.measures import (
 )
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.terms import Outcomes
 
 
 def reported_measures(goal: Goal) -> tuple[str, ...]:
@@ -34,12 +37,18 @@ def follows_from_moments(problem: Problem, measure: str) -> bool:
     return measure in ("mean", "variance") or is_bound or problem.model.is_normal
 
 
+def follows_from_terms(problem: Problem, measure: str) -> bool:
+    return measure == CERTAINTY_EQUIVALENT and problem.model.terms is not None
+
+
 def is_exact(problem: Problem, measure: str) -> bool:
-    return follows_from_moments(problem, measure) or problem.model.outcomes is not None
+    """For every portfolio. `exact_figures` can tell more of one that few risks hit."""
+    has_closed_form = follows_from_moments(problem, measure) or follows_from_terms(problem, measure)
+    return has_closed_form or problem.model.all_outcomes is not None
 
 
 def scenario_measures(problem: Problem) -> tuple[str, ...]:
-    """The goal's measures that need values scenario by scenario, whether recorded or drawn."""
+    """The goal's measures that need more than the mean and variance."""
     return tuple(name for name in problem.goal.measures if not follows_from_moments(problem, name))
 
 
@@ -48,54 +57,76 @@ def simulated_measures(problem: Problem) -> tuple[str, ...]:
     return tuple(name for name in dict.fromkeys([*problem.goal.measures, "mean"]) if not is_exact(problem, name))
 
 
-def normal_figure(goal: Goal, measure: str, mean: float, variance: float) -> float:
+def normal_figure(goal: Goal, measure: str, mean: float, variance: float, tolerance: float = 0.0) -> float:
     """A measure of a normal value. For other models it is the surrogate that steers a search."""
     form = goal.normal_form(measure)
     if not form.is_score:
         return sign(measure) * normal_gain(*form[:3], mean, variance)
-    return 0.5 * math.erfc((form.least - mean) / math.sqrt(2 * variance)) if variance > 0 else float(mean >= form.least)
+    if variance <= tolerance**2:
+        return float(mean >= form.least - tolerance)
+    return 0.5 * math.erfc((form.least - mean) / math.sqrt(2 * variance))
 
 
-def exact_figures(problem: Problem, portfolio: Portfolio, measures: tuple[str, ...] | None = None) -> dict[str, float]:
+def exact_figures(problem: Problem, portfolio: Portfolio, measures: Iterable[str] | None = None) -> dict[str, float]:
     """Those of the measures (by default, all reported ones) that need no simulation."""
-    model, goal = problem.model, problem.goal
-    mean, variance = problem.mean(portfolio), model.covariance.variance(portfolio.items, portfolio.weights)
-    figures, recorded = {}, None
-    for measure in measures or reported_measures(goal):
-        if follows_from_moments(problem, measure):
-            figures[measure] = normal_figure(goal, measure, mean, variance)
-        elif model.outcomes is not None:
-            if recorded is None:
-                recorded = np.sort(model.outcomes[:, portfolio.items] @ portfolio.weights + problem.synergy(portfolio))
-            figures[measure] = float(sorted_figure(goal, measure, recorded))
-    return figures
+    model, goal, synergy = problem.model, problem.goal, problem.synergy(portfolio)
+    mean = float(model.mean[portfolio.items] @ portfolio.weights) + synergy
+    variance, tolerance = model.covariance.variance(portfolio.items, portfolio.weights), problem.tolerance(portfolio)
+    figures: dict[str, float] = dict.fromkeys(measures or reported_measures(goal), math.nan)
+    listed = [name for name in figures if not follows_from_moments(problem, name)]
+    for measure in figures.keys() - listed:
+        figures[measure] = normal_figure(goal, measure, mean, variance, tolerance)
+    if model.terms is not None and CERTAINTY_EQUIVALENT in listed:
+        listed.remove(CERTAINTY_EQUIVALENT)
+        terms = model.terms.among(portfolio.items)
+        figures[CERTAINTY_EQUIVALENT] = synergy + terms.certainty_equivalent(portfolio.weights, goal.risk_aversion or 1)
+    if listed and (known := _distribution(problem, portfolio)):
+        for measure in listed:
+            figures[measure] = float(figure(goal, measure, known.values + synergy, known.chances, tolerance))
+    return {name: value for name, value in figures.items() if not math.isnan(value)}
 
 
-def figure(goal: Goal, measure: str, values: Floats) -> Floats:
-    """A measure of equally likely values, along the last axis."""
-    needs_order = measure in (QUANTILE, CVAR, VARIANCE_QUANTILE)
-    return sorted_figure(goal, measure, np.sort(values) if needs_order else values)
+def _distribution(problem: Problem, portfolio: Portfolio) -> Outcomes | None:
+    model = problem.model
+    if (joint := model.all_outcomes) is not None:
+        return Outcomes(joint.values[:, portfolio.items] @ portfolio.weights, joint.chances)
+    is_discrete = model.terms is not None and model.terms.is_discrete.any()
+    return model.terms.among(portfolio.items).distribution(portfolio.weights) if model.terms and is_discrete else None
 
 
-def sorted_figure(goal: Goal, measure: str, values: Floats) -> Floats:
-    """`figure` for values that are already rising. For `variance_quantile` the values are variances."""
-    count = values.shape[-1]
-    if measure == "mean":
-        return values.mean(axis=-1)
+def figure(
+    goal: Goal, measure: str, values: Floats, chances: Floats | None = None, tolerance: Floats | float = 0.0
+) -> Floats:
+    """A measure of values along the last axis, which are equally likely unless they have `chances`.
+
+    A value within `tolerance` of the target reaches it. For `variance_quantile` the values are variances.
+    """
     if measure == "variance":
         return values.var(axis=-1, ddof=1)
-    if measure == PROBABILITY:
-        return (values >= goal.target).mean(axis=-1)
+    if measure in ("mean", PROBABILITY):
+        means = _mean(values if measure == "mean" else values >= goal.target - tolerance, chances)
+        return means if measure == "mean" else np.minimum(means, 1.0)
     if measure == CERTAINTY_EQUIVALENT:
         worst, aversion = values.min(axis=-1, keepdims=True), goal.risk_aversion or 1.0
-        return worst[..., 0] - np.log1p(np.expm1(-aversion * (values - worst)).mean(axis=-1)) / aversion
-    at = quantile_position(goal.variance_share or 0.5 if measure == VARIANCE_QUANTILE else goal.alpha, count)
-    if measure == CVAR:
-        # The scenario on the boundary counts for the part of it that lies within the worst share.
-        return values[..., at] - (values[..., at, None] - values[..., :at]).sum(axis=-1) / (goal.alpha * count)
-    return values[..., at]
+        return worst[..., 0] - np.log1p(_mean(np.expm1(-aversion * (values - worst)), chances)) / aversion
+    low = quantile(values, goal.variance_share or 0.5 if measure == VARIANCE_QUANTILE else goal.alpha, chances)
+    # Rockafellar and Uryasev's form, in which the value on the boundary counts in part.
+    return low - _mean(np.maximum(low[..., None] - values, 0.0), chances) / goal.alpha if measure == CVAR else low
+
+
+def quantile(values: Floats, share: float, chances: Floats | None = None) -> Floats:
+    """The smallest value that has at least this share of the chance at or below it."""
+    if chances is None:
+        return np.partition(values, at := quantile_position(share, values.shape[-1]))[..., at]
+    order = np.argsort(values)
+    places = (np.cumsum(chances[order], axis=-1)[..., :-1] < share - SAME_CHANCE).sum(axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, places, -1), -1)[..., 0]
 
 
 def quantile_position(share: float, count: int) -> int:
-    """Where the smallest value stands that has at least this share of the values at or below it."""
+    """Where the `quantile` of equally likely values stands among them."""
     return min(max(math.ceil(share * count - 1e-9) - 1, 0), count - 1)
+
+
+def _mean(values: np.ndarray, chances: Floats | None) -> Floats:
+    return values.mean(axis=-1) if chances is None else values @ chances

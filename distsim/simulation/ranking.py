@@ -8,12 +8,13 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.problem.goal import Goal
-from distsim.problem.measures import sign
+from distsim.problem.measures import PROBABILITY, QUANTILE, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.measures import exact_figures, simulated_measures
-from distsim.simulation.tasks import for_ranking
+from distsim.simulation.quantiles import pooled, spans_a_step
+from distsim.simulation.tasks import Estimates, estimate, for_ranking
 
 SURE = 2.1  # standard errors: the 97.5% point of Student's t for twenty batches
 CLEAR = 3.0  # standard errors of a reported figure
@@ -25,28 +26,55 @@ USERS_STAGES = 2  # for a user's own simulator, which may be slow
 class Finalist:
     portfolio: Portfolio
     figures: dict[str, float]  # exact, or the running estimate
-    sections: dict[str, list[Floats]] = field(default_factory=dict)
+    simulated: tuple[str, ...] = ()  # those of its figures that are estimates
+    sections: list[Estimates] = field(default_factory=list)
+    step: tuple[float, float] | None = None  # the least and most that its quantile may be, if a step lies between
     stages: int = 0
     tied_with_best: bool | None = None
 
+    @classmethod
+    def of(cls, problem: Problem, portfolio: Portfolio) -> "Finalist":
+        figures = exact_figures(problem, portfolio, ("mean", *problem.goal.measures))
+        return cls(portfolio, figures, tuple(name for name in simulated_measures(problem) if name not in figures))
+
+    def add(self, sections: list[Estimates]) -> None:
+        self.sections += sections
+        self.figures |= {name: estimate(self.sections, name) for name in self.simulated}
+        if QUANTILE in self.simulated:
+            _, within = pooled([section.sketch for section in self.sections if section.sketch], CLEAR)
+            self.step = (float(within[0]), float(within[-1])) if spans_a_step(within) else None
+
     def batches(self, measure: str) -> Floats:
-        return np.concatenate([section[1:] for section in self.sections[measure]])
+        return np.concatenate([section.batches[measure] for section in self.sections])
 
     def z_score(self, goal: Goal) -> float:
         """By how many standard errors the worst of its simulated limits is met; negative if it is missed."""
-        z_score = np.inf
-        for measure, bound in goal.limits.items():
-            if measure in self.sections:
-                room, error = sign(measure) * (self.figures[measure] - bound), _error(self.batches(measure))
-                z_score = min(z_score, room / error if error > 0 else np.inf if room >= 0 else -np.inf)
-        return float(z_score)
+        limits = [(name, bound) for name, bound in goal.limits.items() if name in self.simulated]
+        rooms = [self._room(goal, name, bound) for name, bound in limits]
+        return min(
+            (room / error if error else math.copysign(math.inf, room) for room, error in rooms), default=math.inf
+        )
 
     def might_beat(self, leader: "Finalist", goal: Goal) -> bool:
-        if goal.measure not in self.sections:
-            return goal.loss(self.figures) < goal.loss(leader.figures)
-        own, others = self.batches(goal.measure), leader.batches(goal.measure)
-        shared = min(len(own), len(others))
-        return goal.loss(self.figures) - goal.loss(leader.figures) <= SURE * _error(own[:shared] - others[:shared])
+        lead = goal.loss(self.figures) - goal.loss(leader.figures)
+        batches = [each.batches(goal.measure) for each in (self, leader) if goal.measure in each.simulated]
+        if not batches:
+            return lead < 0
+        shared = min(map(len, batches))
+        if goal.measure == QUANTILE and (self.step or leader.step):
+            most = self.step[1] if self.step else self.figures[QUANTILE]
+            if most >= (leader.step[0] if leader.step else leader.figures[QUANTILE]):
+                return True
+        return lead <= SURE * _error(batches[0][:shared] - (batches[1][:shared] if len(batches) > 1 else 0.0))
+
+    def _room(self, goal: Goal, measure: str, bound: float) -> tuple[float, float]:
+        """By how much a limit is met, and the standard error of that. A quantile's is the chance of falling below."""
+        runs = sum(section.runs for section in self.sections)
+        if measure == QUANTILE:
+            below = sum(section.below_limit for section in self.sections)
+            return goal.alpha - (below + 1e-6) / runs, math.sqrt(goal.alpha * (1 - goal.alpha) / runs)
+        room = sign(measure) * (self.figures[measure] - bound) + 0.0
+        return room, math.sqrt(bound * (1 - bound) / runs) if measure == PROBABILITY else _error(self.batches(measure))
 
 
 def rank(evaluator: Evaluator, portfolios: Sequence[Portfolio], pick_one: bool) -> list[Finalist]:
@@ -55,17 +83,21 @@ def rank(evaluator: Evaluator, portfolios: Sequence[Portfolio], pick_one: bool) 
     Further runs go to those whose limits are in doubt and, with `pick_one`, to the leader's close rivals.
     """
     problem = evaluator.problem
-    goal = problem.goal
-    measures = ("mean", *goal.measures)
-    finalists = [Finalist(portfolio, exact_figures(problem, portfolio, measures)) for portfolio in portfolios]
-    if not simulated_measures(problem):
-        return finalists
-    undecided = finalists
+    undecided = finalists = [Finalist.of(problem, portfolio) for portfolio in portfolios]
     for stage in range(most_stages(problem)):
-        if undecided:
-            _simulate(evaluator, undecided, stage)
-            undecided = _undecided(undecided, goal, pick_one)
+        if any(finalist.simulated for finalist in undecided):
+            simulate(evaluator, undecided, f"rank {stage}", problem.search.deep_runs)
+            undecided = _undecided(undecided, problem.goal, pick_one)
     return finalists
+
+
+def simulate(evaluator: Evaluator, finalists: list[Finalist], purpose: str, runs: int) -> None:
+    """One more stage for those whose figures are not all exact."""
+    finalists = [finalist for finalist in finalists if finalist.simulated]
+    answers = evaluator.sections([finalist.portfolio for finalist in finalists], purpose, for_ranking, runs)
+    for finalist, sections in zip(finalists, answers, strict=True):
+        finalist.stages += 1
+        finalist.add(sections)
 
 
 def most_stages(problem: Problem) -> int:
@@ -90,19 +122,8 @@ def meeting_limits(finalists: list[Finalist], goal: Goal) -> tuple[list[Finalist
 
 def mark_ties(ordered: list[Finalist], goal: Goal) -> None:
     for finalist in ordered[1:]:
-        if goal.measure in finalist.sections:
+        if goal.measure in (*finalist.simulated, *ordered[0].simulated):
             finalist.tied_with_best = bool(finalist.might_beat(ordered[0], goal))
-
-
-def _simulate(evaluator: Evaluator, finalists: list[Finalist], stage: int) -> None:
-    portfolios = [finalist.portfolio for finalist in finalists]
-    answers = evaluator.sections(portfolios, f"rank {stage}", for_ranking, evaluator.problem.search.deep_runs)
-    for finalist, sections in zip(finalists, answers, strict=True):
-        finalist.stages += 1
-        for measure in sections[0]:
-            gathered = finalist.sections.setdefault(measure, [])
-            gathered += [section[measure] for section in sections]
-            finalist.figures[measure] = float(np.mean([section[0] for section in gathered]))
 
 
 def _undecided(finalists: list[Finalist], goal: Goal, pick_one: bool) -> list[Finalist]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.measures import PROBABILITY, sign
+from distsim.problem.measures import PROBABILITY, TAIL_MEASURES, sign
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import figure, scenario_measures, simulated_measures
+from distsim.simulation.measures import figure, follows_from_terms, scenario_measures, simulated_measures
 from distsim.simulation.streams import blocks, generator
 from distsim.simulation.tasks import BATCHES
 
@@ -18,15 +18,26 @@ MOST_VALUES = 25_000_000
 MARGINS = (1.5, 0.0, 3.0, -1.0)
 
 
+def listed_measures(problem: Problem) -> list[str]:
+    """The goal's tail measures that are worked out scenario by scenario."""
+    return [
+        name for name in scenario_measures(problem) if name in TAIL_MEASURES and not follows_from_terms(problem, name)
+    ]
+
+
 def draws_scenarios(problem: Problem) -> bool:
-    model = problem.model
-    return bool(scenario_measures(problem)) and model.outcomes is None and model.pilot is None
+    return bool(simulated_measures(problem)) and problem.model.pilot is None
+
+
+def scenario_chances(problem: Problem) -> Floats | None:
+    """None where the scenarios are equally likely."""
+    return None if (known := problem.model.all_outcomes) is None else known.chances
 
 
 def scenario_values(problem: Problem) -> Floats:
-    """Equally likely values as items × scenarios: the recorded ones if the model has them, else drawn."""
+    """As items × scenarios: all the outcomes if the model can list them, and else drawn ones."""
     model, size = problem.model, len(problem.ids)
-    for rows in (model.outcomes, model.pilot):
+    for rows in (model.all_outcomes and model.all_outcomes.values, model.pilot):
         if rows is not None:
             return np.ascontiguousarray(rows.T)
     count = problem.search.scenarios or max(min(SCENARIOS, MOST_VALUES // size), FEWEST_SCENARIOS)

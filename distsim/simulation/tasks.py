@@ -1,17 +1,20 @@
 """The simulation work that goes out as tasks: a batch of portfolios over a fixed range of runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.measures import VARIANCE_QUANTILE
+from distsim.problem.measures import QUANTILE, VARIANCE_QUANTILE
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
-from distsim.simulation.intervals import histogram, value_intervals, variance_intervals
+from distsim.simulation.intervals import Summary, summary
 from distsim.simulation.measures import figure, simulated_measures
+from distsim.simulation.quantiles import Sketch, pooled
 from distsim.simulation.streams import draw_rows
 
 BATCHES = 20  # a section is cut into this many batches, whose spread gives its sampling error
@@ -32,27 +35,46 @@ class Draws:
     """Portfolios × runs. `variances` is None unless the covariance is noisy and they are wanted."""
 
     values: Floats
+    tolerances: Floats  # by portfolio
     variances: Floats | None = None
 
     def of(self, measure: str) -> Floats:
         return self.variances if measure == VARIANCE_QUANTILE and self.variances is not None else self.values
 
 
+class Estimates(NamedTuple):
+    """What a section of runs says of one portfolio's simulated measures."""
+
+    runs: int
+    figures: dict[str, float]
+    batches: dict[str, Floats]
+    sketch: Sketch | None  # of the quantile
+    below_limit: int  # runs that fell short of min_quantile
+
+
 Reducer = Callable[[Problem, Draws], list[Any]]
+
+
+def estimate(sections: Sequence[Estimates], measure: str) -> float:
+    if measure == QUANTILE and len(sections) > 1:
+        return pooled([section.sketch for section in sections if section.sketch], 0.0)[0]
+    return float(np.mean([section.figures[measure] for section in sections]))
 
 
 def draw(problem: Problem, task: Task) -> Draws:
     model, (items, weights) = problem.model, stack(task.portfolios)
     seed, rows = problem.search.seed, len(weights)
+    tolerances = np.array([problem.tolerance(portfolio) for portfolio in task.portfolios])
     if not len(items):
-        return Draws(np.zeros((rows, task.stop - task.start)))
+        return Draws(np.zeros((rows, task.stop - task.start)), tolerances)
     values = draw_rows(model, model.portfolio_sampler(items, weights), rows, seed, task.purpose, task.start, task.stop)
     if len(problem.synergy_values):
         values += np.array([[problem.synergy(portfolio)] for portfolio in task.portfolios])
     is_wanted = task.purpose == "report" or problem.goal.variance_share is not None
     if not is_wanted or (sampler := model.variance_sampler(items, weights)) is None:
-        return Draws(values)
-    return Draws(values, draw_rows(model, sampler, rows, seed, f"{task.purpose} variance", task.start, task.stop))
+        return Draws(values, tolerances)
+    variances = draw_rows(model, sampler, rows, seed, f"{task.purpose} variance", task.start, task.stop)
+    return Draws(values, tolerances, variances)
 
 
 def draw_and_reduce(problem: Problem, work: tuple[Task, Reducer]) -> list[Any]:
@@ -61,23 +83,20 @@ def draw_and_reduce(problem: Problem, work: tuple[Task, Reducer]) -> list[Any]:
     return reducer(problem, draw(problem, task))
 
 
-def for_ranking(problem: Problem, draws: Draws) -> list[dict[str, Floats]]:
-    """For each portfolio and simulated measure: the estimate from all runs, then one from each batch."""
-    estimates = {}
-    for measure in simulated_measures(problem):
-        values = draws.of(measure)
-        batches = values[:, : values.shape[1] // BATCHES * BATCHES].reshape(len(values), BATCHES, -1)
-        estimates[measure] = np.column_stack([figure(problem.goal, measure, part) for part in (values, batches)])
-    return [{measure: rows[at] for measure, rows in estimates.items()} for at in range(len(draws.values))]
+def for_ranking(problem: Problem, draws: Draws) -> list[Estimates]:
+    goal, measures, runs, sections = problem.goal, simulated_measures(problem), draws.values.shape[1], []
+    for at, tolerance in enumerate(draws.tolerances.tolist()):
+        figures, batches, values = {}, {}, draws.values[at]
+        for measure in measures:
+            own = draws.of(measure)[at]
+            figures[measure] = float(figure(goal, measure, own, None, tolerance))
+            batches[measure] = figure(goal, measure, own[: runs - runs % BATCHES].reshape(BATCHES, -1), None, tolerance)
+        sketch = Sketch.of(np.sort(values), goal.alpha) if QUANTILE in measures else None
+        below = 0 if goal.min_quantile is None else int((values < goal.min_quantile - tolerance).sum())
+        sections.append(Estimates(runs, figures, batches, sketch, below))
+    return sections
 
 
-def for_reporting(problem: Problem, draws: Draws) -> list[tuple[dict[str, Any], dict[str, list[float]]]]:
-    """For each portfolio: its intervals and its histogram."""
-    summaries = []
-    for at, values in enumerate(draws.values):
-        values.sort()
-        intervals = value_intervals(problem.goal, values)
-        if draws.variances is not None:
-            intervals |= variance_intervals(problem.goal, np.sort(draws.variances[at]))
-        summaries.append((intervals, histogram(values)))
-    return summaries
+def for_reporting(problem: Problem, draws: Draws) -> list[Summary]:
+    noisy = repeat(None) if draws.variances is None else draws.variances
+    return list(map(partial(summary, problem.goal), draws.values, noisy, draws.tolerances))

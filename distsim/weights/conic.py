@@ -19,22 +19,33 @@ HEADROOM = 2e-8  # above the solver's tolerance, so that its answer meets the li
 class Concave:
     """linear @ w, less a term in `matrix`. As weights sum to 1, `linear` also carries any constant.
 
-    The term by `shape`: "cone" |matrix @ w|; "square" its square; "tail" minus the mean of the lowest
-    `tail_size` entries of matrix @ w, where the size may be fractional; "flat" nothing.
+    The term by `shape`: "cone" |matrix @ w|; "square" its square; "flat" nothing; "tail" minus the lowest mean of
+    the entries of matrix @ w under shares that sum to 1 and are at most `tail_shares`.
     """
 
     shape: str
     linear: Floats
     matrix: Floats
-    tail_size: float = 0.0
+    tail_shares: Floats | None = None
+
+    def tangent(self, weights: Floats) -> Floats:
+        """The g for which g @ w is this function at `weights`, and above it elsewhere."""
+        image = self.matrix @ weights
+        if self.tail_shares is not None:
+            order = np.argsort(image)
+            shares = np.diff(np.minimum(np.cumsum(self.tail_shares[order]), 1.0), prepend=0.0)
+            return self.linear + shares @ self.matrix[order]
+        if self.shape == "square":
+            return self.linear - 2 * image @ self.matrix + image @ image
+        return self.linear - image @ self.matrix / (np.linalg.norm(image) or 1.0)
 
     def normalised(self) -> "Concave":
         power = 2 if self.shape == "square" else 1
         size = max(float(np.abs(self.linear).max()), float(np.abs(self.matrix).max(initial=0.0)) ** power) or 1.0
-        return Concave(self.shape, self.linear / size, self.matrix / size ** (1 / power), self.tail_size)
+        return Concave(self.shape, self.linear / size, self.matrix / size ** (1 / power), self.tail_shares)
 
     def minus(self, constant: float) -> "Concave":
-        return Concave(self.shape, self.linear - constant, self.matrix, self.tail_size)
+        return Concave(self.shape, self.linear - constant, self.matrix, self.tail_shares)
 
 
 def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) -> Floats | None:
@@ -42,11 +53,12 @@ def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) 
     import cvxpy
 
     functions = [function.normalised() for function in (objective.minus(objective.linear.mean()), *limits)]
-    shapes = tuple((function.shape, len(function.matrix), function.tail_size) for function in functions)
+    shapes = tuple((function.shape, len(function.matrix)) for function in functions)
     program, weights, parameters = _program(len(objective.linear), len(rules.bounds), shapes)
     values = [*rules]
     for function in functions:
         values += [function.linear] if function.shape == "flat" else [function.linear, function.matrix]
+        values += [] if function.tail_shares is None else [function.tail_shares]
     for parameter, value in zip(parameters, values, strict=True):
         parameter.value = value
     with warnings.catch_warnings():
@@ -59,7 +71,7 @@ def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) 
 
 
 @lru_cache(maxsize=128)
-def _program(count: int, rows: int, shapes: tuple[tuple[str, int, float], ...]) -> tuple[Any, Any, list[Any]]:
+def _program(count: int, rows: int, shapes: tuple[tuple[str, int], ...]) -> tuple[Any, Any, list[Any]]:
     """cvxpy translates each shape of problem once; later solves only fill in the parameters."""
     import cvxpy
 
@@ -68,15 +80,17 @@ def _program(count: int, rows: int, shapes: tuple[tuple[str, int, float], ...]) 
     floors, ceilings, normals, bounds = parameters
     constraints = [cvxpy.sum(weights) == 1, weights >= floors, weights <= ceilings, normals @ weights <= bounds]
     functions = []
-    for shape, height, tail_size in shapes:
+    for shape, height in shapes:
         parameters.append(cvxpy.Parameter(count))
         function = parameters[-1] @ weights
         if shape != "flat":
             parameters.append(cvxpy.Parameter((height, count)))
             image = parameters[-1] @ weights
             if shape == "tail":
-                threshold = cvxpy.Variable()
-                function += threshold - cvxpy.sum(cvxpy.pos(threshold - image)) / tail_size
+                threshold, shortfalls = cvxpy.Variable(), cvxpy.Variable(height, nonneg=True)
+                parameters.append(cvxpy.Parameter(height))
+                constraints.append(shortfalls >= threshold - image)
+                function += threshold - parameters[-1] @ shortfalls
             else:
                 function -= cvxpy.norm(image) if shape == "cone" else cvxpy.sum_squares(image)
         functions.append(function)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsim.core.arrays import Floats
-from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE
+from distsim.core.arrays import Floats, Ints
+from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE, SAME_CHANCE
 from distsim.problem.problem import Problem
+from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.measures import follows_from_moments, scenario_measures
 from distsim.weights.conic import maximise
 from distsim.weights.subset import Subset
@@ -15,12 +16,13 @@ from distsim.weights.tangents import concave_form
 
 WeightMethod = Callable[[Subset, Floats, dict[str, float]], Floats]
 
-MOST_STEPS = 6
+MOST_RISK_SEEKING = 50  # items, up to which normal values leave the compiled solver if the goal rewards risk
+MOST_STEPS = 8
 STEP_SIZES = (1.0, 0.7, 0.4, 0.2, 0.1)
 
 
 def method_for(problem: Problem) -> WeightMethod:
-    if problem.search.weights == "conic":
+    if problem.search.weights == "conic" or (len(problem.ids) <= MOST_RISK_SEEKING and heuristic_measures(problem)):
         return by_cones
     if not set(scenario_measures(problem)) - {"mean", "variance"}:
         return by_active_set
@@ -29,13 +31,15 @@ def method_for(problem: Problem) -> WeightMethod:
 
 
 def by_active_set(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    subset.is_optimal = True
     return start
 
 
 def by_simplex(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     scaling, universe = subset.scaling, subset.universe
     values = (subset.values - scaling.centre) / max(scaling.sd_unit, scaling.mean_unit)
-    weights = best_cvar_weights(values, subset.problem.goal.alpha, start, subset.rules)
+    shares = subset.chances / subset.problem.goal.alpha
+    weights, subset.is_optimal = best_cvar_weights(values, shares, start, subset.rules)
     return np.where(weights < universe.floors + 1e-12, universe.floors, np.minimum(weights, universe.ceilings))
 
 
@@ -56,6 +60,7 @@ def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
         if is_better or (is_one_step and ranks[0][0] <= rank[0]):
             weights, rank = steps[best], ranks[best]
         if is_one_step or not (is_better or ranks[0][0]):
+            subset.is_optimal = not ranks[0][0] and (is_one_step or np.abs(target - weights).max() < 1e-4)
             break
         if not is_better:
             targets = _tightened(subset, target, targets, limits)
@@ -85,8 +90,8 @@ def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) ->
     """For CVaR, only scenarios near the tail enter the program; it grows until the answer's tail lies within them."""
     goal, tail = subset.problem.goal, None
     if CVAR in scenario_measures(subset.problem):
-        worst = int(goal.alpha * subset.values.shape[1]) + 1
-        tail = np.argsort(weights @ subset.values)[: 2 * worst + 50]
+        order = np.argsort(weights @ subset.values)
+        tail = order[: 2 * _tail_length(subset, order) + 50]
     while True:
         forms = [concave_form(subset, name, weights, bound, tail) for name, bound in limits.items()]
         found = maximise(concave_form(subset, goal.measure, weights, None, tail), forms, subset.rules)
@@ -96,6 +101,10 @@ def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) ->
             return subset.polished(found)
         order = np.argsort(found @ subset.values)
         is_in = np.isin(order, tail)
-        if is_in[:worst].all():
+        if is_in[: _tail_length(subset, order)].all():
             return subset.polished(found)
         tail = np.append(tail, order[~is_in][: len(tail) // 2])
+
+
+def _tail_length(subset: Subset, order: Ints) -> int:
+    return int(np.searchsorted(np.cumsum(subset.chances[order]), subset.problem.goal.alpha + SAME_CHANCE)) + 1

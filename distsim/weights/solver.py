@@ -1,19 +1,34 @@
 """The best weights for chosen subsets, for any goal, through the cache."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.measures import TAIL_MEASURES
+from distsim.problem.measures import PROBABILITY, QUANTILE, TAIL_MEASURES
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
-from distsim.simulation.scenarios import tightened_limits
+from distsim.simulation.convexity import heuristic_measures
+from distsim.simulation.measures import simulated_measures
+from distsim.simulation.scenarios import listed_measures, tightened_limits
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import by_active_set, by_cones, method_for
+from distsim.weights.methods import WeightMethod, by_active_set, by_cones, by_simplex, method_for
 from distsim.weights.objective import objective_for
+from distsim.weights.restarts import best_sample
 from distsim.weights.subset import Scenarios, Subset
 from distsim.weights.universe import Scaling
+
+if TYPE_CHECKING:
+    from distsim.weights.mixed_integer import StepProgram
+
+FEW_ITEMS, FEW_OUTCOMES = 12, 64
+MOST_AT_ONCE: dict[WeightMethod, int] = {
+    by_active_set: 320,
+    by_simplex: 100,
+    by_cones: 30,
+}  # items, in one solve over them all
 
 
 class WeightSolver:
@@ -22,6 +37,18 @@ class WeightSolver:
         self.scaling = Scaling(problem)
         self.scenarios = Scenarios(self.scaling)
         self.method = method_for(problem)
+        self.has_local_optima = bool(heuristic_measures(problem))
+
+    @cached_property
+    def steps(self) -> "StepProgram | None":
+        """For a quantile or a probability, where the items and the outcomes are few."""
+        outcomes = self.problem.model.all_outcomes
+        if not (self.has_local_optima and outcomes and set(listed_measures(self.problem)) & {QUANTILE, PROBABILITY}):
+            return None
+        from distsim.weights.mixed_integer import StepProgram
+
+        is_small = len(self.problem.ids) <= FEW_ITEMS and len(outcomes.values) <= FEW_OUTCOMES
+        return StepProgram(self.scaling, self.scenarios) if is_small else None
 
     def warm(self) -> None:
         rules = self.problem.constraints
@@ -42,15 +69,47 @@ class WeightSolver:
     ) -> list[Solution | None]:
         """None for a subset that cannot meet the linear rules. Items are sorted first, so a subset has one answer."""
         ordered = [np.sort(np.asarray(items, dtype=np.int64)) for items in subsets]
-        goal = self.problem.goal
-        context = repr((goal.measure, goal.limits, self.scaling.level(level), float(margin))).encode()
-        keys = [context + items.tobytes() for items in ordered]
-        answers = cache.memo(keys, lambda at: self._solve(ordered[at], level, margin, cache), self.method is by_cones)
-        return [self._unpacked(*pair) if len(pair[1]) else None for pair in zip(ordered, answers, strict=True)]
+        return list(map(self._unpacked, ordered, self._answers(ordered, level, cache, margin)))
 
-    def _unpacked(self, items: Ints, answer: Floats) -> Solution:
-        portfolio = Portfolio.of(items, answer[2:])
-        return Solution(portfolio, self.problem.mean(portfolio), float(answer[1]), float(answer[0]))
+    def optimum(self, level: float | None, cache: WeightCache, margin: float) -> tuple[Solution | None, bool]:
+        """The answer of one solve over all the items, where the problem allows that; and whether it is proved best."""
+        rules = self.problem.constraints
+        items = np.arange(rules.size) if self.steps else np.flatnonzero(~rules.banned)
+        if steps := self.steps:
+            key, scaled = b"optimum" + self._context(level, 0.0), self.scaling.level(level)
+            [answer] = cache.memo([key], lambda _: self._by_steps(steps, scaled), share=True)
+        elif rules.is_convex and len(items) <= MOST_AT_ONCE[self.method]:
+            [answer] = self._answers([items], level, cache, margin)
+        else:
+            return None, False
+        solution, is_proved = self._unpacked(items, answer), bool(len(answer) and answer[0])
+        if solution and not steps:
+            is_seeking_risk = self.problem.goal.measure == PROBABILITY and solution.loss > -0.5
+            is_proved &= not (solution.violation or self.has_local_optima or is_seeking_risk)
+        return solution, is_proved and not simulated_measures(self.problem)
+
+    def _context(self, level: float | None, margin: float) -> bytes:
+        goal = self.problem.goal
+        return repr((goal.measure, goal.limits, self.scaling.level(level), float(margin))).encode()
+
+    def _answers(self, subsets: list[Ints], level: float | None, cache: WeightCache, margin: float) -> list[Floats]:
+        """Each holds whether it is optimal, the violation, the loss and the weights, as far as there are any."""
+        context = self._context(level, margin)
+        keys = [context + items.tobytes() for items in subsets]
+        return cache.memo(keys, lambda at: self._solve(subsets[at], level, margin, cache), self.method is by_cones)
+
+    def _unpacked(self, items: Ints, answer: Floats) -> Solution | None:
+        if len(answer) <= 1:
+            return None
+        portfolio = Portfolio.of(items, answer[3:])
+        return Solution(portfolio, self.problem.mean(portfolio), float(answer[2]), float(answer[1]))
+
+    def _by_steps(self, steps: "StepProgram", level: float) -> Floats:
+        weights, is_proved = steps.solve(level)
+        if weights is None:
+            return np.array([float(is_proved)])
+        everything = Subset(self.scaling, self.scenarios, np.arange(len(weights)), level)
+        return np.concatenate([[is_proved], everything.rank(weights, {}), weights])
 
     def _solve(self, items: Ints, level: float | None, margin: float, cache: WeightCache) -> Floats:
         if not len(items):
@@ -64,6 +123,17 @@ class WeightSolver:
         if margin and self.method is not by_active_set:
             tightened = tightened_limits(self.problem, start @ subset.values, margin)
             limits |= {name: bound for name, bound in tightened.items() if name in TAIL_MEASURES}
-        weights = self.method(subset, start, limits)
+        weights = self._weights(subset, start, limits)
         cache.counts["conic_solves" if self.method is by_cones else "weight_solves"] += 1
-        return np.concatenate([subset.rank(weights, limits), weights])
+        return np.concatenate([[subset.is_optimal], subset.rank(weights, limits), weights])
+
+    def _weights(self, subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+        if len(start) == 1:
+            subset.is_optimal = True
+            return start
+        if self.steps:
+            weights = self.steps.solve(subset.level, subset.items).weights
+            return start if weights is None else weights[subset.items]
+        if self.has_local_optima and len(self.problem.ids) <= FEW_ITEMS:
+            start = best_sample(subset, start, limits)
+        return self.method(subset, start, limits)

@@ -7,9 +7,11 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.models.noise import NoisyCovariance
-from distsim.problem.measures import PROBABILITY, VARIANCE_QUANTILE, sign
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, VARIANCE_QUANTILE, sign
+from distsim.problem.problem import SOLVED_WEIGHT
+from distsim.problem.terms import IndependentTerms
 from distsim.simulation.measures import figure, follows_from_moments, normal_figure
-from distsim.simulation.scenarios import SCENARIOS, scenario_values
+from distsim.simulation.scenarios import SCENARIOS, scenario_chances, scenario_values
 from distsim.simulation.streams import generator
 from distsim.weights.active_set import new_workspace
 from distsim.weights.objective import Objective, least_variance_at
@@ -34,6 +36,7 @@ class Scenarios:
     def __init__(self, scaling: Scaling) -> None:
         self.problem = scaling.problem
         self._volatilities: dict[int, Floats] = {}
+        self.chances = scenario_chances(self.problem)
         self._count = self.problem.search.scenarios or SCENARIOS
 
     @cached_property
@@ -68,6 +71,16 @@ class Subset:
         self.universe = scaling.universe(items)
         self.mean = self.problem.model.mean[items]
         self.covariance = self.universe.covariance * scaling.variance_unit
+        self.is_optimal = False  # set by a method that has solved a convex problem to its end
+
+    @cached_property
+    def chances(self) -> Floats:
+        count = self.values.shape[1]
+        return np.full(count, 1 / count) if self.scenarios.chances is None else self.scenarios.chances
+
+    @cached_property
+    def terms(self) -> IndependentTerms | None:
+        return self.problem.model.terms and self.problem.model.terms.among(self.items)
 
     @cached_property
     def values(self) -> Floats:
@@ -81,6 +94,14 @@ class Subset:
         normals = np.concatenate([universe.rows, -universe.rows[MEAN_ROW:]])
         bounds = np.concatenate([[2.0], universe.row_high[MEAN_ROW:], -low])
         return WeightRules(universe.floors, universe.ceilings, normals[bounds < np.inf], bounds[bounds < np.inf])
+
+    def add_rows(self, rows: Floats, low: Floats) -> None:
+        """Further rules, rows @ weights ≥ low. Call this before `rules` is read."""
+        old = self.universe
+        bounds = np.append(old.row_low, low), np.append(old.row_high, np.full(len(low), np.inf))
+        self.universe = old._replace(
+            rows=np.ascontiguousarray(np.vstack([old.rows, rows])), row_low=bounds[0], row_high=bounds[1]
+        )
 
     def compiled_weights(self, objective: Objective, universe: Universe | None = None) -> Floats | None:
         """By the active-set solver; None if no weights meet the linear rules."""
@@ -102,21 +123,32 @@ class Subset:
         exact = self.compiled_weights(least_variance_at(self.level), pinned)
         return self.compiled_weights(least_variance_at(self.level), distance) if exact is None else exact
 
+    def tolerance(self, weights: Floats) -> float:
+        """Half of what the final check allows, as that adds the values up in another order."""
+        return self.problem.precision / 2 * float(self._sizes @ (weights + SOLVED_WEIGHT * (weights > 0)))
+
     def figure(self, measure: str, weights: Floats) -> float:
-        goal = self.problem.goal
+        goal, tolerance = self.problem.goal, self.tolerance(weights) if measure == PROBABILITY else 0.0
         if measure in ("mean", "variance") or follows_from_moments(self.problem, measure):
             variance = max(float(weights @ self.covariance @ weights), 0.0)
-            return normal_figure(goal, measure, float(self.mean @ weights), variance)
+            return normal_figure(goal, measure, float(self.mean @ weights), variance, tolerance)
         if measure == VARIANCE_QUANTILE:
             return float(figure(goal, measure, (weights @ self.scenarios.risk_slopes(self.items, weights)) ** 2))
-        return float(figure(goal, measure, weights @ self.values))
+        if measure == CERTAINTY_EQUIVALENT and self.terms:
+            return self.terms.certainty_equivalent(weights, goal.risk_aversion or 1.0)
+        return float(figure(goal, measure, weights @ self.values, self.scenarios.chances, tolerance))
 
     def rank(self, weights: Floats, limits: dict[str, float]) -> tuple[float, float]:
         """By how much the limits are missed, and then the loss; lower is better."""
         missed = 0.0
         for measure, bound in limits.items():
             units = {PROBABILITY: 1.0, "variance": bound + 1e-3 * self.scaling.variance_unit}
-            unit = units.get(measure, abs(bound) + self.scaling.sd_unit)
-            missed = max(missed, sign(measure) * (bound - self.figure(measure, weights)) / unit)
+            miss = sign(measure) * (bound - self.figure(measure, weights))
+            if miss > 5e-10 * units.get(measure, abs(bound)) + (measure not in units) * self.tolerance(weights):
+                missed = max(missed, miss / units.get(measure, abs(bound) + self.scaling.sd_unit))
         measure = self.problem.goal.measure
-        return missed if missed > 5e-10 else 0.0, -sign(measure) * self.figure(measure, weights)
+        return missed, -sign(measure) * self.figure(measure, weights)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self.problem.sizes(self.items)

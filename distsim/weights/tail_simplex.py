@@ -1,6 +1,6 @@
 """The weights of best CVaR over scenarios, by a simplex method that works in the space of the weights.
 
-Maximising CVaR is minimising -z + Σ max(0, z - value in scenario) / (alpha × scenarios): a sum of hinges
+Maximising CVaR is minimising -z + Σ chance × max(0, z - value in scenario) / alpha: a sum of hinges
 in the weights and z. A hard constraint is a hinge of infinite slope. A vertex has one tight hinge for each
 variable, and one step may pass many hinges, so a solve takes a few steps for each item.
 """
@@ -34,8 +34,11 @@ class Hinges(NamedTuple):
     nearest: Ints
 
 
-def best_cvar_weights(values: Floats, alpha: float, start: Floats, rules: WeightRules) -> Floats:
-    """`values` is items × scenarios, near unit size. `start` must keep the rules."""
+def best_cvar_weights(values: Floats, shares: Floats, start: Floats, rules: WeightRules) -> tuple[Floats, bool]:
+    """`values` is items × scenarios, near unit size, and `shares` their chances / alpha. Says if the answer is optimal.
+
+    `start` must keep the rules.
+    """
     count, scenarios = values.shape
     normals = np.concatenate([-np.eye(count), np.eye(count), rules.normals])
     limits = np.concatenate([-rules.floors, rules.ceilings, rules.bounds])
@@ -43,18 +46,18 @@ def best_cvar_weights(values: Floats, alpha: float, start: Floats, rules: Weight
     all_normals, slopes = np.zeros((count + 1, total)), np.full(total, np.inf)
     np.negative(values, out=all_normals[:count, :scenarios])
     all_normals[count, :scenarios], all_normals[:count, scenarios:] = 1.0, normals.T
-    slopes[:scenarios] = 1 / (alpha * scenarios)
+    slopes[:scenarios] = shares
     # Tiny distinct offsets keep repeated scenarios from making the method cycle.
     outcomes = start @ values + np.arange(scenarios) * (1e-9 / scenarios)
-    tail = min(int(alpha * scenarios), scenarios - 1)
+    tail = min(int(1 / shares.mean()), scenarios - 1)
     threshold = np.partition(outcomes, tail)[tail]
     excess = np.concatenate([threshold - outcomes, np.minimum(normals @ start - limits, 0.0)])
     edges, basis = np.eye(count + 1), np.full(count + 1, FREE)
     edges[1:count, 0], basis[0] = -1.0, FIXED
     point = np.append(start, threshold)
     scratch = (np.empty(total), np.empty(total), point, np.empty(count + 1))
-    _minimise(Hinges(all_normals, slopes, excess, excess > 0, *scratch, edges, basis, np.empty(NEAREST, np.int64)))
-    return point[:count]
+    hinges = Hinges(all_normals, slopes, excess, excess > 0, *scratch, edges, basis, np.empty(NEAREST, np.int64))
+    return point[:count], _minimise(hinges)
 
 
 @inner_kernel
@@ -128,7 +131,7 @@ def _pivot(hinges: Hinges, place: int, entering: int) -> None:
 
 
 @kernel
-def _minimise(hinges: Hinges) -> None:
+def _minimise(hinges: Hinges) -> bool:
     size = len(hinges.point)
     for variable in range(size):
         hinges.gradient[variable] = -1.0 if variable == size - 1 else 0.0
@@ -139,11 +142,11 @@ def _minimise(hinges: Hinges) -> None:
     for _ in range(500 + 100 * size):
         place, side, slope = _steepest_edge(hinges)
         if place < 0:
-            return
+            return True
         _look_along(hinges, place, side)
         met, at = _nearest_hinges(hinges), 0
         if met == 0:
-            return
+            break
         slope += hinges.slopes[hinges.nearest[0]] * abs(hinges.rates[hinges.nearest[0]])
         while slope < 0.0 and at + 1 < met:
             _toggle(hinges, hinges.nearest[at])
@@ -156,3 +159,4 @@ def _minimise(hinges: Hinges) -> None:
         if side > 0.0 and hinges.basis[place] >= 0:
             _toggle(hinges, hinges.basis[place])
         _pivot(hinges, place, entering)
+    return False

@@ -8,7 +8,7 @@ from distsim.core.arrays import Floats, Ints
 from distsim.problem.covariance import square_root
 from distsim.problem.goal import NORMAL
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, VARIANCE_QUANTILE, NormalForm
-from distsim.simulation.measures import follows_from_moments, quantile_position
+from distsim.simulation.measures import follows_from_moments, quantile, quantile_position
 from distsim.weights.conic import Concave
 from distsim.weights.subset import Subset
 
@@ -31,24 +31,31 @@ def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | N
         share = 1 - (subset.figure(measure, weights) if bound is None else bound)
         if follows_from_moments(subset.problem, measure):
             return _normal_form(subset, goal.normal_form(measure, 1 - share), weights).minus(goal.target)
-        count = subset.values.shape[1]
-        return _quantile_form(subset, subset.values, (int(share * count + 1e-9) + 1) / count, weights).minus(
-            goal.target
-        )
+        return _quantile_form(subset, subset.values, share + 1e-9, weights).minus(goal.target)
     return _value_form(subset, measure, weights, tail).minus(bound or 0.0)
 
 
-def scenario_weights(subset: Subset, measure: str, weights: Floats) -> Floats:
+def slopes(subset: Subset, measure: str, weights: Floats) -> Floats:
+    """A tail measure's slope in the weight of each of the problem's items, held or not."""
+    terms, aversion = subset.problem.model.terms, subset.problem.goal.risk_aversion or 0.0
+    if terms and measure == CERTAINTY_EQUIVALENT:
+        return terms.base + terms.loadings @ terms.tilted_moments(weights @ terms.loadings[subset.items], aversion)[0]
+    return subset.scenarios.values @ _scenario_weights(subset, measure, weights)
+
+
+def _scenario_weights(subset: Subset, measure: str, weights: Floats) -> Floats:
     """Shares of the scenarios under which the items' mean values are the measure's slope."""
-    goal, outcomes = subset.problem.goal, weights @ subset.values
+    goal, outcomes, chances = subset.problem.goal, weights @ subset.values, subset.scenarios.chances
     if measure == CERTAINTY_EQUIVALENT:
-        shares = np.exp(-(goal.risk_aversion or 0.0) * (outcomes - outcomes.min()))
+        shares = subset.chances * np.exp(-(goal.risk_aversion or 0.0) * (outcomes - outcomes.min()))
         return shares / shares.sum()
     if measure == CVAR:
         # The optimum has about one scenario on the boundary for each item; they share its weight.
-        shares = np.clip((goal.alpha * len(outcomes) - _ranks(outcomes) - 0.5) / len(weights) + 0.5, 0, 1)
+        inside = (goal.alpha * len(outcomes) - _ranks(outcomes, chances)[0] - 0.5) / len(weights) + 0.5
+        shares = subset.chances * np.clip(inside, 0, 1)
         return shares / shares.sum()
-    return _window(outcomes, goal.alpha if measure == QUANTILE else float((outcomes < goal.target).mean()))
+    share = goal.alpha if measure == QUANTILE else float(subset.chances @ (outcomes < goal.target))
+    return _window(outcomes, share, chances)
 
 
 def _value_form(subset: Subset, measure: str, weights: Floats, tail: Ints | None) -> Concave:
@@ -58,15 +65,17 @@ def _value_form(subset: Subset, measure: str, weights: Floats, tail: Ints | None
     if measure == QUANTILE:
         return _quantile_form(subset, subset.values, goal.alpha, weights)
     if measure == CVAR:
-        centre, size = float(subset.mean.mean()), goal.alpha * subset.values.shape[1]
-        return Concave(
-            "tail", np.full(len(weights), centre), subset.values.T[slice(None) if tail is None else tail] - centre, size
-        )
+        centre, rows = float(np.median(subset.mean)), slice(None) if tail is None else tail
+        return Concave("tail", 0 * weights + centre, subset.values.T[rows] - centre, subset.chances[rows] / goal.alpha)
     # Newton's model of the certainty equivalent: the mean and covariance under the utility's own weighting.
-    shares = scenario_weights(subset, measure, weights)
-    mean = subset.values @ shares
-    spread = subset.values - mean[:, None]
-    spread -= weights @ spread
+    if terms := subset.terms:
+        means, shares = terms.tilted_moments(weights @ terms.loadings, aversion)
+        mean, spread = terms.base + terms.loadings @ means, terms.loadings
+    else:
+        shares = _scenario_weights(subset, measure, weights)
+        mean = subset.values @ shares
+        spread = subset.values - mean[:, None]
+    spread = spread - weights @ spread
     matrix = math.sqrt(aversion / 2) * square_root((spread * shares) @ spread.T).T
     return Concave("square", mean + subset.figure(measure, weights) - mean @ weights, matrix)
 
@@ -83,12 +92,10 @@ def _normal_form(subset: Subset, form: NormalForm, weights: Floats) -> Concave:
 
 def _quantile_form(subset: Subset, values: Floats, share: float, weights: Floats) -> Concave:
     """The quantile and its smoothed slope at `weights`, bent as it would be for normal values."""
-    outcomes = weights @ values
-    at = quantile_position(share, len(outcomes))
-    quantile = float(np.partition(outcomes, at)[at])
-    slope = values @ _window(outcomes, share)
+    outcomes, chances = weights @ values, subset.scenarios.chances
+    low, slope = float(quantile(outcomes, share, chances)), values @ _window(outcomes, share, chances)
     bend = max(-NORMAL.inv_cdf(min(max(share, 1e-4), 0.5)), 1.0)
-    linear = slope + bend * _sd_slope(subset, weights) + quantile - slope @ weights
+    linear = slope + bend * _sd_slope(subset, weights) + low - slope @ weights
     return Concave("cone", linear, bend * square_root(subset.covariance).T)
 
 
@@ -97,14 +104,18 @@ def _sd_slope(subset: Subset, weights: Floats) -> Floats:
     return links / (math.sqrt(max(float(links @ weights), 0.0)) or math.inf)
 
 
-def _window(outcomes: Floats, share: float) -> Floats:
+def _window(outcomes: Floats, share: float, chances: Floats | None) -> Floats:
     """Triangular shares of the scenarios around a quantile."""
-    width = max(0.6 * min(share, 1 - share) * len(outcomes), 4.0)
-    shares = np.maximum(width - np.abs(_ranks(outcomes) - quantile_position(share, len(outcomes))), 0.0)
+    width, (first, last) = max(0.6 * min(share, 1 - share) * len(outcomes), 4.0), _ranks(outcomes, chances)
+    at = quantile_position(share, len(outcomes))
+    shares = np.maximum(width - np.abs(np.clip(at, first, np.maximum(first, last)) - at), 0.0)
+    shares *= 1.0 if chances is None else np.minimum(chances, width / len(outcomes))
     return shares / shares.sum()
 
 
-def _ranks(outcomes: Floats) -> Floats:
-    ranks = np.empty(len(outcomes))
-    ranks[np.argsort(outcomes)] = np.arange(len(outcomes))
-    return ranks
+def _ranks(outcomes: Floats, chances: Floats | None) -> tuple[Floats, Floats]:
+    """The first and the last place that each outcome would have among as many equally likely ones."""
+    order, lengths = np.argsort(outcomes), np.ones(len(outcomes)) if chances is None else chances * len(outcomes)
+    ends = np.empty(len(outcomes))
+    ends[order] = np.cumsum(lengths[order])
+    return ends - lengths, ends - 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.core.arrays import Floats, Ints
+from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.problem import Problem
 
 SUM_ROW, MEAN_ROW = 0, 1
@@ -27,9 +27,9 @@ class Scaling:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         rules, model = problem.constraints, problem.model
-        self.centre = float(np.median(model.mean))
-        self.mean_unit = float(np.abs(model.mean - self.centre).mean()) or abs(self.centre) or 1.0
-        variances = model.covariance.diagonal()
+        allowed = ~rules.banned if not rules.banned.all() else rules.banned
+        self.centre, variances = float(np.median(model.mean[allowed])), model.covariance.diagonal()[allowed]
+        self.mean_unit = typical_size(model.mean[allowed] - self.centre) or abs(self.centre) or 1.0
         self.variance_unit = float(np.median(variances[variances > 0])) if variances.any() else 1.0
         self.sd_unit = self.variance_unit**0.5
         self.pilot_error = 0.0 if model.exact_moments or model.pilot is None else len(model.pilot) ** -0.5

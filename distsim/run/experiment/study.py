@@ -178,9 +178,7 @@ def _changed(source: Problem | Path, changes: dict[str, Any]) -> Problem:
     if not changes:
         return source
     rules, goal, search = (getattr(source, table).replace(**_under(table, changes)) for table in TABLES[1:])
-    problem = Problem(source.model, rules, goal, search)
-    problem.synergy_pairs, problem.synergy_values = source.synergy_pairs, source.synergy_values
-    return problem
+    return source.replace(rules=rules, goal=goal, search=search)
 
 
 def _baseline(baseline: Any, settings: dict[str, dict[str, Any]]) -> str:

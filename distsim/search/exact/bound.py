@@ -4,8 +4,8 @@ import math
 
 from distsim.problem.measures import sign
 from distsim.records import RunRecord, ScoredPortfolio
-from distsim.search.exact.convexity import is_convex, obstacles, program_entries
 from distsim.search.strategy import Job
+from distsim.simulation.convexity import is_convex, obstacles, program_entries
 
 MOST_ENTRIES = 2_000_000
 MOST_ENTRIES_IN_ALL = 7_000_000  # over the portfolios of a frontier

@@ -8,13 +8,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from distsim.core.arrays import Bools, Floats
+from distsim.core.arrays import Bools, Floats, typical_size
 from distsim.problem.covariance import square_root, standardise
 from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
 from distsim.problem.quiet import quiet_solver
-from distsim.search.exact.convexity import is_convex
 from distsim.search.exact.linear import rules_with_pairs
+from distsim.simulation.convexity import is_convex
 from distsim.simulation.measures import follows_from_moments
 
 # ECOS calls an answer "inaccurate" if it meets only these. They are tightened so that such an answer is still a bound.
@@ -42,13 +42,16 @@ class Formulation:
     def __init__(self, problem: Problem, integral: bool = False, perspective: bool = False) -> None:
         self.problem, self.size, self._perspective = problem, len(problem.ids), perspective
         model, goal, self.rules = problem.model, problem.goal, rules_with_pairs(problem)
-        self.unit = float(np.sqrt(np.median(model.covariance.diagonal())) or np.abs(model.mean).mean() or 1.0)
+        allowed = ~problem.constraints.banned
+        self.unit = float(np.sqrt(np.median(model.covariance.diagonal()[allowed])) or typical_size(model.mean) or 1.0)
+        # Beyond this HiGHS may refuse the model, which SciPy and cvxpy report as infeasible.
+        self.suits_highs = bool(problem.sizes()[allowed].max() < 1e9 * self.unit)
         self.least, self.most, self.level = cp.Parameter(self.size), cp.Parameter(self.size), cp.Parameter()
         self.choices = self.weights = cp.Variable(self.size, boolean=integral)
         self.constraints = [self.choices >= self.least, self.choices <= self.most]
         self.synergy: Any = 0.0
         self._add_rules()
-        self.mean = model.mean / self.unit @ self.weights + self.synergy
+        self.mean = model.mean * allowed / self.unit @ self.weights + self.synergy
         self.constraints += [
             self._limit(name, bound)
             for name, bound in goal.limits.items()
@@ -62,7 +65,7 @@ class Formulation:
     @property
     def is_linear(self) -> bool:
         parts = [self._free.objective, *self.constraints]
-        return all(not isinstance(part, cp.SOC) and part.expr.is_pwl() for part in parts)
+        return self.suits_highs and all(not isinstance(part, cp.SOC) and part.expr.is_pwl() for part in parts)
 
     def relax(self, level: float | None, held: Bools | None = None, excluded: Bools | None = None) -> Answer:
         """The continuous optimum, by ECOS, with some choices fixed. `level` stands for min_mean."""
@@ -134,20 +137,28 @@ class Formulation:
 
     def _gain(self, measure: str, bound: float | None = None) -> Any:
         """A measure as a concave expression, signed so that more is better."""
-        goal, outcomes = self.problem.goal, self.problem.model.outcomes
+        goal, outcomes, terms = self.problem.goal, self.problem.model.all_outcomes, self.problem.model.terms
         aversion = (goal.risk_aversion or 0.0) * self.unit
-        if follows_from_moments(self.problem, measure) or outcomes is None:
+        if follows_from_moments(self.problem, measure):
             form = goal.normal_form(measure, bound)
             if not form.of_mean:
                 return -self._variance()
             if form.of_variance:
                 return self.mean - form.of_variance * self.unit * self._variance()
             return self.mean - form.of_sd * self._deviation() if form.of_sd else self.mean
-        values = outcomes / self.unit @ self.weights
+        if terms and measure == CERTAINTY_EQUIVALENT:
+            exposures, gain = terms.loadings.T / self.unit @ self.weights, terms.base / self.unit @ self.weights
+            for term, (values, chances) in enumerate(zip(terms.values, terms.chances, strict=True)):
+                exponents = np.log(chances[chances > 0]) - aversion * values[chances > 0] * exposures[term]
+                gain -= cp.log_sum_exp(exponents) / aversion
+            return self.synergy + gain
+        assert outcomes is not None
+        values = outcomes.values * ~self.problem.constraints.banned / self.unit @ self.weights
+        chances = np.full(values.size, 1 / values.size) if outcomes.chances is None else outcomes.chances
         if measure == CERTAINTY_EQUIVALENT:
-            return self.synergy + (np.log(len(outcomes)) - cp.log_sum_exp(-aversion * values)) / aversion
+            return self.synergy - cp.log_sum_exp(np.log(chances) - aversion * values) / aversion
         threshold = cp.Variable()  # Rockafellar and Uryasev (2000)
-        return self.synergy + threshold - cp.sum(cp.pos(threshold - values)) / (goal.alpha * len(outcomes))
+        return self.synergy + threshold - chances @ cp.pos(threshold - values) / goal.alpha
 
     def _deviation(self) -> Any:
         return self._norm(*self._split(take_own=False))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Floats, typical_size
 from distsim.problem.integer_program import OBJECTIVE_SIZE, IntegerProgram, program_of
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
@@ -110,7 +110,7 @@ def linear_program(problem: Problem) -> IntegerProgram:
     program = rules_with_pairs(problem)
     for measure, limit in problem.goal.limits.items():
         gains = linear_gains(problem, measure)
-        scale = float(np.abs(gains).max()) / OBJECTIVE_SIZE or 1.0
+        scale = max(typical_size(gains), 1e-6 * float(np.abs(gains).max())) / OBJECTIVE_SIZE or 1.0
         program = program.with_rows(gains[None] / scale, low=sign(measure) * limit / scale)
     return program
 

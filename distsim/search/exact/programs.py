@@ -10,14 +10,14 @@ import pyarrow as pa
 from distsim.core.arrays import Ints
 from distsim.errors import InputError
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
-from distsim.search.archive import merge_top
+from distsim.search.archive import best_solutions, merge_top
 from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, Node, cutoff
-from distsim.search.exact.convexity import obstacles, program_entries, refuse_simulated
 from distsim.search.exact.verdict import verdict
-from distsim.search.levels import TopEnd, even_levels, level_count
+from distsim.search.levels import TopEnd, even_levels, level_count, max_mean_problem
 from distsim.search.local.interface import SHAKE_KEYS, LocalSearch, local_search_for
 from distsim.search.strategy import Found, Job, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table, solutions_in
+from distsim.simulation.convexity import obstacles, program_entries, refuse_simulated
 from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
 
@@ -31,6 +31,7 @@ UNIT_ENTRIES = 150_000  # relaxations a unit × the program's entries
 DEFAULT_UNITS = 300  # without a time limit, the search gives up here; each level adds a tenth
 SMALL_ENTRIES, MOST_ENTRIES = 150_000, 5_000_000
 ECOS_BB_ENTRIES = 10_000  # it cannot be resumed, so it gets only programs that it will soon be done with
+TOP_END_ROUNDS = 20
 WEIGHTED_SHAKES, WHOLE_SHAKES = 10, 200
 
 
@@ -49,6 +50,7 @@ class State:
     targets: list[Target]
     units: int = 0
     solvers: list[str] = field(default_factory=list)
+    has_proved_top: bool = True
 
 
 class Unit(NamedTuple):
@@ -134,7 +136,7 @@ class Programs(Strategy[State, Unit, Output]):
         appraise = partial(self._appraise, target.level, cache)
         search = Branching(self.formulation, target.level, appraise, self.wanted, solutions_in(target.found))
         if target.stage == "guess":
-            search.found = self._guess(target.level, cache)
+            search.found = best_solutions(search.found + self._guess(target.level, cache), self.settings.top)
         elif target.stage == "solver" and (self.formulation.is_linear or self.entries <= ECOS_BB_ENTRIES):
             solver, nodes = "HiGHS" if self.formulation.is_linear else "ECOS_BB", self._ask_solver(search)
         else:
@@ -148,11 +150,12 @@ class Programs(Strategy[State, Unit, Output]):
         for at in {output.number for output in outputs}:
             targets[at] = self._merged(targets[at], [output for output in outputs if output.number == at])
         if self.job.is_frontier and not self.job.levels and len(targets) == 1 and targets[0].found.num_rows:
-            lowest = targets[0].found["mean"][0].as_py()
-            levels = even_levels(self.job, lowest, TopEnd.of(self.problem).at_least(lowest), DEFAULT_POINTS)
-            targets += [Target(level) for level in levels if level > lowest]
+            lowest, (top, is_proved) = targets[0].found["mean"][0].as_py(), self._top_end(evaluator)
+            levels = even_levels(self.job, lowest, max(top.mean, lowest) if top else lowest, DEFAULT_POINTS)
+            targets += [Target(level, solution_table([top] if top else [])) for level in levels if level > lowest]
+            state = replace(state, has_proved_top=is_proved)
         solvers = dict.fromkeys(filter(None, [*state.solvers, *(output.solver for output in outputs)]))
-        return State(targets, state.units + len(outputs), list(solvers))
+        return replace(state, targets=targets, units=state.units + len(outputs), solvers=list(solvers))
 
     def has_settled(self, state: State) -> bool:
         return not self.settings.time_limit and state.units >= DEFAULT_UNITS * (1 + len(state.targets) / 10)
@@ -160,7 +163,7 @@ class Programs(Strategy[State, Unit, Output]):
     def outcome(self, state: State) -> Outcome:
         targets, first = state.targets, state.targets[0].found
         portfolios = [portfolio for target in targets for portfolio in portfolios_in(target.found)]
-        outcome = Outcome(portfolios, proved=all(target.is_proved for target in targets))
+        outcome = Outcome(portfolios, state.has_proved_top and all(target.is_proved for target in targets))
         if state.solvers:
             outcome.notes.append(
                 f"{self.name}: a mixed-integer program through cvxpy, by {', then '.join(state.solvers)}"
@@ -183,6 +186,20 @@ class Programs(Strategy[State, Unit, Output]):
     @property
     def _unit_solves(self) -> int:
         return int(np.clip(UNIT_ENTRIES // self.entries, 1, 100))
+
+    def _top_end(self, evaluator: Evaluator) -> tuple[Solution | None, bool]:
+        """The portfolio of highest mean, and whether that is proved. Limits and synergies take a search of its own."""
+        portfolios, is_proved = TopEnd.of(self.problem).portfolios, True
+        if self.problem.goal.limits or len(self.problem.synergy_values):
+            problem = max_mean_problem(self.problem).replace(search=self.settings.replace(top=1, rounds=TOP_END_ROUNDS))
+            search, cache = Programs(Job(problem)), WeightCache("top end")
+            state = search.start()
+            for number in range(TOP_END_ROUNDS):
+                if units := search.plan(state, number):
+                    state = search.merge(state, [search.run(unit, cache) for unit in units], evaluator)
+            portfolios, is_proved = portfolios_in(state.targets[0].found), state.targets[0].is_proved
+        top = verdict(self.problem, portfolios[0]) if portfolios else None
+        return top, is_proved and top is not None
 
     def _appraise(self, level: float | None, cache: WeightCache, items: Ints) -> Solution | None:
         """The best portfolio of exactly these items, if it meets every rule and limit."""

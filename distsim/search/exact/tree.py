@@ -7,8 +7,11 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints, Records
 from distsim.problem.constraints import Constraints
+from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
-from distsim.search.criteria import OBJECTIVE, criteria_of, needs_scenarios, set_limits
+from distsim.search.criteria import OBJECTIVE, criteria_of, means_of, set_limits, tail_columns
+from distsim.simulation.measures import scenario_measures
+from distsim.simulation.scenarios import listed_measures
 
 DUALS_A_ROW = 9
 
@@ -19,7 +22,8 @@ class Tree(NamedTuple):
     mean: Floats
     covariance: Floats
     synergy: Floats  # 0 × 0 if there is none
-    outcomes: Floats  # items × recorded rows; no rows unless the goal needs them
+    outcomes: Floats  # the `TailColumns`
+    chances: Floats
     uses: Floats  # items × inequalities, the first for the forced items: a portfolio's sum may not exceed `caps`
     caps: Floats
     least_use: Floats
@@ -44,22 +48,21 @@ def branching_order(problem: Problem) -> Ints:
 def build_tree(problem: Problem, order: Ints) -> Tree:
     model, rules = problem.model, problem.constraints
     covariance, synergy = model.covariance.block(order, order), _synergy_matrix(problem, order)
-    outcomes = np.zeros((len(order), 0))
-    if needs_scenarios(problem) and model.outcomes is not None:
-        outcomes = np.array(model.outcomes.T[order], order="C")
+    means, (outcomes, chances, count) = means_of(problem)[order], tail_columns(problem)
     uses = np.column_stack([-1.0 * rules.forced, *(row.dense(rules.size) for row in rules.inequalities)])[order]
     caps = np.array([-rules.forced.sum(), *(row.high for row in rules.inequalities)], dtype=float)
     # An item brings its pairs with the items before it; at best only those that help.
-    gains = model.mean[order] + (np.tril(np.maximum(synergy, 0)).sum(axis=1) if len(synergy) else 0.0)
+    gains = means + (np.tril(np.maximum(synergy, 0)).sum(axis=1) if len(synergy) else 0.0)
     risks = covariance.diagonal() + 2 * np.tril(np.minimum(covariance, 0), -1).sum(axis=1)
     dual_row, duals = _duals(gains, uses[:, : 1 + sum(row.is_wide for row in rules.inequalities)], caps)
-    criteria = criteria_of(problem, outcomes.shape[1])
-    set_limits(criteria, problem, problem.goal.limits, outcomes.shape[1])
+    criteria = criteria_of(problem, count)
+    set_limits(criteria, problem, problem.goal.limits)
     return Tree(
-        mean=model.mean[order],
+        mean=means,
         covariance=np.ascontiguousarray(covariance),
         synergy=synergy,
-        outcomes=outcomes,
+        outcomes=outcomes[order],
+        chances=chances,
         uses=uses,
         caps=caps,
         least_use=_sums_from(np.minimum(uses, 0)),
@@ -84,8 +87,9 @@ def subset_count(rules: Constraints, enough: float = 1e30) -> float:
 
 def step_cost(problem: Problem) -> float:
     """The work of visiting one subset, where a goal of mean and variance under a few rules counts 1."""
-    rules, outcomes = problem.constraints, problem.model.outcomes
-    rows = len(outcomes) if outcomes is not None and needs_scenarios(problem) else 0
+    rules, model, measures = problem.constraints, problem.model, scenario_measures(problem)
+    rows = len(model.all_outcomes.values) if listed_measures(problem) and model.all_outcomes else 0
+    rows += 6 * len(model.terms.values) if CERTAINTY_EQUIVALENT in measures and model.terms else 0
     sides = sum(math.isfinite(side) for row in rules.rows if not row.is_wide for side in (row.low, row.high))
     return 1 + rows / 6 + sides / 20
 

@@ -11,6 +11,6 @@ def verdict(problem: Problem, portfolio: Portfolio, level: float | None = None) 
     if broken_rules(problem, portfolio):
         return None
     figures = exact_figures(problem, portfolio, ("mean", *problem.goal.measures))
-    if broken_limits(problem, figures, level):
+    if broken_limits(problem, figures, level, portfolio=portfolio):
         return None
     return Solution(portfolio, figures["mean"], problem.goal.loss(figures))

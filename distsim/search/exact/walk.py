@@ -11,6 +11,8 @@ from distsim.search.criteria import CVAR, EQUIVALENT, MOMENTS, sample_gain, surr
 from distsim.search.exact.tree import Tree
 from distsim.search.local.elite_set import EliteSet, insert, wants
 
+HEDGED = 1e-13  # a variance that falls to this share of itself is only rounding
+
 
 class Trail(NamedTuple):
     """Row d describes the subset of the first d items of `path`, so going back undoes nothing and loses no digit."""
@@ -26,7 +28,7 @@ class Trail(NamedTuple):
     @classmethod
     def through(cls, tree: Tree) -> "Trail":
         rows, outcomes = tree.max_items + 1, tree.outcomes.shape[1]
-        sums = [np.zeros(shape) for shape in (rows, rows, rows, (rows, len(tree.caps)), (rows, outcomes), outcomes)]
+        sums = [np.zeros(shape) for shape in (rows, rows, rows, (rows, len(tree.caps)), (rows, outcomes), 2 * outcomes)]
         return cls(np.zeros(rows, dtype=np.int64), *sums)
 
 
@@ -82,7 +84,7 @@ def _is_promising(tree: Tree, trail: Trail, elite: EliteSet, depth: int, item: i
 @inner_kernel
 def _highest_gain(criterion: Any, most_mean: float, least_variance: float) -> float:
     """What no portfolio within these bounds can beat. CVaR and the certainty equivalent are at most the mean."""
-    if criterion.kind == CVAR or criterion.kind == EQUIVALENT:
+    if criterion.kind == CVAR or criterion.kind >= EQUIVALENT:
         return most_mean
     if criterion.kind != MOMENTS or criterion.of_sd < 0:
         return np.inf
@@ -114,10 +116,11 @@ def _add(tree: Tree, trail: Trail, depth: int, item: int) -> None:
     trail.path[depth] = item
     trail.means[depth + 1] = trail.means[depth] + tree.mean[item] + synergy
     trail.synergies[depth + 1] = trail.synergies[depth] + synergy
-    trail.variances[depth + 1] = trail.variances[depth] + 2 * shared + tree.covariance[item, item]
+    gross = trail.variances[depth] + tree.covariance[item, item]
+    trail.variances[depth + 1] = gross + 2 * shared if gross + 2 * shared > HEDGED * gross else 0.0
     for rule in range(len(tree.caps)):
         trail.used[depth + 1, rule] = trail.used[depth, rule] + tree.uses[item, rule]
-    for row in range(len(trail.scratch)):
+    for row in range(len(tree.chances)):
         trail.values[depth + 1, row] = trail.values[depth, row] + tree.outcomes[item, row]
 
 
@@ -132,7 +135,9 @@ def _offer(tree: Tree, trail: Trail, elite: EliteSet, depth: int) -> None:
         if tree.criteria[at].kind == MOMENTS:
             gain = _moment_gain(tree.criteria[at], mean, variance)
         else:
-            gain = sample_gain(tree.criteria, at, trail.values[depth], trail.scratch, trail.synergies[depth])
+            gain = sample_gain(
+                tree.criteria[at], trail.values[depth], tree.chances, trail.scratch, trail.synergies[depth]
+            )
         if gain < tree.criteria[at].bound:
             return
     if wants(elite.means, elite.risks, elite.state, mean, -gain):

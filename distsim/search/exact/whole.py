@@ -7,9 +7,9 @@ import numpy as np
 from distsim.errors import InputError
 from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
-from distsim.search.exact.convexity import obstacles, refuse_simulated
 from distsim.search.exact.tree import step_cost, subset_count
 from distsim.search.strategy import Job, Strategy
+from distsim.simulation.convexity import obstacles, refuse_simulated
 from distsim.simulation.measures import follows_from_moments, simulated_measures
 
 ENUMERATION = "distsim.search.exact.enumeration:Enumeration"

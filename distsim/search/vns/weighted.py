@@ -91,12 +91,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
     def local_search(self) -> WeightedLocalSearch:
         return WeightedLocalSearch(self.problem, self.keep)
 
-    @cached_property
-    def top(self) -> TopEnd:
-        return TopEnd.of(self.problem)
-
     def warm(self) -> None:
-        _ = self.top  # an impossible problem should not have to wait for the compiler
+        TopEnd.of(self.problem)  # an impossible problem should not have to wait for the compiler
         self.local_search.warm()
 
     def expected_seconds(self) -> float:
@@ -105,8 +101,9 @@ class WeightedVns(Strategy[State, list[Search], Output]):
 
     def start(self) -> State:
         # Without levels, a frontier first looks for its least-risk end.
-        targets = self._targets(self.top.reachable(self.job) if self.job.levels else [None])
-        return State(self.top, targets, solution_table([]), solution_table([]))
+        top = TopEnd.of_frontier(self.job)
+        targets = self._targets(top.reachable(self.job) if self.job.levels else [None])
+        return State(top, targets, solution_table([]), solution_table([]))
 
     def plan(self, state: State, round_number: int) -> list[list[Search]]:
         unproved = [number for number, target in enumerate(state.targets) if not target.is_proved]
@@ -146,7 +143,7 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         state = replace(state, targets=targets, elites=elites, surrogates=surrogates)
         if self.is_simulated and any(not target.progress.stalled for target in targets):
             state = self._after_fast_simulation(state, evaluator)
-        if self.job.is_frontier and first.level is None and not self._is_opening(first):
+        if self.job.is_frontier and first.level is None and (targets[0].is_proved or not self._is_opening(first)):
             return self._with_levels(state)
         return state
 
@@ -157,7 +154,9 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         # Weights for normal values are fitted to no scenarios, so on fresh draws they are sometimes the better.
         portfolios = portfolios_in(state.elites) + portfolios_in(state.surrogates)
         levels = sorted({target.level for target in state.targets if target.level is not None})
-        return Outcome(portfolios, levels=levels or None, unreachable=state.top.unreachable(self.job))
+        portfolios += state.top.portfolios * bool(levels)
+        is_proved = all(target.is_proved for target in state.targets)
+        return Outcome(portfolios, is_proved, levels or None, state.top.unreachable(self.job))
 
     def best(self, state: State) -> float | None:
         losses = [target.best[1] for target in state.targets if target.best and not target.best[0]]
@@ -223,7 +222,7 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         passing = [
             (goal.loss(figures), portfolio.items.tolist())
             for portfolio, figures in zip(portfolios, evaluator.fast(portfolios), strict=True)
-            if not broken_limits(self.problem, figures)
+            if not broken_limits(self.problem, figures, portfolio=portfolio)
         ]
         state = replace(state, favourites=[items for _, items in sorted(passing)[:2]])
         if passing or not portfolios or state.raised >= 4 or len(self.margins) == 1:

@@ -36,9 +36,6 @@ class CandidateLists:
         self.allowed = np.flatnonzero(~self.rules.banned)
         self.is_whole = len(self.allowed) <= WHOLE_UP_TO
         self.membership = membership_of(self.rules, np.arange(self.rules.size))
-        # With no floors and no rows on "held", one solve over a whole list finds its best subset.
-        is_counted = self.rules.max_items < len(self.allowed) or len(self.membership.excess)
-        self.can_hold_all = not (is_counted or self.rules.floors[self.allowed].any())
 
     def workspace(self, candidates: Ints, keep: int, bias: tuple[float, float]) -> SearchWorkspace:
         size, rows = len(candidates), len(self.scaling.rows)
@@ -71,6 +68,11 @@ class CandidateLists:
         among[np.diag_indices_from(among)] += 1e-6 * (among.diagonal() + 1e-6)
         unhedged = self.variances - np.einsum("ij,ij->j", np.linalg.inv(among) @ links, links)
         return slopes / np.sqrt(np.maximum(unhedged, 0.0) + among.diagonal().mean() / len(among))
+
+    def none_would_enter(self, solution: Solution) -> bool:
+        """The KKT conditions of least variance, for the items that a solution does not hold."""
+        outside = self.reduced_costs(solution)[np.setdiff1d(self.allowed, solution.portfolio.items)]
+        return bool((outside >= -1e-6 * np.sqrt(max(solution.loss, 0.0) / self.scaling.variance_unit)).all())
 
     def choose(self, costs: Floats, wanted: Ints, rng: np.random.Generator | None) -> Ints:
         """The wanted and forced items, the others of least cost (blurred by `rng`), and all that they require."""

@@ -63,7 +63,7 @@ class MomentSearch:
         # A new start has far to go, and its first lists soon go stale.
         passes = [0] if len(start) else [0, 0, 0, 0]
         passes += [min(SHAKES_A_LIST, iterations - done) for done in range(0, iterations, SHAKES_A_LIST)]
-        if lists.can_hold_all:
+        if lists.rules.is_convex:
             passes = [0, 0, min(iterations, 1)]  # there are no local optima to shake off
         for number, shakes in enumerate(passes if found else ()):
             best = found[0].portfolio
@@ -81,9 +81,9 @@ class MomentSearch:
         [packed] = cache.memo([key], lambda _: self._local_optimum(objective, start), share=True)
         if not len(packed):
             return advance
-        items, weights = packed[3:].reshape(2, -1)
+        items, weights = packed[4:].reshape(2, -1)
         optimum = Solution(Portfolio(items.astype(np.int64), weights), *packed[:3].tolist())
-        return Advance(best_solutions([*advance.found, optimum], self.keep))
+        return Advance(best_solutions([*advance.found, optimum], self.keep), bool(packed[3]))
 
     def _local_optimum(self, objective: Objective, start: Ints) -> Floats:
         candidates, best = self.lists.choose(np.zeros(self.lists.rules.size), start, None), None
@@ -95,7 +95,10 @@ class MomentSearch:
             candidates = self.lists.choose(self.lists.reduced_costs(best), start, None)
         if best is None:
             return np.zeros(0)
-        return np.concatenate([[best.mean, best.loss, best.violation], best.portfolio.items, best.portfolio.weights])
+        is_proved = objective.is_plain and self.lists.rules.is_convex and self.lists.none_would_enter(best)
+        return np.concatenate(
+            [[best.mean, best.loss, best.violation, is_proved], best.portfolio.items, best.portfolio.weights]
+        )
 
     def workspace(self, candidates: Ints) -> SearchWorkspace:
         if not self.lists.is_whole:
@@ -116,7 +119,7 @@ class MomentSearch:
         workspace, rules = self.workspace(candidates), self.lists.rules
         pool, random = workspace.pool, workspace.random
         first_count = 0
-        if self.lists.can_hold_all and max(len(start), rules.fewest_items) > MANY:
+        if rules.is_convex and max(len(start), rules.fewest_items) > MANY:
             start = candidates
         elif not len(start):
             first_count = max(min(rules.most_items, FIRST_COUNT, len(candidates)), rules.fewest_items)

@@ -22,7 +22,7 @@ from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_cones
 from distsim.weights.solver import WeightSolver
 from distsim.weights.subset import Subset
-from distsim.weights.tangents import scenario_weights
+from distsim.weights.tangents import slopes as tail_slopes
 from distsim.weights.universe import MEAN_ROW, Scaling
 
 BATCH = 4
@@ -111,7 +111,7 @@ class ScenarioSearch:
         tails = [name for name in scenario_measures(problem) if name not in ("mean", "variance", VARIANCE_QUANTILE)]
         if not tails or (problem.goal.objective == "variance" and len(problem.goal.limits) > 1):
             return weights @ problem.model.covariance.rows(items) / scaling.variance_unit
-        values = scenarios.values @ scenario_weights(Subset(scaling, scenarios, items, -np.inf), tails[0], weights)
+        values = tail_slopes(Subset(scaling, scenarios, items, -np.inf), tails[0], weights)
         variance = problem.model.covariance.variance(items, weights)
         risk = max(float((problem.model.mean[items] - values[items]) @ weights), 0.3 * variance**0.5) or 1.0
         return -values * variance / risk / scaling.variance_unit

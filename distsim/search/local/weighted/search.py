@@ -38,6 +38,7 @@ class WeightedLocalSearch:
         self.problem = problem
         self.solver = WeightSolver(problem)
         self.is_compiled = self.solver.method is by_active_set
+        self.is_plain = self.is_compiled and objective_for(self.solver.scaling, None).is_plain
         self.keep = keep or problem.search.top
         self.moments = MomentSearch(self.solver.scaling, self.keep if self.is_compiled else 4)
 
@@ -66,7 +67,13 @@ class WeightedLocalSearch:
 
     def advance(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
         """With None for `iterations`, the quickest feasible answer: on scenarios, not even a descent."""
+        # For least variance the compiled search proves its own answer, and sooner.
+        optimum, is_proved = (None, False) if self.is_plain else self.solver.optimum(start.level, cache, start.margin)
+        if is_proved and (self.keep == 1 or not optimum):
+            return Advance([optimum] if optimum else [], True)
         advance = (self._on_moments if self.is_compiled else self._on_scenarios)(start, iterations, cache)
+        if optimum:
+            advance = Advance(best_solutions([optimum, *advance.found], self.keep), is_proved, advance.surrogate)
         cache.counts.update(self.moments.counts)
         self.moments.counts.clear()
         return advance

@@ -109,7 +109,7 @@ def _best_candidate(solution: IncrementalSolution, moves: Moves, count: int, vio
 @inline_kernel
 def _step(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> bool:
     """Make the best of the listed moves, if it improves on the solution's assessed portfolio."""
-    now, is_exact = solution.now[0], solution.totals.shape[1] == 0
+    now, is_exact = solution.now[0], len(solution.totals) == 0
     violation, loss, candidates = now.violation, now.loss, _list_candidates(solution, moves, count)
     for _ in range(1 if is_exact else TRIES):
         best = _best_candidate(solution, moves, candidates, violation if is_exact else violation + 1.0, loss)
@@ -151,7 +151,7 @@ def _list_wanted(solution: IncrementalSolution, moves: Moves, count: int, elite:
 @inline_kernel
 def _offer_neighbours(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> None:
     """Offer the elite set every listed move that it might want, whatever the level of the mean."""
-    criteria, is_exact = solution.criteria, solution.totals.shape[1] == 0
+    criteria, is_exact = solution.criteria, len(solution.totals) == 0
     allowed, left = (0.0, count) if is_exact else (SURROGATE_ERROR, MOST_OFFERED)
     for at in range(_list_wanted(solution, moves, count, elite)):
         move = moves.moves[at]

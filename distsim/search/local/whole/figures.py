@@ -7,6 +7,7 @@ from distsim.core.compiled import inner_kernel
 from distsim.search.criteria import CERTAIN, MEAN, MOMENTS, OBJECTIVE, SHARE, sample_gain, surrogate, terms
 from distsim.search.local.whole.solution import IncrementalSolution
 
+FINEST = 10**9  # as a count of scenarios, where they have chances of their own
 LOGITS_A_SCORE = 1.7  # log odds of about this much make one standard score
 
 
@@ -32,7 +33,7 @@ def shortfall(criteria: Records, mean: float, variance: float) -> float:
 @inner_kernel
 def assess(solution: IncrementalSolution) -> None:
     """Work out the gains, violation and loss."""
-    criteria, now, values = solution.criteria, solution.now[0], solution.totals[0]
+    criteria, now, values = solution.criteria, solution.now[0], solution.totals
     variance = now.variance if now.variance > now.negligible else 0.0
     synergy = now.mean - _catch_up(solution.items, solution.scenarios, values) if len(values) else 0.0
     now.breach, now.loss = now.excess, 0.0
@@ -40,9 +41,11 @@ def assess(solution: IncrementalSolution) -> None:
         criterion = criteria[at]
         criterion.gain = surrogate(terms(criteria[at]), now.mean, variance)
         if criterion.kind != MOMENTS:
-            gain = sample_gain(criteria, at, values, solution.totals[1], synergy)
+            gain = sample_gain(criteria[at], values, solution.chances, solution.scratch, synergy)
             if criterion.kind == SHARE:
-                gain = _log_odds(gain, len(values), criterion.gain - criterion.offset)
+                gain = _log_odds(
+                    gain, FINEST if criterion.has_chances else criterion.scenarios, criterion.gain - criterion.offset
+                )
             criterion.error = gain - criterion.gain if abs(criterion.gain) != CERTAIN else 0.0
             criterion.gain = gain
         now.loss -= (criterion.weight + now.penalty * criterion.dual) * criterion.gain
@@ -80,5 +83,5 @@ def _catch_up(items: Records, scenarios: Floats, totals: Floats) -> float:
 @inner_kernel
 def _log_odds(share: float, count: int, score: float) -> float:
     """A share of scenarios on the scale of a standard score. Where it is 0 or 1, the surrogate breaks ties."""
-    lead = 0.0 if 0 < share < 1 else 0.1 * math.tanh(0.05 * score)
+    lead = 0.0 if 0.5 < share * count < count - 0.5 else 0.1 * math.tanh(0.05 * score)
     return math.log((share * count + 0.5) / ((1 - share) * count + 0.5)) / LOGITS_A_SCORE + lead

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from distsim.core.arrays import Bools, Floats, Ints, Records
+from distsim.core.arrays import Bools, Floats, Ints, Records, typical_size
 from distsim.problem.constraints import Columns, Constraints
 from distsim.problem.covariance import Covariance
 from distsim.problem.problem import Problem
-from distsim.search.criteria import criteria_of, needs_scenarios
+from distsim.search.criteria import criteria_of, means_of, tail_columns
 from distsim.search.local.whole.solution import ITEM, LINK, NOW, ROW, RULES_FIRST, IncrementalSolution
-from distsim.simulation.scenarios import scenario_values
 
 Links = tuple[Ints, Ints, Floats]  # item, to, value
 
@@ -18,12 +17,13 @@ SMALL = 1_000  # up to this many items, a full matrix is quicker than several fa
 def lay_out(problem: Problem) -> IncrementalSolution:
     rules, size = problem.constraints, problem.constraints.size
     items = np.zeros(size, ITEM)
-    items["mean"], items["forced"] = problem.model.mean, rules.forced
+    items["mean"], items["forced"] = means_of(problem), rules.forced
     items["movable"] = ~rules.forced & ~rules.banned
     items["free"] = items["movable"] & _leads_bundle(rules)
     items["key"] = np.random.default_rng(0).integers(1, 2**63, size)
     loadings, items["own"], factors = _factors(problem.model.covariance)
-    items["common"] = np.maximum(problem.model.covariance.diagonal() - items["own"], 0)
+    items["common"] = np.maximum(problem.model.covariance.diagonal() - items["own"], 0) * ~rules.banned
+    items["own"] *= ~rules.banned
 
     rows, coefficients = _rows(rules)
     (first, second), (item, needed) = problem.synergy_pairs.T, rules.implications.T
@@ -35,16 +35,16 @@ def lay_out(problem: Problem) -> IncrementalSolution:
         "needed_by": (needed, item, np.ones(len(item))),
     }
     now = np.zeros(1, NOW)
-    now["negligible"] = 1e-13 * problem.model.covariance.diagonal().max()
-    now["softness"] = 0.01 * problem.model.covariance.diagonal().mean() or 1.0
+    typical = typical_size(problem.model.covariance.diagonal()[~rules.banned])
+    now["negligible"], now["softness"] = 1e-13 * typical, 0.01 * typical or 1.0
     now["wide_rows"] = sum(row.is_wide for row in rules.inequalities)
     now["first_implication"] = sum(not row.is_implication for row in rules.inequalities)
 
-    scenarios = np.array(scenario_values(problem), order="C") if needs_scenarios(problem) else np.zeros((size, 0))
-    criteria = criteria_of(problem, scenarios.shape[1])
-    exposure, totals = np.zeros(loadings.shape[1]), np.zeros((2, scenarios.shape[1]))
+    scenarios, chances, count = tail_columns(problem)
+    criteria, exposure = criteria_of(problem, count), np.zeros(loadings.shape[1])
+    tails = scenarios, chances, np.zeros(len(chances)), np.zeros(2 * count)
     queue, joined = np.zeros(size, dtype=np.int64), _join(items, links)
-    return IncrementalSolution(items, joined, rows, criteria, now, loadings, exposure, scenarios, totals, queue)
+    return IncrementalSolution(items, joined, rows, criteria, now, loadings, exposure, *tails, queue)
 
 
 def _factors(covariance: Covariance) -> tuple[Floats, Floats, Links]:

@@ -17,7 +17,7 @@ from distsim.search.local.whole.neighbourhood import new_moves
 from distsim.search.local.whole.relaxation import relax
 from distsim.search.local.whole.shaking import search
 from distsim.search.local.whole.steps import STALE
-from distsim.simulation.measures import figure, normal_figure
+from distsim.simulation.measures import exact_figures, figure, is_exact, normal_figure
 from distsim.simulation.scenarios import SCENARIOS, tightened_limits
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
@@ -61,6 +61,7 @@ class WholeLocalSearch:
         self.size = problem.constraints.size
         self.solution = lay_out(problem)
         self._blank_criteria = self.solution.criteria.copy()
+        self._scenario_count = int(self._blank_criteria["scenarios"][0])
         self._moves = new_moves()
         self._bias = np.array(problem.search.bias or BIAS, dtype=float)
         self._subproblems: dict[tuple[float | None, float, int], Subproblem] = {}
@@ -155,13 +156,14 @@ class WholeLocalSearch:
 
     def weigh(self, portfolio: Portfolio) -> Solution:
         problem, goal = self.problem, self.problem.goal
-        mean = problem.mean(portfolio)
-        if self._blank_criteria["kind"][OBJECTIVE] == MOMENTS:
+        if is_exact(problem, goal.measure):
+            value = exact_figures(problem, portfolio, [goal.measure])[goal.measure]
+        elif self._blank_criteria["kind"][OBJECTIVE] == MOMENTS:
             variance = problem.model.covariance.variance(portfolio.items, portfolio.weights)
-            value = normal_figure(goal, goal.measure, mean, variance)
+            value = normal_figure(goal, goal.measure, problem.mean(portfolio), variance)
         else:
             value = float(figure(goal, goal.measure, self._values(portfolio.items) + problem.synergy(portfolio)))
-        return Solution(portfolio, mean, goal.loss({goal.measure: value}))
+        return Solution(portfolio, problem.mean(portfolio), goal.loss({goal.measure: value}))
 
     @cached_property
     def _no_elite(self) -> EliteSet:
@@ -177,19 +179,19 @@ class WholeLocalSearch:
         self.search(genome, elite, kernel_state(self.problem.search.seed, "whole", *keys), iterations)
 
     def _values(self, items: Ints) -> Floats:
-        values = np.zeros(self.solution.totals.shape[1])
+        values = np.zeros(self._scenario_count)
         for item in items:
-            values += self.solution.scenarios[item]
+            values += self.solution.scenarios[item, : len(values)]
         return values
 
     def _solve_relaxation(self, level: float | None, margin: float, toward: int) -> Subproblem:
         """On scenarios the relaxation is solved twice: the first answer calibrates the surrogates and margins."""
-        problem, solution, runs = self.problem, self.solution, self.solution.totals.shape[1]
+        problem, solution, runs = self.problem, self.solution, len(self.solution.totals)
         start, limits = np.zeros(self.size, dtype=bool), problem.goal.limits
         self.begin(Subproblem(self._blank_criteria, np.zeros(self.size), start))
         solution.criteria["weight"][toward], solution.rows["dual"] = 1.0, 0.0
         for is_last in (False, True) if runs or margin else (True,):
-            set_limits(solution.criteria, problem, limits | ({} if level is None else {"mean": level}), runs)
+            set_limits(solution.criteria, problem, limits | ({} if level is None else {"mean": level}))
             solution.criteria["bound"][toward] = -np.inf
             relax(solution, start, SWEEPS, HARDENING)
             start = solution.items["share"] > 0.5
@@ -201,7 +203,7 @@ class WholeLocalSearch:
     def _typical_values(self, genome: Bools) -> Floats:
         """Without scenarios only estimated moments are in doubt; they come from the model's pilot runs."""
         items, model = np.flatnonzero(genome), self.problem.model
-        if self.solution.totals.shape[1]:
+        if self._scenario_count:
             return self._values(items)
         if model.pilot is not None:
             return model.pilot[:, items].sum(axis=1)

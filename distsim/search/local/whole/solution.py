@@ -44,6 +44,8 @@ class IncrementalSolution(NamedTuple):
     now: Records  # one record
     loadings: Floats
     exposure: Floats  # the sum of the loadings held
-    scenarios: Floats  # items × scenarios; no scenarios if the moments settle every criterion
-    totals: Floats  # two rows: the value in each scenario, and scratch
+    scenarios: Floats  # the `TailColumns`; none if the moments settle every criterion
+    chances: Floats
+    totals: Floats  # of each column
+    scratch: Floats
     queue: Ints  # the latest `closure`

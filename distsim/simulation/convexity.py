@@ -1,9 +1,13 @@
 """Which goals a cone program can state, and how large that program is. This needs no cvxpy."""
 
-from distsim.errors import InputError
+import numpy as np
+
+from distsim.errors import InfeasibleError, InputError
+from distsim.problem.max_mean import max_mean
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import follows_from_moments, is_exact, scenario_measures, simulated_measures
+from distsim.simulation.measures import follows_from_moments, is_exact, simulated_measures
+from distsim.simulation.scenarios import listed_measures
 
 
 def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
@@ -24,12 +28,38 @@ def obstacles(problem: Problem) -> list[str]:
     return [name for name in goal.measures if not is_convex(problem, name, as_limit=name != goal.measure)]
 
 
+def heuristic_measures(problem: Problem) -> list[str]:
+    """Those of the goal's quantile and probability that may have several local optima in the weights."""
+    goal = problem.goal
+    if problem.constraints.whole or problem.model.valuation != "items":
+        return []
+    forms = [(goal.measure, goal.normal_form(goal.measure))]
+    forms += [(name, goal.normal_form(name, bound)) for name, bound in goal.limits.items()]
+    hard = [
+        name
+        for name, form in forms
+        if name in (QUANTILE, PROBABILITY)
+        and (not follows_from_moments(problem, name) or form.of_sd < 0 or (form.is_score and _is_out_of_reach(problem)))
+    ]
+    return list(dict.fromkeys(hard))
+
+
+def _is_out_of_reach(problem: Problem) -> bool:
+    """With every mean below the target, more risk raises the chance of reaching it."""
+    try:
+        return max_mean(problem.constraints, problem.model.mean).bound <= problem.goal.target
+    except InfeasibleError:
+        return False
+
+
 def program_entries(problem: Problem) -> int:
     """Roughly the numbers in the cone program, which is what one solve's time grows with."""
     size, model = len(problem.ids), problem.model
     entries = 30 * size
-    if scenario_measures(problem) and model.outcomes is not None:
-        entries += model.outcomes.size + 10 * len(model.outcomes)
+    if listed_measures(problem) and model.all_outcomes:
+        entries += model.all_outcomes.values.size + 10 * len(model.all_outcomes.values)
+    if CERTAINTY_EQUIVALENT in problem.goal.measures and model.terms:
+        entries += model.terms.loadings.size + 30 * int(np.count_nonzero(model.terms.chances))
     if any(name != "mean" and follows_from_moments(problem, name) for name in problem.goal.measures):
         factors = model.covariance.factors()
         entries += factors[0].size if factors else size * size

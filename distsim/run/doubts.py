@@ -1,0 +1,37 @@
+"""Saying so where simulation cannot settle a figure or a limit."""
+
+from collections.abc import Iterator, Sequence
+
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, LIMIT_KEYS, QUANTILE
+from distsim.problem.problem import Problem
+from distsim.records import ScoredPortfolio
+from distsim.simulation.intervals import Summary
+from distsim.simulation.quantiles import pooled, spans_a_step
+from distsim.simulation.ranking import CLEAR
+
+FEWEST_EFFECTIVE_RUNS = 50
+CAUSES = {
+    QUANTILE: "alpha lies at a step of the distribution, so the quantile may be on either side; try a nearby alpha",
+    CERTAINTY_EQUIVALENT: "a few of the worst runs decide the certainty equivalent, so the true one may be far lower "
+    "than its interval; raise deep_runs, or lower risk_aversion",
+}
+
+
+def unsettled_figures(sections: Sequence[Summary]) -> Iterator[str]:
+    if spans_a_step(pooled([section.sketches[QUANTILE] for section in sections], CLEAR)[1]):
+        yield QUANTILE
+    if min(section.effective_runs for section in sections) < FEWEST_EFFECTIVE_RUNS:
+        yield CERTAINTY_EQUIVALENT
+
+
+def unsettled(problem: Problem, portfolios: Sequence[ScoredPortfolio], is_chosen: bool) -> list[str]:
+    """Warnings: of the goal's figures where they chose the portfolios, and else of any figure or limit."""
+    names = dict.fromkeys(name for entry in portfolios for name in entry.unsettled)
+    causes = [CAUSES[name] for name in names if not is_chosen or name in problem.goal.measures]
+    for name, bound in () if is_chosen else problem.goal.limits.items():
+        if (
+            name not in portfolios[0].exact
+            and portfolios[0].simulated[name]["low"] < bound <= portfolios[0].simulated[name]["high"]
+        ):
+            causes.append(f"{LIMIT_KEYS[name]} lies within the figure's interval; raise deep_runs")
+    return [f"simulation cannot settle this: {cause}" for cause in causes]
