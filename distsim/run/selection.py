@@ -1,6 +1,7 @@
 """From a search's candidates to the portfolios of a result: checked, held to the limits, and put in order."""
 
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, simulated_measures
 from distsim.simulation.ranking import SURE, Finalist, mark_ties, meeting_limits, rank
 
+FEW_ITEMS = 8
+
 
 @dataclass
 class Selection:
@@ -30,7 +33,7 @@ class Selection:
 
 def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
-    distinct = list({portfolio.key: portfolio for portfolio in outcome.portfolios}.values())
+    distinct = list({portfolio.key: portfolio for portfolio in (*outcome.portfolios, *_all_if_few(problem))}.values())
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
     if not allowed:
@@ -50,6 +53,18 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
             room = max(finalist.z_score(problem.goal) for finalist in selection.finalists)
             selection.safer = [finalist for finalist in finalists if finalist.z_score(problem.goal) > room]
     return selection
+
+
+def _all_if_few(problem: Problem) -> list[Portfolio]:
+    """Drawn scenarios can misjudge a limit that is met exactly. A few portfolios can each be worked out instead."""
+    rules = problem.constraints
+    if not (rules.whole and (~rules.banned).sum() <= FEW_ITEMS and simulated_measures(problem)):
+        return []
+    if not (problem.model.terms and problem.model.terms.is_discrete.all()):
+        return []
+    items = np.flatnonzero(~rules.banned).tolist()
+    subsets = (subset for count in range(len(items) + 1) for subset in combinations(items, count))
+    return [portfolio for portfolio in map(Portfolio.of, subsets) if not broken_rules(problem, portfolio)]
 
 
 def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:

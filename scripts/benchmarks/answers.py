@@ -105,7 +105,9 @@ def _faults(
     levels = [each.level for each in result.portfolios if each.level is not None]
     if not levels and result.settings["points"] is None:
         levels = np.unique(rival_means).tolist()
-    for level in [*levels, rival_means.max() - NEAR]:
+    if means.max() < rival_means.max() - NEAR:
+        yield "missed"
+    for level in levels:
         best = rival_gains[rival_means >= level - 1e-12].max(initial=-np.inf)
         if gains[means >= level - ROUNDING].max(initial=-np.inf) < best - NEAR:
             yield "missed"
