@@ -1,15 +1,20 @@
 """The highest mean that the rules allow, and a portfolio that has it."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Bools, Floats
 from distsim.errors import InfeasibleError
 from distsim.problem.constraints import Constraints
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rows import ROUNDING
 
+if TYPE_CHECKING:
+    from distsim.problem.integer_program import IntegerProgram
+
+ATTEMPTS = 8  # at a set of items that keeps the rules, and not just within HiGHS's tolerance
 NODE_LIMIT = 2_000  # unlike a time limit, this stops at the same point on every run
 
 
@@ -58,15 +63,24 @@ def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> Ma
     answer = program.maximise(mean, node_limit)
     if answer.is_infeasible:
         raise InfeasibleError(f"these cannot all hold: {conflicting_rules(rules)}")
-    if answer.x is None:
-        return MaxMean(np.inf, None)
-    items = answer.chosen(rules.size)
-    held, bound = np.isin(np.arange(rules.size), items), answer.bound
-    if not rules.whole:
-        # A floor of 1e-6 is within HiGHS's tolerance of a row, but as a variable's bound it is kept exactly.
-        least, most = (np.append(held, held * bounds).astype(float) for bounds in (rules.floors, rules.ceilings))
-        answer = replace(program, least=least, most=most, integral=0 * least).maximise(mean, node_limit)
-    if answer.x is None:
-        return MaxMean(bound, None)
-    weights = np.clip(answer.x[-rules.size :][items], rules.floors[items], rules.ceilings[items])
-    return MaxMean(max(bound, float(mean[items] @ weights)), Portfolio.of(items, weights))
+    bound = np.inf if answer.x is None else answer.bound
+    for _ in range(ATTEMPTS):
+        if answer.x is None:
+            break
+        held = answer.x[: rules.size] > 0.5
+        if (weights := held * 1.0 if rules.whole else _weights_of(rules, program, held, mean)) is not None:
+            return MaxMean(max(bound, float(mean @ weights)), Portfolio.of(np.arange(rules.size), weights))
+        program = program.with_rows(np.append(1.0 - 2 * held, 0 * mean)[None], low=1 - held.sum())
+        answer = program.maximise(mean, node_limit)
+    return MaxMean(bound, None)
+
+
+def _weights_of(rules: Constraints, program: "IntegerProgram", held: Bools, mean: Floats) -> Floats | None:
+    """A floor of 1e-6 is within HiGHS's tolerance of a row, but as a variable's bound it is kept exactly."""
+    least, most = (np.append(held, held * bounds).astype(float) for bounds in (rules.floors, rules.ceilings))
+    if (x := replace(program, least=least, most=most, integral=0 * least).maximise(mean, 1).x) is None:
+        return None
+    weights = np.clip(x, least, most)[rules.size :]
+    sums = ((row, row.amounts @ weights[row.items]) for row in rules.rows if row.is_weighted)
+    is_kept = all(max(row.low - total, total - row.high) <= 1e-10 * row.typical for row, total in sums)
+    return weights if is_kept else None

@@ -84,7 +84,7 @@ class Model(ABC):
         return None
 
     @cached_property
-    def terms(self) -> IndependentTerms | None:
+    def known_terms(self) -> IndependentTerms | None:
         """A subclass that draws its values in another way does not inherit them."""
         owner = next(kind for kind in type(self).__mro__ if "independent_terms" in vars(kind))
         drawing = ("sampler", "portfolio_sampler")
@@ -98,7 +98,7 @@ class Model(ABC):
 
     @cached_property
     def _joint_outcomes(self) -> Outcomes | None:
-        return None if self.terms is None else self.terms.joint_outcomes()
+        return None if self.known_terms is None else self.known_terms.joint_outcomes()
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
         """Like `portfolio_sampler`, for the variance itself, where the covariance is noisy."""

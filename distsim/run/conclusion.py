@@ -51,7 +51,9 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     record.notes += outcome.notes
     record.warnings += outcome.warnings + selection.warnings + unsettled(problem, record.portfolios, is_chosen=True)
     if not is_proved and (measures := heuristic_measures(problem)):
-        record.notes.append(f"the {' and '.join(measures)} is not concave in the weights, so those are a heuristic's")
+        record.notes.append(
+            f"the {' and '.join(measures)} can have several local optima, so the weights are a heuristic choice"
+        )
     record.sections = problem.model.sections(problem, returned, job.is_frontier) + outcome.sections
     if job.is_frontier and all(section.name != "core_items" for section in outcome.sections):
         record.sections.append(core_section(problem.ids, returned))
@@ -114,7 +116,7 @@ def score(
             entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
             entry.exact, entry.simulated = list(exact), simulated
             entry.histogram = sections[0].histogram if with_histograms else {}
-            entry.unsettled = [name for name in unsettled_figures(sections) if name in entry.figures.keys() - exact]
+            entry.unsettled = [name for name in unsettled_figures(sections, exact) if name in set(measures) - {*exact}]
             _add_utility(problem, entry)
     for entry, portfolio in zip(scored, portfolios, strict=True):
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))

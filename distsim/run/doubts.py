@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, LIMIT_KEYS, QUANTILE
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, LIMIT_KEYS, QUANTILE
 from distsim.problem.problem import Problem
 from distsim.records import ScoredPortfolio
 from distsim.simulation.intervals import Summary
@@ -12,15 +12,19 @@ from distsim.simulation.ranking import CLEAR
 FEWEST_EFFECTIVE_RUNS = 50
 CAUSES = {
     QUANTILE: "alpha lies at a step of the distribution, so the quantile may be on either side; try a nearby alpha",
-    CERTAINTY_EQUIVALENT: "a few of the worst runs decide the certainty equivalent, so the true one may be far lower "
+    CVAR: "the runs show under half of the known variance, so the CVaR misses rare outcomes; raise deep_runs",
+    CERTAINTY_EQUIVALENT: "rare losses decide the certainty equivalent, so the true one may be far lower "
     "than its interval; raise deep_runs, or lower risk_aversion",
 }
 
 
-def unsettled_figures(sections: Sequence[Summary]) -> Iterator[str]:
+def unsettled_figures(sections: Sequence[Summary], exact: dict[str, float]) -> Iterator[str]:
     if spans_a_step(pooled([section.sketches[QUANTILE] for section in sections], CLEAR)[1]):
         yield QUANTILE
-    if min(section.effective_runs for section in sections) < FEWEST_EFFECTIVE_RUNS:
+    has_missed = 2 * max(section.intervals["variance"].high for section in sections) < exact.get("variance", 0.0)
+    if has_missed:
+        yield CVAR
+    if has_missed or min(section.effective_runs for section in sections) < FEWEST_EFFECTIVE_RUNS:
         yield CERTAINTY_EQUIVALENT
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from distsim.problem.digest import attributes_of
 from distsim.search.strategy import Job
 
-PACKAGES = ("distsim", "numpy", "scipy", "numba", "cvxpy", "ecos", "pyarrow", "ray")
+PACKAGES = ("distsim", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel", "pyarrow", "ray")
 
 
 def settings_of(job: Job) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _all_if_few(problem: Problem) -> list[Portfolio]:
     rules = problem.constraints
     if not (rules.whole and (~rules.banned).sum() <= FEW_ITEMS and simulated_measures(problem)):
         return []
-    if not (problem.model.terms and problem.model.terms.is_discrete.all()):
+    if not (problem.model.known_terms and problem.model.known_terms.is_discrete.all()):
         return []
     items = np.flatnonzero(~rules.banned).tolist()
     subsets = (subset for count in range(len(items) + 1) for subset in combinations(items, count))

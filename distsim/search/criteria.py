@@ -55,7 +55,7 @@ def tail_columns(problem: Problem) -> TailColumns:
     values = scenario_values(problem) if listed_measures(problem) else np.zeros((len(problem.ids), 0))
     values, count, chances = values + allowance(problem)[:, None], values.shape[1], scenario_chances(problem)
     chances = np.zeros(count) if chances is None else chances[:count]
-    if (terms := problem.model.terms) and measures.CERTAINTY_EQUIVALENT in scenario_measures(problem):
+    if (terms := problem.model.known_terms) and measures.CERTAINTY_EQUIVALENT in scenario_measures(problem):
         is_shared = np.count_nonzero(terms.loadings, axis=0) > 1
         own = terms.equivalents(terms.loadings.sum(axis=0), problem.goal.risk_aversion or 1.0) * ~is_shared
         certain = terms.base + (terms.loadings != 0) @ own + allowance(problem)

@@ -58,8 +58,8 @@ def program_entries(problem: Problem) -> int:
     entries = 30 * size
     if listed_measures(problem) and model.all_outcomes:
         entries += model.all_outcomes.values.size + 10 * len(model.all_outcomes.values)
-    if CERTAINTY_EQUIVALENT in problem.goal.measures and model.terms:
-        entries += model.terms.loadings.size + 30 * int(np.count_nonzero(model.terms.chances))
+    if CERTAINTY_EQUIVALENT in problem.goal.measures and model.known_terms:
+        entries += model.known_terms.loadings.size + 30 * int(np.count_nonzero(model.known_terms.chances))
     if any(name != "mean" and follows_from_moments(problem, name) for name in problem.goal.measures):
         factors = model.covariance.factors()
         entries += factors[0].size if factors else size * size

@@ -38,7 +38,7 @@ def follows_from_moments(problem: Problem, measure: str) -> bool:
 
 
 def follows_from_terms(problem: Problem, measure: str) -> bool:
-    return measure == CERTAINTY_EQUIVALENT and problem.model.terms is not None
+    return measure == CERTAINTY_EQUIVALENT and problem.model.known_terms is not None
 
 
 def is_exact(problem: Problem, measure: str) -> bool:
@@ -76,9 +76,9 @@ def exact_figures(problem: Problem, portfolio: Portfolio, measures: Iterable[str
     listed = [name for name in figures if not follows_from_moments(problem, name)]
     for measure in figures.keys() - listed:
         figures[measure] = normal_figure(goal, measure, mean, variance, tolerance)
-    if model.terms is not None and CERTAINTY_EQUIVALENT in listed:
+    if model.known_terms is not None and CERTAINTY_EQUIVALENT in listed:
         listed.remove(CERTAINTY_EQUIVALENT)
-        terms = model.terms.among(portfolio.items)
+        terms = model.known_terms.among(portfolio.items)
         figures[CERTAINTY_EQUIVALENT] = synergy + terms.certainty_equivalent(portfolio.weights, goal.risk_aversion or 1)
     if listed and (known := _distribution(problem, portfolio)):
         for measure in listed:
@@ -90,8 +90,12 @@ def _distribution(problem: Problem, portfolio: Portfolio) -> Outcomes | None:
     model = problem.model
     if (joint := model.all_outcomes) is not None:
         return Outcomes(joint.values[:, portfolio.items] @ portfolio.weights, joint.chances)
-    is_discrete = model.terms is not None and model.terms.is_discrete.any()
-    return model.terms.among(portfolio.items).distribution(portfolio.weights) if model.terms and is_discrete else None
+    is_discrete = model.known_terms is not None and model.known_terms.is_discrete.any()
+    return (
+        model.known_terms.among(portfolio.items).distribution(portfolio.weights)
+        if model.known_terms and is_discrete
+        else None
+    )
 
 
 def figure(

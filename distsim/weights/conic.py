@@ -1,6 +1,5 @@
-"""Weights through cvxpy and ECOS: the best of one concave function, with others held at or above zero."""
+"""Weights through cvxpy and a cone solver: the best of one concave function, with others held at or above zero."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.problem.cone_solver import solve_cone_program
 from distsim.weights.subset import WeightRules
 
 PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights
@@ -49,9 +49,7 @@ class Concave:
 
 
 def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) -> Floats | None:
-    """Weights that sum to 1 and keep the linear rules, to ECOS's tolerance; None if it fails."""
-    import cvxpy
-
+    """Weights that sum to 1 and keep the linear rules, to the solver's tolerance; None if it fails."""
     functions = [function.normalised() for function in (objective.minus(objective.linear.mean()), *limits)]
     shapes = tuple((function.shape, len(function.matrix)) for function in functions)
     program, weights, parameters = _program(len(objective.linear), len(rules.bounds), shapes)
@@ -61,13 +59,8 @@ def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) 
         values += [] if function.tail_shares is None else [function.tail_shares]
     for parameter, value in zip(parameters, values, strict=True):
         parameter.value = value
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # an inexact answer is polished and checked by the caller
-        try:
-            program.solve(solver=cvxpy.ECOS, abstol=1e-10, reltol=1e-10, feastol=1e-10)
-        except cvxpy.SolverError:
-            return None
-    return np.array(weights.value) if program.status.startswith("optimal") else None
+    is_solved = solve_cone_program(program, 1e-10)  # an inexact answer is polished and checked by the caller
+    return np.array(weights.value) if is_solved and program.status.startswith("optimal") else None
 
 
 @lru_cache(maxsize=128)

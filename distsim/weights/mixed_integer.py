@@ -11,7 +11,7 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.problem.integer_program import IntegerProgram, program_of
-from distsim.problem.measures import PROBABILITY, QUANTILE, SAME_CHANCE
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, QUANTILE, SAME_CHANCE
 from distsim.simulation.measures import follows_from_moments
 from distsim.weights.conic import Concave, maximise
 from distsim.weights.subset import Scenarios, Subset
@@ -23,7 +23,7 @@ NODE_LIMIT = 2_000
 GAP = 2e-6  # in the range of the outcomes
 STRICTLY = 3e-6  # of alpha: the chance below a quantile is less than that, by more than HiGHS's tolerance
 HEADROOM = 1e-11  # where it can be had, so that an outcome reaches its threshold however it is added up
-NEWTON_STEPS = 8
+NEWTON_STEPS = 12
 
 
 class Step(NamedTuple):
@@ -70,14 +70,13 @@ class StepProgram:
             least[: self.size] = most[: self.size] = np.isin(np.arange(self.size), items)
             program = replace(program, least=least, most=most)
         program = self._with_tangents(program, everything, np.full(self.size, 1 / self.size))
-        best, gain, is_sound = None, -np.inf, True
+        best, gain = None, -np.inf
         for _ in range(MOST_ROUNDS):
             answer = program.maximise(np.ones(1), NODE_LIMIT)
             if answer.x is None or gain >= answer.bound - GAP:
-                return Optimum(best, is_sound and answer.is_proved)
+                return Optimum(best, answer.is_proved)
             point, is_met = answer.x[self.size : 2 * self.size], answer.x[2 * self.size : -1] < 0.5
             candidates, is_solved = self._convex_part(answer.chosen(self.size), is_met, point, level)
-            is_sound &= is_solved
             for weights in candidates:
                 if (
                     not everything.rank(weights, self.limits)[0]
@@ -85,13 +84,14 @@ class StepProgram:
                 ):
                     best, gain = weights, own
             if gain >= answer.bound - GAP or not answer.is_optimal:
-                return Optimum(best, is_sound and answer.is_optimal)
+                return Optimum(best, answer.is_optimal)
             for weights in (point, *candidates[:1]):
                 program = self._with_tangents(program, everything, weights)
-            # A combinatorial Benders cut: other items are held, or one of these outcomes falls short.
-            held = answer.x[: self.size] > 0.5
-            cut = np.concatenate([1.0 - 2 * held, np.zeros(self.size), is_met, [0.0]])
-            program = program.with_rows(cut[None], low=1 - held.sum())
+            if is_solved or not candidates:
+                # A combinatorial Benders cut: other items are held, or one of these outcomes falls short.
+                held = answer.x[: self.size] > 0.5
+                cut = np.concatenate([1.0 - 2 * held, np.zeros(self.size), is_met, [0.0]])
+                program = program.with_rows(cut[None], low=1 - held.sum())
         return Optimum(best, False)
 
     def _with_steps(self, program: IntegerProgram) -> IntegerProgram:
@@ -119,24 +119,32 @@ class StepProgram:
         """Weights that reach each threshold in these outcomes; and whether the first are surely the best such."""
         subset, clear = (Subset(self.scaling, self.scenarios, items, level) for _ in range(2))
         values, start = self._scaled(self.values[items]).T, point[items] / point[items].sum()
-        goal, by_step = self.scaling.problem.goal, is_met.reshape(-1, self.count)
+        by_step = is_met.reshape(-1, self.count)
         # For a quantile the lowest of the outcomes that are met is the objective; for a probability it breaks ties.
         objective = Concave("tail", 0 * start, np.where(by_step[0, :, None], values, 2.0), np.ones(self.count))
         for (threshold, _), meets in zip(self.steps, by_step, strict=True):
             if threshold is not None:
                 subset.add_rows(values, low := np.where(meets, self._scaled(threshold), -1.0))
                 clear.add_rows(values, low + HEADROOM * (np.ptp(values, axis=1) > 0))
-        weights: Floats | None = start
-        for _ in range(NEWTON_STEPS if goal.risk_aversion else 1):
-            assert weights is not None
+        weights, is_solved = self._newton(subset, objective, start)
+        polished = [rules.polished(each) for each in (weights, start) for rules in (clear, subset)]
+        return [np.bincount(items, each, self.size).astype(float) for each in polished if each is not None], is_solved
+
+    def _newton(self, subset: Subset, objective: Concave, weights: Floats) -> tuple[Floats, bool]:
+        """One cone program settles all but a utility, whose model is only local. Says if it converged."""
+        is_local = any(name == CERTAINTY_EQUIVALENT for name, _ in self.concave)
+        limits = {name: bound for name, bound in self.concave if bound is not None}
+        has_objective = len(limits) < len(self.concave)
+        for _ in range(NEWTON_STEPS):
             forms = [concave_form(subset, name, weights, bound, None) for name, bound in self.concave]
-            is_concave = bool(self.concave) and self.concave[0][1] is None
-            before, weights = weights, maximise(forms.pop(0) if is_concave else objective, forms, subset.rules)
-            if weights is None or np.abs(weights - before).max() < 1e-7:
+            target = maximise(forms.pop(0) if has_objective else objective, forms, subset.rules)
+            if target is None:
                 break
-        polished = [rules.polished(each) for each in (weights, start) if each is not None for rules in (clear, subset)]
-        found = [np.bincount(items, each, self.size).astype(float) for each in polished if each is not None]
-        return found, weights is not None
+            if not is_local or np.abs(target - weights).max() < 1e-6:
+                return target, True
+            steps = [weights + 0.5**halved * (target - weights) for halved in range(8)]
+            weights = min(steps, key=lambda step: subset.rank(step, limits)) if has_objective and not limits else target
+        return weights, False
 
     def _gain(self, everything: Subset, weights: Floats) -> float:
         """The objective in the program's units."""

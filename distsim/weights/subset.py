@@ -80,7 +80,7 @@ class Subset:
 
     @cached_property
     def terms(self) -> IndependentTerms | None:
-        return self.problem.model.terms and self.problem.model.terms.among(self.items)
+        return self.problem.model.known_terms and self.problem.model.known_terms.among(self.items)
 
     @cached_property
     def values(self) -> Floats:

@@ -37,7 +37,7 @@ def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | N
 
 def slopes(subset: Subset, measure: str, weights: Floats) -> Floats:
     """A tail measure's slope in the weight of each of the problem's items, held or not."""
-    terms, aversion = subset.problem.model.terms, subset.problem.goal.risk_aversion or 0.0
+    terms, aversion = subset.problem.model.known_terms, subset.problem.goal.risk_aversion or 0.0
     if terms and measure == CERTAINTY_EQUIVALENT:
         return terms.base + terms.loadings @ terms.tilted_moments(weights @ terms.loadings[subset.items], aversion)[0]
     return subset.scenarios.values @ _scenario_weights(subset, measure, weights)

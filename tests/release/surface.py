@@ -34,7 +34,10 @@ def members_of(kind, example=None):
         *(name for base in kind.__mro__ for name in inspect.get_annotations(base)),
     }
     members = {name: getattr(kind, name, None) for name in sorted(names) if not name.startswith("_")}
-    return {name: arguments_of(member) if inspect.isroutine(member) else None for name, member in members.items()}
+    return {
+        name: arguments_of(member) if inspect.isroutine(member) and callable(member) else None
+        for name, member in members.items()
+    }
 
 
 def commands():

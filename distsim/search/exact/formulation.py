@@ -1,24 +1,23 @@
 """A problem as a cone program in cvxpy, with its 0/1 choices kept or relaxed."""
 
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, typical_size
+from distsim.problem.cone_solver import solve_cone_program, solve_program
 from distsim.problem.covariance import square_root, standardise
 from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
-from distsim.problem.quiet import quiet_solver
 from distsim.search.exact.linear import rules_with_pairs
 from distsim.simulation.convexity import is_convex
 from distsim.simulation.measures import follows_from_moments
 
-# ECOS calls an answer "inaccurate" if it meets only these. They are tightened so that such an answer is still a bound.
-NEARLY = {"abstol_inacc": 1e-7, "reltol_inacc": 5e-7, "feastol_inacc": 5e-7}
+TOLERANCE, LEAST_TOLERANCE = 1e-8, 2e-7  # an answer that meets only the second is "inaccurate", but still a bound
 ECOS_BB_NODES = 100
 HIGHS_NODES = 2_000
 
@@ -68,16 +67,20 @@ class Formulation:
         return self.suits_highs and all(not isinstance(part, cp.SOC) and part.expr.is_pwl() for part in parts)
 
     def relax(self, level: float | None, held: Bools | None = None, excluded: Bools | None = None) -> Answer:
-        """The continuous optimum, by ECOS, with some choices fixed. `level` stands for min_mean."""
-        answer = self._solve(level, held, excluded, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solver=cp.ECOS, **NEARLY)
+        """The continuous optimum, with some choices fixed. `level` stands for min_mean."""
+        solve = partial(solve_cone_program, tolerance=TOLERANCE, least_tolerance=LEAST_TOLERANCE)
+        answer = self._solve(level, held, excluded, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), solve)
         return self._plain.relax(level, held, excluded) if answer.loss is None and self._perspective else answer
 
     def solve(self, level: float | None) -> Answer:
         """The mixed-integer optimum. ECOS_BB's word is no proof, so only HiGHS's answers have a `loss`."""
         if self.is_linear:
-            options = {"node_limit": HIGHS_NODES, "mip_rel_gap": 0.0}
-            return self._solve(level, None, None, (cp.OPTIMAL,), solver=cp.SCIPY, scipy_options=options)
-        answer = self._solve(level, None, None, (), solver=cp.ECOS_BB, mi_max_iters=ECOS_BB_NODES)
+            options = {"scipy_options": {"node_limit": HIGHS_NODES, "mip_rel_gap": 0.0}}
+            return self._solve(
+                level, None, None, (cp.OPTIMAL,), partial(solve_program, solver=cp.SCIPY, options=options)
+            )
+        solve = partial(solve_program, solver=cp.ECOS_BB, options={"mi_max_iters": ECOS_BB_NODES})
+        answer = self._solve(level, None, None, (), solve)
         return Answer(None, answer.choices, answer.weights)
 
     @cached_property
@@ -86,7 +89,12 @@ class Formulation:
         return Formulation(self.problem)
 
     def _solve(
-        self, level: float | None, held: Bools | None, excluded: Bools | None, trusted: tuple[str, ...], **options: Any
+        self,
+        level: float | None,
+        held: Bools | None,
+        excluded: Bools | None,
+        trusted: tuple[str, ...],
+        solve: Callable[[Any], bool],
     ) -> Answer:
         rules = self.problem.constraints
         self.least.value = 1.0 * (rules.forced if held is None else held)
@@ -94,11 +102,7 @@ class Formulation:
         level = self.problem.goal.min_mean if level is None else level
         self.level.value = (level or 0.0) / self.unit
         program = self._free if level is None else self._levelled
-        try:
-            with warnings.catch_warnings(), quiet_solver():
-                warnings.simplefilter("ignore")  # the status says what the warnings would
-                program.solve(warm_start=False, **options)
-        except cp.SolverError:
+        if not solve(program):
             return Answer(None)
         if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
             return Answer(np.inf)
@@ -137,7 +141,7 @@ class Formulation:
 
     def _gain(self, measure: str, bound: float | None = None) -> Any:
         """A measure as a concave expression, signed so that more is better."""
-        goal, outcomes, terms = self.problem.goal, self.problem.model.all_outcomes, self.problem.model.terms
+        goal, outcomes, terms = self.problem.goal, self.problem.model.all_outcomes, self.problem.model.known_terms
         aversion = (goal.risk_aversion or 0.0) * self.unit
         if follows_from_moments(self.problem, measure):
             form = goal.normal_form(measure, bound)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.errors import InputError
+from distsim.problem.cone_solver import cone_solver
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.search.archive import best_solutions, merge_top
 from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, Node, cutoff
@@ -135,12 +136,13 @@ class Programs(Strategy[State, Unit, Output]):
         target, nodes, solver = unit.target, unit.target.open, None
         appraise = partial(self._appraise, target.level, cache)
         search = Branching(self.formulation, target.level, appraise, self.wanted, solutions_in(target.found))
+        suits_ecos_bb = self.entries <= ECOS_BB_ENTRIES and cone_solver() == "ECOS"
         if target.stage == "guess":
             search.found = best_solutions(search.found + self._guess(target.level, cache), self.settings.top)
-        elif target.stage == "solver" and (self.formulation.is_linear or self.entries <= ECOS_BB_ENTRIES):
+        elif target.stage == "solver" and (self.formulation.is_linear or suits_ecos_bb):
             solver, nodes = "HiGHS" if self.formulation.is_linear else "ECOS_BB", self._ask_solver(search)
         else:
-            solver, nodes = "branch and bound over ECOS", search.explore(nodes, self._unit_solves)
+            solver, nodes = f"branch and bound over {cone_solver()}", search.explore(nodes, self._unit_solves)
         tree = unit.number, len(target.open), nodes, search.unsettled
         counts = {"tree_nodes": search.solves}
         return Output(solution_table(search.found), *tree, solver, self.formulation.loss_unit, counts=counts)

@@ -89,7 +89,7 @@ def step_cost(problem: Problem) -> float:
     """The work of visiting one subset, where a goal of mean and variance under a few rules counts 1."""
     rules, model, measures = problem.constraints, problem.model, scenario_measures(problem)
     rows = len(model.all_outcomes.values) if listed_measures(problem) and model.all_outcomes else 0
-    rows += 6 * len(model.terms.values) if CERTAINTY_EQUIVALENT in measures and model.terms else 0
+    rows += 6 * len(model.known_terms.values) if CERTAINTY_EQUIVALENT in measures and model.known_terms else 0
     sides = sum(math.isfinite(side) for row in rules.rows if not row.is_wide for side in (row.low, row.high))
     return 1 + rows / 6 + sides / 20
 

@@ -76,9 +76,10 @@ def true_outcomes(model):
     return choices, choices @ (model.value[:, None] + model.impacts @ events.T), chances
 
 
-def test_a_simulated_limit_holds_in_truth_and_costs_little():
+def test_a_simulated_limit_holds_in_truth_and_costs_little(monkeypatch):
+    monkeypatch.setattr(ds.Risks, "independent_terms", lambda self: None)
     items, risks = register(12, 8, 1)
-    # Rare and heavy blows, so that the max_mean portfolio is not the safest.
+    # Rare and heavy blows, so that the portfolio of highest mean is not the safest.
     harsher = {name: 8 * risks[name].to_numpy() for name in items["id"].to_pylist()}
     harsher["probability"] = risks["probability"].to_numpy() / 4
     problem = register_problem(12, **LIGHT | {"starts": 4, "deep_runs": 5_000})
@@ -86,7 +87,7 @@ def test_a_simulated_limit_holds_in_truth_and_costs_little():
     choices, values, chances = true_outcomes(problem.model)
     allowed = choices @ problem.constraints.costs[0] <= problem.constraints.budgets[0]
     means = np.where(allowed, values @ chances, -np.inf)
-    # A target that the max_mean portfolio misses too often, but some other does not.
+    # A target that the portfolio of highest mean misses too often, but some other does not.
     target = max(each for each in np.unique(values[allowed]) if ((values[allowed] >= each) @ chances >= 0.97).any())
     odds = (values >= target) @ chances
     assert odds[means.argmax()] < 0.95

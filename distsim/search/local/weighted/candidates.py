@@ -80,7 +80,7 @@ class CandidateLists:
         marks[wanted] = True
         open_items = np.flatnonzero(~marks & ~rules.banned)
         costs = costs[open_items]
-        if rng is not None:
+        if rng is not None and len(costs):
             costs = costs + BLUR * costs.std() * rng.standard_normal(len(costs))
         order = open_items[np.argsort(costs)]
         marks[order[: ENTRANTS + max(rules.fewest_items - len(wanted), 0)]] = True
