@@ -8,6 +8,7 @@ import numpy as np
 
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
+from distsim.problem.cautions import cautions
 from distsim.problem.feasibility import refuse_conflicts, refuse_unreachable_mean
 from distsim.problem.measures import LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
@@ -74,7 +75,7 @@ def check(problem: Problem | str | Path) -> Check:
         rules=problem.rules.given(),
         goal=problem.goal.given(),
         understood=list(problem.notes.understood),
-        warnings=list(problem.notes.warnings),
+        warnings=[*problem.notes.warnings, *cautions(problem)],
         preview=_preview(problem),
     )
     try:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from distsim.errors import InputError
-from distsim.files.tables import Notes, read_table
-from distsim.files.tables.names import first_repeat
+from distsim.core.arrays import Floats
+from distsim.errors import InputError, listing
+from distsim.files.tables import Notes, Table, read_table
+from distsim.files.tables.names import first_repeat, quoted
+from distsim.files.tables.unused import account_for_columns
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 
@@ -16,7 +18,7 @@ MAX_LEVELS = 10_000
 
 
 def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> Portfolio:
-    """From a table of id and weight, a mapping from id to weight, a result's portfolio, or a list of whole items."""
+    """From a table of id and weight or yes/no, a mapping of weights, a result's portfolio, or a list of whole items."""
     data = getattr(data, "holdings", data)
     if hasattr(data, "to_dict") and getattr(data, "ndim", 0) == 1:
         data = data.to_dict()
@@ -28,8 +30,35 @@ def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> P
     items = [problem.model.items.position(name, table.place(row, "id")) for row, name in enumerate(table.ids())]
     if repeat := first_repeat(items):
         raise InputError(f"{table.place(repeat[1], 'id')}: this item is already at {table.place(repeat[0])}")
-    is_list = problem.constraints.whole and not table.has("weight")
-    return Portfolio.of(items, None if is_list else table.numbers("weight"))
+    weights = _choices(table) if problem.constraints.whole else table.numbers("weight", dash=0.0)
+    if not table.has("weight"):  # beside weights, other columns only describe the items
+        account_for_columns(table, [*problem.rules.columns, *_model_columns(problem)])
+    return Portfolio.of(items, weights)
+
+
+def _choices(table: Table) -> Floats | None:
+    """Which whole items are taken: by the weight, else by the one column of yes and no, else all that are listed."""
+    if table.has("weight"):
+        is_flags = table.holds_flags(table.find("weight") or 0)
+        return 1.0 * table.flags(["weight"])[:, 0] if is_flags else table.numbers("weight", dash=0.0)
+    taken = {*table.used, table.label, table.find("include"), table.find("exclude")}
+    columns = [at for at in range(len(table.headers)) if at not in taken and table.holds_flags(at)]
+    if not columns and (include := table.find("include")) is not None:
+        columns = [include]
+    if not columns:
+        return None
+    header = quoted(table.headers[columns[0]])
+    if len(columns) > 1:
+        names = listing(quoted(table.headers[at]) for at in columns)
+        raise InputError(f"{table.origin}: {names} all hold yes or no; head the one that gives the choice 'weight'")
+    if len(table.headers) > 2:
+        table.notes.warn(f"{table.origin}: only the items marked under {header} are held; head it 'weight' to confirm")
+    return 1.0 * table.flags(columns)[:, 0]
+
+
+def _model_columns(problem: Problem) -> list[str]:
+    table = problem.model.items.table
+    return [] if table is None else [table.headers[at] for at in table.used]
 
 
 def read_levels(data: Any, notes: Notes | None = None) -> tuple[float, ...]:

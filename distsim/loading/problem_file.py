@@ -11,6 +11,7 @@ from typing import Any
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Source
 from distsim.models import MODELS, model_class
+from distsim.models.history import excluding
 from distsim.problem.goal import Goal
 from distsim.problem.model import Model
 from distsim.problem.problem import Problem
@@ -86,7 +87,9 @@ def _build(document: dict[str, Any], folder: Path) -> Problem:
         if key in keys:
             keys[key] = _located(key, keys[key], folder, reading)
     synergies = keys.pop("synergies", None)
-    return Problem(kind(**keys), rules, goal, search, synergies=synergies)
+    with excluding(rules.exclude):
+        model = kind(**keys)
+    return Problem(model, rules, goal, search, synergies=synergies)
 
 
 def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]:

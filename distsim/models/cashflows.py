@@ -9,15 +9,22 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
 from distsim.files.tables.names import join
+from distsim.files.tables.unused import account_for_columns
 from distsim.models.dependence import normal_sampler, read_correlation
 from distsim.models.discounting import draw_factors, expected_discounting
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, number_key
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.rules import Rules
 from distsim.records import Section
 
 _CALENDAR = 1900  # periods from here on are years
+_LATE_START = 20  # a first period from here on may be a year of two digits
+_AS_WEIGHTS = (
+    "the projects are treated as weights that sum to 1, so the budget limits their average cost, not their total; "
+    'to fund each in full or not at all, say allocation = "whole" under [rules], or "weights" to confirm'
+)
 
 
 class Cashflows(Model):
@@ -53,7 +60,7 @@ class Cashflows(Model):
             raise InputError("[model] give only one of correlation and covariance")
         schedule = read_cashflows(cashflows, "cashflows", self.notes)
         order = self._take_items(schedule, items)
-        self.periods = _periods(schedule, base_year)
+        self.periods = _periods(schedule, base_year, self.notes)
         self.cash = schedule.cash[order]
         self.rates = self._complete_rates(schedule.rates[order], rate, schedule.origin)
         self.cash_sd = self.gamma * np.abs(self.cash) * self.periods
@@ -87,6 +94,16 @@ class Cashflows(Model):
 
         return draw
 
+    def under(self, rules: Rules) -> "Cashflows":
+        is_said = _AS_WEIGHTS in self.notes.warnings
+        # A problem fills in the allocation, so "weights" here may be the default that was already questioned.
+        is_doubtful = bool(rules.budget) and (rules.allocation is None or (is_said and rules.allocation == "weights"))
+        if is_doubtful == is_said:
+            return self
+        model, others = copy.copy(self), [line for line in self.notes.warnings if line != _AS_WEIGHTS]
+        model.notes = Notes(list(self.notes.understood), others + [_AS_WEIGHTS] * is_doubtful)
+        return model
+
     def nominal(self) -> Model | None:
         """Cash and rates at their stated values. The risk matrix stays, so that a cap on risk still binds."""
         if not self.gamma:
@@ -109,6 +126,8 @@ class Cashflows(Model):
         if items is None:
             self.items = Items(schedule.ids, schedule.table)
             return list(range(len(schedule.ids)))
+        if schedule.table is not None:
+            account_for_columns(schedule.table)
         table = read_table(items, "items", self.notes)
         self.items = Items(table.ids(), table)
         return join(schedule.ids, self.items.ids, schedule.origin, lambda _: schedule.origin, "cash flow")
@@ -180,7 +199,7 @@ class Cashflows(Model):
             )
 
 
-def _periods(schedule: Schedule, base_year: int | None) -> Floats:
+def _periods(schedule: Schedule, base_year: int | None, notes: Notes) -> Floats:
     first = schedule.periods[0]
     if base_year is not None:
         if number_key("base_year", base_year, _CALENDAR) > first:
@@ -190,6 +209,11 @@ def _periods(schedule: Schedule, base_year: int | None) -> Floats:
         raise InputError(
             f"{schedule.origin}: the periods look like calendar years; say which is not discounted, "
             f"as in base_year = {first:g}"
+        )
+    if first >= _LATE_START:
+        notes.warn(
+            f"{schedule.origin}: the first cash is discounted over {first:g} periods; if these are years, "
+            f"write them in full and give base_year"
         )
     return schedule.periods
 

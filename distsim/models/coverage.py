@@ -106,16 +106,18 @@ class Coverage(Model):
             for name in names:
                 if not table.has(name):
                     raise InputError(f"[model] {key}: there is no column '{name}'{suggestion(name, table.headers)}")
-        others = table.others(*RULE_COLUMNS, *budgets, *self._ignored)
+        table.settled.update(range(len(table.headers)))  # this model names the doubtful ones itself
+        others = table.others(*RULE_COLUMNS, table.headers[table.naming_column() or 0], *budgets, *self._ignored)
         self._fault, flags, aside = None, {}, []
         for name in self._named or others:
             try:
-                if name or any(table.texts(name)):
+                if name or any(table.body.column(table.find(name) or 0)):
                     flags[name] = table.flags([name])[:, 0]
             except InputError as fault:
                 if self._named or _is_mostly_flags(table, name):
                     self._fault = self._fault or InputError(f"{fault}; or list the column under [model] ignore")
-                aside.append(name)
+                if not _is_remark(table, name):
+                    aside.append(name)
         if not flags and self._fault is None:
             raise InputError(f"{table.origin}: has no requirements; supply a column of 1 and 0, or x, for each")
         self.requirements = list(flags)
@@ -123,9 +125,16 @@ class Coverage(Model):
         return aside
 
 
+def _is_remark(table: Table, column: str) -> bool:
+    """Names and notes differ from row to row, as grades such as "partly" do not."""
+    at = table.find(column) or 0
+    cells = list(filter(None, table.body.column(at)))
+    return table.holds_words(at) and len(set(cells)) == len(cells)
+
+
 def _is_mostly_flags(table: Table, column: str) -> bool:
     """Whether a column looks like a requirement with a slip in it, rather than like names or amounts."""
-    cells = [cell.casefold() for cell in table.texts(column)]
+    cells = [cell.casefold() for cell in table.body.column(table.find(column) or 0)]
     return 2 * sum(cell in ("", "0", "1", "x", "-", "y", "n", "yes", "no", "true", "false") for cell in cells) >= len(
         cells
     )

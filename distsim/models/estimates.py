@@ -63,7 +63,7 @@ class Estimates(Model):
         if not isinstance(calibrate, bool | np.bool_):
             raise InputError(f"[model] calibrate = {calibrate!r}: supply true or false")
         self.notes, self.calibrate = Notes(), bool(calibrate)
-        self.items = Items.read(items, self.notes)
+        self.items = Items.read(items, self.notes, needs_numbers=True)
         prior, error = read_shapes(prior, error, self.notes)
         self._fit = None if past is None else fit_past(past, error.name == "lognormal", self.notes)
         keys = {"prior_mean": prior_mean, "prior_sd": prior_sd, "error_sd": error_sd}

@@ -59,8 +59,10 @@ class Moments(Model):
                 raise InputError(f"{origin_of(items, 'items')}: an OR-Library file holds its own correlations")
             self._take_orlib(*orlib, origin_of(items, "items"))
         else:
-            self.items = Items.read(_as_items(mean, sd, ids, covariance) if items is None else items, self.notes)
+            table = _as_items(mean, sd, ids, covariance) if items is None else items
+            self.items = Items.read(table, self.notes, needs_numbers=True)
             self.mean = self.items.numbers("mean")
+            self.items.check_one_unit("mean", "sd")
             self.covariance = self._read_covariance(covariance, correlation, factors)
         self.is_normal = not (self.volatility_noise or self.correlation_noise)
         if not self.is_normal:

@@ -92,10 +92,11 @@ class Ranges(CopulaModel):
         self.distribution = choice_key("distribution", distribution, list(SHAPES))
         if items is None:
             raise InputError("[model] a ranges model needs `items`, a table with id, low, likely and high")
-        self.items = Items.read(items, self.notes)
-        self.low, likely, high = (self.items.numbers(column) for column in ("low", "likely", "high"))
-        self.success = self.items.numbers("success", 1.0)
+        self.items = Items.read(items, self.notes, needs_numbers=True)
+        self.low, likely, high = (self.items.numbers(column, dash=0.0) for column in ("low", "likely", "high"))
+        self.success = self._read_success()
         self.failure = self.items.numbers("failure", 0.0)
+        self.items.check_one_unit("low", "likely", "high", "failure")
         for column, values in (("low", self.low), ("high", high), ("failure", self.failure)):
             self.items.require(np.abs(values) < 1e100, column, "this is too large to use")
         self.items.require(self.low <= likely, "low", "low must not be above likely")
@@ -110,6 +111,15 @@ class Ranges(CopulaModel):
         gain = self.low + self.width * share - self.failure
         self.mean = self.failure + self.success * gain
         self.couple(correlation, self.success * (spread * self.width**2 + (1 - self.success) * gain**2))
+
+    def _read_success(self) -> Floats:
+        stated = self.items.numbers("success", np.nan)
+        if 0 < len(blank := np.flatnonzero(np.isnan(stated))) < len(stated):
+            self.notes.warn(
+                f"{self.items.place(blank[0], 'success')}: no chance is given for {self.items.names(blank)}, "
+                "so success is taken as certain; write 100% to confirm"
+            )
+        return np.nan_to_num(stated, nan=1.0)
 
     def value_at(self, item: int, scores: Floats) -> Floats:
         from scipy.special import ndtr

@@ -7,7 +7,9 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
-from distsim.files.tables import Notes, Table, TableLike, read_table
+from distsim.files.tables import Notes, TableLike, read_table
+from distsim.files.tables.amounts import check_one_unit
+from distsim.files.tables.registers import register_of
 from distsim.models.rank_correlation import spearman_correlation
 from distsim.problem.covariance import DenseCovariance, FactorCovariance, refuse_too_dense
 from distsim.problem.items import Items
@@ -21,7 +23,7 @@ class Risks(Model):
     """A project is worth its `value` plus the impact of every risk that occurs.
 
     `risks` has the columns risk and probability, then one of impacts for each project: negative for
-    a threat, positive for an opportunity, empty for none.
+    a threat, positive for an opportunity, empty for none. Or it has risk, probability, project and impact.
     """
 
     kind = "risks"
@@ -38,12 +40,13 @@ class Risks(Model):
                 "[model] a risks model needs `items`, a table with id and value, and `risks`, "
                 "a table with risk, probability and a column of impacts for each item"
             )
-        self.items = Items.read(items, self.notes)
-        self.value = self.items.numbers("value")
-        register = read_table(risks, "risks", self.notes)
-        self.risk_names = register.ids("risk")
-        self.probability = _probabilities(register)
-        self.impacts = self._read_impacts(register)  # items × risks
+        self.items = Items.read(items, self.notes, needs_numbers=True)
+        self.value = self.items.numbers("value", dash=0.0)
+        table = read_table(risks, "risks", self.notes, needs_numbers=True)
+        register = register_of(table, self.items.ids, self.items.position)
+        check_one_unit((table, register.columns), (self.items.table, ["value"]))
+        self.risk_names, self.probability = register.risks, register.probability
+        self.impacts = register.impacts  # items × risks
 
         self.mean = self.value + (self.impacts * self.probability).sum(axis=1)
         self._exact = FactorCovariance(self.impacts * np.sqrt(self.probability * (1 - self.probability)))
@@ -103,21 +106,6 @@ class Risks(Model):
         draws = rng.random((runs, len(self.probability)))
         return np.less(draws, self.probability, out=draws)
 
-    def _read_impacts(self, register: Table) -> Floats:
-        names = register.others("risk", "probability")
-        # A column of words, such as an owner, is a remark unless it bears an item's name.
-        unknown = [register.headers.index(name) for name in names if name not in self.items.positions]
-        columns = [name for name in names if name in self.items.positions]
-        columns += [register.headers[at] for at in register.without_remarks(unknown)]
-        if not columns:
-            raise InputError(f"{register.origin}: there are no impacts; add a column for each item that a risk hits")
-        positions = [self.items.position(column, f"{register.origin}, header") for column in columns]
-        impacts = np.zeros((len(self.items), len(register)))
-        impacts[positions] = register.matrix(columns, 0.0).T
-        if len(absent := np.setdiff1d(np.arange(len(self.items)), positions)):
-            self.notes.warn(f"{register.origin}: there is no column for {self.items.names(absent)}, so no risk applies")
-        return impacts
-
     def _by_ranks(self) -> DenseCovariance:
         refuse_too_dense(len(self.items))
         correlation, basis = spearman_correlation(self.impacts, self.probability)
@@ -127,13 +115,3 @@ class Risks(Model):
         )
         sd = np.sqrt(self._exact.diagonal())
         return DenseCovariance(correlation * np.outer(sd, sd))
-
-
-def _probabilities(register: Table) -> Floats:
-    probability = register.numbers("probability")
-    for row in np.flatnonzero((probability < 0) | (probability > 1))[:1]:
-        raise InputError(
-            f"{register.place(row, 'probability')}: {probability[row]:g} is not a probability; "
-            "supply a number from 0 to 1, such as 0.3 for 30%"
-        )
-    return probability

@@ -1,5 +1,6 @@
 """The things to choose from: their ids, and the table that may hold costs, bounds and groups."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,9 +10,10 @@ from distsim.core.arrays import Bools, Floats
 from distsim.core.caps import MAX_ITEMS
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, read_table
+from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.names import fold, join, match, quoted
 
-RULE_COLUMNS = ("id", "min_weight", "max_weight", "group")
+RULE_COLUMNS = ("id", "min_weight", "max_weight", "group", "include", "exclude", "requires")
 
 
 class Items:
@@ -29,13 +31,19 @@ class Items:
         self._rows = np.arange(len(self.ids)) if table is None else self._rows_in(table)
 
     @classmethod
-    def read(cls, data: TableLike, notes: Notes) -> "Items":
-        table = read_table(data, "items", notes)
+    def read(cls, data: TableLike, notes: Notes, needs_numbers: bool = False) -> "Items":
+        table = read_table(data, "items", notes, needs_numbers)
         return cls(table.ids(), table)
 
     @classmethod
     def numbered(cls, count: int) -> "Items":
         return cls([str(number) for number in range(1, count + 1)])
+
+    def afresh(self, notes: Notes) -> "Items":
+        """A copy whose use of the table leaves no trace in this one, so that one model can meet many rules."""
+        items = copy.copy(self)
+        items.table = None if self.table is None else self.table.afresh(notes)
+        return items
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -58,12 +66,20 @@ class Items:
     def has(self, column: str) -> bool:
         return self.table is not None and self.table.has(column)
 
-    def numbers(self, column: str, default: float | None = None) -> Floats:
+    def numbers(self, column: str, default: float | None = None, dash: float | None = None) -> Floats:
         if self.table is not None:
-            return self.table.numbers(column, default)[self._rows]
+            return self.table.numbers(column, default, dash)[self._rows]
         if default is None:
             raise InputError(f"the column '{column}' is needed, but there is no items table; supply `items`")
         return np.full(len(self), default, dtype=float)
+
+    def flags(self, column: str) -> Bools:
+        if self.table is None or not self.table.has(column):
+            return np.zeros(len(self), dtype=bool)
+        return self.table.flags([column])[self._rows, 0]
+
+    def check_one_unit(self, *columns: str) -> None:
+        check_one_unit((self.table, columns))
 
     def texts(self, column: str) -> list[str]:
         if self.table is None or not self.table.has(column):
@@ -75,7 +91,7 @@ class Items:
         """The items whose cell holds one of these values, whatever its case and however a number is written."""
         assert self.table is not None
         if isinstance(wanted, bool):
-            return self.table.flags([column])[self._rows, 0] == wanted
+            return self.flags(column) == wanted
         texts = self.texts(column)
         labels, marks = [_label(text) for text in texts], np.zeros(len(self), dtype=bool)
         for value in [wanted] if isinstance(wanted, str) else wanted:

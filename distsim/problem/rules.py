@@ -8,7 +8,9 @@ from pydantic import Field, model_validator
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes
+from distsim.files.tables.unused import account_for_columns
 from distsim.problem.items import Items
+from distsim.problem.rule_columns import group_numbers, marked, required
 from distsim.problem.settings import Settings
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -94,13 +96,15 @@ class ParsedRules:
     """What the verifier and the row builder read. Floors, ceilings and group weights bind only unless `whole`."""
 
     def __init__(self, rules: Rules, items: Items, notes: Notes) -> None:
+        items = items.afresh(notes)
         self.size, self.ids = len(items), items.ids
         self.whole = rules.allocation == "whole"
         self.min_items = rules.min_items if self.whole else max(rules.min_items, 1)
         self.max_items = min(rules.max_items or self.size, self.size)
-        self.include = _marks(rules.include, items, "[rules] include")
-        self.exclude = _marks(rules.exclude, items, "[rules] exclude")
+        self.include = _marks(rules.include, items, "[rules] include") | marked(items, "include")
+        self.exclude = _marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
         chains = [_positions(names, items, "[rules] requires") for names in rules.requires]
+        chains += required(items)
         pairs = [(chain[0], needed) for chain in chains for needed in chain[1:] if needed != chain[0]]
         self.requires: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
         chains = [_positions(names, items, "[rules] requires_any") for names in rules.requires_any]
@@ -108,31 +112,40 @@ class ParsedRules:
         self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
         self.budget_names = list(rules.budget)
         self.budgets: Floats = np.array(list(rules.budget.values()), dtype=float)
-        costs = [items.numbers(_column(name, items, "[rules] budget")) for name in rules.budget]
+        costs = [items.numbers(_column(name, items, "[rules] budget"), dash=0.0) for name in rules.budget]
         self.costs: Floats = np.array(costs).reshape(-1, self.size)
         self.limits = [_parse_limit(limit, number, items, notes) for number, limit in enumerate(rules.limits, 1)]
-        self._read_groups(rules, items)
+        self._read_groups(rules, items, notes)
         self.floors: Floats = np.ones(self.size)
         self.ceilings: Floats = np.ones(self.size)
         if self.whole:
             self._warn_of_unused_weights(rules, items, notes)
         else:
             self._read_bounds(rules, items, notes)
+        for name, amounts, budget in zip(self.budget_names, self.costs, self.budgets, strict=True):
+            items.check_one_unit(name)
+            self._question_budget(name, amounts, budget, notes)
+        if items.table is not None:
+            account_for_columns(items.table, ("name", "group", "min_weight", "max_weight"), items.ids)
 
-    def _read_groups(self, rules: Rules, items: Items) -> None:
-        labels = items.texts("group") if rules.groups else []
-        for name in rules.groups:
-            if not items.has("group"):
-                raise InputError("[rules] groups: the items table has no 'group' column")
-            if name not in labels:
-                known = sorted(set(labels) - {""})
-                raise InputError(f"[rules] groups: no item is in the group '{name}'{suggestion(name, known)}")
+    def _question_budget(self, name: str, costs: Floats, budget: float, notes: Notes) -> None:
+        most = costs[costs > 0].sum() if self.whole else costs.max()
+        if budget < most or (budget == most > 0):
+            return
+        cause = (
+            f"all items together use {most:.10g}" if self.whole else f"weights sum to 1, so at most {most:.10g} is used"
+        )
+        if most <= 0 and costs.any():
+            cause = (
+                "the column is never positive. If it holds spending as negative numbers, say instead "
+                f'limits = [{{ sum = "{name}", min = {-abs(budget):.10g} }}]'
+            )
+        notes.warn(f"the budget of {budget:.10g} for '{name}' can never bind: {cause}")
+
+    def _read_groups(self, rules: Rules, items: Items, notes: Notes) -> None:
         groups = list(rules.groups.values())
         self.group_names = list(rules.groups)
-        numbers = {name: number for number, name in enumerate(self.group_names)}
-        self.group_of: Ints = np.full(self.size, -1)  # -1: in no limited group
-        if groups:
-            self.group_of[:] = [numbers.get(label, -1) for label in labels]
+        self.group_of: Ints = group_numbers(self.group_names, items, notes)  # -1: in no limited group
         most = [self.size if group.max_items is None else group.max_items for group in groups]
         self.group_min_items: Ints = np.array([group.min_items for group in groups], dtype=np.int64)
         self.group_max_items: Ints = np.array(most, dtype=np.int64)
@@ -165,7 +178,7 @@ def _parse_limit(limit: Limit, number: int, items: Items, notes: Notes) -> Parse
         notes.warn(f"{place} applies to no item, as none meets all of its conditions")
     amounts = np.ones(len(items))
     if limit.sum not in ("weight", "count"):
-        amounts = items.numbers(_column(limit.sum, items, f"{place} sum"), np.nan)
+        amounts = items.numbers(_column(limit.sum, items, f"{place} sum"), np.nan, dash=0.0)
         items.require(~chosen | ~np.isnan(amounts), limit.sum, f"{place} needs a number here, but the cell is empty")
     elif items.has(limit.sum):
         notes.warn(f"{place} sums the {limit.sum} held, not the column '{limit.sum}'; rename that column to sum it")

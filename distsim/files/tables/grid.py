@@ -19,6 +19,14 @@ _CELLS_PER_BATCH = 500_000
 
 
 @dataclass(frozen=True)
+class Marks:
+    """What a workbook says of its cells beyond their values, by line and column position."""
+
+    sums: frozenset[int] = frozenset()  # lines with a formula that adds up other lines
+    percentages: frozenset[tuple[int, int]] = frozenset()
+
+
+@dataclass(frozen=True)
 class Grid:
     """Trimmed text, and the fractions that the source held as numbers, which need no parsing."""
 
@@ -26,15 +34,24 @@ class Grid:
     stored: Floats  # NaN except in such cells, whose text is empty
     lines: Ints  # each row's number in the source
     positions: Ints  # each column's number in the source, from 0
+    marks: Marks = Marks()
 
     def filled(self) -> Bools:
         return (self.text != "") | ~np.isnan(self.stored)
 
+    def percentages(self) -> Bools:
+        """The cells that are typed or shown with a percent sign."""
+        found = np.strings.endswith(self.text, "%")
+        if shown := self.marks.percentages:
+            positions = self.positions.tolist()
+            found |= np.array([[(line, at) in shown for at in positions] for line in self.lines.tolist()], bool)
+        return found
+
     def rows(self, which: Any) -> "Grid":
-        return Grid(self.text[which], self.stored[which], self.lines[which], self.positions)
+        return Grid(self.text[which], self.stored[which], self.lines[which], self.positions, self.marks)
 
     def columns(self, which: Any) -> "Grid":
-        return Grid(self.text[:, which], self.stored[:, which], self.lines, self.positions[which])
+        return Grid(self.text[:, which], self.stored[:, which], self.lines, self.positions[which], self.marks)
 
     def row(self, row: int) -> list[str]:
         return _spelled(self.text[row], self.stored[row])

@@ -1,37 +1,55 @@
-"""Find the table on a page: below any title, above any total or footnote."""
+"""Find the table on a page: below any title, above any footnote."""
+
+from itertools import compress
 
 import numpy as np
 
 from distsim.errors import InputError
 from distsim.files.tables.grid import Grid
 from distsim.files.tables.names import first_repeat, fold, quoted
-from distsim.files.tables.numerals import is_number, readings
+from distsim.files.tables.numerals import is_number
 from distsim.files.tables.source import Notes, Source
+from distsim.files.tables.stacked_header import with_one_header
+from distsim.files.tables.units import words_of
 
 _LONGEST_TITLE = 60  # rows
 _TELLING_HEADERS = {"id", "date", "level", "risk"}
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal", "suma"}
 
 
-def find_table(grid: Grid, source: Source, origin: str, notes: Notes) -> tuple[Grid, int]:
-    """The header row with the rows below it, less empty rows and columns; and the header's line."""
-    grid = _without_empty(grid)
-    if not grid.text.size:
+def find_table(grid: Grid, source: Source, origin: str, notes: Notes, is_list: bool) -> tuple[Grid, list[str]]:
+    """The header row with the rows below it, less empty rows and columns; and the line above, if it names blocks.
+
+    In a list of items the header may take several rows, and may be repeated over each block.
+    """
+    page = _without_empty(grid)
+    if not page.text.size:
         raise InputError(f"{origin}: there is nothing in it")
     if source.header_row is None:
-        first = _header(grid.rows(slice(2 * _LONGEST_TITLE)), source)
-    elif source.header_row in grid.lines:
-        first = int(np.searchsorted(grid.lines, source.header_row))
+        first = _header(page.rows(slice(2 * _LONGEST_TITLE)), source)
+    elif source.header_row in page.lines:
+        first = int(np.searchsorted(page.lines, source.header_row))
     else:
         raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
-    grid = grid.rows(slice(first, None))
-    for find_end in (_before_next_table, _before_footnotes, _before_total):
+    grid = page.rows(slice(first, None))
+    is_adjacent = first > 0 and page.lines[first - 1] >= page.lines[first] - 2
+    above = page.row(first - 1) if is_adjacent else [""] * len(page.positions)
+    if first:
+        notes.tell(f"{origin}: the lines above line {grid.lines[0]} are taken for a title")
+    has_blocks = is_list and _continues_in_blocks(grid)
+    for find_end in (_before_footnotes,) if has_blocks else (_before_next_table, _before_footnotes):
         end, what = find_end(grid)
         if end < len(grid.lines):
             start = quoted(next(filter(None, grid.row(end))))
             notes.warn(f"{origin}: left out {what}, from line {grid.lines[end]} on: {start}")
             grid = grid.rows(slice(end))
-    return _without_empty(grid), int(grid.lines[0])
+    if has_blocks:
+        return _without_empty(grid), list(filter(None, above))[:1]
+    if is_list:
+        kept = grid.filled().any(axis=0)
+        return with_one_header(_without_empty(grid), list(compress(above, kept))), []
+    grid = _without_empty(grid)
+    names_repeat = first_repeat(list(filter(None, grid.row(0)))) is not None
+    return grid, list(compress(above, np.isin(page.positions, grid.positions))) if names_repeat else []
 
 
 def _without_empty(grid: Grid) -> Grid:
@@ -115,8 +133,12 @@ def _before_footnotes(grid: Grid) -> tuple[int, str]:
     end = len(grid.lines)
     if sum(map(bool, grid.row(0))) < 2:
         return end, ""
+    widest = grid.rows(slice(min(end // 2 + 1, _LONGEST_TITLE))).filled().any(axis=0).sum()
     for row in range(end - 1, 1, -1):
         cells = [cell for cell in grid.row(row) if cell]
+        if len(cells) > widest and not any(map(is_number, cells)):
+            end = row  # prose, which its commas have split
+            continue
         if len(cells) > 1 or is_number(cells[0]):
             break
         gap = grid.lines[row] > grid.lines[row - 1] + 1
@@ -125,13 +147,15 @@ def _before_footnotes(grid: Grid) -> tuple[int, str]:
     return end, "a footnote"
 
 
-def _before_total(grid: Grid) -> tuple[int, str]:
-    """A last row called Total is an item (there is such a company) unless it does add up a column."""
-    last = len(grid.lines) - 1
-    if last >= 3 and fold(next(filter(None, grid.row(last)))).rstrip(":") in _TOTALS:
-        for column in range(grid.text.shape[1]):
-            cells = [readings(cell or "0") for cell in grid.column(column)[1:]]
-            for values in np.array(cells, np.float64).T:
-                if values[-1] and np.isclose(values[:-1].sum(), values[-1], rtol=1e-3, atol=0):
-                    return last, "the total"
-    return last + 1, ""
+def _continues_in_blocks(grid: Grid) -> bool:
+    """Whether the header comes again over other items. Over the same ones it starts another version of the table."""
+    header = grid.row(0)
+    last = max(at for at, cell in enumerate(header) if cell)
+    repeats = [row for row in np.flatnonzero(grid.text[:, last] == header[last])[1:] if grid.row(row) == header]
+    if not repeats or repeats[0] + 1 == len(grid.lines):
+        return False
+    label = next(
+        (at for at, cell in enumerate(header) if "id" in words_of(cell)), header.index(next(filter(None, header)))
+    )
+    labels = grid.column(label)
+    return labels[repeats[0] + 1] not in labels[: repeats[0]]

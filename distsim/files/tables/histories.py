@@ -1,7 +1,7 @@
-"""From tables of prices or returns to simple returns on the dates that all assets share."""
+"""From tables of prices or returns to series on one line of time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,17 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables.frames import is_bare_array
 from distsim.files.tables.grid import check_size
-from distsim.files.tables.layouts import Panel, panel_of
+from distsim.files.tables.layouts import Panel, panels_of
 from distsim.files.tables.matrices import bare_array, numbered
 from distsim.files.tables.names import first_repeat, match, quoted
 from distsim.files.tables.reader import TableLike, read_table, source_of
+from distsim.files.tables.series import Returns, Series
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
 from distsim.files.tables.timeline import Timeline
 
 _MISSING_CODES = (-99.99, -999.0)  # as in Kenneth French's data library
-_LARGEST = 1e70  # beyond this a fourth power overflows
 _TOO_HIGH = 0.5  # a typical return above this, with never a loss, is a price
-
-
-@dataclass(frozen=True)
-class Returns:
-    """Simple returns as periods x assets, oldest first."""
-
-    ids: list[str]
-    periods: list[str]
-    values: Floats
 
 
 def read_history(
@@ -40,37 +31,44 @@ def read_history(
     percent: bool | None = None,
     ids: Sequence[str] | None = None,
 ) -> Returns:
-    """Read one table or several. `ids` picks and orders the assets before their dates are matched."""
+    return read_series(data, name, notes, values, percent, ids).returns(notes)
+
+
+def read_series(
+    data: TableLike | Sequence[TableLike],
+    name: str,
+    notes: Notes,
+    values: str,
+    percent: bool | None,
+    ids: Sequence[str] | None,
+) -> Series:
+    """Read one table or several. `ids` picks and orders the assets."""
     panels = _panels(data, name, notes, values, ids)
     found = [asset for panel in panels for asset in panel.ids]
     if repeat := first_repeat(found):
         first, second = ([panel.origin for panel in panels for _ in panel.ids][at] for at in repeat)
         raise InputError(f"{second}: duplicate id {quoted(found[repeat[0]])}, also in {first}")
-    origin = listing((panel.origin for panel in panels), 3)
+    origin = listing(dict.fromkeys(panel.origin for panel in panels), 3)
     if ids is not None:
         panels = _chosen(panels, found, ids, origin, notes)
     panels = [_checked_prices(p) if values == "prices" else _checked_returns(p, percent, notes) for p in panels]
     assets = [asset for panel in panels for asset in panel.ids]
-    periods, grid = _aligned(panels, origin)
-    if values == "prices" and panels[0].timeline.kind in ("rows", "labels"):
+    keys, periods, grid = _aligned(panels, origin)
+    kind = panels[0].timeline.kind
+    if values == "prices" and kind in ("rows", "labels"):
         notes.warn(f"{origin}: there are no dates, so the rows are taken to run from oldest to newest")
-    periods, grid = _shared(periods, grid, assets, origin, notes, least=2 + (values == "prices"))
-    if values == "prices":
-        with np.errstate(over="ignore"):
-            periods, grid = periods[1:], grid[1:] / grid[:-1] - 1
-        _warn_of_jumps(periods, grid, assets, origin, notes)
-    for row, at in np.argwhere(np.abs(grid) > _LARGEST)[:1]:
-        raise InputError(f"{origin}: the return of {quoted(assets[at])} at {periods[row]} is too large to use")
     if ids is not None:
         assets, grid = list(ids), grid[:, np.array(match(assets, ids))]
-    notes.tell(f"{origin}: {len(grid):,} returns of {len(assets):,} series, from {periods[0]} to {periods[-1]}")
-    return Returns(assets, periods, np.ascontiguousarray(grid))
+    return Series(origin, values, assets, periods, keys if kind in ("dates", "times") else None, grid)
 
 
 def _panels(data: Any, name: str, notes: Notes, values: str, ids: Sequence[str] | None) -> list[Panel]:
+    def read(table: TableLike, called: str) -> list[Panel]:
+        return panels_of(read_table(table, called, notes).afresh(notes), values, ids)
+
     if isinstance(data, Mapping) and data and all(map(_is_table, data.values())):  # {id: its table}
-        panels = [panel_of(read_table(table, str(key), notes), values) for key, table in data.items()]
-        return [replace(p, ids=[str(key)]) if len(p.ids) == 1 else p for key, p in zip(data, panels, strict=True)]
+        named = [(str(key), read(table, str(key))) for key, table in data.items()]
+        return [replace(p, ids=[key]) if len(own) == len(p.ids) == 1 else p for key, own in named for p in own]
     if isinstance(data, list | tuple) and not data:
         raise InputError(f"{name}: the list is empty")
     if is_bare_array(data):
@@ -81,8 +79,8 @@ def _panels(data: Any, name: str, notes: Notes, values: str, ids: Sequence[str] 
         names = list(ids or numbered(grid.shape[1]))
         return [Panel(name, names, timeline, grid, lambda row, at: f"{name}, row {row + 1}, column {at + 1}")]
     if isinstance(data, list | tuple) and not _is_record(data[0]):
-        return [panel_of(read_table(table, f"{name} {at}", notes), values) for at, table in enumerate(data, 1)]
-    return [panel_of(read_table(data, name, notes), values)]
+        return [panel for at, table in enumerate(data, 1) for panel in read(table, f"{name} {at}")]
+    return read(data, name)
 
 
 def _is_table(data: Any) -> bool:
@@ -101,13 +99,7 @@ def _chosen(panels: list[Panel], found: list[str], ids: Sequence[str], origin: s
     wanted = {found[at] for at in positions if at is not None}
     if unused := [asset for asset in found if asset not in wanted]:
         notes.warn(f"{origin}: left out {listing(unused)}, which the items table does not list")
-    return [_only(panel, wanted) for panel in panels if wanted.intersection(panel.ids)]
-
-
-def _only(panel: Panel, wanted: set[str]) -> Panel:
-    keep = [at for at, asset in enumerate(panel.ids) if asset in wanted]
-    ids, values = [panel.ids[at] for at in keep], panel.values[:, keep]
-    return replace(panel, ids=ids, values=values, place=lambda row, at: panel.place(row, keep[at]))
+    return [p.only([at for at, asset in enumerate(p.ids) if asset in wanted]) for p in panels if wanted & set(p.ids)]
 
 
 def _checked_prices(panel: Panel) -> Panel:
@@ -151,7 +143,7 @@ def _checked_returns(panel: Panel, percent: bool | None, notes: Notes) -> Panel:
     return replace(panel, values=grid)
 
 
-def _aligned(panels: list[Panel], origin: str) -> tuple[list[str], Floats]:
+def _aligned(panels: list[Panel], origin: str) -> tuple[list[Any], list[str], Floats]:
     """Every series over every period, in time order, with NaN for gaps."""
     first = panels[0].timeline
     for panel in panels[1:]:
@@ -166,48 +158,5 @@ def _aligned(panels: list[Panel], origin: str) -> tuple[list[str], Floats]:
     check_size(len(rows), int(ends[-1]), origin)
     grid = np.full((len(rows), ends[-1]), np.nan)
     for panel, end in zip(panels, ends, strict=True):
-        for at in np.flatnonzero(np.isnan(panel.values).all(axis=0))[:1]:
-            raise InputError(
-                f"{panel.origin}: the column for {quoted(panel.ids[at])} is empty; "
-                "remove it, or list the assets to use in an items table"
-            )
         grid[[rows[key] for key in panel.timeline.keys], end - len(panel.ids) : end] = panel.values
-    return [shown[key] for key in rows], grid
-
-
-def _shared(
-    periods: list[str], grid: Floats, assets: list[str], origin: str, notes: Notes, least: int
-) -> tuple[list[str], Floats]:
-    known = ~np.isnan(grid)
-    shared = known.all(axis=1)
-    if shared.all() and len(grid) >= least:
-        return periods, grid
-    if shared.all():
-        raise InputError(f"{origin}: at least {least} dates are needed to measure risk, not {len(grid)}")
-    starts, ends = known.argmax(axis=0), len(grid) - 1 - known[::-1].argmax(axis=0)
-    lacks = (~known).sum(axis=0)
-
-    def span(at: int) -> str:
-        return f"{quoted(assets[at])} runs from {periods[starts[at]]} to {periods[ends[at]]} and lacks {lacks[at]:,}"
-
-    worst = [int(at) for at in np.argsort(-lacks, kind="stable")[:3] if lacks[at]]
-    if shared.sum() < least:
-        worst = [int(ends.argmin()), int(starts.argmax())] if ends.min() < starts.max() else worst
-        count = f"only {shared.sum()} of the {least} dates needed" if shared.any() else "no dates"
-        raise InputError(
-            f"{origin}: the assets have {count} in common. Of {len(grid):,} dates, {'; '.join(map(span, worst))}"
-        )
-    more = np.count_nonzero(lacks) - len(worst)
-    notes.warn(
-        f"{origin}: using the {shared.sum():,} dates that all assets share, and dropping {(~shared).sum():,}: "
-        + "; ".join(map(span, worst))
-        + (f"; {more:,} more have gaps" if more else "")
-    )
-    return [periods[row] for row in np.flatnonzero(shared)], grid[shared]
-
-
-def _warn_of_jumps(periods: list[str], returns: Floats, assets: list[str], origin: str, notes: Notes) -> None:
-    row, at = divmod(int(returns.argmax()), len(assets))
-    jump = f"{origin}: {quoted(assets[at])} rises {returns[row, at] + 1:.3g}-fold in the period to {periods[row]}"
-    if returns[row, at] >= 9:
-        notes.warn(f"{jump}; check for a split, a change of unit or a mistyped price")
+    return list(rows), [shown[key] for key in rows], grid

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from distsim.errors import InputError, listing, suggestion
 
@@ -19,6 +19,17 @@ def quoted(text: str) -> str:
     """A cell for a message: on one line, and cut short when long."""
     text = "".join(letter if letter.isprintable() else " " for letter in text[:61])
     return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+
+
+def split_names(cell: str, known: Container[str]) -> list[str]:
+    """The ids in a cell such as 'A; B'. A dash lists none."""
+    if cell in known:
+        return [cell]
+    if fold(cell).strip("-–—−") in ("", "none", "n/a"):
+        return []
+    names = [name.strip() for name in re.split(r"[;|\n]", cell)]
+    parts = (part for name in names for part in ([name] if name in known else re.split(r"[,+&]| and ", name)))
+    return list(filter(None, map(str.strip, parts)))
 
 
 def match(labels: Sequence[str], ids: Sequence[str]) -> list[int | None]:

@@ -9,8 +9,9 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.files.tables.names import quoted
 
+DASHES = ("-", "--", "–", "—", "−")  # for none
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|KRW|TRY|RUB"
-_CURRENCY = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥￥₹₩₽₺₪₫฿]|{_CODES}|kr\.?|zł|Kč|Fr\.")
+CURRENCY = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥￥₹₩₽₺₪₫฿]|{_CODES}|kr\.?|zł|Kč|Fr\.")
 _LOOK_ALIKES = str.maketrans("−–—‒‑－’\xa0\u202f\u2009％．，（）", "------'   %.,()")
 _PARTS = re.compile(r"([-+( ]*)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE]([-+]?\d{1,4}))?([-%) ]*)")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
@@ -48,7 +49,7 @@ class Readings(NamedTuple):
 def readings(cell: str) -> Readings:
     parts = _PARTS.fullmatch(cell)
     if not parts:
-        bare = _CURRENCY.sub("", cell, count=1).translate(_LOOK_ALIKES).strip()
+        bare = CURRENCY.sub("", cell, count=1).translate(_LOOK_ALIKES).strip()
         if bare == "-" and len(cell) > 1:  # zero in the accounting format: "$ -"
             return Readings(0.0, 0.0)
         parts = _PARTS.fullmatch(bare)
@@ -73,7 +74,7 @@ def is_number(cell: str) -> bool:
 
 
 def currencies(cells: Iterable[str]) -> list[str]:
-    return sorted(set(_CURRENCY.findall(" ".join(cells))))
+    return sorted(set(CURRENCY.findall(" ".join(cells))))
 
 
 def proved_mark(cells: Iterable[str]) -> str | None:
@@ -97,6 +98,23 @@ def parse(texts: list[str], decimal: str | None, elsewhere: Callable[[str], str 
     for index in np.flatnonzero(~np.isfinite(values))[:1]:
         raise BadCell(index, _why_not(texts[index], mark, stated=decimal is not None))
     return values, mark
+
+
+def loosely(texts: list[str], stored: Floats, decimal: str | None, elsewhere: Callable[[str], str]) -> Floats | None:
+    """A column's numbers, with NaN for other cells; None if it is mostly words or empty."""
+    values, typed = stored.copy(), [cell for cell in texts if cell]
+    sample = [cell for cell in typed[:: len(typed) // 30 + 1] if cell not in DASHES]
+    held = np.count_nonzero(~np.isnan(stored))
+    if not held and 2 * sum(map(is_number, sample)) <= len(sample):
+        return None
+    read = _plain(typed) if decimal != "," else None
+    if read is None or not (decimal or _proves_point(typed)):
+        known = {cell: readings(cell) for cell in dict.fromkeys(typed)}
+        mark = decimal or _settle(known, typed, elsewhere)
+        read = np.array([known[cell].point if mark == "." else known[cell].comma for cell in typed], np.float64)
+    values[slice(None) if len(typed) == len(texts) else np.array([bool(cell) for cell in texts])] = read
+    values[~(np.abs(values) < 1e100)] = np.nan
+    return None if np.isnan(values).all() else values
 
 
 def _plain(texts: list[str]) -> Floats | None:
@@ -142,5 +160,5 @@ def _why_not(cell: str, mark: str, stated: bool) -> str:
     if is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf", "infinity"):
         return f"{quoted(cell)} is not a finite number"
     if cell.startswith("="):
-        return f"the formula {quoted(cell)} has no saved result; open the file in a spreadsheet and save it"
+        return f"the formula {quoted(cell)} has no saved result; open the file in a spreadsheet, recalculate and save"
     return f"{quoted(cell)} is not a number"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,7 +19,8 @@ from distsim.files.tables.encoding import decode
 from distsim.files.tables.frames import read_parquet, table_of
 from distsim.files.tables.grid import Grid
 from distsim.files.tables.header import find_table
-from distsim.files.tables.names import quoted
+from distsim.files.tables.item_rows import LISTS, only_items
+from distsim.files.tables.names import fold, quoted
 from distsim.files.tables.recording import record
 from distsim.files.tables.source import Notes, Source
 from distsim.files.tables.table import Table
@@ -52,16 +54,20 @@ def origin_of(data: TableLike, name: str) -> str:
     return file if source.sheet is None else f"{file}, sheet '{source.sheet}'"
 
 
-def read_table(data: TableLike, name: str, notes: Notes) -> Table:
-    """Read a table. `name` is its key, such as "items", and stands for data that has no file."""
+def read_table(data: TableLike, name: str, notes: Notes, needs_numbers: bool = False) -> Table:
+    """Read a table. `name` is its key, such as "items", and stands for data that has no file.
+
+    With `needs_numbers` every item has some, so a row of words alone can be told for a heading or a footer.
+    """
     source = source_of(data)
     if isinstance(data, Table):
-        return replace(data, notes=notes)
+        return data.afresh(notes)
     if source is None:
         table, form = table_of(data, name, notes), ""
     else:
         with opened(source) as path:
             table, form = _read_file(path, source, name, notes)
+    table = only_items(_without_skipped_columns(table), name, needs_numbers)
     if not len(table):
         raise InputError(f"{table.origin}: there are no rows below the header")
     columns = listing(header or "(row labels)" for header in table.headers)
@@ -105,26 +111,26 @@ def _read_file(path: Path, source: Source, name: str, notes: Notes) -> tuple[Tab
         if start.startswith(magic):
             raise InputError(f"{path.name}: this file is {what}")
     if start.startswith(b"PK\x03\x04"):
-        grid, title = read_sheet(path, source.sheet, name)
+        grid, title = read_sheet(path, source.sheet, name, notes)
         origin = f"{path.name}, sheet '{title}'"
-        grid, line = find_table(grid, source, origin, notes)
-        return _headed(grid, origin, source, notes, "cell", False), f" (header in row {line})"
+        grid, above = find_table(grid, source, origin, notes, name in LISTS)
+        return _headed(grid, above, origin, source, notes, "cell", False), f" (header in row {grid.lines[0]})"
     if source.sheet is not None:
         raise InputError(f"{path.name}: sheet = {source.sheet!r} is given, but this is not a workbook")
     if start.startswith(b"PAR1") and not start[4:].isalnum() and start[4:] not in b",;\t":
         return replace(read_parquet(path, notes), source=source), " (Parquet)"
     text, encoding = decode(path.read_bytes(), source.encoding, path.name, notes)
     grid, delimiter, widths = read_delimited(text, source.delimiter, path.name)
-    grid, line = find_table(grid, source, path.name, notes)
+    grid, above = find_table(grid, source, path.name, notes, name in LISTS)
     separator = SEPARATOR_NAMES.get(delimiter, repr(delimiter))
     _check_widths(grid, widths, path.name, separator)
-    table = _headed(grid, path.name, source, notes, "line", delimiter in ", ")
-    return table, f" ({encoding}, {separator}, header on line {line})"
+    table = _headed(grid, above, path.name, source, notes, "line", delimiter in ", ")
+    return table, f" ({encoding}, {separator}, header on line {grid.lines[0]})"
 
 
 def _check_widths(grid: Grid, widths: dict[int, int], origin: str, separator: str) -> None:
     """A line with more cells than the header has shifted them, as an unquoted 1,234 does."""
-    allowed = widths[grid.lines[0]]
+    allowed = max(widths[grid.lines[0]], int(grid.positions[grid.rows(slice(1)).filled()[0]].max(initial=0)) + 1)
     beyond = grid.columns(grid.positions >= allowed).filled().any(axis=1)
     for line in grid.lines[beyond][:1]:
         raise InputError(
@@ -133,15 +139,28 @@ def _check_widths(grid: Grid, widths: dict[int, int], origin: str, separator: st
         )
 
 
-def _headed(grid: Grid, origin: str, source: Source, notes: Notes, unit: str, point_is_decimal: bool) -> Table:
+def _headed(
+    grid: Grid, above: list[str], origin: str, source: Source, notes: Notes, unit: str, point_is_decimal: bool
+) -> Table:
     headers = grid.row(0)
     body = grid.rows(slice(1, None))
     named = np.array([bool(header) or at == 0 for at, header in enumerate(headers)])
     for at in np.flatnonzero(~named).tolist():
-        example = quoted(next(filter(None, body.column(at))))
+        example = quoted(next(filter(None, body.column(at)), ""))
         notes.warn(f"{origin}: left out column {body.positions[at] + 1}, which has no header but holds {example}")
     if not named.all():
         headers, body = [headers[at] for at in np.flatnonzero(named)], body.columns(named)
-        body = body.rows(body.filled().any(axis=1))
+        body, above = body.rows(body.filled().any(axis=1)), list(compress(above, named))
     label = 0 if headers[0] in ("", "Unnamed: 0") else None
-    return Table(origin, headers, body, notes, source, unit, label, point_is_decimal)
+    return Table(origin, headers, body, notes, source, unit, label, point_is_decimal, above=above)
+
+
+def _without_skipped_columns(table: Table) -> Table:
+    named = {fold(header) for header in (table.source and table.source.skip_columns) or ()}
+    skipped = [header for header in table.headers if fold(header) in named] if named else []
+    if not skipped:
+        return table
+    if len(skipped) == len(table.headers):
+        raise InputError(f"{table.origin}: skip_columns leaves no column")
+    table.notes.tell(f"{table.origin}: left out, as told, the columns {listing(skipped, 50)}")
+    return table.only_columns([at for at, header in enumerate(table.headers) if header not in skipped])

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from distsim.files.tables.table import Table
+from distsim.files.tables.units import is_in_percent
 
 # By the `id` of the path or frame that was read. That is kept too, so that no other object can take its id.
 Recorded = dict[int, tuple[object, Table]]
@@ -33,11 +34,18 @@ def contents(table: Table) -> Iterator[Any]:
     """The headers, the keys that give cells another meaning, and each column: as numbers, if it is all numbers."""
     yield table.headers, table.subheaders
     yield [getattr(table.source, key, None) or None for key in ("decimal", "date_format", "columns")]
+    # Skipped rows and columns are not in the table. A workbook's format decides whether 0.9 under (%) is divided.
+    if headed := [
+        at for at, header in enumerate(table.headers) if table.body.marks.percentages and is_in_percent(header)
+    ]:
+        yield table.body.columns(headed).percentages()
+    if table.above:
+        yield table.above
     for at, (texts, stored) in enumerate(zip(table.body.text.T, table.body.stored.T, strict=True)):
         numbers, is_typed = stored.copy(), texts != ""
         try:
             numbers[is_typed] = texts[is_typed].astype(float)
         except ValueError:
-            yield table.texts(at)
+            yield table.body.column(at)
         else:
             yield numbers

@@ -1,24 +1,30 @@
 """Cash flows by project and period, from a long table or from one with a column a period."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
+from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.names import first_repeat, fold, quoted
 from distsim.files.tables.numerals import readings
 from distsim.files.tables.reader import TableLike, read_table
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
+from distsim.files.tables.units import split_unit
+from distsim.files.tables.unused import account_for_columns, sums_across
 
 # Folded: 3, Year 3, t3, cash_3, FY2027. A column such as cost1 or staff2 is not a period.
 _PERIOD = re.compile(
     r"(?:cash(?:flow)?|cf)?(?:(?:period|year|yr|fy|quarter|month|week|jahr|[tpyqm])=?)?(\d{1,4}(?:\.\d+)?)"
 )
-_NO_CASH = ("-", "–", "—")
+# FY27, 2029E, 2027/28: the letter is for actual, estimate, forecast, budget or plan.
+_YEAR = re.compile(r"(?:(?:fy|cy)?((?:19|20)\d\d)|(?:fy|cy)['’]?([1-9]\d)|['’](\d\d))(?:[-/–](?:20)?\d\d)?[a-z]?")
+_SHORT_FISCAL = re.compile(r"fy0?\d")
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Schedule:
 
 
 def read_cashflows(data: TableLike, name: str, notes: Notes) -> Schedule:
-    table = read_table(data, name, notes)
+    table = read_table(data, name, notes, needs_numbers=True)
     is_long = table.find("period") is not None or table.find("cash") is not None
     schedule = _long(table) if is_long else _wide(table)
     first, last = schedule.periods[[0, -1]]
@@ -42,11 +48,19 @@ def read_cashflows(data: TableLike, name: str, notes: Notes) -> Schedule:
     return schedule
 
 
-def _period(text: str) -> float | None:
-    if found := _PERIOD.fullmatch(fold(text).replace(",", ".")):
-        return float(found[1])
-    number = readings(text).point
-    return number if number is not None and 0 <= number < 10_000 else None
+def _periods(labels: Iterable[str]) -> dict[str, float | None]:
+    names = {label: fold(split_unit(label)[0]) for label in labels}
+    counts_from_one = any(map(_SHORT_FISCAL.fullmatch, names.values()))  # then FY10 follows FY9
+    periods: dict[str, float | None] = {}
+    for label, name in names.items():
+        if (year := _YEAR.fullmatch(name)) and not counts_from_one:
+            periods[label] = float(year[1] or 2000 + int(year[2] or year[3]))
+        elif found := _PERIOD.fullmatch(name.replace(",", ".")):
+            periods[label] = float(found[1])
+        else:
+            number = readings(label).point
+            periods[label] = number if number is not None and 0 <= number < 10_000 else None
+    return periods
 
 
 def _rates(table: Table) -> Floats:
@@ -60,10 +74,11 @@ def _rates(table: Table) -> Floats:
 
 
 def _long(table: Table) -> Schedule:
-    owners, labels = table.texts("id"), table.texts("period")
+    who = table.naming_column()
+    owners, labels = table.texts("id" if who in (None, table.find("period")) else who or 0), table.texts("period")
     if "" in owners:
         raise InputError(f"{table.place(owners.index(''), 'id')}: the id is empty")
-    known = {label: _period(label) for label in dict.fromkeys(labels)}
+    known = _periods(dict.fromkeys(labels))
     for label in (label for label, period in known.items() if period is None):
         place = table.place(labels.index(label), "period")
         raise InputError(f"{place}: {quoted(label)} is not a period; count them 0, 1, 2, ...")
@@ -81,29 +96,52 @@ def _long(table: Table) -> Schedule:
     cash, rates = np.zeros((len(positions), len(periods))), np.full((len(positions), len(periods)), np.nan)
     if "" in (amounts := table.texts("cash")):
         raise InputError(f"{table.place(amounts.index(''), 'cash')}: a number is needed, but the cell is empty")
-    cash[cells] = table.matrix(["cash"], 0.0, _NO_CASH)[:, 0]
+    cash[cells] = table.matrix(["cash"], 0.0)[:, 0]
     rates[cells] = _rates(table)
+    check_one_unit((table, ["cash"]))
+    account_for_columns(table)
     return Schedule(table.origin, list(positions), periods, cash, rates)
 
 
 def _wide(table: Table) -> Schedule:
     ids = table.ids()
     rest = table.others("id", "rate", "group", "min_weight", "max_weight")
-    found = sorted((period, header) for header in rest if (period := _period(header)) is not None)
+    named = _periods(rest)
+    renamed = (table.source.columns if table.source else None) or {}
+    for ours, period in _periods(renamed).items():
+        if period is not None and table.has(ours):
+            named[table.headers[table.find(ours) or 0]] = period
+    found = sorted((period, header) for header, period in named.items() if period is not None)
     if not found:
         raise InputError(
             f"{table.origin}: expected the columns id, period, cash and rate, or a column for each period "
             f"(0, 1, 2 or Year 1, Year 2), but found {listing(table.headers, 10)}; "
             '`columns` renames them, as in columns = { period = "Year", cash = "Amount" }'
         )
+    if found[0][0] == 1 and (outlay := _outlay_before(table, found[0][1], rest)):
+        found.insert(0, (0.0, outlay))
     periods, headers = zip(*found, strict=True)
     if repeat := first_repeat(periods):
         raise InputError(f"{table.origin}: '{headers[repeat[0]]}' and '{headers[repeat[1]]}' are the same period")
-    if unread := [header for header in rest if header not in headers]:
-        table.notes.warn(f"{table.origin}: not counted as cash, as they name no period: {listing(unread)}")
-    cash = table.matrix(headers, np.nan, _NO_CASH)
+    cash = table.matrix(headers, np.nan)
+    check_one_unit((table, headers))
     for row in np.flatnonzero(np.isnan(cash).all(axis=1))[:1]:
         raise InputError(f"{table.place(row)}: {quoted(ids[row])} has no cash flow in any period")
     cash = np.nan_to_num(cash)
     rates = np.repeat(_rates(table)[:, None], len(periods), axis=1)
+    others, numbers = table.readable_numbers(at for at in range(len(table.headers)) if at not in table.used)
+    table.settled.update(at for at, column in zip(others, numbers.T, strict=True) if sums_across(column, cash))
     return Schedule(table.origin, ids, np.array(periods), cash, rates, table)
+
+
+def _outlay_before(table: Table, first: str, rest: list[str]) -> str | None:
+    """A column just before period 1 that holds only payments is period 0, whatever it is called."""
+    at = table.headers.index(first) - 1
+    if at < 0 or (header := table.headers[at]) not in rest:
+        return None
+    columns, values = table.readable_numbers([at])
+    if not columns or (values > 0).any() or not (values < 0).any():
+        return None
+    advice = f'; columns = {{ "Year 0" = "{header}" }} confirms it' * bool(table.source)
+    table.notes.warn(f"{table.origin}: {quoted(header)} is counted as the cash of period 0{advice}")
+    return header

@@ -1,7 +1,7 @@
 """Where a table is, the keys that settle how to read it, and the record of what was understood."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,6 +23,8 @@ class Source:
     date_format: str | None = None
     header_row: int | None = None
     columns: Mapping[str, str] | None = field(default=None, hash=False)
+    skip_columns: Sequence[str] | None = field(default=None, hash=False)
+    skip_rows: Sequence[str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.delimiter, str):
@@ -51,6 +53,10 @@ def _is_renaming(value: object) -> bool:
     return isinstance(value, Mapping) and all(isinstance(name, str) for name in (*value, *value.values()))
 
 
+def _is_names(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+
+
 _CHECKS = {
     "sheet": (lambda v: isinstance(v, str) or _is_count(v), "a sheet's name, or its number from 1"),
     "encoding": (_is_encoding, 'the name of a text encoding, such as "utf-8" or "cp1252"'),
@@ -65,6 +71,8 @@ _CHECKS = {
     ),
     "header_row": (_is_count, "a line number, from 1"),
     "columns": (_is_renaming, 'a table of our name = your header, such as { id = "Ticker" }'),
+    "skip_columns": (_is_names, 'a list of headers, such as ["Score"]'),
+    "skip_rows": (_is_names, 'a list of ids, such as ["South total"]'),
 }
 
 

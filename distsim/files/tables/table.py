@@ -1,8 +1,9 @@
 """A table with a header, whose columns are read as ids, text, numbers or flags on request."""
 
+import json
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, compress
 
@@ -14,11 +15,13 @@ from distsim.files.tables import numerals
 from distsim.files.tables.grid import Grid
 from distsim.files.tables.names import first_repeat, fold, quoted
 from distsim.files.tables.source import Notes, Source
+from distsim.files.tables.units import bare_names, is_in_percent, words_of
 
 _YES = {"1", "1.0", "1,0", "x", "y", "yes", "true", "t", "✓", "✔", "ja", "oui", "wahr", "vrai"}
-_NO = {"", "0", "0.0", "0,0", "-", "n", "no", "false", "f", "nein", "non", "falsch", "faux"}
+_NO = {"", "0", "0.0", "0,0", *numerals.DASHES, "n", "no", "false", "f", "nein", "non", "falsch", "faux"}
 GAPS = ("na", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A", "-", "--", ".")
 _CELLS_SEARCHED = 50_000  # for proof of the decimal mark outside the columns asked for
+_SHARES = ("success", "probability", "rate", "weight", "min_weight", "max_weight")  # never above 1
 
 Column = str | int  # a name, or a position in `headers`
 
@@ -36,6 +39,10 @@ class Table:
     label: int | None = None  # the column that labels rows without being named id: a frame's index, say
     point_is_decimal: bool = True  # whether 1.234 is a fraction when nothing else says
     subheaders: list[str] = field(default_factory=list)  # the second level of a frame's columns
+    above: list[str] = field(default_factory=list)  # the line over the header, where it names blocks
+    used: set[int] = field(default_factory=set)  # the columns that have been read
+    settled: set[int] = field(default_factory=set)  # unused columns that need no warning
+    absent: list[str] = field(default_factory=list)  # optional columns that were looked for in vain
 
     def __len__(self) -> int:
         return len(self.body.lines)
@@ -43,23 +50,80 @@ class Table:
     def __repr__(self) -> str:
         return f"<Table {self.origin}: {len(self):,} rows of {listing(self.headers)}>"
 
+    def afresh(self, notes: Notes) -> "Table":
+        """A copy for another reader, whose use of it leaves this one as it is."""
+        return replace(self, notes=notes, used=set(self.used), settled=set(self.settled), absent=list(self.absent))
+
+    def only_columns(self, columns: list[int]) -> "Table":
+        def kept(cells: list[str]) -> list[str]:
+            return [cells[at] for at in columns] if len(cells) == len(self.headers) else cells
+
+        body = self.body.columns(columns)
+        return replace(
+            self,
+            headers=kept(self.headers),
+            subheaders=kept(self.subheaders),
+            above=kept(self.above),
+            body=body.rows(body.filled().any(axis=1)),
+            label=columns.index(self.label) if self.label in columns else None,
+            used=set(),
+        )
+
+    def without_rows(self, rows: Sequence[int], reason: str = "", warns: bool = False) -> "Table":
+        if not len(rows):
+            return self
+        if reason:
+            self.name_rows(rows, reason, warns)
+        return replace(self, body=self.body.rows(np.delete(np.arange(len(self)), rows)))
+
+    def name_rows(self, rows: Sequence[int], reason: str, warns: bool) -> None:
+        """Say that these rows are left out."""
+        if len(rows):
+            labels = self.labels()
+            names = listing((f"{quoted(labels[row])} ({self.spot(row)})" for row in rows), 6 if warns else 50)
+            (self.notes.warn if warns else self.notes.tell)(f"{self.origin}: left out, {reason}: {names}")
+
     def find(self, column: Column) -> int | None:
-        """The position of a column: by the `columns` key, else exactly, else whatever its case."""
+        """The position of a column: by the `columns` key, else exactly, whatever its case, or less its unit."""
         if not isinstance(column, str):
             return column
-        exact, folded = self._lookup
+        if (found := self._find_in_full(column)) is not None:
+            return found
         for name in filter(None, (self._renamed(column), column)):
-            if found := exact.get(name) or folded.get(fold(name)):
-                if len(found) > 1:
-                    raise self._repeated_header(found[0], found[1])
-                return found[0]
-        return self.label if column == "id" else None
+            if self._bare_names.count(fold(name)) == 1:
+                return self._bare_names.index(fold(name))
+        if column != "id":
+            return None
+        called_id = [at for at, header in enumerate(self.headers) if "id" in words_of(header)]
+        is_clear = len(called_id) == 1 and self.label is None and not self._renamed(column)
+        return called_id[0] if is_clear else self.label
+
+    def is_unambiguous(self, column: str) -> bool:
+        return len(self._lookup[1].get(fold(column), ())) < 2
 
     def has(self, column: str) -> bool:
         found = self.find(column) is not None
         if not found and (theirs := self._renamed(column)):
             self.notes.warn(f"{self.origin}: `columns` gives '{theirs}' for {column}, but there is no such column")
+        if not found and column not in self.absent:
+            self.absent.append(column)
         return found
+
+    def naming_column(self, column: str = "id") -> int | None:
+        """The column of that name, or else the labels, or else the first if it holds words."""
+        if (found := self.find(column)) is not None or self._renamed(column):
+            return found
+        if self.label is not None or not len(self):
+            return self.label
+        return 0 if self.holds_words(0) and fold(self.headers[0]) != "group" else None
+
+    def labels(self) -> list[str]:
+        """What each row is called, before it is known to be an item: its id, or else its first words."""
+        at = (self.naming_column() if self.is_unambiguous("id") else 0) or 0
+        labels = self.body.column(at)
+        for row in [row for row, label in enumerate(labels) if not label]:
+            labels[row] = next((cell for cell in self.body.row(row) if cell and not numerals.is_number(cell)), "")
+        return labels
 
     def others(self, *known: str) -> list[str]:
         """The headers of the remaining columns."""
@@ -86,11 +150,14 @@ class Table:
         return f"{start}, column {quoted(self.headers[at])}" if self.headers[at] else start
 
     def texts(self, column: Column) -> list[str]:
-        return self.body.column(self._require(column))
+        self.used.add(at := self._require(column))
+        return self.body.column(at)
 
     def ids(self, column: Column = "id") -> list[str]:
-        if self.find(column) is None and self.label is not None:
-            column = self.label
+        if isinstance(column, str) and self.find(column) is None and (at := self.naming_column(column)) is not None:
+            if at != self.label:
+                self.notes.tell(f"{self.origin}: column {quoted(self.headers[at])} is read as {column}")
+            column = at
         ids = self.texts(column)
         for row, name in enumerate(ids):
             if not name:
@@ -104,25 +171,53 @@ class Table:
             )
         return ids
 
-    def numbers(self, column: Column, default: float | None = None) -> Floats:
-        values = self.matrix([column], default)[:, 0]
-        if self.find(column) is not None and len(signs := numerals.currencies(self.texts(column))) > 1:
+    def numbers(self, column: Column, default: float | None = None, dash: float | None = None) -> Floats:
+        """A dash counts as `dash` if that is given, and else as an empty cell where there is a default."""
+        at = self.find(column)
+        if at is None or dash is None:
+            values = self.matrix([column], default)[:, 0]
+        else:
+            values = self._values([at], default, numerals.DASHES, dash)[:, 0]
+        if at is None:
+            return values
+        if len(signs := numerals.currencies(self.body.text[:, at].tolist())) > 1:
             self.notes.warn(f"{self.origin}: column '{column}' mixes {listing(signs)}, which are not converted")
+        if isinstance(column, str) and is_in_percent(self.headers[at]):
+            self._divide_percentages(values, column, at)
         return values
 
     def matrix(self, columns: Sequence[Column], default: float | None = None, blanks: Collection[str] = ()) -> Floats:
-        """Rows x columns. A `default` fills missing columns, empty cells, and cells listed in `blanks`."""
+        """Rows x columns. A `default` fills missing columns, empty cells, dashes, and cells listed in `blanks`."""
         if default is None:
             return self._values([self._require(column) for column in columns], None, ())
         present = [at for at, column in enumerate(columns) if not isinstance(column, str) or self.has(column)]
         values = np.full((len(self), len(columns)), default, np.float64)
-        values[:, present] = self._values([self._require(columns[at]) for at in present], default, blanks)
+        positions = [self._require(columns[at]) for at in present]
+        values[:, present] = self._values(positions, default, (*blanks, *numerals.DASHES))
         return values
+
+    def readable_numbers(self, among: Iterable[int] | None = None) -> tuple[list[int], Floats]:
+        """The columns that mostly hold numbers, with NaN for any other cell. For judging structure; nothing is used."""
+        columns, values = [], []
+        if among is None:
+            label = self.naming_column() if self.is_unambiguous("id") else None
+            among = [at for at in range(len(self.headers)) if at not in (label, self.label)]
+        decimal = self.source.decimal if self.source else None
+        for at in among:
+            read = numerals.loosely(self.body.text[:, at].tolist(), self.body.stored[:, at], decimal, self._usual_mark)
+            if read is not None:
+                columns.append(at)
+                values.append(read)
+        return columns, np.array(values).reshape(len(columns), len(self)).T
+
+    def holds_flags(self, column: int) -> bool:
+        flags = {_flag(cell) for cell in set(self.body.column(column)) - {""}}
+        return bool(flags) and None not in flags
 
     def flags(self, columns: Sequence[Column]) -> Bools:
         flags = np.zeros((len(self), len(columns)), np.bool_)
         for at, column in enumerate(columns):
-            cells = self.texts(column)
+            cells = self.body.column(position := self._require(column))
             meaning = {cell: _flag(cell) for cell in dict.fromkeys(cells)}
             for cell in (cell for cell, flag in meaning.items() if flag is None):
                 raise InputError(
@@ -130,6 +225,7 @@ class Table:
                     "use 1 or 0, x or nothing, yes or no, true or false"
                 )
             flags[:, at] = [meaning[cell] for cell in cells]
+            self.used.add(position)
         return flags
 
     def without_remarks(self, columns: Sequence[int]) -> list[int]:
@@ -137,7 +233,12 @@ class Table:
         kept = []
         for at in columns:
             if self.holds_words(at):
-                self.notes.warn(f"{self.origin}: left out column {quoted(self.headers[at])}, which has no numbers")
+                # 12M or 4.5* may be meant as a number; a note is not.
+                cells = [cell for cell in self.body.column(at)[:100] if cell]
+                is_figures = 2 * sum(cell[0].isdigit() and ":" not in cell for cell in cells) > len(cells)
+                say = self.notes.warn if is_figures else self.notes.tell
+                say(f"{self.origin}: left out column {quoted(self.headers[at])}, which has no numbers")
+                self.settled.add(at)
             else:
                 kept.append(at)
         return kept
@@ -145,7 +246,7 @@ class Table:
     def holds_words(self, column: int) -> bool:
         if not np.isnan(self.body.stored[0, column]) or numerals.is_number(self.body.text[0, column]):
             return False
-        cells = set(self.texts(column)) - {"", *GAPS}
+        cells = set(self.body.column(column)) - {"", *GAPS, *numerals.DASHES}
         return bool(cells) and not any(cell[0] in "#=" or numerals.is_number(cell) for cell in cells)
 
     @cached_property
@@ -155,6 +256,37 @@ class Table:
             exact[header].append(at)
             folded[fold(header)].append(at)
         return exact, folded
+
+    @cached_property
+    def _bare_names(self) -> list[str]:
+        return bare_names(self.headers)
+
+    def _find_in_full(self, column: str) -> int | None:
+        exact, folded = self._lookup
+        for name in filter(None, (self._renamed(column), column)):
+            if found := exact.get(name) or folded.get(fold(name)):
+                if len(found) > 1:
+                    raise self._repeated_header(found[0], found[1])
+                return found[0]
+        return None
+
+    def _divide_percentages(self, values: Floats, column: str, at: int) -> None:
+        """90 under Success (%) is 0.9. A header that was named in full is taken at its word, unless it is a share."""
+        body = self.body.columns([at])
+        bare = (body.filled() & ~body.percentages() & ~np.isin(body.text, numerals.DASHES))[:, 0] & (values != 0)
+        is_named = self._find_in_full(column) is not None
+        if (np.abs(values[bare]) > 1).any() and (column in _SHARES or not is_named):
+            values[bare] /= 100
+            self.notes.tell(f"{self.origin}: column {quoted(self.headers[at])} is in percent")
+        elif bare.any() and not is_named:
+            value = values[bare][0]
+            raise InputError(
+                f"{self.place(int(bare.argmax()), at)}: {value:g} may be {value:g}% or {100 * value:g}%; "
+                f'write the % sign, or for the second say columns = {{ {column} = "{self.headers[at]}" }}'
+            )
+
+    def _usual_mark(self, doubtful: str) -> str:
+        return self._mark_elsewhere(doubtful) or "."
 
     def _renamed(self, column: str) -> str | None:
         return self.source.columns.get(column) if self.source and self.source.columns else None
@@ -174,7 +306,10 @@ class Table:
         name = quoted(self.headers[first])
         return InputError(f"{self.origin}: duplicate header {name}, in columns {one} and {other}")
 
-    def _values(self, columns: list[int], default: float | None, blanks: Collection[str]) -> Floats:
+    def _values(
+        self, columns: list[int], default: float | None, blanks: Collection[str], blank: float = np.nan
+    ) -> Floats:
+        self.used.update(columns)
         values = np.array(self.body.stored[:, columns], order="C")
         cells = self._cells(columns)
         skipped = {"", *blanks}
@@ -187,10 +322,15 @@ class Table:
             raise InputError(f"{self.place(row, columns[at])}: {bad.cause}") from None
         if mark == "," and typed.any():
             self.notes.tell(f"{self.origin}: numbers have a decimal comma")
+        if not np.isnan(blank) and not typed.all():
+            values[~typed & (self.body.text[:, columns] != "")] = blank
         empty = np.isnan(values)
         if default is None and empty.any():
             row, at = np.argwhere(empty)[0]
             nothing = "empty or NaN" if self.unit == "row" else "empty"
+            if self.source and 2 * self.body.rows([row]).filled().sum() <= len(self.headers):
+                skipped_rows = json.dumps([*(self.source.skip_rows or ()), self.labels()[row]], ensure_ascii=False)
+                nothing += f"; if the row is a heading or a note, say skip_rows = {skipped_rows}"
             raise InputError(f"{self.place(row, columns[at])}: a number is needed, but the cell is {nothing}")
         values[empty] = default
         return values

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, timedelta
+from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
 from distsim.errors import InputError
@@ -19,6 +20,8 @@ _DATE_HEADERS = (
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})")
 _EXCEL_EPOCH = date(1899, 12, 30)
 _EXCEL_DAYS = range(20_000, 60_000)  # 1954 to 2064
+_DAYS_APART = (range(1, 6), range(5, 10), range(27, 35), range(88, 95))
+_EPOCH = re.compile(r"([1-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:\.\d*)?")  # seconds from 1973, or finer units
 
 
 @dataclass(frozen=True)
@@ -33,22 +36,61 @@ class Timeline:
         return self.labels[key] if self.labels else str(key)
 
 
+def is_epoch(text: str) -> bool:
+    return _EPOCH.fullmatch(text) is not None
+
+
 def date_column(table: Table) -> int | None:
     """By its name or its cells, or else the first column unless that holds values."""
     for name in _DATE_HEADERS.split():
         at = table.find(name)
-        if at is not None and (name == "date" or _labels_rows(table.texts(at), named=at == 0)):
+        if at is not None and (name == "date" or _labels_rows(table.body.column(at), named=at == 0)):
             return at
-    for at, cell in enumerate(table.body.row(0) if len(table) else []):
-        if not is_number(cell) and is_date(cell):
+    for row in (0, len(table) // 2) if len(table) else ():
+        for at, cell in enumerate(table.body.row(row)):
+            if not is_number(cell) and is_date(cell):
+                return at
+    for at, cell in enumerate(table.body.row(len(table) // 2) if len(table) else []):
+        if (is_epoch(cell) or cell.isdecimal()) and _keeps_time(table.body.rows(slice(200)).column(at)):
             return at
     if table.label is not None:
         return table.label
-    if not _labels_rows(table.texts(0), named=False):
+    if not _labels_rows(table.body.column(0), named=False):
         return None
-    if is_number(table.texts(0)[0]):
+    if is_number(table.body.row(0)[0]):
         table.notes.warn(f"{table.origin}: column {quoted(table.headers[0])} is taken for the dates, not an asset")
     return 0
+
+
+def _keeps_time(cells: list[str]) -> bool:
+    """Whether numbers are Unix times, Excel's days or 20240131. Volumes are as large, but keep no step."""
+    cells = list(dict.fromkeys(filter(is_number, cells)))
+    if len(cells) < 3:
+        return False
+    if all(map(is_epoch, cells)):
+        steps = [(second - first).total_seconds() for first, second in pairwise(map(_moment, cells))]
+        return (
+            2 * sum(step % 60 == 0 for step in steps) > len(steps)
+            or (len(set(steps)) == 1 and len(steps) > 3)
+            or _one_a_day(steps)
+        )
+    if len(cells) < 5 or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+        return False
+    if all(len(cell) == 8 and is_date(cell) for cell in cells):
+        return True
+    days = {int(second) - int(first) for first, second in pairwise(cells)}
+    is_regular = any({sign * step for step in days} <= set(usual) for sign in (1, -1) for usual in _DAYS_APART)
+    return is_regular and int(cells[0]) in _EXCEL_DAYS
+
+
+def _one_a_day(steps: list[float]) -> bool:
+    return len(steps) > 3 and any(all(43_200 < sign * step < 500_000 for step in steps) for sign in (1, -1))
+
+
+def _moment(text: str) -> datetime:
+    digits = text.partition(".")[0]
+    seconds = int(digits) // 1000 ** ((len(digits) - 9) // 3)
+    return datetime(1970, 1, 1) + timedelta(seconds=seconds)
 
 
 def _labels_rows(cells: list[str], named: bool) -> bool:
@@ -83,8 +125,9 @@ def timeline_of(
 
 def _keyed(texts: list[str], date_format: str | None, place: Callable[[int], str], owners: Sequence[str]) -> Timeline:
     sample = texts[:: len(texts) // 20 + 1]
-    if (date_format and "%" in date_format) or any(map(is_date, sample)):
-        stamps = read_dates(texts, date_format, place)
+    is_unix = all(map(is_epoch, texts)) and not (date_format or "").startswith("%Y%m%d")
+    if is_unix or (date_format and "%" in date_format) or any(map(is_date, sample)):
+        stamps = list(map(_moment, texts)) if is_unix else read_dates(texts, date_format, place)
         days = [stamp.date() for stamp in stamps]
         # Exchanges close at different hours, so one value a day is matched by its local day.
         if len(set(zip(owners, days, strict=True))) == len(set(zip(owners, stamps, strict=True))):

@@ -13,13 +13,22 @@ import numpy as np
 
 from distsim.core import caps
 from distsim.errors import InputError, listing, suggestion
-from distsim.files.tables.grid import Grid, cell_text, check_size, check_unpacked, grid_of_rows, stored_value
+from distsim.files.tables.grid import Grid, Marks, cell_text, check_size, check_unpacked, grid_of_rows, stored_value
 from distsim.files.tables.names import fold
+from distsim.files.tables.sheet_details import (
+    Formulas,
+    awaits_calculation,
+    filled_down,
+    is_percent_format,
+    merged_ranges,
+    summing_lines,
+)
+from distsim.files.tables.source import Notes
 
 _LAST_ROW = 1_048_576  # Excel's own limit
 
 
-def read_sheet(path: Path, sheet: str | int | None, name: str) -> tuple[Grid, str]:
+def read_sheet(path: Path, sheet: str | int | None, name: str, notes: Notes) -> tuple[Grid, str]:
     """The cells and title of `sheet`; by default the one called `name`, or the only one with a table."""
     import openpyxl
 
@@ -31,15 +40,17 @@ def read_sheet(path: Path, sheet: str | int | None, name: str) -> tuple[Grid, st
             with closing(openpyxl.load_workbook(file, **options)) as book:
                 title = _choose(book, sheet, name, path.name)
                 origin = f"{path.name}, sheet '{title}'"
-                grid, formulas = _cells(book[title], origin, {})
+                grid, formulas = _cells(book[title], origin, {}, False)
+                merged = merged_ranges(book[title])
             if formulas:
                 with closing(openpyxl.load_workbook(file, data_only=True, **options)) as book:
-                    grid, _ = _cells(book[title], origin, formulas)
+                    grid, _ = _cells(book[title], origin, formulas, awaits_calculation(path))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
         raise InputError(f"{path.name}: the workbook is damaged and cannot be read ({error})") from None
-    return grid, title
+    marks = replace(grid.marks, sums=summing_lines(formulas))
+    return filled_down(replace(grid, marks=marks), merged, origin, notes), title
 
 
 def _check_archive(path: Path) -> None:
@@ -93,22 +104,22 @@ def _rows(page: Any, origin: str) -> Iterator[tuple[int, Any]]:
         yield line, row
 
 
-Formulas = dict[tuple[int, int], str]
-
-
-def _cells(page: Any, origin: str, known: Formulas) -> tuple[Grid, Formulas]:
-    """A formula from `known` that has no saved result stays as its text, so it is not taken for a blank."""
+def _cells(page: Any, origin: str, known: Formulas, zero_is_unsaved: bool) -> tuple[Grid, Formulas]:
+    """A formula from `known` that has no saved result stays as its text, so it is taken for neither a blank nor 0."""
     formulas: Formulas = {}
     fractions: list[tuple[int, int, float]] = []
+    percentages: set[tuple[int, int]] = set()
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         count = characters = 0
         for line, row in _rows(page, origin):
             texts = {}
             for column, cell in enumerate(row):
+                if cell.data_type == "n" and cell.value and cell.has_style and is_percent_format(cell.number_format):
+                    percentages.add((line, column))
                 if cell.data_type == "f":
                     formulas[line, column] = cell.value if isinstance(cell.value, str) else "=..."
-                elif cell.value is None:
+                elif cell.value is None or (zero_is_unsaved and cell.value == 0 and (line, column) in known):
                     if cell.data_type == "n" and (line, column) in known:
                         texts[column] = known[line, column]
                 elif np.isnan(value := stored_value(cell.value)):
@@ -128,7 +139,7 @@ def _cells(page: Any, origin: str, known: Formulas) -> tuple[Grid, Formulas]:
     stored = np.full(grid.text.shape, np.nan)
     for row, column, value in fractions:
         stored[row, column] = value
-    return replace(grid, stored=stored), formulas
+    return replace(grid, stored=stored, marks=Marks(percentages=frozenset(percentages))), formulas
 
 
 def _shown(cell: Any) -> str:

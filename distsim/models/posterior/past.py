@@ -7,6 +7,8 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
+from distsim.files.tables.amounts import check_one_unit
+from distsim.files.tables.unused import account_for_columns
 
 FEWEST_OUTCOMES = 3
 ENOUGH_OUTCOMES = 20
@@ -26,6 +28,8 @@ def fit_past(data: TableLike, in_logs: bool, notes: Notes) -> PriorFit:
     table = read_table(data, "past", notes)
     estimates = table.numbers("estimate")
     outcomes = table.matrix(["outcome"], np.nan if table.has("outcome") else None, _NO_OUTCOME)[:, 0]
+    check_one_unit((table, ["estimate", "outcome"]))
+    account_for_columns(table)
     is_seen = ~np.isnan(outcomes)
     if (count := int(is_seen.sum())) < FEWEST_OUTCOMES:
         raise InputError(f"{table.origin}: has {count} outcomes; supply at least {FEWEST_OUTCOMES} to fit a prior")

@@ -40,6 +40,7 @@ def read_numbers(
 ) -> dict[str, Floats]:
     """An item's own cell comes first, then the key, then the fit to the past, then the distribution's own figure."""
     estimate = items.numbers("estimate")
+    items.check_one_unit("estimate", *_MEANINGS)
     if error.name == "lognormal":
         items.require(estimate > 0, "estimate", "log-normal errors need an estimate above 0; or set error = 'normal'")
     fallbacks: dict[str, Any] = {"prior_mean": prior.mean, "prior_sd": prior.sd, "error_sd": error.sd}

@@ -1,0 +1,98 @@
+"""From series with gaps to simple returns on the dates that the assets share."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats
+from distsim.errors import InputError, listing
+from distsim.files.tables.names import quoted
+from distsim.files.tables.oddities import warn_of_jumps, warn_of_stillness
+from distsim.files.tables.source import Notes
+from distsim.files.tables.spacing import on_one_spacing
+
+_LARGEST = 1e70  # beyond this a fourth power overflows
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Simple returns as periods x assets, oldest first."""
+
+    ids: list[str]
+    periods: list[str]
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Series:
+    """Prices or returns as periods x assets, oldest first, with NaN for gaps."""
+
+    origin: str
+    values: str
+    ids: list[str]
+    periods: list[str]
+    moments: list[Any] | None  # the periods as dates or times, if they are
+    grid: Floats
+
+    def returns(self, notes: Notes, excluded: Bools | None = None) -> Returns:
+        """`excluded` assets have no say in the dates. Where one lacks a return, its mean stands in."""
+        counts = np.ones(len(self.ids), dtype=bool) if excluded is None or excluded.all() else ~excluded
+        origin, assets, grid = self.origin, list(compress(self.ids, counts)), self.grid.copy()
+        for at in np.flatnonzero(np.isnan(grid).all(axis=0) & counts)[:1]:
+            raise InputError(
+                f"{origin}: the column for {quoted(self.ids[at])} is empty; "
+                "remove it, or list the assets to use in an items table"
+            )
+        is_recorded = ~np.isnan(grid[:, counts]).all(axis=1) | counts.all()
+        if self.moments is not None:
+            grid[:, counts] = on_one_spacing(
+                self.moments, before := grid[:, counts], assets, self.values, origin, notes
+            )
+            is_recorded &= ~np.isnan(grid[:, counts]).all(axis=1) | np.isnan(before).all(axis=1)
+        periods, grid = list(compress(self.periods, is_recorded)), grid[is_recorded]
+        is_shared = _shared(periods, grid[:, counts], assets, origin, notes, least=2 + (self.values == "prices"))
+        periods, grid = list(compress(periods, is_shared)), grid[is_shared]
+        if self.values == "prices":
+            with np.errstate(over="ignore"):
+                periods, grid = periods[1:], grid[1:] / grid[:-1] - 1
+            warn_of_jumps(periods, grid[:, counts], assets, origin, notes)
+        for row, at in np.argwhere(np.abs(grid) > _LARGEST)[:1]:
+            raise InputError(f"{origin}: the return of {quoted(self.ids[at])} at {periods[row]} is too large to use")
+        warn_of_stillness(periods, grid[:, counts], assets, origin, notes)
+        if (lacks := np.isnan(grid)).any():
+            grid = np.where(lacks, np.nansum(grid, axis=0) / np.maximum((~lacks).sum(axis=0), 1), grid)
+            names = listing(compress(self.ids, lacks.any(axis=0)))
+            notes.tell(f"{origin}: the gaps in {names}, which is excluded, cut no dates, and are filled with its mean")
+        notes.tell(f"{origin}: {len(grid):,} returns of {len(self.ids):,} series, from {periods[0]} to {periods[-1]}")
+        return Returns(self.ids, periods, np.ascontiguousarray(grid))
+
+
+def _shared(periods: list[str], grid: Floats, assets: list[str], origin: str, notes: Notes, least: int) -> Bools:
+    known = ~np.isnan(grid)
+    shared = known.all(axis=1)
+    if shared.all() and len(grid) >= least:
+        return shared
+    if shared.all():
+        raise InputError(f"{origin}: at least {least} dates are needed to measure risk, not {len(grid)}")
+    starts, ends = known.argmax(axis=0), len(grid) - 1 - known[::-1].argmax(axis=0)
+    lacks = (~known).sum(axis=0)
+
+    def span(at: int) -> str:
+        return f"{quoted(assets[at])} runs from {periods[starts[at]]} to {periods[ends[at]]} and lacks {lacks[at]:,}"
+
+    worst = [int(at) for at in np.argsort(-lacks, kind="stable")[:3] if lacks[at]]
+    if shared.sum() < least:
+        worst = [int(ends.argmin()), int(starts.argmax())] if ends.min() < starts.max() else worst
+        count = f"only {shared.sum()} of the {least} dates needed" if shared.any() else "no dates"
+        raise InputError(
+            f"{origin}: the assets have {count} in common. Of {len(grid):,} dates, {'; '.join(map(span, worst))}"
+        )
+    more = np.count_nonzero(lacks) - len(worst)
+    notes.warn(
+        f"{origin}: using the {shared.sum():,} dates that all assets share, and dropping {(~shared).sum():,}: "
+        + "; ".join(map(span, worst))
+        + (f"; {more:,} more have gaps" if more else "")
+    )
+    return shared

@@ -1,0 +1,67 @@
+"""A header on several rows, such as groups over names or names over units, as one row."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from distsim.files.tables.grid import Grid
+from distsim.files.tables.names import first_repeat
+from distsim.files.tables.numerals import DASHES, is_number
+from distsim.files.tables.units import is_unit
+
+_MOST_ROWS = 3
+_YEAR = re.compile(r"(?:19|20)\d\d")
+
+
+def with_one_header(grid: Grid, above: list[str]) -> Grid:
+    """`grid` starts at a row of the header, and `above` is the line over it."""
+    header, rows = grid.row(0), 1
+    if first_repeat(list(filter(None, header))) or not all(header[1:]) or (not header[0] and any(above[1:])):
+        header = _joined(above, header) if sum(map(bool, above)) > 1 else header
+    while rows < min(_MOST_ROWS, len(grid.lines) - 1) and _continues(header, grid.rows(slice(rows, rows + 20))):
+        header, rows = _joined(header, grid.row(rows)), rows + 1
+    if rows == 1 and header == grid.row(0):
+        return grid
+    grid = grid.rows(np.r_[0, rows : len(grid.lines)])
+    text, stored = grid.text.copy(), grid.stored.copy()
+    text[0], stored[0] = header, np.nan
+    return replace(grid, text=text, stored=stored)
+
+
+def carried(cells: list[str]) -> list[str]:
+    """Each cell, or the nearest on its left: a heading over several columns stands in the first."""
+    spread: list[str] = []
+    for cell in cells:
+        spread.append(cell or (spread[-1] if spread else ""))
+    return spread
+
+
+def _continues(header: list[str], top: Grid) -> bool:
+    """Whether the first row has words over columns of numbers, and names no item."""
+    row, below = top.row(0), top.rows(slice(1, None))
+    over_numbers = [
+        cell
+        for at, cell in enumerate(row)
+        if at and cell and cell not in DASHES and any(map(is_number, filter(None, below.column(at))))
+    ]
+    is_spanning = not all(header[1:])  # only then can years be names
+    if not over_numbers or any(is_number(c) and not (is_spanning and _YEAR.fullmatch(c)) for c in over_numbers):
+        return False
+    if any(cell.startswith("=") for cell in over_numbers):
+        return False
+    return row[0] in ("", header[0]) or not header[0] or all(map(is_unit, over_numbers))
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    counts, groups, names = Counter(lower), carried(upper), []
+    for at, (over, under) in enumerate(zip(upper, lower, strict=True)):
+        spans = not over or (at + 1 < len(upper) and upper[at + 1] in ("", over) and bool(lower[at + 1]))
+        if not under or over == under:
+            names.append(over)
+        elif spans or (at and upper[at - 1] == over):
+            names.append(under if counts[under] == 1 else f"{groups[at]} {under}".strip())
+        else:
+            names.append(f"{over} ({under.strip('()[]')})")
+    return names

@@ -1,0 +1,38 @@
+"""Settings that are valid, and are followed as documented, but are probably not what was meant."""
+
+from distsim.problem.portfolio import NO_ITEMS, Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_limits, broken_rules
+from distsim.records import RunRecord
+
+_VALUES = ("mean", "quantile", "cvar", "certainty_equivalent")  # figures that are 0 for an empty portfolio
+
+
+def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
+    """Warnings about the problem and, given its finished record, about the answer."""
+    found = [_alpha_as_confidence(problem), None if record is None else _forced_loss(problem, record)]
+    return [line for line in found if line]
+
+
+def _alpha_as_confidence(problem: Problem) -> str | None:
+    if (alpha := problem.goal.alpha) <= 0.5:
+        return None
+    return (
+        f"alpha = {alpha:g} looks like a confidence level, but it is the share of worst outcomes: the quantile and "
+        f"CVaR cover the worst {100 * alpha:.4g}%. For {100 * alpha:.4g}% confidence, say alpha = {1 - alpha:.4g}"
+    )
+
+
+def _forced_loss(problem: Problem, record: RunRecord) -> str | None:
+    if record.command != "solve" or not problem.constraints.whole or "min_items" in problem.rules.given():
+        return None
+    measure = problem.goal.measure if problem.goal.measure in _VALUES else "mean"
+    if not record.portfolios or (figure := record.portfolios[0].figures.get(measure, 0.0)) >= 0:
+        return None
+    nothing = dict.fromkeys([*_VALUES, "variance"], 0.0) | {"probability": float(problem.goal.target <= 0)}
+    if len(broken_rules(problem, Portfolio.of(NO_ITEMS))) > 1 or broken_limits(problem, nothing):
+        return None  # something else forces a choice too
+    return (
+        f"the default min_items = 1 forces this loss ({measure.replace('_', ' ')} {figure:.4g}): funding nothing "
+        "is worth 0. Say min_items = 0 under [rules] to allow that"
+    )
