@@ -40,7 +40,7 @@ def _choices(table: Table) -> Floats | None:
     """Which whole items are taken: by the weight, else by the one column of yes and no, else all that are listed."""
     if table.has("weight"):
         is_flags = table.holds_flags(table.find("weight") or 0)
-        return 1.0 * table.flags(["weight"])[:, 0] if is_flags else table.numbers("weight", dash=0.0)
+        return table.flags(["weight"])[:, 0].astype(float) if is_flags else table.numbers("weight", dash=0.0)
     taken = {*table.used, table.label, table.find("include"), table.find("exclude")}
     columns = [at for at in range(len(table.headers)) if at not in taken and table.holds_flags(at)]
     if not columns and (include := table.find("include")) is not None:
@@ -53,7 +53,7 @@ def _choices(table: Table) -> Floats | None:
         raise InputError(f"{table.origin}: {names} all hold yes or no; head the one that gives the choice 'weight'")
     if len(table.headers) > 2:
         table.notes.warn(f"{table.origin}: only the items marked under {header} are held; head it 'weight' to confirm")
-    return 1.0 * table.flags(columns)[:, 0]
+    return table.flags(columns)[:, 0].astype(float)
 
 
 def _model_columns(problem: Problem) -> list[str]:

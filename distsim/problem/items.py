@@ -33,6 +33,8 @@ class Items:
     @classmethod
     def read(cls, data: TableLike, notes: Notes, needs_numbers: bool = False) -> "Items":
         table = read_table(data, "items", notes, needs_numbers)
+        if table.is_unambiguous("cost") and (cost := table.find("cost")) is not None:
+            table.settled.add(cost)  # it is there for a budget, which not every run has
         return cls(table.ids(), table)
 
     @classmethod

@@ -20,7 +20,7 @@ def test_flags_are_read_as_people_type_them_beside_costs(table):
     problem = ds.Problem(ds.Coverage(table), {"budget": {"cost": 36, "staff": 1}})
     assert problem.model.requirements == ["Billing", "Search", "Audit"]
     assert problem.model.covers.astype(int).tolist() == [[1, 1, 0], [1, 0, 1], [0, 1, 0], [0, 0, 1]]
-    assert "not requirements: name;" in problem.notes.warnings[0]
+    assert not any("name" in warning for warning in problem.notes.warnings)
     [best] = ds.solve(problem, workers=0).portfolios
     assert (list(best.holdings), best.size, best.redundancy, best.spent["cost"]) == (["B", "C"], 2, 0, 35)
 

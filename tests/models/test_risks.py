@@ -67,7 +67,8 @@ def test_blanks_absent_items_and_remarks_are_ordinary(tmp_path):
     (tmp_path / "risks.csv").write_text("risk,owner,probability,A,B\nstrike,Legal,50%,-10,\nflood,Works,1,,-4\n")
     model = ds.Risks(ITEMS, tmp_path / "risks.csv")
     assert model.mean.tolist() == [95, 196, 300]
-    assert "owner" in model.notes.warnings[0] and "no column for C" in model.notes.warnings[1]
+    assert model.notes.warnings == ["risks.csv: there is no column for C, so no risk applies"]
+    assert any("not used: owner" in line for line in model.notes.understood)
 
 
 @pytest.mark.parametrize(

@@ -9,23 +9,22 @@ from distsim.files.tables.fields import is_field, pick
 from distsim.files.tables.names import fold
 from distsim.files.tables.numerals import is_number
 from distsim.files.tables.table import Table
-from distsim.files.tables.timeline import is_epoch
+from distsim.files.tables.timeline import CLOCK, is_epoch
 
-_CLOCK = re.compile(r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
 _LIKE_A_DATE = re.compile(r"\W*\w{0,9}\W*\d+\W+\w+\W+\d.{0,20}|\W*\d{4,}\W*")
 
 
 def refuse_headless(table: Table) -> None:
     """Whole numbers can name assets; a date among numbers, or nothing but fractions, is a row of data."""
-    headers = [header for header in table.headers if header and not _CLOCK.fullmatch(header)]
+    headers = [header for header in table.headers if header and not CLOCK.fullmatch(header)]
     dates = [header for header in headers if is_date(header) or is_epoch(header)]
     numbers = [header for header in headers if header not in dates[:1] and is_number(header)]
     is_dated = (
         dates and numbers and (dates[0] == table.headers[0] or not is_number(dates[0]) or "." in "".join(numbers))
     )
     if (is_dated and 2 * len(numbers) >= len(headers) - 1) or all(
-        re.fullmatch(r"-?\d*[.,]\d+", h) for h in table.headers
+        re.fullmatch(r"-?\d*[.,][-\d.,]+", h) for h in table.headers
     ):
         raise InputError(f"{table.origin}: the first row holds data; add a header that names the columns")
 

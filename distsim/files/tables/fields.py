@@ -25,6 +25,7 @@ _OTHER_FIELDS = (
 ANY_FIELD = {*FIELDS["prices"], *FIELDS["returns"], *_OTHER_FIELDS.split()}
 _MOST_FIELDS = 40  # a wider table is judged by its headers alone
 _ROWS_AT_EACH_END = 150
+_FEWEST_AMONG_OTHERS = 30  # rows; in fewer, some of many assets will bracket others
 
 
 def quoted_columns(table: Table, rest: list[int], values: str, is_rising: bool) -> list[int] | None:
@@ -38,6 +39,8 @@ def quoted_columns(table: Table, rest: list[int], values: str, is_rising: bool) 
     columns, sample = _sample(table, rest)
     bars = signatures.bars(sample)
     is_barred = np.isin(np.arange(len(columns)), [at for bar in bars for at in (bar.high, bar.low, *bar.inner)])
+    if bars and len(sample) < _FEWEST_AMONG_OTHERS and _strangers(columns, sample, columns[bars[0].high], is_barred):
+        bars, is_barred = [], np.zeros_like(is_barred)
     if chosen is not None:
         strangers = _strangers(columns, sample, chosen, is_barred | np.isin(columns, fields))
         # LOW, OPEN, NAV and LAST are tickers too, so a few such headers among many prove nothing.
@@ -119,9 +122,9 @@ def _strangers(columns: list[int], sample: Floats, chosen: int, is_field: np.nda
     """The columns that move like the price of some other asset."""
     if chosen not in columns:
         return []
-    is_priced = (signatures.typical(np.abs(np.diff(sample, axis=0))) > 0) & ~(sample <= 0).any(axis=0)
-    is_other = is_priced & ~is_field & ~signatures.follow(sample, columns.index(chosen))
-    is_other &= ~signatures.are_restless(sample) & ~signatures.are_whole(sample)
+    price = columns.index(chosen)
+    is_other = signatures.move_like(sample, price) & ~is_field & ~signatures.follow(sample, price)
+    is_other &= ~signatures.are_counters(sample, None) & (np.abs(sample[0]) < 1e8)  # nor a second column of times
     return [at for at, other in zip(columns, is_other, strict=True) if other and at != chosen]
 
 

@@ -45,8 +45,9 @@ def find_table(grid: Grid, source: Source, origin: str, notes: Notes, is_list: b
     if has_blocks:
         return _without_empty(grid), list(filter(None, above))[:1]
     if is_list:
-        kept = grid.filled().any(axis=0)
-        return with_one_header(_without_empty(grid), list(compress(above, kept))), []
+        kept = np.asarray(grid.filled().any(axis=0))
+        over = [list(compress(page.row(row), kept)) for row in range(max(first - 2, 0), first) if is_adjacent]
+        return with_one_header(_without_empty(grid), over), []
     grid = _without_empty(grid)
     names_repeat = first_repeat(list(filter(None, grid.row(0)))) is not None
     return grid, list(compress(above, np.isin(page.positions, grid.positions))) if names_repeat else []

@@ -108,6 +108,8 @@ def _checked_prices(panel: Panel) -> Panel:
     for row, at in np.argwhere(panel.values <= 0)[:1]:
         many = (panel.values < 0).mean() > 0.1
         hint = 'if these are returns, say values = "returns"' if many else "leave the cell empty if there was none"
+        if not many and len(panel.ids) > 1 and (panel.values[:, at] <= 0).mean() > 0.3:
+            hint = f'if the column is no asset, say skip_columns = ["{panel.ids[at]}"]'
         raise InputError(
             f"{panel.place(row, at)}: the price of {quoted(panel.ids[at])} is {panel.values[row, at]:g}, "
             f"but a price must be above zero; {hint}"

@@ -10,7 +10,7 @@ from distsim.errors import InputError, listing
 from distsim.files.tables.grid import TEXT, Grid
 from distsim.files.tables.names import fold, quoted
 from distsim.files.tables.table import Table
-from distsim.files.tables.totals import CLEAR, adds_up, labelled_rows, summing_rows
+from distsim.files.tables.totals import CLEAR, adds_up, are_alike, labelled_rows, summing_rows
 
 LISTS = ("items", "cashflows", "risks", "portfolio")  # the tables that people lay out by hand
 _SUMMED = ("items", "cashflows", "risks")  # in a portfolio, a weight of one half sums the rest
@@ -31,8 +31,10 @@ def only_items(table: Table, name: str, needs_numbers: bool) -> Table:
 
 def _without_headings(table: Table, needs_numbers: bool) -> Table:
     """Headings become the column `group`, unless there is one."""
-    counts, first = table.body.filled().sum(axis=1), table.body.text[:, -1]
-    repeats = [row for row in np.flatnonzero(first == table.headers[-1]) if table.body.row(row) == table.headers]
+    counts, last = table.body.filled().sum(axis=1), table.body.text[:, -1]
+    repeats = [
+        row for row in np.flatnonzero(last == table.headers[-1]).tolist() if table.body.row(row) == table.headers
+    ]
     if len(table.headers) < 2 or not (repeats or (needs_numbers and counts.min() < len(table.headers))):
         return table
     labels, is_lone = table.labels(), counts == 1
@@ -77,14 +79,15 @@ def _without_totals(table: Table, name: str) -> Table:
     is_item = ~np.isin(table.body.lines, list(table.body.marks.sums)) | (name not in LISTS)
     labels = table.labels() if name in LISTS else [*["-"] * (len(table) - 1), table.body.row(-1)[0] or "-"]
     called = [row for row in labelled_rows(labels) if is_item[row]][:500]
-    if not called and name not in _SUMMED and is_item.all():
+    may_sum = name in _SUMMED and not are_alike(labels)
+    if not called and not may_sum and is_item.all():
         return table
     values = table.readable_numbers()[1]
     is_item[called] = False
     unproved = [row for row in called if not adds_up(values, row, is_item)]
     is_item[unproved] = True
     doubtful = [row for row in unproved if labels[row] and _is_largest(values, row, is_item)]
-    if name in _SUMMED:
+    if may_sum:
         rows = np.flatnonzero(is_item)
         found = summing_rows(values[rows], [labels[row] for row in rows.tolist()])
         # A frame has no key that could overrule a guess, so its rows are only questioned.

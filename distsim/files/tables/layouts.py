@@ -14,13 +14,14 @@ from distsim.files.tables.dated_rows import blocks_of, refuse_headless, without_
 from distsim.files.tables.dates import is_date
 from distsim.files.tables.fields import ANY_FIELD, FIELDS, is_field, no_field, pick, quoted_columns, tell_field
 from distsim.files.tables.grid import check_size
+from distsim.files.tables.headed_grid import GAPS
 from distsim.files.tables.names import first_repeat, fold, match, quoted
 from distsim.files.tables.numerals import is_number
 from distsim.files.tables.signatures import are_counters, are_restless, are_whole, typical
 from distsim.files.tables.stacked_header import carried
-from distsim.files.tables.table import GAPS, Table
+from distsim.files.tables.table import Table
 from distsim.files.tables.timeline import Timeline, date_column, timeline_of
-from distsim.files.tables.units import split_unit
+from distsim.files.tables.units import is_unit, split_unit
 from distsim.files.tables.unused import tell_use
 
 _ID_HEADERS = ("id", "symbol", "ticker", "asset", "isin", "permno", "stock", "security", "code", "name")
@@ -102,7 +103,8 @@ def _only_assets(panel: Panel, table: Table, columns: list[int], values: str) ->
         doubt = f"{table.origin}: {listing(map(quoted, compress(panel.ids, is_restless)))} leaps about like a volume"
         is_large = are_whole(panel.values) | (typical(panel.values) > 1e5)
         is_frequent = days is not None and abs((days[-1] - days[0]).days) < 10 * len(days)
-        if (is_restless & is_large).any() and (is_frequent or len(panel.values) > 30):
+        is_long = len(panel.values) > 30
+        if (is_frequent and len(panel.values) > 100) or ((is_restless & is_large).any() and (is_frequent or is_long)):
             calm = next(compress(panel.ids, ~is_restless))
             remedy = f'say columns = {{ price = "{calm}" }}' if table.source else "keep only its price"
             raise InputError(
@@ -129,7 +131,8 @@ def _with_subheaders(table: Table) -> Table:
     split = [_split_header(header) for header in table.headers[1:]]
     if len(split) > 1 and all(split) and any(fold(pair[0]) in FIELDS["prices"] for pair in split if pair):
         fields, names = zip(*filter(None, split), strict=True)
-        return replace(table, headers=[table.headers[0], *fields], subheaders=["", *names], label=0)
+        if len(set(names)) > 1 or not is_unit(names[0]):
+            return replace(table, headers=[table.headers[0], *fields], subheaders=["", *names], label=0)
     return table
 
 

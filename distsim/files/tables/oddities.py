@@ -42,7 +42,7 @@ def _stop(is_still: np.ndarray, periods: list[str]) -> str:
     for start, end in ((starts[-1], ends[-1]), max(zip(starts, ends, strict=True), key=lambda run: run[1] - run[0])):
         length, is_last = int(end - start), end == count
         usual = (stills - length) / (count - length)  # how often it stands still otherwise
-        if length >= (_SHORTEST_STOP if is_last else max(_SHORTEST_STOP, count / 10)) and usual**length < _BY_CHANCE:
+        if length >= max(_SHORTEST_STOP, min(count / 20, 20) if is_last else count / 10) and usual**length < _BY_CHANCE:
             if is_last:
                 return f"has not moved in its last {length:,} of {count:,} periods"
             return f"does not move in the {length:,} periods from {periods[start]} to {periods[end - 1]}"

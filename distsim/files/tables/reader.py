@@ -14,6 +14,7 @@ import numpy as np
 
 from distsim.core import caps
 from distsim.errors import InputError, listing
+from distsim.files.tables.dates import is_date
 from distsim.files.tables.delimited import SEPARATOR_NAMES, read_delimited
 from distsim.files.tables.encoding import decode
 from distsim.files.tables.frames import read_parquet, table_of
@@ -144,6 +145,8 @@ def _headed(
 ) -> Table:
     headers = grid.row(0)
     body = grid.rows(slice(1, None))
+    if len(body.lines) and _names_over_dates(headers, body.row(0)):
+        above, headers = headers, ["date", "value"] * (len(headers) // 2)
     named = np.array([bool(header) or at == 0 for at, header in enumerate(headers)])
     for at in np.flatnonzero(~named).tolist():
         example = quoted(next(filter(None, body.column(at)), ""))
@@ -153,6 +156,12 @@ def _headed(
         body, above = body.rows(body.filled().any(axis=1)), list(compress(above, named))
     label = 0 if headers[0] in ("", "Unnamed: 0") else None
     return Table(origin, headers, body, notes, source, unit, label, point_is_decimal, above=above)
+
+
+def _names_over_dates(headers: list[str], first: list[str]) -> bool:
+    """Series side by side, each with its name over its dates and nothing over its values."""
+    is_paired = len(headers) > 2 and len(headers) % 2 == 0 and all(headers[::2]) and not any(headers[1::2])
+    return is_paired and all(map(is_date, first[::2]))
 
 
 def _without_skipped_columns(table: Table) -> Table:

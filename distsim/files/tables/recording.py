@@ -39,7 +39,7 @@ def contents(table: Table) -> Iterator[Any]:
         at for at, header in enumerate(table.headers) if table.body.marks.percentages and is_in_percent(header)
     ]:
         yield table.body.columns(headed).percentages()
-    if table.above:
+    if any(table.above):
         yield table.above
     for at, (texts, stored) in enumerate(zip(table.body.text.T, table.body.stored.T, strict=True)):
         numbers, is_typed = stored.copy(), texts != ""

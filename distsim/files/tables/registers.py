@@ -1,5 +1,6 @@
 """A risk register, with a column of impacts for each item or with a row for each risk and item."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -63,12 +64,15 @@ def _wide(table: Table, ids: Sequence[str], position: Position) -> Register:
         is_last_or_all = len(columns) > 1 or len(columns) == len(ids)
         if found and is_last_or_all and sums_across(numbers[:, 0], values):
             table.settled.add(at)
-        elif len(columns) < len(ids):  # it may be a missing item, misspelled
-            try:
-                position(table.headers[at], f"{table.origin}, header")
-            except InputError as error:
-                remedy = f'; if it holds no impacts, say skip_columns = ["{table.headers[at]}"]' * bool(table.source)
-                raise InputError(f"{error}{remedy}") from None
+            continue
+        try:
+            position(table.headers[at], f"{table.origin}, header")
+        except InputError as error:
+            skipped = json.dumps(
+                [*((table.source and table.source.skip_columns) or ()), table.headers[at]], ensure_ascii=False
+            )
+            remedy = f"; if it holds no impacts, say skip_columns = {skipped}" * bool(table.source)
+            raise InputError(f"{error}{remedy}") from None
     if not columns:
         raise InputError(f"{table.origin}: there are no impacts; add a column for each item that a risk hits")
     positions = [position(names[at], f"{table.origin}, header") for at in columns]

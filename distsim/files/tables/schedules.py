@@ -23,7 +23,10 @@ _PERIOD = re.compile(
     r"(?:cash(?:flow)?|cf)?(?:(?:period|year|yr|fy|quarter|month|week|jahr|[tpyqm])=?)?(\d{1,4}(?:\.\d+)?)"
 )
 # FY27, 2029E, 2027/28: the letter is for actual, estimate, forecast, budget or plan.
-_YEAR = re.compile(r"(?:(?:fy|cy)?((?:19|20)\d\d)|(?:fy|cy)['’]?([1-9]\d)|['’](\d\d))(?:[-/–](?:20)?\d\d)?[a-z]?")
+_YEAR = re.compile(
+    r"(?:(?:fy|cy)?((?:19|20)\d\d)|(?:fy|cy)['’]?([1-9]\d)|['’](\d\d))(?:[-/–](?:20)?\d\d)?(?:[a-z]|actuals?|est(?:imate)?|forecast|plan)?"
+)
+_NUMBERED = re.compile(r"(\D*)(\d{1,4})(\D*)")
 _SHORT_FISCAL = re.compile(r"fy0?\d")
 
 
@@ -112,6 +115,7 @@ def _wide(table: Table) -> Schedule:
         if period is not None and table.has(ours):
             named[table.headers[table.find(ours) or 0]] = period
     found = sorted((period, header) for header, period in named.items() if period is not None)
+    found = found or _numbered_alike(table, rest)
     if not found:
         raise InputError(
             f"{table.origin}: expected the columns id, period, cash and rate, or a column for each period "
@@ -132,6 +136,16 @@ def _wide(table: Table) -> Schedule:
     others, numbers = table.readable_numbers(at for at in range(len(table.headers)) if at not in table.used)
     table.settled.update(at for at, column in zip(others, numbers.T, strict=True) if sums_across(column, cash))
     return Schedule(table.origin, ids, np.array(periods), cash, rates, table)
+
+
+def _numbered_alike(table: Table, rest: list[str]) -> list[tuple[float, str]]:
+    """Año 0, Año 1, Año 2: the only run of numbered headers, if money goes both out and in there."""
+    parts = {header: found for header in rest if (found := _NUMBERED.fullmatch(fold(split_unit(header)[0])))}
+    if len(parts) < 2 or len({(found[1], found[3]) for found in parts.values()}) > 1:
+        return []
+    values = table.readable_numbers(map(table.headers.index, parts))[1]
+    is_cash = (values < 0).any() and (values > 0).any()
+    return sorted((float(found[2]), header) for header, found in parts.items()) if is_cash else []
 
 
 def _outlay_before(table: Table, first: str, rest: list[str]) -> str | None:

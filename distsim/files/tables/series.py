@@ -51,7 +51,7 @@ class Series:
                 self.moments, before := grid[:, counts], assets, self.values, origin, notes
             )
             is_recorded &= ~np.isnan(grid[:, counts]).all(axis=1) | np.isnan(before).all(axis=1)
-        periods, grid = list(compress(self.periods, is_recorded)), grid[is_recorded]
+        periods, grid = list(compress(self.periods, np.asarray(is_recorded))), grid[is_recorded]
         is_shared = _shared(periods, grid[:, counts], assets, origin, notes, least=2 + (self.values == "prices"))
         periods, grid = list(compress(periods, is_shared)), grid[is_shared]
         if self.values == "prices":
@@ -63,7 +63,7 @@ class Series:
         warn_of_stillness(periods, grid[:, counts], assets, origin, notes)
         if (lacks := np.isnan(grid)).any():
             grid = np.where(lacks, np.nansum(grid, axis=0) / np.maximum((~lacks).sum(axis=0), 1), grid)
-            names = listing(compress(self.ids, lacks.any(axis=0)))
+            names = listing(self.ids[at] for at in np.flatnonzero(lacks.any(axis=0)))
             notes.tell(f"{origin}: the gaps in {names}, which is excluded, cut no dates, and are filled with its mean")
         notes.tell(f"{origin}: {len(grid):,} returns of {len(self.ids):,} series, from {periods[0]} to {periods[-1]}")
         return Returns(self.ids, periods, np.ascontiguousarray(grid))
@@ -71,7 +71,7 @@ class Series:
 
 def _shared(periods: list[str], grid: Floats, assets: list[str], origin: str, notes: Notes, least: int) -> Bools:
     known = ~np.isnan(grid)
-    shared = known.all(axis=1)
+    shared = np.asarray(known.all(axis=1))
     if shared.all() and len(grid) >= least:
         return shared
     if shared.all():

@@ -17,7 +17,7 @@ Formulas = dict[tuple[int, int], str]  # by line and column position
 
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)["']""")
 _SUM = re.compile(
-    r"=\+?(?:ROUND\()?(?:SUM\(|(?:SUBTOTAL|(?:_xlfn\.)?AGGREGATE)\()([^()!]*)\)(?:,-?\d\))?", re.IGNORECASE
+    r"=\+?(?:ROUND\()?(?:(?:SUM|AVERAGE)\(|(?:SUBTOTAL|(?:_xlfn\.)?AGGREGATE)\()([^()!]*)\)(?:,-?\d\))?", re.IGNORECASE
 )
 _CELL = re.compile(r"\$?([A-Z]{1,3})\$?(\d+)")
 _CHUNK_BYTES = 1 << 22

@@ -23,20 +23,34 @@ class Bar(NamedTuple):
 
 def bars(values: Floats) -> list[Bar]:
     """Assets at different levels are in order too, but are far apart for how much they move."""
-    found: list[Bar] = []
     moves = typical(np.abs(np.diff(values, axis=0)))
-    free = [at for at in range(values.shape[1]) if moves[at] > 0 and not (values[:, at] < 0).any()]
-    pairs = [(high, low) for high, low in permutations(free, 2) if abs(high - low) < 8]
+    prices = [at for at in range(values.shape[1]) if moves[at] > 0 and not (values[:, at] < 0).any()]
+    pairs = [(high, low) for high, low in permutations(prices, 2) if abs(high - low) < 8]
     widths = typical(values[:, [high for high, _ in pairs]] - values[:, [low for _, low in pairs]])
-    for width, (high, low) in sorted(zip(np.nan_to_num(widths), pairs, strict=True), reverse=True):
-        if not (0 < width <= _WIDEST_BAR * min(moves[high], moves[low]) and high in free and low in free):
+    candidates = []
+    for width, (high, low) in zip(widths, pairs, strict=True):
+        if not 0 <= width <= _WIDEST_BAR * min(moves[high], moves[low]):
             continue
         known = values[~np.isnan(values[:, [high, low]]).any(axis=1)]
+        if len(known) < FEWEST_ROWS:
+            continue
         is_within = (known >= known[:, [low]]) & (known <= known[:, [high]])
-        inner = [at for at in free if at not in (high, low) and is_within[:, at].mean() >= _NEARLY_ALWAYS]
-        is_rebased = any((row == row[0]).all() and row[0] in (1, 100, 1000) for row in known[[0, -1]][:, [high, low]])
-        if len(known) >= FEWEST_ROWS and inner and not is_rebased and _move_together(known[:, [high, low, inner[0]]]):
-            free = [at for at in free if at not in (high, low, *inner)]
+        inner = [at for at in prices if at not in (high, low) and is_within[:, at].mean() >= _NEARLY_ALWAYS]
+        is_rebased = any(one == other in (1, 100, 1000) for one, other in known[[0, -1]][:, [high, low]])
+        # In a few rows, any three assets may keep their order.
+        is_telling = len(inner) > 1 or len(known) >= 2 * FEWEST_ROWS
+        # A fund's download has one price four times.
+        if (
+            len(inner) >= 1 + (width == 0)
+            and is_telling
+            and not is_rebased
+            and _are_tied(known[:, [high, low, *inner]])
+        ):
+            candidates.append(Bar(high, low, inner))
+    found, taken = [], set[int]()
+    for high, low, inner in sorted(candidates, key=lambda bar: -len(bar.inner)):
+        if taken.isdisjoint([high, low, *inner]):
+            taken.update([high, low, *inner])
             distinct = {values[:, at].tobytes(): at for at in reversed(inner)}
             found.append(Bar(high, low, sorted(distinct.values())))
     return sorted(found)
@@ -45,12 +59,18 @@ def bars(values: Floats) -> list[Bar]:
 def close_of(bar: Bar, values: Floats) -> int | None:
     """With rows from oldest to newest. An open follows the close before it; else the order of the columns may tell."""
     if len(bar.inner) != 2:
-        return bar.inner[0] if len(bar.inner) == 1 and bar.inner[0] > max(bar.high, bar.low) else None
+        is_flat = np.array_equal(values[:, bar.high], values[:, bar.low], equal_nan=True)
+        return bar.inner[0] if len(bar.inner) == 1 and (is_flat or bar.inner[0] > max(bar.high, bar.low)) else None
     first, second = bar.inner
-    overnight = typical(np.abs(values[1:, [first, second]] - values[:-1, [second, first]]))
-    if len(values) >= 4 * FEWEST_ROWS and overnight.min() < 0.6 * overnight.max():
-        return second if overnight[0] < overnight[1] else first
-    return second if first < bar.high < bar.low < second else None
+    usual = second if first < bar.high < bar.low < second else None
+    apart = values[:, first] - values[:, second]
+    if np.allclose(apart, apart[0]):
+        return usual
+    overnight = np.nanmean(np.abs(values[1:, [first, second]] - values[:-1, [second, first]]), axis=0)
+    shown = second if overnight[0] < overnight[1] else first
+    if overnight.min() < (0.7 if len(values) >= 4 * FEWEST_ROWS else 0.4) * overnight.max():
+        return shown
+    return usual if usual == shown or len(values) >= 4 * FEWEST_ROWS else None
 
 
 def follow(values: Floats, price: int) -> Bools:
@@ -68,9 +88,15 @@ def are_restless(values: Floats) -> Bools:
     leaps = typical(np.abs(_log_moves(values)))
     found = leaps > 0.08
     if len(values) > 30:
-        return found & (typical(np.abs(_log_moves(values, 9))) < 2 * leaps)
+        return found & (typical(np.abs(_log_moves(values, 9))) < 1.8 * leaps)
     calmest = leaps[leaps > 0].min(initial=np.inf)
     return found & (leaps > 5 * calmest) & (are_whole(values) | (typical(values) > 1e5))
+
+
+def move_like(values: Floats, price: int) -> Bools:
+    """The columns that move no more than a few times as much as the price, as another asset would."""
+    leaps = typical(np.abs(_log_moves(values)))
+    return (leaps > 0) & (leaps < max(5 * leaps[price], 0.05)) & ~(values <= 0).any(axis=0)
 
 
 def are_whole(values: Floats) -> Bools:
@@ -115,8 +141,16 @@ def _log_moves(values: Floats, periods: int = 1) -> Floats:
     return logs[periods:] - logs[:-periods]
 
 
-def _move_together(values: Floats) -> bool:
-    """Whether the last column's moves are followed by the middle of the first two."""
-    middle, inner = np.diff(values[:, :2].mean(axis=1)), np.nan_to_num(np.diff(values[:, 2]))
-    middle, inner = middle - middle.mean(), inner - inner.mean()
-    return bool(middle @ inner > 0.3 * np.linalg.norm(middle) * np.linalg.norm(inner) > 0)
+def _are_tied(values: Floats) -> bool:
+    """Whether the gaps between high, low and the rest stay put. Those between different assets wander."""
+    values = values[(values > 0).all(axis=1)]
+    if len(values) < FEWEST_ROWS:
+        return False
+    logs = np.log(values)
+    gaps = np.column_stack([logs[:, [0]] - logs[:, 1:], logs[:, 2:] - logs[:, [1]]])
+    steps = np.abs(np.diff(gaps, axis=0)).mean()
+    if steps < 0.15 * np.abs(np.diff(logs, axis=0)).mean():
+        return True
+    # Noise is as far apart after many rows as after one.
+    lag = min(len(gaps) // 2, 10)
+    return bool(np.abs(gaps[lag:] - gaps[:-lag]).mean() < (1.25 if lag < 10 else 1.5) * steps)

@@ -1,153 +1,25 @@
 """A table with a header, whose columns are read as ids, text, numbers or flags on request."""
 
 import json
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import chain, compress
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
-from distsim.errors import InputError, listing, suggestion
+from distsim.errors import InputError, listing
 from distsim.files.tables import numerals
-from distsim.files.tables.grid import Grid
-from distsim.files.tables.names import first_repeat, fold, quoted
-from distsim.files.tables.source import Notes, Source
-from distsim.files.tables.units import bare_names, is_in_percent, words_of
+from distsim.files.tables.flags import flag_of
+from distsim.files.tables.headed_grid import Column, HeadedGrid
+from distsim.files.tables.names import first_repeat, quoted
+from distsim.files.tables.units import is_in_percent
 
-_YES = {"1", "1.0", "1,0", "x", "y", "yes", "true", "t", "✓", "✔", "ja", "oui", "wahr", "vrai"}
-_NO = {"", "0", "0.0", "0,0", *numerals.DASHES, "n", "no", "false", "f", "nein", "non", "falsch", "faux"}
-GAPS = ("na", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A", "-", "--", ".")
 _CELLS_SEARCHED = 50_000  # for proof of the decimal mark outside the columns asked for
 _SHARES = ("success", "probability", "rate", "weight", "min_weight", "max_weight")  # never above 1
 
-Column = str | int  # a name, or a position in `headers`
 
-
-@dataclass(eq=False, repr=False)
-class Table:
-    """Made by `read_table`. Rows count from 0; `place` turns one into the line that the user sees."""
-
-    origin: str
-    headers: list[str]
-    body: Grid
-    notes: Notes
-    source: Source | None = None
-    unit: str = "row"  # how a place is given: "line", "cell" or "row"
-    label: int | None = None  # the column that labels rows without being named id: a frame's index, say
-    point_is_decimal: bool = True  # whether 1.234 is a fraction when nothing else says
-    subheaders: list[str] = field(default_factory=list)  # the second level of a frame's columns
-    above: list[str] = field(default_factory=list)  # the line over the header, where it names blocks
-    used: set[int] = field(default_factory=set)  # the columns that have been read
-    settled: set[int] = field(default_factory=set)  # unused columns that need no warning
-    absent: list[str] = field(default_factory=list)  # optional columns that were looked for in vain
-
-    def __len__(self) -> int:
-        return len(self.body.lines)
-
-    def __repr__(self) -> str:
-        return f"<Table {self.origin}: {len(self):,} rows of {listing(self.headers)}>"
-
-    def afresh(self, notes: Notes) -> "Table":
-        """A copy for another reader, whose use of it leaves this one as it is."""
-        return replace(self, notes=notes, used=set(self.used), settled=set(self.settled), absent=list(self.absent))
-
-    def only_columns(self, columns: list[int]) -> "Table":
-        def kept(cells: list[str]) -> list[str]:
-            return [cells[at] for at in columns] if len(cells) == len(self.headers) else cells
-
-        body = self.body.columns(columns)
-        return replace(
-            self,
-            headers=kept(self.headers),
-            subheaders=kept(self.subheaders),
-            above=kept(self.above),
-            body=body.rows(body.filled().any(axis=1)),
-            label=columns.index(self.label) if self.label in columns else None,
-            used=set(),
-        )
-
-    def without_rows(self, rows: Sequence[int], reason: str = "", warns: bool = False) -> "Table":
-        if not len(rows):
-            return self
-        if reason:
-            self.name_rows(rows, reason, warns)
-        return replace(self, body=self.body.rows(np.delete(np.arange(len(self)), rows)))
-
-    def name_rows(self, rows: Sequence[int], reason: str, warns: bool) -> None:
-        """Say that these rows are left out."""
-        if len(rows):
-            labels = self.labels()
-            names = listing((f"{quoted(labels[row])} ({self.spot(row)})" for row in rows), 6 if warns else 50)
-            (self.notes.warn if warns else self.notes.tell)(f"{self.origin}: left out, {reason}: {names}")
-
-    def find(self, column: Column) -> int | None:
-        """The position of a column: by the `columns` key, else exactly, whatever its case, or less its unit."""
-        if not isinstance(column, str):
-            return column
-        if (found := self._find_in_full(column)) is not None:
-            return found
-        for name in filter(None, (self._renamed(column), column)):
-            if self._bare_names.count(fold(name)) == 1:
-                return self._bare_names.index(fold(name))
-        if column != "id":
-            return None
-        called_id = [at for at, header in enumerate(self.headers) if "id" in words_of(header)]
-        is_clear = len(called_id) == 1 and self.label is None and not self._renamed(column)
-        return called_id[0] if is_clear else self.label
-
-    def is_unambiguous(self, column: str) -> bool:
-        return len(self._lookup[1].get(fold(column), ())) < 2
-
-    def has(self, column: str) -> bool:
-        found = self.find(column) is not None
-        if not found and (theirs := self._renamed(column)):
-            self.notes.warn(f"{self.origin}: `columns` gives '{theirs}' for {column}, but there is no such column")
-        if not found and column not in self.absent:
-            self.absent.append(column)
-        return found
-
-    def naming_column(self, column: str = "id") -> int | None:
-        """The column of that name, or else the labels, or else the first if it holds words."""
-        if (found := self.find(column)) is not None or self._renamed(column):
-            return found
-        if self.label is not None or not len(self):
-            return self.label
-        return 0 if self.holds_words(0) and fold(self.headers[0]) != "group" else None
-
-    def labels(self) -> list[str]:
-        """What each row is called, before it is known to be an item: its id, or else its first words."""
-        at = (self.naming_column() if self.is_unambiguous("id") else 0) or 0
-        labels = self.body.column(at)
-        for row in [row for row, label in enumerate(labels) if not label]:
-            labels[row] = next((cell for cell in self.body.row(row) if cell and not numerals.is_number(cell)), "")
-        return labels
-
-    def others(self, *known: str) -> list[str]:
-        """The headers of the remaining columns."""
-        taken = {self.label, *map(self.find, known)}
-        rest = [at for at in range(len(self.headers)) if at not in taken]
-        if repeat := first_repeat([self.headers[at] for at in rest]):
-            raise self._repeated_header(rest[repeat[0]], rest[repeat[1]])
-        return [self.headers[at] for at in rest]
-
-    def place(self, row: int, column: Column | None = None) -> str:
-        return f"{self.origin}, {self.spot(row, column)}"
-
-    def spot(self, row: int, column: Column | None = None) -> str:
-        """A place without the file's name."""
-        line = self.body.lines[row]
-        at = None if column is None else self.find(column)
-        start = f"{'line' if self.unit == 'line' else 'row'} {line}"
-        if at is None:
-            return start
-        if self.unit == "cell":
-            from openpyxl.utils import get_column_letter
-
-            start = f"cell {get_column_letter(int(self.body.positions[at]) + 1)}{line}"
-        return f"{start}, column {quoted(self.headers[at])}" if self.headers[at] else start
+class Table(HeadedGrid):
+    """Made by `read_table`. Reading a column marks it as used."""
 
     def texts(self, column: Column) -> list[str]:
         self.used.add(at := self._require(column))
@@ -211,14 +83,14 @@ class Table:
         return columns, np.array(values).reshape(len(columns), len(self)).T
 
     def holds_flags(self, column: int) -> bool:
-        flags = {_flag(cell) for cell in set(self.body.column(column)) - {""}}
+        flags = {flag_of(cell) for cell in set(self.body.column(column)) - {""}}
         return bool(flags) and None not in flags
 
     def flags(self, columns: Sequence[Column]) -> Bools:
         flags = np.zeros((len(self), len(columns)), np.bool_)
         for at, column in enumerate(columns):
             cells = self.body.column(position := self._require(column))
-            meaning = {cell: _flag(cell) for cell in dict.fromkeys(cells)}
+            meaning = {cell: flag_of(cell) for cell in dict.fromkeys(cells)}
             for cell in (cell for cell, flag in meaning.items() if flag is None):
                 raise InputError(
                     f"{self.place(cells.index(cell), column)}: {quoted(cell)} is not a flag; "
@@ -243,33 +115,6 @@ class Table:
                 kept.append(at)
         return kept
 
-    def holds_words(self, column: int) -> bool:
-        if not np.isnan(self.body.stored[0, column]) or numerals.is_number(self.body.text[0, column]):
-            return False
-        cells = set(self.body.column(column)) - {"", *GAPS, *numerals.DASHES}
-        return bool(cells) and not any(cell[0] in "#=" or numerals.is_number(cell) for cell in cells)
-
-    @cached_property
-    def _lookup(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
-        exact, folded = defaultdict(list), defaultdict(list)
-        for at, header in enumerate(self.headers):
-            exact[header].append(at)
-            folded[fold(header)].append(at)
-        return exact, folded
-
-    @cached_property
-    def _bare_names(self) -> list[str]:
-        return bare_names(self.headers)
-
-    def _find_in_full(self, column: str) -> int | None:
-        exact, folded = self._lookup
-        for name in filter(None, (self._renamed(column), column)):
-            if found := exact.get(name) or folded.get(fold(name)):
-                if len(found) > 1:
-                    raise self._repeated_header(found[0], found[1])
-                return found[0]
-        return None
-
     def _divide_percentages(self, values: Floats, column: str, at: int) -> None:
         """90 under Success (%) is 0.9. A header that was named in full is taken at its word, unless it is a share."""
         body = self.body.columns([at])
@@ -287,24 +132,6 @@ class Table:
 
     def _usual_mark(self, doubtful: str) -> str:
         return self._mark_elsewhere(doubtful) or "."
-
-    def _renamed(self, column: str) -> str | None:
-        return self.source.columns.get(column) if self.source and self.source.columns else None
-
-    def _require(self, column: Column) -> int:
-        found = self.find(column)
-        if found is not None:
-            return found
-        wanted = self._renamed(str(column)) or str(column)
-        hint = suggestion(wanted, filter(None, self.headers))
-        if self.source and wanted == column:
-            hint += f' (columns = {{ {column} = "your header" }} names it; header_row = N finds the header)'
-        raise InputError(f"{self.origin}: there is no column '{wanted}'{hint}")
-
-    def _repeated_header(self, first: int, second: int) -> InputError:
-        one, other = self.body.positions[[first, second]] + 1
-        name = quoted(self.headers[first])
-        return InputError(f"{self.origin}: duplicate header {name}, in columns {one} and {other}")
 
     def _values(
         self, columns: list[int], default: float | None, blanks: Collection[str], blank: float = np.nan
@@ -348,11 +175,3 @@ class Table:
         top = self.body.text[: _CELLS_SEARCHED // len(self.headers) + 1, rest]
         mark = numerals.proved_mark(set(top.ravel().tolist()))
         return mark or ("." if self.point_is_decimal and "." in doubtful else None)
-
-
-def _flag(cell: str) -> bool | None:
-    word = cell.casefold()
-    if word in _YES or word in _NO:
-        return word in _YES
-    value = numerals.readings(cell)
-    return {0.0: False, 1.0: True}.get(value.point if value.point in (0, 1) else value.comma or np.nan)

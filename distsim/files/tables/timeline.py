@@ -9,15 +9,17 @@ from typing import Any
 
 from distsim.errors import InputError
 from distsim.files.tables.dates import is_date, read_dates
+from distsim.files.tables.headed_grid import GAPS
 from distsim.files.tables.names import first_repeat, quoted
 from distsim.files.tables.numerals import is_number
-from distsim.files.tables.table import GAPS, Table
+from distsim.files.tables.table import Table
 
 _DATE_HEADERS = (
     "date datum fecha data datetime timestamp tradedate dates day week month quarter year time period "
     "tag woche monat jahr index obs t"
 )
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})")
+CLOCK = re.compile(r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 _EXCEL_EPOCH = date(1899, 12, 30)
 _EXCEL_DAYS = range(20_000, 60_000)  # 1954 to 2064
 _DAYS_APART = (range(1, 6), range(5, 10), range(27, 35), range(88, 95))
@@ -44,7 +46,9 @@ def date_column(table: Table) -> int | None:
     """By its name or its cells, or else the first column unless that holds values."""
     for name in _DATE_HEADERS.split():
         at = table.find(name)
-        if at is not None and (name == "date" or _labels_rows(table.body.column(at), named=at == 0)):
+        if at is None or (len(table) and CLOCK.fullmatch(table.body.row(len(table) // 2)[at]) and at > 0):
+            continue  # the time of day follows a column of dates
+        if name == "date" or _labels_rows(table.body.column(at), named=at == 0):
             return at
     for row in (0, len(table) // 2) if len(table) else ():
         for at, cell in enumerate(table.body.row(row)):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ CLEAR = 1e-3
 DOUBTFUL = 0.03
 _WORTH_FOLLOWING = 0.3
 _LABEL = re.compile(r"\b(?:(?:sub|grand)?tota+l[es]?|sum|suma|\w*summe|gesamt)\b|[合小总總][计計]", re.IGNORECASE)
+_MOST_FOR_ANY_RUN = 120  # rows; the work grows with their cube
 _FINEST_DECIMALS = 6
 
 
@@ -48,78 +49,106 @@ def adds_up(values: Floats, row: int, is_item: Bools) -> bool:
     return False
 
 
+def are_alike(labels: list[str]) -> bool:
+    """Whether all are numbered in one way, as P1, P2 and P3 are. None of them is then a total."""
+    shapes = re.sub(r"\d+", "0", "\n".join(labels))
+    return shapes == "\n".join([_shape(labels[0])] * len(labels))
+
+
 def summing_rows(values: Floats, labels: list[str]) -> list[Total]:
-    """Totals below their items or above them, whatever they are called."""
+    """Totals below their items, above them or apart from them, whatever they are called."""
     if len(values) < 3 or not values.size:
         return []
-    grains, found = _grains(values), dict[int, float]()
+    sums, found = _Sums(values, labels), dict[int, float]()
+
+    def note(totals: Iterable[Total]) -> None:
+        found.update({row: min(chance, found.get(row, 1.0)) for row, chance in totals})
+
+    def rest(below: float) -> Ints:
+        return np.setdiff1d(np.arange(len(values)), [row for row, chance in found.items() if chance < below])
+
     for step in (1, -1):
-        rows = np.setdiff1d(np.arange(len(values)), [row for row in found if found[row] < CLEAR])[::step]
-        # The first row may be a total of the other direction.
-        for part in (rows, rows[1:]):
-            chain = list(_Run(values[part], [labels[row] for row in part.tolist()], grains).totals())
+        rows = rest(CLEAR)[::step]
+        for part in (rows, rows[1:]):  # the first row may be a total of the other direction
+            chain = list(sums.closing_runs(part))
             # Totals that leave no item over vouch for each other. A lone one had every row to occur in.
-            is_whole = bool(chain) and chain[-1].row == len(part) - 1
-            together = math.prod(total.chance for total in chain) * (1 if part is rows else 10)
-            for at, chance in chain:
-                chance = together if is_whole else chance * len(rows)
-                found[int(part[at])] = min(chance, found.get(int(part[at]), 1.0))
-            if is_whole:
+            if chain and chain[-1].row == part[-1]:
+                together = math.prod(total.chance for total in chain) * (1 if part is rows else 10)
+                note(Total(total.row, together) for total in chain)
                 break
+            note(Total(row, chance * len(rows)) for row, chance in chain)
+    for _ in range(2):  # the items of a grand total are one run only when the subtotals are gone
+        if len(rows := rest(DOUBTFUL)) <= _MOST_FOR_ANY_RUN:
+            note(sums.of_any_run(rows))
     return [Total(row, chance) for row, chance in sorted(found.items()) if chance < DOUBTFUL]
 
 
-class _Run:
-    """One pass down the rows, in which each total closes the items since an earlier one."""
+class _Sums:
+    def __init__(self, values: Floats, labels: list[str]) -> None:
+        self.values, self.is_filled, self.labels = np.nan_to_num(values), ~np.isnan(values), labels
+        self.grains = _grains(values)
+        self.slack = np.where(self.grains < 1, 1.01 * self.grains, 1e-9)  # fractions are often rounded for show
 
-    def __init__(self, values: Floats, labels: list[str], grains: Floats) -> None:
-        self.values, self.labels, self.grains = np.nan_to_num(values), labels, grains
-        self.slack = np.where(grains < 1, 1.01 * grains, 1e-9)  # fractions are often rounded for show
-        self.is_filled = ~np.isnan(values)
-        self.is_item = np.ones(len(values), dtype=bool)
+    def closing_runs(self, rows: Ints) -> Iterator[Total]:
+        """One pass along the rows, in which each total closes the items since an earlier one."""
+        starts, is_item = [0], np.ones(len(rows), dtype=bool)
+        while starts[-1] < len(rows):
+            for at, start in self._candidates(rows, starts):
+                items = rows[start:at][is_item[start:at]]
+                is_repeat = start and len(items) == 1 and (self.values[rows[at]] == self.values[items[0]]).all()
+                chance = _WORTH_FOLLOWING if is_repeat else self._chance(rows[at], items)  # a section of one item
+                if chance <= _WORTH_FOLLOWING:
+                    break
+            else:
+                return
+            yield Total(int(rows[at]), chance)
+            is_item[at] = False
+            starts.append(at + 1)
 
-    def totals(self) -> Iterator[Total]:
-        starts = [0]
-        while total := self._next(starts):
-            yield total
-            self.is_item[total.row] = False
-            starts.append(total.row + 1)
+    def of_any_run(self, rows: Ints) -> Iterator[Total]:
+        values = self.values[rows, :8]
+        sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
+        starts, ends = np.triu_indices(len(sums), 2)
+        runs = sums[ends] - sums[starts]
+        for at, own in enumerate(values):
+            fits = ((np.abs(runs - own) <= self.slack[:8]) & (own != 0)).sum(axis=1)
+            likely = np.flatnonzero((2 * fits > np.count_nonzero(own)) & ((at < starts) | (at >= ends)))
+            for run in likely[:5]:
+                is_beside = at in (starts[run] - 1, ends[run])
+                tries = len(rows) * (2 if is_beside else len(rows))
+                yield Total(int(rows[at]), tries * self._chance(rows[at], rows[starts[run] : ends[run]]))
 
-    def _next(self, starts: list[int]) -> Total | None:
-        start, count = starts[-1], len(self.values)
-        if start == count:
-            return None
-        for earlier in dict.fromkeys([*starts[:1], *starts[-20:]] if start else []):  # a total of totals
-            if total := self._judged(start, earlier):
-                return total
-        for length in (64, count):
-            window = self.values[start : start + length]
+    def _candidates(self, rows: Ints, starts: list[int]) -> Iterator[tuple[int, int]]:
+        """Places of a possible total and of its first item."""
+        start = starts[-1]
+        for earlier in dict.fromkeys([0, *starts[-20:-1]] if start else []):  # a total of totals
+            yield start, earlier
+        for length in (64, len(rows)):
+            window = self.values[rows[start : start + length]]
             fits = (np.abs(window.cumsum(axis=0) - 2 * window) <= self.slack) & (window != 0)
-            likely = np.flatnonzero(2 * fits.sum(axis=1) > (window != 0).sum(axis=1))
-            for row in likely[:200].tolist():
-                if total := self._judged(start + row, start):
-                    return total
-        return self._judged(count - 1, 0) if start else None
+            for at in np.flatnonzero(2 * fits.sum(axis=1) > (window != 0).sum(axis=1))[:200].tolist():
+                yield start + at, start
+        yield len(rows) - 1, 0
 
-    def _judged(self, row: int, start: int) -> Total | None:
-        items = start + np.flatnonzero(self.is_item[start:row])
+    def _chance(self, row: int, items: Ints) -> float:
+        """That a row would sum these items so well by accident."""
         if len(items) < 2 or _shape(self.labels[row]) in {_shape(self.labels[at]) for at in items[-5:]}:
-            return None  # P3 is no total of P1 and P2
+            return 1.0
         own, parts = self.values[row], self.values[items]
         fits = np.abs(parts.sum(axis=0) - own) <= self.slack
         misses = int((~fits & self.is_filled[row]).sum())
+        if (fits & (own != 0)).sum() <= misses:
+            return 1.0
         telling = _unlike(parts, np.flatnonzero(fits & (own != 0) & (np.count_nonzero(parts, axis=0) > 1)))
-        if (fits & (own != 0)).sum() <= misses or len(telling) < (1 if len(items) > 3 else 2):
-            return None
-        odds = np.minimum(2 * (self.grains + 2 * self.slack)[telling] / np.abs(own[telling]), 1)
+        if len(telling) < (1 if len(items) > 3 else 2):
+            return 1.0
+        odds = np.minimum(1.4 * (self.grains + 2 * self.slack)[telling] / np.abs(own[telling]), 1)
         chance = float(odds.prod()) * 10.0 ** min(misses, 100) / min(len(items) - 1, 3) ** 2
-        if len(telling) == 1:
-            chance = max(chance, CLEAR)
-        return Total(row, chance) if chance < _WORTH_FOLLOWING else None
+        return max(chance, CLEAR) if len(telling) == 1 else chance
 
 
 def _shape(label: str) -> str:
-    return "A" if len(label) == 1 else re.sub(r"\d+", "0", label)
+    return "A" if len(label) == 1 and label.isascii() and label.isalpha() else re.sub(r"\d+", "0", label)
 
 
 def _unlike(parts: Floats, columns: Ints) -> Ints:

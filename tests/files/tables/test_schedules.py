@@ -22,9 +22,20 @@ def test_long_and_wide_agree(text, save, notes):
     assert not notes.warnings
 
 
-def test_a_column_that_is_not_counted_is_named(save, notes):
-    assert read_cashflows(save("id,Initial,1\nA,-5,9\n"), "cashflows", notes).cash.tolist() == [[9]]
-    assert "Initial" in notes.warnings[0]
+def test_payments_just_before_period_1_are_period_0(save, notes):
+    assert read_cashflows(save("id,Initial,1\nA,-5,9\n"), "cashflows", notes).cash.tolist() == [[-5, 9]]
+    assert "'Initial' is counted as the cash of period 0" in notes.warnings[0]
+    assert read_cashflows(save("id,Initial,1\nA,5,9\n"), "cashflows", notes).cash.tolist() == [[9]]
+
+
+@pytest.mark.parametrize(
+    ("headers", "first"),
+    [("FY27,FY28,FY29", 2027), ("2027A,2028F,2029E", 2027), ("FY 2027/28,FY'28,2029 Plan", 2027), ("FY9,FY10,FY11", 9),
+     ("Year 0 ($m),Year 1 ($m),Year 2 ($m)", 0), ("Año 0,Año 1,Año 2", 0), ("Year,,\n,0,1,2", 0)],
+)  # fmt: skip
+def test_period_headers(headers, first, save, notes):
+    schedule = read_cashflows(save(f"id,{headers}\nA,-9,5,7\nB,-8,4,6\n"), "cashflows", notes)
+    assert (schedule.periods.tolist(), notes.warnings) == ([first, first + 1, first + 2], [])
 
 
 @pytest.mark.parametrize(
