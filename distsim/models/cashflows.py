@@ -95,10 +95,8 @@ class Cashflows(Model):
         return draw
 
     def under(self, rules: Rules) -> "Cashflows":
-        is_said = _AS_WEIGHTS in self.notes.warnings
-        # A problem fills in the allocation, so "weights" here may be the default that was already questioned.
-        is_doubtful = bool(rules.budget) and (rules.allocation is None or (is_said and rules.allocation == "weights"))
-        if is_doubtful == is_said:
+        is_doubtful = bool(rules.budget) and rules.allocation is None
+        if is_doubtful == (_AS_WEIGHTS in self.notes.warnings):
             return self
         model, others = copy.copy(self), [line for line in self.notes.warnings if line != _AS_WEIGHTS]
         model.notes = Notes(list(self.notes.understood), others + [_AS_WEIGHTS] * is_doubtful)

@@ -22,6 +22,6 @@ def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = Fals
         figures = exact_figures(problem, swept, tuple(problem.goal.limits)) if problem.goal.limits else {}
         level = problem.mean(portfolio) if keeps_mean else None
         figures |= {"mean": problem.mean(swept)} if keeps_mean else {}
-        if not broken_rules(problem, swept) and not broken_limits(problem, figures, level):
+        if not broken_rules(problem, swept) and not broken_limits(problem, figures, level, portfolio=swept):
             return swept
     return portfolio

@@ -10,6 +10,7 @@ import numpy as np
 
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import numerals
+from distsim.files.tables.flags import flag_of
 from distsim.files.tables.grid import Grid
 from distsim.files.tables.names import first_repeat, fold, quoted
 from distsim.files.tables.source import Notes, Source
@@ -109,7 +110,8 @@ class HeadedGrid:
             return found
         if self.label is not None or not len(self):
             return self.label
-        return 0 if self.holds_words(0) and fold(self.headers[0]) != "group" else None
+        is_flags = all(flag_of(cell) is not None for cell in self.body.text[:20, 0].tolist())
+        return 0 if self.holds_words(0) and fold(self.headers[0]) != "group" and not is_flags else None
 
     def labels(self) -> list[str]:
         """What each row is called, before it is known to be an item: its id, or else its first words."""

@@ -84,7 +84,8 @@ def _without_totals(table: Table, name: str) -> Table:
         return table
     values = table.readable_numbers()[1]
     is_item[called] = False
-    unproved = [row for row in called if not adds_up(values, row, is_item)]
+    rows = np.arange(len(table))  # a careless total counts the subtotals too
+    unproved = [row for row in called if not (adds_up(values, row, is_item) or adds_up(values, row, rows != row))]
     is_item[unproved] = True
     doubtful = [row for row in unproved if labels[row] and _is_largest(values, row, is_item)]
     if may_sum:

@@ -15,7 +15,7 @@ from distsim.files.tables.dates import is_date
 from distsim.files.tables.fields import ANY_FIELD, FIELDS, is_field, no_field, pick, quoted_columns, tell_field
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.headed_grid import GAPS
-from distsim.files.tables.names import first_repeat, fold, match, quoted
+from distsim.files.tables.names import first_repeat, fold, in_one_spelling, match, quoted
 from distsim.files.tables.numerals import is_number
 from distsim.files.tables.signatures import are_counters, are_restless, are_whole, typical
 from distsim.files.tables.stacked_header import carried
@@ -185,6 +185,7 @@ def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Pa
     if "" in owners:
         raise InputError(f"{table.place(owners.index(''), who)}: the id is empty")
     timeline = _timeline(table, when, owners)
+    owners = in_one_spelling(owners, timeline.keys, lambda words: table.notes.warn(f"{table.origin}: {words}"))
     ids, asset = _numbered(owners)
     keys, period = _numbered(timeline.keys)
     check_size(len(keys), len(ids), table.origin)

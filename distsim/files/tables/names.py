@@ -68,6 +68,19 @@ def join(
     return [at for at in found if at is not None]
 
 
+def in_one_spelling(names: list[str], periods: Sequence[object], warn: Callable[[str], None]) -> list[str]:
+    """The ids of a long table. Kiln and KILN are one item, unless both have a row for some period."""
+    firsts: dict[str, str] = {}
+    spelling = {name: firsts.setdefault(fold(name).rstrip("."), name) for name in dict.fromkeys(names)}
+    if len(firsts) == len(spelling):
+        return names
+    merged = [spelling[name] for name in names]
+    if first_repeat(list(zip(merged, periods, strict=True))):
+        return names
+    warn(listing(f"{quoted(name)} is taken for {quoted(first)}" for name, first in spelling.items() if name != first))
+    return merged
+
+
 def first_repeat(names: Sequence[object]) -> tuple[int, int] | None:
     """The positions of the first name that comes twice."""
     seen: dict[object, int] = {}

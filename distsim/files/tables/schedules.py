@@ -10,7 +10,7 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.grid import check_size
-from distsim.files.tables.names import first_repeat, fold, quoted
+from distsim.files.tables.names import first_repeat, fold, in_one_spelling, quoted
 from distsim.files.tables.numerals import readings
 from distsim.files.tables.reader import TableLike, read_table
 from distsim.files.tables.source import Notes
@@ -86,6 +86,7 @@ def _long(table: Table) -> Schedule:
         place = table.place(labels.index(label), "period")
         raise InputError(f"{place}: {quoted(label)} is not a period; count them 0, 1, 2, ...")
     times = [known[label] for label in labels]
+    owners = in_one_spelling(owners, times, lambda words: table.notes.warn(f"{table.origin}: {words}"))
     if repeat := first_repeat(list(zip(owners, times, strict=True))):
         first, second = repeat
         raise InputError(

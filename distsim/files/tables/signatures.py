@@ -34,7 +34,7 @@ def bars(values: Floats) -> list[Bar]:
         known = values[~np.isnan(values[:, [high, low]]).any(axis=1)]
         if len(known) < FEWEST_ROWS:
             continue
-        is_within = (known >= known[:, [low]]) & (known <= known[:, [high]])
+        is_within = ~((known < known[:, [low]]) | (known > known[:, [high]])) & (np.isnan(known).mean(axis=0) < 0.5)
         inner = [at for at in prices if at not in (high, low) and is_within[:, at].mean() >= _NEARLY_ALWAYS]
         is_rebased = any(one == other in (1, 100, 1000) for one, other in known[[0, -1]][:, [high, low]])
         # In a few rows, any three assets may keep their order.
@@ -64,7 +64,7 @@ def close_of(bar: Bar, values: Floats) -> int | None:
     first, second = bar.inner
     usual = second if first < bar.high < bar.low < second else None
     apart = values[:, first] - values[:, second]
-    if np.allclose(apart, apart[0]):
+    if np.nanstd(apart) < 1e-9:
         return usual
     overnight = np.nanmean(np.abs(values[1:, [first, second]] - values[:-1, [second, first]]), axis=0)
     shown = second if overnight[0] < overnight[1] else first

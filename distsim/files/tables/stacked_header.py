@@ -11,7 +11,7 @@ import numpy as np
 from distsim.files.tables.grid import Grid
 from distsim.files.tables.names import first_repeat
 from distsim.files.tables.numerals import DASHES, is_number
-from distsim.files.tables.units import is_unit
+from distsim.files.tables.units import is_unit, split_unit
 
 _MOST_ROWS = 3
 _YEAR = re.compile(r"(?:19|20)\d\d")
@@ -57,6 +57,8 @@ def _may_head(upper: list[str], header: list[str]) -> bool:
 def _continues(header: list[str], top: Grid) -> bool:
     """Whether the first row has words over columns of numbers, and names no item."""
     row, below = top.row(0), top.rows(slice(1, None))
+    if not row[0] and set(row) <= {"", *DASHES}:
+        return True  # a row of units, with none
     over_numbers = [
         cell
         for at, cell in enumerate(row)
@@ -77,7 +79,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     counts, groups, names = Counter(lower), carried(upper), []
     for at, (over, under) in enumerate(zip(upper, lower, strict=True)):
         spans = not over or (at + 1 < len(upper) and upper[at + 1] in ("", over) and bool(lower[at + 1]))
-        if not under or over == under:
+        if not under or under in DASHES or under in (over, split_unit(over)[1]):
             names.append(over)
         elif over and is_unit(under):
             names.append(f"{over} ({under.strip('()[]')})")

@@ -9,6 +9,7 @@ from distsim.files.tables import read_cashflows
     [
         "id,period,cash,rate\nA,0,-100,.05\nB,10,70,.1\nA,2,60,.05\nB,2,5,.1\n",
         "ID;Period;Cash;Rate\nA;Year 0;(100);5%\nA;Year 2;60;5%\nB;Year 2;5;10%\nB;Year 10;70;10%\n",
+        "id,period,cash,rate\n,-,$,%\nA,0,-100,5\nB,10,70,10\nA,2,60,5\nB,2,5,10\n",
         "id,rate,0,2,10\nA,.05,-100,60,\nB,.1,,5,70\n",
         "Plan\n\nid,Year 10,Year 2,Year 0,rate,group\nA,-,60,-100,.05,x\nB,70,5,-,.1,y\n",
         "id,t0,cash_2,P10,rate\nA,-100,60,0,.05\nB,0,5,70,.1\n",
@@ -20,6 +21,12 @@ def test_long_and_wide_agree(text, save, notes):
     assert schedule.cash.tolist() == [[-100, 60, 0], [0, 5, 70]]
     assert schedule.rates[:, 1].tolist() == [0.05, 0.1]
     assert not notes.warnings
+
+
+def test_two_spellings_are_one_project_unless_they_share_a_period(save, notes):
+    assert read_cashflows(save("id,period,cash\nA,0,-5\na,0,9\n"), "cashflows", notes).ids == ["A", "a"]
+    assert read_cashflows(save("id,period,cash\nA,0,-5\na,1,9\n"), "cashflows", notes).cash.tolist() == [[-5, 9]]
+    assert notes.warnings == ["table.csv: 'a' is taken for 'A'"]
 
 
 def test_payments_just_before_period_1_are_period_0(save, notes):
