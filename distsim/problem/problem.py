@@ -8,6 +8,7 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
+from distsim.files.tables.unused import account_for_columns
 from distsim.problem.constraints import Constraints
 from distsim.problem.goal import Goal
 from distsim.problem.model import Model
@@ -168,6 +169,7 @@ class Problem:
             if pair in rows:
                 raise InputError(f"{table.place(row)}: this pair was already given at {table.place(rows[pair])}")
             rows[pair] = row
+        account_for_columns(table)
         self.synergy_pairs = np.array(list(rows), dtype=np.int64).reshape(-1, 2)
 
 

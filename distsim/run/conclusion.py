@@ -12,6 +12,7 @@ from distsim.analysis.core_items import core_section
 from distsim.analysis.dominance import efficient
 from distsim.analysis.held_items import items_section
 from distsim.errors import InfeasibleError
+from distsim.problem.cautions import cautions
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -49,6 +50,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
         if entry.level is not None and at not in kept
     ]
     record.notes += outcome.notes
+    record.warnings += cautions(problem, record)
     record.warnings += outcome.warnings + selection.warnings + unsettled(problem, record.portfolios, is_chosen=True)
     if not is_proved and (measures := heuristic_measures(problem)):
         record.notes.append(
@@ -92,7 +94,7 @@ def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
     scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures, portfolio=portfolio)
     record = _record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
     record.portfolios, record.counts = [scored], dict(evaluator.counts)
-    record.warnings += unsettled(problem, [scored], is_chosen=False)
+    record.warnings += cautions(problem, record) + unsettled(problem, [scored], is_chosen=False)
     record.sections = [*problem.model.sections(problem, [portfolio]), items_section(problem, [portfolio])]
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record

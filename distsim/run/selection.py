@@ -11,6 +11,7 @@ from distsim.problem.max_mean import max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.run.dust import without_dust
 from distsim.search.archive import efficient_rows, top_k
 from distsim.search.levels import even_levels
 from distsim.search.strategy import Job, Outcome
@@ -33,7 +34,8 @@ class Selection:
 
 def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
-    distinct = list({portfolio.key: portfolio for portfolio in (*outcome.portfolios, *_all_if_few(problem))}.values())
+    found = [without_dust(problem, portfolio, keeps_mean=job.is_frontier) for portfolio in outcome.portfolios]
+    distinct = list({portfolio.key: portfolio for portfolio in (*found, *_all_if_few(problem))}.values())
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
     if not allowed:
