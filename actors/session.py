@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 from actors.local import QUIET, local_ray, notices_logged
 from distsim.errors import DistsimError, InputError
+from distsim.run.cores import cores
 from distsim.run.progress import Listener, Progress
 from distsim.run.runtime import NoWorkersError
-from distsim.run.threads import cores, environment
+from distsim.run.threads import environment
 
 if TYPE_CHECKING:
     from actors.pool import ActorPool

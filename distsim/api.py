@@ -19,11 +19,12 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.results.result import Result
 from distsim.run.auto_start import AutoStart
+from distsim.run.cores import cores
 from distsim.run.driver import Driver
 from distsim.run.folder import RunFolder
 from distsim.run.progress import Listener, ignore
 from distsim.run.runtime import LocalRuntime, Runtime, UnsendableError
-from distsim.run.threads import cores, one_thread
+from distsim.run.threads import one_thread
 from distsim.search.strategy import Job
 
 if TYPE_CHECKING:

@@ -2,7 +2,6 @@
 
 import gc
 import hashlib
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from platformdirs import user_cache_path
+
+from distsim.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -79,13 +79,10 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
 
 
 def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("distsim") / "kernels")
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _stamp(function.__module__))
-    try:
-        return cast(Function, numba.njit(cache=cache, **OPTIONS, **options)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    dispatcher = numba.njit(**OPTIONS, **options)(function)
+    if cache:
+        dispatcher._cache = KernelCache(function, _stamp(function.__module__))
+    return cast(Function, dispatcher)
 
 
 def _stamp(module_name: str) -> str:

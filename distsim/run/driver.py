@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 from distsim.core.compiled import announcing_compilation
+from distsim.core.kernel_cache import take_cache_warnings
 from distsim.errors import InfeasibleError
 from distsim.problem.digest import digest
 from distsim.problem.feasibility import refuse_conflicts
@@ -113,7 +114,7 @@ class Driver:
         return record
 
     def _describe(self, record: RunRecord, usage: dict[str, int]) -> None:
-        warnings = [*self.job.problem.model.notes.warnings, *record.warnings]
+        warnings = [*self.job.problem.model.notes.warnings, *record.warnings, *take_cache_warnings()]
         if self.folder:
             record.notes += self.folder.notes
             warnings += self.folder.warnings

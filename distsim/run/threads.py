@@ -16,11 +16,6 @@ ONE_THREAD = dict.fromkeys(
 _is_pinned = ContextVar("is_pinned", default=False)
 
 
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For the caller's process, which gets its threads back afterwards."""
