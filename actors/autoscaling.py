@@ -1,57 +1,78 @@
-"""How many of a session's workers one call takes, and the capacity that it asks the autoscaler for."""
+"""What a run asks of the autoscaler.
 
+A request is all or nothing: one above the cluster's maximum launches no node. The maximum is not known here, so the
+request climbs in steps, each of which launches what it can. Nodes that are on their way are not taken back.
+"""
+
+import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 
-from actors.pool import ActorPool
-from distsim.run.progress import Listener, Progress
+STEP_SECONDS = 10.0  # the autoscaler looks every five
+TOP_SECONDS = 60.0  # for which the last step stands
+PATIENCE_SECONDS = 300.0  # for a node to boot and be set up
+TICK_SECONDS = 1.0
 
 
-class Capacity:
-    def __init__(self, pool: ActorPool, most: int | None, tell: Listener, may_scale: bool) -> None:
-        self.pool, self.most, self.tell, self.may_scale = pool, most, tell, may_scale
-        self.nodes: set[str] = set()  # on which units have run
-        self.replaced = 0
-        self._peak = self._requested = 0
-        self.ask_for(most or 1)
+class SteppedRequest:
+    """The CPUs to ask for: 1, 4, 16, 32, 64, ... more than the cluster has, up to those wanted.
 
-    def slots(self, wait: bool = False) -> int:
-        """How many workers this call has now. With `wait`, a cluster that has none is given a moment."""
-        self.replaced += self.pool.refresh()
-        slots = min(self.pool.size, self.most or self.pool.size)
-        self._peak = max(self._peak, slots)
-        if wait and not slots:
-            self.tell(Progress("starting", "waiting for the cluster to have a node with a CPU"))
-            time.sleep(0.5)
-        return slots
+    A climb that leaves the cluster short begins again, from what the cluster has by then.
+    """
 
-    def ask_for(self, cpus: int) -> None:
-        """Have the autoscaler grow the cluster to what the run can keep busy."""
-        cpus = min(cpus, self.most or cpus)
-        if self.may_scale and cpus > self._requested:
-            self._request(cpus)
+    def __init__(self) -> None:
+        self.wanted = 0
+        self.is_overdue = False  # the cluster is short, and has long stopped changing
+        self._step, self._cpus = 1, -1
+        self._stepped_at = self._changed_at = 0.0
 
-    def usage(self) -> dict[str, int]:
-        nodes = len(self.nodes) or min(self._peak, sum(cpus > 0 for cpus in self.pool.cpus.values()))
-        return {"workers": self._peak, "nodes": nodes, "replaced_actors": self.replaced}
+    def at(self, now: float, cpus: int) -> int:
+        if cpus != self._cpus or cpus >= self.wanted:
+            self._changed_at = now
+        if cpus >= self.wanted or self._cpus < 0:
+            self._step, self._stepped_at = 1, now
+        elif (held := now - self._stepped_at) >= STEP_SECONDS:
+            if cpus + self._step < self.wanted:
+                self._step, self._stepped_at = self._step * (4 if self._step < 16 else 2), now
+            elif held >= TOP_SECONDS:
+                self._step, self._stepped_at = 1, now
+        self._cpus, self.is_overdue = cpus, now - self._changed_at >= PATIENCE_SECONDS
+        return min(cpus + self._step, self.wanted)
 
-    def stop_work(self) -> None:
-        self.pool.stop_work()
+
+class Autoscaling:
+    """Keeps a `SteppedRequest` before the autoscaler, from a thread, since a round can outlast many steps."""
+
+    def __init__(self, count_cpus: Callable[[], int]) -> None:
+        self.count_cpus, self.request = count_cpus, SteppedRequest()
+        self._sent = 0
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._keep_up, name="autoscaling", daemon=True)
+        self._thread.start()
+
+    def want(self, cpus: int) -> None:
+        self.request.wanted = cpus
+        self._update()
 
     def close(self) -> None:
         """A request stands until it is replaced, and would keep idle nodes costing money."""
-        if self._requested:
-            self._request(0)
+        self._closing.set()
+        self._thread.join()
+        self._send(0)
 
-    def _request(self, cpus: int) -> None:
+    def _keep_up(self) -> None:
+        while not self._closing.wait(TICK_SECONDS):
+            with suppress(Exception):  # the run itself reports a cluster that has gone
+                self._update()
+
+    def _update(self) -> None:
+        with self._lock:
+            self._send(self.request.at(time.monotonic(), self.count_cpus()))
+
+    def _send(self, cpus: int) -> None:
         from ray.autoscaler.sdk import request_resources
 
-        self._requested = cpus
-        request_resources(num_cpus=cpus)
-
-    def _wait_for_slots(self) -> int:
-        while not (slots := self.slots(wait=True)):
-            pass
-        return slots
-
-    def has_every_cpu(self, slots: int) -> bool:
-        return slots >= sum(self.pool.cpus.values())
+        if cpus != self._sent:
+            request_resources(num_cpus=cpus)
+            self._sent = cpus

@@ -1,5 +1,6 @@
 """Hands work to whichever slot is free, a worker or room for one task, and puts the answers back in order."""
 
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from actors.nodes import CpuWatch, cluster_cpus
 from actors.serialization import reply, unpack
 from distsim.run.executor import OutOfTime
 
@@ -15,8 +17,9 @@ MOST_LOSSES = 3  # of slots, to one piece of work
 BATCH_SECONDS_A_SLOT = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time
 SHORTEST_BATCH_SECONDS = 0.04
 WAVES = 2  # a batch is at most a slot's share of what is left, over this
+QUIET_SECONDS = 2.0  # without an answer, after which the cluster is checked for CPUs
 
-# Starts a batch on a slot. The call answers with (packed answers, seconds taken).
+# Starts a batch on a slot. The call answers with (packed answers, seconds taken), and any more goes to `collected`.
 Submit = Callable[[Any, list[Any]], Any]
 
 
@@ -35,14 +38,22 @@ def batch_size(pace: float | None, waiting: int, slots: int) -> int:
 class Dispatcher:
     """`pace` is the seconds that a piece has lately taken; it only decides the size of batches."""
 
-    def __init__(self, submit: Submit, slots: Sequence[Hashable], prefetch: bool, pace: float | None = None) -> None:
-        self.submit, self.prefetch, self.pace = submit, prefetch, pace
+    def __init__(
+        self,
+        submit: Submit,
+        slots: Sequence[Hashable],
+        prefetch: bool,
+        pace: float | None = None,
+        collected: Callable[..., None] | None = None,
+    ) -> None:
+        self.submit, self.prefetch, self.pace, self.collected = submit, prefetch, pace, collected
         self.load = dict.fromkeys(slots, 0)
         self.used: set[Hashable] = set()
         self.lost: set[Hashable] = set()
         self.running: dict[Any, tuple[Hashable, list[int]]] = {}
         self._waiting: deque[int] = deque()
         self._losses: Counter[int] = Counter()
+        self._watch = CpuWatch()
 
     def run(self, pieces: Sequence[Any], seconds: float | None = None) -> list[Any]:
         deadline = None if seconds is None else time.perf_counter() + seconds
@@ -69,15 +80,17 @@ class Dispatcher:
 
     def _finished(self, deadline: float | None) -> list[Any]:
         calls = list(self.running)
-        done, _ = ray.wait(calls, timeout=None if deadline is None else max(deadline - time.perf_counter(), 0))
-        if not done or (deadline is not None and self._waiting and time.perf_counter() > deadline):
+        left = math.inf if deadline is None else deadline - time.perf_counter()
+        done, _ = ray.wait(calls, timeout=max(min(left, QUIET_SECONDS), 0))
+        if deadline is not None and (self._waiting or not done) and time.perf_counter() > deadline:
             raise OutOfTime
+        self._watch.check(len(done) or cluster_cpus())
         return done if len(calls) <= 4 else ray.wait(calls, num_returns=len(calls), timeout=0)[0] or done
 
     def _collect(self, call: Any, answers: list[Any]) -> None:
         slot, batch = self.running.pop(call)
         try:
-            packed, seconds = reply(call)
+            packed, seconds, *more = reply(call)
         except RayError:
             self._give_up_slot(slot, batch)
             return
@@ -85,6 +98,8 @@ class Dispatcher:
             answers[at] = answer
         self.pace = seconds / len(batch) if self.pace is None else 0.8 * self.pace + 0.2 * seconds / len(batch)
         self.used.add(slot)
+        if self.collected:
+            self.collected(slot, *more)
         if slot in self.load:
             self.load[slot] -= 1
 

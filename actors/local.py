@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 from typing import Any
@@ -35,9 +35,12 @@ LONGEST_FOLDER = 24  # Ray's socket paths add about 70 bytes, and end at about 1
 
 
 @contextmanager
-def local_ray(cpus: int) -> Iterator[None]:
-    """Start Ray on this machine, and end all its processes afterwards. They also end with the calling thread."""
-    with loopback_only() as folder, notices_logged():
+def local_ray(cpus: int, monitors: bool = False) -> Iterator[None]:
+    """Start Ray on this machine, and end all its processes afterwards. They also end with the calling thread.
+
+    Nothing here needs Ray's `monitors`, of the autoscaler and of the logs, which take seconds to start and to end.
+    """
+    with loopback_only() as folder, notices_logged(), nullcontext() if monitors else _without_monitors():
         import ray
 
         try:
@@ -77,6 +80,12 @@ def loopback_only() -> Iterator[str]:
         if "ray" in sys.modules:
             _reread_environment()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _without_monitors() -> AbstractContextManager[object]:
+    from ray._private.node import Node
+
+    return patch.multiple(Node, start_monitor=lambda _: None, start_log_monitor=lambda _: None, create=True)
 
 
 def notices_logged() -> AbstractContextManager[object]:

@@ -14,6 +14,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from actors.cache import Shard
 from actors.coordinator import CoordinatorActor
+from actors.nodes import cpus_by_node
 from actors.worker import Worker
 
 WORKERS_A_SHARD = 8
@@ -30,37 +31,44 @@ class PlacedActor(NamedTuple):
 
 
 class ActorPool:
-    """A coordinator on the head, cache shards, and a worker for each CPU of the cluster, up to `most`."""
+    """A coordinator on the head, cache shards, and a worker for each CPU of the cluster, up to `most`.
 
-    def __init__(self, most: int | None) -> None:
-        self.most = most
+    A brief pool serves one call on this machine. Every process takes a second of CPU to start, so it has only those
+    that the call needs.
+    """
+
+    def __init__(self, most: int | None, is_brief: bool = False) -> None:
+        self.most, self.is_brief = most, is_brief
+        self.needs_coordinator = self.needs_workers = not is_brief
         self.cpus: dict[str, int] = {}  # by living node
         self.workers: dict[str, PlacedActor] = {}
         self.shards: list[Any] = []
-        self.shares_cache = True  # off only to measure what the shards save
+        self.shares_cache = True  # off only to measure what sharing saves
         self.coordinator: Any = None
         self.loaded: str | None = None  # the job that the actors were last given
         self._names = (f"worker {number}" for number in itertools.count(1))
         self._looked_at = -LOOK_SECONDS
 
     @property
+    def total_cpus(self) -> int:
+        return sum(self.cpus.values())
+
+    @property
     def size(self) -> int:
-        cpus = sum(self.cpus.values())
-        return min(cpus, self.most or cpus)
+        return min(self.total_cpus, self.most or self.total_cpus)
 
     def refresh(self) -> int:
         """Replace who is missing, and take on nodes that have joined. Gives the workers lost with their nodes."""
         if time.monotonic() - self._looked_at >= LOOK_SECONDS:
-            nodes = [node for node in ray.nodes() if node["Alive"]]
-            self.cpus = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in nodes}
+            self.cpus = cpus_by_node()
             self._looked_at = time.monotonic()
         for name in (lost := [name for name, member in self.workers.items() if member.node not in self.cpus]):
             self.drop(name)
-        if self.coordinator is None:
-            self.coordinator = _Coordinator.options(resources={HEAD: 0.001}).remote()
-        while len(self.workers) < self.size:
+        while self.needs_workers and len(self.workers) < self.size:
             self._add_worker()
-        while len(self.shards) < max(min(self.size, 2), self.size // WORKERS_A_SHARD, 1):
+        if self.needs_coordinator and self.coordinator is None:
+            self.coordinator = _Coordinator.options(resources={HEAD: 0.001}).remote()
+        while len(self.shards) < max(len(self.workers) // WORKERS_A_SHARD, 0 if self.is_brief else 1):
             self.shards.append(_Shard.remote())
         return len(lost)
 

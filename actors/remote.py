@@ -7,12 +7,15 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from actors.autoscaling import Capacity
-from actors.coordinator import SAME_STATE, Answer, Assignment
-from actors.serialization import ObjectHandle, pack, reply, unpack
+from actors.capacity import Capacity
+from actors.coordinator import SAME_STATE, Answer
+from actors.executor import Assignment
+from actors.serialization import ObjectHandle, pack, pack_with_code, reply, unpack
 from distsim.errors import DistsimError
 from distsim.run.coordinator import RunState
+from distsim.run.handover import Handover
 from distsim.run.runtime import CoordinatorProxy
+from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 
 ATTEMPTS = 4
@@ -22,14 +25,15 @@ STRAGGLER_SECONDS = 20  # the first round waits this long for the other workers 
 class RemoteCoordinator(CoordinatorProxy):
     def __init__(self, capacity: Capacity, job: Job) -> None:
         self.capacity, self.pool = capacity, capacity.pool
-        self.handle = ObjectHandle.of(job)
+        self.job, self.handle = job, ObjectHandle.of(job)
         self.is_search = False
+        self._handover: bytes | None = None
         self._forget_actors()
 
     def _forget_actors(self) -> None:
         self._coordinator: Any = None
         self._actors_state: RunState | None = None
-        self._assignment: tuple[tuple[str, ...], int, bool] | None = None
+        self._assignment: tuple[tuple[str, ...], int, bool, bool] | None = None
         self._loading: dict[str | None, Any] = {}
         self._ready: set[str | None] = set()
         self._failed_loads = 0
@@ -37,31 +41,37 @@ class RemoteCoordinator(CoordinatorProxy):
     def warm(self) -> None:
         """Returns when start-up, imports and the loading of kernels are over, so that no round includes them."""
         self.is_search = True
+        if self.capacity.autoscaling:
+            self.capacity.ask_for(_expected_units(self.job))
         self._wait_until_ready()
         patience = time.monotonic() + STRAGGLER_SECONDS
         while self._loading and time.monotonic() < patience:
             self._load_job(wait=0.5)
-        pings = [shard.get_many.remote([]) for shard in self.pool.shards]
-        ray.wait(pings, num_returns=len(pings), timeout=5)
+        if pings := [shard.claim.remote([]) for shard in self.pool.shards]:
+            ray.wait(pings, num_returns=len(pings), timeout=5)
 
-    def is_ready(self) -> bool:
+    def is_ready(self, is_search: bool) -> bool:
         """`warm` without the waiting: ask until the answer is yes."""
-        self.is_search = True
-        self._load_job(wait=0)
-        return self._can_work() and not self._loading
+        self.is_search |= is_search
+        self._load_job(wait=0, needs_workers=is_search)
+        return self._can_work(is_search) and not self._loading
+
+    def take_over(self, handover: Handover) -> None:
+        """For the next call."""
+        self._handover = pack_with_code(handover)
 
     def advance(self, state: RunState) -> RunState:
-        state = super().advance(state)
-        self.capacity.ask_for(state.counts.get("widest_round", 0))
-        return state
+        if self.capacity.autoscaling:
+            self.capacity.ask_for(state.counts.get("widest_round") or len(strategy_for(self.job).plan(state.search, 0)))
+        return super().advance(state)
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        needs_workers = method == "advance"
+        needs_workers, handover, self._handover = method == "advance", self._handover, None
         for _ in range(ATTEMPTS):
             self._wait_until_ready(needs_workers)
             sent = [SAME_STATE if each is self._actors_state else each for each in arguments]
             try:
-                call = self._coordinator.call.remote(method, pack(sent), self._new_assignment())
+                call = self._coordinator.call.remote(method, pack(sent), self._new_assignment(), handover)
                 answer: Answer = unpack(reply(call))
             except RayError:
                 self._lose(None)
@@ -86,8 +96,9 @@ class RemoteCoordinator(CoordinatorProxy):
 
     def _load_job(self, wait: float, needs_workers: bool = True) -> None:
         """Give the job to actors that lack it, and see who has finished loading it. None names the coordinator."""
-        pool, slots = self.pool, self.capacity.slots(wait=wait > 0)
-        if not slots:
+        pool = self.pool
+        pool.needs_coordinator, pool.needs_workers = True, pool.needs_workers or needs_workers
+        if not (slots := self.capacity.slots(wait=wait > 0)):
             return
         if pool.loaded != self.handle.key:
             pool.loaded = self.handle.key
@@ -95,15 +106,21 @@ class RemoteCoordinator(CoordinatorProxy):
         if self._coordinator is not pool.coordinator:
             self._coordinator, self._assignment, self._actors_state = pool.coordinator, None, None
             self._ready.discard(None)
-            self._loading[None] = self._coordinator.load.remote(self.handle, self.is_search, pool.size)
+            self._loading[None] = self._coordinator.load.remote(self.handle, *self._what_to_warm())
         wanted = dict(islice(pool.workers.items(), slots))
         self._ready &= {None, *wanted}
         if needs_workers:
             for name in wanted.keys() - self._ready - self._loading.keys():
                 shards = pool.shards if pool.shares_cache else []
-                self._loading[name] = wanted[name].actor.load.remote(self.handle, shards)
+                self._loading[name] = wanted[name].actor.load.remote(self.handle, shards, slots)
         if self._loading:
             self._collect_loads(wait)
+
+    def _what_to_warm(self) -> tuple[bool, int]:
+        """Whether the coordinator loads the kernels, and how many processes start for tasks, before they are needed."""
+        if not self.pool.is_brief:
+            return self.is_search, self.pool.size
+        return False, self.pool.size if self.job.problem.model.is_slow or not self.is_search else 0
 
     def _collect_loads(self, wait: float) -> None:
         calls = list(self._loading.values())
@@ -122,7 +139,7 @@ class RemoteCoordinator(CoordinatorProxy):
     def _new_assignment(self) -> Assignment | None:
         slots = max(self.capacity.slots(wait=False), 1)
         workers = {name: member.actor for name, member in self.pool.workers.items() if name in self._ready}
-        summary = (tuple(workers), slots, self.capacity.has_every_cpu(slots))
+        summary = (tuple(workers), slots, self.capacity.has_every_cpu(slots), self.pool.shares_cache)
         if summary == self._assignment:
             return None
         self._assignment = summary
@@ -135,3 +152,8 @@ class RemoteCoordinator(CoordinatorProxy):
             self.pool.drop_coordinator()
         else:
             self.pool.drop(name)
+
+
+def _expected_units(job: Job) -> int:
+    """Of a round, as far as the settings tell. The first round is kept light, so it may have far fewer."""
+    return (job.problem.search.starts or 1) if "starts" in (strategy_for(job).keys or ()) else 1

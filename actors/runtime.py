@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from actors import tasks
-from actors.autoscaling import Capacity
+from actors.capacity import Capacity
 from actors.remote import RemoteCoordinator
 from actors.serialization import ObjectHandle
 from distsim.search.strategy import Job
@@ -13,6 +13,7 @@ from distsim.search.strategy import Job
 
 class RayRuntime(Capacity):
     def coordinator(self, job: Job, job_id: str) -> RemoteCoordinator:
+        self.ask_for(1)
         return RemoteCoordinator(self, job)
 
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
@@ -33,3 +34,10 @@ class RayRuntime(Capacity):
             return slots + (-(-slots // 4) if self.has_every_cpu(slots) else 0)
 
         return tasks.as_finished([(handles[id(shared)], argument) for shared, argument in work], function, window)
+
+    def _wait_for_slots(self) -> int:
+        while not (slots := self.slots(wait=True)):
+            pass
+        if not self.pool.is_brief:
+            tasks.await_free_cpu()
+        return slots

@@ -13,7 +13,7 @@ from actors.local import QUIET, local_ray, notices_logged
 from distsim.errors import DistsimError, InputError
 from distsim.run.cores import cores
 from distsim.run.progress import Listener, Progress
-from distsim.run.runtime import NoWorkersError
+from distsim.run.runtime import NoWorkersError, Purpose
 from distsim.run.threads import environment
 
 if TYPE_CHECKING:
@@ -25,18 +25,21 @@ CONNECT_SECONDS = 10
 
 
 class Session:
-    """Starts a local Ray, joins the cluster at `address`, or uses the Ray that the caller has started.
+    """Uses the Ray that the caller has started, joins the cluster at `address` or RAY_ADDRESS, or starts a local Ray.
 
     It comes up on a thread of its own, so that the caller can compile or search meanwhile, and so that
-    Ctrl-C cannot leave a Ray half started. `workers=None` is one worker for each core.
+    Ctrl-C cannot leave a Ray half started. `workers=None` is one worker for each core. A session that is
+    made for one call alone is told its `purpose`, and then starts only the actors for that.
     """
 
     shared: ClassVar["Session | None"] = None  # that of the enclosing `with ds.cluster()`
 
-    def __init__(self, address: str | None = None, workers: int | None = None) -> None:
-        if address == "auto":
-            address = os.environ.get("RAY_ADDRESS") or address
+    def __init__(self, address: str | None = None, workers: int | None = None, purpose: Purpose | None = None) -> None:
+        self._origin = "address"
+        if address in (None, "auto") and os.environ.get("RAY_ADDRESS"):
+            address, self._origin = os.environ["RAY_ADDRESS"], "RAY_ADDRESS"
         self.address = None if address == "local" else address
+        self._purpose = None if self.address or _ray_is_running() else purpose
         self.turn = threading.RLock()  # the actors serve one call at a time
         self._workers = workers
         self._pool: Future[ActorPool] = Future()
@@ -62,7 +65,7 @@ class Session:
         pool = self.wait()
         from actors.runtime import RayRuntime
 
-        return RayRuntime(pool, workers or self._workers, tell, may_scale=self.address is not None)
+        return RayRuntime(pool, workers or self._workers, tell)
 
     def close(self) -> None:
         self._closing.set()
@@ -75,7 +78,7 @@ class Session:
         if _ray_is_running():
             return nullcontext()
         if self.address:
-            return _joined(self.address)
+            return _joined(self.address, self._origin)
         if self._workers and self._workers > (most := MOST_WORKERS_A_CORE * cores()):
             raise InputError(f"workers = {self._workers}: this machine has {cores()} cores, so supply at most {most}")
         return local_ray(self._workers or cores())
@@ -85,7 +88,9 @@ class Session:
             with connection:
                 from actors.pool import ActorPool
 
-                pool = ActorPool(self._workers)
+                pool = ActorPool(self._workers, is_brief=self._purpose is not None)
+                pool.needs_workers |= self._purpose == "search"
+                pool.needs_coordinator |= self._purpose in ("search", "simulation")
                 try:
                     pool.refresh()
                     self._pool.set_result(pool)
@@ -106,8 +111,9 @@ def _ray_is_running() -> bool:
 
 
 @contextmanager
-def _joined(address: str) -> Iterator[None]:
-    _check_address(address)
+def _joined(address: str, origin: str) -> Iterator[None]:
+    named = f"{origin} = '{address}'"
+    _check_address(address, named)
     # Under `uv run`, Ray would otherwise upload the current folder to the cluster.
     with environment({"RAY_ENABLE_AUTO_CONNECT": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}):
         import ray
@@ -115,21 +121,21 @@ def _joined(address: str) -> Iterator[None]:
         try:
             ray.init(address=address, **QUIET)
         except ConnectionError as error:
-            raise InputError(f"address = '{address}': no running Ray cluster could be joined: {error}") from None
+            raise InputError(f"{named}: no running Ray cluster could be joined: {error}") from None
         try:
             yield
         finally:
             ray.shutdown()
 
 
-def _check_address(address: str) -> None:
+def _check_address(address: str, named: str) -> None:
     """Ray itself would go on trying a wrong address for many minutes."""
     if address == "auto":
         return
     host, _, port = address.rpartition(":")
     if "://" in address or not host or not port.isdecimal() or int(port) > 65_535:
-        raise InputError(f"address = '{address}': supply 'auto' or the head's host:port, from a node of the cluster")
+        raise InputError(f"{named}: supply 'auto' or the head's host:port, from a node of the cluster, or else 'local'")
     try:
         socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
     except OSError as error:
-        raise InputError(f"address = '{address}': nothing answers there ({error.strerror or error})") from None
+        raise InputError(f"{named}: nothing answers there ({error.strerror or error})") from None

@@ -1,5 +1,6 @@
 """Remote tasks: simulations, pilot runs and the cells of an experiment. Only they reserve a CPU."""
 
+import operator
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,15 +13,19 @@ import ray
 from ray.exceptions import RayError
 
 from actors.dispatch import Dispatcher, SlotsLost
+from actors.nodes import longest_wait
 from actors.serialization import ObjectHandle, pack_with_code, reply, unpack
 from distsim.errors import DistsimError
 from distsim.problem.portfolio import Portfolio
+from distsim.run.executor import OutOfTime
+from distsim.run.runtime import NoWorkersError
 from distsim.run.threads import keep_to_one_thread
 from distsim.search.strategy import Job
 from distsim.simulation.tasks import Task, draw_and_reduce, for_reporting
 
 CRASHED = "a worker process died every time that it ran this work; it may have run out of memory"
 WARMING_TRIES = 4
+LEAST_WAIT_SECONDS = 30.0  # for a process to start on a CPU that is free
 
 
 def _apply(handle: ObjectHandle, work: bytes) -> tuple[bytes, float]:
@@ -89,9 +94,22 @@ def warm_tasks(handle: ObjectHandle, processes: int) -> None:
     for attempt in range(WARMING_TRIES):
         # A warm process pauses, so that the next task has to go to another.
         pauses = [0.02 + 0.4 * attempt if processes > 1 else 0.0] * processes
-        seen.update(run_tasks(handle, _warm, pauses, processes, prefetch=False))
+        seen.update(_run_or_give_up(handle, _warm, pauses))
         if len(seen) >= processes:
             return
+
+
+def await_free_cpu() -> None:
+    """Other work, such as the caller's own actors, may hold every CPU for good."""
+    _run_or_give_up(ObjectHandle.of(None), operator.is_, [None])
+
+
+def _run_or_give_up(handle: ObjectHandle, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+    """For tasks that take no time once they have a CPU."""
+    try:
+        return run_tasks(handle, function, arguments, len(arguments), False, max(longest_wait(), LEAST_WAIT_SECONDS))
+    except OutOfTime:
+        raise NoWorkersError("no CPU of the cluster came free; `ray status` shows what holds them") from None
 
 
 def on_problem(function: Callable[[Any, Any], Any], job: Job, argument: Any) -> Any:

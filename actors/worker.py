@@ -1,9 +1,11 @@
 """The worker actor, which runs units."""
 
+import sys
 import time
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
+from unittest.mock import patch
 
 from actors.cache import ShardedStore
 from actors.serialization import ObjectHandle, pack, unpack
@@ -16,7 +18,15 @@ def prepare_process() -> None:
     """What an actor can do before it has a job, so that no round has to."""
     keep_to_one_thread()
     import_module("distsim.core.compiled")
-    unpack(pack(portfolio_table([])))  # Arrow makes some imports on first use
+    # Arrow makes some imports on first use. That of pandas, where it is installed, is slow and serves no actor.
+    with patch.object(sys, "meta_path", [_WithoutPandas(), *sys.meta_path]):
+        unpack(pack(portfolio_table([])))
+
+
+class _WithoutPandas:
+    def find_spec(self, name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
 
 
 class Worker:
@@ -26,13 +36,16 @@ class Worker:
         prepare_process()
         self._contexts: dict[str, WorkerContext] = {}
 
-    def load(self, handle: ObjectHandle, shards: Sequence[Any]) -> None:
-        context = WorkerContext(handle.open(), handle.key, ShardedStore(shards) if shards else None)
+    def load(self, handle: ObjectHandle, shards: Sequence[Any], workers: int) -> None:
+        context = WorkerContext(handle.open(), handle.key, ShardedStore(shards, workers) if shards else None)
         context.strategy.warm()
         self._contexts = {handle.key: context}
 
-    def run(self, key: str, units: bytes) -> tuple[bytes, float]:
-        """The outputs, and the seconds that they took."""
-        began = time.perf_counter()
-        outputs = [self._contexts[key].run(unit) for unit in unpack(units)]
-        return pack(outputs), time.perf_counter() - began
+    def run(self, key: str, units: bytes, news: Sequence[bytes] = ()) -> tuple[bytes, float, bytes]:
+        """The outputs, the seconds that they took, and the cache entries for the relay, whose `news` comes in."""
+        began, context = time.perf_counter(), self._contexts[key]
+        for entries in news:
+            context.cache.receive(unpack(entries))
+        outputs = [context.run(unit) for unit in unpack(units)]
+        solved = context.cache.publish()
+        return pack(outputs), time.perf_counter() - began, pack(solved) if solved else b""

@@ -1,6 +1,7 @@
 """The calls that run something. This is the only module that reaches into `actors`, and it does so lazily."""
 
 import operator
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -23,7 +24,7 @@ from distsim.run.cores import cores
 from distsim.run.driver import Driver
 from distsim.run.folder import RunFolder
 from distsim.run.progress import Listener, ignore
-from distsim.run.runtime import LocalRuntime, Runtime, UnsendableError
+from distsim.run.runtime import LocalRuntime, Purpose, Runtime, UnsendableError
 from distsim.run.threads import one_thread
 from distsim.search.strategy import Job
 
@@ -39,9 +40,9 @@ def solve(problem: Problem | str | Path, **options: Any) -> Result:
     """The best portfolio and the runners-up.
 
     `workers` is a number of Ray workers, 0 for this process, "all" for one a core, or "auto" (the default),
-    which starts them only if the job will repay it. `address` joins a cluster. `out` is a folder for the
-    result and for checkpoints, from which `resume=True` carries on. `progress` is called with each `Progress`.
-    Any other keyword is a key of `Search`, such as seed or time_limit.
+    which starts them only if the job will repay it. `address`, or else RAY_ADDRESS, joins a cluster. `out` is a
+    folder for the result and for checkpoints, from which `resume=True` carries on. `progress` is called with each
+    `Progress`. Any other keyword is a key of `Search`, such as seed or time_limit.
 
     After Ctrl-C the result is the best so far, with the status "interrupted".
     """
@@ -89,7 +90,7 @@ def experiment(
     plan, tell = Study.of(study, keys), progress or ignore
     job_for = Job if plan.command == "solve" else partial(_frontier_job, points=plan.points, levels=plan.levels)
     cells = Experiment(plan, job_for, _folder(out, resume))
-    with cells.journal.opened(resume), _runtime(workers, address, tell) as runtime:
+    with cells.journal.opened(resume), _runtime(workers, address, tell, "tasks") as runtime:
         return _finished(ExperimentResult(**vars(cells.run(runtime, tell))), runtime, out)
 
 
@@ -97,7 +98,7 @@ def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None 
     """`distsim.analysis.calibration.expected_calibration`, with its simulations spread over workers."""
     from distsim.analysis.calibration import expected_calibration
 
-    with one_thread(), _runtime(workers, address, ignore) as runtime:
+    with one_thread(), _runtime(workers, address, ignore, "tasks") as runtime:
         return expected_calibration(*arguments, spread=runtime.spread, **keys)
 
 
@@ -156,7 +157,7 @@ def _run(
         if folder := _folder(out, resume):
             driver.folder = RunFolder(folder, driver.identity)
             stack.enter_context(driver.folder.opened(resume, portfolio.holdings(problem.ids) if portfolio else None))
-        runtime = stack.enter_context(_runtime(workers, address, tell))
+        runtime = stack.enter_context(_runtime(workers, address, tell, "simulation" if portfolio else "search"))
         result = Result(**vars(driver.run(runtime)))
         result.notes += notes.understood
         result.warnings += notes.warnings
@@ -170,15 +171,15 @@ def _folder(out: str | Path | None, resume: bool) -> Path | None:
 
 
 def _finished(result: Saved, runtime: Runtime, out: str | Path | None) -> Saved:
-    if isinstance(runtime, AutoStart) and runtime.obstacle:
-        result.warnings.append(f"this ran in one process, since {runtime.obstacle}")
+    if isinstance(runtime, AutoStart):
+        result.warnings += runtime.warnings
     if out is not None:
         result.save(out, overwrite=True)  # the folder was checked before the run
     return result
 
 
 @contextmanager
-def _runtime(workers: int | str, address: str | None, tell: Listener) -> Iterator[Runtime]:
+def _runtime(workers: int | str, address: str | None, tell: Listener, purpose: Purpose) -> Iterator[Runtime]:
     count = _worker_count(workers, least=0)
     if count == 0 and address is not None:
         raise InputError("workers = 0 runs in this process, so it takes no address")
@@ -187,9 +188,10 @@ def _runtime(workers: int | str, address: str | None, tell: Listener) -> Iterato
     if count == 0 or (is_automatic and is_ray_up and _is_inside_task()):
         yield LocalRuntime()
         return
-    on_ray = _OnRay(address, count, tell)
+    on_ray = _OnRay(address, count, tell, purpose)
+    has_cluster = is_ray_up or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
     try:
-        yield AutoStart(on_ray, cores() if is_automatic and not is_ray_up else None, is_optional=is_automatic)
+        yield AutoStart(on_ray, cores() if is_automatic and not has_cluster else None, is_optional=is_automatic)
     finally:
         on_ray.close()
 
@@ -197,8 +199,8 @@ def _runtime(workers: int | str, address: str | None, tell: Listener) -> Iterato
 class _OnRay:
     """The `Workers` of one call: those of the enclosing `cluster`, or else of a session that ends with the call."""
 
-    def __init__(self, address: str | None, count: int | None, tell: Listener) -> None:
-        self.address, self.count, self.tell = address, count, tell
+    def __init__(self, address: str | None, count: int | None, tell: Listener, purpose: Purpose) -> None:
+        self.address, self.count, self.tell, self.purpose = address, count, tell, purpose
         self._session: Session | None = None
         self._cleanup = ExitStack()
         self.close = self._cleanup.close
@@ -207,7 +209,7 @@ class _OnRay:
     def session(self) -> "Session":
         self._session = self._session or _shared_session(self.address)
         if self._session is None:
-            self._session = _sessions().Session(self.address, self.count)
+            self._session = _sessions().Session(self.address, self.count, self.purpose)
             self._cleanup.callback(self._session.close)
         return self._session
 

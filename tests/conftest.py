@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+os.environ.pop("RAY_ADDRESS", None)  # the tests must never run on a developer's cluster
 
 ROOT = Path(__file__).parent.parent
 

@@ -5,16 +5,21 @@ A state can pass from one coordinator to another, and a call can be repeated, so
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Protocol
 
+from distsim.records import RunRecord
 from distsim.run.coordinator import Coordinator, RunState
 from distsim.run.executor import InProcess
+from distsim.run.forecast import Forecast
+from distsim.run.handover import Handover
 from distsim.run.runtime import Coordinating, CoordinatorProxy, LocalRuntime, NoWorkersError, Runtime
 from distsim.search.strategy import Job
 
 START_SECONDS = 5.0  # roughly what starting Ray and loading a job cost
 TRIAL_SECONDS = 1.0  # a time limit counts as a forecast once the search has lasted this long
+LOOK_SECONDS = 0.1  # between looks at whether the workers are ready
 
 
 class Workers(Protocol):
@@ -24,11 +29,11 @@ class Workers(Protocol):
         """Have them start in the background, if they have not. Says whether they are up."""
 
     def runtime(self) -> Any:
-        """Waits for them. A `Runtime` whose coordinators also have `is_ready`: `warm` without the waiting."""
+        """Waits for them. A `Runtime` with `warnings`, whose coordinators also have `is_ready` and `take_over`."""
 
 
 class WorthMoving(Exception):
-    """The rest of this call would be done sooner by starting workers and doing all of it again."""
+    """The rest of this call will be done sooner on workers."""
 
 
 class AutoStart:
@@ -52,6 +57,12 @@ class AutoStart:
             self.is_starting = True
             self._remote = self.workers.runtime()
         return self._remote
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.obstacle:
+            return [f"this ran in one process, since {self.obstacle}"]
+        return self.remote.warnings if self._remote else []
 
     def repays(self, seconds: float, pieces: int) -> bool:
         """Whether work of this length on one core, in this many pieces, is worth starting workers for."""
@@ -107,55 +118,36 @@ class AutoStart:
             yield at, forecast.timing(partial(run, at))
 
 
-class Forecast:
-    """The time that the remaining pieces of some work will take, by the median of those done."""
-
-    def __init__(self, count: int) -> None:
-        self.left = count
-        self.durations: list[float] = []
-
-    @property
-    def seconds_left(self) -> float:
-        return self.left * self.pace
-
-    @property
-    def pace(self) -> float:
-        # A short first piece says little, as it may be all imports.
-        latest = sorted(self.durations[1:][-5:]) or [each for each in self.durations if each > START_SECONDS]
-        return latest[(len(latest) - 1) // 2] if latest else 0.0
-
-    def timing(self, run: Callable[[], Any]) -> Any:
-        began = time.perf_counter()
-        answer = run()
-        self.durations.append(time.perf_counter() - began)
-        self.left -= 1
-        return answer
-
-
 class WatchedInProcess(InProcess):
-    """Gives up on a list of units or tasks that is worth starting workers for by itself."""
+    """Gives up on a call once `should_move` says so, and keeps what it has done of it."""
 
-    def __init__(self, job: Job, job_id: str, auto_start: AutoStart) -> None:
+    def __init__(self, job: Job, job_id: str, should_move: Callable[[Forecast, float | None], bool]) -> None:
         super().__init__(job, job_id)
-        self.auto_start = auto_start
+        self.should_move, self.handover = should_move, Handover()
 
     def each(self, function: Callable[[Any], Any], pieces: Sequence[Any], seconds: float | None) -> list[Any]:
-        forecast, began = Forecast(len(pieces)), time.perf_counter()
+        forecast, answers = Forecast(len(pieces)), list[Any]()
+        self.handover.lists.append((len(pieces), answers))
 
         def watched(piece: Any) -> Any:
-            left = min(forecast.seconds_left, seconds or float("inf"))
-            if self.auto_start.repays(left - (time.perf_counter() - began), forecast.left):
+            if self.should_move(forecast, seconds):
                 raise WorthMoving
-            return forecast.timing(partial(function, piece))
+            answers.append(forecast.timing(partial(function, piece)))
+            return answers[-1]
 
         return super().each(watched, pieces, seconds)
 
 
 class MovingCoordinator(CoordinatorProxy):
+    """It works here while the workers start, and moves as soon as they are ready, even within a round."""
+
     def __init__(self, auto_start: AutoStart, job: Job, job_id: str) -> None:
         self.auto_start, self.job, self.job_id = auto_start, job, job_id
-        self.local = Coordinator(job, WatchedInProcess(job, job_id, auto_start))
+        self.executor = WatchedInProcess(job, job_id, self._should_move)
+        self.local = Coordinator(job, self.executor)
         self.has_moved = not auto_start.is_automatic
+        self._is_searching = False
+        self._looked_at = -LOOK_SECONDS
         self._searched = 0.0  # CPU seconds, which a busy machine does not inflate
 
     @cached_property
@@ -172,23 +164,49 @@ class MovingCoordinator(CoordinatorProxy):
         if self.has_moved:
             self.auto_start.on_workers(lambda: self.remote.warm(), bool)
 
+    def start(self) -> RunState:
+        """Here, where its solvers have been imported already."""
+        return self.local.start()
+
     def advance(self, state: RunState) -> RunState:
         if not self.has_moved:
             self._consider(self._seconds_left(state), state.counts.get("widest_round", 1))
-            self.has_moved = self.auto_start.is_starting and self.auto_start.on_workers(self._is_ready, bool)
         began = time.thread_time()
         state = super().advance(state)
         self._searched += time.thread_time() - began
         return state
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        here = partial(getattr(self.local, method), *arguments)
+        here, spent = partial(getattr(self.local, method), *arguments), 0.0
         if not self.has_moved:
+            began, self._is_searching = time.perf_counter(), method == "advance"
+            self.executor.handover = Handover()
             try:
                 return here()
             except WorthMoving:
-                self.has_moved = True
-        return self.auto_start.on_workers(lambda: getattr(self.remote, method)(*arguments), here)
+                self.has_moved, spent = True, time.perf_counter() - began
+                self.auto_start.on_workers(self._hand_over, bool)
+        if spent and self._is_searching:
+            arguments = (replace(arguments[0], seconds=arguments[0].seconds + spent), *arguments[1:])
+        answer = self.auto_start.on_workers(lambda: getattr(self.remote, method)(*arguments), here)
+        if spent and isinstance(answer, RunRecord):
+            answer.seconds["simulation"] = answer.seconds.get("simulation", 0.0) + spent
+        return answer
+
+    def _hand_over(self) -> None:
+        if self._is_searching:
+            self.executor.handover.cache_entries = self.executor.context.cache.publish()
+        self.remote.take_over(self.executor.handover)
+
+    def _should_move(self, forecast: Forecast, seconds: float | None) -> bool:
+        if self.has_moved:  # and come back, as the workers failed
+            return False
+        if not self.auto_start.is_starting:
+            self._consider(min(forecast.seconds_left, seconds or float("inf")), forecast.left)
+        if not self.auto_start.is_starting or time.perf_counter() - self._looked_at < LOOK_SECONDS:
+            return False
+        self._looked_at = time.perf_counter()
+        return forecast.pace > START_SECONDS or bool(self.auto_start.on_workers(self._is_ready, bool))
 
     def _consider(self, seconds: float, units: int) -> None:
         if self.auto_start.repays(seconds, units):
@@ -196,11 +214,13 @@ class MovingCoordinator(CoordinatorProxy):
             self.auto_start.on_workers(self.auto_start.workers.start, bool)
 
     def _is_ready(self) -> bool:
-        return self.auto_start.workers.start() and self.remote.is_ready()
+        return self.auto_start.workers.start() and self.remote.is_ready(self._is_searching)
 
     def _seconds_left(self, state: RunState) -> float:
-        """A search with no set end is taken to be half done."""
-        settings, left = self.job.problem.search, self._searched
+        """A search with no set end is taken to be a third done: a needless start costs less than a late one."""
+        settings, left = self.job.problem.search, 2 * self._searched
+        if state.settled_at and not (settings.rounds or settings.time_limit):
+            return 0.0
         if settings.rounds and state.rounds > 1:
             left = self._searched / state.rounds * (settings.rounds - state.rounds)
         elif settings.time_limit and self._searched > TRIAL_SECONDS:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """`stage` is "compiling", "starting", "searching", "comparing", "simulating" or "experimenting".
+    """`stage` is "compiling", "starting", "searching", "comparing", "simulating" or "experimenting"; on a cluster
+    also "scaling", or "waiting" for a first CPU.
 
     An experiment has finished `rounds` of its `total` cells.
     """

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from distsim.errors import DistsimError, InputError
 from distsim.problem.portfolio import Portfolio
@@ -10,6 +10,8 @@ from distsim.records import RunRecord
 from distsim.run.coordinator import Coordinator, RunState
 from distsim.run.executor import InProcess
 from distsim.search.strategy import Job, Outcome
+
+Purpose = Literal["search", "simulation", "tasks"]  # what a call wants workers for
 
 
 class NoWorkersError(DistsimError):

@@ -1,26 +1,40 @@
-"""A pure memo of solves: a bounded local cache in front of an optional shared one."""
+"""A pure memo of solves: a bounded local cache, then what other workers have sent, then an optional shared store."""
 
 import hashlib
 import time
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from distsim.core.arrays import Floats
 
 LOCAL_ENTRIES = 50_000
-TRIAL_LOOKUPS = 6
-PROBING = 0.05  # the share of solving time that may go on lookups which do not pay
+PUBLISHED_ENTRIES = 400  # at one time
+CALL_MILLISECONDS = 2.0  # about what it costs to claim a batch and to store it
+CALL_BUDGET = 0.01  # the share of solving time that may go on calls which do not pay
+LEAST_WAIT_SECONDS = 1.0  # for another worker's solve
+
+Entries = dict[bytes, bytes]
+
+
+class Claim(NamedTuple):
+    found: Entries
+    granted: list[bytes]  # for the caller to solve and store, while others wait for them
+    hit_rate: float  # of late, over all workers
 
 
 class SharedStore(Protocol):
     """The distributed cache. It may forget anything at any time, and never raises."""
 
-    def get_many(self, keys: Sequence[bytes]) -> list[bytes | None]: ...
+    trials: int  # claims to make before anything is known of the hit rate
 
-    def put_many(self, entries: dict[bytes, bytes]) -> None: ...
+    def claim(self, keys: Sequence[bytes]) -> Claim: ...
+
+    def wait_for(self, keys: Sequence[bytes], seconds: float) -> Entries: ...
+
+    def put_many(self, entries: Entries) -> None: ...
 
 
 class WeightCache:
@@ -32,13 +46,17 @@ class WeightCache:
         self.enabled = enabled
         self.counts: Counter[str] = Counter()
         self._local: OrderedDict[bytes, bytes] = OrderedDict()
-        self._lookups = 0
-        self._credit = 0.0  # milliseconds that lookups may still cost
+        self._received: OrderedDict[bytes, bytes] = OrderedDict()
+        self._unpublished: deque[tuple[bytes, bytes]] = deque(maxlen=PUBLISHED_ENTRIES)
+        self._claims = 0
+        self._hit_rate = 0.0
+        self._solve_milliseconds = 0.0  # of the latest entries
+        self._credit = 0.0  # milliseconds that calls to the store may still cost
 
     def memo(self, keys: Sequence[bytes], solve: Callable[[int], Floats], share: bool) -> list[Floats]:
         """The answer for each key; `solve(position)` computes a missing one.
 
-        Only `share` what is costlier to compute than a remote call, which takes about a millisecond a batch.
+        Only `share` what takes a millisecond or more to compute.
         """
         if not self.enabled:
             self.counts["cache_misses"] += len(keys)
@@ -46,45 +64,85 @@ class WeightCache:
         digests = [hashlib.blake2b(self.namespace + key, digest_size=16).digest() for key in keys]
         found = {digest: self._local[digest] for digest in digests if digest in self._local}
         self.counts["local_cache_hits"] += len(found)
-        missing = [digest for digest in digests if digest not in found]
-        shared = self.shared if share and missing and self._is_worth_asking() else None
-        if shared is not None:
-            found |= self._fetch(shared, missing)
-        solved = {}
-        for position, digest in enumerate(digests):
-            if digest not in found:
-                found[digest] = solved[digest] = _timed_entry(solve, position)
-        self.counts["cache_misses"] += len(solved)
-        self._credit += PROBING * _milliseconds(solved)
-        if shared is not None and solved:
-            shared.put_many(solved)
-        self._remember(found)
+        missing = {digest: position for position, digest in enumerate(digests) if digest not in found}
+
+        def solve_all(wanted: Sequence[bytes]) -> Entries:
+            self.counts["cache_misses"] += len(wanted)
+            return {digest: _timed_entry(solve, missing[digest]) for digest in wanted}
+
+        found |= self._with_others(list(missing), solve_all) if share and missing else solve_all(list(missing))
+        _remember(self._local, found)
         return [np.frombuffer(found[digest])[1:].copy() for digest in digests]
 
-    def _is_worth_asking(self) -> bool:
-        """With few workers most hits are local, and asking can cost more than it saves."""
-        return self._lookups < TRIAL_LOOKUPS or self._credit > 0
+    def receive(self, entries: Entries) -> None:
+        """Take what another cache has published."""
+        _remember(self._received, entries)
 
-    def _fetch(self, shared: SharedStore, digests: list[bytes]) -> dict[bytes, bytes]:
-        began = time.perf_counter()
-        fetched = {key: entry for key, entry in zip(digests, shared.get_many(digests), strict=True) if entry}
-        self._lookups += 1
-        # Twice the wait, as storing the misses costs about as much again.
-        self._credit += _milliseconds(fetched) - 2_000 * (time.perf_counter() - began)
-        self.counts["shared_cache_hits"] += len(fetched)
-        self.counts["shared_cache_lookups"] += len(digests)
-        self.counts["shared_cache_ms_saved"] += round(_milliseconds(fetched))
-        return fetched
+    def publish(self) -> Entries:
+        """The entries worth sharing that were solved since the last call. The store gets them too, within budget."""
+        entries = dict(self._unpublished)
+        self._unpublished.clear()
+        # Storing needs less credit than asking, or else the store would be asked and never filled.
+        if entries and self.shared is not None and self._credit > CALL_MILLISECONDS / 2:
+            began = time.perf_counter()
+            self.shared.put_many(entries)
+            self._charge(began)
+        return entries
 
-    def _remember(self, entries: dict[bytes, bytes]) -> None:
-        for digest, entry in entries.items():
-            self._local[digest] = entry
-            self._local.move_to_end(digest)
-        while len(self._local) > LOCAL_ENTRIES:
-            self._local.popitem(last=False)
+    def _with_others(self, keys: list[bytes], solve_all: Callable[[Sequence[bytes]], Entries]) -> Entries:
+        fetched = {key: self._received.pop(key) for key in keys if key in self._received}
+        solved: Entries = {}
+
+        def left() -> list[bytes]:
+            return [key for key in keys if key not in fetched and key not in solved]
+
+        store = self.shared if self._is_worth_asking(len(left())) else None
+        while store is not None and left():
+            began = time.perf_counter()
+            found, granted, self._hit_rate = store.claim(left())
+            self._charge(began)
+            self._claims += 1
+            self._credit += _milliseconds(found)
+            fetched |= found
+            if not granted:
+                break
+            solved |= (batch := solve_all(granted))
+            store.put_many(batch)
+        if store is not None and left():  # holding no claim now, so that two workers never wait for each other
+            fetched |= store.wait_for(left(), LEAST_WAIT_SECONDS + len(keys) * self._solve_milliseconds / 500)
+        solved |= solve_all(left())
+        self._take_stock(fetched, solved)
+        return fetched | solved
+
+    def _is_worth_asking(self, keys: int) -> bool:
+        if self.shared is None or not keys:
+            return False
+        expected_saving = self._hit_rate * keys * self._solve_milliseconds
+        return self._claims < self.shared.trials or max(expected_saving, self._credit) > CALL_MILLISECONDS
+
+    def _take_stock(self, fetched: Entries, solved: Entries) -> None:
+        self._unpublished.extend(solved.items())
+        self._credit += CALL_BUDGET * _milliseconds(solved)
+        self._solve_milliseconds = _milliseconds(fetched | solved) / (len(fetched) + len(solved))
+        if fetched or self._received or self.shared is not None:
+            self.counts["shared_cache_hits"] += len(fetched)
+            self.counts["shared_cache_lookups"] += len(fetched) + len(solved)
+            self.counts["shared_cache_ms_saved"] += round(_milliseconds(fetched))
+
+    def _charge(self, began: float) -> None:
+        """Twice the wait, as storing, and the store's own process, take about as long again."""
+        self._credit -= 2_000 * (time.perf_counter() - began)
 
 
-def _milliseconds(entries: dict[bytes, bytes]) -> float:
+def _remember(kept: OrderedDict[bytes, bytes], entries: Entries) -> None:
+    for digest, entry in entries.items():
+        kept[digest] = entry
+        kept.move_to_end(digest)
+    while len(kept) > LOCAL_ENTRIES:
+        kept.popitem(last=False)
+
+
+def _milliseconds(entries: Entries) -> float:
     return float(sum(np.frombuffer(entry)[0] for entry in entries.values()))
 
 

@@ -112,9 +112,9 @@ def shard_cost(shards: list[Any]) -> float:
     """A unit of this search looks one local optimum up, and at worst stores it too."""
     from actors.cache import ShardedStore
 
-    store, count, before = ShardedStore(shards), 500, cpu_seconds("ray::Shard")
+    store, count, before = ShardedStore(shards, 2), 500, cpu_seconds("ray::Shard")
     for _ in range(count):
-        store.get_many([key := os.urandom(16)])
+        store.claim([key := os.urandom(16)])
         store.put_many({key: bytes(600)})
     return (cpu_seconds("ray::Shard") - before) / count
 
@@ -132,7 +132,7 @@ def efficiency(costs: Costs, cores: int, starts: int) -> float:
             clock = max(clock, free_at[0]) + costs.dispatch[cores]
             heapq.heapreplace(free_at, clock + batch.sum() + len(batch) * costs.shard)
             done += len(batch)
-        shards_busy = starts * costs.shard / max(cores // WORKERS_A_SHARD, 2)
+        shards_busy = starts * costs.shard / max(cores // WORKERS_A_SHARD, 1)
         busy += lengths.sum()
         elapsed += max(*free_at, shards_busy) + costs.fixed + starts * costs.serial
     return busy / (cores * elapsed)

@@ -1,6 +1,7 @@
 """What a session does, apart from the answers."""
 
 import importlib
+import os
 import sys
 import threading
 
@@ -27,7 +28,7 @@ def test_a_local_ray_listens_and_connects_on_loopback_alone(session):
     assert addresses([psutil.Process(), *processes]) == {"127.0.0.1"}
 
 
-def test_a_worker_uses_an_entry_that_another_put_in_the_cache(session):
+def test_a_worker_uses_the_entries_that_come_with_its_units(session):
     from actors.serialization import pack, reply, unpack
 
     job = Job(toy_problem())
@@ -35,20 +36,22 @@ def test_a_worker_uses_an_entry_that_another_put_in_the_cache(session):
     coordinator.warm()
     first, second = (member.actor for member in session.wait().workers.values())
     unit = pack(strategy_for(job).plan(None, 0)[:1])
-
-    def run(worker):
-        return unpack(reply(worker.run.remote(coordinator.handle.key, unit))[0])[0]
-
-    solved = run(first)
-    eventually(lambda: sum(map(entries, session.wait().shards)))
-    fetched = run(second)
-    assert solved.counts["cache_misses"] == 5
-    assert fetched.counts["shared_cache_hits"] > 0
+    outputs, _, entries = reply(first.run.remote(coordinator.handle.key, unit))
+    [solved], [fetched] = unpack(outputs), unpack(reply(second.run.remote(coordinator.handle.key, unit, [entries]))[0])
+    assert solved.counts["cache_misses"] == fetched.counts["shared_cache_hits"] == 5
     assert fetched.tables["found"] == solved.tables["found"]
 
 
-def entries(shard):
-    return sys.modules["ray"].get(shard.__ray_call__.remote(lambda self: len(self.entries)))
+def test_a_shard_gives_each_key_to_one_worker(session):
+    from actors.cache import ShardedStore
+
+    first, second = (ShardedStore(session.wait().shards, 2) for _ in range(2))
+    assert eventually(lambda: first.claim([os.urandom(16)]).granted)
+    assert first.claim([b"solved"]).granted + first.claim([b"abandoned"]).granted == [b"solved", b"abandoned"]
+    assert second.claim([b"solved", b"abandoned"])[:2] == ({}, [])
+    first.put_many({b"solved": b"entry"})
+    assert second.wait_for([b"solved", b"abandoned"], 0.05) == {b"solved": b"entry"}
+    assert second.claim([b"solved", b"abandoned"])[:2] == ({b"solved": b"entry"}, [b"abandoned"])
 
 
 def test_actors_serve_one_job_after_another(session):

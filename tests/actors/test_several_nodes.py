@@ -1,13 +1,13 @@
 """A real Ray of several nodes, all on loopback."""
 
 import json
-import threading
 
 import pytest
 from platformdirs import user_cache_path
 
 import distsim as ds
 from actors.local import QUIET, loopback_only
+from tests.actors.processes import descendants, eventually, is_alive
 from tests.run.toy import after_round, answer, press_ctrl_c, toy_problem
 
 NODE = {"num_cpus": 1, "num_gpus": 0, "resources": {"TPU": 0}, "include_dashboard": False}
@@ -42,20 +42,26 @@ def requested_cpus():
     return sum(bundle["CPU"] for bundle in json.loads(_internal_kv_get(AUTOSCALER_RESOURCE_REQUEST_CHANNEL)))
 
 
-def test_a_joined_cluster_runs_units_on_every_node_and_survives_losing_one(nodes):
+def test_a_joined_cluster_runs_units_on_every_node_and_survives_losing_one(nodes, monkeypatch):
     import ray
 
-    with ds.cluster(address=nodes.address):
+    monkeypatch.setenv("RAY_ADDRESS", nodes.address)
+    with ds.cluster():
         requests = []
         result = ds.solve(toy_problem(pause=0.02), progress=after_round(2, lambda: requests.append(requested_cpus())))
         assert (result.counts["workers"], result.counts["nodes"]) == (2, 2)
         assert answer(result) == in_process(result)
-        assert [*requests, requested_cpus()] == [4, 0]  # a CPU for each unit of a round, and then none
+        assert 2 < requests[0] <= result.counts["wanted_cpus"] == 4  # a CPU for each unit of a round, in steps
+        assert requested_cpus() == 0
 
         [doomed] = nodes.worker_nodes
-        removal = threading.Timer(0.05, nodes.remove_node, [doomed, False])
-        result = ds.solve(toy_problem(pause=0.05), progress=after_round(2, removal.start))
-        removal.join()
+        [worker] = descendants(doomed.all_processes["raylet"][0].process.pid, "ray::Worker")
+
+        def remove_node():
+            nodes.remove_node(doomed, allow_graceful=False)
+            eventually(lambda: not is_alive(worker))
+
+        result = ds.solve(toy_problem(pause=0.02), progress=after_round(2, remove_node))
         assert answer(result) == in_process(result)
         assert result.counts["replaced_actors"] >= 1
     assert not ray.is_initialized()
@@ -70,10 +76,13 @@ def test_a_callers_ray_is_used_with_a_node_that_joins_late_and_is_left_running(n
 
         runtimes, start = [], RayRuntime.__init__
         monkeypatch.setattr(RayRuntime, "__init__", lambda self, *a, **k: runtimes.append(self) or start(self, *a, **k))
-        late = []
+        monkeypatch.setattr("actors.autoscaling.PATIENCE_SECONDS", 0)
+        late, requests = [], []
         add_node = after_round(1, lambda: late.append(nodes.add_node(**NODE).node_id))
 
         def listen(progress):
+            if progress.stage == "scaling":
+                requests.append(requested_cpus())
             add_node(progress)
             if progress.stage == "searching" and late and late[0] in runtimes[0].nodes:
                 press_ctrl_c()
@@ -81,6 +90,9 @@ def test_a_callers_ray_is_used_with_a_node_that_joins_late_and_is_left_running(n
         result = ds.solve(toy_problem(pause=0.05, rounds=300), progress=listen)
         assert result.status == "interrupted"
         assert answer(result)["best"] == in_process(result)["best"]
+        assert max(requests) > 1
+        assert requested_cpus() == 0
+        assert "the cluster stopped growing" in result.warnings[-1]
         assert ray.get(ray.remote(lambda: "still up").remote()) == "still up"
     finally:
         ray.shutdown()

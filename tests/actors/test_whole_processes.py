@@ -8,6 +8,7 @@ import socket
 import pytest
 
 import distsim as ds
+from actors.local import local_ray, loopback_only
 from distsim.run.auto_start import MovingCoordinator
 from tests.actors.processes import descendants, eventually, is_alive, python
 from tests.run.toy import answer, toy_problem
@@ -108,7 +109,7 @@ def test_a_wrong_number_of_workers_is_refused(workers):
         ds.solve(toy_problem(), workers=workers)
 
 
-def test_an_address_where_nothing_answers_is_refused_at_once():
+def test_an_address_where_nothing_answers_is_refused_at_once(monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{deaf.getsockname()[1]}"
@@ -118,11 +119,24 @@ def test_an_address_where_nothing_answers_is_refused_at_once():
             ds.solve(toy_problem(), address=address, workers=0)
         with pytest.raises(ds.InputError, match="host:port"):
             ds.solve(toy_problem(), address="127.0.0.1")
+        monkeypatch.setenv("RAY_ADDRESS", address)
+        with pytest.raises(ds.InputError, match=r"RAY_ADDRESS = .* nothing answers there"):
+            ds.solve(toy_problem())
+        assert ds.solve(toy_problem(), workers=0).counts["workers"] == 0
+
+
+def test_a_callers_ray_without_cpus_is_not_waited_for(monkeypatch):
+    with local_ray(0):
+        with pytest.raises(ds.DistsimError, match="this Ray has no CPU"):
+            ds.solve(toy_problem(), workers=1)
+        assert "ran in one process" in ds.solve(toy_problem()).warnings[-1]
+        monkeypatch.setattr("actors.nodes.can_grow", lambda: True)
+        monkeypatch.setenv("DISTSIM_WAIT_SECONDS", "0.1")
+        with pytest.raises(ds.DistsimError, match=r"has had no CPU for 0\.1 s"):
+            ds.solve(toy_problem(), workers=1)
 
 
 def test_a_ray_that_cannot_be_kept_local_is_not_started(monkeypatch):
-    from actors.local import loopback_only
-
     with loopback_only():
         from ray._private.node import Node
     monkeypatch.delattr(Node, "start_api_server")

@@ -1,6 +1,7 @@
 """When a run moves to workers, and when it stops. A made-up clock stands in for time, and this process for Ray."""
 
 import time
+from functools import partial
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -10,6 +11,7 @@ from distsim.run.auto_start import AutoStart
 from distsim.run.coordinator import Coordinator
 from distsim.run.driver import drive
 from distsim.run.executor import InProcess
+from distsim.run.handover import Handover
 from distsim.run.progress import ignore
 from distsim.run.runtime import LocalRuntime, NoWorkersError
 from distsim.search.strategy import Job
@@ -23,6 +25,14 @@ def clock(monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda seconds: now.__setitem__(0, now[0] + seconds))
     for name in ("perf_counter", "thread_time"):
         monkeypatch.setattr(time, name, lambda: now[0])
+
+
+class TakingOver(InProcess):
+    handover = Handover()
+
+    def each(self, function, pieces, seconds):
+        done = self.handover.take(len(pieces))
+        return done + super().each(function, pieces[len(done) :], seconds)
 
 
 class Elsewhere(LocalRuntime):
@@ -41,8 +51,9 @@ class Elsewhere(LocalRuntime):
 
     def coordinator(self, job, job_id):
         self.calls += 1
-        coordinator = Coordinator(job, InProcess(job, job_id))
-        coordinator.is_ready = lambda: True
+        coordinator = Coordinator(job, TakingOver(job, job_id))
+        coordinator.is_ready = lambda is_search: True
+        coordinator.take_over = partial(setattr, coordinator.executor, "handover")
         return coordinator
 
     def spread(self, function, arguments):
@@ -75,6 +86,13 @@ def test_a_long_search_goes_on_while_workers_start_and_then_moves(problem):
     workers = run(toy_problem(pause=0.1, **problem))
     assert workers.started_at < 2
     assert workers.calls == 1
+
+
+def test_a_move_within_a_round_repeats_no_unit_and_loses_no_time():
+    workers = Elsewhere()
+    record = drive(Job(toy_problem(pause=1, starts=20, rounds=1)), AutoStart(workers, 4, is_optional=True), ignore)
+    assert (workers.started_at, workers.calls) == (2, 1)
+    assert time.perf_counter() == record.seconds["search"] == 20
 
 
 def test_an_automatic_run_outlives_workers_that_fail_to_start(monkeypatch):

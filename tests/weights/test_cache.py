@@ -3,12 +3,15 @@ from types import SimpleNamespace
 import numpy as np
 
 from distsim.weights import cache
-from distsim.weights.cache import WeightCache
+from distsim.weights.cache import Claim, WeightCache
 
 
 class Store(dict):
-    def get_many(self, keys):
-        return [self.get(key) for key in keys]
+    trials, claims = 3, 0
+
+    def claim(self, keys):
+        self.claims += 1
+        return Claim({key: self[key] for key in keys if key in self}, [key for key in keys if key not in self], 0.0)
 
     put_many = dict.update
 
@@ -37,16 +40,35 @@ def test_the_local_cache_forgets_its_oldest_entries(monkeypatch):
     assert (memo.counts["local_cache_hits"], memo.counts["cache_misses"]) == (2, 4)
 
 
-def test_lookups_that_do_not_pay_are_given_up(monkeypatch):
-    clock = [0.0]
+def test_what_one_cache_publishes_another_does_not_solve():
+    first, second = WeightCache("a"), WeightCache("a")
+    first.memo([b"costly"], lambda _: np.ones(1), share=True)
+    first.memo([b"cheap"], lambda _: np.ones(1), share=False)
+    second.receive(first.publish())
+    assert second.memo([b"costly", b"cheap"], lambda _: np.zeros(1), share=True) == [1, 0]
+    assert first.publish() == {}
+
+
+def test_a_key_that_another_worker_claimed_and_never_solved_is_solved_here():
+    store = SimpleNamespace(trials=1, claim=lambda keys: Claim({}, [], 1.0), wait_for=lambda keys, seconds: {})
+    assert WeightCache("a", store).memo([b"x"], lambda _: np.ones(1), share=True) == [1]
+
+
+def test_a_store_that_never_hits_takes_a_small_share_of_the_time(monkeypatch):
+    clock, solves = [0.0], 2_000
 
     class SlowStore(Store):
-        def get_many(self, keys):
-            clock[0] += 1
-            return super().get_many(keys)
+        def claim(self, keys):
+            clock[0] += 0.002
+            return super().claim(keys)
+
+    def solve(_):
+        clock[0] += 0.003
+        return np.zeros(1)
 
     monkeypatch.setattr(cache, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
-    memo = WeightCache("a", SlowStore())
-    answers = [memo.memo([bytes([key])], lambda _, key=key: np.array([key]), share=True)[0][0] for key in range(50)]
-    assert answers == list(range(50))
-    assert memo.counts["shared_cache_lookups"] == cache.TRIAL_LOOKUPS
+    memo = WeightCache("a", store := SlowStore())
+    for key in range(solves):
+        memo.memo([key.to_bytes(2)], solve, share=True)
+    assert store.claims > store.trials
+    assert clock[0] < 1.01 * 0.003 * solves
