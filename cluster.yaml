@@ -1,7 +1,7 @@
 # A distsim cluster on AWS, for `ray up cluster.yaml` from the root of this checkout. It costs money.
 # Read docs/cluster.md first, and fill in ImageId below. This file has not been run on a real cloud.
 cluster_name: distsim
-max_workers: 8
+max_workers: 8 # 128 vCPUs of spot quota, where AWS's default allows no worker at all: see docs/cluster.md
 upscaling_speed: 8
 idle_timeout_minutes: 5
 
@@ -45,6 +45,7 @@ setup_commands:
     (cloud-init status --wait || true) && sudo apt-get update -q && sudo apt-get install -qy python3-venv &&
     python3 -m venv ~/uv && ~/uv/bin/pip install -q uv==0.13.8 && ~/uv/bin/uv venv --seed --python 3.11.7 ~/env )
   - ~/env/bin/python -m pip install -q -c ~/distsim/scripts/constraints.txt ~/distsim ray==2.61.0
+  - ~/env/bin/python ~/distsim/scripts/compile_kernels.py
   - grep -q 'env/bin' ~/.bashrc || echo 'export PATH="$HOME/env/bin:$PATH"' >> ~/.bashrc
 head_setup_commands:
   - ~/env/bin/python -m pip install -q boto3

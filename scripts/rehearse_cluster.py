@@ -1,11 +1,12 @@
 """Rehearses `ray up` with cluster.yaml's set-up and start commands, on two test hosts that never reach a network.
 
-Run it as root on Linux, with sshd, rsync, ip and unshare installed: python -m scripts.rehearse_cluster
+Run it as root on Linux, outside /tmp, with sshd, rsync, ip, unshare and strace: python -m scripts.rehearse_cluster
 Everything happens in network and PID namespaces of its own, and ends when they close. `ray stop` is never run.
 """
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ import sys
 import sysconfig
 import tempfile
 import time
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +26,29 @@ ROOT = Path(__file__).parent.parent
 HOSTS = {"head": "127.0.0.2", "worker": "127.0.0.3"}
 OWN_PROCESSES = ["unshare", "--pid", "--mount", "--fork", "--mount-proc", "--kill-child"]
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
-WORKER_SECONDS = 240
-REFUSAL = "Multi-node Ray clusters are not supported"
+TOOLS = ("sshd", "ssh", "rsync", "ip", "unshare", "strace")
+WORKER_SECONDS = 900
+SOLVE = "distsim solve demo --set search.starts=16 --set search.rounds=4 --set search.compare=false"
+
+# Kept to loopback, `ray start` refuses to join a cluster. This lifts that in its own process only, and tells it the
+# host's address, which it would otherwise find by opening a socket toward a public DNS server.
+RAY_WRAPPER = """#!{python}
+import ray.util
+from ray._private import node, ray_constants, services
+
+ray_constants.ENABLE_RAY_CLUSTER = True
+services.get_node_ip_address = ray.util.get_node_ip_address = lambda *_, **__: "{address}"
+node.Node.start_api_server = lambda *_, **__: None
+from ray.scripts.scripts import main
+
+main()
+"""
 
 
 def main() -> int:
     if len(sys.argv) > 1:
         return rehearse(Path(sys.argv[1]))
-    if missing := [tool for tool in ("sshd", "ssh", "rsync", "ip", "unshare") if not shutil.which(tool)]:
+    if missing := [tool for tool in TOOLS if not shutil.which(tool)]:
         sys.exit(f"the rehearsal needs {', '.join(missing)}")
     if os.geteuid():
         sys.exit("the rehearsal needs root, to make namespaces")
@@ -39,7 +56,17 @@ def main() -> int:
     with tempfile.TemporaryDirectory(prefix="rehearsal", dir="/var/tmp") as scratch:
         run(sys.executable, "-m", "pip", "download", "-q", "-d", f"{scratch}/wheels", "hatchling>=1.27,<2")
         command = [*OWN_PROCESSES, "--net", sys.executable, "-m", "scripts.rehearse_cluster", scratch]
-        return subprocess.call(command, cwd=ROOT)
+        trace = Path(scratch) / "trace"
+        tracing = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect", "-e", "signal=none", "-o", trace]
+        status = subprocess.call([*tracing, *command], cwd=ROOT)
+        return max(status, report_connections(trace.read_text()))
+
+
+def report_connections(trace: str) -> int:
+    addresses = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace)
+    outward = {each for each in addresses if not ip_address(each.removeprefix("::ffff:")).is_loopback}
+    print(f"strace: {len(addresses):,} connections; beyond loopback: {', '.join(sorted(outward)) or 'none'}")
+    return 1 if outward or not addresses else 0
 
 
 def rehearse(scratch: Path) -> int:
@@ -59,19 +86,27 @@ def rehearse(scratch: Path) -> int:
     os.environ.update(LOOPBACK_ONLY, HOME=str(scratch / "laptop"), RAY_UP_enable_autoscaler_v2="0")
 
     run(*RAY, "up", "--yes", "--no-config-cache", "--disable-usage-stats", config)
-    print("ray up: the head is set up and running")
-    print(f"worker: {await_worker(scratch)}")
-    solve = "distsim new moments demo && distsim solve demo/problem.toml"
-    run(*RAY, "exec", config, f"{solve} --address auto --out on-ray && distsim solve demo --workers 0 --out alone")
+    print("ray up: the head is set up and running", flush=True)
+    await_worker(scratch)
+    print("the autoscaler has set the worker up, and it has joined", flush=True)
+    compiled = kernel_files(scratch)
+    run(*RAY, "exec", config, f"distsim new moments demo && {SOLVE} --address auto --out on-ray")
+    run(*RAY, "exec", config, f"{SOLVE} --workers 0 --out alone")
     results = {}
     for name in ("on-ray", "alone"):
         run(*RAY, "rsync-down", config, f"~/{name}/", scratch / name)
         results[name] = json.loads((scratch / name / "result.json").read_text())
     is_same = results["on-ray"]["portfolios"] == results["alone"]["portfolios"]
     counts = results["on-ray"]["counts"]
-    print(f"ray exec, rsync-down: solved on {counts['workers']} workers, {counts['nodes']} node(s)")
+    print(f"ray exec, rsync-down: {counts['workers']} workers ran units on {counts['nodes']} node(s)")
     print(f"the same answer as in process: {'yes' if is_same else 'NO'}")
-    return 0 if is_same else 1
+    late = kernel_files(scratch) - compiled
+    print(f"kernels compiled during set-up: {len(compiled)}; during the runs: {len(late)}")
+    return 0 if is_same and counts["nodes"] == len(HOSTS) and not late else 1
+
+
+def kernel_files(scratch: Path) -> set[Path]:
+    return set(scratch.glob("*/home/.cache/distsim/kernels/*/*.kernel"))
 
 
 def local_config(scratch: Path) -> dict[str, Any]:
@@ -94,7 +129,7 @@ def start_host(scratch: Path, host: Path, address: str) -> None:
     home = host / "home"
     home.mkdir(parents=True)
     (host / "tmp").mkdir()
-    make_environment(home / "env")
+    make_environment(home / "env", address)
     variables = LOOPBACK_ONLY | {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(scratch / "wheels")}
     (home / ".bashrc").write_text("".join(f"export {name}={shlex.quote(text)}\n" for name, text in variables.items()))
     (host / "passwd").write_text(f"root:*:0:0::{home}:/bin/bash\nsshd:*:65533:65534::/run/sshd:/usr/sbin/nologin\n")
@@ -109,27 +144,24 @@ def start_host(scratch: Path, host: Path, address: str) -> None:
     subprocess.Popen([*OWN_PROCESSES, "sh", "-c", boot])
 
 
-def make_environment(env: Path) -> None:
+def make_environment(env: Path, address: str) -> None:
     """Stands in for the downloads: a Python that sees this one's libraries. The set-up commands install distsim."""
     run(sys.executable, "-m", "venv", env)
     [libraries] = env.glob("lib/python*/site-packages")
     (libraries / "outer.pth").write_text(sysconfig.get_path("purelib"))
-    (env / "bin" / "ray").write_text(f"#!{env}/bin/python\nfrom ray.scripts.scripts import main\nmain()\n")
+    (env / "bin" / "ray").write_text(RAY_WRAPPER.format(python=env / "bin" / "python", address=address))
     (env / "bin" / "ray").chmod(0o755)
 
 
-def await_worker(scratch: Path) -> str:
-    """What became of the host that the head's autoscaler sets up."""
+def await_worker(scratch: Path) -> None:
+    """Until the host that the head's autoscaler sets up runs a raylet."""
     deadline = time.monotonic() + WORKER_SECONDS
     while time.monotonic() < deadline:
         logs = "".join(
             log.read_text(errors="replace") for log in scratch.glob("head/tmp/ray/session_2*/logs/monitor.*")
         )
-        is_installed = (scratch / "worker/home/env/bin/distsim").exists()
-        if is_installed and REFUSAL in logs:
-            return "set up by the autoscaler, but NOT joined: `ray start` refuses to join while Ray is kept to loopback"
-        if list(scratch.glob("worker/tmp/ray/session_2*/sockets/raylet*")):
-            return "set up by the autoscaler, and joined"
+        if "Ray runtime started" in logs and list(scratch.glob("worker/tmp/ray/session_2*/sockets/raylet*")):
+            return
         time.sleep(1)
     sys.exit(f"the worker was not set up within {WORKER_SECONDS} s; the autoscaler's log ends:\n{logs[-4_000:]}")
 

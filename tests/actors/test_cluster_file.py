@@ -34,6 +34,7 @@ def test_every_node_installs_this_checkout_and_the_tested_ray(config):
     assert config["file_mounts"] == {"~/distsim": "."}
     for commands in (" ".join(config[f"{node}_setup_commands"]) for node in ("head", "worker")):
         assert f"~/distsim ray=={version('ray')}" in commands
+        assert "scripts/compile_kernels.py" in commands
         assert "--python 3.11.7" in commands
         assert "ray-wheels" not in commands
 
