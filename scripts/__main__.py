@@ -1,6 +1,7 @@
 """Runs benchmarks or reproductions by name, each in a process of its own so that none inherits another's memory."""
 
 import argparse
+import os
 import pkgutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="a smoke test")
     parser.add_argument("--full", action="store_true", help="the long form, which can take hours")
     given = parser.parse_intermixed_args()
+    os.environ.pop("RAY_ADDRESS", None)  # the figures are of this machine
     known = [module.name for module in pkgutil.iter_modules([str(HERE / given.suite)]) if module.name[0] != "_"]
     if unknown := set(given.names) - set(known):
         parser.error(f"there is no {unknown.pop()}; the choices are {', '.join(known)}")

@@ -1,7 +1,6 @@
-"""Two workers against one, what the distributed cache saves, and the NASDAQ frontiers on two workers."""
+"""Two workers against one, within one session, and the NASDAQ frontiers on two workers."""
 
 import time
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -14,9 +13,8 @@ REPLICATION_SECONDS = 0.01
 
 
 def run(options: Options) -> None:
-    with ds.cluster(workers=2) as session:
+    with ds.cluster(workers=2):
         speedups(options)
-        cache(options, session.wait())
         nasdaq_gaps(options)
 
 
@@ -65,31 +63,6 @@ def costly_simulation(rng: np.random.Generator, runs: int) -> np.ndarray:
     while time.thread_time() < done:
         sum(range(10_000))
     return rng.standard_normal((runs, 3))
-
-
-def cache(options: Options, pool: Any) -> None:
-    drawn = {"rules.allocation": "weights", "rules.budget": None, "rules.max_items": 6, "rules.min_weight": 0.05}
-    problems = {
-        "ftse100-cvar, 717 weeks": ds.load(options.problem("ftse100-cvar")),
-        "instances/ranges, weighted, 5,000 scenarios": ds.load(INSTANCES / "ranges", drawn),
-    }
-    keys: dict[str, Any] = {"workers": 2, "weights": "conic"} | ({"rounds": 1} if options.quick else {})
-    rows = []
-    for name, problem in problems.items():
-        totals: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
-        for seed in range(1 if options.quick else 3):
-            pool.shares_cache = False
-            ds.solve(problem, seed=seed, **keys)  # cvxpy translates each shape of program once, in each worker
-            for is_shared, total in totals.items():
-                pool.shares_cache = is_shared
-                result = ds.solve(problem, seed=seed, **keys)
-                total.update(result.counts | {"seconds": result.seconds["search"]})
-        hits, lookups = totals[True]["shared_cache_hits"], totals[True]["shared_cache_lookups"]
-        both = [totals[is_shared][key] for key in ("conic_solves", "seconds") for is_shared in (True, False)]
-        rows.append([name, f"{hits:,} of {lookups:,} ({hits / max(lookups, 1):.0%})", *both])
-    pool.shares_cache = True
-    header = ["CVaR problem", "distributed hits", "ECOS solves with", "without", "search with, s", "without, s"]
-    print_table("The distributed cache: weights by ECOS, two workers, three seeds in all", header, rows)
 
 
 def nasdaq_gaps(options: Options) -> None:
