@@ -64,8 +64,10 @@ def main() -> int:
 
 def report_connections(trace: str) -> int:
     addresses = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace)
-    outward = {each for each in addresses if not ip_address(each.removeprefix("::ffff:")).is_loopback}
-    print(f"strace: {len(addresses):,} connections; beyond loopback: {', '.join(sorted(outward)) or 'none'}")
+    # The unspecified address is this host too: sshd's look-up of it makes a connection on port 22.
+    parsed = {ip_address(each.removeprefix("::ffff:")) for each in addresses}
+    outward = {str(each) for each in parsed if not (each.is_loopback or each.is_unspecified)}
+    print(f"strace: {len(addresses):,} connections; beyond this machine: {', '.join(sorted(outward)) or 'none'}")
     return 1 if outward or not addresses else 0
 
 

@@ -11,6 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import distsim as ds
+from distsim.run.handover import Handover
 from distsim.run.progress import ignore
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
@@ -52,6 +53,22 @@ def test_a_shard_gives_each_key_to_one_worker(session):
     first.put_many({b"solved": b"entry"})
     assert second.wait_for([b"solved", b"abandoned"], 0.05) == {b"solved": b"entry"}
     assert second.claim([b"solved", b"abandoned"])[:2] == ({b"solved": b"entry"}, [b"abandoned"])
+
+
+@pytest.mark.parametrize(("worth_seconds", "done_here"), [(1e9, 4), (0, 1)])
+def test_a_coordinator_finishes_a_handed_over_list_by_itself_until_tasks_pay(
+    session, monkeypatch, worth_seconds, done_here
+):
+    from actors.executor import Assignment, RayExecutor
+    from actors.serialization import ObjectHandle
+
+    monkeypatch.setattr("actors.executor.TASK_START_SECONDS", worth_seconds)
+    executor = RayExecutor(ObjectHandle.of(Job(toy_problem())), has_task_processes=False)
+    executor.assignment = Assignment(task_slots=2)
+    executor.take_over(Handover([(5, [(0, None)])]))
+    numbers, processes = zip(*executor.run_tasks(lambda _, number: (number, os.getpid()), range(5)), strict=True)
+    assert numbers == (0, 1, 2, 3, 4)
+    assert (processes[0], processes.count(os.getpid())) == (None, done_here)
 
 
 def test_actors_serve_one_job_after_another(session):
