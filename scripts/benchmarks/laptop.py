@@ -10,6 +10,7 @@ from scripts.harness import INSTANCES, Options, print_table, timed
 
 ROOT = INSTANCES.parent
 BRIEFLY = ("--set=search.rounds=1", "--set=search.iterations=1")
+BY_CONES = ("--set=search.weights=conic", "--set=search.starts=4")
 
 
 class Run(NamedTuple):
@@ -52,13 +53,13 @@ def jobs(options: Options) -> None:
     commands: dict[str, tuple[str | Path, ...]] = {
         "factor-2000": ("solve", market),
         "NASDAQ frontier, 10 points": ("frontier", nasdaq, "--points=10"),
-        "ftse100 CVaR frontier, 25 points": ("frontier", ftse, "--points=25"),
+        "ftse100 CVaR frontier by cones, 80 points": ("frontier", ftse, "--points=80", *BY_CONES),
         "NASDAQ frontier, 50 points": ("frontier", nasdaq, "--points=50"),
         "NASDAQ frontier, 180 points": ("frontier", nasdaq, "--points=180"),
     }
     rows = []
     for name, command in list(commands.items())[: 1 if options.quick else None if options.full else -1]:
-        distsim(*command, *BRIEFLY, "--workers=0")  # compiles
+        distsim(*command, "--time-limit=0.1", "--workers=0")  # compiles
         alone, every, auto = (distsim(*command, f"--workers={workers}") for workers in (0, "all", "auto"))
         times = [f"{each.seconds:.1f} ({each.search_seconds:.1f})" for each in (alone, every, auto)]
         ratios = every.seconds / alone.seconds, auto.seconds / min(alone.seconds, every.seconds)
