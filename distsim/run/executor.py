@@ -58,6 +58,7 @@ class InProcess:
 
     def warm(self) -> None:
         portfolio_table([])  # Arrow makes some imports on first use
+        self.context.strategy.refuse_impossible()
         self.context.strategy.warm()
 
     def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:

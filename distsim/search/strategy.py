@@ -102,6 +102,9 @@ class Strategy(ABC, Generic[State, Unit, Output]):
         """Whether `auto` should pick this method rather than try the next."""
         return True
 
+    def refuse_impossible(self) -> None:
+        """Raise InfeasibleError now, so that it need not wait for the compiler. Only the driver calls this."""
+
     def warm(self) -> None:
         """Compile or load the kernels, by running them briefly. This is not counted as search time."""
 

@@ -91,8 +91,10 @@ class WeightedVns(Strategy[State, list[Search], Output]):
     def local_search(self) -> WeightedLocalSearch:
         return WeightedLocalSearch(self.problem, self.keep)
 
+    def refuse_impossible(self) -> None:
+        TopEnd.of(self.problem)
+
     def warm(self) -> None:
-        TopEnd.of(self.problem)  # an impossible problem should not have to wait for the compiler
         self.local_search.warm()
 
     def expected_seconds(self) -> float:
