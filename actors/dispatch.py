@@ -51,21 +51,37 @@ class Dispatcher:
         self.used: set[Hashable] = set()
         self.lost: set[Hashable] = set()
         self.running: dict[Any, tuple[Hashable, list[int]]] = {}
+        self._added = 0
+        self._pieces: dict[int, Any] = {}  # by number, until they are answered
+        self._answers: dict[int, Any] = {}
         self._waiting: deque[int] = deque()
         self._losses: Counter[int] = Counter()
         self._watch = CpuWatch()
 
     def run(self, pieces: Sequence[Any], seconds: float | None = None) -> list[Any]:
-        deadline = None if seconds is None else time.perf_counter() + seconds
-        answers: list[Any] = [None] * len(pieces)
-        self._waiting.extend(range(len(pieces)))
-        while self._waiting or self.running:
-            self._hand_out(pieces)
-            for call in self._finished(deadline):
-                self._collect(call, answers)
-        return answers
+        return self.wait_for(self.add(pieces), seconds)
 
-    def _hand_out(self, pieces: Sequence[Any]) -> None:
+    def add(self, pieces: Sequence[Any]) -> range:
+        """Queues them behind the others, and gives their numbers."""
+        numbers = range(self._added, self._added + len(pieces))
+        self._added = numbers.stop
+        self._pieces.update(zip(numbers, pieces, strict=True))
+        self._waiting.extend(numbers)
+        return numbers
+
+    def wait_for(self, numbers: range, seconds: float | None = None) -> list[Any]:
+        """Their answers. The slots are left at work on later pieces, if there are any."""
+        deadline = None if seconds is None else time.perf_counter() + seconds
+        for number in numbers:
+            while number not in self._answers:
+                self._hand_out()
+                for call in self._finished(deadline):
+                    self._collect(call)
+        if self._waiting:
+            self._hand_out()
+        return [self._answers.pop(number) for number in numbers]
+
+    def _hand_out(self) -> None:
         if not self.load:
             raise SlotsLost
         for depth in range(1 + self.prefetch):
@@ -75,7 +91,7 @@ class Dispatcher:
                     return
                 size = batch_size(self.pace, len(self._waiting), len(self.load))
                 batch = [self._waiting.popleft() for _ in range(size)]
-                self.running[self.submit(slot, [pieces[at] for at in batch])] = slot, batch
+                self.running[self.submit(slot, [self._pieces[at] for at in batch])] = slot, batch
                 self.load[slot] += 1
 
     def _finished(self, deadline: float | None) -> list[Any]:
@@ -87,7 +103,7 @@ class Dispatcher:
         self._watch.check(len(done) or cluster_cpus())
         return done if len(calls) <= 4 else ray.wait(calls, num_returns=len(calls), timeout=0)[0] or done
 
-    def _collect(self, call: Any, answers: list[Any]) -> None:
+    def _collect(self, call: Any) -> None:
         slot, batch = self.running.pop(call)
         try:
             packed, seconds, *more = reply(call)
@@ -95,7 +111,8 @@ class Dispatcher:
             self._give_up_slot(slot, batch)
             return
         for at, answer in zip(batch, unpack(packed), strict=True):
-            answers[at] = answer
+            self._answers[at] = answer
+            del self._pieces[at]
         self.pace = seconds / len(batch) if self.pace is None else 0.8 * self.pace + 0.2 * seconds / len(batch)
         self.used.add(slot)
         if self.collected:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from actors.dispatch import Dispatcher
 from actors.relay import Relay
@@ -28,6 +28,15 @@ class Assignment:
     shares_cache: bool = True
 
 
+class BegunRound(NamedTuple):
+    """Units that were queued before their round was asked for."""
+
+    units: Sequence[Any]
+    assignment: Assignment
+    dispatcher: Dispatcher
+    numbers: range
+
+
 class RayExecutor:
     """Without `has_task_processes`, it simulates by itself until starting them will pay."""
 
@@ -37,6 +46,7 @@ class RayExecutor:
         self.pace: float | None = None
         self.used: set[Any] = set()
         self.lost: set[Any] = set()
+        self._begun: BegunRound | None = None
         self._serial_seconds = 0.0  # of simulation that tasks could have shared
 
     def take_over(self, handover: Handover) -> None:
@@ -47,11 +57,18 @@ class RayExecutor:
     def warm(self) -> None:
         """The driver has the workers load the job, since it is the one that replaces them."""
 
-    def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:
-        done = self.handover.take(len(units))
-        dispatcher = Dispatcher(self._submit, list(self.assignment.workers), True, self.pace, self.relay.add)
+    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any] | None:
+        done, begun, self._begun = self.handover.take(len(units)), self._begun, None
+        if begun and begun.units is units and begun.assignment is self.assignment and not done:
+            dispatcher, numbers = begun.dispatcher, begun.numbers
+        else:
+            dispatcher = Dispatcher(self._submit, list(self.assignment.workers), True, self.pace, self.relay.add)
+            numbers = dispatcher.add(units[len(done) :])
+        begun = BegunRound(following, self.assignment, dispatcher, dispatcher.add(following))
         try:
-            return done + dispatcher.run(units[len(done) :], seconds)
+            outputs = done + dispatcher.wait_for(numbers, seconds)
+            self._begun = begun if following else None
+            return outputs
         except OutOfTime:
             return None
         finally:

@@ -62,7 +62,9 @@ class RemoteCoordinator(CoordinatorProxy):
 
     def advance(self, state: RunState) -> RunState:
         if self.capacity.autoscaling:
-            self.capacity.ask_for(state.counts.get("widest_round") or len(strategy_for(self.job).plan(state.search, 0)))
+            strategy = strategy_for(self.job)
+            units = state.counts.get("widest_round") or len(strategy.plan(state.search, 0))
+            self.capacity.ask_for(_expected_units(self.job) if strategy.width else units)
         return super().advance(state)
 
     def _call(self, method: str, *arguments: Any) -> Any:
@@ -156,4 +158,6 @@ class RemoteCoordinator(CoordinatorProxy):
 
 def _expected_units(job: Job) -> int:
     """Of a round, as far as the settings tell. The first round is kept light, so it may have far fewer."""
-    return (job.problem.search.starts or 1) if "starts" in (strategy_for(job).keys or ()) else 1
+    strategy = strategy_for(job)
+    keys = strategy.keys or ()
+    return strategy.width if strategy.width and "width" in keys else strategy.starts(1) if "starts" in keys else 1

@@ -53,6 +53,14 @@ class Session:
     def is_up(self) -> bool:
         return self._pool.done()
 
+    @property
+    def cores(self) -> int:
+        """Those that it may use now."""
+        self.wait()
+        from actors.nodes import cluster_cpus
+
+        return self._workers or cluster_cpus()
+
     def wait(self) -> "ActorPool":
         while not wait([self._pool], timeout=0.5).done:
             pass

@@ -152,8 +152,10 @@ def _run(
 ) -> Result:
     given = {key: value for key, value in search.items() if value is not None}
     problem, tell = job.problem.replace(search=job.problem.search.replace(**given)), progress or ignore
-    driver = Driver(replace(job, problem=problem), tell, portfolio)
     with ExitStack() as stack:
+        if problem.search.width == "all":
+            problem = problem.replace(search=problem.search.replace(width=_cores_at_hand(workers, address, stack)))
+        driver = Driver(replace(job, problem=problem), tell, portfolio)
         if folder := _folder(out, resume):
             driver.folder = RunFolder(folder, driver.identity)
             stack.enter_context(driver.folder.opened(resume, portfolio.holdings(problem.ids) if portfolio else None))
@@ -162,6 +164,23 @@ def _run(
         result.notes += notes.understood
         result.warnings += notes.warnings
         return _finished(result, runtime, out)
+
+
+def _cores_at_hand(workers: int | str, address: str | None, stack: ExitStack) -> int:
+    """A cluster has to be joined to count them, and then stays joined for the run."""
+    if (count := _worker_count(workers, least=0)) is not None:
+        return max(count, 1)
+    if address in (None, "local") and not _has_cluster():
+        return cores()
+    return max(stack.enter_context(cluster(address)).cores, 1)
+
+
+def _is_ray_up() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _has_cluster() -> bool:
+    return _is_ray_up() or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
 
 
 def _folder(out: str | Path | None, resume: bool) -> Path | None:
@@ -184,14 +203,12 @@ def _runtime(workers: int | str, address: str | None, tell: Listener, purpose: P
     if count == 0 and address is not None:
         raise InputError("workers = 0 runs in this process, so it takes no address")
     is_automatic = workers == "auto" and address is None
-    is_ray_up = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-    if count == 0 or (is_automatic and is_ray_up and _is_inside_task()):
+    if count == 0 or (is_automatic and _is_ray_up() and _is_inside_task()):
         yield LocalRuntime()
         return
     on_ray = _OnRay(address, count, tell, purpose)
-    has_cluster = is_ray_up or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
     try:
-        yield AutoStart(on_ray, cores() if is_automatic and not has_cluster else None, is_optional=is_automatic)
+        yield AutoStart(on_ray, cores() if is_automatic and not _has_cluster() else None, is_optional=is_automatic)
     finally:
         on_ray.close()
 

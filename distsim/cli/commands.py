@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import distsim as ds
-from distsim.cli.options import AsJson, Overrides, ProblemFile, RunOptions, with_run_options, workers_of
+from distsim.cli.options import AsJson, Overrides, ProblemFile, RunOptions, width_of, with_run_options, workers_of
 from distsim.cli.output import answer, show
 from distsim.cli.progress import tell
 from distsim.errors import InfeasibleError, InputError
@@ -92,7 +92,8 @@ def report(
 def _run(function: Callable[..., Any], options: RunOptions) -> int:
     def run(**keys: Any) -> Any:
         problem = ds.load(options.problem, options.overrides or ())
-        return function(problem, seed=options.seed, time_limit=options.time_limit, resume=options.resume, **keys)
+        search = {"seed": options.seed, "time_limit": options.time_limit, "width": width_of(options.width)}
+        return function(problem, resume=options.resume, **search, **keys)
 
     return answer(run, options.out, options.as_json, workers_of(options.workers), options.address, options.quiet)
 

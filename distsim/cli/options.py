@@ -25,6 +25,9 @@ Workers = Annotated[
     str,
     Option(metavar="N|auto|all", help="Ray workers: 0 runs in this process, auto starts Ray only if it will pay."),
 ]
+Width = Annotated[
+    str | None, Option(metavar="N|all", help="Size each round of the search for this many cores. Changes the answer.")
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 
@@ -41,6 +44,7 @@ class RunOptions(NamedTuple):
     workers: Workers = "auto"
     address: Address = None
     quiet: Quiet = False
+    width: Width = None
 
 
 def with_run_options(command: Callable[..., int]) -> Callable[..., int]:
@@ -55,6 +59,14 @@ def with_run_options(command: Callable[..., int]) -> Callable[..., int]:
     _, *own = signature(command).parameters.values()
     gathered.__signature__ = Signature([problem, *own, *shared])  # type: ignore[attr-defined]
     return gathered
+
+
+def width_of(text: str | None) -> int | str | None:
+    if text is None or text == "all":
+        return text
+    if not text.isdecimal() or not int(text):
+        raise InputError(f"--width {text}: supply a whole number from 1, or all")
+    return int(text)
 
 
 def workers_of(text: str) -> int | str:

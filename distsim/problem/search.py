@@ -42,6 +42,7 @@ class Search(Settings):
     preset: Literal["kizys", "panadero", "barros"] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     starts: Few | None = None  # independent starts, or islands
+    width: Few | Literal["all"] | None = None  # cores that every round keeps busy
     rounds: Positive | None = None
     time_limit: Annotated[float, Field(gt=0)] | None = None
     top: Annotated[int, Field(ge=1, le=1_000)] = 10

@@ -35,7 +35,8 @@ class SavedState(NamedTuple):
 
 def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> None:
     """`identity` says which run this is. The file appears whole, or not at all."""
-    run = {name: value for name, value in vars(state).items() if name not in ("search", "stopped_by")}
+    run = {name: value for name, value in vars(state).items() if name not in ("search", "stopped_by", "planned_from")}
+    searches = {"search": state.search} | ({"planned_from": state.planned_from} if state.planned_from else {})
     tables: list[pa.Table] = []
 
     def plain(value: Any) -> Any:
@@ -44,7 +45,7 @@ def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> N
             return {TABLE: len(tables) - 1}
         return vars(value) if is_dataclass(value) else value.tolist()
 
-    text = json.dumps({"format": FORMAT, "identity": identity, "run": run, "search": state.search}, default=plain)
+    text = json.dumps({"format": FORMAT, "identity": identity, "run": run, **searches}, default=plain)
     draft = path.with_suffix(".part")
     try:
         with draft.open("wb") as file:
@@ -75,7 +76,8 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], RunState]:
             search = document["search"]
             if document["format"] == 1:
                 search["tables"] = {name: table(number) for number, name in enumerate(search["tables"])}
-        return document["identity"], RunState(SavedState(document["format"], search), **document["run"])
+        saved = SavedState(document["format"], search)
+        return document["identity"], RunState(saved, planned_from=document.get("planned_from"), **document["run"])
     except InputError:
         raise
     except Exception as error:  # zipfile, json and Arrow each have several ways to say so
@@ -87,7 +89,8 @@ def restored(state: RunState, strategy: Strategy) -> RunState:
     adapter: TypeAdapter = TypeAdapter(list[strategy.state_type], config={"arbitrary_types_allowed": True})  # type: ignore[name-defined]
     try:
         content = from_format_1(state.search.content, strategy) if state.search.format == 1 else state.search.content
-        return replace(state, search=adapter.validate_python([content])[0])
+        search, *earlier = adapter.validate_python([content, state.planned_from] if state.planned_from else [content])
+        return replace(state, search=search, planned_from=earlier[0] if earlier else None)
     except (ValidationError, KeyError):
         raise InputError(f"cannot resume: the checkpoint holds no state of the method '{strategy.name}'") from None
 

@@ -30,6 +30,7 @@ class RunState:
     counts: dict[str, int] = field(default_factory=dict)
     convergence: list[dict[str, Any]] = field(default_factory=list)
     stopped_by: str | None = None  # why no further round will run
+    planned_from: Any = None  # where rounds overlap: the strategy's state before the last, which plans the next round
 
     @property
     def best(self) -> float | None:
@@ -37,11 +38,12 @@ class RunState:
 
 
 class Coordinator:
-    """It keeps no state between calls, so any call can be repeated, on this coordinator or a new one."""
+    """No answer depends on an earlier call, so any call can be repeated, on this coordinator or a new one."""
 
     def __init__(self, job: Job, executor: Executor) -> None:
         self.job = job
         self.executor = executor
+        self._last_plan: tuple[Any, int, list[Any]] = None, -1, []
 
     @cached_property
     def strategy(self) -> Strategy:
@@ -60,16 +62,17 @@ class Coordinator:
         began = time.perf_counter()
         if reason := self._reason_to_stop(state):
             return replace(state, stopped_by=reason)
-        if not (units := self.strategy.plan(state.search, state.rounds)):
+        if not (units := self._plan(state.planned_from or state.search, state.rounds)):
             return replace(state, stopped_by="finished")
-        limit = self.job.problem.search.time_limit
+        following = self._plan(state.search, state.rounds + 1) if self._can_overlap(state) else []
+        limit, is_next_wanted = self.job.problem.search.time_limit, self.job.problem.search.rounds != state.rounds + 1
 
         def seconds_left() -> float | None:
             return limit - state.seconds - (time.perf_counter() - began) if limit and state.rounds else None
 
         evaluator = Evaluator(self.job.problem, lambda task, work: self.executor.run_tasks(task, work, seconds_left()))
         try:
-            if (outputs := self.executor.run_units(units, seconds_left())) is None:
+            if (outputs := self.executor.run_units(units, seconds_left(), following if is_next_wanted else ())) is None:
                 raise OutOfTime
             search = self.strategy.merge(state.search, outputs, evaluator)
         except OutOfTime:
@@ -83,7 +86,9 @@ class Coordinator:
         rounds, seconds = state.rounds + 1, state.seconds + time.perf_counter() - began
         point = {"round": rounds, "seconds": seconds, "best": self.strategy.best(search)}
         settled_at = (state.settled_at or rounds) if self.strategy.has_settled(search) else None
-        return RunState(search, rounds, seconds, settled_at, dict(counts), _extended(state.convergence, point))
+        after = RunState(search, rounds, seconds, settled_at, dict(counts), _extended(state.convergence, point))
+        overlaps = following and self.strategy.phase(search) == self.strategy.phase(state.search)
+        return replace(after, planned_from=state.search) if overlaps else after
 
     def outcome(self, state: RunState) -> Outcome:
         return self.strategy.outcome(state.search)
@@ -107,6 +112,16 @@ class Coordinator:
 
     def evaluate(self, portfolio: Portfolio) -> RunRecord:
         return evaluate(portfolio, self._evaluator())
+
+    def _can_overlap(self, state: RunState) -> bool:
+        """Only under `width`, since it changes the answer."""
+        return bool(self.strategy.width and state.rounds) and self.strategy.phase(state.search) is not None
+
+    def _plan(self, search: Any, round_number: int) -> list[Any]:
+        """The very list that was planned ahead, by which the executor knows the units that it has begun."""
+        if self._last_plan[0] is not search or self._last_plan[1] != round_number:
+            self._last_plan = search, round_number, self.strategy.plan(search, round_number)
+        return self._last_plan[2]
 
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.job.problem, self.executor.run_tasks)

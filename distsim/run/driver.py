@@ -119,9 +119,10 @@ class Driver:
             record.notes += self.folder.notes
             warnings += self.folder.warnings
         if 0 < (units := record.counts.get("widest_round", 0)) < usage["workers"]:
+            is_wide = (self.settings["search"]["width"] or 0) >= usage["workers"]
             warnings.append(
                 f"a round had at most {units:,} units of work for {usage['workers']:,} workers, so some stood idle; "
-                "raise search.starts, or use fewer workers"
+                f"{'' if is_wide else 'raise search.width (--width), or '}use fewer workers"
             )
         record.warnings = list(dict.fromkeys(warnings))
         record.counts |= usage

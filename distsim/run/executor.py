@@ -22,8 +22,11 @@ class Executor(Protocol):
     def warm(self) -> None:
         """Have the kernels loaded wherever units will run."""
 
-    def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:
-        """The outputs, or None if they are not all there within `seconds`."""
+    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any] | None:
+        """The outputs, or None if they are not all there within `seconds`.
+
+        Idle workers may begin on `following`, which will probably be the next call's `units`.
+        """
 
     def run_tasks(
         self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
@@ -61,7 +64,7 @@ class InProcess:
         self.context.strategy.refuse_impossible()
         self.context.strategy.warm()
 
-    def run_units(self, units: Sequence[Any], seconds: float | None) -> list[Any] | None:
+    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any] | None:
         try:
             return self.each(self.context.run, units, seconds)
         except OutOfTime:

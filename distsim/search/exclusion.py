@@ -25,7 +25,7 @@ CLEAR = 3.0  # standard errors by which a limit must be met or missed to settle 
 FEW_PORTFOLIOS = 1_000  # all of these can be tried
 MOST_TRIED = 2_000  # without rounds or a time limit
 MOST_FOR_RUNNERS_UP = 300
-ROUND_PROGRAMS = 96
+UNITS_A_ROUND = 12
 UNIT_PROGRAMS = 8
 
 
@@ -63,7 +63,7 @@ class Output:
 
 
 class Exclusion(Strategy[State, list[Region], Output]):
-    name, state_type, keys = "exclusion", State, ()
+    name, state_type, keys = "exclusion", State, ("width",)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -92,7 +92,7 @@ class Exclusion(Strategy[State, list[Region], Output]):
             return [[Region(np.flatnonzero(self.problem.constraints.forced).tolist(), [], 0)]]
         if _leaders(state) >= self.settings.top:
             return []
-        parts = [part for region in _next_to_split(state) for part in _parts(region)]
+        parts = [part for region in self._next_to_split(state) for part in _parts(region)]
         return [parts[at : at + UNIT_PROGRAMS] for at in range(0, len(parts), UNIT_PROGRAMS)]
 
     def run(self, unit: list[Region], cache: WeightCache) -> Output:
@@ -121,7 +121,7 @@ class Exclusion(Strategy[State, list[Region], Output]):
         kept = state.kept + [
             Candidate(each.items, each.mean, score >= CLEAR) for each, score in scores if score > -CLEAR
         ]
-        waiting = (state.open or [])[len(_next_to_split(state)) :] + solved
+        waiting = (state.open or [])[len(self._next_to_split(state)) :] + solved
         is_exact = state.is_exact and all(output.is_exact for output in outputs)
         return State(sorted(waiting, key=_falling), sorted(kept, key=_falling), state.tried + len(solved), is_exact)
 
@@ -150,21 +150,20 @@ class Exclusion(Strategy[State, list[Region], Output]):
     def best(self, state: State) -> float | None:
         return next((entry.mean for entry in state.kept if entry.is_sure), None)
 
+    def _next_to_split(self, state: State) -> list[Region]:
+        regions, programs = [], 0
+        for region in state.open or []:
+            if programs >= min(self.units_a_round(UNITS_A_ROUND) * UNIT_PROGRAMS, 2 * state.tried):
+                break
+            regions.append(region)
+            programs += len(region.items) - len(region.held) + 1
+        return regions
+
 
 def _leaders(state: State) -> int:
     """How many portfolios surely meet the limits, and have a mean that no untried one can beat."""
     untried = state.open[0].mean if state.open else -math.inf
     return sum(entry.is_sure and entry.mean >= untried for entry in state.kept)
-
-
-def _next_to_split(state: State) -> list[Region]:
-    regions, programs = [], 0
-    for region in state.open or []:
-        if programs >= min(ROUND_PROGRAMS, 2 * state.tried):
-            break
-        regions.append(region)
-        programs += len(region.items) - len(region.held) + 1
-    return regions
 
 
 def _parts(region: Region) -> Iterator[Region]:

@@ -57,14 +57,15 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
     """
 
     name, state_type = "mdls", State
-    keys = ("starts", "iterations", *SHAKE_KEYS)
+    keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.front_job = (
             job if job.is_frontier else Job(job.problem.replace(goal=job.problem.goal.for_frontier()), True)
         )
-        self.picks = SCENARIO_PICKS if scenario_measures(self.problem) else PICKS
+        self.is_costly, self.units = bool(scenario_measures(self.problem)), self.units_a_round(UNITS)
+        self.picks = (SCENARIO_PICKS if self.is_costly else PICKS) * self.units // UNITS
 
     @cached_property
     def front_search(self) -> LocalSearch:
@@ -80,7 +81,7 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
             self.goal_search.warm()
 
     def expected_seconds(self) -> float:
-        return len(self.problem.ids) * (0.5 if self.picks == SCENARIO_PICKS else 0.03)
+        return len(self.problem.ids) * (0.5 if self.is_costly else 0.03)
 
     def start(self) -> State:
         return State(LevelArchive.start(self.job), None if self.job.is_frontier else LevelArchive.start(self.front_job))
@@ -92,7 +93,9 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
         steps = list(
             self._first_steps(state.front, levels) if is_first else self._steps(state.front, levels, round_number)
         )
-        count = len(steps) if is_first else min(UNITS, len(steps))
+        if self.width and not is_first:  # a small front is searched several times over, with other random streams
+            steps *= -(-2 * self.picks // len(steps))
+        count = len(steps) if is_first else min(self.units, len(steps))
         return [Unit(steps[at::count], (round_number, at), is_first) for at in range(count)]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
@@ -117,6 +120,9 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
             return State(front, None)
         return State(state.found.merged(self.job, [output.finalists for output in outputs]), front)
 
+    def phase(self, state: State) -> tuple[float, ...] | None:
+        return tuple(state.front.levels) if state.front.archive.table.num_rows else None
+
     def has_settled(self, state: State) -> bool:
         """A front has settled when each of its places has had about two turns without a gain."""
         places = len(state.front.levels) or state.front.archive.table.num_rows
@@ -125,7 +131,7 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
 
     def _first_steps(self, front: LevelArchive, levels: list[float | None]) -> Iterator[Step]:
         """VNS runs from nothing, and one from the portfolio of highest mean."""
-        for at in np.linspace(0, len(levels) - 1, self.settings.starts or STARTS).astype(int):
+        for at in np.linspace(0, len(levels) - 1, self.starts(STARTS)).astype(int):
             yield [], levels[at]
         yield front.top.items, levels[-1] if self.job.levels else front.top.mean
 

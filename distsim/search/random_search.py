@@ -55,7 +55,8 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
 
             self.batch = UNIT_SUBSETS // weighing_cost(self.problem)
         most = self.batch * MOST_UNITS["whole" if self.is_whole else "weights"]
-        self.budget = self.settings.evaluations or min(100 * size**2, most)
+        self.units = self.units_a_round(UNITS)
+        self.budget = self.settings.evaluations or min(100 * size**2, most) * self.units // UNITS
 
     @cached_property
     def local_search(self) -> "WholeLocalSearch":
@@ -72,7 +73,7 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return ("evaluations", "repair") if self.is_whole else ("evaluations",)
+        return ("width", "evaluations", "repair") if self.is_whole else ("width", "evaluations")
 
     def warm(self) -> None:
         if self.is_whole:
@@ -90,10 +91,10 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
         left, levels = self.budget - state.evaluations, state.found.search_levels(self.job)
         if not levels or (left <= 0 and self.settings.evaluations):
             return []
-        count = UNITS * self.batch if left <= 0 else min(left, UNITS * self.batch)
+        count = self.units * self.batch if left <= 0 else min(left, self.units * self.batch)
         if not round_number and lays_levels(self.job):
             count = max(min(count, left // 10, self.batch), 1)  # only to find where the levels start
-        units = min(UNITS, count)
+        units = min(self.units, count)
         return [Unit(len(range(at, count, units)), (round_number, at), levels) for at in range(units)]
 
     def run(self, unit: Unit, cache: WeightCache) -> Found:

@@ -1,7 +1,7 @@
 """The interface between a search method and the coordinator that runs it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -19,6 +19,9 @@ from distsim.weights.cache import WeightCache
 State = TypeVar("State")
 Unit = TypeVar("Unit")
 Output = TypeVar("Output")
+
+UNITS_A_CORE = 2  # in a round, so that units of unequal length even out
+CORES_A_USUAL_UNIT = 32  # on more, units are made longer, or one coordinator could not keep up with them
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ class Strategy(ABC, Generic[State, Unit, Output]):
         self.job = job
         self.problem = job.problem
         self.settings = job.problem.search
+        self.width = self.settings.width if isinstance(self.settings.width, int) else 0  # a run makes "all" a number
 
     @classmethod
     def for_job(cls, job: Job) -> "Strategy":
@@ -101,6 +105,25 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     def suits(cls, job: Job) -> bool:
         """Whether `auto` should pick this method rather than try the next."""
         return True
+
+    def units_a_round(self, usual: int) -> int:
+        return max(usual, UNITS_A_CORE * self.width)
+
+    def starts(self, usual: int) -> int:
+        """For a method whose starts are one unit each."""
+        return self.settings.starts or self.units_a_round(usual)
+
+    @property
+    def unit_scale(self) -> int:
+        """How many times its usual work a unit should do."""
+        return max(-(-self.width // CORES_A_USUAL_UNIT), 1)
+
+    def phase(self, state: State) -> Hashable | None:
+        """Units planned from one state can be merged into a later one of the same phase, so rounds can overlap.
+
+        None if each round has to wait for the one before.
+        """
+        return None
 
     def refuse_impossible(self) -> None:
         """Raise InfeasibleError now, so that it need not wait for the compiler. Only the driver calls this."""

@@ -18,6 +18,17 @@ def test_0_1_and_2_workers_give_the_same_portfolios_and_figures(session, name):
     assert answer(results[2]) == answer(results[0])
 
 
+@pytest.mark.parametrize("method", ["vns", "mdls"])
+def test_overlapping_rounds_give_the_same_answer_on_workers(session, method):
+    problem = weighted(ds.Goal("variance", min_mean=0.012))
+    here, there = (ds.solve(problem, method=method, width=6, rounds=5, iterations=3, workers=each) for each in (0, 2))
+    assert (answer(there), there.counts["units"]) == (answer(here), here.counts["units"])
+
+
+def test_width_all_is_the_sessions_cores(session):
+    assert ds.solve(weighted(ds.Goal("variance")), width="all", rounds=1).settings["search"]["width"] == 2
+
+
 def test_the_cache_changes_no_answer(session):
     cached, uncached = (ds.solve(toy_problem(pause=0.01), workers=2, cache=cache) for cache in (True, False))
     assert cached.counts["shared_cache_hits"] > 0

@@ -12,7 +12,7 @@ from typing import Any
 from distsim.analysis.indicators import front_points
 from distsim.analysis.run_comparison import FRONT_MEASURES, ExperimentRecord, score_fronts
 from distsim.core.compiled import announcing_compilation
-from distsim.errors import DistsimError, InfeasibleError
+from distsim.errors import DistsimError, InfeasibleError, InputError
 from distsim.problem.fingerprint import fingerprint
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
@@ -32,6 +32,8 @@ from distsim.search.strategy import Job
 class Experiment:
     def __init__(self, study: Study, job_for: Callable[[Problem], Job], out: Path | None) -> None:
         self.began, self.study = time.perf_counter(), study
+        if any(arm.search.width == "all" for arm in study.arms):
+            raise InputError("[search] width = 'all': each run of an experiment has one core; supply a number, or none")
         problems = {id(arm.problem): arm.problem for arm in study.arms}
         self.jobs = {key: job_for(problem) for key, problem in problems.items()}
         inputs = {key: fingerprint(problem) for key, problem in problems.items()}

@@ -70,7 +70,7 @@ class Covers(Strategy[State, Unit, Output]):
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return ("starts", "local_search", "first_bound", "sorting", *["max_ties"] * self.job.is_frontier)
+        return ("starts", "width", "local_search", "first_bound", "sorting", *["max_ties"] * self.job.is_frontier)
 
     @cached_property
     def tree(self) -> Tree:
@@ -96,18 +96,18 @@ class Covers(Strategy[State, Unit, Output]):
         front, waiting, fewest = self._front(state.front), state.open, state.fewest
         if not (count := waiting.num_rows):
             return self._probes(state, front)
-        work, width = (
+        work, shares = (
             min(FIRST_WORK << min(round_number, 10), MOST_WORK),
-            min(self.settings.starts or TREE_UNITS, count),
+            min(self.starts(TREE_UNITS), count),
         )
         # A lone subtree gets just enough work to split it.
         tree = Unit("tree", fewest, work if count > 1 else FIRST_WORK, front.next_limits(self.tree.levels, fewest))
-        units = [replace(tree, table=waiting.take(np.arange(at, count, width))) for at in range(width)]
+        units = [replace(tree, table=waiting.take(np.arange(at, count, shares))) for at in range(shares)]
         # HiGHS takes longer to start than the first two rounds take, and they may well settle the smallest size.
         is_wanted = round_number == 2 and self.settings.first_bound and fewest == self.problem.constraints.min_items
         if is_wanted and self._covers.sum() <= MOST_ENTRIES:
             units.insert(0, Unit("program", fewest))
-        if round_number > 1 and width > 1 and self.settings.local_search and front.points:
+        if round_number > 1 and shares > 1 and self.settings.local_search and front.points:
             units += self._walks(state, front, round_number, work)
         return units
 
@@ -209,7 +209,7 @@ class Covers(Strategy[State, Unit, Output]):
 
     def _walks(self, state: State, front: Front, round_number: int, work: int) -> list[Unit]:
         """More of them run while they pay."""
-        levels, most = self.tree.levels, self.settings.starts or TREE_UNITS
+        levels, most = self.tree.levels, self.starts(TREE_UNITS)
         limits = front.limits(levels) if self.job.is_frontier else front.next_limits(levels, 0)
         count = most if state.walk_progress.stalled < 3 else max(most // 3, 1)
         rng = generator(self.settings.seed, "cover walks", round_number)

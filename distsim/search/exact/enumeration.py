@@ -48,7 +48,7 @@ class Output(Found):
 
 
 class Enumeration(Strategy[State, Unit, Output]):
-    name, state_type, keys = "exact", State, ()
+    name, state_type, keys = "exact", State, ("width",)
 
     @cached_property
     def order(self) -> Ints:
@@ -68,8 +68,9 @@ class Enumeration(Strategy[State, Unit, Output]):
         return State(elite_table(self._new_elite()), [[0]])
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        subtrees = state.subtrees[: UNITS_A_ROUND * SUBTREES_A_UNIT]
-        count = min(UNITS_A_ROUND, len(subtrees))
+        most = self.units_a_round(UNITS_A_ROUND)
+        subtrees = state.subtrees[: most * SUBTREES_A_UNIT]
+        count = min(most, len(subtrees))
         return [Unit(state.elite, subtrees[at::count]) for at in range(count)]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:

@@ -89,7 +89,7 @@ class Programs(Strategy[State, Unit, Output]):
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return ("local_search", *SHAKE_KEYS) if self.settings.local_search else ("local_search",)
+        return ("width", "local_search", *(SHAKE_KEYS if self.settings.local_search else ()))
 
     @cached_property
     def local_search(self) -> LocalSearch:
@@ -127,7 +127,7 @@ class Programs(Strategy[State, Unit, Output]):
     def plan(self, state: State, round_number: int) -> list[Unit]:
         active, units = {at: target for at, target in enumerate(state.targets) if target.open}, []
         for at, target in active.items():
-            count = min(max(UNITS_A_ROUND // len(active), 1), len(target.open))
+            count = min(max(self.units_a_round(UNITS_A_ROUND) // len(active), 1), len(target.open))
             nodes = target.open[: count * self._unit_solves]
             units += [Unit(at, replace(target, open=nodes[part::count])) for part in range(count)]
         return units

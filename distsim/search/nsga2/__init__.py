@@ -1,3 +1,3 @@
 """NSGA-II on islands."""
 
-GENETIC_KEYS = ("starts", "population", "evaluations", "crossover", "mutation", "repair", "local_search")
+GENETIC_KEYS = ("starts", "width", "population", "evaluations", "crossover", "mutation", "repair", "local_search")

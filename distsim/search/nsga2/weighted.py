@@ -53,7 +53,7 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.cost = weighing_cost(self.problem)
-        self.islands = self.settings.starts or ISLANDS
+        self.islands = self.starts(ISLANDS)
         self.population = self.settings.population or (POPULATION if self.cost == 1 else POPULATION // 2)
 
     @cached_property

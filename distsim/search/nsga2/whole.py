@@ -62,7 +62,7 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
         super().__init__(job)
         settings, self.size = self.settings, len(self.problem.ids)
         is_barros = settings.preset == "barros"
-        self.islands = settings.starts or (1 if is_barros else ISLANDS)
+        self.islands = self.starts(1 if is_barros else ISLANDS)
         self.population = settings.population or (max(2 * self.size, 4) if is_barros else POPULATION)
         self.budget = settings.evaluations or (100 * self.size**2 if is_barros else None)
         refuse_too_many_bits(self.population * self.islands, self.size)
@@ -209,5 +209,5 @@ def refuse_too_many_bits(portfolios: int, size: int) -> None:
     if portfolios * size > MAX_CELLS:
         raise InputError(
             f"[search] {portfolios:,} portfolios of {size:,} items are over the limit of {MAX_CELLS:,} flags; "
-            "lower population or starts"
+            "lower population, starts or width"
         )

@@ -46,7 +46,7 @@ class Unit(NamedTuple):
 
 class SimulatedVns(Strategy[State, Unit, Found]):
     name, state_type = "vns", State
-    keys = ("starts", "iterations", *SHAKE_KEYS)
+    keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     @cached_property
     def local_search(self) -> LocalSearch:
@@ -64,7 +64,7 @@ class SimulatedVns(Strategy[State, Unit, Found]):
         return State(float(self.problem.model.mean.max()) if top is None else top, Archive(self._table([], [])))
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        starts, parents = self.settings.starts or STARTS, portfolios_in(self._leaders(state.tried.table, STARTS))
+        starts, parents = self.starts(STARTS), portfolios_in(self._leaders(state.tried.table, STARTS))
         if not parents:
             levels = [None, *np.linspace(state.max_mean, np.median(self.problem.model.mean), starts)[:-1].tolist()]
             return [Unit((round_number, at), level) for at, level in enumerate(levels)]

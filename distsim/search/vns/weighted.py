@@ -1,6 +1,7 @@
 """Multi-start VNS for weighted portfolios: which starts run in a round, and how their results merge."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -74,7 +75,7 @@ class Output(Found):
 
 class WeightedVns(Strategy[State, list[Search], Output]):
     name, state_type = "vns", State
-    keys = ("starts", "iterations", *SHAKE_KEYS)
+    keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -85,6 +86,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         # A gain well within the scenarios' own sampling error does not keep a search going.
         self.tolerance = 3e-3 if self.is_simulated else 1e-9
         self.keep = 1 if job.is_frontier else self.settings.top
+        self.elites_a_target = max(self.keep, 4 if self.is_large else 1)
+        self._searches_a_wide_unit = self.unit_scale * (LEVELS_A_UNIT if self.is_quick else 1)
         self.margins = [each for each in margins(self.problem) if each > 0 or not job.is_frontier] or [0.0]
 
     @cached_property
@@ -99,7 +102,7 @@ class WeightedVns(Strategy[State, list[Search], Output]):
 
     def expected_seconds(self) -> float:
         a_start = 2.0 if self.method is by_cones else 0.8 if self.is_large else 0.01 if self.is_quick else 0.2
-        return a_start * max(level_count(self.job, POINTS) * len(self.margins), self.settings.starts or STARTS)
+        return a_start * max(level_count(self.job, POINTS) * len(self.margins), self.starts(STARTS) * self.unit_scale)
 
     def start(self) -> State:
         # Without levels, a frontier first looks for its least-risk end.
@@ -115,6 +118,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         for number, items in zip(state.elites["group"].to_pylist(), state.elites["items"].to_pylist(), strict=True):
             elites[number].append(items)
         starts = self.settings.starts or max(-(-STARTS // len(state.targets)), 2 if self.is_large else 1)
+        if self.width and not self.settings.starts:
+            starts = max(starts, -(-self.units_a_round(0) * self._searches_a_wide_unit // len(numbers)))
         keys = [
             (round_number, number, start)
             for number in numbers
@@ -125,6 +130,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
             Search(key[1], self._start(state, elites, key), self._shakes(state.targets[key[1]], size > 1))
             for key in keys
         ]
+        if self.width:
+            size = min(self._searches_a_wide_unit, max(len(keys) // self.units_a_round(0), 1))
         return [searches[at : at + size] for at in range(0, len(searches), size)]
 
     def run(self, unit: list[Search], cache: WeightCache) -> Output:
@@ -136,10 +143,13 @@ class WeightedVns(Strategy[State, list[Search], Output]):
             surrogates += [solution_table([surrogate], target)] if surrogate and self.is_simulated else []
             was_fresh = not start.subsets and shakes is not None
             reports.append(Report(target, was_fresh, is_proved, solutions[0].rank if solutions else None))
-        return Output(solution_table(found, groups), surrogates, reports)
+        table = solution_table(found, groups)
+        if self.unit_scale > 1:  # merging here first spares the coordinator
+            table, surrogates = merge_top([table], self.elites_a_target), surrogates and [merge_top(surrogates, 1)]
+        return Output(table, surrogates, reports)
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
-        elites = merge_top([state.elites, *(each.table for each in outputs)], max(self.keep, 4 if self.is_large else 1))
+        elites = merge_top([state.elites, *(each.table for each in outputs)], self.elites_a_target)
         surrogates = merge_top([state.surrogates, *(table for each in outputs for table in each.surrogates)], 1)
         first, targets = state.targets[0], self._updated(state.targets, outputs)
         state = replace(state, targets=targets, elites=elites, surrogates=surrogates)
@@ -148,6 +158,10 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         if self.job.is_frontier and first.level is None and (targets[0].is_proved or not self._is_opening(first)):
             return self._with_levels(state)
         return state
+
+    def phase(self, state: State) -> Hashable | None:
+        is_laying_levels = self.job.is_frontier and state.targets[0].level is None
+        return None if is_laying_levels or any(map(self._is_opening, state.targets)) else state.raised
 
     def has_settled(self, state: State) -> bool:
         return all(map(self._is_done, state.targets))

@@ -49,14 +49,14 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     """The search for one best portfolio."""
 
     name, state_type = "vns", State
-    keys = ("starts", "iterations", *SHAKE_KEYS)
+    keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     @classmethod
     def for_job(cls, job: Job) -> Strategy:
         return LevelVns(job) if job.is_frontier else cls(job)
 
     def expected_seconds(self) -> float:
-        shakes = (self.settings.starts or STARTS) * (self.settings.iterations or ITERATIONS)
+        shakes = self.starts(STARTS) * self.unit_scale * (self.settings.iterations or ITERATIONS)
         return (self.settings.rounds or 5) * shakes * (3e-4 + 2e-7 * len(self.problem.ids))
 
     def start(self) -> State:
@@ -65,14 +65,17 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def plan(self, state: State, round_number: int) -> list[Unit]:
         return [
             Unit([Search(own.items or state.hint, None, (number, round_number))], *self.margin_for(state, number))
-            for number, own in enumerate(state.incumbents or [Incumbent()] * (self.settings.starts or STARTS))
+            for number, own in enumerate(state.incumbents or [Incumbent()] * self.starts(STARTS))
         ]
 
     def run(self, unit: Unit, cache: WeightCache) -> Found:
         found, counts = [], {"shakes": 0, "neighbourhoods": 0}
         for items, level, keys in unit.searches:
             usual = LEVEL_ITERATIONS if isinstance(level, float) else ITERATIONS
-            start, shakes = np.array(items, dtype=np.int64), self.settings.iterations or usual // self.move_cost
+            start, shakes = (
+                np.array(items, dtype=np.int64),
+                self.settings.iterations or usual // self.move_cost * self.unit_scale,
+            )
             if level == "highest":
                 found += self.local_search.max_mean(start, keys, shakes, unit.margin)
             else:
@@ -84,6 +87,9 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
         state = self.merged(state, [output.table for output in outputs], evaluator)
         return replace(state, incumbents=[_next_incumbent(state, at, each.table) for at, each in enumerate(outputs)])
+
+    def phase(self, state: State) -> int | None:
+        return state.empty_rounds if state.archive.table.num_rows else None
 
     def outcome(self, state: State) -> Outcome:
         notes = [THINNED] if state.archive.is_thinned and not (self.job.levels or self.job.points) else []
@@ -115,7 +121,7 @@ class LevelVns(WholeVns):
                 *margin,
             )
             for number, batch in enumerate(batches)
-            for start in range(self.settings.starts or 1)
+            for start in range(self.settings.starts or -(-self.units_a_round(1) // len(batches)))
         ]
 
     def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
