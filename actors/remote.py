@@ -42,7 +42,7 @@ class RemoteCoordinator(CoordinatorProxy):
         """Returns when start-up, imports and the loading of kernels are over, so that no round includes them."""
         self.is_search = True
         if self.capacity.autoscaling:
-            self.capacity.ask_for(_expected_units(self.job))
+            self.capacity.ask_for(_wanted_by_settings(self.job))
         self._wait_until_ready()
         patience = time.monotonic() + STRAGGLER_SECONDS
         while self._loading and time.monotonic() < patience:
@@ -62,10 +62,13 @@ class RemoteCoordinator(CoordinatorProxy):
 
     def advance(self, state: RunState) -> RunState:
         if self.capacity.autoscaling:
-            strategy = strategy_for(self.job)
-            units = state.counts.get("widest_round") or len(strategy.plan(state.search, 0))
-            self.capacity.ask_for(_expected_units(self.job) if strategy.width else units)
+            self.capacity.ask_for(self._wanted_cpus(state))
         return super().advance(state)
+
+    def _wanted_cpus(self, state: RunState) -> int:
+        if self.job.problem.search.width:
+            return _wanted_by_settings(self.job)
+        return state.counts.get("widest_round") or len(strategy_for(self.job).plan(state.search, 0))
 
     def _call(self, method: str, *arguments: Any) -> Any:
         needs_workers, handover, self._handover = method == "advance", self._handover, None
@@ -156,8 +159,9 @@ class RemoteCoordinator(CoordinatorProxy):
             self.pool.drop(name)
 
 
-def _expected_units(job: Job) -> int:
-    """Of a round, as far as the settings tell. The first round is kept light, so it may have far fewer."""
-    strategy = strategy_for(job)
-    keys = strategy.keys or ()
-    return strategy.width if strategy.width and "width" in keys else strategy.starts(1) if "starts" in keys else 1
+def _wanted_by_settings(job: Job) -> int:
+    """CPUs. The first round is kept light, so its units would say too little."""
+    search, keys = job.problem.search, strategy_for(job).keys or ()
+    if isinstance(search.width, int) and "width" in keys:
+        return search.width
+    return (search.starts or 1) if "starts" in keys else 1

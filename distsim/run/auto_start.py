@@ -159,7 +159,7 @@ class MovingCoordinator(CoordinatorProxy):
         settings = self.job.problem.search
         if not self.has_moved and not settings.rounds:
             expected = min(self.local.strategy.expected_seconds(), settings.time_limit or float("inf"))
-            self._consider(expected, self.local.strategy.starts(self.auto_start.cores or 1))
+            self._consider(expected, settings.starts or self.auto_start.cores or 1)
         self.local.warm()
         if self.has_moved:
             self.auto_start.on_workers(lambda: self.remote.warm(), bool)

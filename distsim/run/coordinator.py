@@ -115,7 +115,7 @@ class Coordinator:
 
     def _can_overlap(self, state: RunState) -> bool:
         """Only under `width`, since it changes the answer."""
-        return bool(self.strategy.width and state.rounds) and self.strategy.phase(state.search) is not None
+        return bool(self.job.problem.search.width and state.rounds) and self.strategy.phase(state.search) is not None
 
     def _plan(self, search: Any, round_number: int) -> list[Any]:
         """The very list that was planned ahead, by which the executor knows the units that it has begun."""
