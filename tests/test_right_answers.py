@@ -172,7 +172,7 @@ def test_a_convex_problem_is_proved_and_one_with_a_binding_count_is_not(instance
         assert solve(ds.Problem(model, goal=goal), top=1).status == "optimal"
     assert solve(ds.Problem(model, ds.Rules(max_items=2))).status == "best found"
     sd = np.linspace(1, 3, 330)
-    large = solve(ds.Problem(ds.Moments(np.ones(400), sd=sd)), top=1)
+    large = solve(ds.Problem(ds.Moments(np.ones(len(sd)), sd=sd)), top=1)
     assert (large.status, large.best.variance) == ("optimal", pytest.approx(1 / (sd**-2).sum()))
 
 
