@@ -23,11 +23,13 @@ def pytest_runtest_teardown(item, nextitem):
         _sessions.clear()
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share the session run together."""
+    """Tests that share the session run together, and only one process at a time starts Rays."""
     places = [at for at, item in enumerate(items) if item.path.parent.name == "actors"]
     for at, item in zip(places, sorted((items[at] for at in places), key=_is_alone), strict=True):
         items[at] = item
+        item.add_marker(pytest.mark.xdist_group("ray"))
 
 
 def _is_alone(item):
