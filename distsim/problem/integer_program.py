@@ -81,6 +81,18 @@ class IntegerProgram:
         return Answer(found.x, bound, found.status == 0, is_infeasible, int(found.mip_node_count or 0))
 
 
+@quiet_solver()
+def row_duals(costs: Floats, matrix: Any, bounds: Floats, least: Ints, most: Ints) -> Floats | None:
+    """The duals of min costs @ x, matrix @ x ≤ bounds, least ≤ x ≤ most; None if it has no optimum."""
+    from scipy.optimize import linprog
+
+    unit, sizes = typical_size(costs) or 1.0, abs(matrix).max(axis=1).toarray()
+    sizes[sizes == 0] = 1.0
+    rows, box = sparse.diags_array(1 / sizes) @ matrix, np.column_stack([least, most])
+    found = linprog(costs / unit, rows, bounds / sizes, bounds=box, method="highs-ds", options={"presolve": False})
+    return None if found.status else np.maximum(-found.ineqlin.marginals, 0.0) * unit / sizes
+
+
 def program_of(rules: Constraints, rows: Sequence[Row] | None = None) -> IntegerProgram:
     """Under all the rules' rows, or only these."""
     size, on_weights = rules.size, []

@@ -126,7 +126,8 @@ class Problem:
         """The certain amount that the pairs held add to a portfolio's value."""
         if not len(self.synergy_values):
             return 0.0
-        return float(self.synergy_values[np.isin(self.synergy_pairs, portfolio.items).all(axis=1)].sum())
+        is_held = np.bincount(portfolio.items, minlength=len(self.ids)) > 0
+        return float(self.synergy_values[is_held[self.synergy_pairs[:, 0]] & is_held[self.synergy_pairs[:, 1]]].sum())
 
     def mean(self, portfolio: Portfolio) -> float:
         return float(self.model.mean[portfolio.items] @ portfolio.weights) + self.synergy(portfolio)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.portfolio import Solution
+from distsim.problem.portfolio import Solution, stack
 from distsim.search.stopping import NoImprovement
 from distsim.search.tables import portfolios_in, solution_table
 
@@ -20,6 +20,7 @@ THINNED = (
     f"the front has more than {CAPACITY:,} efficient portfolios; "
     "those closest to their neighbours were left out, and both ends kept"
 )
+CANDIDATES_A_PLACE = 10
 SAME = 1e-11  # figures this close, relative to their size, differ only by rounding
 
 
@@ -73,6 +74,20 @@ def merge_top(tables: Sequence[pa.Table], count: int) -> pa.Table:
     for row, group in enumerate(table["group"].to_pylist()):
         groups.setdefault(group, []).append(row)
     rows = sorted(row for rows in groups.values() for row in top_k(rows, count, int, subsets.__getitem__))
+    return table.take(np.array(rows, dtype=np.int64)).combine_chunks()
+
+
+def merge_diverse(tables: Sequence[pa.Table], count: int, distance: int) -> pa.Table:
+    """The `count` best of each group, best first, of which any two differ in at least `distance` items."""
+    table = merge_top(tables, CANDIDATES_A_PLACE * count)
+    portfolios, groups = portfolios_in(table), table["group"].to_numpy()
+    is_held = stack(portfolios)[1] > 0 if portfolios else np.zeros((0, 0), dtype=bool)
+    is_open, rows = np.ones(len(groups), dtype=bool), list[int]()
+    for row, group in enumerate(groups):
+        if is_open[row]:
+            rows.append(row)
+            is_full = np.count_nonzero(groups[rows] == group) == count
+            is_open &= (groups != group) | (not is_full and (is_held != is_held[row]).sum(axis=1) >= distance)
     return table.take(np.array(rows, dtype=np.int64)).combine_chunks()
 
 

@@ -1,25 +1,42 @@
-"""`vns` for whole items: independent starts that take up the best portfolio found when they stall."""
+"""`vns` for whole items: starts that recombine the members of a shared elite pool, and shake their best child."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from distsim.search.archive import CAPACITY, THINNED
+from distsim.core.arrays import Ints
+from distsim.problem.portfolio import NO_ITEMS, Solution
+from distsim.search.archive import CAPACITY, THINNED, merge_diverse
+from distsim.search.criteria import MEAN, OBJECTIVE
 from distsim.search.levels import even_levels, level_count
 from distsim.search.local.interface import SHAKE_KEYS
 from distsim.search.strategy import Found, Job, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table
 from distsim.search.whole_search import WholeSearch, WholeState
 from distsim.simulation.evaluator import Evaluator
+from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
+
+if TYPE_CHECKING:
+    from distsim.search.local.whole.recombination import Recombination
 
 STARTS = 4
 ITERATIONS = 200  # shakes a start and round
 LEVEL_ITERATIONS = 25  # the same for each level of a frontier, whose neighbours help it
 POINTS = 50
 LEVELS_A_UNIT = 8
+
+FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood, and shaking alone is enough
+CHILDREN, LEVEL_CHILDREN = 6, 1  # a start and round
+CHILD_ITERATIONS, LEVEL_CHILD_ITERATIONS = 20, 5  # shakes of the best child
+MATES = 5
+POOL, DISTANCE = 16, 14  # the least size of the elite pool, and the items in which its members differ
+LARGEST_POOL = 128
 
 
 @dataclass(frozen=True)
@@ -31,12 +48,14 @@ class Incumbent:
 @dataclass(frozen=True)
 class State(WholeState):
     incumbents: list[Incumbent] = field(default_factory=list)  # by start
+    pool: pa.Table = field(default_factory=lambda: solution_table([]))  # good portfolios that are unlike each other
 
 
 class Search(NamedTuple):
     start: list[int]
     level: float | Literal["highest"] | None
     keys: tuple[int, ...]
+    mates: Sequence[Ints] = ()
 
 
 class Unit(NamedTuple):
@@ -55,6 +74,22 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def for_job(cls, job: Job) -> Strategy:
         return LevelVns(job) if job.is_frontier else cls(job)
 
+    @cached_property
+    def recombines(self) -> bool:
+        rules = self.problem.constraints
+        return bool((~rules.forced & ~rules.banned).sum() > FEW_ITEMS)
+
+    @cached_property
+    def recombination(self) -> "Recombination":
+        from distsim.search.local.whole.recombination import Recombination
+
+        return Recombination(self.local_search)
+
+    def warm(self) -> None:
+        super().warm()
+        if self.recombines:
+            self.recombination.children(self.local_search.subproblem(None), [NO_ITEMS], (0,), 1)
+
     def expected_seconds(self) -> float:
         shakes = self.starts(STARTS) * self.unit_scale * (self.settings.iterations or ITERATIONS)
         return (self.settings.rounds or 5) * shakes * (3e-4 + 2e-7 * len(self.problem.ids))
@@ -63,30 +98,27 @@ class WholeVns(WholeSearch[State, Unit, Found]):
         return State()
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        return [
-            Unit([Search(own.items or state.hint, None, (number, round_number))], *self.margin_for(state, number))
-            for number, own in enumerate(state.incumbents or [Incumbent()] * self.starts(STARTS))
-        ]
+        rng, units = generator(self.settings.seed, "mates", round_number), []
+        members, groups = portfolios_in(state.pool), state.pool["group"].to_numpy()
+        for number, own in enumerate(state.incumbents or [Incumbent()] * self.starts(STARTS)):
+            group, margin = self.margin_for(state, number)
+            mates = [members[row].items for row in rng.permutation(np.flatnonzero(groups == group))[:MATES]]
+            units.append(Unit([Search(own.items or state.hint, None, (number, round_number), mates)], group, margin))
+        return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Found:
-        found, counts = [], {"shakes": 0, "neighbourhoods": 0}
-        for items, level, keys in unit.searches:
-            usual = LEVEL_ITERATIONS if isinstance(level, float) else ITERATIONS
-            start, shakes = (
-                np.array(items, dtype=np.int64),
-                self.settings.iterations or usual // self.move_cost * self.unit_scale,
-            )
-            if level == "highest":
-                found += self.local_search.max_mean(start, keys, shakes, unit.margin)
-            else:
-                found += self.local_search.improve(start, level, keys, shakes, cache, unit.margin)
-            counts["shakes"] += shakes
-            counts["neighbourhoods"] += self.local_search.scans
-        return Found(solution_table(found, unit.group), counts=counts)
+        found, counts = list[Solution](), Counter[str]()
+        for search in unit.searches:
+            found += self._advance(search, unit.margin, counts)
+        return Found(solution_table(sorted(found, key=lambda each: each.rank), unit.group), counts=dict(counts))
 
     def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
-        state = self.merged(state, [output.table for output in outputs], evaluator)
-        return replace(state, incumbents=[_next_incumbent(state, at, each.table) for at, each in enumerate(outputs)])
+        tables = [output.table for output in outputs]
+        state = self.merged(state, tables, evaluator)
+        if self.recombines:
+            size = min(max(len(outputs), POOL), LARGEST_POOL)
+            state = replace(state, pool=merge_diverse([state.pool, *tables], size, DISTANCE))
+        return replace(state, incumbents=[_next_incumbent(state, at, table) for at, table in enumerate(tables)])
 
     def phase(self, state: State) -> int | None:
         return state.empty_rounds if state.archive.table.num_rows else None
@@ -94,6 +126,25 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def outcome(self, state: State) -> Outcome:
         notes = [THINNED] if state.archive.is_thinned and not (self.job.levels or self.job.points) else []
         return Outcome(portfolios_in(state.archive.table), unreachable=self.unreachable(state), notes=notes)
+
+    def _advance(self, search: Search, margin: float, counts: Counter[str]) -> list[Solution]:
+        start, is_level = np.array(search.start, dtype=np.int64), isinstance(search.level, float)
+        level, toward = (None, MEAN) if search.level == "highest" else (search.level, OBJECTIVE)
+        usual, children = LEVEL_ITERATIONS if is_level else ITERATIONS, []
+        if self.recombines:
+            count = (LEVEL_CHILDREN if is_level else CHILDREN) * self.unit_scale
+            subproblem = self.local_search.subproblem(level, margin, toward)
+            children = self.recombination.children(subproblem, [start, *search.mates], search.keys, count)
+            counts["children"] += count
+        if children:
+            start, usual = children[0].portfolio.items, LEVEL_CHILD_ITERATIONS if is_level else CHILD_ITERATIONS
+        shakes = self.settings.iterations or usual // self.move_cost * self.unit_scale
+        if toward == MEAN:
+            found = self.local_search.max_mean(start, search.keys, shakes, margin)
+        else:
+            found = self.local_search.improve(start, level, search.keys, shakes, None, margin)
+        counts.update(shakes=shakes, neighbourhoods=self.local_search.scans)
+        return found + children
 
 
 class LevelVns(WholeVns):

@@ -3,7 +3,7 @@
 import math
 
 from distsim.core.arrays import Floats, Records
-from distsim.core.compiled import inner_kernel
+from distsim.core.compiled import inner_kernel, kernel
 from distsim.search.criteria import CERTAIN, MEAN, MOMENTS, OBJECTIVE, SHARE, sample_gain, surrogate, terms
 from distsim.search.local.whole.solution import IncrementalSolution
 
@@ -11,7 +11,7 @@ FINEST = 10**9  # as a count of scenarios, where they have chances of their own
 LOGITS_A_SCORE = 1.7  # log odds of about this much make one standard score
 
 
-@inner_kernel
+@kernel
 def slopes(criteria: Records, at: int, mean: float, variance: float) -> tuple[float, float]:
     """The surrogate's slopes in the mean and in the variance, which must be above zero."""
     criterion, sd = criteria[at], math.sqrt(variance)

@@ -1,5 +1,6 @@
 """The `LocalSearch` for whole items and any goal: the Python side of the kernels in this package."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -82,7 +83,7 @@ class WholeLocalSearch:
         """An empty start is replaced by the rounded relaxation. Whole items have no weights to cache."""
         subproblem = self.subproblem(level, margin)
         elite = self.new_elite(subproblem)
-        self._run(subproblem, self._genome(start, subproblem), elite, keys, shakes)
+        self._run(subproblem, self.genome(start, subproblem), elite, keys, shakes)
         # A tight limit is easier to approach from a portfolio that does nothing but meet it.
         for limit in np.flatnonzero(subproblem.criteria["bound"] > -np.inf).tolist():
             if not elite.state["count"][0]:
@@ -93,7 +94,7 @@ class WholeLocalSearch:
         """Like `improve`, but the search is for the highest mean, and the answer is by falling mean."""
         elite = new_elite_set(200, self.size, True)
         subproblem = self.subproblem(None, margin, toward=MEAN)
-        self._run(subproblem, self._genome(start, subproblem), elite, keys, iterations)
+        self._run(subproblem, self.genome(start, subproblem), elite, keys, iterations)
         return self.kept(elite, slice(None, -self.problem.search.top - 1, -1))
 
     def evaluate(self, genomes: Bools, margin: float = 0.0) -> tuple[Floats, Floats, Floats]:
@@ -103,7 +104,7 @@ class WholeLocalSearch:
         except that a probability is on a rising scale of its own.
         """
         self.begin(self.subproblem(None, margin))
-        means, losses, violations = self.measure(genomes, self._no_elite)[0]
+        means, losses, violations = self.measure(genomes)[0]
         return means, losses, violations
 
     def subproblem(self, level: float | None, margin: float = 0.0, toward: int = OBJECTIVE) -> Subproblem:
@@ -126,10 +127,10 @@ class WholeLocalSearch:
     def steer(self, subproblem: Subproblem) -> None:
         self.solution.criteria[:], self.solution.items["dual"] = subproblem.criteria, subproblem.duals
 
-    def measure(self, genomes: Bools, elite: EliteSet, mend: bool = False) -> tuple[Floats, Ints]:
+    def measure(self, genomes: Bools, elite: EliteSet | None = None, mend: bool = False) -> tuple[Floats, Ints]:
         """Rows of means, losses and violations; and a key for each genome that tells equal ones."""
         figures, keys = np.empty((3, len(genomes))), np.empty(len(genomes), dtype=np.int64)
-        evaluate(self.solution, elite, genomes, figures, keys, mend)
+        evaluate(self.solution, elite or self._no_elite, genomes, figures, keys, mend)
         return figures, keys
 
     def search(self, genome: Bools, elite: EliteSet, state: Words, iterations: int, steps: int = MOST_STEPS) -> None:
@@ -150,8 +151,10 @@ class WholeLocalSearch:
 
     def kept(self, elite: EliteSet, part: slice = slice(None)) -> list[Solution]:
         """An elite set's portfolios, with figures worked out afresh."""
-        slots = occupied(elite)[part]
-        portfolios = [Portfolio.of(np.flatnonzero(elite.genomes[slot])) for slot in slots]
+        return self.weigh_allowed(elite.genomes[occupied(elite)[part]])
+
+    def weigh_allowed(self, genomes: Iterable[Bools]) -> list[Solution]:
+        portfolios = [Portfolio.of(np.flatnonzero(genome)) for genome in genomes]
         return [self.weigh(portfolio) for portfolio in portfolios if not broken_rules(self.problem, portfolio)]
 
     def weigh(self, portfolio: Portfolio) -> Solution:
@@ -169,7 +172,7 @@ class WholeLocalSearch:
     def _no_elite(self) -> EliteSet:
         return new_elite_set(1, self.size, False, np.inf)
 
-    def _genome(self, start: Ints, subproblem: Subproblem) -> Bools:
+    def genome(self, start: Ints, subproblem: Subproblem) -> Bools:
         return np.isin(np.arange(self.size), start) if len(start) else subproblem.start.copy()
 
     def _run(
@@ -196,7 +199,7 @@ class WholeLocalSearch:
             relax(solution, start, SWEEPS, HARDENING)
             start = solution.items["share"] > 0.5
             if not is_last:
-                self.measure(start[None], self._no_elite)
+                self.measure(start[None])
                 limits = tightened_limits(problem, self._typical_values(start), margin) if margin else limits
         return Subproblem(solution.criteria.copy(), solution.items["dual"].copy(), start)
 
