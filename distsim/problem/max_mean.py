@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,13 +27,20 @@ class MaxMean:
     portfolio: Portfolio | None
 
 
+# A run asks several times, and HiGHS can take longer than a round.
+_solved: WeakKeyDictionary[Constraints, tuple[tuple[bytes, int], MaxMean]] = WeakKeyDictionary()
+
+
 def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> MaxMean:
     """Leaves synergies out. Raises InfeasibleError if the rules are proved to admit nothing."""
     free = ~rules.banned & ~rules.forced
     alike = free.any() and np.ptp(rules.ceilings[free]) == 0 and np.ptp(rules.floors[free]) == 0
     if alike and not rules.whole and len(rules.rows) == 1:
         return _by_sorting(rules, mean)
-    return _by_integer_program(rules, mean, node_limit)
+    question = mean.tobytes(), node_limit
+    if rules not in _solved or _solved[rules][0] != question:
+        _solved[rules] = question, _by_integer_program(rules, mean, node_limit)
+    return _solved[rules][1]
 
 
 def _by_sorting(rules: Constraints, mean: Floats) -> MaxMean:

@@ -84,9 +84,13 @@ class WeightSolver:
             return None, False
         solution, is_proved = self._unpacked(items, answer), bool(len(answer) and answer[0])
         if solution and not steps:
-            is_seeking_risk = self.problem.goal.measure == PROBABILITY and solution.loss > -0.5
-            is_proved &= not (solution.violation or self.has_local_optima or is_seeking_risk)
+            is_proved &= self.is_convex_at(solution)
         return solution, is_proved and not simulated_measures(self.problem)
+
+    def is_convex_at(self, solution: Solution) -> bool:
+        """Whether weights that no small change improves are the best of all."""
+        is_seeking_risk = self.problem.goal.measure == PROBABILITY and solution.loss > -0.5
+        return not (solution.violation or self.has_local_optima or is_seeking_risk)
 
     def _context(self, level: float | None, margin: float) -> bytes:
         goal = self.problem.goal

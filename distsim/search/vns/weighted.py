@@ -17,17 +17,19 @@ from distsim.search.local.weighted.candidates import WHOLE_UP_TO
 from distsim.search.local.weighted.search import Start, WeightedLocalSearch
 from distsim.search.stopping import NoImprovement
 from distsim.search.strategy import Found, Job, Outcome, Strategy
-from distsim.search.tables import portfolios_in, solution_table
+from distsim.search.tables import portfolios_in, solution_table, solutions_in
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import simulated_measures
-from distsim.simulation.scenarios import margins
+from distsim.simulation.ranking import Finalist, simulate
+from distsim.simulation.scenarios import draws_scenarios, margins
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import by_active_set, by_cones, method_for
+from distsim.weights.methods import by_active_set, by_cones, by_simplex, method_for
 
 POINTS = 25
 STARTS = 8  # in all, shared out over the levels and margins, each of which gets at least one
 LEVELS_A_UNIT = 10
 PATIENCE = 3
+TRIAL_RUNS = 100_000
 AGREEING = 3  # fresh starts that must find the same best before a level is left alone
 
 
@@ -52,6 +54,7 @@ class State:
     surrogates: pa.Table  # the best for normal values
     favourites: list[list[int]] = field(default_factory=list)  # the elites that did best in fast simulation
     raised: float = 0.0  # added to the margins when fast simulation rejects every elite
+    fits_scenarios: bool = True  # until fresh draws show that to do harm
 
 
 class Search(NamedTuple):
@@ -88,6 +91,7 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         self.keep = 1 if job.is_frontier else self.settings.top
         self.elites_a_target = max(self.keep, 4 if self.is_large else 1)
         self._searches_a_wide_unit = self.unit_scale * (LEVELS_A_UNIT if self.is_quick else 1)
+        self.may_overfit = self.method is by_simplex and draws_scenarios(self.problem) and not job.is_frontier
         self.margins = [each for each in margins(self.problem) if each > 0 or not job.is_frontier] or [0.0]
 
     @cached_property
@@ -138,10 +142,13 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         found, groups, surrogates, reports = [], [], [], []
         for target, start, shakes in unit:
             solutions, is_proved, surrogate = self.local_search.advance(start, shakes, cache)
-            found += solutions
-            groups += [target] * len(solutions)
+            if start.fits_scenarios:
+                found += solutions
+                groups += [target] * len(solutions)
+            elif solutions:
+                surrogate = solutions[0]
             surrogates += [solution_table([surrogate], target)] if surrogate and self.is_simulated else []
-            was_fresh = not start.subsets and shakes is not None
+            was_fresh = not start.subsets and bool(shakes)
             reports.append(Report(target, was_fresh, is_proved, solutions[0].rank if solutions else None))
         table = solution_table(found, groups)
         if self.unit_scale > 1:  # merging here first spares the coordinator
@@ -153,7 +160,11 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         surrogates = merge_top([state.surrogates, *(table for each in outputs for table in each.surrogates)], 1)
         first, targets = state.targets[0], self._updated(state.targets, outputs)
         state = replace(state, targets=targets, elites=elites, surrogates=surrogates)
-        if self.is_simulated and any(not target.progress.stalled for target in targets):
+        if self.may_overfit and self._is_opening(first) and self._is_overfitted(state, evaluator):
+            [best] = solutions_in(surrogates)
+            targets = [replace(targets[0], best=best.rank)]
+            return replace(state, targets=targets, favourites=[best.portfolio.items.tolist()], fits_scenarios=False)
+        if self.is_simulated and state.fits_scenarios and any(not target.progress.stalled for target in targets):
             state = self._after_fast_simulation(state, evaluator)
         if self.job.is_frontier and first.level is None and (targets[0].is_proved or not self._is_opening(first)):
             return self._with_levels(state)
@@ -199,7 +210,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         """Fresh starts that disagree are the sign of a hard level, which then gets longer ones."""
         usual = min((15 if is_batched else 100) * (1 + 3 * (target.fresh - target.agreeing)), 400)
         usual = usual if self.is_quick else 150 if self.is_large else 100
-        return None if self._is_opening(target) else self.settings.iterations or usual
+        opening = 0 if self.may_overfit else None  # one descent, or none
+        return opening if self._is_opening(target) else self.settings.iterations or usual
 
     def _start(self, state: State, elites: list[list[list[int]]], keys: tuple[int, int, int]) -> Start:
         """Starts take turns: a fresh one, then one from the target's best and its neighbours' bests."""
@@ -212,7 +224,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
             seeds += [state.top.items] * (is_unmet or target.progress.rounds == 1)
         subsets = [np.array(seed, dtype=np.int64) for seed in dict.fromkeys(map(tuple, seeds)) if seed]
         guides = sorted({item for own in nearby for items in own[:4] for item in items}) if self.is_large else []
-        return Start(subsets, target.level, keys, target.margin + state.raised, np.array(guides, dtype=np.int64))
+        margin = target.margin + state.raised
+        return Start(subsets, target.level, keys, margin, np.array(guides, dtype=np.int64), state.fits_scenarios)
 
     def _updated(self, targets: list[Target], outputs: list[Output]) -> list[Target]:
         targets, has_improved = list(targets), dict[int, bool]()
@@ -227,6 +240,14 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         for number, is_better in has_improved.items():
             targets[number] = replace(targets[number], progress=targets[number].progress.after(is_better))
         return targets
+
+    def _is_overfitted(self, state: State, evaluator: Evaluator) -> bool:
+        """Whether the best on the scenarios surely loses, on fresh draws, to the best for normal values."""
+        if not (state.elites.num_rows and state.surrogates.num_rows):
+            return False
+        pair = [Finalist.of(self.problem, portfolios_in(table)[0]) for table in (state.elites, state.surrogates)]
+        simulate(evaluator, pair, "overfitting", TRIAL_RUNS)
+        return not pair[0].might_beat(pair[1], self.problem.goal)
 
     def _after_fast_simulation(self, state: State, evaluator: Evaluator) -> State:
         """The next starts go on from the two elites that do best on fresh draws.

@@ -69,11 +69,6 @@ class CandidateLists:
         unhedged = self.variances - np.einsum("ij,ij->j", np.linalg.inv(among) @ links, links)
         return slopes / np.sqrt(np.maximum(unhedged, 0.0) + among.diagonal().mean() / len(among))
 
-    def none_would_enter(self, solution: Solution) -> bool:
-        """The KKT conditions of least variance, for the items that a solution does not hold."""
-        outside = self.reduced_costs(solution)[np.setdiff1d(self.allowed, solution.portfolio.items)]
-        return bool((outside >= -1e-6 * np.sqrt(max(solution.loss, 0.0) / self.scaling.variance_unit)).all())
-
     def choose(self, costs: Floats, wanted: Ints, rng: np.random.Generator | None) -> Ints:
         """The wanted and forced items, the others of least cost (blurred by `rng`), and all that they require."""
         rules, marks = self.rules, self.rules.forced.copy()

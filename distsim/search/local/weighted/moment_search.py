@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
+from distsim.problem.max_mean import max_mean
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.search.archive import best_solutions
@@ -16,8 +17,9 @@ from distsim.search.local.weighted.workspace import SOLVES, SearchWorkspace
 from distsim.simulation.measures import normal_figure
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
-from distsim.weights.objective import MISSED, Objective
-from distsim.weights.universe import Scaling
+from distsim.weights.column_generation import proved_optimum
+from distsim.weights.objective import MISSED, Objective, least_variance_at, objective_for, score
+from distsim.weights.universe import MEAN_ROW, Scaling
 
 SHAKES = (0.1, 0.2, 0.3, 0.45)
 BIAS = (0.03, 0.25)
@@ -45,6 +47,16 @@ class MomentSearch:
         self.counts: Counter[str] = Counter()
         self._whole_workspace: SearchWorkspace | None = None
 
+    def warm(self) -> list[Solution]:
+        """Loads or compiles the kernels. Column generation is quickest at the highest mean, which few items have."""
+        lists, scaling = self.lists, self.lists.scaling
+        is_by_columns = lists.rules.is_convex and not lists.is_whole
+        level = max_mean(lists.rules, scaling.problem.model.mean).bound if is_by_columns else -np.inf
+        objective = least_variance_at(scaling.level(level)) if is_by_columns else objective_for(scaling, level)
+        found = self.search(objective, NO_ITEMS, (), 0).found
+        self.counts.clear()
+        return found
+
     def search(
         self, objective: Objective, start: Ints, keys: tuple[int, ...], iterations: int, guides: Ints = NO_ITEMS
     ) -> Advance:
@@ -56,6 +68,8 @@ class MomentSearch:
         if lists.is_whole:
             costs = None if len(start) else lists.initial_costs(generator(self.seed, "start", *keys))
             return self._anneal(objective, lists.allowed, start, costs, keys, iterations)
+        if lists.rules.is_convex and (portfolios := proved_optimum(lists.scaling, objective, self.keep)):
+            return Advance([self._weighed(objective, each) for each in portfolios], True)
         rng = generator(self.seed, "pool", *keys)
         costs = lists.initial_costs(rng)
         first = lists.choose(costs, np.append(start, guides), rng)
@@ -74,16 +88,16 @@ class MomentSearch:
 
     def polish(self, objective: Objective, advance: Advance, cache: WeightCache) -> Advance:
         """Descend from the best until no item of the whole problem helps. Starts meet here, so this is shared."""
-        if self.lists.is_whole or not advance.found:
+        if self.lists.is_whole or advance.is_proved or not advance.found:
             return advance
         start = advance.found[0].portfolio.items
         key = b"optimum" + objective.terms.tobytes() + np.float64(objective.level).tobytes() + start.tobytes()
         [packed] = cache.memo([key], lambda _: self._local_optimum(objective, start), share=True)
         if not len(packed):
             return advance
-        items, weights = packed[4:].reshape(2, -1)
+        items, weights = packed[3:].reshape(2, -1)
         optimum = Solution(Portfolio(items.astype(np.int64), weights), *packed[:3].tolist())
-        return Advance(best_solutions([*advance.found, optimum], self.keep), bool(packed[3]))
+        return Advance(best_solutions([*advance.found, optimum], self.keep))
 
     def _local_optimum(self, objective: Objective, start: Ints) -> Floats:
         candidates, best = self.lists.choose(np.zeros(self.lists.rules.size), start, None), None
@@ -95,10 +109,7 @@ class MomentSearch:
             candidates = self.lists.choose(self.lists.reduced_costs(best), start, None)
         if best is None:
             return np.zeros(0)
-        is_proved = objective.is_plain and self.lists.rules.is_convex and self.lists.none_would_enter(best)
-        return np.concatenate(
-            [[best.mean, best.loss, best.violation, is_proved], best.portfolio.items, best.portfolio.weights]
-        )
+        return np.concatenate([[best.mean, best.loss, best.violation], best.portfolio.items, best.portfolio.weights])
 
     def workspace(self, candidates: Ints) -> SearchWorkspace:
         if not self.lists.is_whole:
@@ -145,10 +156,16 @@ class MomentSearch:
             found.append(self._solution(portfolio, *figures, pool.duals[slot].copy()))
         return Advance(found, is_proved and self.lists.is_whole)
 
-    def _solution(self, portfolio: Portfolio, score: float, variance: float, duals: Floats) -> Solution:
+    def _weighed(self, objective: Objective, portfolio: Portfolio) -> Solution:
+        scaling, items, weights = self.lists.scaling, portfolio.items, portfolio.weights
+        variance = scaling.problem.model.covariance.variance(items, weights) / scaling.variance_unit
+        mean = float(scaling.rows[MEAN_ROW, items] @ weights)
+        return self._solution(portfolio, score(objective, mean, variance), variance, None)
+
+    def _solution(self, portfolio: Portfolio, scored: float, variance: float, duals: Floats | None) -> Solution:
         problem = self.lists.scaling.problem
         goal, mean = problem.goal, problem.mean(portfolio)
         loss = -sign(goal.measure) * normal_figure(
             goal, goal.measure, mean, variance * self.lists.scaling.variance_unit
         )
-        return Solution(portfolio, mean, loss, max(score / MISSED - 1, 0.0), duals)
+        return Solution(portfolio, mean, loss, max(scored / MISSED - 1, 0.0), duals)

@@ -10,6 +10,7 @@ from distsim.problem.portfolio import NO_ITEMS, Solution
 from distsim.problem.problem import Problem
 from distsim.search.archive import best_solutions
 from distsim.search.local.weighted.moment_search import Advance, MomentSearch
+from distsim.simulation.measures import simulated_measures
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_active_set, by_cones
 from distsim.weights.objective import objective_for
@@ -31,6 +32,7 @@ class Start(NamedTuple):
     keys: tuple[int, ...]
     margin: float = 0.0
     guides: Ints = NO_ITEMS  # items of other good portfolios
+    fits_scenarios: bool = True  # if not, it searches as if values were normal
 
 
 class WeightedLocalSearch:
@@ -43,8 +45,7 @@ class WeightedLocalSearch:
         self.moments = MomentSearch(self.solver.scaling, self.keep if self.is_compiled else 4)
 
     def warm(self) -> None:
-        found = self.moments.search(objective_for(self.solver.scaling, -np.inf), NO_ITEMS, (), 0).found
-        self.moments.counts.clear()
+        found = self.moments.warm()
         if not self.is_compiled:
             self.solver.warm()
         if found and not self.is_compiled:
@@ -68,10 +69,15 @@ class WeightedLocalSearch:
     def advance(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
         """With None for `iterations`, the quickest feasible answer: on scenarios, not even a descent."""
         # For least variance the compiled search proves its own answer, and sooner.
-        optimum, is_proved = (None, False) if self.is_plain else self.solver.optimum(start.level, cache, start.margin)
+        is_skipped = self.is_plain or not start.fits_scenarios
+        optimum, is_proved = (None, False) if is_skipped else self.solver.optimum(start.level, cache, start.margin)
         if is_proved and (self.keep == 1 or not optimum):
             return Advance([optimum] if optimum else [], True)
-        advance = (self._on_moments if self.is_compiled else self._on_scenarios)(start, iterations, cache)
+        is_on_moments = self.is_compiled or not start.fits_scenarios
+        advance = (self._on_moments if is_on_moments else self._on_scenarios)(start, iterations, cache)
+        if advance.is_proved and advance.found and not self.is_plain:
+            is_proved = self.solver.is_convex_at(advance.found[0]) and not simulated_measures(self.problem)
+            advance = advance._replace(is_proved=is_proved)
         if optimum:
             advance = Advance(best_solutions([optimum, *advance.found], self.keep), is_proved, advance.surrogate)
         cache.counts.update(self.moments.counts)
