@@ -34,6 +34,7 @@ LEVELS_A_UNIT = 8
 FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood, and shaking alone is enough
 CHILDREN, LEVEL_CHILDREN = 6, 1  # a start and round
 CHILD_ITERATIONS, LEVEL_CHILD_ITERATIONS = 20, 5  # shakes of the best child
+CHILD_SECONDS = 0.03
 MATES = 5
 POOL, DISTANCE = 16, 14  # the least size of the elite pool, and the items in which its members differ
 LARGEST_POOL = 128
@@ -91,8 +92,9 @@ class WholeVns(WholeSearch[State, Unit, Found]):
             self.recombination.children(self.local_search.subproblem(None), [NO_ITEMS], (0,), 1)
 
     def expected_seconds(self) -> float:
-        shakes = self.starts(STARTS) * self.unit_scale * (self.settings.iterations or ITERATIONS)
-        return (self.settings.rounds or 5) * shakes * (3e-4 + 2e-7 * len(self.problem.ids))
+        shakes = self.settings.iterations or (CHILD_ITERATIONS if self.recombines else ITERATIONS)
+        a_start = shakes * (3e-4 + 2e-7 * len(self.problem.ids)) + self.recombines * CHILDREN * CHILD_SECONDS
+        return (self.settings.rounds or 5) * self.starts(STARTS) * self.unit_scale * a_start
 
     def start(self) -> State:
         return State()
