@@ -38,7 +38,7 @@ def proved_optimum(scaling: Scaling, objective: Objective, count: int) -> list[P
         costs = best.weights @ model.covariance.rows(best.items) / scaling.variance_unit - space.duals @ scaling.rows
         entrants = np.setdiff1d(allowed[costs[allowed] < -PRICED_OUT * (variance + 1e-4)], items)
         if not len(entrants):
-            is_proved = score < MISSED and (objective.is_plain or _has_unique_duals(universe, space))
+            is_proved = score < MISSED and (objective.is_plain or _has_unique_mean_dual(universe, space))
             return [best, *_runners_up(universe, items, objective.level, space, count - 1)] if is_proved else []
         entrants = entrants[np.argsort((costs / sds)[entrants])[: max(FEWEST_ENTRANTS, 2 * len(best.items))]]
         items = np.unique(np.concatenate([richest.items, best.items, entrants]))
@@ -55,10 +55,10 @@ def _free_and_binding(universe: Universe, space: Workspace) -> tuple[Ints, Float
     return free, universe.rows[binds][:, free]
 
 
-def _has_unique_duals(universe: Universe, space: Workspace) -> bool:
+def _has_unique_mean_dual(universe: Universe, space: Workspace) -> bool:
     """At a kink of the frontier, an item that the duals price out may still help a goal that trades mean for risk."""
     free, rows = _free_and_binding(universe, space)
-    return len(free) >= len(rows) and int(np.linalg.matrix_rank(rows)) == len(rows)
+    return len(free) > 0 and np.linalg.matrix_rank(rows) > np.linalg.matrix_rank(np.delete(rows, MEAN_ROW, axis=0))
 
 
 def _runners_up(universe: Universe, items: Ints, level: float, space: Workspace, count: int) -> Iterator[Portfolio]:

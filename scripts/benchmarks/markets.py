@@ -8,7 +8,6 @@ import numpy as np
 
 import distsim as ds
 from distsim.core.arrays import Floats
-from distsim.search.vns.weighted import WeightedVns
 from scripts.harness import INSTANCES, Options, print_table, timed
 
 NEEDS_DATA = False
@@ -56,7 +55,7 @@ def _cvar(options: Options) -> None:
     for seed in range(1 if options.quick else 3):
         solve = partial(ds.solve, problem, workers=0, seed=seed, rounds=1 if options.quick else None)
         ours, seconds = timed(solve)
-        with patch.object(WeightedVns, "_is_overfitted", return_value=False):
+        with patch("distsim.search.vns.weighted.draws_scenarios", return_value=False):
             fitted, fitted_seconds = timed(solve)
         fresh = [
             ds.evaluate(problem, each.best.holdings, workers=0, deep_runs=10**6, seed=99) for each in (ours, fitted)

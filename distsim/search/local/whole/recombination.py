@@ -24,6 +24,7 @@ BLUR = 0.5  # log-normal noise on the reduced costs, so that cores differ
 PENALTIES = (1.2, 3.0)  # the range of multiples of the rows' prices
 SHAKEN = 24  # of the most doubtful items start at random, where the parents do not differ
 FROM_BEST = 0.15  # the share of children whose first parent is the best at hand
+ANNEALED = 1.0
 SWEEPS = 500
 HEAT = (0.8, 0.98)  # the range of quantiles of the flips' costs that the first temperature is drawn from
 COLD = 0.2  # the last temperature, as a share of a cheap flip's cost
@@ -69,7 +70,7 @@ class Recombination:
             first, second = (population[at] for at in rng.integers(len(population), size=2))
             first = min(population) if rng.random() < FROM_BEST else first
             at = model.expand(subproblem, first.genome, corrections)
-            if is_curved:
+            if is_curved and rng.random() < ANNEALED:
                 at = model.expand(subproblem, self._annealed(at, second.genome, duals, rng), corrections)
                 offspring = self._offspring(at, NO_ITEMS, 0, MOVES_AFTER_ANNEALING, duals, rng)
             else:
