@@ -72,10 +72,11 @@ class QuadraticModel:
         duals = row_duals(at.slopes[0], matrix, bounds, items["forced"], items["forced"] | items["movable"])
         return None if duals is None else np.append(1.0, duals)
 
-    def is_curved(self, at: Expansion) -> bool:
-        """Whether any item changes what another adds."""
-        has_covariance = at.by_variance.any() and self.solution.items["common"].any()
-        return bool(has_covariance or (at.by_mean.any() and self.synergies.nnz))
+    def has_hedges(self, at: Expansion) -> bool:
+        return bool(at.by_variance.any() and self.solution.items["common"].any())
+
+    def has_synergies(self, at: Expansion) -> bool:
+        return bool(at.by_mean.any() and self.synergies.nnz)
 
     def flip_costs(self, at: Expansion, duals: Floats) -> Floats:
         """The reduced cost of reversing each item's choice."""

@@ -18,16 +18,16 @@ from distsim.search.local.whole.tabu_search import feasible_points
 from distsim.simulation.streams import generator
 
 CORE_ITEMS, WIDE_CORE_ITEMS = 95, 600  # for tabu search; and the most for annealing
-MOVES, MOVES_AFTER_ANNEALING = 3_000, 500  # of one tabu search
+MOVES, MOVES_AFTER_ANNEALING = 3_000, 250  # of one tabu search
 USUAL_ROWS = 40  # under more, the moves are fewer
 BLUR = 0.5  # log-normal noise on the reduced costs, so that cores differ
 PENALTIES = (1.2, 3.0)  # the range of multiples of the rows' prices
 SHAKEN = 24  # of the most doubtful items start at random, where the parents do not differ
 FROM_BEST = 0.15  # the share of children whose first parent is the best at hand
-ANNEALED = 1.0
-SWEEPS = 500
-HEAT = (0.8, 0.98)  # the range of quantiles of the flips' costs that the first temperature is drawn from
-COLD = 0.2  # the last temperature, as a share of a cheap flip's cost
+ANNEALED_UNDER_SYNERGIES = 0.5  # the share of children; under hedges, all are
+SWEEPS = 900
+HEAT = (0.95, 1.0)  # the range of quantiles of the flips' costs that the first temperature is drawn from
+COLD = 0.05  # the same quantile for the last temperature
 ANNEALING_PENALTY = 2.0
 
 
@@ -64,13 +64,13 @@ class Recombination:
         at_best = model.expand(subproblem, best, corrections)
         if (duals := model.duals(at_best)) is None:
             return []
-        is_curved = model.is_curved(at_best)
+        annealed = 1.0 if model.has_hedges(at_best) else ANNEALED_UNDER_SYNERGIES * model.has_synergies(at_best)
         rng, siblings = generator(search.problem.search.seed, "recombination", *keys), set[Member]()
         for _ in range(count):
             first, second = (population[at] for at in rng.integers(len(population), size=2))
             first = min(population) if rng.random() < FROM_BEST else first
             at = model.expand(subproblem, first.genome, corrections)
-            if is_curved and rng.random() < ANNEALED:
+            if annealed and rng.random() < annealed:
                 at = model.expand(subproblem, self._annealed(at, second.genome, duals, rng), corrections)
                 offspring = self._offspring(at, NO_ITEMS, 0, MOVES_AFTER_ANNEALING, duals, rng)
             else:
@@ -108,7 +108,7 @@ class Recombination:
         core = self._core(costs, _some_differences(at.genome, mate, size // 2, rng), rng, size)
         problem, genome = self.model.core_problem(at, core, duals), at.genome.copy()
         costs = np.abs((1 - 2 * problem.held) * problem.slopes.sum(axis=0))
-        coldest, hottest = np.maximum(np.quantile(costs, [0.05, rng.uniform(*HEAT)]), 1e-9) * [COLD, 1.0]
+        coldest, hottest = np.maximum(np.quantile(costs, [COLD, rng.uniform(*HEAT)]), 1e-9)
         anneal(problem, _state(rng), SWEEPS, hottest, coldest, ANNEALING_PENALTY)
         genome[core] = problem.held
         return genome
