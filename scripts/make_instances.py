@@ -1,4 +1,4 @@
-"""Writes the generated tables of instances/factor-2000 and instances/panadero: python -m scripts.make_instances"""
+"""Writes the generated tables of factor-2000, ventures and panadero in instances/: python -m scripts.make_instances"""
 
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,25 @@ def factor_market(size: int, seed: int = 0) -> tuple[dict[str, Any], dict[str, A
     loadings |= {name: (sector == number) * rng.uniform(0.008, 0.018, size) for number, name in enumerate(SECTORS)}
     items = {"id": ids, "mean": mean.round(6), "sd": own.round(5), "group": [SECTORS[number] for number in sector]}
     return items, {"id": ids} | {name: values.round(5) for name, values in loadings.items()}
+
+
+def ventures(size: int, seed: int = 0) -> dict[str, Any]:
+    """Returns on each unit invested. Half are loans that seldom fail but then lose most; half have a long upside."""
+    rng = np.random.default_rng(seed)
+    is_loan = rng.random(size) < 0.5
+    success = np.where(is_loan, rng.uniform(0.96, 0.995, size), 1.0).round(3)
+    failure = np.where(is_loan, -rng.uniform(0.5, 1.0, size), 0.0).round(2)
+    mean = rng.normal(0.08, 0.012, size)
+    if_successful = (mean - (1 - success) * failure) / success
+    down = np.where(is_loan, rng.uniform(0.01, 0.03, size), rng.uniform(0.05, 0.15, size))
+    up = down * np.where(is_loan, 1.0, rng.uniform(4, 9, size))
+    likely = if_successful - (up - down) / 6
+    estimates = {"low": likely - down, "likely": likely, "high": likely + up}
+    return (
+        {"id": [f"V{number:03d}" for number in range(1, size + 1)], "group": np.where(is_loan, "loan", "equity")}
+        | {name: values.round(3) for name, values in estimates.items()}
+        | {"success": success, "failure": failure}
+    )
 
 
 def write_panadero(folder: Path) -> None:
@@ -55,4 +74,5 @@ def write(path: Path, columns: dict[str, Any]) -> None:
 if __name__ == "__main__":
     for name, table in zip(("assets", "factors"), factor_market(2_000), strict=True):
         write(INSTANCES / "factor-2000" / f"{name}.csv", table)
+    write(INSTANCES / "ventures" / "ventures.csv", ventures(300))
     write_panadero(INSTANCES / "panadero")

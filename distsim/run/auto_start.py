@@ -217,8 +217,8 @@ class MovingCoordinator(CoordinatorProxy):
         return self.auto_start.workers.start() and self.remote.is_ready(self._is_searching)
 
     def _seconds_left(self, state: RunState) -> float:
-        """A search with no set end is taken to be a third done: a needless start costs less than a late one."""
-        settings, left = self.job.problem.search, 2 * self._searched
+        """A search with no set end is taken to be half done, which weighs a needless start against a late one."""
+        settings, left = self.job.problem.search, self._searched
         if state.settled_at and not (settings.rounds or settings.time_limit):
             return 0.0
         if settings.rounds and state.rounds > 1:

@@ -53,6 +53,7 @@ def jobs(options: Options) -> None:
     commands: dict[str, tuple[str | Path, ...]] = {
         "factor-2000": ("solve", market),
         "NASDAQ frontier, 10 points": ("frontier", nasdaq, "--points=10"),
+        "ventures, the README's job": ("solve", INSTANCES / "ventures"),
         "ftse100 CVaR frontier by cones, 80 points": ("frontier", ftse, "--points=80", *BY_CONES),
         "NASDAQ frontier, 50 points": ("frontier", nasdaq, "--points=50"),
         "NASDAQ frontier, 180 points": ("frontier", nasdaq, "--points=180"),

@@ -82,6 +82,6 @@ def _first_answer(options: Options) -> None:
         rows.append(["--help", 0.3, min(seconds("--help") for _ in range(5))])
         if not options.quick:
             environment["NUMBA_CACHE_DIR"] = f"{scratch}/fresh"
-            main = ("solve", str(INSTANCES / "factor-2000/problem.toml"), "--workers", "all")
-            rows.append(["the README's command, with compilation", 60, seconds(*main)])
+            main = ("solve", str(INSTANCES / "ventures/problem.toml"), "--workers", "all")
+            rows.append(["the README's command, with compilation", 90, seconds(*main)])
     print_table("Whole commands", ["Command", "Target (s)", "Measured (s)"], rows)

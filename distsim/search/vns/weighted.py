@@ -29,7 +29,7 @@ POINTS = 25
 STARTS = 8  # in all, shared out over the levels and margins, each of which gets at least one
 LEVELS_A_UNIT = 10
 PATIENCE = 3
-TRIAL_RUNS = 100_000
+TRIAL_RUNS = (10_000, 90_000)  # the first are often enough to show that fitting pays
 AGREEING = 3  # fresh starts that must find the same best before a level is left alone
 
 
@@ -245,9 +245,14 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         """Whether the best on the scenarios surely loses, on fresh draws, to the best for normal values."""
         if not (state.elites.num_rows and state.surrogates.num_rows):
             return False
-        pair = [Finalist.of(self.problem, portfolios_in(table)[0]) for table in (state.elites, state.surrogates)]
-        simulate(evaluator, pair, "overfitting", TRIAL_RUNS)
-        return not pair[0].might_beat(pair[1], self.problem.goal)
+        fitted, normal = (
+            Finalist.of(self.problem, portfolios_in(each)[0]) for each in (state.elites, state.surrogates)
+        )
+        for stage, runs in enumerate(TRIAL_RUNS):
+            simulate(evaluator, [fitted, normal], f"overfitting {stage}", runs)
+            if not normal.might_beat(fitted, self.problem.goal):
+                return False
+        return not fitted.might_beat(normal, self.problem.goal)
 
     def _after_fast_simulation(self, state: State, evaluator: Evaluator) -> State:
         """The next starts go on from the two elites that do best on fresh draws.
