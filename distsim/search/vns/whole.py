@@ -1,5 +1,6 @@
 """`vns` for whole items: starts that recombine the members of a shared elite pool, and shake their best child."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.problem.portfolio import NO_ITEMS, Solution
-from distsim.search.archive import CAPACITY, THINNED, merge_diverse
+from distsim.search.archive import CAPACITY, THINNED, Archive, merge_diverse
 from distsim.search.criteria import MEAN, OBJECTIVE
 from distsim.search.levels import even_levels, level_count
 from distsim.search.local.interface import SHAKE_KEYS
@@ -32,7 +33,8 @@ POINTS = 50
 LEVELS_A_UNIT = 8
 
 FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood, and shaking alone is enough
-CHILDREN, LEVEL_CHILDREN = 6, 1  # a start and round
+CHILDREN, FEW_CHILDREN = 6, 1  # a start and round; few for a level, or where the first starts all agree
+AGREEING = 3  # the fewest starts whose agreement counts
 CHILD_ITERATIONS, LEVEL_CHILD_ITERATIONS = 20, 5  # shakes of the best child
 CHILD_SECONDS = 0.03
 MATES = 5
@@ -50,6 +52,7 @@ class Incumbent:
 class State(WholeState):
     incumbents: list[Incumbent] = field(default_factory=list)  # by start
     pool: pa.Table = field(default_factory=lambda: solution_table([]))  # good portfolios that are unlike each other
+    agreed_loss: float | None = None  # which all starts of the first round found, each on its own
 
 
 class Search(NamedTuple):
@@ -57,6 +60,7 @@ class Search(NamedTuple):
     level: float | Literal["highest"] | None
     keys: tuple[int, ...]
     mates: Sequence[Ints] = ()
+    children: int = CHILDREN
 
 
 class Unit(NamedTuple):
@@ -102,10 +106,13 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def plan(self, state: State, round_number: int) -> list[Unit]:
         rng, units = generator(self.settings.seed, "mates", round_number), []
         members, groups = portfolios_in(state.pool), state.pool["group"].to_numpy()
+        is_easy = state.agreed_loss is not None and _are_equal([state.agreed_loss, state.archive.first_loss])
+        children = FEW_CHILDREN if is_easy else CHILDREN
         for number, own in enumerate(state.incumbents or [Incumbent()] * self.starts(STARTS)):
             group, margin = self.margin_for(state, number)
             mates = [members[row].items for row in rng.permutation(np.flatnonzero(groups == group))[:MATES]]
-            units.append(Unit([Search(own.items or state.hint, None, (number, round_number), mates)], group, margin))
+            search = Search(own.items or state.hint, None, (number, round_number), mates, children)
+            units.append(Unit([search], group, margin))
         return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Found:
@@ -120,6 +127,9 @@ class WholeVns(WholeSearch[State, Unit, Found]):
         if self.recombines:
             size = min(max(len(outputs), POOL), LARGEST_POOL)
             state = replace(state, pool=merge_diverse([state.pool, *tables], size, DISTANCE))
+        losses = [Archive(table).first_loss for table in tables]
+        if not state.incumbents and len(losses) >= AGREEING and _are_equal(losses):
+            state = replace(state, agreed_loss=losses[0])
         return replace(state, incumbents=[_next_incumbent(state, at, table) for at, table in enumerate(tables)])
 
     def phase(self, state: State) -> int | None:
@@ -134,7 +144,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
         level, toward = (None, MEAN) if search.level == "highest" else (search.level, OBJECTIVE)
         usual, children = LEVEL_ITERATIONS if is_level else ITERATIONS, []
         if self.recombines:
-            count = (LEVEL_CHILDREN if is_level else CHILDREN) * self.unit_scale
+            count = (FEW_CHILDREN if is_level else search.children) * self.unit_scale
             subproblem = self.local_search.subproblem(level, margin, toward)
             children = self.recombination.children(subproblem, [start, *search.mates], search.keys, count)
             counts["children"] += count
@@ -180,6 +190,11 @@ class LevelVns(WholeVns):
     def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
         capacity = max(CAPACITY, 20 * level_count(self.job, 0))  # room for the best of each level
         return self.merged(state, [output.table for output in outputs], evaluator, capacity)
+
+
+def _are_equal(losses: list[float | None]) -> bool:
+    known = [loss for loss in losses if loss is not None]
+    return len(known) == len(losses) and math.isclose(min(known), max(known))
 
 
 def _next_incumbent(state: State, number: int, own: pa.Table) -> Incumbent:

@@ -109,6 +109,12 @@ def test_several_budgets_against_highs(size, budgets):
     assert result.counts["children"] > 0
 
 
+@pytest.mark.parametrize(("size", "budgets", "children"), [(45, 1, 4 * 6 + 4), (400, 30, 2 * 4 * 6)])
+def test_starts_that_agree_at_once_make_fewer_children(size, budgets, children):
+    result = ds.solve(knapsack(size, budgets, seed=0)[0], method="vns", workers=0, rounds=2)
+    assert result.counts["children"] == children
+
+
 def test_a_goal_on_scenarios_gains_from_children_and_repeats():
     problem = register_problem(80, ds.Goal("cvar"), method="vns", starts=2, rounds=2, iterations=1, scenarios=1_000)
     first, second = (ds.solve(problem, workers=0) for _ in range(2))
