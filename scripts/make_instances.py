@@ -32,7 +32,7 @@ def ventures(size: int, seed: int = 0) -> dict[str, Any]:
     if_successful = (mean - (1 - success) * failure) / success
     down = np.where(is_loan, rng.uniform(0.01, 0.03, size), rng.uniform(0.05, 0.15, size))
     up = down * np.where(is_loan, 1.0, rng.uniform(4, 9, size))
-    likely = if_successful - (up - down) / 6
+    likely = if_successful - (up - down) / 3  # for a triangular distribution
     estimates = {"low": likely - down, "likely": likely, "high": likely + up}
     return (
         {"id": [f"V{number:03d}" for number in range(1, size + 1)], "group": np.where(is_loan, "loan", "equity")}
