@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.problem.portfolio import NO_ITEMS, Solution
-from distsim.search.archive import CAPACITY, THINNED, Archive, merge_diverse
+from distsim.search.archive import CAPACITY, THINNED, merge_diverse
 from distsim.search.criteria import MEAN, OBJECTIVE
 from distsim.search.levels import even_levels, level_count
 from distsim.search.local.interface import SHAKE_KEYS
@@ -106,7 +106,8 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def plan(self, state: State, round_number: int) -> list[Unit]:
         rng, units = generator(self.settings.seed, "mates", round_number), []
         members, groups = portfolios_in(state.pool), state.pool["group"].to_numpy()
-        is_easy = state.agreed_loss is not None and _are_equal([state.agreed_loss, state.archive.first_loss])
+        agreed, best = state.agreed_loss, state.archive.first_loss
+        is_easy = agreed is not None and best is not None and math.isclose(agreed, best)
         children = FEW_CHILDREN if is_easy else CHILDREN
         for number, own in enumerate(state.incumbents or [Incumbent()] * self.starts(STARTS)):
             group, margin = self.margin_for(state, number)
@@ -127,9 +128,8 @@ class WholeVns(WholeSearch[State, Unit, Found]):
         if self.recombines:
             size = min(max(len(outputs), POOL), LARGEST_POOL)
             state = replace(state, pool=merge_diverse([state.pool, *tables], size, DISTANCE))
-        losses = [Archive(table).first_loss for table in tables]
-        if not state.incumbents and len(losses) >= AGREEING and _are_equal(losses):
-            state = replace(state, agreed_loss=losses[0])
+        if not state.incumbents:
+            state = replace(state, agreed_loss=_agreed_loss(tables))
         return replace(state, incumbents=[_next_incumbent(state, at, table) for at, table in enumerate(tables)])
 
     def phase(self, state: State) -> int | None:
@@ -192,9 +192,12 @@ class LevelVns(WholeVns):
         return self.merged(state, [output.table for output in outputs], evaluator, capacity)
 
 
-def _are_equal(losses: list[float | None]) -> bool:
-    known = [loss for loss in losses if loss is not None]
-    return len(known) == len(losses) and math.isclose(min(known), max(known))
+def _agreed_loss(tables: list[pa.Table]) -> float | None:
+    """The loss of every start's best, if enough starts ran and all found the same."""
+    if len(tables) < AGREEING or not all(table.num_rows for table in tables):
+        return None
+    losses = [table["loss"][0].as_py() for table in tables]
+    return losses[0] if math.isclose(min(losses), max(losses)) else None
 
 
 def _next_incumbent(state: State, number: int, own: pa.Table) -> Incumbent:
