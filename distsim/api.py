@@ -208,7 +208,8 @@ def _runtime(workers: int | str, address: str | None, tell: Listener, purpose: P
         return
     on_ray = _OnRay(address, count, tell, purpose)
     try:
-        yield AutoStart(on_ray, cores() if is_automatic and not _has_cluster() else None, is_optional=is_automatic)
+        is_local = address in (None, "local") and not _has_cluster()
+        yield AutoStart(on_ray, cores() if is_local else None, is_optional=is_automatic)
     finally:
         on_ray.close()
 

@@ -82,7 +82,7 @@ class IntegerProgram:
 
 
 @quiet_solver()
-def row_duals(costs: Floats, matrix: Any, bounds: Floats, least: Ints, most: Ints) -> Floats | None:
+def row_duals(costs: Floats, matrix: Any, bounds: Floats, least: Ints | Floats, most: Ints | Floats) -> Floats | None:
     """The duals of min costs @ x, matrix @ x ≤ bounds, least ≤ x ≤ most; None if it has no optimum."""
     from scipy.optimize import linprog
 

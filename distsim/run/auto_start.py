@@ -1,8 +1,9 @@
-"""Running on workers: from the first round when they were asked for, and otherwise once they will repay their start.
+"""Running on workers: as soon as they are up when they were asked for, and otherwise once they will repay their start.
 
 A state can pass from one coordinator to another, and a call can be repeated, so the move changes no answer.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -37,14 +38,15 @@ class WorthMoving(Exception):
 
 
 class AutoStart:
-    """A `Runtime`. With `cores`, it begins in process; without, it only compiles here while the workers start.
+    """A `Runtime`. `cores` are this machine's, if the workers are to start on it.
 
-    If they are optional, the run stays in process when they fail to start or cannot be sent the problem.
+    Optional workers start there only if they will pay, and the run stays in process when they fail to start or
+    cannot be sent the problem.
     """
 
     def __init__(self, workers: Workers, cores: int | None, is_optional: bool) -> None:
         self.workers, self.cores, self.is_optional = workers, cores, is_optional
-        self.is_automatic = cores is not None
+        self.is_automatic = is_optional and cores is not None
         self.is_starting = not self.is_automatic
         self.obstacle: str | None = None  # why the run has to stay in process
         self._remote: Runtime | None = None
@@ -157,9 +159,13 @@ class MovingCoordinator(CoordinatorProxy):
     def warm(self) -> None:
         """Here first, so that the kernels are compiled once and the workers only load them."""
         settings = self.job.problem.search
-        if not self.has_moved and not settings.rounds:
-            expected = min(self.local.strategy.expected_seconds(), settings.time_limit or float("inf"))
-            self._consider(expected, settings.starts or self.auto_start.cores or 1)
+        expected = 0.0 if settings.rounds else self.local.strategy.expected_seconds()
+        if not self.has_moved:
+            self._consider(
+                min(expected, settings.time_limit or math.inf), settings.starts or self.auto_start.cores or 1
+            )
+        elif self.auto_start.cores and expected > START_SECONDS and not settings.time_limit:
+            self.has_moved = False  # a time limit is kept for the workers that were asked for
         self.local.warm()
         if self.has_moved:
             self.auto_start.on_workers(lambda: self.remote.warm(), bool)
@@ -178,6 +184,7 @@ class MovingCoordinator(CoordinatorProxy):
 
     def _call(self, method: str, *arguments: Any) -> Any:
         here, spent = partial(getattr(self.local, method), *arguments), 0.0
+        self.has_moved |= method == "conclude" and not self.auto_start.is_automatic
         if not self.has_moved:
             began, self._is_searching = time.perf_counter(), method == "advance"
             self.executor.handover = Handover()
@@ -202,7 +209,7 @@ class MovingCoordinator(CoordinatorProxy):
         if self.has_moved:  # and come back, as the workers failed
             return False
         if not self.auto_start.is_starting:
-            self._consider(min(forecast.seconds_left, seconds or float("inf")), forecast.left)
+            self._consider(min(forecast.seconds_left, seconds or math.inf), forecast.left)
         if not self.auto_start.is_starting or time.perf_counter() - self._looked_at < LOOK_SECONDS:
             return False
         self._looked_at = time.perf_counter()
@@ -224,5 +231,5 @@ class MovingCoordinator(CoordinatorProxy):
         if settings.rounds and state.rounds > 1:
             left = self._searched / state.rounds * (settings.rounds - state.rounds)
         elif settings.time_limit and self._searched > TRIAL_SECONDS:
-            left = float("inf")
+            left = math.inf
         return min(left, settings.time_limit - state.seconds) if settings.time_limit else left

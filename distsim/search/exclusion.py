@@ -7,6 +7,7 @@ independent integer programs, so a round solves many at once, and none grows wit
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from distsim.problem.max_mean import NODE_LIMIT, max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import normal_figure, simulated_measures
@@ -55,14 +57,20 @@ class State:
     is_exact: bool = True
 
 
+class Part(NamedTuple):
+    region: Region
+    parent: tuple[int, ...] | None  # the key of the region that was split
+
+
 @dataclass
 class Output:
+    parents: list[tuple[int, ...] | None]
     regions: list[Region]
     is_exact: bool
     counts: dict[str, int]
 
 
-class Exclusion(Strategy[State, list[Region], Output]):
+class Exclusion(Strategy[State, list[Part], Output]):
     name, state_type, keys = "exclusion", State, ("width",)
 
     def __init__(self, job: Job) -> None:
@@ -72,6 +80,7 @@ class Exclusion(Strategy[State, list[Region], Output]):
                 "[search] method 'exclusion' only solves for objective = 'mean' without synergies, "
                 "and draws no frontier; use method = 'auto'"
             )
+        self.nodes = OpenNodes[Region](lambda region: tuple(region.items), self.width)
 
     @classmethod
     def suits(cls, job: Job) -> bool:
@@ -87,19 +96,23 @@ class Exclusion(Strategy[State, list[Region], Output]):
     def start(self) -> State:
         return State()
 
-    def plan(self, state: State, round_number: int) -> list[list[Region]]:
+    def plan(self, state: State, round_number: int) -> list[list[Part]]:
         if state.open is None:
-            return [[Region(np.flatnonzero(self.problem.constraints.forced).tolist(), [], 0)]]
+            return [[Part(Region(np.flatnonzero(self.problem.constraints.forced).tolist(), [], 0), None)]]
         if _leaders(state) >= self.settings.top:
             return []
-        parts = [part for region in self._next_to_split(state) for part in _parts(region)]
+        parts, most = list[Part](), min(self.units_a_round(UNITS_A_ROUND) * UNIT_PROGRAMS, 2 * state.tried)
+        for region in self.nodes.due(state.open, round_number):
+            if len(parts) >= most:
+                break
+            parts += [Part(part, self.nodes.key(region)) for part in _parts(region)]
         return [parts[at : at + UNIT_PROGRAMS] for at in range(0, len(parts), UNIT_PROGRAMS)]
 
-    def run(self, unit: list[Region], cache: WeightCache) -> Output:
+    def run(self, unit: list[Part], cache: WeightCache) -> Output:
         from distsim.problem.integer_program import program_of
 
         whole, size, solved, is_exact = program_of(self.problem.constraints), len(self.problem.ids), [], True
-        for region in unit:
+        for region, _ in unit:
             least, most = whole.least.copy(), whole.most.copy()
             least[region.held], most[region.excluded] = 1, 0
             program = replace(whole, least=least, most=most).with_rows(np.ones((1, size)), low=region.fewest)
@@ -108,7 +121,7 @@ class Exclusion(Strategy[State, list[Region], Output]):
             if answer.x is not None:
                 best = Portfolio.of(answer.chosen(size))
                 solved.append(replace(region, items=best.items.tolist(), mean=self.problem.mean(best)))
-        return Output(solved, is_exact, {"integer_programs": len(unit)})
+        return Output([part.parent for part in unit], solved, is_exact, {"integer_programs": len(unit)})
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
         solved = [region for output in outputs for region in output.regions]
@@ -121,12 +134,15 @@ class Exclusion(Strategy[State, list[Region], Output]):
         kept = state.kept + [
             Candidate(each.items, each.mean, score >= CLEAR) for each, score in scores if score > -CLEAR
         ]
-        waiting = (state.open or [])[len(self._next_to_split(state)) :] + solved
+        waiting = self.nodes.without(state.open or [], (key for each in outputs for key in each.parents)) + solved
         is_exact = state.is_exact and all(output.is_exact for output in outputs)
         return State(sorted(waiting, key=_falling), sorted(kept, key=_falling), state.tried + len(solved), is_exact)
 
+    def phase(self, state: State) -> bool | None:
+        return (_leaders(state) < self.settings.top and self.nodes.alternate(state.open or [])) or None
+
     def has_settled(self, state: State) -> bool:
-        return state.tried >= (MOST_FOR_RUNNERS_UP if _leaders(state) else MOST_TRIED)
+        return state.tried >= (MOST_FOR_RUNNERS_UP if _leaders(state) else MOST_TRIED) * self.widening(UNITS_A_ROUND)
 
     def outcome(self, state: State) -> Outcome:
         kept, tried, top = state.kept, state.tried, self.settings.top
@@ -149,15 +165,6 @@ class Exclusion(Strategy[State, list[Region], Output]):
 
     def best(self, state: State) -> float | None:
         return next((entry.mean for entry in state.kept if entry.is_sure), None)
-
-    def _next_to_split(self, state: State) -> list[Region]:
-        regions, programs = [], 0
-        for region in state.open or []:
-            if programs >= min(self.units_a_round(UNITS_A_ROUND) * UNIT_PROGRAMS, 2 * state.tried):
-                break
-            regions.append(region)
-            programs += len(region.items) - len(region.held) + 1
-        return regions
 
 
 def _leaders(state: State) -> int:

@@ -56,7 +56,8 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
             self.batch = UNIT_SUBSETS // weighing_cost(self.problem)
         most = self.batch * MOST_UNITS["whole" if self.is_whole else "weights"]
         self.units = self.units_a_round(UNITS)
-        self.budget = self.settings.evaluations or min(100 * size**2, most) * self.units // UNITS
+        self.round_draws = self.units * self.unit_scale * self.batch
+        self.budget = self.settings.evaluations or min(100 * size**2, most) * self.units * self.unit_scale // UNITS
 
     @cached_property
     def local_search(self) -> "WholeLocalSearch":
@@ -91,7 +92,7 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
         left, levels = self.budget - state.evaluations, state.found.search_levels(self.job)
         if not levels or (left <= 0 and self.settings.evaluations):
             return []
-        count = self.units * self.batch if left <= 0 else min(left, self.units * self.batch)
+        count = self.round_draws if left <= 0 else min(left, self.round_draws)
         if not round_number and lays_levels(self.job):
             count = max(min(count, left // 10, self.batch), 1)  # only to find where the levels start
         units = min(self.units, count)
@@ -101,7 +102,8 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
         rng = generator(self.settings.seed, "random", *unit.keys)
         group, margin = margin_in_turn(self.job, unit.keys[1])
         if self.is_whole:
-            found = self._draw_whole(rng, unit.draws, margin)
+            batches = (min(self.batch, unit.draws - done) for done in range(0, unit.draws, self.batch))
+            found = [each for count in batches for each in self._draw_whole(rng, count, margin)]
         else:
             found = list(
                 filter(None, (self._draw_weighted(rng, unit.levels, cache, margin) for _ in range(unit.draws)))
@@ -111,6 +113,11 @@ class RandomSearch(ArchiveSearch[State, Unit, Found]):
     def merge(self, state: State, outputs: list[Found], evaluator: Evaluator) -> State:
         spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
         return State(state.found.merged(self.job, [output.table for output in outputs]), spent)
+
+    def phase(self, state: State) -> tuple[float, ...] | None:
+        left = self.budget - state.evaluations
+        is_open_ended = left <= 0 and not self.settings.evaluations
+        return tuple(state.found.levels) if is_open_ended or left >= 2 * self.round_draws else None
 
     def has_settled(self, state: State) -> bool:
         return state.evaluations >= self.budget

@@ -109,6 +109,10 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     def units_a_round(self, usual: int) -> int:
         return max(usual, UNITS_A_CORE * self.width)
 
+    def widening(self, usual_units: int) -> float:
+        """The factor on a method's allowance of work, so that more cores do more in the same time."""
+        return self.units_a_round(usual_units) / usual_units
+
     def starts(self, usual: int) -> int:
         """For a method whose starts are one unit each."""
         return self.settings.starts or self.units_a_round(usual)
@@ -121,7 +125,8 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     def phase(self, state: State) -> Hashable | None:
         """Units planned from one state can be merged into a later one of the same phase, so rounds can overlap.
 
-        None if each round has to wait for the one before.
+        None if each round has to wait for the one before. So it must near the end of a budget, since a round that is
+        planned ahead does not know what the one before it spends.
         """
         return None
 

@@ -95,6 +95,16 @@ def test_a_move_within_a_round_repeats_no_unit_and_loses_no_time():
     assert time.perf_counter() == record.seconds["search"] == 20
 
 
+@pytest.mark.parametrize(("search", "is_early"), [({}, True), ({"time_limit": 60}, False)])
+def test_a_long_search_begins_while_the_workers_that_were_asked_for_start(search, is_early, monkeypatch):
+    monkeypatch.setattr(ToySearch, "expected_seconds", lambda self: 60)
+    workers, used_at = Elsewhere(), []
+    monkeypatch.setattr(workers, "runtime", lambda: used_at.append(time.perf_counter()) or workers)
+    drive(Job(toy_problem(pause=0.1, **search)), AutoStart(workers, 2, is_optional=False), ignore)
+    assert (workers.started_at, workers.calls) == (0, 1)
+    assert (used_at[0] > 0) == is_early
+
+
 def test_an_automatic_run_outlives_workers_that_fail_to_start(monkeypatch):
     def fail(self):
         raise NoWorkersError("no room for Ray")

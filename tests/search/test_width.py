@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from distsim.cli import main
 from distsim.run.checkpoints import read_checkpoint, restored, write_checkpoint
 from distsim.run.coordinator import Coordinator
 from distsim.run.executor import InProcess
+from distsim.search import random_search
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from tests.search.test_every_method import every_method, job_of, result_of
@@ -64,7 +66,7 @@ def test_a_tree_search_is_shared_out_more_widely(kind, goal):
     assert len(strategy_for(with_search(job, width=40)).plan(state, 1)) == 80 > len(strategy_for(job).plan(state, 1))
 
 
-@pytest.mark.parametrize(("kind", "method"), [("weights", "vns"), ("whole", "vns"), ("whole", "mdls")])
+@pytest.mark.parametrize(("kind", "method"), [("whole", "mdls"), *product(["weights", "whole"], ["vns", "nsga2"])])
 def test_overlapping_rounds_resume_to_the_same_state(kind, method, tmp_path):
     job = with_search(job_of(kind, method, False, width=3, iterations=2), rounds=5)
     if kind == "weights":
@@ -76,6 +78,16 @@ def test_overlapping_rounds_resume_to_the_same_state(kind, method, tmp_path):
     assert saved == states[3]
     assert states_of(job, saved)[-1].search == states[-1].search
     assert all(state.planned_from is None for state in states_of(with_search(job, width=None)))
+
+
+@pytest.mark.parametrize("kind", ["weights", "whole"])
+@pytest.mark.parametrize("method", ["nsga2", "random"])
+def test_overlapping_rounds_spend_exactly_their_budget(kind, method, monkeypatch):
+    monkeypatch.setattr(random_search, "UNIT_FLAGS", 5_000)
+    monkeypatch.setattr(random_search, "UNIT_SUBSETS", 100)
+    states = states_of(with_search(job_of(kind, method, False, width=2, evaluations=6_001), rounds=None))
+    assert states[-1].counts["evaluations"] == 6_001
+    assert any(state.planned_from for state in states)
 
 
 def test_merging_on_the_worker_loses_nothing():

@@ -21,6 +21,7 @@ from distsim.search.covers.front import Front
 from distsim.search.covers.swaps import new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree, subtree_table, subtrees_in
 from distsim.search.covers.walk import pick_sizes, pick_start, walk
+from distsim.search.open_nodes import OpenNodes
 from distsim.search.stopping import NoImprovement
 from distsim.search.strategy import Found, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
@@ -61,6 +62,7 @@ class Unit:
 class Output(Found):
     kind: str
     open: pa.Table | None = None
+    taken: list[tuple[int, ...]] = field(default_factory=list)  # the keys of the subtrees that it was given
     fewest: int = 0
     varying: list[int] = field(default_factory=list)
 
@@ -75,6 +77,10 @@ class Covers(Strategy[State, Unit, Output]):
     @cached_property
     def tree(self) -> Tree:
         return Tree(self._covers, self.problem.constraints, self.settings.sorting)
+
+    @cached_property
+    def nodes(self) -> OpenNodes[Subtree]:
+        return OpenNodes(lambda subtree: (*subtree.held.tolist(), len(subtree.candidates)), self.width)
 
     def warm(self) -> None:
         tree = self.tree
@@ -94,12 +100,12 @@ class Covers(Strategy[State, Unit, Output]):
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
         front, waiting, fewest = self._front(state.front), state.open, state.fewest
-        if not (count := waiting.num_rows):
+        if not waiting.num_rows:
             return self._probes(state, front)
-        work, shares = (
-            min(FIRST_WORK << min(round_number, 10), MOST_WORK),
-            min(self.starts(TREE_UNITS), count),
-        )
+        work = min(FIRST_WORK << min(round_number, 10), MOST_WORK)
+        if self.phase(state) is not None:
+            waiting, work = subtree_table(self.nodes.half(subtrees_in(waiting), round_number)), work * self.unit_scale
+        shares = min(self.starts(TREE_UNITS), count := waiting.num_rows)
         # A lone subtree gets just enough work to split it.
         tree = Unit("tree", fewest, work if count > 1 else FIRST_WORK, front.next_limits(self.tree.levels, fewest))
         units = [replace(tree, table=waiting.take(np.arange(at, count, shares))) for at in range(shares)]
@@ -115,7 +121,8 @@ class Covers(Strategy[State, Unit, Output]):
         tree, found, output = self.tree, Front(self._room), Output(None, unit.kind)
         tree.reset(unit.fewest)
         if unit.kind == "tree":
-            output.open = subtree_table(tree.advance(subtrees_in(unit.table), unit.limits, found, unit.work))
+            output.taken = list(map(self.nodes.key, subtrees := subtrees_in(unit.table)))
+            output.open = subtree_table(tree.advance(subtrees, unit.limits, found, unit.work))
         elif unit.kind == "walk":
             rng = generator(self.settings.seed, "covers", *unit.keys)
             walk(tree, np.array(unit.projects), unit.size, unit.limits, rng, found, unit.work)
@@ -141,6 +148,8 @@ class Covers(Strategy[State, Unit, Output]):
             if self._wanted(front) != before:
                 improvers.add(output.kind)
         waiting = [each for output in outputs if output.open is not None for each in subtrees_in(output.open)]
+        if self.width:
+            waiting += self.nodes.without(subtrees_in(state.open), (key for output in outputs for key in output.taken))
         if not state.progress.rounds:
             waiting = waiting and self._new_tree(front, fewest)
         elif not waiting and self.job.is_frontier and (point := front.next_point(fewest)):
@@ -150,6 +159,9 @@ class Covers(Strategy[State, Unit, Output]):
         waiting.sort(key=lambda subtree: (len(subtree.held), len(subtree.candidates)))
         progress = state.progress.after(bool(improvers)), state.walk_progress.after("walk" in improvers)
         return State(subtree_table(waiting), front.to_table(), fewest, state.varying, *progress)
+
+    def phase(self, state: State) -> int | None:
+        return state.fewest if self.width and self.nodes.alternate(subtrees_in(state.open)) else None
 
     def has_settled(self, state: State) -> bool:
         return state.progress.has_lasted(STALE_ROUNDS) and bool(state.open.num_rows)

@@ -12,6 +12,7 @@ from distsim.search.archive import merge_fronts, top_k
 from distsim.search.exact.tree import Tree, branching_order, build_tree, step_cost, subset_count
 from distsim.search.exact.walk import Trail, walk
 from distsim.search.local.elite_set import EliteSet, elite_table, load, new_elite_set
+from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Found, Outcome, Strategy
 from distsim.search.tables import genomes_in
 from distsim.simulation.evaluator import Evaluator
@@ -39,10 +40,12 @@ class State:
 class Unit(NamedTuple):
     elite: pa.Table
     subtrees: list[Subtree]
+    steps: int
 
 
 @dataclass
 class Output(Found):
+    taken: list[tuple[int, ...]]
     subtrees: list[Subtree]
     is_thinned: bool
 
@@ -58,6 +61,10 @@ class Enumeration(Strategy[State, Unit, Output]):
     def tree(self) -> Tree:
         return build_tree(self.problem, self.order)
 
+    @cached_property
+    def nodes(self) -> OpenNodes[Subtree]:
+        return OpenNodes(tuple, self.width)
+
     def warm(self) -> None:
         walk(self.tree, Trail.through(self.tree), self._new_elite(), 0, 0, 1)
 
@@ -69,13 +76,14 @@ class Enumeration(Strategy[State, Unit, Output]):
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
         most = self.units_a_round(UNITS_A_ROUND)
-        subtrees = state.subtrees[: most * SUBTREES_A_UNIT]
-        count = min(most, len(subtrees))
-        return [Unit(state.elite, subtrees[at::count]) for at in range(count)]
+        subtrees = list(self.nodes.due(state.subtrees, round_number)[: most * SUBTREES_A_UNIT])
+        count, steps = min(most, len(subtrees)), max(int(UNIT_STEPS / step_cost(self.problem)), 1)
+        steps *= self.unit_scale if self.phase(state) else 1
+        return [Unit(state.elite, subtrees[at::count], steps) for at in range(count)]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
         elite, trail = load(self._new_elite(), unit.elite), Trail.through(self.tree)
-        allowance, taken, left = max(int(UNIT_STEPS / step_cost(self.problem)), 1), 0, []
+        allowance, taken, left = unit.steps, 0, []
         for *held, first in unit.subtrees:
             if taken >= allowance:
                 left.append([*held, first])
@@ -85,11 +93,12 @@ class Enumeration(Strategy[State, Unit, Output]):
             taken += steps
             path = trail.path.tolist()
             left += [[*path[:at], path[at] + (at < depth)] for at in range(depth, len(held) - 1, -1)]
-        return Output(elite_table(elite), left, bool(elite.state["thinned"][0]), counts={"tree_nodes": taken})
+        keys, is_thinned = list(map(self.nodes.key, unit.subtrees)), bool(elite.state["thinned"][0])
+        return Output(elite_table(elite), keys, left, is_thinned, counts={"tree_nodes": taken})
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
         is_thinned = state.is_thinned or any(output.is_thinned for output in outputs)
-        table = pa.concat_tables([output.table for output in outputs])
+        table = pa.concat_tables([*(output.table for output in outputs), state.elite])
         if self.job.is_frontier:
             # Thinning to half leaves room for the parts of the front that are still to be found.
             table, has_lost = merge_fronts([table], FRONT_ROOM // 2 if is_thinned else FRONT_ROOM)
@@ -99,10 +108,15 @@ class Enumeration(Strategy[State, Unit, Output]):
             table = table.take(top_k(range(len(losses)), self.settings.top, losses.__getitem__, subsets.__getitem__))
         left = [subtree for output in outputs for subtree in output.subtrees]
         steps = state.steps + sum(output.counts["tree_nodes"] for output in outputs)
-        return State(table, left + state.subtrees[UNITS_A_ROUND * SUBTREES_A_UNIT :], steps, is_thinned)
+        waiting = self.nodes.without(state.subtrees, (key for output in outputs for key in output.taken))
+        return State(table, left + waiting, steps, is_thinned)
+
+    def phase(self, state: State) -> bool | None:
+        return self.nodes.alternate(state.subtrees) or None
 
     def has_settled(self, state: State) -> bool:
-        return not self.settings.time_limit and state.steps * step_cost(self.problem) >= DEFAULT_STEPS
+        allowance = DEFAULT_STEPS * self.widening(UNITS_A_ROUND) * self.unit_scale
+        return not self.settings.time_limit and state.steps * step_cost(self.problem) >= allowance
 
     def outcome(self, state: State) -> Outcome:
         portfolios = [Portfolio.of(self.order[genome]) for genome in genomes_in(state.elite, len(self.order))]

@@ -44,7 +44,7 @@ class Output:
 
 
 class LinearSelection(Strategy[State, Unit, Output]):
-    name, state_type, keys = "exact", State, ()
+    name, state_type, keys = "exact", State, ("width",)
 
     @cached_property
     def program(self) -> IntegerProgram:
@@ -61,13 +61,8 @@ class LinearSelection(Strategy[State, Unit, Output]):
         return [] if state.is_finished else [Unit(cuts, NODE_LIMITS[state.attempt])]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
-        size, rows = len(self.problem.ids), np.zeros((len(unit.cuts), len(self.program.least)))
-        for row, cut in zip(rows, unit.cuts, strict=True):
-            row[:size], row[cut] = -1, 1
-        program = self.program.with_rows(rows, high=[len(cut) - 1.0 for cut in unit.cuts])
-        answer = program.maximise(
-            linear_gains(self.problem, self.problem.goal.measure), unit.node_limit, presolve=False
-        )
+        size, gains = len(self.problem.ids), linear_gains(self.problem, self.problem.goal.measure)
+        answer = without(self.program, unit.cuts, size).maximise(gains, unit.node_limit, presolve=False)
         items = None if answer.x is None else answer.chosen(size).tolist()
         return Output(items, answer.is_proved, {"integer_programs": 1, "tree_nodes": answer.nodes})
 
@@ -86,16 +81,27 @@ class LinearSelection(Strategy[State, Unit, Output]):
         return False
 
     def outcome(self, state: State) -> Outcome:
-        outcome = Outcome([Portfolio.of(items) for items in state.found], state.is_proved)
-        outcome.notes.append("exact: a linear 0/1 program, solved by HiGHS")
-        if not outcome.proved:
-            outcome.warnings.append("HiGHS stopped before it had a proof")
-        return outcome
+        return highs_outcome(state.found, state.is_proved)
 
     def best(self, state: State) -> float | None:
         goal = self.problem.goal
         figures = [exact_figures(self.problem, Portfolio.of(items), goal.measures) for items in state.found]
         return self.figure_of(min(map(goal.loss, figures), default=None))
+
+
+def highs_outcome(found: list[list[int]], is_proved: bool) -> Outcome:
+    notes, warnings = ["exact: a linear 0/1 program, solved by HiGHS"], ["HiGHS stopped before it had a proof"]
+    return Outcome(
+        [Portfolio.of(items) for items in found], is_proved, notes=notes, warnings=warnings * (not is_proved)
+    )
+
+
+def without(program: IntegerProgram, subsets: list[list[int]], size: int) -> IntegerProgram:
+    """Balas and Jeroslow's cut for each subset, which leaves every other one."""
+    rows = np.zeros((len(subsets), len(program.least)))
+    for row, subset in zip(rows, subsets, strict=True):
+        row[:size], row[subset] = -1, 1
+    return program.with_rows(rows, high=[len(subset) - 1.0 for subset in subsets])
 
 
 def linear_gains(problem: Problem, measure: str) -> Floats:

@@ -16,6 +16,7 @@ from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, Node, cut
 from distsim.search.exact.verdict import verdict
 from distsim.search.levels import TopEnd, even_levels, level_count, max_mean_problem
 from distsim.search.local.interface import SHAKE_KEYS, LocalSearch, local_search_for
+from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Found, Job, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table, solutions_in
 from distsim.simulation.convexity import obstacles, program_entries, refuse_simulated
@@ -57,12 +58,13 @@ class State:
 class Unit(NamedTuple):
     number: int
     target: Target  # with some of its open nodes
+    solves: int
 
 
 @dataclass
 class Output(Found):
     number: int
-    taken: int  # of the target's open nodes
+    taken: list[tuple[int, ...]]  # the keys of those nodes
     open: list[Node]
     unsettled: float
     solver: str | None
@@ -85,6 +87,7 @@ class Programs(Strategy[State, Unit, Output]):
             size = len(self.problem.ids)
             raise InputError(f"{where}: this problem of {size:,} items is too large; use method = 'auto'{advice}")
         self.is_whole, self.kept = self.problem.constraints.whole, 1 if job.is_frontier else self.settings.top
+        self.nodes = OpenNodes[Node](lambda node: (*node.held, -1, *node.excluded, len(node.held)), self.width)
         self.wanted = self.kept if self.is_whole else 1  # how many of the best subsets are searched for in full
 
     @property
@@ -125,11 +128,15 @@ class Programs(Strategy[State, Unit, Output]):
         return State([Target(level) for level in self.job.levels or [None]])
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        active, units = {at: target for at, target in enumerate(state.targets) if target.open}, []
-        for at, target in active.items():
-            count = min(max(self.units_a_round(UNITS_A_ROUND) // len(active), 1), len(target.open))
-            nodes = target.open[: count * self._unit_solves]
-            units += [Unit(at, replace(target, open=nodes[part::count])) for part in range(count)]
+        due, solves, units = [target.open for target in state.targets], self._unit_solves, []
+        if self.phase(state):
+            due, solves = [self.nodes.half(nodes, round_number) for nodes in due], solves * self.unit_scale
+        active = {at: nodes for at, nodes in enumerate(due) if nodes}
+        for at, nodes in active.items():
+            count, target = min(max(self.units_a_round(UNITS_A_ROUND) // len(active), 1), len(nodes)), state.targets[at]
+            units += [
+                Unit(at, replace(target, open=nodes[part : count * solves : count]), solves) for part in range(count)
+            ]
         return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
@@ -142,8 +149,8 @@ class Programs(Strategy[State, Unit, Output]):
         elif target.stage == "solver" and (self.formulation.is_linear or suits_ecos_bb):
             solver, nodes = "HiGHS" if self.formulation.is_linear else "ECOS_BB", self._ask_solver(search)
         else:
-            solver, nodes = f"branch and bound over {cone_solver()}", search.explore(nodes, self._unit_solves)
-        tree = unit.number, len(target.open), nodes, search.unsettled
+            solver, nodes = f"branch and bound over {cone_solver()}", search.explore(nodes, unit.solves)
+        tree = unit.number, list(map(self.nodes.key, target.open)), nodes, search.unsettled
         counts = {"tree_nodes": search.solves}
         return Output(solution_table(search.found), *tree, solver, self.formulation.loss_unit, counts=counts)
 
@@ -159,8 +166,14 @@ class Programs(Strategy[State, Unit, Output]):
         solvers = dict.fromkeys(filter(None, [*state.solvers, *(output.solver for output in outputs)]))
         return replace(state, targets=targets, units=state.units + len(outputs), solvers=list(solvers))
 
+    def phase(self, state: State) -> int | None:
+        is_branching = all(target.stage == "proof" or not target.open for target in state.targets)
+        is_wide = self.nodes.alternate(node for target in state.targets for node in target.open)
+        return len(state.targets) if is_branching and is_wide else None
+
     def has_settled(self, state: State) -> bool:
-        return not self.settings.time_limit and state.units >= DEFAULT_UNITS * (1 + len(state.targets) / 10)
+        allowance = DEFAULT_UNITS * (1 + len(state.targets) / 10) * self.widening(UNITS_A_ROUND)
+        return not self.settings.time_limit and state.units >= allowance
 
     def outcome(self, state: State) -> Outcome:
         targets, first = state.targets, state.targets[0].found
@@ -229,12 +242,13 @@ class Programs(Strategy[State, Unit, Output]):
         return [] if answer.loss == np.inf else [Node(answer.loss, [], [])]
 
     def _merged(self, target: Target, outputs: list[Output]) -> Target:
-        found = merge_top([output.table for output in outputs], self.kept)
+        found = merge_top([*(output.table for output in outputs), target.found], self.kept)
         losses, unit = found["loss"].to_pylist(), outputs[0].loss_unit
         to_prove, to_search = (
             cutoff(losses[place - 1], unit) if len(losses) >= place else -UNBOUNDED for place in (1, self.wanted)
         )
-        nodes = target.open[sum(output.taken for output in outputs) :] + [n for each in outputs for n in each.open]
+        nodes = self.nodes.without(target.open, (key for output in outputs for key in output.taken))
+        nodes += [node for output in outputs for node in output.open]
         nodes = sorted(node for node in nodes if node.bound < to_search)
         unsettled = min(target.unsettled, *(output.unsettled for output in outputs))
         is_proved = min([unsettled, *(node.bound for node in nodes[:1])]) >= to_prove

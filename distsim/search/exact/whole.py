@@ -14,6 +14,7 @@ from distsim.simulation.measures import follows_from_moments, simulated_measures
 
 ENUMERATION = "distsim.search.exact.enumeration:Enumeration"
 LINEAR = "distsim.search.exact.linear:LinearSelection"
+WIDE_LINEAR = "distsim.search.exact.subproblems:LinearSubproblems"
 CONE = "distsim.search.exact.programs:Programs"
 
 # In subsets visited. The first takes seconds even if nothing is pruned; the others count on pruning.
@@ -24,7 +25,7 @@ MOST_ENUMERATED_ITEMS = 2_000
 
 
 class WholeExact:
-    """Stands in the registry for the three strategies."""
+    """Stands in the registry for those strategies."""
 
     @classmethod
     def for_job(cls, job: Job) -> Strategy:
@@ -53,7 +54,7 @@ def _route(job: Job) -> str:
     if work <= QUICK_WORK:
         return ENUMERATION
     if not job.is_frontier and is_linear(problem):
-        return LINEAR
+        return WIDE_LINEAR if settings.width else LINEAR
     has_levels = not job.is_frontier or job.levels or job.points
     if work > PATIENT_WORK and has_levels and not obstacles(problem):
         return CONE

@@ -54,6 +54,7 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
         super().__init__(job)
         self.cost = weighing_cost(self.problem)
         self.islands = self.starts(ISLANDS)
+        self.children = max(UNIT_CHILDREN // self.cost, MIGRANTS)  # of an island, in a round
         self.population = self.settings.population or (POPULATION if self.cost == 1 else POPULATION // 2)
 
     @cached_property
@@ -69,15 +70,15 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
         self.subsets.warm()
 
     def expected_seconds(self) -> float:
-        return self.islands * (1.0 if self.cost == 1 else 10.0)
+        return self.islands * self.unit_scale * (1.0 if self.cost == 1 else 10.0)
 
     def start(self) -> State:
         return State(LevelArchive.start(self.job), [population_table([])] * self.islands)
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        left, levels = (self.settings.evaluations or np.inf) - state.evaluations, state.found.search_levels(self.job)
-        children = max(UNIT_CHILDREN // self.cost, MIGRANTS) * (1 if round_number else 0.25)
-        total = int(min(left, np.ceil(children) * self.islands)) if levels else 0
+        levels = state.found.search_levels(self.job)
+        children = self.children * self.unit_scale if round_number else np.ceil(self.children / 4)
+        total = int(min(self._left(state), children * self.islands)) if levels else 0
         archive, rng, units = state.found.archive.table, generator(self.settings.seed, "migration", round_number), []
         for number in range(min(self.islands, total)):
             # Members that were weighed at other levels cannot be compared; the archive carries their genes over.
@@ -112,5 +113,14 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
         spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
         return State(found, populations, spent, state.found.search_levels(self.job))
 
+    def phase(self, state: State) -> tuple[float | None, ...] | None:
+        """An island then has two lines of descent, in the even rounds and in the odd, which the archive joins."""
+        is_bred = state.bred_at == state.found.search_levels(self.job)
+        has_room = self._left(state) >= 2 * self.children * self.unit_scale * self.islands
+        return tuple(state.bred_at) if is_bred and has_room else None
+
     def has_settled(self, state: State) -> bool:
         return state.found.archive.progress.has_lasted(PATIENCE, share=0.25) and not self.settings.evaluations
+
+    def _left(self, state: State) -> float:
+        return (self.settings.evaluations or np.inf) - state.evaluations

@@ -89,7 +89,7 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
     def expected_seconds(self) -> float:
         if self.budget and not self.settings.local_search:
             return self.budget * self.size * 2e-8
-        return min(self.size * 0.012, 60.0) * self.islands / ISLANDS * min(self.move_cost, 3)
+        return min(self.size * 0.012, 60.0) * self.islands / ISLANDS * self.unit_scale * min(self.move_cost, 3)
 
     def start(self) -> State:
         if not self.job.is_frontier:
@@ -99,7 +99,7 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
         return State(Archive(genome_table(np.zeros((0, self.size), dtype=bool), **empty)))
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        total, units = self.islands * self._generations * self.population, []
+        total, units = self._round_evaluations // (1 if round_number else self.unit_scale), []
         if self.budget:
             total = min(total, self.budget - state.evaluations)
         for number in range(min(self.islands, total)):
@@ -141,6 +141,11 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
         spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
         return replace(state, archive=archive, populations=populations, evaluations=spent)
 
+    def phase(self, state: State) -> int | None:
+        """An island then has two lines of descent, in the even rounds and in the odd, which the archive joins."""
+        has_room = not self.budget or self.budget - state.evaluations >= 2 * self._round_evaluations
+        return state.empty_rounds if has_room and state.archive.table.num_rows else None
+
     def has_settled(self, state: State) -> bool:
         """A budget of evaluations is always spent."""
         return state.evaluations >= self.budget if self.budget else super().has_settled(state)
@@ -149,6 +154,10 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
         portfolios = [Portfolio.of(np.flatnonzero(genome)) for genome in self._genomes(state.archive.table)]
         notes = [THINNED] if state.archive.is_thinned else []
         return Outcome(portfolios, unreachable=self.unreachable(state), notes=notes)
+
+    @property
+    def _round_evaluations(self) -> int:
+        return self.islands * self._generations * self.unit_scale * self.population
 
     @cached_property
     def _generations(self) -> int:
