@@ -64,12 +64,12 @@ def test_a_linear_goal(seed, width, no_enumeration):
 
 def test_a_linear_goal_that_one_call_of_highs_cannot_prove(monkeypatch, no_enumeration):
     rng = np.random.default_rng(1)
-    costs = {f"c{at}": rng.integers(1, 1000, 24).astype(float) for at in range(4)}
-    values = sum(costs.values()) / 4 + rng.uniform(0, 500, 24)
-    model = ds.Moments(items={"id": [f"P{at}" for at in range(24)], "mean": values, "sd": np.ones(24), **costs})
+    costs = {f"c{at}": rng.integers(1, 1000, 36).astype(float) for at in range(3)}
+    values = sum(costs.values()) / 4 + rng.uniform(0, 500, 36)
+    model = ds.Moments(items={"id": [f"P{at}" for at in range(36)], "mean": values, "sd": np.ones(36), **costs})
     rules = ds.Rules(allocation="whole", budget={name: each.sum() / 2 for name, each in costs.items()})
     problem = ds.Problem(model, rules, ds.Goal("mean"), ds.Search("exact", top=2, deep_runs=100))
-    monkeypatch.setattr(subproblems, "NODE_LIMITS", (1,))
+    monkeypatch.setattr(subproblems, "NODE_LIMITS", (1, 1))
     wide = problem.replace(search=problem.search.replace(width=4))
     states = states_of(Job(wide))
     assert not states[1].search.is_proved and states[-1].search.is_proved

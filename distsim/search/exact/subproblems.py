@@ -17,11 +17,11 @@ from distsim.problem.portfolio import Portfolio
 from distsim.search.exact.linear import MOST_REJECTED, NODE_LIMITS, highs_outcome, linear_gains, linear_program, without
 from distsim.search.exact.verdict import verdict
 from distsim.search.open_nodes import OpenNodes
-from distsim.search.strategy import UNITS_A_CORE, Outcome, Strategy
+from distsim.search.strategy import Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
 
-MOST_ROUNDS = sum(NODE_LIMITS) // NODE_LIMITS[0] // UNITS_A_CORE  # as long as one core alone would try for a proof
+MOST_ROUNDS = sum(NODE_LIMITS) // NODE_LIMITS[1]  # about as long as one core alone would try for a proof
 TOLERANCE = 1e-8  # of a typical gain, which is HiGHS's own gap
 UNBOUNDED = 1e300
 
@@ -49,6 +49,7 @@ class Unit(NamedTuple):
     subproblem: Subproblem
     cuts: list[list[int]]
     least_gain: float
+    node_limit: int
 
 
 @dataclass
@@ -91,7 +92,8 @@ class LinearSubproblems(Strategy[State, Unit, Output]):
             return []
         cuts = [*state.rejected, *(each.items for each in state.found)]
         due = self.nodes.due(state.open, round_number)[: self.units_a_round(0)]
-        return [Unit(subproblem, cuts, self._least_gain(state.found)) for subproblem in due]
+        node_limit = NODE_LIMITS[bool(round_number) and not state.is_proved]
+        return [Unit(subproblem, cuts, self._least_gain(state.found), node_limit) for subproblem in due]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
         bound, choices = unit.subproblem
@@ -102,7 +104,7 @@ class LinearSubproblems(Strategy[State, Unit, Output]):
         if unit.least_gain > -math.inf and self.gains.any():
             scale = float(np.abs(self.gains).max())
             program = program.with_rows(self.gains[None] / scale, low=unit.least_gain / scale)
-        answer = program.maximise(self.gains, NODE_LIMITS[0] * self.unit_scale, presolve=False)
+        answer = program.maximise(self.gains, unit.node_limit, presolve=False)
         bound = -UNBOUNDED if answer.is_infeasible else min(bound, answer.bound)
         items = None if answer.x is None else answer.chosen(size).tolist()
         counts = {"integer_programs": 1, "tree_nodes": answer.nodes}
