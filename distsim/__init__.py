@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from distsim import _moved as _moved
 
 if TYPE_CHECKING:
+    from distsim.api import backtest as backtest
     from distsim.api import evaluate as evaluate
     from distsim.api import frontier as frontier
     from distsim.api import solve as solve
 
 # Imported on first use, so that `distsim --help` and a bare import stay quick.
 _HOMES = {
-    "distsim.api": ("solve", "frontier", "evaluate", "cluster", "experiment", "calibrate"),
+    "distsim.api": ("solve", "frontier", "evaluate", "backtest", "cluster", "experiment", "calibrate"),
     "distsim.loading.checking": ("check",),
     "distsim.analysis.indicators": (
         "hypervolume",
@@ -37,6 +38,7 @@ _HOMES = {
     "distsim.problem.problem": ("Problem",),
     "distsim.problem.rules": ("Rules", "Group", "Limit"),
     "distsim.problem.search": ("Search",),
+    "distsim.problem.trading": ("Trading",),
     "distsim.results.result": ("Result", "load_result"),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}

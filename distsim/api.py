@@ -15,9 +15,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from distsim.errors import InputError
 from distsim.files.tables import Notes
 from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
-from distsim.loading.problem_file import load
+from distsim.loading.problem_file import load, load_with_gaps
+from distsim.problem.goal import Goal
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.rules import Rules
+from distsim.problem.trading import Trading
 from distsim.results.result import Result
 from distsim.run.auto_start import AutoStart
 from distsim.run.cores import cores
@@ -31,9 +34,10 @@ from distsim.search.strategy import Job
 if TYPE_CHECKING:
     from actors.runtime import RayRuntime
     from actors.session import Session
+    from distsim.results.backtest_result import BacktestResult
     from distsim.results.experiment_result import ExperimentResult
 
-Saved = TypeVar("Saved", Result, "ExperimentResult")
+Saved = TypeVar("Saved", Result, "ExperimentResult", "BacktestResult")
 
 
 def solve(problem: Problem | str | Path, **options: Any) -> Result:
@@ -49,11 +53,23 @@ def solve(problem: Problem | str | Path, **options: Any) -> Result:
     return _run(Job(_as_problem(problem)), None, Notes(), **options)
 
 
-def frontier(problem: Problem | str | Path, points: int | None = None, levels: Any = None, **options: Any) -> Result:
-    """The mean against the goal's risk measure. The goal's limits on those two are set aside. Options as `solve`."""
+def frontier(
+    problem: Problem | str | Path,
+    points: int | None = None,
+    levels: Any = None,
+    *,
+    against: str = "mean",
+    **options: Any,
+) -> Result:
+    """The goal's risk measure against the mean. The goal's limits on those two are set aside. Options as `solve`.
+
+    With `against="turnover"`, the whole goal against turnover; the levels are then caps on that.
+    """
     problem = _as_problem(problem)
     job = _frontier_job(problem, points, levels, read := Notes())
-    notes = []
+    notes: list[str] = []
+    if against != "mean":
+        job = _against_turnover(replace(job, problem=problem, against=against), notes, options)
     if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
         notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
     return _run(job, None, Notes(notes, read.warnings), **options)
@@ -64,6 +80,34 @@ def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> R
     problem = _as_problem(problem)
     held = read_portfolio(problem, portfolio, read := Notes())
     return _run(Job(problem), held, Notes([], read.warnings), **options)
+
+
+def backtest(
+    problem: Problem | str | Path,
+    window: int | None = None,
+    every: int | None = None,
+    *,
+    workers: int | str = "auto",
+    address: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: Listener | None = None,
+    **search: Any,
+) -> "BacktestResult":
+    """Choose on the last `window` returns of a history, hold for `every`, and so on to its end. Options as `solve`.
+
+    The window is by default half the history, and `every` a twelfth of the window.
+    """
+    from distsim.results.backtest_result import BacktestResult
+    from distsim.run.backtest import Backtest
+
+    problem = load_with_gaps(problem) if isinstance(problem, str | Path) else _as_problem(problem)
+    tell = progress or ignore
+    with ExitStack() as stack:
+        walk = Backtest(_with_search(problem, search, workers, address, stack), window, every, _folder(out, resume))
+        stack.enter_context(walk.journal.opened(resume))
+        runtime = stack.enter_context(_runtime(workers, address, tell, "tasks"))
+        return _finished(BacktestResult(**vars(walk.run(runtime, tell))), runtime, out)
 
 
 def experiment(
@@ -137,6 +181,34 @@ def _frontier_job(problem: Problem, points: int | None, levels: Any, notes: Note
     return Job(varied, True, None if levels is None else read_levels(levels, notes), points)
 
 
+def _against_turnover(job: Job, notes: list[str], options: dict[str, Any]) -> Job:
+    if job.against != "turnover":
+        raise InputError(f"against = {job.against!r}: supply 'mean' or 'turnover'")
+    if (trades := job.problem.rebalancing) is None or not trades.current.any():
+        raise InputError("a frontier against turnover needs [trading] holdings")
+    if job.levels and not 0 <= job.levels[0] <= job.levels[-1] <= 1:
+        raise InputError("the levels of a frontier against turnover are shares, from 0 to 1")
+    if options.get("folds") or job.problem.search.folds:
+        notes.append("a frontier against turnover has no held-out figures; solve at the turnover that you choose")
+    if trades.max_turnover is not None:
+        notes.append("the frontier varies max_turnover, so its own value is set aside")
+    return job
+
+
+def _with_search(
+    problem: Problem, keys: dict[str, Any], workers: int | str, address: str | None, stack: ExitStack
+) -> Problem:
+    for key in keys:
+        for kind in (Rules, Goal, Trading):
+            if key in kind.model_fields:
+                call = f"problem.replace({kind.table}=ds.{kind.__name__}({key}=...))"
+                raise InputError(f"{key} is a key of {kind.__name__}, not of the search; give it as in {call}")
+    search = problem.search.replace(**{key: value for key, value in keys.items() if value is not None})
+    if search.width == "all":
+        search = search.replace(width=_cores_at_hand(workers, address, stack))
+    return problem.replace(search=search)
+
+
 def _run(
     job: Job,
     portfolio: Portfolio | None,
@@ -150,16 +222,15 @@ def _run(
     progress: Listener | None = None,
     **search: Any,
 ) -> Result:
-    given = {key: value for key, value in search.items() if value is not None}
-    problem, tell = job.problem.replace(search=job.problem.search.replace(**given)), progress or ignore
+    tell = progress or ignore
+    purpose: Purpose = "simulation" if portfolio else "search" if job.against == "mean" else "tasks"
     with ExitStack() as stack:
-        if problem.search.width == "all":
-            problem = problem.replace(search=problem.search.replace(width=_cores_at_hand(workers, address, stack)))
+        problem = _with_search(job.problem, search, workers, address, stack)
         driver = Driver(replace(job, problem=problem), tell, portfolio)
         if folder := _folder(out, resume):
             driver.folder = RunFolder(folder, driver.identity)
             stack.enter_context(driver.folder.opened(resume, portfolio.holdings(problem.ids) if portfolio else None))
-        runtime = stack.enter_context(_runtime(workers, address, tell, "simulation" if portfolio else "search"))
+        runtime = stack.enter_context(_runtime(workers, address, tell, purpose))
         result = Result(**vars(driver.run(runtime)))
         result.notes += notes.understood
         result.warnings += notes.warnings

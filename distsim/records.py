@@ -1,7 +1,14 @@
 """What a run found, as plain data. This is the content of result.json."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+from distsim.errors import DistsimError
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT = 1
 
@@ -35,16 +42,30 @@ class ScoredPortfolio:
     violations: list[str] = field(default_factory=list)  # only of evaluated and nominal portfolios
     histogram: dict[str, list[float]] = field(default_factory=dict)  # `edges` and `shares` of simulated value
     unsettled: list[str] = field(default_factory=list)  # simulated figures that more runs may move a long way
+    trades: dict[str, float] | None = None  # under [trading]: the change in weight, by id
+    validation: dict[str, Any] | None = None  # on a frontier: its held-out figures
+    universe: Sequence[str] = field(default=(), repr=False, compare=False)  # every item's id; saved once, as `items`
+
+    @property
+    def weights(self) -> "pandas.Series":
+        """Over all the items, in the model's order."""
+        try:
+            import pandas
+        except ImportError:
+            raise DistsimError("weights is a pandas Series: pip install pandas, or use holdings") from None
+        return pandas.Series(dict.fromkeys(self.universe, 0.0) | self.holdings, name="weight", dtype=float)
 
     def __getattr__(self, name: str) -> float:
         try:
-            return vars(self)["figures"][name]
+            figures = vars(self)["figures"]
+            return math.sqrt(max(figures["variance"], 0.0)) if name == "sd" else figures[name]
         except KeyError:
             raise AttributeError(f"this portfolio has no figure '{name}'") from None
 
     def to_json(self) -> dict[str, Any]:
         parts = {part.name: getattr(self, part.name) for part in fields(self)}
-        rest = {name: value for name, value in list(parts.items())[3:] if value not in (None, [], {})}
+        rest = {name: value for name, value in list(parts.items())[3:-1] if value not in (None, [], {})}
+        rest |= {} if self.trades is None else {"trades": self.trades}
         return {"holdings": self.holdings, "level": self.level, **self.figures, **rest}
 
     @classmethod
@@ -88,6 +109,14 @@ class RunRecord:
     counts: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    current: ScoredPortfolio | None = None  # under [trading]: what is held now
+    validation: dict[str, Any] | None = None  # `folds`, and the first portfolio's held-out figures
+
+    def __post_init__(self) -> None:
+        for portfolio in filter(
+            None, (*self.portfolios, self.current, *(self.comparison.portfolios if self.comparison else ()))
+        ):
+            portfolio.universe = self.items
 
     def to_json(self) -> dict[str, Any]:
         data = {"format": FORMAT} | {part.name: getattr(self, part.name) for part in fields(RunRecord)}
@@ -96,14 +125,18 @@ class RunRecord:
         if self.comparison is not None:
             portfolios = [portfolio.to_json() for portfolio in self.comparison.portfolios]
             data["comparison"] = vars(self.comparison) | {"portfolios": portfolios}
-        return data
+        data["current"] = self.current and self.current.to_json()
+        return {
+            name: value for name, value in data.items() if value is not None or name not in ("current", "validation")
+        }
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
-        record = cls(**{name: value for name, value in data.items() if name != "format"})
-        record.portfolios = [ScoredPortfolio.from_json(entry) for entry in data.get("portfolios", [])]
-        record.sections = [Section(**entry) for entry in data.get("sections", [])]
+        parts = {name: value for name, value in data.items() if name != "format"}
+        parts["portfolios"] = [ScoredPortfolio.from_json(entry) for entry in data.get("portfolios", [])]
+        parts["sections"] = [Section(**entry) for entry in data.get("sections", [])]
+        parts["current"] = data.get("current") and ScoredPortfolio.from_json(data["current"])
         if comparison := data.get("comparison"):
             portfolios = [ScoredPortfolio.from_json(entry) for entry in comparison["portfolios"]]
-            record.comparison = Comparison(**comparison | {"portfolios": portfolios})
-        return record
+            parts["comparison"] = Comparison(**comparison | {"portfolios": portfolios})
+        return cls(**parts)

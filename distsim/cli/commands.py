@@ -27,9 +27,28 @@ def frontier(
     levels: Annotated[
         Path | None, Option(metavar="TABLE", help="A table whose `level` column holds min_means.")
     ] = None,
+    against: Annotated[
+        str, Option(metavar="mean|turnover", help="With turnover, the whole goal is traced against caps on that.")
+    ] = "mean",
 ) -> int:
     """Trace the mean against the goal's risk measure."""
-    return _run(partial(ds.frontier, points=points, levels=levels), options)
+    return _run(partial(ds.frontier, points=points, levels=levels, against=against), options)
+
+
+@with_run_options
+def backtest(
+    options: RunOptions,
+    window: Annotated[
+        int | None, Option(metavar="N", help="Choose on the last N returns. Default: half of all.")
+    ] = None,
+    every: Annotated[
+        int | None, Option(metavar="N", help="Hold for N returns. Default: a twelfth of the window.")
+    ] = None,
+) -> int:
+    """Walk forward through a history: choose, hold, and choose again."""
+    from distsim.loading.problem_file import load_with_gaps
+
+    return _run(partial(ds.backtest, window=window, every=every), options, load_with_gaps)
 
 
 @with_run_options
@@ -89,9 +108,9 @@ def report(
     tell(f"the report is {out / 'report.html'}")
 
 
-def _run(function: Callable[..., Any], options: RunOptions) -> int:
+def _run(function: Callable[..., Any], options: RunOptions, load: Callable[..., Any] | None = None) -> int:
     def run(**keys: Any) -> Any:
-        problem = ds.load(options.problem, options.overrides or ())
+        problem = (load or ds.load)(options.problem, options.overrides or ())
         search = {"seed": options.seed, "time_limit": options.time_limit, "width": width_of(options.width)}
         return function(problem, resume=options.resume, **search, **keys)
 

@@ -32,7 +32,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 
 class RunOptions(NamedTuple):
-    """What solve, frontier and evaluate all take."""
+    """What solve, frontier, evaluate and backtest all take."""
 
     problem: ProblemFile
     out: Out = None

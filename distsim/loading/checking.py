@@ -9,7 +9,7 @@ import numpy as np
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
 from distsim.problem.cautions import cautions
-from distsim.problem.feasibility import refuse_conflicts, refuse_unreachable_mean
+from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.measures import LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -19,6 +19,7 @@ from distsim.report.display import Displayed
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted
 from distsim.report.provenance_chapter import keys_in_words
+from distsim.search.reformulation import highest_mean
 from distsim.search.registry import strategy_for, unread_keys
 from distsim.search.strategy import Job, Strategy
 from distsim.simulation.measures import exact_figures
@@ -109,7 +110,7 @@ def _strategies(problem: Problem) -> dict[str, Strategy]:
 
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """A portfolio that passes the final check of every run is the proof that one exists."""
-    best = refuse_unreachable_mean(problem)
+    best = highest_mean(problem)
     everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
     candidates = (each for each in (best.portfolio, everything) if each is not None)
     witness = next((each for each in candidates if not broken_rules(problem, each)), None)

@@ -1,7 +1,5 @@
 """The small tables given beside a problem: a portfolio to evaluate, and the levels of a frontier."""
 
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.names import first_repeat, quoted
 from distsim.files.tables.unused import account_for_columns
+from distsim.problem.holdings_table import by_id
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 
@@ -18,22 +17,26 @@ MAX_LEVELS = 10_000
 
 
 def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> Portfolio:
-    """From a table of id and weight or yes/no, a mapping of weights, a result's portfolio, or a list of whole items."""
-    data = getattr(data, "holdings", data)
-    if hasattr(data, "to_dict") and getattr(data, "ndim", 0) == 1:
-        data = data.to_dict()
-    if isinstance(data, Mapping) and all(isinstance(weight, Real) for weight in data.values()):
-        data = {"id": [str(name) for name in data], "weight": list(data.values())}
+    """From a table of id and weight or yes/no, weights by id or as a vector, a result's portfolio, or a list of ids."""
+    if not _lists_numbered_items(problem, data) and (weights := by_id(data, problem.ids, "portfolio")) is not None:
+        data = {"id": list(weights), "weight": list(weights.values())}
     elif isinstance(data, list | tuple | set):
         data = {"id": [str(name) for name in data]}
     table = read_table(data, "portfolio", notes or Notes())
     items = [problem.model.items.position(name, table.place(row, "id")) for row, name in enumerate(table.ids())]
     if repeat := first_repeat(items):
         raise InputError(f"{table.place(repeat[1], 'id')}: this item is already at {table.place(repeat[0])}")
-    weights = _choices(table) if problem.constraints.whole else table.numbers("weight", dash=0.0)
+    amounts = _choices(table) if problem.constraints.whole else table.numbers("weight", dash=0.0)
     if not table.has("weight"):  # beside weights, other columns only describe the items
         account_for_columns(table, [*problem.rules.columns, *_model_columns(problem)])
-    return Portfolio.of(items, weights)
+    return Portfolio.of(items, amounts)
+
+
+def _lists_numbered_items(problem: Problem, data: Any) -> bool:
+    """[1, 4] names whole items, but [1, 0, 0, 1] marks them."""
+    if not (problem.constraints.whole and isinstance(data, list | tuple)):
+        return False
+    return len(data) != len(problem.ids) or len(data) == 1 or any(each not in (0, 1) for each in data)
 
 
 def _choices(table: Table) -> Floats | None:

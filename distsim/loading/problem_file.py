@@ -1,4 +1,4 @@
-"""Problem files: TOML with the tables model, rules, goal and search."""
+"""Problem files: TOML with the tables model, rules, goal, search and trading."""
 
 import inspect
 import re
@@ -12,13 +12,15 @@ from distsim.errors import InputError, suggestion
 from distsim.files.tables import Source
 from distsim.models import MODELS, model_class
 from distsim.models.history import excluding
+from distsim.problem.benchmark import names_a_column
 from distsim.problem.goal import Goal
 from distsim.problem.model import Model
 from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
+from distsim.problem.trading import Trading
 
-TABLES = ("model", "rules", "goal", "search")
+TABLES = ("model", "rules", "goal", "search", "trading")
 MAX_BYTES = 50_000_000
 SOURCE_KEYS = tuple(part.name for part in fields(Source))
 READING_KEYS = tuple(key for key in SOURCE_KEYS if key not in ("file", "sheet"))
@@ -45,6 +47,16 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) ->
             raise
         raise InputError(f"{_place(path, str(error), changes)}: {error}") from None
     problem.source, problem.overrides = str(path), texts
+    return problem
+
+
+def load_with_gaps(path: str | Path, overrides: Iterable[str] = ()) -> Problem:
+    """For a backtest, whose assets need share no dates."""
+    file = Path(path) / "problem.toml" if Path(path).is_dir() else Path(path)
+    model = read_toml(file).get("model")
+    is_history = isinstance(model, dict) and model.get("kind") == "history"
+    problem = load(file, [*overrides, *["model.common_dates=false"] * is_history])
+    problem.overrides = list(overrides)
     return problem
 
 
@@ -83,19 +95,23 @@ def _build(document: dict[str, Any], folder: Path) -> Problem:
         raise InputError(f"[model] needs a kind: one of {', '.join(MODELS)}")
     kind = model_class(str(keys.pop("kind")))
     reading = _check_model_keys(kind, keys)
-    for key in (*kind.table_keys, "synergies"):
-        if key in keys:
+    for key in (*kind.table_keys, "synergies", "benchmark"):
+        if key in keys and not (key == "benchmark" and names_a_column(keys[key])):
             keys[key] = _located(key, keys[key], folder, reading)
     synergies = keys.pop("synergies", None)
     with excluding(rules.exclude):
         model = kind(**keys)
-    return Problem(model, rules, goal, search, synergies=synergies)
+    trading = dict(document.get("trading", {}))
+    if "holdings" in trading:
+        trading["holdings"] = _located("holdings", trading["holdings"], folder, {})
+    trades = Trading(**trading) if "trading" in document else None
+    return Problem(model, rules, goal, search, synergies=synergies, trading=trades)
 
 
 def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]:
     """Refuse unknown and missing keys, and take out those that say how to read the tables."""
     parameters = inspect.signature(kind).parameters
-    known = [*parameters, *READING_KEYS, "synergies"]
+    known = [*parameters, *READING_KEYS, "synergies", "benchmark"]
     for key in keys:
         if key not in known:
             raise InputError(f"[model] of kind '{kind.kind}' has no key '{key}'{suggestion(key, known)}")
@@ -107,6 +123,11 @@ def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]
 
 def _located(key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any:
     """Paths become sources beside the problem file; numbers and inline columns pass through."""
+    place = f"[{'trading' if key == 'holdings' else 'model'}] {key}"
+    if key == "items" and isinstance(value, list) and all(map(names_a_column, value)):
+        return value  # ids
+    if key in ("holdings", "benchmark") and isinstance(value, dict) and not isinstance(value.get("file", 0), str):
+        return value  # amounts by id
     if isinstance(value, list) and value and all(isinstance(entry, str | dict) for entry in value):
         return [_located(key, entry, folder, reading) for entry in value]
     if isinstance(value, str):
@@ -115,9 +136,9 @@ def _located(key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any
         return value
     for name in value:
         if name not in SOURCE_KEYS:
-            raise InputError(f"[model] {key} has no key '{name}'{suggestion(name, SOURCE_KEYS)}")
+            raise InputError(f"{place} has no key '{name}'{suggestion(name, SOURCE_KEYS)}")
     if not isinstance(value.get("file"), str):
-        raise InputError(f'[model] {key} needs a file, as in {key} = {{ file = "book.xlsx", sheet = "Items" }}')
+        raise InputError(f'{place} needs a file, as in {key} = {{ file = "book.xlsx", sheet = "Items" }}')
     return Source(**{**reading, **value, "file": folder / Path(value["file"]).expanduser()})
 
 
@@ -139,7 +160,7 @@ def _override(document: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(f"--set {key}: start with the table, one of {', '.join(TABLES)}")
     table = document
     for name in parents:
-        if isinstance(table.get(name), str) and parents[0] == "model":
+        if isinstance(table.get(name), str) and parents[0] in ("model", "trading"):
             table[name] = {"file": table[name]}
         table = table.setdefault(name, {})
         if not isinstance(table, dict):

@@ -186,7 +186,7 @@ def _pilot(evidence: Evidence, conditioning: str, window: Any, runs: Any, notes:
 def _figures(belief: Belief, problem: Context, portfolio: Portfolio) -> dict[str, float]:
     """The mean and quantile under a belief, and the certainty equivalent where the goal has a risk aversion."""
     goal, items, weights = problem.goal, portfolio.items, portfolio.weights
-    mean = float(belief.mean[items] @ weights) + problem.synergy(portfolio)
+    mean = float(belief.mean[items] @ weights) + problem.certain_value(portfolio)
     variance = belief.covariance.variance(items, weights)
     figures = {"mean": mean, "quantile": mean - goal.deviations_below_mean("quantile") * math.sqrt(variance)}
     if aversion := goal.risk_aversion:
@@ -195,7 +195,9 @@ def _figures(belief: Belief, problem: Context, portfolio: Portfolio) -> dict[str
         return figures
     draw, rng = belief.sampler(items), np.random.default_rng([problem.search.seed, 0xE57])
     blocks = -(-min(problem.search.deep_runs, MOST_SIDE_RUNS) // Model.block_runs)
-    values = np.concatenate([draw(rng, Model.block_runs) @ weights for _ in range(blocks)]) + problem.synergy(portfolio)
+    values = np.concatenate([draw(rng, Model.block_runs) @ weights for _ in range(blocks)]) + problem.certain_value(
+        portfolio
+    )
     if goal.quantile_bound == "none":
         figures["quantile"] = float(np.quantile(values, goal.alpha, method="inverted_cdf"))
     if aversion:

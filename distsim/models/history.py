@@ -9,18 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.errors import InputError
+from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.histories import read_series
 from distsim.files.tables.names import match
-from distsim.files.tables.series import Series
+from distsim.files.tables.series import Returns, Series
+from distsim.models.estimators import Estimate, james_stein, ledoit_wolf, principal_factors, sample_covariance
+from distsim.models.estimators import ledoit_wolf_intensity as ledoit_wolf_intensity
+from distsim.problem.benchmark import EstimatedBenchmark, WeightedBenchmark, names_a_column
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
-from distsim.problem.inputs import moments_of
+from distsim.problem.inputs import is_built_in, moments_of
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, choice_key
+from distsim.problem.model import Model, Sampler, Spread, choice_key, number_key
 from distsim.problem.rules import Rules
 
-_STILL = 1e-12  # returns that differ by less are one return, rounded
+SHRINKAGES = ("none", "ledoit-wolf", "factor")
 _excluded_ids: ContextVar[Sequence[str]] = ContextVar("excluded_ids", default=())
 
 
@@ -37,7 +40,9 @@ def excluding(ids: Sequence[str]) -> Iterator[None]:
 class History(Model):
     """Each recorded period is one equally likely outcome; simulation draws whole rows.
 
-    Returns are simple and not annualised. `items` picks the assets to use, and may add bounds and groups.
+    Returns are simple and not annualised. `items`, a table or a list of ids, picks the assets to use.
+    `benchmark` is a column of the history, which is then no asset, or a table of id and weight.
+    With `common_dates=False` no date is dropped for an asset that lacks it, which only a backtest accepts.
     """
 
     kind = "history"
@@ -51,21 +56,43 @@ class History(Model):
         items: TableLike | None = None,
         shrinkage: str = "none",
         percent: bool | None = None,
+        factors: int | None = None,
+        mean_shrinkage: str = "none",
+        periods_per_year: float | None = None,
+        benchmark: TableLike | None = None,
+        common_dates: bool = True,
     ) -> None:
         self.notes = Notes()
         values = choice_key("values", values, ("prices", "returns"))
-        self.shrinkage = choice_key("shrinkage", shrinkage, ("none", "ledoit-wolf"))
+        self.shrinkage = choice_key("shrinkage", shrinkage, (*SHRINKAGES, "auto"))
+        self.mean_shrinkage = choice_key("mean_shrinkage", mean_shrinkage, ("none", "james-stein"))
+        self._factors = None if factors is None else int(number_key("factors", factors, 1))
+        if factors is not None and (factors != self._factors or shrinkage not in ("factor", "auto")):
+            raise InputError('[model] factors is a whole number, for shrinkage = "factor" or "auto"')
+        self._stated_per_year = (
+            None if periods_per_year is None else number_key("periods_per_year", periods_per_year, 0.01)
+        )
+        self._index, self._common_dates = benchmark if names_a_column(benchmark) else None, common_dates
         if history is None:
             raise InputError("[model] a history model needs `history`, a table of prices or returns")
-        if percent is not None and not isinstance(percent, bool):
-            raise InputError(f"[model] percent = {percent!r}: supply true or false")
+        for key, flag in (("percent", False if percent is None else percent), ("common_dates", common_dates)):
+            if not isinstance(flag, bool):
+                raise InputError(f"[model] {key} = {flag!r}: supply true or false")
         if percent and values == "prices":
             raise InputError('[model] percent = true is for returns; add values = "returns"')
 
-        table = None if items is None else read_table(items, "items", self.notes)
+        table = None if items is None else read_table(_as_table(items), "items", self.notes)
         ids = None if table is None else table.ids()
-        series = read_series(history, "history", self.notes, values, percent, ids)
-        self.items = Items(series.ids, table)
+        if ids and self._index and match(ids, [self._index])[0] is not None:
+            raise InputError(f"[model] benchmark = '{self._index}': that is no asset, so take it out of `items`")
+        series = read_series(
+            history, "history", self.notes, values, percent, [*ids, self._index] if ids and self._index else ids
+        )
+        if self._index is not None:
+            series = _with_index_last(series, self._index)
+        self.items = Items(series.ids[: -1 if self._index else None], table)
+        if benchmark is not None and self._index is None:
+            self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
         self._notes_of_reading = copy.deepcopy(self.notes)
         self._estimate(series, self._excluded_by(_excluded_ids.get()))
         # Exclusions change nothing in a history without gaps or oddities, so workers need no second copy of it.
@@ -85,6 +112,39 @@ class History(Model):
             model._inputs = replace(self._inputs, moments=moments_of(model))
         return model
 
+    @property
+    def recorded(self) -> Returns:
+        """The returns behind the estimates. A benchmark's column is the last."""
+        return self._recorded
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether the caller has put in means or risks of their own, which no other rows would give."""
+        return not is_built_in(self) or moments_of(self) != self._inputs.moments
+
+    def with_gaps(self) -> tuple[Returns, Notes]:
+        """Every period, with NaN where a series has no return; and what the reader said, apart from shared dates."""
+        notes = copy.deepcopy(self._notes_of_reading)
+        return self._recorded if self._series is None else self._series.with_gaps(notes), notes
+
+    def fitted_on(self, recorded: Returns, shrinkage: str | None = None) -> "History":
+        """Every estimate made anew from these returns alone."""
+        model = copy.copy(self)
+        model.notes, model._series, model.shrinkage = Notes(), None, shrinkage or self.shrinkage
+        model._fit(recorded)
+        return model
+
+    def benchmark_returns(self, values: Floats) -> Floats | None:
+        """For rows of `recorded`."""
+        if isinstance(self.benchmark, WeightedBenchmark):
+            return values[:, self.benchmark.portfolio.items] @ self.benchmark.portfolio.weights
+        return None if self._index is None else values[:, -1]
+
+    def prepare(self, seed: int, spread: Spread) -> "History":
+        if not self._common_dates and self._series is not None and np.isnan(self._series.grid).any():
+            raise InputError("[model] common_dates = false leaves gaps, which only a backtest can use")
+        return self
+
     def sampler(self, items: Ints) -> Sampler:
         rows = self.outcomes[:, items]
         return lambda rng, runs: rows[rng.integers(len(rows), size=runs)]
@@ -99,42 +159,54 @@ class History(Model):
 
     def _estimate(self, series: Series, excluded: Bools) -> None:
         self._excluded = excluded
-        self.outcomes: Floats = series.returns(self.notes, excluded).values
-        self.mean = self.outcomes.mean(axis=0)
-        self.covariance = self._estimate_covariance(self.outcomes - self.mean)
+        if self._index is not None:
+            excluded = np.append(excluded, False)
+        shared = series.returns(self.notes, excluded) if self._common_dates else series.with_gaps(self.notes).filled()
+        self.periods_per_year = self._stated_per_year or shared.per_year
+        self._fit(shared)
 
-    def _estimate_covariance(self, deviations: Floats) -> Covariance:
-        periods, assets = deviations.shape
-        loadings = deviations.T / np.sqrt(periods - 1)
-        own = np.zeros(assets)
-        if self.shrinkage == "ledoit-wolf":
-            # Cash is known to have no risk, so there is no estimate of it to improve.
-            is_risky = np.ptp(deviations, axis=0) > _STILL
-            intensity = (
-                ledoit_wolf_intensity(deviations if is_risky.all() else deviations[:, is_risky])
-                if is_risky.any()
-                else 0.0
-            )
-            own[is_risky] = intensity * np.square(loadings).sum() / max(is_risky.sum(), 1)
-            loadings *= np.sqrt(1 - intensity)
-            self.notes.tell(f"the covariance is shrunk {intensity:.1%} of the way to equal, unrelated risks")
-        elif periods <= assets:
+    def _fit(self, recorded: Returns) -> None:
+        self._recorded, returns = recorded, np.ascontiguousarray(recorded.values[:, : len(self.items)])
+        self.outcomes: Floats = returns
+        self.mean = returns.mean(axis=0)
+        deviations = returns - self.mean
+        estimate = self._estimator(deviations)
+        loadings, (periods, assets) = estimate.loadings(deviations), returns.shape
+        self.covariance: Covariance = FactorCovariance(loadings, estimate.own)
+        if periods > assets and self.shrinkage != "factor":
+            self.covariance = DenseCovariance(loadings @ loadings.T + np.diag(estimate.own))
+        if self._index is not None:
+            index = recorded.values[:, -1:] - recorded.values[:, -1].mean()
+            self.benchmark = EstimatedBenchmark(loadings @ estimate.loadings(index)[0], float(index.var(ddof=1)))
+        if self.shrinkage in ("ledoit-wolf", "factor") and estimate.words:
+            self.notes.tell(estimate.words)
+        if self.shrinkage == "none" and periods <= assets:
             self.notes.warn(
                 f"there are fewer returns ({periods:,}) than it takes to estimate a covariance of {assets:,} "
-                'assets, so some large portfolios will seem free of risk; consider shrinkage = "ledoit-wolf"'
+                'assets, so some large portfolios will seem free of risk; consider shrinkage = "auto"'
             )
-        if periods <= assets:
-            return FactorCovariance(loadings, own)
-        return DenseCovariance(loadings @ loadings.T + np.diag(own))
+        if self.mean_shrinkage == "james-stein":
+            self.mean, share = james_stein(returns)
+            self.outcomes = deviations + self.mean
+            self.notes.tell(f"the means are shrunk {share:.1%} of the way to their average, and the rows with them")
+
+    def _estimator(self, deviations: Floats) -> Estimate:
+        """A run settles "auto"; until then it is Ledoit and Wolf's."""
+        if self.shrinkage == "factor":
+            return principal_factors(deviations, self._factors)
+        return sample_covariance(deviations) if self.shrinkage == "none" else ledoit_wolf(deviations)
 
 
-def ledoit_wolf_intensity(deviations: Floats) -> float:
-    """The weight on a multiple of the identity that minimises expected error (Ledoit and Wolf, 2004)."""
-    periods, assets = deviations.shape
-    scaled = deviations / (np.abs(deviations).max() or 1.0)
-    # Both Gram matrices have the same norm, so the smaller one serves.
-    gram = scaled @ scaled.T if periods < assets else scaled.T @ scaled
-    norm = np.square(gram / periods).sum()
-    distance = norm - (np.trace(gram) / periods) ** 2 / assets
-    error = (np.square(np.square(scaled).sum(axis=1)).mean() - norm) / periods
-    return float(np.clip(error / distance, 0, 1)) if distance > 0 else 0.0
+def _as_table(items: TableLike) -> TableLike:
+    is_flat = isinstance(items, list | tuple) or getattr(items, "ndim", 0) == 1
+    return {"id": list(items)} if is_flat and len(items) and all(isinstance(each, str) for each in items) else items
+
+
+def _with_index_last(series: Series, index: str) -> Series:
+    if (at := match(series.ids, [index])[0]) is None:
+        hint = suggestion(index, series.ids)
+        raise InputError(f"[model] benchmark = '{index}': {series.origin} has no such series{hint}")
+    if len(series.ids) == 1:
+        raise InputError(f"[model] benchmark = '{index}': {series.origin} has no other series")
+    order = [*(each for each in range(len(series.ids)) if each != at), at]
+    return replace(series, ids=[series.ids[each] for each in order], grid=series.grid[:, order])

@@ -49,6 +49,10 @@ class Moments(Model):
         self.correlation_noise = number_key("correlation_noise", correlation_noise, 0, 1)
         if sum(table is not None for table in (covariance, correlation, factors)) > 1:
             raise InputError("[model] give only one of correlation, covariance and factors")
+        if items is None and mean is None and covariance is not None:
+            labels, matrix = read_matrix(covariance, "covariance", Notes(), ids)
+            mean, ids = np.zeros(len(matrix)), ids or labels
+            self.notes.tell("there are no means, so each is taken as 0")
         if (items is None) == (mean is None):
             raise InputError("[model] a moments model needs `items`, a table with id and mean (or else `mean`)")
         if items is not None and (sd is not None or ids is not None):

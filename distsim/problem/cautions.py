@@ -10,7 +10,11 @@ _VALUES = ("mean", "quantile", "cvar", "certainty_equivalent")  # figures that a
 
 def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     """Warnings about the problem and, given its finished record, about the answer."""
-    found = [_alpha_as_confidence(problem), None if record is None else _forced_loss(problem, record)]
+    found = [
+        _alpha_as_confidence(problem),
+        _limits_from_cash(problem),
+        None if record is None else _forced_loss(problem, record),
+    ]
     return [line for line in found if line]
 
 
@@ -21,6 +25,13 @@ def _alpha_as_confidence(problem: Problem) -> str | None:
         f"alpha = {alpha:g} looks like a confidence level, but it is the share of worst outcomes: the quantile and "
         f"CVaR cover the worst {100 * alpha:.4g}%. For {100 * alpha:.4g}% confidence, say alpha = {1 - alpha:.4g}"
     )
+
+
+def _limits_from_cash(problem: Problem) -> str | None:
+    if problem.rebalancing is None or problem.rebalancing.current.any():
+        return None
+    keys = " and ".join(problem.rebalancing.stated_limits)
+    return keys and f"[trading] there are no holdings, so the first purchase is from cash, and is not held to {keys}"
 
 
 def _forced_loss(problem: Problem, record: RunRecord) -> str | None:

@@ -1,5 +1,6 @@
 """The rules as searches read them: their rows, and what presolving those shows about each item."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -53,12 +54,26 @@ class Columns(NamedTuple):
 class Constraints(ParsedRules):
     def __init__(self, rules: Rules, items: Items, notes: Notes) -> None:
         super().__init__(rules, items, notes)
-        self.rows = list(rows_of(self))
+        self.positions: Ints = np.zeros((0, 3), dtype=np.int64)  # of current holdings: see `split_holdings`
+        self.adopt(list(rows_of(self)), notes)
+
+    def adopt(self, rows: list[Row], notes: Notes) -> None:
+        """Take these as the rules. Call it before anything that follows from them is read."""
+        self.rows = rows
         pairs = [row.items for row in self.rows if row.is_implication]
         self.implications: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
         self.forced = closure(self.include, self.implications)
         if not self.whole:
             self._give_counted_items_a_floor(notes)
+
+    def without(self, items: Bools) -> "Constraints":
+        """With these excluded too, even if the rules include them."""
+        rules = copy.copy(self)
+        for name in [name for name in vars(rules) if isinstance(getattr(Constraints, name, None), cached_property)]:
+            delattr(rules, name)
+        rules.exclude, rules.include, rules.floors = self.exclude | items, self.include & ~items, self.floors.copy()
+        rules.adopt(self.rows, Notes())
+        return rules
 
     @cached_property
     def banned(self) -> Bools:
@@ -68,6 +83,13 @@ class Constraints(ParsedRules):
             if row.is_packing and self.forced[row.items].any():
                 banned[row.items[~self.forced[row.items]]] = True
         return closure(banned, self.implications[:, ::-1])
+
+    @property
+    def current_parts(self) -> Ints:
+        """As near to doing nothing as each holding's own floor and ceiling allow."""
+        kept, reduced, _ = self.positions.T
+        nearest = np.isin(np.arange(self.size), np.where(kept >= 0, kept, reduced))
+        return np.flatnonzero(closure(nearest, self.implications))
 
     @cached_property
     def inequalities(self) -> list[Row]:

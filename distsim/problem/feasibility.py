@@ -8,6 +8,7 @@ from distsim.core.arrays import Floats
 from distsim.errors import InfeasibleError
 from distsim.problem.constraints import Constraints, closure
 from distsim.problem.max_mean import MaxMean, max_mean
+from distsim.problem.measures import SHARPE
 from distsim.problem.problem import Problem
 from distsim.problem.rows import COUNT, ROUNDING
 from distsim.problem.verify import broken_limits
@@ -24,11 +25,21 @@ def refuse_conflicts(problem: Problem) -> None:
 def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
     best = max_mean(problem.constraints, problem.model.mean)
+    highest = f"the highest reachable mean is {best.bound:.6g}"
+    highest += " under [trading]" * bool(len(problem.constraints.positions))
     if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}, portfolio=best.portfolio):
-        raise InfeasibleError(
-            f"the highest reachable mean is {best.bound:.6g}, below min_mean = {problem.goal.min_mean:.10g}"
-        )
+        raise InfeasibleError(f"{highest}, below min_mean = {problem.goal.min_mean:.10g}")
+    rate = problem.goal.risk_free or 0.0
+    if problem.goal.measure == SHARPE and problem.has_linear_mean_bound and best.bound <= rate:
+        raise InfeasibleError(f"{beats_no_rate(problem)}: {highest}")
     return best
+
+
+def beats_no_rate(problem: Problem) -> str:
+    return (
+        f"no portfolio beats the risk-free rate of {problem.goal.risk_free or 0:g} "
+        "(risk_free is a period's rate, not a year's), so none has a Sharpe ratio above 0"
+    )
 
 
 def _forced_items(problem: Problem) -> Iterator[str]:

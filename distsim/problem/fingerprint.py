@@ -1,5 +1,6 @@
 """Hashes of a problem's inputs as they were read, part by part, so that a change can be named."""
 
+from distsim.problem.benchmark import WeightedBenchmark
 from distsim.problem.digest import attributes_of, digest
 from distsim.problem.first_fingerprint import FirstFingerprint
 from distsim.problem.inputs import is_built_in, moments_of
@@ -23,6 +24,10 @@ def fingerprint(problem: Problem) -> Fingerprint:
         parts |= {"items": model.items.table, "attributes": list(held.values())}
         inputs |= {name: digest([inputs.get(name), part], is_derived=True) for name, part in parts.items()}
     inputs["synergies"] = digest([problem.synergy_pairs, problem.synergy_values])
+    if isinstance(model.benchmark, WeightedBenchmark):
+        inputs["benchmark"] = digest([model.benchmark.portfolio], is_derived=True)
     found = Fingerprint(scheme="as read", **{f"model.{name}": part for name, part in sorted(inputs.items())})
     found["items.ids"], found.first = digest(problem.ids), FirstFingerprint.of(problem)
+    if trades := problem.rebalancing:
+        found["trading.holdings"] = digest([trades.current, trades.costs, trades.wealth], is_derived=True)
     return found

@@ -14,6 +14,7 @@ from distsim.problem.measures import (
     MINIMISED,
     PROBABILITY,
     QUANTILE,
+    SHARPE,
     NormalForm,
     sign,
 )
@@ -23,12 +24,14 @@ NORMAL = NormalDist()
 
 
 class Goal(Settings):
-    """`variance` is minimised; `mean`, `quantile`, `cvar`, `probability` and `utility` are maximised."""
+    """`variance` and `tracking_error` are minimised, and the other objectives maximised."""
 
     table: ClassVar[str] = "goal"
 
     # None: least variance for weights, most mean for whole items.
-    objective: Literal["variance", "mean", "quantile", "cvar", "probability", "utility"] | None = None
+    objective: (
+        Literal["variance", "mean", "quantile", "cvar", "probability", "utility", "sharpe", "tracking_error"] | None
+    ) = None
     min_mean: float | None = None
     max_variance: Annotated[float, Field(ge=0)] | None = None
     min_quantile: float | None = None
@@ -36,6 +39,8 @@ class Goal(Settings):
     min_probability: Annotated[float, Field(gt=0, le=1)] | None = None
     min_utility: Annotated[float, Field(lt=0)] | None = None
     min_certainty_equivalent: float | None = None
+    max_tracking_error: Annotated[float, Field(gt=0)] | None = None
+    risk_free: float | None = None  # a period's, for the Sharpe ratio; None counts as 0
     alpha: float = 0.05
     target: float = 0.0
     risk_aversion: Annotated[float, Field(gt=0)] | None = None
@@ -83,7 +88,7 @@ class Goal(Settings):
 
     @property
     def limits(self) -> dict[str, float]:
-        """The bound on each limited measure: an upper one on variance, a lower one on the rest."""
+        """The bound on each limited measure: an upper one on variance and tracking error, a lower one on the rest."""
         limits = {name: bound for name, key in LIMIT_KEYS.items() if (bound := getattr(self, key)) is not None}
         if self.min_utility is not None and self.risk_aversion is not None:
             equivalent = -math.log(-self.min_utility) / self.risk_aversion
@@ -98,7 +103,7 @@ class Goal(Settings):
     @property
     def risk_measure(self) -> str:
         """What a frontier trades against the mean."""
-        return next((name for name in self.measures if name != "mean"), "variance")
+        return next((name for name in self.measures if name != "mean"), "variance").replace(SHARPE, "variance")
 
     def for_frontier(self) -> "Goal":
         """The risk measure as the objective, without the limits on the two things that a frontier varies."""
@@ -106,7 +111,11 @@ class Goal(Settings):
         objective = {"certainty_equivalent": "utility", "variance_quantile": "variance"}.get(risk, risk)
         varied = {"min_mean", LIMIT_KEYS.get(risk), "min_utility" if objective == "utility" else None}
         kept = {key: value for key, value in self.given().items() if key not in varied}
-        return Goal(**{**kept, "objective": objective})
+        shows_sharpe = {"risk_free": self.risk_free or 0.0} if self.objective == SHARPE else {}
+        return Goal(**{**kept, **shows_sharpe, "objective": objective})
+
+    def without_limits(self) -> "Goal":
+        return Goal(**{key: value for key, value in self.given().items() if not key.startswith(("min_", "max_"))})
 
     def deviations_below_mean(self, measure: str) -> float:
         """The k for which a normal value's quantile or CVaR (or the quantile's bound) is mean - k × sd."""
@@ -121,6 +130,8 @@ class Goal(Settings):
         least = 0.0 if bound is None else sign(measure) * bound
         if measure in MINIMISED:
             return NormalForm(0.0, 0.0, 1.0, least)
+        if measure == SHARPE:
+            return NormalForm(1.0, 0.0, 0.0, self.risk_free or 0.0, is_score=True)
         if measure == PROBABILITY:
             deviations = 0.0 if bound is None else NORMAL.inv_cdf(min(max(bound, 1e-12), 1 - 1e-12))
             return NormalForm(1.0, deviations, 0.0, self.target, is_score=bound is None)

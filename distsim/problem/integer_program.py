@@ -11,7 +11,7 @@ from scipy import sparse
 from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.constraints import Constraints
 from distsim.problem.quiet import quiet_solver
-from distsim.problem.rows import COUNT, Row, inequalities_of
+from distsim.problem.rows import COUNT, STRUCTURE, Row, inequalities_of
 
 OBJECTIVE_SIZE = 1e4  # HiGHS stops at an absolute gap of 1e-6, which must be as nothing
 LARGEST_EXPONENT = 20  # rows are scaled so that their largest entry is from 1 to 2 to this power
@@ -124,22 +124,27 @@ def conflicting_rules(rules: Constraints) -> str:
     def without_unneeded(rows: list[Row], parts: list[list[Row]]) -> list[Row]:
         for part in map(set, parts):
             rest = [row for row in rows if row not in part]
-            if program_of(rules, rest).maximise(np.zeros(1), CONFLICT_NODES).is_infeasible:
+            if program_of(rules, rest + structure).maximise(np.zeros(1), CONFLICT_NODES).is_infeasible:
                 rows = rest
         return rows
 
-    keys = dict.fromkeys(row.key for row in rules.rows)
-    rows = without_unneeded(rules.rows, [[row for row in rules.rows if row.key == key] for key in keys])
+    structure, rows = ([row for row in rules.rows if (row.key == STRUCTURE) == side] for side in (True, False))
+    keys = dict.fromkeys(row.key for row in rows)
+    rows = without_unneeded(rows, [[row for row in rows if row.key == key] for key in keys])
     if len(rows) <= MOST_NAMED:
         named = [_in_words(row) for row in without_unneeded(rows, [[row] for row in rows])]
     else:
-        named = list(dict.fromkeys(_in_words(row) if row.key in (COUNT, "budget") else row.key for row in rows))
+        named = list(
+            dict.fromkeys(
+                _in_words(row) if row.key.startswith((COUNT, "budget", "trading")) else row.key for row in rows
+            )
+        )
     named += ["floors and ceilings"] * (not rules.whole and bool(rules.floors.any() or rules.ceilings.min() < 1))
     return "; ".join(named + ["include and exclude"] * bool(rules.include.any() or rules.exclude.any()))
 
 
 def _in_words(row: Row) -> str:
-    if row.key.startswith(("requires", "conflicts")):
+    if row.key.startswith(("requires", "conflicts", "trading")):
         return row.name
     sides = [f"at least {row.words(row.low)}"] * (row.low > -math.inf and bool(row.low or row.key == "limits"))
     return f"{row.name}, {' and '.join(sides + [f'at most {row.words(row.high)}'] * (row.high < math.inf))}"

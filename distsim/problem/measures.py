@@ -6,20 +6,24 @@ from typing import NamedTuple
 MEAN, VARIANCE, VARIANCE_QUANTILE = "mean", "variance", "variance_quantile"
 QUANTILE, CVAR, PROBABILITY, CERTAINTY_EQUIVALENT = "quantile", "cvar", "probability", "certainty_equivalent"
 TAIL_MEASURES = (QUANTILE, CVAR, PROBABILITY, CERTAINTY_EQUIVALENT)
-MINIMISED = (VARIANCE, VARIANCE_QUANTILE)
-LIMIT_KEYS = {name: f"{'max' if name in MINIMISED else 'min'}_{name}" for name in (MEAN, VARIANCE, *TAIL_MEASURES)}
+SHARPE, TRACKING_ERROR = "sharpe", "tracking_error"
+MINIMISED = (VARIANCE, VARIANCE_QUANTILE, TRACKING_ERROR)
+LIMIT_KEYS = {
+    name: f"{'max' if name in MINIMISED else 'min'}_{name}" for name in (MEAN, VARIANCE, *TAIL_MEASURES, TRACKING_ERROR)
+}
 SAME_CHANCE = 1e-12  # chances this close differ only by rounding
 
 
 def sign(measure: str) -> int:
     """+1 where more is better, -1 where less is."""
-    return -1 if measure in MINIMISED else 1
+    return -1 if measure in (*MINIMISED, "sd") else 1
 
 
 class NormalForm(NamedTuple):
     """A measure of a normal value as a `normal_gain`, of which more is better. A limit holds if gain ≥ `least`.
 
-    With `is_score`, the gain is instead the standard score (mean - least) / sd, which ranks probabilities.
+    With `is_score`, the gain is instead the standard score (mean - least) / sd, which ranks probabilities and
+    is the Sharpe ratio.
     """
 
     of_mean: float

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
 from typing import Any, ClassVar, Protocol
 
@@ -11,6 +11,7 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
+from distsim.problem.benchmark import Benchmark, WeightedBenchmark
 from distsim.problem.constraints import Constraints
 from distsim.problem.covariance import Covariance
 from distsim.problem.goal import Goal
@@ -34,7 +35,7 @@ class Context(Protocol):
     goal: Goal
     search: Search
 
-    def synergy(self, portfolio: Portfolio) -> float: ...
+    def certain_value(self, portfolio: Portfolio) -> float: ...
 
 
 class Model(ABC):
@@ -61,6 +62,7 @@ class Model(ABC):
     is_normal: bool = False  # every figure then has a closed form
     outcomes: Floats | None = None  # equally likely rows of item values, over which every figure is exact
     pilot: Floats | None = None  # rows drawn by `prepare`, which then serve as the search's scenarios
+    benchmark: Benchmark | None = None  # every model takes it as a key, which it need not declare
     block_runs: int = 2_500  # replications drawn from one random stream
     is_slow: bool = False  # its runs then go out as many small tasks, which changes no figure
 
@@ -68,7 +70,7 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
-            cls.__init__ = noting_inputs(_naming_unknown_keys(cls.__init__))  # type: ignore[method-assign]
+            cls.__init__ = _taking_benchmark(noting_inputs(_naming_unknown_keys(cls.__init__)))  # type: ignore[method-assign]
 
     @abstractmethod
     def sampler(self, items: Ints) -> Sampler:
@@ -132,14 +134,30 @@ class Model(ABC):
         return []
 
 
+def _taking_benchmark(constructor: Callable[..., None]) -> Callable[..., None]:
+    if "benchmark" in (parameters := inspect.signature(constructor).parameters) or _takes_any(parameters):
+        return constructor
+
+    @wraps(constructor)
+    def taking(self: Model, *arguments: Any, benchmark: Any = None, **keys: Any) -> None:
+        constructor(self, *arguments, **keys)
+        if benchmark is not None:
+            self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
+
+    return taking
+
+
+def _takes_any(parameters: Mapping[str, inspect.Parameter]) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+
 def _naming_unknown_keys(constructor: Callable[..., None]) -> Callable[..., None]:
     parameters = inspect.signature(constructor).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
 
     @wraps(constructor)
     def checked(self: Model, *arguments: Any, **keys: Any) -> None:
         for key in keys:
-            if key not in parameters and not takes_any:
+            if key not in parameters and not _takes_any(parameters):
                 known = list(parameters)[1:]
                 raise InputError(f"[model] of kind '{self.kind}' has no key '{key}'{suggestion(key, known)}")
         constructor(self, *arguments, **keys)

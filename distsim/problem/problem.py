@@ -11,10 +11,12 @@ from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.unused import account_for_columns
 from distsim.problem.constraints import Constraints
 from distsim.problem.goal import Goal
+from distsim.problem.measures import SHARPE, TRACKING_ERROR
 from distsim.problem.model import Model
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
+from distsim.problem.trading import Rebalancing, Trading
 
 SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
 
@@ -30,10 +32,12 @@ class Problem:
         search: Search | None = None,
         *,
         synergies: TableLike | None = None,
+        trading: Trading | None = None,
     ) -> None:
         self.source: str | None = None  # the problem file, and the --set options, that it came from
         self.overrides: list[str] = []
         self._search = _as(Search, search)
+        self._trading: Trading | None = None if trading is None else _as(Trading, trading)
         self._join(model, _as(Rules, rules), _as(Goal, goal))
         self._read_synergies(synergies)
 
@@ -71,6 +75,15 @@ class Problem:
         self._search = _as(Search, search)
 
     @property
+    def trading(self) -> Trading | None:
+        return self._trading
+
+    @trading.setter
+    def trading(self, trading: Trading | None) -> None:
+        self._trading = None if trading is None else _as(Trading, trading)
+        self.rules = self._given_rules
+
+    @property
     def ids(self) -> list[str]:
         return self.model.items.ids
 
@@ -87,6 +100,7 @@ class Problem:
         goal: Goal | None = None,
         search: Search | None = None,
         synergies: TableLike | None = None,
+        trading: Trading | None = None,
     ) -> "Problem":
         """A copy with other parts. A goal that names no objective keeps the present one."""
         changed = copy.copy(self)
@@ -95,9 +109,12 @@ class Problem:
             goal = _as(Goal, goal)
             changed._given_goal = goal if goal.objective else goal.replace(objective=self._given_goal.objective)
             changed._goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
-        if rules is None and (model is None or getattr(model, "items", None) is self.model.items):
+        if trading is not None:
+            changed._trading = _as(Trading, trading)
+        if rules is None and trading is None and (model is None or getattr(model, "items", None) is self.model.items):
             # A form of the same model, such as the nominal one.
             changed._model, changed._given_model = model or self.model, model or self._given_model
+            changed._check_goal()
         else:
             given = self._given_rules if rules is None else _as(Rules, rules)
             changed._join(model or self._given_model, given, changed._given_goal)
@@ -107,6 +124,12 @@ class Problem:
                 synergies = {"first": first, "second": second, "value": self.synergy_values}
         if synergies is not None:
             changed._read_synergies(synergies)
+        return changed
+
+    def rebalanced_from(self, rebalancing: Rebalancing | None) -> "Problem":
+        """A copy with other holdings or trading limits, which reads no table again."""
+        changed = copy.copy(self)
+        changed.rebalancing = rebalancing
         return changed
 
     def tolerance(self, portfolio: Portfolio) -> float:
@@ -129,8 +152,13 @@ class Problem:
         is_held = np.bincount(portfolio.items, minlength=len(self.ids)) > 0
         return float(self.synergy_values[is_held[self.synergy_pairs[:, 0]] & is_held[self.synergy_pairs[:, 1]]].sum())
 
+    def certain_value(self, portfolio: Portfolio) -> float:
+        """What is added to the items' values in every outcome: synergies, less a period's share of the trading cost."""
+        trades = self.rebalancing
+        return self.synergy(portfolio) - (trades.cost(portfolio) / trades.horizon if trades else 0.0)
+
     def mean(self, portfolio: Portfolio) -> float:
-        return float(self.model.mean[portfolio.items] @ portfolio.weights) + self.synergy(portfolio)
+        return float(self.model.mean[portfolio.items] @ portfolio.weights) + self.certain_value(portfolio)
 
     def __repr__(self) -> str:
         return (
@@ -146,9 +174,22 @@ class Problem:
         most_mean = self.rules.allocation == "whole" and goal.variance_share is None
         self._goal = goal if goal.objective else goal.replace(objective="mean" if most_mean else "variance")
         self.notes = Notes(list(model.notes.understood), list(model.notes.warnings))
-        self.constraints = Constraints(self.rules, model.items, self.notes)
+        if self.trading is not None and self.rules.allocation == "whole":
+            raise InputError("[trading] is for weights, not for allocation = 'whole'")
+        items = model.items.afresh(self.notes)
+        self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes)
+        self.constraints = Constraints(self.rules, items, self.notes)
         if goal.variance_share is not None and not self._has_noisy_variance():
             raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
+        self._check_goal()
+
+    def _check_goal(self) -> None:
+        if TRACKING_ERROR in self.goal.measures and self.model.benchmark is None:
+            raise InputError(
+                "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"
+            )
+        if self.constraints.whole and (named := {SHARPE, TRACKING_ERROR} & set(self.goal.measures)):
+            raise InputError(f"[goal] {min(named)} is for weights, not for allocation = 'whole'")
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None

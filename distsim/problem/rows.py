@@ -16,6 +16,7 @@ from distsim.problem.rules import ParsedRules
 
 ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 0.1 + 0.2 is over 0.3
 COUNT = "count"  # the key of the row of min_items and max_items
+STRUCTURE = "structure"  # the key of rows that define a formulation, and are no rule of the user's
 
 
 @dataclass(frozen=True, eq=False)

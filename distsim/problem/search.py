@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from distsim.core.caps import MAX_RUNS
 from distsim.problem.rules import Share
@@ -15,7 +15,7 @@ Rate = Annotated[float, Field(gt=0, le=1)]
 
 # Every run reads these. Each method declares which of the others it reads.
 _RUNS_KEYS = ("fast_runs", "deep_runs", "max_deep_runs")
-COMMON_KEYS = ("method", "preset", "seed", "rounds", "time_limit", "top", "bound", "compare", *_RUNS_KEYS)
+COMMON_KEYS = ("method", "preset", "seed", "rounds", "time_limit", "top", "bound", "compare", "folds", *_RUNS_KEYS)
 
 PRESETS: dict[str, dict[str, Any]] = {
     "kizys": {
@@ -47,6 +47,7 @@ class Search(Settings):
     time_limit: Annotated[float, Field(gt=0)] | None = None
     top: Annotated[int, Field(ge=1, le=1_000)] = 10
     bound: bool = False  # report a relaxation bound and the gap to it
+    folds: Annotated[int, Field(ge=0, le=1_000)] | None = None  # for a history's held-out figures; None: 5 in a solve
     compare: bool = True  # solve the nominal or naive problem too, where the model has one
 
     fast_runs: Runs = 2_500
@@ -74,6 +75,13 @@ class Search(Settings):
     first_bound: bool = True
     sorting: bool = True
     max_ties: Few = 1_000
+
+    @field_validator("folds")
+    @classmethod
+    def _folds_leave_rows(cls, folds: int | None) -> int | None:
+        if folds == 1:
+            raise ValueError("one fold leaves no rows to choose on; supply 2 or more, or 0 for none")
+        return folds
 
     def __init__(self, /, method: str | None = None, **keys: Any) -> None:
         preset = PRESETS.get(str(keys.get("preset")), {})

@@ -4,17 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from distsim.problem.measures import LIMIT_KEYS, PROBABILITY, sign
+from distsim.problem.measures import LIMIT_KEYS, PROBABILITY, TRACKING_ERROR, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import SOLVED_WEIGHT, Problem
 
 TOLERANCE = 1e-9
+_NOT_INVESTED = "the weights sum to"
 
 
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     """Each rule that the portfolio breaks, in words."""
-    checks = (_weights, _membership, _budgets, _groups, _limits)
+    checks = (_weights, _membership, _budgets, _groups, _limits, _trades)
     return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
+
+
+def broken_by_holdings(problem: Problem, current: Portfolio) -> list[str]:
+    """As `broken_rules`, for what is held now, of which a part may be cash."""
+    return [fault for fault in broken_rules(problem, current) if not fault.startswith(_NOT_INVESTED)]
 
 
 def broken_limits(
@@ -36,6 +42,8 @@ def _slack(problem: Problem, measure: str, bound: float, portfolio: Portfolio | 
     slack = problem.precision * abs(bound)
     if portfolio is None or measure == PROBABILITY:
         return slack
+    if measure == TRACKING_ERROR:
+        return slack + _slack(problem, "variance", bound**2, portfolio) / bound
     if measure != "variance":
         return slack + problem.tolerance(portfolio)
     sds = np.sqrt(np.abs(problem.model.covariance.diagonal()[portfolio.items]))
@@ -53,7 +61,7 @@ def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
             yield f"{problem.ids[items[at]]} has weight {weights[at]:g}, but a whole item has weight 1"
         return
     if not abs(weights.sum() - 1) <= TOLERANCE:
-        yield f"the weights sum to {weights.sum():.10g}, not 1"
+        yield f"{_NOT_INVESTED} {weights.sum():.10g}, not 1"
     for at in np.flatnonzero(weights < rules.floors[items] - TOLERANCE):
         yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {rules.floors[items[at]]:g}"
     for at in np.flatnonzero(weights > rules.ceilings[items] + TOLERANCE):
@@ -117,3 +125,17 @@ def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
             yield f"{limit.name} comes to {total:.10g}, below its min of {limit.low:.10g}"
         if total > limit.high + slack:
             yield f"{limit.name} comes to {total:.10g}, above its max of {limit.high:.10g}"
+
+
+def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    if (rules := problem.rebalancing) is None or not rules.current.any():
+        return
+    sizes = rules.current.copy()
+    sizes[portfolio.items] = np.abs(portfolio.weights - rules.current[portfolio.items])
+    traded = np.flatnonzero(sizes > TOLERANCE)
+    if rules.max_turnover is not None and sizes.sum() / 2 > rules.max_turnover + TOLERANCE:
+        yield f"the turnover is {sizes.sum() / 2:.10g}, against max_turnover = {rules.max_turnover:.10g}"
+    if rules.max_trades is not None and len(traded) > rules.max_trades:
+        yield f"{len(traded)} items are traded, against max_trades = {rules.max_trades}"
+    for item in traded[sizes[traded] < rules.min_trade - TOLERANCE]:
+        yield f"{problem.ids[item]} is traded by {sizes[item]:.6g}, below min_trade = {rules.min_trade:g}"

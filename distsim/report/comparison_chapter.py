@@ -4,7 +4,7 @@ from distsim.records import Comparison
 from distsim.report.document import Chapter, Column, Grid, Room, spread_over
 from distsim.report.numbers import number, told_apart
 from distsim.report.portfolio_chapters import difference
-from distsim.report.reading import Reading, figure, written
+from distsim.report.reading import Reading, figure
 
 
 def own_label(comparison: Comparison) -> str:
@@ -27,7 +27,7 @@ def comparison(run: Reading, room: Room) -> Chapter | None:
 
 
 def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
-    other, objective = rival.portfolios[0], run.record.objective
+    other, objective = rival.portfolios[0], run.objective
     if other.holdings == run.first.holdings:
         return "Both choose the same portfolio."
     change = difference(other, run.first, room._replace(names=2 * room.names))
@@ -50,7 +50,7 @@ def _side_by_side(run: Reading, rival: Comparison) -> Grid:
     promised = {name: figure(other, f"promised_{name}") for name in names}
     if "sd" in names and (variance := figure(other, "promised_variance")) is not None:
         promised["sd"] = max(variance, 0.0) ** 0.5
-    rows = [written(name, [figure(run.first, name), figure(other, name), promised[name]]) for name in names]
+    rows = [run.written(name, [figure(run.first, name), figure(other, name), promised[name]]) for name in names]
     titles = ("recommended", f"{rival.label} choice", "as it promised")
     columns = [Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
     return Grid([Column("figure", [run.label(name) for name in names], is_numeric=False), *columns])
@@ -58,7 +58,7 @@ def _side_by_side(run: Reading, rival: Comparison) -> Grid:
 
 def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
     places = spread_over(len(rival.portfolios), 2 * room.names if room.is_page else 5)
-    shown, risk = [rival.portfolios[at] for at in places], run.record.objective
+    shown, risk = [rival.portfolios[at] for at in places], run.objective
     columns = []
     for name in ("mean", risk):
         promised, judged = (run.cells(each, shown) for each in (f"promised_{name}", name))

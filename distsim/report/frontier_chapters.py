@@ -4,9 +4,11 @@ from collections import Counter
 
 from distsim.records import Section
 from distsim.report.document import Chapter, Column, Grid, Room, first_of, grid_of, some_of, spread_over
+from distsim.report.investor_chapters import held_out_columns
 from distsim.report.numbers import aligned, told_apart
 from distsim.report.reading import Reading, figure, knee
 from distsim.report.recommendation import holdings_in_words
+from distsim.report.units import percentages, yearly
 
 
 def frontier(run: Reading, room: Room) -> Chapter:
@@ -33,7 +35,7 @@ def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
 def core_items(run: Reading, section: Section, room: Room) -> Chapter:
     rows = (row for row in section.rows if row["class"] != "exterior")
     held = [{"id": row["id"], **run.details.get(row["id"], {}), **row} for row in rows]
-    grid = grid_of(held, room)
+    grid = run.items_grid(held, room)
     grid.caption = first_of(min(len(held), room.rows), len(held), "core and borderline items")
     paragraphs = [section.text]
     if room.is_page and (unused := [row["id"] for row in section.rows if row["class"] == "exterior"]):
@@ -45,12 +47,19 @@ def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
     shown = [run.portfolios[at] for at in places]
     columns = [Column("#", [str(at + 1) for at in places])]
     if run.record.settings.get("levels"):
-        columns.append(Column("level", told_apart([each.level for each in shown])))
-    names = run.key_figures[: 5 if room.is_page else 4]
+        levels, is_percent = [each.level for each in shown], run.is_percent(run.axes[not run.is_by_turnover])
+        columns.append(Column("level", percentages(levels, told_apart) if is_percent else told_apart(levels)))
+    names = run.key_figures[: 5 if room.is_page else 2 if run.per_year or run.record.validation else 4]
+    names = ["turnover"] * (run.record.current is not None) + names
     if figure(run.first, "naive_mean") is not None:
         view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
         names = list(dict.fromkeys([*names[:2], "quantile", f"{view}_mean", f"{view}_quantile"]))
     columns += [Column(run.label(name), run.cells(name, shown)) for name in names]
+    for name in names:
+        if yearly(name, 1.0, run.per_year):
+            years = [yearly(name, figure(each, name), run.per_year) for each in shown]
+            columns.append(Column(f"{run.label(name)}, a year", run.written(name, years)))
+    columns += held_out_columns(run, places)
     if not run.is_coverage:
         columns.append(Column("held", [f"{len(each.holdings):,}" for each in shown]))
     budgets = list(run.first.spent)[: 3 if room.is_page else 1]

@@ -1,9 +1,9 @@
 """The chapters about one chosen portfolio and its runners-up."""
 
 from distsim.records import ScoredPortfolio
-from distsim.report.document import Chapter, Column, Grid, Room, first_of, grid_of, some_of
+from distsim.report.document import Chapter, Column, Grid, Room, first_of, some_of
 from distsim.report.numbers import aligned, counted, number, percent
-from distsim.report.reading import USUAL_FIGURES, Reading, figure, interval, is_exact, largest_first, written
+from distsim.report.reading import USUAL_FIGURES, Reading, figure, interval, is_exact, largest_first
 
 QUARTILES = ("lower_quartile", "median", "upper_quartile")
 CALIBRATION_PREFIXES = ("naive_", "calibrated_", "calibration_")
@@ -20,7 +20,7 @@ def holdings(run: Reading, room: Room) -> Chapter:
     held = largest_first(run.first)
     shown = held[: 2 * room.rows]
     rows = [{"id": item} | run.details.get(item, {}) for item, _ in shown]
-    grid = grid_of(rows, room._replace(rows=len(rows)))
+    grid = run.items_grid(rows, room._replace(rows=len(rows)))
     grid.caption = first_of(len(shown), len(held), "holdings")
     if not run.is_whole or any(weight != 1 for _, weight in held):
         first_number = next((at for at, column in enumerate(grid.columns) if column.is_numeric), len(grid.columns))
@@ -46,19 +46,29 @@ def outcomes(run: Reading, room: Room) -> Chapter | None:
     if room.is_page:
         known += [name for name in best.simulated if name != "runs"]
     names = [name for name in dict.fromkeys([*known, *best.figures]) if figure(best, name) is not None]
-    names = [name for name in names if not name.startswith(CALIBRATION_PREFIXES)]
-    values, ranges = zip(*(_with_interval(best, name) for name in names), strict=True)
+    names = [name for name in names if not name.startswith(CALIBRATION_PREFIXES) and run.shown(name) == name]
+    years = Column("a year", [run.yearly_cell(name, figure(best, name)) for name in names])
+    values, ranges = zip(*(_with_interval(run, name) for name in names), strict=True)
     columns = [
         Column("figure", [run.label(name) for name in names], is_numeric=False),
-        Column("value", list(values)),
-        Column("basis", [_basis(best, name) for name in names], is_numeric=False),
+        Column(f"a {run.period}" if run.is_returns else "value", list(values)),
+        *[years] * any(years.cells),
+        Column("basis", [_basis(run, name) for name in names], is_numeric=False),
         Column("simulated, 95% interval", list(ranges)),
     ]
     if room.is_page:
         columns.append(Column("meaning", [run.meaning(name) for name in names], is_numeric=False))
     caption = f"Intervals are from {best.simulated.get('runs', 0):,} fresh simulation runs"
     caption += "." if run.record.command == "evaluate" else " that took no part in the choice."
-    return Chapter("outcomes", "The range of outcomes", grids=[Grid(columns, caption), *_calibration(run)])
+    if run.is_fitted:
+        caption = (
+            f"Intervals are from {best.simulated.get('runs', 0):,} draws of the same rows, and say nothing of new data."
+        )
+    return Chapter(
+        "outcomes",
+        "The range of outcomes" + ", as fitted" * run.is_fitted,
+        grids=[Grid(columns, caption), *_calibration(run)],
+    )
 
 
 def finalists(run: Reading, room: Room) -> Chapter | None:
@@ -67,6 +77,7 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
     shown = run.portfolios[: room.rows]
     marks = [("=" if each.tied_with_best else "") + ("*" if each.efficient else "") for each in shown]
     names = run.key_figures if room.is_page else run.key_figures[:3]
+    names += ["turnover"] * (run.record.current is not None)
     columns = [
         Column("#", [f"{place}{mark}" for place, mark in enumerate(marks, 1)], is_numeric=False),
         *([] if run.is_coverage else [Column("held", [f"{len(each.holdings):,}" for each in shown])]),
@@ -82,7 +93,9 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
         captions.append("+/- is half the 95% interval of the simulated figure before it.")
         captions.append("The order comes from other runs than these figures, so close ones may seem out of place.")
     captions.append(first_of(len(shown), len(run.portfolios), "finalists"))
-    return Chapter("finalists", "The finalists", grids=[Grid(columns, " ".join(captions).strip())])
+    return Chapter(
+        "finalists", "The finalists" + ", as fitted" * run.is_fitted, grids=[Grid(columns, " ".join(captions).strip())]
+    )
 
 
 def difference(portfolio: ScoredPortfolio, base: ScoredPortfolio, room: Room) -> str:
@@ -96,10 +109,10 @@ def difference(portfolio: ScoredPortfolio, base: ScoredPortfolio, room: Room) ->
 def _figure_columns(run: Reading, name: str, shown: list[ScoredPortfolio], room: Room) -> list[Column]:
     """A figure, and its margin if it is simulated and the choice rests on it."""
     columns = [Column(run.label(name), run.cells(name, shown))]
-    matters = name == run.record.objective or (room.is_page and name in run.limits)
+    matters = name == run.objective or (room.is_page and name in run.limits)
     if matters and not is_exact(run.first, name) and all(ranges := [interval(each, name) for each in shown]):
         halves = [(ends[1] - ends[0]) / 2 for ends in ranges if ends]
-        columns.append(Column("+/-", written(name, halves) if name == "probability" else aligned(halves, 2)))
+        columns.append(Column("+/-", run.written(name, halves) if name == "probability" else aligned(halves, 2)))
     return columns
 
 
@@ -122,12 +135,12 @@ def _budget_use(run: Reading) -> Grid:
     return Grid([Column("budget", list(spent), is_numeric=False), *columns, Column("share used", shares)])
 
 
-def _with_interval(portfolio: ScoredPortfolio, name: str) -> tuple[str, str]:
-    value, *ends = written(name, [figure(portfolio, name), *(interval(portfolio, name) or ())])
+def _with_interval(run: Reading, name: str) -> tuple[str, str]:
+    value, *ends = run.written(name, [figure(run.first, name), *(interval(run.first, name) or ())])
     return value, " to ".join(ends)
 
 
-def _basis(portfolio: ScoredPortfolio, name: str) -> str:
-    if is_exact(portfolio, name):
-        return "exact"
-    return "simulated" if interval(portfolio, name) else ""
+def _basis(run: Reading, name: str) -> str:
+    if is_exact(run.first, name):
+        return "fitted" if run.is_fitted and name not in ("turnover", "trading_cost") else "exact"
+    return "simulated" if interval(run.first, name) else ""

@@ -21,10 +21,10 @@ def repeating(record: RunRecord) -> Chapter:
     )
     if record.settings.get("levels"):
         chapter.paragraphs.append("LEVELS is the table of levels; result.json lists them under settings.")
-    tables = ("model", "rules") if record.objective == "redundancy" else ("model", "rules", "goal")
+    tables = ("model", "rules") if record.objective == "redundancy" else ("model", "rules", "goal", "trading")
     facts = {
         **{table: keys_in_words(record.settings.get(table, {})) for table in tables},
-        "search": keys_in_words({"method": record.method, "seed": record.seed, **_chosen_search_keys(record)}),
+        "search": keys_in_words({"method": record.method, "seed": record.seed, **_chosen_search_keys(record.settings)}),
         "seconds": ", ".join(f"{name} {seconds:,.2f}" for name, seconds in record.seconds.items()),
         "counts": ", ".join(f"{name.replace('_', ' ')} {count:,.0f}" for name, count in record.counts.items()),
         "versions": ", ".join(f"{name} {version}" for name, version in record.versions.items()),
@@ -37,12 +37,12 @@ def repeating(record: RunRecord) -> Chapter:
 
 def repeat_command(record: RunRecord) -> str:
     """A shell command, or a Python call if the problem came from no file."""
-    settings, keys = record.settings, _chosen_search_keys(record)
+    settings, keys = record.settings, _chosen_search_keys(record.settings)
     was_cut_short = keys.pop("time_limit", None) is not None or record.status == "interrupted"
     if was_cut_short and record.counts.get("rounds"):
         keys |= {"rounds": int(record.counts["rounds"]), "time_limit": None}
     if not settings.get("source"):
-        given = {"points": settings.get("points"), "seed": record.seed, **keys}
+        given = {"points": settings.get("points"), "against": settings.get("against"), "seed": record.seed, **keys}
         arguments = ["problem", *(["portfolio"] if record.command == "evaluate" else [])]
         arguments += ["levels=LEVELS"] if settings.get("levels") else []
         arguments += [f"{key}={value!r}" for key, value in given.items() if value is not None]
@@ -50,18 +50,23 @@ def repeat_command(record: RunRecord) -> str:
     words = ["distsim", record.command, settings["source"], *(["PORTFOLIO"] if record.command == "evaluate" else [])]
     words += ["--levels", "LEVELS"] if settings.get("levels") else []
     words += ["--points", str(settings["points"])] if settings.get("points") else []
+    words += ["--against", settings["against"]] if settings.get("against") else []
+    return shlex.join([*words, *search_overrides(settings, keys), "--seed", str(record.seed)])
+
+
+def search_overrides(settings: dict[str, Any], keys: dict[str, Any] | None = None) -> list[str]:
+    """The --set options of a run: the user's own, and these keys of the search, by default all that were chosen."""
+    keys = _chosen_search_keys(settings) if keys is None else keys
     overrides = {text.partition("=")[0].strip(): text for text in settings.get("overrides", [])}
     for key, value in keys.items():
         written = "" if value is None else value if isinstance(value, str) else json.dumps(value)
         overrides[f"search.{key}"] = f"search.{key}={written}"
-    for text in overrides.values():
-        words += ["--set", text]
-    return shlex.join([*words, "--seed", str(record.seed)])
+    return [word for text in overrides.values() for word in ("--set", text)]
 
 
-def _chosen_search_keys(record: RunRecord) -> dict[str, Any]:
+def _chosen_search_keys(settings: dict[str, Any]) -> dict[str, Any]:
     """Those that differ from what the defaults, or the preset, would give."""
-    search = record.settings.get("search", {})
+    search = settings.get("search", {})
     defaults = Search(preset=search.get("preset")).model_dump(mode="json") | {"preset": None}
     return {key: value for key, value in search.items() if key != "seed" and value != defaults.get(key)}
 

@@ -6,7 +6,9 @@ from typing import Any
 
 from distsim.problem.measures import CVAR, LIMIT_KEYS
 from distsim.records import RunRecord, ScoredPortfolio, Section
+from distsim.report.document import Grid, Room, grid_of
 from distsim.report.numbers import Number, aligned, number, percent, short_percent, told_apart
+from distsim.report.units import RETURNS, in_percent, percentages, period_of, yearly
 
 USUAL_FIGURES = ("mean", "sd", "variance", "quantile", CVAR, "probability", "certainty_equivalent")
 
@@ -24,6 +26,14 @@ class Reading:
         self.noun = "project" if self.is_whole or self.kind == "cashflows" else "asset"
         self.worth = "return" if self.kind == "history" else "value"
         self.tail = short_percent(self.goal.get("alpha", 0.05))
+        self.is_returns = self.kind == "history"  # only a history's values are known to be returns
+        self.is_fitted = self.is_returns and record.command != "evaluate"
+        self.per_year: float | None = record.settings.get("model", {}).get("periods_per_year")
+        self.period = period_of(self.per_year)
+        self.objective = self.shown(record.objective)
+        self.is_by_turnover = record.settings.get("against") == "turnover"
+        # A frontier's figures across and up.
+        self.axes = ("turnover", self.objective) if self.is_by_turnover else (self.objective, "mean")
         described = self.section("items")
         self.details: dict[str, dict[str, Any]] = {row["id"]: row for row in described.rows} if described else {}
 
@@ -33,16 +43,21 @@ class Reading:
 
     @property
     def limits(self) -> dict[str, float]:
-        return {name: self.goal[key] for name, key in LIMIT_KEYS.items() if self.goal.get(key) is not None}
+        limits = {name: self.goal[key] for name, key in LIMIT_KEYS.items() if self.goal.get(key) is not None}
+        return {self.shown(name): each if self.shown(name) == name else each**0.5 for name, each in limits.items()}
 
     @property
     def key_figures(self) -> list[str]:
         """Those by which portfolios are compared, the goal's own first."""
         if self.is_coverage:
             return ["size", "redundancy"]
-        own = ["mean", self.record.objective, *self.limits]
+        own = ["mean", self.objective, *self.limits]
         names = dict.fromkeys([*own, *([] if "variance" in own else ["sd"]), "quantile", CVAR])
         return [name for name in names if figure(self.first, name) is not None]
+
+    def shown(self, name: str) -> str:
+        """An investor reads risk as a standard deviation."""
+        return name.replace("variance", "sd") if self.is_returns else name
 
     def section(self, name: str) -> Section | None:
         return next((section for section in self.record.sections if section.name == name), None)
@@ -64,6 +79,7 @@ class Reading:
             CVAR: f"{self.tail} CVaR",
             "probability": f"P(>={number(self.goal.get('target', 0.0))})",
             "variance_quantile": f"{which} variance",
+            "sharpe": "Sharpe ratio",
         }
         return labels.get(name, name.replace("_", " "))
 
@@ -85,6 +101,10 @@ class Reading:
             CVAR: f"The average of the worst {self.tail} of outcomes",
             "probability": f"The {self.phrase('probability')} or more",
             "certainty_equivalent": "The sure amount that would be as good",
+            "sharpe": "The mean above the risk-free rate, over the standard deviation",
+            "tracking_error": "The standard deviation of the difference from the benchmark",
+            "turnover": "Half the sum of the changes in weight",
+            "trading_cost": "Paid once, as a share of the whole",
             "utility": "Expected exponential utility",
             "lower_quartile": "A quarter of outcomes lie below this",
             "median": "Half of outcomes lie below this",
@@ -97,9 +117,37 @@ class Reading:
 
     def cells(self, name: str, portfolios: Sequence[ScoredPortfolio]) -> list[str]:
         values = [figure(portfolio, name) for portfolio in portfolios]
-        if name == self.record.objective and name != "probability":
-            return told_apart(values)
-        return written(name, values)
+        if name == self.objective and name != "probability":
+            return percentages(values, told_apart) if self.is_percent(name) else told_apart(values)
+        return self.written(name, values)
+
+    def items_grid(self, rows: Sequence[dict[str, Any]], room: Room) -> Grid:
+        grid = grid_of(rows, room)
+        for column in grid.columns:
+            if self.is_percent(column.title):
+                column.cells = percentages([row.get(column.title) for row in rows[: room.rows]])
+        return grid
+
+    def is_percent(self, name: str) -> bool:
+        return name in ("turnover", "trading_cost") or (self.is_returns and name in RETURNS)
+
+    def written(self, name: str, values: Sequence[Number]) -> list[str]:
+        if name.endswith("probability"):
+            return [percent(value) for value in values]
+        return percentages(values) if self.is_percent(name) else aligned(values)
+
+    def spoken(self, name: str, value: Number) -> str:
+        if name.endswith("probability"):
+            return percent(value)
+        return in_percent(value) if self.is_percent(name) else number(value)
+
+    def yearly_cell(self, name: str, value: Number) -> str:
+        """Empty if there is no such figure."""
+        return "" if (year := yearly(name, value, self.per_year)) is None else self.spoken(name, year)
+
+    def with_yearly(self, name: str, value: Number) -> str:
+        year = self.yearly_cell(name, value)
+        return self.spoken(name, value) + f" ({year} a year)" * bool(year)
 
 
 def figure(portfolio: ScoredPortfolio, name: str) -> Number:
@@ -126,20 +174,16 @@ def is_exact(portfolio: ScoredPortfolio, name: str) -> bool:
     return ("variance" if name == "sd" else name) in portfolio.exact
 
 
-def written(name: str, values: Sequence[Number]) -> list[str]:
-    return [percent(value) for value in values] if name.endswith("probability") else aligned(values)
-
-
-def spoken(name: str, value: Number) -> str:
-    return percent(value) if name.endswith("probability") else number(value)
+def held_out(validation: dict[str, Any] | None, name: str) -> Number:
+    return (validation or {}).get(name, {}).get("estimate")
 
 
 def knee(run: Reading) -> int | None:
     """The place of the portfolio where a frontier bends most: the farthest from the line between its ends."""
     if run.is_coverage or len(run.portfolios) < 3:
         return None
-    risk = "sd" if run.record.objective == "variance" else run.record.objective
-    means, risks = ([figure(each, name) or 0.0 for each in run.portfolios] for name in ("mean", risk))
+    names = ("sd" if name == "variance" else name for name in run.axes)
+    risks, means = ([figure(each, name) or 0.0 for each in run.portfolios] for name in names)
     if means[0] == means[-1] or risks[0] == risks[-1]:
         return None
     leads = [

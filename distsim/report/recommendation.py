@@ -7,7 +7,7 @@ from distsim.problem.measures import CVAR, sign
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Room, some_of
 from distsim.report.numbers import counted, number, percent
-from distsim.report.reading import Reading, figure, knee, largest_first, spoken
+from distsim.report.reading import Reading, figure, held_out, knee, largest_first
 
 REDUNDANCY = "redundancy (how often a requirement is covered more than it needs)"
 
@@ -16,12 +16,13 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     if not run.portfolios:
         return ["The run was stopped before it had found a portfolio."]
     if run.record.command == "evaluate":
-        paragraphs = [_verdict(run), _outlook(run), _bias(run)]
+        paragraphs = [_verdict(run), _trading(run), _outlook(run), _bias(run)]
     elif run.is_frontier:
         paragraphs = _cover_choices(run) if run.is_coverage else _trade_off(run, room)
-        paragraphs += [_core(run, room), _frontier_caveats(run), _standing(run)]
+        paragraphs += [_fitted_frontier(run), _core(run, room), _frontier_caveats(run), _standing(run)]
     else:
-        paragraphs = [_choice(run, room), f"{_reason(run)} {_standing(run)}", _outlook(run), _bias(run)]
+        paragraphs = [_choice(run, room), _trading(run), _held_out(run), f"{_reason(run)} {_standing(run)}"]
+        paragraphs += [_outlook(run), _bias(run)]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -45,14 +46,15 @@ def _reason(run: Reading) -> str:
     if run.is_coverage:
         extra = number(run.first.redundancy)
         return f"This is the smallest set {reach} that covers every requirement. Its {REDUNDANCY} is {extra}."
-    objective = run.record.objective
+    objective = run.objective
     limits = " and ".join(
-        f"the {run.phrase(name)} at {spoken(name, bound)} or {'more' if sign(name) > 0 else 'less'}"
+        f"the {run.phrase(name)} at {run.spoken(name, bound)} or {'more' if sign(name) > 0 else 'less'}"
         for name, bound in run.limits.items()
     )
     return (
-        f"This has the {'highest' if sign(objective) > 0 else 'lowest'} {run.phrase(objective)} "
-        f"({spoken(objective, figure(run.first, objective))}) {reach} "
+        f"{'Fitted to the history, this' if run.is_fitted else 'This'} has "
+        f"the {'highest' if sign(objective) > 0 else 'lowest'} {run.phrase(objective)} "
+        f"({run.spoken(objective, figure(run.first, objective))}) {reach} "
         f"within the rules{f', keeping {limits}' if limits else ''}."
     )
 
@@ -60,20 +62,71 @@ def _reason(run: Reading) -> str:
 def _outlook(run: Reading) -> str:
     if run.is_coverage:
         return ""
-    mean, quantile, cvar = (_amount(run, figure(run.first, name)) for name in ("mean", "quantile", CVAR))
+    mean, quantile, cvar = (run.spoken(name, figure(run.first, name)) for name in ("mean", "quantile", CVAR))
+    if run.is_fitted:
+        mean, sd = _a_period(run, "mean", run.first.mean), run.with_yearly("sd", run.first.sd)
+        advice = "" if run.record.validation else " Expect worse on new data: search.folds says how much."
+        return (
+            f"Its fitted return is {mean}, with a standard deviation of {sd} and a {run.tail} CVaR of {cvar}.{advice}"
+        )
     if figure(run.first, "variance") == 0:
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
     if run.goal.get("quantile_bound", "none") != "none":
         return f"Expect a {run.worth} of {mean}. The chance of less than {quantile} is at most {run.tail}."
     return (
-        f"Expect a {run.worth} of {mean}{' a period' if run.kind == 'history' else ''}. "
+        f"Expect a {run.worth} of {_a_period(run, 'mean', figure(run.first, 'mean'))}. "
         f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
     )
 
 
-def _amount(run: Reading, value: float | None) -> str:
-    """Only a history's values are known to be returns."""
-    return f"{number(100 * value, 3)}%" if run.kind == "history" and value is not None else number(value)
+def _a_period(run: Reading, name: str, value: float | None) -> str:
+    year = run.yearly_cell(name, value)
+    return run.spoken(name, value) + f" a {run.period}" * run.is_returns + f" ({year} a year)" * bool(year)
+
+
+def _held_out(run: Reading) -> str:
+    if (validation := run.record.validation) is None:
+        return ""
+    low, high = (run.spoken("mean", validation["mean"][end]) for end in ("low", "high"))
+    quantile, cvar = (run.spoken(name, held_out(validation, name)) for name in ("quantile", CVAR))
+    others = [name for name in ("sd", "tracking_error", "sharpe") if name in validation]
+    risks = " and ".join(
+        f"a {run.phrase(name)} of {run.with_yearly(name, held_out(validation, name))}" for name in others
+    )
+    return (
+        f"Going by held-out data, expect a return of {_a_period(run, 'mean', held_out(validation, 'mean'))}, with "
+        f"{risks}. The true mean may well be anywhere from {low} to {high}. In the worst {run.tail} of {run.period}s "
+        f"the return is {quantile} or less, and those average {cvar}."
+    )
+
+
+def _trading(run: Reading) -> str:
+    if run.first.trades is None or run.record.current is None:
+        return ""
+    if not run.first.trades:
+        return "That is what you hold now, so make no trade."
+    wealth, cost = run.record.settings["trading"]["wealth"], run.first.trading_cost
+    price = f", at a cost of {f'{cost * wealth:,.2f}' if wealth else run.spoken('trading_cost', cost)}" * bool(cost)
+    turnover = run.spoken("turnover", run.first.turnover)
+    return (
+        f"From what you hold, that takes {counted(len(run.first.trades), 'trade')} and a turnover of {turnover}{price}."
+    )
+
+
+def _fitted_frontier(run: Reading) -> str:
+    if not run.is_fitted:
+        return ""
+    if run.record.validation is None:
+        return (
+            "These figures are fitted to the history, so expect worse on new data."
+            + " search.folds = 5 says how much." * (not run.is_by_turnover)
+        )
+    ends = [
+        f"a return of {run.spoken('mean', held_out(each.validation, 'mean'))} "
+        f"and a standard deviation of {run.spoken('sd', held_out(each.validation, 'sd'))}"
+        for each in (run.first, run.portfolios[-1])
+    ]
+    return f"Those are fitted. Going by held-out data, expect {ends[0]} of the safest, and {ends[1]} of the boldest."
 
 
 def _bias(run: Reading) -> str:
@@ -103,9 +156,12 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
     if count == 1:
         held = holdings_in_words(run, run.first, room.names)
         return [f"The frontier is a single portfolio, with {_position(run, run.first)}. It holds {held}."]
+    how, *ends = (
+        ("you will trade", "first", "last") if run.is_by_turnover else ("risk you will bear", "safest", "boldest")
+    )
     paragraphs = [
-        f"Choose among {count:,} portfolios by how much risk you will bear.",
-        f"The safest has {_position(run, run.first)}. The boldest has {_position(run, run.portfolios[-1])}.",
+        f"Choose among {count:,} portfolios by how much {how}.",
+        f"The {ends[0]} has {_position(run, run.first)}. The {ends[1]} has {_position(run, run.portfolios[-1])}.",
     ]
     if (at := knee(run)) is not None:
         bend = run.portfolios[at]
@@ -117,10 +173,15 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
 
 
 def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
-    risk = run.record.objective
-    amount = spoken(risk, figure(portfolio, risk))
-    danger = f"{amount} {run.phrase(risk)}" if risk == "probability" else f"{run.phrase(risk)} of {amount}"
-    return f"an {run.phrase('mean')} of {number(portfolio.mean)} and a {danger}"
+    def amount_of(name: str) -> str:
+        amount, phrase = run.with_yearly(name, figure(portfolio, name)), run.phrase(name)
+        return (
+            f"a {amount} {phrase}"
+            if name == "probability"
+            else f"{'an' if name == 'mean' else 'a'} {phrase} of {amount}"
+        )
+
+    return " and ".join(map(amount_of, run.axes if run.is_by_turnover else run.axes[::-1]))
 
 
 def _cover_choices(run: Reading) -> list[str]:
@@ -163,5 +224,8 @@ def _standing(run: Reading) -> str:
         return "It is proved that nothing better exists under this model."
     text = "The search does not prove that nothing better exists."
     if (bound := run.record.bound) and bound.get("gap") is not None:
-        text += f" A bound of {number(bound['value'])} shows that the gap is at most {percent(bound['gap'], 2)}."
+        value = bound["value"] if run.objective == run.record.objective else max(bound["value"], 0.0) ** 0.5
+        text += (
+            f" A bound of {run.spoken(run.objective, value)} shows that the gap is at most {percent(bound['gap'], 2)}."
+        )
     return text

@@ -4,13 +4,13 @@ from pathlib import PurePath
 
 from distsim.problem.measures import CVAR
 from distsim.records import RunRecord, Section
-from distsim.report import frontier_chapters, portfolio_chapters
+from distsim.report import frontier_chapters, investor_chapters, portfolio_chapters
 from distsim.report.comparison_chapter import comparison
 from distsim.report.document import Chapter, Document, Room, grid_of, sentence
 from distsim.report.numbers import counted
 from distsim.report.plots import plots_for
 from distsim.report.provenance_chapter import repeating
-from distsim.report.reading import Reading, figure, spoken
+from distsim.report.reading import Reading, figure, held_out
 from distsim.report.recommendation import recommendation
 
 TITLES = {"solve": "Recommended portfolio", "frontier": "Efficient portfolios", "evaluate": "Portfolio evaluation"}
@@ -44,8 +44,17 @@ def _findings(run: Reading, room: Room) -> list[Chapter | None]:
         parts = [frontier_chapters.frontier, frontier_chapters.infeasible_levels]
     else:
         about = portfolio_chapters
-        parts = [about.violations, about.holdings, about.outcomes, about.finalists]
-    sections = [_section_chapter(run, section, room) for section in run.record.sections if section.name != "items"]
+        parts = [
+            about.violations,
+            about.holdings,
+            investor_chapters.trades,
+            investor_chapters.held_out_figures,
+            about.outcomes,
+        ]
+        parts.append(about.finalists)
+    sections = [
+        _section_chapter(run, each, room) for each in run.record.sections if each.name not in ("items", "trades")
+    ]
     return [*(part(run, room) for part in parts), comparison(run, room), *sections]
 
 
@@ -74,5 +83,15 @@ def _headlines(run: Reading) -> list[tuple[str, str]]:
     if not run.portfolios or run.is_frontier:
         return []
     held = (f"{run.noun}s held", f"{len(run.first.holdings):,} of {len(run.record.items):,}")
+    if validation := run.record.validation:
+        labels = {"mean": "return", "sd": "sd", "quantile": run.label("quantile"), CVAR: run.label(CVAR)}
+        figures = (
+            (f"held-out {label}, a {run.period}", run.spoken(name, held_out(validation, name)))
+            for name, label in labels.items()
+        )
+        return [held, *figures]
     names = ["redundancy"] if run.is_coverage else ["mean", "sd", "quantile", CVAR]
-    return [held, *((run.phrase(name), spoken(name, figure(run.first, name))) for name in names)]
+    return [
+        held,
+        *(("fitted " * run.is_fitted + run.phrase(name), run.spoken(name, figure(run.first, name))) for name in names),
+    ]

@@ -5,7 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from distsim.analysis.trades import trade_rows
 from distsim.errors import InputError
+from distsim.files.exports import table_of
 from distsim.records import RunRecord, ScoredPortfolio
 
 HOLDINGS = pa.map_(pa.string(), pa.float64())
@@ -38,6 +40,20 @@ def holdings_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
     )
 
 
+def trades_table(record: RunRecord) -> pa.Table:
+    if not record.portfolios or record.portfolios[0].trades is None:
+        raise InputError("there are trades only under [trading]")
+    rows = next((section.rows for section in record.sections if section.name == "trades"), None)
+    if rows is None:
+        wealth = record.settings["trading"]["wealth"]
+        rows = [
+            {"portfolio": place} | row
+            for place, each in enumerate(record.portfolios, 1)
+            for row in trade_rows(each.trades or {}, each.holdings, wealth)
+        ]
+    return table_of(rows) if rows else table_of(trade_rows({"": 0.0}, {}, None)).slice(0, 0)
+
+
 def shortlist_table(record: RunRecord) -> pa.Table:
     """The core and borderline items of a frontier, as an items table."""
     for section in record.sections:
@@ -52,6 +68,8 @@ def _figures(portfolio: ScoredPortfolio) -> dict[str, Any]:
     row |= {f"spent_{name}": amount for name, amount in portfolio.spent.items()}
     marks = {"efficient": portfolio.efficient, "tied_with_best": portfolio.tied_with_best}
     row |= {name: mark for name, mark in marks.items() if mark is not None}
+    held_out = (portfolio.validation or {}).items()
+    row |= {f"held_out_{name}": entry["estimate"] for name, entry in held_out if isinstance(entry, dict)}
     for name, entry in portfolio.simulated.items():
         if name == "runs":
             row["runs"] = entry

@@ -14,7 +14,7 @@ from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
 from distsim.report.plots import figure_of
 from distsim.report.run_document import run_document
-from distsim.report.tables import holdings_table, portfolios_table, shortlist_table
+from distsim.report.tables import holdings_table, portfolios_table, shortlist_table, trades_table
 from distsim.report.workbook import sheets_of
 from distsim.results import result_json
 from distsim.run.identity import MAY_GROW, changes, identity_of
@@ -43,6 +43,11 @@ class Result(Tabulated, RunRecord):
         """`portfolio`, `id` and `weight`: a row for each item of each portfolio."""
         return holdings_table(self.portfolios)
 
+    @property
+    def trades_table(self) -> pa.Table:
+        """The trades that lead to the best portfolio, or on a frontier to each. `amount` is in money."""
+        return trades_table(self)
+
     def shortlist(self) -> pa.Table:
         """A frontier's core and borderline items, as an items table of `id`, `class` and `share`."""
         return shortlist_table(self)
@@ -67,10 +72,12 @@ class Result(Tabulated, RunRecord):
         }
         if any(section.name == "core_items" for section in self.sections):
             writers["shortlist.csv"] = csv_writer(self.shortlist())
+        if self.portfolios and self.best.trades is not None:
+            writers["trades.csv"] = csv_writer(self.trades_table)
         writers[result_json.NAME] = text_writer(result_json.as_json(self.to_json()))
         write_together(folder, writers, self)
-        if overwrite and "shortlist.csv" not in writers:
-            (folder / "shortlist.csv").unlink(missing_ok=True)
+        for name in {"shortlist.csv", "trades.csv"} - writers.keys() if overwrite else ():
+            (folder / name).unlink(missing_ok=True)
         return folder
 
     def to_excel(self, path: str | Path) -> Path:
@@ -117,13 +124,16 @@ class Result(Tabulated, RunRecord):
 
 
 def load_result(path: str | Path) -> Any:
-    """A saved `Result` or `ExperimentResult`, from its folder or its result.json."""
+    """A saved `Result`, `ExperimentResult` or `BacktestResult`, from its folder or its result.json."""
+    from distsim.results.backtest_result import BacktestResult
     from distsim.results.experiment_result import ExperimentResult
 
     data = result_json.read_json(Path(path))
     try:
         if data["command"] == "experiment":
             return ExperimentResult.from_json(data)
+        if data["command"] == "backtest":
+            return BacktestResult.from_json(data)
         if data["command"] not in ("solve", "frontier", "evaluate"):
             raise InputError(f"{path}: holds the output of {data['command']}, which is not a result to open")
         # A later version may add keys without changing the format.

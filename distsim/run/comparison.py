@@ -1,14 +1,11 @@
 """The run that ignores the noise or bias, whose choice is shown beside the result."""
 
 from distsim.errors import InfeasibleError, InputError
-from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.run.executor import InProcess
-from distsim.run.runtime import Coordinating
-from distsim.run.selection import select
+from distsim.run.choice import choose
+from distsim.run.runtime import Runtime
 from distsim.search.strategy import Job
-from distsim.simulation.evaluator import Evaluator
 
 FEWEST_ROUNDS = 4
 
@@ -25,16 +22,9 @@ def nominal_job(job: Job) -> Job | None:
     return Job(nominal, job.is_frontier, job.levels, job.points)
 
 
-def nominal_choice(job: Job, coordinator: Coordinating, main_rounds: int) -> list[Portfolio]:
+def nominal_choice(job: Job, runtime: Runtime, main_rounds: int) -> list[Portfolio]:
     """Run a `nominal_job` until it settles, within about the main run's effort. Empty if it has no answer."""
-    most_rounds = max(min(FEWEST_ROUNDS, main_rounds + 1), main_rounds // 2)
     try:
-        refuse_conflicts(job.problem)
-        coordinator.warm()
-        state = coordinator.start()
-        while not state.stopped_by and state.rounds < most_rounds:
-            state = coordinator.advance(state)
-        evaluator = Evaluator(job.problem, InProcess(job, "nominal").run_tasks)
-        return [finalist.portfolio for finalist in select(job, coordinator.outcome(state), evaluator).finalists]
+        return choose(job, runtime, max(min(FEWEST_ROUNDS, main_rounds + 1), main_rounds // 2))
     except (InfeasibleError, InputError):
         return []

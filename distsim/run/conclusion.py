@@ -11,12 +11,13 @@ import numpy as np
 from distsim.analysis.core_items import core_section
 from distsim.analysis.dominance import efficient
 from distsim.analysis.held_items import items_section
+from distsim.analysis.trades import add_trades, trades_section
 from distsim.errors import InfeasibleError
 from distsim.problem.cautions import cautions
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, sign
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, TRACKING_ERROR, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify import broken_by_holdings, broken_limits, broken_rules
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
 from distsim.run.doubts import unsettled, unsettled_figures
 from distsim.run.selection import Selection, choose_best, select
@@ -42,7 +43,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
         raise InfeasibleError(f"every finalist failed in deep simulation; in the best, {fault}", proved=False)
     returned = [chosen[at] for at in kept]
     is_proved = outcome.proved and not selection.rejected and not simulated_measures(problem)
-    record = _record(problem, "frontier" if job.is_frontier else "solve", "optimal" if is_proved else "best found")
+    record = new_record(problem, "frontier" if job.is_frontier else "solve", "optimal" if is_proved else "best found")
     record.portfolios = [scored[at] for at in kept]
     record.infeasible_levels = selection.infeasible_levels + [
         {"level": entry.level, "reason": "its portfolio failed a limit in deep simulation", "proved": False}
@@ -62,6 +63,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     if not job.is_frontier and problem.model.valuation != "coverage":
         _analyse_finalists(problem, record)
     record.sections.append(items_section(problem, returned))
+    describe_trading(record, returned[0], evaluator)
     if rivals:
         record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
     record.counts = {**evaluator.counts, "rejected_candidates": selection.rejected}
@@ -92,10 +94,11 @@ def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
     problem, began = evaluator.problem, time.perf_counter()
     [scored] = score([portfolio], evaluator, with_histograms=True)
     scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures, portfolio=portfolio)
-    record = _record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
+    record = new_record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
     record.portfolios, record.counts = [scored], dict(evaluator.counts)
     record.warnings += cautions(problem, record) + unsettled(problem, [scored], is_chosen=False)
     record.sections = [*problem.model.sections(problem, [portfolio]), items_section(problem, [portfolio])]
+    describe_trading(record, portfolio, evaluator)
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record
 
@@ -116,15 +119,30 @@ def score(
                 simulated[CERTAINTY_EQUIVALENT] = Interval(value, value - error, value + error)._asdict()
             measures = reported_measures(problem.goal)
             entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
-            entry.exact, entry.simulated = list(exact), simulated
+            entry.figures |= {TRACKING_ERROR: exact[TRACKING_ERROR]} if TRACKING_ERROR in exact else {}
+            entry.exact = [name for name in exact if name != TRACKING_ERROR or problem.model.exact_moments]
+            entry.simulated = simulated
             entry.histogram = sections[0].histogram if with_histograms else {}
             entry.unsettled = [name for name in unsettled_figures(sections, exact) if name in set(measures) - {*exact}]
             _add_utility(problem, entry)
     for entry, portfolio in zip(scored, portfolios, strict=True):
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
+        add_trades(problem, entry, portfolio)
         spent = rules.costs[:, portfolio.items] @ portfolio.weights
         entry.spent = dict(zip(rules.budget_names, spent.tolist(), strict=True))
     return scored
+
+
+def describe_trading(record: RunRecord, first: Portfolio, evaluator: Evaluator) -> None:
+    """The trades that lead to the first portfolio, and the figures of the current one."""
+    problem = evaluator.problem
+    if (trades := problem.rebalancing) is None:
+        return
+    if record.command != "frontier":
+        record.sections.insert(0, trades_section(problem.ids, trades, first))
+    if trades.current.any():
+        [record.current] = score([current := trades.portfolio], evaluator, with_histograms=False)
+        record.current.violations = broken_by_holdings(problem, current)
 
 
 def _add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
@@ -136,7 +154,7 @@ def _add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
                 entry.exact.append("utility")
 
 
-def _record(problem: Problem, command: str, status: str) -> RunRecord:
+def new_record(problem: Problem, command: str, status: str) -> RunRecord:
     objective = "redundancy" if problem.model.valuation == "coverage" else problem.goal.measure
     record = RunRecord(command, status, problem.search.seed, objective=objective, warnings=list(problem.notes.warnings))
     if problem.goal.quantile_bound != "none":
@@ -159,7 +177,7 @@ def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
 
 def _error(entry: ScoredPortfolio, measure: str) -> float:
     """Half the 95% interval of a figure, or of an exact one its rounding."""
-    if measure in entry.exact:
+    if measure in entry.exact or measure not in entry.simulated:
         return SAME * abs(entry.figures[measure])
     return (entry.simulated[measure]["high"] - entry.simulated[measure]["low"]) / 2
 

@@ -1,16 +1,20 @@
 """The coordination logic. The coordinator actor wraps this class; an in-process run calls it directly."""
 
+import math
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+from distsim.problem.measures import TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
 from distsim.records import RunRecord
 from distsim.run.conclusion import conclude, evaluate
 from distsim.run.executor import Executor, OutOfTime
+from distsim.search.reformulation import reformulated, restored, tracks_as_variance
 from distsim.search.registry import strategy_for, unread_keys
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
@@ -70,7 +74,10 @@ class Coordinator:
         def seconds_left() -> float | None:
             return limit - state.seconds - (time.perf_counter() - began) if limit and state.rounds else None
 
-        evaluator = Evaluator(self.job.problem, lambda task, work: self.executor.run_tasks(task, work, seconds_left()))
+        def run_tasks(task: Callable[[Problem, Any], Any], work: Sequence[Any]) -> list[Any]:
+            return self.executor.run_tasks(partial(_on_reformulated, task), work, seconds_left())
+
+        evaluator = Evaluator(self.strategy.problem, run_tasks)
         try:
             if (outputs := self.executor.run_units(units, seconds_left(), following if is_next_wanted else ())) is None:
                 raise OutOfTime
@@ -84,20 +91,24 @@ class Coordinator:
             counts.update(addition)
         counts["widest_round"] = max(counts["widest_round"], len(units))
         rounds, seconds = state.rounds + 1, state.seconds + time.perf_counter() - began
-        point = {"round": rounds, "seconds": seconds, "best": self.strategy.best(search)}
+        point = {"round": rounds, "seconds": seconds, "best": self._best(search)}
         settled_at = (state.settled_at or rounds) if self.strategy.has_settled(search) else None
         after = RunState(search, rounds, seconds, settled_at, dict(counts), _extended(state.convergence, point))
         overlaps = following and self.strategy.phase(search) == self.strategy.phase(state.search)
         return replace(after, planned_from=state.search) if overlaps else after
 
     def outcome(self, state: RunState) -> Outcome:
-        return self.strategy.outcome(state.search)
+        outcome = self.strategy.outcome(state.search)
+        return replace(outcome, portfolios=[restored(self.strategy.problem, each) for each in outcome.portfolios])
+
+    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return self.executor.run_tasks(function, arguments)
 
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
         """Check, rank and simulate the finalists. `rivals` are the nominal model's choice."""
         record = conclude(self.job, self.outcome(state), rivals, self._evaluator())
         record.method = self.strategy.name
-        record.convergence = [point | {"of": self.strategy.best_label} for point in state.convergence]
+        record.convergence = [point | {"of": self._best_label} for point in state.convergence]
         record.counts = {
             "rounds": state.rounds,
             **dict(sorted((Counter(state.counts) + Counter(record.counts)).items())),
@@ -112,6 +123,15 @@ class Coordinator:
 
     def evaluate(self, portfolio: Portfolio) -> RunRecord:
         return evaluate(portfolio, self._evaluator())
+
+    @property
+    def _best_label(self) -> str:
+        label = self.strategy.best_label
+        return label.replace("variance", TRACKING_ERROR) if tracks_as_variance(self.job.problem) else label
+
+    def _best(self, search: Any) -> float | None:
+        best = self.strategy.best(search)
+        return best if best is None or self._best_label == self.strategy.best_label else math.sqrt(max(best, 0.0))
 
     def _can_overlap(self, state: RunState) -> bool:
         """Only under `width`, since it changes the answer."""
@@ -135,6 +155,10 @@ class Coordinator:
         if state.settled_at and state.rounds >= state.settled_at * (PATIENCE if settings.time_limit else 1):
             return "settled"
         return None
+
+
+def _on_reformulated(task: Callable[[Problem, Any], Any], problem: Problem, argument: Any) -> Any:
+    return task(reformulated(problem), argument)
 
 
 def _extended(history: list[dict[str, Any]], point: dict[str, Any]) -> list[dict[str, Any]]:

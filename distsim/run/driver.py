@@ -1,27 +1,36 @@
 """The driver's side of a run: it asks a coordinator for one round after another, and keeps each state."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from distsim.core.compiled import announcing_compilation
 from distsim.core.kernel_cache import take_cache_warnings
 from distsim.errors import InfeasibleError
+from distsim.models.history import History
 from distsim.problem.digest import digest
 from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.fingerprint import fingerprint
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.search import Search
 from distsim.records import RunRecord
 from distsim.run.checkpoints import resumed
 from distsim.run.comparison import nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
 from distsim.run.folder import RunFolder
+from distsim.run.folds import with_best_shrinkage
 from distsim.run.identity import Identity, identity_of
 from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
-from distsim.run.runtime import LocalRuntime, Runtime
+from distsim.run.runtime import Coordinating, LocalRuntime, Runtime
 from distsim.run.threads import one_thread
+from distsim.run.turnover_frontier import turnover_frontier
+from distsim.run.validation import folds_wanted, obstacle_to_folds, validate
+from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
+from distsim.simulation.evaluator import RunTasks
 
 # After Ctrl-C the best so far is wanted at once, so it is simulated with at most these many runs.
 HASTY_RUNS = 5_000
@@ -43,6 +52,7 @@ class Driver:
         self.job_id = digest([self.inputs, self.inputs.first.parts, repr(self.settings)])
         self.folder: RunFolder | None = None
         self.state: RunState | None = None
+        self.notes: list[str] = []
 
     @cached_property
     def identity(self) -> Identity:
@@ -67,8 +77,14 @@ class Driver:
         problem = self.job.problem
         if self.portfolio is None:
             refuse_conflicts(problem)
-        model = problem.model.prepare(problem.search.seed, runtime.spread)
-        self.job = job = replace(self.job, problem=problem.replace(model=model))
+        folds = [] if self.portfolio is not None or self.job.against != "mean" else folds_wanted(self.job)
+        self.job = job = replace(self.job, problem=self._prepared(runtime))
+        if job.against != "mean":
+            self.tell(Progress("searching", "searching at each turnover"))
+            strategy_for(Job(job.problem)).warm()
+            record = turnover_frontier(job, _on(runtime, job.problem))
+            record.method = strategy_for(Job(job.problem)).name
+            return record
         if saved := self.folder and self.folder.resumed:
             job, self.state = resumed(job, saved)
             self.job = job
@@ -84,10 +100,30 @@ class Driver:
             self.state = state = coordinator.advance(state)
             if self.folder:
                 self.folder.save(state, is_last=bool(state.stopped_by))
-        rivals = []
-        if nominal := nominal_job(job):
+        record = self._concluded(state, coordinator, runtime)
+        if folds and isinstance(problem.model, History):
+            self.tell(Progress("validating", f"choosing again without each of {len(folds)} folds"))
+            validate(job, record, folds, problem.model.shrinkage, coordinator.run_tasks)
+        elif isinstance(problem.model, History) and problem.search.folds is None and not job.is_frontier:
+            record.notes.append(f"there are no held-out figures: {obstacle_to_folds(problem)}")
+        return record
+
+    def _prepared(self, runtime: Runtime) -> Problem:
+        problem = self.job.problem
+        problem = problem.replace(model=(model := problem.model.prepare(problem.search.seed, runtime.spread)))
+        if isinstance(model, History) and model.shrinkage == "auto" and not model.is_edited:
+            self.tell(Progress("estimating", "comparing the estimators of the covariance"))
+            with suppress(InfeasibleError):  # a portfolio can be evaluated under impossible rules
+                strategy_for(Job(problem.replace(search=Search()))).warm()  # so that it is compiled once
+            problem, note = with_best_shrinkage(problem, _on(runtime, problem))
+            self.notes.append(note)
+        return problem
+
+    def _concluded(self, state: RunState, coordinator: Coordinating, runtime: Runtime) -> RunRecord:
+        rivals, model = [], self.job.problem.model
+        if nominal := nominal_job(self.job):
             self.tell(Progress("comparing", f"solving the {model.nominal_label} problem for comparison"))
-            rivals = nominal_choice(nominal, runtime.coordinator(nominal, f"{self.job_id} nominal"), state.rounds)
+            rivals = nominal_choice(nominal, runtime, state.rounds)
         self.tell(Progress("simulating", "simulating the finalists"))
         record = coordinator.conclude(state, rivals)
         if nominal and not rivals:
@@ -115,6 +151,7 @@ class Driver:
 
     def _describe(self, record: RunRecord, usage: dict[str, int]) -> None:
         warnings = [*self.job.problem.model.notes.warnings, *record.warnings, *take_cache_warnings()]
+        record.notes += self.notes
         if self.folder:
             record.notes += self.folder.notes
             warnings += self.folder.warnings
@@ -129,6 +166,10 @@ class Driver:
         record.settings, record.fingerprint, record.versions = self.settings, self.inputs, dict(_versions())
         record.items = self.job.problem.ids
         record.seconds = {"total": time.perf_counter() - self.began, **record.seconds}
+
+
+def _on(runtime: Runtime, problem: Problem) -> RunTasks:
+    return lambda task, arguments: runtime.spread(partial(task, problem), arguments)
 
 
 def is_interruption(error: BaseException | None) -> bool:

@@ -16,6 +16,8 @@ def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = Fals
             break
         items, weights = portfolio.items[is_held], portfolio.weights[is_held]
         has_room = weights + 1 - weights.sum() <= problem.constraints.ceilings[items]
+        if problem.rebalancing:
+            has_room &= problem.rebalancing.changes(portfolio)[items] != 0
         if has_room.any():
             weights[(weights * has_room).argmax()] += 1 - weights.sum()
         swept = Portfolio(items, weights)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from distsim.problem.problem import Problem
+from distsim.search.reformulation import refuse_impossible_trades
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.search.tables import portfolio_table
@@ -61,6 +62,7 @@ class InProcess:
 
     def warm(self) -> None:
         portfolio_table([])  # Arrow makes some imports on first use
+        refuse_impossible_trades(self.job.problem)
         self.context.strategy.refuse_impossible()
         self.context.strategy.warm()
 

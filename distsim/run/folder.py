@@ -107,8 +107,9 @@ class RunFolder:
     def _guard(self, holdings: dict[str, float] | None) -> None:
         """Only a run that will give the very same result again may replace one."""
         elsewhere = "choose another folder or remove this one"
-        if (self.path / "experiment.json").exists():
-            raise InputError(f"{self.path}: holds an experiment; {elsewhere}")
+        for name, words in (("experiment.json", "an experiment"), ("backtest.json", "a backtest")):
+            if (self.path / name).exists():
+                raise InputError(f"{self.path}: holds {words}; {elsewhere}")
         result = self._earlier_result()
         if result is None:
             if self._checkpoints():

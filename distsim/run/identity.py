@@ -39,6 +39,8 @@ def changes(earlier: dict[str, Any], now: Identity, ignored: tuple[str, ...] = (
         if then != value and not (is_close or name in ignored or name.startswith(DATA)):
             values = f" ({json.dumps(then)} then, {json.dumps(value)} now)"
             found[name] = name if len(values) > 80 else name + values
+    if "against" in earlier and "against" not in now:
+        found["against"] = "against"
     return [*found.values(), *(DATA + name for name in _changed_data(earlier, now)[0] if name not in found)]
 
 

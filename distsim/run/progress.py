@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """`stage` is "compiling", "starting", "searching", "comparing", "simulating" or "experimenting"; on a cluster
-    also "scaling", or "waiting" for a first CPU.
+    """`stage` is "compiling", "starting", "searching", "comparing", "simulating", "estimating", "validating",
+    "experimenting" or "backtesting"; on a cluster also "scaling", or "waiting" for a first CPU.
 
-    An experiment has finished `rounds` of its `total` cells.
+    An experiment or a backtest has finished `rounds` of its `total` runs.
     """
 
     stage: str

@@ -22,9 +22,15 @@ def settings_of(job: Job) -> dict[str, Any]:
         "model": {"kind": problem.model.kind, **keys},
         "rules": problem.rules.model_dump(mode="json"),
         "goal": problem.goal.model_dump(mode="json"),
+        **(
+            {"trading": problem.trading.recorded() | {"wealth": problem.rebalancing.wealth}}
+            if problem.trading and problem.rebalancing
+            else {}
+        ),
         "search": problem.search.model_dump(mode="json"),
         "levels": None if job.levels is None else list(job.levels),
         "points": job.points,
+        **({} if job.against == "mean" else {"against": job.against}),
     }
 
 

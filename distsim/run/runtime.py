@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol
 
 from distsim.errors import DistsimError, InputError
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
 from distsim.records import RunRecord
 from distsim.run.coordinator import Coordinator, RunState
 from distsim.run.executor import InProcess
@@ -36,6 +37,9 @@ class CoordinatorProxy(ABC):
 
     def outcome(self, state: RunState) -> Outcome:
         return self._call("outcome", state)
+
+    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return self._call("run_tasks", function, list(arguments))
 
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
         return self._call("conclude", state, list(rivals))

@@ -1,13 +1,16 @@
 """From a search's candidates to the portfolios of a result: checked, held to the limits, and put in order."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from distsim.errors import InfeasibleError
+from distsim.problem.feasibility import beats_no_rate
 from distsim.problem.max_mean import max_mean
+from distsim.problem.measures import SHARPE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -35,7 +38,9 @@ class Selection:
 def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
     found = [without_dust(problem, portfolio, keeps_mean=job.is_frontier) for portfolio in outcome.portfolios]
-    distinct = list({portfolio.key: portfolio for portfolio in (*found, *_all_if_few(problem))}.values())
+    distinct = list(
+        {portfolio.key: portfolio for portfolio in (*_doing_nothing(problem), *found, *_all_if_few(problem))}.values()
+    )
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
     if not allowed:
@@ -52,9 +57,17 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
             _choose_front(job, outcome, finalists, selection)
         else:
             selection.finalists = choose_best(problem, finalists)
+            if problem.goal.measure == SHARPE and selection.finalists[0].figures[SHARPE] <= 0:
+                raise InfeasibleError(beats_no_rate(problem), proved=False)
             room = max(finalist.z_score(problem.goal) for finalist in selection.finalists)
             selection.safer = [finalist for finalist in finalists if finalist.z_score(problem.goal) > room]
     return selection
+
+
+def _doing_nothing(problem: Problem) -> list[Portfolio]:
+    """First among the candidates, so that it wins a tie."""
+    trades = problem.rebalancing
+    return [trades.portfolio] if trades and not broken_rules(problem, trades.portfolio) else []
 
 
 def _all_if_few(problem: Problem) -> list[Portfolio]:
@@ -106,13 +119,15 @@ def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, 
 
 def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
     """The best weighting of each set of items, best first."""
-    best = top_k(finalists, problem.search.top, lambda each: problem.goal.loss(each.figures), _subset)
+    best = top_k(finalists, problem.search.top, lambda each: problem.goal.loss(each.figures), partial(_choice, problem))
     mark_ties(best, problem.goal)
     return best
 
 
-def _subset(finalist: Finalist) -> bytes:
-    return finalist.portfolio.items.tobytes()
+def _choice(problem: Problem, finalist: Finalist) -> bytes:
+    """The items held, and those traded."""
+    traded = problem.rebalancing.changes(finalist.portfolio) != 0 if problem.rebalancing else np.zeros(0)
+    return finalist.portfolio.items.tobytes() + traded.tobytes()
 
 
 def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selection: Selection) -> None:

@@ -1,11 +1,13 @@
 """The search methods. To add one, write its file and add its line here."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pkgutil import resolve_name
 
 from distsim.errors import InputError, suggestion
 from distsim.problem.problem import Problem
 from distsim.problem.search import COMMON_KEYS, Search
+from distsim.search.reformulation import reformulated
 from distsim.search.strategy import Job, Strategy
 from distsim.simulation.scenarios import draws_scenarios
 
@@ -36,6 +38,8 @@ METHODS = {
 
 
 def strategy_for(job: Job) -> Strategy:
+    """It works on the `reformulated` problem."""
+    job = replace(job, problem=reformulated(job.problem))
     family, method = _family(job.problem), job.problem.search.method
     methods = METHODS[family]
     method = next(methods_of_auto(job)) if method == "auto" else method

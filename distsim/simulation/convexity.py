@@ -4,7 +4,7 @@ import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
 from distsim.problem.max_mean import max_mean
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE
 from distsim.problem.problem import Problem
 from distsim.simulation.measures import follows_from_moments, is_exact, simulated_measures
 from distsim.simulation.scenarios import listed_measures
@@ -13,7 +13,7 @@ from distsim.simulation.scenarios import listed_measures
 def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
     """Whether the measure is exact, and the portfolios that reach any given amount of it form a cone program."""
     goal = problem.goal
-    if not is_exact(problem, measure):
+    if not is_exact(problem, measure) or measure == SHARPE:
         return False
     if not follows_from_moments(problem, measure):
         return measure in (CVAR, CERTAINTY_EQUIVALENT)

@@ -8,8 +8,8 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.problem.goal import Goal
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, VARIANCE_QUANTILE
-from distsim.simulation.measures import figure, quantile_position
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE, VARIANCE_QUANTILE
+from distsim.simulation.measures import figure, quantile_position, reported_measures
 from distsim.simulation.quantiles import Sketch, pooled
 
 Z = 1.959963984540054
@@ -44,6 +44,9 @@ def summary(goal: Goal, values: Floats, variances: Floats | None, tolerance: flo
     intervals |= {name: _quantile(*each) for name, each in quantiles.items()}
     intervals[CVAR] = _cvar(goal, values)
     intervals[PROBABILITY] = _share(runs - int(np.searchsorted(values, goal.target - tolerance)), runs)
+    if SHARPE in reported_measures(goal):
+        ratio = float(figure(goal, SHARPE, values))
+        intervals[SHARPE] = _around(ratio, math.sqrt(1 + ratio**2 / 2), runs)  # Lo (2002)
     if goal.risk_aversion:
         disutilities = np.exp(-goal.risk_aversion * (values - values[0]))
         spread = float(disutilities.std() / disutilities.mean()) / goal.risk_aversion

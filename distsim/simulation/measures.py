@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from distsim.problem.measures import (
     PROBABILITY,
     QUANTILE,
     SAME_CHANCE,
+    SHARPE,
     TAIL_MEASURES,
+    TRACKING_ERROR,
     VARIANCE_QUANTILE,
     normal_gain,
     sign,
@@ -26,15 +29,18 @@ from distsim.problem.terms import Outcomes
 def reported_measures(goal: Goal) -> tuple[str, ...]:
     """The figures that every portfolio in a result has."""
     tails = TAIL_MEASURES if goal.risk_aversion else TAIL_MEASURES[:-1]
-    return ("mean", "variance", *tails, *([VARIANCE_QUANTILE] if goal.variance_share else []))
+    shows_sharpe = goal.objective == SHARPE or goal.risk_free is not None
+    return ("mean", "variance", *tails, *[VARIANCE_QUANTILE] * bool(goal.variance_share), *[SHARPE] * shows_sharpe)
 
 
 def follows_from_moments(problem: Problem, measure: str) -> bool:
-    """Whether the mean and variance settle a measure exactly, so that `normal_figure` gives it."""
+    """Whether means and covariances settle a measure. A tracking error is always taken from them."""
+    if measure == TRACKING_ERROR:
+        return True
     if not problem.model.exact_moments or measure == VARIANCE_QUANTILE:
         return False
     is_bound = measure == QUANTILE and problem.goal.quantile_bound != "none"
-    return measure in ("mean", "variance") or is_bound or problem.model.is_normal
+    return measure in ("mean", "variance", SHARPE) or is_bound or problem.model.is_normal
 
 
 def follows_from_terms(problem: Problem, measure: str) -> bool:
@@ -62,27 +68,37 @@ def normal_figure(goal: Goal, measure: str, mean: float, variance: float, tolera
     form = goal.normal_form(measure)
     if not form.is_score:
         return sign(measure) * normal_gain(*form[:3], mean, variance)
+    if measure == SHARPE:
+        return float(sharpe_ratio(mean - form.least, variance))
     if variance <= tolerance**2:
         return float(mean >= form.least - tolerance)
     return 0.5 * math.erfc((form.least - mean) / math.sqrt(2 * variance))
 
 
+def sharpe_ratio(excess: Any, variance: Any) -> Any:
+    """Without risk it is as large as rounding allows, rather than infinite."""
+    return excess / np.maximum(np.sqrt(np.maximum(variance, 0.0)), 1e-12 * np.abs(excess) + 1e-300)
+
+
 def exact_figures(problem: Problem, portfolio: Portfolio, measures: Iterable[str] | None = None) -> dict[str, float]:
     """Those of the measures (by default, all reported ones) that need no simulation."""
-    model, goal, synergy = problem.model, problem.goal, problem.synergy(portfolio)
-    mean = float(model.mean[portfolio.items] @ portfolio.weights) + synergy
+    model, goal, certain = problem.model, problem.goal, problem.certain_value(portfolio)
+    mean = float(model.mean[portfolio.items] @ portfolio.weights) + certain
     variance, tolerance = model.covariance.variance(portfolio.items, portfolio.weights), problem.tolerance(portfolio)
-    figures: dict[str, float] = dict.fromkeys(measures or reported_measures(goal), math.nan)
+    measures = measures or (*reported_measures(goal), *[TRACKING_ERROR] * (model.benchmark is not None))
+    figures: dict[str, float] = dict.fromkeys(measures, math.nan)
     listed = [name for name in figures if not follows_from_moments(problem, name)]
-    for measure in figures.keys() - listed:
+    for measure in figures.keys() - {*listed, TRACKING_ERROR}:
         figures[measure] = normal_figure(goal, measure, mean, variance, tolerance)
+    if model.benchmark is not None and TRACKING_ERROR in figures:
+        figures[TRACKING_ERROR] = math.sqrt(model.benchmark.tracking_variance(model.covariance, portfolio))
     if model.known_terms is not None and CERTAINTY_EQUIVALENT in listed:
         listed.remove(CERTAINTY_EQUIVALENT)
         terms = model.known_terms.among(portfolio.items)
-        figures[CERTAINTY_EQUIVALENT] = synergy + terms.certainty_equivalent(portfolio.weights, goal.risk_aversion or 1)
+        figures[CERTAINTY_EQUIVALENT] = certain + terms.certainty_equivalent(portfolio.weights, goal.risk_aversion or 1)
     if listed and (known := _distribution(problem, portfolio)):
         for measure in listed:
-            figures[measure] = float(figure(goal, measure, known.values + synergy, known.chances, tolerance))
+            figures[measure] = float(figure(goal, measure, known.values + certain, known.chances, tolerance))
     return {name: value for name, value in figures.items() if not math.isnan(value)}
 
 
@@ -107,6 +123,8 @@ def figure(
     """
     if measure == "variance":
         return values.var(axis=-1, ddof=1)
+    if measure == SHARPE:
+        return sharpe_ratio(values.mean(axis=-1) - (goal.risk_free or 0.0), values.var(axis=-1, ddof=1))
     if measure in ("mean", PROBABILITY):
         means = _mean(values if measure == "mean" else values >= goal.target - tolerance, chances)
         return means if measure == "mean" else np.minimum(means, 1.0)

@@ -68,8 +68,8 @@ def draw(problem: Problem, task: Task) -> Draws:
     if not len(items):
         return Draws(np.zeros((rows, task.stop - task.start)), tolerances)
     values = draw_rows(model, model.portfolio_sampler(items, weights), rows, seed, task.purpose, task.start, task.stop)
-    if len(problem.synergy_values):
-        values += np.array([[problem.synergy(portfolio)] for portfolio in task.portfolios])
+    if len(problem.synergy_values) or problem.rebalancing:
+        values += np.array([[problem.certain_value(portfolio)] for portfolio in task.portfolios])
     is_wanted = task.purpose == "report" or problem.goal.variance_share is not None
     if not is_wanted or (sampler := model.variance_sampler(items, weights)) is None:
         return Draws(values, tolerances)

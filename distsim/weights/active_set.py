@@ -11,7 +11,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import constant, inner_kernel, inner_vector_kernel
-from distsim.weights.universe import MEAN_ROW, SUM_ROW, Universe
+from distsim.weights.universe import BENCHMARK_ROW, MEAN_ROW, SUM_ROW, Universe
 
 RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
 SATISFIED = 1e-12
@@ -32,7 +32,9 @@ class Workspace(NamedTuple):
     active: Ints
     sides: Floats  # by constraint: +1 or -1 if held at its lower or upper limit
     duals: Floats  # by row: how half the variance changes with its limit
-    moments: Floats  # scaled mean, variance, and the variance's curvature in the mean
+    moments: (
+        Floats  # scaled mean, variance, the variance's curvature in the mean, the tilt, and the miss of a tracking cap
+    )
 
 
 def new_workspace(capacity: int, rows: int) -> Workspace:
@@ -49,7 +51,7 @@ def new_workspace(capacity: int, rows: int) -> Workspace:
         active=np.zeros(size, dtype=np.int64),
         sides=np.zeros(capacity + rows),
         duals=np.zeros(rows),
-        moments=np.zeros(3),
+        moments=np.zeros(5),
     )
 
 
@@ -215,19 +217,32 @@ def _enter(space: Workspace, count: int, active: int, constraint: int, side: flo
 
 
 @inner_kernel
-def least_variance(universe: Universe, items: Ints, level: float, cutoff: float, space: Workspace) -> bool:
-    """Whether these items can reach `level` within the weight rules, at a variance under `cutoff`."""
+def _unconstrained(space: Workspace, count: int, tilt: float) -> None:
+    """The method starts from the free minimum, tilt × Σ⁻¹ g."""
+    for at in range(count):
+        space.weights[at] = space.sides[at] = 0.0
+    for at in range(count if tilt else 0):
+        add_multiple(
+            space.weights, tilt * dot(space.basis[at], space.rows[BENCHMARK_ROW], count), space.basis[at], count
+        )
+
+
+@inner_kernel
+def least_variance(universe: Universe, items: Ints, level: float, tilt: float, cutoff: float, space: Workspace) -> bool:
+    """Whether these items can reach `level` within the weight rules, at a variance under `cutoff`.
+
+    It minimises wᵀΣw - 2 × tilt × gᵀw, where g holds the covariances with the benchmark. A tilt takes no cutoff.
+    """
     count, shift = len(items), shift_for(universe.covariance, items)
     _factorise(universe.covariance, items, shift, space)
     for row in range(len(universe.rows)):
         space.sides[count + row] = 0.0
         for at in range(count):
             space.rows[row, at] = universe.rows[row, items[at]]
-    for at in range(count):
-        space.weights[at] = space.sides[at] = 0.0
+    _unconstrained(space, count, tilt)
 
-    active, variance = ZERO, -shift
-    constraint, side, gap = count + SUM_ROW, 1.0, 1.0
+    active, variance, gap = ZERO, -shift, 1.0 - dot(space.rows[SUM_ROW], space.weights, count)
+    constraint, side, gap = count + SUM_ROW, math.copysign(1.0, gap), abs(gap)
     for _ in range(50 + 20 * count):
         active, rise = _enter(space, count, active, constraint, side, gap)
         variance += rise

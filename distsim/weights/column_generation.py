@@ -34,12 +34,13 @@ def proved_optimum(scaling: Scaling, objective: Objective, count: int) -> list[P
         universe, space = scaling.universe(items), new_workspace(len(items), len(scaling.rows))
         if (score := best_weights(universe, objective, np.arange(len(items)), mean, np.inf, space)) == np.inf:
             return []
-        best, (mean, variance, _) = Portfolio.of(items, space.weights[: len(items)]), space.moments
+        best, (mean, variance) = Portfolio.of(items, space.weights[: len(items)]), space.moments[:2]
         costs = best.weights @ model.covariance.rows(best.items) / scaling.variance_unit - space.duals @ scaling.rows
         entrants = np.setdiff1d(allowed[costs[allowed] < -PRICED_OUT * (variance + 1e-4)], items)
         if not len(entrants):
             is_proved = score < MISSED and (objective.is_plain or _has_unique_mean_dual(universe, space))
-            return [best, *_runners_up(universe, items, objective.level, space, count - 1)] if is_proved else []
+            others = 0 if len(universe.tracking) else count - 1  # dropping an item would break the cap
+            return [best, *_runners_up(universe, items, objective.level, space, others)] if is_proved else []
         entrants = entrants[np.argsort((costs / sds)[entrants])[: max(FEWEST_ENTRANTS, 2 * len(best.items))]]
         items = np.unique(np.concatenate([richest.items, best.items, entrants]))
     return []

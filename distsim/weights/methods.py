@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE, SAME_CHANCE
+from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE, SAME_CHANCE, SHARPE, TRACKING_ERROR, sign
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.measures import follows_from_moments, scenario_measures
@@ -24,7 +24,9 @@ STEP_SIZES = (1.0, 0.7, 0.4, 0.2, 0.1)
 def method_for(problem: Problem) -> WeightMethod:
     if problem.search.weights == "conic" or (len(problem.ids) <= MOST_RISK_SEEKING and heuristic_measures(problem)):
         return by_cones
-    if not set(scenario_measures(problem)) - {"mean", "variance"}:
+    if problem.goal.measure == TRACKING_ERROR:  # beside limits on other risks; alone, it is searched as a variance
+        return by_cones
+    if not set(scenario_measures(problem)) - {"mean", "variance", SHARPE}:
         return by_active_set
     is_linear = problem.goal.measure == CVAR and set(problem.goal.limits) <= {"mean"}
     return by_simplex if is_linear else by_cones
@@ -47,7 +49,7 @@ def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     """Solve a concave model of the goal, step toward its answer, and model again until nothing is gained."""
     objective = subset.problem.goal.measure
     is_one_step = all(_is_concave(subset.problem, name, limits.get(name)) for name in (objective, *limits))
-    is_one_step &= objective != PROBABILITY
+    is_one_step &= objective not in (PROBABILITY, SHARPE)
     weights, rank, targets = start, subset.rank(start, limits), dict(limits)
     for _ in range(MOST_STEPS):
         target = _model_optimum(subset, weights, targets)
@@ -79,9 +81,7 @@ def _tightened(
     subset: Subset, weights: Floats, targets: dict[str, float], limits: dict[str, float]
 ) -> dict[str, float]:
     """A sample quantile is jagged, so where the smooth model's answer fell short, look past the limit."""
-    short = {
-        name: max(bound - subset.figure(name, weights), 0.0) for name, bound in limits.items() if name != "variance"
-    }
+    short = {name: max(bound - subset.figure(name, weights), 0.0) for name, bound in limits.items() if sign(name) > 0}
     raised = {name: bound + 1.5 * short.get(name, 0.0) for name, bound in targets.items()}
     return raised | ({PROBABILITY: min(raised[PROBABILITY], 1.0)} if PROBABILITY in raised else {})
 

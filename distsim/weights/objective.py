@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.problem.measures import PROBABILITY
+from distsim.problem.measures import TRACKING_ERROR
 from distsim.weights.universe import Scaling
 
 MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
@@ -33,9 +33,12 @@ def least_variance_at(scaled_level: float) -> Objective:
 def objective_for(scaling: Scaling, level: float | None, margin: float = 0.0) -> Objective:
     """The goal as it reads for normal values."""
     goal, limits = scaling.problem.goal, scaling.limits(margin)
+    limits.pop(TRACKING_ERROR, None)  # the solver holds that cap itself
     rows = [_term(scaling, goal.measure, None), *(_term(scaling, name, bound) for name, bound in limits.items())]
     is_plain = goal.objective == "variance" and not limits
-    return Objective(np.array(rows), goal.measure == PROBABILITY, is_plain, float(scaling.level(level, margin)))
+    return Objective(
+        np.array(rows), goal.normal_form(goal.measure).is_score, is_plain, float(scaling.level(level, margin))
+    )
 
 
 def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:

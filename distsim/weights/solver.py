@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.measures import PROBABILITY, QUANTILE, TAIL_MEASURES
+from distsim.problem.measures import PROBABILITY, QUANTILE, SHARPE, TAIL_MEASURES
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
@@ -89,7 +89,7 @@ class WeightSolver:
 
     def is_convex_at(self, solution: Solution) -> bool:
         """Whether weights that no small change improves are the best of all."""
-        is_seeking_risk = self.problem.goal.measure == PROBABILITY and solution.loss > -0.5
+        is_seeking_risk = solution.loss > {PROBABILITY: -0.5, SHARPE: 0.0}.get(self.problem.goal.measure, np.inf)
         return not (solution.violation or self.has_local_optima or is_seeking_risk)
 
     def _context(self, level: float | None, margin: float) -> bytes:

@@ -7,7 +7,9 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.models.noise import NoisyCovariance
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, VARIANCE_QUANTILE, sign
+from distsim.models.views import ItemParts, excess_covariance
+from distsim.problem.covariance import Covariance
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, SHARPE, TRACKING_ERROR, VARIANCE_QUANTILE, sign
 from distsim.problem.problem import SOLVED_WEIGHT
 from distsim.problem.terms import IndependentTerms
 from distsim.simulation.measures import figure, follows_from_moments, normal_figure
@@ -45,7 +47,15 @@ class Scenarios:
 
     def risk_slopes(self, items: Ints, weights: Floats) -> Floats:
         """As items × scenarios: weights @ this is the portfolio's sd under each draw of the noise."""
-        noise, seed = self.problem.model.covariance, self.problem.search.seed
+        if isinstance(model := self.problem.model, ItemParts):
+            distinct, places = np.unique(model.origins[items], return_inverse=True)
+            return self._risk_slopes(model.whole.covariance, distinct, np.bincount(places, weights).astype(float))[
+                places
+            ]
+        return self._risk_slopes(model.covariance, items, weights)
+
+    def _risk_slopes(self, noise: Covariance, items: Ints, weights: Floats) -> Floats:
+        seed = self.problem.search.seed
         assert isinstance(noise, NoisyCovariance)
         for item in set(items.tolist()) - set(self._volatilities):
             rng = generator(seed, "scenario volatility", item)
@@ -87,6 +97,10 @@ class Subset:
         return self.scenarios.values[self.items]
 
     @cached_property
+    def tracking_covariance(self) -> Floats:
+        return excess_covariance(self.problem.model).block(self.items, self.items)
+
+    @cached_property
     def rules(self) -> WeightRules:
         universe = self.universe
         low = np.append(self.level, universe.row_low[MEAN_ROW + 1 :])
@@ -114,7 +128,7 @@ class Subset:
         """The nearest weights that meet the linear rules exactly, with those all but on a bound put on it."""
         floors, ceilings = self.universe.floors, self.universe.ceilings
         offsets = np.eye(len(weights)) - weights[:, None]  # offsets @ x = x - weights, where x sums to 1
-        distance = self.universe._replace(covariance=offsets.T @ offsets + 1.0)
+        distance = self.universe._replace(covariance=offsets.T @ offsets + 1.0, tracking=np.zeros(0))
         at_floor = weights < floors + ON_BOUND
         at_ceiling = ~at_floor & (weights > ceilings - ON_BOUND)
         pinned = distance._replace(
@@ -129,7 +143,9 @@ class Subset:
 
     def figure(self, measure: str, weights: Floats) -> float:
         goal, tolerance = self.problem.goal, self.tolerance(weights) if measure == PROBABILITY else 0.0
-        if measure in ("mean", "variance") or follows_from_moments(self.problem, measure):
+        if measure == TRACKING_ERROR:
+            return max(float(weights @ self.tracking_covariance @ weights), 0.0) ** 0.5
+        if measure in ("mean", "variance", SHARPE) or follows_from_moments(self.problem, measure):
             variance = max(float(weights @ self.covariance @ weights), 0.0)
             return normal_figure(goal, measure, float(self.mean @ weights), variance, tolerance)
         if measure == VARIANCE_QUANTILE:

@@ -7,7 +7,16 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.problem.covariance import square_root
 from distsim.problem.goal import NORMAL
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, VARIANCE_QUANTILE, NormalForm
+from distsim.problem.measures import (
+    CERTAINTY_EQUIVALENT,
+    CVAR,
+    PROBABILITY,
+    QUANTILE,
+    SHARPE,
+    TRACKING_ERROR,
+    VARIANCE_QUANTILE,
+    NormalForm,
+)
 from distsim.simulation.measures import follows_from_moments, quantile, quantile_position
 from distsim.weights.conic import Concave
 from distsim.weights.subset import Subset
@@ -21,6 +30,10 @@ def concave_form(subset: Subset, measure: str, weights: Floats, bound: float | N
     goal, zeros = subset.problem.goal, np.zeros(len(weights))
     if measure == "mean":
         return Concave("flat", subset.mean - (bound or 0.0), np.zeros((0, len(weights))))
+    if measure == TRACKING_ERROR:
+        return Concave("cone", zeros + (bound or 0.0), square_root(subset.tracking_covariance).T)
+    if measure == SHARPE:  # Dinkelbach's step: mean - the present ratio × sd
+        return _normal_form(subset, NormalForm(1.0, subset.figure(measure, weights), 0.0, 0.0), weights)
     if measure == "variance":
         return Concave("cone", zeros + math.sqrt(bound or 0.0), square_root(subset.covariance).T)
     if measure == VARIANCE_QUANTILE:

@@ -4,8 +4,9 @@ import math
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.weights.active_set import Workspace, least_variance
+from distsim.weights.active_set import Workspace
 from distsim.weights.objective import MISSED, Objective, score, wants_more_mean
+from distsim.weights.tracking import MISS, least_variance_within_cap, mean_dual
 from distsim.weights.universe import MEAN_ROW, Universe
 
 CONVERGED = 1e-12
@@ -34,7 +35,7 @@ def highest(universe: Universe, items: Ints, gains: Floats, side: float, room: F
 @inner_kernel
 def _predicted_level(objective: Objective, space: Workspace, low: float, high: float) -> float:
     """The best level if the present constraints stay active, for then the variance is a parabola in the mean."""
-    mean, variance, curvature, dual = space.moments[0], space.moments[1], space.moments[2], space.duals[MEAN_ROW]
+    mean, variance, curvature, dual = space.moments[0], space.moments[1], space.moments[2], mean_dual(space)
     for _ in range(52):
         step = 0.5 * (low + high) - mean
         predicted = variance + step * (2.0 * dual + curvature * step)
@@ -54,7 +55,10 @@ def best_weights(
     `hint` is a guess at the best mean.
     """
     if objective.is_plain:
-        return space.moments[1] if least_variance(universe, items, objective.level, cutoff, space) else math.inf
+        if not least_variance_within_cap(universe, items, objective.level, cutoff, space):
+            return math.inf
+        found = MISSED * (1.0 + space.moments[MISS]) if space.moments[MISS] else space.moments[1]
+        return found if found < cutoff or not len(universe.tracking) else math.inf
     means = universe.rows[MEAN_ROW]
     low = max(objective.level, -highest(universe, items, means, -1.0, space.normal))
     high = max(highest(universe, items, means, 1.0, space.normal), low)
@@ -63,16 +67,17 @@ def best_weights(
     best, best_level, is_in_space = math.inf, level, False
     for attempt in range(70):
         is_in_space = False
-        if least_variance(universe, items, level, math.inf, space):
+        if least_variance_within_cap(universe, items, level, math.inf, space):
             mean, variance = space.moments[0], space.moments[1]
-            found = score(objective, mean, variance)
+            miss = space.moments[MISS]
+            found = max(score(objective, mean, variance), MISSED * (1.0 + miss) if miss else -math.inf)
             if found <= best:
                 best, best_level, is_in_space = found, level, True
             binds = space.moments[2] > 0.0
             if not binds:  # nothing below this mean is efficient
                 level = low = min(max(mean, level), high)
                 has_tried_low = True
-            if wants_more_mean(objective, mean, variance, 2.0 * space.duals[MEAN_ROW]):
+            if not miss and wants_more_mean(objective, mean, variance, 2.0 * mean_dual(space)):
                 low, has_tried_low = level, True
             else:
                 high, has_tried_high = level, True
@@ -87,5 +92,5 @@ def best_weights(
         if repeats or (attempt > 8 and attempt % 2 == 1):
             level = 0.5 * (low + high)
     if best < cutoff and not is_in_space:
-        least_variance(universe, items, best_level, math.inf, space)
+        least_variance_within_cap(universe, items, best_level, math.inf, space)
     return best if best < cutoff else math.inf

@@ -6,12 +6,16 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.problem import Problem
+from distsim.problem.rows import Row
 
-SUM_ROW, MEAN_ROW = 0, 1
+SUM_ROW, MEAN_ROW, BENCHMARK_ROW = 0, 1, 2
 
 
 class Universe(NamedTuple):
-    """row_low ≤ rows @ weights ≤ row_high. The rows: the sum, the mean, then the rules' rows on weights."""
+    """row_low ≤ rows @ weights ≤ row_high. The rows: the sum, the mean, then the rules' rows on weights.
+
+    Under a cap on the tracking error, each item's covariance with the benchmark comes third, as a row without limits.
+    """
 
     covariance: Floats
     floors: Floats
@@ -19,6 +23,7 @@ class Universe(NamedTuple):
     rows: Floats
     row_low: Floats
     row_high: Floats
+    tracking: Floats = np.zeros(0)  # under such a cap: its square, and the benchmark's variance
 
 
 class Scaling:
@@ -36,6 +41,11 @@ class Scaling:
 
         rows = [row.scaled(1 / row.typical) for row in rules.rows if row.is_weighted]
         means = (model.mean - self.centre) / self.mean_unit
+        self.tracking = np.zeros(0)
+        if model.benchmark is not None and (cap := problem.goal.max_tracking_error):
+            links = model.benchmark.covariances(model.covariance, items := np.arange(rules.size)) / self.variance_unit
+            self.tracking = np.array([cap**2, model.benchmark.variance(model.covariance)]) / self.variance_unit
+            rows.insert(0, Row("", "the benchmark", "", True, items, links))
         self.rows = np.vstack([np.ones(rules.size), means, *(row.dense(rules.size) for row in rows)])
         self.row_low = np.array([1, -np.inf, *(row.low for row in rows)])
         self.row_high = np.array([1, np.inf, *(row.high for row in rows)])
@@ -61,4 +71,6 @@ class Scaling:
         covariance = self.problem.model.covariance.block(items, items)
         covariance /= self.variance_unit
         rows = np.ascontiguousarray(self.rows[:, items])
-        return Universe(covariance, rules.floors[items], rules.ceilings[items], rows, self.row_low, self.row_high)
+        return Universe(
+            covariance, rules.floors[items], rules.ceilings[items], rows, self.row_low, self.row_high, self.tracking
+        )

@@ -9,12 +9,14 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from distsim.models.views import excess_covariance
 from distsim.problem.covariance import square_root
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.quiet import quiet_solver
 from distsim.weights.cache import WeightCache
 from distsim.weights.solver import WeightSolver
+from scripts.harness import timed
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class PeerAnswer:
     loss: float  # of the peer's items, weighted exactly; infinite if they break a rule or there are none
     seconds: float
     is_proved: bool
+    weights: Any = None
 
 
 def solve_exactly(problem: Problem, level: float | None, solver: str, time_limit: float) -> PeerAnswer:
@@ -39,6 +42,38 @@ def solve_exactly(problem: Problem, level: float | None, solver: str, time_limit
         return PeerAnswer(np.inf, seconds, False)
     [weighed] = WeightSolver(problem).weigh([Portfolio.of(items).items], level, WeightCache("peer"))
     return PeerAnswer(weighed.loss if weighed else np.inf, seconds, is_proved and weighed is not None)
+
+
+def rebalance_exactly(problem: Problem, time_limit: float) -> PeerAnswer:
+    """SCIP on the usual model, with a purchase, a sale and their 0/1 choices for each asset. For a variance or a
+    tracking error under a count, floors, min_mean and the keys of `[trading]`. The loss is that of its own weights."""
+    rules, model, trades, size = problem.constraints, problem.model, problem.rebalancing, len(problem.ids)
+    weights, held = cp.Variable(size), cp.Variable(size, boolean=True)
+    constraints = [cp.sum(weights) == 1, weights >= cp.multiply(rules.floors, held), cp.sum(held) <= rules.max_items]
+    constraints.append(weights <= cp.multiply(rules.ceilings, held))
+    mean = model.mean @ weights
+    if trades is not None:
+        moves = cp.Variable((2, size), nonneg=True)
+        constraints.append(weights == trades.current + moves[0] - moves[1])
+        mean -= cp.sum(moves @ trades.costs) / trades.horizon
+        constraints += [] if trades.max_turnover is None else [cp.sum(moves) <= 2 * trades.max_turnover]
+        if trades.max_trades is not None or trades.min_trade:
+            traded, room = cp.Variable((2, size), boolean=True), np.vstack([1 - trades.current, trades.current])
+            constraints += [moves <= cp.multiply(room, traded), moves >= trades.min_trade * traded]
+            constraints += [cp.sum(traded, axis=0) <= 1, cp.sum(traded) <= (trades.max_trades or size)]
+    if problem.goal.min_mean is not None:
+        constraints.append(mean / abs(problem.goal.min_mean) >= np.sign(problem.goal.min_mean))
+    is_tracking = problem.goal.measure == "tracking_error"
+    covariance = (excess_covariance(model) if is_tracking else model.covariance).dense()
+    root = square_root(covariance / covariance.diagonal().mean())
+    program = cp.Problem(cp.Minimize(cp.norm(100 * root[:, root.any(axis=0)].T @ weights)), constraints)
+    with warnings.catch_warnings(), quiet_solver():
+        warnings.simplefilter("ignore")
+        options = {"limits/time": time_limit, "limits/gap": 1e-6}
+        _, seconds = timed(lambda: program.solve(solver="SCIP", scip_params=options))
+    variance = np.inf if weights.value is None else float(weights.value @ covariance @ weights.value)
+    is_proved = program.status.startswith("optimal") and seconds < time_limit
+    return PeerAnswer(variance**0.5 if is_tracking else variance, seconds, is_proved, weights.value)
 
 
 def _solve(problem: Problem, level: float | None, solver: str, time_limit: float) -> tuple[list[int], float, bool]:

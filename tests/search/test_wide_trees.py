@@ -69,7 +69,8 @@ def test_a_linear_goal_that_one_call_of_highs_cannot_prove(monkeypatch, no_enume
     model = ds.Moments(items={"id": [f"P{at}" for at in range(36)], "mean": values, "sd": np.ones(36), **costs})
     rules = ds.Rules(allocation="whole", budget={name: each.sum() / 2 for name, each in costs.items()})
     problem = ds.Problem(model, rules, ds.Goal("mean"), ds.Search("exact", top=2, deep_runs=100))
-    monkeypatch.setattr(subproblems, "NODE_LIMITS", (1, 1))
+    monkeypatch.setattr(subproblems, "NODE_LIMITS", (1, 30))
+    monkeypatch.setattr(subproblems, "MOST_ROUNDS", 100)
     wide = problem.replace(search=problem.search.replace(width=4))
     states = states_of(Job(wide))
     assert not states[1].search.is_proved and states[-1].search.is_proved

@@ -54,6 +54,8 @@ def read_series(
     panels = [_checked_prices(p) if values == "prices" else _checked_returns(p, percent, notes) for p in panels]
     assets = [asset for panel in panels for asset in panel.ids]
     keys, periods, grid = _aligned(panels, origin)
+    if values == "returns" and len(grid) > 1 and np.isnan(grid[0]).all():  # as pct_change() leaves it
+        keys, periods, grid = keys[1:], periods[1:], grid[1:]
     kind = panels[0].timeline.kind
     if values == "prices" and kind in ("rows", "labels"):
         notes.warn(f"{origin}: there are no dates, so the rows are taken to run from oldest to newest")

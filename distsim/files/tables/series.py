@@ -1,17 +1,17 @@
 """From series with gaps to simple returns on the dates that the assets share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from distsim.core.arrays import Bools, Floats
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing
 from distsim.files.tables.names import quoted
 from distsim.files.tables.oddities import warn_of_jumps, warn_of_stillness
 from distsim.files.tables.source import Notes
-from distsim.files.tables.spacing import on_one_spacing
+from distsim.files.tables.spacing import on_one_spacing, periods_per_year
 
 _LARGEST = 1e70  # beyond this a fourth power overflows
 
@@ -23,6 +23,16 @@ class Returns:
     ids: list[str]
     periods: list[str]
     values: Floats
+    per_year: float | None = None  # periods, where there are dates
+
+    def rows(self, rows: Ints) -> "Returns":
+        return replace(self, periods=[self.periods[row] for row in rows], values=self.values[rows])
+
+    def filled(self) -> "Returns":
+        """With each series' mean in its gaps."""
+        lacks = np.isnan(self.values)
+        means = np.nansum(self.values, axis=0) / np.maximum((~lacks).sum(axis=0), 1)
+        return replace(self, values=np.where(lacks, means, self.values))
 
 
 @dataclass(frozen=True)
@@ -61,12 +71,37 @@ class Series:
         for row, at in np.argwhere(np.abs(grid) > _LARGEST)[:1]:
             raise InputError(f"{origin}: the return of {quoted(self.ids[at])} at {periods[row]} is too large to use")
         warn_of_stillness(periods, grid[:, counts], assets, origin, notes)
+        returns = Returns(
+            self.ids, periods, np.ascontiguousarray(grid), self._per_year(np.flatnonzero(is_recorded)[is_shared])
+        )
         if (lacks := np.isnan(grid)).any():
-            grid = np.where(lacks, np.nansum(grid, axis=0) / np.maximum((~lacks).sum(axis=0), 1), grid)
+            returns = returns.filled()
             names = listing(self.ids[at] for at in np.flatnonzero(lacks.any(axis=0)))
             notes.tell(f"{origin}: the gaps in {names}, which is excluded, cut no dates, and are filled with its mean")
         notes.tell(f"{origin}: {len(grid):,} returns of {len(self.ids):,} series, from {periods[0]} to {periods[-1]}")
-        return Returns(self.ids, periods, np.ascontiguousarray(grid))
+        return returns
+
+    def with_gaps(self, notes: Notes) -> Returns:
+        """On every date that any series has, with NaN where one has no return.
+
+        After a gap in prices, the first return runs from the last price known.
+        """
+        grid = self.grid
+        if self.moments is not None:
+            grid = on_one_spacing(self.moments, grid, self.ids, self.values, self.origin, notes)
+        rows = np.flatnonzero(~np.isnan(grid).all(axis=1))
+        periods, grid = [self.periods[row] for row in rows], grid[rows]
+        if self.values == "prices":
+            latest = np.maximum.accumulate(np.where(np.isnan(grid), 0, np.arange(len(grid))[:, None]), axis=0)
+            periods, grid = periods[1:], grid[1:] / np.take_along_axis(grid, latest, axis=0)[:-1] - 1
+            warn_of_jumps(periods, np.nan_to_num(grid), self.ids, self.origin, notes)
+        if len(grid) < 2:
+            raise InputError(f"{self.origin}: at least 2 returns are needed to measure risk, not {len(grid)}")
+        warn_of_stillness(periods, grid, self.ids, self.origin, notes)
+        return Returns(self.ids, periods, grid, self._per_year(rows))
+
+    def _per_year(self, rows: Ints) -> float | None:
+        return None if self.moments is None else periods_per_year([self.moments[row] for row in rows])
 
 
 def _shared(periods: list[str], grid: Floats, assets: list[str], origin: str, notes: Notes, least: int) -> Bools:

@@ -49,6 +49,17 @@ def on_one_spacing(keys: list[Any], grid: Floats, assets: list[str], values: str
     return grid
 
 
+def periods_per_year(keys: list[Any]) -> float:
+    """By the usual count for days, weeks, months, quarters and years. Other spacings go by the time that they span."""
+    days = np.array(keys, "datetime64[s]").astype(np.int64) / 86_400
+    gap = float(np.median(np.diff(days)))
+    if 0.9 < gap < 1.1:
+        return 365.0 if np.diff(days).mean() < 1.1 else 252.0
+    usual = {52.0: (6, 8)} | {12 / months: span for months, span in _MONTHS.items()}
+    spanned = float(f"{365.25 * (len(days) - 1) / (days[-1] - days[0]):.3g}")
+    return next((count for count, (least, most) in usual.items() if least <= gap <= most), spanned)
+
+
 def _in_words(days: float) -> str:
     return "day" if days == 1 else f"{days:.0f} days" if days > 1 else f"{days * 1440:.3g} minutes"
 

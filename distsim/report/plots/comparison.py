@@ -21,7 +21,7 @@ def comparison(run: Reading) -> Plot | None:
     judged = curve(run, rival.portfolios, f"{rival.label}, as judged", ORANGE)
     judged["marker"] |= {"symbol": "circle-open", "size": judged["marker"]["size"] + 4}
     traces = [curve(run, run.portfolios, own_label(rival), BLUE), judged]
-    risk = f"promised_{run.record.objective}"
+    risk = f"promised_{run.objective}"
     if figure(other, risk) is not None:
         risks, means = ([figure(each, name) for each in rival.portfolios] for name in (risk, "promised_mean"))
         dashes = {"color": GREY, "dash": "dash"}

@@ -5,8 +5,20 @@ from itertools import pairwise
 from distsim.problem.measures import CVAR
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
-from distsim.report.numbers import number, percent
-from distsim.report.plots.style import BLUE, ORANGE, PALE, RED, Trace, axis, columns, literal, plot, scatter
+from distsim.report.numbers import percent
+from distsim.report.plots.style import (
+    BLUE,
+    ORANGE,
+    PALE,
+    RED,
+    Trace,
+    axis,
+    columns,
+    literal,
+    plot,
+    scatter,
+    value_ticks,
+)
 from distsim.report.reading import Reading, figure
 
 
@@ -17,14 +29,16 @@ def distribution(run: Reading) -> Plot | None:
     bins, shares = list(pairwise(best.histogram["edges"])), best.histogram["shares"]
     middles = [(low + high) / 2 for low, high in bins]
     colours = ["#eab6b1" if middle <= best.quantile else PALE for middle in middles]
-    spans = [f"{number(low)} to {number(high)}" for low, high in bins]
+    spans = [f"{run.spoken('mean', low)} to {run.spoken('mean', high)}" for low, high in bins]
     texts = [literal(f"{span}: {percent(share)}") for span, share in zip(spans, shares, strict=True)]
     histogram = columns(middles, shares, texts, marker={"color": colours}, showlegend=False)
     marks = ((CVAR, RED, "dot"), ("quantile", RED, "dash"), ("mean", BLUE, "solid"), ("naive_mean", ORANGE, "solid"))
     lines = [_mark(run, *mark, 1.05 * max(shares)) for mark in marks if figure(best, mark[0]) is not None]
     caption = f"How often each {run.worth} came up in simulation. The worst {run.tail} of outcomes are shaded red."
     y = axis("share of outcomes", tickformat="~%")
-    return plot([histogram, *lines], caption, axis(f"portfolio {run.worth}"), y, bargap=0.05)
+    return plot(
+        [histogram, *lines], caption, axis(f"portfolio {run.worth}", **value_ticks(run, "mean")), y, bargap=0.05
+    )
 
 
 def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> Trace:
@@ -38,5 +52,5 @@ def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> Trace:
 
 def _mark(run: Reading, name: str, colour: str, dash: str, height: float) -> Trace:
     value = figure(run.first, name)
-    legend, line = literal(f"{run.label(name)}: {number(value)}"), {"color": colour, "dash": dash, "width": 2}
+    legend, line = literal(f"{run.label(name)}: {run.spoken(name, value)}"), {"color": colour, "dash": dash, "width": 2}
     return scatter([value, value], [0, height], name=legend, mode="lines", line=line)

@@ -5,7 +5,7 @@ from typing import Any
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
 from distsim.report.numbers import aligned
-from distsim.report.plots.style import BLUE, GREY, ORANGE, Trace, axis, row_plot, scatter
+from distsim.report.plots.style import BLUE, GREY, ORANGE, Trace, axis, row_plot, scatter, value_ticks
 from distsim.report.reading import Reading, figure, interval, is_exact
 
 MOST_ROWS = 25
@@ -17,7 +17,7 @@ def finalists(run: Reading) -> Plot | None:
     shown = run.portfolios[:MOST_ROWS]
     if run.is_frontier or len(shown) < 2:
         return None
-    wanted = dict.fromkeys([run.record.objective, *run.key_figures])
+    wanted = dict.fromkeys([run.objective, *run.key_figures])
     names = [name for name in wanted if interval(run.first, name)][:3]
     if not names:
         return None
@@ -26,7 +26,7 @@ def finalists(run: Reading) -> Plot | None:
     for panel, name in enumerate(names):
         suffix = str(panel + 1) if panel else ""
         domain = [panel * step, min((panel + 1) * step - PANEL_GAP, 1.0)]
-        style = BOXED | ({"tickformat": "~%"} if name == "probability" else {})
+        style = BOXED | value_ticks(run, name)
         axes[f"xaxis{suffix}"] = axis(run.label(name), domain=domain, anchor="y", nticks=4, zeroline=False, **style)
         traces += [trace | {"xaxis": f"x{suffix}"} for trace in _panel(shown, name)]
     caption = "Dots are simulated estimates, with their 95% intervals."

@@ -1,14 +1,18 @@
 """The mean against the risk measure, with each portfolio's holdings on hover."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
+from distsim.problem.measures import sign
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import counted
-from distsim.report.plots.style import BLUE, ORANGE, Trace, axis, hover, plot, scatter
-from distsim.report.reading import Reading, figure, is_exact, knee, spoken
+from distsim.report.plots.style import BLUE, ORANGE, RED, Trace, axis, hover, literal, plot, scatter, value_ticks
+from distsim.report.reading import Reading, figure, held_out, is_exact, knee
 from distsim.report.recommendation import holdings_in_words
+from distsim.report.units import yearly
 
 MOST_POINTS = 3_000
 HOVER_NAMES = 15
@@ -20,36 +24,78 @@ def frontier(run: Reading) -> Plot | None:
         return None
     if run.is_coverage:
         return _covers(run)
-    trace = curve(run, run.portfolios, "frontier", BLUE)
+    trace = curve(run, run.portfolios, "fitted" if run.is_fitted else "frontier", BLUE)
     caption = "Each point is an efficient portfolio. Point at one for its holdings, or click it to list them below."
-    if not is_exact(run.first, run.record.objective):
+    if not is_exact(run.first, run.objective):
         caption += " Risk was simulated afresh after the choice, so near neighbours may seem out of order."
     if len(trace["x"]) < len(run.portfolios):
         caption += f" {len(trace['x']):,} of the {len(run.portfolios):,} are drawn."
-    drawing = risk_and_mean(run, [trace], caption)
+    drawing = risk_and_mean(run, [trace, *_held_out(run), *_current(run)], caption)
     if (at := knee(run)) is not None:
-        place = {"x": figure(run.portfolios[at], run.record.objective), "y": run.portfolios[at].mean}
-        side = 1 if run.record.objective.startswith("variance") else -1
+        place = {key: figure(run.portfolios[at], name) for key, name in zip("xy", run.axes, strict=True)}
+        side = 1 if run.is_by_turnover else -sign(run.objective)
         arrow = {"ax": 50 * side, "ay": 40, "standoff": 5, "arrowcolor": ORANGE, "arrowhead": 2}
         drawing["layout"]["annotations"] = [{"text": f"#{at + 1}, the bend", **place, **arrow}]
     return drawing
 
 
 def risk_and_mean(run: Reading, traces: list[Trace], caption: str) -> Plot:
-    risk = run.record.objective
-    better = "lower" if risk.startswith("variance") else "higher"
-    x = axis(f"{run.phrase(risk)} ({better} is safer)", **({"tickformat": "~%"} if risk == "probability" else {}))
-    return plot(traces, caption, x, axis(run.phrase("mean")), height=420)
+    better = "" if run.is_by_turnover else f" ({'lower' if sign(run.objective) < 0 else 'higher'} is safer)"
+    x, y, years = _axis(run, run.axes[0], better), _axis(run, run.axes[1]), {}
+    for key, own, name, side in zip("xy", (x, y), run.axes, ("top", "right"), strict=True):
+        if scale := yearly(name, 1.0, run.per_year):
+            ticks = _yearly_ticks(run, name, [value for each in traces for value in each[key]], scale)
+            where = {"overlaying": key, "matches": key, "side": side, "showgrid": False, "zeroline": False}
+            years[f"{key}axis2"] = axis(f"{run.phrase(name)}, a year", **ticks, **where)
+            own["title"]["text"] = literal(f"{run.phrase(name)}, a {run.period}{better * (key == 'x')}")
+            # Plotly draws only an axis that has a trace.
+            traces = [*traces, scatter([], [], mode="markers", showlegend=False) | {f"{key}axis": f"{key}2"}]
+    below = {"legend": {"orientation": "h", "x": 0, "y": -0.2}} if years else {}
+    return plot(traces, caption, x, y, height=420, **years, **below)
+
+
+def _axis(run: Reading, name: str, remark: str = "") -> dict[str, Any]:
+    return axis(run.phrase(name) + remark, **value_ticks(run, name))
+
+
+def _yearly_ticks(run: Reading, name: str, values: list[float], scale: float) -> dict[str, Any]:
+    """Round yearly figures, at their places on the scale of a period."""
+    low, high = min(values) * scale, max(values) * scale
+    rough = (high - low) / 6 or abs(high) or 1.0
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= rough)
+    marks = [step * at for at in range(math.floor(low / step), math.ceil(high / step) + 1)]
+    return {"tickvals": [each / scale for each in marks], "ticktext": [run.spoken(name, each) for each in marks]}
+
+
+def _held_out(run: Reading) -> list[Trace]:
+    if run.record.validation is None or held_out(run.record.validation, run.objective) is None:
+        return []
+    across, up = ([held_out(each.validation, name) for each in run.portfolios] for name in run.axes)
+    texts = [
+        hover(f"#{at}, held out: {_point(run, *point)}") for at, point in enumerate(zip(across, up, strict=True), 1)
+    ]
+    return [scatter(across, up, texts, name="held out", mode="markers", marker={"color": ORANGE, "size": 8})]
+
+
+def _current(run: Reading) -> list[Trace]:
+    if (current := run.record.current) is None:
+        return []
+    across, up = (figure(current, name) for name in run.axes)
+    marker = {"color": RED, "size": 11, "symbol": "diamond"}
+    return [scatter([across], [up], [hover(_point(run, across, up))], name="current", mode="markers", marker=marker)]
+
+
+def _point(run: Reading, across: float | None, up: float | None) -> str:
+    pairs = zip(run.axes[::-1], (up, across), strict=True)
+    return ", ".join(f"{run.label(name)} {run.with_yearly(name, value)}" for name, value in pairs)
 
 
 def curve(run: Reading, portfolios: Sequence[ScoredPortfolio], name: str, colour: str) -> Trace:
     places = spread_over(len(portfolios), MOST_POINTS)
-    shown, risk = [portfolios[at] for at in places], run.record.objective
-    heads = [
-        f"#{at + 1}: mean {spoken('mean', each.mean)}, {run.label(risk)} {spoken(risk, figure(each, risk))}"
-        for at, each in zip(places, shown, strict=True)
-    ]
-    risks, means = [figure(each, risk) for each in shown], [each.mean for each in shown]
+    shown = [portfolios[at] for at in places]
+    risks, means = ([figure(each, name) for each in shown] for name in run.axes)
+    heads = [f"#{at + 1}: {_point(run, *point)}" for at, *point in zip(places, risks, means, strict=True)]
     texts = [hover(head, _held(run, each, HOVER_NAMES)) for head, each in zip(heads, shown, strict=True)]
     mode = "markers" if run.is_whole or colour == ORANGE else "lines+markers"
     marker = {"color": colour, "size": 9 if len(shown) <= 30 else 6 if len(shown) <= 300 else 4}

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from distsim.report.document import Plot
+from distsim.report.reading import Reading
 
 BLUE, ORANGE, RED, GREY, PALE = "#1f5fa8", "#d9822b", "#b3372f", "#8b95a3", "#a9c4e4"
 SERIES = (BLUE, ORANGE, "#2f9e77", "#8a63b8", RED, "#56b4e9", "#c9b22b", "#cc79a7", "#7a5c3e", "#17494d")
@@ -44,6 +45,11 @@ def axis(title: str = "", **keys: Any) -> dict[str, Any]:
         "minexponent": 9,
         "separatethousands": True,
     } | keys
+
+
+def value_ticks(run: Reading, name: str) -> dict[str, str]:
+    """The keys of an `axis` that shows this figure."""
+    return {"tickformat": "~%"} if name == "probability" or run.is_percent(name) else {}
 
 
 def row_plot(

@@ -18,9 +18,9 @@ from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.records import RunRecord
 from distsim.run.driver import drive, is_interruption
-from distsim.run.experiment.journal import Journal, Key
 from distsim.run.experiment.study import Arm, Study
 from distsim.run.identity import identity_of
+from distsim.run.journal import EXPERIMENT, Journal, Key
 from distsim.run.progress import COMPILING, Listener, Progress, ignore
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
@@ -43,8 +43,8 @@ class Experiment:
             )
             for arm in study.arms
         }
-        self.journal = Journal(out, {"seeds": study.seeds, "arms": identities})
-        self.cells = {(arm.name, arm.setting, seed): arm for arm in study.arms for seed in study.seeds}
+        self.journal = Journal(out, {"seeds": study.seeds, "arms": identities}, EXPERIMENT)
+        self.cells: dict[Key, Arm] = {(arm.name, arm.setting, seed): arm for arm in study.arms for seed in study.seeds}
 
     def run(self, runtime: Runtime, tell: Listener) -> ExperimentRecord:
         resumed, status = len(self.journal.done), "finished"
@@ -112,7 +112,9 @@ def run_cell(job: Job, work: tuple[Search, int]) -> dict[str, Any]:
     search, seed = work
     try:
         # The comparison with the nominal model is not kept, and does not affect the rest.
-        record = drive(_with_search(job, search.replace(seed=seed, compare=False)), LocalRuntime(), ignore)
+        record = drive(
+            _with_search(job, search.replace(seed=seed, compare=False, folds=search.folds or 0)), LocalRuntime(), ignore
+        )
     except Exception as error:
         return _failure(error)
     if record.status == "interrupted":
@@ -132,6 +134,8 @@ def _kept(record: RunRecord) -> dict[str, Any]:
     else:
         best = record.portfolios[0]
         answer |= {**best.figures, "items": len(best.holdings), "holdings": json.dumps(best.holdings)}
+        figures = (record.validation or {}).items()
+        answer |= {f"held_out_{name}": each["estimate"] for name, each in figures if isinstance(each, dict)}
     seconds = {"search_seconds": record.seconds["search"], "seconds": record.seconds["total"]}
     return answer | {"rounds": record.counts["rounds"], **seconds}
 

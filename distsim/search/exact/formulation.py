@@ -9,9 +9,10 @@ import cvxpy as cp
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, typical_size
+from distsim.models.views import excess_covariance
 from distsim.problem.cone_solver import solve_cone_program, solve_program
-from distsim.problem.covariance import square_root, standardise
-from distsim.problem.measures import CERTAINTY_EQUIVALENT
+from distsim.problem.covariance import Covariance, square_root, standardise
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, TRACKING_ERROR
 from distsim.problem.problem import Problem
 from distsim.search.exact.linear import rules_with_pairs
 from distsim.simulation.convexity import is_convex
@@ -143,6 +144,8 @@ class Formulation:
         """A measure as a concave expression, signed so that more is better."""
         goal, outcomes, terms = self.problem.goal, self.problem.model.all_outcomes, self.problem.model.known_terms
         aversion = (goal.risk_aversion or 0.0) * self.unit
+        if measure == TRACKING_ERROR:
+            return -self._norm(*self._split(False, excess_covariance(self.problem.model)))
         if follows_from_moments(self.problem, measure):
             form = goal.normal_form(measure, bound)
             if not form.of_mean:
@@ -186,9 +189,9 @@ class Formulation:
             parts.append(cp.multiply(np.sqrt(own), self.weights))
         return cp.norm(cp.hstack(parts))
 
-    def _split(self, take_own: bool) -> tuple[Floats, Floats]:
+    def _split(self, take_own: bool, covariance: Covariance | None = None) -> tuple[Floats, Floats]:
         """The scaled covariance as loadings and own variances; `take_own` moves what it can into the latter."""
-        covariance = self.problem.model.covariance
+        covariance = covariance or self.problem.model.covariance
         if factors := covariance.factors():
             return factors[0] / self.unit, factors[1] / self.unit**2
         matrix, own = covariance.dense() / self.unit**2, np.zeros(self.size)

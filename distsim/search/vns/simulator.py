@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Floats
-from distsim.problem.goal import Goal
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.verify import broken_rules
@@ -53,8 +52,7 @@ class SimulatedVns(Strategy[State, Unit, Found]):
         """A search of the surrogate, with the goal's objective but none of its limits, which may not carry over."""
         model, goal = copy.copy(self.problem.model), self.problem.goal
         model.is_normal, model.exact_moments, model.valuation = True, True, "items"
-        free = Goal(**{key: value for key, value in goal.given().items() if not key.startswith(("min_", "max_"))})
-        return local_search_for(self.problem.replace(model=model, goal=free))
+        return local_search_for(self.problem.replace(model=model, goal=goal.without_limits()))
 
     def warm(self) -> None:
         self.local_search.warm()

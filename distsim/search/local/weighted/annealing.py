@@ -23,7 +23,7 @@ REHEAT_AFTER = 60  # shakes without a new best
 class Schedule(NamedTuple):
     iterations: int
     work: int  # the same limit in rough multiplications, which holds back large portfolios
-    first_count: int  # how many items a start is grown to
+    first_count: int  # how many items a start is grown to; -1 to shake it instead
     shakes: Floats  # as shares of the items held
     temperature: float  # as a share of the usual rise from one local optimum to the next
 
@@ -94,7 +94,7 @@ def anneal(workspace: SearchWorkspace, objective: Objective, schedule: Schedule)
             copy_slot(pool, INCUMBENT, CURRENT)
             shakes += 1
         size = max(int(schedule.shakes[neighbourhood] * pool.counts[CURRENT] + uniform(random.state)), 1)
-        if attempt:
+        if attempt or schedule.first_count < 0:
             shake(rules, pool, size, workspace.meters[CLOCK], random)
         neighbourhood, stalled, heat = (neighbourhood + 1) % len(schedule.shakes), stalled + 1, heat * COOLING
         tries = 100 + (10 * size if has_incumbent else 4 * len(rules.forced))

@@ -22,6 +22,8 @@ class Membership(NamedTuple):
     columns: Columns  # of every inequality but the count's
     members: Columns  # the same, transposed
     implications: Ints
+    positions: Ints  # by current holding: its parts kept, reduced and added, or -1
+    holding_of: Ints  # by item: the current holding that it is part of, or -1
     excess: Floats  # scratch, by row: its sum less its bound
     breaks: Ints  # scratch, by item: how many more rows would be broken with it
 
@@ -32,8 +34,12 @@ def membership_of(rules: Constraints, candidates: Ints) -> Membership:
     local[candidates] = np.arange(len(candidates))
     pairs, forced = local[rules.implications], rules.forced[candidates]
     rows = columns, columns.transposed(), pairs[pairs[:, 0] >= 0]
+    positions, holding_of = np.where(rules.positions >= 0, local[rules.positions], -1), np.full(len(candidates), -1)
+    holding_of[positions[positions >= 0]] = np.nonzero(positions >= 0)[0]
     scratch = np.zeros(len(columns.bounds)), np.zeros(len(candidates), dtype=np.int64)
-    return Membership(rules.min_items, rules.max_items, forced, int(forced.sum()), *rows, *scratch)
+    return Membership(
+        rules.min_items, rules.max_items, forced, int(forced.sum()), *rows, positions, holding_of, *scratch
+    )
 
 
 @kernel

@@ -132,6 +132,8 @@ class MomentSearch:
         first_count = 0
         if rules.is_convex and max(len(start), rules.fewest_items) > MANY:
             start = candidates
+        elif not len(start) and len(rules.positions):
+            start, first_count = rules.current_parts, -1
         elif not len(start):
             first_count = max(min(rules.most_items, FIRST_COUNT, len(candidates)), rules.fewest_items)
         if workspace.rules.forced_count or rules.exclude.any() or len(candidates) < rules.size:

@@ -7,7 +7,8 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import kernel
-from distsim.problem.measures import VARIANCE_QUANTILE
+from distsim.models.views import excess_covariance
+from distsim.problem.measures import MINIMISED, SHARPE, TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.local.weighted.eligibility import strike_ineligible
 from distsim.search.local.weighted.membership import broken_rules, shortfall
@@ -16,14 +17,14 @@ from distsim.search.local.weighted.screening import next_move, score_moves
 from distsim.search.local.weighted.shaking import rank_entrants, repair, shake
 from distsim.search.local.weighted.solution_pool import CURRENT
 from distsim.search.local.weighted.workspace import CLOCK, SearchWorkspace
-from distsim.simulation.measures import scenario_measures
+from distsim.simulation.measures import exact_figures, scenario_measures
 from distsim.simulation.streams import kernel_state
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_cones
 from distsim.weights.solver import WeightSolver
 from distsim.weights.subset import Subset
 from distsim.weights.tangents import slopes as tail_slopes
-from distsim.weights.universe import MEAN_ROW, Scaling
+from distsim.weights.universe import BENCHMARK_ROW, MEAN_ROW, Scaling
 
 BATCH = 4
 MOST_MOVES = 400
@@ -108,7 +109,9 @@ class ScenarioSearch:
         """The simulated slope of the risk in each item, scaled so that the covariance is its curvature."""
         scaling, scenarios = self.solver.scaling, self.solver.scenarios
         problem, items, weights = scaling.problem, portfolio.items, portfolio.weights
-        tails = [name for name in scenario_measures(problem) if name not in ("mean", "variance", VARIANCE_QUANTILE)]
+        tails = [name for name in scenario_measures(problem) if name not in ("mean", SHARPE, *MINIMISED)]
+        if problem.goal.measure == TRACKING_ERROR:
+            return weights @ excess_covariance(problem.model).rows(items) / scaling.variance_unit
         if not tails or (problem.goal.objective == "variance" and len(problem.goal.limits) > 1):
             return weights @ problem.model.covariance.rows(items) / scaling.variance_unit
         values = tail_slopes(Subset(scaling, scenarios, items, -np.inf), tails[0], weights)
@@ -123,6 +126,9 @@ def _reduced(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean:
     used = scaling.rows[:, items] @ weights
     binds = (used < scaling.row_low + 1e-7) | (used > scaling.row_high - 1e-7)
     binds[MEAN_ROW] = holds_mean
+    if len(scaling.tracking):
+        error = exact_figures(scaling.problem, portfolio, [TRACKING_ERROR])[TRACKING_ERROR]
+        binds[BENCHMARK_ROW] = error**2 > 0.9999 * scaling.tracking[0] * scaling.variance_unit
     is_free = (weights > rules.floors[items] + 1e-9) & (weights < rules.ceilings[items] - 1e-9)
     trust, rows = np.where(is_free, 1.0, 1e-3), scaling.rows[binds]
     duals = np.linalg.lstsq(rows[:, items].T * trust[:, None], slopes[items] * trust)[0]

@@ -1,16 +1,24 @@
 """Random changes to a subset: biased shakes, and the repair that makes the result feasible again."""
 
 from distsim.core.arrays import Ints
-from distsim.core.compiled import constant, inner_kernel
+from distsim.core.compiled import inner_kernel
 from distsim.core.random_numbers import below, biased, uniform
 from distsim.search.local.weighted.membership import Membership
 from distsim.search.local.weighted.screening import Screen
-from distsim.search.local.weighted.solution_pool import CURRENT, TRIAL, SolutionPool, copy_slot, exchange, place_of
+from distsim.search.local.weighted.solution_pool import (
+    CURRENT,
+    NONE,
+    TRIAL,
+    SolutionPool,
+    copy_slot,
+    exchange,
+    place_of,
+)
+from distsim.search.local.weighted.trade_shaking import make_trade, undo_trade
 from distsim.search.local.weighted.workspace import RandomState, SearchWorkspace, slot_shortfall
 from distsim.weights.universe import MEAN_ROW, Universe
 
 RANKED = 96
-NONE = constant(-1)
 
 
 @inner_kernel
@@ -80,8 +88,21 @@ def grow(rules: Membership, pool: SolutionPool, target: int, clock: int, random:
 
 
 @inner_kernel
+def _exchange_trades(rules: Membership, pool: SolutionPool, count: int, clock: int, random: RandomState) -> None:
+    """The last may be left for the descent to choose."""
+    surplus = 0
+    for _ in range(count):
+        surplus += undo_trade(rules, pool, clock, random)
+    for _ in range(count - below(random.state, 2)):
+        surplus += make_trade(rules, pool, _entrant(random, len(rules.forced)), surplus, random)
+
+
+@inner_kernel
 def shake(rules: Membership, pool: SolutionPool, size: int, clock: int, random: RandomState) -> None:
     """Exchange `size` items of the current subset; now and then end with one more or one fewer."""
+    if len(rules.positions) and uniform(random.state) < 0.9:
+        _exchange_trades(rules, pool, 1 + below(random.state, min(size + 1, 4)), clock, random)
+        return
     target, luck = pool.counts[CURRENT], uniform(random.state)
     target = min(max(target + (luck > 0.85) - (luck < 0.15), rules.min_items), rules.max_items)
     for _ in range(size):

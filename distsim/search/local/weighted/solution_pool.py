@@ -14,6 +14,7 @@ from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import Universe
 
 CURRENT, TRIAL, INCUMBENT, BEST = map(constant, range(4))
+NONE = constant(-1)
 
 
 class SolutionPool(NamedTuple):

@@ -1,27 +1,35 @@
-"""An experiment's folder: what was asked, and a line for each finished cell, from which it resumes."""
+"""The folder of an experiment or a backtest: what was asked, and a line for each finished step, to resume from."""
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from distsim.errors import InputError, listing
+from distsim.errors import InfeasibleError, InputError, listing
 from distsim.files.saving import text_writer, write_together
 from distsim.records import FORMAT
 from distsim.run.folder import claimed
 from distsim.run.identity import changes, doubts
 
-PLAN, CELLS = "experiment.json", "cells.jsonl"
+Key = tuple[Any, ...]
 
-Key = tuple[str, str, int]  # problem, setting, seed
+
+class Kind(NamedTuple):
+    words: str
+    plan: str  # the files' names
+    steps: str
+
+
+EXPERIMENT = Kind("an experiment", "experiment.json", "cells.jsonl")
+BACKTEST = Kind("a backtest", "backtest.json", "windows.jsonl")
 
 
 class Journal:
     """`plan` has the seeds, and the identity of each problem under each setting. Without a folder it keeps nothing."""
 
-    def __init__(self, path: Path | None, plan: dict[str, Any]) -> None:
-        self.path, self.plan = path, plan
+    def __init__(self, path: Path | None, plan: dict[str, Any], kind: Kind) -> None:
+        self.path, self.plan, self.kind = path, plan, kind
         self.done: dict[Key, dict[str, Any]] = {}
         self.warnings: list[str] = []
 
@@ -31,17 +39,25 @@ class Journal:
             yield
             return
         with claimed(self.path):
-            if (self.path / PLAN).exists():
+            words, plan, steps = self.kind
+            if (self.path / plan).exists():
                 if not resume:
-                    raise InputError(
-                        f"{self.path}: holds an experiment; resume it (--resume), or choose another folder"
-                    )
-                self._refuse_changes(self.path / PLAN)
-                self._read(self.path / CELLS)
-            elif any((self.path / name).exists() for name in ("result.json", "checkpoints", CELLS)):
+                    raise InputError(f"{self.path}: holds {words}; resume it (--resume), or choose another folder")
+                self._refuse_changes(self.path / plan)
+                self._read(self.path / steps)
+            elif any(
+                (self.path / name).exists() for name in ("result.json", "checkpoints", EXPERIMENT.steps, BACKTEST.steps)
+            ):
                 raise InputError(f"{self.path}: holds another run; choose another folder or remove this one")
-            write_together(self.path, {PLAN: text_writer(json.dumps({"format": FORMAT, **self.plan}))})
-            yield
+            write_together(self.path, {plan: text_writer(json.dumps({"format": FORMAT, **self.plan}))})
+            try:
+                yield
+            except InfeasibleError:
+                # The user will change the problem next, and should not be refused for that.
+                if not resume:
+                    for name in (plan, steps):
+                        (self.path / name).unlink(missing_ok=True)
+                raise
 
     def add(self, key: Key, answer: dict[str, Any]) -> None:
         """A failed cell is not written, so that a resumed experiment tries it again."""
@@ -49,11 +65,13 @@ class Journal:
         if self.path is None or answer["status"] == "failed":
             return
         try:
-            with (self.path / CELLS).open("a") as file:
+            with (self.path / self.kind.steps).open("a") as file:
                 # The line break comes first, to end a line that a crash or a full disk cut short.
                 file.write("\n" + json.dumps([key, answer]))
         except OSError as error:
-            self.warnings.append(f"{self.path / CELLS}: finished cells could not be written: {error.strerror}")
+            self.warnings.append(
+                f"{self.path / self.kind.steps}: finished cells could not be written: {error.strerror}"
+            )
 
     def _refuse_changes(self, file: Path) -> None:
         """A study may gain problems, settings and seeds. Any other change would lose or mix up earlier cells."""
@@ -65,12 +83,12 @@ class Journal:
                 changed += [f"{arm} is gone"] if now is None else changes(identity, now)
                 self.warnings += [] if now is None else doubts(identity, now)
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
-            raise InputError(f"{file}: is damaged, so the experiment cannot be resumed") from None
+            raise InputError(f"{file}: is damaged, so the run cannot be resumed") from None
         if changed:
             raise InputError(f"{self.path}: cannot resume, as these have changed: {listing(dict.fromkeys(changed))}")
 
     def _read(self, file: Path) -> None:
         for line in file.read_bytes().splitlines() if file.exists() else []:
             with suppress(ValueError, TypeError):  # a damaged line's cell is simply run again
-                (problem, setting, seed), answer = json.loads(line)
-                self.done[problem, setting, seed] = answer
+                key, answer = json.loads(line)
+                self.done[tuple(key)] = answer

@@ -1,0 +1,82 @@
+"""What a backtest found, as plain data, and the figures of a series of returns."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from distsim.core.arrays import Floats
+from distsim.records import FORMAT
+
+
+@dataclass
+class BacktestRecord:
+    """`returns` holds the net return of each period held, and `periods` names them."""
+
+    status: str  # "finished" or "interrupted"
+    seed: int
+    window: int
+    every: int
+    # row, period, holdings, turnover, trading_cost, promised_mean, promised_sd, realised_sd, shrinkage
+    rebalances: list[dict[str, Any]] = field(default_factory=list)
+    returns: list[float] = field(default_factory=list)
+    periods: list[str] = field(default_factory=list)
+    equal_weights: list[float] = field(default_factory=list)  # returns, rebalanced on the same rows at the same costs
+    benchmark: list[float] | None = None
+    summary: dict[str, dict[str, float]] = field(default_factory=dict)  # of "portfolio", "equal_weights", "benchmark"
+    periods_per_year: float | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    fingerprint: dict[str, str] = field(default_factory=dict)
+    counts: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    command: str = "backtest"
+
+    @property
+    def series(self) -> dict[str, list[float]]:
+        every = {"portfolio": self.returns, "equal_weights": self.equal_weights, "benchmark": self.benchmark}
+        return {name: returns for name, returns in every.items() if returns is not None}
+
+    def to_json(self) -> dict[str, Any]:
+        parts = {part.name: getattr(self, part.name) for part in fields(BacktestRecord)}
+        return {"format": FORMAT, "command": self.command} | parts
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        return cls(**{part.name: data[part.name] for part in fields(BacktestRecord) if part.name in data})
+
+
+def held_through(weights: Floats, returns: Floats) -> tuple[Floats, Floats]:
+    """A portfolio's return in each period without trading, and the weights to which it has then drifted."""
+    values = np.vstack([weights, weights * np.cumprod(1 + returns, axis=0)])
+    totals = values.sum(axis=1)
+    earned = np.divide(totals[1:], totals[:-1], out=np.ones(len(returns)), where=totals[:-1] > 0) - 1
+    return earned, values[-1] / (totals[-1] or 1.0)
+
+
+def growth(returns: Any) -> Floats:
+    """Of one unit, at the end of each period."""
+    return np.cumprod(1 + np.asarray(returns, dtype=float))
+
+
+def drawdowns(returns: Any) -> Floats:
+    """How far below its highest so far the value stands, as a negative share."""
+    values = growth(returns)
+    return values / np.maximum.accumulate(np.maximum(values, 1.0)) - 1
+
+
+def sample_sd(returns: Any) -> float | None:
+    return float(np.std(returns, ddof=1)) if len(returns) > 1 else None
+
+
+def track_figures(returns: list[float], benchmark: list[float] | None, risk_free: float) -> dict[str, float]:
+    """For one period, but for the total return and the drawdown."""
+    mean, sd = float(np.mean(returns)), sample_sd(returns)
+    figures = {"total_return": float(growth(returns)[-1] - 1), "mean": mean, "sd": sd}
+    figures |= {"sharpe": (mean - risk_free) / sd if sd else None, "max_drawdown": float(drawdowns(returns).min())}
+    if benchmark is not None and benchmark is not returns:
+        figures["tracking_error"] = sample_sd(np.subtract(returns, benchmark))
+    return {name: value for name, value in figures.items() if value is not None and math.isfinite(value)}

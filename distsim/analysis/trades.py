@@ -1,0 +1,48 @@
+"""The trades that lead from the current holdings to a portfolio."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.trading import Rebalancing
+from distsim.records import ScoredPortfolio, Section
+
+
+def add_trades(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio) -> None:
+    if trades := problem.rebalancing:
+        entry.trades = _by_id(problem.ids, trades, portfolio)
+        entry.figures |= {"turnover": trades.turnover(portfolio), "trading_cost": trades.cost(portfolio)}
+        entry.exact += ["turnover", "trading_cost"]
+
+
+def trades_section(ids: Sequence[str], trades: Rebalancing, portfolio: Portfolio) -> Section:
+    rows = trade_rows(_by_id(ids, trades, portfolio), portfolio.holdings(ids), trades.wealth)
+    costs = dict(zip(ids, trades.costs.tolist(), strict=True))
+    if trades.costs.any():
+        rows = [row | {"cost": costs[row["id"]] * abs(row.get("amount", row["change"]))} for row in rows]
+    return Section("trades", "Trades", rows=rows)
+
+
+def trade_rows(
+    changes: Mapping[str, float], holdings: Mapping[str, float], wealth: float | None
+) -> list[dict[str, Any]]:
+    """Sales first, as they pay for the purchases, and the largest first. `amount` is in money."""
+    return [
+        {
+            "id": name,
+            "action": "buy" if change > 0 else "sell",
+            "current_weight": max(holdings.get(name, 0.0) - change, 0.0),
+            "new_weight": holdings.get(name, 0.0),
+            "change": change,
+            **({} if wealth is None else {"amount": change * wealth}),
+        }
+        for name, change in sorted(changes.items(), key=lambda trade: (trade[1] > 0, -abs(trade[1])))
+    ]
+
+
+def _by_id(ids: Sequence[str], trades: Rebalancing, portfolio: Portfolio) -> dict[str, float]:
+    changes = trades.changes(portfolio)
+    return {ids[item]: float(changes[item]) for item in np.flatnonzero(changes).tolist()}

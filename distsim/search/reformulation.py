@@ -1,0 +1,71 @@
+"""The problem that a method is given in place of the user's, and the way back from its answers."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+from distsim.errors import InfeasibleError, listing
+from distsim.models.views import ItemParts, in_excess
+from distsim.problem.feasibility import refuse_unreachable_mean
+from distsim.problem.max_mean import MaxMean, max_mean
+from distsim.problem.measures import TRACKING_ERROR
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.trading import UNTRADED
+from distsim.problem.verify import broken_by_holdings
+from distsim.search.split_holdings import split_holdings
+
+# Several parts of a run ask, and what HiGHS has solved is remembered by the rules' identity.
+_split: WeakKeyDictionary[Problem, tuple[object, Problem]] = WeakKeyDictionary()
+
+
+def reformulated(problem: Problem) -> Problem:
+    """With trading as parts of items, and a tracking error that is the only risk as a variance."""
+    linear, goal = with_linear_trading(problem), problem.goal
+    if not tracks_as_variance(problem):
+        return linear
+    cap = goal.max_tracking_error and goal.max_tracking_error**2
+    objective = "variance" if goal.objective == TRACKING_ERROR else goal.objective
+    plain = goal.replace(objective=objective, max_tracking_error=None, max_variance=cap)
+    return linear.replace(goal=plain).replace(model=in_excess(linear.model))
+
+
+def tracks_as_variance(problem: Problem) -> bool:
+    return set(problem.goal.measures) - {"mean"} == {TRACKING_ERROR} and problem.model.exact_moments
+
+
+def with_linear_trading(problem: Problem) -> Problem:
+    if (trades := problem.rebalancing) is None or not (trades.in_force.stated_limits or trades.costs.any()):
+        return problem
+    # Assigning a part changes a problem in place.
+    version = problem.model, problem.constraints, problem.goal, problem.search, trades
+    if problem not in _split or _split[problem][0] != version:
+        _split[problem] = version, split_holdings(problem, trades.in_force)
+    return _split[problem][1]
+
+
+def restored(searched: Problem, portfolio: Portfolio) -> Portfolio:
+    """A portfolio of the `reformulated` problem, in the user's items."""
+    return searched.model.joined(portfolio) if isinstance(searched.model, ItemParts) else portfolio
+
+
+def highest_mean(problem: Problem) -> MaxMean:
+    """Net of costs. Raises InfeasibleError if the rules, the trading limits or min_mean are proved impossible."""
+    refuse_impossible_trades(problem)
+    best = refuse_unreachable_mean(linear := with_linear_trading(problem))
+    return replace(best, portfolio=best.portfolio and restored(linear, best.portfolio))
+
+
+def refuse_impossible_trades(problem: Problem) -> None:
+    if (trades := problem.rebalancing) is None or not trades.in_force.stated_limits:
+        return
+    faults, cash = broken_by_holdings(problem, trades.portfolio), 1 - trades.current.sum()
+    if not (faults := faults + [f"{cash:.2%} is cash to invest"] * bool(cash > UNTRADED)):
+        return
+    linear = with_linear_trading(problem)
+    try:
+        max_mean(linear.constraints, linear.model.mean)
+    except InfeasibleError as error:
+        max_mean(problem.constraints, problem.model.mean)  # the rules may be impossible in themselves
+        raise InfeasibleError(
+            f"the trades allowed cannot restore the rules. Now {listing(faults)}; and {error.reason}"
+        ) from None
