@@ -83,5 +83,5 @@ def james_stein(returns: Floats) -> tuple[Floats, float]:
     offsets = relative.mean(axis=0)
     noise, spread = relative.var(axis=0, ddof=1).sum() / len(returns), float(offsets @ offsets)
     share = min((count - 3) / (count - 1) * noise / spread, 1.0) if spread else 0.0
-    means[is_risky] -= share * offsets
+    means[is_risky] = means[is_risky].mean() + (1 - share) * offsets
     return means, float(share)

@@ -183,7 +183,7 @@ class History(Model):
         if self.shrinkage == "none" and periods <= assets:
             self.notes.warn(
                 f"there are fewer returns ({periods:,}) than it takes to estimate a covariance of {assets:,} "
-                'assets, so some large portfolios will seem free of risk; consider shrinkage = "auto"'
+                'assets, so some large portfolios will seem free of risk; consider shrinkage = "ledoit-wolf" or "auto"'
             )
         if self.mean_shrinkage == "james-stein":
             self.mean, share = james_stein(returns)

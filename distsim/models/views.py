@@ -1,6 +1,7 @@
 """Another model's values as a search wants them: by parts of items, or less the benchmark's."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from distsim.problem.covariance import Covariance
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.rows import Row
 from distsim.problem.terms import IndependentTerms, Outcomes
 
 
@@ -85,6 +87,7 @@ class ItemParts(Model):
     whole: Model
     origins: Ints
     shifts: Floats
+    rows: Sequence[Row] = ()  # the rules on the parts
 
     @classmethod
     def of(cls, whole: Model, origins: Ints, shifts: Floats, names: list[str]) -> "ItemParts":
@@ -104,6 +107,14 @@ class ItemParts(Model):
         """In the items of `whole`."""
         items, places = np.unique(self.origins[portfolio.items], return_inverse=True)
         return Portfolio.of(items, np.bincount(places, portfolio.weights, len(items)))
+
+    def violations(self, portfolio: Portfolio) -> list[str]:
+        """For methods that check their own candidates. What they hand over is checked again, as whole items."""
+        weights = np.bincount(portfolio.items, portfolio.weights, len(self.origins))
+        sums = ((row, row.amounts @ (weights if row.is_weighted else weights > 0)[row.items]) for row in self.rows)
+        return [
+            row.name or row.key for row, total in sums if max(row.low - total, total - row.high) > 1e-9 * row.typical
+        ]
 
     def sampler(self, items: Ints) -> Sampler:
         distinct, places = np.unique(self.origins[items], return_inverse=True)

@@ -1,5 +1,7 @@
 """Weights that are only a solver's rounding, such as 2e-11, are no holdings."""
 
+import numpy as np
+
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -10,6 +12,11 @@ _DUST = (1e-7, 1e-9)  # both below the least weight of an item that the rules fo
 
 def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = False) -> Portfolio:
     """The dust goes to the largest weight with room, unless that breaks a rule or limit, or a mean to be kept."""
+    if trades := problem.rebalancing:  # nor are they trades
+        is_traded = trades.changes(portfolio)[portfolio.items] != 0
+        portfolio = Portfolio.of(
+            portfolio.items, np.where(is_traded, portfolio.weights, trades.current[portfolio.items])
+        )
     for dust in _DUST:
         is_held = portfolio.weights >= dust
         if is_held.all() or not is_held.any():

@@ -71,6 +71,7 @@ def split_holdings(problem: Problem, trades: Rebalancing) -> Problem:
     is_single = [len(row.items) == 1 and not row.is_weighted and row.low == row.amounts[0] == 1 for row in rows]
     own.include[[row.items[0] for row, single in zip(rows, is_single, strict=True) if single]] = True
     own.adopt([count, *rows], Notes())
+    model.rows = rows
     return split
 
 

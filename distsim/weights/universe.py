@@ -34,7 +34,8 @@ class Scaling:
         rules, model = problem.constraints, problem.model
         allowed = ~rules.banned if not rules.banned.all() else rules.banned
         self.centre, variances = float(np.median(model.mean[allowed])), model.covariance.diagonal()[allowed]
-        self.mean_unit = typical_size(model.mean[allowed] - self.centre) or abs(self.centre) or 1.0
+        offsets = model.mean[allowed] - self.centre
+        self.mean_unit = typical_size(offsets * (np.abs(offsets) > 1e-12 * abs(self.centre))) or abs(self.centre) or 1.0
         self.variance_unit = float(np.median(variances[variances > 0])) if variances.any() else 1.0
         self.sd_unit = self.variance_unit**0.5
         self.pilot_error = 0.0 if model.exact_moments or model.pilot is None else len(model.pilot) ** -0.5

@@ -69,12 +69,12 @@ def test_a_linear_goal_that_one_call_of_highs_cannot_prove(monkeypatch, no_enume
     model = ds.Moments(items={"id": [f"P{at}" for at in range(36)], "mean": values, "sd": np.ones(36), **costs})
     rules = ds.Rules(allocation="whole", budget={name: each.sum() / 2 for name, each in costs.items()})
     problem = ds.Problem(model, rules, ds.Goal("mean"), ds.Search("exact", top=2, deep_runs=100))
-    monkeypatch.setattr(subproblems, "NODE_LIMITS", (1, 30))
+    monkeypatch.setattr(subproblems, "NODE_LIMITS", (1, 3))
     monkeypatch.setattr(subproblems, "MOST_ROUNDS", 100)
-    wide = problem.replace(search=problem.search.replace(width=4))
+    wide = problem.replace(search=problem.search.replace(width=2))
     states = states_of(Job(wide))
     assert not states[1].search.is_proved and states[-1].search.is_proved
-    assert any(state.planned_from for state in states) and states[-1].counts["widest_round"] == 8
+    assert any(state.planned_from for state in states) and states[-1].counts["widest_round"] == 4
     assert [-each.gain for each in states[-1].search.found] == pytest.approx(losses_of(problem))
 
 

@@ -14,6 +14,7 @@ from distsim.errors import InputError, suggestion
 from distsim.loading.problem_file import TABLES, load, read_toml
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
+from distsim.problem.trading import Trading
 
 KEYS = ("problems", "grid", "fixed", "seeds", "command", "points", "levels", "baseline")
 COMMANDS = ("solve", "frontier")
@@ -177,8 +178,9 @@ def _changed(source: Problem | Path, changes: dict[str, Any]) -> Problem:
         raise InputError(f"model.{next(iter(keys))} can be varied only in a problem file; or pass one Problem for each")
     if not changes:
         return source
-    rules, goal, search = (getattr(source, table).replace(**_under(table, changes)) for table in TABLES[1:])
-    return source.replace(rules=rules, goal=goal, search=search)
+    rules, goal, search = (getattr(source, table).replace(**_under(table, changes)) for table in TABLES[1:4])
+    trading = (source.trading or Trading()).replace(**keys) if (keys := _under("trading", changes)) else None
+    return source.replace(rules=rules, goal=goal, search=search, trading=trading)
 
 
 def _baseline(baseline: Any, settings: dict[str, dict[str, Any]]) -> str:

@@ -208,7 +208,10 @@ class WeightedVns(Strategy[State, list[Search], Output]):
 
     def _shakes(self, target: Target, is_batched: bool) -> int | None:
         """Fresh starts that disagree are the sign of a hard level, which then gets longer ones."""
-        usual = min((15 if is_batched else 100) * (1 + 3 * (target.fresh - target.agreeing)), 400)
+        is_rebalancing = len(self.problem.constraints.positions) > 0  # which starts near its answer
+        usual = min(
+            (15 if is_batched else 30 if is_rebalancing else 100) * (1 + 3 * (target.fresh - target.agreeing)), 400
+        )
         usual = usual if self.is_quick else 150 if self.is_large else 100
         opening = 0 if self.may_overfit else None  # one descent, or none
         return opening if self._is_opening(target) else self.settings.iterations or usual
