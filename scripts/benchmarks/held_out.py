@@ -36,7 +36,7 @@ def trial(seed: int) -> list[float]:
     objective, level = GOALS[seed % len(GOALS)], float(np.quantile(returns.mean(axis=0), 0.8))
     goal = ds.Goal(objective, min_mean=level if objective in ("variance", "cvar") else None)
     rules = ds.Rules(max_items=10, min_weight=0.02, max_weight=0.25)
-    result = ds.solve(ds.Problem(ds.History(returns, "returns"), rules, goal), workers=0)
+    result = ds.solve(ds.Problem(ds.History(returns, "returns", percent=False), rules, goal), workers=0)
     assert result.validation is not None
     best, held_out = result.best, result.validation
     weights = np.array([best.holdings.get(name, 0.0) for name in result.items])

@@ -1,10 +1,12 @@
 """One seed gives one answer, wherever it runs."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 import distsim as ds
+from tests.investors.markets import history_of, returns_of
 from tests.run.cases import RUNS, weighted
 from tests.run.toy import answer, toy_problem
 
@@ -18,11 +20,27 @@ def test_0_1_and_2_workers_give_the_same_portfolios_and_figures(session, name):
     assert answer(results[2]) == answer(results[0])
 
 
-@pytest.mark.parametrize("method", ["vns", "mdls"])
+@pytest.mark.parametrize("method", ["vns", "mdls", "nsga2", "random", "exact"])
 def test_overlapping_rounds_give_the_same_answer_on_workers(session, method):
     problem = weighted(ds.Goal("variance", min_mean=0.012))
     here, there = (ds.solve(problem, method=method, width=6, rounds=5, iterations=3, workers=each) for each in (0, 2))
     assert (answer(there), there.counts["units"]) == (answer(here), here.counts["units"])
+
+
+@pytest.mark.parametrize("trading", [None, {"cost": 0.002, "max_trades": 3}])
+def test_a_backtest_is_the_same_on_0_1_and_2_workers(session, trading):
+    problem = ds.Problem(history_of(returns_of(0)), ds.Rules(max_items=3), ds.Goal("sharpe"), trading=trading)
+    results = [ds.backtest(problem, 30, 8, workers=workers) for workers in (0, 1, 2)]
+    assert [result.counts["workers"] for result in results] == [0, 1, 2]
+    assert all((each.rebalances, each.returns) == (results[0].rebalances, results[0].returns) for each in results)
+
+
+def test_folds_and_trades_are_the_same_on_workers(session):
+    trading = ds.Trading(holdings={"A0": 0.6, "A1": 0.4}, cost=0.001, max_trades=3)
+    problem = ds.Problem(history_of(returns_of(0), shrinkage="auto"), goal=ds.Goal("tracking_error"), trading=trading)
+    for run in (ds.solve, partial(ds.frontier, points=3, folds=3), partial(ds.frontier, points=3, against="turnover")):
+        here, there = (run(problem, workers=workers) for workers in (0, 2))
+        assert (here.portfolios, here.validation) == (there.portfolios, there.validation)
 
 
 def test_width_all_is_the_sessions_cores(session):
