@@ -70,11 +70,11 @@ def read_held(data: Any, name: str, items: Items, notes: Notes) -> Held:
 
 
 def _id_column(table: Table, items: Items) -> int | str:
-    """The one called id, or else the column of words that names the most items."""
-    if table.find("id") is not None and (table.find("id") != table.label or len(table.headers) < 3):
-        return "id"
+    """The one called id, unless that names no item and another does: then the one that names the most."""
     known = set(map(fold, items.ids))
     hits = [sum(fold(cell) in known for cell in table.body.column(at)) for at in range(len(table.headers))]
+    if (called := table.find("id")) is not None and (hits[called] or not any(hits)):
+        return "id"
     if (at := int(np.argmax(hits)) if any(hits) else table.naming_column()) is None:
         return "id"
     table.notes.tell(f"{table.origin}: column {quoted(table.headers[at])} is read as id")

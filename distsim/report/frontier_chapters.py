@@ -49,7 +49,7 @@ def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
     if run.record.settings.get("levels"):
         levels, is_percent = [each.level for each in shown], run.is_percent(run.axes[not run.is_by_turnover])
         columns.append(Column("level", percentages(levels, told_apart) if is_percent else told_apart(levels)))
-    names = run.key_figures[: 5 if room.is_page else 2 if run.per_year or run.record.validation else 4]
+    names = run.key_figures[: 2 if run.per_year or run.record.validation else 5 if room.is_page else 4]
     names = ["turnover"] * (run.record.current is not None) + names
     if figure(run.first, "naive_mean") is not None:
         view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"

@@ -90,9 +90,8 @@ def _held_out(run: Reading) -> str:
     low, high = (run.spoken("mean", validation["mean"][end]) for end in ("low", "high"))
     quantile, cvar = (run.spoken(name, held_out(validation, name)) for name in ("quantile", CVAR))
     others = [name for name in ("sd", "tracking_error", "sharpe") if name in validation]
-    risks = " and ".join(
-        f"a {run.phrase(name)} of {run.with_yearly(name, held_out(validation, name))}" for name in others
-    )
+    *first, last = (f"a {run.phrase(name)} of {run.with_yearly(name, held_out(validation, name))}" for name in others)
+    risks = f"{', '.join(first)} and {last}" if first else last
     return (
         f"Going by held-out data, expect a return of {_a_period(run, 'mean', held_out(validation, 'mean'))}, with "
         f"{risks}. The true mean may well be anywhere from {low} to {high}. In the worst {run.tail} of {run.period}s "

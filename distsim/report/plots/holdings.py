@@ -70,20 +70,22 @@ def _composition(run: Reading) -> Plot | None:
     totals: Counter[str] = Counter()
     for portfolio in shown:
         totals.update(portfolio.holdings)
-    means = [portfolio.mean for portfolio in shown]
+    along = "turnover" if run.is_by_turnover else "mean"
+    places = [portfolio.figures[along] for portfolio in shown]
     layers = {name: [each.holdings.get(name, 0.0) for each in shown] for name, _ in totals.most_common(len(SERIES))}
-    traces = [_layer(name, means, layers[name], colour) for name, colour in zip(layers, SERIES, strict=False)]
+    traces = [_layer(name, places, layers[name], colour) for name, colour in zip(layers, SERIES, strict=False)]
     if len(totals) > len(layers):
         rest = [max(1 - sum(weights), 0.0) for weights in zip(*layers.values(), strict=True)]
-        traces.append(_layer(f"{len(totals) - len(layers):,} others", means, rest, "#d5dae1"))
+        traces.append(_layer(f"{len(totals) - len(layers):,} others", places, rest, "#d5dae1"))
     y = axis("weight", tickformat="~%", range=[0, 1])
     caption = "How the weights change along the frontier."
-    return plot(traces, caption, axis(run.phrase("mean")), y, height=380, hovermode="x unified")
+    x = axis(run.phrase(along), **style.value_ticks(run, along))
+    return plot(traces, caption, x, y, height=380, hovermode="x unified")
 
 
-def _layer(name: str, means: list[float], weights: list[float], colour: str) -> dict[str, Any]:
+def _layer(name: str, places: list[float], weights: list[float], colour: str) -> dict[str, Any]:
     drawing = {"mode": "lines", "stackgroup": "weights", "fillcolor": colour, "line": {"width": 0, "color": colour}}
-    return {"type": "scatter", "name": style.label(name), "x": means, "y": weights, "yhoverformat": ".1%", **drawing}
+    return {"type": "scatter", "name": style.label(name), "x": places, "y": weights, "yhoverformat": ".1%", **drawing}
 
 
 def _membership(run: Reading) -> Plot | None:
