@@ -14,11 +14,12 @@ from distsim.problem.measures import SHARPE, TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.run.choice import Choice, choose_nearest
+from distsim.search.reformulation import with_linear_trading
 from distsim.simulation.evaluator import RunTasks
 
 FOLDS = 5
 FEWEST_ROWS_A_FOLD = 2
-SHAKES = 40
+SHAKES, REBALANCING_SHAKES = 40, 12  # a round; five folds then have about a quarter of the full search's
 
 Rows = tuple[int, int]  # the first, and one past the last
 Trial = Sequence[tuple[Rows, tuple[Rows, ...]]]  # pairs of the rows to score and the rows to leave out
@@ -52,7 +53,8 @@ def refitted(problem: Problem, refit: Refit, rounds: int, shakes: int = SHAKES) 
 
 
 def choose_without(problem: Problem, refit: Refit) -> Choice:
-    return choose_nearest(refitted(problem, refit, rounds=2))
+    shakes = REBALANCING_SHAKES if len(with_linear_trading(problem).constraints.positions) else SHAKES
+    return choose_nearest(refitted(problem, refit, 2, shakes))
 
 
 def returns_of(problem: Problem, portfolio: Portfolio, rows: Rows) -> Floats:

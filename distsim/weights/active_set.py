@@ -30,6 +30,9 @@ class Workspace(NamedTuple):
     dual_direction: Floats
     multipliers: Floats  # of the active constraints
     active: Ints
+    items: Ints  # those whose weight is a variable, and then the fixed ones
+    places: Ints  # of the first kind, in the subset
+    fixed_sums: Floats  # by row
     sides: Floats  # by constraint: +1 or -1 if held at its lower or upper limit
     duals: Floats  # by row: how half the variance changes with its limit
     moments: (
@@ -49,6 +52,9 @@ def new_workspace(capacity: int, rows: int) -> Workspace:
         dual_direction=np.zeros(size),
         multipliers=np.zeros(size),
         active=np.zeros(size, dtype=np.int64),
+        items=np.zeros(size, dtype=np.int64),
+        places=np.zeros(size, dtype=np.int64),
+        fixed_sums=np.zeros(rows),
         sides=np.zeros(capacity + rows),
         duals=np.zeros(rows),
         moments=np.zeros(5),
@@ -115,6 +121,7 @@ def _most_violated(universe: Universe, items: Ints, level: float, space: Workspa
             low, high = _limits(universe, items, level, constraint)
             is_bound = constraint < count
             value = space.weights[constraint] if is_bound else dot(space.rows[constraint - count], space.weights, count)
+            value += 0.0 if is_bound else space.fixed_sums[constraint - count]
             if low - value > gap:
                 worst, side, gap = constraint, 1.0, low - value
             elif value - high > gap:
@@ -217,14 +224,53 @@ def _enter(space: Workspace, count: int, active: int, constraint: int, side: flo
 
 
 @inner_kernel
-def _unconstrained(space: Workspace, count: int, tilt: float) -> None:
-    """The method starts from the free minimum, tilt × Σ⁻¹ g."""
-    for at in range(count):
-        space.weights[at] = space.sides[at] = 0.0
-    for at in range(count if tilt else 0):
-        add_multiple(
-            space.weights, tilt * dot(space.basis[at], space.rows[BENCHMARK_ROW], count), space.basis[at], count
-        )
+def _is_fixed(universe: Universe, items: Ints, place: int, free: int) -> bool:
+    """The last item stays a variable if no other is, so that there always is one."""
+    return universe.floors[items[place]] == universe.ceilings[items[place]] and (free > 0 or place < len(items) - 1)
+
+
+@inner_kernel
+def _eliminate_fixed(universe: Universe, items: Ints, space: Workspace) -> int:
+    """Items whose floor is their ceiling become constants, as most do in a rebalancing. Gives the number of others."""
+    free = 0
+    for row in range(len(universe.rows)):
+        space.fixed_sums[row] = 0.0
+    for place in range(len(items)):
+        if _is_fixed(universe, items, place, free):
+            space.items[len(items) - 1 - place + free] = items[place]
+            for row in range(len(universe.rows)):
+                space.fixed_sums[row] += universe.rows[row, items[place]] * universe.floors[items[place]]
+        else:
+            space.items[free], space.places[free] = items[place], place
+            free += 1
+    return free
+
+
+@inner_kernel
+def _unconstrained(universe: Universe, size: int, count: int, shift: float, tilt: float, space: Workspace) -> float:
+    """The method starts from the free minimum, Σ⁻¹ (tilt × g - the covariances with what is fixed). Gives its value."""
+    pull, value = space.normal, -shift
+    for at in range(size):
+        link, row = 0.0, universe.covariance[space.items[at]]
+        for other in space.items[count:size]:
+            link += (row[other] + shift) * universe.floors[other]
+        if at < count:
+            pull[at] = (tilt * space.rows[BENCHMARK_ROW, at] if tilt else 0.0) - link
+            space.weights[at] = space.sides[at] = 0.0
+        else:
+            value += link * universe.floors[space.items[at]]
+    for at in range(count if tilt or count < size else 0):
+        along = dot(space.basis[at], pull, count)
+        add_multiple(space.weights, along, space.basis[at], count)
+        value -= along * along
+    return value
+
+
+@inner_kernel
+def _gather_rows(universe: Universe, items: Ints, space: Workspace) -> None:
+    for row in range(len(universe.rows)):
+        for at in range(len(items)):
+            space.rows[row, at] = universe.rows[row, items[at]]
 
 
 @inner_kernel
@@ -233,34 +279,34 @@ def least_variance(universe: Universe, items: Ints, level: float, tilt: float, c
 
     It minimises wᵀΣw - 2 × tilt × gᵀw, where g holds the covariances with the benchmark. A tilt takes no cutoff.
     """
-    count, shift = len(items), shift_for(universe.covariance, items)
-    _factorise(universe.covariance, items, shift, space)
+    count, shift = _eliminate_fixed(universe, items, space), shift_for(universe.covariance, items)
+    free = space.items[:count]
+    _factorise(universe.covariance, free, shift, space)
+    _gather_rows(universe, free, space)
     for row in range(len(universe.rows)):
         space.sides[count + row] = 0.0
-        for at in range(count):
-            space.rows[row, at] = universe.rows[row, items[at]]
-    _unconstrained(space, count, tilt)
-
-    active, variance, gap = ZERO, -shift, 1.0 - dot(space.rows[SUM_ROW], space.weights, count)
+    active, variance = ZERO, _unconstrained(universe, len(items), count, shift, tilt, space)
+    gap = 1.0 - space.fixed_sums[SUM_ROW] - dot(space.rows[SUM_ROW], space.weights, count)
     constraint, side, gap = count + SUM_ROW, math.copysign(1.0, gap), abs(gap)
     for _ in range(50 + 20 * count):
         active, rise = _enter(space, count, active, constraint, side, gap)
         variance += rise
         if not variance < cutoff + 4.0 * RIDGE * (shift + 1.0):
             return False
-        constraint, side, gap = _most_violated(universe, items, level, space)
+        constraint, side, gap = _most_violated(universe, free, level, space)
         if constraint < 0:
-            _finish(universe, items, active, shift, space)
+            _snap(universe, free, space)
+            _read_duals(space, count, active, shift)
+            _finish(universe, items, count, space)
             return True
     return False
 
 
 @inner_kernel
-def _finish(universe: Universe, items: Ints, active: int, shift: float, space: Workspace) -> None:
-    """Put weights exactly on their bounds, and work out the moments and duals."""
-    count, weights = len(items), space.weights
-    total, roomiest, most_room = 0.0, 0, 0.0
-    for at in range(count):
+def _snap(universe: Universe, items: Ints, space: Workspace) -> None:
+    """Put weights exactly on their bounds."""
+    total, roomiest, most_room, weights = space.fixed_sums[SUM_ROW], 0, 0.0, space.weights
+    for at in range(len(items)):
         floor, ceiling = universe.floors[items[at]], universe.ceilings[items[at]]
         room = min(weights[at] - floor, ceiling - weights[at])
         if room < 10.0 * SATISFIED or abs(space.sides[at]) == 1.0:
@@ -270,13 +316,24 @@ def _finish(universe: Universe, items: Ints, active: int, shift: float, space: W
         total += weights[at]
     if most_room > abs(1.0 - total):
         weights[roomiest] += 1.0 - total
+
+
+@inner_kernel
+def _finish(universe: Universe, items: Ints, free: int, space: Workspace) -> None:
+    """Bring the fixed items back among the weights, and work out the moments."""
+    count, weights = len(items), space.weights
+    if free < count:
+        _gather_rows(universe, items, space)
+        for at in range(count - 1, -1, -1):
+            is_free = free > 0 and space.places[free - 1] == at
+            weights[at] = weights[free - 1] if is_free else universe.floors[items[at]]
+            free -= is_free
     variance = 0.0
     for at in range(count):
         row = universe.covariance[items[at]]
         for other in range(count):
             variance += weights[at] * weights[other] * row[items[other]]
     space.moments[0], space.moments[1] = dot(space.rows[MEAN_ROW], weights, count), max(variance, 0.0)
-    _read_duals(space, count, active, shift)
 
 
 @inner_kernel

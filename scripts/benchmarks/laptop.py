@@ -61,13 +61,19 @@ def jobs(options: Options) -> None:
     rows = []
     for name, command in list(commands.items())[: 1 if options.quick else None if options.full else -1]:
         distsim(*command, "--time-limit=0.1", "--workers=0")  # compiles
-        alone, every, auto = (distsim(*command, f"--workers={workers}") for workers in (0, "all", "auto"))
+        turns = [
+            [distsim(*command, f"--workers={each}") for each in (0, "all", "auto")]
+            for _ in range(3 if "50" in name else 1)
+        ]
+        alone, every, auto = (
+            sorted(runs, key=lambda run: run.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)
+        )
         times = [f"{each.seconds:.1f} ({each.search_seconds:.1f})" for each in (alone, every, auto)]
         ratios = every.seconds / alone.seconds, auto.seconds / min(alone.seconds, every.seconds)
         is_same = "yes" if alone.portfolios == every.portfolios == auto.portfolios else "NO"
         rows.append([name, *times, auto.workers, *ratios, is_same])
     print_table(
-        "Whole commands by `--workers`, in seconds (search alone in brackets)",
+        "Whole commands by `--workers`, in seconds (search alone in brackets); at 50 points the median of three",
         ["Job", "0", "all", "auto", "auto's workers", "all / 0 (0.8 at 50 points)", "auto / the better (1.15)", "Same"],
         rows,
     )

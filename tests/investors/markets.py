@@ -44,6 +44,8 @@ def best_by_enumeration(frame, rules, goal, trading=None):
     }
     constraints = [cp.sum(weights) == scale, weights >= low * scale, weights <= high * scale]
     constraints += [limits[key](bound) for key, bound in (goal | trading).items() if key in limits]
+    for limit in rules.get("limits", ()):
+        constraints.append(sum(weights[int(name[1:])] for name in limit["items"]) <= limit["max"] * scale)
     is_sharpe = goal["objective"] == "sharpe"
     constraints.append(100 * (mean - goal.get("risk_free", 0.0) * scale) >= 1 if is_sharpe else scale == 1)
     loss = {"variance": sd, "sharpe": sd, "tracking_error": error, "cvar": -cvar, "mean": -mean}[goal["objective"]]
@@ -72,7 +74,10 @@ def _ranges(held, rules, trading):
     for choice in product(*options):
         low, high, trades = np.array(choice).T
         fits = low.sum() <= 1 + 1e-9 and high.sum() >= 1 - 1e-9 and trades.sum() <= trading.get("max_trades", 99)
-        if fits and np.count_nonzero(high) <= rules.get("max_items", 99):
+        names = {f"A{at}" for at in np.flatnonzero(high)}
+        fits &= all(first not in names or second in names for first, second in rules.get("requires", ()))
+        fits &= not any(set(rivals) <= names for rivals in rules.get("conflicts", ()))
+        if fits and rules.get("min_items", 1) <= len(names) <= rules.get("max_items", 99):
             yield low, high
 
 

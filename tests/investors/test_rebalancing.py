@@ -25,6 +25,14 @@ def drawn_case(seed):
 
     rules = some(max_items=3, min_weight=0.12, max_weight=0.45)
     rules |= [{}, {}, {"exclude": ["A1"]}, {"include": ["A4"], "min_weight": 0.12}][rng.integers(4)]
+    rules |= some(limits=[{"sum": "weight", "items": ["A0", "A3"], "max": 0.5}])
+    if "min_weight" in rules:
+        rules |= [
+            {"requires": [["A2", "A0"]]},
+            {"requires": [["A3", "A2"]]},
+            {"conflicts": [["A0", "A2"]]},
+            {"min_items": 3},
+        ][rng.integers(4)]
     weights = rng.dirichlet([2, 2, 2]) * rng.choice([1, 1, 0.9])
     trading = {"holdings": dict(zip(HOLDINGS, weights, strict=True))}
     trading |= some(cost=0.004, horizon=4, max_turnover=0.3, max_trades=3, min_trade=0.1)

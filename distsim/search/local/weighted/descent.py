@@ -6,7 +6,8 @@ import numpy as np
 
 from distsim.core.compiled import inline_kernel, inner_kernel
 from distsim.search.local.weighted.eligibility import strike_ineligible
-from distsim.search.local.weighted.screening import next_move, reduced_costs, score_moves
+from distsim.search.local.weighted.holding_moves import marginal_parts, swap_items
+from distsim.search.local.weighted.screening import NEVER, next_move, reduced_costs, refresh, score_moves
 from distsim.search.local.weighted.solution_pool import (
     CURRENT,
     TRIAL,
@@ -21,6 +22,7 @@ from distsim.weights.universe import MEAN_ROW
 
 BETTER = 1e-11
 MOST_SOLVES = 40  # for one step; under tight bounds the scores promise far more moves than help
+MOST_ITEM_SOLVES = 8
 MOST_MOVES = 200
 
 
@@ -48,6 +50,12 @@ def try_move(
     pool = workspace.pool
     copy_slot(pool, source, TRIAL)
     exchange(pool, TRIAL, place, item)
+    return _weigh_trial(workspace, objective, cutoff)
+
+
+@inner_kernel
+def _weigh_trial(workspace: SearchWorkspace, objective: Objective, cutoff: float) -> int:
+    pool = workspace.pool
     count = pool.counts[TRIAL]
     workspace.meters[WORK] += 100 * count
     if slot_shortfall(workspace, TRIAL, objective.level) > 0.0:
@@ -82,6 +90,32 @@ def _step(workspace: SearchWorkspace, objective: Objective) -> tuple[bool, bool]
 
 
 @inline_kernel
+def _step_by_items(workspace: SearchWorkspace, objective: Objective) -> bool:
+    """In a rebalancing, after `_step` has failed: the swaps of whole items that take more than one part on a side."""
+    pool, screen, solves = workspace.pool, workspace.screen, 0
+    parts = workspace.rules.marginal[: marginal_parts(workspace.rules, pool, workspace.space.weights)]
+    score_moves(
+        workspace.universe, parts, workspace.space.weights, -math.inf, pool.duals[CURRENT, MEAN_ROW] > 0.0, screen
+    )
+    for line in range(len(parts) + 1):
+        refresh(screen, line)
+    for _ in range(MOST_MOVES):
+        place, item, change = next_move(screen, len(parts))
+        if change == math.inf or solves >= MOST_ITEM_SOLVES:
+            break
+        copy_slot(pool, CURRENT, TRIAL)
+        if swap_items(workspace.rules, pool, parts[place] if place >= 0 else place, item):
+            verdict = _weigh_trial(workspace, objective, pool.scores[CURRENT])
+            if verdict > 0 and improves(pool.scores[TRIAL], pool.scores[CURRENT]):
+                copy_slot(pool, TRIAL, CURRENT)
+                return True
+            solves += verdict >= 0
+            if verdict < 0 and place < 0:
+                screen.row_best[len(parts)] = NEVER  # there is no room for one more
+    return False
+
+
+@inline_kernel
 def descend(workspace: SearchWorkspace, objective: Objective, most_work: int) -> None:
     """Take the weighed current portfolio to a local optimum."""
     pool = workspace.pool
@@ -90,6 +124,8 @@ def descend(workspace: SearchWorkspace, objective: Objective, most_work: int) ->
         if workspace.optima[spot] == pool.keys[CURRENT]:
             break
         has_moved, has_skipped = _step(workspace, objective)
+        if not has_moved and not has_skipped and len(workspace.rules.positions):
+            has_moved = _step_by_items(workspace, objective)
         workspace.meters[CLOCK] += 1
         if not has_moved:
             if not has_skipped:

@@ -26,6 +26,7 @@ class Membership(NamedTuple):
     holding_of: Ints  # by item: the current holding that it is part of, or -1
     excess: Floats  # scratch, by row: its sum less its bound
     breaks: Ints  # scratch, by item: how many more rows would be broken with it
+    marginal: Ints  # scratch: a subset
 
 
 def membership_of(rules: Constraints, candidates: Ints) -> Membership:
@@ -36,7 +37,7 @@ def membership_of(rules: Constraints, candidates: Ints) -> Membership:
     rows = columns, columns.transposed(), pairs[pairs[:, 0] >= 0]
     positions, holding_of = np.where(rules.positions >= 0, local[rules.positions], -1), np.full(len(candidates), -1)
     holding_of[positions[positions >= 0]] = np.nonzero(positions >= 0)[0]
-    scratch = np.zeros(len(columns.bounds)), np.zeros(len(candidates), dtype=np.int64)
+    scratch = np.zeros(len(columns.bounds)), *np.zeros((2, len(candidates)), dtype=np.int64)
     return Membership(
         rules.min_items, rules.max_items, forced, int(forced.sum()), *rows, positions, holding_of, *scratch
     )

@@ -3,6 +3,7 @@
 from distsim.core.arrays import Ints
 from distsim.core.compiled import inner_kernel
 from distsim.core.random_numbers import below, biased, uniform
+from distsim.search.local.weighted.holding_moves import make_trade, undo_trade
 from distsim.search.local.weighted.membership import Membership
 from distsim.search.local.weighted.screening import Screen
 from distsim.search.local.weighted.solution_pool import (
@@ -14,7 +15,6 @@ from distsim.search.local.weighted.solution_pool import (
     exchange,
     place_of,
 )
-from distsim.search.local.weighted.trade_shaking import make_trade, undo_trade
 from distsim.search.local.weighted.workspace import RandomState, SearchWorkspace, slot_shortfall
 from distsim.weights.universe import MEAN_ROW, Universe
 

@@ -1,0 +1,104 @@
+"""Moves for a rebalancing that change several parts of a holding at once, which a single swap cannot."""
+
+from distsim.core.arrays import Floats
+from distsim.core.compiled import constant, inner_kernel
+from distsim.core.random_numbers import below, uniform
+from distsim.search.local.weighted.membership import Membership
+from distsim.search.local.weighted.solution_pool import CURRENT, NONE, TRIAL, SolutionPool, exchange, place_of
+from distsim.search.local.weighted.workspace import RandomState
+
+KEPT, REDUCED, ADDED, SOLD = map(constant, range(4))
+
+
+@inner_kernel
+def _take(pool: SolutionPool, slot: int, part: int) -> None:
+    if place_of(pool, slot, part) < 0:
+        exchange(pool, slot, NONE, part)
+
+
+@inner_kernel
+def _state(rules: Membership, pool: SolutionPool, slot: int, holding: int) -> int:
+    for state in range(ADDED, -1, -1):
+        if place_of(pool, slot, rules.positions[holding, state]) >= 0:
+            return state
+    return SOLD
+
+
+@inner_kernel
+def _put(rules: Membership, pool: SolutionPool, slot: int, holding: int, state: int) -> None:
+    for each in range(SOLD):
+        exchange(pool, slot, place_of(pool, slot, rules.positions[holding, each]), NONE)
+    for each in range(SOLD):
+        if each == state or (each == KEPT and state == ADDED):
+            _take(pool, slot, rules.positions[holding, each])
+
+
+@inner_kernel
+def undo_trade(rules: Membership, pool: SolutionPool, clock: int, random: RandomState) -> int:
+    """Gives the change in the number of items held."""
+    holdings = len(rules.positions)
+    for _ in range(8 * holdings):
+        pick = below(random.state, holdings + pool.counts[CURRENT])
+        if pick < holdings:
+            state = _state(rules, pool, CURRENT, pick)
+            if state != KEPT and rules.positions[pick, KEPT] >= 0:
+                _put(rules, pool, CURRENT, pick, KEPT)
+                return int(state == SOLD)
+            continue
+        item = pool.items[CURRENT, pick - holdings]
+        if rules.holding_of[item] < 0 and not rules.forced[item]:
+            exchange(pool, CURRENT, pick - holdings, NONE)
+            random.tabu_until[item] = clock + 2
+            return -1
+    return 0
+
+
+@inner_kernel
+def make_trade(rules: Membership, pool: SolutionPool, item: int, surplus: int, random: RandomState) -> int:
+    """Buy the item, or trade a random holding; `surplus` items more than before are held. Gives the change in that."""
+    luck, holding = uniform(random.state), rules.holding_of[item]
+    if luck < (0.8 if surplus < 0 else 0.3 if surplus == 0 else 0.0) and holding < 0:
+        _take(pool, CURRENT, item)
+        return 1
+    if holding < 0 or luck > 0.7:
+        holding = below(random.state, len(rules.positions))
+    state = SOLD if surplus > 0 else REDUCED + below(random.state, 3)
+    before = _state(rules, pool, CURRENT, holding)
+    if state == SOLD or rules.positions[holding, state] >= 0:
+        _put(rules, pool, CURRENT, holding, state)
+    return int(before == SOLD) - int(_state(rules, pool, CURRENT, holding) == SOLD)
+
+
+@inner_kernel
+def marginal_parts(rules: Membership, pool: SolutionPool, weights: Floats) -> int:
+    """Fill `marginal` with the last part of each item held, and `weights` with its whole weight. Gives their number."""
+    count = 0
+    for place in range(pool.counts[CURRENT]):
+        part = pool.items[CURRENT, place]
+        holding, rules.marginal[count], weights[count] = rules.holding_of[part], part, pool.weights[CURRENT, place]
+        if holding >= 0 and _state(rules, pool, CURRENT, holding) == ADDED:
+            if part != rules.positions[holding, ADDED]:
+                continue
+            kept = place_of(pool, CURRENT, rules.positions[holding, KEPT])
+            weights[count] += pool.weights[CURRENT, kept] if kept >= 0 else 0.0
+        count += 1
+    return count
+
+
+@inner_kernel
+def swap_items(rules: Membership, pool: SolutionPool, leaving: int, entering: int) -> bool:
+    """In the trial slot, sell out one part's item and buy another's; either may be -1. False if one swap would do."""
+    is_compound = False
+    if leaving >= 0:
+        holding = rules.holding_of[leaving]
+        is_compound = holding >= 0 and leaving == rules.positions[holding, ADDED]
+        if is_compound:
+            _put(rules, pool, TRIAL, holding, SOLD)
+        exchange(pool, TRIAL, place_of(pool, TRIAL, leaving), NONE)
+    if entering >= 0:
+        holding = rules.holding_of[entering]
+        if holding >= 0 and entering == rules.positions[holding, ADDED]:
+            is_compound |= _state(rules, pool, TRIAL, holding) != KEPT
+            _put(rules, pool, TRIAL, holding, ADDED)
+        _take(pool, TRIAL, entering)
+    return is_compound
