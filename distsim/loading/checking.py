@@ -42,6 +42,7 @@ class Check(Displayed):
     status: str = "unknown"
     findings: list[str] = field(default_factory=list)
     methods: dict[str, str] = field(default_factory=dict)  # for solve and for frontier
+    trading: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "command": "check", **asdict(self)}
@@ -53,6 +54,7 @@ class Check(Displayed):
             "unknown": "The files were read, and no conflict was found.",
         }
         asked = [f"rules: {keys_in_words(self.rules)}", f"goal: {keys_in_words(self.goal)}"]
+        asked += [f"trading: {keys_in_words(self.trading)}"] * bool(self.trading)
         if self.methods:
             asked.append("method: " + ", ".join(f"{name} for {command}" for command, name in self.methods.items()))
         preview = grid_of(self.preview, room)
@@ -79,6 +81,9 @@ def check(problem: Problem | str | Path) -> Check:
         warnings=[*problem.notes.warnings, *cautions(problem)],
         preview=_preview(problem),
     )
+    if problem.trading and (trades := problem.rebalancing):
+        given = {key: value for key, value in problem.trading.given().items() if key != "holdings"}
+        report.trading = {"held": len(trades.portfolio.items), "wealth": trades.wealth, **given}
     try:
         refuse_conflicts(problem)
         report.status, report.findings = _feasibility(problem)

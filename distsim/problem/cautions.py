@@ -6,6 +6,7 @@ from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import RunRecord
 
 _VALUES = ("mean", "quantile", "cvar", "certainty_equivalent")  # figures that are 0 for an empty portfolio
+_RISKLESS_SHARPE = 1e5
 
 
 def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
@@ -13,7 +14,7 @@ def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     found = [
         _alpha_as_confidence(problem),
         _limits_from_cash(problem),
-        None if record is None else _forced_loss(problem, record),
+        *([] if record is None else [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]),
     ]
     return [line for line in found if line]
 
@@ -32,6 +33,15 @@ def _limits_from_cash(problem: Problem) -> str | None:
         return None
     keys = " and ".join(problem.rebalancing.stated_limits)
     return keys and f"[trading] there are no holdings, so the first purchase is from cash, and is not held to {keys}"
+
+
+def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:
+    if problem.goal.objective != "sharpe" or not record.portfolios or record.portfolios[0].sharpe < _RISKLESS_SHARPE:
+        return None
+    return (
+        f"this portfolio returns {record.portfolios[0].mean:.6g} without risk, which is above risk_free, so its Sharpe "
+        "ratio has no bound. Set risk_free to that return, or exclude what has no risk"
+    )
 
 
 def _forced_loss(problem: Problem, record: RunRecord) -> str | None:

@@ -74,7 +74,8 @@ def _outlook(run: Reading) -> str:
     if run.goal.get("quantile_bound", "none") != "none":
         return f"Expect a {run.worth} of {mean}. The chance of less than {quantile} is at most {run.tail}."
     return (
-        f"Expect a {run.worth} of {_a_period(run, 'mean', figure(run.first, 'mean'))}. "
+        f"{'Over the history it has' if run.is_returns else 'Expect'} "
+        f"a {run.worth} of {_a_period(run, 'mean', figure(run.first, 'mean'))}. "
         f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
     )
 

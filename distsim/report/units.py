@@ -24,7 +24,7 @@ def yearly(name: str, value: Number, per_year: float | None) -> Number:
 
 
 def in_percent(value: Number) -> str:
-    return MISSING if value is None else f"{number(100 * value, 3)}%"
+    return MISSING if value is None else f"{number(round(100 * value, 9), 3)}%"
 
 
 def percentages(values: Sequence[Number], write: Callable[[list[Number]], list[str]] | None = None) -> list[str]:

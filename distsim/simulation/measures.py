@@ -69,14 +69,15 @@ def normal_figure(goal: Goal, measure: str, mean: float, variance: float, tolera
     if not form.is_score:
         return sign(measure) * normal_gain(*form[:3], mean, variance)
     if measure == SHARPE:
-        return float(sharpe_ratio(mean - form.least, variance))
+        return float(sharpe_ratio(mean, form.least, variance))
     if variance <= tolerance**2:
         return float(mean >= form.least - tolerance)
     return 0.5 * math.erfc((form.least - mean) / math.sqrt(2 * variance))
 
 
-def sharpe_ratio(excess: Any, variance: Any) -> Any:
-    """Without risk it is as large as rounding allows, rather than infinite."""
+def sharpe_ratio(mean: Any, rate: float, variance: Any) -> Any:
+    """Without risk it is 0 at the rate, and else as large as rounding allows, rather than infinite."""
+    excess = (mean - rate) * (np.abs(mean - rate) > 1e-12 * abs(rate))
     return excess / np.maximum(np.sqrt(np.maximum(variance, 0.0)), 1e-12 * np.abs(excess) + 1e-300)
 
 
@@ -124,7 +125,7 @@ def figure(
     if measure == "variance":
         return values.var(axis=-1, ddof=1)
     if measure == SHARPE:
-        return sharpe_ratio(values.mean(axis=-1) - (goal.risk_free or 0.0), values.var(axis=-1, ddof=1))
+        return sharpe_ratio(values.mean(axis=-1), goal.risk_free or 0.0, values.var(axis=-1, ddof=1))
     if measure in ("mean", PROBABILITY):
         means = _mean(values if measure == "mean" else values >= goal.target - tolerance, chances)
         return means if measure == "mean" else np.minimum(means, 1.0)

@@ -140,6 +140,24 @@ def test_rules_that_the_trades_cannot_restore_are_named():
     assert ds.check(problem).status == "infeasible"
 
 
+def test_cash_at_the_risk_free_rate_leaves_the_sharpe_ratio_as_it_is():
+    frame, goal = returns_of(0), {"objective": "sharpe", "risk_free": 0.001}
+    without, beside = (
+        ds.solve(problem_of(each, {}, goal), workers=0).best for each in (frame, frame.assign(cash=0.001))
+    )
+    assert beside.holdings == pytest.approx(without.holdings, abs=1e-6)
+    above = ds.solve(problem_of(frame.assign(cash=0.002), {}, goal), workers=0)
+    assert "its Sharpe ratio has no bound" in above.warnings[0]
+
+
+def test_many_holdings_below_the_floor_are_cut_to_the_best_few():
+    """Their cost is so low that the choice is that from cash."""
+    frame, rules = returns_of(0, 60, 100), {"max_items": 6, "min_weight": 0.05}
+    trading = {"holdings": dict.fromkeys(frame.columns[:60], 1 / 60), "cost": 1e-9}
+    rebalanced, fresh = (ds.solve(problem_of(frame, rules, {}, each), workers=0).best for each in (trading, None))
+    assert rebalanced.holdings == pytest.approx(fresh.holdings, abs=1e-6)
+
+
 def test_no_portfolio_beats_the_risk_free_rate():
     with pytest.raises(ds.InfeasibleError, match=r"no portfolio beats the risk-free rate of 0\.03"):
         ds.solve(problem_of(returns_of(0), {}, {"objective": "sharpe", "risk_free": 0.03}), workers=0)

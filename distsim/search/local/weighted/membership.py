@@ -37,7 +37,8 @@ def membership_of(rules: Constraints, candidates: Ints) -> Membership:
     rows = columns, columns.transposed(), pairs[pairs[:, 0] >= 0]
     positions, holding_of = np.where(rules.positions >= 0, local[rules.positions], -1), np.full(len(candidates), -1)
     holding_of[positions[positions >= 0]] = np.nonzero(positions >= 0)[0]
-    scratch = np.zeros(len(columns.bounds)), *np.zeros((2, len(candidates)), dtype=np.int64)
+    breaks, marginal = np.zeros((2, len(candidates)), dtype=np.int64)
+    scratch = np.zeros(len(columns.bounds)), breaks, marginal
     return Membership(
         rules.min_items, rules.max_items, forced, int(forced.sum()), *rows, positions, holding_of, *scratch
     )
