@@ -151,6 +151,7 @@ class MovingCoordinator(CoordinatorProxy):
         self._is_searching = False
         self._looked_at = -LOOK_SECONDS
         self._searched = 0.0  # CPU seconds, which a busy machine does not inflate
+        self._last_round = 0.0
 
     @cached_property
     def remote(self) -> Any:
@@ -179,7 +180,8 @@ class MovingCoordinator(CoordinatorProxy):
             self._consider(self._seconds_left(state), state.counts.get("widest_round", 1))
         began = time.thread_time()
         state = super().advance(state)
-        self._searched += time.thread_time() - began
+        self._last_round = time.thread_time() - began
+        self._searched += self._last_round
         return state
 
     def _call(self, method: str, *arguments: Any) -> Any:
@@ -224,8 +226,9 @@ class MovingCoordinator(CoordinatorProxy):
         return self.auto_start.workers.start() and self.remote.is_ready(self._is_searching)
 
     def _seconds_left(self, state: RunState) -> float:
-        """A search with no set end is taken to be half done, which weighs a needless start against a late one."""
-        settings, left = self.job.problem.search, self._searched
+        """A search with no set end is taken to be half done at most, weighing a needless start against a late one."""
+        settings = self.job.problem.search
+        left = max(self._searched, self._last_round * self.local.strategy.expected_rounds(state.search))
         if state.settled_at and not (settings.rounds or settings.time_limit):
             return 0.0
         if settings.rounds and state.rounds > 1:

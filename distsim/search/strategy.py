@@ -141,6 +141,10 @@ class Strategy(ABC, Generic[State, Unit, Output]):
         """A rough guess at the default search on one core, to decide whether starting Ray will pay."""
         return 0.0
 
+    def expected_rounds(self, state: State) -> float:
+        """For the same purpose: how many more rounds like the last the search will probably need to settle."""
+        return 0.0
+
     @abstractmethod
     def start(self) -> State:
         """The state before the first round. May raise InfeasibleError."""

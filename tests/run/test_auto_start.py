@@ -113,6 +113,12 @@ def test_an_automatic_run_outlives_workers_that_fail_to_start(monkeypatch):
     assert run(toy_problem(pause=0.1, rounds=40)).started_at is not None
 
 
+def test_a_search_that_expects_many_more_rounds_starts_workers_after_its_first(monkeypatch):
+    assert run(toy_problem(pause=0.25)).started_at is None
+    monkeypatch.setattr(ToySearch, "expected_rounds", lambda self, state: 30)
+    assert 0 < run(toy_problem(pause=0.25)).started_at - time.perf_counter() / 2 < 2
+
+
 def test_a_search_expected_to_be_long_starts_workers_at_once(monkeypatch):
     monkeypatch.setattr(ToySearch, "expected_seconds", lambda self: 60)
     assert run(toy_problem(pause=0.5)).started_at == 0

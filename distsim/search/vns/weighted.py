@@ -108,6 +108,12 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         a_start = 2.0 if self.method is by_cones else 0.8 if self.is_large else 0.01 if self.is_quick else 0.2
         return a_start * max(level_count(self.job, POINTS) * len(self.margins), self.starts(STARTS) * self.unit_scale)
 
+    def expected_rounds(self, state: State) -> float:
+        """Where most fresh starts miss the best, they will not come to agree, and the whole patience is spent."""
+        active = [target for target in state.targets if not self._is_done(target)]
+        hard = [target for target in active if 2 * target.agreeing < target.fresh]
+        return sum(self._patience(target) - target.progress.stalled for target in hard) / max(len(active), 1)
+
     def start(self) -> State:
         # Without levels, a frontier first looks for its least-risk end.
         top = TopEnd.of_frontier(self.job)
@@ -196,9 +202,12 @@ class WeightedVns(Strategy[State, list[Search], Output]):
     def _targets(self, levels: list[float] | list[None] | list[float | None]) -> list[Target]:
         return [Target(level, margin) for margin in self.margins for level in dict.fromkeys(levels)]
 
-    def _is_done(self, target: Target) -> bool:
+    def _patience(self, target: Target) -> int:
         extra = 6 if not self.is_large and self.method is not by_cones else 0
-        has_stalled = target.progress.has_lasted(max(PATIENCE, target.progress.rounds // 2) + extra, 0, math.inf)
+        return max(PATIENCE, target.progress.rounds // 2) + extra
+
+    def _is_done(self, target: Target) -> bool:
+        has_stalled = target.progress.has_lasted(self._patience(target), 0, math.inf)
         is_agreed = target.agreeing >= AGREEING + min(target.fresh - target.agreeing, AGREEING)
         return target.is_proved or has_stalled or (is_agreed and target.progress.stalled > 0)
 
