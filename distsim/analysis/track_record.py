@@ -2,12 +2,21 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.records import FORMAT
+
+
+class Holding(NamedTuple):
+    """One portfolio, from its purchase to the next."""
+
+    turnover: float
+    cost: float
+    returns: Floats  # the first is net of the cost
+    drifted: Floats  # its weights at the end
 
 
 @dataclass
@@ -72,7 +81,22 @@ def sample_sd(returns: Any) -> float | None:
     return float(np.std(returns, ddof=1)) if len(returns) > 1 else None
 
 
-def track_figures(returns: list[float], benchmark: list[float] | None, risk_free: float) -> dict[str, float]:
+def summary_of(
+    record: BacktestRecord, own: list[Holding], equal: list[Holding], risk_free: float, was_invested: bool
+) -> dict[str, dict[str, float]]:
+    """A first purchase from cash does not count toward the average turnover."""
+    summary = {name: _figures(each, record.benchmark, risk_free) for name, each in record.series.items()}
+    for name, track in (("portfolio", own), ("equal_weights", equal)):
+        if turnovers := [each.turnover for each in track[not was_invested :]]:
+            summary[name]["turnover"] = float(np.mean(turnovers))
+        summary[name]["trading_cost"] = sum(each.cost for each in track)
+    promises = [[each["promised_mean"], each["promised_sd"] ** 2] for each in record.rebalances]
+    mean, variance = np.average(promises, axis=0, weights=[len(each.returns) for each in own]).tolist()
+    summary["portfolio"] |= {"promised_mean": mean, "promised_sd": variance**0.5}
+    return summary
+
+
+def _figures(returns: list[float], benchmark: list[float] | None, risk_free: float) -> dict[str, float]:
     """For one period, but for the total return and the drawdown."""
     mean, sd = float(np.mean(returns)), sample_sd(returns)
     figures = {"total_return": float(growth(returns)[-1] - 1), "mean": mean, "sd": sd}

@@ -63,12 +63,13 @@ class Row:
         return f"{amount + 0:.10g} {unit}"
 
 
+def on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: float) -> Row:
+    return Row(key, name, "", False, items, np.ones(len(items)) * amounts, float(low), float(high))
+
+
 def rows_of(rules: ParsedRules) -> Iterator[Row]:
     def names(items: Ints) -> str:
         return listing(rules.ids[item] for item in items)
-
-    def on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: float) -> Row:
-        return Row(key, name, "", False, items, np.ones(len(items)) * amounts, float(low), float(high))
 
     def on_weight(key: str, name: str, unit: str, amounts: Floats, low: float, high: float) -> Row:
         return Row(key, name, unit, True, np.flatnonzero(amounts), amounts[amounts != 0], float(low), float(high))

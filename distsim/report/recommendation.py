@@ -6,8 +6,9 @@ from itertools import pairwise
 from distsim.problem.measures import CVAR, sign
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Room, some_of
+from distsim.report.investor_sentences import a_period, fitted_outlook, frontier_fit, held_out_outlook, trades_in_words
 from distsim.report.numbers import counted, number, percent
-from distsim.report.reading import Reading, figure, held_out, knee, largest_first
+from distsim.report.reading import Reading, figure, knee, largest_first
 
 REDUNDANCY = "redundancy (how often a requirement is covered more than it needs)"
 
@@ -16,12 +17,17 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     if not run.portfolios:
         return ["The run was stopped before it had found a portfolio."]
     if run.record.command == "evaluate":
-        paragraphs = [_verdict(run), _trading(run), _outlook(run), _bias(run)]
+        paragraphs = [_verdict(run), trades_in_words(run), _outlook(run), _bias(run)]
     elif run.is_frontier:
         paragraphs = _cover_choices(run) if run.is_coverage else _trade_off(run, room)
-        paragraphs += [_fitted_frontier(run), _core(run, room), _frontier_caveats(run), _standing(run)]
+        paragraphs += [frontier_fit(run), _core(run, room), _frontier_caveats(run), _standing(run)]
     else:
-        paragraphs = [_choice(run, room), _trading(run), _held_out(run), f"{_reason(run)} {_standing(run)}"]
+        paragraphs = [
+            _choice(run, room),
+            trades_in_words(run),
+            held_out_outlook(run),
+            f"{_reason(run)} {_standing(run)}",
+        ]
         paragraphs += [_outlook(run), _bias(run)]
     return [paragraph for paragraph in paragraphs if paragraph]
 
@@ -64,69 +70,16 @@ def _outlook(run: Reading) -> str:
         return ""
     mean, quantile, cvar = (run.spoken(name, figure(run.first, name)) for name in ("mean", "quantile", CVAR))
     if run.is_fitted:
-        mean, sd = _a_period(run, "mean", run.first.mean), run.with_yearly("sd", run.first.sd)
-        advice = "" if run.record.validation else " Expect worse on new data: search.folds says how much."
-        return (
-            f"Its fitted return is {mean}, with a standard deviation of {sd} and a {run.tail} CVaR of {cvar}.{advice}"
-        )
+        return fitted_outlook(run)
     if figure(run.first, "variance") == 0:
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
     if run.goal.get("quantile_bound", "none") != "none":
         return f"Expect a {run.worth} of {mean}. The chance of less than {quantile} is at most {run.tail}."
     return (
         f"{'Over the history it has' if run.is_returns else 'Expect'} "
-        f"a {run.worth} of {_a_period(run, 'mean', figure(run.first, 'mean'))}. "
+        f"a {run.worth} of {a_period(run, 'mean', figure(run.first, 'mean'))}. "
         f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
     )
-
-
-def _a_period(run: Reading, name: str, value: float | None) -> str:
-    year = run.yearly_cell(name, value)
-    return run.spoken(name, value) + f" a {run.period}" * run.is_returns + f" ({year} a year)" * bool(year)
-
-
-def _held_out(run: Reading) -> str:
-    if (validation := run.record.validation) is None:
-        return ""
-    low, high = (run.spoken("mean", validation["mean"][end]) for end in ("low", "high"))
-    quantile, cvar = (run.spoken(name, held_out(validation, name)) for name in ("quantile", CVAR))
-    others = [name for name in ("sd", "tracking_error", "sharpe") if name in validation]
-    *first, last = (f"a {run.phrase(name)} of {run.with_yearly(name, held_out(validation, name))}" for name in others)
-    risks = f"{', '.join(first)} and {last}" if first else last
-    return (
-        f"Going by held-out data, expect a return of {_a_period(run, 'mean', held_out(validation, 'mean'))}, with "
-        f"{risks}. The true mean may well be anywhere from {low} to {high}. In the worst {run.tail} of {run.period}s "
-        f"the return is {quantile} or less, and those average {cvar}."
-    )
-
-
-def _trading(run: Reading) -> str:
-    if run.first.trades is None or run.record.current is None:
-        return ""
-    if not run.first.trades:
-        return "That is what you hold now, so make no trade."
-    wealth, cost = run.record.settings["trading"]["wealth"], run.first.trading_cost
-    price = f", at a cost of {f'{cost * wealth:,.2f}' if wealth else run.spoken('trading_cost', cost)}" * bool(cost)
-    turnover = run.spoken("turnover", run.first.turnover)
-    return (
-        f"From what you hold, that takes {counted(len(run.first.trades), 'trade')} and a turnover of {turnover}{price}."
-    )
-
-
-def _fitted_frontier(run: Reading) -> str:
-    if not run.is_fitted:
-        return ""
-    if run.record.validation is None:
-        return (
-            "These figures are fitted to the history, so expect worse on new data."
-            + " search.folds = 5 says how much." * (not run.is_by_turnover)
-        )
-    ends = [
-        f"a return of {run.spoken('mean', held_out(each.validation, 'mean'))} "
-        f"and a standard deviation of {run.spoken('sd', held_out(each.validation, 'sd'))}"
-        for each in (run.first, run.portfolios[-1])
-    ]
-    return f"Those are fitted. Going by held-out data, expect {ends[0]} of the safest, and {ends[1]} of the boldest."
 
 
 def _bias(run: Reading) -> str:

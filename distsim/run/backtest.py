@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from distsim.analysis.track_record import BacktestRecord, held_through, sample_sd, track_figures
+from distsim.analysis.track_record import BacktestRecord, Holding, held_through, sample_sd, summary_of
 from distsim.core.arrays import Floats
 from distsim.core.compiled import announcing_compilation
 from distsim.errors import InputError, listing
@@ -28,15 +28,6 @@ from distsim.run.runtime import Runtime
 from distsim.run.threads import one_thread
 from distsim.run.windows import Walk, choose_at
 from distsim.search.strategy import Job
-
-
-class Holding(NamedTuple):
-    """One portfolio, from its purchase to the next."""
-
-    turnover: float
-    cost: float
-    returns: Floats  # the first is net of the cost
-    drifted: Floats  # its weights at the end
 
 
 class Backtest:
@@ -138,16 +129,9 @@ class Backtest:
             | {key: done[row,][key] for key in ("promised_mean", "promised_sd", "shrinkage")}
             for row, each in zip(rows, own, strict=True)
         ]
-        rate = self.problem.goal.risk_free or 0.0
-        record.summary = {name: track_figures(each, record.benchmark, rate) for name, each in record.series.items()}
-        for name, track in (("portfolio", own), ("equal_weights", equal)):
-            later = track if self.start.current.any() else track[1:]
-            record.summary[name] |= {"turnover": float(np.mean([each.turnover for each in later]))} if later else {}
-            record.summary[name]["trading_cost"] = sum(each.cost for each in track)
-        lengths = [len(each.returns) for each in own]
-        means, sds = np.array([[each["promised_mean"], each["promised_sd"]] for each in record.rebalances]).T
-        promised = float(np.average(means, weights=lengths)), float(np.average(sds**2, weights=lengths)) ** 0.5
-        record.summary["portfolio"] |= dict(zip(("promised_mean", "promised_sd"), promised, strict=True))
+        record.summary = summary_of(
+            record, own, equal, self.problem.goal.risk_free or 0.0, bool(self.start.current.any())
+        )
         record.periods_per_year, record.settings = self.model.periods_per_year, self.settings
         record.versions, record.fingerprint = versions(), dict(self.inputs)
         record.warnings = list(dict.fromkeys(self._warnings(rows, own)))

@@ -14,7 +14,7 @@ Where no rule counts or sizes trades, `kept` reaches down to the floor, and ther
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from distsim.files.tables import Notes
 from distsim.models.views import ItemParts
 from distsim.problem.constraints import Constraints
 from distsim.problem.problem import Problem
-from distsim.problem.rows import COUNT, STRUCTURE, Row
+from distsim.problem.rows import COUNT, STRUCTURE, Row, on_held
 from distsim.problem.rules import Rules
 from distsim.problem.trading import UNTRADED, Rebalancing
 
@@ -66,7 +66,7 @@ def split_holdings(problem: Problem, trades: Rebalancing) -> Problem:
     own.positions = np.column_stack([parts.of(held, kind) for kind in (KEPT, REDUCED, ADDED)])
     most_added = min(int((parts.kinds == ADDED).sum()), own.size if trades.max_trades is None else trades.max_trades)
     own.min_items, own.max_items = rules.min_items, min(rules.max_items + most_added, own.size)
-    count = _on_held(COUNT, "the count", np.arange(own.size), 1, own.min_items, own.max_items)
+    count = on_held(COUNT, "the count", np.arange(own.size), 1, own.min_items, own.max_items)
     rows = [*_carried_over(rules, parts), *_trading_rows(rules, trades, parts), *_structure(rules, trades, parts, own)]
     is_single = [len(row.items) == 1 and not row.is_weighted and row.low == row.amounts[0] == 1 for row in rows]
     own.include[[row.items[0] for row, single in zip(rows, is_single, strict=True) if single]] = True
@@ -107,7 +107,7 @@ def _carried_over(rules: Constraints, parts: Parts) -> Iterator[Row]:
             yield replace(row, key=row.key + " of items" * (row.key == COUNT), items=items, amounts=amounts[items])
     for item in np.flatnonzero(rules.include):
         own = np.flatnonzero((parts.origins == item) & parts.are_holdings)
-        yield _on_held("requires holding", f"{rules.ids[item]} is included", own, 1, 1, math.inf)
+        yield on_held("requires holding", f"{rules.ids[item]} is included", own, 1, 1, math.inf)
 
 
 def _trading_rows(rules: Constraints, trades: Rebalancing, parts: Parts) -> Iterator[Row]:
@@ -120,13 +120,13 @@ def _trading_rows(rules: Constraints, trades: Rebalancing, parts: Parts) -> Iter
         )
     if (count := trades.max_trades) is not None:
         amounts, high = [1] * len(bought) + [-1] * len(kept), count - len(trades.portfolio.items)
-        yield _on_held("trading count", f"max_trades = {count}", np.append(bought, kept), amounts, -math.inf, high)
+        yield on_held("trading count", f"max_trades = {count}", np.append(bought, kept), amounts, -math.inf, high)
     small = np.flatnonzero((trades.current > 0) & (trades.current < trades.min_trade - UNTRADED))
     for item, part in zip(small, parts.of(small, KEPT), strict=True):
         name = f"{rules.ids[item]} is too small to sell ({trades.current[item]:.6g}, min_trade = {trades.min_trade:g})"
         if part < 0:
             raise InfeasibleError(f"{name}, but the rules do not allow it to be kept")
-        yield _on_held("trading size", name, np.array([part]), 1, 1, math.inf)
+        yield on_held("trading size", name, np.array([part]), 1, 1, math.inf)
 
 
 def _structure(rules: Constraints, trades: Rebalancing, parts: Parts, own: Constraints) -> Iterator[Row]:
@@ -134,12 +134,8 @@ def _structure(rules: Constraints, trades: Rebalancing, parts: Parts, own: Const
     is_tied = not rules.is_convex or rules.forced.any() or trades.max_trades is not None or trades.min_trade > 0
     for kept, reduced, added in own.positions if is_tied else ():
         if min(kept, reduced) >= 0:
-            yield _on_held(STRUCTURE, "", np.array([kept, reduced]), 1, -math.inf, 1)
+            yield on_held(STRUCTURE, "", np.array([kept, reduced]), 1, -math.inf, 1)
         if min(kept, added) >= 0:
-            yield _on_held(STRUCTURE, "", np.array([added, kept]), [1, -1], -math.inf, 0)
+            yield on_held(STRUCTURE, "", np.array([added, kept]), [1, -1], -math.inf, 0)
             if parts.ceilings[kept] < rules.floors[parts.origins[kept]] - UNTRADED:
-                yield _on_held(STRUCTURE, "", np.array([kept, added]), [1, -1], -math.inf, 0)
-
-
-def _on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: float) -> Row:
-    return Row(key, name, "", False, items, np.ones(len(items)) * amounts, float(low), float(high))
+                yield on_held(STRUCTURE, "", np.array([kept, added]), [1, -1], -math.inf, 0)

@@ -1,0 +1,52 @@
+"""P10, P50 and P90 as columns of `ranges`."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import distsim as ds
+
+PROJECTS = {"id": list("ABCD"), "P10": [-20, 0, 5, 7], "P50": [30, 1, 9, 7], "P90": [120, 50, 9, 7]}
+
+
+def draws_of(model):
+    return model.sampler(np.arange(4))(np.random.default_rng(0), 400_000)
+
+
+@pytest.mark.parametrize("correlation", [None, 0.5])
+def test_the_draws_have_those_percentiles(correlation):
+    found = np.quantile(draws_of(ds.Ranges(PROJECTS, correlation=correlation)), [0.1, 0.5, 0.9], axis=0)
+    assert found == pytest.approx(np.array([PROJECTS[name] for name in ("P10", "P50", "P90")]), abs=0.5)
+
+
+@pytest.mark.parametrize("correlation", [None, 0.5])
+def test_the_moments_are_those_of_the_draws(correlation):
+    model = ds.Ranges(PROJECTS | {"success": [0.7, 1, 0.9, 0.5], "failure": [-40, 0, 8, 9]}, correlation=correlation)
+    values, sds = draws_of(model), np.sqrt(model.covariance.diagonal())
+    assert values.mean(axis=0) / sds == pytest.approx(model.mean / sds, abs=0.01)
+    assert np.cov(values.T) / np.outer(sds, sds) == pytest.approx(
+        model.covariance.dense() / np.outer(sds, sds), abs=0.02
+    )
+
+
+def test_symmetric_percentiles_are_a_normal():
+    model = ds.Ranges({"id": ["A"], "p10": [0], "p50": [10], "p90": [20]})
+    best, sd = (
+        ds.solve(ds.Problem(model, goal=ds.Goal("utility", risk_aversion=0.3)), workers=0).best,
+        10 / stats.norm.ppf(0.9),
+    )
+    assert (best.mean, best.sd, best.certainty_equivalent) == pytest.approx((10, sd, 10 - 0.15 * sd**2))
+
+
+def test_percentiles_that_are_mapped_to_bounds_stay_percentiles(tmp_path):
+    (file := tmp_path / "p.csv").write_text("id,P10,P50,P90\nKiln,-20,30,120\n")
+    model = ds.Ranges(ds.Source(file, columns={"low": "P10", "likely": "P50", "high": "P90"}))
+    result = ds.solve(ds.Problem(model, goal=ds.Goal(alpha=0.1)), workers=0, deep_runs=200_000)
+    assert result.best.quantile == pytest.approx(-20, abs=0.5) and result.warnings == []
+
+
+def test_what_cannot_be_meant_is_refused():
+    with pytest.raises(ds.InputError, match=r"row 1, column 'P10'.*swap the headers"):
+        ds.Ranges({"id": ["A"], "P10": [9], "P50": [5], "P90": [1]})
+    with pytest.raises(ds.InputError, match="not percentiles"):
+        ds.Ranges(PROJECTS, distribution="triangular")
