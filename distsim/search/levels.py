@@ -6,9 +6,10 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.problem.feasibility import refuse_unreachable_mean
+from distsim.problem.measures import SHARPE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.verify import broken_limits
+from distsim.problem.verify import broken_limits, broken_rules
 from distsim.search.archive import SAME
 from distsim.search.local.interface import local_search_for
 from distsim.search.strategy import Job
@@ -37,6 +38,8 @@ class TopEnd:
     @classmethod
     def of_frontier(cls, job: Job) -> "TopEnd":
         """Where a frontier keeps some of the goal's limits, its weights end at the highest mean that meets them."""
+        if not job.is_frontier and (current := _feasible_holdings(job.problem)):
+            return cls(np.inf, [], None).at(job.problem, current)
         top, problem = cls.of(job.problem), job.problem
         if not job.is_frontier or not problem.goal.limits or problem.constraints.whole:
             return top
@@ -67,6 +70,17 @@ class TopEnd:
 
     def at_least(self, mean: float) -> float:
         return mean if self.mean is None else max(self.mean, mean)
+
+
+def _feasible_holdings(problem: Problem) -> Portfolio | None:
+    """If doing nothing keeps the rules and has mean enough, HiGHS need not be asked whether anything does."""
+    rules, goal = problem.constraints, problem.goal
+    if not len(rules.positions):
+        return None
+    current = Portfolio.of(rules.current_parts, rules.ceilings[rules.current_parts])
+    floors = [goal.min_mean, (goal.risk_free or 0.0) if goal.measure == SHARPE else None]
+    has_mean = all(floor is None or problem.mean(current) > floor for floor in floors)
+    return current if has_mean and not broken_rules(problem, current) else None
 
 
 def max_mean_problem(problem: Problem) -> Problem:

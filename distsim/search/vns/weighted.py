@@ -99,7 +99,10 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         return WeightedLocalSearch(self.problem, self.keep)
 
     def refuse_impossible(self) -> None:
-        TopEnd.of(self.problem)
+        if self.job.is_frontier:
+            TopEnd.of(self.problem)
+        else:
+            TopEnd.of_frontier(self.job)
 
     def warm(self) -> None:
         self.local_search.warm()
