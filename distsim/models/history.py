@@ -166,7 +166,8 @@ class History(Model):
         self._fit(shared)
 
     def _fit(self, recorded: Returns) -> None:
-        self._recorded, returns = recorded, np.ascontiguousarray(recorded.values[:, : len(self.items)])
+        self._recorded = recorded
+        returns = np.ascontiguousarray(recorded.values if self._index is None else recorded.values[:, :-1])
         self.outcomes: Floats = returns
         self.mean = returns.mean(axis=0)
         deviations = returns - self.mean
