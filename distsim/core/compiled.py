@@ -42,7 +42,10 @@ def inner_kernel(function: Function) -> Function:
 
 
 def inner_vector_kernel(function: Function) -> Function:
-    """An `inner_kernel` whose sums may be reordered and fused, so that its loops use vector instructions."""
+    """An `inner_kernel` whose sums may be reordered and fused, so that its loops use vector instructions.
+
+    Its last bits can differ between freshly compiled and cached code, so no weight or reported figure may come from it.
+    """
     return _compile(function, no_cpython_wrapper=True, cache=False, fastmath=REORDERED)
 
 

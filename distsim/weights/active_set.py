@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.core.compiled import constant, inner_kernel, inner_vector_kernel
+from distsim.core.compiled import constant, inner_kernel
 from distsim.weights.universe import BENCHMARK_ROW, MEAN_ROW, SUM_ROW, Universe
 
 RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
@@ -18,6 +18,7 @@ SATISFIED = 1e-12
 FEASIBLE = 2e-10  # a constraint that the active ones already fix may be missed by this much
 DEPENDENT = 1e-22
 ZERO = constant(0)
+ONE, TWO, THREE, FOUR = map(np.uint64, range(1, 5))
 
 
 class Workspace(NamedTuple):
@@ -61,15 +62,22 @@ def new_workspace(capacity: int, rows: int) -> Workspace:
     )
 
 
-@inner_vector_kernel
+@inner_kernel
 def dot(left: Floats, right: Floats, count: int) -> float:
-    total = 0.0
-    for at in range(count):
-        total += left[at] * right[at]
-    return total
+    """Four running sums, in a fixed order. One that the compiler chose would differ between fresh and cached code."""
+    a = b = c = d = 0.0
+    size = np.uint64(count)  # an unsigned index needs no check for wrapping around
+    at = np.uint64(0)
+    while at + FOUR <= size:
+        a, b = a + left[at] * right[at], b + left[at + ONE] * right[at + ONE]
+        c, d = c + left[at + TWO] * right[at + TWO], d + left[at + THREE] * right[at + THREE]
+        at += FOUR
+    while at < size:
+        a, at = a + left[at] * right[at], at + ONE
+    return (a + b) + (c + d)
 
 
-@inner_vector_kernel
+@inner_kernel
 def add_multiple(target: Floats, factor: float, source: Floats, count: int) -> None:
     for at in range(count):
         target[at] += factor * source[at]
@@ -85,7 +93,7 @@ def shift_for(covariance: Floats, items: Ints) -> float:
     return smallest if smallest < math.inf else 1.0
 
 
-@inner_vector_kernel
+@inner_kernel
 def _factorise(covariance: Floats, items: Ints, shift: float, space: Workspace) -> None:
     count, basis, column, projection = len(items), space.basis, space.normal, space.direction
     for new in range(count):
@@ -129,7 +137,7 @@ def _most_violated(universe: Universe, items: Ints, level: float, space: Workspa
     return worst, side, gap
 
 
-@inner_vector_kernel
+@inner_kernel
 def _directions(space: Workspace, count: int, active: int, constraint: int, side: float) -> float:
     """How weights and duals move as a constraint enters. Returns how fast its gap closes: 0 if it cannot."""
     normal, total, free = space.normal, 0.0, 0.0
@@ -150,7 +158,7 @@ def _directions(space: Workspace, count: int, active: int, constraint: int, side
     return free if free > DEPENDENT * total else 0.0
 
 
-@inner_vector_kernel
+@inner_kernel
 def _activate(space: Workspace, count: int, active: int, free: float) -> None:
     """One Householder reflection turns the entering constraint's free part onto the next basis row."""
     normal, mirror = space.normal, space.direction

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.core.compiled import inner_kernel, inner_vector_kernel, kernel
+from distsim.core.compiled import inner_kernel, kernel
 from distsim.weights.active_set import add_multiple, dot
 from distsim.weights.subset import WeightRules
 
@@ -83,7 +83,7 @@ def _steepest_edge(hinges: Hinges) -> tuple[int, float, float]:
     return best, best_side, best_slope
 
 
-@inner_vector_kernel
+@inner_kernel
 def _look_along(hinges: Hinges, place: int, side: float) -> None:
     """How far along an edge each hinge is met."""
     rates, distances, excess, is_bent = hinges.rates, hinges.distances, hinges.excess, hinges.is_bent

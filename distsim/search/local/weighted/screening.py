@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.core.compiled import inner_kernel, inner_vector_kernel, kernel
+from distsim.core.compiled import inner_kernel, kernel
 from distsim.weights.active_set import FEASIBLE, add_multiple, shift_for
 from distsim.weights.universe import MEAN_ROW, Universe
 
@@ -49,7 +49,7 @@ def screen(capacity: int, size: int) -> Screen:
     )
 
 
-@inner_vector_kernel
+@inner_kernel
 def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Floats, slopes: Floats) -> None:
     """c = Σ w - rowsᵀ duals."""
     size = len(slopes)
@@ -62,7 +62,7 @@ def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Float
             add_multiple(slopes, -duals[row], universe.rows[row], size)
 
 
-@inner_vector_kernel
+@inner_kernel
 def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
     """Fill in K, each item's column b_j, and Σ_jj."""
     count, shift = len(items), shift_for(universe.covariance, items)
@@ -80,7 +80,7 @@ def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
         screen.schur[item] = universe.covariance[item, item] + shift
 
 
-@inner_vector_kernel
+@inner_kernel
 def _sweep(matrix: Floats, side: int) -> None:
     """The sweep operator (Goodnight, 1979), which turns a symmetric matrix into minus its inverse."""
     for pivot in range(side):
@@ -95,7 +95,7 @@ def _sweep(matrix: Floats, side: int) -> None:
         matrix[pivot, pivot] = -reciprocal
 
 
-@inner_vector_kernel
+@inner_kernel
 def _respond(screen: Screen, side: int) -> None:
     """r_j = K⁻¹ b_j and s_j = Σ_jj - b_jᵀ r_j, four lines at a time to save on memory traffic."""
     size, schur, lines = len(screen.schur), screen.schur, screen.links
@@ -115,7 +115,7 @@ def _respond(screen: Screen, side: int) -> None:
             schur[item] -= links[item] * target[item]
 
 
-@inner_vector_kernel
+@inner_kernel
 def _score_line(universe: Universe, screen: Screen, line: int, weight: float, resistance: float, freed: float) -> None:
     """Δ(i, j) for every entrant j, where i stands in this line and `freed` is c_i w_i."""
     responses, changes, slopes, schur = screen.responses[line], screen.changes[line], screen.slopes, screen.schur
@@ -128,7 +128,7 @@ def _score_line(universe: Universe, screen: Screen, line: int, weight: float, re
         changes[item] = entry * (slopes[item] + 0.5 * curvature * entry) + 0.5 * resistance * left * left - freed
 
 
-@inner_vector_kernel
+@inner_kernel
 def _bound_mean(universe: Universe, items: Ints, gains: Floats) -> float:
     """The dual of the highest mean: min over λ of λ + Σ max((μ - λ) floor, (μ - λ) ceiling). `gains` get the terms."""
     means, floors, ceilings = universe.rows[MEAN_ROW], universe.floors, universe.ceilings
@@ -146,7 +146,7 @@ def _bound_mean(universe: Universe, items: Ints, gains: Floats) -> float:
     return lowest
 
 
-@inner_vector_kernel
+@inner_kernel
 def _strike_out(
     universe: Universe, screen: Screen, line: int, most_floor: float, least_ceiling: float, least_gain: float
 ) -> None:
