@@ -140,3 +140,9 @@ class RunRecord:
             portfolios = [ScoredPortfolio.from_json(entry) for entry in comparison["portfolios"]]
             parts["comparison"] = Comparison(**comparison | {"portfolios": portfolios})
         return cls(**parts)
+
+
+def held_out_estimates(validation: dict[str, Any] | None) -> dict[str, float]:
+    """As a table's columns."""
+    entries = (validation or {}).items()
+    return {f"held_out_{name}": entry["estimate"] for name, entry in entries if isinstance(entry, dict)}

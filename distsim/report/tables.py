@@ -8,7 +8,7 @@ import pyarrow as pa
 from distsim.analysis.trades import trade_rows
 from distsim.errors import InputError
 from distsim.files.exports import table_of
-from distsim.records import RunRecord, ScoredPortfolio
+from distsim.records import RunRecord, ScoredPortfolio, held_out_estimates
 
 HOLDINGS = pa.map_(pa.string(), pa.float64())
 
@@ -68,8 +68,7 @@ def _figures(portfolio: ScoredPortfolio) -> dict[str, Any]:
     row |= {f"spent_{name}": amount for name, amount in portfolio.spent.items()}
     marks = {"efficient": portfolio.efficient, "tied_with_best": portfolio.tied_with_best}
     row |= {name: mark for name, mark in marks.items() if mark is not None}
-    held_out = (portfolio.validation or {}).items()
-    row |= {f"held_out_{name}": entry["estimate"] for name, entry in held_out if isinstance(entry, dict)}
+    row |= held_out_estimates(portfolio.validation)
     for name, entry in portfolio.simulated.items():
         if name == "runs":
             row["runs"] = entry

@@ -20,8 +20,9 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing
 from distsim.run.driver import is_interruption
+from distsim.run.folder import BACKTEST
 from distsim.run.identity import identity_of
-from distsim.run.journal import BACKTEST, Journal
+from distsim.run.journal import Journal
 from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import Runtime

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distsim.errors import InfeasibleError, InputError, listing
 from distsim.run.checkpoints import DamagedError, read_checkpoint, write_checkpoint
@@ -16,6 +16,16 @@ from distsim.run.identity import MAY_GROW, Identity, changes, doubts, identity_o
 SECONDS_APART = 2.0
 MOST_SHARE = 0.02  # of a run's time, for writing checkpoints
 KEPT = 2
+
+
+class Kind(NamedTuple):
+    words: str
+    plan: str  # the files' names
+    steps: str
+
+
+EXPERIMENT = Kind("an experiment", "experiment.json", "cells.jsonl")
+BACKTEST = Kind("a backtest", "backtest.json", "windows.jsonl")
 
 
 @contextmanager
@@ -107,9 +117,9 @@ class RunFolder:
     def _guard(self, holdings: dict[str, float] | None) -> None:
         """Only a run that will give the very same result again may replace one."""
         elsewhere = "choose another folder or remove this one"
-        for name, words in (("experiment.json", "an experiment"), ("backtest.json", "a backtest")):
-            if (self.path / name).exists():
-                raise InputError(f"{self.path}: holds {words}; {elsewhere}")
+        for kind in (EXPERIMENT, BACKTEST):
+            if (self.path / kind.plan).exists():
+                raise InputError(f"{self.path}: holds {kind.words}; {elsewhere}")
         result = self._earlier_result()
         if result is None:
             if self._checkpoints():

@@ -4,25 +4,15 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from distsim.errors import InfeasibleError, InputError, listing
 from distsim.files.saving import text_writer, write_together
 from distsim.records import FORMAT
-from distsim.run.folder import claimed
+from distsim.run.folder import BACKTEST, EXPERIMENT, Kind, claimed
 from distsim.run.identity import changes, doubts
 
 Key = tuple[Any, ...]
-
-
-class Kind(NamedTuple):
-    words: str
-    plan: str  # the files' names
-    steps: str
-
-
-EXPERIMENT = Kind("an experiment", "experiment.json", "cells.jsonl")
-BACKTEST = Kind("a backtest", "backtest.json", "windows.jsonl")
 
 
 class Journal:

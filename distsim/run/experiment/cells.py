@@ -16,11 +16,12 @@ from distsim.errors import DistsimError, InfeasibleError, InputError
 from distsim.problem.fingerprint import fingerprint
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
-from distsim.records import RunRecord
+from distsim.records import RunRecord, held_out_estimates
 from distsim.run.driver import drive, is_interruption
 from distsim.run.experiment.study import Arm, Study
+from distsim.run.folder import EXPERIMENT
 from distsim.run.identity import identity_of
-from distsim.run.journal import EXPERIMENT, Journal, Key
+from distsim.run.journal import Journal, Key
 from distsim.run.progress import COMPILING, Listener, Progress, ignore
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import LocalRuntime, Runtime
@@ -134,8 +135,7 @@ def _kept(record: RunRecord) -> dict[str, Any]:
     else:
         best = record.portfolios[0]
         answer |= {**best.figures, "items": len(best.holdings), "holdings": json.dumps(best.holdings)}
-        figures = (record.validation or {}).items()
-        answer |= {f"held_out_{name}": each["estimate"] for name, each in figures if isinstance(each, dict)}
+        answer |= held_out_estimates(record.validation)
     seconds = {"search_seconds": record.seconds["search"], "seconds": record.seconds["total"]}
     return answer | {"rounds": record.counts["rounds"], **seconds}
 
