@@ -37,6 +37,7 @@ _HOMES = {
     "distsim.problem.model": ("Model",),
     "distsim.problem.problem": ("Problem",),
     "distsim.problem.rules": ("Rules", "Group", "Limit"),
+    "distsim.problem.schedule": ("Schedule",),
     "distsim.problem.search": ("Search",),
     "distsim.problem.trading": ("Trading",),
     "distsim.results.result": ("Result", "load_result"),

@@ -20,12 +20,15 @@ from distsim.problem.goal import Goal
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
+from distsim.problem.search import Search
 from distsim.problem.trading import Trading
 from distsim.results.result import Result
 from distsim.run.auto_start import AutoStart
 from distsim.run.cores import cores
 from distsim.run.driver import Driver
 from distsim.run.folder import RunFolder
+from distsim.run.level_frontier import set_against
 from distsim.run.progress import Listener, ignore
 from distsim.run.runtime import LocalRuntime, Purpose, Runtime, UnsendableError
 from distsim.run.threads import one_thread
@@ -63,13 +66,14 @@ def frontier(
 ) -> Result:
     """The goal's risk measure against the mean. The goal's limits on those two are set aside. Options as `solve`.
 
-    With `against="turnover"`, the whole goal against turnover; the levels are then caps on that.
+    With `against="turnover"`, the whole goal against turnover; the levels are then caps on that. With
+    `against="within_budget"`, the whole goal against the chance of keeping all budgets; the levels are confidences.
     """
     problem = _as_problem(problem)
     job = _frontier_job(problem, points, levels, read := Notes())
     notes: list[str] = []
     if against != "mean":
-        job = _against_turnover(replace(job, problem=problem, against=against), notes, options)
+        job = set_against(replace(job, problem=problem), against, notes, bool(options.get("folds")))
     if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
         notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
     return _run(job, None, Notes(notes, read.warnings), **options)
@@ -181,25 +185,11 @@ def _frontier_job(problem: Problem, points: int | None, levels: Any, notes: Note
     return Job(varied, True, None if levels is None else read_levels(levels, notes), points)
 
 
-def _against_turnover(job: Job, notes: list[str], options: dict[str, Any]) -> Job:
-    if job.against != "turnover":
-        raise InputError(f"against = {job.against!r}: supply 'mean' or 'turnover'")
-    if (trades := job.problem.rebalancing) is None or not trades.current.any():
-        raise InputError("a frontier against turnover needs [trading] holdings")
-    if job.levels and not 0 <= job.levels[0] <= job.levels[-1] <= 1:
-        raise InputError("the levels of a frontier against turnover are shares, from 0 to 1")
-    if options.get("folds") or job.problem.search.folds:
-        notes.append("a frontier against turnover has no held-out figures; solve at the turnover that you choose")
-    if trades.max_turnover is not None:
-        notes.append("the frontier varies max_turnover, so its own value is set aside")
-    return job
-
-
 def _with_search(
     problem: Problem, keys: dict[str, Any], workers: int | str, address: str | None, stack: ExitStack
 ) -> Problem:
-    for key in keys:
-        for kind in (Rules, Goal, Trading):
+    for key in (key for key in keys if key not in Search.model_fields):
+        for kind in (Rules, Goal, Trading, Schedule):
             if key in kind.model_fields:
                 call = f"problem.replace({kind.table}=ds.{kind.__name__}({key}=...))"
                 raise InputError(f"{key} is a key of {kind.__name__}, not of the search; give it as in {call}")

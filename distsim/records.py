@@ -44,6 +44,9 @@ class ScoredPortfolio:
     unsettled: list[str] = field(default_factory=list)  # simulated figures that more runs may move a long way
     trades: dict[str, float] | None = None  # under [trading]: the change in weight, by id
     validation: dict[str, Any] | None = None  # on a frontier: its held-out figures
+    starts: dict[str, int] | None = None  # under [schedule]: the period in which each starts, by id
+    # Under a schedule or uncertain costs, for each budget: its `limit`, the `planned` and `mean` spending, and so on.
+    budgets: list[dict[str, Any]] = field(default_factory=list)
     universe: Sequence[str] = field(default=(), repr=False, compare=False)  # every item's id; saved once, as `items`
 
     @property
@@ -65,7 +68,7 @@ class ScoredPortfolio:
     def to_json(self) -> dict[str, Any]:
         parts = {part.name: getattr(self, part.name) for part in fields(self)}
         rest = {name: value for name, value in list(parts.items())[3:-1] if value not in (None, [], {})}
-        rest |= {} if self.trades is None else {"trades": self.trades}
+        rest |= {name: parts[name] for name in ("trades", "starts") if parts[name] is not None}
         return {"holdings": self.holdings, "level": self.level, **self.figures, **rest}
 
     @classmethod
@@ -82,7 +85,7 @@ class Comparison:
     Each portfolio also has `promised_mean` and so on: its figures under the model that chose it.
     """
 
-    label: str  # "nominal", "deterministic" or "naive"
+    label: str  # "nominal", "deterministic", "naive" or "certain-cost"
     portfolios: list[ScoredPortfolio]
     gain: float | None = None  # of the best portfolio over the first of these, in the objective's units
 

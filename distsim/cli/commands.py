@@ -28,7 +28,8 @@ def frontier(
         Path | None, Option(metavar="TABLE", help="A table whose `level` column holds min_means.")
     ] = None,
     against: Annotated[
-        str, Option(metavar="mean|turnover", help="With turnover, the whole goal is traced against caps on that.")
+        str,
+        Option(metavar="mean|turnover|within_budget", help="With the last two, the whole goal is traced against that."),
     ] = "mean",
 ) -> int:
     """Trace the mean against the goal's risk measure."""
@@ -55,7 +56,10 @@ def backtest(
 def evaluate(
     options: RunOptions,
     portfolio: Annotated[
-        Path, Argument(metavar="PORTFOLIO", help="A table of id and weight, or a saved result for its best portfolio.")
+        Path,
+        Argument(
+            metavar="PORTFOLIO", help="A table of id and weight or start, or a saved result for its best portfolio."
+        ),
     ],
 ) -> int:
     """Simulate a portfolio and check it against the rules."""

@@ -10,7 +10,7 @@ from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
 from distsim.problem.cautions import cautions
 from distsim.problem.feasibility import refuse_conflicts
-from distsim.problem.measures import LIMIT_KEYS
+from distsim.problem.measures import ALL_LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -25,6 +25,7 @@ from distsim.search.strategy import Job, Strategy
 from distsim.simulation.measures import exact_figures
 
 PREVIEW_ITEMS = 5
+WITNESSES = 50
 
 
 @dataclass(repr=False)
@@ -43,6 +44,7 @@ class Check(Displayed):
     findings: list[str] = field(default_factory=list)
     methods: dict[str, str] = field(default_factory=dict)  # for solve and for frontier
     trading: dict[str, Any] = field(default_factory=dict)
+    schedule: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "command": "check", **asdict(self)}
@@ -55,6 +57,7 @@ class Check(Displayed):
         }
         asked = [f"rules: {keys_in_words(self.rules)}", f"goal: {keys_in_words(self.goal)}"]
         asked += [f"trading: {keys_in_words(self.trading)}"] * bool(self.trading)
+        asked += [f"schedule: {keys_in_words(self.schedule)}"] * bool(self.schedule)
         if self.methods:
             asked.append("method: " + ", ".join(f"{name} for {command}" for command, name in self.methods.items()))
         preview = grid_of(self.preview, room)
@@ -84,6 +87,7 @@ def check(problem: Problem | str | Path) -> Check:
     if problem.trading and (trades := problem.rebalancing):
         given = {key: value for key, value in problem.trading.given().items() if key != "holdings"}
         report.trading = {"held": len(trades.portfolio.items), "wealth": trades.wealth, **given}
+    report.schedule = problem.schedule.recorded() if problem.schedule else {}
     try:
         refuse_conflicts(problem)
         report.status, report.findings = _feasibility(problem)
@@ -117,17 +121,19 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """A portfolio that passes the final check of every run is the proof that one exists."""
     best = highest_mean(problem)
     everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
-    candidates = (each for each in (best.portfolio, everything) if each is not None)
+    candidates = [each for each in (best.portfolio, everything, *_small_portfolios(problem)) if each is not None]
     witness = next((each for each in candidates if not broken_rules(problem, each)), None)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
     findings = ["the rules can be met (proved: a portfolio that meets them was found)"]
-    if problem.model.valuation == "coverage":
-        return "feasible", findings
-    if problem.model.exact_moments and np.isfinite(best.bound) and not len(problem.synergy_values):
+    is_linear = (
+        problem.model.valuation != "coverage" and not len(problem.synergy_values) and problem.funding.are_all_firm
+    )
+    if is_linear and problem.model.exact_moments and np.isfinite(best.bound):
         reached, most = f"{problem.mean(witness):.6g}", f"{best.bound:.6g}"
         findings.append(f"the highest reachable mean is {most if reached == most else f'from {reached} to {most}'}")
-    limits = problem.goal.limits
+    if not (limits := problem.limits):
+        return "feasible", findings
     figures = exact_figures(problem, witness, tuple(limits))
     met = [
         name
@@ -141,5 +147,13 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     return "unknown" if rest else "feasible", findings
 
 
+def _small_portfolios(problem: Problem) -> list[Portfolio]:
+    """Single projects at their earliest, for a schedule that is too long for HiGHS."""
+    if (timing := problem.constraints.timing) is None:
+        return []
+    items = np.argsort(timing.profiles.sum(axis=(0, 2)), kind="stable")[:WITNESSES]
+    return [Portfolio.of([item], None, [timing.earliest[item]]) for item in items]
+
+
 def _named(measures: list[str], limits: dict[str, float]) -> str:
-    return " and ".join(f"{LIMIT_KEYS[name]} = {limits[name]:.10g}" for name in measures)
+    return " and ".join(f"{ALL_LIMIT_KEYS[name]} = {limits[name]:.10g}" for name in measures)

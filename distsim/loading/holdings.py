@@ -1,5 +1,6 @@
 """The small tables given beside a problem: a portfolio to evaluate, and the levels of a frontier."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.names import first_repeat, quoted
+from distsim.files.tables.numerals import DASHES
+from distsim.files.tables.schedules import periods_of
 from distsim.files.tables.unused import account_for_columns
 from distsim.problem.holdings_table import by_id
 from distsim.problem.portfolio import Portfolio
@@ -17,8 +20,16 @@ MAX_LEVELS = 10_000
 
 
 def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> Portfolio:
-    """From a table of id and weight or yes/no, weights by id or as a vector, a result's portfolio, or a list of ids."""
-    if not _lists_numbered_items(problem, data) and (weights := by_id(data, problem.ids, "portfolio")) is not None:
+    """From a table of id and weight or yes/no, weights by id or as a vector, a result's portfolio, or a list of ids.
+
+    Under a schedule: from a table of id and start, starts by id, or a result's portfolio.
+    """
+    starts = getattr(getattr(data, "best", data), "starts", None) if problem.schedule else None
+    if problem.schedule and isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
+        starts = data
+    if starts is not None:
+        data = {"id": list(starts), "start": list(starts.values())}
+    elif not _lists_numbered_items(problem, data) and (weights := by_id(data, problem.ids, "portfolio")) is not None:
         data = {"id": list(weights), "weight": list(weights.values())}
     elif isinstance(data, list | tuple | set):
         data = {"id": [str(name) for name in data]}
@@ -26,10 +37,25 @@ def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> P
     items = [problem.model.items.position(name, table.place(row, "id")) for row, name in enumerate(table.ids())]
     if repeat := first_repeat(items):
         raise InputError(f"{table.place(repeat[1], 'id')}: this item is already at {table.place(repeat[0])}")
+    if problem.schedule:
+        return _scheduled(table, items)
     amounts = _choices(table) if problem.constraints.whole else table.numbers("weight", dash=0.0)
     if not table.has("weight"):  # beside weights, other columns only describe the items
         account_for_columns(table, [*problem.rules.columns, *_model_columns(problem)])
     return Portfolio.of(items, amounts)
+
+
+def _scheduled(table: Table, items: list[int]) -> Portfolio:
+    """A project without a start is not held."""
+    if not table.has("start"):
+        raise InputError(f"{table.origin}: under a schedule a portfolio needs the columns id and start")
+    labels = table.texts("start")
+    known = periods_of(set(labels)) | dict.fromkeys(("", *DASHES), -1.0)
+    for row in (row for row, label in enumerate(labels) if (known[label] is None or (known[label] or 0) % 1)):
+        raise InputError(f"{table.place(row, 'start')}: {quoted(labels[row])} is not a period")
+    starts = np.array([known[label] for label in labels])
+    amounts = table.numbers("weight", 0.0, dash=0.0) if table.has("weight") else np.ones(len(table))
+    return Portfolio.of(items, amounts * (starts >= 0), starts)
 
 
 def _lists_numbered_items(problem: Problem, data: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Problem files: TOML with the tables model, rules, goal, search and trading."""
+"""Problem files: TOML with the tables model, rules, goal, search, trading and schedule."""
 
 import inspect
 import re
@@ -14,13 +14,14 @@ from distsim.models import MODELS, model_class
 from distsim.models.history import excluding
 from distsim.problem.benchmark import names_a_column
 from distsim.problem.goal import Goal
-from distsim.problem.model import Model
+from distsim.problem.model import SHARED_KEYS, Model
 from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
 
-TABLES = ("model", "rules", "goal", "search", "trading")
+TABLES = ("model", "rules", "goal", "search", "trading", "schedule")
 MAX_BYTES = 50_000_000
 SOURCE_KEYS = tuple(part.name for part in fields(Source))
 READING_KEYS = tuple(key for key in SOURCE_KEYS if key not in ("file", "sheet"))
@@ -95,23 +96,28 @@ def _build(document: dict[str, Any], folder: Path) -> Problem:
         raise InputError(f"[model] needs a kind: one of {', '.join(MODELS)}")
     kind = model_class(str(keys.pop("kind")))
     reading = _check_model_keys(kind, keys)
-    for key in (*kind.table_keys, "synergies", "benchmark"):
+    for key in (*kind.table_keys, "synergies", "benchmark", "cost_correlation"):
         if key in keys and not (key == "benchmark" and names_a_column(keys[key])):
-            keys[key] = _located(key, keys[key], folder, reading)
+            keys[key] = _located("model", key, keys[key], folder, reading)
     synergies = keys.pop("synergies", None)
     with excluding(rules.exclude):
         model = kind(**keys)
-    trading = dict(document.get("trading", {}))
-    if "holdings" in trading:
-        trading["holdings"] = _located("holdings", trading["holdings"], folder, {})
-    trades = Trading(**trading) if "trading" in document else None
-    return Problem(model, rules, goal, search, synergies=synergies, trading=trades)
+    trading, schedule = (_with_tables(kind, document, folder) for kind in (Trading, Schedule))
+    return Problem(model, rules, goal, search, synergies=synergies, trading=trading, schedule=schedule)
+
+
+def _with_tables(kind: type[Trading | Schedule], document: dict[str, Any], folder: Path) -> Any:
+    if (keys := document.get(kind.table)) is None:
+        return None
+    return kind(
+        **keys | {key: _located(kind.table, key, keys[key], folder, {}) for key in kind.table_keys if key in keys}
+    )
 
 
 def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]:
     """Refuse unknown and missing keys, and take out those that say how to read the tables."""
     parameters = inspect.signature(kind).parameters
-    known = [*parameters, *READING_KEYS, "synergies", "benchmark"]
+    known = [*parameters, *READING_KEYS, "synergies", *SHARED_KEYS]
     for key in keys:
         if key not in known:
             raise InputError(f"[model] of kind '{kind.kind}' has no key '{key}'{suggestion(key, known)}")
@@ -121,15 +127,15 @@ def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]
     return {key: keys.pop(key) for key in READING_KEYS if key in keys and key not in parameters}
 
 
-def _located(key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any:
+def _located(table: str, key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any:
     """Paths become sources beside the problem file; numbers and inline columns pass through."""
-    place = f"[{'trading' if key == 'holdings' else 'model'}] {key}"
+    place = f"[{table}] {key}"
     if key == "items" and isinstance(value, list) and all(map(names_a_column, value)):
         return value  # ids
     if key in ("holdings", "benchmark") and isinstance(value, dict) and not isinstance(value.get("file", 0), str):
         return value  # amounts by id
     if isinstance(value, list) and value and all(isinstance(entry, str | dict) for entry in value):
-        return [_located(key, entry, folder, reading) for entry in value]
+        return [_located(table, key, entry, folder, reading) for entry in value]
     if isinstance(value, str):
         value = {"file": value}
     if not isinstance(value, dict) or (value and all(isinstance(entry, list) for entry in value.values())):
@@ -160,7 +166,7 @@ def _override(document: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(f"--set {key}: start with the table, one of {', '.join(TABLES)}")
     table = document
     for name in parents:
-        if isinstance(table.get(name), str) and parents[0] in ("model", "trading"):
+        if isinstance(table.get(name), str) and parents[0] in ("model", "trading", "schedule"):
             table[name] = {"file": table[name]}
         table = table.setdefault(name, {})
         if not isinstance(table, dict):

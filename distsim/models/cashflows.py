@@ -10,9 +10,9 @@ from distsim.errors import InputError
 from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
 from distsim.files.tables.names import join
 from distsim.files.tables.unused import account_for_columns
-from distsim.models.dependence import normal_sampler, read_correlation
 from distsim.models.discounting import draw_factors, expected_discounting
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
+from distsim.problem.dependence import normal_sampler, read_correlation
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, number_key
 from distsim.problem.portfolio import Portfolio
@@ -23,7 +23,8 @@ _CALENDAR = 1900  # periods from here on are years
 _LATE_START = 20  # a first period from here on may be a year of two digits
 _AS_WEIGHTS = (
     "the projects are treated as weights that sum to 1, so the budget limits their average cost, not their total; "
-    'to fund each in full or not at all, say allocation = "whole" under [rules], or "weights" to confirm'
+    'to fund each in full or not at all, say allocation = "whole" under [rules]; to fund any share of each, '
+    '"partial"; or "weights" to confirm'
 )
 
 

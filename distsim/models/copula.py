@@ -9,10 +9,10 @@ from abc import abstractmethod
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
+from distsim.core.quadrature import panel_rule
 from distsim.files.tables import TableLike
-from distsim.models.dependence import normal_sampler, read_correlation
-from distsim.models.quadrature import panel_rule
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
+from distsim.problem.dependence import normal_sampler, read_correlation
 from distsim.problem.model import Model, Sampler
 
 _EDGES = np.linspace(-8.0, 8.0, 65)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.models.quadrature import panel_rule
+from distsim.core.quadrature import panel_rule
 
 _FARTHEST_SCORE = 9.0
 # Over a long horizon nearly all of the discount factor's mass lies just above the floor.

@@ -11,7 +11,6 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
-from distsim.models.dependence import normal_portfolio_sampler, read_correlation
 from distsim.models.posterior.beliefs import Belief, Normal, naive_belief
 from distsim.models.posterior.closed_form import lognormal_belief, normal_belief
 from distsim.models.posterior.evidence import Evidence
@@ -19,6 +18,7 @@ from distsim.models.posterior.joint import refuse_unworkable, sample_jointly
 from distsim.models.posterior.one_by_one import Pilot, sample_each
 from distsim.models.posterior.past import fit_past
 from distsim.models.posterior.reading import read_numbers, read_shapes
+from distsim.problem.dependence import normal_portfolio_sampler, read_correlation
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, Spread, choice_key, number_key
 from distsim.problem.portfolio import Portfolio
@@ -185,7 +185,7 @@ def _pilot(evidence: Evidence, conditioning: str, window: Any, runs: Any, notes:
 
 def _figures(belief: Belief, problem: Context, portfolio: Portfolio) -> dict[str, float]:
     """The mean and quantile under a belief, and the certainty equivalent where the goal has a risk aversion."""
-    goal, items, weights = problem.goal, portfolio.items, portfolio.weights
+    goal, items, weights = problem.goal, portfolio.items, problem.discounted(portfolio).weights
     mean = float(belief.mean[items] @ weights) + problem.certain_value(portfolio)
     variance = belief.covariance.variance(items, weights)
     figures = {"mean": mean, "quantile": mean - goal.deviations_below_mean("quantile") * math.sqrt(variance)}

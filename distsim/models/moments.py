@@ -8,15 +8,15 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, origin_of, read_matrix, read_orlib_portfolio, read_rows
-from distsim.models.dependence import (
+from distsim.models.noise import NoisyCovariance
+from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite
+from distsim.problem.dependence import (
     checked_correlation,
     normal_portfolio_sampler,
     normal_sampler,
     read_correlation,
     scaled,
 )
-from distsim.models.noise import NoisyCovariance
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler, number_key
 

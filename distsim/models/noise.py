@@ -3,8 +3,8 @@
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.models.dependence import normal_sampler, scaled
 from distsim.problem.covariance import Covariance, DenseCovariance
+from distsim.problem.dependence import normal_sampler, scaled
 from distsim.problem.model import Sampler
 
 UNTRUNCATED = 7.0  # this many standard deviations from ±1, truncation changes one draw in 10¹²

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.three_point import Pert, Triangular, TwoPiece
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
-from distsim.models.three_point import Pert, Triangular, TwoPiece
 from distsim.problem.items import Items
 from distsim.problem.model import choice_key
 from distsim.problem.terms import MOST_OWN_TERMS, IndependentTerms

@@ -11,6 +11,7 @@ from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.registers import register_of
 from distsim.models.rank_correlation import spearman_correlation
+from distsim.problem.costs import CostEvents
 from distsim.problem.covariance import DenseCovariance, FactorCovariance, refuse_too_dense
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, choice_key
@@ -23,7 +24,8 @@ class Risks(Model):
     """A project is worth its `value` plus the impact of every risk that occurs.
 
     `risks` has the columns risk and probability, then one of impacts for each project: negative for
-    a threat, positive for an opportunity, empty for none. Or it has risk, probability, project and impact.
+    a threat, positive for an opportunity, empty for none. Or it has risk, probability, project and impact,
+    and then may have `cost_impact`: what the risk adds to the project's cost.
     """
 
     kind = "risks"
@@ -47,6 +49,8 @@ class Risks(Model):
         check_one_unit((table, register.columns), (self.items.table, ["value"]))
         self.risk_names, self.probability = register.risks, register.probability
         self.impacts = register.impacts  # items × risks
+        if register.cost_impacts:
+            self.cost_events = CostEvents(self.probability, register.cost_impacts)
 
         self.mean = self.value + (self.impacts * self.probability).sum(axis=1)
         self._exact = FactorCovariance(self.impacts * np.sqrt(self.probability * (1 - self.probability)))
@@ -66,18 +70,18 @@ class Risks(Model):
     def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         if self.dependence == "exact":
             return {}
-        return {"true_variance": self._exact.variance(portfolio.items, portfolio.weights)}
+        return {"true_variance": self._exact.variance(portfolio.items, problem.discounted(portfolio).weights)}
 
     def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         """The risks behind the first portfolio and, on a frontier, behind the last."""
-        sections = [self._drivers(portfolios[0], "the first portfolio" if len(portfolios) > 1 else "the portfolio")]
+        sections = [self.risk_drivers(portfolios[0], "the first portfolio" if len(portfolios) > 1 else "the portfolio")]
         if is_frontier and len(portfolios) > 1:
-            last = self._drivers(portfolios[-1], "the last portfolio")
+            last = self.risk_drivers(portfolios[-1], "the last portfolio")
             sections = [section for section in sections if section.rows]
             sections.append(replace(last, name="risk_drivers_last", title=f"{last.title} at the highest mean"))
         return sections
 
-    def _drivers(self, portfolio: Portfolio, subject: str) -> Section:
+    def risk_drivers(self, portfolio: Portfolio, subject: str) -> Section:
         """Risks are independent, so their parts add up to the variance."""
         impacts = self.impacts[portfolio.items]
         total = portfolio.weights @ impacts
@@ -103,8 +107,7 @@ class Risks(Model):
         return Section("risk_drivers", "Risks that drive the variance", text, rows)
 
     def _events(self, rng: np.random.Generator, runs: int) -> Floats:
-        draws = rng.random((runs, len(self.probability)))
-        return np.less(draws, self.probability, out=draws)
+        return CostEvents(self.probability, {}).draw(rng, runs)
 
     def _by_ranks(self) -> DenseCovariance:
         refuse_too_dense(len(self.items))

@@ -2,6 +2,7 @@
 
 from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.schedule import NO_WINDOW
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import RunRecord
 
@@ -14,6 +15,7 @@ def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     found = [
         _alpha_as_confidence(problem),
         _limits_from_cash(problem),
+        _no_start_left(problem),
         *([] if record is None else [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]),
     ]
     return [line for line in found if line]
@@ -33,6 +35,13 @@ def _limits_from_cash(problem: Problem) -> str | None:
         return None
     keys = " and ".join(problem.rebalancing.stated_limits)
     return keys and f"[trading] there are no holdings, so the first purchase is from cash, and is not held to {keys}"
+
+
+def _no_start_left(problem: Problem) -> str | None:
+    rules = problem.constraints
+    if rules.timing is None or not (stuck := rules.timing.after(rules.requires, rules.banned)[1] & ~rules.banned).any():
+        return None
+    return f"{problem.model.items.names(stuck.nonzero()[0])} fits no window, and is left out: {NO_WINDOW}"
 
 
 def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:

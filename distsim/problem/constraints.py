@@ -9,12 +9,16 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.files.tables import Notes
+from distsim.problem.budget_columns import CostRisk
+from distsim.problem.budgets import Budgets
 from distsim.problem.items import Items
 from distsim.problem.rows import COUNT, ROUNDING, Row, inequalities_of, rows_of
 from distsim.problem.rules import ParsedRules, Rules
+from distsim.problem.schedule import Schedule
 
 # With a floor of zero, "must be held" could be met by holding nothing.
 SMALLEST_HOLDING = 1e-6
+FEW_STARTS = 1_500  # of all projects together
 
 
 class Columns(NamedTuple):
@@ -51,9 +55,21 @@ class Columns(NamedTuple):
         return Columns(starts, self.rows[entries], self.amounts[entries], self.bounds.copy())
 
 
+class StartOptions(NamedTuple):
+    """What kernels recognise of a schedule, for speed. The rows say the same."""
+
+    firsts: Ints  # project p's items are from firsts[p] to firsts[p + 1], and start in consecutive periods
+    starts: Ints  # by item
+    durations: Ints  # by project
+    precedence: Ints  # (b, a): project b starts only once project a has finished
+
+
 class Constraints(ParsedRules):
-    def __init__(self, rules: Rules, items: Items, notes: Notes) -> None:
-        super().__init__(rules, items, notes)
+    def __init__(
+        self, rules: Rules, items: Items, notes: Notes, schedule: Schedule | None = None, risk: CostRisk | None = None
+    ) -> None:
+        super().__init__(rules, items, notes, schedule, risk)
+        self.options: StartOptions | None = None  # where the items are starts of projects: see `start_periods`
         self.positions: Ints = np.zeros((0, 3), dtype=np.int64)  # of current holdings: see `split_holdings`
         self.adopt(list(rows_of(self)), notes)
 
@@ -75,6 +91,13 @@ class Constraints(ParsedRules):
         rules.adopt(self.rows, Notes())
         return rules
 
+    def funded_by(self, funding: Budgets) -> "Constraints":
+        """With the same budgets held in another way, or at other costs."""
+        rules = copy.copy(self)
+        rules.funding = funding
+        rules.rows = list(rows_of(rules))
+        return rules.without(np.zeros(self.size, dtype=bool))
+
     @cached_property
     def banned(self) -> Bools:
         """Items that are excluded, have no room, conflict with a forced one, or require such an item."""
@@ -83,6 +106,11 @@ class Constraints(ParsedRules):
             if row.is_packing and self.forced[row.items].any():
                 banned[row.items[~self.forced[row.items]]] = True
         return closure(banned, self.implications[:, ::-1])
+
+    @property
+    def is_long_schedule(self) -> bool:
+        """HiGHS needs minutes for the first node of such a one, and a small core of its items changes little."""
+        return self.options is not None and self.size > FEW_STARTS
 
     @property
     def current_parts(self) -> Ints:
@@ -126,7 +154,7 @@ class Constraints(ParsedRules):
         return most
 
     def _give_counted_items_a_floor(self, notes: Notes) -> None:
-        counted = self.forced | (self.min_items > 1)
+        counted = self.forced | (self.min_items > 1 - self.partial)
         for row in self.rows:
             if not row.is_weighted and row.key != COUNT:
                 counted[row.items[(row.amounts < 0) | (row.low > 0)]] = True

@@ -72,7 +72,7 @@ def _counts(problem: Problem) -> Iterator[str]:
 
 def _weights(problem: Problem) -> Iterator[str]:
     rules = problem.constraints
-    if rules.whole:
+    if rules.whole or rules.partial:
         return
     ceilings = np.sort(rules.ceilings[~rules.banned])[::-1][: rules.max_items]
     if ceilings.sum() < 1 - ROUNDING:
@@ -103,7 +103,7 @@ def _rows(problem: Problem) -> Iterator[str]:
         if most < row.low - ROUNDING * (abs(most) + np.abs(amounts[rules.forced]).sum()):
             yield f"{row.name} needs {low}, but can {'reach' if row.is_weighted else 'hold'} only {most + 0:.10g}"
     groups = [row for row in rules.rows if row.key == "groups" and row.is_weighted]
-    if (least := sum(row.low for row in groups)) > 1 + ROUNDING:
+    if (least := sum(row.low for row in groups)) > rules.most_weight + ROUNDING:
         labels = ", ".join(row.name.removeprefix("the group ") for row in groups)
         yield f"the min_weight of the groups {labels} sum to {least:g}, above 1"
 
@@ -116,4 +116,6 @@ def _least_sum(rules: Constraints, amounts: Floats, is_weighted: bool) -> float:
         return float(amounts[rules.forced].sum() + optional[:taken].sum())
     order, floors = np.argsort(amounts), rules.floors * rules.forced
     room = ((rules.ceilings - floors) * ~rules.banned)[order]
+    if rules.partial:
+        return float(amounts @ floors + np.minimum(amounts[order], 0) @ room)
     return float(amounts @ floors + amounts[order] @ np.clip(1 - floors.sum() - (np.cumsum(room) - room), 0, room))

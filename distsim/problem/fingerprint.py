@@ -26,8 +26,13 @@ def fingerprint(problem: Problem) -> Fingerprint:
     inputs["synergies"] = digest([problem.synergy_pairs, problem.synergy_values])
     if isinstance(model.benchmark, WeightedBenchmark):
         inputs["benchmark"] = digest([model.benchmark.portfolio], is_derived=True)
+    if model.cost_correlation is not None:
+        inputs["cost_correlation"] = digest([model.cost_correlation], is_derived=True)
     found = Fingerprint(scheme="as read", **{f"model.{name}": part for name, part in sorted(inputs.items())})
     found["items.ids"], found.first = digest(problem.ids), FirstFingerprint.of(problem)
     if trades := problem.rebalancing:
         found["trading.holdings"] = digest([trades.current, trades.costs, trades.wealth], is_derived=True)
+    if timing := problem.constraints.timing:
+        found["schedule.profiles"] = digest([timing.resources, timing.profiles, timing.durations])
+        found["schedule.budgets"] = digest([timing.budgeted, timing.periods, timing.budgets])
     return found

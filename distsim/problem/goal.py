@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from distsim.core.three_point import NORMAL
 from distsim.problem.measures import (
     CERTAINTY_EQUIVALENT,
     CVAR,
@@ -19,8 +19,6 @@ from distsim.problem.measures import (
     sign,
 )
 from distsim.problem.settings import Settings
-
-NORMAL = NormalDist()
 
 
 class Goal(Settings):

@@ -112,7 +112,7 @@ def program_of(rules: Constraints, rows: Sequence[Row] | None = None) -> Integer
     return (
         program.with_variables(size, 0, ~rules.banned, is_integral=False)
         .with_rows(matrix @ weights, low, high)
-        .with_rows(np.ones((1, size)) @ weights, 1, 1)
+        .with_rows(np.ones((0 if rules.partial else 1, size)) @ weights, 1, 1)
         .with_rows(weights - sparse.diags_array(rules.floors) @ choices, low=0)
         .with_rows(weights - sparse.diags_array(rules.ceilings) @ choices, high=0)
     )
@@ -144,7 +144,7 @@ def conflicting_rules(rules: Constraints) -> str:
 
 
 def _in_words(row: Row) -> str:
-    if row.key.startswith(("requires", "conflicts", "trading")):
+    if row.key.startswith(("requires", "conflicts", "trading", "include")):
         return row.name
     sides = [f"at least {row.words(row.low)}"] * (row.low > -math.inf and bool(row.low or row.key == "limits"))
     return f"{row.name}, {' and '.join(sides + [f'at most {row.words(row.high)}'] * (row.high < math.inf))}"

@@ -35,8 +35,10 @@ def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> 
     """Leaves synergies out. Raises InfeasibleError if the rules are proved to admit nothing."""
     free = ~rules.banned & ~rules.forced
     alike = free.any() and np.ptp(rules.ceilings[free]) == 0 and np.ptp(rules.floors[free]) == 0
-    if alike and not rules.whole and len(rules.rows) == 1:
+    if alike and not (rules.whole or rules.partial) and len(rules.rows) == 1:
         return _by_sorting(rules, mean)
+    if rules.is_long_schedule:
+        return MaxMean(np.inf, None)
     question = mean.tobytes(), node_limit
     if rules not in _solved or _solved[rules][0] != question:
         _solved[rules] = question, _by_integer_program(rules, mean, node_limit)

@@ -7,10 +7,13 @@ MEAN, VARIANCE, VARIANCE_QUANTILE = "mean", "variance", "variance_quantile"
 QUANTILE, CVAR, PROBABILITY, CERTAINTY_EQUIVALENT = "quantile", "cvar", "probability", "certainty_equivalent"
 TAIL_MEASURES = (QUANTILE, CVAR, PROBABILITY, CERTAINTY_EQUIVALENT)
 SHARPE, TRACKING_ERROR = "sharpe", "tracking_error"
+WITHIN_BUDGET = "within_budget"  # the chance that all budgets hold; the rules limit it, not the goal
+CHANCES = (PROBABILITY, WITHIN_BUDGET)
 MINIMISED = (VARIANCE, VARIANCE_QUANTILE, TRACKING_ERROR)
 LIMIT_KEYS = {
     name: f"{'max' if name in MINIMISED else 'min'}_{name}" for name in (MEAN, VARIANCE, *TAIL_MEASURES, TRACKING_ERROR)
 }
+ALL_LIMIT_KEYS = LIMIT_KEYS | {WITHIN_BUDGET: "budget_confidence"}
 SAME_CHANCE = 1e-12  # chances this close differ only by rounding
 
 

@@ -6,24 +6,29 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
 from typing import Any, ClassVar, Protocol
 
-import numpy as np
-
 from distsim.core.arrays import Floats, Ints
+from distsim.core.caps import MAX_DENSE_ITEMS
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
 from distsim.problem.benchmark import Benchmark, WeightedBenchmark
 from distsim.problem.constraints import Constraints
+from distsim.problem.costs import CostEvents
 from distsim.problem.covariance import Covariance
+from distsim.problem.dependence import Sampler as Sampler
+from distsim.problem.dependence import read_correlation
 from distsim.problem.goal import Goal
 from distsim.problem.inputs import Inputs, noting_inputs
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
+from distsim.problem.settings import choice_key as choice_key
+from distsim.problem.settings import number_key as number_key
 from distsim.problem.terms import IndependentTerms, Outcomes
 from distsim.records import Section
 
-Sampler = Callable[[np.random.Generator, int], Floats]
+LONGEST_UNIT = 20
+SHARED_KEYS = ("benchmark", "cost_correlation", "unit")
 # Runs function(argument) for each argument, as remote tasks where there are workers; results in order.
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
@@ -36,6 +41,8 @@ class Context(Protocol):
     search: Search
 
     def certain_value(self, portfolio: Portfolio) -> float: ...
+
+    def discounted(self, portfolio: Portfolio) -> Portfolio: ...
 
 
 class Model(ABC):
@@ -62,7 +69,11 @@ class Model(ABC):
     is_normal: bool = False  # every figure then has a closed form
     outcomes: Floats | None = None  # equally likely rows of item values, over which every figure is exact
     pilot: Floats | None = None  # rows drawn by `prepare`, which then serve as the search's scenarios
-    benchmark: Benchmark | None = None  # every model takes it as a key, which it need not declare
+    # Every model takes these three as keys, which it need not declare.
+    benchmark: Benchmark | None = None
+    cost_correlation: Covariance | None = None
+    unit: str | None = None  # of the values, for the report
+    cost_events: CostEvents | None = None  # `sampler` draws the same events first, from its generator
     block_runs: int = 2_500  # replications drawn from one random stream
     is_slow: bool = False  # its runs then go out as many small tasks, which changes no figure
 
@@ -70,7 +81,7 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
-            cls.__init__ = _taking_benchmark(noting_inputs(_naming_unknown_keys(cls.__init__)))  # type: ignore[method-assign]
+            cls.__init__ = _taking_shared_keys(noting_inputs(_naming_unknown_keys(cls.__init__)))  # type: ignore[method-assign]
 
     @abstractmethod
     def sampler(self, items: Ints) -> Sampler:
@@ -133,16 +144,38 @@ class Model(ABC):
         """Tables of the model's own for a result. `portfolios` is in the result's order."""
         return []
 
+    def risk_drivers(self, portfolio: Portfolio, subject: str) -> Section | None:
+        """What the variance comes from. By default each item's share of it, by Euler's decomposition."""
+        items, weights = portfolio.items, portfolio.weights
+        parts = (
+            weights * (self.covariance.block(items, items) @ weights) if len(items) <= MAX_DENSE_ITEMS else 0 * weights
+        )
+        if self.valuation != "items" or not parts.sum() > 0:
+            return None
+        rows = [
+            {"id": self.items.ids[items[at]], "share": float(parts[at] / parts.sum())}
+            for at in (-parts).argsort(kind="stable")
+        ]
+        text = f"Each holding's share of the variance of {subject}, with what it shares with the others."
+        return Section("risk_drivers", "Holdings that drive the variance", text, rows)
 
-def _taking_benchmark(constructor: Callable[..., None]) -> Callable[..., None]:
-    if "benchmark" in (parameters := inspect.signature(constructor).parameters) or _takes_any(parameters):
-        return constructor
+
+def _taking_shared_keys(constructor: Callable[..., None]) -> Callable[..., None]:
+    parameters = inspect.signature(constructor).parameters
+    shared = [] if _takes_any(parameters) else [key for key in SHARED_KEYS if key not in parameters]
 
     @wraps(constructor)
-    def taking(self: Model, *arguments: Any, benchmark: Any = None, **keys: Any) -> None:
+    def taking(self: Model, *arguments: Any, **keys: Any) -> None:
+        given = {key: keys.pop(key, None) for key in shared}
         constructor(self, *arguments, **keys)
-        if benchmark is not None:
+        if (benchmark := given.get("benchmark")) is not None:
             self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
+        if (correlation := given.get("cost_correlation")) is not None:
+            self.cost_correlation = read_correlation(correlation, "cost_correlation", self.items, self.notes)
+        if (unit := given.get("unit")) is not None:
+            if not isinstance(unit, str) or len(unit) > LONGEST_UNIT:
+                raise InputError(f'[model] unit = {unit!r}: supply a short text, such as "$m" or "tonnes"')
+            self.unit = unit
 
     return taking
 
@@ -163,21 +196,3 @@ def _naming_unknown_keys(constructor: Callable[..., None]) -> Callable[..., None
         constructor(self, *arguments, **keys)
 
     return checked
-
-
-def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.inf) -> float:
-    """A model's numeric key, checked."""
-    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-    if not (is_number and np.isfinite(value) and least <= value <= most):
-        wanted = "a finite number"
-        if least > -np.inf:
-            wanted = f"a number from {least:g} to {most:g}" if most < np.inf else f"a number of at least {least:g}"
-        raise InputError(f"[model] {key} = {value!r}: supply {wanted}")
-    return float(value)
-
-
-def choice_key(key: str, value: Any, choices: Sequence[str]) -> str:
-    """A model's key that takes one of a few words, checked."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"[model] {key} = {value!r} is unknown{suggestion(str(value), choices)}")
-    return value

@@ -18,20 +18,25 @@ class Portfolio:
 
     items: Ints
     weights: Floats
+    starts: Ints | None = None  # under a schedule: the period in which each starts
 
     @classmethod
-    def of(cls, items: ArrayLike, weights: ArrayLike | None = None) -> "Portfolio":
+    def of(cls, items: ArrayLike, weights: ArrayLike | None = None, starts: ArrayLike | None = None) -> "Portfolio":
         """Sort the items and leave out those of weight zero."""
         positions = np.asarray(items, dtype=np.int64)
         amounts = np.ones(len(positions)) if weights is None else np.asarray(weights, dtype=np.float64)
         order = np.argsort(positions)
         order = order[amounts[order] != 0]
-        return cls(positions[order], amounts[order])
+        return cls(positions[order], amounts[order], None if starts is None else np.asarray(starts, np.int64)[order])
 
     @property
     def key(self) -> bytes:
         """Equal for equal portfolios."""
-        return self.items.tobytes() + self.weights.tobytes()
+        return self.items.tobytes() + self.weights.tobytes() + self.timing_key
+
+    @property
+    def timing_key(self) -> bytes:
+        return b"" if self.starts is None else self.starts.tobytes()
 
     def holdings(self, ids: Sequence[str]) -> dict[str, float]:
         return {ids[item]: weight for item, weight in zip(self.items.tolist(), self.weights.tolist(), strict=True)}

@@ -9,12 +9,15 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.unused import account_for_columns
+from distsim.problem.budget_columns import CostRisk
+from distsim.problem.budgets import Budgets
 from distsim.problem.constraints import Constraints
 from distsim.problem.goal import Goal
-from distsim.problem.measures import SHARPE, TRACKING_ERROR
+from distsim.problem.measures import SHARPE, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.model import Model
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Rebalancing, Trading
 
@@ -33,11 +36,13 @@ class Problem:
         *,
         synergies: TableLike | None = None,
         trading: Trading | None = None,
+        schedule: Schedule | None = None,
     ) -> None:
         self.source: str | None = None  # the problem file, and the --set options, that it came from
         self.overrides: list[str] = []
         self._search = _as(Search, search)
         self._trading: Trading | None = None if trading is None else _as(Trading, trading)
+        self._schedule: Schedule | None = None if schedule is None else _as(Schedule, schedule)
         self._join(model, _as(Rules, rules), _as(Goal, goal))
         self._read_synergies(synergies)
 
@@ -84,6 +89,30 @@ class Problem:
         self.rules = self._given_rules
 
     @property
+    def schedule(self) -> Schedule | None:
+        return self._schedule
+
+    @schedule.setter
+    def schedule(self, schedule: Schedule | None) -> None:
+        vars(self).update(vars(self._rescheduled(schedule).replace(rules=self._given_rules)))
+
+    @property
+    def funding(self) -> Budgets:
+        return self.constraints.funding
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The goal's, and the least chance of keeping all budgets."""
+        confidence = self.funding.confidence
+        is_limited = confidence is not None and self.funding.is_uncertain.any()
+        return self.goal.limits | ({WITHIN_BUDGET: confidence or 0.0} if is_limited else {})
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The objective's measure, then the other limited ones."""
+        return tuple(dict.fromkeys([self.goal.measure, *self.limits]))
+
+    @property
     def ids(self) -> list[str]:
         return self.model.items.ids
 
@@ -101,9 +130,10 @@ class Problem:
         search: Search | None = None,
         synergies: TableLike | None = None,
         trading: Trading | None = None,
+        schedule: Schedule | None = None,
     ) -> "Problem":
         """A copy with other parts. A goal that names no objective keeps the present one."""
-        changed = copy.copy(self)
+        changed = self._rescheduled(schedule or self.schedule)
         changed.search = self.search if search is None else search
         if goal is not None:
             goal = _as(Goal, goal)
@@ -111,7 +141,8 @@ class Problem:
             changed._goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
         if trading is not None:
             changed._trading = _as(Trading, trading)
-        if rules is None and trading is None and (model is None or getattr(model, "items", None) is self.model.items):
+        keeps_items = model is None or getattr(model, "items", None) is self.model.items
+        if keeps_items and rules is trading is schedule is None:
             # A form of the same model, such as the nominal one.
             changed._model, changed._given_model = model or self.model, model or self._given_model
             changed._check_goal()
@@ -132,6 +163,18 @@ class Problem:
         changed.rebalancing = rebalancing
         return changed
 
+    def funded_by(self, funding: Budgets) -> "Problem":
+        """A copy whose budgets are held in another way, which reads no table again."""
+        changed = copy.copy(self)
+        changed.constraints = self.constraints.funded_by(funding)
+        return changed
+
+    def discounted(self, portfolio: Portfolio) -> Portfolio:
+        """With the weights by which the items' values count: under a schedule, what is left after their delay."""
+        if (timing := self.constraints.timing) is None or portfolio.starts is None:
+            return portfolio
+        return Portfolio(portfolio.items, portfolio.weights * timing.factors(portfolio.starts))
+
     def tolerance(self, portfolio: Portfolio) -> float:
         """By how much a portfolio's value may miss a target or a limit and still count as reaching it."""
         return self.precision * float(self.sizes(portfolio.items) @ (np.abs(portfolio.weights) + SOLVED_WEIGHT))
@@ -149,16 +192,21 @@ class Problem:
         """The certain amount that the pairs held add to a portfolio's value."""
         if not len(self.synergy_values):
             return 0.0
-        is_held = np.bincount(portfolio.items, minlength=len(self.ids)) > 0
-        return float(self.synergy_values[is_held[self.synergy_pairs[:, 0]] & is_held[self.synergy_pairs[:, 1]]].sum())
+        # Under a schedule it is discounted to the later start of the two.
+        factors = np.bincount(portfolio.items, self.discounted(portfolio).weights, len(self.ids))
+        factors = (factors if portfolio.starts is not None else factors != 0)[self.synergy_pairs].min(axis=1)
+        return float((self.synergy_values * factors)[factors > 0].sum())
 
     def certain_value(self, portfolio: Portfolio) -> float:
-        """What is added to the items' values in every outcome: synergies, less a period's share of the trading cost."""
+        """What is added to the items' values in every outcome: synergies, less trading costs and certain penalties."""
         trades = self.rebalancing
-        return self.synergy(portfolio) - (trades.cost(portfolio) / trades.horizon if trades else 0.0)
+        paid = trades.cost(portfolio) / trades.horizon if trades else self.funding.certain_penalty(portfolio)
+        return self.synergy(portfolio) - paid
 
     def mean(self, portfolio: Portfolio) -> float:
-        return float(self.model.mean[portfolio.items] @ portfolio.weights) + self.certain_value(portfolio)
+        """Before any penalty on uncertain costs."""
+        values = self.model.mean[portfolio.items] @ self.discounted(portfolio).weights
+        return float(values) + self.certain_value(portfolio)
 
     def __repr__(self) -> str:
         return (
@@ -169,27 +217,52 @@ class Problem:
         if not isinstance(model, Model):
             raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
         self._given_model, self._given_rules, self._given_goal = model, rules, goal
+        rules = rules.replace(allocation="whole") if self.schedule and not rules.allocation else rules
         self._model = model = model.under(rules)
         self._rules = rules if rules.allocation else rules.replace(allocation=model.allocation)
-        most_mean = self.rules.allocation == "whole" and goal.variance_share is None
+        most_mean = self.rules.allocation != "weights" and goal.variance_share is None
         self._goal = goal if goal.objective else goal.replace(objective="mean" if most_mean else "variance")
         self.notes = Notes(list(model.notes.understood), list(model.notes.warnings))
-        if self.trading is not None and self.rules.allocation == "whole":
-            raise InputError("[trading] is for weights, not for allocation = 'whole'")
+        self._check_allocation()
         items = model.items.afresh(self.notes)
         self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes)
-        self.constraints = Constraints(self.rules, items, self.notes)
+        risk = CostRisk(model.cost_correlation, model.cost_events, rules.budget_confidence, rules.overrun_penalty)
+        is_weights = self.rules.allocation == "weights"
+        self.constraints = Constraints(self.rules, items, self.notes, self.schedule, None if is_weights else risk)
+        if self.constraints.partial and (self.funding.is_uncertain & ~self.funding.is_firm).any():
+            key = "overrun_penalty" if rules.budget_confidence is None else "budget_confidence"
+            raise InputError(f"[rules] {key} on uncertain costs is for allocation = 'whole', not 'partial'")
         if goal.variance_share is not None and not self._has_noisy_variance():
             raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
         self._check_goal()
+
+    def _rescheduled(self, schedule: Schedule | None) -> "Problem":
+        changed = copy.copy(self)
+        changed._schedule = None if schedule is None else _as(Schedule, schedule)
+        return changed
+
+    def _check_allocation(self) -> None:
+        rules, allocation = self.rules, self.rules.allocation
+        if self.trading is not None and allocation != "weights":
+            raise InputError(f"[trading] is for weights, not for allocation = '{allocation}'")
+        if self.schedule is not None and allocation != "whole":
+            raise InputError(f"[schedule] is for allocation = 'whole', not '{allocation}'")
+        for key in ("budget_confidence", "overrun_penalty"):
+            if getattr(rules, key) and allocation == "weights":
+                raise InputError(f'[rules] {key} is for projects, not for weights; say allocation = "whole"')
 
     def _check_goal(self) -> None:
         if TRACKING_ERROR in self.goal.measures and self.model.benchmark is None:
             raise InputError(
                 "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"
             )
-        if self.constraints.whole and (named := {SHARPE, TRACKING_ERROR} & set(self.goal.measures)):
-            raise InputError(f"[goal] {min(named)} is for weights, not for allocation = 'whole'")
+        if self.rules.allocation != "weights" and (named := {SHARPE, TRACKING_ERROR} & set(self.goal.measures)):
+            raise InputError(f"[goal] {min(named)} is for weights, not for allocation = '{self.rules.allocation}'")
+
+        if self.funding.has_random_penalty and (self.goal.quantile_bound != "none" or self.goal.variance_share):
+            raise InputError("[goal] quantile_bound and variance_statistic do not allow for a price on uncertain costs")
+        if self.model.valuation == "coverage" and self.rules.overrun_penalty:
+            raise InputError("[rules] overrun_penalty is taken off a value, and a coverage model has none")
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None

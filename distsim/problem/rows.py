@@ -67,22 +67,28 @@ def on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: fl
     return Row(key, name, "", False, items, np.ones(len(items)) * amounts, float(low), float(high))
 
 
+def on_weight(key: str, name: str, unit: str, amounts: Floats, low: float, high: float) -> Row:
+    return Row(key, name, unit, True, np.flatnonzero(amounts), amounts[amounts != 0], float(low), float(high))
+
+
 def rows_of(rules: ParsedRules) -> Iterator[Row]:
+    """What depends on when projects start is left to `search/start_periods.py`."""
+
     def names(items: Ints) -> str:
         return listing(rules.ids[item] for item in items)
 
-    def on_weight(key: str, name: str, unit: str, amounts: Floats, low: float, high: float) -> Row:
-        return Row(key, name, unit, True, np.flatnonzero(amounts), amounts[amounts != 0], float(low), float(high))
-
-    for name, costs, budget in zip(rules.budget_names, rules.costs, rules.budgets, strict=True):
-        yield on_weight("budget", "the budget", name, costs, -math.inf, budget)
+    for name, costs, budget, is_firm in zip(
+        rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False
+    ):
+        if is_firm:
+            yield on_weight("budget", "the budget", name, costs, -math.inf, budget)
     yield on_held(COUNT, "the count", np.arange(rules.size), 1, rules.min_items, rules.max_items)
     for number, label in enumerate(rules.group_names):
         name, members = f"the group {label}", rules.group_of == number
         fewest, most = rules.group_min_items[number], rules.group_max_items[number]
         yield on_held("groups", name, np.flatnonzero(members), 1, fewest, most)
         low, high = rules.group_min_weight[number], rules.group_max_weight[number]
-        if not rules.whole and (low > 0 or high < 1):
+        if not rules.whole and (low > 0 or high < rules.most_weight):
             yield on_weight("groups", name, "weight", 1.0 * members, low, high)
     for rivals in rules.conflicts:
         yield on_held("conflicts", f"the conflict of {names(rivals)}", rivals, 1, -math.inf, 1)
@@ -91,7 +97,7 @@ def rows_of(rules: ParsedRules) -> Iterator[Row]:
     for item, options in rules.requires_any:
         name, amounts = f"{rules.ids[item]} requires one of {names(options)}", [1] + [-1] * len(options)
         yield on_held("requires_any", name, np.append(item, options), amounts, -math.inf, 0)
-    for limit in rules.limits:
+    for limit in (limit for limit in rules.limits if not limit.periods):
         if limit.sum == "count":
             yield on_held("limits", limit.name, np.flatnonzero(limit.amounts), 1, limit.low, limit.high)
         else:

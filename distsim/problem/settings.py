@@ -1,6 +1,6 @@
 """The base of Rules, Goal and Search: frozen, checked, and with errors that a user can act on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -53,6 +53,19 @@ class Settings(BaseModel):
         return type(self)(**{**self.given(), **changes})
 
 
+class TableSettings(Settings):
+    """Some of its keys are tables, which count as data rather than as settings."""
+
+    table_keys: ClassVar[tuple[str, ...]]
+
+    def given(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
+
+    def recorded(self) -> dict[str, Any]:
+        """As JSON values."""
+        return self.model_dump(mode="json", exclude=set(self.table_keys))
+
+
 def explain(error: ValidationError, table: str, key: str = "") -> str:
     """The first of Pydantic's complaints, as one plain line."""
     first: Mapping[str, Any] = error.errors()[0]
@@ -70,3 +83,21 @@ def explain(error: ValidationError, table: str, key: str = "") -> str:
     for theirs, ours in WORDING.items():
         wanted = wanted.replace(theirs, ours)
     return f"{place} = {first['input']!r}: {wanted[0].lower()}{wanted[1:]}"
+
+
+def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.inf) -> float:
+    """A model's numeric key, checked."""
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not (is_number and np.isfinite(value) and least <= value <= most):
+        wanted = "a finite number"
+        if least > -np.inf:
+            wanted = f"a number from {least:g} to {most:g}" if most < np.inf else f"a number of at least {least:g}"
+        raise InputError(f"[model] {key} = {value!r}: supply {wanted}")
+    return float(value)
+
+
+def choice_key(key: str, value: Any, choices: Sequence[str]) -> str:
+    """A model's key that takes one of a few words, checked."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"[model] {key} = {value!r} is unknown{suggestion(str(value), choices)}")
+    return value

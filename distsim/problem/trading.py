@@ -13,16 +13,17 @@ from distsim.problem.holdings_table import Held, read_held
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Count, Share
-from distsim.problem.settings import Settings
+from distsim.problem.settings import TableSettings
 
 UNTRADED = 1e-9  # a change in weight below this is rounding
 HIGH_COST = 0.05
 
 
-class Trading(Settings):
+class Trading(TableSettings):
     """`holdings` is a table or a mapping, of weights or of money. Without it the portfolio is bought from cash."""
 
     table: ClassVar[str] = "trading"
+    table_keys: ClassVar[tuple[str, ...]] = ("holdings",)
 
     holdings: Any = None
     cost: Annotated[float, Field(ge=0, lt=1)] = 0.0  # of each unit bought or sold
@@ -30,13 +31,6 @@ class Trading(Settings):
     max_turnover: Share | None = None  # half the sum of absolute changes in weight
     max_trades: Count | None = None
     min_trade: Share = 0.0
-
-    def given(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
-
-    def recorded(self) -> dict[str, Any]:
-        """As JSON values. The holdings count as data."""
-        return self.model_dump(mode="json", exclude={"holdings"})
 
 
 @dataclass(frozen=True, eq=False)

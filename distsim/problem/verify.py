@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from distsim.problem.measures import LIMIT_KEYS, PROBABILITY, TRACKING_ERROR, sign
+from distsim.problem.measures import ALL_LIMIT_KEYS, CHANCES, TRACKING_ERROR, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import SOLVED_WEIGHT, Problem
+from distsim.problem.verify_schedule import broken_schedule
 
 TOLERANCE = 1e-9
 _NOT_INVESTED = "the weights sum to"
@@ -14,7 +15,7 @@ _NOT_INVESTED = "the weights sum to"
 
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     """Each rule that the portfolio breaks, in words."""
-    checks = (_weights, _membership, _budgets, _groups, _limits, _trades)
+    checks = (_weights, _membership, _budgets, _groups, _limits, _trades, broken_schedule)
     return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
 
 
@@ -26,10 +27,14 @@ def broken_by_holdings(problem: Problem, current: Portfolio) -> list[str]:
 def broken_limits(
     problem: Problem, figures: Mapping[str, float], level: float | None = None, *, portfolio: Portfolio | None = None
 ) -> list[str]:
-    """Each limit of the goal that a portfolio's figures break. A frontier's `level` stands for min_mean."""
-    limits = problem.goal.limits | ({} if level is None else {"mean": level})
+    """Each limit, of the goal or on the chance of keeping the budgets, that a portfolio's figures break.
+
+    A frontier's `level` stands for min_mean.
+    """
+    limits = problem.limits | ({} if level is None else {"mean": level})
     return [
-        f"{name} is {_told_from(figures[name], bound)}, against {LIMIT_KEYS[name]} = {_told_from(bound, figures[name])}"
+        f"{name} is {_told_from(figures[name], bound)}, against "
+        f"{ALL_LIMIT_KEYS[name]} = {_told_from(bound, figures[name])}"
         for name, bound in limits.items()
         if name in figures
         and not (room := sign(name) * (figures[name] - bound)) >= 0
@@ -40,7 +45,7 @@ def broken_limits(
 def _slack(problem: Problem, measure: str, bound: float, portfolio: Portfolio | None) -> float:
     """For rounding. It is scaled to the portfolio, so that items which it does not hold have no say."""
     slack = problem.precision * abs(bound)
-    if portfolio is None or measure == PROBABILITY:
+    if portfolio is None or measure in CHANCES:
         return slack
     if measure == TRACKING_ERROR:
         return slack + _slack(problem, "variance", bound**2, portfolio) / bound
@@ -60,7 +65,7 @@ def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         for at in np.flatnonzero(weights != 1):
             yield f"{problem.ids[items[at]]} has weight {weights[at]:g}, but a whole item has weight 1"
         return
-    if not abs(weights.sum() - 1) <= TOLERANCE:
+    if not rules.partial and not abs(weights.sum() - 1) <= TOLERANCE:
         yield f"{_NOT_INVESTED} {weights.sum():.10g}, not 1"
     for at in np.flatnonzero(weights < rules.floors[items] - TOLERANCE):
         yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {rules.floors[items[at]]:g}"
@@ -96,10 +101,12 @@ def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 
 def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.constraints
-    for name, costs, budget in zip(rules.budget_names, rules.costs, rules.budgets, strict=True):
+    for name, costs, budget, is_firm in zip(
+        rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False
+    ):
         spent = float(costs[portfolio.items] @ portfolio.weights)
         size = float(np.abs(costs[portfolio.items]).sum())
-        if spent > budget + problem.precision * size:
+        if is_firm and spent > budget + problem.precision * size:
             yield f"{name} comes to {spent:.10g}, over its budget of {budget:.10g}"
 
 
@@ -117,14 +124,11 @@ def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 
 def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.constraints
-    for limit in rules.limits:
+    for limit in (limit for limit in rules.limits if not limit.periods):
         amounts = limit.amounts[portfolio.items]
         total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
         slack = problem.precision * float(np.abs(amounts).sum())
-        if total < limit.low - slack:
-            yield f"{limit.name} comes to {total:.10g}, below its min of {limit.low:.10g}"
-        if total > limit.high + slack:
-            yield f"{limit.name} comes to {total:.10g}, above its max of {limit.high:.10g}"
+        yield from limit.faults(total, slack)
 
 
 def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:

@@ -1,23 +1,29 @@
 """What allowing for the noise or the bias changed: the chosen portfolio beside the nominal or naive choice."""
 
+from distsim.problem.measures import WITHIN_BUDGET
+from distsim.problem.nominal import CERTAIN_COST
 from distsim.records import Comparison
-from distsim.report.document import Chapter, Column, Grid, Room, spread_over
+from distsim.report.document import Chapter, Column, Grid, Room, some_of, spread_over
 from distsim.report.numbers import number, told_apart
 from distsim.report.portfolio_chapters import difference
 from distsim.report.reading import Reading, figure
 
 
 def own_label(comparison: Comparison) -> str:
-    return "calibrated" if comparison.label == "naive" else "stochastic"
+    return {"naive": "calibrated", CERTAIN_COST: "uncertain-cost"}.get(comparison.label, "stochastic")
 
 
 def comparison(run: Reading, room: Room) -> Chapter | None:
     if (rival := run.record.comparison) is None or not rival.portfolios:
         return None
     ignored = "takes the estimates at face value" if rival.label == "naive" else "ignores the noise in the inputs"
+    if run.has_cost_risk:
+        stated = "takes every cost as stated"
+        ignored = stated if rival.label == CERTAIN_COST else f"{ignored}, and {stated}"
     subject = f"The {rival.label} {'frontier' if run.is_frontier else 'choice'}"
     text = f"{subject} {ignored}. It is judged here by the full model, beside what it promised."
-    chapter = Chapter("comparison", f"{rival.label.capitalize()} against {own_label(rival)}", [text])
+    title = f"{rival.label.capitalize()} against {own_label(rival)}"
+    chapter = Chapter("comparison", "If cost risk were ignored" if rival.label == CERTAIN_COST else title, [text])
     if run.is_frontier:
         chapter.grids.append(_rival_front(run, rival, room))
     else:
@@ -28,13 +34,13 @@ def comparison(run: Reading, room: Room) -> Chapter | None:
 
 def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     other, objective = rival.portfolios[0], run.objective
-    if other.holdings == run.first.holdings:
+    if (other.holdings, other.starts) == (run.first.holdings, run.first.starts):
         return "Both choose the same portfolio."
-    change = difference(other, run.first, room._replace(names=2 * room.names))
+    change = difference(run, other, room._replace(names=2 * room.names))
     change = "has other weights" if change == "other weights" else change.replace("; drops", " and drops")
     text = f"Against the recommendation, it {change}."
     if other.violations:
-        return f"{text} It breaks the limits: {'; '.join(other.violations)}."
+        return f"{text} It breaks the limits: {some_of(other.violations, 3)}."
     if not rival.gain:
         return text
     ours, theirs = told_apart([figure(run.first, objective), figure(other, objective)])
@@ -53,7 +59,7 @@ def _side_by_side(run: Reading, rival: Comparison) -> Grid:
     rows = [run.written(name, [figure(run.first, name), figure(other, name), promised[name]]) for name in names]
     titles = ("recommended", f"{rival.label} choice", "as it promised")
     columns = [Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
-    return Grid([Column("figure", [run.label(name) for name in names], is_numeric=False), *columns])
+    return Grid([Column("figure", [run.heading(name) for name in names], is_numeric=False), *columns])
 
 
 def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
@@ -65,6 +71,7 @@ def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
         if figure(shown[0], f"promised_{name}") is not None and promised != judged:
             columns.append(Column(run.label(f"promised_{name}"), promised))
         columns.append(Column(run.label(name), judged))
+    columns += [Column(run.label(WITHIN_BUDGET), run.cells(WITHIN_BUDGET, shown))] if run.has_cost_risk else []
     caption = f"{len(shown):,} of its {len(rival.portfolios):,} portfolios, evenly spaced."
     numbers = Column("#", [str(at + 1) for at in places])
     return Grid([numbers, *columns], caption if len(shown) < len(rival.portfolios) else "", is_ordered_sample=True)

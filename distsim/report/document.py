@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+
+from rich.cells import cell_len
 
 from distsim.report.numbers import aligned, percent
 
@@ -21,7 +23,8 @@ class Room(NamedTuple):
 
 TERMINAL = Room(rows=25, names=6, is_page=False)
 PAGE = Room(rows=500, names=12, is_page=True)
-UNFOLDED_ROWS = 20
+UNFOLDED_ROWS, MOST_UNFOLDED = 20, 100
+NARROWEST_TEXT = 16
 # Control characters, and those that turn the direction of the text that follows.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -32,6 +35,13 @@ class Column:
     cells: list[str]
     is_numeric: bool = True
 
+    @property
+    def least_width(self) -> int:
+        """Text and titles may wrap; a number may not."""
+        widest = max((cell_len(printable(cell)) for cell in self.cells), default=0)
+        longest_word = max(map(cell_len, self.title.split()), default=0)
+        return max(widest if self.is_numeric else min(widest, NARROWEST_TEXT), min(longest_word, NARROWEST_TEXT), 1)
+
 
 @dataclass
 class Grid:
@@ -40,14 +50,32 @@ class Grid:
     columns: list[Column]
     caption: str = ""
     is_ordered_sample: bool = False  # if it is long, rows from all along it stand for it better than the first do
+    is_folded: bool = True  # if it is long
+    marked: int | None = None  # a row that stands out, and is never folded
 
     @property
     def unfolded(self) -> set[int]:
         """The rows that a page shows until the reader asks for the rest."""
         count = len(self.columns[0].cells) if self.columns else 0
-        if count <= UNFOLDED_ROWS + 5:
+        if count <= (UNFOLDED_ROWS + 5 if self.is_folded else MOST_UNFOLDED):
             return set(range(count))
-        return set(spread_over(count, UNFOLDED_ROWS) if self.is_ordered_sample else range(UNFOLDED_ROWS))
+        rows = spread_over(count, UNFOLDED_ROWS) if self.is_ordered_sample else list(range(UNFOLDED_ROWS))
+        if self.marked is not None:
+            rows[min(range(len(rows)), key=lambda at: abs(rows[at] - (self.marked or 0)))] = self.marked
+        return set(rows)
+
+    def width(self, gap: float) -> float:
+        """In characters, with every text wrapped."""
+        return sum(column.least_width + gap for column in self.columns) - gap
+
+    def pieces(self, width: float, gap: float) -> list["Grid"]:
+        """A table that is too wide goes on below, with its first column again. The last piece has the caption."""
+        pieces = [self.columns[:1]]
+        for column in self.columns[1:]:
+            if len(pieces[-1]) > 1 and Grid([*pieces[-1], column]).width(gap) > width:
+                pieces.append(self.columns[:1])
+            pieces[-1].append(column)
+        return [replace(self, columns=each, caption=self.caption * (each is pieces[-1])) for each in pieces]
 
     @property
     def rows(self) -> list[tuple[str, ...]]:

@@ -44,7 +44,7 @@ def frontier_fit(run: Reading) -> str:
     if run.record.validation is None:
         return (
             "These figures are fitted to the history, so expect worse on new data."
-            + " search.folds = 5 says how much." * (not run.is_by_turnover)
+            + " search.folds = 5 says how much." * (not run.against)
         )
     ends = [
         f"a return of {run.spoken('mean', held_out(each.validation, 'mean'))} "

@@ -21,7 +21,7 @@ def aligned(values: Sequence[Number], digits: int = DIGITS) -> list[str]:
     """A column with the same decimals throughout, unless that would show a small entry as nothing."""
     known = [value for value in values if value is not None and math.isfinite(value)]
     largest = max(map(abs, known), default=0.0)
-    if largest >= 1e13 or 0 < largest < 1e-5:
+    if largest >= 1e15 or 0 < largest < 1e-5:
         return [MISSING if value is None else f"{value:.{digits - 1}e}" if value else "0" for value in values]
     decimals = 0
     if any(value != round(value) for value in known):

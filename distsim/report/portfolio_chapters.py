@@ -2,10 +2,11 @@
 
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Chapter, Column, Grid, Room, first_of, some_of
-from distsim.report.numbers import aligned, counted, number, percent
-from distsim.report.reading import USUAL_FIGURES, Reading, figure, interval, is_exact, largest_first
+from distsim.report.numbers import aligned, number
+from distsim.report.reading import USUAL_FIGURES, Reading, figure, interval, is_chance, is_exact
 
 QUARTILES = ("lower_quartile", "median", "upper_quartile")
+LONG_NAME = 24
 CALIBRATION_PREFIXES = ("naive_", "calibrated_", "calibration_")
 
 
@@ -14,26 +15,6 @@ def violations(run: Reading, room: Room) -> Chapter | None:
         return None
     rest = [f"and {len(faults) - room.rows:,} more"] if len(faults) > room.rows else []
     return Chapter("violations", "Rules and limits broken", points=faults[: room.rows] + rest)
-
-
-def holdings(run: Reading, room: Room) -> Chapter:
-    held = largest_first(run.first)
-    shown = held[: 2 * room.rows]
-    rows = [{"id": item} | run.details.get(item, {}) for item, _ in shown]
-    grid = run.items_grid(rows, room._replace(rows=len(rows)))
-    grid.caption = first_of(len(shown), len(held), "holdings")
-    if not run.is_whole or any(weight != 1 for _, weight in held):
-        first_number = next((at for at, column in enumerate(grid.columns) if column.is_numeric), len(grid.columns))
-        grid.columns.insert(first_number, Column("weight", [percent(weight, 2) for _, weight in shown]))
-    chapter = Chapter("holdings", "Holdings and budget use" if run.first.spent else "Holdings")
-    if len(grid.columns) > 1:
-        chapter.grids.append(grid)
-    else:
-        names = some_of([item for item, _ in held], 10 * room.rows)
-        chapter.paragraphs.append(f"{counted(len(held), run.noun)}{f': {names}' if held else ''}.")
-    if run.first.spent:
-        chapter.grids.append(_budget_use(run))
-    return chapter
 
 
 def outcomes(run: Reading, room: Room) -> Chapter | None:
@@ -51,7 +32,9 @@ def outcomes(run: Reading, room: Room) -> Chapter | None:
     values, ranges = zip(*(_with_interval(run, name) for name in names), strict=True)
     columns = [
         Column("figure", [run.label(name) for name in names], is_numeric=False),
-        Column(f"a {run.period}" if run.is_returns else "value", list(values)),
+        Column(
+            f"a {run.period}" if run.is_returns else "value" + f" ({run.unit})" * run.has_unit("mean"), list(values)
+        ),
         *[years] * any(years.cells),
         Column("basis", [_basis(run, name) for name in names], is_numeric=False),
         Column("simulated, 95% interval", list(ranges)),
@@ -76,13 +59,13 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
         return None
     shown = run.portfolios[: room.rows]
     marks = [("=" if each.tied_with_best else "") + ("*" if each.efficient else "") for each in shown]
-    names = run.key_figures if room.is_page else run.key_figures[:3]
+    names = run.key_figures[: 5 if room.is_page else 3]
     names += ["turnover"] * (run.record.current is not None)
     columns = [
         Column("#", [f"{place}{mark}" for place, mark in enumerate(marks, 1)], is_numeric=False),
         *([] if run.is_coverage else [Column("held", [f"{len(each.holdings):,}" for each in shown])]),
         *(column for name in names for column in _figure_columns(run, name, shown, room)),
-        Column("against #1", ["", *(difference(each, run.first, room) for each in shown[1:])], is_numeric=False),
+        Column("against #1", ["", *(difference(run, each, room) for each in shown[1:])], is_numeric=False),
     ]
     legend = {
         "*": "No other finalist is better on all of mean, risk and reliability.",
@@ -98,21 +81,30 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
     )
 
 
-def difference(portfolio: ScoredPortfolio, base: ScoredPortfolio, room: Room) -> str:
-    added = [name for name in portfolio.holdings if name not in base.holdings]
-    dropped = [name for name in base.holdings if name not in portfolio.holdings]
-    changes = (("adds", added), ("drops", dropped))
-    parts = [f"{verb} {some_of(names, room.names // (2 if room.is_page else 3))}" for verb, names in changes if names]
+def difference(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
+    """From the first portfolio."""
+    base, starts = run.first, portfolio.starts or {}
+    added = [run.named(item) for item in portfolio.holdings if item not in base.holdings]
+    dropped = [run.named(item) for item in base.holdings if item not in portfolio.holdings]
+    moved = [
+        f"{run.named(item)} to {starts[item]}"
+        for item, start in (base.starts or {}).items()
+        if starts.get(item, start) != start
+    ]
+    changes = (("adds", added), ("drops", dropped), ("moves", moved))
+    most = room.names // (2 if room.is_page else 3)
+    most = max(most // 3, 1) if any(len(name) > LONG_NAME for _, names in changes for name in names) else most
+    parts = [f"{verb} {some_of(names, most)}" for verb, names in changes if names]
     return "; ".join(parts) or ("the same" if portfolio.holdings == base.holdings else "other weights")
 
 
 def _figure_columns(run: Reading, name: str, shown: list[ScoredPortfolio], room: Room) -> list[Column]:
     """A figure, and its margin if it is simulated and the choice rests on it."""
-    columns = [Column(run.label(name), run.cells(name, shown))]
+    columns = [Column(run.heading(name), run.cells(name, shown))]
     matters = name == run.objective or (room.is_page and name in run.limits)
     if matters and not is_exact(run.first, name) and all(ranges := [interval(each, name) for each in shown]):
         halves = [(ends[1] - ends[0]) / 2 for ends in ranges if ends]
-        columns.append(Column("+/-", run.written(name, halves) if name == "probability" else aligned(halves, 2)))
+        columns.append(Column("+/-", run.written(name, halves) if is_chance(name) else aligned(halves, 2)))
     return columns
 
 
@@ -125,14 +117,6 @@ def _calibration(run: Reading) -> list[Grid]:
     columns = [Column(prefix[:-1], [row[at] for row in rows]) for at, prefix in enumerate(CALIBRATION_PREFIXES)]
     labels = Column("this portfolio", [run.label(name) for name in names], is_numeric=False)
     return [Grid([labels, *columns], "Naive figures take the estimates at face value; calibration is the correction.")]
-
-
-def _budget_use(run: Reading) -> Grid:
-    spent, budgets = run.first.spent, run.rules.get("budget", {})
-    amounts = [aligned([used, budgets[name], budgets[name] - used]) for name, used in spent.items()]
-    shares = [percent(used / budgets[name] if budgets[name] > 0 else None) for name, used in spent.items()]
-    columns = [Column(title, [row[at] for row in amounts]) for at, title in enumerate(("used", "limit", "left"))]
-    return Grid([Column("budget", list(spent), is_numeric=False), *columns, Column("share used", shares)])
 
 
 def _with_interval(run: Reading, name: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from distsim.problem.search import Search
 from distsim.records import RunRecord
 from distsim.report.document import Chapter, Column, Grid
 
-DERIVED = ("exact_moments", "is_normal")  # recorded with a model's keys, but not set by a user
+DERIVED = ("exact_moments", "is_normal", "first")  # recorded with the keys, but not set by a user
 
 
 def repeating(record: RunRecord) -> Chapter:
@@ -21,7 +21,9 @@ def repeating(record: RunRecord) -> Chapter:
     )
     if record.settings.get("levels"):
         chapter.paragraphs.append("LEVELS is the table of levels; result.json lists them under settings.")
-    tables = ("model", "rules") if record.objective == "redundancy" else ("model", "rules", "goal", "trading")
+    tables = (
+        ("model", "rules") if record.objective == "redundancy" else ("model", "rules", "goal", "trading", "schedule")
+    )
     facts = {
         **{table: keys_in_words(record.settings.get(table, {})) for table in tables},
         "search": keys_in_words({"method": record.method, "seed": record.seed, **_chosen_search_keys(record.settings)}),

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.problem.measures import CVAR, LIMIT_KEYS
+from distsim.analysis.knee import knee_of
+from distsim.problem.measures import CVAR, LIMIT_KEYS, WITHIN_BUDGET
 from distsim.records import RunRecord, ScoredPortfolio, Section
 from distsim.report.document import Grid, Room, grid_of
 from distsim.report.numbers import Number, aligned, number, percent, short_percent, told_apart
-from distsim.report.units import RETURNS, in_percent, percentages, period_of, yearly
+from distsim.report.units import RETURNS, in_percent, percentages, period_of, with_unit, yearly
 
 USUAL_FIGURES = ("mean", "sd", "variance", "quantile", CVAR, "probability", "certainty_equivalent")
 
@@ -23,7 +24,11 @@ class Reading:
         self.is_whole = self.rules.get("allocation") == "whole"
         self.is_frontier = record.command == "frontier"
         self.is_coverage = record.objective == "redundancy"
-        self.noun = "project" if self.is_whole or self.kind == "cashflows" else "asset"
+        self.is_partial = self.rules.get("allocation") == "partial"
+        self.is_projects = self.is_whole or self.is_partial
+        self.schedule: dict[str, Any] = record.settings.get("schedule", {})
+        self.unit: str = record.settings.get("unit", "")
+        self.noun = "project" if self.is_projects or self.kind == "cashflows" else "asset"
         self.worth = "return" if self.kind == "history" else "value"
         self.tail = short_percent(self.goal.get("alpha", 0.05))
         self.is_returns = self.kind == "history"  # only a history's values are known to be returns
@@ -31,19 +36,32 @@ class Reading:
         self.per_year: float | None = record.settings.get("model", {}).get("periods_per_year")
         self.period = period_of(self.per_year)
         self.objective = self.shown(record.objective)
-        self.is_by_turnover = record.settings.get("against") == "turnover"
+        self.against: str | None = record.settings.get("against")  # what a frontier varies, if not the mean
         # A frontier's figures across and up.
-        self.axes = ("turnover", self.objective) if self.is_by_turnover else (self.objective, "mean")
-        described = self.section("items")
-        self.details: dict[str, dict[str, Any]] = {row["id"]: row for row in described.rows} if described else {}
+        self.axes = (self.against, self.objective) if self.against else (self.objective, "mean")
+        described = filter(None, map(self.section, ("items", "other_items")))
+        self.details: dict[str, dict[str, Any]] = {row["id"]: row for each in described for row in each.rows}
+        self.knee = knee_of(self.portfolios, self.axes) if self.is_frontier else None
+        # The portfolio that the report describes. A frontier that has no bend recommends none.
+        self.chosen = self.focus if self.portfolios and (self.knee is not None or not self.is_frontier) else None
+        self.has_cost_risk = any("p80" in row for each in self.portfolios[:1] for row in each.budgets)
 
     @property
     def first(self) -> ScoredPortfolio:
         return self.portfolios[0]
 
     @property
+    def focus(self) -> ScoredPortfolio:
+        return self.portfolios[self.knee or 0]
+
+    def discount_factor(self, start: int) -> float:
+        return (1 + self.schedule.get("discount", 0.0)) ** (self.schedule.get("first", start) - start)
+
+    @property
     def limits(self) -> dict[str, float]:
         limits = {name: self.goal[key] for name, key in LIMIT_KEYS.items() if self.goal.get(key) is not None}
+        if self.has_cost_risk and (confidence := self.rules.get("budget_confidence")):
+            limits[WITHIN_BUDGET] = confidence
         return {self.shown(name): each if self.shown(name) == name else each**0.5 for name, each in limits.items()}
 
     @property
@@ -51,13 +69,13 @@ class Reading:
         """Those by which portfolios are compared, the goal's own first."""
         if self.is_coverage:
             return ["size", "redundancy"]
-        own = ["mean", self.objective, *self.limits]
+        own = ["mean", self.objective, *self.limits, *[WITHIN_BUDGET] * self.has_cost_risk]
         names = dict.fromkeys([*own, *([] if "variance" in own else ["sd"]), "quantile", CVAR])
         return [name for name in names if figure(self.first, name) is not None]
 
     def shown(self, name: str) -> str:
-        """An investor reads risk as a standard deviation."""
-        return name.replace("variance", "sd") if self.is_returns else name
+        """Investors and planners read risk as a standard deviation."""
+        return "sd" if name == "variance" and (self.is_returns or self.noun == "project") else name
 
     def section(self, name: str) -> Section | None:
         return next((section for section in self.record.sections if section.name == name), None)
@@ -83,12 +101,21 @@ class Reading:
         }
         return labels.get(name, name.replace("_", " "))
 
+    def heading(self, name: str) -> str:
+        """Its label, with any unit."""
+        return f"{self.label(name)} ({self.unit})" if self.has_unit(name) else self.label(name)
+
+    def has_unit(self, name: str) -> bool:
+        plain = name.removeprefix("promised_").removeprefix("naive_").removeprefix("calibrated_")
+        return bool(self.unit) and plain in RETURNS and not self.is_returns
+
     def phrase(self, name: str) -> str:
         """A figure's name for a sentence or an axis."""
         phrases = {
             "mean": f"expected {self.worth}",
             "sd": "standard deviation",
-            "probability": f"chance of reaching {number(self.goal.get('target', 0.0))}",
+            "probability": f"chance of reaching {with_unit(number(self.goal.get('target', 0.0)), self.unit)}",
+            WITHIN_BUDGET: "chance of staying within budget",
         }
         return phrases.get(name, self.label(name))
 
@@ -100,6 +127,7 @@ class Reading:
             "quantile": f"The worst {self.tail} of outcomes lie at or below this",
             CVAR: f"The average of the worst {self.tail} of outcomes",
             "probability": f"The {self.phrase('probability')} or more",
+            WITHIN_BUDGET: "The chance that all budgets hold together",
             "certainty_equivalent": "The sure amount that would be as good",
             "sharpe": "The mean above the risk-free rate, over the standard deviation",
             "tracking_error": "The standard deviation of the difference from the benchmark",
@@ -122,24 +150,32 @@ class Reading:
         return self.written(name, values)
 
     def items_grid(self, rows: Sequence[dict[str, Any]], room: Room) -> Grid:
-        grid = grid_of(rows, room)
+        """Rows that have an id get its name beside it."""
+        named = [
+            {"id": row["id"]} | self._name_of(row["id"]) | row if "id" in row else row for row in rows[: room.rows]
+        ]
+        grid = grid_of([*named, *rows[room.rows :]], room)
         for column in grid.columns:
             if self.is_percent(column.title):
                 column.cells = percentages([row.get(column.title) for row in rows[: room.rows]])
+            column.title += f" ({self.unit})" * self.has_unit(column.title)
         return grid
+
+    def _name_of(self, item: str) -> dict[str, str]:
+        return {"name": self.details[item]["name"]} if "name" in self.details.get(item, {}) else {}
 
     def is_percent(self, name: str) -> bool:
         return name in ("turnover", "trading_cost") or (self.is_returns and name in RETURNS)
 
     def written(self, name: str, values: Sequence[Number]) -> list[str]:
-        if name.endswith("probability"):
+        if is_chance(name):
             return [percent(value) for value in values]
         return percentages(values) if self.is_percent(name) else aligned(values)
 
     def spoken(self, name: str, value: Number) -> str:
-        if name.endswith("probability"):
+        if is_chance(name):
             return percent(value)
-        return in_percent(value) if self.is_percent(name) else number(value)
+        return in_percent(value) if self.is_percent(name) else with_unit(number(value), self.unit * self.has_unit(name))
 
     def yearly_cell(self, name: str, value: Number) -> str:
         """Empty if there is no such figure."""
@@ -148,6 +184,10 @@ class Reading:
     def with_yearly(self, name: str, value: Number) -> str:
         year = self.yearly_cell(name, value)
         return self.spoken(name, value) + f" ({year} a year)" * bool(year)
+
+
+def is_chance(name: str) -> bool:
+    return name.endswith(("probability", WITHIN_BUDGET))
 
 
 def figure(portfolio: ScoredPortfolio, name: str) -> Number:
@@ -176,21 +216,6 @@ def is_exact(portfolio: ScoredPortfolio, name: str) -> bool:
 
 def held_out(validation: dict[str, Any] | None, name: str) -> Number:
     return (validation or {}).get(name, {}).get("estimate")
-
-
-def knee(run: Reading) -> int | None:
-    """The place of the portfolio where a frontier bends most: the farthest from the line between its ends."""
-    if run.is_coverage or len(run.portfolios) < 3:
-        return None
-    names = ("sd" if name == "variance" else name for name in run.axes)
-    risks, means = ([figure(each, name) or 0.0 for each in run.portfolios] for name in names)
-    if means[0] == means[-1] or risks[0] == risks[-1]:
-        return None
-    leads = [
-        (mean - means[0]) / (means[-1] - means[0]) - (amount - risks[0]) / (risks[-1] - risks[0])
-        for mean, amount in zip(means, risks, strict=True)
-    ]
-    return leads.index(max(leads)) if max(leads) > 0.05 else None
 
 
 def largest_first(portfolio: ScoredPortfolio) -> list[tuple[str, float]]:

@@ -3,13 +3,16 @@
 from collections import Counter
 from itertools import pairwise
 
-from distsim.problem.measures import CVAR, sign
+from distsim.problem.measures import CVAR, WITHIN_BUDGET, sign
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Room, some_of
 from distsim.report.investor_sentences import a_period, fitted_outlook, frontier_fit, held_out_outlook, trades_in_words
 from distsim.report.numbers import counted, number, percent
-from distsim.report.reading import Reading, figure, knee, largest_first
+from distsim.report.portfolio_chapters import difference
+from distsim.report.reading import Reading, figure, is_chance, largest_first
 
+HEADLINE = 80  # characters
+NOTABLE, BARGAIN = 0.02, 3.0  # the least gain in the mean, and how many times its price it must be
 REDUNDANCY = "redundancy (how often a requirement is covered more than it needs)"
 
 
@@ -17,18 +20,18 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     if not run.portfolios:
         return ["The run was stopped before it had found a portfolio."]
     if run.record.command == "evaluate":
-        paragraphs = [_verdict(run), trades_in_words(run), _outlook(run), _bias(run)]
+        paragraphs = [_verdict(run), trades_in_words(run), _outlook(run), _overruns(run), _bias(run)]
     elif run.is_frontier:
         paragraphs = _cover_choices(run) if run.is_coverage else _trade_off(run, room)
         paragraphs += [frontier_fit(run), _core(run, room), _frontier_caveats(run), _standing(run)]
     else:
         paragraphs = [
-            _choice(run, room),
+            *_choice(run, room),
             trades_in_words(run),
             held_out_outlook(run),
             f"{_reason(run)} {_standing(run)}",
         ]
-        paragraphs += [_outlook(run), _bias(run)]
+        paragraphs += [_outlook(run), _overruns(run), _bias(run), _runner_up(run, room)]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -39,12 +42,53 @@ def holdings_in_words(run: Reading, portfolio: ScoredPortfolio, most: int) -> st
     return some_of(names + [""] * (len(holdings) - len(shown)), most) or "nothing"
 
 
-def _choice(run: Reading, room: Room) -> str:
+def _choice(run: Reading, room: Room) -> list[str]:
+    """A headline of one line. Names that do not fit it follow, or else are left to the table."""
     offered = counted(len(run.record.items), run.noun)
     if not (count := len(run.first.holdings)):
-        return f"Choose none of the {offered}."
+        return [f"Choose none of the {offered}."]
     names = holdings_in_words(run, run.first, room.names * (2 if run.is_whole else 1))
-    return f"{'Choose' if run.is_whole else 'Hold'} {count:,} of the {offered}: {names}."
+    advice = f"{'Choose' if run.is_whole else 'Fund' if run.is_partial else 'Hold'} {count:,} of the {offered}"
+    if len(listed := f"{advice}: {names}.") <= HEADLINE:
+        return [listed]
+    if not (run.is_coverage or run.is_fitted):
+        advice += f", for an {run.phrase('mean')} of {run.spoken('mean', figure(run.first, 'mean'))}"
+    return [f"{advice}.", f"{'They are' if count > 1 else 'It is'} {names}." * (len(names) <= 4 * HEADLINE)]
+
+
+def _overruns(run: Reading) -> str:
+    if not run.has_cost_risk:
+        return ""
+    text = f"The {run.phrase(WITHIN_BUDGET)} is {percent(figure(run.first, WITHIN_BUDGET))}."
+    rival = run.record.comparison and run.record.comparison.portfolios[0]
+    if rival and (rival.holdings, rival.starts) != (run.first.holdings, run.first.starts):
+        text += f" For the choice that ignores cost risk it is {percent(figure(rival, WITHIN_BUDGET))}."
+    if run.rules.get("overrun_penalty"):
+        return f"{text} Values are net of the price of overruns."
+    return text + " Budgets hold only on average; budget_confidence asks for more." * (WITHIN_BUDGET not in run.limits)
+
+
+def _runner_up(run: Reading, room: Room) -> str:
+    """One that gains much more in the mean than it gives up in the objective, each as a share of the best's."""
+    if run.is_coverage or run.is_fitted or run.objective == "mean":
+        return ""
+    risk = "sd" if run.objective == "variance" else run.objective
+    mean, own = (figure(run.first, name) or 0.0 for name in ("mean", risk))
+    gains = [((figure(each, "mean") or 0.0) - mean) / (abs(mean) or 1.0) for each in run.portfolios]
+    prices = [
+        max(sign(risk) * (own - (figure(each, risk) or 0.0)), 0.0) / (abs(own) or 1e-300) for each in run.portfolios
+    ]
+    leads = [gain - BARGAIN * price if gain >= NOTABLE else 0.0 for gain, price in zip(gains, prices, strict=True)]
+    if max(leads) <= 0:
+        return ""
+    other = run.portfolios[at := leads.index(max(leads))]
+    price = f"only {percent(prices[at])} worse" if prices[at] else "no worse"
+    return (
+        f"Look at #{at + 1} too: its {run.phrase('mean')} is {percent(gains[at])} higher "
+        f"({run.spoken('mean', figure(other, 'mean'))}), and its {run.phrase(risk)} "
+        f"{price} ({run.spoken(risk, figure(other, risk))}). "
+        f"It {difference(run, other, room).replace('other weights', 'has other weights')}."
+    )
 
 
 def _reason(run: Reading) -> str:
@@ -71,6 +115,8 @@ def _outlook(run: Reading) -> str:
     mean, quantile, cvar = (run.spoken(name, figure(run.first, name)) for name in ("mean", "quantile", CVAR))
     if run.is_fitted:
         return fitted_outlook(run)
+    if figure(run.first, "variance") == 0 and run.record.command == "solve" and run.objective == "mean":
+        return f"The model gives its {run.worth} no uncertainty."
     if figure(run.first, "variance") == 0:
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
     if run.goal.get("quantile_bound", "none") != "none":
@@ -105,22 +151,27 @@ def _verdict(run: Reading) -> str:
 
 def _trade_off(run: Reading, room: Room) -> list[str]:
     # Several levels can have the same answer.
-    count = 1 + sum(one.holdings != other.holdings for one, other in pairwise(run.portfolios))
+    count = 1 + sum(
+        (one.holdings, one.starts) != (other.holdings, other.starts) for one, other in pairwise(run.portfolios)
+    )
     if count == 1:
         held = holdings_in_words(run, run.first, room.names)
         return [f"The frontier is a single portfolio, with {_position(run, run.first)}. It holds {held}."]
     how, *ends = (
-        ("you will trade", "first", "last") if run.is_by_turnover else ("risk you will bear", "safest", "boldest")
+        ("you will trade", "first", "last")
+        if run.against == "turnover"
+        else ("risk you will bear", "safest", "boldest")
     )
     paragraphs = [
         f"Choose among {count:,} portfolios by how much {how}.",
         f"The {ends[0]} has {_position(run, run.first)}. The {ends[1]} has {_position(run, run.portfolios[-1])}.",
     ]
-    if (at := knee(run)) is not None:
+    if (at := run.knee) is not None:
         bend = run.portfolios[at]
+        held = holdings_in_words(run, bend, room.names * (2 if run.is_whole else 1))
         paragraphs.append(
             f"A place to start is #{at + 1}, where the frontier bends most, with {_position(run, bend)}. "
-            f"It holds {holdings_in_words(run, bend, room.names * (2 if run.is_whole else 1))}."
+            f"It holds {held if len(held) <= 3 * HEADLINE else counted(len(bend.holdings), run.noun)}."
         )
     return paragraphs
 
@@ -128,13 +179,9 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
 def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
     def amount_of(name: str) -> str:
         amount, phrase = run.with_yearly(name, figure(portfolio, name)), run.phrase(name)
-        return (
-            f"a {amount} {phrase}"
-            if name == "probability"
-            else f"{'an' if name == 'mean' else 'a'} {phrase} of {amount}"
-        )
+        return f"a {amount} {phrase}" if is_chance(name) else f"{'an' if name == 'mean' else 'a'} {phrase} of {amount}"
 
-    return " and ".join(map(amount_of, run.axes if run.is_by_turnover else run.axes[::-1]))
+    return " and ".join(map(amount_of, run.axes if run.against else run.axes[::-1]))
 
 
 def _cover_choices(run: Reading) -> list[str]:
@@ -155,9 +202,8 @@ def _core(run: Reading, room: Room) -> str:
         return ""
     core = [run.named(row["id"]) for row in section.rows if row["class"] == "core"]
     unused = sum(row["class"] == "exterior" for row in section.rows)
-    always = (
-        f"Every one of them holds {some_of(core, 2 * room.names)}." if core else f"No {run.noun} is in all of them."
-    )
+    listed = names if len(names := some_of(core, 2 * room.names)) <= 3 * HEADLINE else f"the same {len(core):,}"
+    always = f"Every one of them holds {listed}." if core else f"No {run.noun} is in all of them."
     return f"{always} {counted(unused, run.noun)} {'is' if unused == 1 else 'are'} in none." if unused else always
 
 

@@ -2,11 +2,11 @@
 
 from pathlib import PurePath
 
-from distsim.problem.measures import CVAR
+from distsim.problem.measures import CVAR, WITHIN_BUDGET
 from distsim.records import RunRecord, Section
-from distsim.report import frontier_chapters, investor_chapters, portfolio_chapters
+from distsim.report import budget_chapters, frontier_chapters, holdings_chapters, investor_chapters, portfolio_chapters
 from distsim.report.comparison_chapter import comparison
-from distsim.report.document import Chapter, Document, Room, grid_of, sentence
+from distsim.report.document import Chapter, Document, Room, sentence
 from distsim.report.numbers import counted
 from distsim.report.plots import plots_for
 from distsim.report.provenance_chapter import repeating
@@ -36,26 +36,29 @@ def _section_chapter(run: Reading, section: Section, room: Room) -> Chapter:
     if section.name == "core_items":
         return frontier_chapters.core_items(run, section, room)
     paragraphs = [section.text] if section.text else []
-    return Chapter(section.name, section.title, paragraphs, [grid_of(section.rows, room)] if section.rows else [])
+    rows = [
+        {key: value for key, value in row.items() if key != "variance" or "share" not in row} for row in section.rows
+    ]
+    return Chapter(section.name, section.title, paragraphs, [run.items_grid(rows, room)] if rows else [])
 
 
 def _findings(run: Reading, room: Room) -> list[Chapter | None]:
+    """On a frontier, what is said of one portfolio is said of the one that it recommends."""
+    of_one = [holdings_chapters.holdings, budget_chapters.schedule, budget_chapters.cost_risk]
+    shown_elsewhere, drivers = ["items", "other_items", "trades"], run.section("risk_drivers_knee")
     if run.is_frontier:
-        parts = [frontier_chapters.frontier, frontier_chapters.infeasible_levels]
-    else:
-        about = portfolio_chapters
-        parts = [
-            about.violations,
-            about.holdings,
-            investor_chapters.trades,
-            investor_chapters.held_out_figures,
-            about.outcomes,
+        chapters = [
+            part(run, room) for part in (frontier_chapters.frontier, frontier_chapters.infeasible_levels, *of_one)
         ]
-        parts.append(about.finalists)
-    sections = [
-        _section_chapter(run, each, room) for each in run.record.sections if each.name not in ("items", "trades")
-    ]
-    return [*(part(run, room) for part in parts), comparison(run, room), *sections]
+        chapters += [_section_chapter(run, drivers, room)] if drivers else []
+        shown_elsewhere += ["risk_drivers", "risk_drivers_last", "risk_drivers_knee"] * bool(drivers)
+    else:
+        of_investors, about = [investor_chapters.trades, investor_chapters.held_out_figures], portfolio_chapters
+        chapters = [
+            part(run, room) for part in (about.violations, *of_one, *of_investors, about.outcomes, about.finalists)
+        ]
+    sections = [_section_chapter(run, each, room) for each in run.record.sections if each.name not in shown_elsewhere]
+    return [*chapters, comparison(run, room), *sections, holdings_chapters.left_out(run, room)]
 
 
 def _convergence(run: Reading) -> list[Chapter]:
@@ -91,6 +94,9 @@ def _headlines(run: Reading) -> list[tuple[str, str]]:
         )
         return [held, *figures]
     names = ["redundancy"] if run.is_coverage else ["mean", "sd", "quantile", CVAR]
+    names = [*names[:3], WITHIN_BUDGET] if run.has_cost_risk else names
+    if figure(run.first, "variance") == 0:
+        names = [name for name in names if name in ("mean", WITHIN_BUDGET)]
     return [
         held,
         *(("fitted " * run.is_fitted + run.phrase(name), run.spoken(name, figure(run.first, name))) for name in names),

@@ -28,16 +28,32 @@ def portfolios_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
     )
 
 
-def holdings_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
+def holdings_table(record: RunRecord) -> pa.Table:
     """A row for each item of each portfolio."""
+    portfolios, names = record.portfolios, names_in(record)
+    starts = [start for each in portfolios for start in (each.starts or {}).values()]
     places = [place for place, portfolio in enumerate(portfolios, 1) for _ in portfolio.holdings]
     return pa.table(
         {
             "portfolio": pa.array(places, pa.int64()),
             "id": pa.array([name for each in portfolios for name in each.holdings], pa.string()),
             "weight": pa.array([weight for each in portfolios for weight in each.holdings.values()], pa.float64()),
+            **({"start": starts} if starts else {}),
+            **({"name": [names.get(item, "") for each in portfolios for item in each.holdings]} if names else {}),
         }
     )
+
+
+def names_in(record: RunRecord) -> dict[str, str]:
+    """Of the items held, by id, if the items table gave them."""
+    return {
+        row["id"]: row["name"] for each in record.sections if each.name == "items" for row in each.rows if "name" in row
+    }
+
+
+def budgets_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
+    rows = ({"portfolio": place} | row for place, each in enumerate(portfolios, 1) for row in each.budgets)
+    return table_of([{key: value for key, value in row.items() if key != "histogram"} for row in rows])
 
 
 def trades_table(record: RunRecord) -> pa.Table:

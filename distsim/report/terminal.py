@@ -13,7 +13,6 @@ from distsim.report.document import Column, Document, Grid, printable
 
 WIDTH = 80
 GAP = 2
-NARROWEST_TEXT = 16
 UNDERLINED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -41,10 +40,10 @@ def _parts(document: Document, width: int) -> Iterator[RenderableType]:
         if chapter.points:
             yield _bullets(chapter.points)
         for number, grid in enumerate(chapter.grids):
-            for piece, columns in enumerate(_pieces(grid, width)):
+            for piece, part in enumerate(grid.pieces(width, GAP)):
                 if number or piece or chapter.paragraphs:
                     yield ""
-                yield _table(columns, width)
+                yield _table(part.columns, width)
             if grid.caption:
                 yield _text(grid.caption, "dim")
 
@@ -62,27 +61,9 @@ def _bullets(points: list[str]) -> Table:
     return table
 
 
-def _least_width(column: Column) -> int:
-    """Text and titles may wrap; a number may not."""
-    widest = max((cell_len(printable(cell)) for cell in column.cells), default=0)
-    longest_word = max(map(cell_len, column.title.split()), default=0)
-    return max(widest if column.is_numeric else min(widest, NARROWEST_TEXT), min(longest_word, NARROWEST_TEXT), 1)
-
-
-def _pieces(grid: Grid, width: int) -> Iterator[list[Column]]:
-    """A table that is too wide goes on below, with its first column again."""
-    piece = grid.columns[:1]
-    for column in grid.columns[1:]:
-        if len(piece) > 1 and sum(_least_width(each) + GAP for each in (*piece, column)) - GAP > width:
-            yield piece
-            piece = grid.columns[:1]
-        piece.append(column)
-    yield piece
-
-
 def _widths(columns: list[Column], width: int) -> list[int]:
     """Spare room goes to the cells that would wrap, then to the titles."""
-    widths = [_least_width(column) for column in columns]
+    widths = [column.least_width for column in columns]
     cells = [max((cell_len(printable(cell)) for cell in column.cells), default=0) for column in columns]
     for wanted in (cells, [cell_len(printable(column.title)) for column in columns]):
         for at in sorted(range(len(columns)), key=wanted.__getitem__):

@@ -1,5 +1,6 @@
-"""Returns as an investor reads them: in percent, and for a year beside those of a period."""
+"""Amounts in their currency, and returns as an investor reads them: in percent, and for a year too."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from distsim.report.numbers import MISSING, Number, aligned, number
@@ -9,6 +10,7 @@ RETURNS = (
     *("mean", "sd", "quantile", "cvar", "certainty_equivalent", "tracking_error"),
     *("lower_quartile", "median", "upper_quartile"),
 )
+_LEADING = re.compile(r"([A-Z]{0,2}\$|[€£¥₹₩]) ?(k|m|bn|mn|)", re.IGNORECASE)
 YEARLY_POWERS = {"mean": 1.0, "sd": 0.5, "tracking_error": 0.5, "sharpe": 0.5}  # a tail has no such rule
 
 
@@ -31,3 +33,12 @@ def percentages(values: Sequence[Number], write: Callable[[list[Number]], list[s
     """A column."""
     scaled = [None if value is None else 100 * value for value in values]
     return [cell if cell == MISSING else f"{cell}%" for cell in (write(scaled) if write else aligned(scaled, 3))]
+
+
+def with_unit(amount: str, unit: str) -> str:
+    """$1,200, -£3.5m, 1,200 k€, 40 tonnes."""
+    if amount == MISSING or not unit:
+        return amount
+    if leading := _LEADING.fullmatch(unit):
+        return f"{'-' * amount.startswith('-')}{leading[1]}{amount.removeprefix('-')}{leading[2]}"
+    return f"{amount} {unit}"

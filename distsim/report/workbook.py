@@ -11,11 +11,11 @@ from distsim.report.document import PAGE, spread_over
 from distsim.report.provenance_chapter import repeat_command
 from distsim.report.reading import Reading
 from distsim.report.recommendation import recommendation
-from distsim.report.tables import portfolios_table
+from distsim.report.tables import budgets_table, names_in, portfolios_table
 
 # Writing cells is slow, and nobody reads more; the CSV and Parquet files are always complete.
 MOST_HOLDINGS = 50_000
-MOST_PORTFOLIOS = 2_000
+MOST_PORTFOLIOS = MOST_BUDGETS = 2_000
 
 
 def sheets_of(record: RunRecord) -> dict[str, Rows]:
@@ -32,21 +32,29 @@ def sheets_of(record: RunRecord) -> dict[str, Rows]:
     sheets: dict[str, Rows] = {
         "Summary": [*summary, (f"To repeat the run: {repeat_command(record)}",)],
         "Portfolios": rows_of(portfolios_table(portfolios).drop_columns("holdings").take(pa.array(listed, pa.int64()))),
-        "Holdings": _matrix(record.items, {at + 1: portfolios[at] for at in detailed}),
+        "Holdings": _matrix(record.items, names_in(record), {at + 1: portfolios[at] for at in detailed}),
     }
+    if portfolios and portfolios[0].budgets:
+        sheets["Budgets"] = rows_of(budgets_table(portfolios).slice(0, MOST_BUDGETS))
     if (rival := record.comparison) is not None:
         sheets[rival.label.capitalize()] = rows_of(portfolios_table(rival.portfolios[:MOST_PORTFOLIOS]))
     tables = {"infeasible_levels": record.infeasible_levels} | {each.name: each.rows for each in record.sections}
     return sheets | {name.replace("_", " ").capitalize(): _listed(rows) for name, rows in tables.items() if rows}
 
 
-def _matrix(ids: Sequence[str], portfolios: dict[int, ScoredPortfolio]) -> Iterator[Sequence[Any]]:
-    """Items down, portfolios across."""
-    yield ["id", *(f"portfolio {place}" for place in portfolios)]
+def _matrix(
+    ids: Sequence[str], names: dict[str, str], portfolios: dict[int, ScoredPortfolio]
+) -> Iterator[Sequence[Any]]:
+    """Items down, portfolios across. A cell holds the weight or, under a schedule, the start."""
+    yield ["id", *["name"] * bool(names), *(f"portfolio {place}" for place in portfolios)]
     held = {name for portfolio in portfolios.values() for name in portfolio.holdings}
     for name in ids:
         if name in held:
-            yield [name, *(portfolio.holdings.get(name) for portfolio in portfolios.values())]
+            yield [
+                name,
+                *[names.get(name)] * bool(names),
+                *((portfolio.starts or portfolio.holdings).get(name) for portfolio in portfolios.values()),
+            ]
 
 
 def _listed(rows: list[dict[str, Any]]) -> Rows:

@@ -14,7 +14,7 @@ from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
 from distsim.report.plots import figure_of
 from distsim.report.run_document import run_document
-from distsim.report.tables import holdings_table, portfolios_table, shortlist_table, trades_table
+from distsim.report.tables import budgets_table, holdings_table, portfolios_table, shortlist_table, trades_table
 from distsim.report.workbook import sheets_of
 from distsim.results import result_json
 from distsim.run.identity import MAY_GROW, changes, identity_of
@@ -40,8 +40,13 @@ class Result(Tabulated, RunRecord):
 
     @property
     def holdings_table(self) -> pa.Table:
-        """`portfolio`, `id` and `weight`: a row for each item of each portfolio."""
-        return holdings_table(self.portfolios)
+        """`portfolio`, `id` and `weight`, and any `start` and `name`: a row for each item of each portfolio."""
+        return holdings_table(self)
+
+    @property
+    def budgets_table(self) -> pa.Table:
+        """Under a schedule or uncertain costs: a row for each budget of each portfolio."""
+        return budgets_table(self.portfolios)
 
     @property
     def trades_table(self) -> pa.Table:
@@ -74,9 +79,11 @@ class Result(Tabulated, RunRecord):
             writers["shortlist.csv"] = csv_writer(self.shortlist())
         if self.portfolios and self.best.trades is not None:
             writers["trades.csv"] = csv_writer(self.trades_table)
+        if self.portfolios and self.best.budgets:
+            writers["budgets.csv"] = csv_writer(self.budgets_table)
         writers[result_json.NAME] = text_writer(result_json.as_json(self.to_json()))
         write_together(folder, writers, self)
-        for name in {"shortlist.csv", "trades.csv"} - writers.keys() if overwrite else ():
+        for name in {"shortlist.csv", "trades.csv", "budgets.csv"} - writers.keys() if overwrite else ():
             (folder / name).unlink(missing_ok=True)
         return folder
 
@@ -96,6 +103,17 @@ class Result(Tabulated, RunRecord):
 
     def plot_budgets(self) -> "Figure":
         return figure_of(self, "budgets")
+
+    def plot_gantt(self) -> "Figure":
+        return figure_of(self, "gantt")
+
+    def plot_periods(self) -> "Figure":
+        """A schedule's spending against each period's budget."""
+        return figure_of(self, "periods")
+
+    def plot_cost_risk(self) -> "Figure":
+        """The spread of uncertain spending."""
+        return figure_of(self, "cost_risk")
 
     def plot_distribution(self) -> "Figure":
         return figure_of(self, "distribution")

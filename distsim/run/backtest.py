@@ -169,8 +169,8 @@ def _history_of(problem: Problem) -> History:
         raise InputError(f"a backtest needs a model of kind 'history', not '{model.kind}'")
     if model.is_edited:
         raise InputError("a backtest estimates anew in each window, so it cannot use means or risks of your own")
-    if problem.constraints.whole:
-        raise InputError("a backtest is for weights, not for allocation = 'whole'")
+    if problem.rules.allocation != "weights":
+        raise InputError(f"a backtest is for weights, not for allocation = '{problem.rules.allocation}'")
     return model
 
 

@@ -1,25 +1,28 @@
-"""The run that ignores the noise or bias, whose choice is shown beside the result."""
+"""The run that ignores the noise, the bias or the cost risk, whose choice is shown beside the result."""
 
 from distsim.errors import InfeasibleError, InputError
+from distsim.problem.nominal import nominal_problem
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.problem import Problem
 from distsim.run.choice import choose
 from distsim.run.runtime import Runtime
 from distsim.search.strategy import Job
 
 FEWEST_ROUNDS = 4
+MANY_ITEMS = 500
 
 
 def nominal_job(job: Job) -> Job | None:
     """The same question of the nominal model, if there is one and a comparison is wanted."""
     problem = job.problem
-    if not problem.search.compare or (model := problem.model.nominal()) is None:
+    if not problem.search.compare or (nominal := nominal_problem(problem)) is None:
         return None
-    goal = problem.goal.replace(variance_statistic="mean")
     method = problem.search.method if problem.search.method != "exclusion" else "auto"
     search = problem.search.replace(rounds=None, time_limit=None, top=1, method=method)
-    nominal: Problem = problem.replace(model=model, goal=goal, search=search)
-    return Job(nominal, job.is_frontier, job.levels, job.points)
+    if problem.model.nominal() is None and len(problem.ids) > MANY_ITEMS:
+        search = search.replace(
+            starts=1, width=None, rounds=2
+        )  # only the costs differ, which makes a far easier problem
+    return Job(nominal.replace(search=search), job.is_frontier, job.levels, job.points)
 
 
 def nominal_choice(job: Job, runtime: Runtime, main_rounds: int) -> list[Portfolio]:

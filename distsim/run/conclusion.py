@@ -4,19 +4,24 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
 
 from distsim.analysis.core_items import core_section
 from distsim.analysis.dominance import efficient
-from distsim.analysis.held_items import items_section
+from distsim.analysis.held_items import items_sections
+from distsim.analysis.knee import knee_of
+from distsim.analysis.spending import add_spending
 from distsim.analysis.trades import add_trades, trades_section
 from distsim.errors import InfeasibleError
 from distsim.problem.cautions import cautions
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, TRACKING_ERROR, sign
+from distsim.problem.nominal import nominal_label, nominal_problem
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.value_unit import value_unit
 from distsim.problem.verify import broken_by_holdings, broken_limits, broken_rules
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
 from distsim.run.doubts import unsettled, unsettled_figures
@@ -25,7 +30,7 @@ from distsim.search.archive import SAME
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.intervals import Interval, combine
+from distsim.simulation.intervals import Interval, Summary, combine
 from distsim.simulation.measures import exact_figures, follows_from_terms, reported_measures, simulated_measures
 from distsim.simulation.ranking import stages_to_report
 
@@ -57,12 +62,16 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
         record.notes.append(
             f"the {' and '.join(measures)} can have several local optima, so the weights are a heuristic choice"
         )
-    record.sections = problem.model.sections(problem, returned, job.is_frontier) + outcome.sections
+    record.sections = (
+        problem.model.sections(problem, list(map(problem.discounted, returned)), job.is_frontier) + outcome.sections
+    )
     if job.is_frontier and all(section.name != "core_items" for section in outcome.sections):
         record.sections.append(core_section(problem.ids, returned))
     if not job.is_frontier and problem.model.valuation != "coverage":
         _analyse_finalists(problem, record)
-    record.sections.append(items_section(problem, returned))
+    if job.is_frontier:
+        add_drivers_at_knee(problem, record, returned, (record.objective, "mean"))
+    record.sections += items_sections(problem, returned)
     describe_trading(record, returned[0], evaluator)
     if rivals:
         record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
@@ -97,7 +106,10 @@ def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
     record = new_record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
     record.portfolios, record.counts = [scored], dict(evaluator.counts)
     record.warnings += cautions(problem, record) + unsettled(problem, [scored], is_chosen=False)
-    record.sections = [*problem.model.sections(problem, [portfolio]), items_section(problem, [portfolio])]
+    record.sections = [
+        *problem.model.sections(problem, [problem.discounted(portfolio)]),
+        *items_sections(problem, [portfolio]),
+    ]
     describe_trading(record, portfolio, evaluator)
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record
@@ -107,30 +119,40 @@ def score(
     portfolios: Sequence[Portfolio], evaluator: Evaluator, with_histograms: bool, stages: int = 1
 ) -> list[ScoredPortfolio]:
     """Every figure of these portfolios, exact where the model allows."""
-    problem, rules = evaluator.problem, evaluator.problem.constraints
+    problem, has_value = evaluator.problem, evaluator.problem.model.valuation != "coverage"
     scored = [ScoredPortfolio(portfolio.holdings(problem.ids), {}) for portfolio in portfolios]
-    if problem.model.valuation != "coverage":
-        for entry, portfolio, sections in zip(scored, portfolios, evaluator.report(portfolios, stages), strict=True):
-            exact, simulated = exact_figures(problem, portfolio), combine(problem.goal, sections)
-            if follows_from_terms(problem, CERTAINTY_EQUIVALENT) and problem.goal.risk_aversion:
-                # Its simulation would miss the rare losses that decide it, and show an interval that is wrong.
-                value = exact[CERTAINTY_EQUIVALENT]
-                error = 1e-9 * abs(value) + problem.tolerance(portfolio)
-                simulated[CERTAINTY_EQUIVALENT] = Interval(value, value - error, value + error)._asdict()
-            measures = reported_measures(problem.goal)
-            entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
-            entry.figures |= {TRACKING_ERROR: exact[TRACKING_ERROR]} if TRACKING_ERROR in exact else {}
-            entry.exact = [name for name in exact if name != TRACKING_ERROR or problem.model.exact_moments]
-            entry.simulated = simulated
+    is_simulated = has_value or problem.funding.is_uncertain.any()
+    reports: list[list[Summary]] = evaluator.report(portfolios, stages) if is_simulated else [[] for _ in portfolios]
+    for entry, portfolio, sections in zip(scored, portfolios, reports, strict=True):
+        if has_value:
+            _add_figures(problem, entry, portfolio, sections)
             entry.histogram = sections[0].histogram if with_histograms else {}
-            entry.unsettled = [name for name in unsettled_figures(sections, exact) if name in set(measures) - {*exact}]
-            _add_utility(problem, entry)
-    for entry, portfolio in zip(scored, portfolios, strict=True):
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
         add_trades(problem, entry, portfolio)
-        spent = rules.costs[:, portfolio.items] @ portfolio.weights
-        entry.spent = dict(zip(rules.budget_names, spent.tolist(), strict=True))
+        add_spending(problem, entry, portfolio, sections, with_histograms)
     return scored
+
+
+def _add_figures(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio, sections: list[Summary]) -> None:
+    exact, simulated = exact_figures(problem, portfolio), combine(problem.goal, sections)
+    if follows_from_terms(problem, CERTAINTY_EQUIVALENT) and problem.goal.risk_aversion:
+        # Its simulation would miss the rare losses that decide it, and show an interval that is wrong.
+        value = exact[CERTAINTY_EQUIVALENT]
+        error = 1e-9 * abs(value) + problem.tolerance(portfolio)
+        simulated[CERTAINTY_EQUIVALENT] = Interval(value, value - error, value + error)._asdict()
+    measures = reported_measures(problem.goal)
+    entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
+    entry.figures |= {TRACKING_ERROR: exact[TRACKING_ERROR]} if TRACKING_ERROR in exact else {}
+    entry.exact = [name for name in exact if name != TRACKING_ERROR or problem.model.exact_moments]
+    entry.simulated = simulated
+    entry.unsettled = [name for name in unsettled_figures(sections, exact) if name in set(measures) - {*exact}]
+    _add_utility(problem, entry)
+
+
+def add_drivers_at_knee(problem: Problem, record: RunRecord, front: Sequence[Portfolio], axes: tuple[str, str]) -> None:
+    at = knee_of(record.portfolios, axes)
+    if at is not None and (drivers := problem.model.risk_drivers(problem.discounted(front[at]), f"#{at + 1}")):
+        record.sections.append(replace(drivers, name="risk_drivers_knee", title=f"{drivers.title} of #{at + 1}"))
 
 
 def describe_trading(record: RunRecord, first: Portfolio, evaluator: Evaluator) -> None:
@@ -157,13 +179,14 @@ def _add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
 def new_record(problem: Problem, command: str, status: str) -> RunRecord:
     objective = "redundancy" if problem.model.valuation == "coverage" else problem.goal.measure
     record = RunRecord(command, status, problem.search.seed, objective=objective, warnings=list(problem.notes.warnings))
+    record.notes += filter(None, value_unit(problem)[1:])
     if problem.goal.quantile_bound != "none":
         record.notes.append("the quantile shown is its distribution-free lower bound; `simulated` has the estimate")
     return record
 
 
 def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
-    measures = list(dict.fromkeys(["mean", "variance", PROBABILITY, *problem.goal.measures]))
+    measures = list(dict.fromkeys(["mean", "variance", PROBABILITY, *problem.measures]))
     gains = np.array([[sign(name) * entry.figures[name] for name in measures] for entry in record.portfolios])
     errors = np.array([[_error(entry, name) for name in measures] for entry in record.portfolios])
     for entry, mark in zip(record.portfolios, efficient(gains, errors), strict=True):
@@ -186,9 +209,9 @@ def _comparison(
     job: Job, best: ScoredPortfolio, rivals: Sequence[Portfolio], scored: list[ScoredPortfolio]
 ) -> Comparison:
     problem = job.problem
-    nominal = problem.replace(model=problem.model.nominal())
+    nominal = nominal_problem(problem) or problem
     for entry, rival in zip(scored, rivals, strict=True):
-        entry.violations = broken_limits(problem, entry.figures, portfolio=rival)
+        entry.violations = broken_rules(problem, rival) + broken_limits(problem, entry.figures, portfolio=rival)
         entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
     gain = None if job.is_frontier else problem.goal.loss(scored[0].figures) - problem.goal.loss(best.figures)
-    return Comparison(problem.model.nominal_label, scored, gain)
+    return Comparison(nominal_label(problem), scored, gain)

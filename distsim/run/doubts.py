@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, LIMIT_KEYS, QUANTILE
+from distsim.problem.measures import ALL_LIMIT_KEYS, CERTAINTY_EQUIVALENT, CVAR, QUANTILE
 from distsim.problem.problem import Problem
 from distsim.records import ScoredPortfolio
 from distsim.simulation.intervals import Summary
@@ -32,10 +32,10 @@ def unsettled(problem: Problem, portfolios: Sequence[ScoredPortfolio], is_chosen
     """Warnings: of the goal's figures where they chose the portfolios, and else of any figure or limit."""
     names = dict.fromkeys(name for entry in portfolios for name in entry.unsettled)
     causes = [CAUSES[name] for name in names if not is_chosen or name in problem.goal.measures]
-    for name, bound in () if is_chosen else problem.goal.limits.items():
+    for name, bound in () if is_chosen else problem.limits.items():
         if (
             name not in portfolios[0].exact
             and portfolios[0].simulated[name]["low"] < bound <= portfolios[0].simulated[name]["high"]
         ):
-            causes.append(f"{LIMIT_KEYS[name]} lies within the figure's interval; raise deep_runs")
+            causes.append(f"{ALL_LIMIT_KEYS[name]} lies within the figure's interval; raise deep_runs")
     return [f"simulation cannot settle this: {cause}" for cause in causes]

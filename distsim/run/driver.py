@@ -12,6 +12,7 @@ from distsim.models.history import History
 from distsim.problem.digest import digest
 from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.fingerprint import fingerprint
+from distsim.problem.nominal import nominal_label
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
@@ -22,11 +23,11 @@ from distsim.run.coordinator import RunState
 from distsim.run.folder import RunFolder
 from distsim.run.folds import with_best_shrinkage
 from distsim.run.identity import Identity, identity_of
+from distsim.run.level_frontier import level_frontier
 from distsim.run.progress import COMPILING, Listener, Progress
 from distsim.run.provenance import settings_of, versions
 from distsim.run.runtime import Coordinating, LocalRuntime, Runtime
 from distsim.run.threads import one_thread
-from distsim.run.turnover_frontier import turnover_frontier
 from distsim.run.validation import folds_wanted, obstacle_to_folds, validate
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
@@ -80,9 +81,9 @@ class Driver:
         folds = [] if self.portfolio is not None or self.job.against != "mean" else folds_wanted(self.job)
         self.job = job = replace(self.job, problem=self._prepared(runtime))
         if job.against != "mean":
-            self.tell(Progress("searching", "searching at each turnover"))
+            self.tell(Progress("searching", "searching at each level"))
             strategy_for(Job(job.problem)).warm()
-            record = turnover_frontier(job, _on(runtime, job.problem))
+            record = level_frontier(job, _on(runtime, job.problem))
             record.method = strategy_for(Job(job.problem)).name
             return record
         if saved := self.folder and self.folder.resumed:
@@ -120,14 +121,15 @@ class Driver:
         return problem
 
     def _concluded(self, state: RunState, coordinator: Coordinating, runtime: Runtime) -> RunRecord:
-        rivals, model = [], self.job.problem.model
+        rivals, label = [], ""
         if nominal := nominal_job(self.job):
-            self.tell(Progress("comparing", f"solving the {model.nominal_label} problem for comparison"))
+            label = nominal_label(self.job.problem)
+            self.tell(Progress("comparing", f"solving the {label} problem for comparison"))
             rivals = nominal_choice(nominal, runtime, state.rounds)
         self.tell(Progress("simulating", "simulating the finalists"))
         record = coordinator.conclude(state, rivals)
         if nominal and not rivals:
-            record.notes.append(f"the {model.nominal_label} problem gave no feasible portfolio to compare with")
+            record.notes.append(f"the {label} problem gave no feasible portfolio to compare with")
         return record
 
     def _best_so_far(self) -> RunRecord:

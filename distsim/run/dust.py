@@ -25,7 +25,7 @@ def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = Fals
         has_room = weights + 1 - weights.sum() <= problem.constraints.ceilings[items]
         if problem.rebalancing:
             has_room &= problem.rebalancing.changes(portfolio)[items] != 0
-        if has_room.any():
+        if has_room.any() and not problem.constraints.partial:
             weights[(weights * has_room).argmax()] += 1 - weights.sum()
         swept = Portfolio(items, weights)
         figures = exact_figures(problem, swept, tuple(problem.goal.limits)) if problem.goal.limits else {}

@@ -14,7 +14,7 @@ from distsim.problem.measures import SHARPE, TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.run.choice import Choice, choose_nearest
-from distsim.search.reformulation import with_linear_trading
+from distsim.search.reformulation import in_linear_form
 from distsim.simulation.evaluator import RunTasks
 
 FOLDS = 5
@@ -53,7 +53,7 @@ def refitted(problem: Problem, refit: Refit, rounds: int, shakes: int = SHAKES) 
 
 
 def choose_without(problem: Problem, refit: Refit) -> Choice:
-    shakes = REBALANCING_SHAKES if len(with_linear_trading(problem).constraints.positions) else SHAKES
+    shakes = REBALANCING_SHAKES if len(in_linear_form(problem).constraints.positions) else SHAKES
     return choose_nearest(refitted(problem, refit, 2, shakes))
 
 

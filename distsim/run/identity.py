@@ -10,8 +10,9 @@ from distsim.problem.goal import Goal
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
 
-NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache")
+NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache", "unit", "model.unit")
 MAY_GROW = ("search.rounds", "search.time_limit")  # a resumed run can be given more of these
+OPTIONAL = ("against", "schedule.")  # recorded only where they apply
 DATA = "the data in "
 
 
@@ -36,11 +37,10 @@ def changes(earlier: dict[str, Any], now: Identity, ignored: tuple[str, ...] = (
         is_models = name.startswith("model.")  # its attributes may be renamed or derived; the data covers its keys
         then = earlier.get(name, value if is_models else defaults.get(name))
         is_close = is_models and type(then) is type(value) is float and math.isclose(then, value, rel_tol=1e-12)
-        if then != value and not (is_close or name in ignored or name.startswith(DATA)):
+        if _stated(then) != _stated(value) and not (is_close or name in ignored or name.startswith(DATA)):
             values = f" ({json.dumps(then)} then, {json.dumps(value)} now)"
             found[name] = name if len(values) > 80 else name + values
-    if "against" in earlier and "against" not in now:
-        found["against"] = "against"
+    found |= {name: name for name in earlier if name not in now and name.startswith(OPTIONAL)}
     return [*found.values(), *(DATA + name for name in _changed_data(earlier, now)[0] if name not in found)]
 
 
@@ -63,6 +63,15 @@ def _changed_data(earlier: dict[str, Any], now: Identity) -> tuple[list[str], li
     differing = [name for name, part in first.parts.items() if name not in earlier and then.get(name, part) != part]
     doubtful = [name for name in differing if name in first.doubtful]
     return [name for name in differing if name not in doubtful] + first.later_keys, doubtful
+
+
+def _stated(value: Any) -> Any:
+    """A list of tables, such as the limits, without the keys that are not set: an earlier version had fewer."""
+    if not isinstance(value, list):
+        return value
+    return [
+        {key: each[key] for key in each if each[key] is not None} if isinstance(each, dict) else each for each in value
+    ]
 
 
 def _flat(settings: dict[str, Any]) -> dict[str, Any]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from distsim.errors import InfeasibleError
 from distsim.problem.feasibility import beats_no_rate
-from distsim.problem.max_mean import max_mean
-from distsim.problem.measures import SHARPE
+from distsim.problem.measures import SHARPE, WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.run.dust import without_dust
 from distsim.search.archive import efficient_rows, top_k
 from distsim.search.levels import even_levels
+from distsim.search.reformulation import refuse_impossible_rules
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.measures import exact_figures, simulated_measures
@@ -44,7 +44,7 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
     if not allowed:
-        max_mean(problem.constraints, problem.model.mean)  # names the rules, if they cannot all hold
+        refuse_impossible_rules(problem)  # names the rules, if they cannot all hold
         if outcome.unreachable and len(outcome.unreachable) == len(set(job.levels or ())):
             raise InfeasibleError(f"no level can be reached: {outcome.unreachable[min(outcome.unreachable)]}")
         proved = outcome.proved and not distinct
@@ -59,8 +59,8 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
             selection.finalists = choose_best(problem, finalists)
             if problem.goal.measure == SHARPE and selection.finalists[0].figures[SHARPE] <= 0:
                 raise InfeasibleError(beats_no_rate(problem), proved=False)
-            room = max(finalist.z_score(problem.goal) for finalist in selection.finalists)
-            selection.safer = [finalist for finalist in finalists if finalist.z_score(problem.goal) > room]
+            room = max(finalist.z_score(problem) for finalist in selection.finalists)
+            selection.safer = [finalist for finalist in finalists if finalist.z_score(problem) > room]
     return selection
 
 
@@ -73,7 +73,7 @@ def _doing_nothing(problem: Problem) -> list[Portfolio]:
 def _all_if_few(problem: Problem) -> list[Portfolio]:
     """Drawn scenarios can misjudge a limit that is met exactly. A few portfolios can each be worked out instead."""
     rules = problem.constraints
-    if not (rules.whole and (~rules.banned).sum() <= FEW_ITEMS and simulated_measures(problem)):
+    if rules.timing or not (rules.whole and (~rules.banned).sum() <= FEW_ITEMS and simulated_measures(problem)):
         return []
     if not (problem.model.known_terms and problem.model.known_terms.is_discrete.all()):
         return []
@@ -85,7 +85,7 @@ def _all_if_few(problem: Problem) -> list[Portfolio]:
 def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:
     problem, goal = job.problem, job.problem.goal
     faults = [
-        goal.limits and broken_limits(problem, exact_figures(problem, each, goal.measures), portfolio=each)
+        problem.limits and broken_limits(problem, exact_figures(problem, each, problem.measures), portfolio=each)
         for each in portfolios
     ]
     if all(faults):
@@ -97,9 +97,9 @@ def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, 
         marks = [(bool(broken_limits(problem, figures, portfolio=each)), goal.loss(figures)) for figures, each in pairs]
         portfolios = [portfolios[at] for at in sorted(range(len(marks)), key=marks.__getitem__)[:room]]
     ranked = rank(evaluator, portfolios, pick_one=not job.is_frontier)
-    finalists, is_sure = meeting_limits(ranked, goal)
+    finalists, is_sure = meeting_limits(ranked, problem)
     if not finalists:
-        nearest = max(ranked, key=lambda finalist: finalist.z_score(goal))
+        nearest = max(ranked, key=lambda finalist: finalist.z_score(problem))
         fault = (
             "; ".join(broken_limits(problem, nearest.figures, portfolio=nearest.portfolio))
             or "a limit is only just missed"
@@ -109,7 +109,7 @@ def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, 
         selection.warnings.append("the limits are met only within simulation error; raise deep_runs to be sure")
     elif not job.is_frontier:
         least = min(goal.loss(finalist.figures) for finalist in finalists)
-        if any(abs(each.z_score(goal)) < SURE and goal.loss(each.figures) < least for each in ranked):
+        if any(abs(each.z_score(problem)) < SURE and goal.loss(each.figures) < least for each in ranked):
             selection.warnings.append(
                 "a better portfolio was left out, as simulation could not settle whether it meets the limits; "
                 "more deep_runs may"
@@ -125,9 +125,9 @@ def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
 
 
 def _choice(problem: Problem, finalist: Finalist) -> bytes:
-    """The items held, and those traded."""
+    """The items held, their starts, and those traded."""
     traded = problem.rebalancing.changes(finalist.portfolio) != 0 if problem.rebalancing else np.zeros(0)
-    return finalist.portfolio.items.tobytes() + traded.tobytes()
+    return finalist.portfolio.items.tobytes() + finalist.portfolio.timing_key + traded.tobytes()
 
 
 def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selection: Selection) -> None:
@@ -161,10 +161,10 @@ def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selecti
 
 
 def _limits_in_words(problem: Problem) -> str:
-    goal = problem.goal
+    given = problem.goal.given() | {"budget_confidence": problem.limits.get(WITHIN_BUDGET)}
     limits = [
         f"{key} = {value:.10g}"
-        for key, value in goal.given().items()
-        if key.startswith(("min_", "max_")) and value is not None
+        for key, value in given.items()
+        if key.startswith(("min_", "max_", "budget_")) and value is not None
     ]
     return f"nothing meets the rules together with {' and '.join(limits)}" if limits else "nothing meets all the rules"

@@ -48,6 +48,8 @@ def folds_wanted(job: Job) -> list[Rows]:
 def obstacle_to_folds(problem: Problem) -> str | None:
     if not isinstance(model := problem.model, History):
         return "only a history has rows to hold out"
+    if problem.schedule or not problem.funding.are_all_firm:
+        return "they are not worked out under a schedule, budget_confidence or overrun_penalty"
     if model.is_edited:
         return "this history's estimates are your own, so they cannot be made again without a fold"
     is_long = folds_of(model, problem.search.folds or FOLDS)

@@ -23,7 +23,8 @@ CRITERION = record(
     "kind is_score scenarios has_chances",
 )
 OBJECTIVE, MEAN = 0, 1  # the first two criteria; the rest are the other limits
-MOMENTS, QUANTILE, CVAR, SHARE, EQUIVALENT, EVENTS = range(6)  # how one is measured: all but the first on `TailColumns`
+# How one is measured: all but the first on `TailColumns`.
+MOMENTS, QUANTILE, CVAR, SHARE, EQUIVALENT, EVENTS, SPREAD = range(7)
 CERTAIN = 1e9  # the standard score of a value without risk
 _KINDS = dict(zip(measures.TAIL_MEASURES, (QUANTILE, CVAR, SHARE, EQUIVALENT), strict=True))
 
@@ -55,7 +56,12 @@ def tail_columns(problem: Problem) -> TailColumns:
     values = scenario_values(problem) if listed_measures(problem) else np.zeros((len(problem.ids), 0))
     values, count, chances = values + allowance(problem)[:, None], values.shape[1], scenario_chances(problem)
     chances = np.zeros(count) if chances is None else chances[:count]
-    if (terms := problem.model.known_terms) and measures.CERTAINTY_EQUIVALENT in scenario_measures(problem):
+    is_wanted = measures.CERTAINTY_EQUIVALENT in scenario_measures(problem)
+    if (
+        is_wanted
+        and follows_from_terms(problem, measures.CERTAINTY_EQUIVALENT)
+        and (terms := problem.model.known_terms)
+    ):
         is_shared = np.count_nonzero(terms.loadings, axis=0) > 1
         own = terms.equivalents(terms.loadings.sum(axis=0), problem.goal.risk_aversion or 1.0) * ~is_shared
         certain = terms.base + (terms.loadings != 0) @ own + allowance(problem)
@@ -72,6 +78,8 @@ def criteria_of(problem: Problem, scenario_count: int) -> Records:
     criteria["has_chances"] = scenario_count and scenario_chances(problem) is not None
     for criterion, name in zip(criteria, names, strict=True):
         criterion["kind"] = _KINDS.get(name, MOMENTS) if name in scenario_measures(problem) else MOMENTS
+        if name == measures.VARIANCE and name in listed_measures(problem):
+            criterion["kind"] = SPREAD
         criterion["of_mean"], criterion["of_sd"], criterion["of_variance"], *_ = goal.normal_form(name)
         if name == measures.CERTAINTY_EQUIVALENT:
             criterion["parameter"] = goal.risk_aversion
@@ -122,6 +130,11 @@ def sample_gain(criterion: Any, totals: Floats, chances: Floats, scratch: Floats
     if criterion.kind == EVENTS:
         return constant + _equivalent_of_events(totals[count:], chances[count:], parameter)
     values, each, has_chances = totals[:count], 1.0 / count, criterion.has_chances != 0
+    if criterion.kind == SPREAD:
+        squares = 0.0
+        for run in range(count):
+            total, squares = total + (values[run] - values[0]), squares + (values[run] - values[0]) ** 2
+        return -(squares - total * total / count) / (count - 1)
     if criterion.kind == SHARE:
         needed = parameter - constant
         for run in range(count):
@@ -130,7 +143,7 @@ def sample_gain(criterion: Any, totals: Floats, chances: Floats, scratch: Floats
     if has_chances:
         low = _weighted_quantile(values, chances, scratch, criterion.share)
     else:
-        low = _order_statistic(values, scratch, min(max(math.ceil(criterion.share * count) - 1, 0), count - 1))
+        low = order_statistic(values, scratch, min(max(math.ceil(criterion.share * count) - 1, 0), count - 1))
     if criterion.kind == CVAR:
         for run in range(count):
             total += max(low - values[run], 0.0) * (chances[run] if has_chances else each)
@@ -189,7 +202,7 @@ def _expm1(exponent: float) -> float:
 
 
 @inner_kernel
-def _order_statistic(values: Floats, scratch: Floats, position: int) -> float:
+def order_statistic(values: Floats, scratch: Floats, position: int) -> float:
     """The value at a position of the sorted order: quickselect without branches, and quick on ties."""
     count = len(values)
     while True:

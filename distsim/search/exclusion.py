@@ -78,7 +78,7 @@ class Exclusion(Strategy[State, list[Part], Output]):
         if not _is_linear(job):
             raise InputError(
                 "[search] method 'exclusion' only solves for objective = 'mean' without synergies, "
-                "and draws no frontier; use method = 'auto'"
+                "budget_confidence or overrun_penalty, and draws no frontier; use method = 'auto'"
             )
         self.nodes = OpenNodes[Region](lambda region: tuple(region.items), self.width)
 
@@ -192,8 +192,8 @@ def _z_scores(evaluator: Evaluator, portfolios: list[Portfolio]) -> list[float]:
     ]
     for purpose, runs in (("fast", search.fast_runs), ("exclusion", search.deep_runs)):
         simulate(evaluator, close, purpose, runs)
-        close = [each for each in close if abs(each.z_score(problem.goal)) < 2 * CLEAR]
-    return [each.z_score(problem.goal) if each in allowed else -math.inf for each in finalists]
+        close = [each for each in close if abs(each.z_score(problem)) < 2 * CLEAR]
+    return [each.z_score(problem) if each in allowed else -math.inf for each in finalists]
 
 
 def _falling(entry: Region | Candidate) -> float:
@@ -201,7 +201,8 @@ def _falling(entry: Region | Candidate) -> float:
 
 
 def _is_linear(job: Job) -> bool:
-    return not job.is_frontier and job.problem.goal.objective == "mean" and not len(job.problem.synergy_values)
+    adds_up = not len(job.problem.synergy_values) and job.problem.funding.are_all_firm
+    return not job.is_frontier and job.problem.goal.objective == "mean" and adds_up
 
 
 def _has_few_portfolios(problem: Problem) -> bool:

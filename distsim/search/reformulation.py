@@ -1,6 +1,7 @@
 """The problem that a method is given in place of the user's, and the way back from its answers."""
 
 from dataclasses import replace
+from functools import partial
 from weakref import WeakKeyDictionary
 
 from distsim.errors import InfeasibleError, listing
@@ -12,15 +13,17 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.trading import UNTRADED
 from distsim.problem.verify import broken_by_holdings
+from distsim.search.partial_funding import as_weights
 from distsim.search.split_holdings import split_holdings
+from distsim.search.start_periods import over_start_periods
 
 # Several parts of a run ask, and what HiGHS has solved is remembered by the rules' identity.
 _split: WeakKeyDictionary[Problem, tuple[object, Problem]] = WeakKeyDictionary()
 
 
 def reformulated(problem: Problem) -> Problem:
-    """With trading as parts of items, and a tracking error that is the only risk as a variance."""
-    linear, goal = with_linear_trading(problem), problem.goal
+    """As `in_linear_form`, and with a tracking error that is the only risk as a variance."""
+    linear, goal = in_linear_form(problem), problem.goal
     if not tracks_as_variance(problem):
         return linear
     cap = goal.max_tracking_error and goal.max_tracking_error**2
@@ -33,14 +36,28 @@ def tracks_as_variance(problem: Problem) -> bool:
     return set(problem.goal.measures) - {"mean"} == {TRACKING_ERROR} and problem.model.exact_moments
 
 
-def with_linear_trading(problem: Problem) -> Problem:
-    if (trades := problem.rebalancing) is None or not (trades.in_force.stated_limits or trades.costs.any()):
+def in_linear_form(problem: Problem) -> Problem:
+    """With trading as parts of items, a schedule as starts of projects, and partial funding as weights."""
+    rules, trades = problem.constraints, problem.rebalancing
+    if rules.timing:
+        rewrite = partial(over_start_periods, problem, rules.timing)
+    elif rules.partial and not is_linear_funding(problem):
+        rewrite = partial(as_weights, problem)
+    elif trades and (trades.in_force.stated_limits or trades.costs.any()):
+        rewrite = partial(split_holdings, problem, trades.in_force)
+    else:
         return problem
     # Assigning a part changes a problem in place.
     version = problem.model, problem.constraints, problem.goal, problem.search, trades
     if problem not in _split or _split[problem][0] != version:
-        _split[problem] = version, split_holdings(problem, trades.in_force)
+        _split[problem] = version, rewrite()
     return _split[problem][1]
+
+
+def is_linear_funding(problem: Problem) -> bool:
+    """Partial funding for the highest mean is one linear program, which needs no weights that sum to 1."""
+    is_plain = problem.goal.measures == ("mean",) and problem.model.exact_moments
+    return problem.constraints.partial and is_plain and problem.search.method in ("auto", "exact")
 
 
 def restored(searched: Problem, portfolio: Portfolio) -> Portfolio:
@@ -51,8 +68,13 @@ def restored(searched: Problem, portfolio: Portfolio) -> Portfolio:
 def highest_mean(problem: Problem) -> MaxMean:
     """Net of costs. Raises InfeasibleError if the rules, the trading limits or min_mean are proved impossible."""
     refuse_impossible_trades(problem)
-    best = refuse_unreachable_mean(linear := with_linear_trading(problem))
+    best = refuse_unreachable_mean(linear := in_linear_form(problem))
     return replace(best, portfolio=best.portfolio and restored(linear, best.portfolio))
+
+
+def refuse_impossible_rules(problem: Problem) -> None:
+    linear = in_linear_form(problem) if problem.schedule else problem
+    max_mean(linear.constraints, linear.model.mean)
 
 
 def refuse_impossible_trades(problem: Problem) -> None:
@@ -61,7 +83,7 @@ def refuse_impossible_trades(problem: Problem) -> None:
     faults, cash = broken_by_holdings(problem, trades.portfolio), 1 - trades.current.sum()
     if not (faults := faults + [f"{cash:.2%} is cash to invest"] * bool(cash > UNTRADED)):
         return
-    linear = with_linear_trading(problem)
+    linear = in_linear_form(problem)
     try:
         max_mean(linear.constraints, linear.model.mean)
     except InfeasibleError as error:

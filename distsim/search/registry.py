@@ -29,6 +29,7 @@ METHODS = {
         "random": "distsim.search.random_search:RandomSearch",
         "cone": "distsim.search.exact.programs:ConeSelection",
     },
+    "partial funding": {"exact": "distsim.search.exact.shares:LinearShares"},
     "a portfolio simulator": {"vns": "distsim.search.vns.simulator:SimulatedVns"},
     "coverage": {
         "covers": "distsim.search.covers.strategy:Covers",
@@ -71,5 +72,7 @@ def unread_keys(strategy: Strategy) -> list[str]:
 
 
 def _family(problem: Problem) -> str:
+    if problem.constraints.partial:
+        return "partial funding"
     special = {"coverage": "coverage", "portfolio": "a portfolio simulator"}
     return special.get(problem.model.valuation, "whole items" if problem.constraints.whole else "weighted portfolios")

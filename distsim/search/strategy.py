@@ -36,7 +36,7 @@ class Job:
     is_frontier: bool = False
     levels: tuple[float, ...] | None = None  # rising
     points: int | None = None
-    against: str = "mean"  # or "turnover", whose caps the levels then are; no strategy sees such a job
+    against: str = "mean"  # or "turnover" or "within_budget", which the levels then limit; no strategy sees such a job
 
 
 @dataclass

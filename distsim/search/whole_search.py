@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from distsim.problem.measures import TAIL_MEASURES, VARIANCE_QUANTILE
+from distsim.problem.measures import TAIL_MEASURES, VARIANCE_QUANTILE, WITHIN_BUDGET
 from distsim.problem.verify import broken_limits
 from distsim.search.archive import CAPACITY, Archive, dominated_area
 from distsim.search.levels import TopEnd
@@ -46,7 +46,8 @@ class WholeSearch(Strategy[State, Unit, Output]):
 
     @cached_property
     def move_cost(self) -> int:
-        return SCENARIO_COST if set(scenario_measures(self.problem)) & set(TAIL_MEASURES) else 1
+        on_costs = self.problem.funding.has_random_penalty or WITHIN_BUDGET in self.problem.limits
+        return SCENARIO_COST if on_costs or set(scenario_measures(self.problem)) & set(TAIL_MEASURES) else 1
 
     def warm(self) -> None:
         self.local_search.warm()

@@ -4,7 +4,7 @@ import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
 from distsim.problem.max_mean import max_mean
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE, WITHIN_BUDGET
 from distsim.problem.problem import Problem
 from distsim.simulation.measures import follows_from_moments, is_exact, simulated_measures
 from distsim.simulation.scenarios import listed_measures
@@ -13,8 +13,10 @@ from distsim.simulation.scenarios import listed_measures
 def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
     """Whether the measure is exact, and the portfolios that reach any given amount of it form a cone program."""
     goal = problem.goal
-    if not is_exact(problem, measure) or measure == SHARPE:
+    if not is_exact(problem, measure) or measure == SHARPE or problem.funding.has_random_penalty:
         return False
+    if measure == WITHIN_BUDGET:
+        return problem.limits[measure] >= 0.5
     if not follows_from_moments(problem, measure):
         return measure in (CVAR, CERTAINTY_EQUIVALENT)
     if measure == PROBABILITY:
@@ -23,9 +25,8 @@ def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
 
 
 def obstacles(problem: Problem) -> list[str]:
-    """The goal's measures that a cone program cannot state."""
-    goal = problem.goal
-    return [name for name in goal.measures if not is_convex(problem, name, as_limit=name != goal.measure)]
+    """The problem's measures that a cone program cannot state."""
+    return [name for name in problem.measures if not is_convex(problem, name, as_limit=name != problem.goal.measure)]
 
 
 def heuristic_measures(problem: Problem) -> list[str]:

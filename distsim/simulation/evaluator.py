@@ -6,8 +6,6 @@ from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any
 
-import numpy as np
-
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.intervals import Summary
@@ -33,7 +31,7 @@ class Evaluator:
 
         Up to BATCH_PORTFOLIOS in one call meet the same random numbers, so pass rivals together.
         """
-        measures = ("mean", *self.problem.goal.measures)
+        measures = ("mean", *self.problem.measures)
         figures = [exact_figures(self.problem, portfolio, measures) for portfolio in portfolios]
         if portfolios and simulated_measures(self.problem):
             sections = self.sections(portfolios, "fast", for_ranking, self.problem.search.fast_runs)
@@ -78,5 +76,4 @@ class Evaluator:
         ]
         self.counts[f"{stage}_tasks"] += sum(map(len, pieces))
         drawn = iter(self.run_tasks(draw, [piece for group in pieces for piece in group]))
-        groups = [list(islice(drawn, len(group))) for group in pieces]
-        return [Draws(np.hstack([draws.values for draws in group]), group[0].tolerances) for group in groups]
+        return [Draws.joined(list(islice(drawn, len(group)))) for group in pieces]

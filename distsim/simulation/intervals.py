@@ -6,20 +6,35 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.problem.goal import Goal
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE, VARIANCE_QUANTILE
+from distsim.problem.measures import (
+    CERTAINTY_EQUIVALENT,
+    CVAR,
+    PROBABILITY,
+    QUANTILE,
+    SHARPE,
+    VARIANCE_QUANTILE,
+    WITHIN_BUDGET,
+)
 from distsim.simulation.measures import figure, quantile_position, reported_measures
 from distsim.simulation.quantiles import Sketch, pooled
 
 Z = 1.959963984540054
 HISTOGRAM_BINS = 50
+COVERS = (0.05, 0.8, 0.95)  # the quantiles of spending that a result gives
 
 
 class Interval(NamedTuple):
     estimate: float
     low: float
     high: float
+
+
+class SpendingSummary(NamedTuple):
+    hits: Ints  # by budget: the runs in which it holds
+    quantiles: Floats  # uncertain budgets × `COVERS`, above the mean
+    histograms: list[dict[str, list[float]]]  # likewise
 
 
 class Summary(NamedTuple):
@@ -30,6 +45,7 @@ class Summary(NamedTuple):
     sketches: dict[str, Sketch]  # of those figures that are quantiles
     histogram: dict[str, list[float]]
     effective_runs: float  # of the certainty equivalent, which a few of the worst runs may decide
+    spending: SpendingSummary | None = None
 
 
 def summary(goal: Goal, values: Floats, variances: Floats | None, tolerance: float) -> Summary:
@@ -60,6 +76,15 @@ def summary(goal: Goal, values: Floats, variances: Floats | None, tolerance: flo
         intervals |= {name: _quantile(variances, share) for name, share in shares.items()}
     sketches = {name: Sketch.of(*each) for name, each in quantiles.items()}
     return Summary(runs, intervals, sketches, histogram(values), effective_runs)
+
+
+def with_spending(of_value: Summary, is_within: Bools, hits: Ints, sample: np.ndarray) -> Summary:
+    rising = np.sort(sample).astype(float)
+    quantiles = rising[:, [quantile_position(cover, rising.shape[1]) for cover in COVERS]]
+    intervals = of_value.intervals | {WITHIN_BUDGET: _share(int(is_within.sum()), len(is_within))}
+    return of_value._replace(
+        intervals=intervals, spending=SpendingSummary(hits, quantiles, list(map(histogram, rising)))
+    )
 
 
 def histogram(values: Floats) -> dict[str, list[float]]:

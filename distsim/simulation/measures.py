@@ -1,7 +1,7 @@
 """The figures of a portfolio: in closed form where the model allows, or over a list of values."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,11 @@ from distsim.problem.measures import (
     TAIL_MEASURES,
     TRACKING_ERROR,
     VARIANCE_QUANTILE,
+    WITHIN_BUDGET,
     normal_gain,
     sign,
 )
+from distsim.problem.normal_spending import NormalSpending
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.terms import Outcomes
@@ -39,18 +41,28 @@ def follows_from_moments(problem: Problem, measure: str) -> bool:
         return True
     if not problem.model.exact_moments or measure == VARIANCE_QUANTILE:
         return False
+    if problem.funding.has_random_penalty:
+        return measure == "mean" and problem.funding.costs.is_normal
     is_bound = measure == QUANTILE and problem.goal.quantile_bound != "none"
     return measure in ("mean", "variance", SHARPE) or is_bound or problem.model.is_normal
 
 
 def follows_from_terms(problem: Problem, measure: str) -> bool:
-    return measure == CERTAINTY_EQUIVALENT and problem.model.known_terms is not None
+    is_plain = not problem.funding.has_random_penalty
+    return measure == CERTAINTY_EQUIVALENT and is_plain and problem.model.known_terms is not None
+
+
+def listed_outcomes(problem: Problem) -> Outcomes | None:
+    """Every joint outcome of the items, unless the price of overruns adds to them."""
+    return None if problem.funding.has_random_penalty else problem.model.all_outcomes
 
 
 def is_exact(problem: Problem, measure: str) -> bool:
     """For every portfolio. `exact_figures` can tell more of one that few risks hit."""
+    if measure == WITHIN_BUDGET:
+        return problem.funding.costs.is_normal and int(problem.funding.is_uncertain.sum()) <= 1
     has_closed_form = follows_from_moments(problem, measure) or follows_from_terms(problem, measure)
-    return has_closed_form or problem.model.all_outcomes is not None
+    return has_closed_form or listed_outcomes(problem) is not None
 
 
 def scenario_measures(problem: Problem) -> tuple[str, ...]:
@@ -59,8 +71,8 @@ def scenario_measures(problem: Problem) -> tuple[str, ...]:
 
 
 def simulated_measures(problem: Problem) -> tuple[str, ...]:
-    """Those of the goal's measures, and the mean, that can only be estimated."""
-    return tuple(name for name in dict.fromkeys([*problem.goal.measures, "mean"]) if not is_exact(problem, name))
+    """Those of the problem's measures, and the mean, that can only be estimated."""
+    return tuple(name for name in dict.fromkeys([*problem.measures, "mean"]) if not is_exact(problem, name))
 
 
 def normal_figure(goal: Goal, measure: str, mean: float, variance: float, tolerance: float = 0.0) -> float:
@@ -81,19 +93,37 @@ def sharpe_ratio(mean: Any, rate: float, variance: Any) -> Any:
     return excess / np.maximum(np.sqrt(np.maximum(variance, 0.0)), 1e-12 * np.abs(excess) + 1e-300)
 
 
-def exact_figures(problem: Problem, portfolio: Portfolio, measures: Iterable[str] | None = None) -> dict[str, float]:
+def exact_figures(problem: Problem, portfolio: Portfolio, measures: Collection[str] | None = None) -> dict[str, float]:
     """Those of the measures (by default, all reported ones) that need no simulation."""
-    model, goal, certain = problem.model, problem.goal, problem.certain_value(portfolio)
+    model, goal, funding = problem.model, problem.goal, problem.funding
+    measures = measures or (*reported_measures(goal), *[TRACKING_ERROR] * (model.benchmark is not None))
+    figures = _of_value(problem, portfolio, [name for name in measures if name != WITHIN_BUDGET])
+    if WITHIN_BUDGET not in measures and not funding.has_random_penalty:
+        return figures
+    spending = NormalSpending.of(problem, portfolio)
+    if funding.has_random_penalty:
+        figures = {}
+        if spending and "mean" in measures and model.exact_moments:
+            figures["mean"] = problem.mean(portfolio) - float(
+                funding.prices * funding.is_uncertain @ spending.expected_overruns
+            )
+    if WITHIN_BUDGET in measures and spending and (chance := spending.chance_of_all) is not None:
+        figures[WITHIN_BUDGET] = chance
+    return figures
+
+
+def _of_value(problem: Problem, held: Portfolio, measures: list[str]) -> dict[str, float]:
+    """Before any penalty on uncertain costs."""
+    model, goal, certain, portfolio = problem.model, problem.goal, problem.certain_value(held), problem.discounted(held)
     mean = float(model.mean[portfolio.items] @ portfolio.weights) + certain
     variance, tolerance = model.covariance.variance(portfolio.items, portfolio.weights), problem.tolerance(portfolio)
-    measures = measures or (*reported_measures(goal), *[TRACKING_ERROR] * (model.benchmark is not None))
     figures: dict[str, float] = dict.fromkeys(measures, math.nan)
     listed = [name for name in figures if not follows_from_moments(problem, name)]
     for measure in figures.keys() - {*listed, TRACKING_ERROR}:
         figures[measure] = normal_figure(goal, measure, mean, variance, tolerance)
     if model.benchmark is not None and TRACKING_ERROR in figures:
         figures[TRACKING_ERROR] = math.sqrt(model.benchmark.tracking_variance(model.covariance, portfolio))
-    if model.known_terms is not None and CERTAINTY_EQUIVALENT in listed:
+    if CERTAINTY_EQUIVALENT in listed and model.known_terms is not None:
         listed.remove(CERTAINTY_EQUIVALENT)
         terms = model.known_terms.among(portfolio.items)
         figures[CERTAINTY_EQUIVALENT] = certain + terms.certainty_equivalent(portfolio.weights, goal.risk_aversion or 1)
@@ -120,14 +150,15 @@ def figure(
 ) -> Floats:
     """A measure of values along the last axis, which are equally likely unless they have `chances`.
 
-    A value within `tolerance` of the target reaches it. For `variance_quantile` the values are variances.
+    A value within `tolerance` of the target reaches it. For `variance_quantile` the values are variances, and for
+    `within_budget` they say whether the budgets hold.
     """
     if measure == "variance":
         return values.var(axis=-1, ddof=1)
     if measure == SHARPE:
         return sharpe_ratio(values.mean(axis=-1), goal.risk_free or 0.0, values.var(axis=-1, ddof=1))
-    if measure in ("mean", PROBABILITY):
-        means = _mean(values if measure == "mean" else values >= goal.target - tolerance, chances)
+    if measure in ("mean", PROBABILITY, WITHIN_BUDGET):
+        means = _mean(values >= goal.target - tolerance if measure == PROBABILITY else values, chances)
         return means if measure == "mean" else np.minimum(means, 1.0)
     if measure == CERTAINTY_EQUIVALENT:
         worst, aversion = values.min(axis=-1, keepdims=True), goal.risk_aversion or 1.0

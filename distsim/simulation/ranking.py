@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.problem.goal import Goal
-from distsim.problem.measures import PROBABILITY, QUANTILE, sign
+from distsim.problem.measures import CHANCES, QUANTILE, WITHIN_BUDGET, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.evaluator import Evaluator
@@ -19,6 +19,7 @@ from distsim.simulation.tasks import Estimates, estimate, for_ranking
 SURE = 2.1  # standard errors: the 97.5% point of Student's t for twenty batches
 CLEAR = 3.0  # standard errors of a reported figure
 STAGES = 8  # without max_deep_runs, a close call gets up to this many times deep_runs
+COST_STAGES, COST_DRAWS = 64, 4_000  # where only costs are drawn: the most stages, and stages × items × budgets
 USERS_STAGES = 2  # for a user's own simulator, which may be slow
 
 
@@ -34,7 +35,7 @@ class Finalist:
 
     @classmethod
     def of(cls, problem: Problem, portfolio: Portfolio) -> "Finalist":
-        figures = exact_figures(problem, portfolio, ("mean", *problem.goal.measures))
+        figures = exact_figures(problem, portfolio, ("mean", *problem.measures))
         return cls(portfolio, figures, tuple(name for name in simulated_measures(problem) if name not in figures))
 
     def add(self, sections: list[Estimates]) -> None:
@@ -47,10 +48,10 @@ class Finalist:
     def batches(self, measure: str) -> Floats:
         return np.concatenate([section.batches[measure] for section in self.sections])
 
-    def z_score(self, goal: Goal) -> float:
+    def z_score(self, problem: Problem) -> float:
         """By how many standard errors the worst of its simulated limits is met; negative if it is missed."""
-        limits = [(name, bound) for name, bound in goal.limits.items() if name in self.simulated]
-        rooms = [self._room(goal, name, bound) for name, bound in limits]
+        limits = [(name, bound) for name, bound in problem.limits.items() if name in self.simulated]
+        rooms = [self._room(problem.goal, name, bound) for name, bound in limits]
         return min(
             (room / error if error else math.copysign(math.inf, room) for room, error in rooms), default=math.inf
         )
@@ -74,7 +75,7 @@ class Finalist:
             below = sum(section.below_limit for section in self.sections)
             return goal.alpha - (below + 1e-6) / runs, math.sqrt(goal.alpha * (1 - goal.alpha) / runs)
         room = sign(measure) * (self.figures[measure] - bound) + 0.0
-        return room, math.sqrt(bound * (1 - bound) / runs) if measure == PROBABILITY else _error(self.batches(measure))
+        return room, math.sqrt(bound * (1 - bound) / runs) if measure in CHANCES else _error(self.batches(measure))
 
 
 def rank(evaluator: Evaluator, portfolios: Sequence[Portfolio], pick_one: bool) -> list[Finalist]:
@@ -87,7 +88,7 @@ def rank(evaluator: Evaluator, portfolios: Sequence[Portfolio], pick_one: bool) 
     for stage in range(most_stages(problem)):
         if any(finalist.simulated for finalist in undecided):
             simulate(evaluator, undecided, f"rank {stage}", problem.search.deep_runs)
-            undecided = _undecided(undecided, problem.goal, pick_one)
+            undecided = _undecided(undecided, problem, pick_one)
     return finalists
 
 
@@ -104,20 +105,24 @@ def most_stages(problem: Problem) -> int:
     """How many times deep_runs a close call may get."""
     if most := problem.search.max_deep_runs:
         return max(most // problem.search.deep_runs, 1)
+    if simulated_measures(problem) == (WITHIN_BUDGET,):
+        return int(
+            np.clip(COST_DRAWS // (len(problem.ids) * int(problem.funding.is_uncertain.sum())), STAGES, COST_STAGES)
+        )
     return STAGES if problem.model.pilot is None else USERS_STAGES
 
 
 def stages_to_report(problem: Problem, finalists: Sequence[Finalist]) -> int:
     """Enough that the noise of the reported figures is unlikely to hide that these finalists meet their limits."""
-    needed = [finalist.stages * (CLEAR / max(finalist.z_score(problem.goal), 0.1)) ** 2 for finalist in finalists]
+    needed = [finalist.stages * (CLEAR / max(finalist.z_score(problem), 0.1)) ** 2 for finalist in finalists]
     return min(max(math.ceil(max(needed)), 1), most_stages(problem))
 
 
-def meeting_limits(finalists: list[Finalist], goal: Goal) -> tuple[list[Finalist], bool]:
+def meeting_limits(finalists: list[Finalist], problem: Problem) -> tuple[list[Finalist], bool]:
     """Those that surely meet the simulated limits or, failing any, those that appear to; and whether it is sure."""
-    if sure := [finalist for finalist in finalists if finalist.z_score(goal) >= SURE]:
+    if sure := [finalist for finalist in finalists if finalist.z_score(problem) >= SURE]:
         return sure, True
-    return [finalist for finalist in finalists if finalist.z_score(goal) >= 0], False
+    return [finalist for finalist in finalists if finalist.z_score(problem) >= 0], False
 
 
 def mark_ties(ordered: list[Finalist], goal: Goal) -> None:
@@ -126,9 +131,10 @@ def mark_ties(ordered: list[Finalist], goal: Goal) -> None:
             finalist.tied_with_best = bool(finalist.might_beat(ordered[0], goal))
 
 
-def _undecided(finalists: list[Finalist], goal: Goal, pick_one: bool) -> list[Finalist]:
-    alive = [finalist for finalist in finalists if finalist.z_score(goal) > -SURE]
-    sure = [finalist for finalist in alive if finalist.z_score(goal) >= SURE]
+def _undecided(finalists: list[Finalist], problem: Problem, pick_one: bool) -> list[Finalist]:
+    goal = problem.goal
+    alive = [finalist for finalist in finalists if finalist.z_score(problem) > -SURE]
+    sure = [finalist for finalist in alive if finalist.z_score(problem) >= SURE]
     if not pick_one or not sure:
         return [finalist for finalist in alive if finalist not in sure]
     leader = min(sure, key=lambda finalist: goal.loss(finalist.figures))

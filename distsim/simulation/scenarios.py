@@ -3,9 +3,15 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.measures import PROBABILITY, TAIL_MEASURES, sign
+from distsim.problem.measures import PROBABILITY, TAIL_MEASURES, VARIANCE, WITHIN_BUDGET, sign
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import figure, follows_from_terms, scenario_measures, simulated_measures
+from distsim.simulation.measures import (
+    figure,
+    follows_from_terms,
+    listed_outcomes,
+    scenario_measures,
+    simulated_measures,
+)
 from distsim.simulation.streams import blocks, generator
 from distsim.simulation.tasks import BATCHES
 
@@ -16,13 +22,13 @@ MOST_VALUES = 25_000_000
 # A portfolio fitted to meet a limit exactly on the scenarios misses it on fresh draws more often than
 # not. So starts aim at limits tightened by these many standard errors, and deep simulation picks.
 MARGINS = (1.5, 0.0, 3.0, -1.0)
+LOOSER = 3.0
 
 
 def listed_measures(problem: Problem) -> list[str]:
-    """The goal's tail measures that are worked out scenario by scenario."""
-    return [
-        name for name in scenario_measures(problem) if name in TAIL_MEASURES and not follows_from_terms(problem, name)
-    ]
+    """The goal's measures that are worked out scenario by scenario: tails, and the variance under a random penalty."""
+    listed = (*TAIL_MEASURES, *[VARIANCE] * problem.funding.has_random_penalty)
+    return [name for name in scenario_measures(problem) if name in listed and not follows_from_terms(problem, name)]
 
 
 def draws_scenarios(problem: Problem) -> bool:
@@ -31,27 +37,32 @@ def draws_scenarios(problem: Problem) -> bool:
 
 def scenario_chances(problem: Problem) -> Floats | None:
     """None where the scenarios are equally likely."""
-    return None if (known := problem.model.all_outcomes) is None else known.chances
+    return None if (known := listed_outcomes(problem)) is None else known.chances
 
 
 def scenario_values(problem: Problem) -> Floats:
     """As items × scenarios: all the outcomes if the model can list them, and else drawn ones."""
     model, size = problem.model, len(problem.ids)
-    for rows in (model.all_outcomes and model.all_outcomes.values, model.pilot):
+    for rows in ((known := listed_outcomes(problem)) and known.values, model.pilot):
         if rows is not None:
             return np.ascontiguousarray(rows.T)
-    count = problem.search.scenarios or max(min(SCENARIOS, MOST_VALUES // size), FEWEST_SCENARIOS)
+    count = scenario_count(problem, size)
     values, draw = np.empty((size, count)), model.sampler(np.arange(size))
-    for block, wanted in blocks(model, 0, count):
+    for block, wanted in blocks(model.block_runs, 0, count):
         at = block * model.block_runs
         drawn = draw(generator(problem.search.seed, "scenarios", block), wanted.stop)
         values[:, at : at + wanted.stop] = drawn.T
     return values
 
 
+def scenario_count(problem: Problem, size: int) -> int:
+    """How many to draw of so many values."""
+    return problem.search.scenarios or max(min(SCENARIOS, MOST_VALUES // size), FEWEST_SCENARIOS)
+
+
 def margins(problem: Problem) -> tuple[float, ...]:
     """The margins that the starts of a search take in turn."""
-    return MARGINS if set(simulated_measures(problem)) & set(problem.goal.limits) else (0.0,)
+    return MARGINS if set(simulated_measures(problem)) & set(problem.limits) else (0.0,)
 
 
 def tightened_limits(problem: Problem, typical: Floats, margin: float) -> dict[str, float]:
@@ -68,3 +79,14 @@ def tightened_limits(problem: Problem, typical: Floats, margin: float) -> dict[s
             batches = figure(goal, measure, typical[: len(typical) // BATCHES * BATCHES].reshape(BATCHES, -1))
             limits[measure] += sign(measure) * margin * float(batches.std(ddof=1) / np.sqrt(BATCHES))
     return limits
+
+
+def tightened_confidence(problem: Problem, runs: int, margin: float) -> float:
+    """The same for `budget_confidence`. A loose margin counts for more, so that none near the limit is missed."""
+    confidence = problem.limits[WITHIN_BUDGET]
+    error = np.sqrt(confidence * (1 - confidence) / runs) * (WITHIN_BUDGET in simulated_measures(problem))
+    return (
+        float(np.clip(confidence + (LOOSER * margin if margin < 0 else margin) * error, 0.5 / runs, 1.0))
+        if error
+        else confidence
+    )

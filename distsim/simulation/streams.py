@@ -22,9 +22,8 @@ def kernel_state(seed: int, purpose: str, *keys: int) -> Words:
     return np.asarray(_sequence(seed, purpose, keys).generate_state(1, np.uint64), dtype=np.uint64)
 
 
-def blocks(model: Model, start: int, stop: int) -> Iterator[tuple[int, slice]]:
-    """The blocks that hold runs `start` to `stop`, each with the part of it that is wanted."""
-    size = model.block_runs
+def blocks(size: int, start: int, stop: int) -> Iterator[tuple[int, slice]]:
+    """The blocks of this size that hold runs `start` to `stop`, each with the part of it that is wanted."""
     for block in range(start // size, -(-stop // size)):
         yield block, slice(max(start - block * size, 0), min(stop - block * size, size))
 
@@ -32,7 +31,7 @@ def blocks(model: Model, start: int, stop: int) -> Iterator[tuple[int, slice]]:
 def draw_rows(model: Model, draw: Sampler, rows: int, seed: int, purpose: str, start: int, stop: int) -> Floats:
     """Runs `start` to `stop` from a sampler of portfolios × runs."""
     values = np.empty((rows, stop - start))
-    for block, wanted in blocks(model, start, stop):
+    for block, wanted in blocks(model.block_runs, start, stop):
         at = block * model.block_runs + wanted.start - start
         drawn = draw(generator(seed, purpose, block), model.block_runs)
         values[:, at : at + wanted.stop - wanted.start] = drawn[:, wanted]

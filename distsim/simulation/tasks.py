@@ -1,7 +1,7 @@
 """The simulation work that goes out as tasks: a batch of portfolios over a fixed range of runs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.measures import QUANTILE, VARIANCE_QUANTILE
+from distsim.problem.measures import QUANTILE, VARIANCE_QUANTILE, WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
-from distsim.simulation.intervals import Summary, summary
+from distsim.simulation.intervals import Summary, summary, with_spending
 from distsim.simulation.measures import figure, simulated_measures
 from distsim.simulation.quantiles import Sketch, pooled
+from distsim.simulation.spending import SpendingDraws, draw_spending
 from distsim.simulation.streams import draw_rows
 
 BATCHES = 20  # a section is cut into this many batches, whose spread gives its sampling error
@@ -37,8 +38,17 @@ class Draws:
     values: Floats
     tolerances: Floats  # by portfolio
     variances: Floats | None = None
+    spending: SpendingDraws | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+        """Of consecutive runs of a model without a noisy covariance."""
+        spending = parts[0].spending and SpendingDraws.joined([each.spending for each in parts if each.spending])
+        return cls(np.hstack([each.values for each in parts]), parts[0].tolerances, None, spending)
 
     def of(self, measure: str) -> Floats:
+        if measure == WITHIN_BUDGET and self.spending:
+            return self.spending.is_within.astype(float)
         return self.variances if measure == VARIANCE_QUANTILE and self.variances is not None else self.values
 
 
@@ -62,14 +72,25 @@ def estimate(sections: Sequence[Estimates], measure: str) -> float:
 
 
 def draw(problem: Problem, task: Task) -> Draws:
-    model, (items, weights) = problem.model, stack(task.portfolios)
+    funding, is_report, simulated = problem.funding, task.purpose == "report", simulated_measures(problem)
+    draws = _draw_values(
+        problem, task, problem.model.valuation != "coverage" and (is_report or simulated != (WITHIN_BUDGET,))
+    )
+    if not (funding.has_random_penalty or WITHIN_BUDGET in simulated or (is_report and funding.is_uncertain.any())):
+        return draws
+    spending = draw_spending(problem, task.portfolios, task.purpose, task.start, task.stop)
+    return replace(draws, values=draws.values - spending.penalties, spending=spending)
+
+
+def _draw_values(problem: Problem, task: Task, are_wanted: bool) -> Draws:
+    model, (items, weights) = problem.model, stack(list(map(problem.discounted, task.portfolios)))
     seed, rows = problem.search.seed, len(weights)
     tolerances = np.array([problem.tolerance(portfolio) for portfolio in task.portfolios])
-    if not len(items):
-        return Draws(np.zeros((rows, task.stop - task.start)), tolerances)
+    certain = np.array([[problem.certain_value(portfolio)] for portfolio in task.portfolios])
+    if not (len(items) and are_wanted):
+        return Draws(certain + np.zeros(task.stop - task.start), tolerances)
     values = draw_rows(model, model.portfolio_sampler(items, weights), rows, seed, task.purpose, task.start, task.stop)
-    if len(problem.synergy_values) or problem.rebalancing:
-        values += np.array([[problem.certain_value(portfolio)] for portfolio in task.portfolios])
+    values += certain
     is_wanted = task.purpose == "report" or problem.goal.variance_share is not None
     if not is_wanted or (sampler := model.variance_sampler(items, weights)) is None:
         return Draws(values, tolerances)
@@ -85,10 +106,11 @@ def draw_and_reduce(problem: Problem, work: tuple[Task, Reducer]) -> list[Any]:
 
 def for_ranking(problem: Problem, draws: Draws) -> list[Estimates]:
     goal, measures, runs, sections = problem.goal, simulated_measures(problem), draws.values.shape[1], []
+    by_measure = {measure: draws.of(measure) for measure in measures}
     for at, tolerance in enumerate(draws.tolerances.tolist()):
         figures, batches, values = {}, {}, draws.values[at]
-        for measure in measures:
-            own = draws.of(measure)[at]
+        for measure, rows in by_measure.items():
+            own = rows[at]
             figures[measure] = float(figure(goal, measure, own, None, tolerance))
             batches[measure] = figure(goal, measure, own[: runs - runs % BATCHES].reshape(BATCHES, -1), None, tolerance)
         sketch = Sketch.of(np.sort(values), goal.alpha) if QUANTILE in measures else None
@@ -99,4 +121,7 @@ def for_ranking(problem: Problem, draws: Draws) -> list[Estimates]:
 
 def for_reporting(problem: Problem, draws: Draws) -> list[Summary]:
     noisy = repeat(None) if draws.variances is None else draws.variances
-    return list(map(partial(summary, problem.goal), draws.values, noisy, draws.tolerances))
+    summaries = list(map(partial(summary, problem.goal), draws.values, noisy, draws.tolerances))
+    if (spending := draws.spending) is None:
+        return summaries
+    return list(map(with_spending, summaries, spending.is_within, spending.hits, spending.sample))

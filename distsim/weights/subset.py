@@ -49,9 +49,8 @@ class Scenarios:
         """As items × scenarios: weights @ this is the portfolio's sd under each draw of the noise."""
         if isinstance(model := self.problem.model, ItemParts):
             distinct, places = np.unique(model.origins[items], return_inverse=True)
-            return self._risk_slopes(model.whole.covariance, distinct, np.bincount(places, weights).astype(float))[
-                places
-            ]
+            joined = np.bincount(places, weights * model.scales[items]).astype(float)
+            return self._risk_slopes(model.whole.covariance, distinct, joined)[places] * model.scales[items, None]
         return self._risk_slopes(model.covariance, items, weights)
 
     def _risk_slopes(self, noise: Covariance, items: Ints, weights: Floats) -> Floats:

@@ -12,7 +12,8 @@ from distsim.files.tables.names import fold, quoted
 from distsim.files.tables.table import Table
 from distsim.files.tables.totals import CLEAR, adds_up, are_alike, labelled_rows, summing_rows
 
-LISTS = ("items", "cashflows", "risks", "portfolio", "holdings", "benchmark")  # the tables that people lay out by hand
+# The tables that people lay out by hand.
+LISTS = ("items", "cashflows", "risks", "portfolio", "holdings", "benchmark", "profiles", "budgets")
 _SUMMED = ("items", "cashflows", "risks")  # in a portfolio, a weight of one half sums the rest
 
 

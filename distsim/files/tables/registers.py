@@ -1,8 +1,9 @@
 """A risk register, with a column of impacts for each item or with a row for each risk and item."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from distsim.errors import InputError, listing
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.names import first_repeat, fold, match, quoted
 from distsim.files.tables.table import Table
-from distsim.files.tables.units import split_unit
+from distsim.files.tables.units import is_in_percent, split_unit
 from distsim.files.tables.unused import account_for_columns, sums_across
+
+_ON_COST = re.compile(r"(.+?)[\s_-]+impact", re.IGNORECASE)
 
 Position = Callable[[str, str], int]  # of an item, from its id and the place to name if there is none
 
@@ -23,6 +26,7 @@ class Register:
     probability: Floats
     impacts: Floats  # items x risks
     columns: list[int]  # of the table, which hold the impacts
+    cost_impacts: dict[str, Floats] = field(default_factory=dict)  # by resource, like `impacts`
 
 
 def register_of(table: Table, ids: Sequence[str], position: Position) -> Register:
@@ -90,9 +94,12 @@ def _long(table: Table, owner: int, count: int, position: Position) -> Register:
     at = table.naming_column("risk")
     names, stated = table.texts("risk" if at in (None, owner) else at or 0), _probabilities(table, np.nan)
     items = [position(name, table.place(row, owner)) for row, name in enumerate(table.texts(owner))]
+    raised = _cost_impacts(table)
     rest = table.readable_numbers(at for at in range(len(table.headers)) if at not in table.used)[0]
     column = rest[0] if len(rest) == 1 and not table.has("impact") else "impact"
-    amounts = table.numbers(column, dash=0.0)
+    amounts = table.numbers(column, np.nan if raised else None, dash=0.0)
+    for row in np.flatnonzero(np.isnan([amounts, *raised.values()]).all(axis=0))[:1]:
+        raise InputError(f"{table.place(row)}: the risk has no impact, on value or on cost; write 0 for none")
     firsts: dict[str, int] = {}
     spellings: dict[str, str] = {}
     for row, name in enumerate(names):
@@ -111,10 +118,36 @@ def _long(table: Table, owner: int, count: int, position: Position) -> Register:
         raise InputError(f"{table.place(repeat[1])}: this risk and item are also on {table.spot(repeat[0])}")
     check_size(count, len(firsts), table.origin)
     numbers = {name: number for number, name in enumerate(firsts)}
-    impacts = np.zeros((count, len(firsts)))
-    impacts[items, [numbers[name] for name in names]] = amounts
+    impacts, *on_costs = np.zeros((1 + len(raised), count, len(firsts)))
+    for matrix, values in zip((impacts, *on_costs), (amounts, *raised.values()), strict=True):
+        matrix[items, [numbers[name] for name in names]] = np.nan_to_num(values)
     table.notes.tell(f"{table.origin}: a row for each risk and item; rows of one risk occur together")
-    return Register(list(firsts), stated[list(firsts.values())], impacts, [table.find(column) or 0])
+    columns = [] if (found := table.find(column)) is None else [found]
+    return Register(
+        list(firsts), stated[list(firsts.values())], impacts, columns, dict(zip(raised, on_costs, strict=True))
+    )
+
+
+def _cost_impacts(table: Table) -> dict[str, Floats]:
+    """The columns such as cost_impact, by resource. Others than that one count only beside `impact`."""
+    renamed = list((table.source and table.source.columns) or {})
+    raised: dict[str, Floats] = {}
+    for header in (*renamed, *table.headers):
+        at, named = table.find(header), _ON_COST.fullmatch(split_unit(header)[0])
+        is_cost = named and (table.find("impact") is not None or fold(named[1]) == "cost")
+        if (
+            named
+            and is_cost
+            and at is not None
+            and at not in (*table.used, table.find("impact"))
+            and not table.holds_words(at)
+        ):
+            for row in np.flatnonzero(table.body.columns([at]).percentages()[:, 0] | is_in_percent(header))[:1]:
+                raise InputError(f"{table.place(row, at)}: this is a percentage; write the amount that it stands for")
+            raised[named[1]] = amounts = table.numbers(header, np.nan, dash=0.0)
+            if np.nan_to_num(amounts).any() and np.nanmax(amounts) <= 0:
+                table.notes.warn(f"{table.origin}: {quoted(header)} is never positive, so these risks lower the cost")
+    return raised
 
 
 def _probabilities(table: Table, default: float | None) -> Floats:

@@ -51,7 +51,7 @@ def read_cashflows(data: TableLike, name: str, notes: Notes) -> Schedule:
     return schedule
 
 
-def _periods(labels: Iterable[str]) -> dict[str, float | None]:
+def periods_of(labels: Iterable[str]) -> dict[str, float | None]:
     names = {label: fold(split_unit(label)[0]) for label in labels}
     counts_from_one = any(map(_SHORT_FISCAL.fullmatch, names.values()))  # then FY10 follows FY9
     periods: dict[str, float | None] = {}
@@ -81,7 +81,7 @@ def _long(table: Table) -> Schedule:
     owners, labels = table.texts("id" if who in (None, table.find("period")) else who or 0), table.texts("period")
     if "" in owners:
         raise InputError(f"{table.place(owners.index(''), 'id')}: the id is empty")
-    known = _periods(dict.fromkeys(labels))
+    known = periods_of(dict.fromkeys(labels))
     for label in (label for label, period in known.items() if period is None):
         place = table.place(labels.index(label), "period")
         raise InputError(f"{place}: {quoted(label)} is not a period; count them 0, 1, 2, ...")
@@ -110,9 +110,9 @@ def _long(table: Table) -> Schedule:
 def _wide(table: Table) -> Schedule:
     ids = table.ids()
     rest = table.others("id", "rate", "group", "min_weight", "max_weight")
-    named = _periods(rest)
+    named = periods_of(rest)
     renamed = (table.source.columns if table.source else None) or {}
-    for ours, period in _periods(renamed).items():
+    for ours, period in periods_of(renamed).items():
         if period is not None and table.has(ours):
             named[table.headers[table.find(ours) or 0]] = period
     found = sorted((period, header) for header, period in named.items() if period is not None)

@@ -7,10 +7,10 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
-from distsim.models.dependence import normal_sampler, scaled
 from distsim.models.posterior.evidence import Evidence, is_diagonal
 from distsim.models.posterior.shapes import log_moments, value_at
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
+from distsim.problem.dependence import normal_sampler, scaled
 from distsim.problem.items import Items
 from distsim.problem.model import Sampler
 

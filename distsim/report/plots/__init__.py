@@ -7,12 +7,25 @@ from typing import Any
 from distsim.errors import InputError
 from distsim.records import RunRecord
 from distsim.report.document import Plot
-from distsim.report.plots import comparison, convergence, distribution, finalists, frontier, holdings, model_tables
+from distsim.report.plots import (
+    comparison,
+    convergence,
+    distribution,
+    finalists,
+    frontier,
+    holdings,
+    model_tables,
+    spending,
+)
 from distsim.report.reading import Reading
 
 PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "holdings": holdings.holdings,
+    "weights": holdings.weights,
     "budgets": holdings.budgets,
+    "gantt": spending.gantt,
+    "periods": spending.periods,
+    "cost_risk": spending.spread,
     "distribution": distribution.distribution,
     "finalists": finalists.finalists,
     "frontier": frontier.frontier,
@@ -22,13 +35,15 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "calibration": model_tables.calibration,
     "risk_drivers": model_tables.risk_drivers,
     "risk_drivers_last": partial(model_tables.risk_drivers, name="risk_drivers_last"),
+    "risk_drivers_knee": partial(model_tables.risk_drivers, name="risk_drivers_knee"),
 }
 
 
 def plots_for(run: Reading, chapter: str) -> list[Plot]:
     """The pictures of one chapter of the report."""
     names = {
-        "holdings": ["budgets"] if run.is_whole else ["holdings", "budgets"],
+        "holdings": ["budgets"] if run.is_whole else ["weights", "budgets"],
+        "schedule": ["gantt", "periods"],
         "outcomes": ["distribution"],
         "frontier": ["frontier", "holdings"],
     }.get(chapter, [chapter] if chapter in PLOTS else [])

@@ -37,7 +37,11 @@ def distribution(run: Reading) -> Plot | None:
     caption = f"How often each {run.worth} came up in simulation. The worst {run.tail} of outcomes are shaded red."
     y = axis("share of outcomes", tickformat="~%")
     return plot(
-        [histogram, *lines], caption, axis(f"portfolio {run.worth}", **value_ticks(run, "mean")), y, bargap=0.05
+        [histogram, *lines],
+        caption,
+        axis(f"portfolio {run.worth}" + f", {run.unit}" * run.has_unit("mean"), **value_ticks(run, "mean")),
+        y,
+        bargap=0.05,
     )
 
 

@@ -10,7 +10,7 @@ from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import counted
 from distsim.report.plots.style import BLUE, ORANGE, RED, Trace, axis, hover, literal, plot, scatter, value_ticks
-from distsim.report.reading import Reading, figure, held_out, is_exact, knee
+from distsim.report.reading import Reading, figure, held_out, is_exact
 from distsim.report.recommendation import holdings_in_words
 from distsim.report.units import yearly
 
@@ -31,16 +31,16 @@ def frontier(run: Reading) -> Plot | None:
     if len(trace["x"]) < len(run.portfolios):
         caption += f" {len(trace['x']):,} of the {len(run.portfolios):,} are drawn."
     drawing = risk_and_mean(run, [trace, *_held_out(run), *_current(run)], caption)
-    if (at := knee(run)) is not None:
+    if (at := run.knee) is not None:
         place = {key: figure(run.portfolios[at], name) for key, name in zip("xy", run.axes, strict=True)}
-        side = 1 if run.is_by_turnover else -sign(run.objective)
+        side = 1 if run.against == "turnover" else -sign(run.axes[0])
         arrow = {"ax": 50 * side, "ay": 40, "standoff": 5, "arrowcolor": ORANGE, "arrowhead": 2}
         drawing["layout"]["annotations"] = [{"text": f"#{at + 1}, the bend", **place, **arrow}]
     return drawing
 
 
 def risk_and_mean(run: Reading, traces: list[Trace], caption: str) -> Plot:
-    better = "" if run.is_by_turnover else f" ({'lower' if sign(run.objective) < 0 else 'higher'} is safer)"
+    better = "" if run.against else f" ({'lower' if sign(run.objective) < 0 else 'higher'} is safer)"
     x, y, years = _axis(run, run.axes[0], better), _axis(run, run.axes[1]), {}
     for key, own, name, side in zip("xy", (x, y), run.axes, ("top", "right"), strict=True):
         if scale := yearly(name, 1.0, run.per_year):
@@ -55,7 +55,7 @@ def risk_and_mean(run: Reading, traces: list[Trace], caption: str) -> Plot:
 
 
 def _axis(run: Reading, name: str, remark: str = "") -> dict[str, Any]:
-    return axis(run.phrase(name) + remark, **value_ticks(run, name))
+    return axis(run.phrase(name) + f", {run.unit}" * run.has_unit(name) + remark, **value_ticks(run, name))
 
 
 def _yearly_ticks(run: Reading, name: str, values: list[float], scale: float) -> dict[str, Any]:

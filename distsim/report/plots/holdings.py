@@ -15,25 +15,35 @@ MOST_COLUMNS = 200
 
 def holdings(run: Reading) -> Plot | None:
     if run.is_frontier:
-        return _membership(run) if run.is_whole else _composition(run)
-    held = largest_first(run.first)
+        return _membership(run) if run.is_projects else _composition(run)
+    return weights(run)
+
+
+def weights(run: Reading) -> Plot | None:
+    if run.chosen is None:
+        return None
+    held = largest_first(run.chosen)
     shown = held[:MOST_BARS]
-    caption = "The weight of each holding."
+    caption = "The share of each project that is funded." if run.is_partial else "The weight of each holding."
     if len(held) > len(shown):
         rest = percent(sum(weight for _, weight in held[MOST_BARS:]))
         caption = f"The {len(shown)} largest of {len(held):,} holdings; the rest weigh {rest}."
-        if run.is_whole:
+        if run.is_projects:
             caption = f"The first {len(shown)} of {len(held):,} holdings."
-    weights = [weight for _, weight in shown]
-    trace = bars(weights, [percent(weight) for weight in weights])
-    return row_plot([trace], caption, axis("weight", tickformat="~%"), [run.named(item) for item, _ in shown])
+    trace = bars([weight for _, weight in shown], [percent(weight) for _, weight in shown])
+    return row_plot(
+        [trace],
+        caption,
+        axis("share" if run.is_partial else "weight", tickformat="~%"),
+        [run.named(item) for item, _ in shown],
+    )
 
 
 def budgets(run: Reading) -> Plot | None:
     limits = {name: limit for name, limit in run.rules.get("budget", {}).items() if limit > 0}
-    if run.is_frontier or not limits:
+    if run.chosen is None or not limits:
         return None
-    used = [run.first.spent[name] for name in limits]
+    used = [run.chosen.spent[name] for name in limits]
     shares = [amount / limit for amount, limit in zip(used, limits.values(), strict=True)]
     texts = [f"{number(amount)} of {number(limit)}" for amount, limit in zip(used, limits.values(), strict=True)]
     trace = bars(shares, texts, [RED if share > 1 + 1e-9 else BLUE for share in shares]) | {"textposition": "auto"}
@@ -57,7 +67,7 @@ def core_items(run: Reading) -> Plot | None:
     if len(held) <= MOST_BARS:
         trace = bars(shares, [percent(share, 0) for share in shares], colours)
         return row_plot([trace], caption, share_axis, [run.named(row["id"]) for row in held])
-    texts = [style.literal(f"{row['id']}: {percent(row['share'])}") for row in held]
+    texts = [style.literal(f"{run.named(row['id'])}: {percent(row['share'])}") for row in held]
     trace = columns(range(1, len(held) + 1), shares, texts, marker={"color": colours})
     x = axis(f"{run.noun}s, from the most held to the least")
     return plot([trace], f"{caption} Point at a bar for its name.", x, share_axis, bargap=0)
@@ -70,10 +80,12 @@ def _composition(run: Reading) -> Plot | None:
     totals: Counter[str] = Counter()
     for portfolio in shown:
         totals.update(portfolio.holdings)
-    along = "turnover" if run.is_by_turnover else "mean"
+    along = run.against or "mean"
     places = [portfolio.figures[along] for portfolio in shown]
     layers = {name: [each.holdings.get(name, 0.0) for each in shown] for name, _ in totals.most_common(len(SERIES))}
-    traces = [_layer(name, places, layers[name], colour) for name, colour in zip(layers, SERIES, strict=False)]
+    traces = [
+        _layer(run.named(name), places, layers[name], colour) for name, colour in zip(layers, SERIES, strict=False)
+    ]
     if len(totals) > len(layers):
         rest = [max(1 - sum(weights), 0.0) for weights in zip(*layers.values(), strict=True)]
         traces.append(_layer(f"{len(totals) - len(layers):,} others", places, rest, "#d5dae1"))
@@ -99,7 +111,7 @@ def _membership(run: Reading) -> Plot | None:
     trace = {
         "type": "heatmap",
         "x": [at + 1 for at in places],
-        "z": [[int(name in portfolio.holdings) for portfolio in shown] for name in names],
+        "z": [[portfolio.holdings.get(name, 0) for portfolio in shown] for name in names],
         "colorscale": [[0, "#f1f3f6"], [1, BLUE]],
         "zmin": 0,
         "zmax": 1,

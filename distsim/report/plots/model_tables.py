@@ -21,7 +21,7 @@ def calibration(run: Reading) -> Plot | None:
         values, dot = [row[key] for row in rows], {"color": colour, "size": 9}
         traces.append(scatter(values, range(len(rows)), [*map(number, values)], name=name, mode="markers", marker=dot))
     chosen = {} if run.is_frontier else run.first.holdings
-    labels = [f"{row['id']}{' (chosen)' * (row['id'] in chosen)}" for row in rows]
+    labels = [f"{run.named(row['id'])}{' (chosen)' * (row['id'] in chosen)}" for row in rows]
     caption = "The less certain an estimate, the further it is drawn towards what such projects are usually worth."
     if len(rows) < len(section.rows):
         caption += f" These are the {len(rows)} highest estimates."
@@ -33,6 +33,6 @@ def risk_drivers(run: Reading, name: str = "risk_drivers") -> Plot | None:
         return None
     rows = section.rows[:MOST_RISKS]
     shares = [row["share"] for row in rows]
-    x = axis("share of the variance", tickformat="~%", range=[0, 1.12 * max(shares) or 1])
+    x = axis("share of the variance", tickformat="~%", range=[min(0, 1.5 * min(shares)), 1.12 * max(shares) or 1])
     trace = bars(shares, [percent(share) for share in shares])
-    return row_plot([trace], "The risks that matter most.", x, [row["risk"] for row in rows])
+    return row_plot([trace], "Those that matter most.", x, [row.get("risk") or run.named(row["id"]) for row in rows])

@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 from distsim.report.document import Plot
-from distsim.report.reading import Reading
+from distsim.report.reading import Reading, is_chance
 
 BLUE, ORANGE, RED, GREY, PALE = "#1f5fa8", "#d9822b", "#b3372f", "#8b95a3", "#a9c4e4"
 SERIES = (BLUE, ORANGE, "#2f9e77", "#8a63b8", RED, "#56b4e9", "#c9b22b", "#cc79a7", "#7a5c3e", "#17494d")
-LONGEST_LABEL = 28
+LONGEST_LABEL = 40
 
 Trace = dict[str, Any]
 
@@ -49,7 +49,7 @@ def axis(title: str = "", **keys: Any) -> dict[str, Any]:
 
 def value_ticks(run: Reading, name: str) -> dict[str, str]:
     """The keys of an `axis` that shows this figure."""
-    return {"tickformat": "~%"} if name == "probability" or run.is_percent(name) else {}
+    return {"tickformat": "~%"} if is_chance(name) or run.is_percent(name) else {}
 
 
 def row_plot(
@@ -82,7 +82,8 @@ def literal(text: str) -> str:
 
 
 def label(text: str) -> str:
-    return literal(text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…")
+    """A long one loses its middle, since names often differ only at the end, where the id stands too."""
+    return literal(text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 15]}…{text[-14:]}")
 
 
 def hover(*lines: str, width: int = 60) -> str:

@@ -13,9 +13,12 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.models.coverage import Coverage
+from distsim.models.views import ProjectStarts
+from distsim.problem.measures import WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
 from distsim.search.covers import listing
+from distsim.search.covers.confidence import ConfidenceTest
 from distsim.search.covers.first_bound import MOST_ENTRIES, smallest_cover
 from distsim.search.covers.front import Front
 from distsim.search.covers.swaps import new_swaps, swap_until_covered
@@ -76,7 +79,8 @@ class Covers(Strategy[State, Unit, Output]):
 
     @cached_property
     def tree(self) -> Tree:
-        return Tree(self._covers, self.problem.constraints, self.settings.sorting)
+        accepts = ConfidenceTest(self.problem) if WITHIN_BUDGET in self.problem.limits else None
+        return Tree(self._covers, self.problem.constraints, self.settings.sorting, accepts)
 
     @cached_property
     def nodes(self) -> OpenNodes[Subtree]:
@@ -188,7 +192,7 @@ class Covers(Strategy[State, Unit, Output]):
                 outcome.notes.append(f"the front is proved, ties included, for sizes up to {fewest - 1}")
             elif fewest > self.problem.constraints.min_items:
                 outcome.notes.append(f"it is proved that no cover has fewer than {fewest} projects")
-        if is_frontier:
+        if is_frontier and self.problem.constraints.options is None:
             varying = None if state.varying is None else np.isin(np.arange(len(self.problem.ids)), state.varying)
             outcome.sections.append(listing.classes(self.problem.ids, front, outcome.proved, varying))
         return outcome
@@ -203,7 +207,9 @@ class Covers(Strategy[State, Unit, Output]):
 
     @property
     def _covers(self) -> np.ndarray:
-        return cast(Coverage, self.problem.model).covers
+        if isinstance(model := self.problem.model, ProjectStarts):
+            return cast(Coverage, model.whole).covers[model.origins]
+        return cast(Coverage, model).covers
 
     @property
     def _room(self) -> int:
@@ -243,6 +249,7 @@ class Covers(Strategy[State, Unit, Output]):
     def _first_bound(self, found: Front) -> int:
         cover, fewest = smallest_cover(self._covers, self.problem.constraints)
         is_usable = cover is not None and len(cover) < self.tree.levels - 1
+        is_usable = is_usable and (self.tree.accepts is None or self.tree.accepts(cast(Ints, cover)))
         if cover is not None and is_usable and not broken_rules(self.problem, Portfolio.of(cover)):
             redundancy = self._covers[cover].sum() - self._covers.shape[1]
             found.add_found(np.array([[len(cover), redundancy, *cover]]), len(self._covers), is_counted=False)

@@ -1,6 +1,6 @@
 """Runs the branch and bound on subtrees, for a fixed amount of work, and hands back what is left of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, largest_size
 from distsim.search.covers.swaps import lists_of
 
 CALL_WORK = 20_000  # what a call from Python costs, in the kernel's own steps
+CHECK_WORK = 100_000  # and a test of a cover
 PEELED = 24  # enough for every unit of the next round to get some large ones
 
 
@@ -27,7 +28,11 @@ class Subtree(NamedTuple):
 class Tree:
     """`work` counts the kernel's steps, a few nanoseconds each. Unlike a clock, it ends a unit at the same node."""
 
-    def __init__(self, covers: Bools, rules: Constraints, is_sorting: bool) -> None:
+    def __init__(
+        self, covers: Bools, rules: Constraints, is_sorting: bool, accepts: Callable[[Ints], bool] | None = None
+    ) -> None:
+        """`accepts` is a further rule, which no project can help a cover to meet."""
+        self.accepts = accepts
         self.projects = rules.size
         self.root = Subtree(np.flatnonzero(rules.forced), np.flatnonzero(~rules.forced & ~rules.banned))
         self.instance = lay_out(covers, rules, is_sorting)
@@ -58,8 +63,25 @@ class Tree:
         stack.lengths[base] = len(subtree.candidates)
         stack.candidates[base, : len(subtree.candidates)] = subtree.candidates
         stack.counters[DEPTH], stack.counters[FOUND] = -1, 0
-        explore(self.instance, stack, base, self.fewest, self.work + work)
+        if self.accepts is None:
+            explore(self.instance, stack, base, self.fewest, self.work + work)
+        else:
+            self._explore_one_by_one(self.accepts, base, self.work + work)
         return stack.found[: stack.counters[FOUND]].astype(np.int64), bool(stack.counters[DEPTH] < base)
+
+    def _explore_one_by_one(self, accepts: Callable[[Ints], bool], base: int, work: int) -> None:
+        """The kernel stops when it has no room for a cover. One that is refused leaves the limits as they were."""
+        stack, counters = self.stack, self.stack.counters
+        while True:
+            limits, count = stack.limits.copy(), counters[FOUND]
+            explore(self.instance, stack._replace(found=stack.found[: count + 1]), base, self.fewest, work)
+            if counters[FOUND] == count:
+                return
+            counters[WORK] += CHECK_WORK
+            if not accepts(stack.found[count, 2 : 2 + stack.found[count, 0]].astype(np.int64)):
+                stack.limits[:], counters[FOUND] = limits, count
+            if counters[DEPTH] < base or counters[FOUND] == len(stack.found):
+                return
 
     def remainder(self, subtree: Subtree, peeled: int = 0) -> list[Subtree]:
         """What the last search left undone, deepest last. The first `peeled` branches become subtrees of their own."""

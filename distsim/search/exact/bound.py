@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from distsim.problem.measures import sign
 from distsim.records import RunRecord, ScoredPortfolio
-from distsim.search.reformulation import with_linear_trading
+from distsim.search.reformulation import in_linear_form
 from distsim.search.strategy import Job
 from distsim.simulation.convexity import is_convex, obstacles, program_entries
 
@@ -15,7 +15,7 @@ MOST_ENTRIES_IN_ALL = 7_000_000  # over the portfolios of a frontier
 
 def report_bound(job: Job, record: RunRecord) -> None:
     """Set `record.bound`; on a frontier, the figures `bound` and `gap` of each portfolio. Else say why not."""
-    job = replace(job, problem=with_linear_trading(job.problem))
+    job = replace(job, problem=in_linear_form(job.problem))
     problem, entries = job.problem, record.portfolios if job.is_frontier else record.portfolios[:1]
     if reason := _why_none(job, len(entries)):
         record.notes.append(f"there is no relaxation bound: {reason}")

@@ -9,12 +9,13 @@ import cvxpy as cp
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, typical_size
-from distsim.models.views import excess_covariance
+from distsim.core.three_point import NORMAL
+from distsim.models.views import PartsCovariance, excess_covariance
 from distsim.problem.cone_solver import solve_cone_program, solve_program
 from distsim.problem.covariance import Covariance, square_root, standardise
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, TRACKING_ERROR
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.problem import Problem
-from distsim.search.exact.linear import rules_with_pairs
+from distsim.search.exact.linear import further_gains, rules_with_further
 from distsim.simulation.convexity import is_convex
 from distsim.simulation.measures import follows_from_moments
 
@@ -41,7 +42,7 @@ class Formulation:
 
     def __init__(self, problem: Problem, integral: bool = False, perspective: bool = False) -> None:
         self.problem, self.size, self._perspective = problem, len(problem.ids), perspective
-        model, goal, self.rules = problem.model, problem.goal, rules_with_pairs(problem)
+        model, goal, self.rules = problem.model, problem.goal, rules_with_further(problem)
         allowed = ~problem.constraints.banned
         self.unit = float(np.sqrt(np.median(model.covariance.diagonal()[allowed])) or typical_size(model.mean) or 1.0)
         # Beyond this HiGHS may refuse the model, which SciPy and cvxpy report as infeasible.
@@ -57,6 +58,8 @@ class Formulation:
             for name, bound in goal.limits.items()
             if name != "mean" and is_convex(problem, name, as_limit=True)
         ]
+        if WITHIN_BUDGET in problem.limits and is_convex(problem, WITHIN_BUDGET, as_limit=True):
+            self.constraints.append(self._within_budget())
         objective = cp.Minimize(-self._gain(goal.measure))
         self._free = cp.Problem(objective, self.constraints)
         self._levelled = cp.Problem(objective, [*self.constraints, self.mean >= self.level])
@@ -117,7 +120,7 @@ class Formulation:
             variables = cp.hstack([self.choices, shares])
             if self.problem.constraints.whole:
                 self.constraints.append(shares >= 0)
-                self.synergy = self.problem.synergy_values / self.unit @ shares
+                self.synergy = further_gains(self.problem) / self.unit @ shares
             else:
                 self.weights = shares
         # Each row by its largest entry, which suits ECOS better than the range that suits HiGHS.
@@ -131,6 +134,16 @@ class Formulation:
             self.constraints.append(matrix[rows] @ variables >= low[rows])
         if len(rows := np.flatnonzero(np.isfinite(high) & ~is_equation)):
             self.constraints.append(matrix[rows] @ variables <= high[rows])
+
+    def _within_budget(self) -> Any:
+        """mean + Φ⁻¹(confidence) × sd ≤ limit, of the one budget that is uncertain."""
+        funding = self.problem.funding
+        at, spending = int(funding.is_uncertain.argmax()), funding.spending(np.arange(self.size))
+        unit = typical_size(spending.expected[at]) or 1.0
+        sds = spending.shares[at] * funding.costs.shape.upper[funding.resources[at], funding.origins] * self.unit / unit
+        covariance = PartsCovariance(funding.costs.correlation, funding.origins, sds, are_exclusive=True)
+        risk = NORMAL.inv_cdf(self.problem.limits[WITHIN_BUDGET]) * self._norm(*self._split(False, covariance))
+        return spending.expected[at] / unit @ self.weights + risk <= funding.limits[at] / unit
 
     def _unit_of(self, measure: str) -> float:
         return self.unit**2 if measure == "variance" else self.unit

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Floats, typical_size
+from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.integer_program import OBJECTIVE_SIZE, IntegerProgram, program_of
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
@@ -105,23 +105,51 @@ def without(program: IntegerProgram, subsets: list[list[int]], size: int) -> Int
 
 
 def linear_gains(problem: Problem, measure: str) -> Floats:
-    """What each item, then each synergy, adds to a linear measure, signed so that more is better."""
+    """What each item, then each of `further_gains`, adds to a linear measure, signed so that more is better."""
     form, model = problem.goal.normal_form(measure), problem.model
     gains = (form.of_mean * model.mean - form.of_variance * model.covariance.diagonal()) * ~problem.constraints.banned
-    return np.append(gains, form.of_mean * problem.synergy_values)
+    return np.append(gains, form.of_mean * further_gains(problem))
+
+
+def further_gains(problem: Problem) -> Floats:
+    """What each synergy, then each priced overrun, adds to the value."""
+    priced = _priced(problem)
+    return np.append(problem.synergy_values, -problem.funding.prices[priced] * _overrun_units(problem, priced))
 
 
 def linear_program(problem: Problem) -> IntegerProgram:
     """The rules, and the goal's limits, all of which must be linear."""
-    program = rules_with_pairs(problem)
+    program = rules_with_further(problem)
     for measure, limit in problem.goal.limits.items():
         gains = linear_gains(problem, measure)
+        gains = np.pad(gains, (len(program.least) - len(gains), 0))
         scale = max(typical_size(gains), 1e-6 * float(np.abs(gains).max())) / OBJECTIVE_SIZE or 1.0
         program = program.with_rows(gains[None] / scale, low=sign(measure) * limit / scale)
     return program
 
 
-def rules_with_pairs(problem: Problem) -> IntegerProgram:
+def rules_with_further(problem: Problem) -> IntegerProgram:
+    """The rules, with a variable for each of `further_gains`. An overrun is at least the spending less the budget."""
+    program, priced, size = _rules_with_pairs(problem), _priced(problem), len(problem.ids)
+    if not len(priced):
+        return program
+    units, first = _overrun_units(problem, priced), 0 if problem.constraints.whole else size
+    rows = np.hstack([np.zeros((len(priced), len(program.least))), -np.eye(len(priced))])
+    rows[:, first : first + size] = problem.funding.spending(np.arange(size)).expected[priced] / units[:, None]
+    program = program.with_variables(len(priced), 0, np.inf, is_integral=False)
+    return program.with_rows(rows, high=problem.funding.limits[priced] / units)
+
+
+def _priced(problem: Problem) -> Ints:
+    return np.flatnonzero(problem.funding.is_priced & ~problem.funding.is_firm)
+
+
+def _overrun_units(problem: Problem, budgets: Ints) -> Floats:
+    costs = problem.funding.costs.stated
+    return np.array([typical_size(costs[resource]) or 1.0 for resource in problem.funding.resources[budgets]])
+
+
+def _rules_with_pairs(problem: Problem) -> IntegerProgram:
     """The rules, with McCormick's variable for each synergy, which is 1 just when both of its items are held."""
     program, count = program_of(problem.constraints), len(problem.synergy_values)
     if not count:

@@ -205,7 +205,7 @@ class Programs(Strategy[State, Unit, Output]):
     def _top_end(self, evaluator: Evaluator) -> tuple[Solution | None, bool]:
         """The portfolio of highest mean, and whether that is proved. Limits and synergies take a search of its own."""
         portfolios, is_proved = TopEnd.of(self.problem).portfolios, True
-        if self.problem.goal.limits or len(self.problem.synergy_values):
+        if self.problem.limits or len(self.problem.synergy_values) or not self.problem.funding.are_all_firm:
             problem = max_mean_problem(self.problem).replace(search=self.settings.replace(top=1, rounds=TOP_END_ROUNDS))
             search, cache = Programs(Job(problem)), WeightCache("top end")
             state = search.start()

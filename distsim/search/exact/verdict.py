@@ -10,7 +10,7 @@ def verdict(problem: Problem, portfolio: Portfolio, level: float | None = None) 
     """The portfolio with its exact mean and loss, or None if it is not allowed."""
     if broken_rules(problem, portfolio):
         return None
-    figures = exact_figures(problem, portfolio, ("mean", *problem.goal.measures))
+    figures = exact_figures(problem, portfolio, ("mean", *problem.measures))
     if broken_limits(problem, figures, level, portfolio=portfolio):
         return None
     return Solution(portfolio, figures["mean"], problem.goal.loss(figures))

@@ -41,7 +41,9 @@ class WholeExact:
 
 def is_linear(problem: Problem) -> bool:
     """The mean always is; so are the variance and a normal certainty equivalent, of independent whole items."""
-    others = [name for name in problem.goal.measures if name != "mean"]
+    others = [name for name in problem.measures if name != "mean"]
+    if problem.funding.has_random_penalty:
+        return False
     if not all(name in ("variance", CERTAINTY_EQUIVALENT) and follows_from_moments(problem, name) for name in others):
         return False
     return not others or _are_independent(problem)
@@ -60,6 +62,11 @@ def _route(job: Job) -> str:
         return CONE
     if work <= MOST_WORK or (work < np.inf and (settings.time_limit or settings.rounds)):
         return ENUMERATION
+    if not problem.funding.are_all_firm:
+        raise InputError(
+            "[search] method = 'exact' under budget_confidence or overrun_penalty needs a convex goal, a confidence "
+            "of at least 0.5, no penalty on uncertain costs, and for a frontier its points; use method = 'auto'"
+        )
     advice = ", or set a time_limit to get the best found by then" if work < np.inf else ""
     raise InputError(
         f"[search] method = 'exact': {len(problem.ids):,} items under these rules make too many portfolios to "
@@ -68,7 +75,7 @@ def _route(job: Job) -> str:
 
 
 def _work(problem: Problem) -> float:
-    if (~problem.constraints.banned).sum() > MOST_ENUMERATED_ITEMS:
+    if (~problem.constraints.banned).sum() > MOST_ENUMERATED_ITEMS or not problem.funding.are_all_firm:
         return np.inf
     return subset_count(problem.constraints) * step_cost(problem)
 
@@ -84,6 +91,7 @@ def _is_easy(problem: Problem) -> bool:
     """Each knapsack row and each synergy makes a 0/1 program much harder, and each runner-up is one more program."""
     rules = problem.constraints
     knapsacks = sum(row.is_weighted for row in rules.rows) + len(set(problem.goal.limits) - {problem.goal.measure})
+    knapsacks += int((~problem.funding.is_firm).sum())
     most = {0: 5_000, 1: 300, 2: 150, 3: 80}.get(knapsacks, 50 if knapsacks <= 5 else 0)
     most *= 3 if knapsacks <= 1 and problem.search.top <= 3 else 1
     links = sum(not row.is_wide and row.key != "groups" for row in rules.rows) + len(problem.synergy_values)

@@ -70,7 +70,7 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
 
     @classmethod
     def suits(cls, job: Job) -> bool:
-        return job.is_frontier and job.levels is None
+        return job.is_frontier and job.levels is None and not job.problem.constraints.is_long_schedule
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -107,7 +107,7 @@ class SimulatedVns(Strategy[State, Unit, Found]):
         """The leaders, and some with more room under the limits, in case deep runs reject those."""
         tried = state.tried.table
         portfolios = portfolios_in(self._leaders(tried, self.settings.top))
-        if self.problem.goal.limits and tried.num_rows:
+        if self.problem.limits and tried.num_rows:
             room = tried["room"].to_numpy()
             safer = efficient_rows(room, tried["loss"].to_numpy())
             safer = safer[room[safer] > 0]
@@ -128,7 +128,9 @@ class SimulatedVns(Strategy[State, Unit, Found]):
     def _table(self, portfolios: list[Portfolio], figures: list[dict[str, float]]) -> pa.Table:
         goal, solutions, rooms = self.problem.goal, [], []
         for portfolio, each in zip(portfolios, figures, strict=True):
-            gaps = (sign(name) * (each[name] - bound) / (abs(bound) or 1.0) for name, bound in goal.limits.items())
+            gaps = (
+                sign(name) * (each[name] - bound) / (abs(bound) or 1.0) for name, bound in self.problem.limits.items()
+            )
             rooms.append(min(gaps, default=1.0))
             solutions.append(Solution(portfolio, each["mean"], goal.loss(each), max(-rooms[-1], 0.0)))
         return solution_table(solutions).append_column("room", pa.array(rooms, pa.float64()))

@@ -25,6 +25,7 @@ from distsim.weights.cache import WeightCache
 
 if TYPE_CHECKING:
     from distsim.search.local.whole.recombination import Recombination
+    from distsim.search.local.whole.rescheduling import Rescheduling
 
 STARTS = 4
 ITERATIONS = 200  # shakes a start and round
@@ -36,7 +37,8 @@ FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood,
 CHILDREN, FEW_CHILDREN = 6, 1  # a start and round; few for a level, or where the first starts all agree
 AGREEING = 3  # the fewest starts whose agreement counts
 CHILD_ITERATIONS, LEVEL_CHILD_ITERATIONS = 20, 5  # shakes of the best child
-CHILD_SECONDS = 0.03
+CHILD_SECONDS, ANNEALING_SECONDS = 0.03, 1e-4  # the latter for each start of each project
+LEVEL_EFFORT = 0.2  # of an annealing of starts
 MATES = 5
 POOL, DISTANCE = 16, 14  # the least size of the elite pool, and the items in which its members differ
 LARGEST_POOL = 128
@@ -82,7 +84,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     @cached_property
     def recombines(self) -> bool:
         rules = self.problem.constraints
-        return bool((~rules.forced & ~rules.banned).sum() > FEW_ITEMS)
+        return bool((~rules.forced & ~rules.banned).sum() > FEW_ITEMS) and not rules.is_long_schedule
 
     @cached_property
     def recombination(self) -> "Recombination":
@@ -90,14 +92,25 @@ class WholeVns(WholeSearch[State, Unit, Found]):
 
         return Recombination(self.local_search)
 
+    @cached_property
+    def rescheduling(self) -> "Rescheduling | None":
+        if (options := self.problem.constraints.options) is None:
+            return None
+        from distsim.search.local.whole.rescheduling import Rescheduling
+
+        return Rescheduling(self.local_search, options)
+
     def warm(self) -> None:
         super().warm()
+        if self.rescheduling:
+            self.rescheduling.child(self.local_search.subproblem(None), NO_ITEMS, (0,), 0)
         if self.recombines:
             self.recombination.children(self.local_search.subproblem(None), [NO_ITEMS], (0,), 1)
 
     def expected_seconds(self) -> float:
         shakes = self.settings.iterations or (CHILD_ITERATIONS if self.recombines else ITERATIONS)
         a_start = shakes * (3e-4 + 2e-7 * len(self.problem.ids)) + self.recombines * CHILDREN * CHILD_SECONDS
+        a_start += ANNEALING_SECONDS * len(self.problem.ids) * bool(self.problem.constraints.options)
         return (self.settings.rounds or 5) * self.starts(STARTS) * self.unit_scale * a_start
 
     def start(self) -> State:
@@ -148,6 +161,12 @@ class WholeVns(WholeSearch[State, Unit, Found]):
             subproblem = self.local_search.subproblem(level, margin, toward)
             children = self.recombination.children(subproblem, [start, *search.mates], search.keys, count)
             counts["children"] += count
+        if self.rescheduling:
+            effort = (LEVEL_EFFORT if is_level else 1.0) * self.unit_scale
+            children += self.rescheduling.child(
+                self.local_search.subproblem(level, margin, toward), start, search.keys, effort
+            )
+            children.sort(key=lambda each: -each.mean if toward == MEAN else each.loss)
         if children:
             start, usual = children[0].portfolio.items, LEVEL_CHILD_ITERATIONS if is_level else CHILD_ITERATIONS
         shakes = self.settings.iterations or usual // self.move_cost * self.unit_scale

@@ -6,7 +6,16 @@ from distsim.core.compiled import inline_kernel, inner_kernel
 from distsim.search.criteria import MEAN, MOMENTS, OBJECTIVE, surrogate, terms
 from distsim.search.local.elite_set import EliteSet, insert, most_risk, wants
 from distsim.search.local.whole.figures import assess, calibrate, shortfall
-from distsim.search.local.whole.neighbourhood import BANDS, Moves, excess_after, lagrangian_slopes, make, neighbours
+from distsim.search.local.whole.neighbourhood import (
+    BANDS,
+    LEEWAY,
+    Moves,
+    excess_after,
+    lagrangian_slopes,
+    make,
+    neighbours,
+)
+from distsim.search.local.whole.overruns import recentre
 from distsim.search.local.whole.solution import IncrementalSolution
 from distsim.search.local.whole.steps import copy_out, flip, variance_gradient
 
@@ -77,7 +86,8 @@ def _list_candidates(solution: IncrementalSolution, moves: Moves, count: int) ->
     criteria, now, listed = solution.criteria, solution.now[0], 0
     objective, weight, lean = terms(criteria[OBJECTIVE]), criteria[OBJECTIVE].weight, criteria[MEAN].weight
     lean, penalised = lean + now.penalty * criteria[MEAN].dual, len(criteria) if now.penalty else 0
-    error = 0.0 if criteria[OBJECTIVE].kind == MOMENTS else TRIED_SURROGATE_ERROR * weight * criteria[OBJECTIVE].scale
+    is_exact = criteria[OBJECTIVE].kind == MOMENTS and not now.has_random_penalty
+    error = 0.0 if is_exact else TRIED_SURROGATE_ERROR * weight * criteria[OBJECTIVE].scale
     most, negligible = math.inf if now.violation else now.loss + error, now.negligible
     for at in range(count):
         move = moves.moves[at]
@@ -109,10 +119,14 @@ def _best_candidate(solution: IncrementalSolution, moves: Moves, count: int, vio
 @inline_kernel
 def _step(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> bool:
     """Make the best of the listed moves, if it improves on the solution's assessed portfolio."""
-    now, is_exact = solution.now[0], len(solution.totals) == 0
+    now, is_exact, correction = (
+        solution.now[0],
+        len(solution.totals) + len(solution.budgets) == 0,
+        solution.now[0].correction,
+    )
     violation, loss, candidates = now.violation, now.loss, _list_candidates(solution, moves, count)
     for _ in range(1 if is_exact else TRIES):
-        best = _best_candidate(solution, moves, candidates, violation if is_exact else violation + 1.0, loss)
+        best = _best_candidate(solution, moves, candidates, violation if is_exact else violation + LEEWAY, loss)
         if best < 0:
             break
         make(solution, moves, moves.candidates[best].bits, 1.0)
@@ -121,6 +135,7 @@ def _step(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteS
         if is_better(now.violation, now.loss, violation, loss):
             return True
         make(solution, moves, moves.candidates[best].bits, -1.0)
+        recentre(solution, correction)
         moves.candidates[best].violation = math.nan
     return False
 
@@ -151,7 +166,8 @@ def _list_wanted(solution: IncrementalSolution, moves: Moves, count: int, elite:
 @inline_kernel
 def _offer_neighbours(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> None:
     """Offer the elite set every listed move that it might want, whatever the level of the mean."""
-    criteria, is_exact = solution.criteria, len(solution.totals) == 0
+    criteria, is_exact = solution.criteria, len(solution.totals) + len(solution.budgets) == 0
+    correction = solution.now[0].correction
     allowed, left = (0.0, count) if is_exact else (SURROGATE_ERROR, MOST_OFFERED)
     for at in range(_list_wanted(solution, moves, count, elite)):
         move = moves.moves[at]
@@ -163,6 +179,7 @@ def _offer_neighbours(solution: IncrementalSolution, moves: Moves, count: int, e
             assess(solution)
             keep(elite, solution)
             make(solution, moves, move.bits, -1.0)
+            recentre(solution, correction)
             left -= 1
 
 

@@ -5,6 +5,7 @@ import math
 from distsim.core.arrays import Floats, Records
 from distsim.core.compiled import inner_kernel, kernel
 from distsim.search.criteria import CERTAIN, MEAN, MOMENTS, OBJECTIVE, SHARE, sample_gain, surrogate, terms
+from distsim.search.local.whole.overruns import PENALTIES, SCRATCH, assess_budgets
 from distsim.search.local.whole.solution import IncrementalSolution
 
 FINEST = 10**9  # as a count of scenarios, where they have chances of their own
@@ -34,8 +35,14 @@ def shortfall(criteria: Records, mean: float, variance: float) -> float:
 def assess(solution: IncrementalSolution) -> None:
     """Work out the gains, violation and loss."""
     criteria, now, values = solution.criteria, solution.now[0], solution.totals
+    if len(solution.budgets):
+        assess_budgets(solution)
     variance = now.variance if now.variance > now.negligible else 0.0
     synergy = now.mean - _catch_up(solution.items, solution.scenarios, values) if len(values) else 0.0
+    if len(values) and now.has_random_penalty:
+        values, penalties = solution.spending[SCRATCH], solution.spending[PENALTIES]
+        for run in range(len(values)):
+            values[run] = solution.totals[run] - penalties[run]
     now.breach, now.loss = now.excess, 0.0
     for at in range(len(criteria)):
         criterion = criteria[at]

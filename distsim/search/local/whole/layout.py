@@ -3,10 +3,13 @@
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, typical_size
-from distsim.problem.constraints import Columns, Constraints
+from distsim.models.views import PartsCovariance
+from distsim.problem.constraints import Columns, Constraints, closure
 from distsim.problem.covariance import Covariance
 from distsim.problem.problem import Problem
+from distsim.problem.rows import Row
 from distsim.search.criteria import criteria_of, means_of, tail_columns
+from distsim.search.local.whole.budget_rows import BudgetRows
 from distsim.search.local.whole.solution import ITEM, LINK, NOW, ROW, RULES_FIRST, IncrementalSolution
 
 Links = tuple[Ints, Ints, Floats]  # item, to, value
@@ -14,20 +17,28 @@ Links = tuple[Ints, Ints, Floats]  # item, to, value
 SMALL = 1_000  # up to this many items, a full matrix is quicker than several factors an item
 
 
-def lay_out(problem: Problem) -> IncrementalSolution:
+def lay_out(problem: Problem) -> tuple[IncrementalSolution, BudgetRows]:
     rules, size = problem.constraints, problem.constraints.size
+    scenarios, chances, count = tail_columns(problem)
+    budgets = BudgetRows(problem, count)
     items = np.zeros(size, ITEM)
     items["mean"], items["forced"] = means_of(problem), rules.forced
-    items["movable"] = ~rules.forced & ~rules.banned
+    items["movable"] = ~rules.forced & ~closure(rules.banned | budgets.unaffordable, rules.implications[:, ::-1])
     items["free"] = items["movable"] & _leads_bundle(rules)
     items["key"] = np.random.default_rng(0).integers(1, 2**63, size)
     loadings, items["own"], factors = _factors(problem.model.covariance)
     items["common"] = np.maximum(problem.model.covariance.diagonal() - items["own"], 0) * ~rules.banned
     items["own"] *= ~rules.banned
 
-    rows, coefficients = _rows(rules)
+    items["origin"] = budgets.origins
+    if rules.options:
+        items["first"], items["beyond"] = rules.options.firsts[[budgets.origins, budgets.origins + 1]]
+
+    rows, coefficients = _rows(rules, budgets)
     (first, second), (item, needed) = problem.synergy_pairs.T, rules.implications.T
     links = {
+        "spends": _nonzero(budgets.expected.T),
+        "overruns": _nonzero(budgets.shares.T),
         "factors": factors,
         "rows": coefficients,
         "synergies": (np.append(first, second), np.append(second, first), np.tile(problem.synergy_values, 2)),
@@ -37,19 +48,30 @@ def lay_out(problem: Problem) -> IncrementalSolution:
     now = np.zeros(1, NOW)
     typical = typical_size(problem.model.covariance.diagonal()[~rules.banned])
     now["negligible"], now["softness"] = 1e-13 * typical, 0.01 * typical or 1.0
-    now["wide_rows"] = sum(row.is_wide for row in rules.inequalities)
-    now["first_implication"] = sum(not row.is_implication for row in rules.inequalities)
+    now["is_normal"], now["has_random_penalty"] = budgets.is_normal, problem.funding.has_random_penalty
+    now["wide_rows"] = len(budgets) + sum(row.is_wide for row in rules.inequalities)
+    now["first_implication"] = len(budgets) + sum(not row.is_implication for row in rules.inequalities)
 
-    scenarios, chances, count = tail_columns(problem)
     criteria, exposure = criteria_of(problem, count), np.zeros(loadings.shape[1])
     tails = scenarios, chances, np.zeros(len(chances)), np.zeros(2 * count)
     queue, joined = np.zeros(size, dtype=np.int64), _join(items, links)
-    return IncrementalSolution(items, joined, rows, criteria, now, loadings, exposure, *tails, queue)
+    spending = budgets.records.copy(), budgets.overruns, np.zeros((len(budgets) + 3, budgets.width))
+    return IncrementalSolution(
+        items, joined, rows, criteria, now, loadings, exposure, *tails, queue, *spending
+    ), budgets
+
+
+def _nonzero(matrix: Floats) -> Links:
+    item, to = np.nonzero(matrix)
+    return item, to, matrix[item, to]
 
 
 def _factors(covariance: Covariance) -> tuple[Floats, Floats, Links]:
     size, factors = len(covariance.diagonal()), covariance.factors()
     identity = (np.arange(size), np.arange(size), np.ones(size))
+    if factors is None and isinstance(covariance, PartsCovariance):  # a column for each project, not for each start
+        loadings = covariance.whole.dense()[covariance.origins] * covariance.scales[:, None]
+        return loadings, np.zeros(size), (np.arange(size), covariance.origins, covariance.scales)
     if factors is None:
         return np.require(covariance.dense(), float, ["C", "W"]), np.zeros(size), identity
     loadings, own = factors
@@ -59,12 +81,19 @@ def _factors(covariance: Covariance) -> tuple[Floats, Floats, Links]:
     return np.array(loadings, order="C"), own, (item, factor, loadings[item, factor])
 
 
-def _rows(rules: Constraints) -> tuple[Records, Links]:
-    """The rules' inequalities, and then an empty row, so that there always is one."""
-    columns = Columns.of(rules.inequalities, rules.size)
+def _rows(rules: Constraints, budgets: BudgetRows) -> tuple[Records, Links]:
+    """The budgets that are not firm, the rules' inequalities, and then an empty row, so that there always is one."""
+    items, owners = budgets.entries
+    sizes = np.abs(budgets.expected) + np.sqrt(budgets.variances)  # until they are linearised
+    tracked = [
+        Row("budget", "", "", True, items[owners == at], sizes[at, items[owners == at]], high=limit)
+        for at, limit in enumerate(budgets.records["limit"])
+    ]
+    columns = Columns.of(tracked + rules.inequalities, rules.size)
     rows = np.zeros(len(columns.bounds) + 1, ROW)
     squares, counts = (np.bincount(columns.rows, each, len(rows)) for each in (columns.amounts**2, None))
     rows["bound"], rows["step"] = np.append(columns.bounds, 0.0), 1 / np.where(squares > 0, squares, 1.0)
+    rows["limit"], rows["bound"][np.flatnonzero(budgets.records["is_priced"])] = rows["bound"].copy(), np.inf
     rows["weight"] = RULES_FIRST * np.sqrt(np.maximum(counts, 1) * rows["step"])
     return rows, (columns.owners(), columns.rows, columns.amounts)
 

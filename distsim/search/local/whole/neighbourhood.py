@@ -7,8 +7,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from distsim.core.arrays import Floats, Records, record
-from distsim.core.compiled import inner_kernel
+from distsim.core.compiled import inline_kernel, inner_kernel
 from distsim.search.local.whole.figures import slopes
+from distsim.search.local.whole.overruns import expected_overrun
 from distsim.search.local.whole.solution import IncrementalSolution
 from distsim.search.local.whole.steps import closure, shift, variance_gradient
 
@@ -16,6 +17,7 @@ LISTED = 40  # of the items out, and of those in
 FLIPS = 63  # a move is one bit for each
 MEMBERS = 4 * FLIPS  # the items in all the flips' closures; a larger closure is left to the shakes
 BANDS = 128
+LEEWAY = 1.0  # the violation by which a move may seem worse, and still be tried, where that is only an estimate
 IN_TRIPLES, IN_QUADRUPLES = 26, 14  # only the first flips take part in the larger moves
 
 
@@ -53,6 +55,15 @@ def lagrangian_slopes(criteria: Records, mean: float, variance: float) -> tuple[
     return by_mean, by_variance
 
 
+@inline_kernel
+def _flip_score(
+    items: Records, links: Records, exposure: Floats, item: int, by_mean: float, by_variance: float
+) -> float:
+    entry = items[item]
+    worth = by_mean * entry.gain + by_variance * variance_gradient(items, links, exposure, item) - entry.dual
+    return (1.0 - 2.0 * entry.share) * worth + by_variance * entry.common
+
+
 @inner_kernel
 def shortlist(solution: IncrementalSolution, listed: Records) -> None:
     """The candidate list: the items, not tabu, whose flip has the best reduced cost."""
@@ -61,20 +72,18 @@ def shortlist(solution: IncrementalSolution, listed: Records) -> None:
     for side in range(2):
         for at in range(LISTED + 1):
             listed[side, at].score, listed[side, at].item = -math.inf, -1
+    displaced = 0.0  # the score of dropping the start that an item's project has now
     for item in range(len(items)):
         entry = items[item]
+        if item == entry.first < entry.beyond:
+            displaced = 0.0
+            for other in range(item, entry.beyond):
+                if items[other].share:
+                    displaced = _flip_score(items, solution.links, solution.exposure, other, by_mean, by_variance)
         if entry.tabu or not entry.free:
             continue
-        worth = (
-            by_mean * entry.gain
-            + by_variance * variance_gradient(items, solution.links, solution.exposure, item)
-            - entry.dual
-        )
-        score, ranking, at = (
-            (1.0 - 2.0 * entry.share) * worth + by_variance * entry.common,
-            listed[int(entry.share)],
-            LISTED - 1,
-        )
+        score = _flip_score(items, solution.links, solution.exposure, item, by_mean, by_variance)
+        score, ranking, at = score + (1.0 - entry.share) * displaced, listed[int(entry.share)], LISTED - 1
         if score > ranking[at].score:
             while at and score > ranking[at - 1].score:
                 ranking[at].score, ranking[at].item = ranking[at - 1].score, ranking[at - 1].item
@@ -96,7 +105,13 @@ def neighbours(solution: IncrementalSolution, moves: Moves, is_deep: bool) -> in
     count = _choose_flips(solution, moves, tightest)
     _relate_flips(solution, moves, count)
     room = max(solution.rows[tightest].bound - solution.rows[tightest].load, 0.0)
-    return _combine(moves.flips, moves.pairs, moves.moves, count, is_deep, now.mean, now.variance, room)
+    if tightest < len(solution.budgets):
+        room += LEEWAY / solution.rows[tightest].weight
+    count = _combine(moves.flips, moves.pairs, moves.moves, count, is_deep, now.mean, now.variance, room)
+    if len(solution.budgets) and solution.budgets[len(solution.budgets) - 1].is_priced:
+        for at in range(count):
+            moves.moves[at].mean -= _rise_in_penalty(solution, moves, moves.moves[at].bits)
+    return count
 
 
 @inner_kernel
@@ -109,10 +124,11 @@ def _choose_flips(solution: IncrementalSolution, moves: Moves, tightest: int) ->
         size = closure(items, links, solution.queue, item)
         if used + size > MEMBERS:
             continue
-        flip, amount = moves.flips[count], 1.0 - 2.0 * items[item].share
+        flip = moves.flips[count]
         flip.mean, flip.variance, flip.load, flip.start, flip.end = 0.0, 0.0, 0.0, used, used + size
         for at in range(size):
             member, entry = moves.members[used + at], items[solution.queue[at]]
+            amount = 1.0 - 2.0 * entry.share
             member.item, member.amount, member.flip = solution.queue[at], amount, count
             flip.mean += amount * entry.gain
             flip.variance += amount * variance_gradient(items, links, solution.exposure, member.item) + entry.common
@@ -143,7 +159,7 @@ def _relate_flips(solution: IncrementalSolution, moves: Moves, count: int) -> No
             for later in range(at + 1, used):
                 if members[later].item == links[link].to:
                     means[members[later].flip] += one.amount * members[later].amount * links[link].value
-        if entry.needs < entry.end:
+        if entry.needs < entry.end or entry.first < entry.beyond:
             for later in range(at + 1, used):
                 if members[later].item == one.item:
                     means[members[later].flip] = math.nan
@@ -204,6 +220,26 @@ def excess_after(solution: IncrementalSolution, moves: Moves, bits: int) -> floa
                     excess += row.weight * (after - before)
                     row.change = 0.0
     return max(excess, 1e-12) if broken else 0.0
+
+
+@inner_kernel
+def _rise_in_penalty(solution: IncrementalSolution, moves: Moves, bits: int) -> float:
+    """In the expected price of overruns, if a move were made and the spending were normal."""
+    links, budgets, rise = solution.links, solution.budgets, 0.0
+    while bits:
+        flip, bits = moves.flips[trailing_zeros(bits)], bits & (bits - 1)
+        for member in range(flip.start, flip.end):
+            entry, amount = solution.items[moves.members[member].item], moves.members[member].amount
+            for at in range(entry.rows, entry.synergies):
+                if links[at].to < len(budgets):
+                    solution.rows[links[at].to].change += amount * links[at].value
+    for at in range(len(budgets)):
+        row, budget = solution.rows[at], budgets[at]
+        if row.change and budget.is_priced:
+            over = row.load - row.limit
+            rise += budget.price * (expected_overrun(over + row.change, budget.sd) - expected_overrun(over, budget.sd))
+        row.change = 0.0
+    return rise
 
 
 @inner_kernel

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.three_point import NORMAL
 from distsim.problem.integer_program import row_duals
 from distsim.search.criteria import MOMENTS
 from distsim.search.local.whole.core_problem import CoreProblem
@@ -19,6 +20,7 @@ from distsim.search.local.whole.search import Subproblem, WholeLocalSearch
 
 ROUNDING = 1e-5  # of single precision, in typical items
 SOFTNESS = 0.01
+PRICE_SHARE, ROOM = 0.95, 0.1  # of a price, so that its row binds; and the sds by which spending may then rise
 
 
 class Expansion(NamedTuple):
@@ -40,6 +42,13 @@ class QuadraticModel:
         self.rows = self._links("rows", "synergies", len(self.solution.rows))
         self.synergies = self._links("synergies", "needs", local_search.size)
 
+    def centred(self, subproblem: Subproblem, genome: Bools, stretch: float = 1.0) -> Subproblem:
+        """Begin again, with any budgets that are not firm linearised at a portfolio."""
+        if subproblem.tangents is not None:
+            self.local_search.begin(subproblem := self.local_search.near(subproblem, np.flatnonzero(genome), stretch))
+            self.rows = self._links("rows", "synergies", len(self.solution.rows))
+        return subproblem
+
     def expand(self, subproblem: Subproblem, genome: Bools, corrections: Floats | float = 0.0) -> Expansion:
         solution, genome, mix = self.solution, genome.copy(), _goal_rows(subproblem)
         self.local_search.measure(genome[None])
@@ -48,9 +57,20 @@ class QuadraticModel:
         by_mean, by_variance = (mix @ [slopes(criteria, at, now["mean"], variance) for at in range(len(criteria))]).T
         variances = 2 * (self.factors @ solution.exposure) + items["own"] + (1 - 2 * items["share"]) * items["common"]
         bounds = criteria["bound"][criteria["bound"] > -np.inf]
-        levels = [[0.0], bounds + mix[1:] @ criteria["gain"], solution.rows["load"] - solution.rows["bound"]]
+        levels = [[0.0], bounds + mix[1:] @ criteria["gain"], solution.rows["load"] - solution.rows["limit"]]
         effects = np.outer(by_mean, items["gain"]) + np.outer(by_variance, variances) + corrections
         return Expansion(genome, np.concatenate(levels), effects, by_mean, by_variance)
+
+    def with_firm_budgets(self, at: Expansion) -> Expansion:
+        """A priced budget is held to its limit or, once that is passed, to what is spent now, at its price."""
+        budgets, levels, effects = self.solution.budgets, at.levels.copy(), at.slopes.copy()
+        for row in np.flatnonzero(budgets["is_priced"]):
+            over, sd = levels[len(effects) + row], budgets["sd"][row]
+            if over > 0 or sd > 0:
+                slope = PRICE_SHARE * budgets["price"][row] * (NORMAL.cdf(over / sd) if sd > 0 else 1.0)
+                effects -= slope * np.outer(at.by_mean, self.rows[:, [row]].toarray())
+                levels[len(effects) + row] = -ROOM * sd
+        return at._replace(levels=levels, slopes=effects)
 
     def corrections(self, subproblem: Subproblem, genome: Bools) -> Floats:
         """By how much the scenarios differ from the slopes. An item that cannot flip alone gets none."""

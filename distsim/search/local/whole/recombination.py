@@ -29,6 +29,7 @@ SWEEPS = 900
 HEAT = (0.95, 1.0)  # the range of quantiles of the flips' costs that the first temperature is drawn from
 COLD = 0.05  # the same quantile for the last temperature
 ANNEALING_PENALTY = 2.0
+STRETCHES = (0.96, 1.04)  # of the slope of an uncertain budget
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,15 @@ class Recombination:
         search.begin(subproblem)
         population = self._members(subproblem, np.array([search.genome(items, subproblem) for items in parents]))
         best = min(population).genome
+        subproblem = model.centred(
+            subproblem, best, _log_uniform(generator(search.problem.search.seed, "secant", *keys), *STRETCHES)
+        )
         corrections = model.corrections(subproblem, best)
-        at_best = model.expand(subproblem, best, corrections)
+
+        def expand(genome: Bools) -> Expansion:
+            return model.with_firm_budgets(model.expand(subproblem, genome, corrections))
+
+        at_best = expand(best)
         if (duals := model.duals(at_best)) is None:
             return []
         annealed = 1.0 if model.has_hedges(at_best) else ANNEALED_UNDER_SYNERGIES * model.has_synergies(at_best)
@@ -69,9 +77,9 @@ class Recombination:
         for _ in range(count):
             first, second = (population[at] for at in rng.integers(len(population), size=2))
             first = min(population) if rng.random() < FROM_BEST else first
-            at = model.expand(subproblem, first.genome, corrections)
+            at = expand(first.genome)
             if annealed and rng.random() < annealed:
-                at = model.expand(subproblem, self._annealed(at, second.genome, duals, rng), corrections)
+                at = expand(self._annealed(at, second.genome, duals, rng))
                 offspring = self._offspring(at, NO_ITEMS, 0, MOVES_AFTER_ANNEALING, duals, rng)
             else:
                 differing = _some_differences(first.genome, second.genome, CORE_ITEMS // 2, rng)

@@ -7,9 +7,10 @@ The answer only steers the search and need not be exact.
 import math
 
 from distsim.core.arrays import Bools, Records
-from distsim.core.compiled import inner_kernel, kernel
+from distsim.core.compiled import inline_kernel, inner_kernel, kernel
 from distsim.search.criteria import MEAN, OBJECTIVE, surrogate, terms
 from distsim.search.local.whole.figures import shortfall, slopes
+from distsim.search.local.whole.neighbourhood import lagrangian_slopes
 from distsim.search.local.whole.solution import RULES_FIRST, IncrementalSolution
 from distsim.search.local.whole.steps import STALE, adopt, shift, variance_gradient
 
@@ -44,12 +45,13 @@ def relax(solution: IncrementalSolution, start: Bools, sweeps: int, hardening: i
                 now.variance += _rounding_variance(items) / hardening
         done += 1
         step = step_factor * _rescale(solution)
+        now.worth = max(lagrangian_slopes(criteria, now.mean, abs(now.variance) + now.softness)[0], 0.0)
         for item in range(len(items)):
             if items[item].movable:
                 _settle_share(solution, item, step, hardened / max(hardening, 1))
         for at in range(len(rows)):
             row = rows[at]
-            row.dual = max(row.dual + step * row.step * (row.load - row.bound), 0.0)
+            row.dual = _pull(solution, at, step * row.step)
         for at in range(MEAN, len(criteria)):
             missing = criteria[at].bound - surrogate(terms(criteria[at]), now.mean, now.variance)
             rise = step * criteria[at].step * missing
@@ -63,6 +65,14 @@ def relax(solution: IncrementalSolution, start: Bools, sweeps: int, hardening: i
         items[item].dual = 0.0
         for at in range(items[item].rows, items[item].synergies):
             items[item].dual += rows[links[at].to].dual * links[at].value
+
+
+@inline_kernel
+def _pull(solution: IncrementalSolution, at: int, penalty: float) -> float:
+    """A row's slope in the augmented Lagrangian. That of a priced budget is at most the slope of its penalty."""
+    row = solution.rows[at]
+    pull = max(row.dual + penalty * (row.load - row.limit), 0.0)
+    return min(pull, solution.now[0].worth * solution.budgets[at].price) if row.bound == math.inf else pull
 
 
 @inner_kernel
@@ -119,7 +129,7 @@ def _settle_share(solution: IncrementalSolution, item: int, step: float, hardnes
     for at in range(entry.rows, entry.synergies):
         row, value = solution.rows[solution.links[at].to], solution.links[at].value
         penalty = step * row.step
-        slope += max(row.dual + penalty * (row.load - row.bound), 0.0) * value
+        slope += _pull(solution, solution.links[at].to, penalty) * value
         curvature += penalty * value**2
     amount = min(max(-slope / curvature, -entry.share), 1.0 - entry.share)
     if amount != 0:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,16 @@ BIAS = (0.05, 0.25)
 TEMPERATURE = 0.02  # in typical items' effect on the objective
 MOST_STEPS = 200  # of one descent
 MOST_SUBPROBLEMS = 256
+LINEARISATIONS = 2  # of uncertain budgets, each at the portfolio that the one before led to
+
+
+class Tangents(NamedTuple):
+    """The rows of the budgets that are not firm, as linearised at one portfolio."""
+
+    confidence: float
+    amounts: Floats
+    scales: Floats
+    duals: Floats  # by row
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Subproblem:
     criteria: Records
     duals: Floats
     start: Bools
+    tangents: "Tangents | None" = None
 
     def at_level(self, level: float) -> "Subproblem":
         """The same duals, for a nearby least mean."""
@@ -60,7 +72,10 @@ class WholeLocalSearch:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.size = problem.constraints.size
-        self.solution = lay_out(problem)
+        self.solution, self.budgets = lay_out(problem)
+        items, _ = self.budgets.entries
+        self._budget_links = self.solution.items["rows"][items] + np.arange(len(items)) - np.searchsorted(items, items)
+        self._tangents: Tangents | None = None
         self._blank_criteria = self.solution.criteria.copy()
         self._scenario_count = int(self._blank_criteria["scenarios"][0])
         self._moves = new_moves()
@@ -69,7 +84,6 @@ class WholeLocalSearch:
 
     def warm(self) -> None:
         self.improve(NO_ITEMS, None, (0,), 0)
-        self._subproblems.clear()
 
     def improve(
         self,
@@ -81,7 +95,7 @@ class WholeLocalSearch:
         margin: float = 0,
     ) -> list[Solution]:
         """An empty start is replaced by the rounded relaxation. Whole items have no weights to cache."""
-        subproblem = self.subproblem(level, margin)
+        subproblem = self.near(self.subproblem(level, margin), start)
         elite = self.new_elite(subproblem)
         self._run(subproblem, self.genome(start, subproblem), elite, keys, shakes)
         # A tight limit is easier to approach from a portfolio that does nothing but meet it.
@@ -93,7 +107,7 @@ class WholeLocalSearch:
     def max_mean(self, start: Ints, keys: tuple[int, ...], iterations: int, margin: float = 0.0) -> list[Solution]:
         """Like `improve`, but the search is for the highest mean, and the answer is by falling mean."""
         elite = new_elite_set(200, self.size, True)
-        subproblem = self.subproblem(None, margin, toward=MEAN)
+        subproblem = self.near(self.subproblem(None, margin, toward=MEAN), start)
         self._run(subproblem, self.genome(start, subproblem), elite, keys, iterations)
         return self.kept(elite, slice(None, -self.problem.search.top - 1, -1))
 
@@ -112,8 +126,17 @@ class WholeLocalSearch:
         if (key := (level, margin, toward)) not in self._subproblems:
             if len(self._subproblems) >= MOST_SUBPROBLEMS:
                 self._subproblems.clear()
-            self._subproblems[key] = self._solve_relaxation(*key)
+            self._subproblems[key] = self._best_relaxation(*key)
         return self._subproblems[key]
+
+    def near(self, subproblem: Subproblem, items: Ints, stretch: float = 1.0) -> Subproblem:
+        """With the budgets that are not firm linearised at a portfolio, rather than at the subproblem's own start."""
+        if (old := subproblem.tangents) is None or not len(items) or not self.budgets.shares.any():
+            return subproblem
+        amounts, scales = self.budgets.linearised(self.genome(items, subproblem), old.confidence, stretch)
+        owners, rows = self.budgets.entries
+        duals = subproblem.duals + np.bincount(owners, (amounts - old.amounts) * old.duals[rows], self.size)
+        return replace(subproblem, duals=duals, tangents=old._replace(amounts=amounts, scales=scales))
 
     def new_elite(self, subproblem: Subproblem) -> EliteSet:
         return new_elite_set(self.problem.search.top, self.size, False, subproblem.criteria["bound"][MEAN])
@@ -122,10 +145,21 @@ class WholeLocalSearch:
         """Forget all earlier calls. `steer`, `measure` and `search` are pure only in their sequence since this."""
         self.solution.items["counted"], self.solution.totals[:], self.solution.now["scans"] = 0.0, 0.0, 0
         self.solution.now["shifts"] = STALE
+        if len(budgets := self.solution.budgets):
+            self.solution.items["paid"], self.solution.spending[:], budgets["spent"], budgets["own"] = (
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+            )
+            self._tangents = None
         self.steer(subproblem)
 
     def steer(self, subproblem: Subproblem) -> None:
         self.solution.criteria[:], self.solution.items["dual"] = subproblem.criteria, subproblem.duals
+        if subproblem.tangents is not None and subproblem.tangents is not self._tangents:
+            self._use(subproblem.tangents, subproblem.start)
+            self.solution.criteria[:] = subproblem.criteria
 
     def measure(self, genomes: Bools, elite: EliteSet | None = None, mend: bool = False) -> tuple[Floats, Ints]:
         """Rows of means, losses and violations; and a key for each genome that tells equal ones."""
@@ -159,14 +193,35 @@ class WholeLocalSearch:
 
     def weigh(self, portfolio: Portfolio) -> Solution:
         problem, goal = self.problem, self.problem.goal
+        if problem.funding.has_random_penalty:
+            return self._weigh_with_penalties(portfolio)
         if is_exact(problem, goal.measure):
             value = exact_figures(problem, portfolio, [goal.measure])[goal.measure]
         elif self._blank_criteria["kind"][OBJECTIVE] == MOMENTS:
             variance = problem.model.covariance.variance(portfolio.items, portfolio.weights)
             value = normal_figure(goal, goal.measure, problem.mean(portfolio), variance)
         else:
-            value = float(figure(goal, goal.measure, self._values(portfolio.items) + problem.synergy(portfolio)))
+            value = float(figure(goal, goal.measure, self._values(portfolio.items) + problem.certain_value(portfolio)))
         return Solution(portfolio, problem.mean(portfolio), goal.loss({goal.measure: value}))
+
+    def _weigh_with_penalties(self, portfolio: Portfolio) -> Solution:
+        problem, goal = self.problem, self.problem.goal
+        figures = exact_figures(problem, portfolio, ["mean"]) if is_exact(problem, "mean") else {}
+        if not figures or goal.measure != "mean":
+            penalties = self.budgets.penalties(portfolio.items)
+            figures.setdefault("mean", problem.mean(portfolio) - float(penalties.mean()))
+            if goal.measure != "mean":
+                values = self._values(portfolio.items) + problem.certain_value(portfolio) - penalties
+                figures[goal.measure] = float(figure(goal, goal.measure, values))
+        return Solution(portfolio, figures["mean"], goal.loss(figures))
+
+    def _use(self, tangents: Tangents, start: Bools) -> None:
+        """Take these as the rows, and centre them on a portfolio."""
+        solution = self.solution
+        self._tangents, solution.links["value"][self._budget_links] = tangents, tangents.amounts
+        solution.budgets["scale"], solution.now["confidence"] = tangents.scales, tangents.confidence
+        solution.now["shifts"] = STALE  # so that the loads are added up again
+        self.measure(start[None].copy())
 
     @cached_property
     def _no_elite(self) -> EliteSet:
@@ -187,21 +242,44 @@ class WholeLocalSearch:
             values += self.solution.scenarios[item, : len(values)]
         return values
 
-    def _solve_relaxation(self, level: float | None, margin: float, toward: int) -> Subproblem:
+    def _best_relaxation(self, level: float | None, margin: float, toward: int) -> Subproblem:
+        """Risk grows as the root of the count, so a few large items and many small ones can both be locally best."""
+        nothing = np.zeros(self.size, dtype=bool)
+        if not len(self.budgets):
+            return self._solve_relaxation(level, margin, toward, nothing, None)
+        is_curved, confidence = self.budgets.shares.any(), self.budgets.confidence(margin)
+        ranked, tried = list[tuple[tuple[float, float], int, Subproblem]](), set[bytes]()
+        for start in (~nothing, nothing) if is_curved and not self.problem.constraints.options else (nothing,):
+            for _ in range(LINEARISATIONS if is_curved else 1):
+                if start.tobytes() in tried:
+                    break
+                tried.add(start.tobytes())
+                tangents = Tangents(confidence, *self.budgets.linearised(start, confidence), np.zeros(0))
+                start = (subproblem := self._solve_relaxation(level, margin, toward, start, tangents)).start
+                self.begin(subproblem)
+                self.search(start, self._no_elite, kernel_state(0, "opening"), 0)
+                ranked.append((self.solution.now[["violation", "loss"]][0].item(), len(ranked), subproblem))
+        best = min(ranked)[2]
+        return self.near(best, np.flatnonzero(best.start))
+
+    def _solve_relaxation(
+        self, level: float | None, margin: float, toward: int, start: Bools, tangents: Tangents | None
+    ) -> Subproblem:
         """On scenarios the relaxation is solved twice: the first answer calibrates the surrogates and margins."""
         problem, solution, runs = self.problem, self.solution, len(self.solution.totals)
+        self.begin(Subproblem(self._blank_criteria, np.zeros(self.size), start, tangents))
         start, limits = np.zeros(self.size, dtype=bool), problem.goal.limits
-        self.begin(Subproblem(self._blank_criteria, np.zeros(self.size), start))
         solution.criteria["weight"][toward], solution.rows["dual"] = 1.0, 0.0
-        for is_last in (False, True) if runs or margin else (True,):
+        for is_last in (False, True) if runs or (margin and limits) else (True,):
             set_limits(solution.criteria, problem, limits | ({} if level is None else {"mean": level}))
             solution.criteria["bound"][toward] = -np.inf
             relax(solution, start, SWEEPS, HARDENING)
             start = solution.items["share"] > 0.5
             if not is_last:
                 self.measure(start[None])
-                limits = tightened_limits(problem, self._typical_values(start), margin) if margin else limits
-        return Subproblem(solution.criteria.copy(), solution.items["dual"].copy(), start)
+                limits = tightened_limits(problem, self._typical_values(start), margin) if margin and limits else limits
+        tangents = tangents and tangents._replace(duals=solution.rows["dual"][: len(self.budgets)].copy())
+        return Subproblem(solution.criteria.copy(), solution.items["dual"].copy(), start, tangents)
 
     def _typical_values(self, genome: Bools) -> Floats:
         """Without scenarios only estimated moments are in doubt; they come from the model's pilot runs."""

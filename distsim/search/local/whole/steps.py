@@ -48,7 +48,10 @@ def shift(solution: IncrementalSolution, item: int, amount: float) -> None:
 
 @inner_kernel
 def closure(items: Records, links: Records, queue: Ints, item: int) -> int:
-    """List what must flip with an item: the missing ones that it needs, or the held ones that need it."""
+    """List what must flip with an item: the missing ones that it needs, or the held ones that need it.
+
+    Adding one start of a project also drops the start that it has now, which is the move that shifts it.
+    """
     share = items[item].share
     queue[0], items[item].mark = item, 1
     count, done = 1, 0
@@ -63,15 +66,18 @@ def closure(items: Records, links: Records, queue: Ints, item: int) -> int:
         done += 1
     for at in range(count):
         items[queue[at]].mark = 0
+    for other in range(items[item].first, items[item].first if share else items[item].beyond):
+        if items[other].share:
+            queue[count] = other
+            count += 1
     return count
 
 
 @inner_kernel
 def flip(solution: IncrementalSolution, item: int) -> None:
     """Add or drop an item with its closure, and make them tabu."""
-    amount = 1.0 - 2.0 * solution.items[item].share
     for at in range(closure(solution.items, solution.links, solution.queue, item)):
-        shift(solution, solution.queue[at], amount)
+        shift(solution, solution.queue[at], 1.0 - 2.0 * solution.items[solution.queue[at]].share)
         solution.items[solution.queue[at]].tabu = 1
 
 
@@ -99,6 +105,7 @@ def adopt(solution: IncrementalSolution, genome: Bools) -> None:
 def _clear(solution: IncrementalSolution) -> None:
     now = solution.now[0]
     now.mean, now.variance, now.excess, now.broken, now.key, now.shifts = 0.0, 0.0, 0.0, 0, 0, 0
+    now.overrun = 0.0
     for factor in range(len(solution.exposure)):
         solution.exposure[factor] = 0.0
     for at in range(len(solution.rows)):

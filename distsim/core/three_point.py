@@ -1,13 +1,14 @@
 """The shapes of a three-point estimate, on a scale from its low point, 0, to its high point, 1."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.models.quadrature import panel_rule, tanh_sinh_rule
-from distsim.problem.goal import NORMAL
+from distsim.core.quadrature import panel_rule, tanh_sinh_rule
 
+NORMAL = NormalDist()
 Z90 = NORMAL.inv_cdf(0.9)
 
 

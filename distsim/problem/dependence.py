@@ -1,5 +1,6 @@
 """Correlations as users give them, and joint normal draws with a given covariance."""
 
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -16,9 +17,11 @@ from distsim.problem.covariance import (
     square_root,
 )
 from distsim.problem.items import Items
-from distsim.problem.model import Sampler, number_key
+from distsim.problem.settings import number_key
 
 ROUNDING = 1e-6
+
+Sampler = Callable[[np.random.Generator, int], Floats]
 
 
 def read_correlation(data: TableLike | float | None, key: str, items: Items, notes: Notes) -> Covariance:

@@ -1,0 +1,178 @@
+"""When projects may start, what they use in each period after that, and each period's budget."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.errors import InputError, listing, suggestion
+from distsim.files.tables import Notes
+from distsim.files.tables.names import fold, quoted
+from distsim.files.tables.profiles import PeriodBudgets, Profiles, read_period_budgets, read_profiles
+from distsim.files.tables.schedules import periods_of
+from distsim.files.tables.units import split_unit
+from distsim.problem.items import Items
+from distsim.problem.settings import TableSettings
+
+MOST_STARTS = 1_000
+NO_WINDOW = "what it requires cannot finish before its latest start"
+Period = Annotated[int, Field(ge=0, lt=10_000)]
+
+
+class Schedule(TableSettings):
+    """Each project chosen starts in one period. Without `profiles` it lasts one, and uses its columns of the items."""
+
+    table: ClassVar[str] = "schedule"
+    table_keys: ClassVar[tuple[str, ...]] = ("profiles", "budgets")
+
+    starts: tuple[Period, Period] | None = None  # the first and the last; None: those of `budgets`
+    discount: Annotated[float, Field(ge=0, lt=1)] = 0.0  # each period's delay divides the value by 1 + this
+    profiles: Any = None  # id, period (from 0, the project's own start), a column a resource
+    budgets: Any = None  # period, a column a resource
+    carry_over: bool = False  # unspent money adds to later periods
+
+    @model_validator(mode="after")
+    def _has_starts(self) -> Self:
+        if self.starts is None and self.budgets is None:
+            raise ValueError("needs starts = [first, last], or a table of budgets")
+        if self.starts and self.starts[0] > self.starts[1]:
+            raise ValueError(f"starts = {list(self.starts)}: the first start is after the last")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """`Schedule` as arrays over the items."""
+
+    first: int
+    discount: float
+    carry_over: bool
+    earliest: Ints
+    latest: Ints
+    durations: Ints
+    resources: list[str]
+    profiles: Floats  # resources × items × periods since the start
+    budgeted: list[int]  # the resources that have a budget each period
+    periods: Ints  # every one in which a project may run or a budget is given
+    budgets: Floats  # budgeted × periods; 0 where the table has no row
+
+    @classmethod
+    def read(cls, schedule: Schedule, items: Items, excluded: Bools, notes: Notes) -> "Timing":
+        given = None if schedule.budgets is None else read_period_budgets(schedule.budgets, notes)
+        first, last = schedule.starts or (int(given.periods[0]), int(given.periods[-1]))  # type: ignore[union-attr]
+        if last - first >= MOST_STARTS:
+            raise InputError(f"[schedule] starts = [{first}, {last}]: the limit is {MOST_STARTS:,} periods")
+        profiles = _profiles(schedule, items, given, notes)
+        if len(missing := np.flatnonzero((profiles.durations == 0) & ~excluded)):
+            raise InputError(f"{profiles.origin}: there is no profile for {items.names(missing)}")
+        durations = np.maximum(profiles.durations, 1)
+        earliest, latest = _windows(items, first, last, excluded)
+        periods = np.arange(first, max(int((latest + durations).max()), last + 1))
+        budgeted, budgets = list[int](), np.zeros((0, len(periods)))
+        if given is not None:
+            budgeted = [_budgeted(name, given, profiles) for name in given.resources]
+            periods = np.arange(min(first, given.periods[0]), periods[-1] + 1)
+            budgets = (given.amounts[:, :, None] * (given.periods[:, None] == periods)).sum(axis=1)
+        timing = cls(
+            *(first, schedule.discount, schedule.carry_over, earliest, latest, durations),
+            *(profiles.resources, profiles.amounts, budgeted, periods, budgets),
+        )
+        if given is not None:
+            timing._question_gaps(given, items, excluded, notes)
+        elif schedule.carry_over:
+            notes.warn("[schedule] carry_over has no effect without a table of budgets")
+        return timing
+
+    def resource(self, name: str) -> int | None:
+        return resource_among(self.resources, name)
+
+    def factors(self, starts: Ints) -> Floats:
+        """What is left of a value after the delay to each start."""
+        return (1 + self.discount) ** (self.first - starts).astype(float)
+
+    def after(self, requires: Ints, banned: Bools) -> tuple[Ints, Bools]:
+        """Each project's earliest start after all that it requires, and which cannot be held at all."""
+        earliest, (item, needed) = self.earliest.copy(), requires.T
+        while (earliest[item] < (ends := earliest[needed] + self.durations[needed])).any():
+            np.maximum.at(earliest, item, ends)
+        is_out = banned | (earliest > self.latest)
+        while (is_out[needed] & ~is_out[item]).any():
+            is_out[item[is_out[needed]]] = True
+        return earliest, is_out
+
+    def _question_gaps(self, given: PeriodBudgets, items: Items, excluded: Bools, notes: Notes) -> None:
+        """A period without a row has no money of its own; else work would be pushed beyond the budgets for free."""
+        is_gap = ~np.isin(self.periods, given.periods) & (self.periods >= self.first)
+        if is_gap[self.periods >= self.first].all():
+            raise InputError(
+                f"[schedule] starts begin in {self.first}, but {given.origin} has the periods "
+                f"{given.periods[0]} to {given.periods[-1]}; count both in the same way"
+            )
+        is_spending = np.asarray((self.profiles[self.budgeted] > 0).any(axis=0))
+        fits, is_narrowed = np.zeros(len(items), dtype=bool), False
+        for start in range(self.first, int(self.latest.max()) + 1):
+            gaps = is_gap[start - self.periods[0] :][: is_spending.shape[1]]
+            is_open = (self.earliest <= start) & (start <= self.latest) & ~excluded
+            is_unfunded = (is_spending[:, : len(gaps)] & gaps).any(axis=1)
+            fits, is_narrowed = fits | (is_open & ~is_unfunded), is_narrowed or bool((is_open & is_unfunded).any())
+        gaps_in_words = f"{given.origin} has no row for {listing(map(str, self.periods[is_gap]))}"
+        if not self.carry_over and len(unfit := np.flatnonzero(~fits & ~excluded)):
+            raise InputError(
+                f"[schedule] {items.names(unfit)} fits no window: from every start it runs into a period without a "
+                f"budget, as {gaps_in_words}. Add those periods, or exclude it"
+            )
+        if is_narrowed:
+            spendable = "only what is carried over" if self.carry_over else "nothing"
+            notes.warn(f"{gaps_in_words}, so {spendable} can be spent then, which rules out some starts")
+
+
+def resource_among(resources: list[str], name: str) -> int | None:
+    """By its header, whatever the case, or else less its unit."""
+    for plain in (fold, lambda header: fold(split_unit(header)[0])):
+        if len(found := [at for at, each in enumerate(resources) if plain(each) == plain(name)]) == 1:
+            return found[0]
+    return None
+
+
+def _profiles(schedule: Schedule, items: Items, given: PeriodBudgets | None, notes: Notes) -> Profiles:
+    budgeted = [] if given is None else given.resources
+    if schedule.profiles is not None:
+        return read_profiles(schedule.profiles, notes, len(items), items.position, budgeted)
+    for name in (name for name in budgeted if not items.has(name)):
+        raise InputError(f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget")
+    amounts = np.array([items.numbers(name, dash=0.0) for name in budgeted]).reshape(-1, len(items), 1)
+    return Profiles("the items table", list(budgeted), amounts, np.ones(len(items), dtype=np.int64))
+
+
+def _budgeted(name: str, given: PeriodBudgets, profiles: Profiles) -> int:
+    if (found := resource_among(profiles.resources, name)) is None:
+        hint = suggestion(name, profiles.resources)
+        raise InputError(f"{given.origin}: {profiles.origin} has no resource {quoted(name)}{hint}")
+    if len({fold(unit) for each in (name, profiles.resources[found]) if (unit := split_unit(each)[1])}) > 1:
+        raise InputError(
+            f"{given.origin}: {quoted(name)} and {quoted(profiles.resources[found])} of {profiles.origin} "
+            "name different units; write both in one"
+        )
+    return found
+
+
+def _windows(items: Items, first: int, last: int, excluded: Bools) -> tuple[Ints, Ints]:
+    own = [_period_column(items, column, default) for column, default in (("earliest", first), ("latest", last))]
+    earliest, latest = np.maximum(own[0], first), np.minimum(own[1], last)
+    for item in np.flatnonzero((earliest > latest) & ~excluded)[:1]:
+        column = "latest" if own[1][item] < first else "earliest"
+        raise InputError(
+            f"{items.place(item, column)}: {items.ids[item]} fits no window: its earliest start is {own[0][item]} and "
+            f"its latest {own[1][item]}, and the schedule's starts are {first} to {last}. Widen them, or exclude it"
+        )
+    return np.minimum(earliest, last), np.clip(latest, np.minimum(earliest, last), last)
+
+
+def _period_column(items: Items, column: str, default: int) -> Ints:
+    labels = items.texts(column) if items.has(column) else [""] * len(items)
+    known = periods_of(set(labels)) | dict.fromkeys(("", "-", "–", "—"), float(default))
+    periods = np.array([np.nan if known[label] is None else known[label] for label in labels])
+    items.require(periods % 1 == 0, column, "this is not a period; supply a whole number, or leave it empty")
+    return periods.astype(np.int64)
