@@ -8,12 +8,13 @@ from distsim import _moved as _moved
 if TYPE_CHECKING:
     from distsim.api import backtest as backtest
     from distsim.api import evaluate as evaluate
+    from distsim.api import explain as explain
     from distsim.api import frontier as frontier
     from distsim.api import solve as solve
 
 # Imported on first use, so that `distsim --help` and a bare import stay quick.
 _HOMES = {
-    "distsim.api": ("solve", "frontier", "evaluate", "backtest", "cluster", "experiment", "calibrate"),
+    "distsim.api": ("solve", "frontier", "explain", "evaluate", "backtest", "cluster", "experiment", "calibrate"),
     "distsim.loading.checking": ("check",),
     "distsim.analysis.indicators": (
         "hypervolume",

@@ -3,7 +3,7 @@
 import operator
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from distsim.errors import InputError
+from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.tables import Notes
 from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
 from distsim.loading.problem_file import load, load_with_gaps
@@ -23,7 +24,7 @@ from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
-from distsim.results.result import Result
+from distsim.results.result import WORKBOOK, Result
 from distsim.run.auto_start import AutoStart
 from distsim.run.cores import cores
 from distsim.run.driver import Driver
@@ -77,6 +78,17 @@ def frontier(
     if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
         notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
     return _run(job, None, Notes(notes, read.warnings), **options)
+
+
+def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, **options: Any) -> Result:
+    """Solve, and say what each decision, each budget and each rule is worth. Options as `solve`.
+
+    The answers are the sections `decisions`, `budget_steps` and `binding_rules`. `items` are the ids whose decisions
+    are wanted: by default every project, or the assets held and the nearest outsiders.
+    """
+    problem, ids = _as_problem(problem), [items] if isinstance(items, str) else items
+    wanted = None if ids is None else tuple(problem.model.items.position(str(name), "items") for name in ids)
+    return _run(Job(problem, is_explained=True, explained_items=wanted), None, Notes(), **options)
 
 
 def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
@@ -218,6 +230,7 @@ def _run(
         problem = _with_search(job.problem, search, workers, address, stack)
         driver = Driver(replace(job, problem=problem), tell, portfolio)
         if folder := _folder(out, resume):
+            refuse_to_replace_problem(folder / WORKBOOK)
             driver.folder = RunFolder(folder, driver.identity)
             stack.enter_context(driver.folder.opened(resume, portfolio.holdings(problem.ids) if portfolio else None))
         runtime = stack.enter_context(_runtime(workers, address, tell, purpose))

@@ -37,6 +37,17 @@ def frontier(
 
 
 @with_run_options
+def explain(
+    options: RunOptions,
+    items: Annotated[
+        list[str] | None, Option("--item", metavar="ID", help="Reverse only this decision. Repeatable.")
+    ] = None,
+) -> int:
+    """Solve, and say what each decision, each budget and each rule is worth."""
+    return _run(partial(ds.explain, items=items or None), options)
+
+
+@with_run_options
 def backtest(
     options: RunOptions,
     window: Annotated[
@@ -80,7 +91,7 @@ def new(
     kind: Annotated[
         str, Argument(metavar="KIND", help="moments, history, cashflows, ranges, risks, estimates or coverage.")
     ],
-    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write. Nothing there is overwritten.")],
+    folder: Annotated[Path, Argument(metavar="DIR|FILE.xlsx", help="Where to write. Nothing there is overwritten.")],
     size: Annotated[int | None, Option(metavar="N", help="How many assets or projects.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Another seed generates other data.")] = 0,
 ) -> None:
@@ -90,8 +101,11 @@ def new(
     from distsim.examples import write_example
 
     names = write_example(kind, folder, size, seed)
-    print(f"Wrote {', '.join(names)} in {folder}. The data is generated; replace it with your own.")
-    print(f"Next: distsim solve {shlex.quote(str(folder / 'problem.toml'))} --out {shlex.quote(str(folder / 'out'))}")
+    written, problem, out = f"{', '.join(names)} in {folder}", folder / "problem.toml", folder / "out"
+    if folder.is_file():
+        written, problem, out = str(folder), folder, folder.with_name(f"{folder.stem}-out")
+    print(f"Wrote {written}. The data is generated; replace it with your own.")
+    print(f"Next: distsim solve {shlex.quote(str(problem))} --out {shlex.quote(str(out))}")
 
 
 def report(

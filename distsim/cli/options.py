@@ -10,7 +10,9 @@ from typer import Argument, Option
 
 from distsim.errors import InputError
 
-ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="A problem file, or a folder with a problem.toml.")]
+ProblemFile = Annotated[
+    Path, Argument(metavar="PROBLEM", help="A problem file or workbook, or a folder with a problem.toml.")
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the result, its tables and report.html here.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Seed = Annotated[int | None, Option(metavar="N", help="One seed gives one answer, on any number of workers.")]
@@ -32,7 +34,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 
 class RunOptions(NamedTuple):
-    """What solve, frontier, evaluate and backtest all take."""
+    """What solve, frontier, explain, evaluate and backtest all take."""
 
     problem: ProblemFile
     out: Out = None

@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -49,7 +49,9 @@ def parquet_writer(table: pa.Table) -> Writer:
     return lambda file: parquet.write_table(table, file)
 
 
-def workbook_writer(sheets: Mapping[str, Rows]) -> Writer:
+def workbook_writer(sheets: Mapping[str, Rows], finish: Callable[[Any], None] | None = None) -> Writer:
+    """`finish` is given openpyxl's workbook before that is saved."""
+
     def write(file: BinaryIO) -> None:
         from openpyxl import Workbook
 
@@ -57,6 +59,8 @@ def workbook_writer(sheets: Mapping[str, Rows]) -> Writer:
         book.remove(book.active)
         for title, rows in sheets.items():
             _fill(book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", title)[:31]), rows)
+        if finish:
+            finish(book)
         packed = io.BytesIO()
         book.save(packed)
         file.write(packed.getvalue())

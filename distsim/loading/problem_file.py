@@ -1,4 +1,4 @@
-"""Problem files: TOML with the tables model, rules, goal, search, trading and schedule."""
+"""Problem files: TOML with the tables model, rules, goal, search, trading and schedule; or a workbook of those."""
 
 import inspect
 import re
@@ -6,9 +6,10 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from distsim.errors import InputError, suggestion
+from distsim.files.problem_workbook import is_workbook
 from distsim.files.tables import Source
 from distsim.models import MODELS, model_class
 from distsim.models.history import excluding
@@ -21,6 +22,9 @@ from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
 
+if TYPE_CHECKING:
+    from distsim.loading.settings_sheet import SettingsSheet
+
 TABLES = ("model", "rules", "goal", "search", "trading", "schedule")
 MAX_BYTES = 50_000_000
 SOURCE_KEYS = tuple(part.name for part in fields(Source))
@@ -28,11 +32,11 @@ READING_KEYS = tuple(key for key in SOURCE_KEYS if key not in ("file", "sheet"))
 
 
 def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) -> Problem:
-    """Read a problem file. `overrides` are "table.key=value" texts, or a mapping from "table.key" to values."""
-    path = Path(path)
-    if path.is_dir():
-        path = path / "problem.toml"
-    document = read_toml(path)
+    """Read a problem file or workbook.
+
+    `overrides` are "table.key=value" texts, or a mapping from "table.key" to values.
+    """
+    path, document, sheet = _read(path)
     if isinstance(overrides, Mapping):
         changes = dict(overrides)
         texts = [f"{key}={_as_toml(value)}" for key, value in changes.items()]
@@ -46,19 +50,34 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) ->
     except InputError as error:
         if not str(error).startswith("["):
             raise
-        raise InputError(f"{_place(path, str(error), changes)}: {error}") from None
+        place = _overridden(str(error), changes)
+        place = (
+            f"{path}, with --set {place}" if place else sheet.place(str(error)) if sheet else _place(path, str(error))
+        )
+        raise InputError(f"{place}: {error}") from None
+    problem.notes.warnings += sheet.notes.warnings if sheet else []
     problem.source, problem.overrides = str(path), texts
     return problem
 
 
 def load_with_gaps(path: str | Path, overrides: Iterable[str] = ()) -> Problem:
     """For a backtest, whose assets need share no dates."""
-    file = Path(path) / "problem.toml" if Path(path).is_dir() else Path(path)
-    model = read_toml(file).get("model")
+    file, document, _ = _read(path)
+    model = document.get("model")
     is_history = isinstance(model, dict) and model.get("kind") == "history"
     problem = load(file, [*overrides, *["model.common_dates=false"] * is_history])
     problem.overrides = list(overrides)
     return problem
+
+
+def _read(path: str | Path) -> tuple[Path, dict[str, Any], "SettingsSheet | None"]:
+    file = Path(path) / "problem.toml" if Path(path).is_dir() else Path(path)
+    if not is_workbook(file):
+        return file, read_toml(file), None
+    from distsim.loading.settings_sheet import SettingsSheet
+
+    sheet = SettingsSheet(file)
+    return file, sheet.document, sheet
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -187,24 +206,31 @@ def _as_toml(value: Any) -> str:
     return "" if value is None else str(value).lower()
 
 
-def _place(path: Path, message: str, changes: Mapping[str, Any]) -> str:
-    """The line, or the --set option, of the first key that a message about "[table] key" names."""
+def _subject(message: str) -> tuple[str, list[str]]:
+    """The table of a message about "[table] key", and the words that may be its key."""
     table = message[1:].partition("]")[0].partition(".")[0]
+    if message.startswith("[rules.limits "):
+        return table, ["limits"]
+    unknown = message.partition("has no key '")[2].partition("'")[0]
+    return table, list(filter(None, (unknown, message.partition("] ")[2].split(" ")[0].split(".")[0].rstrip(":"))))
+
+
+def _overridden(message: str, changes: Mapping[str, Any]) -> str | None:
+    table, words = _subject(message)
+    return next((f"{table}.{word}" for word in words if f"{table}.{word}" in changes), None)
+
+
+def _place(path: Path, message: str) -> str:
+    """The line of the first key that the message names."""
+    table, words = _subject(message)
     if limit := re.match(r"\[rules\.limits (\d+)\]", message):
         headers = [at for at, line in enumerate(_text(path).splitlines(), 1) if line.strip().startswith("[[")]
-        if "rules.limits" not in changes and len(headers) >= int(limit[1]):
+        if len(headers) >= int(limit[1]):
             return f"{path}, line {headers[int(limit[1]) - 1]}"
-        message = "[rules] limits"
     lines, current = {}, ""
     for number, line in enumerate(_text(path).splitlines(), 1):
         if line.strip().startswith("[") and "=" not in line:
             current = line.strip(" \t[").partition("]")[0].partition(".")[0]
         elif current == table:
             lines[line.partition("=")[0].strip()] = number
-    unknown = message.partition("has no key '")[2].partition("'")[0]
-    for word in (unknown, message.partition("] ")[2].split(" ")[0].split(".")[0].rstrip(":")):
-        if word and f"{table}.{word}" in changes:
-            return f"{path}, with --set {table}.{word}"
-        if word and word in lines:
-            return f"{path}, line {lines[word]}"
-    return str(path)
+    return next((f"{path}, line {lines[word]}" for word in words if word in lines), str(path))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from distsim.problem.benchmark import EstimatedBenchmark, WeightedBenchmark, nam
 from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
 from distsim.problem.inputs import is_built_in, moments_of
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, Spread, choice_key, number_key
+from distsim.problem.model import Model, Sampler, Spread, number_key
 from distsim.problem.rules import Rules
 
 SHRINKAGES = ("none", "ledoit-wolf", "factor")
@@ -46,6 +47,11 @@ class History(Model):
     """
 
     kind = "history"
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {
+        "values": ("prices", "returns"),
+        "shrinkage": (*SHRINKAGES, "auto"),
+        "mean_shrinkage": ("none", "james-stein"),
+    }
     table_keys = ("history", "items")
 
     def __init__(
@@ -63,9 +69,9 @@ class History(Model):
         common_dates: bool = True,
     ) -> None:
         self.notes = Notes()
-        values = choice_key("values", values, ("prices", "returns"))
-        self.shrinkage = choice_key("shrinkage", shrinkage, (*SHRINKAGES, "auto"))
-        self.mean_shrinkage = choice_key("mean_shrinkage", mean_shrinkage, ("none", "james-stein"))
+        values = self.chosen("values", values)
+        self.shrinkage = self.chosen("shrinkage", shrinkage)
+        self.mean_shrinkage = self.chosen("mean_shrinkage", mean_shrinkage)
         self._factors = None if factors is None else int(number_key("factors", factors, 1))
         if factors is not None and (factors != self._factors or shrinkage not in ("factor", "auto")):
             raise InputError('[model] factors is a whole number, for shrinkage = "factor" or "auto"')

@@ -1,6 +1,7 @@
 """Projects described by three-point estimates and a chance of success."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
 from distsim.problem.items import Items
-from distsim.problem.model import choice_key
 from distsim.problem.terms import MOST_OWN_TERMS, IndependentTerms
 
 BOUNDS, PERCENTILES = ("low", "likely", "high"), ("p10", "p50", "p90")
@@ -21,6 +21,7 @@ class Ranges(CopulaModel):
     """`items` has low, likely and high, or p10, p50 and p90. With chance 1 - `success` it is worth `failure`."""
 
     kind = "ranges"
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {"distribution": tuple(SHAPES)}
     table_keys = ("items", "correlation")
     allocation = "whole"
 
@@ -32,7 +33,7 @@ class Ranges(CopulaModel):
         correlation: TableLike | float | None = None,
     ) -> None:
         self.notes = Notes()
-        self.distribution = choice_key("distribution", distribution, list(SHAPES))
+        self.distribution = self.chosen("distribution", distribution)
         if items is None:
             raise InputError("[model] a ranges model needs `items`, a table with id, low, likely and high")
         self.items = Items.read(items, self.notes, needs_numbers=True)

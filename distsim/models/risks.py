@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from distsim.models.rank_correlation import spearman_correlation
 from distsim.problem.costs import CostEvents
 from distsim.problem.covariance import DenseCovariance, FactorCovariance, refuse_too_dense
 from distsim.problem.items import Items
-from distsim.problem.model import Context, Model, Sampler, choice_key
+from distsim.problem.model import Context, Model, Sampler
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.terms import IndependentTerms
 from distsim.records import Section
@@ -29,6 +30,7 @@ class Risks(Model):
     """
 
     kind = "risks"
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {"dependence": ("exact", "spearman")}
     table_keys = ("items", "risks")
     allocation = "whole"
 
@@ -36,7 +38,7 @@ class Risks(Model):
         self, items: TableLike | None = None, risks: TableLike | None = None, *, dependence: str = "exact"
     ) -> None:
         self.notes = Notes()
-        self.dependence = choice_key("dependence", dependence, ("exact", "spearman"))
+        self.dependence = self.chosen("dependence", dependence)
         if items is None or risks is None:
             raise InputError(
                 "[model] a risks model needs `items`, a table with id and value, and `risks`, "

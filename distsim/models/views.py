@@ -127,6 +127,11 @@ class ItemParts(Model):
         items, places = np.unique(self.origins[portfolio.items], return_inverse=True)
         return Portfolio.of(items, np.bincount(places, portfolio.weights * self.scales[portfolio.items], len(items)))
 
+    def parts_of(self, portfolio: Portfolio) -> Ints:
+        """The first part of each of its items, and those that stand for none."""
+        firsts = np.unique(self.origins, return_index=True)[1]
+        return np.union1d(firsts[portfolio.items], np.flatnonzero(self.scales == 0))
+
     def violations(self, portfolio: Portfolio) -> list[str]:
         """For methods that check their own candidates. What they hand over is checked again, as whole items."""
         columns, is_weighted, lows, slacks = self._laid_out
@@ -189,6 +194,11 @@ class ProjectStarts(ItemParts):
 
     def joined(self, portfolio: Portfolio) -> Portfolio:
         return Portfolio(self.origins[portfolio.items], portfolio.weights, self.starts[portfolio.items])
+
+    def parts_of(self, portfolio: Portfolio) -> Ints:
+        starts = np.full(len(self.whole.items), -1)
+        starts[portfolio.items] = -1 if portfolio.starts is None else portfolio.starts
+        return np.flatnonzero(self.starts == starts[self.origins])
 
     def violations(self, portfolio: Portfolio) -> list[str]:
         return super().violations(portfolio) + self.whole.violations(self.joined(portfolio))

@@ -4,14 +4,14 @@ A budget covers one resource over a range of periods. It is *firm* if expected s
 linear row. Otherwise it is under `budget_confidence`, or an overrun has a price, or both.
 """
 
-import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.copies import forgetting
 from distsim.errors import InputError, suggestion
 from distsim.problem.costs import Costs
 from distsim.problem.portfolio import Portfolio
@@ -91,18 +91,31 @@ class Budgets:
 
     def at_stated_costs(self) -> "Budgets":
         """As one who ignores cost risk sees them."""
-        certain = self._copy()
+        certain = forgetting(self)
         certain.costs = Costs.certain(self.costs.resources, self.costs.stated)
         certain.confidence = None
         return certain
 
     def at_confidence(self, confidence: float | None) -> "Budgets":
-        changed = self._copy()
+        changed = forgetting(self)
         changed.confidence = confidence
         return changed
 
+    def with_limits(self, limits: Floats) -> "Budgets":
+        changed = forgetting(self)
+        changed.limits = limits
+        changed.budgets = [
+            each._replace(limit=limit) for each, limit in zip(self.budgets, limits.tolist(), strict=True)
+        ]
+        return changed
+
+    def total_of(self, budgets: Sequence[int]) -> float:
+        """The money in some budgets of one resource. With carry-over, the last one holds it all."""
+        first, last = self.budgets[budgets[0]], self.budgets[budgets[-1]]
+        return last.limit if first.periods[0] == last.periods[0] else float(self.limits[list(budgets)].sum())
+
     def over_starts(self, origins: Ints, starts: Ints) -> "Budgets":
-        changed = self._copy()
+        changed = forgetting(self)
         changed.origins, changed.starts = origins, starts
         return changed
 
@@ -128,12 +141,6 @@ class Budgets:
         payments = np.maximum(self.profiles, 0.0)
         payments[:, :, 0] += ~payments.any(axis=2)
         return payments / payments.sum(axis=2, keepdims=True) * self.costs.is_uncertain[:, :, None]
-
-    def _copy(self) -> "Budgets":
-        changed = copy.copy(self)
-        for name in [name for name in vars(changed) if isinstance(getattr(Budgets, name, None), cached_property)]:
-            delattr(changed, name)
-        return changed
 
 
 def period_budgets(timing: Timing) -> list[Budget]:

@@ -1,16 +1,15 @@
 """The rules as searches read them: their rows, and what presolving those shows about each item."""
 
-import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.copies import forgetting
 from distsim.files.tables import Notes
 from distsim.problem.budget_columns import CostRisk
-from distsim.problem.budgets import Budgets
 from distsim.problem.items import Items
 from distsim.problem.rows import COUNT, ROUNDING, Row, inequalities_of, rows_of
 from distsim.problem.rules import ParsedRules, Rules
@@ -82,21 +81,16 @@ class Constraints(ParsedRules):
         if not self.whole:
             self._give_counted_items_a_floor(notes)
 
-    def without(self, items: Bools) -> "Constraints":
-        """With these excluded too, even if the rules include them."""
-        rules = copy.copy(self)
-        for name in [name for name in vars(rules) if isinstance(getattr(Constraints, name, None), cached_property)]:
-            delattr(rules, name)
-        rules.exclude, rules.include, rules.floors = self.exclude | items, self.include & ~items, self.floors.copy()
-        rules.adopt(self.rows, Notes())
+    def edited(self, **changes: Any) -> "Constraints":
+        """With other values for some of the parsed rules."""
+        rules = forgetting(self)
+        vars(rules).update({"floors": self.floors.copy()} | changes)
+        rules.adopt(list(rows_of(rules)), Notes())
         return rules
 
-    def funded_by(self, funding: Budgets) -> "Constraints":
-        """With the same budgets held in another way, or at other costs."""
-        rules = copy.copy(self)
-        rules.funding = funding
-        rules.rows = list(rows_of(rules))
-        return rules.without(np.zeros(self.size, dtype=bool))
+    def without(self, items: Bools) -> "Constraints":
+        """With these excluded too, even if the rules include them."""
+        return self.edited(exclude=self.exclude | items, include=self.include & ~items)
 
     @cached_property
     def banned(self) -> Bools:

@@ -205,7 +205,7 @@ def _amounts(items: Items, column: str | None) -> Floats:
 
 
 @cache
-def _pert_series() -> Floats:
+def _pert_series() -> np.ndarray:
     """The quantiles at `_SCORES` as a Chebyshev series in the mode. They are then a hundred times quicker to draw."""
     from scipy.special import ndtr
 

@@ -55,6 +55,7 @@ class Model(ABC):
 
     kind: ClassVar[str]
     table_keys: ClassVar[tuple[str, ...]] = ("items",)  # keys whose text is a path
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {}  # for the keys that take one of a few words
     allocation: ClassVar[str] = "weights"  # when the rules name none
     nominal_label: ClassVar[str] = "nominal"
     # "items": values add up. "portfolio": only whole portfolios can be simulated. "coverage": no values.
@@ -82,6 +83,10 @@ class Model(ABC):
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
             cls.__init__ = _taking_shared_keys(noting_inputs(_naming_unknown_keys(cls.__init__)))  # type: ignore[method-assign]
+
+    def chosen(self, key: str, value: Any) -> str:
+        """One of the key's `choices`, checked."""
+        return choice_key(key, value, self.choices[key])
 
     @abstractmethod
     def sampler(self, items: Ints) -> Sampler:

@@ -164,9 +164,13 @@ class Problem:
         return changed
 
     def funded_by(self, funding: Budgets) -> "Problem":
-        """A copy whose budgets are held in another way, which reads no table again."""
+        """A copy whose budgets are held in another way."""
+        return self.under(self.constraints.edited(funding=funding))
+
+    def under(self, constraints: Constraints) -> "Problem":
+        """A copy with `edited` rules, which reads no table again."""
         changed = copy.copy(self)
-        changed.constraints = self.constraints.funded_by(funding)
+        changed.constraints = constraints
         return changed
 
     def discounted(self, portfolio: Portfolio) -> Portfolio:

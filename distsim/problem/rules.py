@@ -145,7 +145,6 @@ class ParsedRules:
         self.requires_any = [(int(chain[0]), np.unique(chain[1:])) for chain in chains if chain[0] not in chain[1:]]
         self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
         self.budget_names = list(rules.budget)
-        self.budgets: Floats = np.array(list(rules.budget.values()), dtype=float)
         self.timing = timing = None if schedule is None else Timing.read(schedule, items, self.exclude, notes)
         self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's
         self.limits = [_parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]
@@ -164,6 +163,10 @@ class ParsedRules:
                 self._question_budget(name, self.costs[number], self.budgets[number], notes)
         if items.table is not None:
             account_for_columns(items.table, ("name", "group", "min_weight", "max_weight"), items.ids)
+
+    @property
+    def budgets(self) -> Floats:
+        return self.funding.limits[: len(self.budget_names)]
 
     @property
     def costs(self) -> Floats:

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from distsim.records import Section
 from distsim.report.budget_chapters import budget_use
 from distsim.report.document import Chapter, Column, Grid, Room, first_of, some_of
 from distsim.report.numbers import aligned, counted, percent
@@ -38,7 +39,11 @@ def holdings(run: Reading, room: Room) -> Chapter | None:
 
 
 def left_out(run: Reading, room: Room) -> Chapter | None:
-    if not run.is_projects or run.is_frontier:
+    if (
+        not run.is_projects
+        or run.is_frontier
+        or len((run.section("decisions") or Section("", "")).rows) == len(run.record.items)
+    ):
         return None
     ids = [item for item in run.record.items if item not in run.first.holdings]
     if not ids:

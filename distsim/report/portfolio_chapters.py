@@ -6,7 +6,7 @@ from distsim.report.numbers import aligned, number
 from distsim.report.reading import USUAL_FIGURES, Reading, figure, interval, is_chance, is_exact
 
 QUARTILES = ("lower_quartile", "median", "upper_quartile")
-LONG_NAME = 24
+LONG_NAME = 28
 CALIBRATION_PREFIXES = ("naive_", "calibrated_", "calibration_")
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from distsim.problem.measures import CVAR, WITHIN_BUDGET, sign
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Room, some_of
+from distsim.report.explain_chapters import summary
 from distsim.report.investor_sentences import a_period, fitted_outlook, frontier_fit, held_out_outlook, trades_in_words
 from distsim.report.numbers import counted, number, percent
 from distsim.report.portfolio_chapters import difference
@@ -31,7 +32,7 @@ def recommendation(run: Reading, room: Room) -> list[str]:
             held_out_outlook(run),
             f"{_reason(run)} {_standing(run)}",
         ]
-        paragraphs += [_outlook(run), _overruns(run), _bias(run), _runner_up(run, room)]
+        paragraphs += [_outlook(run), _overruns(run), _bias(run), _runner_up(run, room), summary(run)]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -115,7 +116,7 @@ def _outlook(run: Reading) -> str:
     mean, quantile, cvar = (run.spoken(name, figure(run.first, name)) for name in ("mean", "quantile", CVAR))
     if run.is_fitted:
         return fitted_outlook(run)
-    if figure(run.first, "variance") == 0 and run.record.command == "solve" and run.objective == "mean":
+    if figure(run.first, "variance") == 0 and run.record.command != "evaluate" and run.objective == "mean":
         return f"The model gives its {run.worth} no uncertainty."
     if figure(run.first, "variance") == 0:
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."

@@ -4,7 +4,14 @@ from pathlib import PurePath
 
 from distsim.problem.measures import CVAR, WITHIN_BUDGET
 from distsim.records import RunRecord, Section
-from distsim.report import budget_chapters, frontier_chapters, holdings_chapters, investor_chapters, portfolio_chapters
+from distsim.report import (
+    budget_chapters,
+    explain_chapters,
+    frontier_chapters,
+    holdings_chapters,
+    investor_chapters,
+    portfolio_chapters,
+)
 from distsim.report.comparison_chapter import comparison
 from distsim.report.document import Chapter, Document, Room, sentence
 from distsim.report.numbers import counted
@@ -13,7 +20,12 @@ from distsim.report.provenance_chapter import repeating
 from distsim.report.reading import Reading, figure, held_out
 from distsim.report.recommendation import recommendation
 
-TITLES = {"solve": "Recommended portfolio", "frontier": "Efficient portfolios", "evaluate": "Portfolio evaluation"}
+TITLES = {
+    "solve": "Recommended portfolio",
+    "explain": "Why this portfolio",
+    "frontier": "Efficient portfolios",
+    "evaluate": "Portfolio evaluation",
+}
 
 
 def run_document(record: RunRecord, room: Room) -> Document:
@@ -45,7 +57,10 @@ def _section_chapter(run: Reading, section: Section, room: Room) -> Chapter:
 def _findings(run: Reading, room: Room) -> list[Chapter | None]:
     """On a frontier, what is said of one portfolio is said of the one that it recommends."""
     of_one = [holdings_chapters.holdings, budget_chapters.schedule, budget_chapters.cost_risk]
-    shown_elsewhere, drivers = ["items", "other_items", "trades"], run.section("risk_drivers_knee")
+    shown_elsewhere, drivers = (
+        ["items", "other_items", "trades", *explain_chapters.SECTIONS],
+        run.section("risk_drivers_knee"),
+    )
     if run.is_frontier:
         chapters = [
             part(run, room) for part in (frontier_chapters.frontier, frontier_chapters.infeasible_levels, *of_one)
@@ -53,6 +68,7 @@ def _findings(run: Reading, room: Room) -> list[Chapter | None]:
         chapters += [_section_chapter(run, drivers, room)] if drivers else []
         shown_elsewhere += ["risk_drivers", "risk_drivers_last", "risk_drivers_knee"] * bool(drivers)
     else:
+        of_one += [explain_chapters.decisions, explain_chapters.budget_steps, explain_chapters.binding_rules]
         of_investors, about = [investor_chapters.trades, investor_chapters.held_out_figures], portfolio_chapters
         chapters = [
             part(run, room) for part in (about.violations, *of_one, *of_investors, about.outcomes, about.finalists)

@@ -70,6 +70,12 @@ def trades_table(record: RunRecord) -> pa.Table:
     return table_of(rows) if rows else table_of(trade_rows({"": 0.0}, {}, None)).slice(0, 0)
 
 
+def explained_table(record: RunRecord, name: str) -> pa.Table:
+    for section in (section for section in record.sections if section.name == name):
+        return table_of(section.rows)
+    raise InputError(f"{name} come from explain, and this is the result of {record.command}")
+
+
 def shortlist_table(record: RunRecord) -> pa.Table:
     """The core and borderline items of a frontier, as an items table."""
     for section in record.sections:

@@ -59,4 +59,8 @@ def _matrix(
 
 def _listed(rows: list[dict[str, Any]]) -> Rows:
     names = list(dict.fromkeys(name for row in rows for name in row))
-    return [names, *([row.get(name) for name in names] for row in rows)]
+    return [names, *([_cell(row.get(name)) for name in names] for row in rows)]
+
+
+def _cell(value: Any) -> Any:
+    return "; ".join(map(str, value)) if isinstance(value, list) else value

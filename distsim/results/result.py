@@ -1,6 +1,9 @@
 """The result of a run, as Python users meet it."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,19 +11,30 @@ import pyarrow as pa
 
 from distsim.errors import DistsimError, InputError
 from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
+from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.saving import text_writer, write_together
 from distsim.records import RunRecord, ScoredPortfolio
 from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
+from distsim.report.explain_chapters import SECTIONS
 from distsim.report.plots import figure_of
 from distsim.report.run_document import run_document
-from distsim.report.tables import budgets_table, holdings_table, portfolios_table, shortlist_table, trades_table
+from distsim.report.tables import (
+    budgets_table,
+    explained_table,
+    holdings_table,
+    portfolios_table,
+    shortlist_table,
+    trades_table,
+)
 from distsim.report.workbook import sheets_of
 from distsim.results import result_json
 from distsim.run.identity import MAY_GROW, changes, identity_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+WORKBOOK = "portfolios.xlsx"
 
 
 class Result(Tabulated, RunRecord):
@@ -53,6 +67,16 @@ class Result(Tabulated, RunRecord):
         """The trades that lead to the best portfolio, or on a frontier to each. `amount` is in money."""
         return trades_table(self)
 
+    @property
+    def decisions(self) -> pa.Table:
+        """Of an explanation: each item's `loss` from reversing its decision, and what else `goes` or `comes`."""
+        return explained_table(self, "decisions")
+
+    @property
+    def budget_steps(self) -> pa.Table:
+        """Of an explanation: the `gain` from each `change` of each `budget`."""
+        return explained_table(self, "budget_steps")
+
     def shortlist(self) -> pa.Table:
         """A frontier's core and borderline items, as an items table of `id`, `class` and `share`."""
         return shortlist_table(self)
@@ -72,23 +96,22 @@ class Result(Tabulated, RunRecord):
             "portfolios.parquet": parquet_writer(table),
             "portfolios.csv": csv_writer(table),
             "holdings.csv": csv_writer(self.holdings_table),
-            "portfolios.xlsx": workbook_writer(sheets_of(self)),
+            WORKBOOK: workbook_writer(sheets_of(self)),
             "report.html": text_writer(self.to_html()),
         }
-        if any(section.name == "core_items" for section in self.sections):
-            writers["shortlist.csv"] = csv_writer(self.shortlist())
-        if self.portfolios and self.best.trades is not None:
-            writers["trades.csv"] = csv_writer(self.trades_table)
-        if self.portfolios and self.best.budgets:
-            writers["budgets.csv"] = csv_writer(self.budgets_table)
+        writers |= {name: csv_writer(make()) for name, make in self._optional_tables().items()}
         writers[result_json.NAME] = text_writer(result_json.as_json(self.to_json()))
+        refuse_to_replace_problem(folder / WORKBOOK)
+        stale: set[str] = set()
+        with suppress(InputError, AttributeError):  # there may be no earlier result, or one of another kind
+            stale = load_result(folder)._optional_tables().keys() - writers.keys() if overwrite else stale
         write_together(folder, writers, self)
-        for name in {"shortlist.csv", "trades.csv", "budgets.csv"} - writers.keys() if overwrite else ():
+        for name in stale:
             (folder / name).unlink(missing_ok=True)
         return folder
 
     def to_excel(self, path: str | Path) -> Path:
-        path = Path(path)
+        refuse_to_replace_problem(path := Path(path))
         write_together(path.parent, {path.name: workbook_writer(sheets_of(self))})
         return path
 
@@ -115,6 +138,12 @@ class Result(Tabulated, RunRecord):
         """The spread of uncertain spending."""
         return figure_of(self, "cost_risk")
 
+    def plot_decisions(self) -> "Figure":
+        return figure_of(self, "decisions")
+
+    def plot_budget_steps(self) -> "Figure":
+        return figure_of(self, "budget_steps")
+
     def plot_distribution(self) -> "Figure":
         return figure_of(self, "distribution")
 
@@ -132,6 +161,19 @@ class Result(Tabulated, RunRecord):
 
     def plot_convergence(self) -> "Figure":
         return figure_of(self, "convergence")
+
+    def _optional_tables(self) -> dict[str, Callable[[], pa.Table]]:
+        names = {section.name for section in self.sections if section.rows}
+        tables: dict[str, Callable[[], pa.Table]] = {
+            f"{name}.csv": partial(explained_table, self, name) for name in SECTIONS if name in names
+        }
+        if "core_items" in names:
+            tables["shortlist.csv"] = self.shortlist
+        if self.portfolios and self.best.trades is not None:
+            tables["trades.csv"] = partial(trades_table, self)
+        if self.portfolios and self.best.budgets:
+            tables["spending.csv"] = partial(budgets_table, self.portfolios)
+        return tables
 
     def _is_same_run(self, saved: dict[str, Any]) -> bool:
         """Or an earlier stage of it, which was resumed."""
@@ -152,7 +194,7 @@ def load_result(path: str | Path) -> Any:
             return ExperimentResult.from_json(data)
         if data["command"] == "backtest":
             return BacktestResult.from_json(data)
-        if data["command"] not in ("solve", "frontier", "evaluate"):
+        if data["command"] not in ("solve", "frontier", "explain", "evaluate"):
             raise InputError(f"{path}: holds the output of {data['command']}, which is not a result to open")
         # A later version may add keys without changing the format.
         return Result.from_json({part.name: data[part.name] for part in fields(RunRecord) if part.name in data})

@@ -1,9 +1,9 @@
 """A search whose choice alone is wanted, as one step of a larger run: a fold, a window, or a comparison."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 from distsim.errors import InfeasibleError
 from distsim.problem.feasibility import refuse_conflicts
@@ -15,8 +15,11 @@ from distsim.run.executor import InProcess
 from distsim.run.runtime import LocalRuntime, Runtime
 from distsim.run.selection import select
 from distsim.search.reformulation import refuse_impossible_trades
-from distsim.search.strategy import Job
+from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import Evaluator
+
+Tried = TypeVar("Tried")
+Found = TypeVar("Found")
 
 
 class Choice(NamedTuple):
@@ -28,26 +31,34 @@ def choose(job: Job, runtime: Runtime | None = None, most_rounds: float = math.i
     """The finalists, checked as in any run. Raises InfeasibleError if there are none."""
     refuse_conflicts(job.problem)
     refuse_impossible_trades(job.problem)
+    evaluator = Evaluator(job.problem, InProcess(job, "choice").run_tasks)
+    return [finalist.portfolio for finalist in select(job, searched(job, runtime, most_rounds), evaluator).finalists]
+
+
+def searched(job: Job, runtime: Runtime | None, most_rounds: float) -> Outcome:
     coordinator = (runtime or LocalRuntime()).coordinator(job, "choice")
     if runtime:
         coordinator.warm()
     state = coordinator.start()
     while not state.stopped_by and state.rounds < most_rounds:
         state = coordinator.advance(state)
-    evaluator = Evaluator(job.problem, InProcess(job, "choice").run_tasks)
-    return [finalist.portfolio for finalist in select(job, coordinator.outcome(state), evaluator).finalists]
+    return coordinator.outcome(state)
 
 
 def choose_nearest(problem: Problem, runtime: Runtime | None = None) -> Choice:
     """The best portfolio or, if none meets the goal's limits, one that comes as near as possible to a limit."""
-    job = Job(problem.replace(search=problem.search.replace(top=1)))
-    *goals, last = [(problem.goal, ""), *_fallbacks(problem.goal)]
-    for goal, missed in goals:
-        try:
-            return Choice(choose(replace(job, problem=job.problem.replace(goal=goal)), runtime)[0], missed)
-        except InfeasibleError:
-            continue
-    return Choice(choose(replace(job, problem=job.problem.replace(goal=last[0])), runtime)[0], last[1])
+    problem = problem.replace(search=problem.search.replace(top=1))
+    goals = [(problem.goal, ""), *_fallbacks(problem.goal)]
+    return Choice(*first_feasible(goals, lambda goal: choose(Job(problem.replace(goal=goal)), runtime)[0]))
+
+
+def first_feasible(attempts: Iterable[tuple[Tried, str]], solve: Callable[[Tried], Found]) -> tuple[Found, str]:
+    """The first attempt that has an answer, and its name. If none has, the last one's error is raised."""
+    *earlier, (last, last_name) = attempts
+    for attempt, name in earlier:
+        with suppress(InfeasibleError):
+            return solve(attempt), name
+    return solve(last), last_name
 
 
 def _fallbacks(goal: Goal) -> Iterator[tuple[Goal, str]]:

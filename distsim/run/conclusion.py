@@ -212,6 +212,9 @@ def _comparison(
     nominal = nominal_problem(problem) or problem
     for entry, rival in zip(scored, rivals, strict=True):
         entry.violations = broken_rules(problem, rival) + broken_limits(problem, entry.figures, portfolio=rival)
+        if problem.model.valuation == "coverage":
+            continue
         entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
-    gain = None if job.is_frontier else problem.goal.loss(scored[0].figures) - problem.goal.loss(best.figures)
+    has_gain = not job.is_frontier and problem.model.valuation != "coverage"
+    gain = problem.goal.loss(scored[0].figures) - problem.goal.loss(best.figures) if has_gain else None
     return Comparison(nominal_label(problem), scored, gain)

@@ -104,9 +104,12 @@ class Coordinator:
     def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return self.executor.run_tasks(function, arguments)
 
-    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
-        """Check, rank and simulate the finalists. `rivals` are the nominal model's choice."""
-        record = conclude(self.job, self.outcome(state), rivals, self._evaluator())
+    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = (), more: Sequence[Portfolio] = ()) -> RunRecord:
+        """Check, rank and simulate the finalists, and any `more`. `rivals` are the nominal model's choice."""
+        outcome = self.outcome(state)
+        record = conclude(
+            self.job, replace(outcome, portfolios=[*outcome.portfolios, *more]), rivals, self._evaluator()
+        )
         record.method = self.strategy.name
         record.convergence = [point | {"of": self._best_label} for point in state.convergence]
         record.counts = {

@@ -20,6 +20,7 @@ from distsim.records import RunRecord
 from distsim.run.checkpoints import resumed
 from distsim.run.comparison import nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
+from distsim.run.explain.explanation import explained
 from distsim.run.folder import RunFolder
 from distsim.run.folds import with_best_shrinkage
 from distsim.run.identity import Identity, identity_of
@@ -58,7 +59,7 @@ class Driver:
     @cached_property
     def identity(self) -> Identity:
         command = "evaluate" if self.portfolio is not None else "frontier" if self.job.is_frontier else "solve"
-        return identity_of(command, self.settings, self.inputs)
+        return identity_of("explain" if self.job.is_explained else command, self.settings, self.inputs)
 
     def run(self, runtime: Runtime) -> RunRecord:
         with one_thread(), announcing_compilation(lambda: self.tell(COMPILING)):
@@ -130,7 +131,11 @@ class Driver:
         record = coordinator.conclude(state, rivals)
         if nominal and not rivals:
             record.notes.append(f"the {label} problem gave no feasible portfolio to compare with")
-        return record
+        if not self.job.is_explained:
+            return record
+        self.tell(Progress("explaining", "searching the what-ifs"))
+        conclude_with = partial(coordinator.conclude, state, rivals)
+        return explained(self.job.problem, record, self.job.explained_items, coordinator.run_tasks, conclude_with)
 
     def _best_so_far(self) -> RunRecord:
         """Concluded in this process, which needs nothing of workers that were stopped in mid-call."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Progress:
     """`stage` is "compiling", "starting", "searching", "comparing", "simulating", "estimating", "validating",
-    "experimenting" or "backtesting"; on a cluster also "scaling", or "waiting" for a first CPU.
+    "explaining", "experimenting" or "backtesting"; on a cluster also "scaling", or "waiting" for a first CPU.
 
     An experiment or a backtest has finished `rounds` of its `total` runs.
     """

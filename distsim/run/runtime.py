@@ -41,8 +41,8 @@ class CoordinatorProxy(ABC):
     def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return self._call("run_tasks", function, list(arguments))
 
-    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = ()) -> RunRecord:
-        return self._call("conclude", state, list(rivals))
+    def conclude(self, state: RunState, rivals: Sequence[Portfolio] = (), more: Sequence[Portfolio] = ()) -> RunRecord:
+        return self._call("conclude", state, list(rivals), list(more))
 
     def evaluate(self, portfolio: Portfolio) -> RunRecord:
         return self._call("evaluate", portfolio)

@@ -12,7 +12,7 @@ from distsim.files.tables import Returns
 from distsim.models.history import History
 from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing
-from distsim.run.choice import Choice, choose_nearest
+from distsim.run.choice import Choice, choose_nearest, first_feasible
 from distsim.run.folds import with_best_shrinkage
 from distsim.run.runtime import Runtime
 
@@ -34,9 +34,11 @@ class Walk(NamedTuple):
         values = np.nan_to_num(known.values)
         values[:, np.flatnonzero(~available)] = 0.0
         model = cast(History, self.problem.model).fitted_on(replace(known, values=values))
-        problem = self.problem.replace(model=model).rebalanced_from(trades)
-        problem.constraints = problem.constraints.without(~available)
-        return problem
+        return (
+            self.problem.replace(model=model)
+            .rebalanced_from(trades)
+            .under(self.problem.constraints.without(~available))
+        )
 
 
 def choose_at(
@@ -69,13 +71,9 @@ def choose_at(
 
 def _within_fewest_limits(problem: Problem, runtime: Runtime | None) -> tuple[Choice, str]:
     """After drift, or a holding's end, the trading limits may not let the rules be restored. The rules come first."""
-    *earlier, (last, named) = _loosened(problem.rebalancing)
-    for trades, lifted in earlier:
-        try:
-            return choose_nearest(problem.rebalanced_from(trades), runtime), lifted
-        except InfeasibleError:
-            continue
-    return choose_nearest(problem.rebalanced_from(last), runtime), named
+    return first_feasible(
+        _loosened(problem.rebalancing), lambda trades: choose_nearest(problem.rebalanced_from(trades), runtime)
+    )
 
 
 def _loosened(trades: Rebalancing | None) -> Iterator[tuple[Rebalancing | None, str]]:

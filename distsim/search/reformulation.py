@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
+from distsim.core.arrays import Ints
 from distsim.errors import InfeasibleError, listing
 from distsim.models.views import ItemParts, in_excess
 from distsim.problem.feasibility import refuse_unreachable_mean
@@ -63,6 +64,11 @@ def is_linear_funding(problem: Problem) -> bool:
 def restored(searched: Problem, portfolio: Portfolio) -> Portfolio:
     """A portfolio of the `reformulated` problem, in the user's items."""
     return searched.model.joined(portfolio) if isinstance(searched.model, ItemParts) else portfolio
+
+
+def located(searched: Problem, portfolio: Portfolio) -> Ints:
+    """The other way: the items of the `reformulated` problem from which to search near a portfolio."""
+    return searched.model.parts_of(portfolio) if isinstance(searched.model, ItemParts) else portfolio.items
 
 
 def highest_mean(problem: Problem) -> MaxMean:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import pyarrow as pa
 
+from distsim.core.arrays import Ints
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -37,6 +38,8 @@ class Job:
     levels: tuple[float, ...] | None = None  # rising
     points: int | None = None
     against: str = "mean"  # or "turnover" or "within_budget", which the levels then limit; no strategy sees such a job
+    is_explained: bool = False  # the what-ifs follow the solve,
+    explained_items: tuple[int, ...] | None = None  # for these decisions; None: the usual ones
 
 
 @dataclass
@@ -84,6 +87,7 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     name: ClassVar[str]
     # A dataclass of JSON values, Arrow tables and more such dataclasses, which a checkpoint can hold.
     state_type: ClassVar[type] = Bundle
+    rounds_for_a_what_if: ClassVar[int] = 12
 
     def __init__(self, job: Job) -> None:
         """Keep this cheap; raise InputError if the method cannot do the job."""
@@ -168,6 +172,10 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     @abstractmethod
     def outcome(self, state: State) -> Outcome:
         """The best so far, after any number of rounds."""
+
+    def near(self, start: Ints) -> Outcome:
+        """A short search in this process, from these items: a what-if. Only the `vns` methods need one."""
+        raise NotImplementedError
 
     def best(self, state: State) -> float | None:
         """One number for the progress display and the convergence plot, as `best_label` names it."""

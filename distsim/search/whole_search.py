@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 PATIENCE = 3
 LEAST_GAIN, LEAST_AREA = 1e-5, 2e-5  # of a loss and of a hypervolume, for a round to count as progress
+LEAST_NOISY_GAIN = 1e-3  # under a simulated confidence, whose error is worth more than that
 SCENARIO_COST = 4  # of a move on scenarios, against one on moments
 
 
@@ -96,7 +97,8 @@ class WholeSearch(Strategy[State, Unit, Output]):
         if not simulated_measures(problem):
             return archive.with_top(tables, settings.top, LEAST_GAIN)
         count = max(min(3 * settings.top, BATCH_PORTFOLIOS // len(margins(problem))), settings.top)
-        archive, trust = archive.with_top(tables, count, LEAST_GAIN), 1.0
+        least_gain = LEAST_NOISY_GAIN if WITHIN_BUDGET in simulated_measures(problem) else LEAST_GAIN
+        archive, trust = archive.with_top(tables, count, least_gain), 1.0
         if goal.measure in set(scenario_measures(problem)) - {VARIANCE_QUANTILE}:
             trust = settings.fast_runs / (settings.fast_runs + (settings.scenarios or SCENARIOS))
         solutions = solutions_in(archive.table)

@@ -1,9 +1,15 @@
 """The fixed scenarios on which a search weighs tail measures, and margins against overfitting them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.models.views import ItemParts
 from distsim.problem.measures import PROBABILITY, TAIL_MEASURES, VARIANCE, WITHIN_BUDGET, sign
+from distsim.problem.model import Model
 from distsim.problem.problem import Problem
 from distsim.simulation.measures import (
     figure,
@@ -23,6 +29,8 @@ MOST_VALUES = 25_000_000
 # not. So starts aim at limits tightened by these many standard errors, and deep simulation picks.
 MARGINS = (1.5, 0.0, 3.0, -1.0)
 LOOSER = 3.0
+
+_reused: ContextVar[tuple[Model, dict[tuple[int, int], Floats]] | None] = ContextVar("scenarios", default=None)
 
 
 def listed_measures(problem: Problem) -> list[str]:
@@ -46,12 +54,35 @@ def scenario_values(problem: Problem) -> Floats:
     for rows in ((known := listed_outcomes(problem)) and known.values, model.pilot):
         if rows is not None:
             return np.ascontiguousarray(rows.T)
-    count = scenario_count(problem, size)
-    values, draw = np.empty((size, count)), model.sampler(np.arange(size))
+    key, reused = (problem.search.seed, scenario_count(problem, size)), _reused.get()
+    whole = model.whole if isinstance(model, ItemParts) else model
+    if reused is None or reused[0] is not whole:
+        return _drawn(model, *key)
+    if key not in reused[1]:
+        reused[1][key] = _drawn(whole, *key)
+    values = reused[1][key]
+    return (
+        values[model.origins] * model.scales[:, None] + model.shifts[:, None]
+        if isinstance(model, ItemParts)
+        else values
+    )
+
+
+@contextmanager
+def reusing_scenarios(model: Model) -> Iterator[None]:
+    """In the block, problems that differ only in their rules draw this model's scenarios once."""
+    token = _reused.set((model, {}))
+    try:
+        yield
+    finally:
+        _reused.reset(token)
+
+
+def _drawn(model: Model, seed: int, count: int) -> Floats:
+    values, draw = np.empty((len(model.items), count)), model.sampler(np.arange(len(model.items)))
     for block, wanted in blocks(model.block_runs, 0, count):
         at = block * model.block_runs
-        drawn = draw(generator(problem.search.seed, "scenarios", block), wanted.stop)
-        values[:, at : at + wanted.stop] = drawn.T
+        values[:, at : at + wanted.stop] = draw(generator(seed, "scenarios", block), wanted.stop).T
     return values
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 import distsim as ds
-from tests.planning.plans import Plan, best_by_chance, chance_of, draw_costs, ids, marks, skewed_plan, subsets
+from scripts.benchmarks._plans import Plan, best_by_chance, chance_of, draw_costs, ids, marks, skewed_plan, subsets
 
 seeds = st.integers(0, 10**6)
 QUICK = {"workers": 0, "deep_runs": 200, "top": 2, "compare": False}

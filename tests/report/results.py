@@ -81,3 +81,18 @@ def small_experiment():
     return ds.experiment(
         problems=[ROOT / "instances" / "pharma"], grid=grid, seeds=5, fixed={"deep_runs": 200}, workers=0
     )
+
+
+def named_projects(size=60):
+    """With long names, groups, and six budgets of millions."""
+    rng = np.random.default_rng(0)
+    table = {
+        "id": [f"CP-{at:03d}" for at in range(size)],
+        "name": [f"Substation transformer renewal site {at}" for at in range(size)],
+        "group": np.resize(["North", "South", "IT"], size),
+        "mean": rng.lognormal(14, 1, size).round(-3),
+        "sd": rng.lognormal(13, 1, size).round(-3),
+    }
+    costs = {f"Capex FY{year} ($)": rng.lognormal(13, 1, size).round(-3) for year in range(28, 34)}
+    rules = ds.Rules(allocation="whole", budget={name: each.sum() // 3 for name, each in costs.items()})
+    return ds.solve(ds.Problem(ds.Moments(items=table | costs), rules), workers=0, rounds=1)

@@ -1,10 +1,21 @@
 import base64
 import json
+import re
 
 import pytest
 
+import distsim as ds
+from scripts.benchmarks._plans import Plan
 from tests.report.browser import Browser, find_chromium
-from tests.report.results import AWKWARD_IDS, KINDS, example, made_up_front, small_experiment, with_awkward_ids
+from tests.report.results import (
+    AWKWARD_IDS,
+    KINDS,
+    example,
+    made_up_front,
+    named_projects,
+    small_experiment,
+    with_awkward_ids,
+)
 
 pytestmark = pytest.mark.skipif(not find_chromium(), reason="no Chromium on PATH or in $CHROMIUM")
 
@@ -90,3 +101,36 @@ def test_a_front_of_thousands_opens_folds_its_tables_and_prints(browser, open_cl
     assert base64.b64decode(browser.call("Page.printToPDF")["data"]).count(b"/Type /Page\n") in range(2, 9)
     browser.evaluate("document.querySelector('#frontier summary').click()")
     assert browser.evaluate(visible) == 500
+
+
+def test_sixty_named_projects_fit_the_page(browser, open_cleanly):
+    result = named_projects()
+    assert open_cleanly(result) >= {"holdings", "outcomes"}
+    assert browser.evaluate("document.querySelector('#recommendation p').offsetHeight") < 30
+    assert browser.evaluate(
+        "[...document.querySelectorAll('.grid')].every(each => each.scrollWidth <= each.clientWidth)"
+    )
+    assert browser.evaluate("[...document.querySelectorAll('.id')].every(each => each.getClientRects().length <= 1)")
+    text = browser.evaluate("document.querySelector('main').innerText")
+    assert f"for an expected value of ${result.best.mean:,.0f}." in text
+    assert not re.search(r"\de\+\d", text)
+    left_out = browser.evaluate("document.querySelector('#left_out').innerText")
+    assert [item for item in result.items if (item in left_out) == (item in result.best.holdings)] == []
+    assert "Totals by group" in text
+
+
+def test_a_frontier_describes_the_portfolio_that_it_recommends(browser, open_cleanly):
+    front = example("risks", "frontier")
+    assert open_cleanly(front) >= {"holdings", "risk_drivers_knee"}
+    place = re.search(r"place to start is #(\d+)", browser.evaluate("document.body.innerText"))[1]
+    assert browser.evaluate("document.querySelector('#frontier tr.marked').innerText").split()[0] == place
+    assert f"{front.portfolios[int(place) - 1].spent['cost']:,.0f}" in browser.evaluate(
+        "document.querySelector('#holdings').innerText"
+    )
+
+
+def test_a_schedule_with_uncertain_costs_is_drawn(open_cleanly):
+    plan = Plan(1)
+    problem = plan.problem({"cost_sd": [2.0] * 5}, budget={"cost": 150}, budget_confidence=0.8)
+    drawn = open_cleanly(ds.explain(problem, workers=0, deep_runs=500))
+    assert drawn >= {"schedule", "cost_risk", "decisions", "budget_steps"}

@@ -38,7 +38,7 @@ def test_the_recommendation_of_the_published_case(instances):
     text = words(ds.solve(instances / "pharma", workers=0))
     assert "Choose 3 of the 12 projects: Depression [3], HIV/AIDS [6], High cholesterol [7]." in text
     assert "highest expected value (199.5) possible" in text
-    assert "it adds 9, 10, 11 and drops 3, 6, 7" in text
+    assert "and drops Depression [3], HIV/AIDS [6], High cholesterol [7]." in text
     assert "mean 234.0 199.5 -34.5" in text
 
 
@@ -83,3 +83,14 @@ def test_an_experiment_names_its_winner():
     assert "10 of 15 runs gave a result" in text
     assert "'goal.min_quantile=40' has the best mean on average, 225.4" in text
     assert "0.00 worse" in text
+
+
+def test_a_runner_up_that_gains_much_for_little_risk_is_pointed_out():
+    model = ds.Moments(items={"id": ["A", "B", "C"], "Mean (k€)": [100, 140, 101], "sd": [10, 10.1, 30]})
+    problem = ds.Problem(model, ds.Rules(allocation="whole", max_items=1), ds.Goal("variance"))
+    text = words(ds.solve(problem, workers=0))
+    assert (
+        "Look at #2 too: its expected value is 40.0% higher (140 k€), and its standard deviation only 1.0% worse"
+        in text
+    )
+    assert "Look at" not in words(ds.solve(problem.replace(rules=problem.rules.replace(exclude=["B"])), workers=0))

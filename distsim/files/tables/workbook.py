@@ -4,7 +4,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,27 +30,38 @@ _LAST_ROW = 1_048_576  # Excel's own limit
 
 def read_sheet(path: Path, sheet: str | int | None, name: str, notes: Notes) -> tuple[Grid, str]:
     """The cells and title of `sheet`; by default the one called `name`, or the only one with a table."""
+    with _opened(path) as book:
+        title = _choose(book, sheet, name, path.name)
+        origin = f"{path.name}, sheet '{title}'"
+        grid, formulas = _cells(book[title], origin, {}, False)
+        merged = merged_ranges(book[title])
+    if formulas:
+        with _opened(path, has_results=True) as book:
+            grid, _ = _cells(book[title], origin, formulas, awaits_calculation(path))
+    marks = replace(grid.marks, sums=summing_lines(formulas))
+    return filled_down(replace(grid, marks=marks), merged, origin, notes), title
+
+
+def sheet_titles(path: Path) -> list[str]:
+    with _opened(path) as book:
+        return [page.title for page in book.worksheets]
+
+
+@contextmanager
+def _opened(path: Path, has_results: bool = False) -> Iterator[Any]:
+    """With formulas, or else with their saved results."""
     import openpyxl
 
     try:
         _check_archive(path)
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            options = {"read_only": True, "keep_links": False}
-            with closing(openpyxl.load_workbook(file, **options)) as book:
-                title = _choose(book, sheet, name, path.name)
-                origin = f"{path.name}, sheet '{title}'"
-                grid, formulas = _cells(book[title], origin, {}, False)
-                merged = merged_ranges(book[title])
-            if formulas:
-                with closing(openpyxl.load_workbook(file, data_only=True, **options)) as book:
-                    grid, _ = _cells(book[title], origin, formulas, awaits_calculation(path))
+            with closing(openpyxl.load_workbook(file, read_only=True, keep_links=False, data_only=has_results)) as book:
+                yield book
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
         raise InputError(f"{path.name}: the workbook is damaged and cannot be read ({error})") from None
-    marks = replace(grid.marks, sums=summing_lines(formulas))
-    return filled_down(replace(grid, marks=marks), merged, origin, notes), title
 
 
 def _check_archive(path: Path) -> None:

@@ -16,6 +16,7 @@ from distsim.report.plots import (
     holdings,
     model_tables,
     spending,
+    what_ifs,
 )
 from distsim.report.reading import Reading
 
@@ -26,6 +27,8 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "gantt": spending.gantt,
     "periods": spending.periods,
     "cost_risk": spending.spread,
+    "decisions": what_ifs.decisions,
+    "budget_steps": what_ifs.budget_steps,
     "distribution": distribution.distribution,
     "finalists": finalists.finalists,
     "frontier": frontier.frontier,

@@ -45,6 +45,7 @@ class Output:
 
 class LinearSelection(Strategy[State, Unit, Output]):
     name, state_type, keys = "exact", State, ("width",)
+    rounds_for_a_what_if = 1  # the later ones can take minutes
 
     @cached_property
     def program(self) -> IntegerProgram:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distsim.core.arrays import Ints
 from distsim.problem.verify import broken_limits
 from distsim.search.archive import merge_top
 from distsim.search.levels import TopEnd, even_levels, level_count
@@ -31,6 +32,7 @@ LEVELS_A_UNIT = 10
 PATIENCE = 3
 TRIAL_RUNS = (10_000, 90_000)  # the first are often enough to show that fitting pays
 AGREEING = 3  # fresh starts that must find the same best before a level is left alone
+WHAT_IF_SHAKES = 40
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,15 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         if self.unit_scale > 1:  # merging here first spares the coordinator
             table, surrogates = merge_top([table], self.elites_a_target), surrogates and [merge_top(surrogates, 1)]
         return Output(table, surrogates, reports)
+
+    def near(self, start: Ints) -> Outcome:
+        self.refuse_impossible()
+        rules, cache = self.problem.constraints, WeightCache("what if")
+        start = np.union1d(start[~rules.banned[start]], np.flatnonzero(rules.forced))
+        begun = (Start([start] if len(start) else [], None, (), margin) for margin in self.margins[:2])
+        advances = [self.local_search.advance(each, WHAT_IF_SHAKES, cache) for each in begun]
+        found = [each.portfolio for advance in advances for each in advance.found if not each.violation]
+        return Outcome(found, all(advance.is_proved for advance in advances))
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
         elites = merge_top([state.elites, *(each.table for each in outputs)], self.elites_a_target)

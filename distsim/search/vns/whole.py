@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.problem.portfolio import NO_ITEMS, Solution
-from distsim.search.archive import CAPACITY, THINNED, merge_diverse
+from distsim.search.archive import CAPACITY, THINNED, best_solutions, merge_diverse
 from distsim.search.criteria import MEAN, OBJECTIVE
 from distsim.search.levels import even_levels, level_count
 from distsim.search.local.interface import SHAKE_KEYS
@@ -20,6 +20,7 @@ from distsim.search.strategy import Found, Job, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table
 from distsim.search.whole_search import WholeSearch, WholeState
 from distsim.simulation.evaluator import Evaluator
+from distsim.simulation.scenarios import margins
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 
@@ -38,7 +39,9 @@ CHILDREN, FEW_CHILDREN = 6, 1  # a start and round; few for a level, or where th
 AGREEING = 3  # the fewest starts whose agreement counts
 CHILD_ITERATIONS, LEVEL_CHILD_ITERATIONS = 20, 5  # shakes of the best child
 CHILD_SECONDS, ANNEALING_SECONDS = 0.03, 1e-4  # the latter for each start of each project
-LEVEL_EFFORT = 0.2  # of an annealing of starts
+LEVEL_EFFORT = 0.2  # of the annealing of a schedule
+WHAT_IF_CHILDREN, WHAT_IF_MARGINS = 2, 2
+SCHEDULE_CHILDREN = 2  # by recombination, beside those of annealing
 MATES = 5
 POOL, DISTANCE = 16, 14  # the least size of the elite pool, and the items in which its members differ
 LARGEST_POOL = 128
@@ -103,7 +106,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def warm(self) -> None:
         super().warm()
         if self.rescheduling:
-            self.rescheduling.child(self.local_search.subproblem(None), NO_ITEMS, (0,), 0)
+            self.rescheduling.children(self.local_search.subproblem(None), NO_ITEMS, (0,), 0)
         if self.recombines:
             self.recombination.children(self.local_search.subproblem(None), [NO_ITEMS], (0,), 1)
 
@@ -152,20 +155,30 @@ class WholeVns(WholeSearch[State, Unit, Found]):
         notes = [THINNED] if state.archive.is_thinned and not (self.job.levels or self.job.points) else []
         return Outcome(portfolios_in(state.archive.table), unreachable=self.unreachable(state), notes=notes)
 
+    def near(self, start: Ints) -> Outcome:
+        searches = (Search(start.tolist(), None, (at,), (), WHAT_IF_CHILDREN) for at in range(WHAT_IF_MARGINS))
+        found = (
+            self._advance(search, margin, Counter())
+            for search, margin in zip(searches, margins(self.problem), strict=False)
+        )
+        return Outcome([each.portfolio for own in found for each in best_solutions(own, self.settings.top)])
+
     def _advance(self, search: Search, margin: float, counts: Counter[str]) -> list[Solution]:
         start, is_level = np.array(search.start, dtype=np.int64), isinstance(search.level, float)
         level, toward = (None, MEAN) if search.level == "highest" else (search.level, OBJECTIVE)
         usual, children = LEVEL_ITERATIONS if is_level else ITERATIONS, []
-        if self.recombines:
-            count = (FEW_CHILDREN if is_level else search.children) * self.unit_scale
-            subproblem = self.local_search.subproblem(level, margin, toward)
-            children = self.recombination.children(subproblem, [start, *search.mates], search.keys, count)
-            counts["children"] += count
+        parents, count = [start, *search.mates], FEW_CHILDREN if is_level else search.children
         if self.rescheduling:
             effort = (LEVEL_EFFORT if is_level else 1.0) * self.unit_scale
-            children += self.rescheduling.child(
+            children = self.rescheduling.children(
                 self.local_search.subproblem(level, margin, toward), start, search.keys, effort
             )
+            parents, count = [*(each.portfolio.items for each in children[:1]), *parents], min(count, SCHEDULE_CHILDREN)
+        if self.recombines:
+            subproblem = self.local_search.subproblem(level, margin, toward)
+            children += self.recombination.children(subproblem, parents, search.keys, count * self.unit_scale)
+            counts["children"] += count * self.unit_scale
+        if self.rescheduling:
             children.sort(key=lambda each: -each.mean if toward == MEAN else each.loss)
         if children:
             start, usual = children[0].portfolio.items, LEVEL_CHILD_ITERATIONS if is_level else CHILD_ITERATIONS

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Bools, Floats, Ints, Records
+from distsim.core.arrays import Bools, Floats, Ints, Records, Words
 from distsim.problem.constraints import StartOptions
 from distsim.problem.portfolio import Solution
 from distsim.problem.rows import STRUCTURE
@@ -13,7 +13,8 @@ from distsim.search.local.whole.start_annealing import CHANGE, LINE, MOST_CHANGE
 from distsim.search.start_periods import PRECEDENCE
 from distsim.simulation.streams import generator, kernel_state
 
-MOVES, SWEEPS = 3_000_000, (500, 3_000)  # of one annealing: what it aims at, and the range of moves a project
+MOVES, SWEEPS = 3_000_000, (500, 6_000)  # of one annealing: what it aims at, and the range of moves a project
+MOST_CHILDREN = 3  # of a small schedule
 REHEATED = 0.5  # the share of children that keep their parent's large projects, by starting cooler
 OUTSETS = (0.3, 0.6)  # where in the cooling those start
 REFITS, REFIT_OUTSET = 2, 0.6  # short annealings, at rows made for the child, where the first were only estimates
@@ -30,25 +31,32 @@ class Rescheduling:
         self.rows = np.flatnonzero([*tracked, *(row.key not in (STRUCTURE, PRECEDENCE) for row in rules.inequalities)])
         self.is_logical = np.array([*~tracked, *(not row.is_wide for row in rules.inequalities)], dtype=bool)[self.rows]
         self.sweeps = int(np.clip(MOVES // len(self.projects), *SWEEPS))
+        self.count = int(np.clip(MOVES // (len(self.projects) * self.sweeps), 1, MOST_CHILDREN))
         problem = local_search.problem
         self.is_linear = problem.measures == ("mean",) and not (
             len(problem.synergy_values) or problem.funding.has_random_penalty
         )
 
-    def child(self, subproblem: Subproblem, parent: Ints, keys: tuple[int, ...], effort: float = 1.0) -> list[Solution]:
-        """The child after a descent, and the best of its neighbours. A pure function of the problem and arguments."""
+    def children(self, subproblem: Subproblem, parent: Ints, keys: tuple[int, ...], effort: float) -> list[Solution]:
+        """The best of them and of their neighbours, best first. A pure function of the problem and the arguments."""
         search, seed = self.local_search, self.local_search.problem.search.seed
         rng, state = generator(seed, "rescheduling", *keys), kernel_state(seed, "start annealing", *keys)
-        genome, sweeps = search.genome(parent, subproblem), max(int(effort * self.sweeps), 1)
-        outset = rng.uniform(*OUTSETS) if len(parent) and rng.random() < REHEATED else 0.0
+        elite, sweeps = search.new_elite(subproblem), max(int(effort * self.sweeps), 1)
+        for _ in range(self.count):
+            outset = rng.uniform(*OUTSETS) if len(parent) and rng.random() < REHEATED else 0.0
+            genome = self._annealed(subproblem, search.genome(parent, subproblem), state, sweeps, outset)
+            search.begin(search.near(subproblem, np.flatnonzero(genome)))
+            search.search(genome, elite, state, 0)
+        return search.kept(elite)
+
+    def _annealed(self, subproblem: Subproblem, genome: Bools, state: Words, sweeps: int, outset: float) -> Bools:
+        search = self.local_search
         for refit in range(1 + REFITS * (not self.is_linear)):
             search.begin(subproblem)
             table = self._timetable(self.model.expand(self.model.centred(subproblem, genome), genome))
             is_met = anneal_starts(table, state, *((sweeps // 4, REFIT_OUTSET) if refit else (sweeps, outset)))
             genome = np.isin(np.arange(search.size), table.projects["best" if is_met else "held"])
-        search.begin(near := search.near(subproblem, np.flatnonzero(genome)))
-        search.search(genome, elite := search.new_elite(near), state, 0)
-        return search.kept(elite)
+        return genome
 
     def _timetable(self, at: Expansion) -> Timetable:
         budgets, limits, gains = self.local_search.solution.budgets, len(at.slopes) - 1, -at.slopes[0]

@@ -1,0 +1,1 @@
+"""What each decision, each budget and each rule is worth: what-ifs, searched from the answer."""
