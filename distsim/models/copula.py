@@ -37,6 +37,10 @@ class CopulaModel(Model):
     def breaks(self, item: int) -> Floats:
         """The scores at which `value_at` jumps or has a corner."""
 
+    def drawn_at(self, item: int, scores: Floats) -> Floats:
+        """`value_at` for simulation, which may be quicker and a little less exact."""
+        return self.value_at(item, scores)
+
     def couple(self, correlation: TableLike | float | None, variances: Floats) -> None:
         self.correlation = read_correlation(correlation, "correlation", self.items, self.notes)
         self._strongest = _strongest(self.correlation)
@@ -54,7 +58,7 @@ class CopulaModel(Model):
         def draw(rng: np.random.Generator, runs: int) -> Floats:
             values = draw_scores(rng, runs)
             for column, item in enumerate(items):
-                values[:, column] = self.value_at(item, values[:, column])
+                values[:, column] = self.drawn_at(item, values[:, column])
             return values
 
         return draw

@@ -1,12 +1,14 @@
 """Projects described by three-point estimates and a chance of success."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.core.three_point import Pert, Triangular, TwoPiece
+from distsim.core.three_point import Pert, PertTable, Triangular, TwoPiece
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
@@ -83,6 +85,19 @@ class Ranges(CopulaModel):
         return np.nan_to_num(stated, nan=1.0)
 
     def value_at(self, item: int, scores: Floats) -> Floats:
+        return self._values(item, scores, partial(self._shape.quantile, self.mode[item]))
+
+    def drawn_at(self, item: int, scores: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        if self._shape is not Pert:
+            return self.value_at(item, scores)
+        table = PertTable(self.mode[item : item + 1])
+        if self.success[item] == 1:
+            return self.low[item] + self.width[item] * table.at(scores[None])[0]
+        return self._values(item, scores, lambda levels: table.at(ndtri(levels)[None])[0])
+
+    def _values(self, item: int, scores: Floats, quantile: Callable[[Floats], Floats]) -> Floats:
         from scipy.special import ndtr
 
         levels, success = ndtr(scores), self.success[item]
@@ -90,7 +105,7 @@ class Ranges(CopulaModel):
         succeeds = ((levels < start) | (levels >= end)) & (success > 0)
         own = np.where(levels < start, levels, levels - (end - start))[succeeds] / success
         values = np.full(len(scores), self.failure[item])
-        shares = self._shape.quantile(self.mode[item], own.clip(0, 1))
+        shares = quantile(own.clip(0, 1))
         values[succeeds] = self.low[item] + self.width[item] * shares
         return values
 

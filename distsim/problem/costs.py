@@ -6,13 +6,13 @@ The scores of projects may be correlated (a Gaussian copula). The events of a ri
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.core.three_point import Z90, Pert
+from distsim.core.three_point import Z90, Pert, PertTable
 from distsim.errors import InputError
 from distsim.files.tables import Notes
 from distsim.files.tables.units import is_in_percent, split_unit
@@ -21,8 +21,6 @@ from distsim.problem.dependence import normal_sampler
 from distsim.problem.items import Items
 
 SUFFIXES = ("sd", "low", "likely", "high", "p10", "p50", "p90")
-_SCORES = np.linspace(-6.0, 6.0, 481)  # at which a PERT's quantiles are tabulated
-_MODE_DEGREE = 12
 
 # From a generator for the scores and one for the events, and a count of runs: resources × items × runs.
 CostSampler = Callable[[np.random.Generator, np.random.Generator, int], Floats]
@@ -104,21 +102,19 @@ class Costs:
         """Of what these items (rising positions) cost above their means."""
         draw_scores, shape = normal_sampler(self.correlation, items), Shape(*(each[:, items] for each in self.shape))
         means, impacts = self.mean_overruns[:, items, None], self.impacts[:, items]
-        curves = [
-            _pert_curves(modes) if width.any() else None for modes, width in zip(shape.modes, shape.width, strict=True)
+        tables = [
+            PertTable(modes) if width.any() else None for modes, width in zip(shape.modes, shape.width, strict=True)
         ]
 
         def draw(rng: np.random.Generator, events_rng: np.random.Generator, runs: int) -> Floats:
             scores = np.ascontiguousarray(draw_scores(rng, runs).T)
-            overruns, places = np.empty((len(curves), len(items), runs)), None
-            for own, curve, (lower, upper, below, width) in zip(
-                overruns, curves, zip(*shape, strict=True), strict=True
+            overruns = np.empty((len(tables), len(items), runs))
+            for own, table, (lower, upper, below, width) in zip(
+                overruns, tables, zip(*shape, strict=True), strict=True
             ):
                 own[:] = scores * np.where(scores < 0, lower[:, None], upper[:, None]) if (lower + upper).any() else 0.0
-                if curve is not None:
-                    steps, fractions = places = places or _places(scores)
-                    own += (curve.take(steps) * (1 - fractions) + curve.take(steps + 1) * fractions) * width[:, None]
-                    own -= below[:, None]
+                if table is not None:
+                    own += table.at(scores) * width[:, None] - below[:, None]
             if self.events is not None:
                 overruns += impacts @ self.events.draw(events_rng, runs).T
             return np.subtract(overruns, means, out=overruns)
@@ -202,25 +198,3 @@ def _amounts(items: Items, column: str | None) -> Floats:
     amounts = items.numbers(column, np.nan)
     items.require(~(np.abs(amounts) >= 1e100), column, "this is too large to use")
     return amounts
-
-
-@cache
-def _pert_series() -> np.ndarray:
-    """The quantiles at `_SCORES` as a Chebyshev series in the mode. They are then a hundred times quicker to draw."""
-    from scipy.special import ndtr
-
-    nodes = np.polynomial.chebyshev.chebpts1(_MODE_DEGREE + 1)
-    quantiles = [Pert.quantile((node + 1) / 2, ndtr(_SCORES)) for node in nodes]
-    return np.polynomial.chebyshev.chebfit(nodes, quantiles, _MODE_DEGREE)
-
-
-def _pert_curves(modes: Floats) -> Floats:
-    curves = np.polynomial.chebyshev.chebvander(2 * modes - 1, _MODE_DEGREE) @ _pert_series()
-    return np.asarray(curves.clip(0, 1), dtype=float)
-
-
-def _places(scores: Floats) -> tuple[Ints, Floats]:
-    """Of items × runs, in the flattened curves: the point before each score, and how far beyond it that lies."""
-    places = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).clip(0, len(_SCORES) - 1.000001)
-    steps = places.astype(np.int64)
-    return steps + len(_SCORES) * np.arange(len(scores))[:, None], places - steps

@@ -162,7 +162,7 @@ class Driver:
         if self.folder:
             record.notes += self.folder.notes
             warnings += self.folder.warnings
-        if 0 < (units := record.counts.get("widest_round", 0)) < usage["workers"]:
+        if 0 < (units := record.counts.get("widest_round", 0)) < usage["workers"] and not self.job.is_explained:
             is_wide = (self.settings["search"]["width"] or 0) >= usage["workers"]
             warnings.append(
                 f"a round had at most {units:,} units of work for {usage['workers']:,} workers, so some stood idle; "

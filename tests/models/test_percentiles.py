@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import distsim as ds
+from distsim.core.three_point import PertTable
 
 PROJECTS = {"id": list("ABCD"), "P10": [-20, 0, 5, 7], "P50": [30, 1, 9, 7], "P90": [120, 50, 9, 7]}
 
@@ -50,3 +51,9 @@ def test_what_cannot_be_meant_is_refused():
         ds.Ranges({"id": ["A"], "P10": [9], "P50": [5], "P90": [1]})
     with pytest.raises(ds.InputError, match="not percentiles"):
         ds.Ranges(PROJECTS, distribution="triangular")
+
+
+def test_the_tabulated_pert_is_the_exact_one():
+    modes, scores = np.linspace(0, 1, 41), np.random.default_rng(0).normal(0, 1.5, (41, 300))
+    exact = stats.beta.ppf(stats.norm.cdf(scores), 1 + 4 * modes[:, None], 5 - 4 * modes[:, None])
+    assert np.abs(PertTable(modes).at(scores) - exact).max() < 1e-5
