@@ -56,7 +56,9 @@ def test_every_key_is_documented():
     reference = (ROOT / "docs/problem-file.md").read_text()
     for settings in (ds.Rules, ds.Goal, ds.Search):
         assert [key for key in settings.model_fields if f"`{key}`" not in reference] == []
-    assert [key for key in ds.Trading.model_fields if f"`{key}`" not in (ROOT / "docs/trading.md").read_text()] == []
+    for settings in (ds.Trading, ds.Schedule):
+        page = (ROOT / f"docs/{settings.table}.md").read_text()
+        assert [key for key in settings.model_fields if f"`{key}`" not in page] == []
     for kind in MODELS:
         page = (ROOT / f"docs/models/{kind}.md").read_text()
         assert [key for key in inspect.signature(model_class(kind)).parameters if f"`{key}`" not in page] == []

@@ -1,0 +1,42 @@
+"""Draws the pictures of the docs from real reports, with Chromium: python -m scripts.make_pictures"""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import distsim as ds
+from distsim.report.document import PAGE
+from distsim.report.html import as_page
+from scripts.harness import INSTANCES
+
+DOCS = Path(__file__).parent.parent / "docs"
+OFFLINE = ("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync")
+
+
+def picture(result: Any, chapter: str, path: Path, height: int, has_lead: bool = True) -> None:
+    """The opening of a report, and the plots of one chapter."""
+    document = result.document(PAGE)
+    chapters = [replace(each, grids=[], paragraphs=[]) for each in document.chapters if each.name == chapter]
+    shown = replace(document, chapters=chapters, warnings=[], lead=document.lead if has_lead else document.lead[:1])
+    with tempfile.TemporaryDirectory() as folder:
+        page = Path(folder) / "page.html"
+        page.write_text(as_page(shown).replace("</style>", ".modebar { display: none; }</style>", 1), "utf-8")
+        flags = ["--headless", "--disable-gpu", "--no-first-run", "--hide-scrollbars", "--virtual-time-budget=9000"]
+        flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={folder}", *OFFLINE]
+        flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--window-size=920,{height}", f"--screenshot={path}"]
+        subprocess.run([shutil.which("chromium") or "chromium", *flags, page.as_uri()], check=True, capture_output=True)
+
+
+if __name__ == "__main__":
+    picture(ds.solve(INSTANCES / "capital"), "schedule", DOCS / "report.png", 1260)
+    chances = ds.frontier(INSTANCES / "capital", levels=[0.5, 0.7, 0.8, 0.9, 0.95], against="within_budget")
+    picture(chances, "frontier", DOCS / "guides" / "confidence.png", 800)
+    picture(ds.frontier(INSTANCES / "history", points=12, folds=5), "frontier", DOCS / "guides" / "held-out.png", 900)
+    study = ds.experiment(
+        problems=[INSTANCES / "risks"], command="frontier", seeds=10, grid={"method": ["nsga2", "mdls", "random"]}
+    )
+    picture(study, "hypervolume", DOCS / "guides" / "methods.png", 700)
