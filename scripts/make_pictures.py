@@ -1,10 +1,12 @@
-"""Draws the pictures of the docs from real reports, with Chromium: python -m scripts.make_pictures"""
+"""Draws the pictures of the docs from real reports, with Chromium: python -m scripts.make_pictures [NAME ...]"""
 
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +19,11 @@ DOCS = Path(__file__).parent.parent / "docs"
 OFFLINE = ("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync")
 
 
-def picture(result: Any, chapter: str, path: Path, height: int, has_lead: bool = True) -> None:
+def picture(result: Any, chapter: str, path: Path, height: int) -> None:
     """The opening of a report, and the plots of one chapter."""
     document = result.document(PAGE)
     chapters = [replace(each, grids=[], paragraphs=[]) for each in document.chapters if each.name == chapter]
-    shown = replace(document, chapters=chapters, warnings=[], lead=document.lead if has_lead else document.lead[:1])
+    shown = replace(document, chapters=chapters, warnings=[])
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder) / "page.html"
         page.write_text(as_page(shown).replace("</style>", ".modebar { display: none; }</style>", 1), "utf-8")
@@ -31,12 +33,19 @@ def picture(result: Any, chapter: str, path: Path, height: int, has_lead: bool =
         subprocess.run([shutil.which("chromium") or "chromium", *flags, page.as_uri()], check=True, capture_output=True)
 
 
+CAPITAL, LEVELS, METHODS = INSTANCES / "capital", [0.5, 0.7, 0.8, 0.9, 0.95], {"method": ["nsga2", "mdls", "random"]}
+PICTURES = {
+    "report": (partial(ds.solve, CAPITAL), "schedule", 1260),
+    "guides/confidence": (partial(ds.frontier, CAPITAL, levels=LEVELS, against="within_budget"), "frontier", 872),
+    "guides/held-out": (partial(ds.frontier, INSTANCES / "history", points=12, folds=5), "frontier", 925),
+    "guides/methods": (
+        partial(ds.experiment, problems=[INSTANCES / "risks"], command="frontier", grid=METHODS),
+        "hypervolume",
+        535,
+    ),
+}
+
 if __name__ == "__main__":
-    picture(ds.solve(INSTANCES / "capital"), "schedule", DOCS / "report.png", 1260)
-    chances = ds.frontier(INSTANCES / "capital", levels=[0.5, 0.7, 0.8, 0.9, 0.95], against="within_budget")
-    picture(chances, "frontier", DOCS / "guides" / "confidence.png", 800)
-    picture(ds.frontier(INSTANCES / "history", points=12, folds=5), "frontier", DOCS / "guides" / "held-out.png", 900)
-    study = ds.experiment(
-        problems=[INSTANCES / "risks"], command="frontier", seeds=10, grid={"method": ["nsga2", "mdls", "random"]}
-    )
-    picture(study, "hypervolume", DOCS / "guides" / "methods.png", 700)
+    for name in sys.argv[1:] or PICTURES:
+        run, chapter, height = PICTURES[name]
+        picture(run(), chapter, DOCS / f"{name}.png", height)

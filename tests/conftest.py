@@ -19,6 +19,11 @@ os.environ.pop("RAY_ADDRESS", None)  # the tests must never run on a developer's
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that need no search come first, while those of Ray compile the kernels that the rest then load."""
+    items.sort(key=lambda item: item.path.relative_to(ROOT / "tests").parts[0] not in ("files", "models"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public benchmark data beside the checkout."""

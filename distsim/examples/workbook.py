@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,15 +75,18 @@ def _dress(sheet: Any, settings: list[Setting], tables: list[str]) -> None:
     """A list only suggests where other values are allowed too."""
     from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
     from openpyxl.worksheet.datavalidation import DataValidation
+    from openpyxl.worksheet.properties import PageSetupProperties
 
-    sheet.freeze_panes, sheet["A1"].font = f"A{FIRST_ROW}", Font(italic=True)
+    font = partial(Font, name="Calibri", size=11)  # one with no name is shown in a serif
+    sheet.sheet_properties.pageSetUpPr, sheet.page_setup.fitToHeight = PageSetupProperties(fitToPage=True), 0
+    sheet.freeze_panes, sheet["A1"].font = f"A{FIRST_ROW}", font(italic=True)
     for letter, width in WIDTHS.items():
-        sheet.column_dimensions[letter].width, sheet[f"{letter}{FIRST_ROW - 1}"].font = width, Font(bold=True)
+        sheet.column_dimensions[letter].width, sheet[f"{letter}{FIRST_ROW - 1}"].font = width, font(bold=True)
     for row, (setting, before) in enumerate(zip(settings, [None, *settings], strict=False), FIRST_ROW):
         key, cell = setting.key, sheet[f"C{row}"]
         cell.fill, cell.alignment = PatternFill("solid", fgColor="FFF8E1"), Alignment(horizontal="left")
         cell.number_format = "@" if key.is_list else "General"  # or a spreadsheet takes the ids 1,2 for a number
-        sheet[f"D{row}"].font = Font(color="5B6675")
+        sheet[f"D{row}"].font = font(color="5B6675")
         for each in sheet[row] if before is None or before.key.table != key.table else ():
             each.border = Border(top=Side("thin"))
         if choices := tables if key.names_table else key.choices:

@@ -41,7 +41,8 @@ def _no_start_left(problem: Problem) -> str | None:
     rules = problem.constraints
     if rules.timing is None or not (stuck := rules.timing.after(rules.requires, rules.banned)[1] & ~rules.banned).any():
         return None
-    return f"{problem.model.items.names(stuck.nonzero()[0])} fits no window, and is left out: {NO_WINDOW}"
+    verdict = "fits no window, and is left out:" if stuck.sum() == 1 else "fit no window, and are left out. For each,"
+    return f"{problem.model.items.names(stuck.nonzero()[0])} {verdict} {NO_WINDOW}"
 
 
 def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:

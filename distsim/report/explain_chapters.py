@@ -5,7 +5,7 @@ from typing import Any
 
 from distsim.problem.measures import sign
 from distsim.report.document import Chapter, Column, Grid, Room, first_of, some_of
-from distsim.report.numbers import Number, number, percent
+from distsim.report.numbers import Number, counted, number, percent
 from distsim.report.reading import Reading, figure, is_chance
 
 SECTIONS = ("decisions", "budget_steps", "binding_rules")
@@ -62,11 +62,11 @@ def summary(run: Reading) -> str:
     calls, steps = (section.rows if (section := run.section(name)) else [] for name in SECTIONS[:2])
     sentences = []
     if calls and (closest := by_loss(calls)[0])["loss"] is not None:
-        verb, loss = "dropping" if closest["held"] else "taking", _spoken(run, cost_of(run, closest["loss"]))
-        sentences.append(f"The closest call is {run.named(closest['id'])}: {verb} it would cost {loss}.")
+        verb, effect = "dropping" if closest["held"] else "taking", _effect(run, gain_of(run, -closest["loss"]))
+        sentences.append(f"The closest call is {run.named(closest['id'])}: {verb} it would {effect}.")
     if steps := [row for row in steps if row["change"] == 0.1]:
         most = max(steps, key=lambda row: row["gain"] or 0.0)
-        gain = f"10% more for {most['budget']} would gain {_spoken(run, gain_of(run, most['gain']))}."
+        gain = f"10% more for {most['budget']} would {_effect(run, gain_of(run, most['gain']))}."
         sentences.append(gain if most["gain"] else "10% more for any one budget would gain nothing.")
     return " ".join(sentences)
 
@@ -91,10 +91,13 @@ def gain_of(run: Reading, gain: Number) -> Number:
     return None if gain is None else -(cost_of(run, -gain) or 0.0) + 0.0
 
 
-def _spoken(run: Reading, amount: Number) -> str:
+def _effect(run: Reading, gain: Number) -> str:
     name = measure_of(run)
-    words = f"{number(100 * (amount or 0.0), 3)} points" if is_chance(name) else run.spoken(name, amount)
-    return f"{words} in the {run.phrase(name)}"
+    if not gain:
+        return f"leave the {run.phrase(name)} as it is"
+    size = f"{number(100 * abs(gain), 3)} points" if is_chance(name) else run.spoken(name, abs(gain))
+    is_rise = (gain > 0) == (not run.is_coverage and sign(name) > 0)
+    return f"{'raise' if is_rise else 'lower'} the {run.phrase(name)} by {size}"
 
 
 def _amounts(run: Reading, title: str, values: list[Number]) -> Column:
@@ -103,11 +106,13 @@ def _amounts(run: Reading, title: str, values: list[Number]) -> Column:
 
 def _consequences(run: Reading, rows: Sequence[Row], room: Room) -> list[Column]:
     def words(row: Row) -> str:
-        verbs = {"goes": "out", "comes": "in", "moves": "moved"}
+        verbs = {"goes": "out", "comes": "in"}
         most = 2 if any("name" in each for each in run.details.values()) else room.names // 2
         parts = [
             f"{verb}: {some_of(list(map(run.named, row[key])), most)}" for key, verb in verbs.items() if row.get(key)
         ]
+        if moved := row.get("moves"):
+            parts.append(f"moved: {run.named(moved[0]) if len(moved) == 1 else counted(len(moved), 'start')}")
         return row.get("reason") or "; ".join(parts)
 
     proofs = Column("proved", ["yes" if row["proved"] else "no" for row in rows], False)

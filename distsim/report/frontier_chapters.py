@@ -35,7 +35,9 @@ def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
 
 def core_items(run: Reading, section: Section, room: Room) -> Chapter:
     rows = (row for row in section.rows if row["class"] != "exterior")
-    held = [{"id": row["id"], **run.details.get(row["id"], {}), **row} for row in rows]
+    # Names leave no room for the figures in a terminal.
+    details = {} if "name" in next(iter(run.details.values()), {}) and not room.is_page else run.details
+    held = [{"id": row["id"], **details.get(row["id"], {}), **row} for row in rows]
     held = [{key: value for key, value in row.items() if not key.startswith("uses_") or len(row) < 10} for row in held]
     grid = run.items_grid(held, room)
     grid.caption = first_of(min(len(held), room.rows), len(held), "core and borderline items")

@@ -23,6 +23,8 @@ def outcomes(run: Reading, room: Room) -> Chapter | None:
         text = f"Its size is {size} and its redundancy {redundancy}."
         return Chapter("outcomes", "Coverage", [text]) if run.record.command == "evaluate" else None
     best = run.first
+    if run.is_certain:
+        return None
     known = [*USUAL_FIGURES, *(name for name in best.figures if name in best.simulated), *QUARTILES]
     if room.is_page:
         known += [name for name in best.simulated if name != "runs"]

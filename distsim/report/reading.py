@@ -65,12 +65,18 @@ class Reading:
         return {self.shown(name): each if self.shown(name) == name else each**0.5 for name, each in limits.items()}
 
     @property
+    def is_certain(self) -> bool:
+        """Whether no portfolio's value has any spread, which leaves nothing to say of its risk."""
+        return not self.is_returns and all(figure(each, "variance") == 0 for each in self.portfolios)
+
+    @property
     def key_figures(self) -> list[str]:
         """Those by which portfolios are compared, the goal's own first."""
         if self.is_coverage:
             return ["size", "redundancy"]
         own = ["mean", self.objective, *self.limits, *[WITHIN_BUDGET] * self.has_cost_risk]
-        names = dict.fromkeys([*own, *([] if "variance" in own else ["sd"]), "quantile", CVAR])
+        risks = [] if self.is_certain else [*["sd"] * ("variance" not in own), "quantile", CVAR]
+        names = dict.fromkeys([*own, *risks])
         return [name for name in names if figure(self.first, name) is not None]
 
     def shown(self, name: str) -> str:

@@ -180,7 +180,9 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
 def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
     def amount_of(name: str) -> str:
         amount, phrase = run.with_yearly(name, figure(portfolio, name)), run.phrase(name)
-        return f"a {amount} {phrase}" if is_chance(name) else f"{'an' if name == 'mean' else 'a'} {phrase} of {amount}"
+        if is_chance(name):
+            return f"{'an' if amount.startswith(('8', '11.', '18.')) else 'a'} {amount} {phrase}"
+        return f"{'an' if name == 'mean' else 'a'} {phrase} of {amount}"
 
     return " and ".join(map(amount_of, run.axes if run.against else run.axes[::-1]))
 
@@ -203,7 +205,8 @@ def _core(run: Reading, room: Room) -> str:
         return ""
     core = [run.named(row["id"]) for row in section.rows if row["class"] == "core"]
     unused = sum(row["class"] == "exterior" for row in section.rows)
-    listed = names if len(names := some_of(core, 2 * room.names)) <= 3 * HEADLINE else f"the same {len(core):,}"
+    names = some_of(core, 2 * room.names)
+    listed = names if len(names) <= 3 * HEADLINE else f"the same {counted(len(core), run.noun)}"
     always = f"Every one of them holds {listed}." if core else f"No {run.noun} is in all of them."
     return f"{always} {counted(unused, run.noun)} {'is' if unused == 1 else 'are'} in none." if unused else always
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -87,18 +88,27 @@ def _schedule(options: Options) -> None:
     for seed in range(1 if options.quick else 3):
         with watching_memory() as peak:
             result, seconds = command("solve", file, "--seed", seed)
-        value = _value_of(result["portfolios"][0]["starts"], options.data / "data" / "projects" / "schedule-1000")
+        value = _value_of(result["portfolios"][0]["starts"], file)
         rows.append([seed, f"{value:,.0f}", f"{value / HEURISTIC:.4f}", f"{value / GUROBI:.4f}", seconds, peak[0]])
     header = ["seed", "value", "of the best heuristic's (target: 1)", "of Gurobi's", "s (target: 60)", "peak, MB"]
     print_table("schedule-1000", header, rows)
 
 
-def _value_of(starts: dict[str, int], folder: Path) -> float:
-    """From the files, after checking each year's budgets."""
-    projects, profiles, budgets = (
-        csv.read_csv(folder / f"{name}.csv").to_pylist() for name in ("projects", "profiles", "budgets")
-    )
-    for row in (row for row in profiles if row["id"] in starts):
+def _value_of(starts: dict[str, int], file: Path) -> float:
+    """From the files, after checking every rule without the product's help."""
+    keys = tomllib.loads(file.read_text())
+    tables = (keys["model"]["items"], keys["schedule"]["profiles"], keys["schedule"]["budgets"])
+    projects, profiles, budgets = (csv.read_csv(file.parent / name).to_pylist() for name in tables)
+    paid, rules = [row for row in profiles if row["id"] in starts], keys["rules"]
+    ends = {row["id"]: starts[row["id"]] + row["period"] for row in sorted(paid, key=lambda row: row["period"])}
+    assert all(0 <= start <= keys["schedule"]["starts"][1] for start in starts.values())
+    assert all(ends.get(first, np.inf) < starts[then] for then, first in rules["requires"] if then in starts)
+    assert not any(one in starts and other in starts for one, other in rules["conflicts"])
+    for limit in rules["limits"]:
+        stream = {row["id"] for row in projects if row["stream"] == limit["where"]["stream"]}
+        rows = (row for row in paid if row["id"] in stream and starts[row["id"]] + row["period"] <= limit["periods"][1])
+        assert sum(row["cost"] for row in rows) <= limit["max"]
+    for row in paid:
         for resource in ("cost", "first_year", "later_years"):
             budgets[starts[row["id"]] + row["period"]][resource] -= row[resource]
     assert min(min(row.values()) for row in budgets) >= 0

@@ -7,7 +7,7 @@ import pytest
 
 import distsim as ds
 from tests.investors.markets import history_of, returns_of
-from tests.run.cases import RUNS, weighted
+from tests.run.cases import RUNS, projects, weighted
 from tests.run.toy import answer, toy_problem
 
 
@@ -41,6 +41,12 @@ def test_folds_and_trades_are_the_same_on_workers(session):
     for run in (ds.solve, partial(ds.frontier, points=3, folds=3), partial(ds.frontier, points=3, against="turnover")):
         here, there = (run(problem, workers=workers) for workers in (0, 2))
         assert (here.portfolios, here.validation) == (there.portfolios, there.validation)
+
+
+def test_an_explanation_is_the_same_on_workers(session):
+    here, there = (ds.explain(projects("vns"), rounds=2, workers=workers) for workers in (0, 2))
+    assert there.counts["workers"] == 2
+    assert (here.portfolios, here.decisions) == (there.portfolios, there.decisions)
 
 
 def test_width_all_is_the_sessions_cores(session):

@@ -1,6 +1,7 @@
 """What-ifs against enumeration."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -113,7 +114,7 @@ def test_the_command_saves_and_reports(instances, tmp_path, capsys):
         with pytest.raises(SystemExit) as stop:
             main(words)
         assert not stop.value.code
-        assert "The closest call is" in capsys.readouterr().out
+        assert re.search(r"closest call is P\d+: \w+ it would lower the 10% CVaR", capsys.readouterr().out)
     saved = json.loads((tmp_path / "result.json").read_text())
     assert [section["name"] for section in saved["sections"][:3]] == ["decisions", "budget_steps", "binding_rules"]
     assert len((tmp_path / "decisions.csv").read_text().splitlines()) == 17

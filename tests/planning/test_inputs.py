@@ -200,5 +200,6 @@ def test_any_share_of_a_project_can_be_funded():
     result = ds.solve(problem, workers=0)
     assert (result.best.holdings, round(result.best.mean, 2)) == ({"Kiln": pytest.approx(0.7), "Dock": 1}, 34.46)
     assert "Fund 2 of the 3 projects: Dock (100.0%), Kiln (70.0%)." in str(result)
+    assert "range of outcomes" not in str(result)
     least = ds.solve(problem.replace(rules=problem.rules.replace(min_weight=0.8)), workers=0).best
     assert least.holdings == {"Kiln": pytest.approx(0.8), "Dock": pytest.approx(0.8)}

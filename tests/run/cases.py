@@ -4,6 +4,7 @@ import numpy as np
 
 import distsim as ds
 from distsim.models.generated_registers import register
+from scripts.benchmarks._plans import Plan, skewed_plan
 from tests.run.toy import toy_problem
 
 QUICK = {"top": 3, "fast_runs": 300, "deep_runs": 1_000}
@@ -39,6 +40,12 @@ def simulator():
     return ds.Problem(model, ds.Rules(max_items=3), ds.Goal("variance", min_mean=0.02), ds.Search(**QUICK))
 
 
+def uncertain_costs():
+    table, budgets, correlation = skewed_plan(0, size=10)
+    rules = ds.Rules(allocation="whole", budget=budgets, budget_confidence=0.9)
+    return ds.Problem(ds.Moments(items=table, cost_correlation=correlation), rules, search=ds.Search(**QUICK))
+
+
 RUNS = {
     "solve": lambda **how: ds.solve(weighted(ds.Goal("variance", min_mean=0.012)), **how),
     "frontier": lambda **how: ds.frontier(weighted(ds.Goal("variance")), points=20, **how),
@@ -60,6 +67,8 @@ RUNS = {
     "evaluate": lambda **how: ds.evaluate(toy_problem(deep_runs=250_000), {"1": 0.5, "4": 0.5}, **how),
     "nsga2": lambda **how: ds.frontier(projects("nsga2"), rounds=3, **how),
     "whole vns": lambda **how: ds.solve(projects("vns"), rounds=2, **how),
+    "uncertain costs": lambda **how: ds.solve(uncertain_costs(), rounds=2, scenarios=300, **how),
+    "schedule": lambda **how: ds.solve(Plan(3).problem(), method="vns", rounds=2, **QUICK, **how),
     "covers": lambda **how: ds.frontier(coverage(), **how),
     "simulator": lambda **how: ds.solve(simulator(), rounds=2, **how),
 }

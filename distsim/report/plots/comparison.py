@@ -13,7 +13,7 @@ def comparison(run: Reading) -> Plot | None:
         return None
     other = rival.portfolios[0]
     if not run.is_frontier:
-        if not (run.first.histogram and other.histogram):
+        if run.is_certain or not (run.first.histogram and other.histogram):
             return None
         ours, theirs = outline(run.first, "recommended", BLUE), outline(other, f"{rival.label} choice", ORANGE)
         x, y = axis(f"portfolio {run.worth}"), axis("how likely", showticklabels=False, showgrid=False)

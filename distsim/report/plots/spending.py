@@ -41,6 +41,7 @@ def gantt(run: Reading) -> Plot | None:
         rows = [(at, item) for at, item in enumerate(order) if groups[at] == group]
         texts = [hover(f"{run.named(item)}: {starts[item]} to {starts[item] + lengths[item] - 1}") for _, item in rows]
         keys: Trace = {"orientation": "h", "marker": {"color": colour}, "name": literal(group or "(none)")}
+        keys["width"] = 0.75 if len(order) <= MOST_LABELLED else 1.0
         bases = [starts[item] - 0.5 for _, item in rows]
         traces.append(
             trace("bar", [lengths[item] for _, item in rows], [at for at, _ in rows], texts, base=bases, **keys)
@@ -56,7 +57,7 @@ def gantt(run: Reading) -> Plot | None:
         showgrid=False,
         zeroline=False,
     )
-    return plot(traces, f"{caption} Point at a bar for its name.", x, y, height=620, barmode="overlay", bargap=0)
+    return plot(traces, f"{caption} Point at a bar for its name.", x, y, height=620, barmode="overlay")
 
 
 def periods(run: Reading) -> Plot | None:
