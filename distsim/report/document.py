@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from rich.cells import cell_len
-
 from distsim.report.numbers import aligned, percent
 
 # A Plotly figure as plain data, so that a report needs no import of Plotly.
@@ -38,6 +36,8 @@ class Column:
     @property
     def least_width(self) -> int:
         """Text and titles may wrap; a number may not."""
+        from rich.cells import cell_len  # here, so that `distsim --help` stays quick
+
         widest = max((cell_len(printable(cell)) for cell in self.cells), default=0)
         longest_word = max(map(cell_len, self.title.split()), default=0)
         return max(widest if self.is_numeric else min(widest, NARROWEST_TEXT), min(longest_word, NARROWEST_TEXT), 1)
