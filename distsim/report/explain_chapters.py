@@ -105,9 +105,10 @@ def _amounts(run: Reading, title: str, values: list[Number]) -> Column:
 
 
 def _consequences(run: Reading, rows: Sequence[Row], room: Room) -> list[Column]:
+    verbs = {"goes": "out", "comes": "in"}
+    most = 2 if any("name" in each for each in run.details.values()) else room.names // 2
+
     def words(row: Row) -> str:
-        verbs = {"goes": "out", "comes": "in"}
-        most = 2 if any("name" in each for each in run.details.values()) else room.names // 2
         parts = [
             f"{verb}: {some_of(list(map(run.named, row[key])), most)}" for key, verb in verbs.items() if row.get(key)
         ]

@@ -73,8 +73,7 @@ def read_profiles(
 def read_period_budgets(data: TableLike, notes: Notes) -> PeriodBudgets:
     """A row a period and a column a resource, or the other way round."""
     table = read_table(data, "budgets", notes, needs_numbers=True)
-    if table.find("period") is None and _period_columns(table):
-        columns = _period_columns(table)
+    if table.find("period") is None and (columns := _period_columns(table)):
         resources = table.ids("resource") if table.naming_column("resource") is not None else ["cost"] * len(table)
         periods, amounts = np.array(list(columns.values())), table.matrix(list(columns))
         if len(set(resources)) < len(resources):
