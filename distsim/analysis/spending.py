@@ -1,6 +1,6 @@
 """What a portfolio spends against each budget and, where costs are uncertain, how much more it may."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,7 @@ from distsim.records import ScoredPortfolio
 from distsim.simulation.intervals import COVERS, Summary, combine
 
 
-def add_spending(
-    problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio, sections: Sequence[Summary], with_histograms: bool
-) -> None:
+def add_spending(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio, sections: Sequence[Summary]) -> None:
     rules, funding = problem.constraints, problem.funding
     entry.spent = dict(
         zip(rules.budget_names, (rules.costs[:, portfolio.items] @ portfolio.weights).tolist(), strict=True)
@@ -34,15 +32,16 @@ def add_spending(
         for budget, stated, mean in zip(funding.budgets, planned.tolist(), means.tolist(), strict=True)
     ]
     if funding.has_chance:
-        _add_chances(problem, entry, NormalSpending.of(problem, portfolio), sections, with_histograms)
+        _add_chances(problem, entry, NormalSpending.of(problem, portfolio), sections)
+
+
+def drop_spending_histograms(entries: Iterable[ScoredPortfolio]) -> None:
+    for row in (row for entry in entries for row in entry.budgets):
+        row.pop("histogram", None)
 
 
 def _add_chances(
-    problem: Problem,
-    entry: ScoredPortfolio,
-    known: NormalSpending | None,
-    sections: Sequence[Summary],
-    with_histograms: bool,
+    problem: Problem, entry: ScoredPortfolio, known: NormalSpending | None, sections: Sequence[Summary]
 ) -> None:
     simulated, chance = [each.spending for each in sections if each.spending], known and known.chance_of_all
     if simulated:
@@ -60,7 +59,7 @@ def _add_chances(
             rises = [NORMAL.inv_cdf(cover) * float(known.sds[at]) for cover in COVERS]
         row |= {f"p{100 * cover:.0f}": row["mean"] + rise for cover, rise in zip(COVERS, rises, strict=True)}
         row |= {f"contingency_{name}": row[f"p{name}"] - row["planned"] for name in ("80", "95")}
-        if with_histograms and row["period"] is None:
+        if row["period"] is None:
             row["histogram"] = _shifted(first.histograms[place], row["mean"])
 
 

@@ -46,7 +46,7 @@ def schedule(run: Reading, room: Room) -> Chapter | None:
 
 
 def cost_risk(run: Reading, room: Room) -> Chapter | None:
-    if run.chosen is None or not run.has_cost_risk:
+    if not run.has_cost_risk:
         return None
     chance, ends = percent(figure(run.focus, WITHIN_BUDGET)), interval(run.focus, WITHIN_BUDGET)
     basis = (
@@ -58,16 +58,17 @@ def cost_risk(run: Reading, room: Room) -> Chapter | None:
         f"The chance that all budgets hold together is {chance} ({basis}).",
         "A contingency is the money above the stated costs that covers that share of outcomes.",
     ]
-    chapter = Chapter("cost_risk", "The risk of overruns", paragraphs)
-    if rows := [row for row in run.focus.budgets if row["period"] is None]:
+    title = f"{run.focus_name}: the risk of overruns" if run.is_frontier else "The risk of overruns"
+    chapter = Chapter("cost_risk", title, paragraphs)
+    every = [row for row in run.focus.budgets if row["period"] is None or run.chosen is None]
+    if rows := every[: room.rows]:
         amounts = [aligned([row["limit"], row["planned"], row["mean"]]) for row in rows]
         columns = [
             Column(title, [row[at] for row in amounts]) for at, title in enumerate(("limit", "as stated", "expected"))
         ]
-        chapter.grids.append(
-            Grid([Column("budget", [row["budget"] for row in rows], False), *columns, *_risk_columns(rows)])
-        )
-    if len(rows) < len(run.focus.budgets):
+        names, caption = [row["budget"] for row in rows], first_of(len(rows), len(every), "budgets")
+        chapter.grids.append(Grid([Column("budget", names, False), *columns, *_risk_columns(rows)], caption))
+    if len(every) < len(run.focus.budgets):
         paragraphs[-1] += " The schedule's tables give each period's."
     return chapter
 

@@ -13,6 +13,11 @@ def own_label(comparison: Comparison) -> str:
     return {"naive": "calibrated", CERTAIN_COST: "uncertain-cost"}.get(comparison.label, "stochastic")
 
 
+def is_front(run: Reading) -> bool:
+    """Whether the rival is a frontier too. One against the chance of keeping the budgets has a single rival."""
+    return run.is_frontier and not run.against
+
+
 def comparison(run: Reading, room: Room) -> Chapter | None:
     if (rival := run.record.comparison) is None or not rival.portfolios:
         return None
@@ -20,11 +25,11 @@ def comparison(run: Reading, room: Room) -> Chapter | None:
     if run.has_cost_risk:
         stated = "takes every cost as stated"
         ignored = stated if rival.label == CERTAIN_COST else f"{ignored}, and {stated}"
-    subject = f"The {rival.label} {'frontier' if run.is_frontier else 'choice'}"
+    subject = f"The {rival.label} {'frontier' if is_front(run) else 'choice'}"
     text = f"{subject} {ignored}. It is judged here by the full model, beside what it promised."
     title = f"{rival.label.capitalize()} against {own_label(rival)}"
     chapter = Chapter("comparison", "If cost risk were ignored" if rival.label == CERTAIN_COST else title, [text])
-    if run.is_frontier:
+    if is_front(run):
         chapter.grids.append(_rival_front(run, rival, room))
     else:
         chapter.paragraphs.append(_verdict(run, rival, room))
@@ -34,12 +39,13 @@ def comparison(run: Reading, room: Room) -> Chapter | None:
 
 def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     other, objective = rival.portfolios[0], run.objective
-    if (other.holdings, other.starts) == (run.first.holdings, run.first.starts):
-        return "Both choose the same portfolio."
+    subject = run.focus_name.replace("recommended", "the recommendation")
+    if (other.holdings, other.starts) == (run.focus.holdings, run.focus.starts):
+        return "Both choose the same portfolio." if subject == "the recommendation" else f"It is {subject}."
     change = difference(run, other, room._replace(names=2 * room.names))
     change = "has other weights" if change == "other weights" else change.replace("; drops", " and drops")
-    text = f"Against the recommendation, it {change}."
-    if other.violations:
+    text = f"Against {subject}, it {change}."
+    if other.violations and not run.is_frontier:
         return f"{text} It breaks the limits: {some_of(other.violations, 3)}."
     if not rival.gain:
         return text
@@ -47,7 +53,7 @@ def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     size = abs(rival.gain)
     gain = f"{number(100 * size, 3)} percentage points" if objective == "probability" else number(size, 3)
     verdict = "better" if rival.gain > 0 else "worse"
-    return f"{text} The recommendation's {run.phrase(objective)} is {verdict} by {gain} ({ours} against {theirs})."
+    return f"{text} {subject.capitalize()}'s {run.phrase(objective)} is {verdict} by {gain} ({ours} against {theirs})."
 
 
 def _side_by_side(run: Reading, rival: Comparison) -> Grid:
@@ -56,8 +62,8 @@ def _side_by_side(run: Reading, rival: Comparison) -> Grid:
     promised = {name: figure(other, f"promised_{name}") for name in names}
     if "sd" in names and (variance := figure(other, "promised_variance")) is not None:
         promised["sd"] = max(variance, 0.0) ** 0.5
-    rows = [run.written(name, [figure(run.first, name), figure(other, name), promised[name]]) for name in names]
-    titles = ("recommended", f"{rival.label} choice", "as it promised")
+    rows = [run.written(name, [figure(run.focus, name), figure(other, name), promised[name]]) for name in names]
+    titles = (run.focus_name, f"{rival.label} choice", "as it promised")
     columns = [Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
     return Grid([Column("figure", [run.heading(name) for name in names], is_numeric=False), *columns])
 

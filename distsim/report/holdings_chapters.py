@@ -28,7 +28,7 @@ def holdings(run: Reading, room: Room) -> Chapter | None:
     remarks += ["Values are discounted to the first start."] * bool(run.schedule.get("discount"))
     grid.caption = " ".join([*remarks, grid.caption]).strip()
     title = "Holdings and budget use" if portfolio.spent else "Holdings"
-    chapter = Chapter("holdings", f"#{(run.knee or 0) + 1}: {title.lower()}" if run.is_frontier else title)
+    chapter = Chapter("holdings", f"{run.focus_name}: {title.lower()}" if run.is_frontier else title)
     if len(grid.columns) > 1:
         chapter.grids.append(grid)
     else:

@@ -84,8 +84,8 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
 
 
 def difference(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
-    """From the first portfolio."""
-    base, starts = run.first, portfolio.starts or {}
+    """From the portfolio in focus."""
+    base, starts = run.focus, portfolio.starts or {}
     added = [run.named(item) for item in portfolio.holdings if item not in base.holdings]
     dropped = [run.named(item) for item in base.holdings if item not in portfolio.holdings]
     moved = [

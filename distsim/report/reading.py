@@ -54,6 +54,12 @@ class Reading:
     def focus(self) -> ScoredPortfolio:
         return self.portfolios[self.knee or 0]
 
+    @property
+    def focus_name(self) -> str:
+        if self.is_frontier:
+            return f"#{(self.knee or 0) + 1}"
+        return "this portfolio" if self.record.command == "evaluate" else "recommended"
+
     def discount_factor(self, start: int) -> float:
         return (1 + self.schedule.get("discount", 0.0)) ** (self.schedule.get("first", start) - start)
 

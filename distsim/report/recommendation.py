@@ -24,7 +24,13 @@ def recommendation(run: Reading, room: Room) -> list[str]:
         paragraphs = [_verdict(run), trades_in_words(run), _outlook(run), _overruns(run), _bias(run)]
     elif run.is_frontier:
         paragraphs = _cover_choices(run) if run.is_coverage else _trade_off(run, room)
-        paragraphs += [frontier_fit(run), _core(run, room), _frontier_caveats(run), _standing(run)]
+        paragraphs += [
+            frontier_fit(run),
+            _rival_of_frontier(run),
+            _core(run, room),
+            _frontier_caveats(run),
+            _standing(run),
+        ]
     else:
         paragraphs = [
             *_choice(run, room),
@@ -67,6 +73,12 @@ def _overruns(run: Reading) -> str:
     if run.rules.get("overrun_penalty"):
         return f"{text} Values are net of the price of overruns."
     return text + " Budgets hold only on average; budget_confidence asks for more." * (WITHIN_BUDGET not in run.limits)
+
+
+def _rival_of_frontier(run: Reading) -> str:
+    if not (run.against and run.record.comparison):
+        return ""
+    return f"The choice that ignores cost risk has {_position(run, run.record.comparison.portfolios[0])}."
 
 
 def _runner_up(run: Reading, room: Room) -> str:

@@ -153,6 +153,10 @@ class Result(Tabulated, RunRecord):
     def plot_frontier(self) -> "Figure":
         return figure_of(self, "frontier")
 
+    def plot_frontier_spending(self) -> "Figure":
+        """The spread of uncertain spending, for each portfolio of a frontier."""
+        return figure_of(self, "frontier_spending")
+
     def plot_comparison(self) -> "Figure":
         return figure_of(self, "comparison")
 

@@ -13,7 +13,7 @@ from distsim.analysis.core_items import core_section
 from distsim.analysis.dominance import efficient
 from distsim.analysis.held_items import items_sections
 from distsim.analysis.knee import knee_of
-from distsim.analysis.spending import add_spending
+from distsim.analysis.spending import add_spending, drop_spending_histograms
 from distsim.analysis.trades import add_trades, trades_section
 from distsim.errors import InfeasibleError
 from distsim.problem.cautions import cautions
@@ -70,11 +70,10 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     if not job.is_frontier and problem.model.valuation != "coverage":
         _analyse_finalists(problem, record)
     if job.is_frontier:
-        add_drivers_at_knee(problem, record, returned, (record.objective, "mean"))
+        detail_knee(problem, record, returned, (record.objective, "mean"))
     record.sections += items_sections(problem, returned)
     describe_trading(record, returned[0], evaluator)
-    if rivals:
-        record.comparison = _comparison(job, record.portfolios[0], rivals, scored[len(chosen) :])
+    add_comparison(problem, record, rivals, scored[len(chosen) :])
     record.counts = {**evaluator.counts, "rejected_candidates": selection.rejected}
     record.seconds["simulation"] = time.perf_counter() - began
     if problem.search.bound:
@@ -99,9 +98,9 @@ def _score_selection(
     return scored, [at for at, fault in enumerate(faults) if not fault]
 
 
-def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
+def evaluate(portfolio: Portfolio, evaluator: Evaluator, rivals: Sequence[Portfolio] = ()) -> RunRecord:
     problem, began = evaluator.problem, time.perf_counter()
-    [scored] = score([portfolio], evaluator, with_histograms=True)
+    scored, *others = score([portfolio, *rivals], evaluator, with_histograms=True)
     scored.violations = broken_rules(problem, portfolio) + broken_limits(problem, scored.figures, portfolio=portfolio)
     record = new_record(problem, "evaluate", "infeasible" if scored.violations else "feasible")
     record.portfolios, record.counts = [scored], dict(evaluator.counts)
@@ -111,6 +110,7 @@ def evaluate(portfolio: Portfolio, evaluator: Evaluator) -> RunRecord:
         *items_sections(problem, [portfolio]),
     ]
     describe_trading(record, portfolio, evaluator)
+    add_comparison(problem, record, rivals, others)
     record.seconds = {"search": 0.0, "simulation": time.perf_counter() - began}
     return record
 
@@ -129,7 +129,7 @@ def score(
             entry.histogram = sections[0].histogram if with_histograms else {}
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
         add_trades(problem, entry, portfolio)
-        add_spending(problem, entry, portfolio, sections, with_histograms)
+        add_spending(problem, entry, portfolio, sections)
     return scored
 
 
@@ -149,8 +149,10 @@ def _add_figures(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio,
     _add_utility(problem, entry)
 
 
-def add_drivers_at_knee(problem: Problem, record: RunRecord, front: Sequence[Portfolio], axes: tuple[str, str]) -> None:
+def detail_knee(problem: Problem, record: RunRecord, front: Sequence[Portfolio], axes: tuple[str, str]) -> None:
+    """Its risk drivers. It alone, or the first where there is no knee, keeps the histograms of its spending."""
     at = knee_of(record.portfolios, axes)
+    drop_spending_histograms(entry for place, entry in enumerate(record.portfolios) if place != (at or 0))
     if at is not None and (drivers := problem.model.risk_drivers(problem.discounted(front[at]), f"#{at + 1}")):
         record.sections.append(replace(drivers, name="risk_drivers_knee", title=f"{drivers.title} of #{at + 1}"))
 
@@ -205,16 +207,19 @@ def _error(entry: ScoredPortfolio, measure: str) -> float:
     return (entry.simulated[measure]["high"] - entry.simulated[measure]["low"]) / 2
 
 
-def _comparison(
-    job: Job, best: ScoredPortfolio, rivals: Sequence[Portfolio], scored: list[ScoredPortfolio]
-) -> Comparison:
-    problem = job.problem
-    nominal = nominal_problem(problem) or problem
+def add_comparison(
+    problem: Problem, record: RunRecord, rivals: Sequence[Portfolio], scored: list[ScoredPortfolio]
+) -> None:
+    """`scored` are the figures of the `rivals`, which the nominal problem chose."""
+    if not rivals:
+        return
+    nominal, has_value = nominal_problem(problem) or problem, problem.model.valuation != "coverage"
     for entry, rival in zip(scored, rivals, strict=True):
         entry.violations = broken_rules(problem, rival) + broken_limits(problem, entry.figures, portfolio=rival)
-        if problem.model.valuation == "coverage":
-            continue
-        entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
-    has_gain = not job.is_frontier and problem.model.valuation != "coverage"
-    gain = problem.goal.loss(scored[0].figures) - problem.goal.loss(best.figures) if has_gain else None
-    return Comparison(nominal_label(problem), scored, gain)
+        if has_value:
+            entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
+    record.comparison = Comparison(nominal_label(problem), scored)
+    if record.command == "frontier":
+        drop_spending_histograms(scored)
+    elif has_value:
+        record.comparison.gain = problem.goal.loss(scored[0].figures) - problem.goal.loss(record.portfolios[0].figures)

@@ -124,8 +124,8 @@ class Coordinator:
             record.notes.append(f"the time limit ended the search; search.rounds = {state.rounds} repeats it exactly")
         return record
 
-    def evaluate(self, portfolio: Portfolio) -> RunRecord:
-        return evaluate(portfolio, self._evaluator())
+    def evaluate(self, portfolio: Portfolio, rivals: Sequence[Portfolio] = ()) -> RunRecord:
+        return evaluate(portfolio, self._evaluator(), rivals)
 
     @property
     def _best_label(self) -> str:

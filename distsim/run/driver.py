@@ -18,7 +18,7 @@ from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.records import RunRecord
 from distsim.run.checkpoints import resumed
-from distsim.run.comparison import nominal_choice, nominal_job
+from distsim.run.comparison import FEWEST_ROUNDS, nominal_choice, nominal_job
 from distsim.run.coordinator import RunState
 from distsim.run.explain.explanation import explained
 from distsim.run.folder import RunFolder
@@ -82,9 +82,10 @@ class Driver:
         folds = [] if self.portfolio is not None or self.job.against != "mean" else folds_wanted(self.job)
         self.job = job = replace(self.job, problem=self._prepared(runtime))
         if job.against != "mean":
+            rivals = self._ignoring_cost_risk()
             self.tell(Progress("searching", "searching at each level"))
             strategy_for(Job(job.problem)).warm()
-            record = level_frontier(job, _on(runtime, job.problem))
+            record = level_frontier(job, _on(runtime, job.problem), rivals)
             record.method = strategy_for(Job(job.problem)).name
             return record
         if saved := self.folder and self.folder.resumed:
@@ -92,8 +93,9 @@ class Driver:
             self.job = job
         coordinator = runtime.coordinator(job, self.job_id)
         if self.portfolio is not None:
+            rivals = self._ignoring_cost_risk()
             self.tell(Progress("simulating", "simulating the portfolio"))
-            return coordinator.evaluate(self.portfolio)
+            return coordinator.evaluate(self.portfolio, rivals)
 
         coordinator.warm()
         self.state = state = self.state or coordinator.start()
@@ -121,16 +123,24 @@ class Driver:
             self.notes.append(note)
         return problem
 
+    def _rivals(self, job: Job, runtime: Runtime, main_rounds: int) -> list[Portfolio]:
+        if (nominal := nominal_job(job)) is None:
+            return []
+        label = nominal_label(job.problem)
+        self.tell(Progress("comparing", f"solving the {label} problem for comparison"))
+        if not (rivals := nominal_choice(nominal, runtime, main_rounds)):
+            self.notes.append(f"the {label} problem gave no feasible portfolio to compare with")
+        return rivals
+
+    def _ignoring_cost_risk(self) -> list[Portfolio]:
+        """For a run that has no search of its own, and so no worker actors."""
+        problem = self.job.problem
+        return self._rivals(Job(problem), LocalRuntime(), FEWEST_ROUNDS) if problem.funding.is_uncertain.any() else []
+
     def _concluded(self, state: RunState, coordinator: Coordinating, runtime: Runtime) -> RunRecord:
-        rivals, label = [], ""
-        if nominal := nominal_job(self.job):
-            label = nominal_label(self.job.problem)
-            self.tell(Progress("comparing", f"solving the {label} problem for comparison"))
-            rivals = nominal_choice(nominal, runtime, state.rounds)
+        rivals = self._rivals(self.job, runtime, state.rounds)
         self.tell(Progress("simulating", "simulating the finalists"))
         record = coordinator.conclude(state, rivals)
-        if nominal and not rivals:
-            record.notes.append(f"the {label} problem gave no feasible portfolio to compare with")
         if not self.job.is_explained:
             return record
         self.tell(Progress("explaining", "searching the what-ifs"))

@@ -1,7 +1,7 @@
 """The goal against turnover, or against the chance of keeping the budgets: a whole search for each level."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
@@ -18,7 +18,7 @@ from distsim.problem.problem import Problem
 from distsim.problem.trading import UNTRADED, Rebalancing
 from distsim.records import RunRecord
 from distsim.run.choice import choose
-from distsim.run.conclusion import add_drivers_at_knee, describe_trading, new_record, score
+from distsim.run.conclusion import add_comparison, describe_trading, detail_knee, new_record, score
 from distsim.run.executor import InProcess
 from distsim.search.strategy import Job
 from distsim.simulation.evaluator import Evaluator, RunTasks
@@ -61,7 +61,7 @@ def set_against(job: Job, against: str, notes: list[str], wants_folds: bool) -> 
     return replace(job, against=against)
 
 
-def level_frontier(job: Job, run_tasks: RunTasks) -> RunRecord:
+def level_frontier(job: Job, run_tasks: RunTasks, rivals: Sequence[Portfolio] = ()) -> RunRecord:
     """The strictest level comes first. What its search found serves a looser one too, if it is better."""
     problem, began = job.problem, time.perf_counter()
     evaluator, is_turnover = Evaluator(problem, InProcess(job, "").run_tasks), job.against == "turnover"
@@ -81,11 +81,13 @@ def level_frontier(job: Job, run_tasks: RunTasks) -> RunRecord:
         if job.levels or not chosen or chosen[-1][1].key != best.key:
             chosen.append((level, best))
     record.seconds["search"], portfolios = time.perf_counter() - began, [portfolio for _, portfolio in chosen]
-    record.portfolios = score(portfolios, evaluator, with_histograms=False, stages=1 if is_turnover else STAGES // 2)
+    scored = score([*portfolios, *rivals], evaluator, with_histograms=False, stages=1 if is_turnover else STAGES // 2)
+    record.portfolios = scored[: len(portfolios)]
+    add_comparison(problem, record, rivals, scored[len(portfolios) :])
     for entry, (level, _) in zip(record.portfolios, chosen, strict=True):
         entry.level = level
     record.sections = [core_section(problem.ids, portfolios), *items_sections(problem, portfolios)]
-    add_drivers_at_knee(problem, record, portfolios, (job.against, record.objective))
+    detail_knee(problem, record, portfolios, (job.against, record.objective))
     describe_trading(record, portfolios[0], evaluator)
     record.counts = dict(evaluator.counts)
     return record

@@ -44,8 +44,8 @@ class CoordinatorProxy(ABC):
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = (), more: Sequence[Portfolio] = ()) -> RunRecord:
         return self._call("conclude", state, list(rivals), list(more))
 
-    def evaluate(self, portfolio: Portfolio) -> RunRecord:
-        return self._call("evaluate", portfolio)
+    def evaluate(self, portfolio: Portfolio, rivals: Sequence[Portfolio] = ()) -> RunRecord:
+        return self._call("evaluate", portfolio, list(rivals))
 
     @abstractmethod
     def _call(self, method: str, *arguments: Any) -> Any: ...

@@ -111,6 +111,48 @@ def test_a_frontier_sets_value_against_the_chance():
 
 
 @pytest.mark.parametrize(
+    "run",
+    [
+        lambda problem, **keys: ds.frontier(problem, levels=[0.9, 0.99], against="within_budget", **keys),
+        lambda problem, **keys: ds.evaluate(problem, ["Kiln", "Dock"], **keys),
+    ],
+)
+def test_the_choice_that_ignores_cost_risk_stands_beside_any_result(run):
+    problem = costed({"cost_sd": [30, 5, 10]})
+    result = run(problem, workers=0)
+    [rival] = result.comparison.portfolios
+    assert list(rival.holdings) == ["Kiln", "Mill"]
+    assert rival.within_budget == pytest.approx(stats.norm(180, (30**2 + 10**2) ** 0.5).cdf(200))
+    assert "choice that ignores cost risk" in " ".join(str(result).split())
+    assert "If cost risk were ignored" in result.to_html()
+    assert run(problem, workers=0, compare=False).comparison is None
+
+
+@pytest.mark.parametrize(
+    ("keys", "described"),
+    [
+        ({"against": "within_budget", "levels": [0.5, 0.9, 0.99]}, 1),
+        ({"against": "within_budget", "levels": [0.5, 0.99]}, 0),  # two points have no bend
+        ({}, None),
+    ],
+)
+def test_a_frontier_draws_the_spread_of_spending(keys, described, tmp_path):
+    problem = costed({"cost_sd": [30, 5, 10], "sd": [9, 1, 4]})
+    ds.frontier(problem, workers=0, out=tmp_path, **keys)
+    front, costs = ds.load_result(tmp_path), {"Kiln": (100, 30), "Dock": (50, 5), "Mill": (80, 10)}
+    means = [sum(costs[item][0] for item in each.holdings) for each in front.portfolios]
+    sds = [sum(costs[item][1] ** 2 for item in each.holdings) ** 0.5 for each in front.portfolios]
+    whiskers = front.plot_frontier_spending().data[0]
+    assert whiskers.y == pytest.approx(means)
+    assert whiskers.error_y.array == pytest.approx([stats.norm.ppf(0.95) * sd for sd in sds])
+    [at] = [at for at, each in enumerate(front.portfolios) if "histogram" in each.budgets[0]]
+    bars = front.plot_cost_risk().data[0]
+    assert sum(x * y for x, y in zip(bars.x, bars.y, strict=True)) == pytest.approx(means[at], rel=0.02)
+    assert f"#{at + 1}: the risk of overruns" in front.to_html()
+    assert described in (at, None)
+
+
+@pytest.mark.parametrize(
     "profiles",
     [
         "id,0,1,2\nKiln,50,40,\nDock,30,,\nMill,10,0,45\n",

@@ -27,6 +27,7 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "gantt": spending.gantt,
     "periods": spending.periods,
     "cost_risk": spending.spread,
+    "frontier_spending": spending.along_frontier,
     "decisions": what_ifs.decisions,
     "budget_steps": what_ifs.budget_steps,
     "distribution": distribution.distribution,
@@ -48,7 +49,7 @@ def plots_for(run: Reading, chapter: str) -> list[Plot]:
         "holdings": ["budgets"] if run.is_whole else ["weights", "budgets"],
         "schedule": ["gantt", "periods"],
         "outcomes": ["distribution"],
-        "frontier": ["frontier", "holdings"],
+        "frontier": ["frontier", "frontier_spending", "holdings"],
     }.get(chapter, [chapter] if chapter in PLOTS else [])
     return [plot for name in names if (plot := PLOTS[name](run)) is not None]
 

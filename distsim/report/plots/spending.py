@@ -1,10 +1,11 @@
 """When projects run, what is spent in each period, and the spread of uncertain spending."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 from distsim.report.budget_chapters import by_period
-from distsim.report.document import Plot
+from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import number, percent
 from distsim.report.plots.style import (
     BLUE,
@@ -70,8 +71,7 @@ def periods(run: Reading) -> Plot | None:
         colours = [RED if mean > limit + 1e-9 * abs(limit) else PALE for mean, limit in zip(means, limits, strict=True)]
         spent = columns(times, means, texts, marker={"color": colours})
         if "p95" in rows[0]:
-            above, below = [row["p95"] - row["mean"] for row in rows], [row["mean"] - row["p5"] for row in rows]
-            spent["error_y"] = {"array": above, "arrayminus": below, "color": BLUE, "thickness": 1.2, "width": 3}
+            spent["error_y"] = _whiskers(rows)
         edges = [*(time - 0.5 for time in times), times[-1] + 0.5]
         budget = scatter(
             edges, [*limits, limits[-1]], mode="lines", line={"color": "#1c2430", "width": 1.5, "shape": "hv"}
@@ -82,13 +82,39 @@ def periods(run: Reading) -> Plot | None:
 
 
 def spread(run: Reading) -> Plot | None:
-    """Under a schedule `periods` shows it; a frontier keeps no histograms."""
-    rows = [row for row in run.chosen.budgets if "histogram" in row] if run.chosen else []
+    """Under a schedule `periods` shows it."""
+    rows = [row for row in run.focus.budgets if "histogram" in row]
     panels = [
         (_spread_of(row), axis(row["budget"]), axis("share of outcomes", tickformat="~%", nticks=4)) for row in rows
     ]
     caption = "What spending may come to. The solid line is the budget, and the dotted one the stated cost."
     return _stacked(panels, caption) if panels else None
+
+
+def along_frontier(run: Reading) -> Plot | None:
+    """The budgets that are least often kept come first."""
+    if not (run.is_frontier and run.has_cost_risk and len(run.portfolios) > 1):
+        return None
+    places = spread_over(len(run.portfolios), MOST_LABELLED)
+    budgets = [rows for rows in zip(*(run.portfolios[at].budgets for at in places), strict=True) if "p95" in rows[0]]
+    numbers = [at + 1 for at in places]
+    ends, panels = [numbers[0] - 0.5, numbers[-1] + 0.5], []
+    for rows in sorted(budgets, key=lambda rows: min(row["chance"] for row in rows)):
+        texts = [
+            hover(f"#{at}: kept with a chance of {percent(row['chance'])}")
+            for at, row in zip(numbers, rows, strict=True)
+        ]
+        means = scatter(numbers, [row["mean"] for row in rows], texts, mode="markers", marker={"color": BLUE})
+        limit = scatter(ends, [rows[0]["limit"]] * 2, mode="lines", line={"color": RED})
+        x = axis("portfolio", range=ends, dtick=1 + numbers[-1] // 16, tickprefix="#", zeroline=False)
+        panels.append(([means | {"error_y": _whiskers(rows)}, limit], x, axis(rows[0]["budget"], nticks=5)))
+    caption = "Expected spending along the frontier. The line is the budget. Whiskers span the middle 90% of outcomes."
+    return _stacked(panels, caption)
+
+
+def _whiskers(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    above, below = [row["p95"] - row["mean"] for row in rows], [row["mean"] - row["p5"] for row in rows]
+    return {"array": above, "arrayminus": below, "color": BLUE, "thickness": 1.2, "width": 3}
 
 
 def _spread_of(row: dict[str, Any]) -> list[Trace]:
