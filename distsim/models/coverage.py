@@ -13,6 +13,7 @@ from distsim.problem.items import RULE_COLUMNS, Items
 from distsim.problem.model import Context, Model, Sampler
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
+from distsim.records import Section
 
 
 class Coverage(Model):
@@ -92,6 +93,17 @@ class Coverage(Model):
     def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         times = self.covers[portfolio.items].sum(axis=0)
         return {"size": len(portfolio.items), "redundancy": int(np.maximum(times - 1, 0).sum())}
+
+    def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
+        if is_frontier:
+            return []
+        held, names = portfolios[0].items, self.items.texts("name") if self.items.has("name") else self.items.ids
+        labels = np.array([names[item] or self.items.ids[item] for item in held], dtype=object)
+        rows = [
+            {"requirement": requirement, "times": int(column.sum()), "covered by": "; ".join(labels[column])}
+            for requirement, column in zip(self.requirements, self.covers[held].T, strict=True)
+        ]
+        return [Section("requirements", "What covers each requirement", rows=rows)]
 
     def _uncovered(self, items: Ints) -> str:
         """The requirements that none of these projects covers, in words; empty if there are none."""

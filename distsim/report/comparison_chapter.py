@@ -60,8 +60,6 @@ def _side_by_side(run: Reading, rival: Comparison) -> Grid:
     other = rival.portfolios[0]
     names = run.key_figures
     promised = {name: figure(other, f"promised_{name}") for name in names}
-    if "sd" in names and (variance := figure(other, "promised_variance")) is not None:
-        promised["sd"] = max(variance, 0.0) ** 0.5
     rows = [run.written(name, [figure(run.focus, name), figure(other, name), promised[name]]) for name in names]
     titles = (run.focus_name, f"{rival.label} choice", "as it promised")
     columns = [Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
@@ -75,8 +73,8 @@ def _rival_front(run: Reading, rival: Comparison, room: Room) -> Grid:
     for name in ("mean", risk):
         promised, judged = (run.cells(each, shown) for each in (f"promised_{name}", name))
         if figure(shown[0], f"promised_{name}") is not None and promised != judged:
-            columns.append(Column(run.label(f"promised_{name}"), promised))
-        columns.append(Column(run.label(name), judged))
+            columns.append(Column(run.heading(f"promised_{name}"), promised))
+        columns.append(Column(run.heading(name), judged))
     columns += [Column(run.label(WITHIN_BUDGET), run.cells(WITHIN_BUDGET, shown))] if run.has_cost_risk else []
     caption = f"{len(shown):,} of its {len(rival.portfolios):,} portfolios, evenly spaced."
     numbers = Column("#", [str(at + 1) for at in places])

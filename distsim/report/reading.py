@@ -204,8 +204,8 @@ def is_chance(name: str) -> bool:
 
 def figure(portfolio: ScoredPortfolio, name: str) -> Number:
     """A figure by name, including `sd` and those that are only simulated. None if there is no such figure."""
-    if name == "sd":
-        variance = portfolio.figures.get("variance")
+    if name in ("sd", "promised_sd"):
+        variance = portfolio.figures.get(name.removesuffix("sd") + "variance")
         return None if variance is None else math.sqrt(max(variance, 0.0))
     if name in portfolio.figures:
         return portfolio.figures[name]

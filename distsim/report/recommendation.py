@@ -220,7 +220,8 @@ def _core(run: Reading, room: Room) -> str:
     names = some_of(core, 2 * room.names)
     listed = names if len(names) <= 3 * HEADLINE else f"the same {counted(len(core), run.noun)}"
     always = f"Every one of them holds {listed}." if core else f"No {run.noun} is in all of them."
-    return f"{always} {counted(unused, run.noun)} {'is' if unused == 1 else 'are'} in none." if unused else always
+    never = f"Of the {counted(len(section.rows), run.noun)}, {unused:,} {'is' if unused == 1 else 'are'} in none."
+    return f"{always} {never}" if unused else always
 
 
 def _frontier_caveats(run: Reading) -> str:

@@ -49,7 +49,8 @@ def plots_for(run: Reading, chapter: str) -> list[Plot]:
         "holdings": ["budgets"] if run.is_whole else ["weights", "budgets"],
         "schedule": ["gantt", "periods"],
         "outcomes": ["distribution"],
-        "frontier": ["frontier", "frontier_spending", "holdings"],
+        "frontier": ["frontier", "holdings"],
+        "cost_risk": ["cost_risk", "frontier_spending"],
     }.get(chapter, [chapter] if chapter in PLOTS else [])
     return [plot for name in names if (plot := PLOTS[name](run)) is not None]
 

@@ -26,7 +26,7 @@ def comparison(run: Reading) -> Plot | None:
     risk = f"promised_{run.objective}"
     if figure(other, risk) is not None:
         risks, means = ([figure(each, name) for each in rival.portfolios] for name in (risk, "promised_mean"))
-        dashes = {"color": GREY, "dash": "dash"}
-        traces.append(scatter(risks, means, name=f"{rival.label}, as promised", mode="lines", line=dashes))
+        dashes, mode = {"color": GREY, "dash": "dash"}, "lines" if len(means) > 1 else "markers"
+        traces.append(scatter(risks, means, name=f"{rival.label}, as promised", mode=mode, line=dashes))
     caption = f"The {rival.label} frontier as it promised to be, and as the full model judges it."
     return risk_and_mean(run, traces, caption)

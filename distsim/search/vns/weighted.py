@@ -191,8 +191,7 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         return state
 
     def phase(self, state: State) -> Hashable | None:
-        is_laying_levels = self.job.is_frontier and state.targets[0].level is None
-        return None if is_laying_levels or any(map(self._is_opening, state.targets)) else state.raised
+        return None if self._is_laying_levels(state) or any(map(self._is_opening, state.targets)) else state.raised
 
     def has_settled(self, state: State) -> bool:
         return all(map(self._is_done, state.targets))
@@ -206,12 +205,17 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         return Outcome(portfolios, is_proved, levels or None, state.top.unreachable(self.job))
 
     def best(self, state: State) -> float | None:
+        if self._is_laying_levels(state):
+            return None  # one end's risk cannot be compared with the average over all levels
         losses = [target.best[1] for target in state.targets if target.best and not target.best[0]]
         return self.figure_of(float(np.mean(losses) if self.job.is_frontier else min(losses)) if losses else None)
 
     @property
     def best_label(self) -> str:
         return f"average {super().best_label}" if self.job.is_frontier else super().best_label
+
+    def _is_laying_levels(self, state: State) -> bool:
+        return self.job.is_frontier and state.targets[0].level is None
 
     def _targets(self, levels: list[float] | list[None] | list[float | None]) -> list[Target]:
         return [Target(level, margin) for margin in self.margins for level in dict.fromkeys(levels)]
