@@ -76,6 +76,11 @@ class Budgets:
     def is_firm(self) -> Bools:
         return ~self.is_priced if self.confidence is None else ~self.is_uncertain
 
+    @property
+    def passable(self) -> Ints:
+        """The budgets that may be passed at a price."""
+        return np.flatnonzero(self.is_priced & ~self.is_firm)
+
     @cached_property
     def are_all_firm(self) -> bool:
         return bool(self.is_firm.all())

@@ -15,7 +15,7 @@ from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.three_point import Z90, Pert, PertTable
 from distsim.errors import InputError
 from distsim.files.tables import Notes
-from distsim.files.tables.units import is_in_percent, split_unit
+from distsim.files.tables.units import split_unit
 from distsim.problem.covariance import Covariance, FactorCovariance
 from distsim.problem.dependence import normal_sampler
 from distsim.problem.items import Items
@@ -191,10 +191,7 @@ def _read_shape(resource: str, stated: Floats, items: Items, notes: Notes) -> Fl
 def _amounts(items: Items, column: str | None) -> Floats:
     if column is None or items.table is None:
         return np.full(len(items), np.nan)
-    at = items.table.find(column) or 0
-    is_share = items.table.body.columns([at]).percentages()[:, 0] | is_in_percent(items.table.headers[at])
-    for row in np.flatnonzero(is_share)[:1]:
-        raise InputError(f"{items.table.place(row, column)}: this is a percentage; write the amount that it stands for")
+    items.table.refuse_percentages(column)
     amounts = items.numbers(column, np.nan)
     items.require(~(np.abs(amounts) >= 1e100), column, "this is too large to use")
     return amounts

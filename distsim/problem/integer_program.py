@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Floats, Ints, typical_size
+from distsim.core.arrays import Bools, Floats, Ints, typical_size
 from distsim.problem.constraints import Constraints
 from distsim.problem.quiet import quiet_solver
 from distsim.problem.rows import COUNT, STRUCTURE, Row, inequalities_of
@@ -59,6 +59,22 @@ class IntegerProgram:
         ones, matrix = np.ones(count), sparse.hstack([self.matrix, sparse.csr_array((len(self.low), count))], "csr")
         bounds = np.append(self.least, ones * least), np.append(self.most, ones * most)
         return IntegerProgram(matrix, self.low, self.high, *bounds, np.append(self.integral, ones * is_integral))
+
+    def without(self, subsets: Sequence[Sequence[int]], size: int) -> "IntegerProgram":
+        """Balas and Jeroslow's cut for each subset of the `size` items, which leaves every other one."""
+        rows = np.zeros((len(subsets), len(self.least)))
+        for row, subset in zip(rows, subsets, strict=True):
+            row[:size], row[list(subset)] = -1, 1
+        return self.with_rows(rows, high=[len(subset) - 1.0 for subset in subsets])
+
+    def holding(self, rules: Constraints, held: Bools) -> "IntegerProgram":
+        """The linear program for these items' weights.
+
+        A floor of 1e-6 is within HiGHS's tolerance of a row, but as a variable's bound it is kept exactly.
+        """
+        least, most, end = self.least.copy(), self.most.copy(), 2 * rules.size
+        least[:end], most[:end] = np.append(held, held * rules.floors), np.append(held, held * rules.ceilings)
+        return replace(self, least=least, most=most, integral=0 * least)
 
     @quiet_solver()
     def maximise(self, gains: Floats, node_limit: int, presolve: bool = True) -> Answer:

@@ -1,6 +1,6 @@
 """The highest mean that the rules allow, and a portfolio that has it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
@@ -80,17 +80,16 @@ def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> Ma
         held = answer.x[: rules.size] > 0.5
         if (weights := held * 1.0 if rules.whole else _weights_of(rules, program, held, mean)) is not None:
             return MaxMean(max(bound, float(mean @ weights)), Portfolio.of(np.arange(rules.size), weights))
-        program = program.with_rows(np.append(1.0 - 2 * held, 0 * mean)[None], low=1 - held.sum())
+        program = program.without([np.flatnonzero(held).tolist()], rules.size)
         answer = program.maximise(mean, node_limit)
     return MaxMean(bound, None)
 
 
 def _weights_of(rules: Constraints, program: "IntegerProgram", held: Bools, mean: Floats) -> Floats | None:
-    """A floor of 1e-6 is within HiGHS's tolerance of a row, but as a variable's bound it is kept exactly."""
-    least, most = (np.append(held, held * bounds).astype(float) for bounds in (rules.floors, rules.ceilings))
-    if (x := replace(program, least=least, most=most, integral=0 * least).maximise(mean, 1).x) is None:
+    fixed = program.holding(rules, held)
+    if (x := fixed.maximise(mean, 1).x) is None:
         return None
-    weights = np.clip(x, least, most)[rules.size :]
+    weights = np.clip(x, fixed.least, fixed.most)[rules.size :]
     sums = ((row, row.amounts @ weights[row.items]) for row in rules.rows if row.is_weighted)
     is_kept = all(max(row.low - total, total - row.high) <= 1e-10 * row.typical for row, total in sums)
     return weights if is_kept else None

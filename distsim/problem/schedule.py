@@ -10,6 +10,7 @@ from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes
 from distsim.files.tables.names import fold, quoted
+from distsim.files.tables.numerals import DASHES
 from distsim.files.tables.profiles import PeriodBudgets, Profiles, read_period_budgets, read_profiles
 from distsim.files.tables.schedules import periods_of
 from distsim.files.tables.units import split_unit
@@ -172,7 +173,7 @@ def _windows(items: Items, first: int, last: int, excluded: Bools) -> tuple[Ints
 
 def _period_column(items: Items, column: str, default: int) -> Ints:
     labels = items.texts(column) if items.has(column) else [""] * len(items)
-    known = periods_of(set(labels)) | dict.fromkeys(("", "-", "–", "—"), float(default))
+    known = periods_of(set(labels)) | dict.fromkeys(("", *DASHES), float(default))
     periods = np.array([np.nan if known[label] is None else known[label] for label in labels])
     items.require(periods % 1 == 0, column, "this is not a period; supply a whole number, or leave it empty")
     return periods.astype(np.int64)

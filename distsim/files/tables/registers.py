@@ -12,7 +12,7 @@ from distsim.errors import InputError, listing
 from distsim.files.tables.grid import check_size
 from distsim.files.tables.names import first_repeat, fold, match, quoted
 from distsim.files.tables.table import Table
-from distsim.files.tables.units import is_in_percent, split_unit
+from distsim.files.tables.units import split_unit
 from distsim.files.tables.unused import account_for_columns, sums_across
 
 _ON_COST = re.compile(r"(.+?)[\s_-]+impact", re.IGNORECASE)
@@ -142,8 +142,7 @@ def _cost_impacts(table: Table) -> dict[str, Floats]:
             and at not in (*table.used, table.find("impact"))
             and not table.holds_words(at)
         ):
-            for row in np.flatnonzero(table.body.columns([at]).percentages()[:, 0] | is_in_percent(header))[:1]:
-                raise InputError(f"{table.place(row, at)}: this is a percentage; write the amount that it stands for")
+            table.refuse_percentages(at)
             raised[named[1]] = amounts = table.numbers(header, np.nan, dash=0.0)
             if np.nan_to_num(amounts).any() and np.nanmax(amounts) <= 0:
                 table.notes.warn(f"{table.origin}: {quoted(header)} is never positive, so these risks lower the cost")

@@ -82,6 +82,11 @@ class Table(HeadedGrid):
                 values.append(read)
         return columns, np.array(values).reshape(len(columns), len(self)).T
 
+    def refuse_percentages(self, column: Column) -> None:
+        at = self._require(column)
+        for row in np.flatnonzero(self.body.columns([at]).percentages()[:, 0] | is_in_percent(self.headers[at]))[:1]:
+            raise InputError(f"{self.place(row, column)}: this is a percentage; write the amount that it stands for")
+
     def holds_flags(self, column: int) -> bool:
         flags = {flag_of(cell) for cell in set(self.body.column(column)) - {""}}
         return bool(flags) and None not in flags

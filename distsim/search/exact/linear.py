@@ -63,7 +63,7 @@ class LinearSelection(Strategy[State, Unit, Output]):
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
         size, gains = len(self.problem.ids), linear_gains(self.problem, self.problem.goal.measure)
-        answer = without(self.program, unit.cuts, size).maximise(gains, unit.node_limit, presolve=False)
+        answer = self.program.without(unit.cuts, size).maximise(gains, unit.node_limit, presolve=False)
         items = None if answer.x is None else answer.chosen(size).tolist()
         return Output(items, answer.is_proved, {"integer_programs": 1, "tree_nodes": answer.nodes})
 
@@ -97,14 +97,6 @@ def highs_outcome(found: list[list[int]], is_proved: bool) -> Outcome:
     )
 
 
-def without(program: IntegerProgram, subsets: list[list[int]], size: int) -> IntegerProgram:
-    """Balas and Jeroslow's cut for each subset, which leaves every other one."""
-    rows = np.zeros((len(subsets), len(program.least)))
-    for row, subset in zip(rows, subsets, strict=True):
-        row[:size], row[subset] = -1, 1
-    return program.with_rows(rows, high=[len(subset) - 1.0 for subset in subsets])
-
-
 def linear_gains(problem: Problem, measure: str) -> Floats:
     """What each item, then each of `further_gains`, adds to a linear measure, signed so that more is better."""
     form, model = problem.goal.normal_form(measure), problem.model
@@ -114,7 +106,7 @@ def linear_gains(problem: Problem, measure: str) -> Floats:
 
 def further_gains(problem: Problem) -> Floats:
     """What each synergy, then each priced overrun, adds to the value."""
-    priced = _priced(problem)
+    priced = problem.funding.passable
     return np.append(problem.synergy_values, -problem.funding.prices[priced] * _overrun_units(problem, priced))
 
 
@@ -131,7 +123,7 @@ def linear_program(problem: Problem) -> IntegerProgram:
 
 def rules_with_further(problem: Problem) -> IntegerProgram:
     """The rules, with a variable for each of `further_gains`. An overrun is at least the spending less the budget."""
-    program, priced, size = _rules_with_pairs(problem), _priced(problem), len(problem.ids)
+    program, priced, size = _rules_with_pairs(problem), problem.funding.passable, len(problem.ids)
     if not len(priced):
         return program
     units, first = _overrun_units(problem, priced), 0 if problem.constraints.whole else size
@@ -139,10 +131,6 @@ def rules_with_further(problem: Problem) -> IntegerProgram:
     rows[:, first : first + size] = problem.funding.spending(np.arange(size)).expected[priced] / units[:, None]
     program = program.with_variables(len(priced), 0, np.inf, is_integral=False)
     return program.with_rows(rows, high=problem.funding.limits[priced] / units)
-
-
-def _priced(problem: Problem) -> Ints:
-    return np.flatnonzero(problem.funding.is_priced & ~problem.funding.is_firm)
 
 
 def _overrun_units(problem: Problem, budgets: Ints) -> Floats:

@@ -1,6 +1,6 @@
 """Partial funding for the highest mean: one linear program, or a mixed-integer one under counts and least shares."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -49,11 +49,9 @@ class LinearShares(Strategy[State, int, Output]):
         )
         answer, size, shares = program.maximise(gains, unit), rules.size, np.zeros(0)
         if answer.x is not None:
-            # A small floor is within HiGHS's tolerance of a row, but as a variable's bound it is kept exactly.
-            held, least, most = answer.x[:size] > 0.5, program.least.copy(), program.most.copy()
+            held = answer.x[:size] > 0.5
             low, high = held * rules.floors, held * rules.ceilings
-            least[: 2 * size], most[: 2 * size] = np.append(held, low), np.append(held, high)
-            exact = replace(program, least=least, most=most, integral=0 * least).maximise(gains, 1).x
+            exact = program.holding(rules, held).maximise(gains, 1).x
             shares = (answer.x if exact is None else exact)[size : 2 * size]
             shares = np.where(shares > high - ROUNDING, high, np.where(shares < low + ROUNDING, low, shares))
         return Output(shares.tolist(), answer.is_proved, {"integer_programs": 1, "tree_nodes": answer.nodes})

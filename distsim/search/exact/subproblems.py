@@ -14,7 +14,7 @@ from scipy import sparse
 from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.integer_program import IntegerProgram, row_duals
 from distsim.problem.portfolio import Portfolio
-from distsim.search.exact.linear import MOST_REJECTED, NODE_LIMITS, highs_outcome, linear_gains, linear_program, without
+from distsim.search.exact.linear import MOST_REJECTED, NODE_LIMITS, highs_outcome, linear_gains, linear_program
 from distsim.search.exact.verdict import verdict
 from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Outcome, Strategy
@@ -100,7 +100,7 @@ class LinearSubproblems(Strategy[State, Unit, Output]):
         size, fixed = len(self.problem.ids), self.order[: len(choices)]
         least, most = self.program.least.copy(), self.program.most.copy()
         least[fixed] = most[fixed] = choices
-        program = without(replace(self.program, least=least, most=most), unit.cuts, size)
+        program = replace(self.program, least=least, most=most).without(unit.cuts, size)
         if unit.least_gain > -math.inf and self.gains.any():
             scale = float(np.abs(self.gains).max())
             program = program.with_rows(self.gains[None] / scale, low=unit.least_gain / scale)

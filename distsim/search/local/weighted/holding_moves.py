@@ -7,7 +7,7 @@ from distsim.search.local.weighted.membership import Membership
 from distsim.search.local.weighted.solution_pool import CURRENT, NONE, TRIAL, SolutionPool, exchange, place_of
 from distsim.search.local.weighted.workspace import RandomState
 
-KEPT, REDUCED, ADDED, SOLD = map(constant, range(4))
+KEPT, REDUCED, ADDED, SOLD = map(constant, range(4))  # the first three are the columns of `positions`
 
 
 @inner_kernel

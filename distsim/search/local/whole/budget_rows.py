@@ -21,7 +21,7 @@ class BudgetRows:
 
     def __init__(self, problem: Problem, value_scenarios: int) -> None:
         funding, size = problem.funding, problem.constraints.size
-        by_chance, priced = np.flatnonzero(funding.is_by_chance), np.flatnonzero(funding.is_priced & ~funding.is_firm)
+        by_chance, priced = np.flatnonzero(funding.is_by_chance), funding.passable
         self.problem, self.origins, budgets = problem, funding.origins, np.append(by_chance, priced)
         self.expected = self.shares = np.zeros((0, size))
         if len(budgets):
