@@ -31,7 +31,7 @@ def exit_status(line):
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "instances", tmp_path / "instances")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("distsim.api.cores", lambda: 1)  # `auto` then stays in this process
+    monkeypatch.setattr("distsim.runtimes.cores", lambda: 1)  # `auto` then stays in this process
     monkeypatch.setitem(METHODS, "weighted portfolios", dict(METHODS["weighted portfolios"]))
     monkeypatch.setitem(sys.modules, "example", module := ModuleType("example"))
     for language, code in BLOCK.findall(page.read_text()):

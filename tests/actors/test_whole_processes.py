@@ -71,7 +71,7 @@ def test_ctrl_c_in_a_terminal_saves_the_best_so_far(script):
 
 
 def test_an_automatic_run_moves_to_ray_and_then_ends_it(monkeypatch):
-    monkeypatch.setattr("distsim.api.cores", lambda: 2)
+    monkeypatch.setattr("distsim.runtimes.cores", lambda: 2)
     monkeypatch.setattr("distsim.run.auto_start.START_SECONDS", 1.0)
     before, others = dict(os.environ), descendants()
 
