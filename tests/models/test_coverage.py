@@ -25,6 +25,13 @@ def test_flags_are_read_as_people_type_them_beside_costs(table):
     assert (list(best.holdings), best.size, best.redundancy, best.spent["cost"]) == (["B", "C"], 2, 0, 35)
 
 
+def test_a_result_names_what_covers_each_requirement(table):
+    result = ds.evaluate(ds.Problem(ds.Coverage(table, ignore=["cost", "staff"])), ["A", "C"], workers=0)
+    [section] = [each for each in result.sections if each.name == "requirements"]
+    expected = [("Billing", 1, "Portal"), ("Search", 2, "Portal; Index"), ("Audit", 0, "")]
+    assert [tuple(row.values()) for row in section.rows] == expected
+
+
 @pytest.mark.parametrize(
     "keys", [{"ignore": ["name", "cost", "staff"]}, {"requirements": ["Billing", "Search", "Audit"]}]
 )

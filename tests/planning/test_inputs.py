@@ -128,6 +128,12 @@ def test_the_choice_that_ignores_cost_risk_stands_beside_any_result(run):
     assert run(problem, workers=0, compare=False).comparison is None
 
 
+def test_a_rival_frontier_of_projects_shows_the_spread_that_it_promised():
+    front = ds.frontier(costed({"cost_sd": [30, 5, 10], "sd": [9, 1, 4]}), workers=0)
+    promised = front.plot_comparison().data[-1]
+    assert (promised.name, promised.x[-1]) == ("certain-cost, as promised", pytest.approx((9**2 + 4**2) ** 0.5))
+
+
 @pytest.mark.parametrize(
     ("keys", "described"),
     [
