@@ -3,8 +3,9 @@
 import copy
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,7 @@ class UserModel(Model):
         if (ids is None) == (items is None):
             raise InputError("give the simulator's items in its own order, either as `ids` or as an `items` table")
         self.notes, self.simulate = Notes(), simulate
-        if items is not None:
-            self.items = Items.read(items, self.notes)
-        else:
-            self.items = Items.numbered(ids) if isinstance(ids, int) else Items(list(ids or ()))
+        self.items = _listed(ids) if items is None else Items.read(items, self.notes)
         self.pilot_runs = int(number_key("pilot_runs", runs, 100, 1_000_000))
         self.block_runs = int(number_key("block_runs", block, 1, 100_000))
         self.mean = np.zeros(len(self.items))
@@ -94,6 +92,14 @@ class UserModel(Model):
                 f"the simulator {name} returned {values[tuple(faults[0])]}{about}; NaN and infinity are not values"
             )
         return values
+
+
+def _listed(ids: Any) -> Items:
+    """Going through a table would give its column names."""
+    is_file = isinstance(ids, PurePath) or (isinstance(ids, str) and "." in ids)
+    if is_file or hasattr(ids, "columns") or (isinstance(ids, Mapping) and "id" in ids):
+        raise InputError("ids: this is a table, not a list of ids; give it as items=...")
+    return Items.numbered(int(ids)) if isinstance(ids, int | np.integer) else Items(list(ids))
 
 
 class Simulator(UserModel):

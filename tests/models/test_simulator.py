@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import distsim as ds
@@ -76,3 +77,14 @@ def test_a_slow_simulators_small_tasks_give_the_same_figures(monkeypatch):
 def test_a_faulty_simulator_is_reported_at_once(simulate, message):
     with pytest.raises(ds.DistsimError, match=message):
         ds.Simulator(simulate, ["a", "b"])
+
+
+@pytest.mark.parametrize("table", [{"id": ["a", "b"], "cost": [1, 2]}, pd.DataFrame({"id": ["a", "b"]}), "items.csv"])
+def test_a_table_is_not_taken_for_a_list_of_ids(table):
+    with pytest.raises(ds.InputError, match="give it as items="):
+        ds.Simulator(lambda rng, runs: rng.normal(size=(runs, 2)), table)
+
+
+@pytest.mark.parametrize("ids", [np.array(["a", "b"]), pd.Index(["a", "b"]), {"a": 1, "b": 2}])
+def test_ids_may_come_in_any_container(ids):
+    assert ds.Simulator(lambda rng, runs: rng.normal(size=(runs, 2)), ids).items.ids == ["a", "b"]
