@@ -64,6 +64,10 @@ class NormalSpending(NamedTuple):
         density = np.exp(-((over / np.where(self.sds > 0, self.sds, 1.0)) ** 2) / 2) / math.sqrt(2 * math.pi)
         return self.chances @ (self.sds * density + over * (1 - self._within))
 
+    def expected_penalty(self, problem: Problem) -> float:
+        """On the uncertain budgets; that on the others is part of the certain value."""
+        return float(problem.funding.prices * problem.funding.is_uncertain @ self.expected_overruns)
+
     @property
     def _within(self) -> Floats:
         over = self.means - self.limits

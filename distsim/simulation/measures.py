@@ -104,9 +104,7 @@ def exact_figures(problem: Problem, portfolio: Portfolio, measures: Collection[s
     if funding.has_random_penalty:
         figures = {}
         if spending and "mean" in measures and model.exact_moments:
-            figures["mean"] = problem.mean(portfolio) - float(
-                funding.prices * funding.is_uncertain @ spending.expected_overruns
-            )
+            figures["mean"] = problem.mean(portfolio) - spending.expected_penalty(problem)
     if WITHIN_BUDGET in measures and spending and (chance := spending.chance_of_all) is not None:
         figures[WITHIN_BUDGET] = chance
     return figures

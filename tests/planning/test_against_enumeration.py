@@ -204,3 +204,21 @@ def test_partial_funding_under_a_risk_goal(seed):
         ds.Moments(items=table | {"sd": sds}), ds.Rules(allocation="partial", budget=budgets), ds.Goal("cvar")
     )
     assert ds.solve(problem, **QUICK).best.cvar == pytest.approx(max(-found.fun, 0), rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+def test_a_penalty_on_normal_costs_is_taken_off_a_simulators_values(correlation):
+    _, table, budgets = knapsack(3)
+    means, sds, every = table.pop("mean"), 0.4 * table["cost"], subsets(10)
+    spread = np.sqrt((1 - correlation) * every @ sds**2 + correlation * (every @ sds) ** 2)
+    values = every @ means - 3 * normal_overrun(every @ table["cost"] - budgets["cost"], spread)
+    model = ds.Simulator(
+        lambda rng, runs: rng.normal(means, 0.01, (runs, 10)),
+        items=table | {"cost_sd": sds},
+        cost_correlation=correlation,
+    )
+    rules = ds.Rules(allocation="whole", budget={"cost": budgets["cost"]}, overrun_penalty={"cost": 3})
+    result = ds.solve(ds.Problem(model, rules, ds.Goal("mean")), workers=0, top=1, compare=False)
+    assert values[(every == marks(result.best, 10)).all(axis=1)][0] == pytest.approx(values.max(), rel=0.005)
+    assert result.convergence[-1]["best"] == pytest.approx(values.max(), rel=0.005)

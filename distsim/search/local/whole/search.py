@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, Words
+from distsim.problem.normal_spending import NormalSpending
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_rules
@@ -206,7 +207,8 @@ class WholeLocalSearch:
 
     def _weigh_with_penalties(self, portfolio: Portfolio) -> Solution:
         problem, goal = self.problem, self.problem.goal
-        figures = exact_figures(problem, portfolio, ["mean"]) if is_exact(problem, "mean") else {}
+        spending = NormalSpending.of(problem, portfolio) if problem.funding.costs.is_normal else None
+        figures = {"mean": problem.mean(portfolio) - spending.expected_penalty(problem)} if spending else {}
         if not figures or goal.measure != "mean":
             penalties = self.budgets.penalties(portfolio.items)
             figures.setdefault("mean", problem.mean(portfolio) - float(penalties.mean()))
