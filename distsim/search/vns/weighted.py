@@ -1,7 +1,7 @@
 """Multi-start VNS for weighted portfolios: which starts run in a round, and how their results merge."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -135,18 +135,17 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         starts = self.settings.starts or max(-(-STARTS // len(state.targets)), 2 if self.is_large else 1)
         if self.width and not self.settings.starts:
             starts = max(starts, -(-self.units_a_round(0) * self._searches_a_wide_unit // len(numbers)))
-        keys = [
-            (round_number, number, start)
-            for number in numbers
-            for start in range(1 if self._is_opening(state.targets[number]) else starts)
-        ]
-        size = LEVELS_A_UNIT if self.is_quick and len(keys) > 2 * STARTS else 1
-        searches = [
-            Search(key[1], self._start(state, elites, key), self._shakes(state.targets[key[1]], size > 1))
-            for key in keys
-        ]
+        counts = {number: 1 if self._is_opening(state.targets[number]) else starts for number in numbers}
+        size = LEVELS_A_UNIT if self.is_quick and sum(counts.values()) > 2 * STARTS else 1
+        searches = []
+        for number, count in counts.items():
+            shakes, begun = (
+                self._shakes(state.targets[number], size > 1),
+                self._starts(state, elites, number, round_number, count),
+            )
+            searches += [Search(number, start, shakes) for start in begun]
         if self.width:
-            size = min(self._searches_a_wide_unit, max(len(keys) // self.units_a_round(0), 1))
+            size = min(self._searches_a_wide_unit, max(len(searches) // self.units_a_round(0), 1))
         return [searches[at : at + size] for at in range(0, len(searches), size)]
 
     def run(self, unit: list[Search], cache: WeightCache) -> Output:
@@ -243,19 +242,22 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         opening = 0 if self.may_overfit else None  # one descent, or none
         return opening if self._is_opening(target) else self.settings.iterations or usual
 
-    def _start(self, state: State, elites: list[list[list[int]]], keys: tuple[int, int, int]) -> Start:
-        """Starts take turns: a fresh one, then one from the target's best and its neighbours' bests."""
-        round_number, number, start = keys
-        target, seeds = state.targets[number], []
+    def _starts(
+        self, state: State, elites: list[list[list[int]]], number: int, round_number: int, count: int
+    ) -> Iterator[Start]:
+        """A target's starts take turns: a fresh one, then one from its best and its neighbours' bests."""
+        target = state.targets[number]
         nearby = [elites[other] for other in (number, number - 1, number + 1) if 0 <= other < len(elites)]
-        if target.progress.rounds and (round_number + start) % (2 if self.is_large or start else 3) == 1:
-            is_unmet = not elites[number] or not target.best or target.best[0] > 0
-            seeds = [*(own[0] for own in nearby if own), *state.favourites]
-            seeds += [state.top.items] * (is_unmet or target.progress.rounds == 1)
+        is_unmet = not elites[number] or not target.best or target.best[0] > 0
+        seeds = [*(own[0] for own in nearby if own), *state.favourites]
+        seeds += [state.top.items] * (is_unmet or target.progress.rounds == 1)
         subsets = [np.array(seed, dtype=np.int64) for seed in dict.fromkeys(map(tuple, seeds)) if seed]
-        guides = sorted({item for own in nearby for items in own[:4] for item in items}) if self.is_large else []
-        margin = target.margin + state.raised
-        return Start(subsets, target.level, keys, margin, np.array(guides, dtype=np.int64), state.fits_scenarios)
+        held = {item for own in nearby for items in own[:4] for item in items} if self.is_large else set()
+        guides, margin = np.array(sorted(held), dtype=np.int64), target.margin + state.raised
+        for start in range(count):
+            is_seeded = target.progress.rounds and (round_number + start) % (2 if self.is_large or start else 3) == 1
+            keys = round_number, number, start
+            yield Start(subsets if is_seeded else [], target.level, keys, margin, guides, state.fits_scenarios)
 
     def _updated(self, targets: list[Target], outputs: list[Output]) -> list[Target]:
         targets, has_improved = list(targets), dict[int, bool]()
