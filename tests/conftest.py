@@ -20,8 +20,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def pytest_collection_modifyitems(items):
-    """Tests that need no search come first, while those of Ray compile the kernels that the rest then load."""
-    items.sort(key=lambda item: item.path.relative_to(ROOT / "tests").parts[0] not in ("files", "models"))
+    """While the tests of Ray compile the kernels for weights, the other process compiles those for whole items."""
+    items.sort(key=lambda item: item.path.relative_to(ROOT / "tests").parts[0] not in ("files", "planning"))
 
 
 @pytest.fixture(scope="session")
