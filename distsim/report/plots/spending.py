@@ -26,7 +26,7 @@ from distsim.report.plots.style import (
 from distsim.report.reading import Reading
 
 MOST_LABELLED = 60
-MOST_PANELS = 6
+MOST_PANELS = 5  # which fit a printed page with their caption
 PANEL_HEIGHT, PANEL_GAP = 190, 60  # pixels
 
 
