@@ -162,8 +162,8 @@ def test_a_price_on_skewed_costs_enters_every_figure(objective):
     assert best.figures[objective] == pytest.approx(abs(own), rel=0.3 if objective == "variance" else 0.02)
 
 
-def partial_funding(seed):
-    """A problem, and its optimum by HiGHS on a separate model."""
+@drawn(25)
+def test_partial_funding_agrees_with_highs(seed):
     rng, table, budgets = knapsack(seed, size := 8)
     least, most_items, price = rng.choice([0, 0.3]), int(rng.choice([3, size])), rng.choice([np.inf, 0.8])
     zero, eye = np.zeros((size, 1)), np.eye(size)
@@ -182,19 +182,9 @@ def partial_funding(seed):
     rules = ds.Rules(
         allocation="partial", budget=budgets, min_weight=least, max_items=most_items, overrun_penalty=penalty
     )
-    return ds.Problem(ds.Moments(items=table | {"sd": table["mean"] / 3}), rules), expected
-
-
-@drawn(25)
-def test_partial_funding_agrees_with_highs(seed):
-    problem, expected = partial_funding(seed)
+    problem = ds.Problem(ds.Moments(items=table | {"sd": table["mean"] / 3}), rules)
     result = ds.solve(problem, **QUICK)
     assert (result.best.mean, result.status) == (pytest.approx(expected), "optimal")
-
-
-@drawn(8)
-def test_a_search_for_shares_agrees_with_highs(seed):
-    problem, expected = partial_funding(seed)
     assert ds.solve(problem, method="vns", **QUICK).best.mean == pytest.approx(expected, rel=1e-5)
 
 
