@@ -2,7 +2,6 @@
 
 import os
 import socket
-import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
@@ -13,7 +12,7 @@ from actors.local import QUIET, local_ray, notices_logged
 from distsim.errors import DistsimError, InputError
 from distsim.run.cores import cores
 from distsim.run.progress import Listener, Progress
-from distsim.run.runtime import NoWorkersError, Purpose
+from distsim.run.runtime import NoWorkersError, Purpose, ray_is_running
 from distsim.run.threads import environment
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ class Session:
         if address in (None, "auto") and os.environ.get("RAY_ADDRESS"):
             address, self._origin = os.environ["RAY_ADDRESS"], "RAY_ADDRESS"
         self.address = None if address == "local" else address
-        self._purpose = None if self.address or _ray_is_running() else purpose
+        self._purpose = None if self.address or ray_is_running() else purpose
         self.turn = threading.RLock()  # the actors serve one call at a time
         self._workers = workers
         self._pool: Future[ActorPool] = Future()
@@ -83,7 +82,7 @@ class Session:
         return f"Session({self.address or 'this machine'}, {self.wait().size} workers)"
 
     def _connection(self) -> AbstractContextManager[None]:
-        if _ray_is_running():
+        if ray_is_running():
             return nullcontext()
         if self.address:
             return _joined(self.address, self._origin)
@@ -112,10 +111,6 @@ class Session:
                 failure = NoWorkersError(f"Ray could not be started or joined: {error}; workers = 0 runs without it")
                 failure.__cause__ = error
                 self._pool.set_exception(failure)
-
-
-def _ray_is_running() -> bool:
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from distsim.errors import InputError
 from distsim.run.auto_start import AutoStart
 from distsim.run.cores import cores
 from distsim.run.progress import Listener
-from distsim.run.runtime import LocalRuntime, Purpose, Runtime, UnsendableError
+from distsim.run.runtime import LocalRuntime, Purpose, Runtime, UnsendableError, ray_is_running
 
 if TYPE_CHECKING:
     from actors.runtime import RayRuntime
@@ -45,7 +45,7 @@ def runtime_for(workers: int | str, address: str | None, tell: Listener, purpose
     if count == 0 and address is not None:
         raise InputError("workers = 0 runs in this process, so it takes no address")
     is_automatic = workers == "auto" and address is None
-    if count == 0 or (is_automatic and _is_ray_up() and _is_inside_task()):
+    if count == 0 or (is_automatic and ray_is_running() and _is_inside_task()):
         yield LocalRuntime()
         return
     on_ray = _OnRay(address, count, tell, purpose)
@@ -65,12 +65,8 @@ def cores_at_hand(workers: int | str, address: str | None, stack: ExitStack) -> 
     return max(stack.enter_context(cluster(address)).cores, 1)
 
 
-def _is_ray_up() -> bool:
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
-
-
 def _has_cluster() -> bool:
-    return _is_ray_up() or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
+    return ray_is_running() or os.environ.get("RAY_ADDRESS", "") not in ("", "local")
 
 
 class _OnRay:

@@ -39,9 +39,10 @@ def comparison(run: Reading, room: Room) -> Chapter | None:
 
 def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     other, objective = rival.portfolios[0], run.objective
-    subject = run.focus_name.replace("recommended", "the recommendation")
+    is_recommended = run.record.command in ("solve", "explain")
+    subject = "the recommendation" if is_recommended else run.focus_name
     if (other.holdings, other.starts) == (run.focus.holdings, run.focus.starts):
-        return "Both choose the same portfolio." if subject == "the recommendation" else f"It is {subject}."
+        return "Both choose the same portfolio." if is_recommended else f"It is {subject}."
     change = difference(run, other, room._replace(names=2 * room.names))
     change = "has other weights" if change == "other weights" else change.replace("; drops", " and drops")
     text = f"Against {subject}, it {change}."

@@ -1,5 +1,6 @@
 """Where a run happens: the interface that the driver uses, and its in-process form."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, Protocol
@@ -21,6 +22,11 @@ class NoWorkersError(DistsimError):
 
 class UnsendableError(InputError, NoWorkersError):
     """Something in a problem, such as an open file that a user's function holds, cannot reach another process."""
+
+
+def ray_is_running() -> bool:
+    """Without importing it."""
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 class CoordinatorProxy(ABC):

@@ -139,10 +139,8 @@ class WeightedVns(Strategy[State, list[Search], Output]):
         size = LEVELS_A_UNIT if self.is_quick and sum(counts.values()) > 2 * STARTS else 1
         searches = []
         for number, count in counts.items():
-            shakes, begun = (
-                self._shakes(state.targets[number], size > 1),
-                self._starts(state, elites, number, round_number, count),
-            )
+            shakes = self._shakes(state.targets[number], size > 1)
+            begun = self._starts(state, elites, number, round_number, count)
             searches += [Search(number, start, shakes) for start in begun]
         if self.width:
             size = min(self._searches_a_wide_unit, max(len(searches) // self.units_a_round(0), 1))
