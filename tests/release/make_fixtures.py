@@ -60,8 +60,8 @@ def save_experiment(_, scratch):
     return folder
 
 
-def save_surface(_, scratch):
-    """With the import paths and module files that the docs show, and their two examples of extending distsim."""
+def documented_paths():
+    """The import paths and the module files that the docs show."""
     docs = "\n".join(page.read_text() for page in [RELEASE / "README.md", *sorted(RELEASE.glob("docs/**/*.md"))])
     imports = re.findall(r"^from (distsim\S*) import (.*)", docs, re.MULTILINE)
     paths = {f"{module}.{name}" for module, names in imports for name in names.split(", ")}
@@ -72,10 +72,15 @@ def save_surface(_, scratch):
             parts = file.relative_to(RELEASE).with_suffix("").parts if is_module and shown[0] != "/" else ("",)
             if parts[0] in ("distsim", "actors"):
                 paths.add(".".join(parts).removesuffix(".__init__"))
+    return sorted(paths)
+
+
+def save_surface(_, scratch):
+    """With the documented paths, and the docs' two examples of extending distsim."""
     (folder := scratch / "kept").mkdir()
     # The docs send a user to these two modules for their contents, without naming them.
     contents = {path: defined_in(path) for path in ("distsim.caps", "distsim.compiled")}
-    shown = {"paths": sorted(paths), "contents": contents}
+    shown = {"paths": documented_paths(), "contents": contents}
     (folder / "surface.json").write_text(json.dumps(surface() | shown, indent=1) + "\n")
     examples = re.findall(r"^```python\n(.*?)^```", (RELEASE / "docs/architecture.md").read_text(), re.M | re.S)
     (folder / "extensions.txt").write_text("\n\n".join(examples))

@@ -1,13 +1,21 @@
 """What users of distsim can rely on, as JSON values, so that two versions can be compared."""
 
 import inspect
+from pkgutil import resolve_name
 
 import typer
 
 import distsim as ds
 from distsim.cli import app
 
-SETTINGS = ("Rules", "Group", "Goal", "Search")
+SETTINGS = ("Rules", "Group", "Limit", "Goal", "Search", "Trading", "Schedule")
+CLASSES = {
+    "ScoredPortfolio": "distsim.records:ScoredPortfolio",
+    "BacktestResult": "distsim.results.backtest_result:BacktestResult",
+    "ExperimentResult": "distsim.results.experiment_result:ExperimentResult",
+    "Progress": "distsim.run.progress:Progress",
+    "Strategy": "distsim.search.strategy:Strategy",
+}
 
 
 def arguments_of(function):
@@ -66,6 +74,7 @@ def surface():
             "Problem": members_of(ds.Problem, problem),
             "Result": members_of(ds.Result),
             "Model": members_of(ds.Model),
+            **{name: members_of(resolve_name(path)) for name, path in CLASSES.items()},
         },
         "commands": commands(),
     }

@@ -17,7 +17,7 @@ ROUNDING = 1e-6
 def assert_as_good(resumed, saved, slack):
     """No trajectory is demanded: each portfolio of the release's answer only has to be matched."""
     slack, measure = slack + ROUNDING, saved.objective
-    sign = -1 if measure in ("variance", "redundancy") else 1
+    sign = -1 if measure in ("variance", "redundancy", "tracking_error") else 1
 
     def matches(new, old):
         if sign * (new.figures[measure] - old.figures[measure]) < -slack * abs(old.figures[measure]):
@@ -25,9 +25,9 @@ def assert_as_good(resumed, saved, slack):
         if measure == "redundancy":
             return len(new.holdings) <= len(old.holdings)
         level = old.mean if old.level is None else old.level
-        return saved.command == "solve" or new.mean >= level - slack * abs(level)
+        return saved.command != "frontier" or new.mean >= level - slack * abs(level)
 
-    shown = slice(1 if saved.command == "solve" else None)
+    shown = slice(None if saved.command == "frontier" else 1)
     for old in saved.portfolios[shown]:
         assert any(matches(new, old) for new in resumed.portfolios[shown]), old.figures
     if saved.status == "optimal":

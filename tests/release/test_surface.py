@@ -1,4 +1,4 @@
-"""Code written against the release still runs. The surface may grow, but nothing in it may go or change."""
+"""Code written against a release still runs. The surface may grow, but nothing in it may go or change."""
 
 import json
 import sys
@@ -13,7 +13,20 @@ from distsim.search.registry import METHODS
 from tests.release.surface import surface
 
 FIXTURES = Path(__file__).parent / "fixtures" / "surface"
-RELEASED = json.loads((FIXTURES / "surface.json").read_text())
+RELEASES = {
+    "26741ac": json.loads((FIXTURES / "surface.json").read_text()),
+    "16379a3": json.loads((FIXTURES.parent / "second" / "surface.json").read_text()),
+}
+
+
+def each_of(part):
+    """A test for each name that a release has in this part of its surface, with what it has under that name."""
+    entries = [
+        pytest.param(name, released, id=f"{commit}-{name}")
+        for commit, release in RELEASES.items()
+        for name, released in release[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), entries)
 
 
 @pytest.fixture(scope="module")
@@ -29,37 +42,37 @@ def assert_takes_the_same_calls(now, released):
     assert [each["name"] for each in added if "default" not in each] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_name_keeps_its_arguments_and_defaults(name, current):
-    assert_takes_the_same_calls(current["names"][name], RELEASED["names"][name])
+@each_of("names")
+def test_a_name_keeps_its_arguments_and_defaults(name, released, current):
+    assert_takes_the_same_calls(current["names"][name], released)
 
 
-@pytest.mark.parametrize("name", RELEASED["keys"])
-def test_a_table_keeps_its_keys_and_defaults(name, current):
+@each_of("keys")
+def test_a_table_keeps_its_keys_and_defaults(name, released, current):
     assert name in ds.__all__
-    assert RELEASED["keys"][name].items() <= current["keys"][name].items()
+    assert released.items() <= current["keys"][name].items()
 
 
-@pytest.mark.parametrize("name", RELEASED["members"])
-def test_a_class_keeps_its_members(name, current):
-    now, released = current["members"][name], RELEASED["members"][name]
+@each_of("members")
+def test_a_class_keeps_its_members(name, released, current):
+    now = current["members"][name]
     assert released.keys() <= now.keys()
     for member, arguments in released.items():
         if arguments is not None:
             assert_takes_the_same_calls(now[member], arguments)
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_a_command_keeps_its_arguments_and_flags(name, current):
-    now, released = current["commands"][name], RELEASED["commands"][name]
+@each_of("commands")
+def test_a_command_keeps_its_arguments_and_flags(name, released, current):
+    now = current["commands"][name]
     assert now["arguments"][: len(released["arguments"])] == released["arguments"]
     assert released["flags"].items() <= now["flags"].items()
 
 
-@pytest.mark.parametrize("path", RELEASED["paths"])
+@pytest.mark.parametrize("path", sorted({path for release in RELEASES.values() for path in release["paths"]}))
 def test_what_the_docs_showed_is_still_importable(path):
     found = resolve_name(path)
-    for name in RELEASED["contents"].get(path, ()):
+    for name in RELEASES["26741ac"]["contents"].get(path, ()):
         assert hasattr(found, name), name
     assert found is not None
 
