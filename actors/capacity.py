@@ -5,7 +5,7 @@ import time
 from actors.autoscaling import Autoscaling
 from actors.nodes import CpuWatch, can_grow, cluster_cpus
 from actors.pool import ActorPool
-from distsim.run.progress import Listener, Progress
+from distsim.engine.progress import Listener, Progress
 
 
 class Capacity:

@@ -8,8 +8,8 @@ from actors.executor import Assignment, RayExecutor
 from actors.serialization import ObjectHandle, pack, unpack
 from actors.tasks import warm_tasks
 from actors.worker import prepare_process
-from distsim.run.coordinator import Coordinator, RunState
-from distsim.run.handover import Handover
+from distsim.engine.coordinator import Coordinator, RunState
+from distsim.engine.handover import Handover
 
 SAME_STATE = "the state of the last answer"
 

@@ -11,7 +11,7 @@ from ray.exceptions import RayError
 
 from actors.nodes import CpuWatch, cluster_cpus
 from actors.serialization import reply, unpack
-from distsim.run.executor import OutOfTime
+from distsim.engine.executor import OutOfTime
 
 MOST_LOSSES = 3  # of slots, to one piece of work
 BATCH_SECONDS_A_SLOT = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time

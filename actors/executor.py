@@ -10,10 +10,10 @@ from actors.dispatch import Dispatcher
 from actors.relay import Relay
 from actors.serialization import ObjectHandle, pack
 from actors.tasks import on_problem, run_tasks
+from distsim.engine.executor import OutOfTime
+from distsim.engine.forecast import Forecast
+from distsim.engine.handover import Handover
 from distsim.problem.problem import Problem
-from distsim.run.executor import OutOfTime
-from distsim.run.forecast import Forecast
-from distsim.run.handover import Handover
 
 TASK_START_SECONDS = 1.5  # simulation that is worth starting the tasks' processes for
 

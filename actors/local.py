@@ -19,8 +19,8 @@ from unittest.mock import patch
 
 import psutil
 
-from distsim.run.runtime import NoWorkersError
-from distsim.run.threads import environment
+from distsim.engine.runtime import NoWorkersError
+from distsim.engine.threads import environment
 
 LOOPBACK_ONLY = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too

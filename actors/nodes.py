@@ -6,8 +6,8 @@ import time
 
 import ray
 
+from distsim.engine.runtime import NoWorkersError
 from distsim.errors import InputError
-from distsim.run.runtime import NoWorkersError
 
 WAIT_VARIABLE, WAIT_SECONDS = "DISTSIM_WAIT_SECONDS", 600.0
 

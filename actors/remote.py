@@ -11,10 +11,10 @@ from actors.capacity import Capacity
 from actors.coordinator import SAME_STATE, Answer
 from actors.executor import Assignment
 from actors.serialization import ObjectHandle, pack, pack_with_code, reply, unpack
+from distsim.engine.coordinator import RunState
+from distsim.engine.handover import Handover
+from distsim.engine.runtime import CoordinatorProxy
 from distsim.errors import DistsimError
-from distsim.run.coordinator import RunState
-from distsim.run.handover import Handover
-from distsim.run.runtime import CoordinatorProxy
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 

@@ -20,8 +20,8 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import RayTaskError
 
+from distsim.engine.runtime import UnsendableError
 from distsim.errors import DistsimError
-from distsim.run.runtime import UnsendableError
 
 SHARED_BYTES = 16_000_000  # larger arrays stay in the object store, read-only, and one copy serves a whole node
 KEPT_OPEN = 2  # a job and its nominal twin

@@ -9,11 +9,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, ClassVar
 
 from actors.local import QUIET, local_ray, notices_logged
+from distsim.engine.cores import cores
+from distsim.engine.progress import Listener, Progress
+from distsim.engine.runtime import NoWorkersError, Purpose, ray_is_running
+from distsim.engine.threads import environment
 from distsim.errors import DistsimError, InputError
-from distsim.run.cores import cores
-from distsim.run.progress import Listener, Progress
-from distsim.run.runtime import NoWorkersError, Purpose, ray_is_running
-from distsim.run.threads import environment
 
 if TYPE_CHECKING:
     from actors.pool import ActorPool

@@ -15,11 +15,11 @@ from ray.exceptions import RayError
 from actors.dispatch import Dispatcher, SlotsLost
 from actors.nodes import longest_wait
 from actors.serialization import ObjectHandle, pack_with_code, reply, unpack
+from distsim.engine.executor import OutOfTime
+from distsim.engine.runtime import NoWorkersError
+from distsim.engine.threads import keep_to_one_thread
 from distsim.errors import DistsimError
 from distsim.problem.portfolio import Portfolio
-from distsim.run.executor import OutOfTime
-from distsim.run.runtime import NoWorkersError
-from distsim.run.threads import keep_to_one_thread
 from distsim.search.strategy import Job
 from distsim.simulation.tasks import Task, draw_and_reduce, for_reporting
 

@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 from actors.cache import ShardedStore
 from actors.serialization import ObjectHandle, pack, unpack
-from distsim.run.executor import WorkerContext
-from distsim.run.threads import keep_to_one_thread
+from distsim.engine.executor import WorkerContext
+from distsim.engine.threads import keep_to_one_thread
 from distsim.search.tables import portfolio_table
 
 

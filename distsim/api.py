@@ -7,6 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from distsim.engine.auto_start import AutoStart
+from distsim.engine.progress import Listener, ignore
+from distsim.engine.runtime import Purpose, Runtime
+from distsim.engine.threads import one_thread
 from distsim.errors import InputError
 from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.tables import Notes
@@ -20,16 +24,12 @@ from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
 from distsim.results.result import WORKBOOK, Result
-from distsim.run.auto_start import AutoStart
-from distsim.run.driver import Driver
-from distsim.run.folder import RunFolder
-from distsim.run.level_frontier import set_against
-from distsim.run.progress import Listener, ignore
-from distsim.run.runtime import Purpose, Runtime
-from distsim.run.threads import one_thread
 from distsim.runtimes import cluster as cluster
 from distsim.runtimes import cores_at_hand, runtime_for
 from distsim.search.strategy import Job
+from distsim.storage.folder import RunFolder
+from distsim.studies.solve import Driver
+from distsim.studies.sweep import set_against
 
 if TYPE_CHECKING:
     from distsim.results.backtest_result import BacktestResult
@@ -109,7 +109,7 @@ def backtest(
     The window is by default half the history, and `every` a twelfth of the window.
     """
     from distsim.results.backtest_result import BacktestResult
-    from distsim.run.backtest import Backtest
+    from distsim.studies.backtest.study import Backtest
 
     problem = load_with_gaps(problem) if isinstance(problem, str | Path) else _as_problem(problem)
     tell = progress or ignore
@@ -136,8 +136,8 @@ def experiment(
     points, levels and baseline. The other options are those of `solve`.
     """
     from distsim.results.experiment_result import ExperimentResult
-    from distsim.run.experiment.cells import Experiment
-    from distsim.run.experiment.study import Study
+    from distsim.studies.experiment.design import Study
+    from distsim.studies.experiment.study import Experiment
 
     if not isinstance(study, str | Path | None):
         raise InputError("an experiment starts with the path of a study file, or takes problems=[...]")

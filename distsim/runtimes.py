@@ -10,11 +10,11 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from distsim.engine.auto_start import AutoStart
+from distsim.engine.cores import cores
+from distsim.engine.progress import Listener
+from distsim.engine.runtime import LocalRuntime, Purpose, Runtime, UnsendableError, ray_is_running
 from distsim.errors import InputError
-from distsim.run.auto_start import AutoStart
-from distsim.run.cores import cores
-from distsim.run.progress import Listener
-from distsim.run.runtime import LocalRuntime, Purpose, Runtime, UnsendableError, ray_is_running
 
 if TYPE_CHECKING:
     from actors.runtime import RayRuntime

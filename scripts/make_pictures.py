@@ -12,7 +12,7 @@ from typing import Any
 
 import distsim as ds
 from distsim.report.document import PAGE
-from distsim.report.html import as_page
+from distsim.report.render.html import as_page
 from scripts.harness import INSTANCES
 
 DOCS = Path(__file__).parent.parent / "docs"

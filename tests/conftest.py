@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from distsim.search.registry import METHODS
+
 settings.register_profile(
     "quick",
     max_examples=40,
@@ -21,7 +23,14 @@ ROOT = Path(__file__).parent.parent
 
 def pytest_collection_modifyitems(items):
     """While the tests of Ray compile the kernels for weights, the other process compiles those for whole items."""
-    items.sort(key=lambda item: item.path.relative_to(ROOT / "tests").parts[0] not in ("files", "planning"))
+    first = ("tests/files/", "tests/end_to_end/test_plan")
+    items.sort(key=lambda item: not item.nodeid.startswith(first))
+
+
+@pytest.fixture(autouse=True)
+def registry_left_as_it_was():
+    yield
+    METHODS["weighted portfolios"].pop("toy", None)
 
 
 @pytest.fixture(scope="session")

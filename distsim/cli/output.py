@@ -44,7 +44,7 @@ def show(result: Any, as_json: bool) -> None:
         print_json(result)
         return
     from distsim.report.document import TERMINAL
-    from distsim.report.terminal import WIDTH, as_text
+    from distsim.report.render.terminal import WIDTH, as_text
 
     width = min(max(shutil.get_terminal_size().columns, 40), WIDTH) if sys.stdout.isatty() else WIDTH
     print(as_text(result.document(TERMINAL), width, styled=takes_codes(sys.stdout)), flush=True)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+from distsim.engine.progress import Listener, Progress
 from distsim.report.document import printable
 from distsim.report.numbers import number
-from distsim.run.progress import Listener, Progress
 
 FIRST_UPDATE_SECONDS = 5.0
 

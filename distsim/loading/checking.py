@@ -8,21 +8,21 @@ import numpy as np
 
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
-from distsim.problem.cautions import cautions
-from distsim.problem.feasibility import refuse_conflicts
 from distsim.problem.measures import ALL_LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify.cautions import cautions
+from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import FORMAT
-from distsim.report.display import Displayed
+from distsim.reformulations.chain import highest_mean
+from distsim.report.chapters.provenance import keys_in_words
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted
-from distsim.report.provenance_chapter import keys_in_words
-from distsim.search.reformulation import highest_mean
+from distsim.report.render.display import Displayed
 from distsim.search.registry import strategy_for, unread_keys
 from distsim.search.strategy import Job, Strategy
-from distsim.simulation.measures import exact_figures
+from distsim.simulation.figures import exact_figures
 
 PREVIEW_ITEMS = 5
 WITNESSES = 50

@@ -8,13 +8,13 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
-from distsim.files.tables.names import first_repeat, quoted
-from distsim.files.tables.numerals import DASHES
-from distsim.files.tables.schedules import periods_of
+from distsim.files.tables.cells.names import first_repeat, quoted
+from distsim.files.tables.cells.numerals import DASHES
+from distsim.files.tables.projects.schedules import periods_of
 from distsim.files.tables.unused import account_for_columns
-from distsim.problem.holdings_table import by_id
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.reading.holdings_table import by_id
 
 MAX_LEVELS = 10_000
 

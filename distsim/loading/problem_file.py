@@ -13,7 +13,6 @@ from distsim.files.problem_workbook import is_workbook
 from distsim.files.tables import Source
 from distsim.models import MODELS, model_class
 from distsim.models.history import excluding
-from distsim.problem.benchmark import names_a_column
 from distsim.problem.goal import Goal
 from distsim.problem.model import SHARED_KEYS, Model
 from distsim.problem.problem import Problem
@@ -21,6 +20,7 @@ from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
+from distsim.problem.values.benchmark import names_a_column
 
 if TYPE_CHECKING:
     from distsim.loading.settings_sheet import SettingsSheet

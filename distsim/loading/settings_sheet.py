@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.problem_workbook import SETTINGS_SHEET
 from distsim.files.tables import Notes, Source
-from distsim.files.tables.flags import flag_of
-from distsim.files.tables.names import fold, quoted
-from distsim.files.tables.numerals import readings
+from distsim.files.tables.cells.flags import flag_of
+from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.cells.numerals import readings
+from distsim.files.tables.formats.workbook import read_sheet, sheet_titles
 from distsim.files.tables.reader import opened
-from distsim.files.tables.workbook import read_sheet, sheet_titles
 from distsim.loading.keys import FLAGS, LISTS_OF_LISTS, SETTINGS, Key, keys_of
 
 HEADERS = ("table", "key", "value")

@@ -8,15 +8,15 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
-from distsim.files.tables.names import join
+from distsim.files.tables.cells.names import join
 from distsim.files.tables.unused import account_for_columns
 from distsim.models.discounting import draw_factors, expected_discounting
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
-from distsim.problem.dependence import normal_sampler, read_correlation
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, number_key
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
+from distsim.problem.values.dependence import normal_sampler, read_correlation
 from distsim.records import Section
 
 _CALENDAR = 1900  # periods from here on are years

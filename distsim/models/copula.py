@@ -11,9 +11,9 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.core.quadrature import panel_rule
 from distsim.files.tables import TableLike
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
-from distsim.problem.dependence import normal_sampler, read_correlation
 from distsim.problem.model import Model, Sampler
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance
+from distsim.problem.values.dependence import normal_sampler, read_correlation
 
 _EDGES = np.linspace(-8.0, 8.0, 65)
 _MOST_TERMS = 128

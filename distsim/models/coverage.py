@@ -8,11 +8,11 @@ import numpy as np
 from distsim.core.arrays import Bools, Ints
 from distsim.errors import InfeasibleError, InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, origin_of, read_orlib_covering
-from distsim.problem.covariance import FactorCovariance
 from distsim.problem.items import RULE_COLUMNS, Items
 from distsim.problem.model import Context, Model, Sampler
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
+from distsim.problem.values.covariance import FactorCovariance
 from distsim.records import Section
 
 

@@ -11,7 +11,7 @@ from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.models.copula import CopulaModel
 from distsim.problem.items import Items
-from distsim.problem.terms import MOST_OWN_TERMS, IndependentTerms
+from distsim.problem.values.terms import MOST_OWN_TERMS, IndependentTerms
 
 _MOST_STEPS = 2_000  # beyond this many, a discrete distribution is integrated as if smooth
 _MOST_ATOMS = 64

@@ -18,10 +18,10 @@ from distsim.models.posterior.joint import refuse_unworkable, sample_jointly
 from distsim.models.posterior.one_by_one import Pilot, sample_each
 from distsim.models.posterior.past import fit_past
 from distsim.models.posterior.reading import read_numbers, read_shapes
-from distsim.problem.dependence import normal_portfolio_sampler, read_correlation
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, Spread, choice_key, number_key
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.values.dependence import normal_portfolio_sampler, read_correlation
 from distsim.records import Section
 
 PILOT_RUNS = {"importance": 100_000, "window": 1_000_000}

@@ -12,17 +12,17 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes, TableLike, read_table
-from distsim.files.tables.histories import read_series
-from distsim.files.tables.names import match
-from distsim.files.tables.series import Returns, Series
+from distsim.files.tables.cells.names import match
+from distsim.files.tables.histories.reading import read_series
+from distsim.files.tables.histories.series import Returns, Series
 from distsim.models.estimators import Estimate, james_stein, ledoit_wolf, principal_factors, sample_covariance
 from distsim.models.estimators import ledoit_wolf_intensity as ledoit_wolf_intensity
-from distsim.problem.benchmark import EstimatedBenchmark, WeightedBenchmark, names_a_column
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
-from distsim.problem.inputs import is_built_in, moments_of
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler, Spread, number_key
+from distsim.problem.reading.inputs import is_built_in, moments_of
 from distsim.problem.rules import Rules
+from distsim.problem.values.benchmark import EstimatedBenchmark, WeightedBenchmark, names_a_column
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance
 
 SHRINKAGES = ("none", "ledoit-wolf", "factor")
 _excluded_ids: ContextVar[Sequence[str]] = ContextVar("excluded_ids", default=())

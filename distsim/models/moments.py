@@ -9,16 +9,16 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, origin_of, read_matrix, read_orlib_portfolio, read_rows
 from distsim.models.noise import NoisyCovariance
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite
-from distsim.problem.dependence import (
+from distsim.problem.items import Items
+from distsim.problem.model import Model, Sampler, number_key
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite
+from distsim.problem.values.dependence import (
     checked_correlation,
     normal_portfolio_sampler,
     normal_sampler,
     read_correlation,
     scaled,
 )
-from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, number_key
 
 
 class Moments(Model):

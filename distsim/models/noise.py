@@ -3,9 +3,9 @@
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.covariance import Covariance, DenseCovariance
-from distsim.problem.dependence import normal_sampler, scaled
 from distsim.problem.model import Sampler
+from distsim.problem.values.covariance import Covariance, DenseCovariance
+from distsim.problem.values.dependence import normal_sampler, scaled
 
 UNTRUNCATED = 7.0  # this many standard deviations from ±1, truncation changes one draw in 10¹²
 

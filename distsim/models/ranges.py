@@ -13,7 +13,7 @@ from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
 from distsim.problem.items import Items
-from distsim.problem.terms import MOST_OWN_TERMS, IndependentTerms
+from distsim.problem.values.terms import MOST_OWN_TERMS, IndependentTerms
 
 BOUNDS, PERCENTILES = ("low", "likely", "high"), ("p10", "p50", "p90")
 SHAPES: dict[str, type[Pert] | type[Triangular]] = {"pert": Pert, "triangular": Triangular}

@@ -10,14 +10,14 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.amounts import check_one_unit
-from distsim.files.tables.registers import register_of
+from distsim.files.tables.projects.registers import register_of
 from distsim.models.rank_correlation import spearman_correlation
-from distsim.problem.costs import CostEvents
-from distsim.problem.covariance import DenseCovariance, FactorCovariance, refuse_too_dense
+from distsim.problem.funding.costs import CostEvents
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.terms import IndependentTerms
+from distsim.problem.values.covariance import DenseCovariance, FactorCovariance, refuse_too_dense
+from distsim.problem.values.terms import IndependentTerms
 from distsim.records import Section
 
 

@@ -14,9 +14,9 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import DistsimError, InputError
 from distsim.files.tables import Notes, TableLike
 from distsim.models.moments import Moments
-from distsim.problem.covariance import DenseCovariance, FactorCovariance
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler, Spread, number_key
+from distsim.problem.values.covariance import DenseCovariance, FactorCovariance
 
 SLOW = 2e-4  # seconds a replication, from which spreading the blocks as small tasks pays
 

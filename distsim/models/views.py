@@ -10,14 +10,14 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.files.tables import Notes
-from distsim.problem.benchmark import EstimatedBenchmark
-from distsim.problem.constraints import Columns, Constraints
-from distsim.problem.covariance import Covariance
 from distsim.problem.items import Items
+from distsim.problem.linear.constraints import Columns, Constraints
+from distsim.problem.linear.rows import Row
 from distsim.problem.model import Model, Sampler
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.rows import Row
-from distsim.problem.terms import IndependentTerms, Outcomes
+from distsim.problem.values.benchmark import EstimatedBenchmark
+from distsim.problem.values.covariance import Covariance
+from distsim.problem.values.terms import IndependentTerms, Outcomes
 
 TOUCHING = 1e-7  # of a share
 

@@ -11,7 +11,7 @@ from distsim.core.caps import MAX_ITEMS
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes, Table, TableLike, read_table
 from distsim.files.tables.amounts import check_one_unit
-from distsim.files.tables.names import fold, join, match, quoted
+from distsim.files.tables.cells.names import fold, join, match, quoted
 
 RULE_COLUMNS = ("id", "min_weight", "max_weight", "group", "include", "exclude", "requires")
 

@@ -10,21 +10,21 @@ from distsim.core.arrays import Floats, Ints
 from distsim.core.caps import MAX_DENSE_ITEMS
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
-from distsim.problem.benchmark import Benchmark, WeightedBenchmark
-from distsim.problem.constraints import Constraints
-from distsim.problem.costs import CostEvents
-from distsim.problem.covariance import Covariance
-from distsim.problem.dependence import Sampler as Sampler
-from distsim.problem.dependence import read_correlation
+from distsim.problem.funding.costs import CostEvents
 from distsim.problem.goal import Goal
-from distsim.problem.inputs import Inputs, noting_inputs
 from distsim.problem.items import Items
+from distsim.problem.linear.constraints import Constraints
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.reading.inputs import Inputs, noting_inputs
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
 from distsim.problem.settings import choice_key as choice_key
 from distsim.problem.settings import number_key as number_key
-from distsim.problem.terms import IndependentTerms, Outcomes
+from distsim.problem.values.benchmark import Benchmark, WeightedBenchmark
+from distsim.problem.values.covariance import Covariance
+from distsim.problem.values.dependence import Sampler as Sampler
+from distsim.problem.values.dependence import read_correlation
+from distsim.problem.values.terms import IndependentTerms, Outcomes
 from distsim.records import Section
 
 LONGEST_UNIT = 20

@@ -9,13 +9,13 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.unused import account_for_columns
-from distsim.problem.budget_columns import CostRisk
-from distsim.problem.budgets import Budgets
-from distsim.problem.constraints import Constraints
+from distsim.problem.funding.budgets import Budgets
 from distsim.problem.goal import Goal
+from distsim.problem.linear.constraints import Constraints
 from distsim.problem.measures import SHARPE, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.model import Model
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.reading.budget_columns import CostRisk
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search

@@ -10,12 +10,12 @@ from pydantic import Field, field_validator, model_validator
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes
-from distsim.files.tables.units import split_unit
+from distsim.files.tables.cells.units import split_unit
 from distsim.files.tables.unused import account_for_columns
-from distsim.problem.budget_columns import CostRisk, column_named, profile_of, read_budgets
-from distsim.problem.costs import SUFFIXES
+from distsim.problem.funding.costs import SUFFIXES
 from distsim.problem.items import Items
-from distsim.problem.rule_columns import group_numbers, marked, required
+from distsim.problem.reading.budget_columns import CostRisk, column_named, profile_of, read_budgets
+from distsim.problem.reading.rule_columns import group_numbers, marked, required
 from distsim.problem.schedule import Period, Schedule, Timing
 from distsim.problem.settings import Settings
 

@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes
-from distsim.files.tables.names import fold, quoted
-from distsim.files.tables.numerals import DASHES
-from distsim.files.tables.profiles import PeriodBudgets, Profiles, read_period_budgets, read_profiles
-from distsim.files.tables.schedules import periods_of
-from distsim.files.tables.units import split_unit
+from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.cells.numerals import DASHES
+from distsim.files.tables.cells.units import split_unit
+from distsim.files.tables.projects.profiles import PeriodBudgets, Profiles, read_period_budgets, read_profiles
+from distsim.files.tables.projects.schedules import periods_of
 from distsim.problem.items import Items
 from distsim.problem.settings import TableSettings
 

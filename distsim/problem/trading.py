@@ -9,9 +9,9 @@ from pydantic import Field
 
 from distsim.core.arrays import Floats
 from distsim.files.tables import Notes
-from distsim.problem.holdings_table import Held, read_held
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.reading.holdings_table import Held, read_held
 from distsim.problem.rules import Count, Share
 from distsim.problem.settings import TableSettings
 

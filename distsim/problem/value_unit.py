@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from distsim.files.tables.numerals import CURRENCY, currencies
-from distsim.files.tables.units import is_in_percent, is_unit, split_unit
+from distsim.files.tables.cells.numerals import CURRENCY, currencies
+from distsim.files.tables.cells.units import is_in_percent, is_unit, split_unit
 from distsim.problem.problem import Problem
 
 VALUE_COLUMNS = ("mean", "likely", "p50", "value", "estimate")

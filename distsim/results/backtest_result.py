@@ -9,11 +9,11 @@ from distsim.analysis.track_record import BacktestRecord
 from distsim.errors import InputError, suggestion
 from distsim.files.exports import csv_writer, table_of
 from distsim.files.saving import text_writer, write_together
-from distsim.report.backtest_document import backtest_document
-from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
+from distsim.report.documents.backtest import backtest_document
 from distsim.report.plots import as_figure
 from distsim.report.plots.track_record import TRACK_PLOTS
+from distsim.report.render.display import Tabulated
 from distsim.results import result_json
 
 if TYPE_CHECKING:

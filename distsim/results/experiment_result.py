@@ -9,11 +9,11 @@ from distsim.analysis.run_comparison import ExperimentRecord
 from distsim.errors import InputError, suggestion
 from distsim.files.exports import csv_writer, parquet_writer, rows_of, table_of, workbook_writer
 from distsim.files.saving import text_writer, write_together
-from distsim.report.display import Tabulated
 from distsim.report.document import Document, Room
-from distsim.report.experiment_document import experiment_document
+from distsim.report.documents.experiment import experiment_document
 from distsim.report.plots import as_figure
 from distsim.report.plots.boxes import boxes
+from distsim.report.render.display import Tabulated
 from distsim.results import result_json
 
 if TYPE_CHECKING:

@@ -14,12 +14,12 @@ from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
 from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.saving import text_writer, write_together
 from distsim.records import RunRecord, ScoredPortfolio
-from distsim.report.display import Tabulated
+from distsim.report.chapters.explanation import SECTIONS
 from distsim.report.document import Document, Room
-from distsim.report.explain_chapters import SECTIONS
+from distsim.report.documents.run import run_document
 from distsim.report.plots import figure_of
-from distsim.report.run_document import run_document
-from distsim.report.tables import (
+from distsim.report.render.display import Tabulated
+from distsim.report.render.tables import (
     budgets_table,
     explained_table,
     holdings_table,
@@ -27,9 +27,9 @@ from distsim.report.tables import (
     shortlist_table,
     trades_table,
 )
-from distsim.report.workbook import sheets_of
+from distsim.report.render.workbook import sheets_of
 from distsim.results import result_json
-from distsim.run.identity import MAY_GROW, changes, identity_of
+from distsim.storage.identity import MAY_GROW, changes, identity_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

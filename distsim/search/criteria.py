@@ -12,7 +12,7 @@ from distsim.core.arrays import Floats, Records, record
 from distsim.core.compiled import inner_kernel, inner_vector_kernel
 from distsim.problem import measures
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import follows_from_terms, scenario_measures
+from distsim.simulation.figures import follows_from_terms, scenario_measures
 from distsim.simulation.scenarios import listed_measures, scenario_chances, scenario_values
 
 # surrogate = of_mean × mean - of_sd × sd - of_variance × variance + offset.  error: its error, when last assessed.

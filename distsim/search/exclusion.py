@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
-from distsim.problem.max_mean import NODE_LIMIT, max_mean
+from distsim.problem.linear.max_mean import NODE_LIMIT, max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
-from distsim.simulation.measures import normal_figure, simulated_measures
+from distsim.simulation.figures import normal_figure, simulated_measures
 from distsim.simulation.ranking import Finalist, simulate
 from distsim.weights.cache import WeightCache
 
@@ -109,7 +109,7 @@ class Exclusion(Strategy[State, list[Part], Output]):
         return [parts[at : at + UNIT_PROGRAMS] for at in range(0, len(parts), UNIT_PROGRAMS)]
 
     def run(self, unit: list[Part], cache: WeightCache) -> Output:
-        from distsim.problem.integer_program import program_of
+        from distsim.problem.linear.integer_program import program_of
 
         whole, size, solved, is_exact = program_of(self.problem.constraints), len(self.problem.ids), [], True
         for region, _ in unit:

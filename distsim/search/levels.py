@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.feasibility import refuse_unreachable_mean
 from distsim.problem.measures import SHARPE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify.feasibility import refuse_unreachable_mean
 from distsim.search.archive import SAME
 from distsim.search.local.interface import local_search_for
 from distsim.search.strategy import Job

@@ -15,7 +15,7 @@ from distsim.search.local.interface import SHAKE_KEYS, LocalSearch, local_search
 from distsim.search.strategy import Found, Job
 from distsim.search.tables import solution_table
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.measures import scenario_measures
+from distsim.simulation.figures import scenario_measures
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 

@@ -13,7 +13,7 @@ from distsim.search.level_archive import ArchiveSearch, ArchiveState, LevelArchi
 from distsim.search.strategy import Found, Job, Outcome
 from distsim.search.tables import solution_table
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.measures import scenario_measures
+from distsim.simulation.figures import scenario_measures
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
 

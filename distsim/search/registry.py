@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from distsim.errors import InputError, suggestion
 from distsim.problem.problem import Problem
 from distsim.problem.search import COMMON_KEYS, Search
-from distsim.search.reformulation import reformulated
+from distsim.reformulations.chain import reformulated
 from distsim.search.strategy import Job, Strategy
 from distsim.simulation.scenarios import draws_scenarios
 

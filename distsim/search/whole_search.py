@@ -15,7 +15,7 @@ from distsim.search.levels import TopEnd
 from distsim.search.strategy import Output, Strategy, Unit
 from distsim.search.tables import solutions_in
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
-from distsim.simulation.measures import scenario_measures, simulated_measures
+from distsim.simulation.figures import scenario_measures, simulated_measures
 from distsim.simulation.scenarios import SCENARIOS, margins
 
 if TYPE_CHECKING:

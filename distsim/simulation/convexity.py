@@ -3,10 +3,10 @@
 import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
-from distsim.problem.max_mean import max_mean
+from distsim.problem.linear.max_mean import max_mean
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE, WITHIN_BUDGET
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import follows_from_moments, is_exact, simulated_measures
+from distsim.simulation.figures import follows_from_moments, is_exact, simulated_measures
 from distsim.simulation.scenarios import listed_measures
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.simulation.figures import exact_figures, simulated_measures
 from distsim.simulation.intervals import Summary
-from distsim.simulation.measures import exact_figures, simulated_measures
 from distsim.simulation.tasks import Draws, Reducer, Task, draw, draw_and_reduce, estimate, for_ranking, for_reporting
 
 # Runs function(problem, argument) for each argument, and gives the results in order.

@@ -17,7 +17,7 @@ from distsim.problem.measures import (
     VARIANCE_QUANTILE,
     WITHIN_BUDGET,
 )
-from distsim.simulation.measures import figure, quantile_position, reported_measures
+from distsim.simulation.figures import figure, quantile_position, reported_measures
 from distsim.simulation.quantiles import Sketch, pooled
 
 Z = 1.959963984540054

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.simulation.measures import quantile_position
+from distsim.simulation.figures import quantile_position
 
 POINTS = 64
 REACH = 5.0  # standard errors of the quantile's rank that a sketch covers on each side

@@ -12,7 +12,7 @@ from distsim.problem.measures import CHANCES, QUANTILE, WITHIN_BUDGET, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.measures import exact_figures, simulated_measures
+from distsim.simulation.figures import exact_figures, simulated_measures
 from distsim.simulation.quantiles import pooled, spans_a_step
 from distsim.simulation.tasks import Estimates, estimate, for_ranking
 

@@ -11,7 +11,7 @@ from distsim.models.views import ItemParts
 from distsim.problem.measures import PROBABILITY, TAIL_MEASURES, VARIANCE, WITHIN_BUDGET, sign
 from distsim.problem.model import Model
 from distsim.problem.problem import Problem
-from distsim.simulation.measures import (
+from distsim.simulation.figures import (
     figure,
     follows_from_terms,
     listed_outcomes,

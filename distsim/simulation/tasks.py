@@ -12,8 +12,8 @@ from distsim.core.arrays import Floats
 from distsim.problem.measures import QUANTILE, VARIANCE_QUANTILE, WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
+from distsim.simulation.figures import figure, simulated_measures
 from distsim.simulation.intervals import Summary, summary, with_spending
-from distsim.simulation.measures import figure, simulated_measures
 from distsim.simulation.quantiles import Sketch, pooled
 from distsim.simulation.spending import SpendingDraws, draw_spending
 from distsim.simulation.streams import draw_rows

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.max_mean import max_mean
+from distsim.problem.linear.max_mean import max_mean
 from distsim.problem.portfolio import Portfolio
 from distsim.weights.active_set import Workspace, new_workspace
 from distsim.weights.objective import MISSED, Objective

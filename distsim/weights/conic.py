@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.cone_solver import solve_cone_program
+from distsim.problem.linear.cone_solver import solve_cone_program
 from distsim.weights.subset import WeightRules
 
 PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights

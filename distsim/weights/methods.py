@@ -8,7 +8,7 @@ from distsim.core.arrays import Floats, Ints
 from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE, SAME_CHANCE, SHARPE, TRACKING_ERROR, sign
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
-from distsim.simulation.measures import follows_from_moments, scenario_measures
+from distsim.simulation.figures import follows_from_moments, scenario_measures
 from distsim.weights.conic import maximise
 from distsim.weights.subset import Subset
 from distsim.weights.tail_simplex import best_cvar_weights

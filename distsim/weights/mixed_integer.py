@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.problem.integer_program import IntegerProgram, program_of
+from distsim.problem.linear.integer_program import IntegerProgram, program_of
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, QUANTILE, SAME_CHANCE
-from distsim.simulation.measures import follows_from_moments
+from distsim.simulation.figures import follows_from_moments
 from distsim.weights.conic import Concave, maximise
 from distsim.weights.subset import Scenarios, Subset
 from distsim.weights.tangents import concave_form

@@ -11,7 +11,7 @@ from distsim.problem.measures import PROBABILITY, QUANTILE, SHARPE, TAIL_MEASURE
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
-from distsim.simulation.measures import simulated_measures
+from distsim.simulation.figures import simulated_measures
 from distsim.simulation.scenarios import listed_measures, tightened_limits
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import WeightMethod, by_active_set, by_cones, by_simplex, method_for

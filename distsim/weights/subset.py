@@ -8,11 +8,11 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.models.noise import NoisyCovariance
 from distsim.models.views import ItemParts, excess_covariance
-from distsim.problem.covariance import Covariance
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, SHARPE, TRACKING_ERROR, VARIANCE_QUANTILE, sign
 from distsim.problem.problem import SOLVED_WEIGHT
-from distsim.problem.terms import IndependentTerms
-from distsim.simulation.measures import figure, follows_from_moments, normal_figure
+from distsim.problem.values.covariance import Covariance
+from distsim.problem.values.terms import IndependentTerms
+from distsim.simulation.figures import figure, follows_from_moments, normal_figure
 from distsim.simulation.scenarios import SCENARIOS, scenario_chances, scenario_values
 from distsim.simulation.streams import generator
 from distsim.weights.active_set import new_workspace

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.covariance import square_root
 from distsim.problem.goal import NORMAL
 from distsim.problem.measures import (
     CERTAINTY_EQUIVALENT,
@@ -17,7 +16,8 @@ from distsim.problem.measures import (
     VARIANCE_QUANTILE,
     NormalForm,
 )
-from distsim.simulation.measures import follows_from_moments, quantile, quantile_position
+from distsim.problem.values.covariance import square_root
+from distsim.simulation.figures import follows_from_moments, quantile, quantile_position
 from distsim.weights.conic import Concave
 from distsim.weights.subset import Subset
 

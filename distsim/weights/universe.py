@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints, typical_size
+from distsim.problem.linear.rows import Row
 from distsim.problem.problem import Problem
-from distsim.problem.rows import Row
 
 SUM_ROW, MEAN_ROW, BENCHMARK_ROW = 0, 1, 2
 

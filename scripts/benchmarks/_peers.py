@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 
 from distsim.models.views import excess_covariance
-from distsim.problem.covariance import square_root
+from distsim.problem.linear.quiet import quiet_solver
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.quiet import quiet_solver
+from distsim.problem.values.covariance import square_root
 from distsim.weights.cache import WeightCache
 from distsim.weights.solver import WeightSolver
 from scripts.harness import timed

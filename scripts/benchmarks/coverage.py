@@ -1,16 +1,15 @@
 """Efficient covers: the reference front, the experiment of the covering paper beside HiGHS, and scpe1."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import distsim as ds
 from distsim.core.arrays import Bools
 from scripts.harness import Options, print_table, timed
+from tests.oracles.covers import Pairs, by_highs, cheapest_cover, generated, problem_of
 
 ZEROS = (0.5, 0.75, 0.8)
 SIZES = (
@@ -28,48 +27,12 @@ SIZES = (
 )
 SCPE1_TARGETS = {5: 11, 6: 7, 8: 5}  # the most redundancy at each size
 
-Pairs = list[tuple[int, int]]  # size and redundancy
 WeightMethod = Callable[[Bools, float], Pairs | None]  # None unless it is proved within the seconds
-
-
-def generated(projects: int, requirements: int, zeros: float, seed: int) -> Bools:
-    """Independent cells; a requirement that nothing covers is drawn again."""
-    rng = np.random.default_rng([seed, projects, round(100 * zeros)])
-    covers = np.zeros((projects, requirements), dtype=bool)
-    while (bare := ~covers.any(axis=0)).any():
-        covers[:, bare] = rng.random((projects, int(bare.sum()))) >= zeros
-    return covers
-
-
-def problem_of(covers: Bools, **rules: Any) -> Any:
-    columns = {f"Q{number}": column.astype(int) for number, column in enumerate(covers.T, 1)}
-    return ds.Problem(ds.Coverage({"id": list(range(len(covers))), **columns}), rules)
 
 
 def by_distsim(covers: Bools, seconds: float, **switches: bool) -> Pairs | None:
     result = ds.frontier(problem_of(covers), workers=0, time_limit=seconds, **switches)
     return _pairs(result) if result.status == "optimal" and result.seconds["search"] <= seconds else None
-
-
-def by_highs(covers: Bools, seconds: float) -> Pairs | None:
-    """The smallest size and the least redundancy, then each size between them. It finds no ties."""
-    deadline, ones, weights = time.perf_counter() + seconds, np.ones(len(covers)), covers.sum(axis=1)
-
-    def least(costs: np.ndarray, most_projects: float = np.inf) -> int:
-        answer = _highs(covers, costs, most_projects, deadline - time.perf_counter())
-        if answer.status:
-            raise TimeoutError
-        return round(answer.fun)
-
-    try:
-        size, lightest, front = least(ones), least(weights) - covers.shape[1], []
-        while not front or front[-1][1] > lightest:
-            redundancy = least(weights, size) - covers.shape[1]
-            front += [(size, redundancy)] if not front or redundancy < front[-1][1] else []
-            size += 1
-    except TimeoutError:
-        return None
-    return front
 
 
 SOLVERS: dict[str, WeightMethod] = {
@@ -154,7 +117,7 @@ def _scpe1(options: Options) -> None:
     rows = []
     for size, target in SCPE1_TARGETS.items():
         ours = [f"{redundancy} with {count}" for count, redundancy in _pairs(result) if count <= size]
-        peer = _highs(model.covers, model.covers.sum(axis=1), size, peer_limit)
+        peer = cheapest_cover(model.covers, model.covers.sum(axis=1), size, peer_limit)
         theirs = "none" if peer.x is None else round(peer.fun) - model.covers.shape[1]
         rows.append([size, target, ours[-1] if ours else "none", theirs, "no" if peer.status else "yes"])
     header = ["at most projects", "target redundancy", "distsim", f"HiGHS, {peer_limit:g} s each", "HiGHS proved it"]
@@ -164,9 +127,3 @@ def _scpe1(options: Options) -> None:
 
 def _pairs(result: Any) -> Pairs:
     return sorted({(each.size, each.redundancy) for each in result.portfolios})
-
-
-def _highs(covers: Bools, costs: np.ndarray, most_projects: float, seconds: float) -> Any:
-    rows = [LinearConstraint(covers.T.astype(float), 1), LinearConstraint(np.ones(len(covers)), 0, most_projects)]
-    settings = {"time_limit": max(seconds, 1e-3), "mip_rel_gap": 0.0}
-    return milp(costs, constraints=rows, integrality=1, bounds=Bounds(0, 1), options=settings)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import distsim as ds
-from distsim.problem.quiet import quiet_solver
+from distsim.problem.linear.quiet import quiet_solver
 from scripts.harness import Options, print_table, timed
 
 LARGE = 250  # projects, from which one core is compared with HiGHS

@@ -15,8 +15,8 @@ from pyarrow import csv
 
 import distsim as ds
 from distsim.examples import write_example
-from scripts.benchmarks._plans import best_by_chance, chance_of, draw_costs, marks, skewed_plan
 from scripts.harness import Options, print_table, watching_memory
+from tests.oracles.plans import best_by_chance, chance_of, draw_costs, marks, skewed_plan
 
 GUROBI, HEURISTIC = 893_555.8, 888_089  # as published for the schedule
 

@@ -15,10 +15,10 @@ import numpy as np
 import psutil
 
 import distsim as ds
-from distsim.run.coordinator import Coordinator
-from distsim.run.executor import InProcess
-from distsim.run.progress import Progress, ignore
-from distsim.run.threads import one_thread
+from distsim.engine.coordinator import Coordinator
+from distsim.engine.executor import InProcess
+from distsim.engine.progress import Progress, ignore
+from distsim.engine.threads import one_thread
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.simulation.evaluator import Evaluator

@@ -10,7 +10,7 @@ import numpy as np
 
 import distsim as ds
 from scripts.harness import INSTANCES, Options, print_table, timed, watching_memory
-from scripts.make_instances import factor_market
+from tests.support.generated_markets import factor_market
 
 NEEDS_DATA = False
 

@@ -9,7 +9,7 @@ import numpy as np
 import distsim as ds
 from distsim.core.arrays import Floats
 from distsim.models.generated_registers import register
-from distsim.problem.max_mean import max_mean
+from distsim.problem.linear.max_mean import max_mean
 from scripts.harness import Options, print_table, timed, watching_memory
 
 PETERSEN = 16537

@@ -6,8 +6,8 @@ import pytest
 
 import distsim as ds
 from tests.actors.processes import descendants
-from tests.run.cases import weighted
-from tests.run.toy import after_round, answer, press_ctrl_c, toy_problem
+from tests.support.runs import weighted
+from tests.support.toy import after_round, answer, press_ctrl_c, toy_problem
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ from functools import partial
 import pytest
 
 import distsim as ds
-from tests.investors.markets import history_of, returns_of
-from tests.run.cases import RUNS, projects, weighted
-from tests.run.toy import answer, toy_problem
+from tests.oracles.markets import history_of, returns_of
+from tests.support.runs import RUNS, projects, weighted
+from tests.support.toy import answer, toy_problem
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -11,12 +11,12 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import distsim as ds
-from distsim.run.handover import Handover
-from distsim.run.progress import ignore
+from distsim.engine.handover import Handover
+from distsim.engine.progress import ignore
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from tests.actors.processes import addresses, descendants, eventually
-from tests.run.toy import ToyModel, answer, toy_problem
+from tests.support.toy import ToyModel, answer, toy_problem
 
 
 def test_a_local_ray_listens_and_connects_on_loopback_alone(session):

@@ -8,7 +8,7 @@ from platformdirs import user_cache_path
 import distsim as ds
 from actors.local import QUIET, loopback_only
 from tests.actors.processes import descendants, eventually, is_alive
-from tests.run.toy import after_round, answer, press_ctrl_c, toy_problem
+from tests.support.toy import after_round, answer, press_ctrl_c, toy_problem
 
 NODE = {"num_cpus": 1, "num_gpus": 0, "resources": {"TPU": 0}, "include_dashboard": False}
 

@@ -9,16 +9,16 @@ import pytest
 
 import distsim as ds
 from actors.local import local_ray, loopback_only
-from distsim.run.auto_start import MovingCoordinator
+from distsim.engine.auto_start import MovingCoordinator
 from tests.actors.processes import descendants, eventually, is_alive, python
-from tests.run.toy import answer, toy_problem
+from tests.support.toy import answer, toy_problem
 
 SCRIPT = """
 import json, os, sys
 if sys.argv[1] == "1":
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 import distsim as ds
-from tests.run.toy import answer, toy_problem
+from tests.support.toy import answer, toy_problem
 
 def note(progress):
     if progress.rounds >= 2:
@@ -72,7 +72,7 @@ def test_ctrl_c_in_a_terminal_saves_the_best_so_far(script):
 
 def test_an_automatic_run_moves_to_ray_and_then_ends_it(monkeypatch):
     monkeypatch.setattr("distsim.runtimes.cores", lambda: 2)
-    monkeypatch.setattr("distsim.run.auto_start.START_SECONDS", 1.0)
+    monkeypatch.setattr("distsim.engine.auto_start.START_SECONDS", 1.0)
     before, others = dict(os.environ), descendants()
 
     advance, moves = MovingCoordinator.advance, []

@@ -4,7 +4,7 @@ import pytest
 
 from distsim.analysis.calibration import expected_calibration
 from distsim.errors import InputError
-from scripts.reproductions.kettunen_salo import cells, closed_form
+from tests.oracles.kettunen_salo import cells, closed_form
 
 
 def test_the_papers_tables_follow_from_the_closed_form():

@@ -12,8 +12,8 @@ import pytest
 import distsim as ds
 from distsim.cli import main
 from distsim.cli.progress import PlainLines
-from distsim.report.provenance_chapter import repeat_command
-from distsim.run.progress import COMPILING, Progress
+from distsim.engine.progress import COMPILING, Progress
+from distsim.report.chapters.provenance import repeat_command
 from tests.conftest import ROOT
 
 COMMANDS = ("solve", "frontier", "evaluate", "check", "new", "experiment", "calibrate", "report")

@@ -8,7 +8,7 @@ import pytest
 import distsim as ds
 from distsim.core.compiled import kernel
 from distsim.core.kernel_cache import take_cache_warnings
-from tests.run.toy import toy_problem
+from tests.support.toy import toy_problem
 
 
 def successor(number):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import distsim as ds
+from distsim.engine.finalists.dust import without_dust
 from distsim.problem.portfolio import Portfolio
-from distsim.run.dust import without_dust
 
 LOSSES = "id,low,likely,high\nKiln,-30,-10,-5\nMill,-40,-20,-1\n"
 

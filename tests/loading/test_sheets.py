@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import distsim as ds
 from distsim.loading.holdings import read_portfolio
-from distsim.problem.fingerprint import fingerprint
+from distsim.storage.fingerprint import fingerprint
 
 HEADER = "id,cost,low,likely,high\n"
 NORTH, SOUTH = "Kiln,40,10,30,50\nDock,30,5,20,35\n", "Mill,50,20,40,60\nYard,20,2,12,22\n"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import distsim as ds
-from distsim.problem.fingerprint import fingerprint
+from distsim.storage.fingerprint import fingerprint
 
 ITEMS = {"id": ["a", "b", "c"], "estimate": [19.0, 8.0, 12.0], "error_sd": [6.0, 1.0, 3.0]}
 PRIOR = {"prior_mean": 10, "prior_sd": 5}

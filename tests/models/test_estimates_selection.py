@@ -3,7 +3,7 @@
 import pytest
 
 import distsim as ds
-from scripts.reproductions.kettunen_salo import forty_projects, shortfall_rates
+from tests.oracles.kettunen_salo import forty_projects, shortfall_rates
 
 
 @pytest.fixture

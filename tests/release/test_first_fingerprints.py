@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import distsim as ds
-from distsim.problem.fingerprint import fingerprint
-from distsim.problem.first_fingerprint import FirstFingerprint
-from distsim.run.identity import changes, doubts, identity_of
-from distsim.run.provenance import settings_of
 from distsim.search.strategy import Job
+from distsim.storage.compat.first_fingerprint import FirstFingerprint
+from distsim.storage.fingerprint import fingerprint
+from distsim.storage.identity import changes, doubts, identity_of
+from distsim.storage.provenance import settings_of
 from tests.release import cases
 from tests.release.cases import CASES
 
@@ -88,7 +88,9 @@ def test_what_cannot_be_told_from_rounding_resumes_with_a_warning(tmp_path, monk
             return lambda rng, runs: rng.normal(self.mean[items], items + 1, (runs, len(items)))
 
     with monkeypatch.context() as release:
-        release.setattr("distsim.run.driver.Driver.identity", property(lambda self: as_first_saved(self.job.problem)))
+        release.setattr(
+            "distsim.studies.solve.Driver.identity", property(lambda self: as_first_saved(self.job.problem))
+        )
         ds.solve(ds.Problem(Thirds(1), search=ds.Search(rounds=1)), workers=0, out=tmp_path)
     resumed = ds.solve(ds.Problem(Thirds(1 + 1e-15)), workers=0, out=tmp_path, resume=True)
     assert "resumed after round 1" in resumed.notes

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import distsim as ds
-from scripts.benchmarks._plans import Plan
+from tests.oracles.plans import Plan
 from tests.report.browser import Browser, find_chromium
 from tests.report.results import (
     AWKWARD_IDS,

@@ -3,7 +3,7 @@ from rich.cells import cell_len
 
 import distsim as ds
 from distsim.report.document import TERMINAL, Chapter, Document, grid_of
-from distsim.report.terminal import as_text
+from distsim.report.render.terminal import as_text
 from tests.report.results import (
     AWKWARD_IDS,
     KINDS,

@@ -15,7 +15,7 @@ from distsim.search.covers.first_bound import smallest_cover
 from distsim.search.covers.strategy import Covers
 from distsim.search.stopping import MOST_ROUNDS
 from distsim.search.strategy import Job
-from scripts.benchmarks.coverage import by_highs, generated, problem_of
+from tests.oracles.covers import by_highs, generated, problem_of
 
 
 def triples(result):

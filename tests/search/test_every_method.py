@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import distsim as ds
-from distsim.run.checkpoints import read_checkpoint, restored, write_checkpoint
-from distsim.run.coordinator import Coordinator
-from distsim.run.executor import InProcess
+from distsim.engine.coordinator import Coordinator
+from distsim.engine.executor import InProcess
 from distsim.search.registry import METHODS, strategy_for
 from distsim.search.strategy import Job
+from distsim.storage.checkpoints import read_checkpoint, restored, write_checkpoint
 from distsim.weights.cache import WeightCache
 
 FAMILIES = {"weighted portfolios": "weights", "whole items": "whole", "coverage": "coverage"}

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distsim as ds
-from distsim.problem.covariance import FactorCovariance
+from distsim.problem.values.covariance import FactorCovariance
 from distsim.search.exact.formulation import Formulation
 from tests.search.exact.cases import all_whole, whole_problem
 from tests.search.exact.weighted_cases import least_loss, weighted_problem

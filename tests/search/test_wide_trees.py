@@ -8,7 +8,7 @@ from distsim.search.covers import strategy as covers
 from distsim.search.exact import enumeration, programs, subproblems, whole
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
-from scripts.benchmarks.coverage import generated, problem_of
+from tests.oracles.covers import generated, problem_of
 from tests.search.exact.cases import best_losses, whole_problem
 from tests.search.test_covers import enumerated, triples
 from tests.search.test_width import states_of

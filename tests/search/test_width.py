@@ -9,12 +9,12 @@ import pytest
 
 import distsim as ds
 from distsim.cli import main
-from distsim.run.checkpoints import read_checkpoint, restored, write_checkpoint
-from distsim.run.coordinator import Coordinator
-from distsim.run.executor import InProcess
+from distsim.engine.coordinator import Coordinator
+from distsim.engine.executor import InProcess
 from distsim.search import random_search
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
+from distsim.storage.checkpoints import read_checkpoint, restored, write_checkpoint
 from tests.search.test_every_method import every_method, job_of, result_of
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import distsim as ds
 from distsim.analysis.dominance import efficient
-from distsim.simulation.measures import figure
+from distsim.simulation.figures import figure
 
 MODEL = ds.Moments([0.1, 0.3], [[0.04, 0.01], [0.01, 0.09]])
 HALVES = {"1": 0.5, "2": 0.5}

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import distsim as ds
+from distsim.engine.finalists.conclusion import conclude
 from distsim.problem.portfolio import Portfolio
-from distsim.run.conclusion import conclude
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import Evaluator
 

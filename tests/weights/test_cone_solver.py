@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import distsim as ds
-from distsim.problem import cone_solver
+from distsim.problem.linear import cone_solver
 
 ecos = pytest.importorskip("ecos", reason="ECOS has no wheel for this platform")
 

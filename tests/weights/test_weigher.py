@@ -6,7 +6,7 @@ from scipy import optimize, special
 
 import distsim as ds
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.simulation.measures import exact_figures
+from distsim.simulation.figures import exact_figures
 from distsim.weights.cache import WeightCache
 from distsim.weights.solver import WeightSolver
 from tests.weights.cases import SHAPES, best_cvar, least_variance, random_moments, skewed_history

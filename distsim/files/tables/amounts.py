@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsim.errors import InputError, listing
-from distsim.files.tables.headed_grid import Column
-from distsim.files.tables.names import fold, quoted
+from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.cells.units import is_in_percent, split_unit
+from distsim.files.tables.layout.headed_grid import Column
 from distsim.files.tables.table import Table
-from distsim.files.tables.units import is_in_percent, split_unit
 
 _LARGEST_SHARE = 2.0  # plain numbers that are typically above this are amounts
 

@@ -7,9 +7,9 @@ import numpy as np
 from distsim.core import caps
 from distsim.core.arrays import Floats
 from distsim.errors import InputError
-from distsim.files.tables.frames import is_bare_array
-from distsim.files.tables.names import first_repeat, join, match, quoted
-from distsim.files.tables.numerals import is_number
+from distsim.files.tables.cells.names import first_repeat, join, match, quoted
+from distsim.files.tables.cells.numerals import is_number
+from distsim.files.tables.formats.frames import is_bare_array
 from distsim.files.tables.reader import TableLike, read_table
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table

@@ -14,18 +14,18 @@ import numpy as np
 
 from distsim.core import caps
 from distsim.errors import InputError, listing
-from distsim.files.tables.dates import is_date
-from distsim.files.tables.delimited import SEPARATOR_NAMES, read_delimited
-from distsim.files.tables.encoding import decode
-from distsim.files.tables.frames import read_parquet, table_of
-from distsim.files.tables.grid import Grid
-from distsim.files.tables.header import find_table
-from distsim.files.tables.item_rows import LISTS, only_items
-from distsim.files.tables.names import fold, quoted
+from distsim.files.tables.cells.dates import is_date
+from distsim.files.tables.cells.grid import Grid
+from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.formats.delimited import SEPARATOR_NAMES, read_delimited
+from distsim.files.tables.formats.encoding import decode
+from distsim.files.tables.formats.frames import read_parquet, table_of
+from distsim.files.tables.formats.workbook import read_sheet
+from distsim.files.tables.layout.header import find_table
+from distsim.files.tables.layout.item_rows import LISTS, only_items
 from distsim.files.tables.recording import record
 from distsim.files.tables.source import Notes, Source
 from distsim.files.tables.table import Table
-from distsim.files.tables.workbook import read_sheet
 
 # A path, a Source, a Table, an Arrow table, a pandas or Polars frame, a dict of columns, or an array.
 TableLike: TypeAlias = Any

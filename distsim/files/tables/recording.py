@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from distsim.files.tables.cells.units import is_in_percent
 from distsim.files.tables.table import Table
-from distsim.files.tables.units import is_in_percent
 
 # By the `id` of the path or frame that was read. That is kept too, so that no other object can take its id.
 Recorded = dict[int, tuple[object, Table]]

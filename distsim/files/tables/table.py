@@ -9,10 +9,10 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables import numerals
-from distsim.files.tables.flags import flag_of
-from distsim.files.tables.headed_grid import Column, HeadedGrid
-from distsim.files.tables.names import first_repeat, quoted
-from distsim.files.tables.units import is_in_percent
+from distsim.files.tables.cells.flags import flag_of
+from distsim.files.tables.cells.names import first_repeat, quoted
+from distsim.files.tables.cells.units import is_in_percent
+from distsim.files.tables.layout.headed_grid import Column, HeadedGrid
 
 _CELLS_SEARCHED = 50_000  # for proof of the decimal mark outside the columns asked for
 _SHARES = ("success", "probability", "rate", "weight", "min_weight", "max_weight")  # never above 1

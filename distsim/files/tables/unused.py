@@ -8,10 +8,10 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.errors import listing
-from distsim.files.tables.names import fold, quoted, split_names
-from distsim.files.tables.numerals import DASHES
+from distsim.files.tables.cells.names import fold, quoted, split_names
+from distsim.files.tables.cells.numerals import DASHES
+from distsim.files.tables.cells.units import is_in_percent, words_of
 from distsim.files.tables.table import Table
-from distsim.files.tables.units import is_in_percent, words_of
 
 _ROWS_LOOKED_AT = 2_000
 

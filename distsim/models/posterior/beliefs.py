@@ -9,10 +9,10 @@ from distsim.files.tables import Notes, TableLike
 from distsim.models.copula import CopulaModel
 from distsim.models.posterior.evidence import Evidence, is_diagonal
 from distsim.models.posterior.shapes import log_moments, value_at
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance
-from distsim.problem.dependence import normal_sampler, scaled
 from distsim.problem.items import Items
 from distsim.problem.model import Sampler
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance
+from distsim.problem.values.dependence import normal_sampler, scaled
 
 
 class Belief(Protocol):

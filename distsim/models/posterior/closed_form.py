@@ -8,8 +8,8 @@ from distsim.files.tables import Notes
 from distsim.models.posterior.beliefs import Lognormal, Normal
 from distsim.models.posterior.evidence import Evidence, is_diagonal
 from distsim.models.posterior.shapes import log_moments
-from distsim.problem.covariance import Covariance, DenseCovariance, FactorCovariance, standardise
-from distsim.problem.dependence import scaled
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance, standardise
+from distsim.problem.values.dependence import scaled
 
 SINGULAR = 1e-12  # as an eigenvalue of a correlation matrix
 

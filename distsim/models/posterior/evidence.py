@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.models.posterior.shapes import SCORES, Shape, log_moments, score_of, slope_at, value_at
-from distsim.problem.covariance import Covariance
+from distsim.problem.values.covariance import Covariance
 
 _TINY = 1e-300
 

@@ -1,6 +1,6 @@
 """The recommendation against the choice that ignores the noise or the bias."""
 
-from distsim.report.comparison_chapter import is_front, own_label
+from distsim.report.chapters.comparison import is_front, own_label
 from distsim.report.document import Plot
 from distsim.report.plots.distribution import outline
 from distsim.report.plots.frontier import curve, risk_and_mean

@@ -7,11 +7,11 @@ from typing import Any
 
 from distsim.problem.measures import sign
 from distsim.records import ScoredPortfolio
+from distsim.report.chapters.recommendation import holdings_in_words
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import counted
 from distsim.report.plots.style import BLUE, ORANGE, RED, Trace, axis, hover, literal, plot, scatter, value_ticks
 from distsim.report.reading import Reading, figure, held_out, is_exact
-from distsim.report.recommendation import holdings_in_words
 from distsim.report.units import yearly
 
 MOST_POINTS = 3_000

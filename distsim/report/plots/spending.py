@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from distsim.report.budget_chapters import by_period
+from distsim.report.chapters.budgets import by_period
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import number, percent
 from distsim.report.plots.style import (

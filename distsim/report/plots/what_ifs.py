@@ -1,7 +1,7 @@
 """The closest calls, and what each budget's steps would buy."""
 
+from distsim.report.chapters.explanation import by_loss, cost_of, gain_of, measure_of
 from distsim.report.document import Plot
-from distsim.report.explain_chapters import by_loss, cost_of, gain_of, measure_of
 from distsim.report.plots.style import (
     BLUE,
     ORANGE,

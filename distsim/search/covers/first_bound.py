@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from distsim.core.arrays import Bools, Ints
-from distsim.problem.constraints import Constraints
+from distsim.problem.linear.constraints import Constraints
 
 NODE_LIMIT = 1
 MOST_ENTRIES = 8_000  # beyond this even the root takes too long for a unit
@@ -13,7 +13,7 @@ MOST_ENTRIES = 8_000  # beyond this even the root takes too long for a unit
 
 def smallest_cover(covers: Bools, rules: Constraints) -> tuple[Ints | None, int]:
     """The best cover that HiGHS finds, and its bound on the size; above the number of projects if there is none."""
-    from distsim.problem.integer_program import program_of
+    from distsim.problem.linear.integer_program import program_of
 
     answer = program_of(rules).with_rows(covers.T, low=1).maximise(-np.ones(rules.size), NODE_LIMIT)
     if answer.x is None:

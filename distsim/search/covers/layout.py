@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.core.arrays import Bools, Floats, Ints, Words
-from distsim.problem.constraints import Columns, Constraints
-from distsim.problem.rows import COUNT, Row
+from distsim.problem.linear.constraints import Columns, Constraints
+from distsim.problem.linear.rows import COUNT, Row
 
 FOUND_ROWS = 2_048
 

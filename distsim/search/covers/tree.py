@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Bools, Ints
-from distsim.problem.constraints import Constraints
+from distsim.problem.linear.constraints import Constraints
 from distsim.search.covers.front import Front
 from distsim.search.covers.kernels import explore
 from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, largest_size, lay_out, new_stack

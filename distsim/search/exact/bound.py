@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from distsim.problem.measures import sign
 from distsim.records import RunRecord, ScoredPortfolio
-from distsim.search.reformulation import in_linear_form
+from distsim.reformulations.chain import in_linear_form
 from distsim.search.strategy import Job
 from distsim.simulation.convexity import is_convex, obstacles, program_entries
 

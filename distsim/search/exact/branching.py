@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.problem.constraints import Constraints
+from distsim.problem.linear.constraints import Constraints
 from distsim.problem.portfolio import Solution
 from distsim.search.archive import best_solutions
 

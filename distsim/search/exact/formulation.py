@@ -11,13 +11,13 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, typical_size
 from distsim.core.three_point import NORMAL
 from distsim.models.views import PartsCovariance, excess_covariance
-from distsim.problem.cone_solver import solve_cone_program, solve_program
-from distsim.problem.covariance import Covariance, square_root, standardise
+from distsim.problem.linear.cone_solver import solve_cone_program, solve_program
 from distsim.problem.measures import CERTAINTY_EQUIVALENT, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.problem import Problem
+from distsim.problem.values.covariance import Covariance, square_root, standardise
 from distsim.search.exact.linear import further_gains, rules_with_further
 from distsim.simulation.convexity import is_convex
-from distsim.simulation.measures import follows_from_moments
+from distsim.simulation.figures import follows_from_moments
 
 TOLERANCE, LEAST_TOLERANCE = 1e-8, 2e-7  # an answer that meets only the second is "inaccurate", but still a bound
 ECOS_BB_NODES = 100

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Floats, Ints, typical_size
-from distsim.problem.integer_program import OBJECTIVE_SIZE, IntegerProgram, program_of
+from distsim.problem.linear.integer_program import OBJECTIVE_SIZE, IntegerProgram, program_of
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.search.exact.verdict import verdict
 from distsim.search.strategy import Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.measures import exact_figures
+from distsim.simulation.figures import exact_figures
 from distsim.weights.cache import WeightCache
 
 NODE_LIMITS = (1_000, 8_000, 64_000)  # tried in turn for the best portfolio; a runner-up gets the first

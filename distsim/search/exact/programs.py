@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.errors import InputError
-from distsim.problem.cone_solver import cone_solver
+from distsim.problem.linear.cone_solver import cone_solver
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.search.archive import best_solutions, merge_top
 from distsim.search.exact.branching import ROOT, UNBOUNDED, Branching, Node, cutoff

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Floats, Ints, typical_size
-from distsim.problem.integer_program import IntegerProgram, row_duals
+from distsim.problem.linear.integer_program import IntegerProgram, row_duals
 from distsim.problem.portfolio import Portfolio
 from distsim.search.exact.linear import MOST_REJECTED, NODE_LIMITS, highs_outcome, linear_gains, linear_program
 from distsim.search.exact.verdict import verdict

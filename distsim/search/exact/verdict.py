@@ -3,7 +3,7 @@
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.simulation.measures import exact_figures
+from distsim.simulation.figures import exact_figures
 
 
 def verdict(problem: Problem, portfolio: Portfolio, level: float | None = None) -> Solution | None:

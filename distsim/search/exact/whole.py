@@ -10,7 +10,7 @@ from distsim.problem.problem import Problem
 from distsim.search.exact.tree import step_cost, subset_count
 from distsim.search.strategy import Job, Strategy
 from distsim.simulation.convexity import obstacles, refuse_simulated
-from distsim.simulation.measures import follows_from_moments, simulated_measures
+from distsim.simulation.figures import follows_from_moments, simulated_measures
 
 ENUMERATION = "distsim.search.exact.enumeration:Enumeration"
 LINEAR = "distsim.search.exact.linear:LinearSelection"

@@ -20,7 +20,7 @@ from distsim.search.stopping import NoImprovement
 from distsim.search.strategy import Found, Job, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table, solutions_in
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
-from distsim.simulation.measures import simulated_measures
+from distsim.simulation.figures import simulated_measures
 from distsim.simulation.ranking import Finalist, simulate
 from distsim.simulation.scenarios import draws_scenarios, margins
 from distsim.weights.cache import WeightCache

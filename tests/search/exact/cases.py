@@ -9,7 +9,7 @@ import distsim as ds
 from distsim.analysis.dominance import efficient
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.simulation.measures import exact_figures
+from distsim.simulation.figures import exact_figures
 
 
 def generated_model(rng, size, kind="normal", scale=1.0):

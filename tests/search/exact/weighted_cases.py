@@ -8,7 +8,7 @@ from scipy.optimize import linprog, minimize
 import distsim as ds
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
-from distsim.simulation.measures import exact_figures, scenario_measures
+from distsim.simulation.figures import exact_figures, scenario_measures
 from tests.search.exact.cases import generated_model, quick_search
 
 LINKS = {

@@ -6,7 +6,7 @@ import distsim as ds
 from distsim.search.nsga2 import whole
 from distsim.search.nsga2.whole import WholeNsga2
 from distsim.search.strategy import Job
-from tests.search.whole.registers import held, points, register_problem
+from tests.search.local.whole.registers import held, points, register_problem
 
 
 def share_found(found, expected):

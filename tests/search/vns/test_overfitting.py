@@ -1,10 +1,10 @@
 """A search for CVaR keeps to its scenarios only where that pays on fresh draws."""
 
 import distsim as ds
-from distsim.run.coordinator import Coordinator
-from distsim.run.executor import InProcess
+from distsim.engine.coordinator import Coordinator
+from distsim.engine.executor import InProcess
 from distsim.search.strategy import Job
-from scripts.make_instances import factor_market, ventures
+from tests.support.generated_markets import factor_market, ventures
 
 RULES = ds.Rules(allocation="weights", max_items=12, min_weight=0.02)
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.problem.constraints import closure
+from distsim.problem.linear.constraints import closure
+from distsim.problem.linear.rows import COUNT, Row
 from distsim.problem.portfolio import Solution
-from distsim.problem.rows import COUNT, Row
 from distsim.search.local.weighted.membership import membership_of
 from distsim.search.local.weighted.screening import screen
 from distsim.search.local.weighted.shaking import RANKED

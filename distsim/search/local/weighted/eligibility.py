@@ -2,7 +2,7 @@
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import constant, inner_kernel, kernel
-from distsim.problem.constraints import Columns
+from distsim.problem.linear.constraints import Columns
 from distsim.search.local.weighted.membership import Membership, broken_rules
 from distsim.search.local.weighted.screening import NEVER, SPARE_LINES, Screen, refresh
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.compiled import kernel
-from distsim.problem.constraints import Columns, Constraints
+from distsim.problem.linear.constraints import Columns, Constraints
 from distsim.weights.active_set import FEASIBLE
 from distsim.weights.trade_off import highest
 from distsim.weights.universe import MEAN_ROW, Universe

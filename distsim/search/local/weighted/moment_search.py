@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.max_mean import max_mean
+from distsim.problem.linear.max_mean import max_mean
 from distsim.problem.measures import sign
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.search.archive import best_solutions
@@ -14,7 +14,7 @@ from distsim.search.local.weighted.annealing import Schedule, anneal
 from distsim.search.local.weighted.candidates import CandidateLists
 from distsim.search.local.weighted.solution_pool import BEST, CURRENT
 from distsim.search.local.weighted.workspace import SOLVES, SearchWorkspace
-from distsim.simulation.measures import normal_figure
+from distsim.simulation.figures import normal_figure
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
 from distsim.weights.column_generation import proved_optimum

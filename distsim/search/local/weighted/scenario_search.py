@@ -17,7 +17,7 @@ from distsim.search.local.weighted.screening import next_move, score_moves
 from distsim.search.local.weighted.shaking import rank_entrants, repair, shake
 from distsim.search.local.weighted.solution_pool import CURRENT
 from distsim.search.local.weighted.workspace import CLOCK, SearchWorkspace
-from distsim.simulation.measures import exact_figures, scenario_measures
+from distsim.simulation.figures import exact_figures, scenario_measures
 from distsim.simulation.streams import kernel_state
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_cones

@@ -10,7 +10,7 @@ from distsim.problem.portfolio import NO_ITEMS, Solution
 from distsim.problem.problem import Problem
 from distsim.search.archive import best_solutions
 from distsim.search.local.weighted.moment_search import Advance, MomentSearch
-from distsim.simulation.measures import simulated_measures
+from distsim.simulation.figures import simulated_measures
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_active_set, by_cones
 from distsim.weights.objective import objective_for

@@ -4,10 +4,10 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, typical_size
 from distsim.models.views import PartsCovariance
-from distsim.problem.constraints import Columns, Constraints, closure
-from distsim.problem.covariance import Covariance
+from distsim.problem.linear.constraints import Columns, Constraints, closure
+from distsim.problem.linear.rows import Row
 from distsim.problem.problem import Problem
-from distsim.problem.rows import Row
+from distsim.problem.values.covariance import Covariance
 from distsim.search.criteria import criteria_of, means_of, tail_columns
 from distsim.search.local.whole.budget_rows import BudgetRows
 from distsim.search.local.whole.solution import ITEM, LINK, NOW, ROW, RULES_FIRST, IncrementalSolution

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.three_point import NORMAL
-from distsim.problem.integer_program import row_duals
+from distsim.problem.linear.integer_program import row_duals
 from distsim.search.criteria import MOMENTS
 from distsim.search.local.whole.core_problem import CoreProblem
 from distsim.search.local.whole.figures import slopes

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, Words
-from distsim.problem.constraints import StartOptions
+from distsim.problem.linear.constraints import StartOptions
+from distsim.problem.linear.rows import STRUCTURE
 from distsim.problem.portfolio import Solution
-from distsim.problem.rows import STRUCTURE
+from distsim.reformulations.schedule import PRECEDENCE
 from distsim.search.local.whole.quadratic_model import Expansion, QuadraticModel
 from distsim.search.local.whole.search import Subproblem, WholeLocalSearch
 from distsim.search.local.whole.start_annealing import CHANGE, LINE, MOST_CHANGES, PROJECT, Timetable, anneal_starts
-from distsim.search.start_periods import PRECEDENCE
 from distsim.simulation.streams import generator, kernel_state
 
 MOVES, SWEEPS = 3_000_000, (500, 6_000)  # of one annealing: what it aims at, and the range of moves a project

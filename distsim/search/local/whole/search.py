@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, Words
-from distsim.problem.normal_spending import NormalSpending
+from distsim.problem.funding.normal_spending import NormalSpending
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_rules
@@ -20,7 +20,7 @@ from distsim.search.local.whole.neighbourhood import new_moves
 from distsim.search.local.whole.relaxation import relax
 from distsim.search.local.whole.shaking import search
 from distsim.search.local.whole.steps import STALE
-from distsim.simulation.measures import exact_figures, figure, is_exact, normal_figure
+from distsim.simulation.figures import exact_figures, figure, is_exact, normal_figure
 from distsim.simulation.scenarios import SCENARIOS, tightened_limits
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache

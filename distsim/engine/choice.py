@@ -1,0 +1,73 @@
+"""A search whose choice alone is wanted, as one step of a larger run: a fold, a window, or a comparison."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+from distsim.engine.executor import InProcess
+from distsim.engine.finalists.selection import select
+from distsim.engine.runtime import LocalRuntime, Runtime
+from distsim.errors import InfeasibleError
+from distsim.problem.goal import Goal
+from distsim.problem.measures import CERTAINTY_EQUIVALENT, LIMIT_KEYS, SHARPE
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify.feasibility import refuse_conflicts
+from distsim.reformulations.chain import refuse_impossible_trades
+from distsim.search.strategy import Job, Outcome
+from distsim.simulation.evaluator import Evaluator
+
+Tried = TypeVar("Tried")
+Found = TypeVar("Found")
+
+
+class Choice(NamedTuple):
+    portfolio: Portfolio
+    missed: str = ""  # the keys of the goal that could not be met
+
+
+def choose(job: Job, runtime: Runtime | None = None, most_rounds: float = math.inf) -> list[Portfolio]:
+    """The finalists, checked as in any run. Raises InfeasibleError if there are none."""
+    refuse_conflicts(job.problem)
+    refuse_impossible_trades(job.problem)
+    evaluator = Evaluator(job.problem, InProcess(job, "choice").run_tasks)
+    return [finalist.portfolio for finalist in select(job, searched(job, runtime, most_rounds), evaluator).finalists]
+
+
+def searched(job: Job, runtime: Runtime | None, most_rounds: float) -> Outcome:
+    coordinator = (runtime or LocalRuntime()).coordinator(job, "choice")
+    if runtime:
+        coordinator.warm()
+    state = coordinator.start()
+    while not state.stopped_by and state.rounds < most_rounds:
+        state = coordinator.advance(state)
+    return coordinator.outcome(state)
+
+
+def choose_nearest(problem: Problem, runtime: Runtime | None = None) -> Choice:
+    """The best portfolio or, if none meets the goal's limits, one that comes as near as possible to a limit."""
+    problem = problem.replace(search=problem.search.replace(top=1))
+    goals = [(problem.goal, ""), *_fallbacks(problem.goal)]
+    return Choice(*first_feasible(goals, lambda goal: choose(Job(problem.replace(goal=goal)), runtime)[0]))
+
+
+def first_feasible(attempts: Iterable[tuple[Tried, str]], solve: Callable[[Tried], Found]) -> tuple[Found, str]:
+    """The first attempt that has an answer, and its name. If none has, the last one's error is raised."""
+    *earlier, (last, last_name) = attempts
+    for attempt, name in earlier:
+        with suppress(InfeasibleError):
+            return solve(attempt), name
+    return solve(last), last_name
+
+
+def _fallbacks(goal: Goal) -> Iterator[tuple[Goal, str]]:
+    """Each limit in turn becomes the objective while the others hold; then the first does, with no others."""
+    objectives = {name: "utility" if name == CERTAINTY_EQUIVALENT else name for name in goal.limits}
+    if goal.objective == SHARPE:
+        yield goal.replace(objective="mean", min_mean=None), "risk_free"
+    for name, objective in objectives.items():
+        lifted = {LIMIT_KEYS[name]: None} | ({"min_utility": None} if objective == "utility" else {})
+        yield goal.replace(objective=objective, **lifted), LIMIT_KEYS[name]
+    if len(objectives) > 1:
+        yield goal.without_limits().replace(objective=next(iter(objectives.values()))), "the goal's limits"

@@ -1,0 +1,170 @@
+"""From a search's candidates to the portfolios of a result: checked, held to the limits, and put in order."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from distsim.engine.finalists.dust import without_dust
+from distsim.errors import InfeasibleError
+from distsim.problem.measures import SHARPE, WITHIN_BUDGET
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify.feasibility import beats_no_rate
+from distsim.reformulations.chain import refuse_impossible_rules
+from distsim.search.archive import efficient_rows, top_k
+from distsim.search.levels import even_levels
+from distsim.search.strategy import Job, Outcome
+from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
+from distsim.simulation.figures import exact_figures, simulated_measures
+from distsim.simulation.ranking import SURE, Finalist, mark_ties, meeting_limits, rank
+
+FEW_ITEMS = 8
+
+
+@dataclass
+class Selection:
+    finalists: list[Finalist] = field(default_factory=list)
+    levels: list[float] = field(default_factory=list)  # one for each finalist, or none
+    infeasible_levels: list[dict[str, Any]] = field(default_factory=list)
+    safer: list[Finalist] = field(default_factory=list)  # to fall back on if all finalists fail a limit
+    warnings: list[str] = field(default_factory=list)
+    rejected: int = 0  # candidates that broke a rule, which no search should hand over
+
+
+def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
+    problem = job.problem
+    found = [without_dust(problem, portfolio, keeps_mean=job.is_frontier) for portfolio in outcome.portfolios]
+    distinct = list(
+        {portfolio.key: portfolio for portfolio in (*_doing_nothing(problem), *found, *_all_if_few(problem))}.values()
+    )
+    allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
+    selection = Selection(rejected=len(distinct) - len(allowed))
+    if not allowed:
+        refuse_impossible_rules(problem)  # names the rules, if they cannot all hold
+        if outcome.unreachable and len(outcome.unreachable) == len(set(job.levels or ())):
+            raise InfeasibleError(f"no level can be reached: {outcome.unreachable[min(outcome.unreachable)]}")
+        proved = outcome.proved and not distinct
+        raise InfeasibleError("; ".join(outcome.warnings) or _limits_in_words(problem), proved)
+    if problem.model.valuation == "coverage":
+        selection.finalists = [Finalist(portfolio, {}) for portfolio in allowed]
+    else:
+        finalists = _within_limits(job, allowed, evaluator, selection)
+        if job.is_frontier:
+            _choose_front(job, outcome, finalists, selection)
+        else:
+            selection.finalists = choose_best(problem, finalists)
+            if problem.goal.measure == SHARPE and selection.finalists[0].figures[SHARPE] <= 0:
+                raise InfeasibleError(beats_no_rate(problem), proved=False)
+            room = max(finalist.z_score(problem) for finalist in selection.finalists)
+            selection.safer = [finalist for finalist in finalists if finalist.z_score(problem) > room]
+    return selection
+
+
+def _doing_nothing(problem: Problem) -> list[Portfolio]:
+    """First among the candidates, so that it wins a tie."""
+    trades = problem.rebalancing
+    return [trades.portfolio] if trades and not broken_rules(problem, trades.portfolio) else []
+
+
+def _all_if_few(problem: Problem) -> list[Portfolio]:
+    """Drawn scenarios can misjudge a limit that is met exactly. A few portfolios can each be worked out instead."""
+    rules = problem.constraints
+    if rules.timing or not (rules.whole and (~rules.banned).sum() <= FEW_ITEMS and simulated_measures(problem)):
+        return []
+    if not (problem.model.known_terms and problem.model.known_terms.is_discrete.all()):
+        return []
+    items = np.flatnonzero(~rules.banned).tolist()
+    subsets = (subset for count in range(len(items) + 1) for subset in combinations(items, count))
+    return [portfolio for portfolio in map(Portfolio.of, subsets) if not broken_rules(problem, portfolio)]
+
+
+def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:
+    problem, goal = job.problem, job.problem.goal
+    faults = [
+        problem.limits and broken_limits(problem, exact_figures(problem, each, problem.measures), portfolio=each)
+        for each in portfolios
+    ]
+    if all(faults):
+        raise InfeasibleError(f"in the best portfolio found, {faults[0] and faults[0][0]}", proved=False)
+    portfolios = [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
+    room = max(BATCH_PORTFOLIOS, problem.search.top)
+    if not job.is_frontier and simulated_measures(problem) and len(portfolios) > room:
+        pairs = zip(evaluator.fast(portfolios), portfolios, strict=True)
+        marks = [(bool(broken_limits(problem, figures, portfolio=each)), goal.loss(figures)) for figures, each in pairs]
+        portfolios = [portfolios[at] for at in sorted(range(len(marks)), key=marks.__getitem__)[:room]]
+    ranked = rank(evaluator, portfolios, pick_one=not job.is_frontier)
+    finalists, is_sure = meeting_limits(ranked, problem)
+    if not finalists:
+        nearest = max(ranked, key=lambda finalist: finalist.z_score(problem))
+        fault = (
+            "; ".join(broken_limits(problem, nearest.figures, portfolio=nearest.portfolio))
+            or "a limit is only just missed"
+        )
+        raise InfeasibleError(f"every finalist failed in deep simulation; in the nearest, {fault}", proved=False)
+    if not is_sure:
+        selection.warnings.append("the limits are met only within simulation error; raise deep_runs to be sure")
+    elif not job.is_frontier:
+        least = min(goal.loss(finalist.figures) for finalist in finalists)
+        if any(abs(each.z_score(problem)) < SURE and goal.loss(each.figures) < least for each in ranked):
+            selection.warnings.append(
+                "a better portfolio was left out, as simulation could not settle whether it meets the limits; "
+                "more deep_runs may"
+            )
+    return finalists
+
+
+def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
+    """The best weighting of each set of items, best first."""
+    best = top_k(finalists, problem.search.top, lambda each: problem.goal.loss(each.figures), partial(_choice, problem))
+    mark_ties(best, problem.goal)
+    return best
+
+
+def _choice(problem: Problem, finalist: Finalist) -> bytes:
+    """The items held, their starts, and those traded."""
+    traded = problem.rebalancing.changes(finalist.portfolio) != 0 if problem.rebalancing else np.zeros(0)
+    return finalist.portfolio.items.tobytes() + finalist.portfolio.timing_key + traded.tobytes()
+
+
+def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selection: Selection) -> None:
+    problem = job.problem
+    means = np.array([finalist.figures["mean"] for finalist in finalists])
+    losses = np.array([problem.goal.loss(finalist.figures) for finalist in finalists])
+    order = efficient_rows(means, losses)
+    front, means = [finalists[at] for at in order], means[order]
+    levels = job.levels or outcome.levels
+    if levels is None and job.points and len(front) > job.points:
+        levels = even_levels(job, means[0], means[-1], job.points)
+    if levels is None:
+        selection.finalists = front
+        return
+    for level in levels:
+        first = int(np.searchsorted(means, level))
+        while first > 0 and not broken_limits(
+            problem, {"mean": means[first - 1]}, level, portfolio=front[first - 1].portfolio
+        ):
+            first -= 1
+        if first == len(front):
+            reason = outcome.unreachable.get(level, f"the highest mean found is {means[-1]:.6g}")
+            proved = level in outcome.unreachable or outcome.proved
+            selection.infeasible_levels.append({"level": level, "reason": reason, "proved": proved})
+        elif job.levels or not selection.finalists or selection.finalists[-1] is not front[first]:
+            selection.finalists.append(front[first])
+            selection.levels.append(level)
+    if not selection.finalists:
+        lowest = selection.infeasible_levels[0]
+        raise InfeasibleError(f"no level can be reached: {lowest['reason']}", lowest["proved"])
+
+
+def _limits_in_words(problem: Problem) -> str:
+    given = problem.goal.given() | {"budget_confidence": problem.limits.get(WITHIN_BUDGET)}
+    limits = [
+        f"{key} = {value:.10g}"
+        for key, value in given.items()
+        if key.startswith(("min_", "max_", "budget_")) and value is not None
+    ]
+    return f"nothing meets the rules together with {' and '.join(limits)}" if limits else "nothing meets all the rules"

@@ -1,0 +1,1 @@
+"""What a cell says: numbers, dates, flags, names and units, as people write them."""

@@ -1,0 +1,1 @@
+"""Where the table is on a page: its header, its items and its totals."""

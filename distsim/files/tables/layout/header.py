@@ -1,0 +1,162 @@
+"""Find the table on a page: below any title, above any footnote."""
+
+from itertools import compress
+
+import numpy as np
+
+from distsim.errors import InputError
+from distsim.files.tables.cells.grid import Grid
+from distsim.files.tables.cells.names import first_repeat, fold, quoted
+from distsim.files.tables.cells.numerals import is_number
+from distsim.files.tables.cells.units import words_of
+from distsim.files.tables.layout.stacked_header import with_one_header
+from distsim.files.tables.source import Notes, Source
+
+_LONGEST_TITLE = 60  # rows
+_TELLING_HEADERS = {"id", "date", "level", "risk"}
+
+
+def find_table(grid: Grid, source: Source, origin: str, notes: Notes, is_list: bool) -> tuple[Grid, list[str]]:
+    """The header row with the rows below it, less empty rows and columns; and the line above, if it names blocks.
+
+    In a list of items the header may take several rows, and may be repeated over each block.
+    """
+    page = _without_empty(grid)
+    if not page.text.size:
+        raise InputError(f"{origin}: there is nothing in it")
+    if source.header_row is None:
+        first = _header(page.rows(slice(2 * _LONGEST_TITLE)), source)
+    elif source.header_row in page.lines:
+        first = int(np.searchsorted(page.lines, source.header_row))
+    else:
+        raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
+    grid = page.rows(slice(first, None))
+    is_adjacent = first > 0 and page.lines[first - 1] >= page.lines[first] - 2
+    above = page.row(first - 1) if is_adjacent else [""] * len(page.positions)
+    if first:
+        notes.tell(f"{origin}: the lines above line {grid.lines[0]} are taken for a title")
+    has_blocks = is_list and _continues_in_blocks(grid)
+    for find_end in (_before_footnotes,) if has_blocks else (_before_next_table, _before_footnotes):
+        end, what = find_end(grid)
+        if end < len(grid.lines):
+            start = quoted(next(filter(None, grid.row(end))))
+            notes.warn(f"{origin}: left out {what}, from line {grid.lines[end]} on: {start}")
+            grid = grid.rows(slice(end))
+    if has_blocks:
+        return _without_empty(grid), list(filter(None, above))[:1]
+    if is_list:
+        kept = np.asarray(grid.filled().any(axis=0))
+        over = [list(compress(page.row(row), kept)) for row in range(max(first - 2, 0), first) if is_adjacent]
+        return with_one_header(_without_empty(grid), over), []
+    grid = _without_empty(grid)
+    names_repeat = first_repeat(list(filter(None, grid.row(0)))) is not None
+    return grid, list(compress(above, np.isin(page.positions, grid.positions))) if names_repeat else []
+
+
+def _without_empty(grid: Grid) -> Grid:
+    filled = grid.filled()
+    rows, columns = filled.any(axis=1), filled.any(axis=0)
+    grid = grid if rows.all() else grid.rows(rows)
+    return grid if columns.all() else grid.columns(columns)
+
+
+def _header(top: Grid, source: Source) -> int:
+    page = _Page(top, source)
+    candidates = range(min(len(top.lines) - 1, _LONGEST_TITLE))
+    return next((row for row in candidates if not page.is_title(row)), 0)
+
+
+class _Page:
+    """The first rows of a file, among which is the header."""
+
+    def __init__(self, top: Grid, source: Source) -> None:
+        self.top = top
+        self.filled = top.filled()
+        self.counts = self.filled.sum(axis=1)
+        self.telling = _TELLING_HEADERS | {fold(header) for header in (source.columns or {}).values()}
+
+    def is_title(self, row: int) -> bool:
+        count, widest = self.counts[row], row + 1 + int(self.counts[row + 1 :].argmax())
+        if self._tells(row) and count >= min(2, self.counts[widest]):
+            return False
+        if self._leaves_columns_unnamed(row, widest):
+            if count == 1:
+                return not self._tells(row) or self._tells(row + 1)
+            return any(
+                self._follows_gap(at) or self._is_words(at) or self._tells(at) for at in range(row + 1, widest + 1)
+            )
+        return self._better_header_follows(row)
+
+    def _leaves_columns_unnamed(self, row: int, widest: int) -> bool:
+        unnamed, corner = self.filled[widest] & ~self.filled[row], self.filled[widest].argmax()
+        if self.filled[row, corner + 1 :].any():
+            unnamed[corner] = False  # the corner above row labels may be empty
+        return bool(unnamed.any())
+
+    def _better_header_follows(self, row: int) -> bool:
+        below, counts = row + 1, self.counts
+        names_repeat = first_repeat(list(filter(None, self.top.row(below))))  # as in yfinance's Ticker row
+        if names_repeat or not self._is_words(below):
+            return False
+        ahead = range(below, min(below + 6, len(counts) - 1))
+        if any(self._tells(at) and self._is_words(at) and counts[at] >= counts[at:].max() for at in ahead):
+            return True
+        heads_numbers = below in ahead and not self._is_words(below + 1)
+        return bool(self._follows_gap(below) and counts[below] >= counts[row] and heads_numbers)
+
+    def _follows_gap(self, row: int) -> bool:
+        return self.top.lines[row] > self.top.lines[row - 1] + 1
+
+    def _is_words(self, row: int) -> bool:
+        return not any(is_number(cell) for cell in self.top.row(row) if cell)
+
+    def _tells(self, row: int) -> bool:
+        """Whether the row has a header such as id, and is not a row of marks for an item called ID."""
+        cells = [fold(cell) for cell in self.top.row(row) if cell]
+        return not self.telling.isdisjoint(cells) and cells.count("x") < 2
+
+
+def _after_gaps(grid: Grid) -> list[int]:
+    return (np.flatnonzero(np.diff(grid.lines) > 1) + 1).tolist()
+
+
+def _before_next_table(grid: Grid) -> tuple[int, str]:
+    """A gap, a title and the same header again, as in Kenneth French's files."""
+    header = grid.row(0)
+    for row in _after_gaps(grid):
+        if row + 1 < len(grid.lines) and grid.row(row + 1) == header and sum(map(bool, grid.row(row))) == 1:
+            return row, "a second table"
+    return len(grid.lines), ""
+
+
+def _before_footnotes(grid: Grid) -> tuple[int, str]:
+    """Lone phrases at the end, set off by an empty line or starting like a remark."""
+    end = len(grid.lines)
+    if sum(map(bool, grid.row(0))) < 2:
+        return end, ""
+    widest = grid.rows(slice(min(end // 2 + 1, _LONGEST_TITLE))).filled().any(axis=0).sum()
+    for row in range(end - 1, 1, -1):
+        cells = [cell for cell in grid.row(row) if cell]
+        if len(cells) > widest and not any(map(is_number, cells)):
+            end = row  # prose, which its commas have split
+            continue
+        if len(cells) > 1 or is_number(cells[0]):
+            break
+        gap = grid.lines[row] > grid.lines[row - 1] + 1
+        if (gap and " " in cells[0]) or cells[0].lower().startswith(("# ", "* ", "source:", "note:", "©")):
+            end = row
+    return end, "a footnote"
+
+
+def _continues_in_blocks(grid: Grid) -> bool:
+    """Whether the header comes again over other items. Over the same ones it starts another version of the table."""
+    header = grid.row(0)
+    last = max(at for at, cell in enumerate(header) if cell)
+    repeats = [row for row in np.flatnonzero(grid.text[:, last] == header[last])[1:] if grid.row(row) == header]
+    if not repeats or repeats[0] + 1 == len(grid.lines):
+        return False
+    label = next(
+        (at for at, cell in enumerate(header) if "id" in words_of(cell)), header.index(next(filter(None, header)))
+    )
+    labels = grid.column(label)
+    return labels[repeats[0] + 1] not in labels[: repeats[0]]

@@ -1,0 +1,1 @@
+"""Tables about projects: cash flows, cost profiles and risk registers."""

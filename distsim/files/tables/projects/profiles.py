@@ -1,0 +1,189 @@
+"""The tables of a schedule: what each project uses in each period of its own, and the budget of each period."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Floats, Ints
+from distsim.errors import InputError, listing
+from distsim.files.tables.amounts import check_one_unit
+from distsim.files.tables.cells.grid import check_size
+from distsim.files.tables.cells.names import first_repeat, fold, quoted
+from distsim.files.tables.cells.units import split_unit
+from distsim.files.tables.projects.schedules import periods_of
+from distsim.files.tables.reader import TableLike, read_table
+from distsim.files.tables.source import Notes
+from distsim.files.tables.table import Table
+from distsim.files.tables.unused import account_for_columns, sums_across
+
+LONGEST_PROFILE = 1_000
+_RESOURCE_AND_PERIOD = re.compile(r"(.*?[^\W\d])[\s_-]+((?:[^\W\d]+[\s_]?)?\d{1,4})")  # cost_0, Staff Year 2
+
+
+class Profiles(NamedTuple):
+    origin: str
+    resources: list[str]
+    amounts: Floats  # resources × items × periods since the start
+    durations: Ints  # 0 for an item that has no row
+
+
+class PeriodBudgets(NamedTuple):
+    origin: str
+    resources: list[str]
+    periods: Ints  # rising
+    amounts: Floats  # resources × periods
+
+
+class _Cells(NamedTuple):
+    """A table of either layout, as a list of its amounts."""
+
+    rows: Ints
+    resources: list[str]
+    periods: Ints
+    amounts: Floats
+
+
+def read_profiles(
+    data: TableLike, notes: Notes, size: int, position: Callable[[str, str], int], budgeted: Sequence[str]
+) -> Profiles:
+    """Long, or with a column a period. A wide table that names no resource is of the only one that is `budgeted`."""
+    table = read_table(data, "profiles", notes, needs_numbers=True)
+    named = table.naming_column()
+    who: str | int = "id" if named is None or named == table.find("period") else named
+    items = np.array([position(name, table.place(row, who)) for row, name in enumerate(table.texts(who))])
+    is_long = table.find("period") is not None
+    cells = _long(table, budgeted) if is_long else _wide(table, budgeted)
+    resources, kinds = _numbered(cells.resources)
+    ages, owners = _from_zero(table, cells), items[cells.rows]
+    if repeat := first_repeat(list(zip(owners.tolist(), kinds.tolist(), ages.tolist(), strict=True))):
+        first, second = (int(cells.rows[at]) for at in repeat)
+        raise InputError(f"{table.place(second)}: this project and period are also on {table.spot(first)}")
+    check_size(size * len(resources), int(ages.max()) + 1, table.origin)
+    amounts, durations = np.zeros((len(resources), size, ages.max() + 1)), np.zeros(size, dtype=np.int64)
+    amounts[kinds, owners, ages] = cells.amounts
+    # A wide table is padded to its longest profile, so there a zero at the end is no part of a project.
+    np.maximum.at(durations, owners, np.where(is_long | (cells.amounts != 0), ages + 1, 1))
+    account_for_columns(table, ("name",))
+    notes.tell(f"{table.origin}: profiles of {listing(resources)}, up to {durations.max()} periods long")
+    return Profiles(table.origin, resources, amounts, durations)
+
+
+def read_period_budgets(data: TableLike, notes: Notes) -> PeriodBudgets:
+    """A row a period and a column a resource, or the other way round."""
+    table = read_table(data, "budgets", notes, needs_numbers=True)
+    if table.find("period") is None and (columns := _period_columns(table)):
+        resources = table.ids("resource") if table.naming_column("resource") is not None else ["cost"] * len(table)
+        periods, amounts = np.array(list(columns.values())), table.matrix(list(columns))
+        if len(set(resources)) < len(resources):
+            raise InputError(f"{table.origin}: has several rows, so it needs a column 'resource' that names them")
+    else:
+        named = next((name for name in ("period", "year") if table.find(name) is not None), "period")
+        periods = _whole_periods(table, named)
+        if repeat := first_repeat(periods.tolist()):
+            raise InputError(f"{table.place(repeat[1], named)}: this period is also on {table.spot(repeat[0])}")
+        resources = _amount_columns(table)
+        amounts = np.array([table.numbers(name, dash=0.0) for name in resources])
+    account_for_columns(table)
+    order = np.argsort(periods)
+    return PeriodBudgets(table.origin, resources, periods[order], amounts[:, order])
+
+
+def _long(table: Table, budgeted: Sequence[str]) -> _Cells:
+    rows, periods = np.arange(len(table)), _whole_periods(table, "period")
+    named = table.texts("resource") if table.find("resource") is not None else None
+    headers = _amount_columns(table, budgeted)
+    if named is not None and len(headers) > 1:
+        raise InputError(f"{table.origin}: beside 'resource', give one column of amounts, not {listing(headers)}")
+    amounts = np.array([table.numbers(header, 0.0, dash=0.0) for header in headers])
+    for header in headers:
+        check_one_unit((table, [header]))
+    is_blank = ~table.body.columns([table.find(header) or 0 for header in headers]).filled().any(axis=1)
+    for row in np.flatnonzero(is_blank)[:1]:
+        raise InputError(f"{table.place(row, headers[0])}: a number is needed, but the cell is empty; write 0 for none")
+    resources = named or [header for header in headers for _ in rows]
+    return _Cells(np.tile(rows, len(headers)), resources, np.tile(periods, len(headers)), amounts.ravel())
+
+
+def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
+    columns = _period_columns(table)
+    if columns:
+        if table.find("resource") is None and len(budgeted) > 1:
+            raise InputError(f"{table.origin}: needs a column 'resource', to say which of {listing(budgeted)} a row is")
+        own = table.texts("resource") if table.find("resource") is not None else [*budgeted, "cost"][:1] * len(table)
+        resources = [name for name in own for _ in columns]
+    else:
+        parts = {header: _RESOURCE_AND_PERIOD.fullmatch(split_unit(header)[0]) for header in table.others("id")}
+        known = periods_of(found[2] for found in parts.values() if found)
+        parts = {header: found for header, found in parts.items() if found and known[found[2]] is not None}
+        columns = {header: int(known[found[2]] or 0) for header, found in parts.items() if found}
+        resources = [found[1] for found in parts.values() if found] * len(table)
+    if not columns:
+        raise InputError(
+            f"{table.origin}: expected the columns id, period and one a resource, or a column for each period "
+            f"(0, 1, 2 or cost_0, cost_1), but found {listing(table.headers, 10)}; "
+            '`columns` renames them, as in columns = { period = "Year" }'
+        )
+    amounts = np.column_stack([table.numbers(header, np.nan, dash=0.0) for header in columns])
+    check_one_unit((table, list(columns)))
+    for row in np.flatnonzero(np.isnan(amounts).all(axis=1))[:1]:
+        raise InputError(f"{table.place(row)}: there is no amount in any period; write 0 for none")
+    amounts = np.nan_to_num(amounts)
+    others, numbers = table.readable_numbers(at for at in range(len(table.headers)) if at not in table.used)
+    table.settled.update(at for at, column in zip(others, numbers.T, strict=True) if sums_across(column, amounts))
+    rows = np.repeat(np.arange(len(table)), len(columns))
+    return _Cells(rows, resources, np.tile(list(columns.values()), len(table)), amounts.ravel())
+
+
+def _amount_columns(table: Table, wanted: Sequence[str] = ()) -> list[str]:
+    """Those not yet read, less remarks. Under `columns` they go by our names."""
+    renamed = {table.find(ours): ours for ours in (table.source and table.source.columns) or {}}
+    table.others()  # refuses a repeated header
+    rest = [at for at in range(len(table.headers)) if at not in table.used and at != table.label]
+    needed = {table.find(name) for name in wanted}
+    kept = {*table.without_remarks([at for at in rest if at not in needed]), *needed}
+    if not (headers := [renamed.get(at, table.headers[at]) for at in rest if at in kept]):
+        raise InputError(f"{table.origin}: has no column of amounts; add one for each resource, such as cost")
+    return headers
+
+
+def _period_columns(table: Table) -> dict[str, int]:
+    found = {header: period for header, period in periods_of(table.others("id")).items() if period is not None}
+    for header in (header for header, period in found.items() if period % 1):
+        raise InputError(f"{table.origin}, header: {quoted(header)} is not a whole period")
+    if repeat := first_repeat(list(found.values())):
+        first, second = (quoted(list(found)[at]) for at in repeat)
+        raise InputError(f"{table.origin}: {first} and {second} are the same period")
+    return {header: int(period) for header, period in found.items()}
+
+
+def _whole_periods(table: Table, column: str) -> Ints:
+    labels = table.texts(column)
+    known = periods_of(dict.fromkeys(labels))
+    for label in (label for label, period in known.items() if period is None or period % 1):
+        place = table.place(labels.index(label), column)
+        raise InputError(f"{place}: {quoted(label)} is not a period; supply a whole number from 0")
+    return np.array([known[label] for label in labels], dtype=np.int64)
+
+
+def _numbered(names: list[str]) -> tuple[list[str], Ints]:
+    """The distinct names, whatever their case, and the place of each among them."""
+    firsts: dict[str, str] = {}
+    spelling = {name: firsts.setdefault(fold(name), name) for name in dict.fromkeys(names)}
+    places = {name: at for at, name in enumerate(firsts.values())}
+    return list(places), np.array([places[spelling[name]] for name in names], dtype=np.int64)
+
+
+def _from_zero(table: Table, cells: _Cells) -> Ints:
+    if (last := int(cells.periods.max())) >= LONGEST_PROFILE:
+        raise InputError(
+            f"{table.place(int(cells.rows[cells.periods.argmax()]))}: the period {last} looks like a year; "
+            "a profile counts periods from the project's own start: 0, 1, 2"
+        )
+    if cells.periods.min() == 1:
+        table.notes.warn(
+            f"{table.origin}: no profile has a period 0, so period 1 is taken for the one in which a project starts; "
+            "count from 0 to confirm"
+        )
+    return cells.periods - (cells.periods.min() == 1)

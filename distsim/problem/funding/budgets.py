@@ -1,0 +1,171 @@
+"""Every budget of a problem: what a portfolio spends against it, and how it is held.
+
+A budget covers one resource over a range of periods. It is *firm* if expected spending may not exceed it, which is a
+linear row. Otherwise it is under `budget_confidence`, or an overrun has a price, or both.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.copies import forgetting
+from distsim.errors import InputError, suggestion
+from distsim.problem.funding.costs import Costs
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.schedule import Timing, resource_among
+
+ALWAYS = -(10**9), 10**9
+
+
+class Budget(NamedTuple):
+    name: str
+    resource: int
+    limit: float
+    periods: tuple[int, int] = ALWAYS  # both ends included
+    period: int | None = None  # whose budget it is, under a schedule
+
+
+class Spending(NamedTuple):
+    """Budgets × the items asked about."""
+
+    planned: Floats  # at the stated costs
+    expected: Floats
+    shares: Floats  # of each item's overrun
+
+
+class Budgets:
+    def __init__(
+        self,
+        budgets: list[Budget],
+        costs: Costs,
+        profiles: Floats,
+        confidence: float | None,
+        penalties: Mapping[str, float],
+    ) -> None:
+        """`profiles` are resources × items × periods since the start, and add up to the stated costs."""
+        self.budgets, self.costs, self.profiles, self.confidence = budgets, costs, profiles, confidence
+        self.limits: Floats = np.array([budget.limit for budget in budgets], dtype=float)
+        self.resources: Ints = np.array([budget.resource for budget in budgets], dtype=np.int64)
+        prices = np.full(len(costs.resources), np.nan)
+        for name, price in penalties.items():
+            if (resource := resource_among(costs.resources, name)) is None:
+                hint = suggestion(name, costs.resources) or "; give it one under `budget`"
+                raise InputError(f"[rules] overrun_penalty: '{name}' has no budget{hint}")
+            prices[resource] = price
+        self.is_priced: Bools = ~np.isnan(prices)[self.resources]
+        self.prices: Floats = np.nan_to_num(prices)[self.resources]
+        # For a problem over starts of projects: which project each of its items is, and when that starts.
+        self.origins: Ints = np.arange(costs.stated.shape[1])
+        self.starts: Ints = np.zeros(len(self.origins), dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.budgets)
+
+    @cached_property
+    def is_uncertain(self) -> Bools:
+        return self.costs.uncertain_resources[self.resources]
+
+    @property
+    def is_by_chance(self) -> Bools:
+        return self.is_uncertain & (self.confidence is not None)
+
+    @property
+    def is_firm(self) -> Bools:
+        return ~self.is_priced if self.confidence is None else ~self.is_uncertain
+
+    @property
+    def passable(self) -> Ints:
+        """The budgets that may be passed at a price."""
+        return np.flatnonzero(self.is_priced & ~self.is_firm)
+
+    @cached_property
+    def are_all_firm(self) -> bool:
+        return bool(self.is_firm.all())
+
+    @cached_property
+    def has_chance(self) -> bool:
+        """Whether a result gives the chance of keeping them."""
+        return bool(len(self) and (self.is_uncertain.any() or self.is_priced.any() or self.confidence is not None))
+
+    @cached_property
+    def has_random_penalty(self) -> bool:
+        return bool(self.prices[self.is_uncertain].any())
+
+    def at_stated_costs(self) -> "Budgets":
+        """As one who ignores cost risk sees them."""
+        certain = forgetting(self)
+        certain.costs = Costs.certain(self.costs.resources, self.costs.stated)
+        certain.confidence = None
+        return certain
+
+    def at_confidence(self, confidence: float | None) -> "Budgets":
+        changed = forgetting(self)
+        changed.confidence = confidence
+        return changed
+
+    def with_limits(self, limits: Floats) -> "Budgets":
+        changed = forgetting(self)
+        changed.limits = limits
+        changed.budgets = [
+            each._replace(limit=limit) for each, limit in zip(self.budgets, limits.tolist(), strict=True)
+        ]
+        return changed
+
+    def total_of(self, budgets: Sequence[int]) -> float:
+        """The money in some budgets of one resource. With carry-over, the last one holds it all."""
+        first, last = self.budgets[budgets[0]], self.budgets[budgets[-1]]
+        return last.limit if first.periods[0] == last.periods[0] else float(self.limits[list(budgets)].sum())
+
+    def over_starts(self, origins: Ints, starts: Ints) -> "Budgets":
+        changed = forgetting(self)
+        changed.origins, changed.starts = origins, starts
+        return changed
+
+    def spending(self, items: Ints, starts: Ints | None = None) -> Spending:
+        origins, starts = self.origins[items], self.starts[items] if starts is None else starts
+        windows = np.array([budget.periods for budget in self.budgets], dtype=np.int64).reshape(-1, 2)
+        planned = sum_within(self.profiles, self.resources, windows, origins, starts)
+        shares = sum_within(self.overrun_shares, self.resources, windows, origins, starts)
+        return Spending(planned, planned + shares * self.costs.mean_overruns[:, origins][self.resources], shares)
+
+    def expected(self, portfolio: Portfolio) -> Floats:
+        """By budget."""
+        return self.spending(portfolio.items, portfolio.starts).expected @ portfolio.weights
+
+    def certain_penalty(self, portfolio: Portfolio) -> float:
+        if self.are_all_firm or not (prices := self.prices * ~self.is_uncertain).any():
+            return 0.0
+        return float(prices @ np.maximum(self.expected(portfolio) - self.limits, 0.0))
+
+    @cached_property
+    def overrun_shares(self) -> Floats:
+        """Like `profiles`: each period's share of an overrun, which falls as the payments do."""
+        payments = np.maximum(self.profiles, 0.0)
+        payments[:, :, 0] += ~payments.any(axis=2)
+        return payments / payments.sum(axis=2, keepdims=True) * self.costs.is_uncertain[:, :, None]
+
+
+def period_budgets(timing: Timing) -> list[Budget]:
+    """With carry-over, each holds all that is spent up to its period to all that has been granted by then."""
+    budgets, opening = [], int(timing.periods[0])
+    for number, (resource, amounts) in enumerate(zip(timing.budgeted, timing.budgets, strict=True)):
+        limits, name = amounts.cumsum() if timing.carry_over else amounts, timing.resources[resource]
+        for period, limit in zip(timing.periods.tolist(), limits.tolist(), strict=True):
+            label, since = (f"{name} up to {period}", opening) if timing.carry_over else (f"{name} in {period}", period)
+            budgets += [Budget(label, number, limit, (since, period), period)] * (period >= timing.first)
+    return budgets
+
+
+def sum_within(profiles: Floats, resources: Ints, windows: Ints, items: Ints, starts: Ints) -> Floats:
+    """Windows × items: how much of each window's resource falls within its periods, given each item's start."""
+    ages, sums = np.arange(profiles.shape[2]), np.zeros((len(windows), len(items)))
+    for start in np.unique(starts):
+        columns = np.flatnonzero(starts == start)
+        is_within = (windows[:, :1] <= start + ages) & (start + ages <= windows[:, 1:])
+        for resource in np.unique(resources):
+            rows = np.flatnonzero(resources == resource)
+            sums[rows[:, None], columns] = is_within[rows] @ profiles[resource, items[columns]].T
+    return sums

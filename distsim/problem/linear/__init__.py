@@ -1,0 +1,1 @@
+"""The one linear form of the rules, and the solvers that take it."""

@@ -1,0 +1,44 @@
+"""The one call of a cone solver: ECOS, or cvxpy's own Clarabel on platforms for which ECOS has no wheel."""
+
+import warnings
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+from distsim.problem.linear.quiet import quiet_solver
+
+ECOS_INTERRUPTED = -4  # ECOS catches Ctrl-C itself, and ends with this flag
+
+
+@cache
+def cone_solver() -> str:
+    return "ECOS" if find_spec("ecos") else "CLARABEL"
+
+
+def solve_cone_program(program: Any, tolerance: float, least_tolerance: float | None = None) -> bool:
+    """An answer that meets only `least_tolerance` has the status "inaccurate". False if the solver failed."""
+    if cone_solver() == "ECOS":
+        keys, reduced = ("abstol", "reltol", "feastol"), "{}_inacc"
+    else:
+        keys, reduced = ("tol_gap_abs", "tol_gap_rel", "tol_feas"), "reduced_{}"
+    options = dict.fromkeys(keys, tolerance)
+    if least_tolerance:
+        options |= {reduced.format(key): least_tolerance for key in keys}
+    return solve_program(program, cone_solver(), options)
+
+
+def solve_program(program: Any, solver: str, options: dict[str, Any]) -> bool:
+    """`program.solve`, taken apart so that an interruption is not mistaken for a numerical failure."""
+    from cvxpy import SolverError
+
+    try:
+        with warnings.catch_warnings(), quiet_solver():
+            warnings.simplefilter("ignore")  # the status says what the warnings would
+            data, chain, inverse = program.get_problem_data(solver, solver_opts=options)
+            raw = chain.solve_via_data(program, data, False, False, dict(options))
+            if solver.startswith("ECOS") and raw["info"]["exitFlag"] == ECOS_INTERRUPTED:
+                raise KeyboardInterrupt
+            program.unpack_results(raw, chain, inverse)
+    except SolverError:
+        return False
+    return True

@@ -1,0 +1,167 @@
+"""The rules as searches read them: their rows, and what presolving those shows about each item."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.copies import forgetting
+from distsim.files.tables import Notes
+from distsim.problem.items import Items
+from distsim.problem.linear.rows import COUNT, ROUNDING, Row, inequalities_of, rows_of
+from distsim.problem.reading.budget_columns import CostRisk
+from distsim.problem.rules import ParsedRules, Rules
+from distsim.problem.schedule import Schedule
+
+# With a floor of zero, "must be held" could be met by holding nothing.
+SMALLEST_HOLDING = 1e-6
+FEW_STARTS = 1_500  # of all projects together
+
+
+class Columns(NamedTuple):
+    """Inequalities as kernels read them: item i adds `amounts` to `rows`, from starts[i] to starts[i + 1]."""
+
+    starts: Ints
+    rows: Ints
+    amounts: Floats
+    bounds: Floats  # by row: the most that its sum may be
+
+    @classmethod
+    def of(cls, inequalities: Sequence[Row], size: int) -> "Columns":
+        items = np.concatenate([np.zeros(0, dtype=np.int64), *(row.items for row in inequalities)])
+        amounts = np.concatenate([np.zeros(0), *(row.amounts for row in inequalities)])
+        rows = np.repeat(np.arange(len(inequalities)), [len(row.items) for row in inequalities])
+        order, bounds = np.argsort(items, kind="stable"), np.array([row.high for row in inequalities], dtype=float)
+        return cls(np.searchsorted(items[order], np.arange(size + 1)), rows[order], amounts[order], bounds)
+
+    def owners(self) -> Ints:
+        """The item of each entry."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def transposed(self) -> "Columns":
+        """By row, with the items in the place of `rows`."""
+        order = np.argsort(self.rows, kind="stable")
+        starts = np.searchsorted(self.rows[order], np.arange(len(self.bounds) + 1))
+        return Columns(starts, self.owners()[order], self.amounts[order], self.bounds)
+
+    def among(self, items: Ints) -> "Columns":
+        """With only these items, in this order."""
+        lengths = self.starts[items + 1] - self.starts[items]
+        starts = np.append(0, np.cumsum(lengths))
+        entries = np.repeat(self.starts[items] - starts[:-1], lengths) + np.arange(starts[-1])
+        return Columns(starts, self.rows[entries], self.amounts[entries], self.bounds.copy())
+
+
+class StartOptions(NamedTuple):
+    """What kernels recognise of a schedule, for speed. The rows say the same."""
+
+    firsts: Ints  # project p's items are from firsts[p] to firsts[p + 1], and start in consecutive periods
+    starts: Ints  # by item
+    durations: Ints  # by project
+    precedence: Ints  # (b, a): project b starts only once project a has finished
+
+
+class Constraints(ParsedRules):
+    def __init__(
+        self, rules: Rules, items: Items, notes: Notes, schedule: Schedule | None = None, risk: CostRisk | None = None
+    ) -> None:
+        super().__init__(rules, items, notes, schedule, risk)
+        self.options: StartOptions | None = None  # where the items are starts of projects: see `start_periods`
+        self.positions: Ints = np.zeros((0, 3), dtype=np.int64)  # of current holdings: see `split_holdings`
+        self.adopt(list(rows_of(self)), notes)
+
+    def adopt(self, rows: list[Row], notes: Notes) -> None:
+        """Take these as the rules. Call it before anything that follows from them is read."""
+        self.rows = rows
+        pairs = [row.items for row in self.rows if row.is_implication]
+        self.implications: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
+        self.forced = closure(self.include, self.implications)
+        if not self.whole:
+            self._give_counted_items_a_floor(notes)
+
+    def edited(self, **changes: Any) -> "Constraints":
+        """With other values for some of the parsed rules."""
+        rules = forgetting(self)
+        vars(rules).update({"floors": self.floors.copy()} | changes)
+        rules.adopt(list(rows_of(rules)), Notes())
+        return rules
+
+    def without(self, items: Bools) -> "Constraints":
+        """With these excluded too, even if the rules include them."""
+        return self.edited(exclude=self.exclude | items, include=self.include & ~items)
+
+    @cached_property
+    def banned(self) -> Bools:
+        """Items that are excluded, have no room, conflict with a forced one, or require such an item."""
+        banned = self.exclude | (self.ceilings < self.floors) | (self.ceilings <= 0)
+        for row in self.rows:
+            if row.is_packing and self.forced[row.items].any():
+                banned[row.items[~self.forced[row.items]]] = True
+        return closure(banned, self.implications[:, ::-1])
+
+    @property
+    def is_long_schedule(self) -> bool:
+        """HiGHS needs minutes for the first node of such a one, and a small core of its items changes little."""
+        return self.options is not None and self.size > FEW_STARTS
+
+    @property
+    def current_parts(self) -> Ints:
+        """As near to doing nothing as each holding's own floor and ceiling allow."""
+        kept, reduced, _ = self.positions.T
+        nearest = np.isin(np.arange(self.size), np.where(kept >= 0, kept, reduced))
+        return np.flatnonzero(closure(nearest, self.implications))
+
+    @cached_property
+    def inequalities(self) -> list[Row]:
+        """The rows on 0/1 choices, which for whole items are all. The wide ones come first, and implications last."""
+        rows = [row for row in self.rows if self.whole or not row.is_weighted]
+        rows.sort(key=lambda row: (not row.is_wide, row.is_implication))
+        return [side for row in rows for side in inequalities_of(row, self.banned)]
+
+    @cached_property
+    def columns_but_count(self) -> Columns:
+        return Columns.of([row for row in self.inequalities if row.key != COUNT], self.size)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """With no floors and no rows on "held", weights alone decide, and any superset of the best items serves."""
+        return not (self.whole or self.floors[~self.banned].any() or any(row.high >= 0 for row in self.inequalities))
+
+    @cached_property
+    def fewest_items(self) -> int:
+        """Of a weighted portfolio: min_items, or as many as it takes for the ceilings to reach 1."""
+        ceilings = np.sort(self.ceilings[~self.banned])[::-1]
+        return max(int((np.cumsum(ceilings) < 1 - ROUNDING).sum()) + 1, self.min_items)
+
+    @cached_property
+    def most_items(self) -> int:
+        """No portfolio holds more: by then the smallest floors sum to 1, or the cheapest items fill a row."""
+        limits = [(self.floors, 1 + ROUNDING)]
+        if self.whole:
+            limits = [(row.dense(self.size), row.high) for row in self.inequalities if row.is_weighted]
+        most = min(self.max_items, int((~self.banned).sum()))
+        for amounts, high in limits:
+            fitting = np.flatnonzero(np.cumsum(np.sort(amounts[~self.banned])) <= high)
+            most = min(most, int(fitting[-1]) + 1 if len(fitting) else 0)
+        return most
+
+    def _give_counted_items_a_floor(self, notes: Notes) -> None:
+        counted = self.forced | (self.min_items > 1 - self.partial)
+        for row in self.rows:
+            if not row.is_weighted and row.key != COUNT:
+                counted[row.items[(row.amounts < 0) | (row.low > 0)]] = True
+        if (unbounded := counted & (self.floors == 0) & (self.ceilings > 0)).any():
+            self.floors[unbounded] = SMALLEST_HOLDING
+            notes.warnings.append(
+                f"the rules force items to be held but give them no min_weight, so {SMALLEST_HOLDING:g} counts as held"
+            )
+
+
+def closure(marks: Bools, arrows: Ints) -> Bools:
+    """The marked items and all that can be reached from them along (from, to) rows."""
+    reached = marks.copy()
+    while len(new := arrows[reached[arrows[:, 0]] & ~reached[arrows[:, 1]], 1]):
+        reached[new] = True
+    return reached

@@ -1,0 +1,1 @@
+"""Reading the rules' columns and tables, and noting what was read."""

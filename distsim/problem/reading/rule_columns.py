@@ -1,0 +1,72 @@
+"""The rules that stand in the items table: the columns include, exclude, requires and group."""
+
+import json
+import re
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Ints
+from distsim.errors import InputError, listing, suggestion
+from distsim.files.tables import Notes
+from distsim.files.tables.cells.names import fold, quoted, split_names
+from distsim.problem.items import Items
+
+
+def marked(items: Items, column: str) -> Bools:
+    """The items with a yes under include or exclude. A no leaves the choice open."""
+    marks = items.flags(column)
+    if items.table is not None and marks.any():
+        must = "must be held" if column == "include" else "must not be held"
+        items.table.notes.tell(
+            f"{items.table.origin}: by its {column} column, {items.names(np.flatnonzero(marks))} {must}"
+        )
+    return marks
+
+
+def required(items: Items) -> list[Ints]:
+    """For each item that lists others under requires: its position, then theirs."""
+    chains = []
+    for item, cell in enumerate(items.texts("requires") if items.has("requires") else ()):
+        if names := split_names(cell, items.positions):
+            place = items.place(item, "requires")
+            chains.append(np.array([item, *(items.position(name, place) for name in names)], dtype=np.int64))
+    return chains
+
+
+def group_numbers(names: list[str], items: Items, notes: Notes) -> Ints:
+    """Each item's place among the limited groups, or -1. Case counts only between groups that the rules tell apart."""
+    if not names:
+        return np.full(len(items), -1)
+    if not items.has("group"):
+        raise InputError("[rules] groups: the items table has no 'group' column")
+    labels = items.texts("group")
+    exact = {name: number for number, name in enumerate(names)}
+    folded = {fold(name): number for name, number in exact.items()}
+    numbers = {label: exact.get(label, folded.get(fold(label), -1)) for label in dict.fromkeys(labels)}
+    for label in (label for label, number in numbers.items() if number < 0):
+        if limited := [names[folded[part]] for part in map(fold, re.split("[;|,/+&]", label)) if part in folded]:
+            _question_several(items.place(labels.index(label), "group"), label, limited[0], notes)
+    for name, number in exact.items():
+        spellings = [label for label in numbers if numbers[label] == number]
+        if not spellings:
+            known = sorted(set(labels) - {""})
+            raise InputError(f"[rules] groups: no item is in the group '{name}'{suggestion(name, known)}")
+        if len(spellings) > 1:
+            notes.warn(f"the labels {listing(map(quoted, spellings))} are taken for one group, '{name}'")
+    if labels[0] and "" in numbers and len(numbers) - 1 == sum(map(bool, labels)):
+        notes.warn(
+            f"{items.place(labels.index(''), 'group')}: the cell is empty, so the item is in no group; "
+            "if it belongs to the group above, repeat the label"
+        )
+    return np.array([numbers[label] for label in labels], dtype=np.int64)
+
+
+def _question_several(place: str, label: str, group: str, notes: Notes) -> None:
+    both = json.dumps([group, label], ensure_ascii=False)
+    message = (
+        f"{place}: an item is in one group, so {quoted(label)} does not count towards '{group}'. To count it, replace "
+        f'that group by a limit, as in limits = [{{ sum = "count", where = {{ group = {both} }}, max = 1 }}]'
+    )
+    if ";" in label or "|" in label:  # commas and ampersands also occur within one name
+        raise InputError(message)
+    notes.warn(message)

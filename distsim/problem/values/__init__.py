@@ -1,0 +1,1 @@
+"""What models say of the items' values: covariances, independent terms and benchmarks."""

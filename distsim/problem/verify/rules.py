@@ -1,0 +1,109 @@
+"""The part of the final check that holds a portfolio to the rules, as they were parsed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+from distsim.problem.verify.schedule import broken_schedule
+
+TOLERANCE = 1e-9
+_NOT_INVESTED = "the weights sum to"
+
+
+def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
+    """Each rule that the portfolio breaks, in words."""
+    checks = (_weights, _membership, _budgets, _groups, _limits, _trades, broken_schedule)
+    return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
+
+
+def broken_by_holdings(problem: Problem, current: Portfolio) -> list[str]:
+    """As `broken_rules`, for what is held now, of which a part may be cash."""
+    return [fault for fault in broken_rules(problem, current) if not fault.startswith(_NOT_INVESTED)]
+
+
+def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules, items, weights = problem.constraints, portfolio.items, portfolio.weights
+    if rules.whole:
+        for at in np.flatnonzero(weights != 1):
+            yield f"{problem.ids[items[at]]} has weight {weights[at]:g}, but a whole item has weight 1"
+        return
+    if not rules.partial and not abs(weights.sum() - 1) <= TOLERANCE:
+        yield f"{_NOT_INVESTED} {weights.sum():.10g}, not 1"
+    for at in np.flatnonzero(weights < rules.floors[items] - TOLERANCE):
+        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {rules.floors[items[at]]:g}"
+    for at in np.flatnonzero(weights > rules.ceilings[items] + TOLERANCE):
+        ceiling = rules.ceilings[items[at]]
+        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, above its ceiling of {ceiling:g}"
+
+
+def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules, names = problem.constraints, problem.model.items.names
+    held = np.zeros(rules.size, dtype=bool)
+    held[portfolio.items] = True
+    count = int(held.sum())
+    if count != len(portfolio.items):
+        yield "an item is listed twice"
+    if count < rules.min_items:
+        yield f"{count} items are held, against min_items = {rules.min_items}"
+    if count > rules.max_items:
+        yield f"{count} items are held, against max_items = {rules.max_items}"
+    if len(missing := np.flatnonzero(rules.include & ~held)):
+        yield f"{names(missing)} must be included"
+    if len(unwanted := np.flatnonzero(rules.exclude & held)):
+        yield f"{names(unwanted)} must be excluded"
+    for item, needed in rules.requires[held[rules.requires[:, 0]] & ~held[rules.requires[:, 1]]]:
+        yield f"{problem.ids[item]} requires {problem.ids[needed]}"
+    for item, options in rules.requires_any:
+        if held[item] and not held[options].any():
+            yield f"{problem.ids[item]} requires one of {names(options)}"
+    for rivals in rules.conflicts:
+        if held[rivals].sum() > 1:
+            yield f"{names(rivals[held[rivals]])} conflict"
+
+
+def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules = problem.constraints
+    for name, costs, budget, is_firm in zip(
+        rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False
+    ):
+        spent = float(costs[portfolio.items] @ portfolio.weights)
+        size = float(np.abs(costs[portfolio.items]).sum())
+        if is_firm and spent > budget + problem.precision * size:
+            yield f"{name} comes to {spent:.10g}, over its budget of {budget:.10g}"
+
+
+def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules = problem.constraints
+    for number, name in enumerate(rules.group_names):
+        weights = portfolio.weights[rules.group_of[portfolio.items] == number]
+        fewest, most = rules.group_min_items[number], rules.group_max_items[number]
+        if not fewest <= len(weights) <= most:
+            yield f"the group {name} has {len(weights)} items, outside {fewest} to {most}"
+        low, high = rules.group_min_weight[number], rules.group_max_weight[number]
+        if not rules.whole and not low - TOLERANCE <= weights.sum() <= high + TOLERANCE:
+            yield f"the group {name} has weight {weights.sum():.6g}, outside {low:g} to {high:g}"
+
+
+def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    rules = problem.constraints
+    for limit in (limit for limit in rules.limits if not limit.periods):
+        amounts = limit.amounts[portfolio.items]
+        total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
+        slack = problem.precision * float(np.abs(amounts).sum())
+        yield from limit.faults(total, slack)
+
+
+def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    if (rules := problem.rebalancing) is None or not rules.current.any():
+        return
+    sizes = rules.current.copy()
+    sizes[portfolio.items] = np.abs(portfolio.weights - rules.current[portfolio.items])
+    traded = np.flatnonzero(sizes > TOLERANCE)
+    if rules.max_turnover is not None and sizes.sum() / 2 > rules.max_turnover + TOLERANCE:
+        yield f"the turnover is {sizes.sum() / 2:.10g}, against max_turnover = {rules.max_turnover:.10g}"
+    if rules.max_trades is not None and len(traded) > rules.max_trades:
+        yield f"{len(traded)} items are traded, against max_trades = {rules.max_trades}"
+    for item in traded[sizes[traded] < rules.min_trade - TOLERANCE]:
+        yield f"{problem.ids[item]} is traded by {sizes[item]:.6g}, below min_trade = {rules.min_trade:g}"

@@ -1,0 +1,1 @@
+"""Which chapters the report of each command has."""

@@ -1,0 +1,1 @@
+"""A document as a page or as terminal text, and a result as tables and sheets."""

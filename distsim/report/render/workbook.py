@@ -1,0 +1,66 @@
+"""The sheets of a run's xlsx export."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from distsim.files.exports import Rows, rows_of
+from distsim.records import RunRecord, ScoredPortfolio
+from distsim.report.chapters.provenance import repeat_command
+from distsim.report.chapters.recommendation import recommendation
+from distsim.report.document import PAGE, spread_over
+from distsim.report.reading import Reading
+from distsim.report.render.tables import budgets_table, names_in, portfolios_table
+
+# Writing cells is slow, and nobody reads more; the CSV and Parquet files are always complete.
+MOST_HOLDINGS = 50_000
+MOST_PORTFOLIOS = MOST_BUDGETS = 2_000
+
+
+def sheets_of(record: RunRecord) -> dict[str, Rows]:
+    portfolios = record.portfolios
+    largest = max((len(portfolio.holdings) for portfolio in portfolios), default=0)
+    listed = spread_over(len(portfolios), MOST_PORTFOLIOS)
+    detailed = [listed[at] for at in spread_over(len(listed), MOST_HOLDINGS // max(largest, 1))]
+    summary = [("Summary",), *((paragraph,) for paragraph in recommendation(Reading(record), PAGE))]
+    summary += [(f"Warning: {warning}",) for warning in record.warnings] + [(f"Note: {note}",) for note in record.notes]
+    for sheet, places in (("Portfolios", listed), ("Holdings", detailed)):
+        if len(places) < len(portfolios):
+            cut = f"{len(places):,} of the {len(portfolios):,} portfolios"
+            summary.append((f"The sheet {sheet} has {cut}, evenly spaced; {sheet.lower()}.csv has all.",))
+    sheets: dict[str, Rows] = {
+        "Summary": [*summary, (f"To repeat the run: {repeat_command(record)}",)],
+        "Portfolios": rows_of(portfolios_table(portfolios).drop_columns("holdings").take(pa.array(listed, pa.int64()))),
+        "Holdings": _matrix(record.items, names_in(record), {at + 1: portfolios[at] for at in detailed}),
+    }
+    if portfolios and portfolios[0].budgets:
+        sheets["Budgets"] = rows_of(budgets_table(portfolios).slice(0, MOST_BUDGETS))
+    if (rival := record.comparison) is not None:
+        sheets[rival.label.capitalize()] = rows_of(portfolios_table(rival.portfolios[:MOST_PORTFOLIOS]))
+    tables = {"infeasible_levels": record.infeasible_levels} | {each.name: each.rows for each in record.sections}
+    return sheets | {name.replace("_", " ").capitalize(): _listed(rows) for name, rows in tables.items() if rows}
+
+
+def _matrix(
+    ids: Sequence[str], names: dict[str, str], portfolios: dict[int, ScoredPortfolio]
+) -> Iterator[Sequence[Any]]:
+    """Items down, portfolios across. A cell holds the weight or, under a schedule, the start."""
+    yield ["id", *["name"] * bool(names), *(f"portfolio {place}" for place in portfolios)]
+    held = {name for portfolio in portfolios.values() for name in portfolio.holdings}
+    for name in ids:
+        if name in held:
+            yield [
+                name,
+                *[names.get(name)] * bool(names),
+                *((portfolio.starts or portfolio.holdings).get(name) for portfolio in portfolios.values()),
+            ]
+
+
+def _listed(rows: list[dict[str, Any]]) -> Rows:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return [names, *([_cell(row.get(name)) for name in names] for row in rows)]
+
+
+def _cell(value: Any) -> Any:
+    return "; ".join(map(str, value)) if isinstance(value, list) else value

@@ -1,0 +1,38 @@
+"""Hashes of a problem's inputs as they were read, part by part, so that a change can be named."""
+
+from distsim.problem.problem import Problem
+from distsim.problem.reading.digest import attributes_of, digest
+from distsim.problem.reading.inputs import is_built_in, moments_of
+from distsim.problem.values.benchmark import WeightedBenchmark
+from distsim.storage.compat.first_fingerprint import FirstFingerprint
+
+
+class Fingerprint(dict[str, str]):
+    """Only the parts are saved. `first` is for comparing with what the first release saved."""
+
+    first: FirstFingerprint
+
+
+def fingerprint(problem: Problem) -> Fingerprint:
+    """The model's tables and keys. The keys of rules, goal and search are recorded as they are."""
+    model = problem.model
+    inputs = dict(model._inputs.parts)
+    if not is_built_in(model) or moments_of(model) != model._inputs.moments:
+        # Its values may come from anywhere, so what it holds counts too. Single numbers and words are in the settings.
+        held = {name: each for name, each in attributes_of(model).items() if not isinstance(each, str | int | float)}
+        parts = {name: held.pop(name, None) for name in ("mean", "covariance", "items")}
+        parts |= {"items": model.items.table, "attributes": list(held.values())}
+        inputs |= {name: digest([inputs.get(name), part], is_derived=True) for name, part in parts.items()}
+    inputs["synergies"] = digest([problem.synergy_pairs, problem.synergy_values])
+    if isinstance(model.benchmark, WeightedBenchmark):
+        inputs["benchmark"] = digest([model.benchmark.portfolio], is_derived=True)
+    if model.cost_correlation is not None:
+        inputs["cost_correlation"] = digest([model.cost_correlation], is_derived=True)
+    found = Fingerprint(scheme="as read", **{f"model.{name}": part for name, part in sorted(inputs.items())})
+    found["items.ids"], found.first = digest(problem.ids), FirstFingerprint.of(problem)
+    if trades := problem.rebalancing:
+        found["trading.holdings"] = digest([trades.current, trades.costs, trades.wealth], is_derived=True)
+    if timing := problem.constraints.timing:
+        found["schedule.profiles"] = digest([timing.resources, timing.profiles, timing.durations])
+        found["schedule.budgets"] = digest([timing.budgeted, timing.periods, timing.budgets])
+    return found

@@ -1,0 +1,1 @@
+"""Each command as a study of steps, and the one runner that carries studies out."""

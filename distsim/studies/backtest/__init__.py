@@ -1,0 +1,1 @@
+"""Backtests: choosing on one window of a history after another."""

@@ -1,0 +1,83 @@
+"""One step of a backtest: the choice that the rows before it give."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from distsim.core.arrays import Bools
+from distsim.engine.choice import Choice, choose_nearest, first_feasible
+from distsim.engine.runtime import Runtime
+from distsim.errors import InfeasibleError
+from distsim.files.tables import Returns
+from distsim.models.history import History
+from distsim.problem.problem import Problem
+from distsim.problem.trading import Rebalancing
+from distsim.studies.folds.refits import with_best_shrinkage
+
+
+class Walk(NamedTuple):
+    """What all the windows share."""
+
+    problem: Problem
+    recorded: Returns  # with gaps
+    window: int
+
+    def available(self, row: int) -> Bools:
+        """The assets that have every return of the window that ends before this row."""
+        return np.asarray(~np.isnan(self.recorded.values[row - self.window : row, : len(self.problem.ids)]).any(axis=0))
+
+    def problem_at(self, row: int, trades: Rebalancing | None) -> Problem:
+        """The other assets are excluded, and stand still, so that no estimate sees them."""
+        known, available = self.recorded.rows(np.arange(row - self.window, row)), self.available(row)
+        values = np.nan_to_num(known.values)
+        values[:, np.flatnonzero(~available)] = 0.0
+        model = cast(History, self.problem.model).fitted_on(replace(known, values=values))
+        return (
+            self.problem.replace(model=model)
+            .rebalanced_from(trades)
+            .under(self.problem.constraints.without(~available))
+        )
+
+
+def choose_at(
+    walk: Walk, row: int, trades: Rebalancing | None = None, runtime: Runtime | None = None
+) -> dict[str, Any]:
+    """As JSON values, for the journal."""
+    problem = walk.problem_at(row, trades)
+    if cast(History, problem.model).shrinkage == "auto":
+        fitted = problem
+        problem, _ = with_best_shrinkage(fitted, lambda task, work: [task(fitted, each) for each in work])
+    try:
+        (portfolio, missed), lifted = _within_fewest_limits(problem, runtime)
+    except InfeasibleError as error:
+        where = f"in the window that ends with {walk.recorded.periods[row - 1]}"
+        lacking = int((~walk.available(row)).sum())
+        where += f", whose dates {lacking:,} of the assets lack" * bool(lacking)
+        raise InfeasibleError(f"{where}: {error.reason}", error.proved) from None
+    model = cast(History, problem.model)
+    return {
+        "status": "finished",
+        "holdings": portfolio.holdings(problem.ids),
+        "promised_mean": float(model.mean[portfolio.items] @ portfolio.weights),
+        "promised_sd": model.covariance.variance(portfolio.items, portfolio.weights) ** 0.5,
+        "shrinkage": model.shrinkage,
+        "missed": missed,
+        "lifted": lifted,
+        "warnings": model.notes.warnings,
+    }
+
+
+def _within_fewest_limits(problem: Problem, runtime: Runtime | None) -> tuple[Choice, str]:
+    """After drift, or a holding's end, the trading limits may not let the rules be restored. The rules come first."""
+    return first_feasible(
+        _loosened(problem.rebalancing), lambda trades: choose_nearest(problem.rebalanced_from(trades), runtime)
+    )
+
+
+def _loosened(trades: Rebalancing | None) -> Iterator[tuple[Rebalancing | None, str]]:
+    yield trades, ""
+    keys = list(trades.in_force.stated_limits) if trades else []
+    for lifted in [[key] for key in keys] + [keys] * (len(keys) > 1):
+        yield trades and trades.without(lifted), " and ".join(lifted)

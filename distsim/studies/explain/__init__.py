@@ -1,0 +1,1 @@
+"""Explanations: what each decision, each budget and each rule is worth."""

@@ -1,0 +1,1 @@
+"""Held-out figures: choosing again without each stretch of a history's rows."""
