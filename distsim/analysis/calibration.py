@@ -11,8 +11,8 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.core.caps import MAX_ITEMS, MAX_RUNS
 from distsim.errors import InputError
+from distsim.measures.forms.samples import Z
 from distsim.problem.model import Spread
-from distsim.simulation.intervals import Z
 from distsim.simulation.streams import generator
 
 BLOCK_VALUES = 200_000  # drawn at once, from one stream

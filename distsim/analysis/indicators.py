@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from distsim.core.arrays import Floats
 from distsim.errors import InputError
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.records import RunRecord
 
 Front = RunRecord | ArrayLike

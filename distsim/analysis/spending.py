@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from distsim.core.three_point import NORMAL
+from distsim.measures import WITHIN_BUDGET
 from distsim.problem.funding.normal_spending import NormalSpending
-from distsim.problem.measures import WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import ScoredPortfolio

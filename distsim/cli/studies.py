@@ -24,7 +24,7 @@ def experiment(
     quiet: Quiet = False,
 ) -> int:
     """Compare settings over many problems and seeds."""
-    from distsim.loading.problem_file import parse_override
+    from distsim.loading.overrides import parse_override
 
     keys: dict[str, Any] = {}
     if seed is not None or seeds is not None:

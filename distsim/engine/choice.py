@@ -9,12 +9,12 @@ from distsim.engine.executor import InProcess
 from distsim.engine.finalists.selection import select
 from distsim.engine.runtime import LocalRuntime, Runtime
 from distsim.errors import InfeasibleError
+from distsim.measures import LIMIT_KEYS, MEASURES, SHARPE
 from distsim.problem.goal import Goal
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, LIMIT_KEYS, SHARPE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify.feasibility import refuse_conflicts
-from distsim.reformulations.chain import refuse_impossible_trades
+from distsim.reformulations.feasibility import refuse_impossible_trades
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import Evaluator
 
@@ -63,11 +63,11 @@ def first_feasible(attempts: Iterable[tuple[Tried, str]], solve: Callable[[Tried
 
 def _fallbacks(goal: Goal) -> Iterator[tuple[Goal, str]]:
     """Each limit in turn becomes the objective while the others hold; then the first does, with no others."""
-    objectives = {name: "utility" if name == CERTAINTY_EQUIVALENT else name for name in goal.limits}
+    objectives = {name: MEASURES[name].objective for name in goal.limits}
     if goal.objective == SHARPE:
         yield goal.replace(objective="mean", min_mean=None), "risk_free"
     for name, objective in objectives.items():
-        lifted = {LIMIT_KEYS[name]: None} | ({"min_utility": None} if objective == "utility" else {})
+        lifted = dict.fromkeys(goal.keys_limiting(name))
         yield goal.replace(objective=objective, **lifted), LIMIT_KEYS[name]
     if len(objectives) > 1:
         yield goal.without_limits().replace(objective=next(iter(objectives.values()))), "the goal's limits"

@@ -10,11 +10,12 @@ from typing import Any
 
 from distsim.engine.executor import Executor, OutOfTime
 from distsim.engine.finalists.conclusion import conclude, evaluate
-from distsim.problem.measures import TRACKING_ERROR
+from distsim.measures import TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import RunRecord
-from distsim.reformulations.chain import reformulated, restored, tracks_as_variance
+from distsim.reformulations.chain import chain_of, reformulated
+from distsim.reformulations.tracking import TrackingAsVariance
 from distsim.search.registry import strategy_for, unread_keys
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
@@ -99,7 +100,7 @@ class Coordinator:
 
     def outcome(self, state: RunState) -> Outcome:
         outcome = self.strategy.outcome(state.search)
-        return replace(outcome, portfolios=[restored(self.strategy.problem, each) for each in outcome.portfolios])
+        return replace(outcome, portfolios=[chain_of(self.job.problem).back(each) for each in outcome.portfolios])
 
     def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return self.executor.run_tasks(function, arguments)
@@ -130,7 +131,7 @@ class Coordinator:
     @property
     def _best_label(self) -> str:
         label = self.strategy.best_label
-        return label.replace("variance", TRACKING_ERROR) if tracks_as_variance(self.job.problem) else label
+        return label.replace("variance", TRACKING_ERROR) if TrackingAsVariance.applies_to(self.job.problem) else label
 
     def _best(self, search: Any) -> float | None:
         best = self.strategy.best(search)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from distsim.problem.problem import Problem
-from distsim.reformulations.chain import refuse_impossible_trades
+from distsim.reformulations.feasibility import refuse_impossible_trades
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.search.tables import portfolio_table

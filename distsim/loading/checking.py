@@ -8,14 +8,14 @@ import numpy as np
 
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
-from distsim.problem.measures import ALL_LIMIT_KEYS
+from distsim.measures import ALL_LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.problem.verify.cautions import cautions
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import FORMAT
-from distsim.reformulations.chain import highest_mean
+from distsim.reformulations.feasibility import highest_mean
 from distsim.report.chapters.provenance import keys_in_words
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted

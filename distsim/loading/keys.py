@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from types import NoneType
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
+from distsim.loading.building import SHARED_TABLES
 from distsim.models import MODELS, model_class
 from distsim.problem.goal import Goal
 from distsim.problem.model import SHARED_KEYS
@@ -17,7 +18,6 @@ from distsim.search.registry import METHODS
 
 SETTINGS: dict[str, type[Settings]] = {kind.table: kind for kind in (Rules, Goal, Schedule, Trading, Search)}
 NESTED: tuple[type[Settings], ...] = (Group, Limit)
-SHARED_TABLES = ("synergies", "benchmark", "cost_correlation")  # keys of any model that may name a table
 LISTS_OF_LISTS = ("requires", "requires_any", "conflicts")
 FLAGS = ("true", "false")
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
+from distsim.core.matrices import standardise
 from distsim.errors import InputError
 from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
 from distsim.files.tables.cells.names import join
@@ -15,7 +16,7 @@ from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, number_key
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.rules import Rules
-from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite, standardise
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance, semi_definite
 from distsim.problem.values.dependence import normal_sampler, read_correlation
 from distsim.records import Section
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.values.covariance import standardise
+from distsim.core.matrices import standardise
 
 MOST_SCENARIOS = 2**15
 FEWEST_SCENARIOS = 2**12

@@ -11,15 +11,13 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.files.tables import Notes
 from distsim.problem.items import Items
-from distsim.problem.linear.constraints import Columns, Constraints
+from distsim.problem.linear.constraints import Columns
 from distsim.problem.linear.rows import Row
 from distsim.problem.model import Model, Sampler
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.values.benchmark import EstimatedBenchmark
 from distsim.problem.values.covariance import Covariance
 from distsim.problem.values.terms import IndependentTerms, Outcomes
-
-TOUCHING = 1e-7  # of a share
 
 
 class PartsCovariance(Covariance):
@@ -127,11 +125,6 @@ class ItemParts(Model):
         items, places = np.unique(self.origins[portfolio.items], return_inverse=True)
         return Portfolio.of(items, np.bincount(places, portfolio.weights * self.scales[portfolio.items], len(items)))
 
-    def parts_of(self, portfolio: Portfolio) -> Ints:
-        """The first part of each of its items, and those that stand for none."""
-        firsts = np.unique(self.origins, return_index=True)[1]
-        return np.union1d(firsts[portfolio.items], np.flatnonzero(self.scales == 0))
-
     def violations(self, portfolio: Portfolio) -> list[str]:
         """For methods that check their own candidates. What they hand over is checked again, as whole items."""
         columns, is_weighted, lows, slacks = self._laid_out
@@ -195,11 +188,6 @@ class ProjectStarts(ItemParts):
     def joined(self, portfolio: Portfolio) -> Portfolio:
         return Portfolio(self.origins[portfolio.items], portfolio.weights, self.starts[portfolio.items])
 
-    def parts_of(self, portfolio: Portfolio) -> Ints:
-        starts = np.full(len(self.whole.items), -1)
-        starts[portfolio.items] = -1 if portfolio.starts is None else portfolio.starts
-        return np.flatnonzero(self.starts == starts[self.origins])
-
     def violations(self, portfolio: Portfolio) -> list[str]:
         return super().violations(portfolio) + self.whole.violations(self.joined(portfolio))
 
@@ -211,34 +199,3 @@ class ProjectStarts(ItemParts):
             if terms and terms.values.shape[1] == 2 and (terms.values == [0, 1]).all()
             else None
         )
-
-
-class FundedShares(ItemParts):
-    """The items, each at a multiple of its size, and then parts whose value is certain."""
-
-    rules: Constraints  # on the shares
-
-    @classmethod
-    def scaled(cls, whole: Model, rules: Constraints, scale: float, shifts: Floats, names: list[str]) -> Self:
-        is_item = np.arange(len(names)) < len(whole.items)
-        parts = cls.of(whole, np.arange(len(names)) * is_item, shifts, names, np.where(is_item, scale, 0.0))
-        parts.rules = rules
-        return parts
-
-    def joined(self, portfolio: Portfolio) -> Portfolio:
-        """Scaling up a weight scales up the solver's error, so shares are put on the bounds and rows they touch."""
-        scaled, rules = super().joined(portfolio), self.rules
-        items, floors, ceilings = scaled.items, rules.floors[scaled.items], rules.ceilings[scaled.items]
-        is_low, is_high = scaled.weights < floors + TOUCHING, scaled.weights > ceilings - TOUCHING
-        shares, is_free = np.where(is_high, ceilings, np.where(is_low, floors, scaled.weights)), ~is_low & ~is_high
-        sides = [
-            (row.dense(rules.size)[items], end) for row in rules.rows if row.is_weighted for end in (row.low, row.high)
-        ]
-        touched = [
-            (amounts, end) for amounts, end in sides if abs(amounts @ shares - end) < TOUCHING * np.abs(amounts).sum()
-        ]
-        if touched and is_free.any():
-            matrix, ends = map(np.array, zip(*touched, strict=True))
-            sizes = np.abs(matrix).sum(axis=1)
-            shares[is_free] += np.linalg.lstsq(matrix[:, is_free] / sizes[:, None], (ends - matrix @ shares) / sizes)[0]
-        return Portfolio.of(items, np.clip(shares, floors, ceilings))

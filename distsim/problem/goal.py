@@ -2,27 +2,30 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from distsim.core.three_point import NORMAL
-from distsim.problem.measures import (
+from distsim.measures import (
     CERTAINTY_EQUIVALENT,
-    CVAR,
     LIMIT_KEYS,
-    MINIMISED,
-    PROBABILITY,
-    QUANTILE,
+    MEAN,
+    MEASURES,
     SHARPE,
-    NormalForm,
+    VARIANCE,
+    VARIANCE_QUANTILE,
+    Measure,
+    Output,
+    Parameters,
     sign,
 )
+from distsim.measures.forms.normal import NormalForm
 from distsim.problem.settings import Settings
 
 
 class Goal(Settings):
-    """`variance` and `tracking_error` are minimised, and the other objectives maximised."""
+    """An objective and limits. Measures of risk, such as `variance`, are minimised, and the others maximised."""
 
     table: ClassVar[str] = "goal"
 
@@ -46,7 +49,9 @@ class Goal(Settings):
     quantile_bound: Literal["none", "any", "symmetric"] = "none"
 
     def __init__(self, /, objective: str | None = None, **keys: Any) -> None:
-        super().__init__(**keys if objective is None else {"objective": objective, **keys})
+        if objective is not None:
+            keys["objective"] = objective
+        super().__init__(**keys)
 
     @field_validator("alpha")
     @classmethod
@@ -72,10 +77,10 @@ class Goal(Settings):
     def measure(self) -> str:
         """The figure that the objective ranks by."""
         if self.objective == "utility":
-            return "certainty_equivalent"
+            return CERTAINTY_EQUIVALENT
         if self.variance_share is not None:
-            return "variance_quantile"
-        return self.objective or "variance"
+            return VARIANCE_QUANTILE
+        return self.objective or VARIANCE
 
     @property
     def variance_share(self) -> float | None:
@@ -86,11 +91,11 @@ class Goal(Settings):
 
     @property
     def limits(self) -> dict[str, float]:
-        """The bound on each limited measure: an upper one on variance and tracking error, a lower one on the rest."""
+        """The bound on each limited measure: an upper one on those that are minimised, and a lower one on the rest."""
         limits = {name: bound for name, key in LIMIT_KEYS.items() if (bound := getattr(self, key)) is not None}
         if self.min_utility is not None and self.risk_aversion is not None:
             equivalent = -math.log(-self.min_utility) / self.risk_aversion
-            limits["certainty_equivalent"] = max(equivalent, limits.get("certainty_equivalent", -math.inf))
+            limits[CERTAINTY_EQUIVALENT] = max(equivalent, limits.get(CERTAINTY_EQUIVALENT, -math.inf))
         return limits
 
     @property
@@ -99,44 +104,63 @@ class Goal(Settings):
         return tuple(dict.fromkeys([self.measure, *self.limits]))
 
     @property
+    def reported_measures(self) -> tuple[str, ...]:
+        """The figures that every portfolio in a result has, apart from those of a benchmark and of the budgets."""
+        own = self.measures
+        return tuple(
+            name
+            for name, measure in self._measures.items()
+            if measure.output in (Output.VALUE, Output.VARIANCE) and (measure.is_usual or name in own)
+        )
+
+    @property
     def risk_measure(self) -> str:
         """What a frontier trades against the mean."""
-        return next((name for name in self.measures if name != "mean"), "variance").replace(SHARPE, "variance")
+        risk = next((name for name in self.measures if name != MEAN), VARIANCE)
+        return VARIANCE if risk == SHARPE else risk
+
+    def measure_of(self, name: str) -> Measure:
+        """Gives the measure of this name, with this goal's alpha, target and so on."""
+        return self._measures[name]
 
     def for_frontier(self) -> "Goal":
-        """The risk measure as the objective, without the limits on the two things that a frontier varies."""
+        """Makes the risk measure the objective, without the limits on the two things that a frontier varies."""
         risk = self.risk_measure
-        objective = {"certainty_equivalent": "utility", "variance_quantile": "variance"}.get(risk, risk)
-        varied = {"min_mean", LIMIT_KEYS.get(risk), "min_utility" if objective == "utility" else None}
-        kept = {key: value for key, value in self.given().items() if key not in varied}
-        shows_sharpe = {"risk_free": self.risk_free or 0.0} if self.objective == SHARPE else {}
-        return Goal(**{**kept, **shows_sharpe, "objective": objective})
+        varied = {*self.keys_limiting(MEAN), *self.keys_limiting(risk)}
+        keys = {key: value for key, value in self.given().items() if key not in varied}
+        if self.objective == SHARPE:
+            keys["risk_free"] = self.risk_free or 0.0  # so that the frontier shows the ratio
+        keys["objective"] = MEASURES[risk].objective
+        return Goal(**keys)
+
+    @staticmethod
+    def keys_limiting(name: str) -> tuple[str, ...]:
+        if name == CERTAINTY_EQUIVALENT:
+            return LIMIT_KEYS[name], "min_utility"
+        return (LIMIT_KEYS[name],) if name in LIMIT_KEYS else ()
 
     def without_limits(self) -> "Goal":
         return Goal(**{key: value for key, value in self.given().items() if not key.startswith(("min_", "max_"))})
 
     def deviations_below_mean(self, measure: str) -> float:
-        """The k for which a normal value's quantile or CVaR (or the quantile's bound) is mean - k × sd."""
-        alpha = self.alpha
-        if measure == CVAR:
-            return NORMAL.pdf(NORMAL.inv_cdf(alpha)) / alpha
-        bounds = {"any": math.sqrt((1 - alpha) / alpha), "symmetric": math.sqrt(1 / (2 * alpha))}
-        return bounds.get(self.quantile_bound, -NORMAL.inv_cdf(alpha))
+        """Gives the k for which a normal value's quantile or CVaR (or the quantile's bound) is mean - k × sd."""
+        return self.normal_form(measure).of_sd
 
     def normal_form(self, measure: str, bound: float | None = None) -> NormalForm:
-        """A measure of a normal value: as the objective, or under a limit's `bound`."""
-        least = 0.0 if bound is None else sign(measure) * bound
-        if measure in MINIMISED:
-            return NormalForm(0.0, 0.0, 1.0, least)
-        if measure == SHARPE:
-            return NormalForm(1.0, 0.0, 0.0, self.risk_free or 0.0, is_score=True)
-        if measure == PROBABILITY:
-            deviations = 0.0 if bound is None else NORMAL.inv_cdf(min(max(bound, 1e-12), 1 - 1e-12))
-            return NormalForm(1.0, deviations, 0.0, self.target, is_score=bound is None)
-        if measure in (QUANTILE, CVAR):
-            return NormalForm(1.0, self.deviations_below_mean(measure), 0.0, least)
-        return NormalForm(1.0, 0.0, (self.risk_aversion or 0.0) / 2 if measure == CERTAINTY_EQUIVALENT else 0.0, least)
+        return self.measure_of(measure).normal_form(bound)
 
     def loss(self, figures: Mapping[str, float]) -> float:
-        """The objective as a number to minimise."""
+        """Gives the objective as a number to minimise."""
         return -sign(self.measure) * figures[self.measure]
+
+    @property
+    def _measures(self) -> dict[str, Measure]:
+        return _measures_with(
+            self.alpha, self.target, self.risk_aversion, self.risk_free, self.quantile_bound, self.variance_share
+        )
+
+
+@lru_cache(maxsize=64)
+def _measures_with(*keys: Any) -> dict[str, Measure]:
+    parameters = Parameters(*keys)
+    return {name: measure(parameters) for name, measure in MEASURES.items()}

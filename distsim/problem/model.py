@@ -15,7 +15,7 @@ from distsim.problem.goal import Goal
 from distsim.problem.items import Items
 from distsim.problem.linear.constraints import Constraints
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.reading.inputs import Inputs, noting_inputs
+from distsim.problem.reading.inputs import Arguments, Inputs, noting_inputs
 from distsim.problem.rules import Rules
 from distsim.problem.search import Search
 from distsim.problem.settings import choice_key as choice_key
@@ -79,6 +79,7 @@ class Model(ABC):
     is_slow: bool = False  # its runs then go out as many small tasks, which changes no figure
 
     _inputs = Inputs({})
+    _arguments = Arguments()
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -173,6 +174,8 @@ def _taking_shared_keys(constructor: Callable[..., None]) -> Callable[..., None]
     def taking(self: Model, *arguments: Any, **keys: Any) -> None:
         given = {key: keys.pop(key, None) for key in shared}
         constructor(self, *arguments, **keys)
+        by_position = dict(zip(list(parameters)[1:], arguments, strict=False))
+        self._arguments = Arguments(by_position | keys | {key: each for key, each in given.items() if each is not None})
         if (benchmark := given.get("benchmark")) is not None:
             self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
         if (correlation := given.get("cost_correlation")) is not None:

@@ -1,7 +1,7 @@
 """A model, rules, a goal and search settings, checked against each other."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,19 +9,31 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.unused import account_for_columns
+from distsim.measures import MEASURES, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.funding.budgets import Budgets
 from distsim.problem.goal import Goal
 from distsim.problem.linear.constraints import Constraints
-from distsim.problem.measures import SHARPE, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.model import Model
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.budget_columns import CostRisk
+from distsim.problem.reading.memo import TableMemo
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Rebalancing, Trading
 
 SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
+
+
+class Parts(NamedTuple):
+    """Each is one table of a problem file."""
+
+    model: Model
+    rules: Rules
+    goal: Goal
+    search: Search
+    trading: Trading | None
+    schedule: Schedule | None
 
 
 class Problem:
@@ -43,7 +55,7 @@ class Problem:
         self._search = _as(Search, search)
         self._trading: Trading | None = None if trading is None else _as(Trading, trading)
         self._schedule: Schedule | None = None if schedule is None else _as(Schedule, schedule)
-        self._join(model, _as(Rules, rules), _as(Goal, goal))
+        self._join(model, _as(Rules, rules), _as(Goal, goal), TableMemo())
         self._read_synergies(synergies)
 
     # Assigning a part is `replace` in place, so that all that follows from it is worked out anew.
@@ -134,7 +146,8 @@ class Problem:
     ) -> "Problem":
         """A copy with other parts. A goal that names no objective keeps the present one."""
         changed = self._rescheduled(schedule or self.schedule)
-        changed.search = self.search if search is None else search
+        if search is not None:
+            changed.search = search
         if goal is not None:
             goal = _as(Goal, goal)
             changed._given_goal = goal if goal.objective else goal.replace(objective=self._given_goal.objective)
@@ -142,19 +155,37 @@ class Problem:
         if trading is not None:
             changed._trading = _as(Trading, trading)
         keeps_items = model is None or getattr(model, "items", None) is self.model.items
-        if keeps_items and rules is trading is schedule is None:
-            # A form of the same model, such as the nominal one.
-            changed._model, changed._given_model = model or self.model, model or self._given_model
+        keeps_rules = rules is None and trading is None and schedule is None
+        if keeps_items and keeps_rules:
+            if model is not None:  # a form of the same model, such as the nominal one
+                changed._model = changed._given_model = model
             changed._check_goal()
         else:
             given = self._given_rules if rules is None else _as(Rules, rules)
-            changed._join(model or self._given_model, given, changed._given_goal)
-            changed.source, changed.overrides = None, []
-            if synergies is None and len(self.synergy_values):
-                first, second = np.array(self.ids, dtype=object)[self.synergy_pairs.T].tolist()
-                synergies = {"first": first, "second": second, "value": self.synergy_values}
+            changed._join(model or self._given_model, given, changed._given_goal, TableMemo())
+            changed.source = None
+            changed.overrides = []
+            if synergies is None:
+                synergies = self._synergies_by_id()
         if synergies is not None:
             changed._read_synergies(synergies)
+        return changed
+
+    @property
+    def given_parts(self) -> Parts:
+        """The parts as they were given, before any default was filled in."""
+        return Parts(self._given_model, self._given_rules, self._given_goal, self.search, self.trading, self.schedule)
+
+    def with_parts(self, parts: Parts, synergies: TableLike | None = None) -> "Problem":
+        """Gives a problem of other parts. Unlike `replace`, it reads no table again that they share with this one."""
+        changed = self._rescheduled(parts.schedule)
+        changed._search = parts.search
+        changed._trading = parts.trading
+        changed._join(parts.model, parts.rules, parts.goal, TableMemo(self._tables))
+        if synergies is not None:
+            changed._read_synergies(synergies)
+        elif parts.model is not self._given_model or not changed.constraints.whole:
+            changed._read_synergies(self._synergies_by_id())
         return changed
 
     def rebalanced_from(self, rebalancing: Rebalancing | None) -> "Problem":
@@ -217,10 +248,13 @@ class Problem:
             f"Problem({self.model.kind}, {len(self.ids):,} items, rules={self.rules.given()}, goal={self.goal.given()})"
         )
 
-    def _join(self, model: Model, rules: Rules, goal: Goal) -> None:
+    def _join(self, model: Model, rules: Rules, goal: Goal, tables: TableMemo) -> None:
         if not isinstance(model, Model):
             raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
-        self._given_model, self._given_rules, self._given_goal = model, rules, goal
+        self._given_model = model
+        self._given_rules = rules
+        self._given_goal = goal
+        self._tables = tables
         rules = rules.replace(allocation="whole") if self.schedule and not rules.allocation else rules
         self._model = model = model.under(rules)
         self._rules = rules if rules.allocation else rules.replace(allocation=model.allocation)
@@ -229,10 +263,12 @@ class Problem:
         self.notes = Notes(list(model.notes.understood), list(model.notes.warnings))
         self._check_allocation()
         items = model.items.afresh(self.notes)
-        self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes)
+        self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes, tables)
         risk = CostRisk(model.cost_correlation, model.cost_events, rules.budget_confidence, rules.overrun_penalty)
         is_weights = self.rules.allocation == "weights"
-        self.constraints = Constraints(self.rules, items, self.notes, self.schedule, None if is_weights else risk)
+        self.constraints = Constraints(
+            self.rules, items, self.notes, self.schedule, None if is_weights else risk, tables
+        )
         if self.constraints.partial and (self.funding.is_uncertain & ~self.funding.is_firm).any():
             key = "overrun_penalty" if rules.budget_confidence is None else "budget_confidence"
             raise InputError(f"[rules] {key} on uncertain costs is for allocation = 'whole', not 'partial'")
@@ -260,7 +296,8 @@ class Problem:
             raise InputError(
                 "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"
             )
-        if self.rules.allocation != "weights" and (named := {SHARPE, TRACKING_ERROR} & set(self.goal.measures)):
+        named = [name for name in self.goal.measures if MEASURES[name].is_for_weights_only]
+        if named and self.rules.allocation != "weights":
             raise InputError(f"[goal] {min(named)} is for weights, not for allocation = '{self.rules.allocation}'")
 
         if self.funding.has_random_penalty and (self.goal.quantile_bound != "none" or self.goal.variance_share):
@@ -270,6 +307,12 @@ class Problem:
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None
+
+    def _synergies_by_id(self) -> TableLike | None:
+        if not len(self.synergy_values):
+            return None
+        first, second = np.array(self.ids, dtype=object)[self.synergy_pairs.T].tolist()
+        return {"first": first, "second": second, "value": self.synergy_values}
 
     def _read_synergies(self, data: TableLike | None) -> None:
         self.synergy_pairs: Ints = np.zeros((0, 2), dtype=np.int64)

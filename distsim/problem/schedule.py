@@ -1,6 +1,7 @@
 """When projects may start, what they use in each period after that, and each period's budget."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from distsim.files.tables.cells.units import split_unit
 from distsim.files.tables.projects.profiles import PeriodBudgets, Profiles, read_period_budgets, read_profiles
 from distsim.files.tables.projects.schedules import periods_of
 from distsim.problem.items import Items
+from distsim.problem.reading.memo import TableMemo
 from distsim.problem.settings import TableSettings
 
 MOST_STARTS = 1_000
@@ -60,12 +62,15 @@ class Timing:
     budgets: Floats  # budgeted × periods; 0 where the table has no row
 
     @classmethod
-    def read(cls, schedule: Schedule, items: Items, excluded: Bools, notes: Notes) -> "Timing":
-        given = None if schedule.budgets is None else read_period_budgets(schedule.budgets, notes)
+    def read(cls, schedule: Schedule, items: Items, excluded: Bools, notes: Notes, tables: TableMemo) -> "Timing":
+        given = None
+        if schedule.budgets is not None:
+            reader = partial(read_period_budgets, schedule.budgets)
+            given = tables.read("budgets", schedule.budgets, None, reader, notes)
         first, last = schedule.starts or (int(given.periods[0]), int(given.periods[-1]))  # type: ignore[union-attr]
         if last - first >= MOST_STARTS:
             raise InputError(f"[schedule] starts = [{first}, {last}]: the limit is {MOST_STARTS:,} periods")
-        profiles = _profiles(schedule, items, given, notes)
+        profiles = _profiles(schedule, items, given, notes, tables)
         if len(missing := np.flatnonzero((profiles.durations == 0) & ~excluded)):
             raise InputError(f"{profiles.origin}: there is no profile for {items.names(missing)}")
         durations = np.maximum(profiles.durations, 1)
@@ -137,10 +142,16 @@ def resource_among(resources: list[str], name: str) -> int | None:
     return None
 
 
-def _profiles(schedule: Schedule, items: Items, given: PeriodBudgets | None, notes: Notes) -> Profiles:
+def _profiles(
+    schedule: Schedule, items: Items, given: PeriodBudgets | None, notes: Notes, tables: TableMemo
+) -> Profiles:
     budgeted = [] if given is None else given.resources
     if schedule.profiles is not None:
-        return read_profiles(schedule.profiles, notes, len(items), items.position, budgeted)
+
+        def reader(own_notes: Notes) -> Profiles:
+            return read_profiles(schedule.profiles, own_notes, len(items), items.position, budgeted)
+
+        return tables.read("profiles", schedule.profiles, (items.ids, budgeted), reader, notes)
     for name in (name for name in budgeted if not items.has(name)):
         raise InputError(f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget")
     amounts = np.array([items.numbers(name, dash=0.0) for name in budgeted]).reshape(-1, len(items), 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from distsim.files.tables import Notes
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.holdings_table import Held, read_held
+from distsim.problem.reading.memo import TableMemo
 from distsim.problem.rules import Count, Share
 from distsim.problem.settings import TableSettings
 
@@ -46,10 +48,11 @@ class Rebalancing:
     min_trade: float = 0.0
 
     @classmethod
-    def read(cls, trading: Trading, items: Items, notes: Notes) -> "Rebalancing":
+    def read(cls, trading: Trading, items: Items, notes: Notes, tables: TableMemo) -> "Rebalancing":
         held = Held(np.zeros(len(items)), None, np.full(len(items), np.nan))
         if trading.holdings is not None:
-            held = read_held(trading.holdings, "holdings", items, notes)
+            reader = partial(read_held, trading.holdings, "holdings", items)
+            held = tables.read("holdings", trading.holdings, items.ids, reader, notes)
             if (cash := 1 - held.weights.sum()) > UNTRADED:
                 notes.warn(f"[trading] holdings: {cash:.2%} is cash, which will be invested")
         costs = np.where(np.isnan(held.costs), items.numbers("trade_cost", trading.cost), held.costs)

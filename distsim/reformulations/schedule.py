@@ -7,50 +7,74 @@ discounted, and it adds to the rows of the periods that it runs in.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Ints
 from distsim.core.caps import MAX_CELLS, MAX_ITEMS
 from distsim.errors import InfeasibleError, InputError
-from distsim.files.tables import Notes
 from distsim.models.views import ProjectStarts
-from distsim.problem.funding.budgets import sum_within
-from distsim.problem.linear.constraints import Constraints, StartOptions
+from distsim.problem.funding.budgets import Budgets, sum_within
+from distsim.problem.linear.constraints import Constraints
+from distsim.problem.linear.moves import StartOptions
 from distsim.problem.linear.rows import STRUCTURE, Row, on_held, on_weight
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.rules import Rules
 from distsim.problem.schedule import NO_WINDOW, Timing
+from distsim.reformulations.reformulation import IntoParts
 
 PRECEDENCE = "requires"  # the key of the rows that `StartOptions.precedence` stands for
 MOST_PAIRS = 5_000_000
 
 
-def over_start_periods(problem: Problem, timing: Timing) -> Problem:
-    rules = problem.constraints
-    earliest, is_out = timing.after(rules.requires, rules.banned)
-    if len(stuck := np.flatnonzero(is_out & rules.include & ~rules.banned)):
-        raise InfeasibleError(f"{problem.model.items.names(stuck)} is included, but fits no window: {NO_WINDOW}")
-    # A project that cannot be held keeps one start, which is excluded.
-    counts = np.where(is_out, 1, timing.latest - earliest + 1)
-    _refuse_too_many(int(counts.sum()), len(rules.funding))
-    firsts, origins = np.append(0, np.cumsum(counts)), np.repeat(np.arange(rules.size), counts)
-    starts = np.minimum(earliest, timing.latest)[origins] + np.arange(len(origins)) - firsts[origins]
-    model = ProjectStarts.at(problem.model, origins, starts, timing.factors(starts))
-    timed = Problem(model, Rules(allocation="whole"), problem.goal, problem.search)
-    own = timed.constraints
-    own.options = options = StartOptions(firsts, starts, timing.durations, np.unique(rules.requires, axis=0))
-    own.min_items, own.max_items, own.exclude = rules.min_items, rules.max_items, is_out[origins]
-    own.include, own.funding = (rules.forced & (counts == 1))[origins], rules.funding.over_starts(origins, starts)
-    model.rows = [
-        *_carried_over(rules, origins),
-        *_period_rows(rules, own, origins, starts),
-        *_precedence_rows(rules, options, is_out),
-        *_one_start_each(rules, options),
-    ]
-    own.adopt(list(model.rows), Notes())
-    _spread_synergies(problem, timed, options, timing)
-    return timed
+class StartPeriods(IntoParts):
+    @staticmethod
+    def applies_to(problem: Problem) -> bool:
+        return problem.constraints.timing is not None
+
+    def forward(self) -> Problem:
+        rules = self.original.constraints
+        timing = cast(Timing, rules.timing)
+        earliest, is_out = timing.after(rules.requires, rules.banned)
+        if len(stuck := np.flatnonzero(is_out & rules.include & ~rules.banned)):
+            names = self.original.model.items.names(stuck)
+            raise InfeasibleError(f"{names} is included, but fits no window: {NO_WINDOW}")
+
+        # A project that cannot be held keeps one start, which is excluded.
+        start_counts = np.where(is_out, 1, timing.latest - earliest + 1)
+        _refuse_too_many(int(start_counts.sum()), len(rules.funding))
+        firsts = np.append(0, np.cumsum(start_counts))
+        origins = np.repeat(np.arange(rules.size), start_counts)
+        starts = np.minimum(earliest, timing.latest)[origins] + np.arange(len(origins)) - firsts[origins]
+        options = StartOptions(firsts, starts, timing.durations, np.unique(rules.requires, axis=0))
+
+        funding = rules.funding.over_starts(origins, starts)
+        rows = [
+            *_carried_over(rules, origins),
+            *_period_rows(rules, funding, origins, starts),
+            *_precedence_rows(rules, options, is_out),
+            *_one_start_each(rules, options),
+        ]
+        model = ProjectStarts.at(self.original.model, origins, starts, timing.factors(starts))
+        timed_rules = Constraints.of_rows(
+            model.items,
+            rows,
+            counts=(rules.min_items, rules.max_items),
+            include=(rules.forced & (start_counts == 1))[origins],
+            exclude=is_out[origins],
+            funding=funding,
+            moves=replace(rules.moves, start_options=options),
+        )
+        timed = self.problem_over(model, timed_rules, rows)
+        _spread_synergies(self.original, timed, options, timing)
+        return timed
+
+    def locate(self, portfolio: Portfolio) -> Portfolio:
+        parts = cast(ProjectStarts, self.parts)
+        start_of = np.full(len(self.original.ids), -1)
+        start_of[portfolio.items] = -1 if portfolio.starts is None else portfolio.starts
+        return Portfolio.of(np.flatnonzero(parts.starts == start_of[parts.origins]))
 
 
 def _refuse_too_many(starts: int, budgets: int) -> None:
@@ -68,9 +92,8 @@ def _carried_over(rules: Constraints, origins: Ints) -> Iterator[Row]:
         yield replace(row, items=np.flatnonzero(amounts), amounts=amounts[amounts != 0])
 
 
-def _period_rows(rules: Constraints, own: Constraints, origins: Ints, starts: Ints) -> Iterator[Row]:
-    funding = own.funding
-    expected = funding.spending(np.arange(own.size)).expected
+def _period_rows(rules: Constraints, funding: Budgets, origins: Ints, starts: Ints) -> Iterator[Row]:
+    expected = funding.spending(np.arange(len(origins))).expected
     for budget, amounts, is_firm in zip(funding.budgets, expected, funding.is_firm, strict=True):
         if is_firm and budget.period is not None:
             unit = funding.costs.resources[budget.resource]

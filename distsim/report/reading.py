@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from distsim.analysis.knee import knee_of
-from distsim.problem.measures import CVAR, LIMIT_KEYS, WITHIN_BUDGET
+from distsim.measures import CVAR, LIMIT_KEYS, WITHIN_BUDGET
 from distsim.records import RunRecord, ScoredPortfolio, Section
 from distsim.report.document import Grid, Room, grid_of
 from distsim.report.numbers import Number, aligned, number, percent, short_percent, told_apart

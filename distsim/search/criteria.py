@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distsim import measures
 from distsim.core.arrays import Floats, Records, record
 from distsim.core.compiled import inner_kernel, inner_vector_kernel
-from distsim.problem import measures
+from distsim.measures.forms import normal
+from distsim.measures.forms.samples import SAME_CHANCE
 from distsim.problem.problem import Problem
 from distsim.simulation.figures import follows_from_terms, scenario_measures
 from distsim.simulation.scenarios import listed_measures, scenario_chances, scenario_values
@@ -26,10 +28,15 @@ OBJECTIVE, MEAN = 0, 1  # the first two criteria; the rest are the other limits
 # How one is measured: all but the first on `TailColumns`.
 MOMENTS, QUANTILE, CVAR, SHARE, EQUIVALENT, EVENTS, SPREAD = range(7)
 CERTAIN = 1e9  # the standard score of a value without risk
-_KINDS = dict(zip(measures.TAIL_MEASURES, (QUANTILE, CVAR, SHARE, EQUIVALENT), strict=True))
+_KINDS = {
+    measures.QUANTILE: QUANTILE,
+    measures.CVAR: CVAR,
+    measures.PROBABILITY: SHARE,
+    measures.CERTAINTY_EQUIVALENT: EQUIVALENT,
+}
 
 Terms = tuple[float, float, float, float, float, bool]
-normal_gain = inner_kernel(measures.normal_gain)
+normal_gain = inner_kernel(normal.normal_gain)
 
 
 class TailColumns(NamedTuple):
@@ -80,12 +87,14 @@ def criteria_of(problem: Problem, scenario_count: int) -> Records:
         criterion["kind"] = _KINDS.get(name, MOMENTS) if name in scenario_measures(problem) else MOMENTS
         if name == measures.VARIANCE and name in listed_measures(problem):
             criterion["kind"] = SPREAD
-        criterion["of_mean"], criterion["of_sd"], criterion["of_variance"], *_ = goal.normal_form(name)
+        form = goal.normal_form(name)
+        for field in ("of_mean", "of_sd", "of_variance", "offset"):
+            criterion[field] = getattr(form, field)
         if name == measures.CERTAINTY_EQUIVALENT:
             criterion["parameter"] = goal.risk_aversion
             criterion["kind"] = EVENTS if follows_from_terms(problem, name) else criterion["kind"]
         else:
-            criterion["parameter"], criterion["share"] = goal.alpha, goal.alpha - measures.SAME_CHANCE
+            criterion["parameter"], criterion["share"] = goal.alpha, goal.alpha - SAME_CHANCE
     if goal.normal_form(goal.measure).is_score:
         criteria["is_score"][OBJECTIVE], criteria["parameter"][OBJECTIVE] = True, goal.target
     return criteria
@@ -95,11 +104,12 @@ def set_limits(criteria: Records, problem: Problem, limits: dict[str, float]) ->
     sizes = problem.sizes()
     smallest = sizes[sizes > 0].min(initial=1.0)  # what is left in a running total once its items have gone
     for criterion, name in zip(criteria[MEAN:], _limited(problem), strict=True):
-        _, criterion["of_sd"], _, least, _ = problem.goal.normal_form(name, limits.get(name, -np.inf))
+        form = problem.goal.normal_form(name, limits.get(name, -np.inf))
+        criterion["of_sd"] = form.of_sd
         if name == measures.PROBABILITY and criterion["kind"] != MOMENTS:
             # Reaching the target with probability p is a limit on a quantile, which has a slope to follow.
-            criterion["kind"], criterion["share"] = QUANTILE, 1 - limits[name] + measures.SAME_CHANCE / 2
-        criterion["bound"] = least - problem.precision / 4 * (abs(least) + smallest * criterion["of_mean"])
+            criterion["kind"], criterion["share"] = QUANTILE, 1 - limits[name] + SAME_CHANCE / 2
+        criterion["bound"] = form.least - problem.precision / 4 * (abs(form.least) + smallest * criterion["of_mean"])
 
 
 def _limited(problem: Problem) -> list[str]:
@@ -123,9 +133,14 @@ def surrogate(criterion: Terms, mean: float, variance: float) -> float:
     return (mean - target) / math.sqrt(variance) + offset
 
 
+@inner_kernel
+def is_at_most_mean(criterion: Any) -> bool:
+    return criterion.kind == CVAR or criterion.kind == EQUIVALENT or criterion.kind == EVENTS
+
+
 @inner_vector_kernel
 def sample_gain(criterion: Any, totals: Floats, chances: Floats, scratch: Floats, constant: float) -> float:
-    """`simulation.measures.figure`, compiled, of a portfolio's `totals` of the `TailColumns`, plus a certain amount."""
+    """Gives `Measure.estimate`, compiled, of a portfolio's `totals` of the `TailColumns`, plus a certain amount."""
     count, parameter, total = criterion.scenarios, criterion.parameter, 0.0
     if criterion.kind == EVENTS:
         return constant + _equivalent_of_events(totals[count:], chances[count:], parameter)

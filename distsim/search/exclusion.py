@@ -19,7 +19,7 @@ from distsim.problem.verify import broken_limits, broken_rules
 from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
-from distsim.simulation.figures import normal_figure, simulated_measures
+from distsim.simulation.figures import simulated_measures
 from distsim.simulation.ranking import Finalist, simulate
 from distsim.weights.cache import WeightCache
 
@@ -227,5 +227,5 @@ def _best_looks_safe(problem: Problem) -> bool:
         return False
     variance = problem.model.covariance.variance(best.items, best.weights)
     mean = problem.mean(best) - 0.5 * math.sqrt(variance)
-    figures = {name: normal_figure(problem.goal, name, mean, variance) for name in problem.goal.limits}
+    figures = {name: problem.goal.measure_of(name).of_normal(mean, variance) for name in problem.goal.limits}
     return not broken_limits(problem, figures, portfolio=best)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.measures import SHARPE
+from distsim.measures import SHARPE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -75,7 +75,7 @@ class TopEnd:
 def _feasible_holdings(problem: Problem) -> Portfolio | None:
     """If doing nothing keeps the rules and has mean enough, HiGHS need not be asked whether anything does."""
     rules, goal = problem.constraints, problem.goal
-    if not len(rules.positions):
+    if not rules.moves.has_holdings:
         return None
     current = Portfolio.of(rules.current_parts, rules.ceilings[rules.current_parts])
     floors = [goal.min_mean, (goal.risk_free or 0.0) if goal.measure == SHARPE else None]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import pyarrow as pa
 
 from distsim.core.arrays import Ints
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import Section

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from distsim.problem.measures import TAIL_MEASURES, VARIANCE_QUANTILE, WITHIN_BUDGET
+from distsim.measures import TAIL_MEASURES, VARIANCE_QUANTILE, WITHIN_BUDGET
 from distsim.problem.verify import broken_limits
 from distsim.search.archive import CAPACITY, Archive, dominated_area
 from distsim.search.levels import TopEnd

@@ -3,25 +3,19 @@
 import numpy as np
 
 from distsim.errors import InfeasibleError, InputError
+from distsim.measures import CERTAINTY_EQUIVALENT, MEASURES
 from distsim.problem.linear.max_mean import max_mean
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, CVAR, PROBABILITY, QUANTILE, SHARPE, WITHIN_BUDGET
 from distsim.problem.problem import Problem
-from distsim.simulation.figures import follows_from_moments, is_exact, simulated_measures
+from distsim.simulation.figures import follows_from_moments, follows_from_normality, is_exact, simulated_measures
 from distsim.simulation.scenarios import listed_measures
 
 
 def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
     """Whether the measure is exact, and the portfolios that reach any given amount of it form a cone program."""
-    goal = problem.goal
-    if not is_exact(problem, measure) or measure == SHARPE or problem.funding.has_random_penalty:
+    if not is_exact(problem, measure) or problem.funding.has_random_penalty or follows_from_normality(problem, measure):
         return False
-    if measure == WITHIN_BUDGET:
-        return problem.limits[measure] >= 0.5
-    if not follows_from_moments(problem, measure):
-        return measure in (CVAR, CERTAINTY_EQUIVALENT)
-    if measure == PROBABILITY:
-        return as_limit and 0.5 <= goal.limits[measure] < 1
-    return measure != QUANTILE or goal.normal_form(measure).of_sd >= 0
+    bound = problem.limits[measure] if as_limit else None
+    return problem.goal.measure_of(measure).is_convex(follows_from_moments(problem, measure), bound)
 
 
 def obstacles(problem: Problem) -> list[str]:
@@ -30,18 +24,18 @@ def obstacles(problem: Problem) -> list[str]:
 
 
 def heuristic_measures(problem: Problem) -> list[str]:
-    """Those of the goal's quantile and probability that may have several local optima in the weights."""
+    """Names those of the goal's measures that may have several local optima in the weights."""
     goal = problem.goal
     if problem.constraints.whole or problem.model.valuation != "items":
         return []
     forms = [(goal.measure, goal.normal_form(goal.measure))]
     forms += [(name, goal.normal_form(name, bound)) for name, bound in goal.limits.items()]
-    hard = [
-        name
-        for name, form in forms
-        if name in (QUANTILE, PROBABILITY)
-        and (not follows_from_moments(problem, name) or form.of_sd < 0 or (form.is_score and _is_out_of_reach(problem)))
-    ]
+    hard = []
+    for name, form in forms:
+        if not MEASURES[name].has_local_optima:
+            continue
+        if not follows_from_moments(problem, name) or form.of_sd < 0 or (form.is_score and _is_out_of_reach(problem)):
+            hard.append(name)
     return list(dict.fromkeys(hard))
 
 

@@ -1,13 +1,12 @@
 """A simulated quantile from many sections of runs. Averaging theirs would give values that cannot occur."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.simulation.figures import quantile_position
+from distsim.measures.forms.samples import quantile_position, ranks_around
 
 POINTS = 64
 REACH = 5.0  # standard errors of the quantile's rank that a sketch covers on each side
@@ -25,7 +24,7 @@ class Sketch(NamedTuple):
 
     @classmethod
     def of(cls, rising: Floats, share: float) -> "Sketch":
-        at, half = quantile_position(share, len(rising)), _half_width(REACH, share, len(rising)) + 2
+        at, half = quantile_position(share, len(rising)), ranks_around(share, len(rising), REACH) + 2
         low, high = max(at - half, 0), min(at + half + 1, len(rising))
         edges = low + np.arange(min(POINTS, high - low) + 1) * (high - low) // min(POINTS, high - low)
         return cls(share, len(rising), low, rising[(edges[:-1] + edges[1:] - 1) // 2], np.diff(edges))
@@ -36,7 +35,7 @@ def pooled(sketches: Sequence[Sketch], z: float) -> tuple[float, Floats]:
     values, runs = np.concatenate([each.values for each in sketches]), sum(each.runs for each in sketches)
     order, share = np.argsort(values), sketches[0].share
     ranks = sum(each.below for each in sketches) + np.cumsum(np.concatenate([each.counts for each in sketches])[order])
-    at, half = quantile_position(share, runs), _half_width(z, share, runs)
+    at, half = quantile_position(share, runs), ranks_around(share, runs, z)
     low, middle, high = np.searchsorted(ranks[:-1], [at - half, at, at + half], side="right")
     return float(values[order[middle]]), values[order[low : high + 1]]
 
@@ -45,7 +44,3 @@ def spans_a_step(rising: Floats) -> bool:
     """Then more runs may move the quantile by a jump, of which its standard error says nothing."""
     has_ties = bool((np.diff(rising) == 0).any())
     return bool((has_ties or len(rising) > 20) and np.diff(rising).max() > STEP * np.ptp(rising))
-
-
-def _half_width(z: float, share: float, runs: int) -> int:
-    return math.ceil(z * math.sqrt(runs * share * (1 - share)))

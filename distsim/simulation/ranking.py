@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.measures import MEASURES, QUANTILE, WITHIN_BUDGET, Scale, sign
 from distsim.problem.goal import Goal
-from distsim.problem.measures import CHANCES, QUANTILE, WITHIN_BUDGET, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.evaluator import Evaluator
@@ -75,7 +75,9 @@ class Finalist:
             below = sum(section.below_limit for section in self.sections)
             return goal.alpha - (below + 1e-6) / runs, math.sqrt(goal.alpha * (1 - goal.alpha) / runs)
         room = sign(measure) * (self.figures[measure] - bound) + 0.0
-        return room, math.sqrt(bound * (1 - bound) / runs) if measure in CHANCES else _error(self.batches(measure))
+        if MEASURES[measure].scale is Scale.CHANCE:
+            return room, math.sqrt(bound * (1 - bound) / runs)
+        return room, _error(self.batches(measure))
 
 
 def rank(evaluator: Evaluator, portfolios: Sequence[Portfolio], pick_one: bool) -> list[Finalist]:

@@ -7,12 +7,12 @@ from contextvars import ContextVar
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.measures import PROBABILITY, TAIL_MEASURES, VARIANCE, WITHIN_BUDGET, sign
 from distsim.models.views import ItemParts
-from distsim.problem.measures import PROBABILITY, TAIL_MEASURES, VARIANCE, WITHIN_BUDGET, sign
 from distsim.problem.model import Model
 from distsim.problem.problem import Problem
 from distsim.simulation.figures import (
-    figure,
+    follows_from_normality,
     follows_from_terms,
     listed_outcomes,
     scenario_measures,
@@ -35,8 +35,12 @@ _reused: ContextVar[tuple[Model, dict[tuple[int, int], Floats]] | None] = Contex
 
 def listed_measures(problem: Problem) -> list[str]:
     """The goal's measures that are worked out scenario by scenario: tails, and the variance under a random penalty."""
-    listed = (*TAIL_MEASURES, *[VARIANCE] * problem.funding.has_random_penalty)
-    return [name for name in scenario_measures(problem) if name in listed and not follows_from_terms(problem, name)]
+    listed = []
+    for name in scenario_measures(problem):
+        is_listed = name in TAIL_MEASURES or (name == VARIANCE and problem.funding.has_random_penalty)
+        if is_listed and not follows_from_terms(problem, name) and not follows_from_normality(problem, name):
+            listed.append(name)
+    return listed
 
 
 def draws_scenarios(problem: Problem) -> bool:
@@ -107,7 +111,9 @@ def tightened_limits(problem: Problem, typical: Floats, margin: float) -> dict[s
             error = np.sqrt(limits[measure] * (1 - limits[measure]) / len(typical))
             limits[measure] = min(float(limits[measure] + margin * error), 1.0)
         elif measure in limits:
-            batches = figure(goal, measure, typical[: len(typical) // BATCHES * BATCHES].reshape(BATCHES, -1))
+            batches = goal.measure_of(measure).estimate(
+                typical[: len(typical) // BATCHES * BATCHES].reshape(BATCHES, -1)
+            )
             limits[measure] += sign(measure) * margin * float(batches.std(ddof=1) / np.sqrt(BATCHES))
     return limits
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.problem.measures import QUANTILE, VARIANCE_QUANTILE, WITHIN_BUDGET
+from distsim.measures import MEASURES, QUANTILE, WITHIN_BUDGET, Output
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
-from distsim.simulation.figures import figure, simulated_measures
+from distsim.simulation.figures import simulated_measures
 from distsim.simulation.intervals import Summary, summary, with_spending
 from distsim.simulation.quantiles import Sketch, pooled
 from distsim.simulation.spending import SpendingDraws, draw_spending
@@ -47,9 +47,11 @@ class Draws:
         return cls(np.hstack([each.values for each in parts]), parts[0].tolerances, None, spending)
 
     def of(self, measure: str) -> Floats:
-        if measure == WITHIN_BUDGET and self.spending:
+        """Gives the output that a measure sums up."""
+        output = MEASURES[measure].output
+        if output is Output.BUDGETS and self.spending:
             return self.spending.is_within.astype(float)
-        return self.variances if measure == VARIANCE_QUANTILE and self.variances is not None else self.values
+        return self.variances if output is Output.VARIANCE and self.variances is not None else self.values
 
 
 class Estimates(NamedTuple):
@@ -111,8 +113,10 @@ def for_ranking(problem: Problem, draws: Draws) -> list[Estimates]:
         figures, batches, values = {}, {}, draws.values[at]
         for measure, rows in by_measure.items():
             own = rows[at]
-            figures[measure] = float(figure(goal, measure, own, None, tolerance))
-            batches[measure] = figure(goal, measure, own[: runs - runs % BATCHES].reshape(BATCHES, -1), None, tolerance)
+            figures[measure] = float(goal.measure_of(measure).estimate(own, None, tolerance))
+            batches[measure] = goal.measure_of(measure).estimate(
+                own[: runs - runs % BATCHES].reshape(BATCHES, -1), None, tolerance
+            )
         sketch = Sketch.of(np.sort(values), goal.alpha) if QUANTILE in measures else None
         below = 0 if goal.min_quantile is None else int((values < goal.min_quantile - tolerance).sum())
         sections.append(Estimates(runs, figures, batches, sketch, below))

@@ -15,7 +15,7 @@ from distsim.engine.choice import choose
 from distsim.engine.executor import InProcess
 from distsim.engine.finalists.conclusion import add_comparison, describe_trading, detail_knee, new_record, score
 from distsim.errors import InfeasibleError, InputError
-from distsim.problem.measures import WITHIN_BUDGET
+from distsim.measures import WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.trading import UNTRADED, Rebalancing

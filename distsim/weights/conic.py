@@ -1,51 +1,18 @@
 """Weights through cvxpy and a cone solver: the best of one concave function, with others held at or above zero."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.measures.forms.concave import Concave
 from distsim.problem.linear.cone_solver import solve_cone_program
 from distsim.weights.subset import WeightRules
 
 PENALTY = 1e3  # for missing a limit, so that a subset which cannot meet them still gets its nearest weights
 HEADROOM = 2e-8  # above the solver's tolerance, so that its answer meets the limits exactly
-
-
-@dataclass(frozen=True)
-class Concave:
-    """linear @ w, less a term in `matrix`. As weights sum to 1, `linear` also carries any constant.
-
-    The term by `shape`: "cone" |matrix @ w|; "square" its square; "flat" nothing; "tail" minus the lowest mean of
-    the entries of matrix @ w under shares that sum to 1 and are at most `tail_shares`.
-    """
-
-    shape: str
-    linear: Floats
-    matrix: Floats
-    tail_shares: Floats | None = None
-
-    def tangent(self, weights: Floats) -> Floats:
-        """The g for which g @ w is this function at `weights`, and above it elsewhere."""
-        image = self.matrix @ weights
-        if self.tail_shares is not None:
-            order = np.argsort(image)
-            shares = np.diff(np.minimum(np.cumsum(self.tail_shares[order]), 1.0), prepend=0.0)
-            return self.linear + shares @ self.matrix[order]
-        if self.shape == "square":
-            return self.linear - 2 * image @ self.matrix + image @ image
-        return self.linear - image @ self.matrix / (np.linalg.norm(image) or 1.0)
-
-    def normalised(self) -> "Concave":
-        power = 2 if self.shape == "square" else 1
-        size = max(float(np.abs(self.linear).max()), float(np.abs(self.matrix).max(initial=0.0)) ** power) or 1.0
-        return Concave(self.shape, self.linear / size, self.matrix / size ** (1 / power), self.tail_shares)
-
-    def minus(self, constant: float) -> "Concave":
-        return Concave(self.shape, self.linear - constant, self.matrix, self.tail_shares)
 
 
 def maximise(objective: Concave, limits: Sequence[Concave], rules: WeightRules) -> Floats | None:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.measures import CVAR, PROBABILITY, QUANTILE, SAME_CHANCE, SHARPE, TRACKING_ERROR, sign
+from distsim.measures import CVAR, MEASURES, PROBABILITY, TAIL_MEASURES, TRACKING_ERROR, sign
+from distsim.measures.forms.samples import SAME_CHANCE
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.figures import follows_from_moments, scenario_measures
@@ -18,6 +19,7 @@ WeightMethod = Callable[[Subset, Floats, dict[str, float]], Floats]
 
 MOST_RISK_SEEKING = 50  # items, up to which normal values leave the compiled solver if the goal rewards risk
 MOST_STEPS = 8
+OVERSHOOT = 1.5  # times the amount by which a limit was missed
 STEP_SIZES = (1.0, 0.7, 0.4, 0.2, 0.1)
 
 
@@ -26,7 +28,7 @@ def method_for(problem: Problem) -> WeightMethod:
         return by_cones
     if problem.goal.measure == TRACKING_ERROR:  # beside limits on other risks; alone, it is searched as a variance
         return by_cones
-    if not set(scenario_measures(problem)) - {"mean", "variance", SHARPE}:
+    if all(MEASURES[name].is_of_moments for name in scenario_measures(problem)):
         return by_active_set
     is_linear = problem.goal.measure == CVAR and set(problem.goal.limits) <= {"mean"}
     return by_simplex if is_linear else by_cones
@@ -48,8 +50,8 @@ def by_simplex(subset: Subset, start: Floats, limits: dict[str, float]) -> Float
 def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     """Solve a concave model of the goal, step toward its answer, and model again until nothing is gained."""
     objective = subset.problem.goal.measure
-    is_one_step = all(_is_concave(subset.problem, name, limits.get(name)) for name in (objective, *limits))
-    is_one_step &= objective not in (PROBABILITY, SHARPE)
+    bounds = [(objective, None), *limits.items()]
+    is_one_step = all(_is_own_model(subset.problem, name, bound) for name, bound in bounds)
     weights, rank, targets = start, subset.rank(start, limits), dict(limits)
     for _ in range(MOST_STEPS):
         target = _model_optimum(subset, weights, targets)
@@ -69,21 +71,22 @@ def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     return weights
 
 
-def _is_concave(problem: Problem, measure: str, bound: float | None) -> bool:
-    """Whether the measure's concave form is the measure itself."""
-    if measure in ("mean", "variance", CVAR):
-        return True
-    level = {PROBABILITY: 1 - (bound or 0.0), QUANTILE: problem.goal.alpha}.get(measure, 0.0)
-    return follows_from_moments(problem, measure) and level <= 0.5
+def _is_own_model(problem: Problem, name: str, bound: float | None) -> bool:
+    return problem.goal.measure_of(name).is_own_model(follows_from_moments(problem, name), bound)
 
 
 def _tightened(
     subset: Subset, weights: Floats, targets: dict[str, float], limits: dict[str, float]
 ) -> dict[str, float]:
     """A sample quantile is jagged, so where the smooth model's answer fell short, look past the limit."""
-    short = {name: max(bound - subset.figure(name, weights), 0.0) for name, bound in limits.items() if sign(name) > 0}
-    raised = {name: bound + 1.5 * short.get(name, 0.0) for name, bound in targets.items()}
-    return raised | ({PROBABILITY: min(raised[PROBABILITY], 1.0)} if PROBABILITY in raised else {})
+    tightened = dict(targets)
+    for name, bound in limits.items():
+        if name in TAIL_MEASURES:
+            short = max(sign(name) * (bound - subset.figure(name, weights)), 0.0)
+            tightened[name] += OVERSHOOT * sign(name) * short
+    if PROBABILITY in tightened:
+        tightened[PROBABILITY] = min(tightened[PROBABILITY], 1.0)
+    return tightened
 
 
 def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) -> Floats | None:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
+from distsim.measures import PROBABILITY, QUANTILE, TAIL_MEASURES
+from distsim.measures.forms.concave import Concave
+from distsim.measures.forms.samples import SAME_CHANCE
 from distsim.problem.linear.integer_program import IntegerProgram, program_of
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, QUANTILE, SAME_CHANCE
 from distsim.simulation.figures import follows_from_moments
-from distsim.weights.conic import Concave, maximise
+from distsim.weights.conic import maximise
 from distsim.weights.subset import Scenarios, Subset
 from distsim.weights.tangents import concave_form
 from distsim.weights.universe import MEAN_ROW, Scaling
@@ -131,8 +133,8 @@ class StepProgram:
         return [np.bincount(items, each, self.size).astype(float) for each in polished if each is not None], is_solved
 
     def _newton(self, subset: Subset, objective: Concave, weights: Floats) -> tuple[Floats, bool]:
-        """One cone program settles all but a utility, whose model is only local. Says if it converged."""
-        is_local = any(name == CERTAINTY_EQUIVALENT for name, _ in self.concave)
+        """One cone program settles all but measures whose models are only local. Says if it converged."""
+        is_local = any(name in TAIL_MEASURES and not self._is_own_model(name, bound) for name, bound in self.concave)
         limits = {name: bound for name, bound in self.concave if bound is not None}
         has_objective = len(limits) < len(self.concave)
         for _ in range(NEWTON_STEPS):
@@ -145,6 +147,11 @@ class StepProgram:
             steps = [weights + 0.5**halved * (target - weights) for halved in range(8)]
             weights = min(steps, key=lambda step: subset.rank(step, limits)) if has_objective and not limits else target
         return weights, False
+
+    def _is_own_model(self, name: str, bound: float | None) -> bool:
+        problem = self.scaling.problem
+        from_moments = follows_from_moments(problem, name)
+        return from_moments or problem.goal.measure_of(name).is_own_model(from_moments, bound)
 
     def _gain(self, everything: Subset, weights: Floats) -> float:
         """The objective in the program's units."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.problem.measures import SHARPE, TRACKING_ERROR
+from distsim.measures import SHARPE, TRACKING_ERROR
 from distsim.weights.universe import Scaling
 
 MISSED = 1e9  # a score at or above this marks a portfolio that misses a limit; more misses it further
@@ -44,7 +44,7 @@ def objective_for(scaling: Scaling, level: float | None, margin: float = 0.0) ->
 
 def _term(scaling: Scaling, measure: str, bound: float | None) -> Floats:
     form = scaling.problem.goal.normal_form(measure, bound)
-    offset = 0.0 if bound is None and not form.is_score else form.least - form.of_mean * scaling.centre
+    offset = 0.0 if bound is None and not form.is_score else form.least - form.offset - form.of_mean * scaling.centre
     offset += HURDLE * scaling.sd_unit * (measure == SHARPE)
     term = np.array([*form[:3], offset]) * [scaling.mean_unit, scaling.sd_unit, scaling.variance_unit, 1.0]
     # A cap on the variance is missed in proportion to itself.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.measures import PROBABILITY, QUANTILE, SHARPE, TAIL_MEASURES
+from distsim.measures import PROBABILITY, QUANTILE, SHARPE, TAIL_MEASURES
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
+from distsim.measures import CERTAINTY_EQUIVALENT, MEASURES, Output, Scale, sign
 from distsim.models.noise import NoisyCovariance
 from distsim.models.views import ItemParts, excess_covariance
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, SHARPE, TRACKING_ERROR, VARIANCE_QUANTILE, sign
 from distsim.problem.problem import SOLVED_WEIGHT
 from distsim.problem.values.covariance import Covariance
 from distsim.problem.values.terms import IndependentTerms
-from distsim.simulation.figures import figure, follows_from_moments, normal_figure
+from distsim.simulation.figures import has_normal_figure
 from distsim.simulation.scenarios import SCENARIOS, scenario_chances, scenario_values
 from distsim.simulation.streams import generator
 from distsim.weights.active_set import new_workspace
@@ -21,6 +21,7 @@ from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import MEAN_ROW, Scaling, Universe
 
 ON_BOUND = 1e-7
+LIMIT_ROUNDING = 5e-10  # half of what the final check allows
 
 
 class WeightRules(NamedTuple):
@@ -87,6 +88,10 @@ class Subset:
         count = self.values.shape[1]
         return np.full(count, 1 / count) if self.scenarios.chances is None else self.scenarios.chances
 
+    @property
+    def unequal_chances(self) -> Floats | None:
+        return self.scenarios.chances
+
     @cached_property
     def terms(self) -> IndependentTerms | None:
         return self.problem.model.known_terms and self.problem.model.known_terms.among(self.items)
@@ -140,29 +145,47 @@ class Subset:
         """Half of what the final check allows, as that adds the values up in another order."""
         return self.problem.precision / 2 * float(self._sizes @ (weights + SOLVED_WEIGHT * (weights > 0)))
 
-    def figure(self, measure: str, weights: Floats) -> float:
-        goal, tolerance = self.problem.goal, self.tolerance(weights) if measure == PROBABILITY else 0.0
-        if measure == TRACKING_ERROR:
+    def risk_slopes(self, weights: Floats) -> Floats:
+        return self.scenarios.risk_slopes(self.items, weights)
+
+    def moments(self, weights: Floats) -> tuple[float, float]:
+        """Gives the portfolio's mean and variance."""
+        return float(self.mean @ weights), max(float(weights @ self.covariance @ weights), 0.0)
+
+    def takes_from_moments(self, name: str) -> bool:
+        """Whether a measure is worked out from the means and the covariance, even if those are a pilot run's."""
+        return MEASURES[name].is_of_moments or has_normal_figure(self.problem, name)
+
+    def figure(self, name: str, weights: Floats) -> float:
+        measure = self.problem.goal.measure_of(name)
+        tolerance = self.tolerance(weights) if measure.scale is Scale.CHANCE else 0.0
+        if measure.output is Output.EXCESS:
             return max(float(weights @ self.tracking_covariance @ weights), 0.0) ** 0.5
-        if measure in ("mean", "variance", SHARPE) or follows_from_moments(self.problem, measure):
-            variance = max(float(weights @ self.covariance @ weights), 0.0)
-            return normal_figure(goal, measure, float(self.mean @ weights), variance, tolerance)
-        if measure == VARIANCE_QUANTILE:
-            return float(figure(goal, measure, (weights @ self.scenarios.risk_slopes(self.items, weights)) ** 2))
-        if measure == CERTAINTY_EQUIVALENT and self.terms:
-            return self.terms.certainty_equivalent(weights, goal.risk_aversion or 1.0)
-        return float(figure(goal, measure, weights @ self.values, self.scenarios.chances, tolerance))
+        if self.takes_from_moments(name):
+            return measure.of_normal(*self.moments(weights), tolerance)
+        if measure.output is Output.VARIANCE:
+            return float(measure.estimate((weights @ self.risk_slopes(weights)) ** 2))
+        if name == CERTAINTY_EQUIVALENT and self.terms:
+            return self.terms.certainty_equivalent(weights, self.problem.goal.risk_aversion or 1.0)
+        return float(measure.estimate(weights @ self.values, self.unequal_chances, tolerance))
 
     def rank(self, weights: Floats, limits: dict[str, float]) -> tuple[float, float]:
-        """By how much the limits are missed, and then the loss; lower is better."""
-        missed = 0.0
-        for measure, bound in limits.items():
-            units = {PROBABILITY: 1.0, "variance": bound + 1e-3 * self.scaling.variance_unit}
-            miss = sign(measure) * (bound - self.figure(measure, weights))
-            if miss > 5e-10 * units.get(measure, abs(bound)) + (measure not in units) * self.tolerance(weights):
-                missed = max(missed, miss / units.get(measure, abs(bound) + self.scaling.sd_unit))
-        measure = self.problem.goal.measure
-        return missed, -sign(measure) * self.figure(measure, weights)
+        """Gives by how much the limits are missed, and then the loss. Lower is better."""
+        missed = max((self._missed(name, bound, weights) for name, bound in limits.items()), default=0.0)
+        objective = self.problem.goal.measure
+        return missed, -sign(objective) * self.figure(objective, weights)
+
+    def _missed(self, name: str, bound: float, weights: Floats) -> float:
+        """Gives by how much one limit is missed, relative to its size. What is only rounding counts as 0."""
+        scale = MEASURES[name].scale
+        if scale is Scale.VALUE:
+            size = abs(bound) + self.scaling.sd_unit
+            rounding = LIMIT_ROUNDING * abs(bound) + self.tolerance(weights)
+        else:
+            size = 1.0 if scale is Scale.CHANCE else bound + 1e-3 * self.scaling.variance_unit
+            rounding = LIMIT_ROUNDING * size
+        miss = sign(name) * (bound - self.figure(name, weights))
+        return miss / size if miss > rounding else 0.0
 
     @cached_property
     def _sizes(self) -> Floats:

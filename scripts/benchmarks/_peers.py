@@ -9,11 +9,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from distsim.core.matrices import square_root
 from distsim.models.views import excess_covariance
 from distsim.problem.linear.quiet import quiet_solver
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.values.covariance import square_root
 from distsim.weights.cache import WeightCache
 from distsim.weights.solver import WeightSolver
 from scripts.harness import timed

@@ -1,7 +1,6 @@
 from contextlib import ExitStack
 
 import pytest
-from tests.run.conftest import registry_left_as_it_was  # noqa: F401
 
 import distsim as ds
 

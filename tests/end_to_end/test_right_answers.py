@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import distsim as ds
-from distsim.simulation.figures import quantile
+from distsim.measures.forms.samples import quantile
 from distsim.simulation.quantiles import Sketch, pooled
 from tests.oracles.trials import trial
 

@@ -1,7 +1,8 @@
 import os
 
 import pytest
-from distsim.run import cores
+
+from distsim.engine import cores
 
 V1 = {"cpu/cpu.cfs_period_us": "100000\n"}
 

@@ -147,8 +147,9 @@ def answer_of(name):
     except ds.DistsimError as error:
         return [f"{type(error).__name__}: {error}"]
     data = {key: value for key, value in second.plain(result.to_json()).items() if key not in OWN_BITS}
-    lines = json.dumps(data, indent=0).splitlines()
-    return lines if name == "experiment" else lines + _documents(result)
+    if name == "experiment":  # its summary and its report compare times
+        return json.dumps(data["cells"], indent=0).splitlines()
+    return json.dumps(data, indent=0).splitlines() + _documents(result)
 
 
 def _documents(result):

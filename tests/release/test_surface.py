@@ -1,5 +1,6 @@
 """Code written against a release still runs. The surface may grow, but nothing in it may go or change."""
 
+import inspect
 import json
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from types import ModuleType
 import pytest
 
 import distsim as ds
+from distsim._moved import MOVED
 from distsim.search.registry import METHODS
 from tests.release.surface import surface
 
@@ -75,6 +77,13 @@ def test_what_the_docs_showed_is_still_importable(path):
     for name in RELEASES["26741ac"]["contents"].get(path, ()):
         assert hasattr(found, name), name
     assert found is not None
+
+
+@pytest.mark.parametrize("path", MOVED)
+def test_a_module_that_moved_is_still_at_its_old_path(path):
+    present = resolve_name(f"distsim.{MOVED[path]}")
+    public = [name for name in vars(present) if not name.startswith("_") and not inspect.ismodule(vars(present)[name])]
+    assert [name for name in public if not hasattr(resolve_name(f"distsim.{path}"), name)] == []
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ from scipy import stats
 
 import distsim as ds
 from distsim.analysis.dominance import efficient
-from distsim.simulation.figures import figure
 
 MODEL = ds.Moments([0.1, 0.3], [[0.04, 0.01], [0.01, 0.09]])
 HALVES = {"1": 0.5, "2": 0.5}
@@ -33,12 +32,14 @@ def test_exact_and_simulated_figures_match_the_normal_distribution(runs):
 
 
 def test_cvar_counts_the_boundary_scenario_in_part():
-    assert figure(ds.Goal(alpha=0.3), "cvar", np.array([5.0, 1, 2, 9, 7])) == pytest.approx((1 + 0.5 * 2) / 1.5)
-    assert figure(ds.Goal(alpha=0.4), "quantile", np.array([5.0, 1, 2, 9, 7])) == 2
+    assert ds.Goal(alpha=0.3).measure_of("cvar").estimate(np.array([5.0, 1, 2, 9, 7])) == pytest.approx(
+        (1 + 0.5 * 2) / 1.5
+    )
+    assert ds.Goal(alpha=0.4).measure_of("quantile").estimate(np.array([5.0, 1, 2, 9, 7])) == 2
 
 
 def test_the_utility_of_large_values_does_not_underflow():
-    equivalent = figure(ds.Goal(risk_aversion=1), "certainty_equivalent", np.array([1e7, 1e7 + 1]))
+    equivalent = ds.Goal(risk_aversion=1).measure_of("certainty_equivalent").estimate(np.array([1e7, 1e7 + 1]))
     assert equivalent - 1e7 == pytest.approx(-np.log((1 + np.exp(-1)) / 2))
 
 

@@ -102,7 +102,7 @@ def test_a_changed_study_is_not_resumed(tmp_path, change, named):
         ({"grid": {"starts": []}}, "has no values"),
         ({"grid": {"gaol.alpha": [0.1]}}, "did you mean 'goal'"),
         ({"grid": {"seed": [1, 2]}}, "give seeds with"),
-        ({"grid": {"model.correlation": [0.1]}}, "only in a problem file"),
+        ({"grid": {"model.corelation": [0.1]}}, "did you mean 'correlation'"),
         ({"grid": "starts"}, "supply keys"),
         ({"seeds": 0}, "supply how many"),
         ({"seeds": [1, 1]}, "given twice"),

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from distsim.studies.folds import figures as validation
-from distsim.studies.folds import refits as folds
 
 import distsim as ds
+from distsim.studies.folds import figures as validation
+from distsim.studies.folds import refits as folds
 from tests.oracles.markets import history_of, returns_of
 
 RULES = ds.Rules(max_items=3, min_weight=0.05)

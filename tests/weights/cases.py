@@ -29,9 +29,9 @@ def skewed_history(rng, size, dates=120):
 def weight_rules(problem, items, weights):
     rules = problem.constraints
     constraints = [cp.sum(weights) == 1, weights >= rules.floors[items], weights <= rules.ceilings[items]]
-    for number in range(len(rules.group_names)):
-        share = (rules.group_of[items] == number) @ weights
-        constraints += [share >= rules.group_min_weight[number], share <= rules.group_max_weight[number]]
+    for group in rules.groups:
+        share = group.members[items] @ weights
+        constraints += [share >= group.min_weight, share <= group.max_weight]
     constraints += [costs[items] @ weights <= most for costs, most in zip(rules.costs, rules.budgets, strict=True)]
     if problem.goal.min_mean is not None:
         constraints.append(problem.model.mean[items] @ weights >= problem.goal.min_mean)

@@ -18,7 +18,8 @@ from distsim.analysis.trades import add_trades, trades_section
 from distsim.engine.finalists.doubts import unsettled, unsettled_figures
 from distsim.engine.finalists.selection import Selection, choose_best, select
 from distsim.errors import InfeasibleError
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, PROBABILITY, TRACKING_ERROR, sign
+from distsim.measures import CERTAINTY_EQUIVALENT, PROBABILITY, TRACKING_ERROR, sign
+from distsim.measures.forms.samples import Interval
 from distsim.problem.nominal import nominal_label, nominal_problem
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -30,8 +31,8 @@ from distsim.search.archive import SAME
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.evaluator import Evaluator
-from distsim.simulation.figures import exact_figures, follows_from_terms, reported_measures, simulated_measures
-from distsim.simulation.intervals import Interval, Summary, combine
+from distsim.simulation.figures import exact_figures, follows_from_terms, simulated_measures
+from distsim.simulation.intervals import Summary, combine
 from distsim.simulation.ranking import stages_to_report
 
 
@@ -140,7 +141,7 @@ def _add_figures(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio,
         value = exact[CERTAINTY_EQUIVALENT]
         error = 1e-9 * abs(value) + problem.tolerance(portfolio)
         simulated[CERTAINTY_EQUIVALENT] = Interval(value, value - error, value + error)._asdict()
-    measures = reported_measures(problem.goal)
+    measures = problem.goal.reported_measures
     entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
     entry.figures |= {TRACKING_ERROR: exact[TRACKING_ERROR]} if TRACKING_ERROR in exact else {}
     entry.exact = [name for name in exact if name != TRACKING_ERROR or problem.model.exact_moments]

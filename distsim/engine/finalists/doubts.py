@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from distsim.problem.measures import ALL_LIMIT_KEYS, CERTAINTY_EQUIVALENT, CVAR, QUANTILE
+from distsim.measures import ALL_LIMIT_KEYS, CERTAINTY_EQUIVALENT, CVAR, QUANTILE
 from distsim.problem.problem import Problem
 from distsim.records import ScoredPortfolio
 from distsim.simulation.intervals import Summary

@@ -9,12 +9,12 @@ import numpy as np
 
 from distsim.engine.finalists.dust import without_dust
 from distsim.errors import InfeasibleError
-from distsim.problem.measures import SHARPE, WITHIN_BUDGET
+from distsim.measures import SHARPE, WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.problem.verify.feasibility import beats_no_rate
-from distsim.reformulations.chain import refuse_impossible_rules
+from distsim.reformulations.feasibility import refuse_impossible_rules
 from distsim.search.archive import efficient_rows, top_k
 from distsim.search.levels import even_levels
 from distsim.search.strategy import Job, Outcome

@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
-from distsim.files.tables import numerals
+from distsim.files.tables.cells import numerals
 from distsim.files.tables.cells.flags import flag_of
 from distsim.files.tables.cells.names import first_repeat, quoted
 from distsim.files.tables.cells.units import is_in_percent

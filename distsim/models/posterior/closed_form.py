@@ -3,12 +3,13 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.matrices import standardise
 from distsim.errors import listing
 from distsim.files.tables import Notes
 from distsim.models.posterior.beliefs import Lognormal, Normal
 from distsim.models.posterior.evidence import Evidence, is_diagonal
 from distsim.models.posterior.shapes import log_moments
-from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance, standardise
+from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance
 from distsim.problem.values.dependence import scaled
 
 SINGULAR = 1e-12  # as an eigenvalue of a correlation matrix

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.matrices import square_root
 from distsim.errors import InputError
 from distsim.models.posterior.beliefs import JointSample
 from distsim.models.posterior.evidence import Evidence
 from distsim.models.posterior.one_by_one import Pilot, effective_size, refuse_too_few, weighted_scores
 from distsim.models.posterior.shapes import score_of, value_at
 from distsim.problem.model import Spread
-from distsim.problem.values.covariance import square_root
 
 MAX_CORRELATED_ITEMS = 500
 BLOCK_RUNS = 12_500

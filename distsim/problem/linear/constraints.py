@@ -1,6 +1,6 @@
 """The rules as searches read them: their rows, and what presolving those shows about each item."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,10 +9,14 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.copies import forgetting
 from distsim.files.tables import Notes
+from distsim.problem.funding.budgets import Budgets
 from distsim.problem.items import Items
-from distsim.problem.linear.rows import COUNT, ROUNDING, Row, inequalities_of, rows_of
+from distsim.problem.linear.moves import Moves
+from distsim.problem.linear.rows import COUNT, ROUNDING, Row, StatedRule, inequalities_of, rows_of
 from distsim.problem.reading.budget_columns import CostRisk
-from distsim.problem.rules import ParsedRules, Rules
+from distsim.problem.reading.memo import TableMemo
+from distsim.problem.reading.parsed_rules import ParsedRules
+from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 
 # With a floor of zero, "must be held" could be met by holding nothing.
@@ -54,39 +58,66 @@ class Columns(NamedTuple):
         return Columns(starts, self.rows[entries], self.amounts[entries], self.bounds.copy())
 
 
-class StartOptions(NamedTuple):
-    """What kernels recognise of a schedule, for speed. The rows say the same."""
-
-    firsts: Ints  # project p's items are from firsts[p] to firsts[p + 1], and start in consecutive periods
-    starts: Ints  # by item
-    durations: Ints  # by project
-    precedence: Ints  # (b, a): project b starts only once project a has finished
-
-
 class Constraints(ParsedRules):
     def __init__(
-        self, rules: Rules, items: Items, notes: Notes, schedule: Schedule | None = None, risk: CostRisk | None = None
+        self,
+        rules: Rules,
+        items: Items,
+        notes: Notes,
+        schedule: Schedule | None = None,
+        risk: CostRisk | None = None,
+        tables: TableMemo | None = None,
     ) -> None:
-        super().__init__(rules, items, notes, schedule, risk)
-        self.options: StartOptions | None = None  # where the items are starts of projects: see `start_periods`
-        self.positions: Ints = np.zeros((0, 3), dtype=np.int64)  # of current holdings: see `split_holdings`
-        self.adopt(list(rows_of(self)), notes)
+        super().__init__(rules, items, notes, schedule, risk, tables)
+        self.moves = Moves()
+        self._adopt(rows_of(self), notes)
 
-    def adopt(self, rows: list[Row], notes: Notes) -> None:
-        """Take these as the rules. Call it before anything that follows from them is read."""
-        self.rows = rows
-        pairs = [row.items for row in self.rows if row.is_implication]
-        self.implications: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
-        self.forced = closure(self.include, self.implications)
-        if not self.whole:
-            self._give_counted_items_a_floor(notes)
+    @classmethod
+    def of_rows(
+        cls,
+        items: Items,
+        rows: Sequence[Row],
+        *,
+        counts: tuple[int, int],
+        include: Bools,
+        exclude: Bools,
+        bounds: tuple[Floats, Floats] | None = None,
+        funding: Budgets | None = None,
+        moves: Moves | None = None,
+    ) -> "Constraints":
+        """Builds the rules of a reformulated problem. With `bounds`, which are floors and ceilings, it has weights."""
+        rules = cls(Rules(allocation="whole" if bounds is None else "weights"), items, Notes())
+        rules.min_items, rules.max_items = counts
+        rules.include = include
+        rules.exclude = exclude
+        if bounds is not None:
+            rules.floors, rules.ceilings = bounds
+        if funding is not None:
+            rules.funding = funding
+        if moves is not None:
+            rules.moves = moves
+        rules._adopt(rows, Notes())
+        return rules
 
     def edited(self, **changes: Any) -> "Constraints":
-        """With other values for some of the parsed rules."""
+        """Gives a copy with other values for some of the parsed rules."""
         rules = forgetting(self)
         vars(rules).update({"floors": self.floors.copy()} | changes)
-        rules.adopt(list(rows_of(rules)), Notes())
+        rules._adopt(rows_of(rules), Notes())
         return rules
+
+    def lifting(self, stated: Sequence[StatedRule]) -> "Constraints":
+        """Gives a copy without these rules, which share a key."""
+        key = stated[0].key
+        places = [rule.place for rule in stated]
+        entries = getattr(self, key)
+        if isinstance(entries, list):
+            kept: Any = [entry for place, entry in enumerate(entries) if place not in places]
+        elif entries.dtype == bool:
+            kept = entries & ~np.isin(np.arange(self.size), places)
+        else:
+            kept = np.delete(entries, places, axis=0)
+        return self.edited(**{key: kept})
 
     def without(self, items: Bools) -> "Constraints":
         """With these excluded too, even if the rules include them."""
@@ -104,12 +135,12 @@ class Constraints(ParsedRules):
     @property
     def is_long_schedule(self) -> bool:
         """HiGHS needs minutes for the first node of such a one, and a small core of its items changes little."""
-        return self.options is not None and self.size > FEW_STARTS
+        return self.moves.start_options is not None and self.size > FEW_STARTS
 
     @property
     def current_parts(self) -> Ints:
         """As near to doing nothing as each holding's own floor and ceiling allow."""
-        kept, reduced, _ = self.positions.T
+        kept, reduced, _ = self.moves.holding_parts.T
         nearest = np.isin(np.arange(self.size), np.where(kept >= 0, kept, reduced))
         return np.flatnonzero(closure(nearest, self.implications))
 
@@ -146,6 +177,15 @@ class Constraints(ParsedRules):
             fitting = np.flatnonzero(np.cumsum(np.sort(amounts[~self.banned])) <= high)
             most = min(most, int(fitting[-1]) + 1 if len(fitting) else 0)
         return most
+
+    def _adopt(self, rows: Iterable[Row], notes: Notes) -> None:
+        """Takes these as the rules. It comes before anything that follows from them is read."""
+        self.rows = list(rows)
+        pairs = [row.items for row in self.rows if row.is_implication]
+        self.implications: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
+        self.forced = closure(self.include, self.implications)
+        if not self.whole:
+            self._give_counted_items_a_floor(notes)
 
     def _give_counted_items_a_floor(self, notes: Notes) -> None:
         counted = self.forced | (self.min_items > 1 - self.partial)

@@ -4,19 +4,22 @@ Kernels, HiGHS, the cone programs and the messages about infeasibility read thes
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import listing
-from distsim.problem.rules import ParsedRules
+from distsim.problem.reading.parsed_rules import ParsedGroup, ParsedLimit, ParsedRules
 
 ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 0.1 + 0.2 is over 0.3
 COUNT = "count"  # the key of the row of min_items and max_items
+COUNT_OF_ITEMS = "count of items"  # the key of that row in a reformulation, where `COUNT` counts the parts
 STRUCTURE = "structure"  # the key of rows that define a formulation, and are no rule of the user's
+# Searches break ties by the order of the rows, so another order gives other answers. Keys not named come last.
+ROW_ORDER = {"groups": 0, "conflicts": 1, "requires": 2, "requires_any": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,37 +74,66 @@ def on_weight(key: str, name: str, unit: str, amounts: Floats, low: float, high:
     return Row(key, name, unit, True, np.flatnonzero(amounts), amounts[amounts != 0], float(low), float(high))
 
 
+class StatedRule(NamedTuple):
+    """One rule as the user stated it: the entry at `place` in the parsed rules' attribute `key`.
+
+    It has no rows if it only bounds an item, or if it depends on when projects start.
+    """
+
+    key: str
+    place: int
+    name: str
+    rows: Sequence[Row] = ()
+
+
+def stated_rules(rules: ParsedRules) -> Iterator[StatedRule]:
+    """Lists every rule but the count and the budgets."""
+    ids = rules.ids
+    for item in np.flatnonzero(rules.include).tolist():
+        yield StatedRule("include", item, f"{ids[item]} is included")
+    for item in np.flatnonzero(rules.exclude).tolist():
+        yield StatedRule("exclude", item, f"{ids[item]} is excluded")
+    for place, group in enumerate(rules.groups):
+        name = f"the group {group.name}"
+        yield StatedRule("groups", place, name, _group_rows(rules, group, name))
+    for place, limit in enumerate(rules.limits):
+        yield StatedRule("limits", place, limit.name, [] if limit.periods else [_limit_row(limit)])
+    for place, pair in enumerate(rules.requires):
+        name = f"{listing([ids[pair[0]]])} requires {listing([ids[pair[1]]])}"
+        yield StatedRule("requires", place, name, [on_held("requires", name, pair, [1, -1], -math.inf, 0)])
+    for place, (item, options) in enumerate(rules.requires_any):
+        name = f"{ids[item]} requires one of {listing(ids[each] for each in options)}"
+        row = on_held("requires_any", name, np.append(item, options), [1] + [-1] * len(options), -math.inf, 0)
+        yield StatedRule("requires_any", place, name, [row])
+    for place, rivals in enumerate(rules.conflicts):
+        names = listing(ids[item] for item in rivals)
+        row = on_held("conflicts", f"the conflict of {names}", rivals, 1, -math.inf, 1)
+        yield StatedRule("conflicts", place, f"{names} conflict", [row])
+
+
 def rows_of(rules: ParsedRules) -> Iterator[Row]:
-    """What depends on when projects start is left to `search/start_periods.py`."""
-
-    def names(items: Ints) -> str:
-        return listing(rules.ids[item] for item in items)
-
-    for name, costs, budget, is_firm in zip(
-        rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False
-    ):
-        if is_firm:
-            yield on_weight("budget", "the budget", name, costs, -math.inf, budget)
+    """Gives all the rows. What depends on when projects start is left to `reformulations/schedule.py`."""
+    for at, name in enumerate(rules.budget_names):
+        if rules.funding.is_firm[at]:
+            yield on_weight("budget", "the budget", name, rules.costs[at], -math.inf, rules.budgets[at])
     yield on_held(COUNT, "the count", np.arange(rules.size), 1, rules.min_items, rules.max_items)
-    for number, label in enumerate(rules.group_names):
-        name, members = f"the group {label}", rules.group_of == number
-        fewest, most = rules.group_min_items[number], rules.group_max_items[number]
-        yield on_held("groups", name, np.flatnonzero(members), 1, fewest, most)
-        low, high = rules.group_min_weight[number], rules.group_max_weight[number]
-        if not rules.whole and (low > 0 or high < rules.most_weight):
-            yield on_weight("groups", name, "weight", 1.0 * members, low, high)
-    for rivals in rules.conflicts:
-        yield on_held("conflicts", f"the conflict of {names(rivals)}", rivals, 1, -math.inf, 1)
-    for pair in rules.requires:
-        yield on_held("requires", f"{names(pair[:1])} requires {names(pair[1:])}", pair, [1, -1], -math.inf, 0)
-    for item, options in rules.requires_any:
-        name, amounts = f"{rules.ids[item]} requires one of {names(options)}", [1] + [-1] * len(options)
-        yield on_held("requires_any", name, np.append(item, options), amounts, -math.inf, 0)
-    for limit in (limit for limit in rules.limits if not limit.periods):
-        if limit.sum == "count":
-            yield on_held("limits", limit.name, np.flatnonzero(limit.amounts), 1, limit.low, limit.high)
-        else:
-            yield on_weight("limits", limit.name, limit.sum, limit.amounts, limit.low, limit.high)
+    for rule in sorted(stated_rules(rules), key=lambda rule: ROW_ORDER.get(rule.key, len(ROW_ORDER))):
+        yield from rule.rows
+
+
+def _group_rows(rules: ParsedRules, group: ParsedGroup, name: str) -> list[Row]:
+    rows = [on_held("groups", name, np.flatnonzero(group.members), 1, group.min_items, group.max_items)]
+    if not rules.whole and (group.min_weight > 0 or group.max_weight < rules.most_weight):
+        rows.append(
+            on_weight("groups", name, "weight", group.members.astype(float), group.min_weight, group.max_weight)
+        )
+    return rows
+
+
+def _limit_row(limit: ParsedLimit) -> Row:
+    if limit.sum == "count":
+        return on_held("limits", limit.name, np.flatnonzero(limit.amounts), 1, limit.low, limit.high)
+    return on_weight("limits", limit.name, limit.sum, limit.amounts, limit.low, limit.high)
 
 
 def inequalities_of(row: Row, banned: Bools) -> Iterator[Row]:

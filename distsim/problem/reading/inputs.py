@@ -21,6 +21,17 @@ class Inputs:
     moments: str = ""  # as the constructor left them, to notice an edit; never compared across machines
 
 
+@dataclass(frozen=True)
+class Arguments:
+    """What a model was made from, by name, so that it can be made again with one key changed."""
+
+    by_name: dict[str, Any] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """They may be large, so they stay behind when the model is sent to workers."""
+        return Arguments, ()
+
+
 def noting_inputs(constructor: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(constructor)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.caps import MAX_DENSE_ITEMS
+from distsim.core.matrices import standardise
 from distsim.errors import InputError
 from distsim.files.tables import Notes
 
@@ -97,25 +98,6 @@ def refuse_too_dense(size: int) -> None:
             f"this problem needs a full matrix over {size:,} items, and the limit is {MAX_DENSE_ITEMS:,}; "
             "describe the dependence with factors, or use fewer items"
         )
-
-
-def square_root(matrix: Floats) -> Floats:
-    """A matrix L with L Lᵀ equal to a covariance, which may be singular."""
-    try:
-        return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
-    except np.linalg.LinAlgError:
-        scale, correlation = standardise(matrix)
-        values, vectors = np.linalg.eigh(correlation)
-        return scale[:, None] * vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0.0))
-
-
-def standardise(matrix: Floats) -> tuple[Floats, Floats]:
-    """Standard deviations and correlations; a riskless item is correlated with nothing."""
-    scale = np.sqrt(np.maximum(matrix.diagonal(), 0.0))
-    divisor = np.where(scale > 0, scale, 1.0)
-    correlation = matrix / divisor / divisor[:, None]
-    np.fill_diagonal(correlation, 1.0)
-    return scale, correlation
 
 
 def semi_definite(matrix: Floats, ids: Sequence[str], origin: str, notes: Notes) -> Floats:

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
+from distsim.core.matrices import square_root
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike, origin_of, read_matrix
 from distsim.problem.items import Items
@@ -16,7 +17,6 @@ from distsim.problem.values.covariance import (
     FactorCovariance,
     refuse_too_dense,
     semi_definite,
-    square_root,
 )
 
 ROUNDING = 1e-6

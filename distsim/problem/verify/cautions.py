@@ -1,12 +1,12 @@
 """Settings that are valid, and are followed as documented, but are probably not what was meant."""
 
+from distsim.measures import MEAN, MEASURES, Output, Scale
 from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import NO_WINDOW
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import RunRecord
 
-_VALUES = ("mean", "quantile", "cvar", "certainty_equivalent")  # figures that are 0 for an empty portfolio
 _RISKLESS_SHARPE = 1e5
 
 
@@ -57,10 +57,12 @@ def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:
 def _forced_loss(problem: Problem, record: RunRecord) -> str | None:
     if record.command != "solve" or not problem.constraints.whole or "min_items" in problem.rules.given():
         return None
-    measure = problem.goal.measure if problem.goal.measure in _VALUES else "mean"
+    objective = MEASURES[problem.goal.measure]
+    measure = objective.name if objective.scale is Scale.VALUE and objective.sign > 0 else MEAN
     if not record.portfolios or (figure := record.portfolios[0].figures.get(measure, 0.0)) >= 0:
         return None
-    nothing = dict.fromkeys([*_VALUES, "variance"], 0.0) | {"probability": float(problem.goal.target <= 0)}
+    limited = [name for name in problem.goal.limits if MEASURES[name].output is Output.VALUE]
+    nothing = {name: problem.goal.measure_of(name).of_normal(mean=0.0, variance=0.0) for name in limited}
     if len(broken_rules(problem, Portfolio.of(NO_ITEMS))) > 1 or broken_limits(problem, nothing):
         return None  # something else forces a choice too
     return (

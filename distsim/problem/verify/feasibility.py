@@ -6,10 +6,10 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.errors import InfeasibleError
+from distsim.measures import SHARPE
 from distsim.problem.linear.constraints import Constraints, closure
 from distsim.problem.linear.max_mean import MaxMean, max_mean
 from distsim.problem.linear.rows import COUNT, ROUNDING
-from distsim.problem.measures import SHARPE
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits
 
@@ -26,7 +26,7 @@ def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
     best = max_mean(problem.constraints, problem.model.mean)
     highest = f"the highest reachable mean is {best.bound:.6g}"
-    highest += " under [trading]" * bool(len(problem.constraints.positions))
+    highest += " under [trading]" * problem.constraints.moves.has_holdings
     if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}, portfolio=best.portfolio):
         raise InfeasibleError(f"{highest}, below min_mean = {problem.goal.min_mean:.10g}")
     rate = problem.goal.risk_free or 0.0

@@ -76,14 +76,14 @@ def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 
 def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.constraints
-    for number, name in enumerate(rules.group_names):
-        weights = portfolio.weights[rules.group_of[portfolio.items] == number]
-        fewest, most = rules.group_min_items[number], rules.group_max_items[number]
-        if not fewest <= len(weights) <= most:
-            yield f"the group {name} has {len(weights)} items, outside {fewest} to {most}"
-        low, high = rules.group_min_weight[number], rules.group_max_weight[number]
-        if not rules.whole and not low - TOLERANCE <= weights.sum() <= high + TOLERANCE:
-            yield f"the group {name} has weight {weights.sum():.6g}, outside {low:g} to {high:g}"
+    for group in rules.groups:
+        weights = portfolio.weights[group.members[portfolio.items]]
+        if not group.min_items <= len(weights) <= group.max_items:
+            yield f"the group {group.name} has {len(weights)} items, outside {group.min_items} to {group.max_items}"
+        total = weights.sum()
+        if not rules.whole and not group.min_weight - TOLERANCE <= total <= group.max_weight + TOLERANCE:
+            allowed = f"{group.min_weight:g} to {group.max_weight:g}"
+            yield f"the group {group.name} has weight {total:.6g}, outside {allowed}"
 
 
 def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.problem.measures import WITHIN_BUDGET
+from distsim.measures import WITHIN_BUDGET
 from distsim.report.document import Chapter, Column, Grid, Room, first_of
 from distsim.report.numbers import aligned, percent
 from distsim.report.reading import Reading, figure, interval, is_exact

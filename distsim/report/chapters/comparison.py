@@ -1,6 +1,6 @@
 """What allowing for the noise or the bias changed: the chosen portfolio beside the nominal or naive choice."""
 
-from distsim.problem.measures import WITHIN_BUDGET
+from distsim.measures import WITHIN_BUDGET
 from distsim.problem.nominal import CERTAIN_COST
 from distsim.records import Comparison
 from distsim.report.chapters.portfolio import difference

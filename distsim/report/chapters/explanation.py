@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.report.document import Chapter, Column, Grid, Room, first_of, some_of
 from distsim.report.numbers import Number, counted, number, percent
 from distsim.report.reading import Reading, figure, is_chance

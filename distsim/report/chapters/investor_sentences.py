@@ -1,6 +1,6 @@
 """What the recommendation says of a history or a rebalancing: held-out and fitted figures, and the trades."""
 
-from distsim.problem.measures import CVAR
+from distsim.measures import CVAR
 from distsim.report.numbers import counted
 from distsim.report.reading import Reading, held_out
 

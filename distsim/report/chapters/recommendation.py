@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import pairwise
 
-from distsim.problem.measures import CVAR, WITHIN_BUDGET, sign
+from distsim.measures import CVAR, WITHIN_BUDGET, sign
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.explanation import summary
 from distsim.report.chapters.investor_sentences import (

@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from distsim.analysis.run_comparison import ExperimentRecord
-from distsim.problem.measures import CVAR
+from distsim.measures import CVAR
 from distsim.report.document import Chapter, Column, Document, Grid, Room, first_of, sentence
 from distsim.report.numbers import MISSING, aligned, counted, number, told_apart
 from distsim.report.plots.boxes import boxes

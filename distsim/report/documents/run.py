@@ -2,16 +2,14 @@
 
 from pathlib import PurePath
 
-from distsim.problem.measures import CVAR, WITHIN_BUDGET
+from distsim.measures import CVAR, WITHIN_BUDGET
 from distsim.records import RunRecord, Section
-from distsim.report import (
-    budget_chapters,
-    explain_chapters,
-    frontier_chapters,
-    holdings_chapters,
-    investor_chapters,
-    portfolio_chapters,
-)
+from distsim.report.chapters import budgets as budget_chapters
+from distsim.report.chapters import explanation as explain_chapters
+from distsim.report.chapters import frontier as frontier_chapters
+from distsim.report.chapters import holdings as holdings_chapters
+from distsim.report.chapters import investors as investor_chapters
+from distsim.report.chapters import portfolio as portfolio_chapters
 from distsim.report.chapters.comparison import comparison
 from distsim.report.chapters.provenance import repeating
 from distsim.report.chapters.recommendation import recommendation

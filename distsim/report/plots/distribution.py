@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from distsim.problem.measures import CVAR
+from distsim.measures import CVAR
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
 from distsim.report.numbers import percent

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.recommendation import holdings_in_words
 from distsim.report.document import Plot, spread_over

@@ -3,8 +3,8 @@
 import numpy as np
 
 from distsim.core.arrays import Ints
+from distsim.measures import WITHIN_BUDGET
 from distsim.problem.funding.normal_spending import NormalSpending
-from distsim.problem.measures import WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.simulation.scenarios import MARGINS, scenario_count, tightened_confidence

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Ints
+from distsim.measures import WITHIN_BUDGET
 from distsim.models.coverage import Coverage
 from distsim.models.views import ProjectStarts
-from distsim.problem.measures import WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
 from distsim.search.covers import listing
@@ -192,7 +192,7 @@ class Covers(Strategy[State, Unit, Output]):
                 outcome.notes.append(f"the front is proved, ties included, for sizes up to {fewest - 1}")
             elif fewest > self.problem.constraints.min_items:
                 outcome.notes.append(f"it is proved that no cover has fewer than {fewest} projects")
-        if is_frontier and self.problem.constraints.options is None:
+        if is_frontier and self.problem.constraints.moves.start_options is None:
             varying = None if state.varying is None else np.isin(np.arange(len(self.problem.ids)), state.varying)
             outcome.sections.append(listing.classes(self.problem.ids, front, outcome.proved, varying))
         return outcome

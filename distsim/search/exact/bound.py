@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.records import RunRecord, ScoredPortfolio
 from distsim.reformulations.chain import in_linear_form
 from distsim.search.strategy import Job
@@ -62,6 +62,6 @@ def _value_and_gap(measure: str, entry: ScoredPortfolio, loss: float) -> tuple[f
     """The gap is relative to the larger of the two sizes, so that a figure of zero has one too."""
     reached = -sign(measure) * entry.figures[measure]
     loss = min(loss, reached)  # the solver's tolerance can put it a hair beyond
-    if measure == "variance":
+    if sign(measure) < 0:  # no risk is below zero
         loss = max(loss, 0.0)
     return -sign(measure) * loss, (reached - loss) / (max(abs(reached), abs(loss)) or 1.0)

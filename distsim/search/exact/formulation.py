@@ -9,12 +9,13 @@ import cvxpy as cp
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, typical_size
+from distsim.core.matrices import square_root, standardise
 from distsim.core.three_point import NORMAL
+from distsim.measures import CERTAINTY_EQUIVALENT, MEASURES, TRACKING_ERROR, WITHIN_BUDGET, Scale
 from distsim.models.views import PartsCovariance, excess_covariance
 from distsim.problem.linear.cone_solver import solve_cone_program, solve_program
-from distsim.problem.measures import CERTAINTY_EQUIVALENT, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.problem import Problem
-from distsim.problem.values.covariance import Covariance, square_root, standardise
+from distsim.problem.values.covariance import Covariance
 from distsim.search.exact.linear import further_gains, rules_with_further
 from distsim.simulation.convexity import is_convex
 from distsim.simulation.figures import follows_from_moments
@@ -146,12 +147,11 @@ class Formulation:
         return spending.expected[at] / unit @ self.weights + risk <= funding.limits[at] / unit
 
     def _unit_of(self, measure: str) -> float:
-        return self.unit**2 if measure == "variance" else self.unit
+        return self.unit**2 if MEASURES[measure].scale is Scale.SQUARE else self.unit
 
     def _limit(self, measure: str, bound: float) -> Any:
-        return self._gain(measure, bound) >= self.problem.goal.normal_form(measure, bound).least / self._unit_of(
-            measure
-        )
+        least = self.problem.goal.normal_form(measure, bound).least
+        return self._gain(measure, bound) >= least / self._unit_of(measure)
 
     def _gain(self, measure: str, bound: float | None = None) -> Any:
         """A measure as a concave expression, signed so that more is better."""
@@ -175,10 +175,7 @@ class Formulation:
         assert outcomes is not None
         values = outcomes.values * ~self.problem.constraints.banned / self.unit @ self.weights
         chances = np.full(values.size, 1 / values.size) if outcomes.chances is None else outcomes.chances
-        if measure == CERTAINTY_EQUIVALENT:
-            return self.synergy - cp.log_sum_exp(np.log(chances) - aversion * values) / aversion
-        threshold = cp.Variable()  # Rockafellar and Uryasev (2000)
-        return self.synergy + threshold - chances @ cp.pos(threshold - values) / goal.alpha
+        return goal.measure_of(measure).cone_form(values, chances, self.unit, self.synergy)
 
     def _deviation(self) -> Any:
         return self._norm(*self._split(take_own=False))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Floats, Ints, typical_size
+from distsim.measures import sign
 from distsim.problem.linear.integer_program import OBJECTIVE_SIZE, IntegerProgram, program_of
-from distsim.problem.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.search.exact.verdict import verdict

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints, Records
+from distsim.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.linear.constraints import Constraints
-from distsim.problem.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
 from distsim.search.criteria import OBJECTIVE, criteria_of, means_of, set_limits, tail_columns
 from distsim.simulation.figures import scenario_measures

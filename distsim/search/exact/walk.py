@@ -7,7 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.search.criteria import CVAR, EQUIVALENT, MOMENTS, sample_gain, surrogate, terms
+from distsim.search.criteria import MOMENTS, is_at_most_mean, sample_gain, surrogate, terms
 from distsim.search.exact.tree import Tree
 from distsim.search.local.elite_set import EliteSet, insert, wants
 
@@ -84,7 +84,7 @@ def _is_promising(tree: Tree, trail: Trail, elite: EliteSet, depth: int, item: i
 @inner_kernel
 def _highest_gain(criterion: Any, most_mean: float, least_variance: float) -> float:
     """What no portfolio within these bounds can beat. CVaR and the certainty equivalent are at most the mean."""
-    if criterion.kind == CVAR or criterion.kind >= EQUIVALENT:
+    if is_at_most_mean(criterion):
         return most_mean
     if criterion.kind != MOMENTS or criterion.of_sd < 0:
         return np.inf

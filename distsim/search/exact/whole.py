@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 import numpy as np
 
 from distsim.errors import InputError
-from distsim.problem.measures import CERTAINTY_EQUIVALENT
+from distsim.measures import CERTAINTY_EQUIVALENT
 from distsim.problem.problem import Problem
 from distsim.search.exact.tree import step_cost, subset_count
 from distsim.search.strategy import Job, Strategy

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Floats
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.verify import broken_rules
 from distsim.search.archive import Archive, efficient_rows

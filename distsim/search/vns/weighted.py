@@ -232,7 +232,7 @@ class WeightedVns(Strategy[State, list[Search], Output]):
 
     def _shakes(self, target: Target, is_batched: bool) -> int | None:
         """Fresh starts that disagree are the sign of a hard level, which then gets longer ones."""
-        is_rebalancing = len(self.problem.constraints.positions) > 0  # which starts near its answer
+        is_rebalancing = self.problem.constraints.moves.has_holdings  # which starts near its answer
         usual = min(
             (15 if is_batched else 30 if is_rebalancing else 100) * (1 + 3 * (target.fresh - target.agreeing)), 400
         )

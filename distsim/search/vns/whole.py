@@ -97,7 +97,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
 
     @cached_property
     def rescheduling(self) -> "Rescheduling | None":
-        if (options := self.problem.constraints.options) is None:
+        if (options := self.problem.constraints.moves.start_options) is None:
             return None
         from distsim.search.local.whole.rescheduling import Rescheduling
 
@@ -113,7 +113,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
     def expected_seconds(self) -> float:
         shakes = self.settings.iterations or (CHILD_ITERATIONS if self.recombines else ITERATIONS)
         a_start = shakes * (3e-4 + 2e-7 * len(self.problem.ids)) + self.recombines * CHILDREN * CHILD_SECONDS
-        a_start += ANNEALING_SECONDS * len(self.problem.ids) * bool(self.problem.constraints.options)
+        a_start += ANNEALING_SECONDS * len(self.problem.ids) * bool(self.problem.constraints.moves.start_options)
         return (self.settings.rounds or 5) * self.starts(STARTS) * self.unit_scale * a_start
 
     def start(self) -> State:

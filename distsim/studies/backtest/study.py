@@ -16,8 +16,8 @@ from distsim.engine.progress import COMPILING, Listener, Progress
 from distsim.engine.runtime import Runtime
 from distsim.engine.threads import one_thread
 from distsim.errors import InputError, listing
+from distsim.measures import TRACKING_ERROR
 from distsim.models.history import History
-from distsim.problem.measures import TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from distsim.errors import InputError, suggestion
-from distsim.loading.problem_file import TABLES, load, read_toml
+from distsim.loading.building import TABLES
+from distsim.loading.changes import with_keys
+from distsim.loading.problem_file import read_toml
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
-from distsim.problem.trading import Trading
 
 KEYS = ("problems", "grid", "fixed", "seeds", "command", "points", "levels", "baseline")
 COMMANDS = ("solve", "frontier")
@@ -79,7 +80,7 @@ class Study:
                 # A preset stands for other keys, so it has to be there when the problem is made.
                 others = {key: changes[key] for key in changes if key == "search.preset" or key[:7] != "search."}
                 if (variant := _text(others)) not in variants:
-                    variants[variant] = _changed(source, others)
+                    variants[variant] = with_keys(source, others)
                 search = variants[variant].search.replace(**_under("search", changes))
                 instance = _text([name, {key: others[key] for key in others if key != "search.preset"}])
                 self.arms.append(Arm(name, label, keys, variants[variant], search, instance))
@@ -169,18 +170,6 @@ def _flat(table: Any, place: str, prefix: str = "") -> dict[str, Any]:
             raise InputError(f"{place}: give seeds with the key 'seeds'")
         flat[key] = value
     return flat
-
-
-def _changed(source: Problem | Path, changes: dict[str, Any]) -> Problem:
-    if isinstance(source, Path):
-        return load(source, changes)
-    if keys := _under("model", changes):
-        raise InputError(f"model.{next(iter(keys))} can be varied only in a problem file; or pass one Problem for each")
-    if not changes:
-        return source
-    rules, goal, search = (getattr(source, table).replace(**_under(table, changes)) for table in TABLES[1:4])
-    trading = (source.trading or Trading()).replace(**keys) if (keys := _under("trading", changes)) else None
-    return source.replace(rules=rules, goal=goal, search=search, trading=trading)
 
 
 def _baseline(baseline: Any, settings: dict[str, dict[str, Any]]) -> str:

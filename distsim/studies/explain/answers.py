@@ -13,7 +13,8 @@ from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.problem.verify.feasibility import refuse_conflicts
-from distsim.reformulations.chain import located, refuse_impossible_trades, restored
+from distsim.reformulations.chain import chain_of
+from distsim.reformulations.feasibility import refuse_impossible_trades
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
@@ -67,9 +68,9 @@ def _search(problem: Problem, question: Question, best: Portfolio) -> Outcome:
         if strategy.name in ("exact", "covers") or problem.model.valuation == "portfolio":
             outcome = searched(Job(problem), None, strategy.rounds_for_a_what_if)
         if not outcome.proved and problem.model.valuation == "items":
-            strategy = strategy_for(Job(problem.replace(search=problem.search.replace(method="vns", top=CANDIDATES))))
-            near = strategy.near(located(strategy.problem, best))
-            found = [restored(strategy.problem, each) for each in near.portfolios]
+            nearby = problem.replace(search=problem.search.replace(method="vns", top=CANDIDATES))
+            near = strategy_for(Job(nearby)).near(chain_of(nearby).locate(best).items)
+            found = [chain_of(nearby).back(each) for each in near.portfolios]
             outcome = Outcome([*outcome.portfolios, *found], near.proved)
     except InfeasibleError as error:
         return Outcome([], error.proved, warnings=[error.reason])

@@ -1,32 +1,38 @@
 """The what-ifs that are asked of an answer, and the problem that each one stands for."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Ints
-from distsim.errors import listing
-from distsim.problem.measures import LIMIT_KEYS
+from distsim.loading.changes import with_keys
+from distsim.problem.funding.budgets import Budgets
+from distsim.problem.linear.rows import stated_rules
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 
 STEPS = (-0.2, -0.1, -0.05, 0.05, 0.1, 0.2)
 ENTRY_WEIGHT = 0.01  # at which an asset without a floor is tried
 FEWEST_OUTSIDERS, MOST_OUTSIDERS = 10, 30
-GOAL_LIMITS = (*LIMIT_KEYS.values(), "min_utility")
+NO_FLOOR = 1e-5  # a floor up to this only marks an item as held
 MOST_OF_A_KIND = 12  # more rules of one kind than this are lifted together
 
 
 class Question(NamedTuple):
-    kind: Literal["out", "in", "step", "lift"]
-    subject: Any  # an item's position; the positions of some budgets; or a rule's key and places
+    kind: Literal["out", "in", "step", "lift budget", "lift key", "lift bounds", "lift rules"]
+    subject: Any  # an item's position, the positions of some budgets, a key, or some `StatedRule`s
     name: str = ""
     change: float = 0.0  # of a budget, as a share
 
     @property
     def is_reversal(self) -> bool:
         return self.kind in ("out", "in")
+
+    @property
+    def is_lift(self) -> bool:
+        return self.kind.startswith("lift")
 
 
 def questions_of(
@@ -43,39 +49,61 @@ def questions_of(
 
 
 def variant(problem: Problem, question: Question) -> Problem:
-    rules, funding, subject = problem.constraints, problem.funding, question.subject
-    if question.kind == "out":
-        return problem.under(rules.edited(exclude=rules.exclude | (np.arange(rules.size) == subject)))
-    if question.kind == "in":
-        is_item = np.arange(rules.size) == subject
-        floors = np.where(is_item, entry_weight(problem, subject), rules.floors)
-        return problem.under(rules.edited(include=rules.include | is_item, floors=floors))
+    """Gives the problem that a question stands for."""
+    rules = problem.constraints
+    subject = question.subject
+    match question.kind:
+        case "out":
+            return problem.under(rules.edited(exclude=rules.exclude | (np.arange(rules.size) == subject)))
+        case "in":
+            is_item = np.arange(rules.size) == subject
+            floors = np.where(is_item, entry_weight(problem, subject), rules.floors)
+            return problem.under(rules.edited(include=rules.include | is_item, floors=floors))
+        case "step" | "lift budget":
+            return problem.funded_by(_changed_budgets(problem.funding, question))
+        case "lift key":
+            return with_keys(problem, {subject: 0 if subject == "rules.min_items" else None})
+        case "lift bounds":
+            loosest = np.zeros(rules.size) if subject == "floors" else np.ones(rules.size)
+            return problem.under(rules.edited(**{subject: loosest}))
+        case "lift rules":
+            return problem.under(rules.lifting(subject))
+
+
+def _changed_budgets(funding: Budgets, question: Question) -> Budgets:
+    limits = funding.limits.copy()
+    places = list(question.subject)
     if question.kind == "step":
-        limits = funding.limits.copy()
-        limits[list(subject)] += question.change * np.abs(limits[list(subject)])
-        return problem.funded_by(funding.with_limits(limits))
-    return _lifted(problem, *subject)
+        limits[places] += question.change * np.abs(limits[places])
+    else:
+        limits[places] = 1e3 * (np.abs(funding.costs.expected).sum() + np.abs(limits).max())  # which nothing reaches
+    return funding.with_limits(limits)
 
 
 def entry_weight(problem: Problem, item: int) -> float:
-    """Its floor. Without one, a project is funded in full, and an asset gets a small weight."""
+    """Gives an item's floor. Without one, a project is funded in full, and an asset gets a small weight."""
     rules = problem.constraints
-    floor, ceiling = float(rules.floors[item]), float(rules.ceilings[item])
-    return floor if floor > 1e-5 else ceiling if rules.partial else min(ENTRY_WEIGHT, ceiling)
+    if rules.floors[item] > NO_FLOOR:
+        return float(rules.floors[item])
+    ceiling = float(rules.ceilings[item])
+    return ceiling if rules.partial else min(ENTRY_WEIGHT, ceiling)
 
 
 def _budgets(problem: Problem) -> dict[str, tuple[int, ...]]:
     """A resource's budgets for all the periods of a schedule change together."""
-    found, funding = dict[str, tuple[int, ...]](), problem.funding
+    found: dict[str, tuple[int, ...]] = {}
+    funding = problem.funding
     for at, budget in enumerate(funding.budgets):
         resource = funding.costs.resources[budget.resource]
-        name = budget.name if budget.period is None else resource + " by period" * (resource in problem.rules.budget)
+        name = budget.name
+        if budget.period is not None:
+            name = f"{resource} by period" if resource in problem.rules.budget else resource
         found[name] = (*found.get(name, ()), at)
     return found
 
 
 def _outsiders(problem: Problem, best: Portfolio, rivals: Sequence[Portfolio]) -> Ints:
-    """Those in a runner-up, then by reduced cost: marginal variance, less what the holdings' is at the same mean."""
+    """Gives the assets nearest to being held: those in a runner-up, and then the others by their reduced cost."""
     model = problem.model
     marginal = best.weights @ model.covariance.rows(best.items)
     basis = np.column_stack([np.ones(len(marginal)), model.mean])
@@ -89,62 +117,29 @@ def _outsiders(problem: Problem, best: Portfolio, rivals: Sequence[Portfolio]) -
 
 
 def _lifts(problem: Problem) -> Iterator[Question]:
-    rules, given, ids = problem.constraints, problem.rules.given(), problem.ids
     for name, budgets in _budgets(problem).items():
-        yield Question("lift", ("budget", budgets), f"the budget for {name}")
-    stated = {key: given[key] for key in ("min_items", "max_items", "budget_confidence") if given.get(key)}
-    stated |= {key: value for key, value in problem.goal.given().items() if key in GOAL_LIMITS and value is not None}
-    stated |= problem.rebalancing.in_force.stated_limits if problem.rebalancing else {}
-    for key, value in stated.items():
-        yield Question("lift", (key, ()), f"{key} = {value:.10g}")
-    if not rules.whole:
-        bounds = {"floors": rules.floors.max() > 1e-5, "ceilings": rules.ceilings.min() < 1}
-        yield from (Question("lift", (key, ()), f"the {key}") for key, has_some in bounds.items() if has_some)
-    named = {
-        "include": {at: f"{ids[at]} is included" for at in np.flatnonzero(rules.include).tolist()},
-        "exclude": {at: f"{ids[at]} is excluded" for at in np.flatnonzero(rules.exclude).tolist()},
-        "groups": dict(enumerate(f"the group {name}" for name in rules.group_names)),
-        "limits": dict(enumerate(limit.name for limit in rules.limits)),
-        "requires": dict(enumerate(f"{ids[item]} requires {ids[needed]}" for item, needed in rules.requires)),
-        "requires_any": {
-            at: f"{ids[item]} requires one of {listing(ids[each] for each in options)}"
-            for at, (item, options) in enumerate(rules.requires_any)
-        },
-        "conflicts": dict(enumerate(f"{listing(ids[item] for item in each)} conflict" for each in rules.conflicts)),
-    }
-    for key, names in named.items():
-        if len(names) > MOST_OF_A_KIND:
-            yield Question("lift", (key, tuple(names)), f"all {len(names):,} of {key}")
+        yield Question("lift budget", budgets, f"the budget for {name}")
+    for key, value in _limiting_keys(problem).items():
+        yield Question("lift key", key, f"{key.partition('.')[2]} = {value:.10g}")
+    rules = problem.constraints
+    if not rules.whole and rules.floors.max() > NO_FLOOR:
+        yield Question("lift bounds", "floors", "the floors")
+    if not rules.whole and rules.ceilings.min() < 1:
+        yield Question("lift bounds", "ceilings", "the ceilings")
+    for key, of_key in groupby(stated_rules(rules), key=lambda rule: rule.key):
+        stated = [rule._replace(rows=()) for rule in of_key]
+        if len(stated) > MOST_OF_A_KIND:
+            yield Question("lift rules", tuple(stated), f"all {len(stated):,} of {key}")
         else:
-            yield from (Question("lift", (key, (at,)), name) for at, name in names.items())
+            yield from (Question("lift rules", (rule,), rule.name) for rule in stated)
 
 
-def _lifted(problem: Problem, key: str, places: tuple[int, ...]) -> Problem:
-    rules, funding = problem.constraints, problem.funding
-    if key == "budget":
-        limits = funding.limits.copy()
-        limits[list(places)] = 1e3 * (np.abs(funding.costs.expected).sum() + np.abs(limits).max())
-        return problem.funded_by(funding.with_limits(limits))
-    if key == "budget_confidence":
-        return problem.funded_by(funding.at_confidence(None))
-    if key in GOAL_LIMITS:
-        return problem.replace(goal=problem.goal.replace(**{key: None}))
-    if problem.rebalancing and key in problem.rebalancing.stated_limits:
-        return problem.rebalanced_from(problem.rebalancing.without([key]))
-    changes: dict[str, Any]
-    if key == "groups":
-        is_lifted, loosest = np.isin(np.arange(len(rules.group_names)), places), (0, rules.size, 0.0, rules.most_weight)
-        names = ("group_min_items", "group_max_items", "group_min_weight", "group_max_weight")
-        changes = {
-            name: np.where(is_lifted, end, getattr(rules, name)) for name, end in zip(names, loosest, strict=True)
-        }
-    elif key in ("include", "exclude"):
-        changes = {key: getattr(rules, key) & ~np.isin(np.arange(rules.size), places)}
-    elif key == "requires":
-        changes = {key: np.delete(rules.requires, places, axis=0)}
-    elif places:
-        changes = {key: [each for at, each in enumerate(getattr(rules, key)) if at not in places]}
-    else:
-        counts = {"min_items": int(problem.rules.allocation == "weights"), "max_items": rules.size}
-        changes = {key: {**counts, "floors": np.zeros(rules.size), "ceilings": np.ones(rules.size)}[key]}
-    return problem.under(rules.edited(**changes))
+def _limiting_keys(problem: Problem) -> dict[str, float]:
+    """Gives the limits that are one number each, by "table.key"."""
+    given = problem.rules.given()
+    keys = {f"rules.{key}": given[key] for key in ("min_items", "max_items", "budget_confidence") if given.get(key)}
+    limiting = {key for name in problem.goal.limits for key in problem.goal.keys_limiting(name)}
+    keys |= {f"goal.{key}": each for key, each in problem.goal.given().items() if key in limiting and each is not None}
+    if problem.rebalancing:
+        keys |= {f"trading.{key}": each for key, each in problem.rebalancing.in_force.stated_limits.items()}
+    return keys

@@ -141,7 +141,7 @@ class _Sections:
 
     def _lifts(self) -> list[dict[str, Any]]:
         rows = []
-        for question, own in ((question, each) for question, each in self.asked if question.kind == "lift"):
+        for question, own in ((question, each) for question, each in self.asked if question.is_lift):
             gain = max(-self._rounded(own.loss), 0.0) + 0.0
             own = own if gain else own._replace(found=self.best)
             rows.append({"rule": question.name, "binds": gain > 0, "gain": gain} | self._changes(own))

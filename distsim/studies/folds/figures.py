@@ -11,14 +11,15 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.engine.choice import Choice, choose, choose_nearest
 from distsim.errors import InfeasibleError, InputError
+from distsim.measures import CVAR, QUANTILE, SHARPE, TRACKING_ERROR
+from distsim.measures.forms.samples import Interval
 from distsim.models.history import History
-from distsim.problem.measures import CVAR, QUANTILE, SHARPE, TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import RunRecord
 from distsim.search.strategy import Job
 from distsim.simulation.evaluator import RunTasks
-from distsim.simulation.intervals import Interval, summary
+from distsim.simulation.intervals import summary
 from distsim.studies.folds.refits import (
     FOLDS,
     Refit,

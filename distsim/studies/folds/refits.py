@@ -9,12 +9,13 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.engine.choice import Choice, choose_nearest
 from distsim.errors import InfeasibleError
+from distsim.measures import SHARPE, TRACKING_ERROR
 from distsim.models.history import SHRINKAGES, History
 from distsim.problem.goal import Goal
-from distsim.problem.measures import SHARPE, TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.reformulations.chain import in_linear_form
+from distsim.problem.trading import Rebalancing
+from distsim.reformulations.trading import SplitHoldings
 from distsim.simulation.evaluator import RunTasks
 
 FOLDS = 5
@@ -53,8 +54,12 @@ def refitted(problem: Problem, refit: Refit, rounds: int, shakes: int = SHAKES) 
 
 
 def choose_without(problem: Problem, refit: Refit) -> Choice:
-    shakes = REBALANCING_SHAKES if len(in_linear_form(problem).constraints.positions) else SHAKES
+    shakes = REBALANCING_SHAKES if _starts_from_holdings(problem) else SHAKES
     return choose_nearest(refitted(problem, refit, 2, shakes))
+
+
+def _starts_from_holdings(problem: Problem) -> bool:
+    return SplitHoldings.applies_to(problem) and bool(cast(Rebalancing, problem.rebalancing).current.any())
 
 
 def returns_of(problem: Problem, portfolio: Portfolio, rows: Rows) -> Floats:

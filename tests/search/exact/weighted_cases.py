@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog, minimize
 
 import distsim as ds
-from distsim.problem.measures import sign
+from distsim.measures import sign
 from distsim.problem.portfolio import Portfolio
 from distsim.simulation.figures import exact_figures, scenario_measures
 from tests.search.exact.cases import generated_model, quick_search
@@ -39,21 +39,21 @@ def least_loss(problem, level=None):
 
 
 def _may_be_held(rules, held):
-    groups = [sum(rules.group_of[item] == number for item in held) for number in range(len(rules.group_names))]
+    groups = [sum(group.members[item] for item in held) for group in rules.groups]
     return (
         set(np.flatnonzero(rules.include)) <= held
         and all(needed in held for item, needed in rules.requires if item in held)
         and all(len(held & set(rivals)) <= 1 for rivals in rules.conflicts)
-        and (rules.group_min_items <= groups).all()
+        and all(group.min_items <= count for group, count in zip(rules.groups, groups, strict=True))
     )
 
 
 def _rows(problem, items, level):
     """rows @ weights ≤ caps, for the groups and the level."""
     rules = problem.constraints
-    rows = [1.0 * (rules.group_of[items] == number) for number in range(len(rules.group_names))]
+    rows = [1.0 * group.members[items] for group in rules.groups]
     return np.array([*rows, -problem.model.mean[items]]), np.append(
-        rules.group_max_weight, 1e9 if level is None else -level
+        [group.max_weight for group in rules.groups], 1e9 if level is None else -level
     )
 
 

@@ -1,6 +1,6 @@
 """Yes and no as people type them."""
 
-from distsim.files.tables import numerals
+from distsim.files.tables.cells import numerals
 
 _YES = {"x", "y", "yes", "true", "t", "✓", "✔", "ja", "oui", "wahr", "vrai", "si", "sí", "sim", "tak", "да", "是"}
 _NO = {"", "n", "no", "false", "f", "nein", "non", "falsch", "faux", "não", "nee", "nie", "нет", "否", *numerals.DASHES}

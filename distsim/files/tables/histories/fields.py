@@ -4,9 +4,9 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
-from distsim.files.tables import signatures
 from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.units import bare_names
+from distsim.files.tables.histories import signatures
 from distsim.files.tables.table import Table
 from distsim.files.tables.unused import warn_of_unused
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from distsim.errors import InputError, listing, suggestion
-from distsim.files.tables import numerals
+from distsim.files.tables.cells import numerals
 from distsim.files.tables.cells.flags import flag_of
 from distsim.files.tables.cells.grid import Grid
 from distsim.files.tables.cells.names import first_repeat, fold, quoted

@@ -72,7 +72,7 @@ class CandidateLists:
     def choose(self, costs: Floats, wanted: Ints, rng: np.random.Generator | None) -> Ints:
         """The wanted and forced items, the others of least cost (blurred by `rng`), and all that they require."""
         rules, marks = self.rules, self.rules.forced.copy()
-        marks[wanted] = marks[rules.positions[rules.positions >= 0]] = True
+        marks[wanted] = marks[rules.moves.holding_parts[rules.moves.holding_parts >= 0]] = True
         open_items = np.flatnonzero(~marks & ~rules.banned)
         costs = costs[open_items]
         if rng is not None and len(costs):

@@ -3,11 +3,15 @@
 from distsim.core.arrays import Floats
 from distsim.core.compiled import constant, inner_kernel
 from distsim.core.random_numbers import below, uniform
+from distsim.problem.linear import moves
 from distsim.search.local.weighted.membership import Membership
 from distsim.search.local.weighted.solution_pool import CURRENT, NONE, TRIAL, SolutionPool, exchange, place_of
 from distsim.search.local.weighted.workspace import RandomState
 
-KEPT, REDUCED, ADDED, SOLD = map(constant, range(4))  # the first three are the columns of `positions`
+KEPT = constant(moves.KEPT)
+REDUCED = constant(moves.REDUCED)
+ADDED = constant(moves.ADDED)
+SOLD = constant(3)  # with none of its parts
 
 
 @inner_kernel

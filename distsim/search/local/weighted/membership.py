@@ -35,7 +35,10 @@ def membership_of(rules: Constraints, candidates: Ints) -> Membership:
     local[candidates] = np.arange(len(candidates))
     pairs, forced = local[rules.implications], rules.forced[candidates]
     rows = columns, columns.transposed(), pairs[pairs[:, 0] >= 0]
-    positions, holding_of = np.where(rules.positions >= 0, local[rules.positions], -1), np.full(len(candidates), -1)
+    positions, holding_of = (
+        np.where(rules.moves.holding_parts >= 0, local[rules.moves.holding_parts], -1),
+        np.full(len(candidates), -1),
+    )
     holding_of[positions[positions >= 0]] = np.nonzero(positions >= 0)[0]
     breaks, marginal = np.zeros((2, len(candidates)), dtype=np.int64)
     scratch = np.zeros(len(columns.bounds)), breaks, marginal

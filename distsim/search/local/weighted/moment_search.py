@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
+from distsim.measures import sign
 from distsim.problem.linear.max_mean import max_mean
-from distsim.problem.measures import sign
 from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.search.archive import best_solutions
 from distsim.search.local.weighted.annealing import Schedule, anneal
 from distsim.search.local.weighted.candidates import CandidateLists
 from distsim.search.local.weighted.solution_pool import BEST, CURRENT
 from distsim.search.local.weighted.workspace import SOLVES, SearchWorkspace
-from distsim.simulation.figures import normal_figure
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
 from distsim.weights.column_generation import proved_optimum
@@ -132,7 +131,7 @@ class MomentSearch:
         first_count = 0
         if rules.is_convex and max(len(start), rules.fewest_items) > MANY:
             start = candidates
-        elif not len(start) and len(rules.positions):
+        elif not len(start) and rules.moves.has_holdings:
             start, first_count = rules.current_parts, -1
         elif not len(start):
             first_count = max(min(rules.most_items, FIRST_COUNT, len(candidates)), rules.fewest_items)
@@ -167,7 +166,7 @@ class MomentSearch:
     def _solution(self, portfolio: Portfolio, scored: float, variance: float, duals: Floats | None) -> Solution:
         problem = self.lists.scaling.problem
         goal, mean = problem.goal, problem.mean(portfolio)
-        loss = -sign(goal.measure) * normal_figure(
-            goal, goal.measure, mean, variance * self.lists.scaling.variance_unit
+        loss = -sign(goal.measure) * goal.measure_of(goal.measure).of_normal(
+            mean, variance * self.lists.scaling.variance_unit
         )
         return Solution(portfolio, mean, loss, max(scored / MISSED - 1, 0.0), duals)

@@ -7,8 +7,8 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import kernel
+from distsim.measures import TAIL_MEASURES, TRACKING_ERROR
 from distsim.models.views import excess_covariance
-from distsim.problem.measures import MINIMISED, SHARPE, TRACKING_ERROR
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.local.weighted.eligibility import strike_ineligible
 from distsim.search.local.weighted.membership import broken_rules, shortfall
@@ -109,7 +109,7 @@ class ScenarioSearch:
         """The simulated slope of the risk in each item, scaled so that the covariance is its curvature."""
         scaling, scenarios = self.solver.scaling, self.solver.scenarios
         problem, items, weights = scaling.problem, portfolio.items, portfolio.weights
-        tails = [name for name in scenario_measures(problem) if name not in ("mean", SHARPE, *MINIMISED)]
+        tails = [name for name in scenario_measures(problem) if name in TAIL_MEASURES]
         if problem.goal.measure == TRACKING_ERROR:
             return weights @ excess_covariance(problem.model).rows(items) / scaling.variance_unit
         if not tails or (problem.goal.objective == "variance" and len(problem.goal.limits) > 1):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, typical_size
+from distsim.core.matrices import square_root
 from distsim.core.three_point import NORMAL
-from distsim.problem.measures import WITHIN_BUDGET
+from distsim.measures import WITHIN_BUDGET
 from distsim.problem.problem import Problem
-from distsim.problem.values.covariance import square_root
 from distsim.search.local.whole.solution import BUDGET
 from distsim.simulation.figures import is_exact
 from distsim.simulation.scenarios import scenario_count, tightened_confidence

@@ -31,8 +31,8 @@ def lay_out(problem: Problem) -> tuple[IncrementalSolution, BudgetRows]:
     items["own"] *= ~rules.banned
 
     items["origin"] = budgets.origins
-    if rules.options:
-        items["first"], items["beyond"] = rules.options.firsts[[budgets.origins, budgets.origins + 1]]
+    if rules.moves.start_options:
+        items["first"], items["beyond"] = rules.moves.start_options.firsts[[budgets.origins, budgets.origins + 1]]
 
     rows, coefficients = _rows(rules, budgets)
     (first, second), (item, needed) = problem.synergy_pairs.T, rules.implications.T

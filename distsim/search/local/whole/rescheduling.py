@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from distsim.core.arrays import Bools, Floats, Ints, Records, Words
-from distsim.problem.linear.constraints import StartOptions
+from distsim.problem.linear.moves import StartOptions
 from distsim.problem.linear.rows import STRUCTURE
 from distsim.problem.portfolio import Solution
 from distsim.reformulations.schedule import PRECEDENCE

@@ -20,7 +20,7 @@ from distsim.search.local.whole.neighbourhood import new_moves
 from distsim.search.local.whole.relaxation import relax
 from distsim.search.local.whole.shaking import search
 from distsim.search.local.whole.steps import STALE
-from distsim.simulation.figures import exact_figures, figure, is_exact, normal_figure
+from distsim.simulation.figures import exact_figures, is_exact
 from distsim.simulation.scenarios import SCENARIOS, tightened_limits
 from distsim.simulation.streams import generator, kernel_state
 from distsim.weights.cache import WeightCache
@@ -200,9 +200,11 @@ class WholeLocalSearch:
             value = exact_figures(problem, portfolio, [goal.measure])[goal.measure]
         elif self._blank_criteria["kind"][OBJECTIVE] == MOMENTS:
             variance = problem.model.covariance.variance(portfolio.items, portfolio.weights)
-            value = normal_figure(goal, goal.measure, problem.mean(portfolio), variance)
+            value = goal.measure_of(goal.measure).of_normal(problem.mean(portfolio), variance)
         else:
-            value = float(figure(goal, goal.measure, self._values(portfolio.items) + problem.certain_value(portfolio)))
+            value = float(
+                goal.measure_of(goal.measure).estimate(self._values(portfolio.items) + problem.certain_value(portfolio))
+            )
         return Solution(portfolio, problem.mean(portfolio), goal.loss({goal.measure: value}))
 
     def _weigh_with_penalties(self, portfolio: Portfolio) -> Solution:
@@ -214,7 +216,7 @@ class WholeLocalSearch:
             figures.setdefault("mean", problem.mean(portfolio) - float(penalties.mean()))
             if goal.measure != "mean":
                 values = self._values(portfolio.items) + problem.certain_value(portfolio) - penalties
-                figures[goal.measure] = float(figure(goal, goal.measure, values))
+                figures[goal.measure] = float(goal.measure_of(goal.measure).estimate(values))
         return Solution(portfolio, figures["mean"], goal.loss(figures))
 
     def _use(self, tangents: Tangents, start: Bools) -> None:
@@ -251,7 +253,9 @@ class WholeLocalSearch:
             return self._solve_relaxation(level, margin, toward, nothing, None)
         is_curved, confidence = self.budgets.shares.any(), self.budgets.confidence(margin)
         ranked, tried = list[tuple[tuple[float, float], int, Subproblem]](), set[bytes]()
-        for start in (~nothing, nothing) if is_curved and not self.problem.constraints.options else (nothing,):
+        for start in (
+            (~nothing, nothing) if is_curved and not self.problem.constraints.moves.start_options else (nothing,)
+        ):
             for _ in range(LINEARISATIONS if is_curved else 1):
                 if start.tobytes() in tried:
                     break

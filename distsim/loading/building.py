@@ -1,0 +1,100 @@
+"""From the tables of a problem file, as plain keys and values, to the parts of a problem."""
+
+import inspect
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from distsim.errors import InputError, suggestion
+from distsim.files.tables import Source
+from distsim.models import MODELS, model_class
+from distsim.models.history import excluding
+from distsim.problem.goal import Goal
+from distsim.problem.model import SHARED_KEYS, Model
+from distsim.problem.problem import Parts, Problem
+from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
+from distsim.problem.search import Search
+from distsim.problem.trading import Trading
+from distsim.problem.values.benchmark import names_a_column
+
+TABLES = Parts._fields
+SOURCE_KEYS = tuple(part.name for part in fields(Source))
+READING_KEYS = tuple(key for key in SOURCE_KEYS if key not in ("file", "sheet"))
+SHARED_TABLES = ("synergies", "benchmark", "cost_correlation")  # keys of any model that may name a table
+
+Keys = dict[str, Any]
+
+
+def build(document: Keys, folder: Path) -> Problem:
+    """Paths are taken to be in `folder`."""
+    for name, table in document.items():
+        if name not in TABLES or not isinstance(table, dict):
+            hint = suggestion(name, TABLES) if isinstance(table, dict) else "; a key must stand under a [table]"
+            raise InputError(f"[{name}] is not a table of a problem file{hint}")
+    rules = Rules(**document.get("rules", {}))
+    goal = Goal(**document.get("goal", {}))
+    search = Search(**document.get("search", {}))
+    keys = dict(document.get("model", {}))
+    if "kind" not in keys:
+        raise InputError(f"[model] needs a kind: one of {', '.join(MODELS)}")
+    model, synergies = build_model(model_class(str(keys.pop("kind"))), keys, rules, folder)
+    trading = build_with_tables(Trading, document.get("trading"), folder)
+    schedule = build_with_tables(Schedule, document.get("schedule"), folder)
+    return Problem(model, rules, goal, search, synergies=synergies, trading=trading, schedule=schedule)
+
+
+def build_model(kind: type[Model], keys: Keys, rules: Rules, folder: Path) -> tuple[Model, Any]:
+    """Gives the model, and any table of synergies among its keys."""
+    keys = dict(keys)
+    reading = _check_model_keys(kind, keys)
+    for key in (*kind.table_keys, *SHARED_TABLES):
+        if key in keys and not (key == "benchmark" and names_a_column(keys[key])):
+            keys[key] = _located("model", key, keys[key], folder, reading)
+    synergies = keys.pop("synergies", None)
+    with excluding(rules.exclude):
+        return kind(**keys), synergies
+
+
+def build_with_tables(kind: type[Trading | Schedule], keys: Keys | None, folder: Path, earlier: Any = None) -> Any:
+    """A table that `earlier` settings of this kind have too stays as it is."""
+    if keys is None:
+        return None
+    new = [key for key in kind.table_keys if key in keys and keys[key] is not getattr(earlier, key, None)]
+    return kind(**keys | {key: _located(kind.table, key, keys[key], folder, {}) for key in new})
+
+
+def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]:
+    """Refuse unknown and missing keys, and take out those that say how to read the tables."""
+    parameters = inspect.signature(kind).parameters
+    known = [*parameters, *READING_KEYS, "synergies", *SHARED_KEYS]
+    for key in keys:
+        if key not in known:
+            raise InputError(f"[model] of kind '{kind.kind}' has no key '{key}'{suggestion(key, known)}")
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in keys:
+            raise InputError(f"[model] of kind '{kind.kind}' needs the key '{name}'")
+    return {key: keys.pop(key) for key in READING_KEYS if key in keys and key not in parameters}
+
+
+def _located(table: str, key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any:
+    """Paths become sources beside the problem file; numbers and inline columns pass through."""
+    place = f"[{table}] {key}"
+    if key == "items" and isinstance(value, list) and all(map(names_a_column, value)):
+        return value  # ids
+    if key in ("holdings", "benchmark") and isinstance(value, dict) and not isinstance(value.get("file", 0), str):
+        return value  # amounts by id
+    if isinstance(value, list) and value and all(isinstance(entry, str | Path | dict | Source) for entry in value):
+        return [_located(table, key, entry, folder, reading) for entry in value]
+    if isinstance(value, Source):
+        return replace(value, **reading)
+    if isinstance(value, str | Path):
+        value = {"file": str(value)}
+    if not isinstance(value, dict) or (value and all(isinstance(entry, list) for entry in value.values())):
+        return value
+    for name in value:
+        if name not in SOURCE_KEYS:
+            raise InputError(f"{place} has no key '{name}'{suggestion(name, SOURCE_KEYS)}")
+    if not isinstance(value.get("file"), str):
+        raise InputError(f'{place} needs a file, as in {key} = {{ file = "book.xlsx", sheet = "Items" }}')
+    return Source(**{**reading, **value, "file": folder / Path(value["file"]).expanduser()})

@@ -1,0 +1,64 @@
+"""The one way to change any key of a problem: for --set, an experiment's grid, a frontier's levels and what-ifs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.loading.building import Keys, build_model, build_with_tables
+from distsim.loading.overrides import as_texts, set_key
+from distsim.loading.problem_file import load
+from distsim.models import model_class
+from distsim.problem.goal import Goal
+from distsim.problem.model import Model
+from distsim.problem.problem import Parts, Problem
+from distsim.problem.reading.inputs import is_built_in, moments_of
+from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
+from distsim.problem.search import Search
+from distsim.problem.trading import Trading
+
+
+def with_keys(problem: Problem | str | Path, changes: Mapping[str, Any]) -> Problem:
+    """Gives the problem, or that of a file, with some "table.key" set. None puts a key back to its default."""
+    if not isinstance(problem, Problem):
+        return load(problem, changes)
+    if not changes:
+        return problem
+    parts = problem.given_parts
+    document = _document_of(parts, changes)
+    for key, value in changes.items():
+        set_key(document, key, value)
+
+    folder = Path(problem.source or ".").parent
+    rules = Rules(**document["rules"])
+    model = parts.model
+    synergies = None
+    if keys := document.get("model"):
+        kind = keys.pop("kind")
+        model, synergies = build_model(type(model) if kind == model.kind else model_class(kind), keys, rules, folder)
+    trading = build_with_tables(Trading, document.get("trading"), folder, parts.trading)
+    schedule = build_with_tables(Schedule, document.get("schedule"), folder, parts.schedule)
+    parts = Parts(model, rules, Goal(**document["goal"]), Search(**document["search"]), trading, schedule)
+    changed = problem.with_parts(parts, synergies)
+    changed.overrides = [*problem.overrides, *as_texts(changes)]
+    return changed
+
+
+def _document_of(parts: Parts, changes: Mapping[str, Any]) -> Keys:
+    """Gives the tables that a problem file would have. The model's is there only if it is to change."""
+    document = {name: part.given() for name, part in parts._asdict().items() if name != "model" and part is not None}
+    for key in changes:
+        if key.startswith("model."):
+            return document | {"model": _keys_of(parts.model, key)}
+    return document
+
+
+def _keys_of(model: Model, changing: str) -> Keys:
+    is_edited = is_built_in(model) and moments_of(model) != model._inputs.moments
+    if model._arguments.by_name is None or is_edited:
+        raise InputError(
+            f"{changing} cannot be varied, as this model was edited or unpickled after it was made; "
+            "pass one Problem for each value"
+        )
+    return {"kind": getattr(model, "kind", None), **model._arguments.by_name}

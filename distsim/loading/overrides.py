@@ -1,0 +1,65 @@
+"""Keys named as "table.key": read from --set, and set in the tables of a problem."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.files.tables import Source
+from distsim.loading.building import TABLES, Keys
+
+WITH_FILES = ("model", "trading", "schedule")
+
+
+def set_key(document: Keys, key: str, value: Any) -> None:
+    """None, or an empty text, removes the key. Tables on the way to it are copied, as others may share them."""
+    *parents, last = key.split(".")
+    if not parents or parents[0] not in TABLES:
+        raise InputError(f"--set {key}: start with the table, one of {', '.join(TABLES)}")
+    table = document
+    for name in parents:
+        inner = table.get(name, {})
+        if parents[0] in WITH_FILES:
+            inner = _as_keys_of_file(inner)
+        if not isinstance(inner, dict):
+            raise InputError(f"--set {key}: '{name}' is not a table")
+        table[name] = dict(inner)
+        table = table[name]
+    if value is None or (isinstance(value, str) and not value):
+        table.pop(last, None)
+    else:
+        table[last] = value
+
+
+def as_texts(changes: Mapping[str, Any]) -> list[str]:
+    """Writes changes as --set takes them."""
+    return [f"{key}={_as_toml(value)}" for key, value in changes.items()]
+
+
+def _as_keys_of_file(value: Any) -> Any:
+    if isinstance(value, Source):
+        return {key: each for key, each in vars(value).items() if each is not None} | {"file": str(value.file)}
+    return {"file": str(value)} if isinstance(value, str | Path) else value
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text}: write it as table.key=value")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value.strip().startswith(("[", "{", '"', "'")):
+            raise InputError(f"--set {text}: the value is not valid TOML: {error}") from None
+        return key.strip(), value.strip()  # shells strip the quotes from a word
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_as_toml(str(key))} = {_as_toml(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_as_toml, value)) + "]"
+    if isinstance(value, str):
+        return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return "" if value is None else str(value).lower()

@@ -1,0 +1,196 @@
+"""The rules with their ids and columns as arrays over the items."""
+
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.errors import InputError
+from distsim.files.tables import Notes
+from distsim.files.tables.unused import account_for_columns
+from distsim.problem.items import Items
+from distsim.problem.reading.budget_columns import CostRisk, column_named, profile_of, read_budgets
+from distsim.problem.reading.memo import TableMemo
+from distsim.problem.reading.rule_columns import group_numbers, marked, required
+from distsim.problem.rules import Limit, Rules
+from distsim.problem.schedule import Schedule, Timing
+
+
+class ParsedGroup(NamedTuple):
+    name: str
+    members: Bools
+    min_items: int
+    max_items: int
+    min_weight: float
+    max_weight: float
+
+
+class ParsedLimit(NamedTuple):
+    name: str
+    sum: str
+    amounts: Floats  # by item; zero for those that it does not select
+    low: float
+    high: float
+    periods: tuple[int, int] | None = None
+    profiles: Floats | None = None  # with periods: the amounts as items × periods since the start
+
+    def faults(self, total: float, slack: float) -> Iterator[str]:
+        if total < self.low - slack:
+            yield f"{self.name} comes to {total:.10g}, below its min of {self.low:.10g}"
+        if total > self.high + slack:
+            yield f"{self.name} comes to {total:.10g}, above its max of {self.high:.10g}"
+
+
+class ParsedRules:
+    """What the verifier and the row builder read. Floors, ceilings and group weights bind only unless `whole`."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        items: Items,
+        notes: Notes,
+        schedule: Schedule | None = None,
+        risk: CostRisk | None = None,
+        tables: TableMemo | None = None,
+    ) -> None:
+        items = items.afresh(notes)
+        self.size, self.ids = len(items), items.ids
+        self.whole = rules.allocation == "whole"
+        self.partial = rules.allocation == "partial"  # the weights are shares of each item, and need not sum to 1
+        self.min_items = rules.min_items if self.whole else max(rules.min_items, 1)
+        if self.partial:
+            self.min_items = rules.min_items if "min_items" in rules.model_fields_set else 0
+        self.max_items = min(rules.max_items or self.size, self.size)
+        self.include = _marks(rules.include, items, "[rules] include") | marked(items, "include")
+        self.exclude = _marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
+        chains = [_positions(names, items, "[rules] requires") for names in rules.requires]
+        chains += required(items)
+        pairs = [(chain[0], needed) for chain in chains for needed in chain[1:] if needed != chain[0]]
+        self.requires: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
+        chains = [_positions(names, items, "[rules] requires_any") for names in rules.requires_any]
+        self.requires_any = [(int(chain[0]), np.unique(chain[1:])) for chain in chains if chain[0] not in chain[1:]]
+        self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
+        self.budget_names = list(rules.budget)
+        self.timing = timing = (
+            None if schedule is None else Timing.read(schedule, items, self.exclude, notes, tables or TableMemo())
+        )
+        self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's
+        self.limits = [_parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]
+        if timing:
+            _refuse_cycles(self.requires, items)
+        self._read_groups(rules, items, notes)
+        self.floors: Floats = np.ones(self.size)
+        self.ceilings: Floats = np.ones(self.size)
+        if self.whole:
+            self._warn_of_unused_weights(rules, items, notes)
+        else:
+            self._read_bounds(rules, items, notes)
+        for number, name in enumerate(self.budget_names):
+            items.check_one_unit(name)
+            if not self.funding.is_uncertain[number]:
+                self._question_budget(name, self.costs[number], self.budgets[number], notes)
+        if items.table is not None:
+            account_for_columns(items.table, ("name", "group", "min_weight", "max_weight"), items.ids)
+
+    @property
+    def budgets(self) -> Floats:
+        return self.funding.limits[: len(self.budget_names)]
+
+    @property
+    def costs(self) -> Floats:
+        """What each item is expected to take of each of `budget_names`."""
+        return self.funding.costs.expected[self.funding.resources[: len(self.budget_names)]]
+
+    def _question_budget(self, name: str, costs: Floats, budget: float, notes: Notes) -> None:
+        adds_up = self.whole or self.partial
+        most = costs[costs > 0].sum() if adds_up else costs.max()
+        if budget < most or (budget == most > 0):
+            return
+        cause = (
+            f"all items together use {most:.10g}" if adds_up else f"weights sum to 1, so at most {most:.10g} is used"
+        )
+        if most <= 0 and costs.any():
+            cause = (
+                "the column is never positive. If it holds spending as negative numbers, say instead "
+                f'limits = [{{ sum = "{name}", min = {-abs(budget):.10g} }}]'
+            )
+        notes.warn(f"the budget of {budget:.10g} for '{name}' can never bind: {cause}")
+
+    def _read_groups(self, rules: Rules, items: Items, notes: Notes) -> None:
+        self.group_of: Ints = group_numbers(list(rules.groups), items, notes)  # -1: in no limited group
+        self.most_weight = np.inf if self.partial else 1.0
+        self.groups = [
+            ParsedGroup(
+                name,
+                members=self.group_of == number,
+                min_items=group.min_items,
+                max_items=self.size if group.max_items is None else group.max_items,
+                min_weight=group.min_weight,
+                max_weight=group.max_weight if "max_weight" in group.model_fields_set else self.most_weight,
+            )
+            for number, (name, group) in enumerate(rules.groups.items())
+        ]
+
+    def _read_bounds(self, rules: Rules, items: Items, notes: Notes) -> None:
+        floors, ceilings = items.numbers("min_weight", 0.0), items.numbers("max_weight", 1.0)
+        for column, values in (("min_weight", floors), ("max_weight", ceilings)):
+            items.require((values >= 0) & (values <= 1), column, "a weight must be from 0 to 1")
+        items.require(floors <= ceilings, "min_weight", "it is above the item's max_weight")
+        self.floors = np.maximum(floors, rules.min_weight)
+        self.ceilings = np.minimum(ceilings, rules.max_weight)
+        squeezed = np.flatnonzero((self.floors > self.ceilings) & (self.ceilings > 0))
+        if 0 < len(squeezed) < self.size:
+            notes.warnings.append(f"{items.names(squeezed)} cannot be held: the floor is above the ceiling")
+
+    def _warn_of_unused_weights(self, rules: Rules, items: Items, notes: Notes) -> None:
+        limited = rules.min_weight > 0 or rules.max_weight < 1 or items.has("min_weight") or items.has("max_weight")
+        if limited or any(group.min_weight > 0 or group.max_weight < 1 for group in self.groups):
+            notes.warnings.append("min_weight and max_weight have no effect with allocation = 'whole'")
+
+
+def _parse_limit(limit: Limit, number: int, items: Items, timing: Timing | None, notes: Notes) -> ParsedLimit:
+    place = f"[rules.limits {number}]"
+    chosen = np.ones(len(items), dtype=bool) if limit.items is None else _marks(limit.items, items, f"{place} items")
+    for column, wanted in limit.where.items():
+        chosen &= items.matching(column_named(column, items, f"{place} where"), wanted, f"{place} where")
+    if not chosen.any():
+        notes.warn(f"{place} applies to no item, as none meets all of its conditions")
+    if limit.periods and timing is None:
+        raise InputError(f"{place} periods needs a [schedule]")
+    amounts, profiles = np.ones(len(items)), None
+    if timing and timing.resource(limit.sum) is not None:
+        amounts = (profiles := profile_of(limit.sum, items, timing, place) * chosen[:, None]).sum(axis=1)
+    elif limit.sum not in ("weight", "count"):
+        amounts = items.numbers(column_named(limit.sum, items, f"{place} sum"), np.nan, dash=0.0)
+        items.require(~chosen | ~np.isnan(amounts), limit.sum, f"{place} needs a number here, but the cell is empty")
+    elif items.has(limit.sum):
+        notes.warn(f"{place} sums the {limit.sum} held, not the column '{limit.sum}'; rename that column to sum it")
+    name = f"the limit '{limit.name}'" if limit.name else f"limit {number} ({limit.words})"
+    low, high = -np.inf if limit.min is None else limit.min, np.inf if limit.max is None else limit.max
+    amounts = np.where(chosen, amounts, 0.0)
+    return ParsedLimit(
+        name, limit.sum, amounts, low, high, limit.periods, amounts[:, None] if profiles is None else profiles
+    )
+
+
+def _refuse_cycles(requires: Ints, items: Items) -> None:
+    sorter = TopologicalSorter[int]()
+    for item, needed in requires.tolist():
+        sorter.add(item, needed)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        cycle = " requires ".join(items.ids[item] for item in reversed(error.args[1]))
+        raise InputError(
+            f"[rules] requires has a cycle: {cycle}. Under a schedule each must finish before the next starts"
+        ) from None
+
+
+def _marks(names: tuple[str, ...], items: Items, place: str) -> Bools:
+    return np.isin(np.arange(len(items)), _positions(names, items, place))
+
+
+def _positions(names: tuple[str, ...], items: Items, place: str) -> Ints:
+    return np.array([items.position(name, place) for name in names], dtype=np.int64)
