@@ -16,7 +16,7 @@ TICK_SECONDS = 1.0
 
 
 class SteppedRequest:
-    """The CPUs to ask for: 1, 4, 16, 32, 64, ... more than the cluster has, up to those wanted.
+    """Says how many CPUs to ask for: 1, 4, 16, 32, 64, ... more than the cluster has, up to those wanted.
 
     A climb that leaves the cluster short begins again, from what the cluster has by then.
     """
@@ -24,20 +24,25 @@ class SteppedRequest:
     def __init__(self) -> None:
         self.wanted = 0
         self.is_overdue = False  # the cluster is short, and has long stopped changing
-        self._step, self._cpus = 1, -1
+        self._step = 1
+        self._cpus = -1
         self._stepped_at = self._changed_at = 0.0
 
     def at(self, now: float, cpus: int) -> int:
         if cpus != self._cpus or cpus >= self.wanted:
             self._changed_at = now
         if cpus >= self.wanted or self._cpus < 0:
-            self._step, self._stepped_at = 1, now
+            self._step = 1
+            self._stepped_at = now
         elif (held := now - self._stepped_at) >= STEP_SECONDS:
             if cpus + self._step < self.wanted:
-                self._step, self._stepped_at = self._step * (4 if self._step < 16 else 2), now
+                self._step = self._step * (4 if self._step < 16 else 2)
+                self._stepped_at = now
             elif held >= TOP_SECONDS:
-                self._step, self._stepped_at = 1, now
-        self._cpus, self.is_overdue = cpus, now - self._changed_at >= PATIENCE_SECONDS
+                self._step = 1
+                self._stepped_at = now
+        self._cpus = cpus
+        self.is_overdue = now - self._changed_at >= PATIENCE_SECONDS
         return min(cpus + self._step, self.wanted)
 
 
@@ -45,9 +50,11 @@ class Autoscaling:
     """Keeps a `SteppedRequest` before the autoscaler, from a thread, since a round can outlast many steps."""
 
     def __init__(self, count_cpus: Callable[[], int]) -> None:
-        self.count_cpus, self.request = count_cpus, SteppedRequest()
+        self.count_cpus = count_cpus
+        self.request = SteppedRequest()
         self._sent = 0
-        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="autoscaling", daemon=True)
         self._thread.start()
 

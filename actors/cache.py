@@ -26,7 +26,8 @@ class Shard:
     """An actor that gives each missing key to one worker to solve, and forgets what was used longest ago."""
 
     def __init__(self, room: int = SHARD_BYTES) -> None:
-        self.room, self.used = room, 0
+        self.room = room
+        self.used = 0
         self.entries: OrderedDict[bytes, bytes] = OrderedDict()
         self.claimed: dict[bytes, asyncio.Event] = {}
         self.hit_rate = 0.0
@@ -96,7 +97,7 @@ class ShardedStore:
             self.shards[at].put_many.remote({key: entries[key] for key in group})
 
     def _ask(self, method: str, keys: Sequence[bytes], timeout: float, *more: Any) -> Iterator[Any]:
-        """The answers of those shards that give one."""
+        """Gives the answers of those shards that give one."""
         groups = self._by_shard(keys)
         calls = {at: getattr(self.shards[at], method).remote(group, *more) for at, group in groups.items()}
         for at, call in calls.items():
@@ -106,7 +107,8 @@ class ShardedStore:
                 self._resting_until[at] = time.monotonic() + REST_SECONDS
 
     def _by_shard(self, keys: Iterable[bytes]) -> dict[int, list[bytes]]:
-        groups, now = defaultdict(list), time.monotonic()
+        groups = defaultdict(list)
+        now = time.monotonic()
         for key in keys:
             at = int.from_bytes(key[:4]) % len(self.shards)
             if now >= self._resting_until[at]:

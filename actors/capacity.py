@@ -10,7 +10,9 @@ from distsim.engine.progress import Listener, Progress
 
 class Capacity:
     def __init__(self, pool: ActorPool, most: int | None, tell: Listener) -> None:
-        self.pool, self.most, self.tell = pool, most, tell
+        self.pool = pool
+        self.most = most
+        self.tell = tell
         self.nodes: set[str] = set()  # on which units have run
         self.replaced = 0
         self.warnings: list[str] = []
@@ -19,7 +21,7 @@ class Capacity:
         self._watch = CpuWatch()
 
     def slots(self, wait: bool = False) -> int:
-        """How many workers this call has now. With `wait`, a cluster that has none is given a moment."""
+        """Says how many workers this call has now. With `wait`, a cluster that has none is given a moment."""
         self.replaced += self.pool.refresh()
         slots = min(self.pool.size, self.most or self.pool.size)
         self._peak = max(self._peak, slots)
@@ -36,7 +38,7 @@ class Capacity:
         return slots
 
     def ask_for(self, cpus: int) -> None:
-        """Have the autoscaler grow the cluster to what the run can keep busy, or to the workers asked for."""
+        """Has the autoscaler grow the cluster to what the run can keep busy, or to the workers asked for."""
         cpus = self.most or cpus
         if self.autoscaling and cpus > self.autoscaling.request.wanted:
             self.autoscaling.want(cpus)

@@ -15,7 +15,7 @@ SAME_STATE = "the state of the last answer"
 
 
 @dataclass
-class Answer:
+class CallOutcome:
     value: Any
     is_done: bool  # False if the workers were lost first
     used: set[Any]
@@ -37,15 +37,17 @@ class CoordinatorActor:
         warm_tasks(handle, task_processes)
 
     def call(self, method: str, arguments: bytes, assignment: Assignment | None, handover: bytes | None) -> bytes:
-        """One of `Coordinator`'s methods. The assignment is sent only when it has changed."""
+        """Calls one of `Coordinator`'s methods. The assignment is sent only when it has changed."""
         executor = self.executor
-        executor.assignment, executor.used, executor.lost = assignment or executor.assignment, set(), set()
+        executor.assignment = assignment or executor.assignment
+        executor.used = set()
+        executor.lost = set()
         executor.take_over(unpack(handover) if handover else Handover())
         given = [self.state if isinstance(each, str) and each == SAME_STATE else each for each in unpack(arguments)]
         try:
-            value, is_done = getattr(self.coordinator, method)(*given), True
+            value = getattr(self.coordinator, method)(*given)
         except SlotsLost:
-            value, is_done = None, False
+            return pack(CallOutcome(None, False, executor.used, executor.lost))
         if isinstance(value, RunState):
             self.state = value
-        return pack(Answer(value, is_done, executor.used, executor.lost))
+        return pack(CallOutcome(value, True, executor.used, executor.lost))

@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import ray
@@ -11,10 +12,10 @@ from ray.exceptions import RayError
 
 from actors.nodes import CpuWatch, cluster_cpus
 from actors.serialization import reply, unpack
-from distsim.engine.executor import OutOfTime
+from distsim.engine.deadline import OutOfTime
 
 MOST_LOSSES = 3  # of slots, to one piece of work
-BATCH_SECONDS_A_SLOT = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time
+BATCH_SECONDS_PER_SLOT = 0.01  # short pieces go in batches, so that calls take a small share of the dispatcher's time
 SHORTEST_BATCH_SECONDS = 0.04
 WAVES = 2  # a batch is at most a slot's share of what is left, over this
 QUIET_SECONDS = 2.0  # without an answer, after which the cluster is checked for CPUs
@@ -31,7 +32,7 @@ def batch_size(pace: float | None, waiting: int, slots: int) -> int:
     """Batches shrink as the work runs out, so that the slots finish together."""
     if not pace:
         return 1
-    seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_A_SLOT * slots)
+    seconds = max(SHORTEST_BATCH_SECONDS, BATCH_SECONDS_PER_SLOT * slots)
     return max(min(int(seconds / pace), -(-waiting // (WAVES * slots))), 1)
 
 
@@ -46,7 +47,10 @@ class Dispatcher:
         pace: float | None = None,
         collected: Callable[..., None] | None = None,
     ) -> None:
-        self.submit, self.prefetch, self.pace, self.collected = submit, prefetch, pace, collected
+        self.submit = submit
+        self.prefetch = prefetch
+        self.pace = pace
+        self.collected = collected
         self.load = dict.fromkeys(slots, 0)
         self.used: set[Hashable] = set()
         self.lost: set[Hashable] = set()
@@ -70,7 +74,7 @@ class Dispatcher:
         return numbers
 
     def wait_for(self, numbers: range, seconds: float | None = None) -> list[Any]:
-        """Their answers. The slots are left at work on later pieces, if there are any."""
+        """Gives their answers. The slots are left at work on later pieces, if there are any."""
         deadline = None if seconds is None else time.perf_counter() + seconds
         for number in numbers:
             while number not in self._answers:
@@ -81,10 +85,14 @@ class Dispatcher:
             self._hand_out()
         return [self._answers.pop(number) for number in numbers]
 
+    def first_answers(self, numbers: range) -> list[Any]:
+        """Gives their answers up to the first that has not come."""
+        return [self._answers.pop(number) for number in takewhile(self._answers.__contains__, numbers)]
+
     def _hand_out(self) -> None:
         if not self.load:
             raise SlotsLost
-        for depth in range(1 + self.prefetch):
+        for depth in (0, 1) if self.prefetch else (0,):
             for slot in [slot for slot, load in self.load.items() if load == depth]:
                 # The last pieces go only to idle slots, so that none waits behind a long one.
                 if len(self._waiting) <= depth * len(self.load):

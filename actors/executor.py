@@ -10,12 +10,11 @@ from actors.dispatch import Dispatcher
 from actors.relay import Relay
 from actors.serialization import ObjectHandle, pack
 from actors.tasks import on_problem, run_tasks
-from distsim.engine.executor import OutOfTime
+from distsim.engine.deadline import OutOfTime
 from distsim.engine.forecast import Forecast
 from distsim.engine.handover import Handover
+from distsim.engine.standby import TASK_START_SECONDS
 from distsim.problem.problem import Problem
-
-TASK_START_SECONDS = 1.5  # simulation that is worth starting the tasks' processes for
 
 
 @dataclass
@@ -41,8 +40,11 @@ class RayExecutor:
     """Without `has_task_processes`, it simulates by itself until starting them will pay."""
 
     def __init__(self, handle: ObjectHandle, has_task_processes: bool) -> None:
-        self.handle, self.has_task_processes = handle, has_task_processes
-        self.assignment, self.handover, self.relay = Assignment(), Handover(), Relay()
+        self.handle = handle
+        self.has_task_processes = has_task_processes
+        self.assignment = Assignment()
+        self.handover = Handover()
+        self.relay = Relay()
         self.pace: float | None = None
         self.used: set[Any] = set()
         self.lost: set[Any] = set()
@@ -57,10 +59,13 @@ class RayExecutor:
     def warm(self) -> None:
         """The driver has the workers load the job, since it is the one that replaces them."""
 
-    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any] | None:
-        done, begun, self._begun = self.handover.take(len(units)), self._begun, None
+    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any]:
+        done = self.handover.take(len(units))
+        begun = self._begun
+        self._begun = None
         if begun and begun.units is units and begun.assignment is self.assignment and not done:
-            dispatcher, numbers = begun.dispatcher, begun.numbers
+            dispatcher = begun.dispatcher
+            numbers = begun.numbers
         else:
             dispatcher = Dispatcher(self._submit, list(self.assignment.workers), True, self.pace, self.relay.add)
             numbers = dispatcher.add(units[len(done) :])
@@ -70,7 +75,7 @@ class RayExecutor:
             self._begun = begun if following else None
             return outputs
         except OutOfTime:
-            return None
+            return done + dispatcher.first_answers(numbers)
         finally:
             self.pace = dispatcher.pace
             self.used |= dispatcher.used
@@ -79,16 +84,21 @@ class RayExecutor:
     def run_tasks(
         self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
     ) -> list[Any]:
-        began, done, task = time.perf_counter(), self.handover.take(len(arguments)), partial(on_problem, function)
+        began = time.perf_counter()
+        done = self.handover.take(len(arguments))
+        task = partial(on_problem, function)
         forecast = Forecast(len(arguments) - len(done))
         while forecast.left and not self._is_worth_spreading(forecast):
             if seconds is not None and time.perf_counter() - began > seconds:
                 raise OutOfTime
             done.append(forecast.timing(partial(task, self.handle.open(), arguments[len(done)])))
-            self._serial_seconds += forecast.durations[-1] if forecast.left else 0.0
+            if forecast.left:
+                self._serial_seconds += forecast.durations[-1]
         left = None if seconds is None else seconds - (time.perf_counter() - began)
-        slots, prefetch = self.assignment.task_slots, self.assignment.prefetch_tasks
-        return done + run_tasks(self.handle, task, arguments[len(done) :], slots, prefetch, left)
+        rest = arguments[len(done) :]
+        return done + run_tasks(
+            self.handle, task, rest, self.assignment.task_slots, self.assignment.prefetch_tasks, left
+        )
 
     def _submit(self, worker: str, units: list[Any]) -> Any:
         news = self.relay.news_for(worker) if self.assignment.shares_cache else []

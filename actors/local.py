@@ -12,13 +12,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 from typing import Any
-from unittest.mock import patch
 
 import psutil
 
+from actors.patching import do_nothing, replaced
 from distsim.engine.runtime import NoWorkersError
 from distsim.engine.threads import environment
 
@@ -36,11 +37,11 @@ LONGEST_FOLDER = 24  # Ray's socket paths add about 70 bytes, and end at about 1
 
 @contextmanager
 def local_ray(cpus: int, monitors: bool = False) -> Iterator[None]:
-    """Start Ray on this machine, and end all its processes afterwards. They also end with the calling thread.
+    """Starts Ray on this machine, and ends all its processes afterwards. They also end with the calling thread.
 
     Nothing here needs Ray's `monitors`, of the autoscaler and of the logs, which take seconds to start and to end.
     """
-    with loopback_only() as folder, notices_logged(), nullcontext() if monitors else _without_monitors():
+    with loopback_only() as folder, as_a_guest(), nullcontext() if monitors else _without_monitors(), _apart():
         import ray
 
         try:
@@ -74,7 +75,7 @@ def loopback_only() -> Iterator[str]:
             if not hasattr(Node, "start_api_server"):
                 raise NoWorkersError("this version of Ray cannot be kept off the network; install ray 2.61")
             _reread_environment()
-            with patch.object(Node, "start_api_server", lambda *_, **__: None):
+            with replaced(Node, "start_api_server", do_nothing):
                 yield folder
     finally:
         if "ray" in sys.modules:
@@ -82,19 +83,43 @@ def loopback_only() -> Iterator[str]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _without_monitors() -> AbstractContextManager[object]:
+@contextmanager
+def _without_monitors() -> Iterator[None]:
     from ray._private.node import Node
 
-    return patch.multiple(Node, start_monitor=lambda _: None, start_log_monitor=lambda _: None, create=True)
+    with replaced(Node, "start_monitor", do_nothing), replaced(Node, "start_log_monitor", do_nothing):
+        yield
 
 
-def notices_logged() -> AbstractContextManager[object]:
-    """Ray prints notices, as of a dead worker, on standard output, which may be carrying JSON. They go to a logger."""
+def _apart() -> AbstractContextManager[None]:
+    """Gives Ray's processes sessions of their own, out of reach of a signal that a terminal or `timeout` sends to ours.
+
+    Without its raylet the driver would end before it had saved anything. Only Linux ends them with the driver even so.
+    """
+    from ray._private import services
+
+    if sys.platform != "linux":
+        return nullcontext()
+    return replaced(services, "ConsolePopen", partial(services.ConsolePopen, start_new_session=True))
+
+
+@contextmanager
+def as_a_guest() -> Iterator[None]:
+    """Keeps a Ray that is started or joined in the block away from this process's output and signals.
+
+    Ray prints notices, as of a dead worker, on standard output, which may be carrying JSON. They go to a logger.
+    It would also answer SIGTERM with a stack dump.
+    """
+    from ray._private import ray_constants, worker
 
     def log(notice: dict[str, Any], ignore_prefix: bool) -> None:
         logging.getLogger("distsim.ray").info("\n".join(notice["lines"]))
 
-    return patch("ray._private.worker.print_to_stdstream", log, create=True)
+    with (
+        replaced(worker, "print_to_stdstream", log),
+        replaced(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+    ):
+        yield
 
 
 @contextmanager
@@ -111,7 +136,7 @@ def _watchdog(folder: str) -> Iterator[None]:
 
 
 def _agents(folder: str) -> Iterator[str]:
-    """The process ids of the agents of the raylet that this process started in this folder."""
+    """Gives the process ids of the agents of the raylet that this process started in this folder."""
     for child in psutil.Process().children():
         with suppress(psutil.Error):
             if child.name() == "raylet" and folder in " ".join(child.cmdline()):

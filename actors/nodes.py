@@ -9,7 +9,8 @@ import ray
 from distsim.engine.runtime import NoWorkersError
 from distsim.errors import InputError
 
-WAIT_VARIABLE, WAIT_SECONDS = "DISTSIM_WAIT_SECONDS", 600.0
+WAIT_VARIABLE = "DISTSIM_WAIT_SECONDS"
+WAIT_SECONDS = 600.0
 
 
 def cpus_by_node() -> dict[str, int]:

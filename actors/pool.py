@@ -21,7 +21,8 @@ WORKERS_A_SHARD = 8
 LOOK_SECONDS = 1.0  # between looks at which nodes the cluster has
 HEAD = "node:__internal_head__"
 
-_Worker, _Coordinator = ray.remote(num_cpus=0)(Worker), ray.remote(num_cpus=0)(CoordinatorActor)
+_Worker = ray.remote(num_cpus=0)(Worker)
+_Coordinator = ray.remote(num_cpus=0)(CoordinatorActor)
 _Shard = ray.remote(num_cpus=0, max_restarts=-1, scheduling_strategy="SPREAD")(Shard)
 
 
@@ -38,7 +39,8 @@ class ActorPool:
     """
 
     def __init__(self, most: int | None, is_brief: bool = False) -> None:
-        self.most, self.is_brief = most, is_brief
+        self.most = most
+        self.is_brief = is_brief
         self.needs_coordinator = self.needs_workers = not is_brief
         self.cpus: dict[str, int] = {}  # by living node
         self.workers: dict[str, PlacedActor] = {}
@@ -58,7 +60,7 @@ class ActorPool:
         return min(self.total_cpus, self.most or self.total_cpus)
 
     def refresh(self) -> int:
-        """Replace who is missing, and take on nodes that have joined. Gives the workers lost with their nodes."""
+        """Replaces who is missing, and takes on nodes that have joined. Counts the workers lost with their nodes."""
         if time.monotonic() - self._looked_at >= LOOK_SECONDS:
             self.cpus = cpus_by_node()
             self._looked_at = time.monotonic()
@@ -78,7 +80,7 @@ class ActorPool:
             self._looked_at = -LOOK_SECONDS
 
     def drop_coordinator(self) -> None:
-        """Its tasks end with it."""
+        """Ends the coordinator, and with it its tasks."""
         if self.coordinator is not None:
             ray.kill(self.coordinator)
         self.coordinator = None

@@ -25,5 +25,6 @@ class Relay:
             self._bytes -= len(self._latest.popleft()[2])
 
     def news_for(self, worker: Hashable) -> list[bytes]:
-        sent, self._sent[worker] = self._sent.get(worker, 0), self._count
+        sent = self._sent.get(worker, 0)
+        self._sent[worker] = self._count
         return [entries for number, origin, entries in self._latest if number > sent and origin != worker]

@@ -8,7 +8,7 @@ import ray
 from ray.exceptions import RayError
 
 from actors.capacity import Capacity
-from actors.coordinator import SAME_STATE, Answer
+from actors.coordinator import SAME_STATE, CallOutcome
 from actors.executor import Assignment
 from actors.serialization import ObjectHandle, pack, pack_with_code, reply, unpack
 from distsim.engine.coordinator import RunState
@@ -24,8 +24,10 @@ STRAGGLER_SECONDS = 20  # the first round waits this long for the other workers 
 
 class RemoteCoordinator(CoordinatorProxy):
     def __init__(self, capacity: Capacity, job: Job) -> None:
-        self.capacity, self.pool = capacity, capacity.pool
-        self.job, self.handle = job, ObjectHandle.of(job)
+        self.capacity = capacity
+        self.pool = capacity.pool
+        self.job = job
+        self.handle = ObjectHandle.of(job)
         self.is_search = False
         self._handover: bytes | None = None
         self._forget_actors()
@@ -51,19 +53,19 @@ class RemoteCoordinator(CoordinatorProxy):
             ray.wait(pings, num_returns=len(pings), timeout=5)
 
     def is_ready(self, is_search: bool) -> bool:
-        """`warm` without the waiting: ask until the answer is yes."""
+        """Does `warm` without the waiting. Ask until the answer is yes."""
         self.is_search |= is_search
         self._load_job(wait=0, needs_workers=is_search)
         return self._can_work(is_search) and not self._loading
 
     def take_over(self, handover: Handover) -> None:
-        """For the next call."""
+        """Keeps what was done in process for the next call."""
         self._handover = pack_with_code(handover)
 
-    def advance(self, state: RunState) -> RunState:
+    def advance(self, state: RunState, until: float | None = None) -> RunState:
         if self.capacity.autoscaling:
             self.capacity.ask_for(self._wanted_cpus(state))
-        return super().advance(state)
+        return super().advance(state, until)
 
     def _wanted_cpus(self, state: RunState) -> int:
         if self.job.problem.search.width:
@@ -71,13 +73,15 @@ class RemoteCoordinator(CoordinatorProxy):
         return state.counts.get("widest_round") or len(strategy_for(self.job).plan(state.search, 0))
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        needs_workers, handover, self._handover = method == "advance", self._handover, None
+        needs_workers = method == "advance"
+        handover = self._handover
+        self._handover = None
         for _ in range(ATTEMPTS):
             self._wait_until_ready(needs_workers)
-            sent = [SAME_STATE if each is self._actors_state else each for each in arguments]
+            sent = [SAME_STATE if each is not None and each is self._actors_state else each for each in arguments]
             try:
                 call = self._coordinator.call.remote(method, pack(sent), self._new_assignment(), handover)
-                answer: Answer = unpack(reply(call))
+                answer: CallOutcome = unpack(reply(call))
             except RayError:
                 self._lose(None)
                 continue
@@ -100,16 +104,19 @@ class RemoteCoordinator(CoordinatorProxy):
         return None in self._ready and (len(self._ready) > 1 or not needs_workers)
 
     def _load_job(self, wait: float, needs_workers: bool = True) -> None:
-        """Give the job to actors that lack it, and see who has finished loading it. None names the coordinator."""
+        """Gives the job to actors that lack it, and sees who has finished loading it. None names the coordinator."""
         pool = self.pool
-        pool.needs_coordinator, pool.needs_workers = True, pool.needs_workers or needs_workers
+        pool.needs_coordinator = True
+        pool.needs_workers |= needs_workers
         if not (slots := self.capacity.slots(wait=wait > 0)):
             return
         if pool.loaded != self.handle.key:
             pool.loaded = self.handle.key
             self._forget_actors()
         if self._coordinator is not pool.coordinator:
-            self._coordinator, self._assignment, self._actors_state = pool.coordinator, None, None
+            self._coordinator = pool.coordinator
+            self._assignment = None
+            self._actors_state = None
             self._ready.discard(None)
             self._loading[None] = self._coordinator.load.remote(self.handle, *self._what_to_warm())
         wanted = dict(islice(pool.workers.items(), slots))
@@ -160,8 +167,9 @@ class RemoteCoordinator(CoordinatorProxy):
 
 
 def _wanted_by_settings(job: Job) -> int:
-    """CPUs. The first round is kept light, so its units would say too little."""
-    search, keys = job.problem.search, strategy_for(job).keys or ()
+    """Counts the CPUs that a job can use. The first round is kept light, so its units would say too little."""
+    search = job.problem.search
+    keys = strategy_for(job).keys or ()
     if isinstance(search.width, int) and "width" in keys:
         return search.width
     return (search.starts or 1) if "starts" in keys else 1

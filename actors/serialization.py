@@ -60,7 +60,7 @@ class ObjectHandle:
 
 
 def pack(value: Any) -> bytes:
-    """For plain data. Tables go as Arrow streams, which are quick and leave out what was sliced off."""
+    """Packs plain data. Tables go as Arrow streams, which are quick and leave out what was sliced off."""
     sink = io.BytesIO()
     pickler = pickle.Pickler(sink, protocol=5)
     pickler.dispatch_table = {**copyreg.dispatch_table, pa.Table: _as_stream}
@@ -69,7 +69,7 @@ def pack(value: Any) -> bytes:
 
 
 def pack_with_code(value: Any, large: list[np.ndarray] | None = None) -> bytes:
-    """For what may hold the user's functions. Their own modules go along, since a node may not have the files."""
+    """Packs what may hold the user's functions. Their own modules go along, since a node may not have the files."""
 
     def keeps_in_band(buffer: pickle.PickleBuffer) -> bool:
         if large is None or buffer.raw().nbytes < SHARED_BYTES:
@@ -94,11 +94,12 @@ unpack = pickle.loads
 
 
 def reply(reference: Any) -> Any:
-    """The answer of a remote call, or its error as it was raised."""
+    """Gives the answer of a remote call, or raises its error as it was raised."""
     try:
         return ray.get(reference)
     except RayTaskError as wrapper:
-        error, remote_trace = wrapper.cause, str(wrapper)
+        error = wrapper.cause
+        remote_trace = str(wrapper)
     if not isinstance(error, DistsimError) and not hasattr(error, "__notes__"):
         error.add_note(f"Raised on a worker:\n{remote_trace}")
     raise error

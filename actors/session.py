@@ -8,7 +8,7 @@ from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, ClassVar
 
-from actors.local import QUIET, local_ray, notices_logged
+from actors.local import QUIET, as_a_guest, local_ray
 from distsim.engine.cores import cores
 from distsim.engine.progress import Listener, Progress
 from distsim.engine.runtime import NoWorkersError, Purpose, ray_is_running
@@ -36,7 +36,8 @@ class Session:
     def __init__(self, address: str | None = None, workers: int | None = None, purpose: Purpose | None = None) -> None:
         self._origin = "address"
         if address in (None, "auto") and os.environ.get("RAY_ADDRESS"):
-            address, self._origin = os.environ["RAY_ADDRESS"], "RAY_ADDRESS"
+            address = os.environ["RAY_ADDRESS"]
+            self._origin = "RAY_ADDRESS"
         self.address = None if address == "local" else address
         self._purpose = None if self.address or ray_is_running() else purpose
         self.turn = threading.RLock()  # the actors serve one call at a time
@@ -54,7 +55,7 @@ class Session:
 
     @property
     def cores(self) -> int:
-        """Those that it may use now."""
+        """How many cores it may use now."""
         self.wait()
         from actors.nodes import cluster_cpus
 
@@ -66,7 +67,7 @@ class Session:
         return self._pool.result()
 
     def runtime(self, workers: int | None, tell: Listener) -> "RayRuntime":
-        """Where one call's jobs run, on at most `workers` of this session's."""
+        """Gives the runtime for one call's jobs, on at most `workers` of this session's."""
         if not self.is_up:
             tell(Progress("starting", f"joining Ray at {self.address}" if self.address else "starting Ray"))
         pool = self.wait()
@@ -120,7 +121,7 @@ def _joined(address: str, origin: str) -> Iterator[None]:
     # Under `uv run`, Ray would otherwise upload the current folder to the cluster.
     with environment({"RAY_ENABLE_AUTO_CONNECT": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}):
         import ray
-    with notices_logged():
+    with as_a_guest():
         try:
             ray.init(address=address, **QUIET)
         except ConnectionError as error:

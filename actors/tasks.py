@@ -3,7 +3,7 @@
 import operator
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -15,7 +15,7 @@ from ray.exceptions import RayError
 from actors.dispatch import Dispatcher, SlotsLost
 from actors.nodes import longest_wait
 from actors.serialization import ObjectHandle, pack_with_code, reply, unpack
-from distsim.engine.executor import OutOfTime
+from distsim.engine.deadline import OutOfTime
 from distsim.engine.runtime import NoWorkersError
 from distsim.engine.threads import keep_to_one_thread
 from distsim.errors import DistsimError
@@ -30,7 +30,8 @@ LEAST_WAIT_SECONDS = 30.0  # for a process to start on a CPU that is free
 
 def _apply(handle: ObjectHandle, work: bytes) -> tuple[bytes, float]:
     keep_to_one_thread()
-    shared, (function, arguments) = handle.open(), unpack(work)
+    shared = handle.open()
+    function, arguments = unpack(work)
     began = time.perf_counter()
     answers = [function(shared, argument) for argument in arguments]
     return pack_with_code(answers), time.perf_counter() - began
@@ -47,7 +48,7 @@ def run_tasks(
     prefetch: bool,
     seconds: float | None = None,
 ) -> list[Any]:
-    """function(what the handle names, argument) for each argument, in order.
+    """Gives function(what the handle names, argument) for each argument, in order.
 
     A prefetched task would run at once on a spare CPU, so `prefetch` is for when there is none.
     """
@@ -66,9 +67,9 @@ def run_tasks(
 
 
 def as_finished(
-    work: Sequence[tuple[ObjectHandle, Any]], function: Callable[[Any, Any], Any], slots: Callable[[], int]
+    work: Iterable[tuple[ObjectHandle, Any]], function: Callable[[Any, Any], Any], slots: Callable[[], int]
 ) -> Iterator[tuple[int, Any]]:
-    """(position, answer) for long and independent tasks. One that kills its process answers with a DistsimError."""
+    """Gives (position, answer) for long, independent tasks. One that kills its process answers with a DistsimError."""
     waiting = enumerate(work)
     running: dict[Any, int] = {}
     try:
@@ -89,7 +90,7 @@ def as_finished(
 
 
 def warm_tasks(handle: ObjectHandle, processes: int) -> None:
-    """Have Ray start the processes that will run a job's simulations, and have each load the job."""
+    """Has Ray start the processes that will run a job's simulations, and has each load the job."""
     seen: set[tuple[str, int]] = set()
     for attempt in range(WARMING_TRIES):
         # A warm process pauses, so that the next task has to go to another.
@@ -105,7 +106,7 @@ def await_free_cpu() -> None:
 
 
 def _run_or_give_up(handle: ObjectHandle, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
-    """For tasks that take no time once they have a CPU."""
+    """Runs tasks that take no time once they have a CPU."""
     try:
         return run_tasks(handle, function, arguments, len(arguments), False, max(longest_wait(), LEAST_WAIT_SECONDS))
     except OutOfTime:

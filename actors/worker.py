@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
-from unittest.mock import patch
 
 from actors.cache import ShardedStore
+from actors.patching import replaced
 from actors.serialization import ObjectHandle, pack, unpack
 from distsim.engine.executor import WorkerContext
 from distsim.engine.threads import keep_to_one_thread
@@ -15,11 +15,11 @@ from distsim.search.tables import portfolio_table
 
 
 def prepare_process() -> None:
-    """What an actor can do before it has a job, so that no round has to."""
+    """Does what an actor can do before it has a job, so that no round has to."""
     keep_to_one_thread()
     import_module("distsim.core.compiled")
     # Arrow makes some imports on first use. That of pandas, where it is installed, is slow and serves no actor.
-    with patch.object(sys, "meta_path", [_WithoutPandas(), *sys.meta_path]):
+    with replaced(sys, "meta_path", [_WithoutPandas(), *sys.meta_path]):
         unpack(pack(portfolio_table([])))
 
 
@@ -42,8 +42,9 @@ class Worker:
         self._contexts = {handle.key: context}
 
     def run(self, key: str, units: bytes, news: Sequence[bytes] = ()) -> tuple[bytes, float, bytes]:
-        """The outputs, the seconds that they took, and the cache entries for the relay, whose `news` comes in."""
-        began, context = time.perf_counter(), self._contexts[key]
+        """Gives the outputs, the seconds that they took, and the cache entries for the relay, whose `news` comes in."""
+        began = time.perf_counter()
+        context = self._contexts[key]
         for entries in news:
             context.cache.receive(unpack(entries))
         outputs = [context.run(unit) for unit in unpack(units)]

@@ -59,7 +59,7 @@ RENAMED = {
     "run.experiment.study": "studies.experiment.design",
     "run.explain.explanation": "studies.explain.study",
     "run.folds": "studies.folds.refits",
-    "run.level_frontier": "studies.sweep",
+    "run.level_frontier": "studies.sweep.study",
     "run.validation": "studies.folds.figures",
     "search.reformulation": "reformulations.chain",
     "search.split_holdings": "reformulations.trading",
@@ -69,6 +69,10 @@ RENAMED = {
 }
 # By old path: the names that a module had, and where each is now.
 OLD_NAMES = {
+    "run.auto_start": {"Workers": "engine.standby:Workers"},
+    "run.driver": {"is_interruption": "studies.interruption:is_interruption"},
+    "run.conclusion": {"score": "engine.finalists.scoring:score"},
+    "run.executor": {"OutOfTime": "engine.deadline:OutOfTime"},
     "simulation.judge": {"Judge": "simulation.evaluator:Evaluator"},
 }
 OLD_PACKAGES = ("run", "run.experiment", "run.explain")

@@ -1,15 +1,13 @@
-"""The calls that run something."""
+"""The calls that run something. Each makes a study, and hands it to the one runner."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from distsim.engine.auto_start import AutoStart
 from distsim.engine.progress import Listener, ignore
-from distsim.engine.runtime import Purpose, Runtime
 from distsim.engine.threads import one_thread
 from distsim.errors import InputError
 from distsim.files.problem_workbook import refuse_to_replace_problem
@@ -17,7 +15,6 @@ from distsim.files.tables import Notes
 from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
 from distsim.loading.problem_file import load, load_with_gaps
 from distsim.problem.goal import Goal
-from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
@@ -27,9 +24,15 @@ from distsim.results.result import WORKBOOK, Result
 from distsim.runtimes import cluster as cluster
 from distsim.runtimes import cores_at_hand, runtime_for
 from distsim.search.strategy import Job
-from distsim.storage.folder import RunFolder
-from distsim.studies.solve import Driver
-from distsim.studies.sweep import set_against
+from distsim.storage.journal import Journal
+from distsim.studies.evaluation import Evaluation
+from distsim.studies.explain.study import Explanation
+from distsim.studies.interruption import signals_as_ctrl_c
+from distsim.studies.runner import Runner
+from distsim.studies.solve import Solve
+from distsim.studies.study import Sitting, Study
+from distsim.studies.sweep.axes import axis_named
+from distsim.studies.sweep.study import Sweep
 
 if TYPE_CHECKING:
     from distsim.results.backtest_result import BacktestResult
@@ -39,16 +42,17 @@ Saved = TypeVar("Saved", Result, "ExperimentResult", "BacktestResult")
 
 
 def solve(problem: Problem | str | Path, **options: Any) -> Result:
-    """The best portfolio and the runners-up.
+    """Finds the best portfolio and the runners-up.
 
     `workers` is a number of Ray workers, 0 for this process, "all" for one a core, or "auto" (the default),
     which starts them only if the job will repay it. `address`, or else RAY_ADDRESS, joins a cluster. `out` is a
     folder for the result and for checkpoints, from which `resume=True` carries on. `progress` is called with each
     `Progress`. Any other keyword is a key of `Search`, such as seed or time_limit.
 
-    After Ctrl-C the result is the best so far, with the status "interrupted".
+    After Ctrl-C, SIGTERM or SIGHUP the result is the best so far, with the status "interrupted".
     """
-    return _run(Job(_as_problem(problem)), None, Notes(), **options)
+    with _Call(**options) as call:
+        return call.run(Solve(Job(call.searching(_as_problem(problem)))), Result)
 
 
 def frontier(
@@ -59,37 +63,40 @@ def frontier(
     against: str = "mean",
     **options: Any,
 ) -> Result:
-    """The goal's risk measure against the mean. The goal's limits on those two are set aside. Options as `solve`.
+    """Traces the goal's risk measure against the mean, and sets aside its limits on those two. Options as `solve`.
 
     With `against="turnover"`, the whole goal against turnover; the levels are then caps on that. With
     `against="within_budget"`, the whole goal against the chance of keeping all budgets; the levels are confidences.
     """
-    problem = _as_problem(problem)
-    job = _frontier_job(problem, points, levels, read := Notes())
-    notes: list[str] = []
-    if against != "mean":
-        job = set_against(replace(job, problem=problem), against, notes, bool(options.get("folds")))
-    if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
-        notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
-    return _run(job, None, Notes(notes, read.warnings), **options)
+    with _Call(**options) as call:
+        problem = call.searching(_as_problem(problem))
+        job = _frontier_job(problem, points, levels, call.reading)
+        if against != "mean":
+            return call.run(Sweep(axis_named(against)(problem, job.levels, points)), Result)
+        if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
+            call.notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
+        return call.run(Solve(job), Result)
 
 
 def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, **options: Any) -> Result:
-    """Solve, and say what each decision, each budget and each rule is worth. Options as `solve`.
+    """Solves, and says what each decision, each budget and each rule is worth. Options as `solve`.
 
     The answers are the sections `decisions`, `budget_steps` and `binding_rules`. `items` are the ids whose decisions
     are wanted: by default every project, or the assets held and the nearest outsiders.
     """
-    problem, ids = _as_problem(problem), [items] if isinstance(items, str) else items
-    wanted = None if ids is None else tuple(problem.model.items.position(str(name), "items") for name in ids)
-    return _run(Job(problem, is_explained=True, explained_items=wanted), None, Notes(), **options)
+    problem = _as_problem(problem)
+    ids = [items] if isinstance(items, str) else items
+    wanted = None if ids is None else [problem.model.items.position(str(name), "items") for name in ids]
+    with _Call(**options) as call:
+        return call.run(Explanation(call.searching(problem), wanted), Result)
 
 
 def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
-    """Simulate a portfolio and check it against the rules and limits. Options as `solve`."""
+    """Simulates a portfolio, and checks it against the rules and limits. Options as `solve`."""
     problem = _as_problem(problem)
-    held = read_portfolio(problem, portfolio, read := Notes())
-    return _run(Job(problem), held, Notes([], read.warnings), **options)
+    with _Call(**options) as call:
+        held = read_portfolio(problem, portfolio, call.reading)
+        return call.run(Evaluation(call.searching(problem), held), Result)
 
 
 def backtest(
@@ -104,7 +111,7 @@ def backtest(
     progress: Listener | None = None,
     **search: Any,
 ) -> "BacktestResult":
-    """Choose on the last `window` returns of a history, hold for `every`, and so on to its end. Options as `solve`.
+    """Chooses on the last `window` returns of a history, holds for `every`, and so on to its end. Options as `solve`.
 
     The window is by default half the history, and `every` a twelfth of the window.
     """
@@ -112,12 +119,8 @@ def backtest(
     from distsim.studies.backtest.study import Backtest
 
     problem = load_with_gaps(problem) if isinstance(problem, str | Path) else _as_problem(problem)
-    tell = progress or ignore
-    with ExitStack() as stack:
-        walk = Backtest(_with_search(problem, search, workers, address, stack), window, every, _folder(out, resume))
-        stack.enter_context(walk.journal.opened(resume))
-        runtime = stack.enter_context(runtime_for(workers, address, tell, "tasks"))
-        return _finished(BacktestResult(**vars(walk.run(runtime, tell))), runtime, out)
+    with _Call(workers=workers, address=address, out=out, resume=resume, progress=progress, **search) as call:
+        return call.run(Backtest(call.searching(problem), window, every), BacktestResult)
 
 
 def experiment(
@@ -130,30 +133,80 @@ def experiment(
     progress: Listener | None = None,
     **keys: Any,
 ) -> "ExperimentResult":
-    """Run problems × a grid of settings × seeds, and compare the settings.
+    """Runs problems × a grid of settings × seeds, and compares the settings.
 
     `keys` are those of a study file, and replace the file's: problems, grid, fixed, seeds, command,
     points, levels and baseline. The other options are those of `solve`.
     """
     from distsim.results.experiment_result import ExperimentResult
-    from distsim.studies.experiment.design import Study
+    from distsim.studies.experiment.design import Design
     from distsim.studies.experiment.study import Experiment
 
     if not isinstance(study, str | Path | None):
         raise InputError("an experiment starts with the path of a study file, or takes problems=[...]")
-    plan, tell = Study.of(study, keys), progress or ignore
-    job_for = Job if plan.command == "solve" else partial(_frontier_job, points=plan.points, levels=plan.levels)
-    cells = Experiment(plan, job_for, _folder(out, resume))
-    with cells.journal.opened(resume), runtime_for(workers, address, tell, "tasks") as runtime:
-        return _finished(ExperimentResult(**vars(cells.run(runtime, tell))), runtime, out)
+    design = Design.of(study, keys)
+    job_for = Job if design.command == "solve" else partial(_frontier_job, points=design.points, levels=design.levels)
+    with _Call(workers=workers, address=address, out=out, resume=resume, progress=progress) as call:
+        return call.run(Experiment(design, job_for), ExperimentResult)
 
 
 def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None = None, **keys: Any) -> Any:
-    """`distsim.analysis.calibration.expected_calibration`, with its simulations spread over workers."""
+    """Runs `distsim.analysis.calibration.expected_calibration`, with its simulations spread over workers."""
     from distsim.analysis.calibration import expected_calibration
 
-    with one_thread(), runtime_for(workers, address, ignore, "tasks") as runtime:
+    with signals_as_ctrl_c(), one_thread(), runtime_for(workers, address, ignore, "tasks") as runtime:
         return expected_calibration(*arguments, spread=runtime.spread, **keys)
+
+
+class _Call(ExitStack):
+    """The options that all calls share, and what has to be closed when a call ends."""
+
+    def __init__(
+        self,
+        *,
+        workers: int | str = "auto",
+        address: str | None = None,
+        out: str | Path | None = None,
+        resume: bool = False,
+        progress: Listener | None = None,
+        **search: Any,
+    ) -> None:
+        super().__init__()
+        if resume and out is None:
+            raise InputError("resume needs the folder of the run to carry on: give out (--out) too")
+        self.workers = workers
+        self.address = address
+        self.folder = None if out is None else Path(out)
+        self.resume = resume
+        self.tell = progress or ignore
+        self.search_keys = search
+        self.notes: list[str] = []  # for the result
+        self.reading = Notes()  # of the tables given beside the problem, whose warnings go into the result too
+        self.enter_context(signals_as_ctrl_c())
+
+    def searching(self, problem: Problem) -> Problem:
+        """Gives the problem with the call's keys of the search."""
+        _refuse_keys_of_other_tables(self.search_keys)
+        search = problem.search.replace(**{key: value for key, value in self.search_keys.items() if value is not None})
+        if search.width == "all":
+            search = search.replace(width=cores_at_hand(self.workers, self.address, self))
+        return problem.replace(search=search)
+
+    def run(self, study: Study[Any], as_result: Callable[..., Saved]) -> Saved:
+        journal = Journal()
+        if self.folder:
+            if as_result is Result:
+                refuse_to_replace_problem(self.folder / WORKBOOK)
+            self.enter_context(journal.kept_in(self.folder, study.owner, self.resume))
+        runtime = self.enter_context(runtime_for(self.workers, self.address, self.tell, study.purpose))
+        result = as_result(**vars(Runner(study, Sitting(runtime, self.tell, journal)).run()))
+        result.notes += self.notes
+        result.warnings += self.reading.warnings
+        if isinstance(runtime, AutoStart):
+            result.warnings += runtime.warnings
+        if self.folder:
+            result.save(self.folder, overwrite=True)  # the folder was checked before the run
+        return result
 
 
 def _as_problem(problem: Problem | str | Path) -> Problem:
@@ -173,58 +226,9 @@ def _frontier_job(problem: Problem, points: int | None, levels: Any, notes: Note
     return Job(varied, True, None if levels is None else read_levels(levels, notes), points)
 
 
-def _with_search(
-    problem: Problem, keys: dict[str, Any], workers: int | str, address: str | None, stack: ExitStack
-) -> Problem:
-    for key in (key for key in keys if key not in Search.model_fields):
+def _refuse_keys_of_other_tables(keys: Iterable[str]) -> None:
+    for key in keys:
         for kind in (Rules, Goal, Trading, Schedule):
-            if key in kind.model_fields:
+            if key in kind.model_fields and key not in Search.model_fields:
                 call = f"problem.replace({kind.table}=ds.{kind.__name__}({key}=...))"
                 raise InputError(f"{key} is a key of {kind.__name__}, not of the search; give it as in {call}")
-    search = problem.search.replace(**{key: value for key, value in keys.items() if value is not None})
-    if search.width == "all":
-        search = search.replace(width=cores_at_hand(workers, address, stack))
-    return problem.replace(search=search)
-
-
-def _run(
-    job: Job,
-    portfolio: Portfolio | None,
-    notes: Notes,
-    /,
-    *,
-    workers: int | str = "auto",
-    address: str | None = None,
-    out: str | Path | None = None,
-    resume: bool = False,
-    progress: Listener | None = None,
-    **search: Any,
-) -> Result:
-    tell = progress or ignore
-    purpose: Purpose = "simulation" if portfolio else "search" if job.against == "mean" else "tasks"
-    with ExitStack() as stack:
-        problem = _with_search(job.problem, search, workers, address, stack)
-        driver = Driver(replace(job, problem=problem), tell, portfolio)
-        if folder := _folder(out, resume):
-            refuse_to_replace_problem(folder / WORKBOOK)
-            driver.folder = RunFolder(folder, driver.identity)
-            stack.enter_context(driver.folder.opened(resume, portfolio.holdings(problem.ids) if portfolio else None))
-        runtime = stack.enter_context(runtime_for(workers, address, tell, purpose))
-        result = Result(**vars(driver.run(runtime)))
-        result.notes += notes.understood
-        result.warnings += notes.warnings
-        return _finished(result, runtime, out)
-
-
-def _folder(out: str | Path | None, resume: bool) -> Path | None:
-    if resume and out is None:
-        raise InputError("resume needs the folder of the run to carry on: give out (--out) too")
-    return None if out is None else Path(out)
-
-
-def _finished(result: Saved, runtime: Runtime, out: str | Path | None) -> Saved:
-    if isinstance(runtime, AutoStart):
-        result.warnings += runtime.warnings
-    if out is not None:
-        result.save(out, overwrite=True)  # the folder was checked before the run
-    return result

@@ -23,6 +23,13 @@ class Section:
     rows: list[dict[str, Any]] = field(default_factory=list)
 
 
+_SAVED_UNLESS_EMPTY = (
+    *("exact", "simulated", "efficient", "tied_with_best", "spent", "violations", "histogram", "unsettled"),
+    *("trades", "validation", "starts", "budgets"),
+)
+_SAVED_UNLESS_NONE = ("trades", "starts")  # for these, nothing is an answer too
+
+
 @dataclass
 class ScoredPortfolio:
     """Holdings with their figures, which can be read as attributes: `portfolio.mean`, `portfolio.cvar`.
@@ -51,7 +58,7 @@ class ScoredPortfolio:
 
     @property
     def weights(self) -> "pandas.Series":
-        """Over all the items, in the model's order."""
+        """The weights of all the items, in the model's order."""
         try:
             import pandas
         except ImportError:
@@ -66,10 +73,15 @@ class ScoredPortfolio:
             raise AttributeError(f"this portfolio has no figure '{name}'") from None
 
     def to_json(self) -> dict[str, Any]:
-        parts = {part.name: getattr(self, part.name) for part in fields(self)}
-        rest = {name: value for name, value in list(parts.items())[3:-1] if value not in (None, [], {})}
-        rest |= {name: parts[name] for name in ("trades", "starts") if parts[name] is not None}
-        return {"holdings": self.holdings, "level": self.level, **self.figures, **rest}
+        """The figures stand beside the holdings, and what is empty is left out."""
+        data = {"holdings": self.holdings, "level": self.level, **self.figures}
+        for name in _SAVED_UNLESS_EMPTY:
+            if getattr(self, name) not in (None, [], {}):
+                data[name] = getattr(self, name)
+        for name in _SAVED_UNLESS_NONE:
+            if getattr(self, name) is not None:
+                data[name] = getattr(self, name)
+        return data
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
@@ -116,10 +128,10 @@ class RunRecord:
     validation: dict[str, Any] | None = None  # `folds`, and the first portfolio's held-out figures
 
     def __post_init__(self) -> None:
-        for portfolio in filter(
-            None, (*self.portfolios, self.current, *(self.comparison.portfolios if self.comparison else ()))
-        ):
-            portfolio.universe = self.items
+        rivals = self.comparison.portfolios if self.comparison else []
+        for portfolio in (*self.portfolios, *rivals, self.current):
+            if portfolio is not None:
+                portfolio.universe = self.items
 
     def to_json(self) -> dict[str, Any]:
         data = {"format": FORMAT} | {part.name: getattr(self, part.name) for part in fields(RunRecord)}
@@ -129,9 +141,10 @@ class RunRecord:
             portfolios = [portfolio.to_json() for portfolio in self.comparison.portfolios]
             data["comparison"] = vars(self.comparison) | {"portfolios": portfolios}
         data["current"] = self.current and self.current.to_json()
-        return {
-            name: value for name, value in data.items() if value is not None or name not in ("current", "validation")
-        }
+        for name in ("current", "validation"):
+            if data[name] is None:
+                del data[name]
+        return data
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
@@ -146,6 +159,6 @@ class RunRecord:
 
 
 def held_out_estimates(validation: dict[str, Any] | None) -> dict[str, float]:
-    """As a table's columns."""
+    """Gives them as a table's columns."""
     entries = (validation or {}).items()
     return {f"held_out_{name}": entry["estimate"] for name, entry in entries if isinstance(entry, dict)}

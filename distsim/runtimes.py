@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def cluster(address: str | None = None, workers: int | str | None = None) -> Iterator["Session"]:
-    """One Ray session for all the calls in the block: on this machine, or the cluster at `address`."""
+    """Holds one Ray session for all the calls in the block: on this machine, or the cluster at `address`."""
     count = _worker_count("all" if workers is None else workers, least=1)
     sessions = _sessions()
     if (shared := _shared_session(address)) is not None:
@@ -73,7 +73,10 @@ class _OnRay:
     """The `Workers` of one call: those of the enclosing `cluster`, or else of a session that ends with the call."""
 
     def __init__(self, address: str | None, count: int | None, tell: Listener, purpose: Purpose) -> None:
-        self.address, self.count, self.tell, self.purpose = address, count, tell, purpose
+        self.address = address
+        self.count = count
+        self.tell = tell
+        self.purpose = purpose
         self._session: Session | None = None
         self._cleanup = ExitStack()
         self.close = self._cleanup.close
@@ -97,7 +100,7 @@ class _OnRay:
 
 
 def _worker_count(workers: Any, least: int) -> int | None:
-    """None is one for each core."""
+    """Gives None for one worker on each core."""
     if isinstance(workers, str) and workers in ("auto", "all"):
         return None
     try:
@@ -110,7 +113,7 @@ def _worker_count(workers: Any, least: int) -> int | None:
 
 
 def _is_inside_task() -> bool:
-    """The caller has then spread the work already."""
+    """Inside a task of the caller's, the work has been spread already."""
     ray = sys.modules["ray"]
     return bool(ray.get_runtime_context().worker.mode == ray.WORKER_MODE)
 
@@ -125,7 +128,7 @@ def _shared_session(address: str | None) -> "Session | None":
 
 
 def _sessions() -> Any:
-    """`actors.session`, unless a module of the user's would be imported in its place, here or by Ray's workers."""
+    """Imports `actors.session`, unless a module of the user's would take its place, here or on Ray's workers."""
     rivals = (PathFinder.find_spec("actors", folders) for folders in ([str(Path.cwd())], sys.path))
     for origin in (spec.origin for spec in rivals if spec and spec.origin):
         if Path(origin).resolve().parents[1] != Path(__file__).resolve().parents[1]:

@@ -101,9 +101,14 @@ def new(
     from distsim.examples import write_example
 
     names = write_example(kind, folder, size, seed)
-    written, problem, out = f"{', '.join(names)} in {folder}", folder / "problem.toml", folder / "out"
     if folder.is_file():
-        written, problem, out = str(folder), folder, folder.with_name(f"{folder.stem}-out")
+        written = str(folder)
+        problem = folder
+        out = folder.with_name(f"{folder.stem}-out")
+    else:
+        written = f"{', '.join(names)} in {folder}"
+        problem = folder / "problem.toml"
+        out = folder / "out"
     print(f"Wrote {written}. The data is generated; replace it with your own.")
     print(f"Next: distsim solve {shlex.quote(str(problem))} --out {shlex.quote(str(out))}")
 
@@ -136,7 +141,7 @@ def _run(function: Callable[..., Any], options: RunOptions, load: Callable[..., 
 
 
 def _held(path: Path) -> Any:
-    """The path of a table as it is, or the best portfolio of a saved result."""
+    """Gives the path of a table as it is, or the best portfolio of a saved result."""
     if not path.is_dir() and path.suffix != ".json":
         return path
     saved = ds.load_result(path)

@@ -16,7 +16,9 @@ ProblemFile = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the result, its tables and report.html here.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Seed = Annotated[int | None, Option(metavar="N", help="One seed gives one answer, on any number of workers.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop searching after this long.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop after this long. Only the closing simulation comes on top.")
+]
 Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the problem file, in TOML. Repeatable."),

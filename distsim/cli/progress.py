@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from distsim.engine.progress import Listener, Progress
@@ -14,7 +14,8 @@ FIRST_UPDATE_SECONDS = 5.0
 
 
 def tell(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    with suppress(OSError):  # the terminal may have been closed, and the result has yet to be saved
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
 def takes_codes(stream: TextIO) -> bool:
@@ -33,12 +34,24 @@ def progress_display(quiet: bool) -> Iterator[Listener | None]:
 
 
 def described(progress: Progress) -> str:
-    if progress.total is not None:
-        return f"{progress.stage}: {progress.rounds:,} of {progress.total:,} runs, {progress.seconds:,.0f} s"
-    if progress.message or not progress.rounds:
+    """Gives a line such as "explaining: 16 of 70 what-ifs, 9 s, about 31 s left"."""
+    if progress.message or (progress.total is None and not progress.rounds):
         return progress.message or progress.stage
-    best = "" if progress.best is None else f", best {number(progress.best, 6)}"
-    return f"{progress.stage}: round {progress.rounds:,}, {progress.seconds:,.1f} s{best}"
+    if progress.total is None:
+        parts = [f"round {progress.rounds:,}", f"{progress.seconds:,.1f} s"]
+    else:
+        parts = [f"{progress.rounds:,} of {progress.total:,} {progress.noun}", _duration(progress.seconds)]
+    if progress.seconds_left is not None:
+        parts.append(f"about {_duration(progress.seconds_left)} left")
+    if progress.best is not None:
+        parts.append(f"best {number(progress.best, 6)}")
+    return f"{progress.stage}: {', '.join(parts)}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7_200 else f"{seconds / 3_600:,.1f} h"
 
 
 class PlainLines:

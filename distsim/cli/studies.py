@@ -27,14 +27,18 @@ def experiment(
     from distsim.loading.overrides import parse_override
 
     keys: dict[str, Any] = {}
-    if seed is not None or seeds is not None:
-        keys["seeds"] = seeds if seed is None else range(seed, seed + (1 if seeds is None else seeds))
+    if seed is not None:
+        keys["seeds"] = range(seed, seed + (1 if seeds is None else seeds))
+    elif seeds is not None:
+        keys["seeds"] = seeds
     fixed = dict(map(parse_override, overrides or ()))
     if time_limit is not None:
         fixed["search.time_limit"] = time_limit
+    if fixed:
+        keys["fixed"] = fixed
 
     def run(**options: Any) -> Any:
-        return ds.experiment(study, resume=resume, **keys, **({"fixed": fixed} if fixed else {}), **options)
+        return ds.experiment(study, resume=resume, **keys, **options)
 
     return answer(run, out, as_json, workers_of(workers), address, quiet)
 

@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from distsim.engine.executor import Executor, OutOfTime
+from distsim.engine.deadline import OutOfTime
+from distsim.engine.executor import Executor
 from distsim.engine.finalists.conclusion import conclude, evaluate
-from distsim.measures import TRACKING_ERROR
+from distsim.measures import TRACKING_ERROR, VARIANCE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import RunRecord
@@ -22,11 +23,14 @@ from distsim.simulation.evaluator import Evaluator
 
 # Given a time limit, a search stops early only after this many times the rounds that it took to settle.
 PATIENCE = 10
+NARROW_ROUND = 8  # units; a first round of no more is finished whatever the time limit
+MOST_POINTS = 400  # of the convergence history
+TIME_LIMIT = "time limit"
 
 
 @dataclass(frozen=True)
 class RunState:
-    """All that a run has done so far. A checkpoint holds exactly this."""
+    """All that a search has done so far. A checkpoint holds exactly this."""
 
     search: Any  # the strategy's state
     rounds: int = 0
@@ -36,10 +40,17 @@ class RunState:
     convergence: list[dict[str, Any]] = field(default_factory=list)
     stopped_by: str | None = None  # why no further round will run
     planned_from: Any = None  # where rounds overlap: the strategy's state before the last, which plans the next round
+    first_round_units: int | None = None  # how many were merged, if the first round was cut short
 
     @property
     def best(self) -> float | None:
         return self.convergence[-1]["best"] if self.convergence else None
+
+
+class _Plan(NamedTuple):
+    search: Any
+    round_number: int
+    units: list[Any]
 
 
 class Coordinator:
@@ -48,7 +59,7 @@ class Coordinator:
     def __init__(self, job: Job, executor: Executor) -> None:
         self.job = job
         self.executor = executor
-        self._last_plan: tuple[Any, int, list[Any]] = None, -1, []
+        self._last_plan = _Plan(search=None, round_number=-1, units=[])
 
     @cached_property
     def strategy(self) -> Strategy:
@@ -62,101 +73,133 @@ class Coordinator:
         search = self.strategy.start()
         return RunState(search, seconds=time.perf_counter() - began)
 
-    def advance(self, state: RunState) -> RunState:
-        """One more round, or the same state marked with the reason to stop."""
+    def advance(self, state: RunState, until: float | None = None) -> RunState:
+        """Runs one more round, or gives the same state marked with the reason to stop.
+
+        `until` is the most that the search's `seconds` may come to. By default it is the time limit.
+        """
         began = time.perf_counter()
-        if reason := self._reason_to_stop(state):
+        if until is None:
+            until = self.job.problem.search.time_limit or math.inf
+        if reason := self._reason_to_stop(state, until):
             return replace(state, stopped_by=reason)
-        if not (units := self._plan(state.planned_from or state.search, state.rounds)):
+        units = self._plan(state.planned_from or state.search, state.rounds)
+        if not units:
             return replace(state, stopped_by="finished")
         following = self._plan(state.search, state.rounds + 1) if self._can_overlap(state) else []
-        limit, is_next_wanted = self.job.problem.search.time_limit, self.job.problem.search.rounds != state.rounds + 1
+
+        def seconds() -> float:
+            return state.seconds + time.perf_counter() - began
 
         def seconds_left() -> float | None:
-            return limit - state.seconds - (time.perf_counter() - began) if limit and state.rounds else None
+            return None if until == math.inf else until - seconds()
 
         def run_tasks(task: Callable[[Problem, Any], Any], work: Sequence[Any]) -> list[Any]:
-            return self.executor.run_tasks(partial(_on_reformulated, task), work, seconds_left())
+            limit = seconds_left() if state.rounds else None
+            return self.executor.run_tasks(partial(_on_reformulated, task), work, limit)
 
         evaluator = Evaluator(self.strategy.problem, run_tasks)
         try:
-            if (outputs := self.executor.run_units(units, seconds_left(), following if is_next_wanted else ())) is None:
-                raise OutOfTime
+            if state.rounds:
+                outputs = self._later_round(state, units, following, seconds_left())
+            else:
+                outputs = self._first_round(units, seconds_left())
             search = self.strategy.merge(state.search, outputs, evaluator)
         except OutOfTime:
             # Half a round is dropped, so that the number of rounds says how to repeat the run.
-            return replace(state, seconds=state.seconds + time.perf_counter() - began, stopped_by="time limit")
+            return replace(state, seconds=seconds(), stopped_by=TIME_LIMIT)
 
-        counts = Counter(state.counts)
-        for addition in (evaluator.counts, {"units": len(units)}, *(output.counts for output in outputs)):
-            counts.update(addition)
-        counts["widest_round"] = max(counts["widest_round"], len(units))
-        rounds, seconds = state.rounds + 1, state.seconds + time.perf_counter() - began
-        point = {"round": rounds, "seconds": seconds, "best": self._best(search)}
-        settled_at = (state.settled_at or rounds) if self.strategy.has_settled(search) else None
-        after = RunState(search, rounds, seconds, settled_at, dict(counts), _extended(state.convergence, point))
-        overlaps = following and self.strategy.phase(search) == self.strategy.phase(state.search)
-        return replace(after, planned_from=state.search) if overlaps else after
+        after = self._after_round(state, search, _counts_after(state, outputs, evaluator), seconds())
+        if len(outputs) < len(units):
+            return replace(after, first_round_units=len(outputs))
+        if following and self.strategy.phase(search) == self.strategy.phase(state.search):
+            return replace(after, planned_from=state.search)
+        return after
 
     def outcome(self, state: RunState) -> Outcome:
         outcome = self.strategy.outcome(state.search)
         return replace(outcome, portfolios=[chain_of(self.job.problem).back(each) for each in outcome.portfolios])
 
-    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        return self.executor.run_tasks(function, arguments)
-
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = (), more: Sequence[Portfolio] = ()) -> RunRecord:
-        """Check, rank and simulate the finalists, and any `more`. `rivals` are the nominal model's choice."""
+        """Checks, ranks and simulates the finalists, and any `more`. `rivals` are the nominal model's choice."""
         outcome = self.outcome(state)
-        record = conclude(
-            self.job, replace(outcome, portfolios=[*outcome.portfolios, *more]), rivals, self._evaluator()
-        )
+        outcome = replace(outcome, portfolios=[*outcome.portfolios, *more])
+        record = conclude(self.job, outcome, rivals, self._evaluator())
         record.method = self.strategy.name
         record.convergence = [point | {"of": self._best_label} for point in state.convergence]
-        record.counts = {
-            "rounds": state.rounds,
-            **dict(sorted((Counter(state.counts) + Counter(record.counts)).items())),
-        }
+        counts = Counter(state.counts) + Counter(record.counts)
+        record.counts = {"rounds": state.rounds, **dict(sorted(counts.items()))}
+        if state.first_round_units:
+            record.counts["first_round_units"] = state.first_round_units
         record.seconds["search"] = state.seconds
         record.warnings += unread_keys(self.strategy)
         if self.job.problem.search.method == "auto":
             record.notes.insert(0, f"auto picked the method '{self.strategy.name}'")
-        if state.stopped_by == "time limit":
-            record.notes.append(f"the time limit ended the search; search.rounds = {state.rounds} repeats it exactly")
+        if state.stopped_by == TIME_LIMIT:
+            record.notes.append(f"the time limit ended the search; {_keys_that_repeat(state)} repeats it exactly")
         return record
 
     def evaluate(self, portfolio: Portfolio, rivals: Sequence[Portfolio] = ()) -> RunRecord:
         return evaluate(portfolio, self._evaluator(), rivals)
 
-    @property
+    def _first_round(self, units: list[Any], seconds: float | None) -> list[Any]:
+        """Gives something to merge however short the time is. Only a wide round is cut, to its first units."""
+        if not self.strategy.merges_part_of_first_round:
+            return self.executor.run_units(units, None)
+        if wanted := self.job.problem.search.first_round_units:
+            return self.executor.run_units(units[:wanted], None)
+        if len(units) <= NARROW_ROUND:
+            return self.executor.run_units(units, None)
+        return self.executor.run_units(units, seconds) or self.executor.run_units(units[:1], None)
+
+    def _later_round(self, state: RunState, units: list[Any], following: list[Any], seconds: float | None) -> list[Any]:
+        is_last = self.job.problem.search.rounds == state.rounds + 1
+        outputs = self.executor.run_units(units, seconds, () if is_last else following)
+        if len(outputs) < len(units):
+            raise OutOfTime
+        return outputs
+
+    def _after_round(self, state: RunState, search: Any, counts: dict[str, int], seconds: float) -> RunState:
+        rounds = state.rounds + 1
+        point = {"round": rounds, "seconds": seconds, "best": self._best(search)}
+        settled_at = (state.settled_at or rounds) if self.strategy.has_settled(search) else None
+        return RunState(search, rounds, seconds, settled_at, counts, _extended(state.convergence, point))
+
+    @cached_property
     def _best_label(self) -> str:
         label = self.strategy.best_label
-        return label.replace("variance", TRACKING_ERROR) if TrackingAsVariance.applies_to(self.job.problem) else label
+        return label.replace(VARIANCE, TRACKING_ERROR) if TrackingAsVariance.applies_to(self.job.problem) else label
 
     def _best(self, search: Any) -> float | None:
+        """Gives the best figure so far. A tracking error that is searched as a variance is its square root."""
         best = self.strategy.best(search)
-        return best if best is None or self._best_label == self.strategy.best_label else math.sqrt(max(best, 0.0))
+        if best is None or self._best_label == self.strategy.best_label:
+            return best
+        return math.sqrt(max(best, 0.0))
 
     def _can_overlap(self, state: RunState) -> bool:
-        """Only under `width`, since it changes the answer."""
+        """Rounds overlap only under `width`, since that changes the answer."""
         return bool(self.job.problem.search.width and state.rounds) and self.strategy.phase(state.search) is not None
 
     def _plan(self, search: Any, round_number: int) -> list[Any]:
-        """The very list that was planned ahead, by which the executor knows the units that it has begun."""
-        if self._last_plan[0] is not search or self._last_plan[1] != round_number:
-            self._last_plan = search, round_number, self.strategy.plan(search, round_number)
-        return self._last_plan[2]
+        """Gives the very list that was planned ahead, by which the executor knows the units that it has begun."""
+        if self._last_plan.search is not search or self._last_plan.round_number != round_number:
+            self._last_plan = _Plan(search, round_number, self.strategy.plan(search, round_number))
+        return self._last_plan.units
 
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.job.problem, self.executor.run_tasks)
 
-    def _reason_to_stop(self, state: RunState) -> str | None:
+    def _reason_to_stop(self, state: RunState, until: float) -> str | None:
         settings = self.job.problem.search
-        if settings.time_limit and state.rounds and state.seconds >= settings.time_limit:
-            return "time limit"
+        if state.rounds and settings.first_round_units:
+            return "rounds"
+        if state.first_round_units or (state.rounds and state.seconds >= until):
+            return TIME_LIMIT
         if settings.rounds:
             return "rounds" if state.rounds >= settings.rounds else None
-        if state.settled_at and state.rounds >= state.settled_at * (PATIENCE if settings.time_limit else 1):
+        patience = PATIENCE if settings.time_limit else 1
+        if state.settled_at and state.rounds >= state.settled_at * patience:
             return "settled"
         return None
 
@@ -165,6 +208,23 @@ def _on_reformulated(task: Callable[[Problem, Any], Any], problem: Problem, argu
     return task(reformulated(problem), argument)
 
 
+def _counts_after(state: RunState, outputs: list[Any], evaluator: Evaluator) -> dict[str, int]:
+    counts = Counter(state.counts)
+    counts.update(evaluator.counts)
+    counts["units"] += len(outputs)
+    for output in outputs:
+        counts.update(output.counts)
+    counts["widest_round"] = max(counts["widest_round"], len(outputs))
+    return dict(counts)
+
+
+def _keys_that_repeat(state: RunState) -> str:
+    if state.first_round_units:
+        return f"search.first_round_units = {state.first_round_units}"
+    return f"search.rounds = {state.rounds}"
+
+
 def _extended(history: list[dict[str, Any]], point: dict[str, Any]) -> list[dict[str, Any]]:
-    """The history with one more point, thinned so that a long run's stays small."""
-    return [*(history[::2] if len(history) >= 400 else history), point]
+    """Gives the history with one more point, thinned so that a long run's stays small."""
+    kept = history[::2] if len(history) >= MOST_POINTS else history
+    return [*kept, point]

@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
+from distsim.engine.deadline import OutOfTime
 from distsim.problem.problem import Problem
 from distsim.reformulations.feasibility import refuse_impossible_trades
 from distsim.search.registry import strategy_for
@@ -13,18 +14,14 @@ from distsim.search.tables import portfolio_table
 from distsim.weights.cache import SharedStore, WeightCache
 
 
-class OutOfTime(Exception):
-    """The time limit came before the work was done."""
-
-
 class Executor(Protocol):
     """Runs the work of one job. Results come in the order of the arguments."""
 
     def warm(self) -> None:
-        """Have the kernels loaded wherever units will run."""
+        """Has the kernels loaded wherever units will run."""
 
-    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any] | None:
-        """The outputs, or None if they are not all there within `seconds`.
+    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any]:
+        """Gives the outputs, or after `seconds` those of as many of the first units as have finished.
 
         Idle workers may begin on `following`, which will probably be the next call's `units`.
         """
@@ -32,7 +29,7 @@ class Executor(Protocol):
     def run_tasks(
         self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
     ) -> list[Any]:
-        """function(problem, argument) for each argument. Raises OutOfTime after `seconds`."""
+        """Gives function(problem, argument) for each argument. Raises OutOfTime after `seconds`."""
 
 
 class WorkerContext:
@@ -50,15 +47,15 @@ class WorkerContext:
 
 
 class InProcess:
-    def __init__(self, job: Job, job_id: str) -> None:
-        self.job, self.job_id = job, job_id
-        self._context: WorkerContext | None = None
+    """`job_id` keeps the entries of its cache apart from those of other jobs."""
 
-    @property
+    def __init__(self, job: Job, job_id: str = "") -> None:
+        self.job = job
+        self.job_id = job_id
+
+    @cached_property
     def context(self) -> WorkerContext:
-        if self._context is None:
-            self._context = WorkerContext(self.job, self.job_id)
-        return self._context
+        return WorkerContext(self.job, self.job_id)
 
     def warm(self) -> None:
         portfolio_table([])  # Arrow makes some imports on first use
@@ -66,21 +63,23 @@ class InProcess:
         self.context.strategy.refuse_impossible()
         self.context.strategy.warm()
 
-    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any] | None:
-        try:
-            return self.each(self.context.run, units, seconds)
-        except OutOfTime:
-            return None
+    def run_units(self, units: Sequence[Any], seconds: float | None, following: Sequence[Any] = ()) -> list[Any]:
+        return self.each(self.context.run, units, seconds)
 
     def run_tasks(
         self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any], seconds: float | None = None
     ) -> list[Any]:
-        return self.each(partial(function, self.job.problem), arguments, seconds)
+        answers = self.each(partial(function, self.job.problem), arguments, seconds)
+        if len(answers) < len(arguments):
+            raise OutOfTime
+        return answers
 
     def each(self, function: Callable[[Any], Any], pieces: Sequence[Any], seconds: float | None) -> list[Any]:
-        began, answers = time.perf_counter(), []
+        """Gives the answers of the pieces that were begun within `seconds`."""
+        began = time.perf_counter()
+        answers = []
         for piece in pieces:
             if seconds is not None and time.perf_counter() - began > seconds:
-                raise OutOfTime
+                break
             answers.append(function(piece))
         return answers

@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+LATEST = 5
 TELLING_SECONDS = 3.0  # a first piece that is shorter than this may be all imports
 
 
 class Forecast:
-    """By the median of the latest pieces."""
+    """It goes by the median of the latest pieces."""
 
     def __init__(self, count: int) -> None:
         self.left = count
@@ -20,7 +21,7 @@ class Forecast:
 
     @property
     def pace(self) -> float:
-        latest = sorted(self.durations[1:][-5:]) or [each for each in self.durations if each > TELLING_SECONDS]
+        latest = sorted(self.durations[1:][-LATEST:]) or [each for each in self.durations if each > TELLING_SECONDS]
         return latest[(len(latest) - 1) // 2] if latest else 0.0
 
     def timing(self, run: Callable[[], Any]) -> Any:

@@ -12,7 +12,7 @@ class Handover:
     cache_entries: dict[bytes, bytes] = field(default_factory=dict)
 
     def take(self, length: int) -> list[Any]:
-        """The answers already known for the next list."""
+        """Gives the answers already known for the next list."""
         if self.lists and self.lists[0][0] == length:
             return self.lists.pop(0)[1]
         self.lists.clear()

@@ -9,7 +9,8 @@ class Progress:
     """`stage` is "compiling", "starting", "searching", "comparing", "simulating", "estimating", "validating",
     "explaining", "experimenting" or "backtesting"; on a cluster also "scaling", or "waiting" for a first CPU.
 
-    An experiment or a backtest has finished `rounds` of its `total` runs.
+    The stage has finished `rounds` of its `total` pieces, which `noun` names: rounds, levels, folds, what-ifs, windows
+    or runs. A search that runs until it settles has no total. `seconds_left` is a forecast, where there can be one.
     """
 
     stage: str
@@ -18,6 +19,8 @@ class Progress:
     seconds: float = 0.0
     best: float | None = None
     total: int | None = None
+    noun: str = "runs"
+    seconds_left: float | None = None
 
 
 COMPILING = Progress("compiling", "compiling the search for this machine; this happens once")

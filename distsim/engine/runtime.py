@@ -1,4 +1,4 @@
-"""Where a run happens: the interface that the driver uses, and its in-process form."""
+"""Where a run happens: the interface that studies use, and its in-process form."""
 
 import sys
 from abc import ABC, abstractmethod
@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, Protocol
 
 from distsim.engine.coordinator import Coordinator, RunState
+from distsim.engine.deadline import NEVER, Deadline
 from distsim.engine.executor import InProcess
 from distsim.errors import DistsimError, InputError
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.problem import Problem
 from distsim.records import RunRecord
 from distsim.search.strategy import Job, Outcome
 
@@ -25,7 +25,7 @@ class UnsendableError(InputError, NoWorkersError):
 
 
 def ray_is_running() -> bool:
-    """Without importing it."""
+    """Finds out without importing Ray."""
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
@@ -38,14 +38,11 @@ class CoordinatorProxy(ABC):
     def start(self) -> RunState:
         return self._call("start")
 
-    def advance(self, state: RunState) -> RunState:
-        return self._call("advance", state)
+    def advance(self, state: RunState, until: float | None = None) -> RunState:
+        return self._call("advance", state, until)
 
     def outcome(self, state: RunState) -> Outcome:
         return self._call("outcome", state)
-
-    def run_tasks(self, function: Callable[[Problem, Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        return self._call("run_tasks", function, list(arguments))
 
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = (), more: Sequence[Portfolio] = ()) -> RunRecord:
         return self._call("conclude", state, list(rivals), list(more))
@@ -60,35 +57,51 @@ class CoordinatorProxy(ABC):
 Coordinating = Coordinator | CoordinatorProxy
 
 
+# Each piece of work is a pair of arguments, of which the first may be large and shared with other pieces.
+Work = Sequence[tuple[Any, Any]]
+
+
 class Runtime(Protocol):
-    def coordinator(self, job: Job, job_id: str) -> Coordinating: ...
+    def coordinator(self, job: Job) -> Coordinating: ...
 
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        """function(argument) for each argument, in order."""
+        """Gives function(argument) for each argument, in order."""
 
     def as_finished(
-        self, function: Callable[[Any, Any], Any], work: Sequence[tuple[Any, Any]]
+        self, function: Callable[[Any, Any], Any], work: Work, deadline: Deadline = NEVER, may_be_brief: bool = False
     ) -> Iterator[tuple[int, Any]]:
-        """(position, function(*pair)) for each pair, in any order. The first of a pair may be large, and shared."""
+        """Gives (position, function(*pair)) for each pair, in any order. After the deadline only the first is begun.
+
+        Work that `may_be_brief` starts in this process, in case that is quicker than starting processes for it.
+        """
+
+    def warm_tasks(self, warm: Callable[[], None]) -> None:
+        """Calls `warm` in the processes that are sure to run tasks, so that their start takes none of a time limit."""
 
     def usage(self) -> dict[str, int]:
-        """The `workers` and `nodes` used so far."""
+        """Gives the `workers` and `nodes` used so far."""
 
     def stop_work(self) -> None:
-        """End whatever is still running elsewhere."""
+        """Ends whatever is still running elsewhere."""
 
 
 class LocalRuntime:
-    def coordinator(self, job: Job, job_id: str) -> Coordinator:
-        return Coordinator(job, InProcess(job, job_id))
+    def coordinator(self, job: Job) -> Coordinator:
+        return Coordinator(job, InProcess(job))
 
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return [function(argument) for argument in arguments]
 
     def as_finished(
-        self, function: Callable[[Any, Any], Any], work: Sequence[tuple[Any, Any]]
+        self, function: Callable[[Any, Any], Any], work: Work, deadline: Deadline = NEVER, may_be_brief: bool = False
     ) -> Iterator[tuple[int, Any]]:
-        return ((at, function(*pair)) for at, pair in enumerate(work))
+        for at, pair in enumerate(work):
+            if at and deadline.has_passed:
+                return
+            yield at, function(*pair)
+
+    def warm_tasks(self, warm: Callable[[], None]) -> None:
+        pass
 
     def usage(self) -> dict[str, int]:
         return {"workers": 0, "nodes": 1}

@@ -18,7 +18,7 @@ _is_pinned = ContextVar("is_pinned", default=False)
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For the caller's process, which gets its threads back afterwards."""
+    """Keeps the caller's process to one thread, and gives it the others back afterwards."""
     if _is_pinned.get():
         yield
         return
@@ -37,7 +37,7 @@ def one_thread() -> Iterator[None]:
 
 @cache
 def keep_to_one_thread() -> None:
-    """For a worker's process, for good."""
+    """Keeps a worker's process to one thread for good."""
     os.environ.update(ONE_THREAD)
     if "numba" not in sys.modules:
         os.environ["NUMBA_NUM_THREADS"] = "1"
@@ -47,7 +47,7 @@ def keep_to_one_thread() -> None:
 
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Set some variables for a while. Those that already have the value are left to whoever set them."""
+    """Sets some variables for a while. Those that already have the value are left to whoever set them."""
     before = {name: os.environ.get(name) for name, value in variables.items() if os.environ.get(name) != value}
     os.environ.update({name: variables[name] for name in before})
     try:

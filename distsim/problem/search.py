@@ -15,7 +15,19 @@ Rate = Annotated[float, Field(gt=0, le=1)]
 
 # Every run reads these. Each method declares which of the others it reads.
 _RUNS_KEYS = ("fast_runs", "deep_runs", "max_deep_runs")
-COMMON_KEYS = ("method", "preset", "seed", "rounds", "time_limit", "top", "bound", "compare", "folds", *_RUNS_KEYS)
+COMMON_KEYS = (
+    "method",
+    "preset",
+    "seed",
+    "rounds",
+    "first_round_units",
+    "time_limit",
+    "top",
+    "bound",
+    "compare",
+    "folds",
+    *_RUNS_KEYS,
+)
 
 PRESETS: dict[str, dict[str, Any]] = {
     "kizys": {
@@ -44,6 +56,7 @@ class Search(Settings):
     starts: Few | None = None  # independent starts, or islands
     width: Few | Literal["all"] | None = None  # cores that every round keeps busy
     rounds: Positive | None = None
+    first_round_units: Positive | None = None  # stop after so many units of the first round, as a time limit may
     time_limit: Annotated[float, Field(gt=0)] | None = None
     top: Annotated[int, Field(ge=1, le=1_000)] = 10
     bound: bool = False  # report a relaxation bound and the gap to it
@@ -85,4 +98,5 @@ class Search(Settings):
 
     def __init__(self, /, method: str | None = None, **keys: Any) -> None:
         preset = PRESETS.get(str(keys.get("preset")), {})
-        super().__init__(**{**preset, **({} if method is None else {"method": method}), **keys})
+        named = {} if method is None else {"method": method}
+        super().__init__(**preset | named | keys)

@@ -37,7 +37,8 @@ class StartPeriods(IntoParts):
         rules = self.original.constraints
         timing = cast(Timing, rules.timing)
         earliest, is_out = timing.after(rules.requires, rules.banned)
-        if len(stuck := np.flatnonzero(is_out & rules.include & ~rules.banned)):
+        stuck = np.flatnonzero(is_out & rules.include & ~rules.banned)
+        if len(stuck):
             names = self.original.model.items.names(stuck)
             raise InfeasibleError(f"{names} is included, but fits no window: {NO_WINDOW}")
 
@@ -86,7 +87,7 @@ def _refuse_too_many(starts: int, budgets: int) -> None:
 
 
 def _carried_over(rules: Constraints, origins: Ints) -> Iterator[Row]:
-    """The rules that do not depend on when a project starts."""
+    """Gives the rules that do not depend on when a project starts."""
     for row in (row for row in rules.rows if not row.key.startswith("requires")):
         amounts = row.dense(rules.size)[origins]
         yield replace(row, items=np.flatnonzero(amounts), amounts=amounts[amounts != 0])
@@ -106,15 +107,19 @@ def _period_rows(rules: Constraints, funding: Budgets, origins: Ints, starts: In
 
 def _precedence_rows(rules: Constraints, options: StartOptions, is_out: Bools) -> Iterator[Row]:
     """With T beyond b's last start: Σ (T - start) x_b ≤ Σ max(T - finish, 0) x_a, which also needs a to be held."""
-    starts, ids = options.starts, rules.ids
+    starts = options.starts
+    ids = rules.ids
     for item, needed in options.precedence[~is_out[options.precedence[:, 0]]]:
-        later, earlier = _items_of(options, item), _items_of(options, needed)
+        later = _items_of(options, item)
+        earlier = _items_of(options, needed)
         beyond = starts[later[-1]] + 1
         amounts = np.append(beyond - starts[later], np.minimum(starts[earlier] + options.durations[needed] - beyond, 0))
-        items, name = np.append(later, earlier), f"{ids[item]} requires {ids[needed]} to have finished"
+        items = np.append(later, earlier)
+        name = f"{ids[item]} requires {ids[needed]} to have finished"
         yield on_held(PRECEDENCE, name, items[amounts != 0], amounts[amounts != 0], -math.inf, 0)
     for item, choices in rules.requires_any:
-        later, earlier = _items_of(options, item), np.concatenate([_items_of(options, each) for each in choices])
+        later = _items_of(options, item)
+        earlier = np.concatenate([_items_of(options, each) for each in choices])
         ends = starts[earlier] + np.repeat(options.durations[choices], np.diff(options.firsts)[choices])
         name = f"{ids[item]} requires one of {', '.join(ids[each] for each in choices)} to have finished"
         for count, start in enumerate(starts[later], 1):
@@ -134,7 +139,7 @@ def _one_start_each(rules: Constraints, options: StartOptions) -> Iterator[Row]:
 
 
 def _spread_synergies(problem: Problem, timed: Problem, options: StartOptions, timing: Timing) -> None:
-    """Over every pair of starts, discounted to the later."""
+    """Gives each synergy to every pair of starts, discounted to the later."""
     if not len(problem.synergy_values):
         return
     sizes = np.diff(options.firsts)[problem.synergy_pairs].prod(axis=1)

@@ -89,7 +89,8 @@ class Result(Tabulated, RunRecord):
 
         The result of another run is replaced only with `overwrite`.
         """
-        folder, table = Path(folder), self.table
+        folder = Path(folder)
+        table = self.table
         if not overwrite:
             result_json.refuse_to_replace(folder, self._is_same_run)
         writers = {
@@ -103,15 +104,17 @@ class Result(Tabulated, RunRecord):
         writers[result_json.NAME] = text_writer(result_json.as_json(self.to_json()))
         refuse_to_replace_problem(folder / WORKBOOK)
         stale: set[str] = set()
-        with suppress(InputError, AttributeError):  # there may be no earlier result, or one of another kind
-            stale = load_result(folder)._optional_tables().keys() - writers.keys() if overwrite else stale
+        if overwrite:
+            with suppress(InputError, AttributeError):  # there may be no earlier result, or one of another kind
+                stale = load_result(folder)._optional_tables().keys() - writers.keys()
         write_together(folder, writers, self)
         for name in stale:
             (folder / name).unlink(missing_ok=True)
         return folder
 
     def to_excel(self, path: str | Path) -> Path:
-        refuse_to_replace_problem(path := Path(path))
+        path = Path(path)
+        refuse_to_replace_problem(path)
         write_together(path.parent, {path.name: workbook_writer(sheets_of(self))})
         return path
 
@@ -180,7 +183,7 @@ class Result(Tabulated, RunRecord):
         return tables
 
     def _is_same_run(self, saved: dict[str, Any]) -> bool:
-        """Or an earlier stage of it, which was resumed."""
+        """Whether a saved result is of this run, or of an earlier stage of it."""
         earlier = identity_of(saved["command"], saved["settings"], saved["fingerprint"])
         if changes(earlier, identity_of(self.command, self.settings, self.fingerprint), MAY_GROW):
             return False

@@ -21,8 +21,8 @@ State = TypeVar("State")
 Unit = TypeVar("Unit")
 Output = TypeVar("Output")
 
-UNITS_A_CORE = 2  # in a round, so that units of unequal length even out
-CORES_A_USUAL_UNIT = 32  # on more, units are made longer, or one coordinator could not keep up with them
+UNITS_PER_CORE = 2  # in a round, so that units of unequal length even out
+CORES_PER_USUAL_UNIT = 32  # on more, units are made longer, or one coordinator could not keep up with them
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,6 @@ class Job:
     is_frontier: bool = False
     levels: tuple[float, ...] | None = None  # rising
     points: int | None = None
-    against: str = "mean"  # or "turnover" or "within_budget", which the levels then limit; no strategy sees such a job
-    is_explained: bool = False  # the what-ifs follow the solve,
-    explained_items: tuple[int, ...] | None = None  # for these decisions; None: the usual ones
 
 
 @dataclass
@@ -81,13 +78,16 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     One seed gives one answer only if each method below is a pure function of the job and its arguments:
     no clock, no worker count, no memory of earlier calls except as a cache, and no change to an argument.
     Units should take from some tens of milliseconds to half a second, and the first round should be light:
-    a time limit abandons a later round, but has to wait for the first.
+    a time limit abandons a later round, but has to wait for the first, unless the method
+    `merges_part_of_first_round`.
     """
 
     name: ClassVar[str]
     # A dataclass of JSON values, Arrow tables and more such dataclasses, which a checkpoint can hold.
     state_type: ClassVar[type] = Bundle
     rounds_for_a_what_if: ClassVar[int] = 12
+    # Whether `outcome` is sound after `merge` got only the first few outputs of the first round. No round follows that.
+    merges_part_of_first_round: ClassVar[bool] = False
 
     def __init__(self, job: Job) -> None:
         """Keep this cheap; raise InputError if the method cannot do the job."""
@@ -112,7 +112,7 @@ class Strategy(ABC, Generic[State, Unit, Output]):
         return True
 
     def units_a_round(self, usual: int) -> int:
-        return max(usual, UNITS_A_CORE * self.width)
+        return max(usual, UNITS_PER_CORE * self.width)
 
     def widening(self, usual_units: int) -> float:
         """The factor on a method's allowance of work, so that more cores do more in the same time."""
@@ -125,7 +125,7 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     @property
     def unit_scale(self) -> int:
         """How many times its usual work a unit should do."""
-        return max(-(-self.width // CORES_A_USUAL_UNIT), 1)
+        return max(-(-self.width // CORES_PER_USUAL_UNIT), 1)
 
     def phase(self, state: State) -> Hashable | None:
         """Units planned from one state can be merged into a later one of the same phase, so rounds can overlap.

@@ -13,13 +13,13 @@ from pydantic import TypeAdapter, ValidationError
 
 from distsim.engine.coordinator import RunState
 from distsim.errors import InputError
-from distsim.search.registry import methods_of_auto, strategy_for
+from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job, Strategy
-from distsim.storage.compat.format_1 import from_format_1
 
 FORMAT = 2
 TABLE = "$table"  # the key of an object that stands for a table, by its number
 DOCUMENT = "state.json"
+RUN_FIELDS = ("rounds", "seconds", "settled_at", "counts", "convergence")
 
 
 class DamagedError(Exception):
@@ -33,10 +33,20 @@ class SavedState(NamedTuple):
     content: Any
 
 
-def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> None:
-    """`identity` says which run this is. The file appears whole, or not at all."""
-    run = {name: value for name, value in vars(state).items() if name not in ("search", "stopped_by", "planned_from")}
-    searches = {"search": state.search} | ({"planned_from": state.planned_from} if state.planned_from else {})
+class Checkpoint(NamedTuple):
+    identity: dict[str, Any]  # says which run this is
+    state: RunState  # its search is a `SavedState` until it is `restored`
+    study_seconds: float
+
+
+def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState, study_seconds: float = 0.0) -> None:
+    """The file appears whole, or not at all."""
+    run = {name: getattr(state, name) for name in RUN_FIELDS}
+    document = {"format": FORMAT, "identity": identity, "run": run, "search": state.search}
+    if state.planned_from:
+        document["planned_from"] = state.planned_from
+    document["first_round_units"] = state.first_round_units
+    document["study_seconds"] = study_seconds
     tables: list[pa.Table] = []
 
     def plain(value: Any) -> Any:
@@ -45,7 +55,7 @@ def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> N
             return {TABLE: len(tables) - 1}
         return vars(value) if is_dataclass(value) else value.tolist()
 
-    text = json.dumps({"format": FORMAT, "identity": identity, "run": run, **searches}, default=plain)
+    text = json.dumps(document, default=plain)
     draft = path.with_suffix(".part")
     try:
         with draft.open("wb") as file:
@@ -60,24 +70,16 @@ def write_checkpoint(path: Path, identity: dict[str, Any], state: RunState) -> N
         draft.unlink(missing_ok=True)
 
 
-def read_checkpoint(path: Path) -> tuple[dict[str, Any], RunState]:
-    """The run's identity and its state, whose search is a `SavedState` until it is `restored`."""
+def read_checkpoint(path: Path) -> Checkpoint:
     try:
-        with zipfile.ZipFile(path) as archive:
-
-            def table(number: int) -> pa.Table:
-                return pa.ipc.open_file(archive.read(f"{number}.arrow")).read_all()
-
-            document = json.loads(
-                archive.read(DOCUMENT), object_hook=lambda at: table(at[TABLE]) if TABLE in at else at
-            )
-            if document["format"] > FORMAT:
-                raise InputError(f"{path}: written by a later distsim (format {document['format']}); upgrade to resume")
-            search = document["search"]
-            if document["format"] == 1:
-                search["tables"] = {name: table(number) for number, name in enumerate(search["tables"])}
-        saved = SavedState(document["format"], search)
-        return document["identity"], RunState(saved, planned_from=document.get("planned_from"), **document["run"])
+        document = _read_document(path)
+        state = RunState(
+            SavedState(document["format"], document["search"]),
+            planned_from=document.get("planned_from"),
+            first_round_units=document.get("first_round_units"),
+            **document["run"],
+        )
+        return Checkpoint(document["identity"], state, max(document.get("study_seconds", 0.0), state.seconds))
     except InputError:
         raise
     except Exception as error:  # zipfile, json and Arrow each have several ways to say so
@@ -85,24 +87,50 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], RunState]:
 
 
 def restored(state: RunState, strategy: Strategy) -> RunState:
-    """A state that was read, with its search as the strategy's own type."""
-    adapter: TypeAdapter = TypeAdapter(list[strategy.state_type], config={"arbitrary_types_allowed": True})  # type: ignore[name-defined]
+    """Gives a state that was read, with its search as the strategy's own type. Any other state is left as it is."""
+    if not isinstance(state.search, SavedState):
+        return state
+    state_type: Any = strategy.state_type
+    adapter: TypeAdapter = TypeAdapter(list[state_type], config={"arbitrary_types_allowed": True})
+    content = state.search.content
     try:
-        content = from_format_1(state.search.content, strategy) if state.search.format == 1 else state.search.content
+        if state.search.format == 1:
+            from distsim.storage.compat.format_1 import from_format_1
+
+            content = from_format_1(content, strategy)
         search, *earlier = adapter.validate_python([content, state.planned_from] if state.planned_from else [content])
-        return replace(state, search=search, planned_from=earlier[0] if earlier else None)
     except (ValidationError, KeyError):
         raise InputError(f"cannot resume: the checkpoint holds no state of the method '{strategy.name}'") from None
+    return replace(state, search=search, planned_from=earlier[0] if earlier else None)
 
 
 def resumed(job: Job, state: RunState) -> tuple[Job, RunState]:
-    """Where an earlier version's `auto` picked another method, the run goes on under that one."""
-    others = list(methods_of_auto(job))[1:] if job.problem.search.method == "auto" else []
-    searches = (job.problem.search.replace(method=method) for method in others)
-    for each in [job, *(replace(job, problem=job.problem.replace(search=search)) for search in searches)]:
-        with suppress(InputError):
-            return each, restored(state, strategy_for(each))
-    return job, restored(state, strategy_for(job))
+    """Gives the restored state, and the job under which it goes on."""
+    try:
+        return job, restored(state, strategy_for(job))
+    except InputError:
+        from distsim.storage.compat.earlier_auto import jobs_of_earlier_auto
+
+        for other in jobs_of_earlier_auto(job):
+            with suppress(InputError):
+                return other, restored(state, strategy_for(other))
+        raise
+
+
+def _read_document(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+
+        def table(number: int) -> pa.Table:
+            return pa.ipc.open_file(archive.read(f"{number}.arrow")).read_all()
+
+        document = json.loads(archive.read(DOCUMENT), object_hook=lambda at: table(at[TABLE]) if TABLE in at else at)
+        if document["format"] > FORMAT:
+            raise InputError(f"{path}: written by a later distsim (format {document['format']}); upgrade to resume")
+        if document["format"] == 1:
+            from distsim.storage.compat.format_1 import attach_tables
+
+            attach_tables(document["search"], table)
+    return document
 
 
 def _as_bytes(table: pa.Table) -> bytes:

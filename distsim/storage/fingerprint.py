@@ -4,17 +4,33 @@ from distsim.problem.problem import Problem
 from distsim.problem.reading.digest import attributes_of, digest
 from distsim.problem.reading.inputs import is_built_in, moments_of
 from distsim.problem.values.benchmark import WeightedBenchmark
-from distsim.storage.compat.first_fingerprint import FirstFingerprint
 
 
 class Fingerprint(dict[str, str]):
-    """Only the parts are saved. `first` is for comparing with what the first release saved."""
+    """Only the hashes are saved or sent. The `problem` is for comparing with what the first release saved."""
 
-    first: FirstFingerprint
+    problem: Problem
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, str]]]:
+        return dict, (dict(self),)
 
 
 def fingerprint(problem: Problem) -> Fingerprint:
-    """The model's tables and keys. The keys of rules, goal and search are recorded as they are."""
+    """Hashes the model's tables and keys. The keys of rules, goal and search are recorded as they are."""
+    found = Fingerprint(scheme="as read")
+    found.problem = problem
+    for name, part in sorted(_of_model(problem).items()):
+        found[f"model.{name}"] = part
+    found["items.ids"] = digest(problem.ids)
+    if trades := problem.rebalancing:
+        found["trading.holdings"] = digest([trades.current, trades.costs, trades.wealth], is_derived=True)
+    if timing := problem.constraints.timing:
+        found["schedule.profiles"] = digest([timing.resources, timing.profiles, timing.durations])
+        found["schedule.budgets"] = digest([timing.budgeted, timing.periods, timing.budgets])
+    return found
+
+
+def _of_model(problem: Problem) -> dict[str, str]:
     model = problem.model
     inputs = dict(model._inputs.parts)
     if not is_built_in(model) or moments_of(model) != model._inputs.moments:
@@ -28,11 +44,4 @@ def fingerprint(problem: Problem) -> Fingerprint:
         inputs["benchmark"] = digest([model.benchmark.portfolio], is_derived=True)
     if model.cost_correlation is not None:
         inputs["cost_correlation"] = digest([model.cost_correlation], is_derived=True)
-    found = Fingerprint(scheme="as read", **{f"model.{name}": part for name, part in sorted(inputs.items())})
-    found["items.ids"], found.first = digest(problem.ids), FirstFingerprint.of(problem)
-    if trades := problem.rebalancing:
-        found["trading.holdings"] = digest([trades.current, trades.costs, trades.wealth], is_derived=True)
-    if timing := problem.constraints.timing:
-        found["schedule.profiles"] = digest([timing.resources, timing.profiles, timing.durations])
-        found["schedule.budgets"] = digest([timing.budgeted, timing.periods, timing.budgets])
-    return found
+    return inputs

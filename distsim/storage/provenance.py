@@ -2,9 +2,11 @@
 
 import os
 import platform
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from distsim.problem.model import Model
 from distsim.problem.reading.digest import attributes_of
 from distsim.problem.value_unit import value_unit
 from distsim.search.strategy import Job
@@ -13,30 +15,34 @@ PACKAGES = ("distsim", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel", "
 
 
 def settings_of(job: Job) -> dict[str, Any]:
-    problem, timing = job.problem, job.problem.constraints.timing
-    keys = {name: each for name, each in attributes_of(problem.model).items() if isinstance(each, str | int | float)}
-    # Where a user's model found its file is no part of the problem.
-    keys = {name: each for name, each in keys.items() if not (isinstance(each, str) and os.path.isfile(each))}
-    return {
+    problem = job.problem
+    settings: dict[str, Any] = {
         "source": problem.source,
         "overrides": problem.overrides,
-        "model": {"kind": problem.model.kind, **keys},
+        "model": {"kind": problem.model.kind, **_plain_keys(problem.model)},
         "rules": problem.rules.model_dump(mode="json"),
         "goal": problem.goal.model_dump(mode="json"),
-        **(
-            {"trading": problem.trading.recorded() | {"wealth": problem.rebalancing.wealth}}
-            if problem.trading and problem.rebalancing
-            else {}
-        ),
-        **({"schedule": problem.schedule.recorded() | {"first": timing.first}} if problem.schedule and timing else {}),
-        **({"unit": unit} if (unit := value_unit(problem)[0]) else {}),
-        "search": problem.search.model_dump(mode="json"),
-        "levels": None if job.levels is None else list(job.levels),
-        "points": job.points,
-        **({} if job.against == "mean" else {"against": job.against}),
     }
+    if problem.trading and problem.rebalancing:
+        settings["trading"] = problem.trading.recorded() | {"wealth": problem.rebalancing.wealth}
+    if problem.schedule and problem.constraints.timing:
+        settings["schedule"] = problem.schedule.recorded() | {"first": problem.constraints.timing.first}
+    unit, _ = value_unit(problem)
+    if unit:
+        settings["unit"] = unit
+    settings["search"] = problem.search.model_dump(mode="json")
+    settings["levels"] = None if job.levels is None else list(job.levels)
+    settings["points"] = job.points
+    return settings
 
 
+def _plain_keys(model: Model) -> dict[str, str | float]:
+    """Gives a model's numbers and words. Where a user's model found its file is no part of the problem."""
+    keys = {name: each for name, each in attributes_of(model).items() if isinstance(each, str | int | float)}
+    return {name: each for name, each in keys.items() if not (isinstance(each, str) and os.path.isfile(each))}
+
+
+@cache  # reading them takes longer than a small run
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version(), "machine": platform.machine()}
     for package in PACKAGES:

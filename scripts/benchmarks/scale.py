@@ -106,7 +106,7 @@ def add_ray_costs(costs: Costs, problem: ds.Problem, session: Any, widths: list[
     from actors.serialization import pack
 
     job = job_of(problem, starts=1, iterations=1)
-    coordinator = session.runtime(2, ignore).coordinator(job, "scale")
+    coordinator = session.runtime(2, ignore).coordinator(job)
     coordinator.warm()
     state = coordinator.advance(coordinator.advance(coordinator.start()))
     workers = [member.actor for member in session.wait().workers.values()]

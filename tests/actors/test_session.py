@@ -33,7 +33,7 @@ def test_a_worker_uses_the_entries_that_come_with_its_units(session):
     from actors.serialization import pack, reply, unpack
 
     job = Job(toy_problem())
-    coordinator = session.runtime(2, ignore).coordinator(job, "")
+    coordinator = session.runtime(2, ignore).coordinator(job)
     coordinator.warm()
     first, second = (member.actor for member in session.wait().workers.values())
     unit = pack(strategy_for(job).plan(None, 0)[:1])

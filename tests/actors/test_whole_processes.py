@@ -9,7 +9,7 @@ import pytest
 
 import distsim as ds
 from actors.local import local_ray, loopback_only
-from distsim.engine.auto_start import MovingCoordinator
+from distsim.engine.moving_coordinator import MovingCoordinator
 from tests.actors.processes import descendants, eventually, is_alive, python
 from tests.support.toy import answer, toy_problem
 
@@ -72,15 +72,15 @@ def test_ctrl_c_in_a_terminal_saves_the_best_so_far(script):
 
 def test_an_automatic_run_moves_to_ray_and_then_ends_it(monkeypatch):
     monkeypatch.setattr("distsim.runtimes.cores", lambda: 2)
-    monkeypatch.setattr("distsim.engine.auto_start.START_SECONDS", 1.0)
+    monkeypatch.setattr("distsim.engine.standby.START_SECONDS", 1.0)
     before, others = dict(os.environ), descendants()
 
     advance, moves = MovingCoordinator.advance, []
 
-    def stopping_on_ray(self, state):
+    def stopping_on_ray(self, state, until):
         if moves.count(True) == 2:
             raise KeyboardInterrupt
-        state = advance(self, state)
+        state = advance(self, state, until)
         moves.append(self.has_moved)
         return state
 

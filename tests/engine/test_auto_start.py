@@ -14,7 +14,9 @@ from distsim.engine.handover import Handover
 from distsim.engine.progress import ignore
 from distsim.engine.runtime import LocalRuntime, NoWorkersError
 from distsim.search.strategy import Job
-from distsim.studies.solve import drive
+from distsim.studies.runner import Runner
+from distsim.studies.solve import Solve
+from distsim.studies.study import Sitting
 from tests.support.toy import ToyModel, ToySearch, answer, toy_problem
 
 
@@ -25,6 +27,7 @@ def clock(monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda seconds: now.__setitem__(0, now[0] + seconds))
     for name in ("perf_counter", "thread_time"):
         monkeypatch.setattr(time, name, lambda: now[0])
+    monkeypatch.setattr("distsim.engine.deadline.compiling_seconds", lambda: 0.0)
 
 
 class TakingOver(InProcess):
@@ -49,9 +52,9 @@ class Elsewhere(LocalRuntime):
         self.start()
         return self
 
-    def coordinator(self, job, job_id):
+    def coordinator(self, job):
         self.calls += 1
-        coordinator = Coordinator(job, TakingOver(job, job_id))
+        coordinator = Coordinator(job, TakingOver(job))
         coordinator.is_ready = lambda is_search: True
         coordinator.take_over = partial(setattr, coordinator.executor, "handover")
         return coordinator
@@ -59,6 +62,10 @@ class Elsewhere(LocalRuntime):
     def spread(self, function, arguments):
         self.calls += len(arguments)
         return super().spread(function, arguments)
+
+
+def drive(job, runtime, tell):
+    return Runner(Solve(job), Sitting(runtime, tell)).run()
 
 
 def run(problem, cores=4):

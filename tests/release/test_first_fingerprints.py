@@ -12,6 +12,7 @@ from distsim.search.strategy import Job
 from distsim.storage.compat.first_fingerprint import FirstFingerprint
 from distsim.storage.fingerprint import fingerprint
 from distsim.storage.identity import changes, doubts, identity_of
+from distsim.storage.owners import OneRun
 from distsim.storage.provenance import settings_of
 from tests.release import cases
 from tests.release.cases import CASES
@@ -89,7 +90,7 @@ def test_what_cannot_be_told_from_rounding_resumes_with_a_warning(tmp_path, monk
 
     with monkeypatch.context() as release:
         release.setattr(
-            "distsim.studies.solve.Driver.identity", property(lambda self: as_first_saved(self.job.problem))
+            "distsim.studies.solve.Solve.owner", property(lambda self: OneRun(as_first_saved(self.job.problem)))
         )
         ds.solve(ds.Problem(Thirds(1), search=ds.Search(rounds=1)), workers=0, out=tmp_path)
     resumed = ds.solve(ds.Problem(Thirds(1 + 1e-15)), workers=0, out=tmp_path, resume=True)

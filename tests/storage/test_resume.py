@@ -20,8 +20,8 @@ from tests.support.toy import ToySearch, after_round, answer, press_ctrl_c, toy_
 
 @pytest.fixture(autouse=True)
 def a_checkpoint_every_round(monkeypatch):
-    monkeypatch.setattr("distsim.storage.folder.SECONDS_APART", 0)
-    monkeypatch.setattr("distsim.storage.folder.MOST_SHARE", 1)
+    monkeypatch.setattr("distsim.storage.checkpoint_series.SECONDS_APART", 0)
+    monkeypatch.setattr("distsim.storage.checkpoint_series.MOST_SHARE", 1)
 
 
 def solve(out, problem=None, **options):

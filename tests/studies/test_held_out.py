@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import distsim as ds
-from distsim.studies.folds import figures as validation
-from distsim.studies.folds import refits as folds
+from distsim.studies.folds import held_out as validation
+from distsim.studies.folds import shrinkage as folds
 from tests.oracles.markets import history_of, returns_of
 
 RULES = ds.Rules(max_items=3, min_weight=0.05)

@@ -29,13 +29,15 @@ def unsettled_figures(sections: Sequence[Summary], exact: dict[str, float]) -> I
 
 
 def unsettled(problem: Problem, portfolios: Sequence[ScoredPortfolio], is_chosen: bool) -> list[str]:
-    """Warnings: of the goal's figures where they chose the portfolios, and else of any figure or limit."""
+    """Warns of the goal's figures where they chose the portfolios, and else of any figure or limit."""
     names = dict.fromkeys(name for entry in portfolios for name in entry.unsettled)
     causes = [CAUSES[name] for name in names if not is_chosen or name in problem.goal.measures]
-    for name, bound in () if is_chosen else problem.limits.items():
-        if (
-            name not in portfolios[0].exact
-            and portfolios[0].simulated[name]["low"] < bound <= portfolios[0].simulated[name]["high"]
-        ):
-            causes.append(f"{ALL_LIMIT_KEYS[name]} lies within the figure's interval; raise deep_runs")
+    if not is_chosen:
+        evaluated = portfolios[0]
+        for name, bound in problem.limits.items():
+            if (
+                name not in evaluated.exact
+                and evaluated.simulated[name]["low"] < bound <= evaluated.simulated[name]["high"]
+            ):
+                causes.append(f"{ALL_LIMIT_KEYS[name]} lies within the figure's interval; raise deep_runs")
     return [f"simulation cannot settle this: {cause}" for cause in causes]

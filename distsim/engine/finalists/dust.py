@@ -21,7 +21,8 @@ def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = Fals
         is_held = portfolio.weights >= dust
         if is_held.all() or not is_held.any():
             break
-        items, weights = portfolio.items[is_held], portfolio.weights[is_held]
+        items = portfolio.items[is_held]
+        weights = portfolio.weights[is_held]
         has_room = weights + 1 - weights.sum() <= problem.constraints.ceilings[items]
         if problem.rebalancing:
             has_room &= problem.rebalancing.changes(portfolio)[items] != 0

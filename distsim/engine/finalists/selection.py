@@ -38,9 +38,8 @@ class Selection:
 def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
     found = [without_dust(problem, portfolio, keeps_mean=job.is_frontier) for portfolio in outcome.portfolios]
-    distinct = list(
-        {portfolio.key: portfolio for portfolio in (*_doing_nothing(problem), *found, *_all_if_few(problem))}.values()
-    )
+    candidates = [*_doing_nothing(problem), *found, *_all_if_few(problem)]
+    distinct = list({portfolio.key: portfolio for portfolio in candidates}.values())
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
     if not allowed:
@@ -65,7 +64,7 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
 
 
 def _doing_nothing(problem: Problem) -> list[Portfolio]:
-    """First among the candidates, so that it wins a tie."""
+    """The current holdings come first among the candidates, so that they win a tie."""
     trades = problem.rebalancing
     return [trades.portfolio] if trades and not broken_rules(problem, trades.portfolio) else []
 
@@ -83,19 +82,12 @@ def _all_if_few(problem: Problem) -> list[Portfolio]:
 
 
 def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:
-    problem, goal = job.problem, job.problem.goal
-    faults = [
-        problem.limits and broken_limits(problem, exact_figures(problem, each, problem.measures), portfolio=each)
-        for each in portfolios
-    ]
-    if all(faults):
-        raise InfeasibleError(f"in the best portfolio found, {faults[0] and faults[0][0]}", proved=False)
-    portfolios = [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
+    problem = job.problem
+    goal = problem.goal
+    portfolios = _within_exact_limits(problem, portfolios)
     room = max(BATCH_PORTFOLIOS, problem.search.top)
     if not job.is_frontier and simulated_measures(problem) and len(portfolios) > room:
-        pairs = zip(evaluator.fast(portfolios), portfolios, strict=True)
-        marks = [(bool(broken_limits(problem, figures, portfolio=each)), goal.loss(figures)) for figures, each in pairs]
-        portfolios = [portfolios[at] for at in sorted(range(len(marks)), key=marks.__getitem__)[:room]]
+        portfolios = _most_promising(portfolios, room, evaluator)
     ranked = rank(evaluator, portfolios, pick_one=not job.is_frontier)
     finalists, is_sure = meeting_limits(ranked, problem)
     if not finalists:
@@ -117,15 +109,37 @@ def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, 
     return finalists
 
 
+def _within_exact_limits(problem: Problem, portfolios: list[Portfolio]) -> list[Portfolio]:
+    if not problem.limits:
+        return portfolios
+    faults = [
+        broken_limits(problem, exact_figures(problem, each, problem.measures), portfolio=each) for each in portfolios
+    ]
+    if all(faults):
+        raise InfeasibleError(f"in the best portfolio found, {faults[0][0]}", proved=False)
+    return [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
+
+
+def _most_promising(portfolios: list[Portfolio], count: int, evaluator: Evaluator) -> list[Portfolio]:
+    """Screens them by a fast simulation: those that meet the limits first, and then by the goal."""
+    problem = evaluator.problem
+    standings = []
+    for portfolio, figures in zip(portfolios, evaluator.fast(portfolios), strict=True):
+        misses_limit = bool(broken_limits(problem, figures, portfolio=portfolio))
+        standings.append((misses_limit, problem.goal.loss(figures)))
+    order = sorted(range(len(portfolios)), key=standings.__getitem__)
+    return [portfolios[at] for at in order[:count]]
+
+
 def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
-    """The best weighting of each set of items, best first."""
+    """Gives the best weighting of each set of items, best first."""
     best = top_k(finalists, problem.search.top, lambda each: problem.goal.loss(each.figures), partial(_choice, problem))
     mark_ties(best, problem.goal)
     return best
 
 
 def _choice(problem: Problem, finalist: Finalist) -> bytes:
-    """The items held, their starts, and those traded."""
+    """Is equal for portfolios with the same items held, the same starts, and the same items traded."""
     traded = problem.rebalancing.changes(finalist.portfolio) != 0 if problem.rebalancing else np.zeros(0)
     return finalist.portfolio.items.tobytes() + finalist.portfolio.timing_key + traded.tobytes()
 
@@ -135,7 +149,8 @@ def _choose_front(job: Job, outcome: Outcome, finalists: list[Finalist], selecti
     means = np.array([finalist.figures["mean"] for finalist in finalists])
     losses = np.array([problem.goal.loss(finalist.figures) for finalist in finalists])
     order = efficient_rows(means, losses)
-    front, means = [finalists[at] for at in order], means[order]
+    front = [finalists[at] for at in order]
+    means = means[order]
     levels = job.levels or outcome.levels
     if levels is None and job.points and len(front) > job.points:
         levels = even_levels(job, means[0], means[-1], job.points)

@@ -32,7 +32,8 @@ class FirstFingerprint:
 
     @classmethod
     def of(cls, problem: Problem) -> "FirstFingerprint":
-        model, rules = problem.model, problem.constraints
+        model = problem.model
+        rules = problem.constraints
         held = attributes_of(model) | {"synergies": (problem.synergy_pairs, problem.synergy_values)}
         if model.kind in _MOMENTS_FOLLOW:
             derived = {"mean", "certain_value", "covariance"} - model._inputs.parts.keys()
@@ -46,6 +47,14 @@ class FirstFingerprint:
             [f"model.{name}" for name, value in held.items() if _is_doubtful(model, name, value)],
             [f"model.{key}" for key in later],
         )
+
+    def compared_with(self, saved: dict[str, str], settings: dict[str, Any]) -> tuple[list[str], list[str]]:
+        """Names the parts that have changed since they were saved, and those that may have."""
+        differing = [
+            name for name, part in self.parts.items() if name not in settings and saved.get(name, part) != part
+        ]
+        doubtful = [name for name in differing if name in self.doubtful]
+        return [name for name in differing if name not in doubtful] + self.later_keys, doubtful
 
 
 def _is_doubtful(model: Model, name: str, value: Any) -> bool:

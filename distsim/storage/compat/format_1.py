@@ -14,15 +14,21 @@ from distsim.simulation.scenarios import MARGINS
 Saved = dict[str, Any]
 
 
+def attach_tables(search: Saved, read_table: Callable[[int], pa.Table]) -> None:
+    """Format 1 lists only the tables' names, in the order of their files."""
+    search["tables"] = {name: read_table(number) for number, name in enumerate(search["tables"])}
+
+
 def from_format_1(search: dict[str, Any], strategy: Strategy) -> Any:
-    """The fields of the strategy's state. Those that are no longer wanted are left in, and are ignored."""
+    """Gives the fields of the strategy's state. Those that are no longer wanted are left in, and are ignored."""
     migrate = MIGRATIONS.get(type(strategy).__name__) if type(strategy).__module__.startswith("distsim.") else None
     return search if migrate is None else search["values"] | migrate(search["values"], search["tables"], strategy)
 
 
 def _solutions(table: pa.Table, strategy: Strategy) -> pa.Table:
     rows = zip(portfolios_in(table), table.drop_columns(["items", "weights"]).to_pylist(), strict=True)
-    solutions, groups = [], []
+    solutions = []
+    groups = []
     for portfolio, row in rows:
         solutions.append(
             Solution(portfolio, row.get("mean", strategy.problem.mean(portfolio)), row["loss"], row.get("missed", 0))
@@ -46,7 +52,8 @@ def _weighted_vns(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
 
 def _collections(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
     def collection(name: str) -> Saved:
-        own, table = values[name], _solutions(tables[name], strategy)
+        own = values[name]
+        table = _solutions(tables[name], strategy)
         top = {"bound": own["bound"], "items": own["richest"], "mean": own["highest"]}
         return own | {"archive": {"table": table, "progress": own, "is_thinned": own["was_thinned"]}, "top": top}
 
@@ -86,7 +93,8 @@ def _programs(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
 
 
 def _covers(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
-    keys, rounds = {"progress": "improved_at", "walk_progress": "walked_at"}, values["rounds"]
+    keys = {"progress": "improved_at", "walk_progress": "walked_at"}
+    rounds = values["rounds"]
     return tables | {name: {"rounds": rounds, "stalled": rounds - values[key]} for name, key in keys.items()}
 
 

@@ -4,17 +4,16 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from distsim.analysis.track_record import BacktestRecord, Holding, held_through, sample_sd, summary_of
 from distsim.core.arrays import Floats
-from distsim.core.compiled import announcing_compilation
-from distsim.engine.progress import COMPILING, Listener, Progress
+from distsim.engine.deadline import Deadline
 from distsim.engine.runtime import Runtime
-from distsim.engine.threads import one_thread
 from distsim.errors import InputError, listing
 from distsim.measures import TRACKING_ERROR
 from distsim.models.history import History
@@ -23,45 +22,64 @@ from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
-from distsim.storage.folder import BACKTEST
 from distsim.storage.identity import identity_of
 from distsim.storage.journal import Journal
+from distsim.storage.owners import BACKTEST, ManyRuns
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.backtest.windows import Walk, choose_at
-from distsim.studies.solve import is_interruption
+from distsim.studies.study import Sitting, Stage, Step, Study, Task
+
+REBALANCINGS_PER_WINDOW = 12  # by default a choice is held for a twelfth of its window
 
 
-class Backtest:
-    def __init__(self, problem: Problem, window: int | None, every: int | None, out: Path | None) -> None:
-        self.began, self.problem, self.model = time.perf_counter(), problem, _history_of(problem)
+class Backtest(Study[BacktestRecord]):
+    """A time limit is each window's own."""
+
+    def __init__(self, problem: Problem, window: int | None, every: int | None) -> None:
+        self.began = time.perf_counter()
+        self.problem = problem
+        self.model = _history_of(problem)
         recorded, self.notes = self.model.with_gaps()
         count = len(recorded.values)
         window = _count("window", count // 2 if window is None else window, 2)
-        self.every = _count("every", max(window // 12, 1) if every is None else every, 1)
+        self.every = _count("every", max(window // REBALANCINGS_PER_WINDOW, 1) if every is None else every, 1)
         if window >= count:
             raise InputError(f"window = {window:,}: the history has {count:,} returns, which leaves none to hold")
-        self.walk, self.rows = Walk(problem, recorded, window), range(window, count, self.every)
+        self.walk = Walk(problem, recorded, window)
+        self.rows = range(window, count, self.every)
         self.values = np.nan_to_num(recorded.values)  # a holding without a price keeps its value
         self.start = problem.rebalancing or Rebalancing(*np.zeros((2, len(problem.ids))))
         self.settings = settings_of(Job(problem)) | {"window": window, "every": self.every}
         self.inputs = fingerprint(problem)
-        identity = identity_of("backtest", self.settings, self.inputs)
-        self.journal = Journal(out, {"seeds": [], "arms": {"the backtest": identity}}, BACKTEST)
+        self.resumed = 0
 
-    def run(self, runtime: Runtime, tell: Listener) -> BacktestRecord:
-        resumed, status = len(self.journal.done), "finished"
-        with one_thread(), announcing_compilation(lambda: tell(COMPILING)):
-            try:
-                for row, answer in self._in_order(runtime) if self._is_chained else self._in_parallel(runtime):
-                    self.journal.add((row,), answer)
-                    seconds = time.perf_counter() - self.began
-                    tell(Progress("backtesting", "", len(self.journal.done), seconds, total=len(self.rows)))
-            except BaseException as error:
-                if not is_interruption(error) or (self.rows[0],) not in self.journal.done:
-                    raise
-                status = "interrupted"
-        record = self._record(status)
-        record.counts = {"rebalances": len(record.rebalances), "resumed_rebalances": resumed, **runtime.usage()}
+    @property
+    def owner(self) -> ManyRuns:
+        return ManyRuns(BACKTEST, seeds=[], arms={"the backtest": identity_of("backtest", self.settings, self.inputs)})
+
+    def plan(self, sitting: Sitting) -> Iterator[Stage]:
+        done = sitting.done
+        self.resumed = len(done.answers)
+        stage = partial(Stage, "backtesting", noun="windows", count=lambda: (len(done.answers), len(self.rows)))
+        if self._is_chained:
+            # Each search is spread over the workers instead.
+            weights = self.start.current
+            for row in self.rows:
+                yield stage([self._step(row, self._trading_at(row, weights), sitting.runtime)])
+                weights = self._held(row, weights, self._chosen(row, done)).drifted
+            return
+        waiting = [row for row in self.rows if (row,) not in done]
+        yield stage([self._step(row) for row in waiting[:1]])  # here, so that the kernels are compiled once
+        yield stage(tasks=[Task((row,), partial(_choose_alone, row), self.walk) for row in waiting])
+
+    def conclude(self, sitting: Sitting, is_interrupted: bool) -> BacktestRecord:
+        rows = list(takewhile(lambda row: (row,) in sitting.done, self.rows))
+        if not rows:
+            raise KeyboardInterrupt from None
+        record = self._record(rows, sitting.done, "interrupted" if is_interrupted else "finished")
+        if is_interrupted:
+            record.notes.append(f"interrupted after {len(rows):,} of {len(self.rows):,} rebalancings")
+        record.counts = {"rebalances": len(rows), "resumed_rebalances": self.resumed, **sitting.runtime.usage()}
         record.seconds = {"total": time.perf_counter() - self.began}
         return record
 
@@ -71,30 +89,15 @@ class Backtest:
         minds_cost = self.start.costs.any() and set(self.problem.goal.measures) - {"variance", TRACKING_ERROR}
         return bool(minds_cost or self.start.stated_limits)
 
-    def _in_parallel(self, runtime: Runtime) -> Iterator[tuple[int, dict[str, Any]]]:
-        """The first runs here, so that the kernels are compiled once."""
-        waiting = [row for row in self.rows if (row,) not in self.journal.done]
-        for row in waiting[:1]:
-            yield row, choose_at(self.walk, row)
-        for at, answer in runtime.as_finished(choose_at, [(self.walk, row) for row in waiting[1:]]):
-            if isinstance(answer, Exception):
-                raise answer
-            yield waiting[1 + at], answer
-
-    def _in_order(self, runtime: Runtime) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each search is spread over the workers instead."""
-        weights = self.start.current
-        for row in self.rows:
-            if (row,) not in self.journal.done:
-                yield row, choose_at(self.walk, row, self._trading_at(row, weights), runtime)
-            weights = self._held(row, weights, self._chosen(row)).drifted
+    def _step(self, row: int, trades: Rebalancing | None = None, runtime: Runtime | None = None) -> Step:
+        return Step((row,), lambda _: choose_at(self.walk, row, trades, runtime))
 
     def _trading_at(self, row: int, weights: Floats) -> Rebalancing:
         """A holding that lacks the window's dates has become cash, at its last price."""
         return replace(self.start, current=weights * self.walk.available(row), wealth=None)
 
-    def _chosen(self, row: int) -> Floats:
-        holdings = self.journal.done[row,]["holdings"]
+    def _chosen(self, row: int, done: Journal) -> Floats:
+        holdings = done[row,]["holdings"]
         return np.array([holdings.get(name, 0.0) for name in self.problem.ids])
 
     def _equal(self, row: int) -> Floats:
@@ -102,9 +105,11 @@ class Backtest:
         return allowed / allowed.sum()
 
     def _held(self, row: int, before: Floats, weights: Floats) -> Holding:
-        trades, portfolio = self._trading_at(row, before), Portfolio.of(np.arange(len(weights)), weights)
+        trades = self._trading_at(row, before)
+        portfolio = Portfolio.of(np.arange(len(weights)), weights)
         returns, drifted = held_through(weights, self.values[row : row + self.every, : len(weights)])
-        returns[0] -= (cost := trades.cost(portfolio))
+        cost = trades.cost(portfolio)
+        returns[0] -= cost
         return Holding(trades.turnover(portfolio), cost, returns, drifted)
 
     def _track(self, rows: list[int], choices: list[Floats]) -> list[Holding]:
@@ -113,38 +118,43 @@ class Backtest:
             holdings.append(self._held(row, holdings[-1].drifted if holdings else self.start.current, weights))
         return holdings
 
-    def _record(self, status: str) -> BacktestRecord:
-        done, recorded = self.journal.done, self.walk.recorded
-        rows = list(self.rows)[: next((at for at, row in enumerate(self.rows) if (row,) not in done), None)]
-        own, equal = (self._track(rows, list(map(weights_at, rows))) for weights_at in (self._chosen, self._equal))
+    def _record(self, rows: list[int], done: Journal, status: str) -> BacktestRecord:
+        own = self._track(rows, [self._chosen(row, done) for row in rows])
+        equal = self._track(rows, [self._equal(row) for row in rows])
         record = BacktestRecord(status, self.problem.search.seed, self.walk.window, self.every)
-        record.returns, record.equal_weights = (
-            np.concatenate([each.returns for each in track]).tolist() for track in (own, equal)
-        )
+        record.returns = np.concatenate([each.returns for each in own]).tolist()
+        record.equal_weights = np.concatenate([each.returns for each in equal]).tolist()
         held = slice(rows[0], rows[0] + len(record.returns))
-        record.periods, index = recorded.periods[held], self.model.benchmark_returns(self.values[held])
+        record.periods = self.walk.recorded.periods[held]
+        index = self.model.benchmark_returns(self.values[held])
         record.benchmark = None if index is None else index.tolist()
-        record.rebalances = [
-            {"row": row, "period": recorded.periods[row], "holdings": done[row,]["holdings"]}
-            | {"turnover": each.turnover, "trading_cost": each.cost, "realised_sd": sample_sd(each.returns)}
-            | {key: done[row,][key] for key in ("promised_mean", "promised_sd", "shrinkage")}
-            for row, each in zip(rows, own, strict=True)
-        ]
-        record.summary = summary_of(
-            record, own, equal, self.problem.goal.risk_free or 0.0, bool(self.start.current.any())
-        )
-        record.periods_per_year, record.settings = self.model.periods_per_year, self.settings
-        record.versions, record.fingerprint = versions(), dict(self.inputs)
-        record.warnings = list(dict.fromkeys(self._warnings(rows, own)))
-        if status == "interrupted":
-            record.notes.append(f"interrupted after {len(rows):,} of {len(self.rows):,} rebalancings")
+        record.rebalances = [self._rebalance(row, done[row,], each) for row, each in zip(rows, own, strict=True)]
+        risk_free = self.problem.goal.risk_free or 0.0
+        record.summary = summary_of(record, own, equal, risk_free, bool(self.start.current.any()))
+        record.periods_per_year = self.model.periods_per_year
+        record.settings = self.settings
+        record.versions = dict(versions())
+        record.fingerprint = dict(self.inputs)
+        record.warnings = list(dict.fromkeys(self._warnings(rows, own, done)))
         return record
 
-    def _warnings(self, rows: list[int], own: list[Holding]) -> Iterator[str]:
-        answers, recorded = [self.journal.done[row,] for row in rows], self.walk.recorded
+    def _rebalance(self, row: int, answer: dict[str, Any], holding: Holding) -> dict[str, Any]:
+        return {
+            "row": row,
+            "period": self.walk.recorded.periods[row],
+            "holdings": answer["holdings"],
+            "turnover": holding.turnover,
+            "trading_cost": holding.cost,
+            "realised_sd": sample_sd(holding.returns),
+            **{key: answer[key] for key in ("promised_mean", "promised_sd", "shrinkage")},
+        }
+
+    def _warnings(self, rows: list[int], own: list[Holding], done: Journal) -> Iterator[str]:
+        answers = [done[row,] for row in rows]
+        recorded = self.walk.recorded
         yield from self.notes.warnings
         yield from (line for line in self.problem.notes.warnings if line not in self.model.notes.warnings)
-        yield from (*answers[0]["warnings"], *self.journal.warnings)
+        yield from (*answers[0]["warnings"], *done.warnings)
         causes = {
             "missed": "{} could not be met, so the portfolio came as near as possible",
             "lifted": "the rules could not be restored within {}, which was set aside",
@@ -164,8 +174,13 @@ class Backtest:
             yield f"the benchmark lacks {gaps:,} of the returns, which count as 0"
 
 
+def _choose_alone(row: int, walk: Walk, _: Deadline) -> dict[str, Any]:
+    return choose_at(walk, row)
+
+
 def _history_of(problem: Problem) -> History:
-    if not isinstance(model := problem.model, History):
+    model = problem.model
+    if not isinstance(model, History):
         raise InputError(f"a backtest needs a model of kind 'history', not '{model.kind}'")
     if model.is_edited:
         raise InputError("a backtest estimates anew in each window, so it cannot use means or risks of your own")

@@ -14,7 +14,7 @@ from distsim.files.tables import Returns
 from distsim.models.history import History
 from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing
-from distsim.studies.folds.refits import with_best_shrinkage
+from distsim.studies.folds.shrinkage import with_best_shrinkage
 
 
 class Walk(NamedTuple):
@@ -25,12 +25,13 @@ class Walk(NamedTuple):
     window: int
 
     def available(self, row: int) -> Bools:
-        """The assets that have every return of the window that ends before this row."""
+        """Marks the assets that have every return of the window that ends before this row."""
         return np.asarray(~np.isnan(self.recorded.values[row - self.window : row, : len(self.problem.ids)]).any(axis=0))
 
     def problem_at(self, row: int, trades: Rebalancing | None) -> Problem:
         """The other assets are excluded, and stand still, so that no estimate sees them."""
-        known, available = self.recorded.rows(np.arange(row - self.window, row)), self.available(row)
+        known = self.recorded.rows(np.arange(row - self.window, row))
+        available = self.available(row)
         values = np.nan_to_num(known.values)
         values[:, np.flatnonzero(~available)] = 0.0
         model = cast(History, self.problem.model).fitted_on(replace(known, values=values))
@@ -44,17 +45,16 @@ class Walk(NamedTuple):
 def choose_at(
     walk: Walk, row: int, trades: Rebalancing | None = None, runtime: Runtime | None = None
 ) -> dict[str, Any]:
-    """As JSON values, for the journal."""
+    """Gives the choice before a row as JSON values, for the journal."""
     problem = walk.problem_at(row, trades)
     if cast(History, problem.model).shrinkage == "auto":
-        fitted = problem
-        problem, _ = with_best_shrinkage(fitted, lambda task, work: [task(fitted, each) for each in work])
+        problem = with_best_shrinkage(problem)
     try:
         (portfolio, missed), lifted = _within_fewest_limits(problem, runtime)
     except InfeasibleError as error:
         where = f"in the window that ends with {walk.recorded.periods[row - 1]}"
-        lacking = int((~walk.available(row)).sum())
-        where += f", whose dates {lacking:,} of the assets lack" * bool(lacking)
+        if lacking := int((~walk.available(row)).sum()):
+            where += f", whose dates {lacking:,} of the assets lack"
         raise InfeasibleError(f"{where}: {error.reason}", error.proved) from None
     model = cast(History, problem.model)
     return {
@@ -77,7 +77,12 @@ def _within_fewest_limits(problem: Problem, runtime: Runtime | None) -> tuple[Ch
 
 
 def _loosened(trades: Rebalancing | None) -> Iterator[tuple[Rebalancing | None, str]]:
+    """Gives the limits as they are, then without each in turn, and then without any."""
     yield trades, ""
-    keys = list(trades.in_force.stated_limits) if trades else []
-    for lifted in [[key] for key in keys] + [keys] * (len(keys) > 1):
-        yield trades and trades.without(lifted), " and ".join(lifted)
+    if trades is None:
+        return
+    keys = list(trades.in_force.stated_limits)
+    for key in keys:
+        yield trades.without([key]), key
+    if len(keys) > 1:
+        yield trades.without(keys), " and ".join(keys)

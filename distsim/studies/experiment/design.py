@@ -1,4 +1,4 @@
-"""A study, from a file or from arguments: checked, with its problems read and its grid laid out."""
+"""An experiment's design, from a study file or from arguments: its problems read, and its grid laid out."""
 
 import itertools
 import json
@@ -20,6 +20,7 @@ from distsim.problem.search import Search
 KEYS = ("problems", "grid", "fixed", "seeds", "command", "points", "levels", "baseline")
 COMMANDS = ("solve", "frontier")
 DEFAULT_SEEDS = 10
+PRESET = "search.preset"
 MOST_CELLS = 1_000_000
 
 
@@ -36,7 +37,7 @@ class Arm:
 
 
 @dataclass
-class Study:
+class Design:
     problems: Any = None
     grid: Any = None
     fixed: Any = None
@@ -49,9 +50,11 @@ class Study:
     arms: list[Arm] = field(default_factory=list)
 
     @classmethod
-    def of(cls, path: str | Path | None, given: dict[str, Any]) -> "Study":
+    def of(cls, path: str | Path | None, given: dict[str, Any]) -> "Design":
         """Arguments take the place of the file's keys, except that `fixed` adds to the file's."""
-        file = None if path is None else Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
+        file = None if path is None else Path(path)
+        if file and file.is_dir():
+            file /= "study.toml"
         written = {} if file is None else _read(file)
         keys = written | {name: value for name, value in given.items() if value is not None}
         try:
@@ -59,18 +62,20 @@ class Study:
             for key in keys:
                 if key not in KEYS:
                     raise InputError(f"a study has no key '{key}'{suggestion(key, KEYS)}")
-            study = cls(**keys, source=file)
-            study._lay_out()
+            design = cls(**keys, source=file)
+            design._lay_out()
         except InputError as error:
             raise InputError(f"{file}: {error}" if file else str(error)) from None
-        return study
+        return design
 
     def _lay_out(self) -> None:
         if self.command not in COMMANDS:
             raise InputError(f"command = {self.command!r} is unknown{suggestion(str(self.command), COMMANDS)}")
         if self.command == "solve" and (self.points is not None or self.levels is not None):
             raise InputError("points and levels need command = 'frontier'")
-        self.seeds, problems, settings = _seeds(self.seeds), _named(self.problems), _settings(self.grid)
+        self.seeds = _seeds(self.seeds)
+        problems = _named(self.problems)
+        settings = _settings(self.grid)
         if (cells := len(self.seeds) * len(problems) * len(settings)) > MOST_CELLS:
             raise InputError(f"this study has {cells:,} cells, and the limit is {MOST_CELLS:,}")
         for name, source in problems.items():
@@ -78,11 +83,11 @@ class Study:
             for label, keys in settings.items():
                 changes = self.fixed | keys
                 # A preset stands for other keys, so it has to be there when the problem is made.
-                others = {key: changes[key] for key in changes if key == "search.preset" or key[:7] != "search."}
+                others = {key: changes[key] for key in changes if key == PRESET or not key.startswith("search.")}
                 if (variant := _text(others)) not in variants:
                     variants[variant] = with_keys(source, others)
                 search = variants[variant].search.replace(**_under("search", changes))
-                instance = _text([name, {key: others[key] for key in others if key != "search.preset"}])
+                instance = _text([name, {key: others[key] for key in others if key != PRESET}])
                 self.arms.append(Arm(name, label, keys, variants[variant], search, instance))
         self.baseline = _baseline(self.baseline, settings)
 
@@ -105,7 +110,8 @@ def _read(file: Path) -> dict[str, Any]:
 
 def _named(problems: Any) -> dict[str, Problem | Path]:
     if isinstance(problems, Mapping):
-        names, entries = list(map(str, problems)), list(problems.values())
+        names = list(map(str, problems))
+        entries = list(problems.values())
     else:
         entries = list(problems) if isinstance(problems, list | tuple) else [problems]
         names = [_name(entry, number) for number, entry in enumerate(entries, 1)]
@@ -135,7 +141,7 @@ def _seeds(seeds: Any) -> list[int]:
 
 
 def _settings(grid: Any) -> dict[str, dict[str, Any]]:
-    """By label. A grid is every combination of its keys' values; a list of grids is one after another."""
+    """Gives them by label. A grid is every combination of its keys' values; a list of grids is one after another."""
     settings = []
     for part in grid if grid and isinstance(grid, list | tuple) else [grid or {}]:
         choices = {key: _choices(key, values) for key, values in _flat(part, "grid").items()}
@@ -154,7 +160,7 @@ def _choices(key: str, values: Any) -> Sequence[Any]:
 
 
 def _flat(table: Any, place: str, prefix: str = "") -> dict[str, Any]:
-    """Keys as "table.key". One without a table is the search's."""
+    """Gives the keys as "table.key". One without a table is the search's."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: supply keys with their values, as in search.method")
     flat: dict[str, Any] = {}
@@ -173,7 +179,7 @@ def _flat(table: Any, place: str, prefix: str = "") -> dict[str, Any]:
 
 
 def _baseline(baseline: Any, settings: dict[str, dict[str, Any]]) -> str:
-    """The first setting that has the keys given."""
+    """Names the first setting that has the keys given."""
     if isinstance(baseline, str) and baseline in settings:
         return baseline
     wanted = _flat(baseline or {}, "baseline")

@@ -3,18 +3,17 @@
 import json
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from distsim.analysis.indicators import front_points
 from distsim.analysis.run_comparison import FRONT_MEASURES, ExperimentRecord, score_fronts
-from distsim.core.compiled import announcing_compilation
-from distsim.engine.progress import COMPILING, Listener, Progress, ignore
-from distsim.engine.runtime import LocalRuntime, Runtime
-from distsim.engine.threads import one_thread
+from distsim.engine.deadline import Deadline
+from distsim.engine.progress import ignore
+from distsim.engine.runtime import LocalRuntime
 from distsim.errors import DistsimError, InfeasibleError, InputError
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
@@ -22,104 +21,106 @@ from distsim.records import RunRecord, held_out_estimates
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
-from distsim.storage.folder import EXPERIMENT
 from distsim.storage.identity import identity_of
-from distsim.storage.journal import Journal, Key
+from distsim.storage.journal import Key
+from distsim.storage.owners import EXPERIMENT, ManyRuns
 from distsim.storage.provenance import settings_of, versions
-from distsim.studies.experiment.design import Arm, Study
-from distsim.studies.solve import drive, is_interruption
-
-
-class Experiment:
-    def __init__(self, study: Study, job_for: Callable[[Problem], Job], out: Path | None) -> None:
-        self.began, self.study = time.perf_counter(), study
-        if any(arm.search.width == "all" for arm in study.arms):
-            raise InputError("[search] width = 'all': each run of an experiment has one core; supply a number, or none")
-        problems = {id(arm.problem): arm.problem for arm in study.arms}
-        self.jobs = {key: job_for(problem) for key, problem in problems.items()}
-        inputs = {key: fingerprint(problem) for key, problem in problems.items()}
-        identities = {
-            f"{arm.name} with {arm.setting}": identity_of(
-                study.command, settings_of(_with_search(self._job(arm), arm.search)), inputs[id(arm.problem)]
-            )
-            for arm in study.arms
-        }
-        self.journal = Journal(out, {"seeds": study.seeds, "arms": identities}, EXPERIMENT)
-        self.cells: dict[Key, Arm] = {(arm.name, arm.setting, seed): arm for arm in study.arms for seed in study.seeds}
-
-    def run(self, runtime: Runtime, tell: Listener) -> ExperimentRecord:
-        resumed, status = len(self.journal.done), "finished"
-        with one_thread(), announcing_compilation(lambda: tell(COMPILING)):
-            try:
-                self._run_cells(runtime, tell)
-            except BaseException as error:
-                if not is_interruption(error) or not self.journal.done:
-                    raise
-                status = "interrupted"
-        record = self._record(status)
-        record.counts |= {"resumed_cells": resumed, **runtime.usage()}
-        record.seconds = {"total": time.perf_counter() - self.began}
-        return record
-
-    def _run_cells(self, runtime: Runtime, tell: Listener) -> None:
-        done, order = self.journal.done, {arm.name: at for at, arm in enumerate(self.study.arms)}
-        # Seed by seed within a problem, so that the settings of an interrupted study can be compared.
-        waiting = sorted((key for key in self.cells if key not in done), key=lambda key: (order[key[0]], key[2]))
-        for arm in {key[:2]: self.cells[key] for key in waiting}.values():
-            with suppress(Exception):  # the cell will say what is wrong
-                strategy_for(_with_search(self._job(arm), arm.search)).warm()
-
-        def report() -> None:
-            tell(Progress("experimenting", "", len(done), time.perf_counter() - self.began, total=len(self.cells)))
-
-        report()
-        work = [(self._job(self.cells[key]), (self.cells[key].search, key[2])) for key in waiting]
-        for at, answer in runtime.as_finished(run_cell, work):
-            self.journal.add(waiting[at], _failure(answer) if isinstance(answer, Exception) else answer)
-            report()
-
-    def _record(self, status: str) -> ExperimentRecord:
-        study, answers = self.study, {key: self.journal.done[key] for key in self.cells if key in self.journal.done}
-        columns = _grid_columns(study.arms)
-        rows = [_row(key, columns[key[1]], answer) for key, answer in answers.items()]
-        measures = list(dict.fromkeys(answer["measure"] for answer in answers.values() if "measure" in answer))
-        if study.command == "frontier":
-            fronts = [each.get("front") and (self.cells[key].instance, each["front"]) for key, each in answers.items()]
-            score_fronts(rows, fronts)
-            measures = list(FRONT_MEASURES) if measures else []
-        record = ExperimentRecord(study.command, status, study.baseline, [*measures, "search_seconds"], rows)
-        record.source, record.versions = str(study.source) if study.source else None, versions()
-        faults = Counter((row["status"], row["error"]) for row in rows if row["error"])
-        record.warnings = [
-            f"{count:,} of the cells {_FAULTS[kind]}: {error}" for (kind, error), count in faults.items()
-        ]
-        warnings = (f"{arm.name}: {warning}" for arm in study.arms for warning in arm.problem.notes.warnings)
-        record.warnings += [*dict.fromkeys(warnings), *dict.fromkeys(self.journal.warnings)]
-        failed = sum(row["status"] == "failed" for row in rows)
-        record.counts = {"cells": len(self.cells), "finished_cells": len(rows) - failed, "failed_cells": failed}
-        if status == "interrupted":
-            record.notes.append(f"interrupted after {len(rows):,} of {len(self.cells):,} cells")
-        return record
-
-    def _job(self, arm: Arm) -> Job:
-        return self.jobs[id(arm.problem)]
-
+from distsim.studies.experiment.design import Arm, Design
+from distsim.studies.interruption import is_interruption
+from distsim.studies.plain import Plain
+from distsim.studies.runner import Runner
+from distsim.studies.solve import Solve
+from distsim.studies.study import Provisional, Sitting, Stage, Study, Task
 
 _FAULTS = {"failed": "failed", "infeasible": "had no feasible portfolio"}
 
 
-def run_cell(job: Job, work: tuple[Search, int]) -> dict[str, Any]:
-    """What an experiment keeps of one run, as JSON values. Whatever goes wrong is the cell's answer."""
-    search, seed = work
+class Experiment(Study[ExperimentRecord]):
+    """A time limit is each cell's own."""
+
+    def __init__(self, design: Design, job_for: Callable[[Problem], Job]) -> None:
+        self.began = time.perf_counter()
+        self.design = design
+        if any(arm.search.width == "all" for arm in design.arms):
+            raise InputError("[search] width = 'all': each run of an experiment has one core; supply a number, or none")
+        problems = {id(arm.problem): arm.problem for arm in design.arms}
+        self._jobs = {key: job_for(problem) for key, problem in problems.items()}
+        self.cells: dict[Key, Arm] = {
+            (arm.name, arm.setting, seed): arm for arm in design.arms for seed in design.seeds
+        }
+        self.resumed = 0
+
+    @property
+    def owner(self) -> ManyRuns:
+        inputs = {key: fingerprint(job.problem) for key, job in self._jobs.items()}
+        identities = {}
+        for arm in self.design.arms:
+            settings = settings_of(_with_search(self._job(arm), arm.search))
+            identity = identity_of(self.design.command, settings, inputs[id(arm.problem)])
+            identities[f"{arm.name} with {arm.setting}"] = identity
+        return ManyRuns(EXPERIMENT, self.design.seeds, identities)
+
+    def plan(self, sitting: Sitting) -> Iterator[Stage]:
+        self.resumed = len(sitting.done.answers)
+        waiting = {(arm.name, arm.setting): arm for key, arm in self.cells.items() if key not in sitting.done}
+        for arm in waiting.values():
+            with suppress(Exception):  # the cell will say what is wrong
+                strategy_for(_with_search(self._job(arm), arm.search)).warm()
+        # Seed by seed within a problem, so that the settings of an interrupted experiment can be compared.
+        order = {arm.name: at for at, arm in enumerate(self.design.arms)}
+        tasks = []
+        for name, setting, seed in sorted(self.cells, key=lambda cell: (order[cell[0]], cell[2])):
+            arm = self.cells[name, setting, seed]
+            tasks.append(Task((name, setting, seed), partial(run_cell, arm.search, seed), self._job(arm)))
+        yield Stage("experimenting", tasks=tasks, on_crash=_failure, noun="runs")
+
+    def conclude(self, sitting: Sitting, is_interrupted: bool) -> ExperimentRecord:
+        answers = {key: sitting.done[key] for key in self.cells if key in sitting.done}
+        if not answers:
+            raise KeyboardInterrupt from None
+        record = self._record(answers, "interrupted" if is_interrupted else "finished")
+        record.warnings += dict.fromkeys(sitting.done.warnings)
+        if is_interrupted:
+            record.notes.append(f"interrupted after {len(answers):,} of {len(self.cells):,} cells")
+        record.counts |= {"resumed_cells": self.resumed, **sitting.runtime.usage()}
+        record.seconds = {"total": time.perf_counter() - self.began}
+        return record
+
+    def _record(self, answers: dict[Key, Plain], status: str) -> ExperimentRecord:
+        design = self.design
+        columns = _grid_columns(design.arms)
+        rows = [_row(key, columns[self.cells[key].setting], answer) for key, answer in answers.items()]
+        measures = list(dict.fromkeys(answer["measure"] for answer in answers.values() if "measure" in answer))
+        if design.command == "frontier":
+            fronts = [each.get("front") and (self.cells[key].instance, each["front"]) for key, each in answers.items()]
+            score_fronts(rows, fronts)
+            measures = list(FRONT_MEASURES) if measures else []
+        record = ExperimentRecord(design.command, status, design.baseline, [*measures, "search_seconds"], rows)
+        record.source = str(design.source) if design.source else None
+        record.versions = dict(versions())
+        for (kind, error), count in Counter((row["status"], row["error"]) for row in rows if row["error"]).items():
+            record.warnings.append(f"{count:,} of the cells {_FAULTS[kind]}: {error}")
+        record.warnings += dict.fromkeys(
+            f"{arm.name}: {line}" for arm in design.arms for line in arm.problem.notes.warnings
+        )
+        failed = sum(row["status"] == "failed" for row in rows)
+        record.counts = {"cells": len(self.cells), "finished_cells": len(rows) - failed, "failed_cells": failed}
+        return record
+
+    def _job(self, arm: Arm) -> Job:
+        return self._jobs[id(arm.problem)]
+
+
+def run_cell(search: Search, seed: int, job: Job, _: Deadline) -> Plain | Provisional:
+    """Gives what an experiment keeps of one run. Whatever goes wrong is the cell's answer."""
     try:
         # The comparison with the nominal model is not kept, and does not affect the rest.
-        record = drive(
-            _with_search(job, search.replace(seed=seed, compare=False, folds=search.folds or 0)), LocalRuntime(), ignore
-        )
+        search = search.replace(seed=seed, compare=False, folds=search.folds or 0)
+        record = Runner(Solve(_with_search(job, search)), Sitting(LocalRuntime(), ignore)).finish()
     except Exception as error:
+        if is_interruption(error):
+            raise
         return _failure(error)
-    if record.status == "interrupted":
-        raise KeyboardInterrupt
     return json.loads(json.dumps(_kept(record), default=lambda number: number.tolist()))
 
 
@@ -140,9 +141,12 @@ def _kept(record: RunRecord) -> dict[str, Any]:
     return answer | {"rounds": record.counts["rounds"], **seconds}
 
 
-def _failure(error: Exception) -> dict[str, Any]:
+def _failure(error: Exception) -> Plain | Provisional:
+    """A resumed experiment tries a failed cell again."""
     message = str(error) if isinstance(error, DistsimError) else f"{type(error).__name__}: {error}"
-    return {"status": "infeasible" if isinstance(error, InfeasibleError) else "failed", "error": message}
+    if isinstance(error, InfeasibleError):
+        return {"status": "infeasible", "error": message}
+    return Provisional({"status": "failed", "error": message})
 
 
 def _with_search(job: Job, search: Search) -> Job:
@@ -151,11 +155,12 @@ def _with_search(job: Job, search: Search) -> Job:
 
 def _row(key: Key, grid: dict[str, Any], answer: dict[str, Any]) -> dict[str, Any]:
     figures = {name: value for name, value in answer.items() if name not in ("front", "measure")}
-    return {"problem": key[0], "setting": key[1], **grid, "seed": key[2], **figures}
+    problem, setting, seed = key
+    return {"problem": problem, "setting": setting, **grid, "seed": seed, **figures}
 
 
 def _grid_columns(arms: list[Arm]) -> dict[str, dict[str, Any]]:
-    """Each setting's value of every key of the grid. A key whose values differ in type gets them as text."""
+    """Gives each setting's value of every key of the grid. A key whose values differ in type gets them as text."""
     settings = {arm.setting: arm.keys for arm in arms}
     columns: dict[str, dict[str, Any]] = {label: {} for label in settings}
     for key in dict.fromkeys(key for keys in settings.values() for key in keys):

@@ -15,7 +15,8 @@ from distsim.problem.problem import Problem
 
 STEPS = (-0.2, -0.1, -0.05, 0.05, 0.1, 0.2)
 ENTRY_WEIGHT = 0.01  # at which an asset without a floor is tried
-FEWEST_OUTSIDERS, MOST_OUTSIDERS = 10, 30
+FEWEST_OUTSIDERS = 10
+MOST_OUTSIDERS = 30
 NO_FLOOR = 1e-5  # a floor up to this only marks an item as held
 MOST_OF_A_KIND = 12  # more rules of one kind than this are lifted together
 

@@ -1,0 +1,55 @@
+"""The record of a sweep, from what the search at each level found."""
+
+from collections.abc import Sequence
+
+from distsim.analysis.core_items import core_section
+from distsim.analysis.held_items import items_sections
+from distsim.engine.executor import InProcess
+from distsim.engine.finalists.conclusion import add_comparison, describe_trading, detail_knee, new_record
+from distsim.engine.finalists.scoring import score
+from distsim.errors import InfeasibleError
+from distsim.problem.portfolio import Portfolio
+from distsim.records import RunRecord
+from distsim.search.strategy import Job
+from distsim.simulation.evaluator import Evaluator
+from distsim.studies.plain import Plain, is_refusal, portfolio_from
+from distsim.studies.sweep.axes import Axis
+
+NOT_SEARCHED = {"reason": "the run ended before this level was searched", "proved": False}
+
+
+def front_record(
+    job: Job, axis: Axis, answers: Sequence[tuple[float, Plain | None]], rivals: Sequence[Portfolio]
+) -> RunRecord:
+    """The strictest level comes first. What its search found serves a looser one too, if it is better."""
+    problem = job.problem
+    evaluator = Evaluator(problem, InProcess(job).run_tasks)
+    found = [(level, portfolio_from(answer)) for level, answer in answers if answer and not is_refusal(answer)]
+    if not found:
+        _, loosest = answers[-1]
+        raise InfeasibleError(**loosest or NOT_SEARCHED)
+    losses = [problem.goal.loss(figures) for figures in evaluator.fast([portfolio for _, portfolio in found])]
+
+    record = new_record(problem, "frontier", "best found")
+    levels: list[float] = []
+    portfolios: list[Portfolio] = []
+    for level, answer in answers:
+        serving = [at for at, (found_at, portfolio) in enumerate(found) if axis.serves(portfolio, found_at, level)]
+        if not serving:
+            record.infeasible_levels.append({"level": level, **(answer or NOT_SEARCHED)})
+            continue
+        _, best = found[min(serving, key=losses.__getitem__)]
+        if job.levels or not portfolios or portfolios[-1].key != best.key:
+            levels.append(level)
+            portfolios.append(best)
+
+    scored = score([*portfolios, *rivals], evaluator, with_histograms=False, stages=axis.stages_to_report)
+    record.portfolios = scored[: len(portfolios)]
+    add_comparison(problem, record, rivals, scored[len(portfolios) :])
+    for entry, level in zip(record.portfolios, levels, strict=True):
+        entry.level = level
+    record.sections = [core_section(problem.ids, portfolios), *items_sections(problem, portfolios)]
+    detail_knee(problem, record, portfolios, (axis.name, record.objective))
+    describe_trading(record, portfolios[0], evaluator)
+    record.counts = dict(evaluator.counts)
+    return record
