@@ -62,8 +62,18 @@ def test_a_killed_driver_is_resumed_on_one_cpu_without_noise(script):
     assert resumed["answer"] == json.loads(json.dumps(answer(ds.solve(toy_problem(rounds=12), workers=0))))
 
 
-def test_ctrl_c_in_a_terminal_saves_the_best_so_far(script):
-    printed, errors = stop_under_way(script, 2, lambda driver: os.killpg(driver.pid, signal.SIGINT))
+def as_a_terminal_does(driver):
+    os.killpg(driver.pid, signal.SIGINT)
+
+
+def as_timeout_does(driver):
+    driver.terminate()
+    os.killpg(driver.pid, signal.SIGTERM)
+
+
+@pytest.mark.parametrize("stop", [as_a_terminal_does, as_timeout_does])
+def test_a_signal_to_the_whole_group_saves_the_best_so_far(script, stop):
+    printed, errors = stop_under_way(script, 2, stop)
     assert errors == ""
     assert json.loads(printed)["answer"]["status"] == "interrupted"
     saved = ds.load_result(script.parent / "out")
