@@ -9,5 +9,5 @@ from distsim.core.random_numbers import uniform
 
 @inner_kernel
 def accepted_rise(state: Words, temperature: float) -> float:
-    """The threshold -T ln U: a rise in loss of d stays under it with probability exp(-d / T)."""
+    """Draws the threshold -T ln U: a rise in loss of d stays under it with probability exp(-d / T)."""
     return -temperature * math.log(1.0 - uniform(state))

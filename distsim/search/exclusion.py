@@ -23,12 +23,25 @@ from distsim.simulation.figures import simulated_measures
 from distsim.simulation.ranking import Finalist, simulate
 from distsim.weights.cache import WeightCache
 
+# Judging a portfolio.
 CLEAR = 3.0  # standard errors by which a limit must be met or missed to settle it
-FEW_PORTFOLIOS = 1_000  # all of these can be tried
-MOST_TRIED = 2_000  # without rounds or a time limit
-MOST_FOR_RUNNERS_UP = 300
-UNITS_A_ROUND = 12
+CLOSE = 2 * CLEAR  # within these on the fast runs, it gets the deep ones
+
+# The size of a round.
+USUAL_UNITS = 12
 UNIT_PROGRAMS = 8
+PROGRAMS_PER_TRIED = 2  # rounds grow with the search, as one of the first few portfolios often passes
+
+# When to stop, without rounds or a time limit.
+MOST_TRIED = 2_000
+MOST_FOR_RUNNERS_UP = 300  # once the best is known
+
+# When `auto` picks this method.
+FEW_PORTFOLIOS = 1_000  # all of these can be tried
+MOST_ITEMS = 100  # otherwise, since each runner-up costs an integer program for every item held
+SPARE_DEVIATIONS = 0.5  # by which the highest mean could fall and still meet the limits
+
+EXPECTED_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -71,7 +84,9 @@ class Output:
 
 
 class Exclusion(Strategy[State, list[Part], Output]):
-    name, state_type, keys = "exclusion", State, ("width",)
+    name = "exclusion"
+    state_type = State
+    keys = ("width",)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -91,17 +106,21 @@ class Exclusion(Strategy[State, list[Part], Output]):
         return _has_few_portfolios(problem) or _best_looks_safe(problem)
 
     def expected_seconds(self) -> float:
-        return 2.0
+        return EXPECTED_SECONDS
 
     def start(self) -> State:
         return State()
 
     def plan(self, state: State, round_number: int) -> list[list[Part]]:
+        """Splits the open regions of highest mean, and deals their parts out to be solved."""
         if state.open is None:
-            return [[Part(Region(np.flatnonzero(self.problem.constraints.forced).tolist(), [], 0), None)]]
+            forced = np.flatnonzero(self.problem.constraints.forced).tolist()
+            everything = Region(held=forced, excluded=[], fewest=0)
+            return [[Part(everything, parent=None)]]
         if _leaders(state) >= self.settings.top:
             return []
-        parts, most = list[Part](), min(self.units_a_round(UNITS_A_ROUND) * UNIT_PROGRAMS, 2 * state.tried)
+        most = min(self.units_a_round(USUAL_UNITS) * UNIT_PROGRAMS, PROGRAMS_PER_TRIED * state.tried)
+        parts: list[Part] = []
         for region in self.nodes.due(state.open, round_number):
             if len(parts) >= most:
                 break
@@ -111,45 +130,51 @@ class Exclusion(Strategy[State, list[Part], Output]):
     def run(self, unit: list[Part], cache: WeightCache) -> Output:
         from distsim.problem.linear.integer_program import program_of
 
-        whole, size, solved, is_exact = program_of(self.problem.constraints), len(self.problem.ids), [], True
+        whole = program_of(self.problem.constraints)
+        size = len(self.problem.ids)
+        solved = []
+        is_exact = True
         for region, _ in unit:
-            least, most = whole.least.copy(), whole.most.copy()
-            least[region.held], most[region.excluded] = 1, 0
+            least = whole.least.copy()
+            most = whole.most.copy()
+            least[region.held] = 1
+            most[region.excluded] = 0
             program = replace(whole, least=least, most=most).with_rows(np.ones((1, size)), low=region.fewest)
-            answer = program.maximise(self.problem.model.mean, NODE_LIMIT)
-            is_exact &= answer.is_proved
-            if answer.x is not None:
-                best = Portfolio.of(answer.chosen(size))
+            optimum = program.maximise(self.problem.model.mean, NODE_LIMIT)
+            is_exact &= optimum.is_proved
+            if optimum.x is not None:
+                best = Portfolio.of(optimum.chosen(size))
                 solved.append(replace(region, items=best.items.tolist(), mean=self.problem.mean(best)))
         return Output([part.parent for part in unit], solved, is_exact, {"integer_programs": len(unit)})
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
-        solved = [region for output in outputs for region in output.regions]
-        solved = [
-            region
-            for region in solved
-            if not broken_limits(self.problem, {"mean": region.mean}, portfolio=Portfolio.of(region.items))
-        ]
-        scores = zip(solved, _z_scores(evaluator, [Portfolio.of(region.items) for region in solved]), strict=True)
-        kept = state.kept + [
-            Candidate(each.items, each.mean, score >= CLEAR) for each, score in scores if score > -CLEAR
-        ]
-        waiting = self.nodes.without(state.open or [], (key for each in outputs for key in each.parents)) + solved
-        is_exact = state.is_exact and all(output.is_exact for output in outputs)
-        return State(sorted(waiting, key=_falling), sorted(kept, key=_falling), state.tried + len(solved), is_exact)
+        """Simulates the best of each new region, and opens those regions in place of the ones that were split."""
+        solved = [region for output in outputs for region in output.regions if self._has_mean_enough(region)]
+        scores = _z_scores(evaluator, [Portfolio.of(region.items) for region in solved])
+        kept = list(state.kept)
+        for region, score in zip(solved, scores, strict=True):
+            if score > -CLEAR:
+                kept.append(Candidate(region.items, region.mean, is_sure=score >= CLEAR))
+        split = [key for output in outputs for key in output.parents]
+        waiting = self.nodes.without(state.open or [], split) + solved
+        return State(
+            open=sorted(waiting, key=_falling),
+            kept=sorted(kept, key=_falling),
+            tried=state.tried + len(solved),
+            is_exact=state.is_exact and all(output.is_exact for output in outputs),
+        )
 
     def phase(self, state: State) -> bool | None:
         return (_leaders(state) < self.settings.top and self.nodes.alternate(state.open or [])) or None
 
     def has_settled(self, state: State) -> bool:
-        return state.tried >= (MOST_FOR_RUNNERS_UP if _leaders(state) else MOST_TRIED) * self.widening(UNITS_A_ROUND)
+        most = MOST_FOR_RUNNERS_UP if _leaders(state) else MOST_TRIED
+        return state.tried >= most * self.widening(USUAL_UNITS)
 
     def outcome(self, state: State) -> Outcome:
-        kept, tried, top = state.kept, state.tried, self.settings.top
-        sure = [entry for entry in kept if entry.is_sure][:top]
-        cutoff = sure[-1].mean if len(sure) == top else -math.inf
-        doubtful = [entry for entry in kept if not entry.is_sure and entry.mean >= cutoff]
-        chosen = sorted(sure + doubtful[: max(BATCH_PORTFOLIOS - len(sure), 0)], key=_falling)
+        kept = state.kept
+        tried = state.tried
+        chosen = _finalists(kept, self.settings.top)
         untried = [] if _leaders(state) else state.open
         outcome = Outcome([Portfolio.of(entry.items) for entry in chosen])
         outcome.proved = not untried and state.is_exact and not simulated_measures(self.problem)
@@ -166,9 +191,21 @@ class Exclusion(Strategy[State, list[Part], Output]):
     def best(self, state: State) -> float | None:
         return next((entry.mean for entry in state.kept if entry.is_sure), None)
 
+    def _has_mean_enough(self, region: Region) -> bool:
+        return not broken_limits(self.problem, {"mean": region.mean}, portfolio=Portfolio.of(region.items))
+
+
+def _finalists(kept: list[Candidate], top: int) -> list[Candidate]:
+    """Gives the best that surely meet the limits, and as many doubtful ones above them as one batch has room for."""
+    sure = [entry for entry in kept if entry.is_sure][:top]
+    cutoff = sure[-1].mean if len(sure) == top else -math.inf
+    doubtful = [entry for entry in kept if not entry.is_sure and entry.mean >= cutoff]
+    room = max(BATCH_PORTFOLIOS - len(sure), 0)
+    return sorted(sure + doubtful[:room], key=_falling)
+
 
 def _leaders(state: State) -> int:
-    """How many portfolios surely meet the limits, and have a mean that no untried one can beat."""
+    """Counts the portfolios that surely meet the limits, and have a mean that no untried one can beat."""
     untried = state.open[0].mean if state.open else -math.inf
     return sum(entry.is_sure and entry.mean >= untried for entry in state.kept)
 
@@ -182,18 +219,20 @@ def _parts(region: Region) -> Iterator[Region]:
 
 
 def _z_scores(evaluator: Evaluator, portfolios: list[Portfolio]) -> list[float]:
-    """By how many standard errors each meets the limits: from the fast runs, or the deep ones if it is close."""
-    problem, search = evaluator.problem, evaluator.problem.search
+    """Gives the standard errors by which each meets the limits: on the fast runs, or the deep ones if it is close."""
+    problem = evaluator.problem
     finalists = [Finalist.of(problem, each) for each in portfolios]
-    allowed = close = [
-        each
-        for each in finalists
-        if not (broken_limits(problem, each.figures, portfolio=each.portfolio) or broken_rules(problem, each.portfolio))
-    ]
-    for purpose, runs in (("fast", search.fast_runs), ("exclusion", search.deep_runs)):
+    allowed = [each for each in finalists if _passes_exact_checks(problem, each)]
+    close = allowed
+    for purpose, runs in (("fast", problem.search.fast_runs), ("exclusion", problem.search.deep_runs)):
         simulate(evaluator, close, purpose, runs)
-        close = [each for each in close if abs(each.z_score(problem)) < 2 * CLEAR]
+        close = [each for each in close if abs(each.z_score(problem)) < CLOSE]
     return [each.z_score(problem) if each in allowed else -math.inf for each in finalists]
+
+
+def _passes_exact_checks(problem: Problem, finalist: Finalist) -> bool:
+    portfolio = finalist.portfolio
+    return not broken_limits(problem, finalist.figures, portfolio=portfolio) and not broken_rules(problem, portfolio)
 
 
 def _falling(entry: Region | Candidate) -> float:
@@ -207,17 +246,19 @@ def _is_linear(job: Job) -> bool:
 
 def _has_few_portfolios(problem: Problem) -> bool:
     rules = problem.constraints
-    free, forced = int((~rules.banned & ~rules.forced).sum()), int(rules.forced.sum())
+    free = int((~rules.banned & ~rules.forced).sum())
+    forced = int(rules.forced.sum())
     total = 0
     for count in range(max(rules.min_items - forced, 0), min(rules.max_items - forced, free) + 1):
-        if (total := total + math.comb(free, count)) > FEW_PORTFOLIOS:
+        total += math.comb(free, count)
+        if total > FEW_PORTFOLIOS:
             return False
     return True
 
 
 def _best_looks_safe(problem: Problem) -> bool:
     """Whether the portfolio of highest mean meets the limits with room to spare, if its value is taken as normal."""
-    if len(problem.ids) > 100:  # each runner-up costs an integer program for every item held
+    if len(problem.ids) > MOST_ITEMS:
         return False
     try:
         best = max_mean(problem.constraints, problem.model.mean).portfolio
@@ -226,6 +267,6 @@ def _best_looks_safe(problem: Problem) -> bool:
     if best is None:
         return False
     variance = problem.model.covariance.variance(best.items, best.weights)
-    mean = problem.mean(best) - 0.5 * math.sqrt(variance)
+    mean = problem.mean(best) - SPARE_DEVIATIONS * math.sqrt(variance)
     figures = {name: problem.goal.measure_of(name).of_normal(mean, variance) for name in problem.goal.limits}
     return not broken_limits(problem, figures, portfolio=best)

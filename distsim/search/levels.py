@@ -16,7 +16,7 @@ from distsim.search.strategy import Job
 from distsim.simulation.scenarios import margins
 from distsim.weights.cache import WeightCache
 
-SHAKES = 200
+TOP_END_SHAKES = 200  # of each search for the highest mean under the goal's limits
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class TopEnd:
 
     @classmethod
     def of(cls, problem: Problem) -> "TopEnd":
-        """Under the rules alone. Raises InfeasibleError if they or min_mean are proved impossible."""
+        """Finds it under the rules alone. Raises InfeasibleError if they or min_mean are proved impossible."""
         best = refuse_unreachable_mean(problem)
         top = cls(best.bound if problem.has_linear_mean_bound else np.inf, [], None)
         return top if best.portfolio is None else top.at(problem, best.portfolio)
@@ -38,29 +38,34 @@ class TopEnd:
     @classmethod
     def of_frontier(cls, job: Job) -> "TopEnd":
         """Where a frontier keeps some of the goal's limits, its weights end at the highest mean that meets them."""
-        if not job.is_frontier and (current := _feasible_holdings(job.problem)):
-            return cls(np.inf, [], None).at(job.problem, current)
-        top, problem = cls.of(job.problem), job.problem
+        problem = job.problem
+        if not job.is_frontier and (current := _feasible_holdings(problem)):
+            return cls(np.inf, [], None).at(problem, current)
+        top = cls.of(problem)
         if not job.is_frontier or not problem.goal.limits or problem.constraints.whole:
             return top
-        search, cache = local_search_for(max_mean_problem(problem)), WeightCache("top end")
-        starts = (np.array(items, dtype=np.int64) for items in (top.items, []))
-        found = [
-            each for start in starts for each in search.improve(start, None, (), SHAKES, cache, margins(problem)[0])
-        ]
-        return top.at(problem, min(found, key=lambda each: each.loss).portfolio) if found else top
+        search = local_search_for(max_mean_problem(problem))
+        cache = WeightCache("top end")
+        found = []
+        for items in (top.items, []):
+            start = np.array(items, dtype=np.int64)
+            found += search.improve(start, None, (), TOP_END_SHAKES, cache, margins(problem)[0])
+        if not found:
+            return top
+        return top.at(problem, min(found, key=lambda each: each.loss).portfolio)
 
     def at(self, problem: Problem, portfolio: Portfolio) -> "TopEnd":
         return TopEnd(self.bound, portfolio.items.tolist(), problem.mean(portfolio), portfolio.weights.tolist())
 
     @property
     def portfolios(self) -> list[Portfolio]:
-        """The portfolio, if there is one. A frontier's last level may admit no other."""
+        """Lists the portfolio, if there is one. A frontier's last level may admit no other."""
         return [Portfolio.of(self.items, self.weights)] if self.weights else []
 
     def unreachable(self, job: Job) -> dict[float, str]:
-        """Those of the job's levels that are proved impossible, and why."""
-        figures, nearest = {"mean": self.bound}, next(iter(self.portfolios), None)
+        """Gives those of the job's levels that are proved impossible, and why."""
+        figures = {"mean": self.bound}
+        nearest = next(iter(self.portfolios), None)
         above = [level for level in job.levels or () if broken_limits(job.problem, figures, level, portfolio=nearest)]
         return dict.fromkeys(above, f"the highest reachable mean is {self.bound:.6g}")
 
@@ -73,13 +78,16 @@ class TopEnd:
 
 
 def _feasible_holdings(problem: Problem) -> Portfolio | None:
-    """If doing nothing keeps the rules and has mean enough, HiGHS need not be asked whether anything does."""
-    rules, goal = problem.constraints, problem.goal
+    """Gives the current holdings if they keep the rules and have mean enough. HiGHS then need not be asked."""
+    rules = problem.constraints
+    goal = problem.goal
     if not rules.moves.has_holdings:
         return None
     current = Portfolio.of(rules.current_parts, rules.ceilings[rules.current_parts])
-    floors = [goal.min_mean, (goal.risk_free or 0.0) if goal.measure == SHARPE else None]
-    has_mean = all(floor is None or problem.mean(current) > floor for floor in floors)
+    floors = [] if goal.min_mean is None else [goal.min_mean]
+    if goal.measure == SHARPE:
+        floors.append(goal.risk_free or 0.0)
+    has_mean = all(problem.mean(current) > floor for floor in floors)
     return current if has_mean and not broken_rules(problem, current) else None
 
 
@@ -88,7 +96,9 @@ def max_mean_problem(problem: Problem) -> Problem:
 
 
 def level_count(job: Job, default: int) -> int:
-    return len(job.levels or ()) or job.points or default if job.is_frontier else 1
+    if not job.is_frontier:
+        return 1
+    return len(job.levels or ()) or job.points or default
 
 
 def even_levels(job: Job, lowest: float, highest: float, default: int) -> list[float]:
@@ -96,5 +106,5 @@ def even_levels(job: Job, lowest: float, highest: float, default: int) -> list[f
 
 
 def serving(means: Floats, levels: Floats) -> Ints:
-    """For each level, the first of these rising means that reaches it, or one past the last."""
+    """Gives, for each level, the first of these rising means that reaches it, or one past the last."""
     return np.searchsorted(means, levels - SAME * np.abs(means).max(initial=0.0))

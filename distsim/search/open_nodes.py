@@ -18,20 +18,22 @@ class OpenNodes(Generic[Node]):
     width: int
 
     def alternate(self, nodes: Iterable[Node]) -> bool:
-        """Whether either half has a node for every core."""
+        """Whether each half has a node for every core, so that the rounds can take the halves in turn."""
         if not self.width:
             return False
         parities = [self.parity(node) for node in nodes]
-        return min(sum(parities), len(parities) - sum(parities)) >= self.width
+        odd = sum(parities)
+        return min(odd, len(parities) - odd) >= self.width
 
     def due(self, nodes: Sequence[Node], round_number: int) -> Sequence[Node]:
+        """Gives the nodes that this round may work on."""
         return self.half(nodes, round_number) if self.alternate(nodes) else nodes
 
     def half(self, nodes: Iterable[Node], round_number: int) -> list[Node]:
         return [node for node in nodes if self.parity(node) == round_number % 2]
 
     def without(self, nodes: Iterable[Node], taken: Iterable[Hashable]) -> list[Node]:
-        """`taken` holds keys."""
+        """Gives the nodes whose keys are not in `taken`."""
         gone = set(taken)
         return [node for node in nodes if self.key(node) not in gone]
 

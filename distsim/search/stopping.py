@@ -15,5 +15,8 @@ class NoImprovement:
         return NoImprovement(self.rounds + 1, 0 if has_improved else self.stalled + 1)
 
     def has_lasted(self, patience: int, share: float = 0.0, most_rounds: float = MOST_ROUNDS) -> bool:
-        """For `patience` rounds, and for this share of all: the longer a search gained, the longer it must fail to."""
+        """Whether nothing has improved for `patience` rounds, and for this share of all rounds.
+
+        So the longer a search gained, the longer it must fail to.
+        """
         return self.stalled >= max(patience, math.floor(share * self.rounds)) or self.rounds >= most_rounds

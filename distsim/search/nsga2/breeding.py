@@ -10,16 +10,24 @@ from distsim.search.nsga2.sorting import tournament
 
 @kernel
 def breed(parents: Bools, children: Bools, state: Words, crossover: float, mutation: float, one_point: bool) -> None:
-    """`parents` stand best first. Children come in complementary pairs; crossover is at one point or uniform."""
+    """Fills `children` by tournament, crossover and mutation. `parents` stand best first.
+
+    Children come in complementary pairs. Crossover is at one point, or uniform.
+    """
     size = parents.shape[1]
     for pair in range(0, len(children), 2):
-        mother, father = parents[tournament(state, len(parents))], parents[tournament(state, len(parents))]
-        first, second = children[pair], children[min(pair + 1, len(children) - 1)]
-        is_crossed, cut = uniform(state) < crossover, 1 + below(state, size - 1)
+        mother = parents[tournament(state, len(parents))]
+        father = parents[tournament(state, len(parents))]
+        first = children[pair]
+        second = children[min(pair + 1, len(children) - 1)]
+        is_crossed = uniform(state) < crossover
+        cut = 1 + below(state, size - 1)
         for at in range(size):
-            first[at], second[at] = mother[at], father[at]
+            first[at] = mother[at]
+            second[at] = father[at]
             if is_crossed and mother[at] != father[at] and (at >= cut if one_point else uniform(state) < 0.5):
-                first[at], second[at] = father[at], mother[at]
+                first[at] = father[at]
+                second[at] = mother[at]
     for row in range(len(children)):
         _mutate(children[row], state, mutation)
 

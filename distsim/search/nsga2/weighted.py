@@ -1,5 +1,6 @@
 """NSGA-II on islands for weighted portfolios: which islands run in a round, and what migrates between them."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -10,19 +11,14 @@ import pyarrow as pa
 from distsim.search.level_archive import ArchiveSearch, ArchiveState, LevelArchive, margin_in_turn
 from distsim.search.local.weighted.search import WeightedLocalSearch
 from distsim.search.local.weighted.subsets import Subsets, weighing_cost
-from distsim.search.nsga2 import GENETIC_KEYS
-from distsim.search.nsga2.weighted_island import Island, members_in, population_table
+from distsim.search.nsga2 import GENETIC_KEYS, tuning
+from distsim.search.nsga2.weighted_island import Genes, WeightedIsland, members_in, population_table
+from distsim.search.sharing import even_shares
 from distsim.search.strategy import Found, Job
 from distsim.search.tables import portfolios_in, solution_table
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
-
-ISLANDS = 4
-POPULATION = 40  # of each island
-UNIT_CHILDREN = 160  # where weighing is cheap
-MIGRANTS = 4
-PATIENCE = 4
 
 
 @dataclass(frozen=True)
@@ -47,15 +43,18 @@ class Output(Found):
 
 
 class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
-    name, state_type = "nsga2", State
+    name = "nsga2"
+    state_type = State
     keys = (*GENETIC_KEYS, "shakes", "bias")
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.cost = weighing_cost(self.problem)
-        self.islands = self.starts(ISLANDS)
-        self.children = max(UNIT_CHILDREN // self.cost, MIGRANTS)  # of an island, in a round
-        self.population = self.settings.population or (POPULATION if self.cost == 1 else POPULATION // 2)
+        cost = weighing_cost(self.problem)
+        self.is_cheap = cost == 1
+        self.islands = self.starts(tuning.ISLANDS)
+        self.children = max(tuning.UNIT_CHILDREN // cost, tuning.MIGRANTS)  # of an island, in a round
+        usual_population = tuning.WEIGHTED_POPULATION if self.is_cheap else tuning.COSTLY_POPULATION
+        self.population = self.settings.population or usual_population
 
     @cached_property
     def local_search(self) -> WeightedLocalSearch:
@@ -70,34 +69,34 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
         self.subsets.warm()
 
     def expected_seconds(self) -> float:
-        return self.islands * self.unit_scale * (1.0 if self.cost == 1 else 10.0)
+        seconds = tuning.ISLAND_SECONDS if self.is_cheap else tuning.COSTLY_ISLAND_SECONDS
+        return self.islands * self.unit_scale * seconds
 
     def start(self) -> State:
         return State(LevelArchive.start(self.job), [population_table([])] * self.islands)
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
+        """Plans a unit for each island: its population, its share of the children, and migrants from the archive."""
         levels = state.found.search_levels(self.job)
-        children = self.children * self.unit_scale if round_number else np.ceil(self.children / 4)
-        total = int(min(self._left(state), children * self.islands)) if levels else 0
-        archive, rng, units = state.found.archive.table, generator(self.settings.seed, "migration", round_number), []
-        for number in range(min(self.islands, total)):
+        if not levels:
+            return []
+        archive = state.found.archive.table
+        rng = generator(self.settings.seed, "migration", round_number)
+        units = []
+        for number, children in enumerate(even_shares(self._round_children(state, round_number), self.islands)):
             # Members that were weighed at other levels cannot be compared; the archive carries their genes over.
             population = state.populations[number] if levels == state.bred_at else population_table([])
-            share, migrants = len(range(number, total, self.islands)), rng.permutation(archive.num_rows)[:MIGRANTS]
-            units.append(
-                Unit((round_number, number), levels, share, population, archive.take(migrants), state.found.top.items)
-            )
+            migrants = archive.take(rng.permutation(archive.num_rows)[: tuning.MIGRANTS])
+            units.append(Unit((round_number, number), levels, children, population, migrants, state.found.top.items))
         return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
-        group, margin = margin_in_turn(self.job, unit.keys[1])
+        _, number = unit.keys
+        group, margin = margin_in_turn(self.job, number)
         rng = generator(self.settings.seed, "weighted island", *unit.keys)
-        island = Island(self.local_search, self.subsets, unit.levels, margin, rng, cache, members_in(unit.population))
-        # Migrants are weighed afresh, since islands may differ in their margins.
-        rungs = island.rungs(unit.migrants["mean"].to_numpy()).tolist()
-        genes = [(each.items, rung) for each, rung in zip(portfolios_in(unit.migrants), rungs, strict=True)]
-        if not island.members and unit.max_mean_items and self.settings.repair:
-            genes.insert(0, (np.array(unit.max_mean_items, dtype=np.int64), len(unit.levels) - 1))
+        members = members_in(unit.population)
+        island = WeightedIsland(self.local_search, self.subsets, unit.levels, margin, rng, cache, members)
+        genes = self._arrivals(unit, island)
         while (left := unit.children - island.evaluations) > 0:
             is_full = island.evaluations >= self.population or len(island.members) >= self.population // 2
             make = island.child if is_full else island.newcomer
@@ -111,16 +110,36 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
         found = state.found.merged(self.job, [output.table for output in outputs])
         populations = [output.population for output in outputs] + state.populations[len(outputs) :]
         spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
-        return State(found, populations, spent, state.found.search_levels(self.job))
+        return State(found, populations, spent, bred_at=state.found.search_levels(self.job))
 
     def phase(self, state: State) -> tuple[float | None, ...] | None:
         """An island then has two lines of descent, in the even rounds and in the odd, which the archive joins."""
         is_bred = state.bred_at == state.found.search_levels(self.job)
-        has_room = self._left(state) >= 2 * self.children * self.unit_scale * self.islands
+        has_room = self._evaluations_left(state) >= 2 * self.children * self.unit_scale * self.islands
         return tuple(state.bred_at) if is_bred and has_room else None
 
     def has_settled(self, state: State) -> bool:
-        return state.found.archive.progress.has_lasted(PATIENCE, share=0.25) and not self.settings.evaluations
+        if self.settings.evaluations:
+            return False  # a budget is always spent
+        return state.found.archive.progress.has_lasted(tuning.PATIENCE, tuning.STALLED_SHARE)
 
-    def _left(self, state: State) -> float:
+    def _evaluations_left(self, state: State) -> float:
         return (self.settings.evaluations or np.inf) - state.evaluations
+
+    def _round_children(self, state: State, round_number: int) -> int:
+        if round_number == 0:
+            per_island = math.ceil(self.children / tuning.FIRST_ROUND_PART)
+        else:
+            per_island = self.children * self.unit_scale
+        return int(min(self._evaluations_left(state), per_island * self.islands))
+
+    def _arrivals(self, unit: Unit, island: WeightedIsland) -> list[Genes]:
+        """Gives the migrants' genes, to be weighed afresh since islands may differ in their margins.
+
+        An empty island also gets those of the portfolio of highest mean.
+        """
+        rungs = island.rungs(unit.migrants["mean"].to_numpy()).tolist()
+        genes = [Genes(each.items, rung) for each, rung in zip(portfolios_in(unit.migrants), rungs, strict=True)]
+        if not island.members and unit.max_mean_items and self.settings.repair:
+            genes.insert(0, Genes(np.array(unit.max_mean_items, dtype=np.int64), len(unit.levels) - 1))
+        return genes

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distsim.core.arrays import Bools
+from distsim.core.arrays import Bools, Ints
 from distsim.core.caps import MAX_CELLS
 from distsim.errors import InputError
 from distsim.problem.portfolio import Portfolio
 from distsim.search.archive import CAPACITY, THINNED, Archive
 from distsim.search.local.interface import SHAKE_KEYS
-from distsim.search.nsga2 import GENETIC_KEYS
+from distsim.search.nsga2 import GENETIC_KEYS, tuning
+from distsim.search.sharing import even_shares
 from distsim.search.strategy import Found, Job, Outcome
 from distsim.search.tables import genome_table, genomes_in, portfolios_in, solution_table
 from distsim.search.whole_search import WholeSearch, WholeState
@@ -23,13 +24,7 @@ from distsim.weights.cache import WeightCache
 if TYPE_CHECKING:
     from distsim.search.nsga2.island import Decomposition, Island
 
-ISLANDS = 4
-POPULATION = 48
-GENERATIONS = 6  # an island and round, with local search
-BITS_A_UNIT = 3_000_000  # without it: offspring × items
-EXPLORED = 250  # members of the archive an island and round
-END_SHAKES = 30
-FEWEST_TO_SHARE = 8  # members of the archive an island, below which every island searches all of it
+Span = tuple[float, float]  # the lowest and the highest mean that an island works on
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,8 @@ class State(WholeState):
 
 
 class Unit(NamedTuple):
-    keys: tuple[int, int]  # the island, and the round
+    island: int
+    round_number: int
     evaluations: int
     archive: pa.Table
     population: pa.Table | None
@@ -56,15 +52,24 @@ class Output(Found):
 
 
 class WholeNsga2(WholeSearch[State, Unit, Output]):
-    name, state_type = "nsga2", State
+    name = "nsga2"
+    state_type = State
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        settings, self.size = self.settings, len(self.problem.ids)
-        is_barros = settings.preset == "barros"
-        self.islands = self.starts(1 if is_barros else ISLANDS)
-        self.population = settings.population or (max(2 * self.size, 4) if is_barros else POPULATION)
-        self.budget = settings.evaluations or (100 * self.size**2 if is_barros else None)
+        settings = self.settings
+        self.size = len(self.problem.ids)
+        if settings.preset == "barros":
+            islands = 1
+            population = max(tuning.BARROS_POPULATION_PER_ITEM * self.size, tuning.BARROS_LEAST_POPULATION)
+            budget = tuning.BARROS_EVALUATIONS_PER_SQUARED_ITEM * self.size**2
+        else:
+            islands = tuning.ISLANDS
+            population = tuning.WHOLE_POPULATION
+            budget = None
+        self.islands = self.starts(islands)
+        self.population = settings.population or population
+        self.budget = settings.evaluations or budget
         refuse_too_many_bits(self.population * self.islands, self.size)
         self._decompositions: dict[float, Decomposition] = {}
 
@@ -88,8 +93,9 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
 
     def expected_seconds(self) -> float:
         if self.budget and not self.settings.local_search:
-            return self.budget * self.size * 2e-8
-        return min(self.size * 0.012, 60.0) * self.islands / ISLANDS * self.unit_scale * min(self.move_cost, 3)
+            return self.budget * self.size * tuning.BIT_SECONDS
+        usual = min(self.size * tuning.ITEM_SECONDS, tuning.MOST_SECONDS)
+        return usual * self.islands / tuning.ISLANDS * self.unit_scale * min(self.move_cost, tuning.MOST_COST_FACTOR)
 
     def start(self) -> State:
         if not self.job.is_frontier:
@@ -99,47 +105,45 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
         return State(Archive(genome_table(np.zeros((0, self.size), dtype=bool), **empty)))
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        total, units = self._round_evaluations // (1 if round_number else self.unit_scale), []
+        """Plans a unit for each island: its population, its share of the evaluations, and the whole archive."""
+        total = self._round_evaluations
+        if round_number == 0:
+            total //= self.unit_scale  # a time limit has to wait for the first round
         if self.budget:
             total = min(total, self.budget - state.evaluations)
-        for number in range(min(self.islands, total)):
-            own = state.populations[number] if number < len(state.populations) else None
-            share, margin = len(range(number, total, self.islands)), self.margin_for(state, number)
-            units.append(Unit((number, round_number), share, state.archive.table, own, state.hint, *margin))
+        archive = state.archive.table
+        units = []
+        for island, evaluations in enumerate(even_shares(total, self.islands)):
+            population = state.populations[island] if island < len(state.populations) else None
+            group, margin = self.margin_for(state, island)
+            units.append(Unit(island, round_number, evaluations, archive, population, state.hint, group, margin))
         return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
-        from distsim.search.local.elite_set import elite_table
-
-        island, span, first = self._island(unit), self._span(unit), 0
+        island = self._island(unit)
+        span = self._span(unit)
+        founders = 0
         if unit.population is None:
-            first = min(self.population, unit.evaluations)
-            island.admit(island.newcomers(first), self.population, first // 2)
+            founders = min(self.population, unit.evaluations)
+            island.admit(island.newcomers(founders), self.population, improved=founders // 2)
         else:
             island.admit(self._residents(unit, island, span), self.population)
-        island.evolve(unit.evaluations - first, self.population)
-        population = genome_table(island.genomes, mean=island.figures[0])
+        island.evolve(unit.evaluations - founders, self.population)
+        population = genome_table(island.genomes, mean=island.means)
         explored = self._polish(island, unit, span) if self.job.is_frontier and self.settings.local_search else []
-        if self.job.is_frontier:
-            found = elite_table(island.elite)
-            found = found.filter(pa.array(~np.isin(found["key"], unit.archive["key"])))
-            found = found.append_column("explored", pa.array(np.zeros(found.num_rows, dtype=bool)))
-        else:
-            found = solution_table(self.local_search.kept(island.elite), unit.group)
+        found = self._found(unit, island)
+        is_thinned = bool(island.elite.state["thinned"][0])
         counts = {"evaluations": unit.evaluations, "neighbourhoods": self.local_search.scans}
-        return Output(found, population, explored, bool(island.elite.state["thinned"][0]), counts=counts)
+        return Output(found, population, explored, is_thinned, counts=counts)
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        """Updates the archive, and the population of each island that ran."""
         state = self.merged(state, [output.table for output in outputs], evaluator, CAPACITY)
-        archive, table = state.archive, state.archive.table
         if self.job.is_frontier:
-            done = np.array([key for output in outputs for key in output.explored], dtype=np.int64)
-            explored = table["explored"].to_numpy() | np.isin(table["key"], done)
-            table = table.drop_columns("explored").append_column("explored", pa.array(explored))
-            archive = Archive(table, archive.progress, archive.is_thinned or any(each.is_thinned for each in outputs))
+            state = replace(state, archive=_with_marks(state.archive, outputs))
         populations = [output.population for output in outputs] + state.populations[len(outputs) :]
         spent = state.evaluations + sum(output.counts["evaluations"] for output in outputs)
-        return replace(state, archive=archive, populations=populations, evaluations=spent)
+        return replace(state, populations=populations, evaluations=spent)
 
     def phase(self, state: State) -> int | None:
         """An island then has two lines of descent, in the even rounds and in the odd, which the archive joins."""
@@ -162,8 +166,10 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
     @cached_property
     def _generations(self) -> int:
         if self.settings.local_search:
-            return GENERATIONS // min(self.move_cost, 2)
-        return max(BITS_A_UNIT // (20 if self.move_cost > 1 else 1) // (self.population * max(self.size, 100)), 1)
+            return tuning.GENERATIONS // min(self.move_cost, tuning.MOST_SLOWDOWN)
+        bit_cost = tuning.SCENARIO_BIT_COST if self.move_cost > 1 else 1
+        generation_bits = self.population * max(self.size, tuning.LEAST_BITS)
+        return max(tuning.UNIT_BITS // bit_cost // generation_bits, 1)
 
     def _genomes(self, archive: pa.Table) -> Bools:
         if self.job.is_frontier:
@@ -183,35 +189,66 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
             elite = load(new_elite_set(CAPACITY, self.size, True), unit.archive)
         else:
             elite = self.local_search.new_elite(decomposition.subproblems[0])
-        return Island(self.local_search, decomposition, elite, unit.keys)
+        return Island(self.local_search, decomposition, elite, (unit.island, unit.round_number))
 
-    def _span(self, unit: Unit) -> tuple[float, float]:
-        """The island's interval of means, which holds an equal share of the archive."""
-        means, number = unit.archive["mean"].to_numpy(), unit.keys[0]
-        if not self.job.is_frontier or len(means) < FEWEST_TO_SHARE * self.islands:
+    def _span(self, unit: Unit) -> Span:
+        """Gives the island's interval of means, which holds an equal share of the archive."""
+        means = unit.archive["mean"].to_numpy()
+        if not self.job.is_frontier or len(means) < tuning.FEWEST_TO_SHARE * self.islands:
             return -np.inf, np.inf
-        cuts = [-np.inf, *means[np.arange(1, self.islands) * len(means) // self.islands].tolist(), np.inf]
-        return cuts[number], cuts[number + 1]
+        rows = np.arange(1, self.islands) * len(means) // self.islands
+        cuts = [-np.inf, *means[rows].tolist(), np.inf]
+        return cuts[unit.island], cuts[unit.island + 1]
 
-    def _residents(self, unit: Unit, island: "Island", span: tuple[float, float]) -> Bools:
-        """The island's own portfolios within its span, and migrants from what all the islands have found."""
+    def _residents(self, unit: Unit, island: "Island", span: Span) -> Bools:
+        """Gives the island's own portfolios within its span, and migrants from what all the islands have found."""
         assert unit.population is not None
         own = genomes_in(unit.population, self.size)
         if not unit.archive.num_rows:
             return np.vstack([own, np.isin(np.arange(self.size), unit.hint)])
         if self.islands == 1:
             return own
-        every = (table["mean"].to_numpy() for table in (unit.population, unit.archive))
-        staying, arriving = (np.flatnonzero(np.clip(means, *span) == means) for means in every)
-        count = max(self.population - len(staying), self.population // 4) if self.job.is_frontier else 1
-        return np.vstack([own[staying], self._genomes(unit.archive.take(island.rng.permutation(arriving)[:count]))])
+        staying = _rows_within(unit.population, span)
+        count = 1
+        if self.job.is_frontier:
+            count = max(self.population - len(staying), self.population // tuning.MIGRANT_PART)
+        arriving = island.rng.permutation(_rows_within(unit.archive, span))[:count]
+        return np.vstack([own[staying], self._genomes(unit.archive.take(arriving))])
 
-    def _polish(self, island: "Island", unit: Unit, span: tuple[float, float]) -> list[int]:
-        for end, owner in ((0, 0), (-1, self.islands - 1)):
-            if unit.keys[0] == owner:
-                island.push(end, self.settings.iterations or END_SHAKES // self.move_cost)
+    def _polish(self, island: "Island", unit: Unit, span: Span) -> list[int]:
+        """The outer islands push the front's ends, and each explores its span. Gives the keys that it explored."""
+        shakes = self.settings.iterations or tuning.END_SHAKES // self.move_cost
+        if unit.island == 0:
+            island.push(0, shakes)
+        if unit.island == self.islands - 1:
+            island.push(-1, shakes)
         explored = unit.archive.filter(unit.archive["explored"])["key"].to_numpy()
-        return island.explore(explored, span, EXPLORED // self.move_cost)
+        return island.explore(explored, span, tuning.EXPLORED // self.move_cost)
+
+    def _found(self, unit: Unit, island: "Island") -> pa.Table:
+        """Gives the island's best few; on a frontier, the efficient portfolios that the archive lacks."""
+        from distsim.search.local.elite_set import elite_table
+
+        if not self.job.is_frontier:
+            return solution_table(self.local_search.kept(island.elite), unit.group)
+        front = elite_table(island.elite)
+        new = front.filter(pa.array(~np.isin(front["key"], unit.archive["key"])))
+        return new.append_column("explored", pa.array(np.zeros(new.num_rows, dtype=bool)))
+
+
+def _with_marks(archive: Archive, outputs: list[Output]) -> Archive:
+    """Notes which members the islands explored, and whether any of them had to thin its front."""
+    keys = np.array([key for output in outputs for key in output.explored], dtype=np.int64)
+    is_explored = archive.table["explored"].to_numpy() | np.isin(archive.table["key"], keys)
+    table = archive.table.drop_columns("explored").append_column("explored", pa.array(is_explored))
+    is_thinned = archive.is_thinned or any(output.is_thinned for output in outputs)
+    return Archive(table, archive.progress, is_thinned)
+
+
+def _rows_within(table: pa.Table, span: Span) -> Ints:
+    lowest, highest = span
+    means = table["mean"].to_numpy()
+    return np.flatnonzero((means >= lowest) & (means <= highest))
 
 
 def refuse_too_many_bits(portfolios: int, size: int) -> None:
