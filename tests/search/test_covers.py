@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import distsim as ds
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
-from distsim.search.covers import strategy
+from distsim.search.covers import tuning
 from distsim.search.covers.first_bound import smallest_cover
 from distsim.search.covers.strategy import Covers
 from distsim.search.stopping import MOST_ROUNDS
@@ -70,7 +70,7 @@ def small_problem(seed):
 
 def in_short_units(work=1):
     """So that a small table takes many rounds, and goes through every kind of unit."""
-    return patch.multiple(strategy, FIRST_WORK=work, MOST_WORK=50 * work)
+    return patch.multiple(tuning, FIRST_WORK=work, MOST_WORK=50 * work)
 
 
 @settings(max_examples=150)

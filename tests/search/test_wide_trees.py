@@ -5,6 +5,7 @@ import pytest
 
 import distsim as ds
 from distsim.search.covers import strategy as covers
+from distsim.search.covers import tuning
 from distsim.search.exact import enumeration, programs, subproblems, whole
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
@@ -33,7 +34,7 @@ def no_enumeration(monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_enumeration(seed, monkeypatch):
     monkeypatch.setattr(enumeration, "UNIT_STEPS", 3)
-    monkeypatch.setattr(enumeration, "SUBTREES_A_UNIT", 1)
+    monkeypatch.setattr(enumeration, "SUBTREES_PER_UNIT", 1)
     problem = whole_problem(seed, 11, objective="cvar", width=2)
     assert losses_of(problem) == pytest.approx(best_losses(problem))
     assert overlaps(problem)
@@ -86,9 +87,9 @@ def test_an_impossible_linear_goal_is_proved_so(no_enumeration):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_covers_with_their_ties(seed, monkeypatch):
-    monkeypatch.setattr(covers, "FIRST_WORK", 1)
-    monkeypatch.setattr(covers, "MOST_WORK", 1)
-    monkeypatch.setattr(covers, "STALE_ROUNDS", 10**6)
+    monkeypatch.setattr(tuning, "FIRST_WORK", 1)
+    monkeypatch.setattr(tuning, "MOST_WORK", 1)
+    monkeypatch.setattr(tuning, "STALE_ROUNDS", 10**6)
     monkeypatch.setattr(covers.Covers, "has_settled", lambda self, state: False)
     problem = problem_of(generated(14, 12, 0.7, seed)).replace(search=ds.Search(width=1, local_search=False))
     assert triples(ds.frontier(problem, workers=0)) == enumerated(problem)

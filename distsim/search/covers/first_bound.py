@@ -6,16 +6,19 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Ints
 from distsim.problem.linear.constraints import Constraints
+from distsim.search.covers import tuning
 
-NODE_LIMIT = 1
-MOST_ENTRIES = 8_000  # beyond this even the root takes too long for a unit
+SLACK = 1e-4  # a bound this little above a whole number is the solver's rounding
 
 
 def smallest_cover(covers: Bools, rules: Constraints) -> tuple[Ints | None, int]:
-    """The best cover that HiGHS finds, and its bound on the size; above the number of projects if there is none."""
+    """Gives the best cover that HiGHS finds, and its bound on the size: above every size if there is no cover."""
     from distsim.problem.linear.integer_program import program_of
 
-    answer = program_of(rules).with_rows(covers.T, low=1).maximise(-np.ones(rules.size), NODE_LIMIT)
-    if answer.x is None:
-        return None, rules.size + 1 if answer.is_infeasible else 0
-    return answer.chosen(rules.size), math.ceil(-answer.bound - 1e-4)
+    program = program_of(rules).with_rows(covers.T, low=1)
+    solved = program.maximise(-np.ones(rules.size), tuning.PROGRAM_NODES)
+    if solved.is_infeasible:
+        return None, rules.size + 1
+    if solved.x is None:
+        return None, 0
+    return solved.chosen(rules.size), math.ceil(-solved.bound - SLACK)

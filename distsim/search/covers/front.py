@@ -8,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Ints
+from distsim.search.covers.layout import FIRST_PROJECT, REDUNDANCY, SIZE
+from distsim.search.covers.tuning import MOST_COUNTED
 
 ANY = 1 << 40  # as a limit on redundancy
-MOST_COUNTED = 100_000  # ties at one size; past this the search looks only for something better
+UNLIMITED = 1 << 62  # as a limit on the ties that are counted
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,22 @@ class Front:
         self.points = kept
 
     def add_found(self, rows: Ints, projects: int, is_counted: bool) -> None:
-        """From rows of size, redundancy and projects, as the kernel writes them."""
-        for size in np.unique(rows[:, 0]).tolist():
-            of_size = rows[rows[:, 0] == size]
-            redundancy = int(of_size[:, 1].min())
-            covers = np.sort(of_size[of_size[:, 1] == redundancy, 2 : 2 + size]).astype(np.int64)
-            tally = np.bincount(covers.ravel(), minlength=projects) * is_counted
-            self.add([Point(size, redundancy, covers[: self.max_ties + 1], len(covers) * is_counted, tally)])
+        """Adds rows of size, redundancy and projects, as the kernel writes them."""
+        for size in np.unique(rows[:, SIZE]).tolist():
+            of_size = rows[rows[:, SIZE] == size]
+            redundancy = int(of_size[:, REDUNDANCY].min())
+            best = of_size[of_size[:, REDUNDANCY] == redundancy]
+            covers = np.sort(best[:, FIRST_PROJECT : FIRST_PROJECT + size]).astype(np.int64)
+            counted = covers if is_counted else covers[:0]
+            tally = np.bincount(counted.ravel(), minlength=projects)
+            self.add([Point(size, redundancy, covers[: self.max_ties + 1], len(counted), tally)])
 
     def limits(self, levels: int, most_counted: int = MOST_COUNTED) -> Ints:
-        """The most redundancy that a cover of each size may have and be of interest."""
+        """Gives the most redundancy that a cover of each size may have and be of interest."""
         limits = np.full(levels, ANY, dtype=np.int64)
         for point in self.points:
-            limits[point.size] = point.redundancy - (point.counted > most_counted)
+            wants_ties = point.counted <= most_counted
+            limits[point.size] = point.redundancy if wants_ties else point.redundancy - 1
             limits[point.size + 1 :] = point.redundancy - 1
         limits[-1] = -1
         return limits
@@ -71,7 +76,7 @@ class Front:
         return next((point for point in self.points if point.size >= fewest), None)
 
     def next_limits(self, levels: int, fewest: int) -> Ints:
-        """`limits` for a search that wants only the first point of at least `fewest` projects."""
+        """Gives the `limits` for a search that wants only the first point of at least `fewest` projects."""
         limits = self.limits(levels)
         limits[:fewest] = -1
         if (point := self.next_point(fewest)) is not None:
@@ -79,10 +84,10 @@ class Front:
         return limits
 
     def forget_counts(self, fewest: int) -> None:
-        """Before a new tree meets the covers of at least this size again."""
-        self.points = [
-            point if point.size < fewest else replace(point, counted=0, tally=0 * point.tally) for point in self.points
-        ]
+        """Clears the counts from this size up, since a new tree will meet those covers again."""
+        for at, point in enumerate(self.points):
+            if point.size >= fewest:
+                self.points[at] = replace(point, counted=0, tally=np.zeros_like(point.tally))
 
     def to_table(self) -> pa.Table:
         columns = {name: [getattr(point, name) for point in self.points] for name in ("size", "redundancy", "counted")}

@@ -7,7 +7,18 @@ because adding a project to it could only make it larger and no less redundant.
 import numpy as np
 
 from distsim.core.compiled import inner_kernel, kernel
-from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, Instance, Stack
+from distsim.search.covers.layout import (
+    DEPTH,
+    FIRST_PROJECT,
+    FOUND,
+    NODES,
+    REDUNDANCY,
+    SIZE,
+    WORD_BITS,
+    WORK,
+    Instance,
+    Stack,
+)
 from distsim.search.covers.pruning import (
     ONE,
     count_bits,
@@ -18,6 +29,9 @@ from distsim.search.covers.pruning import (
     survey,
 )
 
+RECORD_WORK = 40  # for each project of a cover, which Python has to sort and count
+GAIN_SHIFT = 30  # puts a project's gain above its size, in one number to sort by
+
 
 @kernel
 def explore(instance: Instance, stack: Stack, base: int, fewest: int, work: int) -> None:
@@ -25,7 +39,9 @@ def explore(instance: Instance, stack: Stack, base: int, fewest: int, work: int)
 
     A depth of -1 starts afresh, from the candidates at that level; on return, a depth below `base` means done.
     """
-    depth, source, start = stack.counters[DEPTH], -1, 0
+    depth = stack.counters[DEPTH]
+    source = -1  # while a node waits to be expanded: the level whose candidates it inherits,
+    start = 0  # from this one on
     if depth < 0:
         for level in range(base):
             _take(instance, stack, level)
@@ -42,13 +58,17 @@ def explore(instance: Instance, stack: Stack, base: int, fewest: int, work: int)
             stack.held[depth] = stack.candidates[depth, stack.cursors[depth]]
             stack.cursors[depth] += 1
             _take(instance, stack, depth)
-            depth, source, start = depth + 1, depth, stack.cursors[depth]
+            source = depth
+            start = stack.cursors[depth]
+            depth += 1
     stack.counters[DEPTH] = depth
 
 
 @inner_kernel
 def _take(instance: Instance, stack: Stack, depth: int) -> None:
-    project, overlap = stack.held[depth], 0
+    """Works out the next level of the stack from this one and the project held here."""
+    project = stack.held[depth]
+    overlap = 0
     for word in range(instance.masks.shape[1]):
         overlap += count_bits(instance.masks[project, word] & ~stack.uncovered[depth, word])
         stack.uncovered[depth + 1, word] = stack.uncovered[depth, word] & ~instance.masks[project, word]
@@ -64,11 +84,13 @@ def _expand(instance: Instance, stack: Stack, depth: int, source: int, start: in
     """Record the node if it is a portfolio, and otherwise list its branches, if it has any hope."""
     stack.counters[NODES] += 1
     stack.cursors[depth] = stack.branches[depth] = 0
-    missing, is_broken, more = 0, False, max(fewest - depth, 1)
+    missing = 0
     for word in range(instance.masks.shape[1]):
         missing += count_bits(stack.uncovered[depth, word])
+    is_broken = False
     for row in range(len(instance.caps)):
         is_broken |= stack.spent[depth, row] > instance.caps[row]
+    more = max(fewest - depth, 1)  # projects that are still to come, at least
     if not missing and not is_broken:
         _record(stack, depth)
         return
@@ -92,13 +114,16 @@ def _expand(instance: Instance, stack: Stack, depth: int, source: int, start: in
 
 @inner_kernel
 def _record(stack: Stack, size: int) -> None:
-    redundancy, at = stack.redundancy[size], stack.counters[FOUND]
+    """Writes the cover down if it is of interest, and tightens the limits on those still to be met."""
+    redundancy = stack.redundancy[size]
+    at = stack.counters[FOUND]
     if redundancy <= stack.limits[size]:
-        stack.found[at, 0], stack.found[at, 1] = size, redundancy
+        stack.found[at, SIZE] = size
+        stack.found[at, REDUNDANCY] = redundancy
         for place in range(size):
-            stack.found[at, 2 + place] = stack.held[place]
+            stack.found[at, FIRST_PROJECT + place] = stack.held[place]
         stack.counters[FOUND] += 1
-        stack.counters[WORK] += 40 * size
+        stack.counters[WORK] += RECORD_WORK * size
         stack.limits[size] = redundancy
         for larger in range(size + 1, len(stack.limits)):
             stack.limits[larger] = min(stack.limits[larger], redundancy - 1)
@@ -106,7 +131,7 @@ def _record(stack: Stack, size: int) -> None:
 
 @inner_kernel
 def _hardest_row(instance: Instance, stack: Stack, depth: int) -> int:
-    """Of the rules not yet met, the one that the fewest candidates would help with."""
+    """Gives the rule, of those not yet met, that the fewest candidates would help with."""
     for row in range(len(instance.caps)):
         stack.helpers[row] = 0
     for at in range(stack.lengths[depth]):
@@ -115,9 +140,8 @@ def _hardest_row(instance: Instance, stack: Stack, depth: int) -> int:
             stack.helpers[instance.rows[entry]] += instance.amounts[entry] < 0
     hardest = -1
     for row in range(len(instance.caps)):
-        if stack.spent[depth, row] > instance.caps[row] and (
-            hardest < 0 or stack.helpers[row] < stack.helpers[hardest]
-        ):
+        is_unmet = stack.spent[depth, row] > instance.caps[row]
+        if is_unmet and (hardest < 0 or stack.helpers[row] < stack.helpers[hardest]):
             hardest = row
     return hardest
 
@@ -125,14 +149,19 @@ def _hardest_row(instance: Instance, stack: Stack, depth: int) -> int:
 @inner_kernel
 def _list_branches(instance: Instance, stack: Stack, depth: int, need: int, row: int) -> None:
     """Move to the front, in order, the candidates that help with the row, or else that cover the requirement."""
-    line, count = stack.candidates[depth], 0
+    line = stack.candidates[depth]
+    word = need // WORD_BITS
+    bit = ONE << np.uint64(need % WORD_BITS)
+    count = 0
     for at in range(stack.lengths[depth]):
         project = line[at]
-        is_branch = row < 0 and (instance.masks[project, need >> 6] >> np.uint64(need & 63)) & ONE == ONE
+        is_branch = row < 0 and (instance.masks[project, word] & bit) == bit
         for entry in range(instance.starts[project], instance.starts[project + 1]):
             is_branch |= instance.rows[entry] == row and instance.amounts[entry] < 0
         if is_branch:
-            line[at], place, rank = line[count], count, _rank(instance, stack, project)
+            line[at] = line[count]
+            place = count
+            rank = _rank(instance, stack, project)
             while place > 0 and _rank(instance, stack, line[place - 1]) > rank:
                 line[place] = line[place - 1]
                 place -= 1
@@ -144,7 +173,7 @@ def _list_branches(instance: Instance, stack: Stack, depth: int, need: int, row:
 
 @inner_kernel
 def _rank(instance: Instance, stack: Stack, project: int) -> int:
-    """Most new coverage first, then least overlap; without sorting, the table's order."""
+    """Puts most new coverage first, then least overlap. Without sorting, it keeps the table's order."""
     if not instance.is_sorting:
         return np.int64(project)  # type: ignore[return-value]
-    return instance.sizes[project] - (stack.gains[project] << 30)
+    return instance.sizes[project] - (stack.gains[project] << GAIN_SHIFT)

@@ -10,10 +10,13 @@ from distsim.core.arrays import Bools, Floats, Ints, Words
 from distsim.problem.linear.constraints import Columns, Constraints
 from distsim.problem.linear.rows import COUNT, Row
 
-FOUND_ROWS = 2_048
+WORD_BITS = 64
+FOUND_ROWS = 2_048  # covers that the kernel can write down before it has to return
 
 # Places in `Stack.counters`.
 DEPTH, WORK, FOUND, NODES = range(4)
+# Places in a row of `Stack.found`.
+SIZE, REDUNDANCY, FIRST_PROJECT = range(3)
 
 
 class Instance(NamedTuple):
@@ -55,7 +58,8 @@ class Stack(NamedTuple):
 
 
 def lay_out(covers: Bools, rules: Constraints, is_sorting: bool) -> Instance:
-    columns, everything = Columns.of(_inequalities(rules), rules.size), np.ones((1, covers.shape[1]), dtype=bool)
+    columns = Columns.of(_inequalities(rules), rules.size)
+    everything = np.ones((1, covers.shape[1]), dtype=bool)
     reliefs = np.bincount(columns.rows, np.minimum(columns.amounts, 0), len(columns.bounds)).astype(float)
     helps = np.isin(np.arange(rules.size), columns.owners()[columns.amounts < 0])
     sizes = covers.sum(axis=1, dtype=np.int64)
@@ -66,44 +70,48 @@ def largest_size(covers: Bools, rules: Constraints) -> int:
     """No efficient portfolio is larger: each of its projects covers something alone, or a row needs it."""
     largest = covers.shape[1] + int(rules.forced.sum())
     for row in _inequalities(rules):
-        if len(reliefs := -row.amounts[row.amounts < 0]):
-            largest += min(len(reliefs), math.ceil((row.amounts[row.amounts > 0].sum() - row.high) / reliefs.min()))
+        reliefs = -row.amounts[row.amounts < 0]
+        if len(reliefs):
+            most_excess = row.amounts[row.amounts > 0].sum() - row.high
+            largest += min(len(reliefs), math.ceil(most_excess / reliefs.min()))
     return min(rules.max_items, largest)
 
 
 def _inequalities(rules: Constraints) -> list[Row]:
-    """Without min_items = 1, as every cover holds a project."""
+    """Leaves out min_items = 1, as every cover holds a project."""
     return [row for row in rules.inequalities if (row.key, row.high) != (COUNT, -1)]
 
 
 def new_stack(instance: Instance, largest: int) -> Stack:
-    (projects, words), levels = instance.masks.shape, largest + 2
+    projects, words = instance.masks.shape
+    requirements = WORD_BITS * words
+    levels = largest + 2  # every size from 0 up, and one that is always too large
 
-    def whole(count: int) -> Ints:
+    def integers(count: int) -> Ints:
         return np.zeros(count, dtype=np.int64)
 
     return Stack(
-        held=whole(levels),
+        held=integers(levels),
         uncovered=np.tile(instance.everything, (levels, 1)),
         spent=np.zeros((levels, len(instance.caps))),
-        redundancy=whole(levels),
+        redundancy=integers(levels),
         candidates=np.zeros((levels, projects), dtype=np.int32),
-        lengths=whole(levels),
-        branches=whole(levels),
-        cursors=whole(levels),
-        limits=whole(levels),
+        lengths=integers(levels),
+        branches=integers(levels),
+        cursors=integers(levels),
+        limits=integers(levels),
         found=np.zeros((FOUND_ROWS, levels), dtype=np.int32),
-        counters=whole(4),
-        gains=whole(projects),
-        by_gain=whole(64 * words + 1),
-        needed=whole(64 * words + 1),
-        options=whole(64 * words),
-        widest=whole(64 * words),
-        overlaps=np.zeros(64 * words),
-        helpers=whole(len(instance.caps)),
+        counters=integers(4),
+        gains=integers(projects),
+        by_gain=integers(requirements + 1),
+        needed=integers(requirements + 1),
+        options=integers(requirements),
+        widest=integers(requirements),
+        overlaps=np.zeros(requirements),
+        helpers=integers(len(instance.caps)),
     )
 
 
 def _bits(flags: Bools) -> Words:
-    padded = np.pad(flags, ((0, 0), (0, -flags.shape[1] % 64)))
+    padded = np.pad(flags, ((0, 0), (0, -flags.shape[1] % WORD_BITS)))
     return np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view("<u8")

@@ -6,8 +6,9 @@ from distsim.analysis.core_items import counted_section
 from distsim.core.arrays import Bools, Ints
 from distsim.problem.portfolio import Portfolio
 from distsim.records import Section
-from distsim.search.covers.front import MOST_COUNTED, Front, Point
+from distsim.search.covers.front import UNLIMITED, Front, Point
 from distsim.search.covers.tree import Subtree, Tree
+from distsim.search.covers.tuning import MOST_COUNTED, PROBE_SLICES
 
 
 def listed(point: Point, most: int) -> list[Portfolio]:
@@ -32,7 +33,7 @@ def is_counted_out(front: Front) -> bool:
 
 
 def unvaried(front: Front) -> list[int]:
-    """The projects that are in all the covers counted, or in none of them."""
+    """Gives the projects that are in all the covers counted, or in none of them."""
     held, total = _counts(front)
     return np.flatnonzero((held == 0) | (held == total)).tolist()
 
@@ -42,15 +43,19 @@ def may_vary(tree: Tree, front: Front, project: int, work: int) -> bool:
     held, candidates = tree.root
     if project not in candidates:
         return False
-    subtree = Subtree(
-        held if _counts(front)[0][project] else np.append(held, project), candidates[candidates != project]
-    )
-    limits, waiting, stop = front.limits(tree.levels, most_counted=2**62), [subtree], tree.work + work
+    times_held, _ = _counts(front)
+    if not times_held[project]:
+        held = np.append(held, project)
+    waiting = [Subtree(held, candidates[candidates != project])]
+    limits = front.limits(tree.levels, most_counted=UNLIMITED)
+    stop = tree.work + work
     while waiting and tree.work < stop:
-        rows, is_done = tree.search(subtree := waiting.pop(), limits, work // 100)
+        subtree = waiting.pop()
+        rows, is_done = tree.search(subtree, limits, work // PROBE_SLICES)
         if len(rows):
             return True
-        waiting += [] if is_done else tree.remainder(subtree)
+        if not is_done:
+            waiting += tree.remainder(subtree)
     return bool(waiting)
 
 
@@ -74,4 +79,5 @@ def classes(ids: list[str], front: Front, is_proved: bool, varying: Bools | None
 
 
 def _counts(front: Front) -> tuple[Ints, int]:
+    """Gives the number of counted covers that hold each project, and the number of them all."""
     return np.sum([point.tally for point in front.points], axis=0), sum(point.counted for point in front.points)

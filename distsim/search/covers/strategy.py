@@ -17,9 +17,9 @@ from distsim.models.coverage import Coverage
 from distsim.models.views import ProjectStarts
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
-from distsim.search.covers import listing
+from distsim.search.covers import listing, tuning
 from distsim.search.covers.confidence import ConfidenceTest
-from distsim.search.covers.first_bound import MOST_ENTRIES, smallest_cover
+from distsim.search.covers.first_bound import smallest_cover
 from distsim.search.covers.front import Front
 from distsim.search.covers.swaps import new_swaps, swap_until_covered
 from distsim.search.covers.tree import Subtree, Tree, subtree_table, subtrees_in
@@ -30,13 +30,6 @@ from distsim.search.strategy import Found, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.streams import generator
 from distsim.weights.cache import WeightCache
-
-FIRST_WORK = 10_000_000  # of a unit; it doubles each round
-MOST_WORK = 80_000_000
-TREE_UNITS = 6
-STALE_ROUNDS = 25  # without a better front, and so without much hope of a proof
-PROBES_A_UNIT = 8
-PROBE_WORK = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -71,11 +64,13 @@ class Output(Found):
 
 
 class Covers(Strategy[State, Unit, Output]):
-    name, state_type = "covers", State
+    name = "covers"
+    state_type = State
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return ("starts", "width", "local_search", "first_bound", "sorting", *["max_ties"] * self.job.is_frontier)
+        keys = ("starts", "width", "local_search", "first_bound", "sorting")
+        return (*keys, "max_ties") if self.job.is_frontier else keys
 
     @cached_property
     def tree(self) -> Tree:
@@ -97,35 +92,37 @@ class Covers(Strategy[State, Unit, Output]):
         projects, requirements = self._covers.shape
         density = float(np.clip(self._covers.mean(), 1e-9, 0.999))
         depth = min(np.log1p(density * requirements) / -np.log1p(-density), requirements)
-        return float(min(3e-8 * np.exp(min(0.5 * depth * np.log1p(density * projects), 50)), 40.0))
+        log_nodes = min(0.5 * depth * np.log1p(density * projects), 50)  # capped, so that it cannot overflow
+        return float(min(tuning.NODE_SECONDS * np.exp(log_nodes), tuning.MOST_SECONDS))
 
     def start(self) -> State:
         return State(subtree_table([self.tree.root]), Front(1).to_table(), self.problem.constraints.min_items)
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        front, waiting, fewest = self._front(state.front), state.open, state.fewest
-        if not waiting.num_rows:
+        """Shares out the open subtrees, with the integer program and walks beside them. Probes follow the last tree."""
+        front = self._front(state.front)
+        if not state.open.num_rows:
             return self._probes(state, front)
-        work = min(FIRST_WORK << min(round_number, 10), MOST_WORK)
+        waiting = state.open
+        work = min(tuning.FIRST_WORK * 2**round_number, tuning.MOST_WORK)
         if self.phase(state) is not None:
-            waiting, work = subtree_table(self.nodes.half(subtrees_in(waiting), round_number)), work * self.unit_scale
-        shares = min(self.starts(TREE_UNITS), count := waiting.num_rows)
-        # A lone subtree gets just enough work to split it.
-        tree = Unit("tree", fewest, work if count > 1 else FIRST_WORK, front.next_limits(self.tree.levels, fewest))
-        units = [replace(tree, table=waiting.take(np.arange(at, count, shares))) for at in range(shares)]
-        # HiGHS takes longer to start than the first two rounds take, and they may well settle the smallest size.
-        is_wanted = round_number == 2 and self.settings.first_bound and fewest == self.problem.constraints.min_items
-        if is_wanted and self._covers.sum() <= MOST_ENTRIES:
-            units.insert(0, Unit("program", fewest))
-        if round_number > 1 and shares > 1 and self.settings.local_search and front.points:
+            waiting = subtree_table(self.nodes.half(subtrees_in(waiting), round_number))
+            work *= self.unit_scale
+        trees = self._trees(waiting, state.fewest, front, work)
+        units = [Unit("program", state.fewest)] if self._wants_program(state, round_number) else []
+        units += trees
+        if round_number >= tuning.FIRST_WALK_ROUND and len(trees) > 1 and self.settings.local_search and front.points:
             units += self._walks(state, front, round_number, work)
         return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
-        tree, found, output = self.tree, Front(self._room), Output(None, unit.kind)
+        tree = self.tree
+        found = Front(self._most_listed)
+        output = Output(None, unit.kind)
         tree.reset(unit.fewest)
         if unit.kind == "tree":
-            output.taken = list(map(self.nodes.key, subtrees := subtrees_in(unit.table)))
+            subtrees = subtrees_in(unit.table)
+            output.taken = [self.nodes.key(subtree) for subtree in subtrees]
             output.open = subtree_table(tree.advance(subtrees, unit.limits, found, unit.work))
         elif unit.kind == "walk":
             rng = generator(self.settings.seed, "covers", *unit.keys)
@@ -134,72 +131,65 @@ class Covers(Strategy[State, Unit, Output]):
             output.fewest = self._first_bound(found)
         else:
             front = self._front(unit.table)
-            output.varying = [each for each in unit.projects if listing.may_vary(tree, front, each, PROBE_WORK)]
-        output.table, output.counts = found.to_table(), {"tree_nodes": tree.nodes}
+            output.varying = [each for each in unit.projects if listing.may_vary(tree, front, each, tuning.PROBE_WORK)]
+        output.table = found.to_table()
+        output.counts = {"tree_nodes": tree.nodes}
         return output
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        """Adds what was found to the front, and begins the next point's tree when this one is done."""
         if outputs[0].kind == "probe":
             return replace(state, varying=[project for output in outputs for project in output.varying])
-        front, fewest, improvers = (
-            self._front(state.front),
-            max(state.fewest, *(each.fewest for each in outputs)),
-            set(),
-        )
-        for output in outputs:
-            before = self._wanted(front)
-            front.add(self._front(output.table).points)
-            if self._wanted(front) != before:
-                improvers.add(output.kind)
-        waiting = [each for output in outputs if output.open is not None for each in subtrees_in(output.open)]
-        if self.width:
-            waiting += self.nodes.without(subtrees_in(state.open), (key for output in outputs for key in output.taken))
+        front = self._front(state.front)
+        improving_kinds = self._add_outputs(front, outputs)
+        fewest = max(state.fewest, *(output.fewest for output in outputs))
+        waiting = self._still_open(state, outputs)
         if not state.progress.rounds:
-            waiting = waiting and self._new_tree(front, fewest)
-        elif not waiting and self.job.is_frontier and (point := front.next_point(fewest)):
-            fewest = point.size + 1
-            waiting = self._new_tree(front, fewest) if point.redundancy else []
+            if waiting:  # the try for the whole front at once has failed
+                waiting = self._new_tree(front, fewest)
+        elif not waiting and self.job.is_frontier and (proved := front.next_point(fewest)):
+            fewest = proved.size + 1
+            if proved.redundancy:  # or else no larger cover can be efficient
+                waiting = self._new_tree(front, fewest)
         # Dealt out in this order, every unit gets large subtrees as well as small ones, and starts with the small.
         waiting.sort(key=lambda subtree: (len(subtree.held), len(subtree.candidates)))
-        progress = state.progress.after(bool(improvers)), state.walk_progress.after("walk" in improvers)
-        return State(subtree_table(waiting), front.to_table(), fewest, state.varying, *progress)
+        return replace(
+            state,
+            open=subtree_table(waiting),
+            front=front.to_table(),
+            fewest=fewest,
+            progress=state.progress.after(bool(improving_kinds)),
+            walk_progress=state.walk_progress.after("walk" in improving_kinds),
+        )
 
     def phase(self, state: State) -> int | None:
         return state.fewest if self.width and self.nodes.alternate(subtrees_in(state.open)) else None
 
     def has_settled(self, state: State) -> bool:
-        return state.progress.has_lasted(STALE_ROUNDS) and bool(state.open.num_rows)
+        return state.progress.has_lasted(tuning.STALE_ROUNDS) and bool(state.open.num_rows)
 
     def outcome(self, state: State) -> Outcome:
-        front, fewest, is_frontier = self._front(state.front), state.fewest, self.job.is_frontier
+        front = self._front(state.front)
         outcome = Outcome([], proved=not state.open.num_rows)
-        key, most = "max_ties" if is_frontier else "top", self._room
-        for point in front.points if is_frontier else front.points[:1]:
-            outcome.portfolios += listing.listed(point, most)
-            if left_out := listing.ties_left_out(point, most, key, outcome.proved or point.size < fewest):
-                (outcome.warnings if is_frontier else outcome.notes).append(left_out)
         if not front.points:
-            outcome.warnings.append("no set of projects that keeps to the rules covers every requirement")
-            if not outcome.proved:
-                outcome.warnings[:] = ["the search stopped before it met a cover within the rules; raise time_limit"]
+            if outcome.proved:
+                outcome.warnings.append("no set of projects that keeps to the rules covers every requirement")
+            else:
+                outcome.warnings.append("the search stopped before it met a cover within the rules; raise time_limit")
             return outcome
+        self._list_covers(outcome, front, state.fewest)
         if not outcome.proved:
-            outcome.warnings.append(
-                "not proved: the search stopped early, so a better or tied portfolio may exist; "
-                "a longer time_limit lets it go on"
-            )
-            if fewest > front.points[0].size:
-                outcome.notes.append(f"the front is proved, ties included, for sizes up to {fewest - 1}")
-            elif fewest > self.problem.constraints.min_items:
-                outcome.notes.append(f"it is proved that no cover has fewer than {fewest} projects")
-        if is_frontier and self.problem.constraints.moves.start_options is None:
+            self._say_what_is_proved(outcome, front, state.fewest)
+        if self.job.is_frontier and self.problem.constraints.moves.start_options is None:
             varying = None if state.varying is None else np.isin(np.arange(len(self.problem.ids)), state.varying)
             outcome.sections.append(listing.classes(self.problem.ids, front, outcome.proved, varying))
         return outcome
 
     def best(self, state: State) -> float | None:
-        pairs = self._wanted(self._front(state.front))
-        return None if not pairs else pairs[-1][1] if self.job.is_frontier else pairs[0][0]
+        points = self._front(state.front).points
+        if not points:
+            return None
+        return points[-1].redundancy if self.job.is_frontier else points[0].size
 
     @property
     def best_label(self) -> str:
@@ -212,29 +202,48 @@ class Covers(Strategy[State, Unit, Output]):
         return cast(Coverage, model).covers
 
     @property
-    def _room(self) -> int:
+    def _most_listed(self) -> int:
         return self.settings.max_ties if self.job.is_frontier else self.settings.top
 
     def _front(self, table: pa.Table) -> Front:
-        return Front.from_table(table, self._room)
+        return Front.from_table(table, self._most_listed)
 
     def _wanted(self, front: Front) -> list[list[int]]:
+        """Gives the size and redundancy of each point that the job asks for."""
         return front.pairs if self.job.is_frontier else front.pairs[:1]
 
     def _new_tree(self, front: Front, fewest: int) -> list[Subtree]:
         front.forget_counts(fewest)
         return [self.tree.root]
 
+    def _trees(self, waiting: pa.Table, fewest: int, front: Front, work: int) -> list[Unit]:
+        count = waiting.num_rows
+        if count == 1:
+            work = tuning.FIRST_WORK  # just enough to split it
+        limits = front.next_limits(self.tree.levels, fewest)
+        shares = min(self.starts(tuning.TREE_UNITS), count)
+        return [Unit("tree", fewest, work, limits, waiting.take(np.arange(at, count, shares))) for at in range(shares)]
+
+    def _wants_program(self, state: State, round_number: int) -> bool:
+        if round_number != tuning.PROGRAM_ROUND or not self.settings.first_bound:
+            return False
+        is_at_first_size = state.fewest == self.problem.constraints.min_items
+        return is_at_first_size and bool(self._covers.sum() <= tuning.MOST_PROGRAM_ENTRIES)
+
     def _walks(self, state: State, front: Front, round_number: int, work: int) -> list[Unit]:
-        """More of them run while they pay."""
-        levels, most = self.tree.levels, self.starts(TREE_UNITS)
+        """Plans as many walks as trees while they pay, and then fewer."""
+        count = self.starts(tuning.TREE_UNITS)
+        if state.walk_progress.stalled >= tuning.WALK_PATIENCE:
+            count = max(count // tuning.IDLE_WALK_PART, 1)
+        levels = self.tree.levels
         limits = front.limits(levels) if self.job.is_frontier else front.next_limits(levels, 0)
-        count = most if state.walk_progress.stalled < 3 else max(most // 3, 1)
         rng = generator(self.settings.seed, "cover walks", round_number)
-        return [
-            Unit("walk", state.fewest, work, limits, None, pick_start(front, size, rng), size, (round_number, number))
-            for number, size in enumerate(pick_sizes(front, limits, state.fewest, count, rng))
-        ]
+        units = []
+        for number, size in enumerate(pick_sizes(front, limits, state.fewest, count, rng)):
+            start = pick_start(front, size, rng)
+            keys = (round_number, number)
+            units.append(Unit("walk", state.fewest, work, limits, projects=start, size=size, keys=keys))
+        return units
 
     def _probes(self, state: State, front: Front) -> list[Unit]:
         """Where ties were too many to count, each project that seems core or exterior is put to the test."""
@@ -242,15 +251,67 @@ class Covers(Strategy[State, Unit, Output]):
             return []
         projects = listing.unvaried(front)
         return [
-            Unit("probe", front.points[0].size, table=state.front, projects=projects[at : at + PROBES_A_UNIT])
-            for at in range(0, max(len(projects), 1), PROBES_A_UNIT)
+            Unit("probe", front.points[0].size, table=state.front, projects=projects[at : at + tuning.PROBES_PER_UNIT])
+            for at in range(0, max(len(projects), 1), tuning.PROBES_PER_UNIT)
         ]
 
     def _first_bound(self, found: Front) -> int:
+        """Adds HiGHS's smallest cover to `found`, and gives its bound on the size."""
         cover, fewest = smallest_cover(self._covers, self.problem.constraints)
-        is_usable = cover is not None and len(cover) < self.tree.levels - 1
-        is_usable = is_usable and (self.tree.accepts is None or self.tree.accepts(cast(Ints, cover)))
-        if cover is not None and is_usable and not broken_rules(self.problem, Portfolio.of(cover)):
+        if cover is not None and self._is_allowed(cover):
             redundancy = self._covers[cover].sum() - self._covers.shape[1]
             found.add_found(np.array([[len(cover), redundancy, *cover]]), len(self._covers), is_counted=False)
         return fewest
+
+    def _is_allowed(self, cover: Ints) -> bool:
+        if len(cover) >= self.tree.levels - 1:
+            return False
+        if self.tree.accepts is not None and not self.tree.accepts(cover):
+            return False
+        return not broken_rules(self.problem, Portfolio.of(cover))
+
+    def _add_outputs(self, front: Front, outputs: list[Output]) -> set[str]:
+        """Adds their covers to `front`, and gives the kinds of unit that improved it."""
+        kinds = set()
+        for output in outputs:
+            before = self._wanted(front)
+            front.add(self._front(output.table).points)
+            if self._wanted(front) != before:
+                kinds.add(output.kind)
+        return kinds
+
+    def _still_open(self, state: State, outputs: list[Output]) -> list[Subtree]:
+        """Gives what the units left of their subtrees and, in a wide search, the subtrees that no unit took."""
+        waiting = []
+        for output in outputs:
+            if output.open is not None:
+                waiting += subtrees_in(output.open)
+        if self.width:
+            taken = [key for output in outputs for key in output.taken]
+            waiting += self.nodes.without(subtrees_in(state.open), taken)
+        return waiting
+
+    def _list_covers(self, outcome: Outcome, front: Front, fewest: int) -> None:
+        if self.job.is_frontier:
+            points = front.points
+            key = "max_ties"
+            remarks = outcome.warnings
+        else:
+            points = front.points[:1]
+            key = "top"
+            remarks = outcome.notes
+        for point in points:
+            outcome.portfolios += listing.listed(point, self._most_listed)
+            is_complete = outcome.proved or point.size < fewest
+            if left_out := listing.ties_left_out(point, self._most_listed, key, is_complete):
+                remarks.append(left_out)
+
+    def _say_what_is_proved(self, outcome: Outcome, front: Front, fewest: int) -> None:
+        outcome.warnings.append(
+            "not proved: the search stopped early, so a better or tied portfolio may exist; "
+            "a longer time_limit lets it go on"
+        )
+        if fewest > front.points[0].size:
+            outcome.notes.append(f"the front is proved, ties included, for sizes up to {fewest - 1}")
+        elif fewest > self.problem.constraints.min_items:
+            outcome.notes.append(f"it is proved that no cover has fewer than {fewest} projects")

@@ -15,7 +15,11 @@ from distsim.search.covers.layout import Instance
 
 # Places in `Swaps.counters`.
 STEP, WORK, LOAD, LOAD_WEIGHT = range(4)
-HELD = 1 << 60  # as the step until which a project may not be added
+NEVER = 1 << 60  # a step that is never reached, and a cost above all others
+
+TENURE = 2  # steps before a swap may be undone
+TENURE_SPREAD = 3  # a project that left waits a random number of further steps below this, which breaks cycles
+STEP_WORK = 50  # the fixed cost of a step
 
 
 class Lists(NamedTuple):
@@ -51,10 +55,13 @@ def lists_of(covers: Bools, optional: Ints) -> Lists:
 
 def new_swaps(instance: Instance, lists: Lists, held: Ints, forced: int, random_state: Words) -> Swaps:
     """The first `forced` projects never leave."""
-    slots, count = len(held), len(lists.option_starts) - 1
+    slots = len(held)
+    count = len(lists.option_starts) - 1
+    counters = np.zeros(4, dtype=np.int64)
+    counters[LOAD_WEIGHT] = 1
     return Swaps(
         held=held.astype(np.int64),
-        settled=np.where(np.arange(slots) < forced, HELD, 0),
+        settled=np.where(np.arange(slots) < forced, NEVER, 0),
         losses=np.zeros(slots, dtype=np.int64),
         saved=np.zeros(slots, dtype=np.int64),
         times=np.zeros(count, dtype=np.int64),
@@ -62,7 +69,7 @@ def new_swaps(instance: Instance, lists: Lists, held: Ints, forced: int, random_
         weights=np.ones(count, dtype=np.int64),
         tabu_until=np.zeros(len(instance.sizes), dtype=np.int64),
         spent=np.zeros(len(instance.caps)),
-        counters=np.array([0, 0, 0, 1], dtype=np.int64),
+        counters=counters,
         random_state=random_state,
     )
 
@@ -76,10 +83,12 @@ def swap_until_covered(instance: Instance, lists: Lists, state: Swaps, most_load
             _count(instance, lists, state, slot, 1)
     while counters[WORK] < work:
         counters[STEP] += 1
-        slot, project = _best_swap(instance, lists, state, _reweigh(state), most_load)
+        wanted = _reweigh(state)
+        slot, project = _best_swap(instance, lists, state, wanted, most_load)
         if slot >= 0:
             _count(instance, lists, state, slot, -1)
-            state.held[slot], state.settled[slot] = project, counters[STEP] + 2
+            state.held[slot] = project
+            state.settled[slot] = counters[STEP] + TENURE
             _count(instance, lists, state, slot, 1)
         if counters[LOAD] > most_load:
             counters[LOAD_WEIGHT] += 1
@@ -98,7 +107,10 @@ def _count(instance: Instance, lists: Lists, state: Swaps, slot: int, sign: int)
     for entry in range(instance.starts[project], instance.starts[project + 1]):
         state.spent[instance.rows[entry]] += sign * instance.amounts[entry]
     state.counters[LOAD] += sign * instance.sizes[project]
-    state.tabu_until[project] = HELD if sign > 0 else state.counters[STEP] + 2 + below(state.random_state, 3)
+    if sign > 0:
+        state.tabu_until[project] = NEVER
+    else:
+        state.tabu_until[project] = state.counters[STEP] + TENURE + below(state.random_state, TENURE_SPREAD)
 
 
 @inner_kernel
@@ -114,7 +126,8 @@ def _reweigh(state: Swaps) -> int:
     """Add weight to the bare requirements and pick one of them, or any requirement if none is bare."""
     for slot in range(len(state.held)):
         state.losses[slot] = 0
-    chosen, bare = below(state.random_state, len(state.times)), 0
+    chosen = below(state.random_state, len(state.times))
+    bare = 0
     for need in range(len(state.times)):
         if state.times[need] == 1:
             state.losses[state.owners[need]] += state.weights[need]
@@ -123,18 +136,22 @@ def _reweigh(state: Swaps) -> int:
             bare += 1
             if below(state.random_state, bare) == 0:
                 chosen = need
-    state.counters[WORK] += 2 * len(state.times) + 50
+    state.counters[WORK] += 2 * len(state.times) + STEP_WORK
     return chosen
 
 
 @inner_kernel
 def _best_swap(instance: Instance, lists: Lists, state: Swaps, wanted: int, most_load: int) -> tuple[int, int]:
-    """The slot to empty and the project to put there, or -1 for both. Ties go to the project out the longest."""
-    step, best_slot, best_project, least = state.counters[STEP], -1, -1, HELD
+    """Gives the slot to empty and the project to put there, or -1 for both. Ties go to the one out the longest."""
+    step = state.counters[STEP]
+    best_slot = -1
+    best_project = -1
+    least = NEVER
     for project in lists.options[lists.option_starts[wanted] : lists.option_starts[wanted + 1]]:
         if state.tabu_until[project] > step:
             continue
-        gain, excess = 0, state.counters[LOAD] + instance.sizes[project] - most_load
+        gain = 0
+        excess = state.counters[LOAD] + instance.sizes[project] - most_load
         for need in lists.needs[lists.need_starts[project] : lists.need_starts[project + 1]]:
             if state.times[need] == 0:
                 gain += state.weights[need]
@@ -146,7 +163,9 @@ def _best_swap(instance: Instance, lists: Lists, state: Swaps, wanted: int, most
             state.saved[slot] = 0
             is_better = cost < least or (cost == least and state.tabu_until[project] < state.tabu_until[best_project])
             if is_better and state.settled[slot] <= step and _keeps_rules(instance, state, state.held[slot], project):
-                best_slot, best_project, least = slot, project, cost
+                best_slot = slot
+                best_project = project
+                least = cost
         state.counters[WORK] += 2 * instance.sizes[project] + len(state.held)
     return best_slot, best_project
 

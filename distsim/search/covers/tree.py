@@ -10,12 +10,19 @@ from distsim.core.arrays import Bools, Ints
 from distsim.problem.linear.constraints import Constraints
 from distsim.search.covers.front import Front
 from distsim.search.covers.kernels import explore
-from distsim.search.covers.layout import DEPTH, FOUND, NODES, WORK, largest_size, lay_out, new_stack
+from distsim.search.covers.layout import (
+    DEPTH,
+    FIRST_PROJECT,
+    FOUND,
+    NODES,
+    SIZE,
+    WORK,
+    largest_size,
+    lay_out,
+    new_stack,
+)
 from distsim.search.covers.swaps import lists_of
-
-CALL_WORK = 20_000  # what a call from Python costs, in the kernel's own steps
-CHECK_WORK = 100_000  # and a test of a cover
-PEELED = 24  # enough for every unit of the next round to get some large ones
+from distsim.search.covers.tuning import CALL_WORK, PEELED, TEST_WORK
 
 
 class Subtree(NamedTuple):
@@ -51,18 +58,22 @@ class Tree:
 
     def reset(self, fewest: int) -> None:
         """Begin a unit. Portfolios of fewer than `fewest` projects are not sought."""
-        self.fewest, self.stack.counters[:] = fewest, 0
+        self.fewest = fewest
+        self.stack.counters[:] = 0
 
     def search(self, subtree: Subtree, limits: Ints, work: int) -> tuple[Ints, bool]:
-        """Rows of size, redundancy and projects, and whether the subtree is done. If not, see `remainder`."""
-        stack, base = self.stack, len(subtree.held)
+        """Gives rows of size, redundancy and projects, and whether the subtree is done. If not, see `remainder`."""
+        stack = self.stack
+        base = len(subtree.held)
         stack.counters[WORK] += CALL_WORK
         if base >= self.levels - 1:
             return np.zeros((0, self.levels), dtype=np.int64), True
-        stack.held[:base], stack.limits[:] = subtree.held, limits
+        stack.held[:base] = subtree.held
+        stack.limits[:] = limits
         stack.lengths[base] = len(subtree.candidates)
         stack.candidates[base, : len(subtree.candidates)] = subtree.candidates
-        stack.counters[DEPTH], stack.counters[FOUND] = -1, 0
+        stack.counters[DEPTH] = -1
+        stack.counters[FOUND] = 0
         if self.accepts is None:
             explore(self.instance, stack, base, self.fewest, self.work + work)
         else:
@@ -71,24 +82,31 @@ class Tree:
 
     def _explore_one_by_one(self, accepts: Callable[[Ints], bool], base: int, work: int) -> None:
         """The kernel stops when it has no room for a cover. One that is refused leaves the limits as they were."""
-        stack, counters = self.stack, self.stack.counters
+        stack = self.stack
+        counters = self.stack.counters
         while True:
-            limits, count = stack.limits.copy(), counters[FOUND]
+            limits = stack.limits.copy()
+            count = counters[FOUND]
             explore(self.instance, stack._replace(found=stack.found[: count + 1]), base, self.fewest, work)
             if counters[FOUND] == count:
                 return
-            counters[WORK] += CHECK_WORK
-            if not accepts(stack.found[count, 2 : 2 + stack.found[count, 0]].astype(np.int64)):
-                stack.limits[:], counters[FOUND] = limits, count
+            counters[WORK] += TEST_WORK
+            row = stack.found[count]
+            if not accepts(row[FIRST_PROJECT : FIRST_PROJECT + row[SIZE]].astype(np.int64)):
+                stack.limits[:] = limits
+                counters[FOUND] = count
             if counters[DEPTH] < base or counters[FOUND] == len(stack.found):
                 return
 
     def remainder(self, subtree: Subtree, peeled: int = 0) -> list[Subtree]:
-        """What the last search left undone, deepest last. The first `peeled` branches become subtrees of their own."""
-        stack, parts = self.stack, []
+        """Gives what the last search left, deepest last. Its first `peeled` branches become subtrees too."""
+        stack = self.stack
+        parts = []
         for depth in range(len(subtree.held), stack.counters[DEPTH] + 1):
-            held, start = stack.held[:depth].copy(), stack.cursors[depth]
-            rest, branches = stack.candidates[depth, start : stack.lengths[depth]].copy(), stack.branches[depth] - start
+            held = stack.held[:depth].copy()
+            start = stack.cursors[depth]
+            rest = stack.candidates[depth, start : stack.lengths[depth]].copy()
+            branches = stack.branches[depth] - start
             own = min(peeled, branches)
             peeled -= own
             if own < branches:
@@ -101,11 +119,13 @@ class Tree:
         waiting = list(subtrees)
         while waiting and self.work < work:
             subtree = waiting.pop()
-            rows, is_done = self.search(subtree, np.minimum(limits, found.limits(self.levels)), work - self.work)
+            limits_now = np.minimum(limits, found.limits(self.levels))
+            rows, is_done = self.search(subtree, limits_now, work - self.work)
             if len(rows):
                 found.add_found(rows, self.projects, is_counted=True)
             if not is_done:
-                waiting += self.remainder(subtree, 0 if waiting or self.work < work else PEELED)
+                is_all_that_is_left = not waiting and self.work >= work
+                waiting += self.remainder(subtree, PEELED if is_all_that_is_left else 0)
         return waiting
 
 

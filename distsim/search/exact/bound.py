@@ -9,20 +9,22 @@ from distsim.reformulations.chain import in_linear_form
 from distsim.search.strategy import Job
 from distsim.simulation.convexity import is_convex, obstacles, program_entries
 
-MOST_ENTRIES = 2_000_000
+MOST_ENTRIES = 2_000_000  # of the program; a larger one would take too long for a figure that is only reported
 MOST_ENTRIES_IN_ALL = 7_000_000  # over the portfolios of a frontier
 
 
 def report_bound(job: Job, record: RunRecord) -> None:
     """Set `record.bound`; on a frontier, the figures `bound` and `gap` of each portfolio. Else say why not."""
     job = replace(job, problem=in_linear_form(job.problem))
-    problem, entries = job.problem, record.portfolios if job.is_frontier else record.portfolios[:1]
+    problem = job.problem
+    entries = record.portfolios if job.is_frontier else record.portfolios[:1]
     if reason := _why_none(job, len(entries)):
         record.notes.append(f"there is no relaxation bound: {reason}")
         return
     from distsim.search.exact.formulation import Formulation
 
-    formulation, failed = Formulation(problem, perspective=True), 0
+    formulation = Formulation(problem, perspective=True)
+    failed = 0
     for entry in entries:
         loss = formulation.relax(_level(entry) if job.is_frontier else None).loss
         if loss is None or not math.isfinite(loss):
@@ -41,7 +43,8 @@ def report_bound(job: Job, record: RunRecord) -> None:
 
 
 def _why_none(job: Job, solves: int) -> str | None:
-    problem, measure = job.problem, job.problem.goal.measure
+    problem = job.problem
+    measure = problem.goal.measure
     if problem.model.valuation == "coverage":
         return "coverage has no value to bound"
     if not is_convex(problem, measure):

@@ -13,7 +13,7 @@ from distsim.problem.portfolio import Solution
 from distsim.search.archive import best_solutions
 
 if TYPE_CHECKING:
-    from distsim.search.exact.formulation import Answer, Formulation
+    from distsim.search.exact.formulation import ConeResult, Formulation
 
 
 class Node(NamedTuple):
@@ -22,7 +22,7 @@ class Node(NamedTuple):
     excluded: list[int]
 
 
-UNBOUNDED = -1e300
+UNBOUNDED = -1e300  # finite, so that a checkpoint can hold it
 ROOT = Node(UNBOUNDED, [], [])
 GAP = 1e-6  # relative; a proof is to this tolerance
 DUST = 1e-7  # an interior-point solver's zero
@@ -41,7 +41,7 @@ class Branching:
     solves: int = field(default=0, init=False)
 
     def explore(self, nodes: Sequence[Node], most_solves: int) -> list[Node]:
-        """The nodes that are still open after so many relaxations."""
+        """Solves up to so many relaxations, and gives the nodes that are still open."""
         heap = sorted(nodes)
         while heap and self.solves < most_solves and not self._is_beaten(heap[0].bound):
             for child in self._children(heapq.heappop(heap)):
@@ -50,22 +50,24 @@ class Branching:
 
     def offer(self, items: Ints) -> Solution | None:
         solution = self.appraise(items)
-        self.found = best_solutions(
-            [*self.found, *([solution] if solution else [])], max(self.wanted, len(self.found) + 1)
-        )
+        offered = [solution] if solution else []
+        self.found = best_solutions([*self.found, *offered], max(self.wanted, len(self.found) + 1))
         return solution
 
     def _children(self, node: Node) -> list[Node]:
-        rules, (bound, ins, outs) = self.formulation.problem.constraints, node
-        held, excluded = rules.forced.copy(), rules.banned.copy()
-        held[ins], excluded[outs] = True, True
+        """Relaxes the node, offers the subset that this suggests, and splits it unless that closes it."""
+        rules = self.formulation.problem.constraints
+        held = rules.forced.copy()
+        held[node.held] = True
+        excluded = rules.banned.copy()
+        excluded[node.excluded] = True
         undecided = ~held & ~excluded
-        answer = self.formulation.relax(self.level, held, excluded)
+        relaxed = self.formulation.relax(self.level, held, excluded)
         self.solves += 1
-        bound = bound if answer.loss is None else max(bound, answer.loss)
+        bound = node.bound if relaxed.loss is None else max(node.bound, relaxed.loss)
         if self._is_beaten(bound):
             return []
-        weights = np.where(undecided, 0.5, 0.0) if answer.weights is None else answer.weights
+        weights = np.where(undecided, 0.5, 0.0) if relaxed.weights is None else relaxed.weights
         suggested = held | (undecided & (weights > (0.5 if rules.whole else DUST)))
         solution = self.offer(np.flatnonzero(suggested))
         if self._is_beaten(bound):
@@ -75,8 +77,9 @@ class Branching:
             if not rules.whole and not (solution and self._reaches(solution.loss, bound)):
                 self.unsettled = min(self.unsettled, bound)
             return []
-        item = int(np.argmax(np.where(undecided, _urgency(rules, answer, weights, suggested), -np.inf)))
-        return [Node(bound, [*ins, item], outs), Node(bound, ins, [*outs, item])]
+        urgency = _urgency(rules, relaxed, weights, suggested)
+        item = int(np.argmax(np.where(undecided, urgency, -np.inf)))
+        return [Node(bound, [*node.held, item], node.excluded), Node(bound, node.held, [*node.excluded, item])]
 
     def _is_beaten(self, bound: float) -> bool:
         has_enough = len(self.found) >= self.wanted
@@ -91,13 +94,13 @@ def cutoff(loss: float, unit: float) -> float:
     return loss - GAP * abs(loss) - DUST * unit
 
 
-def _urgency(rules: Constraints, answer: "Answer", weights: Floats, suggested: Bools) -> Floats:
-    """How much deciding each item would move the relaxation."""
+def _urgency(rules: Constraints, relaxed: "ConeResult", weights: Floats, suggested: Bools) -> Floats:
+    """Estimates how much deciding each item would move the relaxation."""
     if rules.whole:
         return np.minimum(weights, 1 - weights)
-    if suggested.sum() > rules.max_items or answer.choices is None:
+    if suggested.sum() > rules.max_items or relaxed.choices is None:
         return weights
     under_floor = np.minimum(weights, rules.floors - weights)
     if under_floor.max() > DUST:
         return under_floor
-    return np.minimum(answer.choices, 1 - answer.choices) + weights
+    return np.minimum(relaxed.choices, 1 - relaxed.choices) + weights

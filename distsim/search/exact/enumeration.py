@@ -18,12 +18,18 @@ from distsim.search.tables import genomes_in
 from distsim.simulation.evaluator import Evaluator
 from distsim.weights.cache import WeightCache
 
+# The size of a round. A step visits one subset, and a costly one counts as several.
+USUAL_UNITS = 16
 UNIT_STEPS = 2_000_000
-UNITS_A_ROUND = 16
-SUBTREES_A_UNIT = 64
+SUBTREES_PER_UNIT = 64
+
+# The size of a search.
 DEFAULT_STEPS = 2_000_000_000  # without a time limit, the search gives up here
-FRONT_ROOM = 20_000
-SECONDS_A_SUBSET = 5e-9  # with the pruning that is usual
+FRONT_ROOM = 20_000  # portfolios; a larger front is thinned, and so not proved
+
+# What a search takes, roughly.
+SUBSET_SECONDS = 5e-9  # with the pruning that is usual
+MOST_SECONDS = 60.0
 
 
 Subtree = list[int]  # places in the branching order: those held, then the first that may be added
@@ -51,7 +57,9 @@ class Output(Found):
 
 
 class Enumeration(Strategy[State, Unit, Output]):
-    name, state_type, keys = "exact", State, ("width",)
+    name = "exact"
+    state_type = State
+    keys = ("width",)
 
     @cached_property
     def order(self) -> Ints:
@@ -69,53 +77,60 @@ class Enumeration(Strategy[State, Unit, Output]):
         walk(self.tree, Trail.through(self.tree), self._new_elite(), 0, 0, 1)
 
     def expected_seconds(self) -> float:
-        return min(subset_count(self.problem.constraints) * step_cost(self.problem) * SECONDS_A_SUBSET, 60.0)
+        return min(subset_count(self.problem.constraints) * step_cost(self.problem) * SUBSET_SECONDS, MOST_SECONDS)
 
     def start(self) -> State:
         return State(elite_table(self._new_elite()), [[0]])
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
-        most = self.units_a_round(UNITS_A_ROUND)
-        subtrees = list(self.nodes.due(state.subtrees, round_number)[: most * SUBTREES_A_UNIT])
-        count, steps = min(most, len(subtrees)), max(int(UNIT_STEPS / step_cost(self.problem)), 1)
-        steps *= self.unit_scale if self.phase(state) else 1
+        """Deals out the first open subtrees. Every unit gets the best so far, to prune with."""
+        most_units = self.units_a_round(USUAL_UNITS)
+        subtrees = list(self.nodes.due(state.subtrees, round_number)[: most_units * SUBTREES_PER_UNIT])
+        steps = max(int(UNIT_STEPS / step_cost(self.problem)), 1)
+        if self.phase(state):
+            steps *= self.unit_scale
+        count = min(most_units, len(subtrees))
         return [Unit(state.elite, subtrees[at::count], steps) for at in range(count)]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
-        elite, trail = load(self._new_elite(), unit.elite), Trail.through(self.tree)
-        allowance, taken, left = unit.steps, 0, []
-        for *held, first in unit.subtrees:
-            if taken >= allowance:
-                left.append([*held, first])
+        elite = load(self._new_elite(), unit.elite)
+        trail = Trail.through(self.tree)
+        spent = 0
+        left = []
+        for subtree in unit.subtrees:
+            if spent >= unit.steps:
+                left.append(subtree)
                 continue
+            *held, first = subtree
             trail.path[: len(held)] = held
-            steps, depth = walk(self.tree, trail, elite, len(held), first, allowance - taken)
-            taken += steps
-            path = trail.path.tolist()
-            left += [[*path[:at], path[at] + (at < depth)] for at in range(depth, len(held) - 1, -1)]
-        keys, is_thinned = list(map(self.nodes.key, unit.subtrees)), bool(elite.state["thinned"][0])
-        return Output(elite_table(elite), keys, left, is_thinned, counts={"tree_nodes": taken})
+            steps, depth = walk(self.tree, trail, elite, len(held), first, unit.steps - spent)
+            spent += steps
+            left += _unvisited(trail.path.tolist(), len(held), depth)
+        taken = [self.nodes.key(subtree) for subtree in unit.subtrees]
+        is_thinned = bool(elite.state["thinned"][0])
+        return Output(elite_table(elite), taken, left, is_thinned, counts={"tree_nodes": spent})
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
+        """Keeps the best or the front, and puts what the units left before the subtrees that none of them took."""
         is_thinned = state.is_thinned or any(output.is_thinned for output in outputs)
-        table = pa.concat_tables([*(output.table for output in outputs), state.elite])
+        tables = [*(output.table for output in outputs), state.elite]
         if self.job.is_frontier:
             # Thinning to half leaves room for the parts of the front that are still to be found.
-            table, has_lost = merge_fronts([table], FRONT_ROOM // 2 if is_thinned else FRONT_ROOM)
+            elite, has_lost = merge_fronts(tables, FRONT_ROOM // 2 if is_thinned else FRONT_ROOM)
             is_thinned |= has_lost
-        elif table.num_rows:
-            losses, subsets = table["loss"].to_pylist(), table["bits"].to_pylist()
-            table = table.take(top_k(range(len(losses)), self.settings.top, losses.__getitem__, subsets.__getitem__))
+        else:
+            elite = _best_genomes(pa.concat_tables(tables), self.settings.top)
         left = [subtree for output in outputs for subtree in output.subtrees]
+        taken = [key for output in outputs for key in output.taken]
+        untaken = self.nodes.without(state.subtrees, taken)
         steps = state.steps + sum(output.counts["tree_nodes"] for output in outputs)
-        waiting = self.nodes.without(state.subtrees, (key for output in outputs for key in output.taken))
-        return State(table, left + waiting, steps, is_thinned)
+        return State(elite, left + untaken, steps, is_thinned)
 
     def phase(self, state: State) -> bool | None:
         return self.nodes.alternate(state.subtrees) or None
 
     def has_settled(self, state: State) -> bool:
-        allowance = DEFAULT_STEPS * self.widening(UNITS_A_ROUND) * self.unit_scale
+        allowance = DEFAULT_STEPS * self.widening(USUAL_UNITS) * self.unit_scale
         return not self.settings.time_limit and state.steps * step_cost(self.problem) >= allowance
 
     def outcome(self, state: State) -> Outcome:
@@ -130,7 +145,9 @@ class Enumeration(Strategy[State, Unit, Output]):
 
     def best(self, state: State) -> float | None:
         losses = state.elite["loss"]
-        return float(len(losses)) if self.job.is_frontier else self.figure_of(losses[0].as_py() if losses else None)
+        if self.job.is_frontier:
+            return float(len(losses))
+        return self.figure_of(losses[0].as_py() if losses else None)
 
     @property
     def best_label(self) -> str:
@@ -139,3 +156,19 @@ class Enumeration(Strategy[State, Unit, Output]):
     def _new_elite(self) -> EliteSet:
         capacity = FRONT_ROOM if self.job.is_frontier else self.settings.top
         return new_elite_set(capacity, len(self.order), self.job.is_frontier)
+
+
+def _unvisited(path: list[int], root: int, depth: int) -> list[Subtree]:
+    """Gives what a walk left when it stopped at `depth`, deepest first: its next item, and each later sibling above."""
+    if depth < root:
+        return []
+    later_siblings = [[*path[:at], path[at] + 1] for at in reversed(range(root, depth))]
+    return [path[: depth + 1], *later_siblings]
+
+
+def _best_genomes(table: pa.Table, count: int) -> pa.Table:
+    if not table.num_rows:
+        return table
+    losses = table["loss"].to_pylist()
+    subsets = table["bits"].to_pylist()
+    return table.take(top_k(range(len(losses)), count, rank=lambda row: losses[row], subset=lambda row: subsets[row]))

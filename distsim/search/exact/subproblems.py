@@ -14,7 +14,8 @@ from scipy import sparse
 from distsim.core.arrays import Floats, Ints, typical_size
 from distsim.problem.linear.integer_program import IntegerProgram, row_duals
 from distsim.problem.portfolio import Portfolio
-from distsim.search.exact.linear import MOST_REJECTED, NODE_LIMITS, highs_outcome, linear_gains, linear_program
+from distsim.search.exact.linear import MOST_REJECTED, NODE_LIMITS, highs_outcome
+from distsim.search.exact.linear_goal import linear_gains, linear_program
 from distsim.search.exact.verdict import verdict
 from distsim.search.open_nodes import OpenNodes
 from distsim.search.strategy import Outcome, Strategy
@@ -23,7 +24,7 @@ from distsim.weights.cache import WeightCache
 
 MOST_ROUNDS = sum(NODE_LIMITS) // NODE_LIMITS[1]  # about as long as one core alone would try for a proof
 TOLERANCE = 1e-8  # of a typical gain, which is HiGHS's own gap
-UNBOUNDED = 1e300
+UNBOUNDED = 1e300  # finite, so that a checkpoint can hold it
 
 
 class Subproblem(NamedTuple):
@@ -61,7 +62,9 @@ class Output:
 
 
 class LinearSubproblems(Strategy[State, Unit, Output]):
-    name, state_type, keys = "exact", State, ("width",)
+    name = "exact"
+    state_type = State
+    keys = ("width",)
 
     @cached_property
     def program(self) -> IntegerProgram:
@@ -88,43 +91,50 @@ class LinearSubproblems(Strategy[State, Unit, Output]):
         return State([Subproblem(UNBOUNDED, [])])
 
     def plan(self, state: State, round_number: int) -> list[Unit]:
+        """Plans a program for each of the most promising subproblems, with every known portfolio cut off."""
         if len(state.rejected) >= MOST_REJECTED:
             return []
-        cuts = [*state.rejected, *(each.items for each in state.found)]
+        cuts = state.rejected + [each.items for each in state.found]
+        least_gain = self._least_gain(state.found)
+        is_proving = round_number > 0 and not state.is_proved
+        node_limit = NODE_LIMITS[1] if is_proving else NODE_LIMITS[0]
         due = self.nodes.due(state.open, round_number)[: self.units_a_round(0)]
-        node_limit = NODE_LIMITS[bool(round_number) and not state.is_proved]
-        return [Unit(subproblem, cuts, self._least_gain(state.found), node_limit) for subproblem in due]
+        return [Unit(subproblem, cuts, least_gain, node_limit) for subproblem in due]
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
         bound, choices = unit.subproblem
-        size, fixed = len(self.problem.ids), self.order[: len(choices)]
-        least, most = self.program.least.copy(), self.program.most.copy()
+        size = len(self.problem.ids)
+        fixed = self.order[: len(choices)]
+        least = self.program.least.copy()
+        most = self.program.most.copy()
         least[fixed] = most[fixed] = choices
         program = replace(self.program, least=least, most=most).without(unit.cuts, size)
         if unit.least_gain > -math.inf and self.gains.any():
             scale = float(np.abs(self.gains).max())
             program = program.with_rows(self.gains[None] / scale, low=unit.least_gain / scale)
-        answer = program.maximise(self.gains, unit.node_limit, presolve=False)
-        bound = -UNBOUNDED if answer.is_infeasible else min(bound, answer.bound)
-        items = None if answer.x is None else answer.chosen(size).tolist()
-        counts = {"integer_programs": 1, "tree_nodes": answer.nodes}
-        return Output(Subproblem(bound, choices), items, answer.is_proved, counts)
+        solved = program.maximise(self.gains, unit.node_limit, presolve=False)
+        bound = -UNBOUNDED if solved.is_infeasible else min(bound, solved.bound)
+        items = None if solved.x is None else solved.chosen(size).tolist()
+        counts = {"integer_programs": 1, "tree_nodes": solved.nodes}
+        return Output(Subproblem(bound, choices), items, solved.is_proved, counts)
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
-        found, rejected = list(state.found), list(state.rejected)
-        for items in (output.items for output in outputs if output.items is not None):
-            if solution := verdict(self.problem, Portfolio.of(items)):
-                found.append(Selection(-solution.loss, items))
-            else:
-                rejected.append(items)
-        found = sorted(found, key=lambda each: -each.gain)[: self.settings.top]
-        solved = [output.subproblem for output in outputs]
-        waiting = self.nodes.without(state.open, map(self.nodes.key, solved))
-        waiting, solved = (self._promising(each, self._least_gain(found)) for each in (waiting, solved))
-        waiting = sorted(waiting + self._split(solved, len(waiting)), key=lambda each: -each.bound)
-        is_proved = not self._promising(waiting, found[0].gain if found else -math.inf)
-        hard_rounds = state.hard_rounds + (not all(output.is_solved for output in outputs))
-        return State(waiting, found, rejected, is_proved, hard_rounds if is_proved == state.is_proved else 0)
+        """Keeps the best portfolios, drops the subproblems that cannot beat them, and splits the rest that ran."""
+        found, rejected = self._checked(state, outputs)
+        least_gain = self._least_gain(found)
+        returned = [output.subproblem for output in outputs]
+        untaken = self.nodes.without(state.open, map(self.nodes.key, returned))
+        waiting = self._promising(untaken, least_gain)
+        waiting += self._split(self._promising(returned, least_gain), len(waiting))
+        waiting.sort(key=lambda each: -each.bound)
+        best_gain = found[0].gain if found else -math.inf
+        is_proved = not self._promising(waiting, best_gain)
+        hard_rounds = state.hard_rounds
+        if is_proved != state.is_proved:
+            hard_rounds = 0
+        elif not all(output.is_solved for output in outputs):
+            hard_rounds += 1
+        return State(waiting, found, rejected, is_proved, hard_rounds)
 
     def phase(self, state: State) -> bool | None:
         return self.nodes.alternate(state.open) or None
@@ -141,6 +151,20 @@ class LinearSubproblems(Strategy[State, Unit, Output]):
     def best(self, state: State) -> float | None:
         return self.figure_of(-state.found[0].gain if state.found else None)
 
+    def _checked(self, state: State, outputs: list[Output]) -> tuple[list[Selection], list[list[int]]]:
+        """Gives the best selections and the rejected ones, after our own check of the outputs' portfolios."""
+        found = list(state.found)
+        rejected = list(state.rejected)
+        for output in outputs:
+            if output.items is None:
+                continue
+            if solution := verdict(self.problem, Portfolio.of(output.items)):
+                found.append(Selection(-solution.loss, output.items))
+            else:
+                rejected.append(output.items)
+        found.sort(key=lambda each: -each.gain)
+        return found[: self.settings.top], rejected
+
     def _least_gain(self, found: list[Selection]) -> float:
         return found[-1].gain if len(found) == self.settings.top else -math.inf
 
@@ -149,21 +173,24 @@ class LinearSubproblems(Strategy[State, Unit, Output]):
         return [each for each in subproblems if each.bound > least]
 
     def _split(self, subproblems: list[Subproblem], others: int) -> list[Subproblem]:
-        """Each in two, and again until they fill a round. One with nothing left to fix stays."""
+        """Splits each in two, and again until they and the `others` fill a round."""
         while True:
-            parts = [
-                Subproblem(bound, choices + more)
-                for bound, choices in subproblems
-                for more in ([[1], [0]] if len(choices) < len(self.order) else [[]])
-            ]
+            parts = [part for subproblem in subproblems for part in self._halves(subproblem)]
             if len(parts) == len(subproblems) or len(parts) + others >= self.units_a_round(0):
                 return parts
             subproblems = parts
 
+    def _halves(self, subproblem: Subproblem) -> list[Subproblem]:
+        bound, choices = subproblem
+        if len(choices) == len(self.order):
+            return [subproblem]
+        return [Subproblem(bound, [*choices, 1]), Subproblem(bound, [*choices, 0])]
+
 
 def reduced_gains(program: IntegerProgram, gains: Floats) -> Floats:
-    """gains − Aᵀ duals in the continuous relaxation; the gains themselves if that has no optimum."""
-    above, below = np.isfinite(program.high), np.isfinite(program.low)
+    """Gives gains − Aᵀ duals in the continuous relaxation, or the gains themselves if that has no optimum."""
+    above = np.isfinite(program.high)
+    below = np.isfinite(program.low)
     rows = sparse.vstack([program.matrix[above], -program.matrix[below]], format="csr")
     bounds = np.append(program.high[above], -program.low[below])
     duals = row_duals(-gains, rows, bounds, program.least, program.most) if len(bounds) else None

@@ -13,7 +13,15 @@ from distsim.search.criteria import OBJECTIVE, criteria_of, means_of, set_limits
 from distsim.simulation.figures import scenario_measures
 from distsim.simulation.scenarios import listed_measures
 
-DUALS_A_ROW = 9
+DUALS_PER_ROW = 9  # more give tighter bounds on the mean, but every step reads them all
+
+# What a step costs, where a goal of mean and variance under a few rules counts 1.
+OUTCOMES_PER_STEP = 6  # so many listed outcomes cost as much again, and so does one independent term,
+SIDES_PER_STEP = 20  # and so do so many sides of narrow rules
+
+# These only keep a ratio finite.
+LEAST_CAP = 1e-12
+LEAST_BURDEN = 1e-9
 
 
 class Tree(NamedTuple):
@@ -36,27 +44,32 @@ class Tree(NamedTuple):
 
 
 def branching_order(problem: Problem) -> Ints:
-    """Forced items, then the most mean for the money, so that good portfolios come early and prune the rest."""
+    """Puts forced items first, then the most mean for the money, so that good portfolios come early and prune."""
     rules = problem.constraints
     knapsacks = [row for row in rules.rows if row.is_weighted and row.high < np.inf]
-    shares = (np.maximum(row.dense(rules.size), 0) / max(abs(row.high), 1e-12) for row in knapsacks)
+    shares = (np.maximum(row.dense(rules.size), 0) / max(abs(row.high), LEAST_CAP) for row in knapsacks)
     burden = sum(shares, np.zeros(rules.size))
-    order = np.lexsort((-problem.model.mean / (burden + 1e-9), ~rules.forced))
+    order = np.lexsort((-problem.model.mean / (burden + LEAST_BURDEN), ~rules.forced))
     return order[~rules.banned[order]]
 
 
 def build_tree(problem: Problem, order: Ints) -> Tree:
-    model, rules = problem.model, problem.constraints
-    covariance, synergy = model.covariance.block(order, order), _synergy_matrix(problem, order)
-    means, (outcomes, chances, count) = means_of(problem)[order], tail_columns(problem)
+    model = problem.model
+    rules = problem.constraints
+    covariance = model.covariance.block(order, order)
+    synergy = _synergy_matrix(problem, order)
+    means = means_of(problem)[order]
+    outcomes, chances, count = tail_columns(problem)
     uses = np.column_stack([-1.0 * rules.forced, *(row.dense(rules.size) for row in rules.inequalities)])[order]
     caps = np.array([-rules.forced.sum(), *(row.high for row in rules.inequalities)], dtype=float)
     # An item brings its pairs with the items before it; at best only those that help.
     gains = means + (np.tril(np.maximum(synergy, 0)).sum(axis=1) if len(synergy) else 0.0)
     risks = covariance.diagonal() + 2 * np.tril(np.minimum(covariance, 0), -1).sum(axis=1)
-    dual_row, duals = _duals(gains, uses[:, : 1 + sum(row.is_wide for row in rules.inequalities)], caps)
+    wide_rules = 1 + sum(row.is_wide for row in rules.inequalities)  # which come first
+    dual_row, duals = _duals(gains, uses[:, :wide_rules], caps)
     criteria = criteria_of(problem, count)
     set_limits(criteria, problem, problem.goal.limits)
+    is_in_use = (criteria["bound"] > -np.inf) | (np.arange(len(criteria)) == OBJECTIVE)
     return Tree(
         mean=means,
         covariance=np.ascontiguousarray(covariance),
@@ -70,14 +83,15 @@ def build_tree(problem: Problem, order: Ints) -> Tree:
         dual_row=dual_row,
         duals=duals,
         most_profit=_sums_from(np.maximum(gains[:, None] - duals * uses[:, dual_row], 0)),
-        criteria=criteria[(criteria["bound"] > -np.inf) | (np.arange(len(criteria)) == OBJECTIVE)],
+        criteria=criteria[is_in_use],
         max_items=rules.most_items,
     )
 
 
 def subset_count(rules: Constraints, enough: float = 1e30) -> float:
-    """How many subsets an enumeration that pruned on nothing but size would visit, counted up to `enough`."""
-    free, count = int((~rules.banned & ~rules.forced).sum()), 0
+    """Counts the subsets that an enumeration which pruned on nothing but size would visit, up to `enough`."""
+    free = int((~rules.banned & ~rules.forced).sum())
+    count = 0
     for size in range(rules.most_items - int(rules.forced.sum()) + 1):
         count += math.comb(free, size)
         if count > enough:
@@ -86,12 +100,16 @@ def subset_count(rules: Constraints, enough: float = 1e30) -> float:
 
 
 def step_cost(problem: Problem) -> float:
-    """The work of visiting one subset, where a goal of mean and variance under a few rules counts 1."""
-    rules, model, measures = problem.constraints, problem.model, scenario_measures(problem)
-    rows = len(model.all_outcomes.values) if listed_measures(problem) and model.all_outcomes else 0
-    rows += 6 * len(model.known_terms.values) if CERTAINTY_EQUIVALENT in measures and model.known_terms else 0
-    sides = sum(math.isfinite(side) for row in rules.rows if not row.is_wide for side in (row.low, row.high))
-    return 1 + rows / 6 + sides / 20
+    """Gives the work of visiting one subset, where a goal of mean and variance under a few rules counts 1."""
+    model = problem.model
+    outcomes = 0
+    if listed_measures(problem) and model.all_outcomes:
+        outcomes += len(model.all_outcomes.values)
+    if CERTAINTY_EQUIVALENT in scenario_measures(problem) and model.known_terms:
+        outcomes += OUTCOMES_PER_STEP * len(model.known_terms.values)
+    narrow = [row for row in problem.constraints.rows if not row.is_wide]
+    sides = sum(math.isfinite(row.low) + math.isfinite(row.high) for row in narrow)
+    return 1 + outcomes / OUTCOMES_PER_STEP + sides / SIDES_PER_STEP
 
 
 def _duals(gains: Floats, uses: Floats, caps: Floats) -> tuple[Ints, Floats]:
@@ -100,7 +118,7 @@ def _duals(gains: Floats, uses: Floats, caps: Floats) -> tuple[Ints, Floats]:
     for rule, column in enumerate(uses.T):
         paying = (column > 0) & (gains > 0)
         if paying.any() and np.maximum(column, 0).sum() > caps[rule]:
-            ratios = np.quantile(gains[paying] / column[paying], np.linspace(0, 1, DUALS_A_ROW), method="nearest")
+            ratios = np.quantile(gains[paying] / column[paying], np.linspace(0, 1, DUALS_PER_ROW), method="nearest")
             pairs += [(rule, dual) for dual in np.unique(ratios)]
     return np.array([rule for rule, _ in pairs], dtype=np.int64), np.array([dual for _, dual in pairs])
 

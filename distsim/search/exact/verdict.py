@@ -7,7 +7,7 @@ from distsim.simulation.figures import exact_figures
 
 
 def verdict(problem: Problem, portfolio: Portfolio, level: float | None = None) -> Solution | None:
-    """The portfolio with its exact mean and loss, or None if it is not allowed."""
+    """Gives the portfolio with its exact mean and loss, or None if it is not allowed."""
     if broken_rules(problem, portfolio):
         return None
     figures = exact_figures(problem, portfolio, ("mean", *problem.measures))

@@ -27,9 +27,17 @@ class Trail(NamedTuple):
 
     @classmethod
     def through(cls, tree: Tree) -> "Trail":
-        rows, outcomes = tree.max_items + 1, tree.outcomes.shape[1]
-        sums = [np.zeros(shape) for shape in (rows, rows, rows, (rows, len(tree.caps)), (rows, outcomes), 2 * outcomes)]
-        return cls(np.zeros(rows, dtype=np.int64), *sums)
+        rows = tree.max_items + 1
+        outcomes = tree.outcomes.shape[1]
+        return cls(
+            path=np.zeros(rows, dtype=np.int64),
+            means=np.zeros(rows),
+            synergies=np.zeros(rows),
+            variances=np.zeros(rows),
+            used=np.zeros((rows, len(tree.caps))),
+            values=np.zeros((rows, outcomes)),
+            scratch=np.zeros(2 * outcomes),
+        )
 
 
 @kernel
@@ -41,7 +49,9 @@ def walk(tree: Tree, trail: Trail, elite: EliteSet, root: int, first: int, most_
     """
     for depth in range(root):
         _add(tree, trail, depth, trail.path[depth])
-    depth, item, steps = root, first, 0
+    depth = root
+    item = first
+    steps = 0
     if first == 0:
         _offer(tree, trail, elite, depth)  # the empty portfolio
     while steps < most_steps:
@@ -70,11 +80,12 @@ def _is_promising(tree: Tree, trail: Trail, elite: EliteSet, depth: int, item: i
     profit = np.inf
     for at in range(len(tree.duals)):
         rule = tree.dual_row[at]
-        profit = min(profit, tree.duals[at] * (tree.caps[rule] - trail.used[depth, rule]) + tree.most_profit[item, at])
+        slack = tree.caps[rule] - trail.used[depth, rule]
+        profit = min(profit, tree.duals[at] * slack + tree.most_profit[item, at])
     mean = trail.means[depth] + profit
     variance = max(trail.variances[depth] + tree.least_variance[item], 0.0)
     gain = 0.0
-    for at in range(len(tree.criteria) - 1, -1, -1):
+    for at in range(len(tree.criteria) - 1, -1, -1):  # backwards, so that `gain` ends as the objective's
         gain = _highest_gain(tree.criteria[at], mean, variance)
         if gain < tree.criteria[at].bound:
             return False
@@ -83,7 +94,7 @@ def _is_promising(tree: Tree, trail: Trail, elite: EliteSet, depth: int, item: i
 
 @inner_kernel
 def _highest_gain(criterion: Any, most_mean: float, least_variance: float) -> float:
-    """What no portfolio within these bounds can beat. CVaR and the certainty equivalent are at most the mean."""
+    """Bounds the gain of any portfolio within these. CVaR and the certainty equivalent are at most the mean."""
     if is_at_most_mean(criterion):
         return most_mean
     if criterion.kind != MOMENTS or criterion.of_sd < 0:
@@ -94,12 +105,14 @@ def _highest_gain(criterion: Any, most_mean: float, least_variance: float) -> fl
 
 @inner_kernel
 def _moment_gain(criterion: Any, mean: float, variance: float) -> float:
+    """Gives the gain of a normal value. A score z stands for the probability Φ(z)."""
     gain = surrogate(terms(criterion), mean, variance)
     return 0.5 * math.erfc(-gain / math.sqrt(2.0)) if criterion.is_score else gain
 
 
 @inner_kernel
 def _fits(tree: Tree, trail: Trail, depth: int, item: int) -> bool:
+    """Whether every rule could still be met with this item, if all later ones that help were added too."""
     for rule in range(len(tree.caps)):
         if trail.used[depth, rule] + tree.uses[item, rule] + tree.least_use[item + 1, rule] > tree.caps[rule]:
             return False
@@ -108,16 +121,20 @@ def _fits(tree: Tree, trail: Trail, depth: int, item: int) -> bool:
 
 @inner_kernel
 def _add(tree: Tree, trail: Trail, depth: int, item: int) -> None:
-    shared, synergy = 0.0, 0.0
+    """Works out the trail's next row: the variance grows by the item's own, and twice its covariance with the rest."""
+    shared = 0.0
+    synergy = 0.0
     for at in range(depth):
         shared += tree.covariance[item, trail.path[at]]
-    for at in range(depth if len(tree.synergy) else 0):
-        synergy += tree.synergy[item, trail.path[at]]
+    if len(tree.synergy):
+        for at in range(depth):
+            synergy += tree.synergy[item, trail.path[at]]
     trail.path[depth] = item
     trail.means[depth + 1] = trail.means[depth] + tree.mean[item] + synergy
     trail.synergies[depth + 1] = trail.synergies[depth] + synergy
     gross = trail.variances[depth] + tree.covariance[item, item]
-    trail.variances[depth + 1] = gross + 2 * shared if gross + 2 * shared > HEDGED * gross else 0.0
+    variance = gross + 2 * shared
+    trail.variances[depth + 1] = variance if variance > HEDGED * gross else 0.0
     for rule in range(len(tree.caps)):
         trail.used[depth + 1, rule] = trail.used[depth, rule] + tree.uses[item, rule]
     for row in range(len(tree.chances)):
@@ -130,8 +147,10 @@ def _offer(tree: Tree, trail: Trail, elite: EliteSet, depth: int) -> None:
     for rule in range(len(tree.caps)):
         if trail.used[depth, rule] > tree.caps[rule]:
             return
-    mean, variance, gain = trail.means[depth], max(trail.variances[depth], 0.0), 0.0
-    for at in range(len(tree.criteria) - 1, -1, -1):
+    mean = trail.means[depth]
+    variance = max(trail.variances[depth], 0.0)
+    gain = 0.0
+    for at in range(len(tree.criteria) - 1, -1, -1):  # backwards, so that `gain` ends as the objective's
         if tree.criteria[at].kind == MOMENTS:
             gain = _moment_gain(tree.criteria[at], mean, variance)
         else:

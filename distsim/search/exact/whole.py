@@ -21,7 +21,14 @@ CONE = "distsim.search.exact.programs:Programs"
 QUICK_WORK = 4e7
 PATIENT_WORK = 2.0**34
 MOST_WORK = 2.0**40
-MOST_ENUMERATED_ITEMS = 2_000
+MOST_ENUMERATED_ITEMS = 2_000  # the tree holds a full covariance matrix
+
+# When a linear 0/1 program is easy enough for `auto`.
+EASY_ITEMS = (5_000, 300, 150, 80, 50, 50)  # by the number of knapsack rows, each of which makes it much harder
+FEW_FINALISTS = 3  # each runner-up is one more program, so with this few and at most one knapsack row,
+FEW_FINALISTS_FACTOR = 3  # so many times the items are still easy
+MOST_FINALISTS = 20
+MOST_LINKS = 100  # narrow rules and synergies
 
 
 class WholeExact:
@@ -36,11 +43,13 @@ class WholeExact:
         problem = job.problem
         if simulated_measures(problem):
             return False
-        return _work(problem) <= QUICK_WORK or (not job.is_frontier and is_linear(problem) and _is_easy(problem))
+        if _work(problem) <= QUICK_WORK:
+            return True
+        return not job.is_frontier and is_linear(problem) and _is_easy(problem)
 
 
 def is_linear(problem: Problem) -> bool:
-    """The mean always is; so are the variance and a normal certainty equivalent, of independent whole items."""
+    """The mean is always linear. For independent whole items, so are the variance and a normal certainty equivalent."""
     others = [name for name in problem.measures if name != "mean"]
     if problem.funding.has_random_penalty:
         return False
@@ -50,7 +59,8 @@ def is_linear(problem: Problem) -> bool:
 
 
 def _route(job: Job) -> str:
-    problem, settings = job.problem, job.problem.search
+    problem = job.problem
+    settings = problem.search
     refuse_simulated(problem)
     work = _work(problem)
     if work <= QUICK_WORK:
@@ -83,16 +93,24 @@ def _work(problem: Problem) -> float:
 def _are_independent(problem: Problem) -> bool:
     covariance = problem.model.covariance
     if factors := covariance.factors():
-        return bool((np.count_nonzero(factors[0], axis=0) <= 1).all())
+        loadings, _ = factors
+        return bool((np.count_nonzero(loadings, axis=0) <= 1).all())
     return bool(np.count_nonzero(covariance.dense()) == np.count_nonzero(covariance.diagonal()))
 
 
 def _is_easy(problem: Problem) -> bool:
-    """Each knapsack row and each synergy makes a 0/1 program much harder, and each runner-up is one more program."""
     rules = problem.constraints
-    knapsacks = sum(row.is_weighted for row in rules.rows) + len(set(problem.goal.limits) - {problem.goal.measure})
-    knapsacks += int((~problem.funding.is_firm).sum())
-    most = {0: 5_000, 1: 300, 2: 150, 3: 80}.get(knapsacks, 50 if knapsacks <= 5 else 0)
-    most *= 3 if knapsacks <= 1 and problem.search.top <= 3 else 1
+    free = int((~rules.banned & ~rules.forced).sum())
     links = sum(not row.is_wide and row.key != "groups" for row in rules.rows) + len(problem.synergy_values)
-    return bool((~rules.banned & ~rules.forced).sum() <= most and links <= 100 and problem.search.top <= 20)
+    return free <= _most_easy_items(problem) and links <= MOST_LINKS and problem.search.top <= MOST_FINALISTS
+
+
+def _most_easy_items(problem: Problem) -> int:
+    knapsacks = sum(row.is_weighted for row in problem.constraints.rows)
+    knapsacks += len(set(problem.goal.limits) - {problem.goal.measure})
+    knapsacks += int((~problem.funding.is_firm).sum())
+    if knapsacks >= len(EASY_ITEMS):
+        return 0
+    if knapsacks <= 1 and problem.search.top <= FEW_FINALISTS:
+        return FEW_FINALISTS_FACTOR * EASY_ITEMS[knapsacks]
+    return EASY_ITEMS[knapsacks]

@@ -50,7 +50,7 @@ def test_quantiles_that_reward_risk_or_are_bounds(keys):
 def test_cutting_the_walk_into_many_units_changes_nothing(seed, monkeypatch):
     problem = whole_problem(seed, size=11, objective="cvar")
     monkeypatch.setattr(enumeration, "UNIT_STEPS", 3)
-    monkeypatch.setattr(enumeration, "SUBTREES_A_UNIT", 2)
+    monkeypatch.setattr(enumeration, "SUBTREES_PER_UNIT", 2)
     front = ds.frontier(problem.replace(goal=ds.Goal("variance")), workers=0)
     assert front.counts["widest_round"] > 1
     assert front_of(problem.replace(goal=ds.Goal("variance")), front) == pytest.approx(

@@ -3,7 +3,7 @@ import pytest
 
 import distsim as ds
 from distsim.search.exact import programs
-from distsim.search.exact.formulation import Answer, Formulation
+from distsim.search.exact.formulation import ConeResult, Formulation
 from tests.search.exact.cases import losses
 from tests.search.exact.weighted_cases import LINKS, least_loss, weighted_problem
 
@@ -43,7 +43,7 @@ def test_branch_and_bound_alone_in_small_units(seed, monkeypatch):
 @pytest.mark.parametrize("claimed", [[1, 1, 1, 1, 1, 1, 1], [1, 1, 0, 0, 0, 0, 0]])
 def test_a_wrong_answer_from_the_solver_is_not_believed(claimed, monkeypatch):
     choices = np.array(claimed, dtype=float)
-    monkeypatch.setattr(Formulation, "solve", lambda *_: Answer(None, choices, choices / choices.sum()))
+    monkeypatch.setattr(Formulation, "solve", lambda *_: ConeResult(None, choices, choices / choices.sum()))
     assert_proved_best(weighted_problem(5, GOALS[0][1], local_search=False))
 
 
