@@ -42,7 +42,7 @@ class Items:
         return cls([str(number) for number in range(1, count + 1)])
 
     def afresh(self, notes: Notes) -> "Items":
-        """A copy whose use of the table leaves no trace in this one, so that one model can meet many rules."""
+        """Gives a copy whose use of the table leaves no trace in this one, so that one model can meet many rules."""
         items = copy.copy(self)
         items.table = None if self.table is None else self.table.afresh(notes)
         return items
@@ -62,7 +62,7 @@ class Items:
         return found
 
     def names(self, positions: Sequence[int] | np.ndarray) -> str:
-        """Some ids, for a message."""
+        """Lists some ids, for a message."""
         return listing(self.ids[position] for position in positions)
 
     def has(self, column: str) -> bool:
@@ -90,21 +90,24 @@ class Items:
         return [texts[row] for row in self._rows]
 
     def matching(self, column: str, wanted: bool | str | Sequence[str], place: str) -> Bools:
-        """The items whose cell holds one of these values, whatever its case and however a number is written."""
+        """Marks the items whose cell holds one of these values, whatever its case and however a number is written."""
         assert self.table is not None
         if isinstance(wanted, bool):
             return self.flags(column) == wanted
         texts = self.texts(column)
-        labels, marks = [_label(text) for text in texts], np.zeros(len(self), dtype=bool)
-        for value in [wanted] if isinstance(wanted, str) else wanted:
-            if (label := _label(value)) not in labels:
+        labels = [_label(text) for text in texts]
+        marks = np.zeros(len(self), dtype=bool)
+        values = [wanted] if isinstance(wanted, str) else wanted
+        for value in values:
+            label = _label(value)
+            if label not in labels:
                 hint = suggestion(value, sorted(set(texts) - {""}))
                 raise InputError(f"{place}: no item has {column} = {quoted(value)}{hint}")
             marks |= [each == label for each in labels]
         return marks
 
     def place(self, position: int, column: str) -> str:
-        """Where an item's cell is, for a message."""
+        """Says where an item's cell is, for a message."""
         if self.table is not None and self.table.has(column):
             return self.table.place(int(self._rows[position]), column)
         return f"{column} of item '{self.ids[position]}'"
@@ -122,5 +125,5 @@ class Items:
 
 
 def _label(text: str) -> str:
-    """Equal for 2027 and 2027.0, as a spreadsheet may hold either."""
+    """Treats 2027 and 2027.0 alike, as a spreadsheet may hold either."""
     return fold(text.removesuffix(".0"))

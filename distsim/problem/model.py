@@ -27,7 +27,7 @@ from distsim.problem.values.dependence import read_correlation
 from distsim.problem.values.terms import IndependentTerms, Outcomes
 from distsim.records import Section
 
-LONGEST_UNIT = 20
+LONGEST_UNIT = 20  # characters, as it stands beside every figure of a report
 SHARED_KEYS = ("benchmark", "cost_correlation", "unit")
 # Runs function(argument) for each argument, as remote tasks where there are workers; results in order.
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
@@ -83,28 +83,29 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
-            cls.__init__ = _taking_shared_keys(noting_inputs(_naming_unknown_keys(cls.__init__)))  # type: ignore[method-assign]
+            constructor = _naming_unknown_keys(cls.__init__)
+            cls.__init__ = _taking_shared_keys(noting_inputs(constructor))  # type: ignore[method-assign]
 
     def chosen(self, key: str, value: Any) -> str:
-        """One of the key's `choices`, checked."""
+        """Checks that the value is one of the key's `choices`, and gives it."""
         return choice_key(key, value, self.choices[key])
 
     @abstractmethod
     def sampler(self, items: Ints) -> Sampler:
-        """A function that draws joint values of these items (rising positions), as runs × items."""
+        """Gives a function that draws joint values of these items (rising positions), as runs × items."""
 
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
-        """A function that draws values as portfolios × runs, for rows of weights over `items`."""
+        """Gives a function that draws values as portfolios × runs, for rows of weights over `items`."""
         draw = self.sampler(items)
         return lambda rng, runs: weights @ draw(rng, runs).T
 
     def independent_terms(self) -> IndependentTerms | None:
-        """The values in that form, if they have it. Utility is then exact, and with few outcomes every figure."""
+        """Gives the values in that form, if they have it. Utility is then exact, and with few outcomes every figure."""
         return None
 
     @cached_property
     def known_terms(self) -> IndependentTerms | None:
-        """A subclass that draws its values in another way does not inherit them."""
+        """Gives the `independent_terms`, unless a subclass has inherited them but draws its values in another way."""
         owner = next(kind for kind in type(self).__mro__ if "independent_terms" in vars(kind))
         drawing = ("sampler", "portfolio_sampler")
         is_inherited = all(getattr(type(self), name) is getattr(owner, name) for name in drawing)
@@ -112,7 +113,7 @@ class Model(ABC):
 
     @property
     def all_outcomes(self) -> Outcomes | None:
-        """Every joint outcome of the items, where they can be listed."""
+        """Gives every joint outcome of the items, where they can be listed."""
         return self._joint_outcomes if self.outcomes is None else Outcomes(self.outcomes)
 
     @cached_property
@@ -120,43 +121,44 @@ class Model(ABC):
         return None if self.known_terms is None else self.known_terms.joint_outcomes()
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
-        """Like `portfolio_sampler`, for the variance itself, where the covariance is noisy."""
+        """Gives a function like `portfolio_sampler` for the variance itself, where the covariance is noisy."""
         return None
 
     def under(self, rules: Rules) -> "Model":
-        """The model as these rules leave it; a budget's column, say, is then not part of it."""
+        """Gives the model as these rules leave it; a budget's column, say, is then not part of it."""
         return self
 
     def prepare(self, seed: int, spread: Spread) -> "Model":
-        """The model ready for use, after any pilot simulation that it needs. Leaves this one unchanged."""
+        """Gives the model ready for use, after any pilot simulation that it needs. Leaves this one unchanged."""
         return self
 
     def nominal(self) -> "Model | None":
-        """The model that ignores the noise or bias allowed for here; its optimum is shown for comparison."""
+        """Gives the model that ignores the noise or bias allowed for here; its optimum is shown for comparison."""
         return None
 
     def check(self, problem: Context) -> None:  # noqa: B027
         """Raise InputError or InfeasibleError for rules or goals that this model rules out."""
 
     def violations(self, portfolio: Portfolio) -> list[str]:
-        """The model's own rules that a portfolio breaks."""
+        """Names the model's own rules that a portfolio breaks."""
         return []
 
     def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
-        """Figures of the model's own, reported beside the usual `figures`."""
+        """Gives figures of the model's own, to be reported beside the usual `figures`."""
         return {}
 
     def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
-        """Tables of the model's own for a result. `portfolios` is in the result's order."""
+        """Gives tables of the model's own for a result. `portfolios` is in the result's order."""
         return []
 
     def risk_drivers(self, portfolio: Portfolio, subject: str) -> Section | None:
-        """What the variance comes from. By default each item's share of it, by Euler's decomposition."""
-        items, weights = portfolio.items, portfolio.weights
-        parts = (
-            weights * (self.covariance.block(items, items) @ weights) if len(items) <= MAX_DENSE_ITEMS else 0 * weights
-        )
-        if self.valuation != "items" or not parts.sum() > 0:
+        """Says what the variance comes from. By default it gives each item's share, by Euler's decomposition."""
+        items = portfolio.items
+        weights = portfolio.weights
+        if self.valuation != "items" or len(items) > MAX_DENSE_ITEMS:
+            return None
+        parts = weights * (self.covariance.block(items, items) @ weights)
+        if not parts.sum() > 0:
             return None
         rows = [
             {"id": self.items.ids[items[at]], "share": float(parts[at] / parts.sum())}
@@ -167,25 +169,37 @@ class Model(ABC):
 
 
 def _taking_shared_keys(constructor: Callable[..., None]) -> Callable[..., None]:
+    """Lets a constructor take the `SHARED_KEYS` that it does not declare, and notes all its arguments by name."""
     parameters = inspect.signature(constructor).parameters
     shared = [] if _takes_any(parameters) else [key for key in SHARED_KEYS if key not in parameters]
 
     @wraps(constructor)
     def taking(self: Model, *arguments: Any, **keys: Any) -> None:
-        given = {key: keys.pop(key, None) for key in shared}
+        taken = {key: keys.pop(key, None) for key in shared}
+        given = {key: value for key, value in taken.items() if value is not None}
         constructor(self, *arguments, **keys)
-        by_position = dict(zip(list(parameters)[1:], arguments, strict=False))
-        self._arguments = Arguments(by_position | keys | {key: each for key, each in given.items() if each is not None})
-        if (benchmark := given.get("benchmark")) is not None:
-            self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
-        if (correlation := given.get("cost_correlation")) is not None:
-            self.cost_correlation = read_correlation(correlation, "cost_correlation", self.items, self.notes)
-        if (unit := given.get("unit")) is not None:
-            if not isinstance(unit, str) or len(unit) > LONGEST_UNIT:
-                raise InputError(f'[model] unit = {unit!r}: supply a short text, such as "$m" or "tonnes"')
-            self.unit = unit
+        by_position = dict(zip(_names_after_self(parameters), arguments, strict=False))
+        self._arguments = Arguments(by_position | keys | given)
+        _read_shared_keys(self, given)
 
     return taking
+
+
+def _read_shared_keys(model: Model, given: dict[str, Any]) -> None:
+    if "benchmark" in given:
+        model.benchmark = WeightedBenchmark.read(given["benchmark"], model.items, model.notes)
+    if "cost_correlation" in given:
+        correlation = given["cost_correlation"]
+        model.cost_correlation = read_correlation(correlation, "cost_correlation", model.items, model.notes)
+    if "unit" in given:
+        unit = given["unit"]
+        if not isinstance(unit, str) or len(unit) > LONGEST_UNIT:
+            raise InputError(f'[model] unit = {unit!r}: supply a short text, such as "$m" or "tonnes"')
+        model.unit = unit
+
+
+def _names_after_self(parameters: Mapping[str, inspect.Parameter]) -> list[str]:
+    return list(parameters)[1:]
 
 
 def _takes_any(parameters: Mapping[str, inspect.Parameter]) -> bool:
@@ -199,7 +213,7 @@ def _naming_unknown_keys(constructor: Callable[..., None]) -> Callable[..., None
     def checked(self: Model, *arguments: Any, **keys: Any) -> None:
         for key in keys:
             if key not in parameters and not _takes_any(parameters):
-                known = list(parameters)[1:]
+                known = _names_after_self(parameters)
                 raise InputError(f"[model] of kind '{self.kind}' has no key '{key}'{suggestion(key, known)}")
         constructor(self, *arguments, **keys)
 

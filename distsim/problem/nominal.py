@@ -6,16 +6,15 @@ CERTAIN_COST = "certain-cost"
 
 
 def nominal_problem(problem: Problem) -> Problem | None:
-    """None if there is nothing to ignore."""
-    model, has_cost_risk = problem.model.nominal(), problem.funding.is_uncertain.any()
+    """Gives None if there is nothing to ignore."""
+    model = problem.model.nominal()
+    has_cost_risk = problem.funding.is_uncertain.any()
     if model is None and not has_cost_risk:
         return None
     nominal = problem.funded_by(problem.funding.at_stated_costs()) if has_cost_risk else problem
-    return (
-        nominal
-        if model is None
-        else nominal.replace(goal=problem.goal.replace(variance_statistic="mean")).replace(model=model)
-    )
+    if model is None:
+        return nominal
+    return nominal.replace(goal=problem.goal.replace(variance_statistic="mean")).replace(model=model)
 
 
 def nominal_label(problem: Problem) -> str:

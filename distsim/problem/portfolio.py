@@ -27,11 +27,12 @@ class Portfolio:
         amounts = np.ones(len(positions)) if weights is None else np.asarray(weights, dtype=np.float64)
         order = np.argsort(positions)
         order = order[amounts[order] != 0]
-        return cls(positions[order], amounts[order], None if starts is None else np.asarray(starts, np.int64)[order])
+        periods = None if starts is None else np.asarray(starts, np.int64)[order]
+        return cls(positions[order], amounts[order], periods)
 
     @property
     def key(self) -> bytes:
-        """Equal for equal portfolios."""
+        """Equal portfolios have equal keys."""
         return self.items.tobytes() + self.weights.tobytes() + self.timing_key
 
     @property
@@ -58,7 +59,7 @@ class Solution(NamedTuple):
 
 
 def stack(portfolios: Sequence[Portfolio]) -> tuple[Ints, Floats]:
-    """The items that any of the portfolios holds, and one row of weights over them for each."""
+    """Gives the items that any of the portfolios holds, and one row of weights over them for each."""
     items = np.unique(np.concatenate([portfolio.items for portfolio in portfolios]))
     weights = np.zeros((len(portfolios), len(items)))
     for row, portfolio in zip(weights, portfolios, strict=True):

@@ -7,8 +7,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
-from distsim.files.tables import Notes, TableLike, read_table
-from distsim.files.tables.unused import account_for_columns
+from distsim.files.tables import Notes, TableLike
 from distsim.measures import MEASURES, TRACKING_ERROR, WITHIN_BUDGET
 from distsim.problem.funding.budgets import Budgets
 from distsim.problem.goal import Goal
@@ -17,12 +16,15 @@ from distsim.problem.model import Model
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.budget_columns import CostRisk
 from distsim.problem.reading.memo import TableMemo
+from distsim.problem.reading.synergies import read_synergies
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Rebalancing, Trading
 
 SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
+SUM_PRECISION = 1e-12
+SOLVER_PRECISION = 1e-9
 
 
 class Parts(NamedTuple):
@@ -65,7 +67,7 @@ class Problem:
 
     @model.setter
     def model(self, model: Model) -> None:
-        vars(self).update(vars(self.replace(model=model)))
+        self._become(self.replace(model=model))
 
     @property
     def rules(self) -> Rules:
@@ -73,7 +75,7 @@ class Problem:
 
     @rules.setter
     def rules(self, rules: Rules) -> None:
-        vars(self).update(vars(self.replace(rules=_as(Rules, rules))))
+        self._become(self.replace(rules=_as(Rules, rules)))
 
     @property
     def goal(self) -> Goal:
@@ -81,7 +83,7 @@ class Problem:
 
     @goal.setter
     def goal(self, goal: Goal) -> None:
-        vars(self).update(vars(self.replace(goal=_as(Goal, goal))))
+        self._become(self.replace(goal=_as(Goal, goal)))
 
     @property
     def search(self) -> Search:
@@ -106,7 +108,7 @@ class Problem:
 
     @schedule.setter
     def schedule(self, schedule: Schedule | None) -> None:
-        vars(self).update(vars(self._rescheduled(schedule).replace(rules=self._given_rules)))
+        self._become(self._rescheduled(schedule).replace(rules=self._given_rules))
 
     @property
     def funding(self) -> Budgets:
@@ -114,14 +116,15 @@ class Problem:
 
     @property
     def limits(self) -> dict[str, float]:
-        """The goal's, and the least chance of keeping all budgets."""
-        confidence = self.funding.confidence
-        is_limited = confidence is not None and self.funding.is_uncertain.any()
-        return self.goal.limits | ({WITHIN_BUDGET: confidence or 0.0} if is_limited else {})
+        """Gives the goal's limits, and the least chance of keeping all budgets."""
+        limits = dict(self.goal.limits)
+        if self.funding.confidence is not None and self.funding.is_uncertain.any():
+            limits[WITHIN_BUDGET] = self.funding.confidence
+        return limits
 
     @property
     def measures(self) -> tuple[str, ...]:
-        """The objective's measure, then the other limited ones."""
+        """Names the objective's measure, then the other limited ones."""
         return tuple(dict.fromkeys([self.goal.measure, *self.limits]))
 
     @property
@@ -144,14 +147,12 @@ class Problem:
         trading: Trading | None = None,
         schedule: Schedule | None = None,
     ) -> "Problem":
-        """A copy with other parts. A goal that names no objective keeps the present one."""
+        """Gives a copy with other parts. A goal that names no objective keeps the present one."""
         changed = self._rescheduled(schedule or self.schedule)
         if search is not None:
             changed.search = search
         if goal is not None:
-            goal = _as(Goal, goal)
-            changed._given_goal = goal if goal.objective else goal.replace(objective=self._given_goal.objective)
-            changed._goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
+            changed._take_goal(_as(Goal, goal))
         if trading is not None:
             changed._trading = _as(Trading, trading)
         keeps_items = model is None or getattr(model, "items", None) is self.model.items
@@ -173,7 +174,7 @@ class Problem:
 
     @property
     def given_parts(self) -> Parts:
-        """The parts as they were given, before any default was filled in."""
+        """Gives the parts as they were given, before any default was filled in."""
         return Parts(self._given_model, self._given_rules, self._given_goal, self.search, self.trading, self.schedule)
 
     def with_parts(self, parts: Parts, synergies: TableLike | None = None) -> "Problem":
@@ -189,57 +190,58 @@ class Problem:
         return changed
 
     def rebalanced_from(self, rebalancing: Rebalancing | None) -> "Problem":
-        """A copy with other holdings or trading limits, which reads no table again."""
+        """Gives a copy with other holdings or trading limits, which reads no table again."""
         changed = copy.copy(self)
         changed.rebalancing = rebalancing
         return changed
 
     def funded_by(self, funding: Budgets) -> "Problem":
-        """A copy whose budgets are held in another way."""
+        """Gives a copy whose budgets are held in another way."""
         return self.under(self.constraints.edited(funding=funding))
 
     def under(self, constraints: Constraints) -> "Problem":
-        """A copy with `edited` rules, which reads no table again."""
+        """Gives a copy with `edited` rules, which reads no table again."""
         changed = copy.copy(self)
         changed.constraints = constraints
         return changed
 
     def discounted(self, portfolio: Portfolio) -> Portfolio:
-        """With the weights by which the items' values count: under a schedule, what is left after their delay."""
+        """Gives the weights by which the items' values count: under a schedule, what their delay leaves."""
         if (timing := self.constraints.timing) is None or portfolio.starts is None:
             return portfolio
         return Portfolio(portfolio.items, portfolio.weights * timing.factors(portfolio.starts))
 
     def tolerance(self, portfolio: Portfolio) -> float:
-        """By how much a portfolio's value may miss a target or a limit and still count as reaching it."""
+        """Says by how much a portfolio's value may miss a target or a limit and still count as reaching it."""
         return self.precision * float(self.sizes(portfolio.items) @ (np.abs(portfolio.weights) + SOLVED_WEIGHT))
 
     @property
     def precision(self) -> float:
-        """Relative: that of a sum of whole items, or of a solver's weights."""
-        return 1e-12 if self.constraints.whole else 1e-9
+        """Gives the relative precision of a sum of whole items, or of a solver's weights."""
+        return SUM_PRECISION if self.constraints.whole else SOLVER_PRECISION
 
     def sizes(self, items: Ints | slice = slice(None)) -> Floats:
-        """How large each item's value typically is, and with it the rounding of a sum that holds it."""
+        """Says how large each item's value typically is, and with it the rounding of a sum that holds it."""
         return np.abs(self.model.mean[items]) + np.sqrt(np.abs(self.model.covariance.diagonal()[items]))
 
     def synergy(self, portfolio: Portfolio) -> float:
-        """The certain amount that the pairs held add to a portfolio's value."""
+        """Gives the certain amount that the pairs held add to a portfolio's value."""
         if not len(self.synergy_values):
             return 0.0
-        # Under a schedule it is discounted to the later start of the two.
-        factors = np.bincount(portfolio.items, self.discounted(portfolio).weights, len(self.ids))
-        factors = (factors if portfolio.starts is not None else factors != 0)[self.synergy_pairs].min(axis=1)
+        by_item = np.bincount(portfolio.items, self.discounted(portfolio).weights, len(self.ids))
+        if portfolio.starts is None:
+            by_item = by_item != 0
+        factors = by_item[self.synergy_pairs].min(axis=1)  # under a schedule, the later start's discount
         return float((self.synergy_values * factors)[factors > 0].sum())
 
     def certain_value(self, portfolio: Portfolio) -> float:
-        """What is added to the items' values in every outcome: synergies, less trading costs and certain penalties."""
+        """Gives what is added in every outcome: synergies, less trading costs and certain penalties."""
         trades = self.rebalancing
         paid = trades.cost(portfolio) / trades.horizon if trades else self.funding.certain_penalty(portfolio)
         return self.synergy(portfolio) - paid
 
     def mean(self, portfolio: Portfolio) -> float:
-        """Before any penalty on uncertain costs."""
+        """Gives the portfolio's mean value, before any penalty on uncertain costs."""
         values = self.model.mean[portfolio.items] @ self.discounted(portfolio).weights
         return float(values) + self.certain_value(portfolio)
 
@@ -248,27 +250,24 @@ class Problem:
             f"Problem({self.model.kind}, {len(self.ids):,} items, rules={self.rules.given()}, goal={self.goal.given()})"
         )
 
+    def _become(self, other: "Problem") -> None:
+        vars(self).update(vars(other))
+
     def _join(self, model: Model, rules: Rules, goal: Goal, tables: TableMemo) -> None:
+        """Takes these parts, fills in their defaults, reads the rules' tables and checks it all."""
         if not isinstance(model, Model):
             raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
         self._given_model = model
         self._given_rules = rules
         self._given_goal = goal
         self._tables = tables
-        rules = rules.replace(allocation="whole") if self.schedule and not rules.allocation else rules
-        self._model = model = model.under(rules)
-        self._rules = rules if rules.allocation else rules.replace(allocation=model.allocation)
-        most_mean = self.rules.allocation != "weights" and goal.variance_share is None
-        self._goal = goal if goal.objective else goal.replace(objective="mean" if most_mean else "variance")
-        self.notes = Notes(list(model.notes.understood), list(model.notes.warnings))
+        self._fill_in_defaults(model, rules, goal)
+        self.notes = Notes(list(self.model.notes.understood), list(self.model.notes.warnings))
         self._check_allocation()
-        items = model.items.afresh(self.notes)
+
+        items = self.model.items.afresh(self.notes)
         self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes, tables)
-        risk = CostRisk(model.cost_correlation, model.cost_events, rules.budget_confidence, rules.overrun_penalty)
-        is_weights = self.rules.allocation == "weights"
-        self.constraints = Constraints(
-            self.rules, items, self.notes, self.schedule, None if is_weights else risk, tables
-        )
+        self.constraints = Constraints(self.rules, items, self.notes, self.schedule, self._cost_risk(), tables)
         if self.constraints.partial and (self.funding.is_uncertain & ~self.funding.is_firm).any():
             key = "overrun_penalty" if rules.budget_confidence is None else "budget_confidence"
             raise InputError(f"[rules] {key} on uncertain costs is for allocation = 'whole', not 'partial'")
@@ -276,13 +275,39 @@ class Problem:
             raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
         self._check_goal()
 
+    def _fill_in_defaults(self, model: Model, rules: Rules, goal: Goal) -> None:
+        if self.schedule and not rules.allocation:
+            rules = rules.replace(allocation="whole")
+        self._model = model.under(rules)
+        if not rules.allocation:
+            rules = rules.replace(allocation=self.model.allocation)
+        self._rules = rules
+        if not goal.objective:
+            seeks_mean = rules.allocation != "weights" and goal.variance_share is None
+            goal = goal.replace(objective="mean" if seeks_mean else "variance")
+        self._goal = goal
+
+    def _take_goal(self, goal: Goal) -> None:
+        """A goal that names no objective keeps the present one."""
+        self._given_goal = goal if goal.objective else goal.replace(objective=self._given_goal.objective)
+        self._goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
+
+    def _cost_risk(self) -> CostRisk | None:
+        if self.rules.allocation == "weights":
+            return None
+        model = self.model
+        return CostRisk(
+            model.cost_correlation, model.cost_events, self.rules.budget_confidence, self.rules.overrun_penalty
+        )
+
     def _rescheduled(self, schedule: Schedule | None) -> "Problem":
         changed = copy.copy(self)
         changed._schedule = None if schedule is None else _as(Schedule, schedule)
         return changed
 
     def _check_allocation(self) -> None:
-        rules, allocation = self.rules, self.rules.allocation
+        rules = self.rules
+        allocation = rules.allocation
         if self.trading is not None and allocation != "weights":
             raise InputError(f"[trading] is for weights, not for allocation = '{allocation}'")
         if self.schedule is not None and allocation != "whole":
@@ -321,23 +346,13 @@ class Problem:
             return
         if not self.constraints.whole or self.model.valuation == "coverage":
             raise InputError("[model] synergies apply only to items with a value and allocation = 'whole'")
-        table = read_table(data, "synergies", self.notes)
-        self.synergy_values = table.numbers("value")
-        rows: dict[tuple[int, ...], int] = {}
-        for row, names in enumerate(zip(table.texts("first"), table.texts("second"), strict=True)):
-            pair = tuple(sorted(self.model.items.position(name, table.place(row)) for name in names))
-            if pair[0] == pair[1]:
-                raise InputError(f"{table.place(row)}: pairs '{names[0]}' with itself")
-            if pair in rows:
-                raise InputError(f"{table.place(row)}: this pair was already given at {table.place(rows[pair])}")
-            rows[pair] = row
-        account_for_columns(table)
-        self.synergy_pairs = np.array(list(rows), dtype=np.int64).reshape(-1, 2)
+        self.synergy_pairs, self.synergy_values = read_synergies(data, self.model.items, self.notes)
 
 
 def _as(kind: type, value: Any) -> Any:
+    """Gives the settings of this kind, from themselves, from a dict of their keys, or from None for the defaults."""
     if value is None or isinstance(value, dict):
-        return kind(**value or {})
+        return kind(**(value or {}))
     if not isinstance(value, kind):
         raise InputError(f"expected {kind.__name__}(...) here, not a {type(value).__name__}")
     return value

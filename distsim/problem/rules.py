@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from distsim.errors import listing
 from distsim.files.tables.cells.units import split_unit
-from distsim.problem.funding.costs import SUFFIXES
+from distsim.problem.reading.cost_columns import SUFFIXES
 from distsim.problem.schedule import Period
 from distsim.problem.settings import Settings
 
@@ -51,12 +51,19 @@ class Limit(Settings):
 
     @property
     def words(self) -> str:
-        wanted = {
-            column: " or ".join(value) if isinstance(value, tuple) else value for column, value in self.where.items()
-        }
-        where = " and ".join(f"{column} = {value}" for column, value in wanted.items())
-        words = self.sum + (f" of {listing(self.items)}" if self.items else "") + (f" where {where}" if where else "")
-        return words + (" in {} to {}".format(*self.periods) if self.periods else "")
+        words = self.sum
+        if self.items:
+            words += f" of {listing(self.items)}"
+        conditions = []
+        for column, value in self.where.items():
+            wanted = " or ".join(value) if isinstance(value, tuple) else value
+            conditions.append(f"{column} = {wanted}")
+        if conditions:
+            words += f" where {' and '.join(conditions)}"
+        if self.periods:
+            first, last = self.periods
+            words += f" in {first} to {last}"
+        return words
 
 
 class Rules(Settings):
@@ -89,7 +96,7 @@ class Rules(Settings):
 
     @property
     def columns(self) -> list[str]:
-        """Those of the items table that the rules name."""
+        """Lists the columns of the items table that the rules name."""
         summed = [limit.sum for limit in self.limits if limit.sum not in ("weight", "count")]
         spreads = [f"{split_unit(name)[0]}_{suffix}" for name in self.budget for suffix in SUFFIXES]
         conditions = [name for limit in self.limits for name in limit.where]

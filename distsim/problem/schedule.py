@@ -19,7 +19,7 @@ from distsim.problem.items import Items
 from distsim.problem.reading.memo import TableMemo
 from distsim.problem.settings import TableSettings
 
-MOST_STARTS = 1_000
+MOST_STARTS = 1_000  # periods; a search has an item for each start of each project
 NO_WINDOW = "what it requires cannot finish before its latest start"
 Period = Annotated[int, Field(ge=0, lt=10_000)]
 
@@ -67,23 +67,32 @@ class Timing:
         if schedule.budgets is not None:
             reader = partial(read_period_budgets, schedule.budgets)
             given = tables.read("budgets", schedule.budgets, None, reader, notes)
-        first, last = schedule.starts or (int(given.periods[0]), int(given.periods[-1]))  # type: ignore[union-attr]
-        if last - first >= MOST_STARTS:
-            raise InputError(f"[schedule] starts = [{first}, {last}]: the limit is {MOST_STARTS:,} periods")
+        first, last = _first_and_last(schedule, given)
         profiles = _profiles(schedule, items, given, notes, tables)
-        if len(missing := np.flatnonzero((profiles.durations == 0) & ~excluded)):
+        missing = np.flatnonzero((profiles.durations == 0) & ~excluded)
+        if len(missing):
             raise InputError(f"{profiles.origin}: there is no profile for {items.names(missing)}")
         durations = np.maximum(profiles.durations, 1)
         earliest, latest = _windows(items, first, last, excluded)
         periods = np.arange(first, max(int((latest + durations).max()), last + 1))
-        budgeted, budgets = list[int](), np.zeros((0, len(periods)))
+        budgeted: list[int] = []
+        budgets = np.zeros((0, len(periods)))
         if given is not None:
             budgeted = [_budgeted(name, given, profiles) for name in given.resources]
             periods = np.arange(min(first, given.periods[0]), periods[-1] + 1)
             budgets = (given.amounts[:, :, None] * (given.periods[:, None] == periods)).sum(axis=1)
         timing = cls(
-            *(first, schedule.discount, schedule.carry_over, earliest, latest, durations),
-            *(profiles.resources, profiles.amounts, budgeted, periods, budgets),
+            first=first,
+            discount=schedule.discount,
+            carry_over=schedule.carry_over,
+            earliest=earliest,
+            latest=latest,
+            durations=durations,
+            resources=profiles.resources,
+            profiles=profiles.amounts,
+            budgeted=budgeted,
+            periods=periods,
+            budgets=budgets,
         )
         if given is not None:
             timing._question_gaps(given, items, excluded, notes)
@@ -95,13 +104,17 @@ class Timing:
         return resource_among(self.resources, name)
 
     def factors(self, starts: Ints) -> Floats:
-        """What is left of a value after the delay to each start."""
+        """Gives what is left of a value after the delay to each start."""
         return (1 + self.discount) ** (self.first - starts).astype(float)
 
     def after(self, requires: Ints, banned: Bools) -> tuple[Ints, Bools]:
-        """Each project's earliest start after all that it requires, and which cannot be held at all."""
-        earliest, (item, needed) = self.earliest.copy(), requires.T
-        while (earliest[item] < (ends := earliest[needed] + self.durations[needed])).any():
+        """Gives each project's earliest start after all that it requires, and which cannot be held at all."""
+        earliest = self.earliest.copy()
+        item, needed = requires.T
+        while True:
+            ends = earliest[needed] + self.durations[needed]
+            if (earliest[item] >= ends).all():
+                break
             np.maximum.at(earliest, item, ends)
         is_out = banned | (earliest > self.latest)
         while (is_out[needed] & ~is_out[item]).any():
@@ -116,15 +129,10 @@ class Timing:
                 f"[schedule] starts begin in {self.first}, but {given.origin} has the periods "
                 f"{given.periods[0]} to {given.periods[-1]}; count both in the same way"
             )
-        is_spending = np.asarray((self.profiles[self.budgeted] > 0).any(axis=0))
-        fits, is_narrowed = np.zeros(len(items), dtype=bool), False
-        for start in range(self.first, int(self.latest.max()) + 1):
-            gaps = is_gap[start - self.periods[0] :][: is_spending.shape[1]]
-            is_open = (self.earliest <= start) & (start <= self.latest) & ~excluded
-            is_unfunded = (is_spending[:, : len(gaps)] & gaps).any(axis=1)
-            fits, is_narrowed = fits | (is_open & ~is_unfunded), is_narrowed or bool((is_open & is_unfunded).any())
+        fits, is_narrowed = self._funded_starts(is_gap, excluded)
         gaps_in_words = f"{given.origin} has no row for {listing(map(str, self.periods[is_gap]))}"
-        if not self.carry_over and len(unfit := np.flatnonzero(~fits & ~excluded)):
+        unfit = np.flatnonzero(~fits & ~excluded)
+        if not self.carry_over and len(unfit):
             raise InputError(
                 f"[schedule] {items.names(unfit)} fits no window: from every start it runs into a period without a "
                 f"budget, as {gaps_in_words}. Add those periods, or exclude it"
@@ -133,13 +141,44 @@ class Timing:
             spendable = "only what is carried over" if self.carry_over else "nothing"
             notes.warn(f"{gaps_in_words}, so {spendable} can be spent then, which rules out some starts")
 
+    def _funded_starts(self, is_gap: Bools, excluded: Bools) -> tuple[Bools, bool]:
+        """Marks the projects with a start from which they spend in no gap, and says whether any start is lost."""
+        is_spending = np.asarray((self.profiles[self.budgeted] > 0).any(axis=0))
+        longest = is_spending.shape[1]
+        fits = np.zeros(len(excluded), dtype=bool)
+        is_narrowed = False
+        for start in range(self.first, int(self.latest.max()) + 1):
+            at = start - self.periods[0]
+            gaps = is_gap[at : at + longest]
+            is_open = (self.earliest <= start) & (start <= self.latest) & ~excluded
+            is_unfunded = (is_spending[:, : len(gaps)] & gaps).any(axis=1)
+            fits |= is_open & ~is_unfunded
+            is_narrowed |= bool((is_open & is_unfunded).any())
+        return fits, is_narrowed
+
 
 def resource_among(resources: list[str], name: str) -> int | None:
-    """By its header, whatever the case, or else less its unit."""
-    for plain in (fold, lambda header: fold(split_unit(header)[0])):
-        if len(found := [at for at, each in enumerate(resources) if plain(each) == plain(name)]) == 1:
+    """Finds the one resource of this header, whatever the case, or else the one that differs only in its unit."""
+    for plain in (fold, _without_unit):
+        found = [at for at, each in enumerate(resources) if plain(each) == plain(name)]
+        if len(found) == 1:
             return found[0]
     return None
+
+
+def _without_unit(header: str) -> str:
+    return fold(split_unit(header)[0])
+
+
+def _first_and_last(schedule: Schedule, given: PeriodBudgets | None) -> tuple[int, int]:
+    if schedule.starts:
+        first, last = schedule.starts
+    else:
+        assert given is not None  # a schedule has starts or budgets
+        first, last = int(given.periods[0]), int(given.periods[-1])
+    if last - first >= MOST_STARTS:
+        raise InputError(f"[schedule] starts = [{first}, {last}]: the limit is {MOST_STARTS:,} periods")
+    return first, last
 
 
 def _profiles(
@@ -152,8 +191,9 @@ def _profiles(
             return read_profiles(schedule.profiles, own_notes, len(items), items.position, budgeted)
 
         return tables.read("profiles", schedule.profiles, (items.ids, budgeted), reader, notes)
-    for name in (name for name in budgeted if not items.has(name)):
-        raise InputError(f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget")
+    for name in budgeted:
+        if not items.has(name):
+            raise InputError(f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget")
     amounts = np.array([items.numbers(name, dash=0.0) for name in budgeted]).reshape(-1, len(items), 1)
     return Profiles("the items table", list(budgeted), amounts, np.ones(len(items), dtype=np.int64))
 
@@ -162,7 +202,8 @@ def _budgeted(name: str, given: PeriodBudgets, profiles: Profiles) -> int:
     if (found := resource_among(profiles.resources, name)) is None:
         hint = suggestion(name, profiles.resources)
         raise InputError(f"{given.origin}: {profiles.origin} has no resource {quoted(name)}{hint}")
-    if len({fold(unit) for each in (name, profiles.resources[found]) if (unit := split_unit(each)[1])}) > 1:
+    units = [split_unit(header)[1] for header in (name, profiles.resources[found])]
+    if len({fold(unit) for unit in units if unit}) > 1:
         raise InputError(
             f"{given.origin}: {quoted(name)} and {quoted(profiles.resources[found])} of {profiles.origin} "
             "name different units; write both in one"
@@ -171,19 +212,26 @@ def _budgeted(name: str, given: PeriodBudgets, profiles: Profiles) -> int:
 
 
 def _windows(items: Items, first: int, last: int, excluded: Bools) -> tuple[Ints, Ints]:
-    own = [_period_column(items, column, default) for column, default in (("earliest", first), ("latest", last))]
-    earliest, latest = np.maximum(own[0], first), np.minimum(own[1], last)
-    for item in np.flatnonzero((earliest > latest) & ~excluded)[:1]:
-        column = "latest" if own[1][item] < first else "earliest"
+    """Gives each project's earliest and latest start, within the schedule's."""
+    own_earliest = _period_column(items, "earliest", first)
+    own_latest = _period_column(items, "latest", last)
+    earliest = np.maximum(own_earliest, first)
+    latest = np.minimum(own_latest, last)
+    has_no_window = (earliest > latest) & ~excluded
+    if has_no_window.any():
+        item = int(has_no_window.argmax())
+        column = "latest" if own_latest[item] < first else "earliest"
         raise InputError(
-            f"{items.place(item, column)}: {items.ids[item]} fits no window: its earliest start is {own[0][item]} and "
-            f"its latest {own[1][item]}, and the schedule's starts are {first} to {last}. Widen them, or exclude it"
+            f"{items.place(item, column)}: {items.ids[item]} fits no window: "
+            f"its earliest start is {own_earliest[item]} and its latest {own_latest[item]}, "
+            f"and the schedule's starts are {first} to {last}. Widen them, or exclude it"
         )
-    return np.minimum(earliest, last), np.clip(latest, np.minimum(earliest, last), last)
+    earliest = np.minimum(earliest, last)  # an excluded project gets a window too
+    return earliest, np.clip(latest, earliest, last)
 
 
 def _period_column(items: Items, column: str, default: int) -> Ints:
-    labels = items.texts(column) if items.has(column) else [""] * len(items)
+    labels = items.texts(column)
     known = periods_of(set(labels)) | dict.fromkeys(("", *DASHES), float(default))
     periods = np.array([np.nan if known[label] is None else known[label] for label in labels])
     items.require(periods % 1 == 0, column, "this is not a period; supply a whole number, or leave it empty")

@@ -45,11 +45,11 @@ class Settings(BaseModel):
         return value
 
     def given(self) -> dict[str, Any]:
-        """The keys that were set, without the defaults."""
+        """Gives the keys that were set, without the defaults."""
         return self.model_dump(exclude_unset=True)
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some keys changed."""
+        """Gives a checked copy with some keys changed."""
         return type(self)(**{**self.given(), **changes})
 
 
@@ -62,20 +62,19 @@ class TableSettings(Settings):
         return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
 
     def recorded(self) -> dict[str, Any]:
-        """As JSON values."""
+        """Gives the keys that are not tables, as JSON values."""
         return self.model_dump(mode="json", exclude=set(self.table_keys))
 
 
 def explain(error: ValidationError, table: str, key: str = "") -> str:
-    """The first of Pydantic's complaints, as one plain line."""
+    """Words the first of Pydantic's complaints as one plain line."""
     first: Mapping[str, Any] = error.errors()[0]
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         key, entry = first["loc"][:2]  # of a nested table: a group by its name, a limit by its number
         nested = f" {entry + 1}" if isinstance(entry, int) else f".{entry}"
         return str(cause).replace(f"[{table}.{key}]", f"[{table}.{key}{nested}]")
-    parts = [part for part in (key, *first["loc"]) if isinstance(part, str) and part.replace(" ", "").isidentifier()]
-    name = ".".join(part for part in parts if part not in ("float", "int", "str", "bool"))
+    name = ".".join(part for part in (key, *first["loc"]) if _is_key(part))
     place = f"[{table}] {name}".strip()
     if cause is not None:
         return f"{place}: {cause}" if name else f"{place} {cause}"
@@ -85,8 +84,14 @@ def explain(error: ValidationError, table: str, key: str = "") -> str:
     return f"{place} = {first['input']!r}: {wanted[0].lower()}{wanted[1:]}"
 
 
+def _is_key(part: object) -> bool:
+    """Pydantic's path to a fault also holds positions in lists, and the types that it tried."""
+    is_word = isinstance(part, str) and part.replace(" ", "").isidentifier()
+    return is_word and part not in ("float", "int", "str", "bool")
+
+
 def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.inf) -> float:
-    """A model's numeric key, checked."""
+    """Checks a model's numeric key, and gives its value."""
     is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     if not (is_number and np.isfinite(value) and least <= value <= most):
         wanted = "a finite number"
@@ -97,7 +102,7 @@ def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.in
 
 
 def choice_key(key: str, value: Any, choices: Sequence[str]) -> str:
-    """A model's key that takes one of a few words, checked."""
+    """Checks a model's key that takes one of a few words, and gives its value."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"[model] {key} = {value!r} is unknown{suggestion(str(value), choices)}")
     return value

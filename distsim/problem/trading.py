@@ -18,7 +18,7 @@ from distsim.problem.rules import Count, Share
 from distsim.problem.settings import TableSettings
 
 UNTRADED = 1e-9  # a change in weight below this is rounding
-HIGH_COST = 0.05
+HIGH_COST = 0.05  # from here up, a cost was probably meant as a percentage
 
 
 class Trading(TableSettings):
@@ -53,14 +53,22 @@ class Rebalancing:
         if trading.holdings is not None:
             reader = partial(read_held, trading.holdings, "holdings", items)
             held = tables.read("holdings", trading.holdings, items.ids, reader, notes)
-            if (cash := 1 - held.weights.sum()) > UNTRADED:
+            cash = 1 - held.weights.sum()
+            if cash > UNTRADED:
                 notes.warn(f"[trading] holdings: {cash:.2%} is cash, which will be invested")
         costs = np.where(np.isnan(held.costs), items.numbers("trade_cost", trading.cost), held.costs)
         items.require((costs >= 0) & (costs < 1), "trade_cost", "a cost is a share of the amount traded, such as 0.001")
         if costs.max() >= HIGH_COST:
             notes.warn(f"[trading] a cost of {costs.max():g} is {costs.max():.0%} of each trade; 0.001 would be 0.1%")
-        limits = trading.max_turnover, trading.max_trades, trading.min_trade
-        return cls(held.weights, costs, trading.horizon, held.wealth, *limits)
+        return cls(
+            current=held.weights,
+            costs=costs,
+            horizon=trading.horizon,
+            wealth=held.wealth,
+            max_turnover=trading.max_turnover,
+            max_trades=trading.max_trades,
+            min_trade=trading.min_trade,
+        )
 
     @property
     def portfolio(self) -> Portfolio:
@@ -88,5 +96,5 @@ class Rebalancing:
         return float(np.abs(self.changes(portfolio)).sum() / 2)
 
     def cost(self, portfolio: Portfolio) -> float:
-        """Paid once, as a share of the whole."""
+        """Gives what the trades cost, once, as a share of the whole."""
         return float(self.costs @ np.abs(self.changes(portfolio)))

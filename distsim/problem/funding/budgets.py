@@ -17,7 +17,7 @@ from distsim.problem.funding.costs import Costs
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.schedule import Timing, resource_among
 
-ALWAYS = -(10**9), 10**9
+ALWAYS = (-(10**9), 10**9)  # a range of periods that holds every one
 
 
 class Budget(NamedTuple):
@@ -29,7 +29,7 @@ class Budget(NamedTuple):
 
 
 class Spending(NamedTuple):
-    """Budgets × the items asked about."""
+    """Each array is budgets × the items asked about."""
 
     planned: Floats  # at the stated costs
     expected: Floats
@@ -46,15 +46,13 @@ class Budgets:
         penalties: Mapping[str, float],
     ) -> None:
         """`profiles` are resources × items × periods since the start, and add up to the stated costs."""
-        self.budgets, self.costs, self.profiles, self.confidence = budgets, costs, profiles, confidence
+        self.budgets = budgets
+        self.costs = costs
+        self.profiles = profiles
+        self.confidence = confidence
         self.limits: Floats = np.array([budget.limit for budget in budgets], dtype=float)
         self.resources: Ints = np.array([budget.resource for budget in budgets], dtype=np.int64)
-        prices = np.full(len(costs.resources), np.nan)
-        for name, price in penalties.items():
-            if (resource := resource_among(costs.resources, name)) is None:
-                hint = suggestion(name, costs.resources) or "; give it one under `budget`"
-                raise InputError(f"[rules] overrun_penalty: '{name}' has no budget{hint}")
-            prices[resource] = price
+        prices = _prices_by_resource(costs.resources, penalties)
         self.is_priced: Bools = ~np.isnan(prices)[self.resources]
         self.prices: Floats = np.nan_to_num(prices)[self.resources]
         # For a problem over starts of projects: which project each of its items is, and when that starts.
@@ -78,7 +76,7 @@ class Budgets:
 
     @property
     def passable(self) -> Ints:
-        """The budgets that may be passed at a price."""
+        """Lists the budgets that may be passed at a price."""
         return np.flatnonzero(self.is_priced & ~self.is_firm)
 
     @cached_property
@@ -95,7 +93,7 @@ class Budgets:
         return bool(self.prices[self.is_uncertain].any())
 
     def at_stated_costs(self) -> "Budgets":
-        """As one who ignores cost risk sees them."""
+        """Gives the budgets as one who ignores cost risk sees them."""
         certain = forgetting(self)
         certain.costs = Costs.certain(self.costs.resources, self.costs.stated)
         certain.confidence = None
@@ -115,53 +113,68 @@ class Budgets:
         return changed
 
     def total_of(self, budgets: Sequence[int]) -> float:
-        """The money in some budgets of one resource. With carry-over, the last one holds it all."""
-        first, last = self.budgets[budgets[0]], self.budgets[budgets[-1]]
-        return last.limit if first.periods[0] == last.periods[0] else float(self.limits[list(budgets)].sum())
+        """Gives the money in some budgets of one resource. With carry-over, the last one holds it all."""
+        first = self.budgets[budgets[0]]
+        last = self.budgets[budgets[-1]]
+        is_carried_over = first.periods[0] == last.periods[0]
+        return last.limit if is_carried_over else float(self.limits[list(budgets)].sum())
 
     def over_starts(self, origins: Ints, starts: Ints) -> "Budgets":
         changed = forgetting(self)
-        changed.origins, changed.starts = origins, starts
+        changed.origins = origins
+        changed.starts = starts
         return changed
 
     def spending(self, items: Ints, starts: Ints | None = None) -> Spending:
-        origins, starts = self.origins[items], self.starts[items] if starts is None else starts
+        origins = self.origins[items]
+        starts = self.starts[items] if starts is None else starts
         windows = np.array([budget.periods for budget in self.budgets], dtype=np.int64).reshape(-1, 2)
         planned = sum_within(self.profiles, self.resources, windows, origins, starts)
         shares = sum_within(self.overrun_shares, self.resources, windows, origins, starts)
-        return Spending(planned, planned + shares * self.costs.mean_overruns[:, origins][self.resources], shares)
+        mean_overruns = self.costs.mean_overruns[:, origins][self.resources]
+        return Spending(planned, planned + shares * mean_overruns, shares)
 
     def expected(self, portfolio: Portfolio) -> Floats:
-        """By budget."""
+        """Gives the portfolio's expected spending against each budget."""
         return self.spending(portfolio.items, portfolio.starts).expected @ portfolio.weights
 
     def certain_penalty(self, portfolio: Portfolio) -> float:
-        if self.are_all_firm or not (prices := self.prices * ~self.is_uncertain).any():
+        if self.are_all_firm:
+            return 0.0
+        prices = self.prices * ~self.is_uncertain
+        if not prices.any():
             return 0.0
         return float(prices @ np.maximum(self.expected(portfolio) - self.limits, 0.0))
 
     @cached_property
     def overrun_shares(self) -> Floats:
-        """Like `profiles`: each period's share of an overrun, which falls as the payments do."""
+        """Gives each period's share of an overrun, shaped like `profiles`. It falls as the payments do."""
         payments = np.maximum(self.profiles, 0.0)
-        payments[:, :, 0] += ~payments.any(axis=2)
+        payments[:, :, 0] += ~payments.any(axis=2)  # with no payments at all, it falls at the start
         return payments / payments.sum(axis=2, keepdims=True) * self.costs.is_uncertain[:, :, None]
 
 
 def period_budgets(timing: Timing) -> list[Budget]:
-    """With carry-over, each holds all that is spent up to its period to all that has been granted by then."""
-    budgets, opening = [], int(timing.periods[0])
+    """Gives each period's budget. With carry-over, it holds all spending so far to all that has been granted."""
+    budgets = []
+    opening = int(timing.periods[0])
     for number, (resource, amounts) in enumerate(zip(timing.budgeted, timing.budgets, strict=True)):
-        limits, name = amounts.cumsum() if timing.carry_over else amounts, timing.resources[resource]
+        limits = amounts.cumsum() if timing.carry_over else amounts
+        name = timing.resources[resource]
         for period, limit in zip(timing.periods.tolist(), limits.tolist(), strict=True):
-            label, since = (f"{name} up to {period}", opening) if timing.carry_over else (f"{name} in {period}", period)
-            budgets += [Budget(label, number, limit, (since, period), period)] * (period >= timing.first)
+            if period < timing.first:
+                continue
+            if timing.carry_over:
+                budgets.append(Budget(f"{name} up to {period}", number, limit, (opening, period), period))
+            else:
+                budgets.append(Budget(f"{name} in {period}", number, limit, (period, period), period))
     return budgets
 
 
 def sum_within(profiles: Floats, resources: Ints, windows: Ints, items: Ints, starts: Ints) -> Floats:
-    """Windows × items: how much of each window's resource falls within its periods, given each item's start."""
-    ages, sums = np.arange(profiles.shape[2]), np.zeros((len(windows), len(items)))
+    """Gives windows × items: how much of each window's resource falls within its periods, from each item's start."""
+    ages = np.arange(profiles.shape[2])
+    sums = np.zeros((len(windows), len(items)))
     for start in np.unique(starts):
         columns = np.flatnonzero(starts == start)
         is_within = (windows[:, :1] <= start + ages) & (start + ages <= windows[:, 1:])
@@ -169,3 +182,15 @@ def sum_within(profiles: Floats, resources: Ints, windows: Ints, items: Ints, st
             rows = np.flatnonzero(resources == resource)
             sums[rows[:, None], columns] = is_within[rows] @ profiles[resource, items[columns]].T
     return sums
+
+
+def _prices_by_resource(resources: list[str], penalties: Mapping[str, float]) -> Floats:
+    """Gives NaN for a resource whose overrun has no price."""
+    prices = np.full(len(resources), np.nan)
+    for name, price in penalties.items():
+        resource = resource_among(resources, name)
+        if resource is None:
+            hint = suggestion(name, resources) or "; give it one under `budget`"
+            raise InputError(f"[rules] overrun_penalty: '{name}' has no budget{hint}")
+        prices[resource] = price
+    return prices

@@ -16,11 +16,13 @@ def cone_solver() -> str:
 
 
 def solve_cone_program(program: Any, tolerance: float, least_tolerance: float | None = None) -> bool:
-    """An answer that meets only `least_tolerance` has the status "inaccurate". False if the solver failed."""
+    """Whether the solver came to an end. A solution that meets only `least_tolerance` is inaccurate."""
     if cone_solver() == "ECOS":
-        keys, reduced = ("abstol", "reltol", "feastol"), "{}_inacc"
+        keys = ("abstol", "reltol", "feastol")
+        reduced = "{}_inacc"
     else:
-        keys, reduced = ("tol_gap_abs", "tol_gap_rel", "tol_feas"), "reduced_{}"
+        keys = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+        reduced = "reduced_{}"
     options = dict.fromkeys(keys, tolerance)
     if least_tolerance:
         options |= {reduced.format(key): least_tolerance for key in keys}
@@ -28,14 +30,14 @@ def solve_cone_program(program: Any, tolerance: float, least_tolerance: float | 
 
 
 def solve_program(program: Any, solver: str, options: dict[str, Any]) -> bool:
-    """`program.solve`, taken apart so that an interruption is not mistaken for a numerical failure."""
+    """Does `program.solve` step by step, so that an interruption is not mistaken for a numerical failure."""
     from cvxpy import SolverError
 
     try:
         with warnings.catch_warnings(), quiet_solver():
             warnings.simplefilter("ignore")  # the status says what the warnings would
             data, chain, inverse = program.get_problem_data(solver, solver_opts=options)
-            raw = chain.solve_via_data(program, data, False, False, dict(options))
+            raw = chain.solve_via_data(program, data, warm_start=False, verbose=False, solver_opts=dict(options))
             if solver.startswith("ECOS") and raw["info"]["exitFlag"] == ECOS_INTERRUPTED:
                 raise KeyboardInterrupt
             program.unpack_results(raw, chain, inverse)

@@ -21,7 +21,7 @@ from distsim.problem.schedule import Schedule
 
 # With a floor of zero, "must be held" could be met by holding nothing.
 SMALLEST_HOLDING = 1e-6
-FEW_STARTS = 1_500  # of all projects together
+FEW_STARTS = 1_500  # of all projects together; a schedule with more is a long one
 
 
 class Columns(NamedTuple):
@@ -37,21 +37,22 @@ class Columns(NamedTuple):
         items = np.concatenate([np.zeros(0, dtype=np.int64), *(row.items for row in inequalities)])
         amounts = np.concatenate([np.zeros(0), *(row.amounts for row in inequalities)])
         rows = np.repeat(np.arange(len(inequalities)), [len(row.items) for row in inequalities])
-        order, bounds = np.argsort(items, kind="stable"), np.array([row.high for row in inequalities], dtype=float)
+        order = np.argsort(items, kind="stable")
+        bounds = np.array([row.high for row in inequalities], dtype=float)
         return cls(np.searchsorted(items[order], np.arange(size + 1)), rows[order], amounts[order], bounds)
 
     def owners(self) -> Ints:
-        """The item of each entry."""
+        """Gives the item of each entry."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
     def transposed(self) -> "Columns":
-        """By row, with the items in the place of `rows`."""
+        """Gives the same entries by row, with the items in the place of `rows`."""
         order = np.argsort(self.rows, kind="stable")
         starts = np.searchsorted(self.rows[order], np.arange(len(self.bounds) + 1))
         return Columns(starts, self.owners()[order], self.amounts[order], self.bounds)
 
     def among(self, items: Ints) -> "Columns":
-        """With only these items, in this order."""
+        """Keeps only these items, in this order."""
         lengths = self.starts[items + 1] - self.starts[items]
         starts = np.append(0, np.cumsum(lengths))
         entries = np.repeat(self.starts[items] - starts[:-1], lengths) + np.arange(starts[-1])
@@ -120,12 +121,12 @@ class Constraints(ParsedRules):
         return self.edited(**{key: kept})
 
     def without(self, items: Bools) -> "Constraints":
-        """With these excluded too, even if the rules include them."""
+        """Gives a copy with these excluded too, even if the rules include them."""
         return self.edited(exclude=self.exclude | items, include=self.include & ~items)
 
     @cached_property
     def banned(self) -> Bools:
-        """Items that are excluded, have no room, conflict with a forced one, or require such an item."""
+        """Marks the items that are excluded, have no room, conflict with a forced one, or require such an item."""
         banned = self.exclude | (self.ceilings < self.floors) | (self.ceilings <= 0)
         for row in self.rows:
             if row.is_packing and self.forced[row.items].any():
@@ -134,19 +135,19 @@ class Constraints(ParsedRules):
 
     @property
     def is_long_schedule(self) -> bool:
-        """HiGHS needs minutes for the first node of such a one, and a small core of its items changes little."""
+        """Whether HiGHS would need minutes for its first node, and a small core of items changes little."""
         return self.moves.start_options is not None and self.size > FEW_STARTS
 
     @property
     def current_parts(self) -> Ints:
-        """As near to doing nothing as each holding's own floor and ceiling allow."""
+        """Gives the parts that come as near to doing nothing as each holding's own floor and ceiling allow."""
         kept, reduced, _ = self.moves.holding_parts.T
         nearest = np.isin(np.arange(self.size), np.where(kept >= 0, kept, reduced))
         return np.flatnonzero(closure(nearest, self.implications))
 
     @cached_property
     def inequalities(self) -> list[Row]:
-        """The rows on 0/1 choices, which for whole items are all. The wide ones come first, and implications last."""
+        """Gives the rows on 0/1 choices, which for whole items are all: wide ones first, and implications last."""
         rows = [row for row in self.rows if self.whole or not row.is_weighted]
         rows.sort(key=lambda row: (not row.is_wide, row.is_implication))
         return [side for row in rows for side in inequalities_of(row, self.banned)]
@@ -158,20 +159,23 @@ class Constraints(ParsedRules):
     @cached_property
     def is_convex(self) -> bool:
         """With no floors and no rows on "held", weights alone decide, and any superset of the best items serves."""
-        return not (self.whole or self.floors[~self.banned].any() or any(row.high >= 0 for row in self.inequalities))
+        if self.whole or self.floors[~self.banned].any():
+            return False
+        return not any(row.high >= 0 for row in self.inequalities)
 
     @cached_property
     def fewest_items(self) -> int:
-        """Of a weighted portfolio: min_items, or as many as it takes for the ceilings to reach 1."""
+        """A weighted portfolio holds at least min_items, and as many as it takes for the ceilings to reach 1."""
         ceilings = np.sort(self.ceilings[~self.banned])[::-1]
         return max(int((np.cumsum(ceilings) < 1 - ROUNDING).sum()) + 1, self.min_items)
 
     @cached_property
     def most_items(self) -> int:
-        """No portfolio holds more: by then the smallest floors sum to 1, or the cheapest items fill a row."""
-        limits = [(self.floors, 1 + ROUNDING)]
+        """Bounds the number of items: beyond it the smallest floors pass 1, or the cheapest items overfill a row."""
         if self.whole:
             limits = [(row.dense(self.size), row.high) for row in self.inequalities if row.is_weighted]
+        else:
+            limits = [(self.floors, 1 + ROUNDING)]
         most = min(self.max_items, int((~self.banned).sum()))
         for amounts, high in limits:
             fitting = np.flatnonzero(np.cumsum(np.sort(amounts[~self.banned])) <= high)
@@ -188,11 +192,13 @@ class Constraints(ParsedRules):
             self._give_counted_items_a_floor(notes)
 
     def _give_counted_items_a_floor(self, notes: Notes) -> None:
-        counted = self.forced | (self.min_items > 1 - self.partial)
+        always_held = 0 if self.partial else 1  # weights that sum to 1 hold an item anyway
+        counted = self.forced | (self.min_items > always_held)
         for row in self.rows:
             if not row.is_weighted and row.key != COUNT:
                 counted[row.items[(row.amounts < 0) | (row.low > 0)]] = True
-        if (unbounded := counted & (self.floors == 0) & (self.ceilings > 0)).any():
+        unbounded = counted & (self.floors == 0) & (self.ceilings > 0)
+        if unbounded.any():
             self.floors[unbounded] = SMALLEST_HOLDING
             notes.warnings.append(
                 f"the rules force items to be held but give them no min_weight, so {SMALLEST_HOLDING:g} counts as held"
@@ -200,8 +206,11 @@ class Constraints(ParsedRules):
 
 
 def closure(marks: Bools, arrows: Ints) -> Bools:
-    """The marked items and all that can be reached from them along (from, to) rows."""
+    """Gives the marked items and all that can be reached from them along (from, to) rows."""
+    sources, targets = arrows.T
     reached = marks.copy()
-    while len(new := arrows[reached[arrows[:, 0]] & ~reached[arrows[:, 1]], 1]):
+    while True:
+        new = targets[reached[sources] & ~reached[targets]]
+        if not len(new):
+            return reached
         reached[new] = True
-    return reached

@@ -9,7 +9,7 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats
 from distsim.errors import InfeasibleError
 from distsim.problem.linear.constraints import Constraints
-from distsim.problem.linear.rows import ROUNDING
+from distsim.problem.linear.rows import ROUNDING, Row
 from distsim.problem.portfolio import Portfolio
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 ATTEMPTS = 8  # at a set of items that keeps the rules, and not just within HiGHS's tolerance
 NODE_LIMIT = 2_000  # unlike a time limit, this stops at the same point on every run
+ROW_TOLERANCE = 1e-10  # of a row's typical amount: by how much solved weights may miss it
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class MaxMean:
 
 
 # A run asks several times, and HiGHS can take longer than a round.
-_solved: WeakKeyDictionary[Constraints, tuple[tuple[bytes, int], MaxMean]] = WeakKeyDictionary()
+_remembered: WeakKeyDictionary[Constraints, tuple[tuple[bytes, int], MaxMean]] = WeakKeyDictionary()
 
 
 def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> MaxMean:
@@ -39,27 +40,33 @@ def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> 
         return _by_sorting(rules, mean)
     if rules.is_long_schedule:
         return MaxMean(np.inf, None)
-    question = mean.tobytes(), node_limit
-    if rules not in _solved or _solved[rules][0] != question:
-        _solved[rules] = question, _by_integer_program(rules, mean, node_limit)
-    return _solved[rules][1]
+    question = (mean.tobytes(), node_limit)
+    asked, best = _remembered.get(rules, (None, None))
+    if best is None or asked != question:
+        best = _by_integer_program(rules, mean, node_limit)
+        _remembered[rules] = (question, best)
+    return best
 
 
 def _by_sorting(rules: Constraints, mean: Floats) -> MaxMean:
     """With equal bounds on the optional items, the best k of them are those of highest mean."""
-    forced, free = np.flatnonzero(rules.forced), np.flatnonzero(~rules.banned & ~rules.forced)
+    forced = np.flatnonzero(rules.forced)
+    free = np.flatnonzero(~rules.banned & ~rules.forced)
     order = np.concatenate([forced, free[np.argsort(-mean[free], kind="stable")]])
     fewest = max(rules.min_items, len(forced))
     # Once the optional items alone can take all the weight, a further one only dilutes.
     enough = len(forced) + int(np.ceil(1 / rules.ceilings[free[0]]))
     best = MaxMean(-np.inf, None)
-    for count in range(fewest, min(rules.max_items, len(order), max(fewest, enough)) + 1):
+    most = min(rules.max_items, len(order), max(fewest, enough))
+    for count in range(fewest, most + 1):
         items = order[:count][np.argsort(-mean[order[:count]], kind="stable")]
-        floors, room = rules.floors[items], rules.ceilings[items] - rules.floors[items]
+        floors = rules.floors[items]
+        room = rules.ceilings[items] - rules.floors[items]
         spare = 1 - floors.sum()
         if -ROUNDING <= spare <= room.sum() + ROUNDING:
             weights = floors + np.clip(spare - (np.cumsum(room) - room), 0, room)
-            if (value := float(mean[items] @ weights)) > best.bound:
+            value = float(mean[items] @ weights)
+            if value > best.bound:
                 best = MaxMean(value, Portfolio.of(items, weights))
     if best.portfolio is None:
         raise InfeasibleError("no allowed number of items has floors and ceilings that can sum to 1")
@@ -67,29 +74,36 @@ def _by_sorting(rules: Constraints, mean: Floats) -> MaxMean:
 
 
 def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> MaxMean:
-    from distsim.problem.linear.integer_program import conflicting_rules, program_of
+    from distsim.problem.linear.conflicts import conflicting_rules
+    from distsim.problem.linear.integer_program import program_of
 
     program = program_of(rules)
-    answer = program.maximise(mean, node_limit)
-    if answer.is_infeasible:
+    solved = program.maximise(mean, node_limit)
+    if solved.is_infeasible:
         raise InfeasibleError(f"these cannot all hold: {conflicting_rules(rules)}")
-    bound = np.inf if answer.x is None else answer.bound
+    bound = np.inf if solved.x is None else solved.bound
     for _ in range(ATTEMPTS):
-        if answer.x is None:
+        if solved.x is None:
             break
-        held = answer.x[: rules.size] > 0.5
-        if (weights := held * 1.0 if rules.whole else _weights_of(rules, program, held, mean)) is not None:
+        held = solved.x[: rules.size] > 0.5
+        weights = held.astype(float) if rules.whole else _weights_of(rules, program, held, mean)
+        if weights is not None:
             return MaxMean(max(bound, float(mean @ weights)), Portfolio.of(np.arange(rules.size), weights))
         program = program.without([np.flatnonzero(held).tolist()], rules.size)
-        answer = program.maximise(mean, node_limit)
+        solved = program.maximise(mean, node_limit)
     return MaxMean(bound, None)
 
 
 def _weights_of(rules: Constraints, program: "IntegerProgram", held: Bools, mean: Floats) -> Floats | None:
+    """Gives the best weights of these items, or None if they keep the rules only within HiGHS's tolerance."""
     fixed = program.holding(rules, held)
-    if (x := fixed.maximise(mean, 1).x) is None:
+    point = fixed.maximise(mean, node_limit=1).x
+    if point is None:
         return None
-    weights = np.clip(x, fixed.least, fixed.most)[rules.size :]
-    sums = ((row, row.amounts @ weights[row.items]) for row in rules.rows if row.is_weighted)
-    is_kept = all(max(row.low - total, total - row.high) <= 1e-10 * row.typical for row, total in sums)
-    return weights if is_kept else None
+    weights = np.clip(point, fixed.least, fixed.most)[rules.size :]
+    return weights if all(_keeps(row, weights) for row in rules.rows if row.is_weighted) else None
+
+
+def _keeps(row: Row, weights: Floats) -> bool:
+    total = row.amounts @ weights[row.items]
+    return bool(max(row.low - total, total - row.high) <= ROW_TOLERANCE * row.typical)

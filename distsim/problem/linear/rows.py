@@ -20,6 +20,8 @@ COUNT_OF_ITEMS = "count of items"  # the key of that row in a reformulation, whe
 STRUCTURE = "structure"  # the key of rows that define a formulation, and are no rule of the user's
 # Searches break ties by the order of the rows, so another order gives other answers. Keys not named come last.
 ROW_ORDER = {"groups": 0, "conflicts": 1, "requires": 2, "requires_any": 3}
+HEADROOM = 1024  # an amount that decides a row by itself is cut to this many times what it takes to do so
+FLOAT_BITS = 52
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +39,17 @@ class Row:
 
     @property
     def is_implication(self) -> bool:
-        """The first item is held only with the second."""
+        """Whether it says that the first item is held only with the second."""
         return not self.is_weighted and self.high == 0 and len(self.items) == 2 and self.amounts.tolist() == [1, -1]
 
     @property
     def is_packing(self) -> bool:
-        """At most one of the items is held."""
+        """Whether it says that at most one of the items is held."""
         return not self.is_weighted and (self.low, self.high) == (-math.inf, 1) and bool((self.amounts == 1).all())
 
     @property
     def is_wide(self) -> bool:
-        """A knapsack row or the count, in which most items take part."""
+        """Whether it is a knapsack row or the count, in which most items take part."""
         return self.is_weighted or self.key == COUNT
 
     @property
@@ -62,8 +64,10 @@ class Row:
         return replace(self, amounts=factor * self.amounts, low=factor * low, high=factor * high)
 
     def words(self, amount: float) -> str:
-        unit = f"of {self.unit}" if self.is_weighted else "item" if amount == 1 else "items"
-        return f"{amount + 0:.10g} {unit}"
+        number = f"{amount + 0:.10g}"  # adding 0 turns -0 into 0
+        if self.is_weighted:
+            return f"{number} of {self.unit}"
+        return f"{number} item" if amount == 1 else f"{number} items"
 
 
 def on_held(key: str, name: str, items: Ints, amounts: Any, low: float, high: float) -> Row:
@@ -99,11 +103,13 @@ def stated_rules(rules: ParsedRules) -> Iterator[StatedRule]:
     for place, limit in enumerate(rules.limits):
         yield StatedRule("limits", place, limit.name, [] if limit.periods else [_limit_row(limit)])
     for place, pair in enumerate(rules.requires):
-        name = f"{listing([ids[pair[0]]])} requires {listing([ids[pair[1]]])}"
+        item, needed = pair
+        name = f"{listing([ids[item]])} requires {listing([ids[needed]])}"
         yield StatedRule("requires", place, name, [on_held("requires", name, pair, [1, -1], -math.inf, 0)])
     for place, (item, options) in enumerate(rules.requires_any):
         name = f"{ids[item]} requires one of {listing(ids[each] for each in options)}"
-        row = on_held("requires_any", name, np.append(item, options), [1] + [-1] * len(options), -math.inf, 0)
+        amounts = [1] + [-1] * len(options)
+        row = on_held("requires_any", name, np.append(item, options), amounts, -math.inf, 0)
         yield StatedRule("requires_any", place, name, [row])
     for place, rivals in enumerate(rules.conflicts):
         names = listing(ids[item] for item in rivals)
@@ -124,9 +130,8 @@ def rows_of(rules: ParsedRules) -> Iterator[Row]:
 def _group_rows(rules: ParsedRules, group: ParsedGroup, name: str) -> list[Row]:
     rows = [on_held("groups", name, np.flatnonzero(group.members), 1, group.min_items, group.max_items)]
     if not rules.whole and (group.min_weight > 0 or group.max_weight < rules.most_weight):
-        rows.append(
-            on_weight("groups", name, "weight", group.members.astype(float), group.min_weight, group.max_weight)
-        )
+        amounts = group.members.astype(float)
+        rows.append(on_weight("groups", name, "weight", amounts, group.min_weight, group.max_weight))
     return rows
 
 
@@ -137,25 +142,29 @@ def _limit_row(limit: ParsedLimit) -> Row:
 
 
 def inequalities_of(row: Row, banned: Bools) -> Iterator[Row]:
-    """A row over 0/1 choices as those of its sides Σ amounts × x ≤ high that can bind, without the banned items."""
+    """Gives those sides Σ amounts × x ≤ high of a row over 0/1 choices that can bind, without the banned items."""
     is_open = ~banned[row.items]
     for side in (1, -1):
-        amounts, high = side * row.amounts[is_open], row.high if side > 0 else -row.low
+        amounts = side * row.amounts[is_open]
+        high = row.high if side > 0 else -row.low
         if amounts[amounts > 0].sum() > high:
             yield replace(row, items=row.items[is_open], amounts=_summable(amounts, high), low=-math.inf, high=high)
 
 
 def _summable(amounts: Floats, high: float) -> Floats:
-    """Amounts whose running totals are exact, and within `high` just when the given ones are, but for ROUNDING.
+    """Gives amounts whose running totals are exact, and within `high` just when the given ones are, but for ROUNDING.
 
     One that decides the row by itself is cut down (coefficient tightening), and fractions are rounded down to a
     binary grid on which no sum loses a digit.
     """
     if (np.abs(amounts) == 1).all():
         return amounts
-    least, most, typical = amounts[amounts < 0].sum(), amounts[amounts > 0].sum(), np.median(np.abs(amounts))
-    amounts = np.clip(amounts, -1024 * max(most - high, typical), 1024 * max(high - least, typical))
-    grid = 2.0 ** (math.frexp(np.abs(amounts).sum())[1] - 52)
+    least = amounts[amounts < 0].sum()
+    most = amounts[amounts > 0].sum()
+    typical = np.median(np.abs(amounts))
+    amounts = np.clip(amounts, -HEADROOM * max(most - high, typical), HEADROOM * max(high - least, typical))
+    _, exponent = math.frexp(np.abs(amounts).sum())
+    grid = 2.0 ** (exponent - FLOAT_BITS)
     if grid <= 1 and (amounts == amounts.round()).all():
         return amounts
     return np.floor((amounts - ROUNDING * np.abs(amounts)) / grid) * grid

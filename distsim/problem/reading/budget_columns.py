@@ -9,14 +9,17 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
 from distsim.problem.funding.budgets import Budget, Budgets, period_budgets
-from distsim.problem.funding.costs import CostEvents, Costs, read_costs, stated_column
+from distsim.problem.funding.costs import CostEvents, Costs
 from distsim.problem.items import Items
+from distsim.problem.reading.cost_columns import read_costs, stated_column
 from distsim.problem.schedule import Timing, resource_among
 from distsim.problem.values.covariance import Covariance
 
+ROUNDED = 0.01  # a stated total within this share of its profile's sum is taken to agree with it
+
 
 class CostRisk(NamedTuple):
-    """What a model and the rules say of it, beside the columns of the items."""
+    """What a model and the rules say about uncertain costs, beside the columns of the items."""
 
     correlation: Covariance | None = None
     events: CostEvents | None = None
@@ -28,32 +31,38 @@ def read_budgets(
     totals: Mapping[str, float], items: Items, timing: Timing | None, risk: CostRisk | None, notes: Notes
 ) -> Budgets:
     """The `totals` come first. Without `risk`, every cost is taken as stated."""
-    names = [timing.resources[at] for at in timing.budgeted] if timing else []
-    budgets, by_period = [], len(names)
+    scheduled = [timing.resources[at] for at in timing.budgeted] if timing else []
+    names = list(scheduled)
+    budgets = []
     for name, limit in totals.items():
-        if (resource := resource_among(names[:by_period], name)) is None:
-            resource, names = len(names), [*names, name]
+        resource = resource_among(scheduled, name)
+        if resource is None:
+            resource = len(names)
+            names.append(name)
         budgets.append(Budget(name, resource, limit))
     profiles = np.zeros((len(names), len(items), timing.profiles.shape[2] if timing else 1))
     for profile, name in zip(profiles, names, strict=True):
         profile[:] = profile_of(name, items, timing, "[rules] budget")
-    stated, budgets = profiles.sum(axis=2), budgets + (period_budgets(timing) if timing else [])
+    stated = profiles.sum(axis=2)
     if timing:
+        budgets += period_budgets(timing)
         _question_totals(names, stated, items, notes)
     if risk is None:
         return Budgets(budgets, Costs.certain(names, stated), profiles, None, {})
-    costs = read_costs(names, stated, items, risk.correlation, risk.events, _impacts(names, risk.events, notes), notes)
+    impacts = _impacts(names, risk.events, notes)
+    costs = read_costs(names, stated, items, risk.correlation, risk.events, impacts, notes)
     read = Budgets(budgets, costs, profiles, risk.confidence, risk.penalties)
     _question_risk(read, risk, notes)
     return read
 
 
 def profile_of(name: str, items: Items, timing: Timing | None, place: str) -> Floats:
-    """Items × periods since the start. A column of the items falls in the first."""
+    """Gives what is used, as items × periods since the start. A column of the items falls in the first."""
     if timing and (resource := timing.resource(name)) is not None:
         return timing.profiles[resource]
     profile = np.zeros((len(items), timing.profiles.shape[2] if timing else 1))
-    profile[:, 0] = items.numbers(stated_column(name, items) or column_named(name, items, place), dash=0.0)
+    column = stated_column(name, items) or column_named(name, items, place)
+    profile[:, 0] = items.numbers(column, dash=0.0)
     return profile
 
 
@@ -66,7 +75,9 @@ def column_named(name: str, items: Items, place: str) -> str:
 
 def _impacts(names: list[str], events: CostEvents | None, notes: Notes) -> list[Floats | None]:
     impacts: list[Floats | None] = [None] * len(names)
-    for name, amounts in events.impacts.items() if events else ():
+    if events is None:
+        return impacts
+    for name, amounts in events.impacts.items():
         if (resource := resource_among(names, name)) is not None:
             impacts[resource] = amounts
         else:
@@ -77,7 +88,9 @@ def _impacts(names: list[str], events: CostEvents | None, notes: Notes) -> list[
 def _question_totals(names: list[str], totals: Floats, items: Items, notes: Notes) -> None:
     for name, total in zip(names, totals, strict=True):
         stated = items.numbers(name, np.nan) if items.has(name) else total
-        for item in np.flatnonzero(np.abs(stated - total) > 0.01 * np.abs(stated))[:1]:
+        differs = np.abs(stated - total) > ROUNDED * np.abs(stated)
+        if differs.any():
+            item = int(differs.argmax())
             notes.warn(
                 f"{items.place(item, name)}: {items.ids[item]} has {stated[item]:.10g} here, but its profile adds up "
                 f"to {total[item]:.10g}; the profiles are what counts"
@@ -88,11 +101,9 @@ def _question_risk(budgets: Budgets, risk: CostRisk, notes: Notes) -> None:
     if risk.confidence is not None and not len(budgets):
         raise InputError("[rules] budget_confidence needs a budget, such as budget = { cost = 1000 }")
     if not budgets.is_uncertain.any():
-        name = [*budgets.costs.resources, "cost"][0]
-        for key, value in (
-            ("[rules] budget_confidence", risk.confidence),
-            ("[model] cost_correlation", risk.correlation),
-        ):
+        name = next(iter(budgets.costs.resources), "cost")
+        keys = {"[rules] budget_confidence": risk.confidence, "[model] cost_correlation": risk.correlation}
+        for key, value in keys.items():
             if value is not None:
                 notes.warn(
                     f"{key} has no effect, as no cost is uncertain; the items need {name}_sd, "

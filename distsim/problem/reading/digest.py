@@ -11,31 +11,37 @@ from typing import Any
 
 import numpy as np
 
+from distsim.core.arrays import Words
 from distsim.files.tables import Source, Table
 from distsim.files.tables.recording import Recorded, contents
 
-_DEEPEST = 8
+_DEEPEST = 8  # levels of nesting, which also ends any cycle
 _DROPPED_BITS = 28  # of 52, which leaves seven digits
 
 
 def digest(value: Any, tables: Recorded | None = None, is_derived: bool = False) -> str:
-    """`tables` stand for the objects that they were read from.
+    """Hashes a value. `tables` stand for the objects that they were read from.
 
     Derived floats are rounded first, as their last bits depend on the processor.
     """
     hasher = hashlib.sha256()
 
     def feed(value: Any, depth: int, is_derived: bool) -> None:
-        value = _plain(tables[id(value)][1] if tables and id(value) in tables else value)
+        if tables and id(value) in tables:
+            _, value = tables[id(value)]
+        value = _plain(value)
         if isinstance(value, np.ndarray):
             bits = value.reshape(-1).view(np.uint64)
+            if is_derived:
+                bits = _rounded(bits)
             hasher.update(repr(value.shape).encode())
-            hasher.update(((bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS if is_derived else bits).data)
+            hasher.update(bits.data)
         elif value is None or isinstance(value, str | bytes):
             hasher.update(repr(value).encode())
         elif depth < _DEEPEST:
+            are_parts_derived = not isinstance(value, Table) and (is_derived or callable(value))
             for part in _parts(value):
-                feed(part, depth + 1, not isinstance(value, Table) and (is_derived or callable(value)))
+                feed(part, depth + 1, are_parts_derived)
             hasher.update(b";")
 
     feed(value, 0, is_derived)
@@ -43,7 +49,7 @@ def digest(value: Any, tables: Recorded | None = None, is_derived: bool = False)
 
 
 def attributes_of(holder: object) -> dict[str, Any]:
-    """Public attributes, without those computed on demand, the reader's notes and the table behind the items."""
+    """Gives the public attributes, but not those computed on demand, the reader's notes or the items' table."""
     return {
         name: value
         for name, value in getattr(holder, "__dict__", {}).items()
@@ -53,8 +59,13 @@ def attributes_of(holder: object) -> dict[str, Any]:
     }
 
 
+def _rounded(bits: Words) -> Words:
+    half = np.uint64(1 << (_DROPPED_BITS - 1))
+    return (bits + half) >> np.uint64(_DROPPED_BITS)
+
+
 def _plain(value: Any) -> Any:
-    """Numbers of any type as an array of floats, and texts as one text, so that neither is hashed one by one."""
+    """Makes numbers of any type an array of floats, and texts one text, so that neither is hashed one by one."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "biuf":
         value = value.tolist()
     kinds = set(map(type, value)) if isinstance(value, list | tuple) else {type(value)}
@@ -82,11 +93,13 @@ def _parts(value: Any) -> Iterable[Any]:
         return [getattr(value, name, None) for name in ("name", "xk", "pk", "_histogram")]
     if hasattr(value, "icdf"):  # SciPy's newer distributions keep their parameters private
         return [str(value)]
-    return _code_of(value) if callable(value) or isinstance(value, CodeType) else attributes_of(value).values()
+    if callable(value) or isinstance(value, CodeType):
+        return _code_of(value)
+    return attributes_of(value).values()
 
 
 def _code_of(value: Any) -> list[Any]:
-    """A function's instructions, and the floats and arrays that it takes from outside. Integers may be counters."""
+    """Gives a function's code, and the floats and arrays that it takes from outside. Integers may be counters."""
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts]
     if isinstance(value, partial):

@@ -28,7 +28,7 @@ class Arguments:
     by_name: dict[str, Any] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        """They may be large, so they stay behind when the model is sent to workers."""
+        """The arguments may be large, so they stay behind when the model is sent to workers."""
         return Arguments, ()
 
 
@@ -40,7 +40,8 @@ def noting_inputs(constructor: Callable[..., None]) -> Callable[..., None]:
         with recording() as tables:
             constructor(model, *arguments, **keys)
         parts = {}
-        for name, value in list(signature.bind(model, *arguments, **keys).arguments.items())[1:]:
+        _self, *given = signature.bind(model, *arguments, **keys).arguments.items()
+        for name, value in given:
             default = signature.parameters[name].default
             if value is default or (isinstance(value, str | int | float) and value == default):
                 continue
@@ -63,6 +64,9 @@ def moments_of(model: Any) -> str:
 
 
 def _file_at(value: Any) -> Path | None:
-    value = value.file if isinstance(value, Source) else value
-    path = os.path.expanduser(value) if isinstance(value, str | os.PathLike) else ""
+    if isinstance(value, Source):
+        value = value.file
+    if not isinstance(value, str | os.PathLike):
+        return None
+    path = os.path.expanduser(value)
     return Path(path) if os.path.isfile(path) else None

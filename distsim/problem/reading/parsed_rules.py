@@ -56,26 +56,18 @@ class ParsedRules:
         tables: TableMemo | None = None,
     ) -> None:
         items = items.afresh(notes)
-        self.size, self.ids = len(items), items.ids
+        self.size = len(items)
+        self.ids = items.ids
         self.whole = rules.allocation == "whole"
         self.partial = rules.allocation == "partial"  # the weights are shares of each item, and need not sum to 1
-        self.min_items = rules.min_items if self.whole else max(rules.min_items, 1)
-        if self.partial:
-            self.min_items = rules.min_items if "min_items" in rules.model_fields_set else 0
+        self.min_items = _fewest_items(rules)
         self.max_items = min(rules.max_items or self.size, self.size)
         self.include = _marks(rules.include, items, "[rules] include") | marked(items, "include")
         self.exclude = _marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
-        chains = [_positions(names, items, "[rules] requires") for names in rules.requires]
-        chains += required(items)
-        pairs = [(chain[0], needed) for chain in chains for needed in chain[1:] if needed != chain[0]]
-        self.requires: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
-        chains = [_positions(names, items, "[rules] requires_any") for names in rules.requires_any]
-        self.requires_any = [(int(chain[0]), np.unique(chain[1:])) for chain in chains if chain[0] not in chain[1:]]
-        self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
+        self._read_dependencies(rules, items)
         self.budget_names = list(rules.budget)
-        self.timing = timing = (
-            None if schedule is None else Timing.read(schedule, items, self.exclude, notes, tables or TableMemo())
-        )
+        timing = None if schedule is None else Timing.read(schedule, items, self.exclude, notes, tables or TableMemo())
+        self.timing = timing
         self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's
         self.limits = [_parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]
         if timing:
@@ -100,22 +92,38 @@ class ParsedRules:
 
     @property
     def costs(self) -> Floats:
-        """What each item is expected to take of each of `budget_names`."""
+        """Gives what each item is expected to take of each of `budget_names`."""
         return self.funding.costs.expected[self.funding.resources[: len(self.budget_names)]]
+
+    def _read_dependencies(self, rules: Rules, items: Items) -> None:
+        chains = [_positions(names, items, "[rules] requires") for names in rules.requires] + required(items)
+        pairs = []
+        for item, *needs in chains:
+            pairs += [(item, needed) for needed in needs if needed != item]
+        self.requires: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
+
+        self.requires_any: list[tuple[int, Ints]] = []
+        for names in rules.requires_any:
+            item, *options = _positions(names, items, "[rules] requires_any")
+            if item not in options:
+                self.requires_any.append((int(item), np.unique(options)))
+
+        self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
 
     def _question_budget(self, name: str, costs: Floats, budget: float, notes: Notes) -> None:
         adds_up = self.whole or self.partial
         most = costs[costs > 0].sum() if adds_up else costs.max()
-        if budget < most or (budget == most > 0):
+        if budget < most or (budget == most and most > 0):
             return
-        cause = (
-            f"all items together use {most:.10g}" if adds_up else f"weights sum to 1, so at most {most:.10g} is used"
-        )
         if most <= 0 and costs.any():
             cause = (
                 "the column is never positive. If it holds spending as negative numbers, say instead "
                 f'limits = [{{ sum = "{name}", min = {-abs(budget):.10g} }}]'
             )
+        elif adds_up:
+            cause = f"all items together use {most:.10g}"
+        else:
+            cause = f"weights sum to 1, so at most {most:.10g} is used"
         notes.warn(f"the budget of {budget:.10g} for '{name}' can never bind: {cause}")
 
     def _read_groups(self, rules: Rules, items: Items, notes: Notes) -> None:
@@ -134,7 +142,8 @@ class ParsedRules:
         ]
 
     def _read_bounds(self, rules: Rules, items: Items, notes: Notes) -> None:
-        floors, ceilings = items.numbers("min_weight", 0.0), items.numbers("max_weight", 1.0)
+        floors = items.numbers("min_weight", 0.0)
+        ceilings = items.numbers("max_weight", 1.0)
         for column, values in (("min_weight", floors), ("max_weight", ceilings)):
             items.require((values >= 0) & (values <= 1), column, "a weight must be from 0 to 1")
         items.require(floors <= ceilings, "min_weight", "it is above the item's max_weight")
@@ -150,6 +159,15 @@ class ParsedRules:
             notes.warnings.append("min_weight and max_weight have no effect with allocation = 'whole'")
 
 
+def _fewest_items(rules: Rules) -> int:
+    """Weights that sum to 1 need an item. Partial funding needs none, unless the user says so."""
+    if rules.allocation == "whole":
+        return rules.min_items
+    if rules.allocation == "partial":
+        return rules.min_items if "min_items" in rules.model_fields_set else 0
+    return max(rules.min_items, 1)
+
+
 def _parse_limit(limit: Limit, number: int, items: Items, timing: Timing | None, notes: Notes) -> ParsedLimit:
     place = f"[rules.limits {number}]"
     chosen = np.ones(len(items), dtype=bool) if limit.items is None else _marks(limit.items, items, f"{place} items")
@@ -159,24 +177,27 @@ def _parse_limit(limit: Limit, number: int, items: Items, timing: Timing | None,
         notes.warn(f"{place} applies to no item, as none meets all of its conditions")
     if limit.periods and timing is None:
         raise InputError(f"{place} periods needs a [schedule]")
-    amounts, profiles = np.ones(len(items)), None
+    amounts = np.ones(len(items))
+    profiles = None
     if timing and timing.resource(limit.sum) is not None:
-        amounts = (profiles := profile_of(limit.sum, items, timing, place) * chosen[:, None]).sum(axis=1)
+        profiles = profile_of(limit.sum, items, timing, place) * chosen[:, None]
+        amounts = profiles.sum(axis=1)
     elif limit.sum not in ("weight", "count"):
         amounts = items.numbers(column_named(limit.sum, items, f"{place} sum"), np.nan, dash=0.0)
         items.require(~chosen | ~np.isnan(amounts), limit.sum, f"{place} needs a number here, but the cell is empty")
     elif items.has(limit.sum):
         notes.warn(f"{place} sums the {limit.sum} held, not the column '{limit.sum}'; rename that column to sum it")
     name = f"the limit '{limit.name}'" if limit.name else f"limit {number} ({limit.words})"
-    low, high = -np.inf if limit.min is None else limit.min, np.inf if limit.max is None else limit.max
+    low = -np.inf if limit.min is None else limit.min
+    high = np.inf if limit.max is None else limit.max
     amounts = np.where(chosen, amounts, 0.0)
-    return ParsedLimit(
-        name, limit.sum, amounts, low, high, limit.periods, amounts[:, None] if profiles is None else profiles
-    )
+    if profiles is None:
+        profiles = amounts[:, None]
+    return ParsedLimit(name, limit.sum, amounts, low, high, limit.periods, profiles)
 
 
 def _refuse_cycles(requires: Ints, items: Items) -> None:
-    sorter = TopologicalSorter[int]()
+    sorter: TopologicalSorter[int] = TopologicalSorter()
     for item, needed in requires.tolist():
         sorter.add(item, needed)
     try:

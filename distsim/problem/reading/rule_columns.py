@@ -11,9 +11,11 @@ from distsim.files.tables import Notes
 from distsim.files.tables.cells.names import fold, quoted, split_names
 from distsim.problem.items import Items
 
+SEPARATORS = "[;|,/+&]"  # by which one cell might name several groups
+
 
 def marked(items: Items, column: str) -> Bools:
-    """The items with a yes under include or exclude. A no leaves the choice open."""
+    """Marks the items with a yes under include or exclude. A no leaves the choice open."""
     marks = items.flags(column)
     if items.table is not None and marks.any():
         must = "must be held" if column == "include" else "must not be held"
@@ -24,9 +26,11 @@ def marked(items: Items, column: str) -> Bools:
 
 
 def required(items: Items) -> list[Ints]:
-    """For each item that lists others under requires: its position, then theirs."""
+    """Gives a chain for each item that lists others under requires: its position, then theirs."""
+    if not items.has("requires"):
+        return []
     chains = []
-    for item, cell in enumerate(items.texts("requires") if items.has("requires") else ()):
+    for item, cell in enumerate(items.texts("requires")):
         if names := split_names(cell, items.positions):
             place = items.place(item, "requires")
             chains.append(np.array([item, *(items.position(name, place) for name in names)], dtype=np.int64))
@@ -34,7 +38,7 @@ def required(items: Items) -> list[Ints]:
 
 
 def group_numbers(names: list[str], items: Items, notes: Notes) -> Ints:
-    """Each item's place among the limited groups, or -1. Case counts only between groups that the rules tell apart."""
+    """Gives each item's place among the limited groups, or -1. Case counts only if the rules need it to."""
     if not names:
         return np.full(len(items), -1)
     if not items.has("group"):
@@ -43,8 +47,11 @@ def group_numbers(names: list[str], items: Items, notes: Notes) -> Ints:
     exact = {name: number for number, name in enumerate(names)}
     folded = {fold(name): number for name, number in exact.items()}
     numbers = {label: exact.get(label, folded.get(fold(label), -1)) for label in dict.fromkeys(labels)}
-    for label in (label for label, number in numbers.items() if number < 0):
-        if limited := [names[folded[part]] for part in map(fold, re.split("[;|,/+&]", label)) if part in folded]:
+    for label, number in numbers.items():
+        if number >= 0:
+            continue
+        parts = map(fold, re.split(SEPARATORS, label))
+        if limited := [names[folded[part]] for part in parts if part in folded]:
             _question_several(items.place(labels.index(label), "group"), label, limited[0], notes)
     for name, number in exact.items():
         spellings = [label for label in numbers if numbers[label] == number]
@@ -53,7 +60,9 @@ def group_numbers(names: list[str], items: Items, notes: Notes) -> Ints:
             raise InputError(f"[rules] groups: no item is in the group '{name}'{suggestion(name, known)}")
         if len(spellings) > 1:
             notes.warn(f"the labels {listing(map(quoted, spellings))} are taken for one group, '{name}'")
-    if labels[0] and "" in numbers and len(numbers) - 1 == sum(map(bool, labels)):
+    # Each label only once, from the first row on, looks like headings over their groups.
+    is_each_label_once = len(numbers.keys() - {""}) == sum(map(bool, labels))
+    if labels[0] and "" in numbers and is_each_label_once:
         notes.warn(
             f"{items.place(labels.index(''), 'group')}: the cell is empty, so the item is in no group; "
             "if it belongs to the group above, repeat the label"

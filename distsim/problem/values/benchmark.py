@@ -16,14 +16,15 @@ from distsim.problem.reading.holdings_table import read_held
 from distsim.problem.values.covariance import Covariance
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
+ROUNDING = 1e-9  # weights that lack less than this of 1 leave no cash
 
 
 class Benchmark(ABC):
-    """`covariance` is the model's."""
+    """In each method, `covariance` is the model's."""
 
     @abstractmethod
     def covariances(self, covariance: Covariance, items: Ints) -> Floats:
-        """Of these items with the benchmark."""
+        """Gives the covariances of these items with the benchmark."""
 
     @abstractmethod
     def variance(self, covariance: Covariance) -> float: ...
@@ -31,9 +32,8 @@ class Benchmark(ABC):
     def tracking_variance(self, covariance: Covariance, portfolio: Portfolio) -> float:
         """Var(value - benchmark) = wᵀΣw - 2 wᵀ Cov(items, benchmark) + Var(benchmark)."""
         shared = float(portfolio.weights @ self.covariances(covariance, portfolio.items))
-        return max(
-            covariance.variance(portfolio.items, portfolio.weights) - 2 * shared + self.variance(covariance), 0.0
-        )
+        own = covariance.variance(portfolio.items, portfolio.weights)
+        return max(own - 2 * shared + self.variance(covariance), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class WeightedBenchmark(Benchmark):
                 f"[model] benchmark = '{data}': only a history has columns; supply a table of id and weight"
             )
         weights = read_held(data, "benchmark", items, notes).weights
-        if weights.sum() < 1 - 1e-9:
+        if weights.sum() < 1 - ROUNDING:
             notes.warn(
                 f"{origin_of(data, 'benchmark')}: the weights sum to {weights.sum():.6g}; the rest is taken for cash"
             )
@@ -73,5 +73,5 @@ class EstimatedBenchmark(Benchmark):
 
 
 def names_a_column(benchmark: Any) -> bool:
-    """Rather than a file."""
+    """Whether the key `benchmark` names a column of a history, rather than a file or a table."""
     return isinstance(benchmark, str) and PurePath(benchmark).suffix.lower() not in TABLE_SUFFIXES

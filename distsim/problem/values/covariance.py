@@ -13,6 +13,7 @@ from distsim.files.tables import Notes
 
 EXACT = 1e-10  # eigenvalues this far below zero are the arithmetic's own error
 ROUNDING = 2e-3  # a repair may move a correlation by this much: the error of three printed decimals
+CULPRITS = 3  # items that a refusal names
 
 
 class Covariance(ABC):
@@ -21,20 +22,20 @@ class Covariance(ABC):
 
     @abstractmethod
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        """The entries for these items, as a new array."""
+        """Gives the entries for these items, as a new array."""
 
     def rows(self, rows: Ints) -> Floats:
-        """The covariances of these items with every item."""
+        """Gives the covariances of these items with every item."""
         return self.block(rows, np.arange(len(self.diagonal())))
 
     def dense(self) -> Floats:
-        """The whole matrix. Do not write to it."""
+        """Gives the whole matrix. Do not write to it."""
         size = len(self.diagonal())
         refuse_too_dense(size)
         return self.rows(np.arange(size))
 
     def factors(self) -> tuple[Floats, Floats] | None:
-        """Loadings L and own variances d with covariance L Lᵀ + diag(d), where it is held that way."""
+        """Gives loadings L and own variances d with covariance L Lᵀ + diag(d), where it is held that way."""
         return None
 
     def variance(self, items: Ints, weights: Floats) -> float:
@@ -101,12 +102,13 @@ def refuse_too_dense(size: int) -> None:
 
 
 def semi_definite(matrix: Floats, ids: Sequence[str], origin: str, notes: Notes) -> Floats:
-    """The matrix, refused unless positive semi-definite; a fault of rounding size is repaired, with a warning."""
+    """Refuses a matrix that is not positive semi-definite, but repairs a fault of rounding size, with a warning."""
     diagonal = matrix.diagonal()
     if (diagonal < 0).any():
         at = int(np.argmin(diagonal))
         raise InputError(f"{origin}: the variance of '{ids[at]}' is {diagonal[at]:g}; it cannot be negative")
-    if len(riskless := np.flatnonzero((diagonal == 0) & matrix.any(axis=1))):
+    riskless = np.flatnonzero((diagonal == 0) & matrix.any(axis=1))
+    if len(riskless):
         raise InputError(
             f"{origin}: not positive semi-definite: '{ids[riskless[0]]}' has no variance, yet has a covariance"
         )
@@ -123,7 +125,8 @@ def _repaired(correlation: Floats, ids: Sequence[str], origin: str, notes: Notes
     _, repaired = standardise((vectors * np.maximum(values, 0.0)) @ vectors.T)
     change = float(np.abs(repaired - correlation).max())
     if change > ROUNDING:
-        culprits = ", ".join(f"'{ids[at]}'" for at in np.argsort(-np.abs(vectors[:, 0]))[:3])
+        most_involved = np.argsort(-np.abs(vectors[:, 0]))[:CULPRITS]
+        culprits = ", ".join(f"'{ids[at]}'" for at in most_involved)
         raise InputError(
             f"{origin}: not positive semi-definite: as correlations, its smallest eigenvalue is "
             f"{values[0]:.3g}, so some mix would have a negative variance. Check the entries for {culprits}"

@@ -19,13 +19,15 @@ from distsim.problem.values.covariance import (
     semi_definite,
 )
 
-ROUNDING = 1e-6
+ROUNDING = 1e-6  # by which a given correlation may pass 1
+EXACT = 1e-12  # the arithmetic's own error
+MOST_ROOTED = 200  # items, up to which a square root of their covariance is used even where there are factors
 
 Sampler = Callable[[np.random.Generator, int], Floats]
 
 
 def read_correlation(data: TableLike | float | None, key: str, items: Items, notes: Notes) -> Covariance:
-    """A table, one number for every pair, or None for independence, as a covariance of unit variances."""
+    """Reads a table, one number for every pair, or None for independence, as a covariance of unit variances."""
     size = len(items)
     if data is None:
         return FactorCovariance.independent(np.ones(size))
@@ -36,12 +38,14 @@ def read_correlation(data: TableLike | float | None, key: str, items: Items, not
 
 
 def checked_correlation(matrix: Floats, origin: str, items: Items, notes: Notes) -> Covariance:
-    if len(wrong := np.flatnonzero(np.abs(matrix.diagonal() - 1) > ROUNDING)):
+    wrong = np.flatnonzero(np.abs(matrix.diagonal() - 1) > ROUNDING)
+    if len(wrong):
         raise InputError(
             f"{origin}: the correlation of '{items.ids[wrong[0]]}' with itself is {matrix[wrong[0], wrong[0]]:g}, "
             "not 1; if these are covariances, give them as `covariance`"
         )
-    if len(beyond := np.argwhere(np.abs(matrix) > 1 + ROUNDING)):
+    beyond = np.argwhere(np.abs(matrix) > 1 + ROUNDING)
+    if len(beyond):
         row, column = beyond[0]
         raise InputError(
             f"{origin}: the correlation of '{items.ids[row]}' and '{items.ids[column]}' is "
@@ -54,8 +58,9 @@ def checked_correlation(matrix: Floats, origin: str, items: Items, notes: Notes)
 
 def _common_correlation(value: float, key: str, size: int) -> Covariance:
     if value >= 0:
-        return FactorCovariance(np.full((size, int(value > 0)), np.sqrt(value)), np.full(size, 1 - value))
-    if value * (size - 1) < -1 - 1e-12:
+        factors = 1 if value > 0 else 0
+        return FactorCovariance(np.full((size, factors), np.sqrt(value)), np.full(size, 1 - value))
+    if value * (size - 1) < -1 - EXACT:
         raise InputError(
             f"[model] {key} = {value:g}: {size} items cannot all be correlated at that; "
             f"the limit is -1/{size - 1} = {-1 / (size - 1):.4g}"
@@ -65,19 +70,22 @@ def _common_correlation(value: float, key: str, size: int) -> Covariance:
 
 
 def scaled(covariance: Covariance, scale: Floats) -> Covariance:
-    """The covariance after multiplying each item by its scale, such as a correlation by standard deviations."""
+    """Gives the covariance after multiplying each item by its scale, as a correlation by standard deviations."""
     if (factors := covariance.factors()) is not None:
-        return FactorCovariance(factors[0] * scale[:, None], factors[1] * scale**2)
+        loadings, own = factors
+        return FactorCovariance(loadings * scale[:, None], own * scale**2)
     return DenseCovariance(covariance.dense() * np.outer(scale, scale))
 
 
 def normal_sampler(covariance: Covariance, items: Ints) -> Sampler:
-    """Draws of zero mean, as runs × items, by whichever of factors and a square root needs fewer numbers."""
+    """Draws with zero mean, as runs × items, by whichever of factors and a square root needs fewer numbers."""
     factors = covariance.factors()
-    if factors is None or (factors[0].shape[1] > 0 and len(items) <= 200):
+    if factors is None or (factors[0].shape[1] > 0 and len(items) <= MOST_ROOTED):
         root = square_root(covariance.block(items, items)).T
         return lambda rng, runs: rng.standard_normal((runs, len(items))) @ root
-    loadings, own = factors[0][items].T, np.sqrt(factors[1][items])
+    all_loadings, own_variances = factors
+    loadings = all_loadings[items].T
+    own = np.sqrt(own_variances[items])
 
     def draw(rng: np.random.Generator, runs: int) -> Floats:
         values = rng.standard_normal((runs, len(items))) * own
@@ -89,11 +97,13 @@ def normal_sampler(covariance: Covariance, items: Ints) -> Sampler:
 
 
 def normal_portfolio_sampler(mean: Floats, covariance: Covariance, items: Ints, weights: Floats) -> Sampler:
-    """Draws of normal portfolios × runs. They are jointly normal, so one number a portfolio and run is enough."""
+    """Draws normal portfolios × runs. They are jointly normal, so one number a portfolio and run is enough."""
     if (factors := covariance.factors()) is not None:
-        exposure = weights @ factors[0][items]
-        joint = exposure @ exposure.T + (weights * factors[1][items]) @ weights.T
+        loadings, own = factors
+        exposure = weights @ loadings[items]
+        joint = exposure @ exposure.T + (weights * own[items]) @ weights.T
     else:
         joint = weights @ covariance.block(items, items) @ weights.T
-    root, centre = square_root(joint), (weights @ mean[items])[:, None]
+    root = square_root(joint)
+    centre = (weights @ mean[items])[:, None]
     return lambda rng, runs: root @ rng.standard_normal((len(weights), runs)) + centre

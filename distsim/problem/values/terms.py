@@ -8,9 +8,10 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 
 MOST_OUTCOMES = 4_096  # about as many as a search would otherwise draw
-MOST_VALUES = 25_000_000
+MOST_VALUES = 25_000_000  # outcomes × items, which is 200 MB
 MOST_CONVOLVED = 40  # terms
 MOST_OWN_TERMS = 1_000  # items with a term each, whose loadings make a full matrix
+NEAR_ONE = -0.5  # while a mean less 1 is above this, log1p of it keeps more digits than the log of the mean
 
 
 class Outcomes(NamedTuple):
@@ -36,7 +37,8 @@ class IndependentTerms:
 
     @classmethod
     def of_events(cls, base: Floats, impacts: Floats, probability: Floats) -> "IndependentTerms":
-        values, chances = np.tile([0.0, 1.0], (len(probability), 1)), np.column_stack([1 - probability, probability])
+        values = np.tile([0.0, 1.0], (len(probability), 1))
+        chances = np.column_stack([1 - probability, probability])
         return cls(base, impacts, values, chances, np.ones(len(probability), dtype=bool))
 
     @classmethod
@@ -51,12 +53,16 @@ class IndependentTerms:
         )
 
     def joint_outcomes(self) -> Outcomes | None:
-        """Of all the items, if they are few."""
+        """Lists the joint outcomes of all the items, if they are few."""
         terms = self.among(np.arange(len(self.base)))
         most = min(MOST_OUTCOMES, MOST_VALUES // len(self.base))
-        if not terms.is_discrete.all() or np.log((terms.chances > 0).sum(axis=1)).sum() > np.log(most + 0.5):
+        if not terms.is_discrete.all():
             return None
-        rows, chances = terms.base[None], np.ones(1)
+        log_count = np.log((terms.chances > 0).sum(axis=1)).sum()  # the count itself could overflow
+        if log_count > np.log(most + 0.5):
+            return None
+        rows = terms.base[None]
+        chances = np.ones(1)
         for loadings, values, own in zip(terms.loadings.T, terms.values, terms.chances, strict=True):
             rows = np.concatenate([rows + value * loadings for value in values[own > 0]])
             chances = np.outer(own[own > 0], chances).ravel()
@@ -64,11 +70,13 @@ class IndependentTerms:
         return Outcomes(rows, np.bincount(places.ravel(), chances).astype(float))
 
     def distribution(self, weights: Floats) -> Outcomes | None:
-        """Of a portfolio's value, by convolution, if it takes few values."""
+        """Lists the outcomes of a portfolio's value, by convolution, if it takes few values."""
         if not self.is_discrete.all() or (self.chances.max(axis=1) < 1).sum() > MOST_CONVOLVED:
             return None
-        sums, chances = np.array([self.base @ weights]), np.ones(1)
-        for values, own in zip((weights @ self.loadings)[:, None] * self.values, self.chances, strict=True):
+        sums = np.array([self.base @ weights])
+        chances = np.ones(1)
+        term_values = (weights @ self.loadings)[:, None] * self.values
+        for values, own in zip(term_values, self.chances, strict=True):
             sums, places = np.unique(np.add.outer(values[own > 0], sums), return_inverse=True)
             chances = np.bincount(places.ravel(), np.outer(own[own > 0], chances).ravel()).astype(float)
             if len(sums) > MOST_OUTCOMES:
@@ -76,23 +84,25 @@ class IndependentTerms:
         return Outcomes(sums, chances)
 
     def equivalents(self, exposures: Floats, aversion: float) -> Floats:
-        """The certainty equivalent of each exposure × X_t: -log E[exp(-a × exposure × X_t)] / a. They add up."""
-        worst, losses = self._above_worst(exposures)
-        near_one = (self.chances * np.expm1(-aversion * losses)).sum(axis=1)
-        far = np.log((self.chances * np.exp(-aversion * losses)).sum(axis=1))
-        return worst - np.where(near_one > -0.5, np.log1p(np.maximum(near_one, -0.5)), far) / aversion
+        """Gives each exposure × X_t's certainty equivalent, -log E[exp(-a × exposure × X_t)] / a. They add up."""
+        worst, excesses = self._above_worst(exposures)
+        less_one = (self.chances * np.expm1(-aversion * excesses)).sum(axis=1)
+        far = np.log((self.chances * np.exp(-aversion * excesses)).sum(axis=1))
+        return worst - np.where(less_one > NEAR_ONE, np.log1p(np.maximum(less_one, NEAR_ONE)), far) / aversion
 
     def certainty_equivalent(self, weights: Floats, aversion: float) -> float:
         return float(self.base @ weights + self.equivalents(weights @ self.loadings, aversion).sum())
 
     def tilted_moments(self, exposures: Floats, aversion: float) -> tuple[Floats, Floats]:
-        """Each term's mean and variance under the utility's own weighting: its equivalent's slope and curvature."""
-        shares = self.chances * np.exp(-aversion * self._above_worst(exposures)[1])
+        """Gives each term's mean and variance as the utility weights them: its equivalent's slope and curvature."""
+        _, excesses = self._above_worst(exposures)
+        shares = self.chances * np.exp(-aversion * excesses)
         shares /= shares.sum(axis=1, keepdims=True)
         means = (shares * self.values).sum(axis=1)
         return means, (shares * (self.values - means[:, None]) ** 2).sum(axis=1)
 
     def _above_worst(self, exposures: Floats) -> tuple[Floats, Floats]:
+        """Gives each term's worst value, and its values less that, whose exponentials cannot overflow."""
         values = np.where(self.chances > 0, exposures[:, None] * self.values, np.inf)
         worst = values.min(axis=1)
         return worst, values - worst[:, None]

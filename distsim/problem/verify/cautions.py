@@ -7,17 +7,14 @@ from distsim.problem.schedule import NO_WINDOW
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.records import RunRecord
 
-_RISKLESS_SHARPE = 1e5
+_RISKLESS_SHARPE = 1e5  # a ratio this high comes from a variance that is only rounding
 
 
 def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
-    """Warnings about the problem and, given its finished record, about the answer."""
-    found = [
-        _alpha_as_confidence(problem),
-        _limits_from_cash(problem),
-        _no_start_left(problem),
-        *([] if record is None else [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]),
-    ]
+    """Gives warnings about the problem and, given its finished record, about the answer."""
+    found = [_alpha_as_confidence(problem), _limits_from_cash(problem), _no_start_left(problem)]
+    if record is not None:
+        found += [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]
     return [line for line in found if line]
 
 
@@ -34,12 +31,18 @@ def _limits_from_cash(problem: Problem) -> str | None:
     if problem.rebalancing is None or problem.rebalancing.current.any():
         return None
     keys = " and ".join(problem.rebalancing.stated_limits)
-    return keys and f"[trading] there are no holdings, so the first purchase is from cash, and is not held to {keys}"
+    if not keys:
+        return None
+    return f"[trading] there are no holdings, so the first purchase is from cash, and is not held to {keys}"
 
 
 def _no_start_left(problem: Problem) -> str | None:
     rules = problem.constraints
-    if rules.timing is None or not (stuck := rules.timing.after(rules.requires, rules.banned)[1] & ~rules.banned).any():
+    if rules.timing is None:
+        return None
+    _, is_out = rules.timing.after(rules.requires, rules.banned)
+    stuck = is_out & ~rules.banned
+    if not stuck.any():
         return None
     verdict = "fits no window, and is left out:" if stuck.sum() == 1 else "fit no window, and are left out. For each,"
     return f"{problem.model.items.names(stuck.nonzero()[0])} {verdict} {NO_WINDOW}"
@@ -59,7 +62,8 @@ def _forced_loss(problem: Problem, record: RunRecord) -> str | None:
         return None
     objective = MEASURES[problem.goal.measure]
     measure = objective.name if objective.scale is Scale.VALUE and objective.sign > 0 else MEAN
-    if not record.portfolios or (figure := record.portfolios[0].figures.get(measure, 0.0)) >= 0:
+    figure = record.portfolios[0].figures.get(measure, 0.0) if record.portfolios else 0.0
+    if figure >= 0:
         return None
     limited = [name for name in problem.goal.limits if MEASURES[name].output is Output.VALUE]
     nothing = {name: problem.goal.measure_of(name).of_normal(mean=0.0, variance=0.0) for name in limited}

@@ -9,15 +9,15 @@ from distsim.errors import InfeasibleError
 from distsim.measures import SHARPE
 from distsim.problem.linear.constraints import Constraints, closure
 from distsim.problem.linear.max_mean import MaxMean, max_mean
-from distsim.problem.linear.rows import COUNT, ROUNDING
+from distsim.problem.linear.rows import COUNT, ROUNDING, Row
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits
 
 
 def refuse_conflicts(problem: Problem) -> None:
     """Raise InfeasibleError for the first conflict that simple counting shows."""
-    for check in (_forced_items, _counts, _weights, _rows):
-        for conflict in check(problem):
+    for check in (_forced_items, _counts, _weights, _rows, _group_floors):
+        if conflict := next(check(problem), None):
             raise InfeasibleError(conflict)
     problem.model.check(problem)
 
@@ -26,7 +26,8 @@ def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
     best = max_mean(problem.constraints, problem.model.mean)
     highest = f"the highest reachable mean is {best.bound:.6g}"
-    highest += " under [trading]" * problem.constraints.moves.has_holdings
+    if problem.constraints.moves.has_holdings:
+        highest += " under [trading]"
     if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}, portfolio=best.portfolio):
         raise InfeasibleError(f"{highest}, below min_mean = {problem.goal.min_mean:.10g}")
     rate = problem.goal.risk_free or 0.0
@@ -43,8 +44,11 @@ def beats_no_rate(problem: Problem) -> str:
 
 
 def _forced_items(problem: Problem) -> Iterator[str]:
-    rules, ids, names = problem.constraints, problem.ids, problem.model.items.names
-    if len(both := np.flatnonzero(rules.include & rules.exclude)):
+    rules = problem.constraints
+    ids = problem.ids
+    names = problem.model.items.names
+    both = np.flatnonzero(rules.include & rules.exclude)
+    if len(both):
         yield f"{names(both)} cannot be both included and excluded"
     if (rules.forced & rules.exclude).any():
         for item in np.flatnonzero(rules.include):
@@ -52,21 +56,26 @@ def _forced_items(problem: Problem) -> Iterator[str]:
             if needed.any():
                 yield f"{ids[item]} is included, but requires {names(np.flatnonzero(needed))}, which is excluded"
     for row in rules.rows:
-        if row.key == "conflicts" and len(forced := row.items[rules.forced[row.items]]) > 1:
-            yield f"{names(forced)} must all be held, but they conflict"
+        if row.key == "conflicts":
+            forced = row.items[rules.forced[row.items]]
+            if len(forced) > 1:
+                yield f"{names(forced)} must all be held, but they conflict"
     for item in np.flatnonzero(rules.forced & ((rules.floors > rules.ceilings) | (rules.ceilings <= 0))):
         yield f"{ids[item]} must be held, but has floor {rules.floors[item]:g} and ceiling {rules.ceilings[item]:g}"
 
 
 def _counts(problem: Problem) -> Iterator[str]:
-    rules, given = problem.constraints, problem.rules
+    rules = problem.constraints
+    given = problem.rules
     if not rules.whole and given.min_weight > given.max_weight:
         yield f"min_weight = {given.min_weight:g} is above max_weight = {given.max_weight:g}"
-    if rules.min_items > (available := int((~rules.banned).sum())):
+    available = int((~rules.banned).sum())
+    if rules.min_items > available:
         yield f"min_items = {rules.min_items}, but only {available} items can be held"
     if rules.min_items > rules.max_items:
         yield f"min_items = {rules.min_items} is above max_items = {rules.max_items}"
-    if len(forced := np.flatnonzero(rules.forced)) > rules.max_items:
+    forced = np.flatnonzero(rules.forced)
+    if len(forced) > rules.max_items:
         yield f"{len(forced)} items are forced ({problem.model.items.names(forced)}), but max_items = {rules.max_items}"
 
 
@@ -77,7 +86,8 @@ def _weights(problem: Problem) -> Iterator[str]:
     ceilings = np.sort(rules.ceilings[~rules.banned])[::-1][: rules.max_items]
     if ceilings.sum() < 1 - ROUNDING:
         yield f"at most {len(ceilings)} items of at most {ceilings[0]:g} cannot sum to 1"
-    if (forced := rules.floors[rules.forced].sum()) > 1 + ROUNDING:
+    forced = rules.floors[rules.forced].sum()
+    if forced > 1 + ROUNDING:
         names = problem.model.items.names(np.flatnonzero(rules.forced))
         yield f"the floors of {names}, which must be held, sum to {forced:g}, above 1"
     floors = np.sort(rules.floors[~rules.banned])[: rules.min_items]
@@ -86,36 +96,53 @@ def _weights(problem: Problem) -> Iterator[str]:
 
 
 def _rows(problem: Problem) -> Iterator[str]:
-    """Each row alone, given the forced and banned items, the counts, and the floors and ceilings."""
-    rules, names = problem.constraints, problem.model.items.names
-    for row in rules.rows:
-        if row.key in (COUNT, "conflicts") or row.is_implication:
-            continue
-        amounts, low, high = row.dense(rules.size), row.words(row.low), row.words(row.high)
-        if row.low > row.high:
-            yield f"{row.name} needs {low}, but allows only {high}"
-        least, most = (side * _least_sum(rules, side * amounts, row.is_weighted) for side in (1, -1))
-        if least > row.high + ROUNDING * (abs(least) + np.abs(amounts[rules.forced]).sum()):
-            forced = np.flatnonzero(rules.forced & (amounts > 0))
-            if rules.whole and amounts[forced].sum() >= least and len(forced):
-                yield f"{row.name} allows {high}, but the forced items {names(forced)} need {row.words(least)}"
-            yield f"{row.name} allows {high}, but the other rules need at least {row.words(least)}"
-        if most < row.low - ROUNDING * (abs(most) + np.abs(amounts[rules.forced]).sum()):
-            yield f"{row.name} needs {low}, but can {'reach' if row.is_weighted else 'hold'} only {most + 0:.10g}"
+    for row in problem.constraints.rows:
+        if row.key not in (COUNT, "conflicts") and not row.is_implication:
+            yield from _row(problem, row)
+
+
+def _row(problem: Problem, row: Row) -> Iterator[str]:
+    """Checks a row alone, given the forced and banned items, the counts, and the floors and ceilings."""
+    rules = problem.constraints
+    low, high = row.words(row.low), row.words(row.high)
+    if row.low > row.high:
+        yield f"{row.name} needs {low}, but allows only {high}"
+    amounts = row.dense(rules.size)
+    forced_size = np.abs(amounts[rules.forced]).sum()
+    least = _least_sum(rules, amounts, row.is_weighted)
+    if least > row.high + ROUNDING * (abs(least) + forced_size):
+        forced = np.flatnonzero(rules.forced & (amounts > 0))
+        if rules.whole and amounts[forced].sum() >= least and len(forced):
+            names = problem.model.items.names(forced)
+            yield f"{row.name} allows {high}, but the forced items {names} need {row.words(least)}"
+        yield f"{row.name} allows {high}, but the other rules need at least {row.words(least)}"
+    most = -_least_sum(rules, -amounts, row.is_weighted)
+    if most < row.low - ROUNDING * (abs(most) + forced_size):
+        verb = "reach" if row.is_weighted else "hold"
+        yield f"{row.name} needs {low}, but can {verb} only {most + 0:.10g}"
+
+
+def _group_floors(problem: Problem) -> Iterator[str]:
+    rules = problem.constraints
     groups = [row for row in rules.rows if row.key == "groups" and row.is_weighted]
-    if (least := sum(row.low for row in groups)) > rules.most_weight + ROUNDING:
+    least = sum(row.low for row in groups)
+    if least > rules.most_weight + ROUNDING:
         labels = ", ".join(row.name.removeprefix("the group ") for row in groups)
         yield f"the min_weight of the groups {labels} sum to {least:g}, above 1"
 
 
 def _least_sum(rules: Constraints, amounts: Floats, is_weighted: bool) -> float:
-    """A lower bound on a row's sum: the greedy solution of its continuous knapsack."""
+    """Bounds a row's sum from below, by the greedy solution of its continuous knapsack."""
     if rules.whole or not is_weighted:
-        optional, forced = np.sort(amounts[~rules.forced & ~rules.banned]), int(rules.forced.sum())
+        optional = np.sort(amounts[~rules.forced & ~rules.banned])
+        forced = int(rules.forced.sum())
         taken = np.clip((optional < 0).sum(), max(rules.min_items - forced, 0), rules.max_items - forced)
         return float(amounts[rules.forced].sum() + optional[:taken].sum())
-    order, floors = np.argsort(amounts), rules.floors * rules.forced
+    order = np.argsort(amounts)
+    floors = rules.floors * rules.forced
     room = ((rules.ceilings - floors) * ~rules.banned)[order]
     if rules.partial:
         return float(amounts @ floors + np.minimum(amounts[order], 0) @ room)
-    return float(amounts @ floors + amounts[order] @ np.clip(1 - floors.sum() - (np.cumsum(room) - room), 0, room))
+    room_before = np.cumsum(room) - room
+    added = np.clip(1 - floors.sum() - room_before, 0, room)
+    return float(amounts @ floors + amounts[order] @ added)

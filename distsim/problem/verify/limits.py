@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.measures import ALL_LIMIT_KEYS, MEAN, MEASURES, VARIANCE, Output, Scale, sign
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.problem import SOLVED_WEIGHT, Problem
+from distsim.problem.problem import SOLVED_WEIGHT, SUM_PRECISION, Problem
 
 
 def broken_limits(
@@ -42,7 +42,7 @@ def _slack(problem: Problem, name: str, bound: float, portfolio: Portfolio | Non
     if measure.scale is not Scale.SQUARE:
         return slack + problem.tolerance(portfolio)
     sds = np.sqrt(np.abs(problem.model.covariance.diagonal()[portfolio.items]))
-    return slack + 1e-12 * float(sds.sum()) * float(sds @ (np.abs(portfolio.weights) + SOLVED_WEIGHT))
+    return slack + SUM_PRECISION * float(sds.sum()) * float(sds @ (np.abs(portfolio.weights) + SOLVED_WEIGHT))
 
 
 def _told_from(number: float, other: float) -> str:

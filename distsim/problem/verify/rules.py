@@ -8,38 +8,42 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify.schedule import broken_schedule
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # in a weight, which is a solver's precision
 _NOT_INVESTED = "the weights sum to"
 
 
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
-    """Each rule that the portfolio breaks, in words."""
+    """Names each rule that the portfolio breaks."""
     checks = (_weights, _membership, _budgets, _groups, _limits, _trades, broken_schedule)
     return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
 
 
 def broken_by_holdings(problem: Problem, current: Portfolio) -> list[str]:
-    """As `broken_rules`, for what is held now, of which a part may be cash."""
+    """Names each rule that the current holdings break. A part of them may be cash."""
     return [fault for fault in broken_rules(problem, current) if not fault.startswith(_NOT_INVESTED)]
 
 
 def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
-    rules, items, weights = problem.constraints, portfolio.items, portfolio.weights
+    rules = problem.constraints
+    items = portfolio.items
+    weights = portfolio.weights
     if rules.whole:
         for at in np.flatnonzero(weights != 1):
             yield f"{problem.ids[items[at]]} has weight {weights[at]:g}, but a whole item has weight 1"
         return
     if not rules.partial and not abs(weights.sum() - 1) <= TOLERANCE:
         yield f"{_NOT_INVESTED} {weights.sum():.10g}, not 1"
-    for at in np.flatnonzero(weights < rules.floors[items] - TOLERANCE):
-        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {rules.floors[items[at]]:g}"
-    for at in np.flatnonzero(weights > rules.ceilings[items] + TOLERANCE):
-        ceiling = rules.ceilings[items[at]]
-        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, above its ceiling of {ceiling:g}"
+    floors = rules.floors[items]
+    for at in np.flatnonzero(weights < floors - TOLERANCE):
+        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {floors[at]:g}"
+    ceilings = rules.ceilings[items]
+    for at in np.flatnonzero(weights > ceilings + TOLERANCE):
+        yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, above its ceiling of {ceilings[at]:g}"
 
 
 def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
-    rules, names = problem.constraints, problem.model.items.names
+    rules = problem.constraints
+    names = problem.model.items.names
     held = np.zeros(rules.size, dtype=bool)
     held[portfolio.items] = True
     count = int(held.sum())
@@ -49,11 +53,14 @@ def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         yield f"{count} items are held, against min_items = {rules.min_items}"
     if count > rules.max_items:
         yield f"{count} items are held, against max_items = {rules.max_items}"
-    if len(missing := np.flatnonzero(rules.include & ~held)):
+    missing = np.flatnonzero(rules.include & ~held)
+    if len(missing):
         yield f"{names(missing)} must be included"
-    if len(unwanted := np.flatnonzero(rules.exclude & held)):
+    unwanted = np.flatnonzero(rules.exclude & held)
+    if len(unwanted):
         yield f"{names(unwanted)} must be excluded"
-    for item, needed in rules.requires[held[rules.requires[:, 0]] & ~held[rules.requires[:, 1]]]:
+    is_unmet = held[rules.requires[:, 0]] & ~held[rules.requires[:, 1]]
+    for item, needed in rules.requires[is_unmet]:
         yield f"{problem.ids[item]} requires {problem.ids[needed]}"
     for item, options in rules.requires_any:
         if held[item] and not held[options].any():
@@ -65,9 +72,9 @@ def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 
 def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.constraints
-    for name, costs, budget, is_firm in zip(
-        rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False
-    ):
+    # Those of each period follow these in `is_firm`, and are checked with the schedule.
+    totals = zip(rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False)
+    for name, costs, budget, is_firm in totals:
         spent = float(costs[portfolio.items] @ portfolio.weights)
         size = float(np.abs(costs[portfolio.items]).sum())
         if is_firm and spent > budget + problem.precision * size:
@@ -88,7 +95,9 @@ def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 
 def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.constraints
-    for limit in (limit for limit in rules.limits if not limit.periods):
+    for limit in rules.limits:
+        if limit.periods:  # checked with the schedule
+            continue
         amounts = limit.amounts[portfolio.items]
         total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
         slack = problem.precision * float(np.abs(amounts).sum())
@@ -96,13 +105,15 @@ def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 
 
 def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
-    if (rules := problem.rebalancing) is None or not rules.current.any():
+    rules = problem.rebalancing
+    if rules is None or not rules.current.any():
         return
     sizes = rules.current.copy()
     sizes[portfolio.items] = np.abs(portfolio.weights - rules.current[portfolio.items])
     traded = np.flatnonzero(sizes > TOLERANCE)
-    if rules.max_turnover is not None and sizes.sum() / 2 > rules.max_turnover + TOLERANCE:
-        yield f"the turnover is {sizes.sum() / 2:.10g}, against max_turnover = {rules.max_turnover:.10g}"
+    turnover = sizes.sum() / 2
+    if rules.max_turnover is not None and turnover > rules.max_turnover + TOLERANCE:
+        yield f"the turnover is {turnover:.10g}, against max_turnover = {rules.max_turnover:.10g}"
     if rules.max_trades is not None and len(traded) > rules.max_trades:
         yield f"{len(traded)} items are traded, against max_trades = {rules.max_trades}"
     for item in traded[sizes[traded] < rules.min_trade - TOLERANCE]:

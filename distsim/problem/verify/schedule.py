@@ -17,7 +17,8 @@ def broken_schedule(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     if portfolio.starts is None:
         yield "the projects have no starts"
         return
-    items, starts = portfolio.items, portfolio.starts
+    items = portfolio.items
+    starts = portfolio.starts
     for at in np.flatnonzero((starts < timing.earliest[items]) | (starts > timing.latest[items])):
         window = f"{timing.earliest[items[at]]} to {timing.latest[items[at]]}"
         yield f"{problem.ids[items[at]]} starts in {starts[at]}, outside its window of {window}"
@@ -32,19 +33,21 @@ def broken_schedule(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
 def _precedence(problem: Problem, timing: Timing, start_of: dict[int, int]) -> Iterator[str]:
     """Whether what is required is held at all is checked with the other rules."""
     rules = problem.constraints
-    for item, options in chain(zip(rules.requires[:, 0], rules.requires[:, 1:], strict=True), rules.requires_any):
+    single_options = [(item, np.array([needed])) for item, needed in rules.requires]
+    for item, options in chain(single_options, rules.requires_any):
         ends = [(start_of[each] + timing.durations[each], each) for each in options if each in start_of]
-        if item in start_of and ends and min(ends)[0] > start_of[item]:
-            end, needed = min(ends)
+        if item not in start_of or not ends:
+            continue
+        end, needed = min(ends)
+        if end > start_of[item]:
             late = f"{problem.ids[needed]}, which runs through {end - 1}"
             yield f"{problem.ids[item]} starts in {start_of[item]}, but requires {late}"
 
 
 def _period_budgets(problem: Problem, items: Ints, starts: Ints) -> Iterator[str]:
     funding = problem.funding
-    profiles = (
-        funding.profiles[:, items] + funding.overrun_shares[:, items] * funding.costs.mean_overruns[:, items, None]
-    )
+    mean_overruns = funding.overrun_shares[:, items] * funding.costs.mean_overruns[:, items, None]
+    profiles = funding.profiles[:, items] + mean_overruns
     for budget, is_firm in zip(funding.budgets, funding.is_firm, strict=True):
         if is_firm and budget.period is not None:
             amounts = _falling_in(budget.periods, profiles[budget.resource], starts)
