@@ -9,6 +9,11 @@ from distsim.problem.problem import Problem
 from distsim.simulation.figures import follows_from_moments, follows_from_normality, is_exact, simulated_measures
 from distsim.simulation.scenarios import listed_measures
 
+# Roughly the entries that a cone program has beside the model's own numbers.
+ITEM_ENTRIES = 30
+OUTCOME_ENTRIES = 10
+TERM_VALUE_ENTRIES = 30  # each has an exponential cone
+
 
 def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
     """Whether the measure is exact, and the portfolios that reach any given amount of it form a cone program."""
@@ -19,7 +24,7 @@ def is_convex(problem: Problem, measure: str, as_limit: bool = False) -> bool:
 
 
 def obstacles(problem: Problem) -> list[str]:
-    """The problem's measures that a cone program cannot state."""
+    """Names the problem's measures that a cone program cannot state."""
     return [name for name in problem.measures if not is_convex(problem, name, as_limit=name != problem.goal.measure)]
 
 
@@ -48,13 +53,16 @@ def _is_out_of_reach(problem: Problem) -> bool:
 
 
 def program_entries(problem: Problem) -> int:
-    """Roughly the numbers in the cone program, which is what one solve's time grows with."""
-    size, model = len(problem.ids), problem.model
-    entries = 30 * size
+    """Roughly counts the numbers in the cone program, which is what one solve's time grows with."""
+    size = len(problem.ids)
+    model = problem.model
+    entries = ITEM_ENTRIES * size
     if listed_measures(problem) and model.all_outcomes:
-        entries += model.all_outcomes.values.size + 10 * len(model.all_outcomes.values)
+        entries += model.all_outcomes.values.size + OUTCOME_ENTRIES * len(model.all_outcomes.values)
     if CERTAINTY_EQUIVALENT in problem.goal.measures and model.known_terms:
-        entries += model.known_terms.loadings.size + 30 * int(np.count_nonzero(model.known_terms.chances))
+        entries += model.known_terms.loadings.size + TERM_VALUE_ENTRIES * int(
+            np.count_nonzero(model.known_terms.chances)
+        )
     if any(name != "mean" and follows_from_moments(problem, name) for name in problem.goal.measures):
         factors = model.covariance.factors()
         entries += factors[0].size if factors else size * size

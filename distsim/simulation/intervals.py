@@ -21,6 +21,10 @@ from distsim.simulation.quantiles import Sketch, pooled
 
 QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
 HISTOGRAM_BINS = 50
+EXTREME_PART = 1_000  # one value in so many, at each end, is left out of a histogram
+CONSTANT = 1e-12  # values this close, relative to their size, are one value,
+PADDING = 0.01  # whose histogram reaches this share of it to each side,
+ZERO_PADDING = 0.5  # or this far if it is zero
 COVERS = (0.05, 0.8, 0.95)  # the quantiles of spending that a result gives
 
 
@@ -76,11 +80,11 @@ def with_spending(of_value: Summary, is_within: Bools, hits: Ints, sample: np.nd
 
 def histogram(rising: Floats) -> dict[str, list[float]]:
     """Counts sorted values in equal bins, leaving out the extreme thousandth at each end."""
-    low = rising[len(rising) // 1000]
-    high = rising[-1 - len(rising) // 1000]
-    if high - low <= 1e-12 * abs(high):
-        low -= 0.01 * abs(low) or 0.5
-        high += 0.01 * abs(high) or 0.5
+    extremes = len(rising) // EXTREME_PART
+    low, high = rising[extremes], rising[-1 - extremes]
+    if high - low <= CONSTANT * abs(high):
+        low -= PADDING * abs(low) or ZERO_PADDING
+        high += PADDING * abs(high) or ZERO_PADDING
     edges = np.linspace(low, high, HISTOGRAM_BINS + 1)
     below = np.searchsorted(rising, edges)
     below[-1] = np.searchsorted(rising, high, side="right")

@@ -19,22 +19,22 @@ from distsim.simulation.figures import (
     simulated_measures,
 )
 from distsim.simulation.streams import blocks, generator
-from distsim.simulation.tasks import BATCHES
+from distsim.simulation.tasks import in_batches, standard_error
 
 SCENARIOS = 5_000
-FEWEST_SCENARIOS = 1_000
-MOST_VALUES = 25_000_000
+MOST_VALUES = 25_000_000  # scenarios × items, which is 200 MB; a larger problem gets fewer scenarios,
+FEWEST_SCENARIOS = 1_000  # down to this
 
 # A portfolio fitted to meet a limit exactly on the scenarios misses it on fresh draws more often than
 # not. So starts aim at limits tightened by these many standard errors, and deep simulation picks.
 MARGINS = (1.5, 0.0, 3.0, -1.0)
-LOOSER = 3.0
+LOOSER = 3.0  # times a negative margin counts on budget_confidence, so that no portfolio near the limit is missed
 
 _reused: ContextVar[tuple[Model, dict[tuple[int, int], Floats]] | None] = ContextVar("scenarios", default=None)
 
 
 def listed_measures(problem: Problem) -> list[str]:
-    """The goal's measures that are worked out scenario by scenario: tails, and the variance under a random penalty."""
+    """Names the goal's measures that are worked out scenario by scenario: tails, and a variance with penalties."""
     listed = []
     for name in scenario_measures(problem):
         is_listed = name in TAIL_MEASURES or (name == VARIANCE and problem.funding.has_random_penalty)
@@ -48,28 +48,26 @@ def draws_scenarios(problem: Problem) -> bool:
 
 
 def scenario_chances(problem: Problem) -> Floats | None:
-    """None where the scenarios are equally likely."""
-    return None if (known := listed_outcomes(problem)) is None else known.chances
+    """Gives each scenario's chance, or None where they are equally likely."""
+    known = listed_outcomes(problem)
+    return None if known is None else known.chances
 
 
 def scenario_values(problem: Problem) -> Floats:
-    """As items × scenarios: all the outcomes if the model can list them, and else drawn ones."""
-    model, size = problem.model, len(problem.ids)
-    for rows in ((known := listed_outcomes(problem)) and known.values, model.pilot):
-        if rows is not None:
-            return np.ascontiguousarray(rows.T)
-    key, reused = (problem.search.seed, scenario_count(problem, size)), _reused.get()
-    whole = model.whole if isinstance(model, ItemParts) else model
-    if reused is None or reused[0] is not whole:
-        return _drawn(model, *key)
-    if key not in reused[1]:
-        reused[1][key] = _drawn(whole, *key)
-    values = reused[1][key]
-    return (
-        values[model.origins] * model.scales[:, None] + model.shifts[:, None]
-        if isinstance(model, ItemParts)
-        else values
-    )
+    """Gives items × scenarios: all the outcomes if the model can list them, and else drawn ones."""
+    model = problem.model
+    known = listed_outcomes(problem)
+    rows = model.pilot if known is None else known.values
+    if rows is not None:
+        return np.ascontiguousarray(rows.T)
+    seed = problem.search.seed
+    count = scenario_count(problem, len(problem.ids))
+    values = _reused_values(model.whole if isinstance(model, ItemParts) else model, seed, count)
+    if values is None:
+        return _drawn(model, seed, count)
+    if isinstance(model, ItemParts):
+        return values[model.origins] * model.scales[:, None] + model.shifts[:, None]
+    return values
 
 
 @contextmanager
@@ -82,8 +80,22 @@ def reusing_scenarios(model: Model) -> Iterator[None]:
         _reused.reset(token)
 
 
+def _reused_values(model: Model, seed: int, count: int) -> Floats | None:
+    """Gives None outside a block of `reusing_scenarios` for this model."""
+    reused = _reused.get()
+    if reused is None:
+        return None
+    reused_model, drawn = reused
+    if reused_model is not model:
+        return None
+    if (seed, count) not in drawn:
+        drawn[seed, count] = _drawn(model, seed, count)
+    return drawn[seed, count]
+
+
 def _drawn(model: Model, seed: int, count: int) -> Floats:
-    values, draw = np.empty((len(model.items), count)), model.sampler(np.arange(len(model.items)))
+    values = np.empty((len(model.items), count))
+    draw = model.sampler(np.arange(len(model.items)))
     for block, wanted in blocks(model.block_runs, 0, count):
         at = block * model.block_runs
         values[:, at : at + wanted.stop] = draw(generator(seed, "scenarios", block), wanted.stop).T
@@ -91,39 +103,38 @@ def _drawn(model: Model, seed: int, count: int) -> Floats:
 
 
 def scenario_count(problem: Problem, size: int) -> int:
-    """How many to draw of so many values."""
+    """Says how many scenarios to draw, if each has `size` values."""
     return problem.search.scenarios or max(min(SCENARIOS, MOST_VALUES // size), FEWEST_SCENARIOS)
 
 
 def margins(problem: Problem) -> tuple[float, ...]:
-    """The margins that the starts of a search take in turn."""
+    """Gives the margins that the starts of a search take in turn."""
     return MARGINS if set(simulated_measures(problem)) & set(problem.limits) else (0.0,)
 
 
 def tightened_limits(problem: Problem, typical: Floats, margin: float) -> dict[str, float]:
-    """The goal's limits, with the simulated ones tightened by `margin` standard errors.
+    """Gives the goal's limits, with the simulated ones tightened by `margin` standard errors.
 
     `typical` is the value in each scenario of a portfolio like those being sought.
     """
-    goal, limits = problem.goal, problem.goal.limits
+    goal = problem.goal
+    limits = goal.limits
     for measure in simulated_measures(problem):
         if measure == PROBABILITY and measure in limits:
             error = np.sqrt(limits[measure] * (1 - limits[measure]) / len(typical))
             limits[measure] = min(float(limits[measure] + margin * error), 1.0)
         elif measure in limits:
-            batches = goal.measure_of(measure).estimate(
-                typical[: len(typical) // BATCHES * BATCHES].reshape(BATCHES, -1)
-            )
-            limits[measure] += sign(measure) * margin * float(batches.std(ddof=1) / np.sqrt(BATCHES))
+            batches = goal.measure_of(measure).estimate(in_batches(typical))
+            limits[measure] += sign(measure) * margin * standard_error(batches)
     return limits
 
 
 def tightened_confidence(problem: Problem, runs: int, margin: float) -> float:
-    """The same for `budget_confidence`. A loose margin counts for more, so that none near the limit is missed."""
+    """Gives `budget_confidence`, tightened by `margin` standard errors of so many runs if it is simulated."""
     confidence = problem.limits[WITHIN_BUDGET]
-    error = np.sqrt(confidence * (1 - confidence) / runs) * (WITHIN_BUDGET in simulated_measures(problem))
-    return (
-        float(np.clip(confidence + (LOOSER * margin if margin < 0 else margin) * error, 0.5 / runs, 1.0))
-        if error
-        else confidence
-    )
+    error = np.sqrt(confidence * (1 - confidence) / runs)
+    if WITHIN_BUDGET not in simulated_measures(problem) or not error:
+        return confidence
+    if margin < 0:
+        margin *= LOOSER
+    return float(np.clip(confidence + margin * error, 0.5 / runs, 1.0))  # at least one run must keep the budgets

@@ -28,44 +28,70 @@ class SpendingDraws(NamedTuple):
 
 
 def overrun_blocks(problem: Problem, projects: Ints, purpose: str, start: int, stop: int) -> Iterator[Floats]:
-    """What projects cost above their means, as resources × projects × runs. The events are those of the values."""
-    costs, seed = problem.funding.costs, problem.search.seed
-    draw, size = costs.sampler(projects), problem.model.block_runs if costs.events else Model.block_runs
+    """Draws what projects cost above their means, as resources × projects × runs, with the values' own events."""
+    costs = problem.funding.costs
+    seed = problem.search.seed
+    draw = costs.sampler(projects)
+    size = problem.model.block_runs if costs.events else Model.block_runs
     for block, wanted in blocks(size, start, stop):
-        streams = generator(seed, f"{purpose} costs", block), generator(seed, purpose, block)
-        yield draw(*streams, wanted.stop)[:, :, wanted]
+        scores_rng = generator(seed, f"{purpose} costs", block)
+        events_rng = generator(seed, purpose, block)
+        yield draw(scores_rng, events_rng, wanted.stop)[:, :, wanted]
 
 
 def draw_spending(
     problem: Problem, portfolios: Sequence[Portfolio], purpose: str, start: int, stop: int
 ) -> SpendingDraws:
-    funding, uncertain = problem.funding, np.flatnonzero(problem.funding.is_uncertain)
-    projects = np.unique(np.concatenate([[0], *(funding.origins[each.items] for each in portfolios)]).astype(np.int64))
-    shares, (over, tolerances) = (
-        np.zeros((len(portfolios), len(uncertain), len(projects))),
-        np.zeros((2, len(portfolios), len(funding))),
-    )
-    for row, portfolio in enumerate(portfolios):
-        spending = funding.spending(portfolio.items, portfolio.starts)
-        places = np.searchsorted(projects, funding.origins[portfolio.items])
-        shares[row][:, places] = spending.shares[uncertain] * portfolio.weights
-        over[row] = spending.expected @ portfolio.weights - funding.limits
-        tolerances[row] = problem.precision * np.abs(spending.expected).sum(axis=1)
-    holds_for_sure, parts = (over <= tolerances) & ~funding.is_uncertain, []
-    room = MOST_SAMPLED // shares[:, :, 0].size if purpose == "report" else 0
-    for overruns in overrun_blocks(problem, projects, purpose, start, stop):
-        deviations = np.empty((*shares.shape[:2], runs := overruns.shape[2]))
-        for resource in np.unique(resources := funding.resources[uncertain]):
-            own = shares[:, resources == resource]
-            deviations[:, resources == resource] = (own.reshape(-1, len(projects)) @ overruns[resource]).reshape(
-                len(own), -1, runs
-            )
-        sample, room = deviations[:, :, :room].astype(np.float32), max(room - runs, 0)
-        deviations += over[:, uncertain, None]
-        holds, hits = deviations <= tolerances[:, uncertain, None], runs * holds_for_sure
-        hits[:, uncertain] = holds.sum(axis=2)
-        is_within = holds.all(axis=1) & (holds_for_sure | funding.is_uncertain).all(axis=1, keepdims=True)
-        parts.append(
-            SpendingDraws(np.asarray(is_within), funding.prices[uncertain] @ np.maximum(deviations, 0.0), hits, sample)
-        )
+    exposure = _Exposure(problem, portfolios)
+    room = MOST_SAMPLED // (len(portfolios) * len(exposure.uncertain)) if purpose == "report" else 0
+    parts = []
+    for overruns in overrun_blocks(problem, exposure.projects, purpose, start, stop):
+        parts.append(exposure.spending(overruns, sampled_runs=room))
+        room = max(room - overruns.shape[2], 0)
     return SpendingDraws.joined(parts)
+
+
+class _Exposure:
+    """How the spending of some portfolios follows from their projects' overruns."""
+
+    def __init__(self, problem: Problem, portfolios: Sequence[Portfolio]) -> None:
+        funding = problem.funding
+        self.funding = funding
+        self.uncertain = np.flatnonzero(funding.is_uncertain)
+        held = [funding.origins[each.items] for each in portfolios]
+        self.projects = np.unique(np.concatenate([[0], *held]).astype(np.int64))  # never empty
+        self.shares = np.zeros((len(portfolios), len(self.uncertain), len(self.projects)))
+        self.mean_excess = np.zeros((len(portfolios), len(funding)))  # expected spending less the limit
+        self.tolerances = np.zeros((len(portfolios), len(funding)))
+        for row, portfolio in enumerate(portfolios):
+            spending = funding.spending(portfolio.items, portfolio.starts)
+            places = np.searchsorted(self.projects, held[row])
+            self.shares[row][:, places] = spending.shares[self.uncertain] * portfolio.weights
+            self.mean_excess[row] = spending.expected @ portfolio.weights - funding.limits
+            self.tolerances[row] = problem.precision * np.abs(spending.expected).sum(axis=1)
+        self.holds_for_sure = (self.mean_excess <= self.tolerances) & ~funding.is_uncertain
+        self.keeps_certain_budgets = (self.holds_for_sure | funding.is_uncertain).all(axis=1, keepdims=True)
+
+    def spending(self, overruns: Floats, sampled_runs: int) -> SpendingDraws:
+        uncertain = self.uncertain
+        excess = self._above_mean(overruns)
+        sample = excess[:, :, :sampled_runs].astype(np.float32)
+        excess += self.mean_excess[:, uncertain, None]
+        holds = excess <= self.tolerances[:, uncertain, None]
+        hits = overruns.shape[2] * self.holds_for_sure
+        hits[:, uncertain] = holds.sum(axis=2)
+        is_within = np.asarray(holds.all(axis=1) & self.keeps_certain_budgets)
+        penalties = self.funding.prices[uncertain] @ np.maximum(excess, 0.0)
+        return SpendingDraws(is_within, penalties, hits, sample)
+
+    def _above_mean(self, overruns: Floats) -> Floats:
+        """Gives the spending above its mean, as portfolios × uncertain budgets × runs."""
+        portfolios, budgets, projects = self.shares.shape
+        runs = overruns.shape[2]
+        resources = self.funding.resources[self.uncertain]
+        above = np.empty((portfolios, budgets, runs))
+        for resource in np.unique(resources):
+            is_own = resources == resource
+            shares = self.shares[:, is_own].reshape(-1, projects)
+            above[:, is_own] = (shares @ overruns[resource]).reshape(portfolios, -1, runs)
+        return above

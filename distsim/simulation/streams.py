@@ -1,5 +1,6 @@
 """Random streams keyed by seed, purpose and block or unit, never by worker: one seed gives one answer."""
 
+import math
 import zlib
 from collections.abc import Iterator
 
@@ -18,18 +19,19 @@ def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
 
 
 def kernel_state(seed: int, purpose: str, *keys: int) -> Words:
-    """The state for the compiled generator of `distsim.core.random_numbers`."""
+    """Gives the state for the compiled generator of `distsim.core.random_numbers`."""
     return np.asarray(_sequence(seed, purpose, keys).generate_state(1, np.uint64), dtype=np.uint64)
 
 
 def blocks(size: int, start: int, stop: int) -> Iterator[tuple[int, slice]]:
-    """The blocks of this size that hold runs `start` to `stop`, each with the part of it that is wanted."""
-    for block in range(start // size, -(-stop // size)):
-        yield block, slice(max(start - block * size, 0), min(stop - block * size, size))
+    """Gives the blocks of this size that hold runs `start` to `stop`, each with the part of it that is wanted."""
+    for block in range(start // size, math.ceil(stop / size)):
+        offset = block * size
+        yield block, slice(max(start - offset, 0), min(stop - offset, size))
 
 
 def draw_rows(model: Model, draw: Sampler, rows: int, seed: int, purpose: str, start: int, stop: int) -> Floats:
-    """Runs `start` to `stop` from a sampler of portfolios × runs."""
+    """Draws the runs from `start` to `stop`, with a sampler of portfolios × runs."""
     values = np.empty((rows, stop - start))
     for block, wanted in blocks(model.block_runs, start, stop):
         at = block * model.block_runs + wanted.start - start

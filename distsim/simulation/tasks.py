@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.measures import MEASURES, QUANTILE, WITHIN_BUDGET, Output
+from distsim.problem.model import Sampler
 from distsim.problem.portfolio import Portfolio, stack
 from distsim.problem.problem import Problem
 from distsim.simulation.figures import simulated_measures
@@ -30,6 +29,13 @@ class Task:
     start: int
     stop: int
 
+    @property
+    def runs(self) -> int:
+        return self.stop - self.start
+
+    def in_pieces(self, runs: int) -> list["Task"]:
+        return [replace(self, start=at, stop=min(at + runs, self.stop)) for at in range(self.start, self.stop, runs)]
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -42,7 +48,7 @@ class Draws:
 
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
-        """Of consecutive runs of a model without a noisy covariance."""
+        """Joins consecutive runs of a model without a noisy covariance."""
         spending = parts[0].spending and SpendingDraws.joined([each.spending for each in parts if each.spending])
         return cls(np.hstack([each.values for each in parts]), parts[0].tolerances, None, spending)
 
@@ -67,6 +73,15 @@ class Estimates(NamedTuple):
 Reducer = Callable[[Problem, Draws], list[Any]]
 
 
+def in_batches(values: Floats) -> Floats:
+    """Cuts the runs into `BATCHES` rows, and drops the few that are left over."""
+    return values[: len(values) - len(values) % BATCHES].reshape(BATCHES, -1)
+
+
+def standard_error(batches: Floats) -> float:
+    return float(batches.std(ddof=1) / np.sqrt(len(batches)))
+
+
 def estimate(sections: Sequence[Estimates], measure: str) -> float:
     if measure == QUANTILE and len(sections) > 1:
         return pooled([section.sketch for section in sections if section.sketch], 0.0)[0]
@@ -74,30 +89,48 @@ def estimate(sections: Sequence[Estimates], measure: str) -> float:
 
 
 def draw(problem: Problem, task: Task) -> Draws:
-    funding, is_report, simulated = problem.funding, task.purpose == "report", simulated_measures(problem)
-    draws = _draw_values(
-        problem, task, problem.model.valuation != "coverage" and (is_report or simulated != (WITHIN_BUDGET,))
+    funding = problem.funding
+    is_report = task.purpose == "report"
+    simulated = simulated_measures(problem)
+    needs_values = problem.model.valuation != "coverage" and (is_report or simulated != (WITHIN_BUDGET,))
+    needs_spending = (
+        funding.has_random_penalty or WITHIN_BUDGET in simulated or (is_report and funding.is_uncertain.any())
     )
-    if not (funding.has_random_penalty or WITHIN_BUDGET in simulated or (is_report and funding.is_uncertain.any())):
+    draws = _draw_values(problem, task) if needs_values else _certain_values(problem, task)
+    if not needs_spending:
         return draws
     spending = draw_spending(problem, task.portfolios, task.purpose, task.start, task.stop)
     return replace(draws, values=draws.values - spending.penalties, spending=spending)
 
 
-def _draw_values(problem: Problem, task: Task, are_wanted: bool) -> Draws:
-    model, (items, weights) = problem.model, stack(list(map(problem.discounted, task.portfolios)))
-    seed, rows = problem.search.seed, len(weights)
-    tolerances = np.array([problem.tolerance(portfolio) for portfolio in task.portfolios])
-    certain = np.array([[problem.certain_value(portfolio)] for portfolio in task.portfolios])
-    if not (len(items) and are_wanted):
-        return Draws(certain + np.zeros(task.stop - task.start), tolerances)
-    values = draw_rows(model, model.portfolio_sampler(items, weights), rows, seed, task.purpose, task.start, task.stop)
-    values += certain
-    is_wanted = task.purpose == "report" or problem.goal.variance_share is not None
-    if not is_wanted or (sampler := model.variance_sampler(items, weights)) is None:
-        return Draws(values, tolerances)
-    variances = draw_rows(model, sampler, rows, seed, f"{task.purpose} variance", task.start, task.stop)
-    return Draws(values, tolerances, variances)
+def _certain_values(problem: Problem, task: Task) -> Draws:
+    """Gives only what the portfolios are worth in every run, and draws nothing."""
+    return Draws(_certain_column(problem, task) + np.zeros(task.runs), _tolerances(problem, task))
+
+
+def _draw_values(problem: Problem, task: Task) -> Draws:
+    model = problem.model
+    items, weights = stack([problem.discounted(portfolio) for portfolio in task.portfolios])
+    if not len(items):
+        return _certain_values(problem, task)
+
+    def drawn(sampler: Sampler, purpose: str) -> Floats:
+        return draw_rows(model, sampler, len(weights), problem.search.seed, purpose, task.start, task.stop)
+
+    values = drawn(model.portfolio_sampler(items, weights), task.purpose)
+    values += _certain_column(problem, task)
+    needs_variances = task.purpose == "report" or problem.goal.variance_share is not None
+    sampler = model.variance_sampler(items, weights) if needs_variances else None
+    variances = None if sampler is None else drawn(sampler, f"{task.purpose} variance")
+    return Draws(values, _tolerances(problem, task), variances)
+
+
+def _certain_column(problem: Problem, task: Task) -> Floats:
+    return np.array([[problem.certain_value(portfolio)] for portfolio in task.portfolios])
+
+
+def _tolerances(problem: Problem, task: Task) -> Floats:
+    return np.array([problem.tolerance(portfolio) for portfolio in task.portfolios])
 
 
 def draw_and_reduce(problem: Problem, work: tuple[Task, Reducer]) -> list[Any]:
@@ -107,25 +140,30 @@ def draw_and_reduce(problem: Problem, work: tuple[Task, Reducer]) -> list[Any]:
 
 
 def for_ranking(problem: Problem, draws: Draws) -> list[Estimates]:
-    goal, measures, runs, sections = problem.goal, simulated_measures(problem), draws.values.shape[1], []
-    by_measure = {measure: draws.of(measure) for measure in measures}
+    goal = problem.goal
+    outputs = {name: draws.of(name) for name in simulated_measures(problem)}
+    sections = []
     for at, tolerance in enumerate(draws.tolerances.tolist()):
-        figures, batches, values = {}, {}, draws.values[at]
-        for measure, rows in by_measure.items():
-            own = rows[at]
-            figures[measure] = float(goal.measure_of(measure).estimate(own, None, tolerance))
-            batches[measure] = goal.measure_of(measure).estimate(
-                own[: runs - runs % BATCHES].reshape(BATCHES, -1), None, tolerance
-            )
-        sketch = Sketch.of(np.sort(values), goal.alpha) if QUANTILE in measures else None
+        figures = {}
+        batches = {}
+        for name, rows in outputs.items():
+            measure = goal.measure_of(name)
+            figures[name] = float(measure.estimate(rows[at], None, tolerance))
+            batches[name] = measure.estimate(in_batches(rows[at]), None, tolerance)
+        values = draws.values[at]
+        sketch = Sketch.of(np.sort(values), goal.alpha) if QUANTILE in outputs else None
         below = 0 if goal.min_quantile is None else int((values < goal.min_quantile - tolerance).sum())
-        sections.append(Estimates(runs, figures, batches, sketch, below))
+        sections.append(Estimates(len(values), figures, batches, sketch, below))
     return sections
 
 
 def for_reporting(problem: Problem, draws: Draws) -> list[Summary]:
-    noisy = repeat(None) if draws.variances is None else draws.variances
-    summaries = list(map(partial(summary, problem.goal), draws.values, noisy, draws.tolerances))
-    if (spending := draws.spending) is None:
-        return summaries
-    return list(map(with_spending, summaries, spending.is_within, spending.hits, spending.sample))
+    spending = draws.spending
+    summaries = []
+    for at, values in enumerate(draws.values):
+        variances = None if draws.variances is None else draws.variances[at]
+        own = summary(problem.goal, values, variances, draws.tolerances[at])
+        if spending is not None:
+            own = with_spending(own, spending.is_within[at], spending.hits[at], spending.sample[at])
+        summaries.append(own)
+    return summaries

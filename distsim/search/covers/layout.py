@@ -67,7 +67,7 @@ def lay_out(covers: Bools, rules: Constraints, is_sorting: bool) -> Instance:
 
 
 def largest_size(covers: Bools, rules: Constraints) -> int:
-    """No efficient portfolio is larger: each of its projects covers something alone, or a row needs it."""
+    """Bounds an efficient portfolio's size: each of its projects covers something alone, or a row needs it."""
     largest = covers.shape[1] + int(rules.forced.sum())
     for row in _inequalities(rules):
         reliefs = -row.amounts[row.amounts < 0]

@@ -197,7 +197,8 @@ class Covers(Strategy[State, Unit, Output]):
 
     @property
     def _covers(self) -> np.ndarray:
-        if isinstance(model := self.problem.model, ProjectStarts):
+        model = self.problem.model
+        if isinstance(model, ProjectStarts):
             return cast(Coverage, model.whole).covers[model.origins]
         return cast(Coverage, model).covers
 

@@ -22,7 +22,7 @@ class Node(NamedTuple):
     excluded: list[int]
 
 
-UNBOUNDED = -1e300  # finite, so that a checkpoint can hold it
+UNBOUNDED = -1e300  # as a bound on the loss, it says nothing
 ROOT = Node(UNBOUNDED, [], [])
 GAP = 1e-6  # relative; a proof is to this tolerance
 DUST = 1e-7  # an interior-point solver's zero

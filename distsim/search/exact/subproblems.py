@@ -24,7 +24,7 @@ from distsim.weights.cache import WeightCache
 
 MOST_ROUNDS = sum(NODE_LIMITS) // NODE_LIMITS[1]  # about as long as one core alone would try for a proof
 TOLERANCE = 1e-8  # of a typical gain, which is HiGHS's own gap
-UNBOUNDED = 1e300  # finite, so that a checkpoint can hold it
+UNBOUNDED = 1e300  # as a bound on the gain, it says nothing
 
 
 class Subproblem(NamedTuple):

@@ -114,7 +114,7 @@ class Island:
         self.local_search.search(genome.copy(), self.elite, self.state, iterations)
 
     def explore(self, explored: Ints, span: tuple[float, float], most: int) -> list[int]:
-        """Pareto local search: offer the neighbours of unexplored members of the front. Gives their keys."""
+        """Offers the neighbours of the front's unexplored members (Pareto local search), and gives their keys."""
         elite = self.elite
         lowest, highest = span
         done: list[int] = []

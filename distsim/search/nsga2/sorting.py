@@ -40,7 +40,7 @@ def tournament(state: Words, size: int) -> int:
 
 @kernel
 def _number_fronts(order: Ints, means: Floats, losses: Floats, violations: Floats, fronts: Ints, last: Ints) -> None:
-    """Non-dominated sorting for two objectives. `last` is scratch space for each front's latest member.
+    """Does non-dominated sorting for two objectives. `last` is scratch space for each front's latest member.
 
     By falling mean, only that member can dominate the next portfolio, so bisection finds its place.
     """
@@ -67,7 +67,7 @@ def _number_fronts(order: Ints, means: Floats, losses: Floats, violations: Float
 
 @kernel
 def _crowd(order: Ints, means: Floats, losses: Floats, fronts: Ints, distances: Floats) -> None:
-    """Crowding distance: the gap between a member's neighbours, summed over both objectives as shares of the front.
+    """Fills in crowding distances: the gaps between a member's neighbours, as shares of the front, summed.
 
     `order` runs through the fronts, and through each by falling mean.
     """

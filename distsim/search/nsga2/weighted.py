@@ -113,7 +113,7 @@ class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
         return State(found, populations, spent, bred_at=state.found.search_levels(self.job))
 
     def phase(self, state: State) -> tuple[float | None, ...] | None:
-        """An island then has two lines of descent, in the even rounds and in the odd, which the archive joins."""
+        """If rounds overlap, an island has two lines of descent, even and odd, which the archive joins."""
         is_bred = state.bred_at == state.found.search_levels(self.job)
         has_room = self._evaluations_left(state) >= 2 * self.children * self.unit_scale * self.islands
         return tuple(state.bred_at) if is_bred and has_room else None

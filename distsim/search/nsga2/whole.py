@@ -146,7 +146,7 @@ class WholeNsga2(WholeSearch[State, Unit, Output]):
         return replace(state, populations=populations, evaluations=spent)
 
     def phase(self, state: State) -> int | None:
-        """An island then has two lines of descent, in the even rounds and in the odd, which the archive joins."""
+        """If rounds overlap, an island has two lines of descent, even and odd, which the archive joins."""
         has_room = not self.budget or self.budget - state.evaluations >= 2 * self._round_evaluations
         return state.empty_rounds if has_room and state.archive.table.num_rows else None
 
