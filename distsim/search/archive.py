@@ -160,9 +160,11 @@ def area_gained(before: pa.Table, after: pa.Table) -> float:
 
 
 def dominated_area(front: pa.Table, least_mean: float, most_loss: float) -> float:
-    """Gives the hypervolume of a front that stands by rising mean, from a corner."""
-    widths = np.diff(np.maximum(front["mean"].to_numpy(), least_mean), prepend=least_mean)
-    return float((widths * np.maximum(most_loss - front["loss"].to_numpy(), 0.0)).sum())
+    """Gives a front's hypervolume: the area that it dominates, out to this corner."""
+    import moocore  # only frontiers need it
+
+    points = np.column_stack([front["mean"].to_numpy(), front["loss"].to_numpy()])
+    return float(moocore.hypervolume(points, ref=[least_mean, most_loss], maximise=[True, False]))
 
 
 def _least_losses(table: pa.Table) -> dict[int, float]:
