@@ -78,6 +78,7 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
 
     name = "mdls"
     state_type = State
+    merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     def __init__(self, job: Job) -> None:

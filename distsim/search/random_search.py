@@ -55,6 +55,7 @@ class Unit(NamedTuple):
 class RandomSearch(ArchiveSearch[State, Unit, Found]):
     name = "random"
     state_type = State
+    merges_part_of_first_round = True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)

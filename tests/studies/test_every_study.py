@@ -171,12 +171,12 @@ def test_a_wide_first_round_keeps_the_deadline_and_says_how_to_repeat_it(name, c
 
 def test_a_cut_first_round_is_run_whole_when_it_is_given_the_time(clock, tmp_path):
     options = SMALL | {"starts": 20, "workers": 0}
-    cut = ds.solve(cases.moments(), time_limit=1, out=tmp_path, **options)
+    cut = ds.solve(cases.risks(), time_limit=1, out=tmp_path, **options)
     assert cut.counts["first_round_units"] == 5
     assert "first_round_units=5" in cut.to_html()
-    assert ds.solve(cases.moments(), time_limit=1, out=tmp_path, resume=True, **options).portfolios == cut.portfolios
-    whole = ds.solve(cases.moments(), time_limit=100, out=tmp_path, resume=True, **options)
-    assert whole.counts["units"] == ds.solve(cases.moments(), **options).counts["units"]
+    assert ds.solve(cases.risks(), time_limit=1, out=tmp_path, resume=True, **options).portfolios == cut.portfolios
+    whole = ds.solve(cases.risks(), time_limit=100, out=tmp_path, resume=True, **options)
+    assert whole.counts["units"] == ds.solve(cases.risks(), **options).counts["units"]
 
 
 def test_a_programs_own_handler_of_a_signal_is_left_to_it():

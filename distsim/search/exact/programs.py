@@ -90,6 +90,7 @@ class Programs(Strategy[State, Unit, Output]):
 
     name = "exact"
     state_type = State
+    merges_part_of_first_round = True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)

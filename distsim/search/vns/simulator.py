@@ -62,6 +62,7 @@ class Unit(NamedTuple):
 class SimulatedVns(Strategy[State, Unit, Found]):
     name = "vns"
     state_type = State
+    merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     @cached_property

@@ -130,6 +130,7 @@ class Output(Found):
 class WeightedVns(Strategy[State, list[TargetSearch], Output]):
     name = "vns"
     state_type = State
+    merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     def __init__(self, job: Job) -> None:

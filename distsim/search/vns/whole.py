@@ -112,6 +112,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
 
     name = "vns"
     state_type = State
+    merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
     @classmethod
