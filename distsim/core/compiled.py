@@ -18,12 +18,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 REORDERED = {"reassoc", "contract", "nsz", "arcp"}
+RARE_COLLECTIONS = 100_000  # as a threshold; the compiler spends a tenth of its time in needless ones
 
 _stamps: dict[str, str] = {}
 
 
 def constant(value: int) -> int:
-    """A whole number for kernels to pass on. For a plain int, Numba would compile the callee once for each value."""
+    """Gives a whole number for kernels to pass on. For a plain int, Numba compiles the callee once for each value."""
     return cast(int, np.int64(value))
 
 
@@ -37,12 +38,12 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A `kernel` that only other kernels may call. It gets no entry for Python, which saves compiling one."""
+    """Compile a `kernel` that only other kernels may call. It gets no entry for Python, which saves compiling one."""
     return _compile(function, no_cpython_wrapper=True, cache=False)
 
 
 def inner_vector_kernel(function: Function) -> Function:
-    """An `inner_kernel` whose sums may be reordered and fused, so that its loops use vector instructions.
+    """Compile an `inner_kernel` whose sums may be reordered and fused, so that its loops use vector instructions.
 
     Its last bits can differ between freshly compiled and cached code, so no weight or reported figure may come from it.
     """
@@ -50,7 +51,7 @@ def inner_vector_kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """A step that is pasted into its caller.
+    """Mark a step of a kernel, to be pasted into its caller.
 
     Numba optimises all that lies below a kernel again at every level of calls, so this saves most at the top.
     """
@@ -68,7 +69,7 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
             if not self.has_announced:
                 self.has_announced = True
                 announce()
-                gc.set_threshold(100_000)  # the compiler spends a tenth of its time in needless collections
+                gc.set_threshold(RARE_COLLECTIONS)
 
         def on_end(self, _: Any) -> None:
             pass
@@ -89,18 +90,33 @@ def _compile(function: Function, cache: bool = True, **options: Any) -> Function
 
 
 def _stamp(module_name: str) -> str:
-    """A hash of a module and of those whose kernels it imports.
+    """Gives a hash of a module, of the constants that it imports, and of the modules whose kernels it imports.
 
-    Numba watches only the caller's file, and would run stale code after a callee has changed.
+    Numba watches only the caller's file, and would run stale code after a callee or a constant has changed.
+    A constant counts if it is imported by name, and not if a kernel reads it as `module.NAME`.
     """
-    if module_name not in _stamps:
-        module = sys.modules[module_name]
-        digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
-        for value in list(vars(module).values()):
-            is_named_tuple = isinstance(value, type) and issubclass(value, tuple)
-            if is_named_tuple or isinstance(value, numba.core.dispatcher.Dispatcher):
-                home = value.__module__
-                if home != module_name and home.startswith("distsim."):
-                    digest.update(_stamp(home).encode())
-        _stamps[module_name] = digest.hexdigest()[:16]
+    if module_name in _stamps:
+        return _stamps[module_name]
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+    for name, value in list(vars(module).items()):
+        if _is_constant(value):
+            digest.update(f"{name}={value!r}".encode())
+        elif _is_kernel_or_named_tuple(value):
+            home = value.__module__
+            if home != module_name and home.startswith("distsim."):
+                digest.update(_stamp(home).encode())
+    _stamps[module_name] = digest.hexdigest()[:16]
     return _stamps[module_name]
+
+
+def _is_constant(value: object) -> bool:
+    """Whether it is a number or a tuple of numbers, which Numba builds into the machine code."""
+    if isinstance(value, tuple):
+        return all(_is_constant(each) for each in value)
+    return isinstance(value, int | float | np.number)
+
+
+def _is_kernel_or_named_tuple(value: object) -> bool:
+    is_named_tuple = isinstance(value, type) and issubclass(value, tuple)
+    return is_named_tuple or isinstance(value, numba.core.dispatcher.Dispatcher)
