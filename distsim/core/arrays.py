@@ -11,13 +11,18 @@ Bools = NDArray[np.bool_]
 Words = NDArray[np.uint64]
 Records = NDArray[Any]
 
+HUGE = 100  # times the median size
 
-def record(floats: str, integers: str = "") -> np.dtype:
-    """The type of an array of records, whose fields a kernel reads by name."""
-    return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()])
+
+def record(**fields: type) -> np.dtype:
+    """Gives the type of an array of records, whose fields a kernel reads by name. Each is a `float` or an `int`."""
+    return np.dtype([(name, {float: "f8", int: "i8"}[kind]) for name, kind in fields.items()])
 
 
 def typical_size(values: Floats) -> float:
-    """Their mean size, unless a few huge ones would decide that."""
+    """Gives the mean size of the values, unless a few huge ones would decide that."""
     sizes = np.abs(values)
-    return float(min(sizes.mean(), 100 * np.quantile(sizes[sizes > 0], 0.5, method="lower"))) if sizes.any() else 0.0
+    if not sizes.any():
+        return 0.0
+    median = np.quantile(sizes[sizes > 0], 0.5, method="lower")
+    return float(min(sizes.mean(), HUGE * median))

@@ -8,8 +8,9 @@ Holder = TypeVar("Holder")
 
 
 def forgetting(holder: Holder) -> Holder:
-    """A shallow copy, without what its cached properties have worked out."""
+    """Gives a shallow copy, without what its cached properties have worked out."""
     changed = copy.copy(holder)
-    for name in [name for name in vars(changed) if isinstance(getattr(type(holder), name, None), cached_property)]:
-        delattr(changed, name)
+    for name in list(vars(changed)):
+        if isinstance(getattr(type(holder), name, None), cached_property):
+            delattr(changed, name)
     return changed

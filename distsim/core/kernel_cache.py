@@ -26,12 +26,12 @@ _warnings: dict[str, str] = {}  # one of each kind
 
 
 def take_cache_warnings() -> list[str]:
-    """What has gone wrong in this process since the last call."""
+    """Gives what has gone wrong in this process since the last call."""
     return [_warnings.pop(kind) for kind in list(_warnings)]
 
 
 class KernelCache(NullCache):
-    """One file for each signature of one kernel. `stamp` changes whenever the kernel's source does."""
+    """Keeps one file for each signature of one kernel. `stamp` changes whenever the kernel's source does."""
 
     def __init__(self, function: Callable[..., Any], stamp: str) -> None:
         self.function = function
@@ -43,7 +43,8 @@ class KernelCache(NullCache):
             saved = self._path(signature, context.codegen()).read_bytes()
         except OSError:
             return None
-        checksum, payload = saved[:CHECKSUM_BYTES], saved[CHECKSUM_BYTES:]
+        checksum = saved[:CHECKSUM_BYTES]
+        payload = saved[CHECKSUM_BYTES:]
         if checksum == hashlib.sha256(payload).digest():
             rtsys.initialize(context)  # all that loading needs of `context.refresh`, which imports the whole compiler
             with suppress(Exception):
@@ -54,7 +55,8 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
             return
-        path, payload = self._path(signature, compiled.codegen), dumps(compiled._reduce())
+        path = self._path(signature, compiled.codegen)
+        payload = dumps(compiled._reduce())
         draft = path.with_suffix(f".{uuid.uuid4().hex}")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

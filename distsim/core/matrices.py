@@ -4,6 +4,8 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 
+ROUNDING = 1e-14  # an eigenvalue below this share of the largest counts as 0
+
 
 def square_root(matrix: Floats) -> Floats:
     """Gives a matrix L with L Lᵀ equal to a covariance, which may be singular."""
@@ -12,7 +14,8 @@ def square_root(matrix: Floats) -> Floats:
     except np.linalg.LinAlgError:
         scale, correlation = standardise(matrix)
         values, vectors = np.linalg.eigh(correlation)
-        return scale[:, None] * vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0.0))
+        values = np.where(values > ROUNDING * values[-1], values, 0.0)
+        return scale[:, None] * vectors * np.sqrt(values)
 
 
 def standardise(matrix: Floats) -> tuple[Floats, Floats]:

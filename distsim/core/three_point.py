@@ -12,8 +12,11 @@ from distsim.core.quadrature import panel_rule, tanh_sinh_rule
 
 NORMAL = NormalDist()
 Z90 = NORMAL.inv_cdf(0.9)
-_SCORES = np.linspace(-6.0, 6.0, 481)
-_MODE_DEGREE = 16
+_SCORES = np.linspace(-6.0, 6.0, 481)  # the standard scores at which `PertTable` holds quantiles
+_LAST_PLACE = len(_SCORES) - 1.000001  # just short of the last score, so that there always is a next one
+_MODE_DEGREE = 16  # of the series by which those quantiles depend on the mode
+_LEAST_LEVEL = 1e-16  # keeps a normal quantile finite
+_PANEL_EDGES = np.linspace(-12, 12, 25)  # in standard scores; the middle one is where two pieces meet
 
 
 class Pert:
@@ -42,7 +45,7 @@ class Pert:
 
     @staticmethod
     def quadrature(modes: Floats) -> tuple[Floats, Floats]:
-        """For a column of modes: points, and weights in proportion to their chances."""
+        """Gives points for each of a column of modes, and weights in proportion to their chances."""
         points, weights = tanh_sinh_rule()
         return points + 0 * modes, weights * points ** (4 * modes) * points[::-1] ** (4 - 4 * modes)
 
@@ -51,25 +54,29 @@ class PertTable:
     """PERT quantiles by standard normal score, interpolated: within 1e-5 of the range, and thirty times as quick."""
 
     def __init__(self, modes: Floats) -> None:
-        polynomials = np.cos(np.outer(np.arccos((2 * modes - 1).clip(-1, 1)), np.arange(_MODE_DEGREE + 1)))
+        angles = np.arccos((2 * modes - 1).clip(-1, 1))
+        polynomials = np.cos(np.outer(angles, np.arange(_MODE_DEGREE + 1)))
         self.curves = (polynomials @ _pert_series()).clip(0, 1)
 
     def at(self, scores: Floats) -> Floats:
-        """Of modes × runs."""
-        places = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).clip(0, len(_SCORES) - 1.000001)
+        """Gives the quantiles at scores that stand as modes × runs."""
+        places = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).clip(0, _LAST_PLACE)
         steps = places.astype(np.int64)
-        fractions, steps = places - steps, steps + len(_SCORES) * np.arange(len(scores))[:, None]
-        before = self.curves.take(steps)
-        return np.asarray(before + (self.curves.take(steps + 1) - before) * fractions, dtype=float)
+        fractions = places - steps
+        cells = steps + len(_SCORES) * np.arange(len(scores))[:, None]
+        before = self.curves.take(cells)
+        after = self.curves.take(cells + 1)
+        return np.asarray(before + (after - before) * fractions, dtype=float)
 
 
 @cache
 def _pert_series() -> np.ndarray:
-    """The quantiles at `_SCORES`, as a Chebyshev series in the mode."""
+    """Gives the quantiles at `_SCORES`, as a Chebyshev series in the mode."""
     from scipy.special import ndtr
 
     nodes = chebyshev.chebpts1(_MODE_DEGREE + 1)
-    return chebyshev.chebfit(nodes, [Pert.quantile((node + 1) / 2, ndtr(_SCORES)) for node in nodes], _MODE_DEGREE)
+    quantiles = [Pert.quantile((node + 1) / 2, ndtr(_SCORES)) for node in nodes]
+    return chebyshev.chebfit(nodes, quantiles, _MODE_DEGREE)
 
 
 class Triangular:
@@ -96,7 +103,8 @@ class Triangular:
     @staticmethod
     def quadrature(modes: Floats) -> tuple[Floats, Floats]:
         points, weights = tanh_sinh_rule()
-        rising, falling = modes * points, (1 - modes) * points
+        rising = modes * points
+        falling = (1 - modes) * points
         return np.hstack([rising, 1 - falling]), np.hstack([weights * rising, weights * falling])
 
 
@@ -108,7 +116,8 @@ class TwoPiece:
 
     @staticmethod
     def moments(median: Floats) -> tuple[Floats, Floats]:
-        lower, upper = median / Z90, (1 - median) / Z90
+        lower = median / Z90  # the sd of each half
+        upper = (1 - median) / Z90
         shift = (upper - lower) / math.sqrt(2 * math.pi)
         return median + shift, (lower**2 + upper**2) / 2 - shift**2
 
@@ -125,7 +134,7 @@ class TwoPiece:
     def quantile(median: float, levels: Floats) -> Floats:
         from scipy.special import ndtri
 
-        return TwoPiece.at_scores(median, ndtri(levels.clip(1e-16, 1 - 1e-16)))
+        return TwoPiece.at_scores(median, ndtri(levels.clip(_LEAST_LEVEL, 1 - _LEAST_LEVEL)))
 
     @staticmethod
     def draw(median: float, rng: np.random.Generator, runs: int) -> Floats:
@@ -133,5 +142,5 @@ class TwoPiece:
 
     @staticmethod
     def quadrature(medians: Floats) -> tuple[Floats, Floats]:
-        scores, weights = panel_rule(np.linspace(-12, 12, 25))
+        scores, weights = panel_rule(_PANEL_EDGES)
         return TwoPiece.at_scores(medians, scores), weights * np.exp(-(scores**2) / 2) + 0 * medians

@@ -11,47 +11,67 @@ from distsim.core.compiled import inner_kernel
 from distsim.search.archive import SAME
 from distsim.search.tables import genome_table, genomes_in
 
+STATE = record(
+    least_mean=float,  # of the top few
+    grain=float,  # on a full front, the least area that a newcomer must add
+    count=int,
+    is_front=int,
+    thinned=int,  # whether a front has ever lost a point for want of room
+)
+
 
 class EliteSet(NamedTuple):
-    """Entries stand by rising risk, which on a front is also by rising mean."""
+    """Entries stand by rising risk, which on a front is also by rising mean. There is room for one too many."""
 
     means: Floats
     risks: Floats
     slots: Ints  # each entry's row of `genomes` and `keys`; past the last entry, the unused rows
     genomes: Bools
     keys: Ints
-    state: Records  # one record.  grain: on a full front, the least area that a newcomer must add
+    state: Records  # one record
 
 
 def new_elite_set(capacity: int, size: int, is_front: bool, least_mean: float = -math.inf) -> EliteSet:
-    state = np.zeros(1, record("least_mean grain", "count is_front thinned"))
-    state["least_mean"], state["is_front"], room = least_mean, is_front, capacity + 1
-    genomes, keys = np.zeros((room, size), dtype=bool), np.zeros(room, dtype=np.int64)
-    return EliteSet(np.zeros(room), np.zeros(room), np.arange(room), genomes, keys, state)
+    state = np.zeros(1, STATE)
+    state["least_mean"] = least_mean
+    state["is_front"] = is_front
+    room = capacity + 1
+    return EliteSet(
+        means=np.zeros(room),
+        risks=np.zeros(room),
+        slots=np.arange(room),
+        genomes=np.zeros((room, size), dtype=bool),
+        keys=np.zeros(room, dtype=np.int64),
+        state=state,
+    )
 
 
 def occupied(elite: EliteSet) -> Ints:
-    """The slots in use, by rising risk."""
+    """Gives the slots in use, by rising risk."""
     return elite.slots[: elite.state["count"][0]].copy()
 
 
 def load(elite: EliteSet, table: pa.Table) -> EliteSet:
     """Fill an empty set from a `genome_table` that stands by rising loss."""
-    count = elite.state["count"] = table.num_rows
+    count = table.num_rows
+    elite.state["count"] = count
     elite.genomes[:count] = genomes_in(table, elite.genomes.shape[1])
-    elite.means[:count], elite.risks[:count], elite.keys[:count] = (table[name] for name in ("mean", "loss", "key"))
+    elite.means[:count] = table["mean"]
+    elite.risks[:count] = table["loss"]
+    elite.keys[:count] = table["key"]
     return elite
 
 
 def elite_table(elite: EliteSet) -> pa.Table:
     slots = occupied(elite)
-    means, losses = elite.means[: len(slots)].copy(), elite.risks[: len(slots)].copy()
+    means = elite.means[: len(slots)].copy()
+    losses = elite.risks[: len(slots)].copy()
     return genome_table(elite.genomes[slots], mean=means, loss=losses, key=elite.keys[slots])
 
 
 @inner_kernel
 def first_at_least(values: Floats, count: int, value: float) -> int:
-    """Binary search in rising values, without branches."""
+    """Finds a place in rising values by binary search, without branches."""
     low = 0
     while count > 1:
         half = count // 2
@@ -62,12 +82,15 @@ def first_at_least(values: Floats, count: int, value: float) -> int:
 
 @inner_kernel
 def most_risk(means: Floats, risks: Floats, states: Records, mean: float) -> float:
-    """No portfolio with at most this mean is wanted at a higher risk."""
+    """Gives the risk above which no portfolio with at most this mean is wanted."""
     state = states[0]
-    if not state.is_front:
-        return -math.inf if mean < state.least_mean else math.inf if state.count < len(means) - 1 else risks[-2]
-    at = first_at_least(means, state.count, mean)
-    return risks[at] if at < state.count else math.inf
+    if state.is_front:
+        at = first_at_least(means, state.count, mean)
+        return risks[at] if at < state.count else math.inf
+    if mean < state.least_mean:
+        return -math.inf
+    capacity = len(means) - 1
+    return math.inf if state.count < capacity else risks[capacity - 1]
 
 
 @inner_kernel
@@ -76,29 +99,40 @@ def wants(means: Floats, risks: Floats, states: Records, mean: float, risk: floa
     state = states[0]
     count = state.count
     if not state.is_front:
-        return mean >= state.least_mean and (count < len(means) - 1 or risk < risks[count - 1] - SAME * abs(risk))
+        has_room = count < len(means) - 1
+        return mean >= state.least_mean and (has_room or risk < risks[count - 1] - SAME * abs(risk))
+
     at = first_at_least(means, count, mean - SAME * abs(mean))
-    if at == count:
+    if at == count:  # it has the highest mean
         return True
-    if risk >= risks[at] - SAME * abs(risk):
+    if risk >= risks[at] - SAME * abs(risk):  # it is dominated
         return False
-    if at == 0 or risk <= risks[at - 1] or mean >= means[at] - SAME * abs(mean):
+    if at == 0 or risk <= risks[at - 1] or mean >= means[at] - SAME * abs(mean):  # it has the least risk, or dominates
         return True
-    return (mean - means[at - 1]) * (risks[at] - risk) > state.grain
+    area = (mean - means[at - 1]) * (risks[at] - risk)
+    return area > state.grain
 
 
 @inner_kernel
 def insert(elite: EliteSet, mean: float, risk: float) -> int:
     """Enter figures that the set `wants`, and drop what they displace. Gives the slot for the caller to fill."""
-    means, risks, state = elite.means, elite.risks, elite.state[0]
+    means = elite.means
+    risks = elite.risks
+    state = elite.state[0]
     place = first_at_least(risks, state.count, risk - SAME * abs(risk))
     while state.is_front and place < state.count and means[place] <= mean + SAME * abs(mean):
         _remove(elite, place)
+
     slot = elite.slots[state.count]
     for at in range(state.count, place, -1):
-        means[at], risks[at], elite.slots[at] = means[at - 1], risks[at - 1], elite.slots[at - 1]
-    means[place], risks[place], elite.slots[place] = mean, risk, slot
+        means[at] = means[at - 1]
+        risks[at] = risks[at - 1]
+        elite.slots[at] = elite.slots[at - 1]
+    means[place] = mean
+    risks[place] = risk
+    elite.slots[place] = slot
     state.count += 1
+
     if state.count == len(means):
         _remove(elite, _least_useful(means, risks, elite.state))
     return slot
@@ -106,22 +140,27 @@ def insert(elite: EliteSet, mean: float, risk: float) -> int:
 
 @inner_kernel
 def _least_useful(means: Floats, risks: Floats, states: Records) -> int:
-    """The last of the top few; on a front, the point of least hypervolume contribution."""
-    state, worst = states[0], len(means) - 1
+    """Gives the last of the top few; on a front, the point of least hypervolume contribution."""
+    state = states[0]
+    worst = len(means) - 1
     if state.is_front:
-        state.grain, state.thinned = math.inf, 1
+        state.grain = math.inf
+        state.thinned = 1
         for at in range(1, len(means) - 1):
             area = (means[at] - means[at - 1]) * (risks[at + 1] - risks[at])
             if area < state.grain:
-                state.grain, worst = area, at
+                state.grain = area
+                worst = at
     return worst
 
 
 @inner_kernel
 def _remove(elite: EliteSet, place: int) -> None:
-    means, risks, slots, state = elite.means, elite.risks, elite.slots, elite.state[0]
-    slot = slots[place]
+    state = elite.state[0]
+    slot = elite.slots[place]
     state.count -= 1
     for at in range(place, state.count):
-        means[at], risks[at], slots[at] = means[at + 1], risks[at + 1], slots[at + 1]
-    slots[state.count] = slot
+        elite.means[at] = elite.means[at + 1]
+        elite.risks[at] = elite.risks[at + 1]
+        elite.slots[at] = elite.slots[at + 1]
+    elite.slots[state.count] = slot

@@ -23,7 +23,7 @@ class LocalSearch(Protocol):
         cache: WeightCache,
         margin: float = 0,
     ) -> list[Solution]:
-        """The best feasible portfolios met in a search from `start`, best first; a pure function of its arguments.
+        """Gives the best feasible portfolios met from `start`, best first. It is a pure function of its arguments.
 
         An empty start asks for a new one. `level` stands for min_mean, and `keys` name the random stream. Simulated
         limits are tightened by `margin` standard errors. With no shakes this is a repair and one descent.
@@ -31,7 +31,7 @@ class LocalSearch(Protocol):
 
 
 def local_search_for(problem: Problem) -> LocalSearch:
-    """Imported only now, as loading kernels takes time."""
+    """Gives the problem's local search, which is imported only now because loading kernels takes time."""
     if problem.constraints.whole:
         from distsim.search.local.whole.search import WholeLocalSearch
 

@@ -5,32 +5,30 @@ import math
 from distsim.core.compiled import inline_kernel, inner_kernel
 from distsim.search.criteria import MEAN, MOMENTS, OBJECTIVE, surrogate, terms
 from distsim.search.local.elite_set import EliteSet, insert, most_risk, wants
-from distsim.search.local.whole.figures import assess, calibrate, shortfall
-from distsim.search.local.whole.neighbourhood import (
-    BANDS,
-    LEEWAY,
-    Moves,
-    excess_after,
-    lagrangian_slopes,
-    make,
-    neighbours,
-)
-from distsim.search.local.whole.overruns import recentre
+from distsim.search.local.whole.budgets.overruns import recentre
+from distsim.search.local.whole.figures import assess, calibrate, lagrangian_slopes, limit_shortfall
+from distsim.search.local.whole.neighbourhood import BANDS, MoveLists, excess_after, list_moves, make_move
 from distsim.search.local.whole.solution import IncrementalSolution
 from distsim.search.local.whole.steps import copy_out, flip, variance_gradient
+from distsim.search.local.whole.tuning import LEEWAY, MOST_OFFERED, SURROGATE_ERROR, TRIED_SURROGATE_ERROR, TRIES
 
-# On scenarios the surrogates only rank the moves, so several of the best are tried.
-TRIES = 12
-MOST_OFFERED = 64
-SURROGATE_ERROR = 0.1  # how far a surrogate is taken to be wrong after a move, in typical items
-TRIED_SURROGATE_ERROR = 1.0  # the same where the tries are limited anyway
+# Smaller differences than these are only rounding.
+SAME_VIOLATION = 1e-9
+SAME_LOSS = 1e-11  # relative
+NO_RELIEF = 1e-12
+
+LEAST_RANGE = 1e-200  # of the moves' means, so that a band has a width
+
+# The directions of `make_move`.
+FORTH = 1.0
+BACK = -1.0
 
 
 @inner_kernel
 def is_better(violation: float, loss: float, rival_violation: float, rival_loss: float) -> bool:
-    if violation < rival_violation - 1e-9 or violation == 0 < rival_violation:
+    if violation < rival_violation - SAME_VIOLATION or violation == 0 < rival_violation:
         return True
-    return violation <= rival_violation and loss < rival_loss - 1e-11 * abs(loss)
+    return violation <= rival_violation and loss < rival_loss - SAME_LOSS * abs(loss)
 
 
 @inner_kernel
@@ -49,142 +47,181 @@ def keep(elite: EliteSet, solution: IncrementalSolution) -> None:
 
 @inner_kernel
 def repair(solution: IncrementalSolution) -> None:
-    """Greedy repair: flip the item that loses least for the violation it removes, until none is left or helps."""
-    items, links, criteria, now = solution.items, solution.links, solution.criteria, solution.now[0]
-    limits = criteria[: 0 if now.penalty else len(criteria)]
+    """Repair greedily: flip the item that loses least for the violation it removes, until none is left or helps."""
+    items = solution.items
+    links = solution.links
+    criteria = solution.criteria
+    now = solution.now[0]
+    enforced = 0 if now.penalty else len(criteria)
+    limits = criteria[:enforced]
     while True:
-        missing = shortfall(limits, now.mean, now.variance)
+        missing = limit_shortfall(limits, now.mean, now.variance)
         if now.excess + missing == 0:
             return
         by_mean, by_variance = lagrangian_slopes(criteria, now.mean, abs(now.variance) + now.softness)
-        best, best_score = -1, -math.inf
+        best = -1
+        best_score = -math.inf
         for item in range(len(items)):
             entry = items[item]
             if entry.tabu or not entry.free:
                 continue
             amount = 1.0 - 2.0 * entry.share
-            mean = amount * entry.gain
-            variance = amount * variance_gradient(items, links, solution.exposure, item) + entry.common
-            relief = missing - shortfall(limits, now.mean + mean, now.variance + variance)
+            mean_change = amount * entry.gain
+            variance_change = amount * variance_gradient(items, links, solution.exposure, item) + entry.common
+
+            relief = missing - limit_shortfall(limits, now.mean + mean_change, now.variance + variance_change)
             for at in range(entry.rows, entry.synergies):
-                if links[at].to < now.first_implication:
+                if links[at].to < now.first_implication:  # a flip keeps the implications by itself
                     row = solution.rows[links[at].to]
                     over = row.load - row.bound
                     relief += row.weight * (max(over, 0.0) - max(over + amount * links[at].value, 0.0))
-            worth = by_mean * mean + by_variance * variance - amount * entry.dual
+
+            worth = by_mean * mean_change + by_variance * variance_change - amount * entry.dual
             score = worth / relief if worth < 0 else worth * relief
-            if relief > 1e-12 and score > best_score:
-                best, best_score = item, score
+            if relief > NO_RELIEF and score > best_score:
+                best = item
+                best_score = score
         if best < 0:
             return
         flip(solution, best)
 
 
 @inner_kernel
-def _list_candidates(solution: IncrementalSolution, moves: Moves, count: int) -> int:
-    """The moves whose surrogates leave them a chance of improving on the solution's assessed portfolio."""
-    criteria, now, listed = solution.criteria, solution.now[0], 0
-    objective, weight, lean = terms(criteria[OBJECTIVE]), criteria[OBJECTIVE].weight, criteria[MEAN].weight
-    lean, penalised = lean + now.penalty * criteria[MEAN].dual, len(criteria) if now.penalty else 0
+def _are_outcomes_exact(solution: IncrementalSolution) -> bool:
+    """Whether the listed moves' figures are the truth, as they are without scenarios and uncertain budgets."""
+    return len(solution.totals) + len(solution.budgets) == 0
+
+
+@inner_kernel
+def _list_candidates(solution: IncrementalSolution, moves: MoveLists, count: int) -> int:
+    """List the moves whose surrogates leave them a chance of improving on the assessed portfolio. Gives how many."""
+    criteria = solution.criteria
+    now = solution.now[0]
+    objective = terms(criteria[OBJECTIVE])
+    weight = criteria[OBJECTIVE].weight
+    mean_weight = criteria[MEAN].weight + now.penalty * criteria[MEAN].dual
+    penalised = len(criteria) if now.penalty else 0
+    negligible = now.negligible
+
     is_exact = criteria[OBJECTIVE].kind == MOMENTS and not now.has_random_penalty
     error = 0.0 if is_exact else TRIED_SURROGATE_ERROR * weight * criteria[OBJECTIVE].scale
-    most, negligible = math.inf if now.violation else now.loss + error, now.negligible
+    most_loss = math.inf if now.violation else now.loss + error
+
+    listed = 0
     for at in range(count):
-        move = moves.moves[at]
+        move = moves.outcomes[at]
         variance = move.variance if move.variance > negligible else 0.0
-        loss = -weight * surrogate(objective, move.mean, variance) - lean * move.mean
+        loss = -weight * surrogate(objective, move.mean, variance) - mean_weight * move.mean
         for limit in range(MEAN + 1, penalised):
             loss -= now.penalty * criteria[limit].dual * surrogate(terms(criteria[limit]), move.mean, variance)
-        if loss < most:
+        if loss < most_loss:
             candidate = moves.candidates[listed]
-            candidate.violation, candidate.loss = 0.0 if penalised else shortfall(criteria, move.mean, variance), loss
-            candidate.bits, candidate.checked = move.bits, 0
+            candidate.violation = 0.0 if penalised else limit_shortfall(criteria, move.mean, variance)
+            candidate.loss = loss
+            candidate.bits = move.bits
+            candidate.checked = 0
             listed += 1
     return listed
 
 
 @inner_kernel
-def _best_candidate(solution: IncrementalSolution, moves: Moves, count: int, violation: float, loss: float) -> int:
-    """The best that beats these figures, or -1. The rows are checked only for moves that might."""
+def _best_candidate(solution: IncrementalSolution, moves: MoveLists, count: int, violation: float, loss: float) -> int:
+    """Gives the best candidate that beats these figures, or -1. The rows are checked only for moves that might."""
     best = -1
     for at in range(count):
         move = moves.candidates[at]
         if not move.checked and is_better(move.violation, move.loss, violation, loss):
-            move.violation, move.checked = move.violation + excess_after(solution, moves, move.bits), 1
+            move.violation += excess_after(solution, moves, move.bits)
+            move.checked = 1
         if move.checked and is_better(move.violation, move.loss, violation, loss):
-            best, violation, loss = at, move.violation, move.loss
+            best = at
+            violation = move.violation
+            loss = move.loss
     return best
 
 
 @inline_kernel
-def _step(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> bool:
-    """Make the best of the listed moves, if it improves on the solution's assessed portfolio."""
-    now, is_exact, correction = (
-        solution.now[0],
-        len(solution.totals) + len(solution.budgets) == 0,
-        solution.now[0].correction,
-    )
-    violation, loss, candidates = now.violation, now.loss, _list_candidates(solution, moves, count)
-    for _ in range(1 if is_exact else TRIES):
-        best = _best_candidate(solution, moves, candidates, violation if is_exact else violation + LEEWAY, loss)
+def _step(solution: IncrementalSolution, moves: MoveLists, count: int, elite: EliteSet) -> bool:
+    """Make the best of the listed moves, if it improves on the solution's assessed portfolio. Says if it did."""
+    now = solution.now[0]
+    violation = now.violation
+    loss = now.loss
+    correction = now.correction
+    tries, most_violation = (1, violation) if _are_outcomes_exact(solution) else (TRIES, violation + LEEWAY)
+
+    candidates = _list_candidates(solution, moves, count)
+    for _ in range(tries):
+        best = _best_candidate(solution, moves, candidates, most_violation, loss)
         if best < 0:
             break
-        make(solution, moves, moves.candidates[best].bits, 1.0)
+        move = moves.candidates[best]
+        make_move(solution, moves, move.bits, FORTH)
         assess(solution)
         keep(elite, solution)
         if is_better(now.violation, now.loss, violation, loss):
             return True
-        make(solution, moves, moves.candidates[best].bits, -1.0)
+        make_move(solution, moves, move.bits, BACK)
         recentre(solution, correction)
-        moves.candidates[best].violation = math.nan
+        move.violation = math.nan  # which is never better
     return False
 
 
 @inner_kernel
-def _list_wanted(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> int:
-    """Keep only the moves that the elite set might want. Most fall to one look at the ceiling for their mean."""
-    criteria, now, low, high, listed = solution.criteria, solution.now[0], math.inf, -math.inf, 0
+def _list_wanted(solution: IncrementalSolution, moves: MoveLists, count: int, elite: EliteSet) -> int:
+    """Keep only the moves that the elite set might want, with their risks in `candidates`. Gives how many.
+
+    Most fall to one look at the ceiling for their mean.
+    """
+    low, high = math.inf, -math.inf
     for at in range(count):
-        low, high = min(low, moves.moves[at].mean), max(high, moves.moves[at].mean)
-    width = max(high - low, 1e-200) / BANDS
+        low = min(low, moves.outcomes[at].mean)
+        high = max(high, moves.outcomes[at].mean)
+    width = max(high - low, LEAST_RANGE) / BANDS
+    per_width = 1.0 / width
     for band in range(BANDS + 1):
         moves.ceilings[band] = most_risk(elite.means, elite.risks, elite.state, low + (band + 1) * width)
-    objective, negligible, per_width = terms(criteria[OBJECTIVE]), now.negligible, 1.0 / width
-    error = 0.0 if criteria[OBJECTIVE].kind == MOMENTS else SURROGATE_ERROR * criteria[OBJECTIVE].scale
+
+    criterion = solution.criteria[OBJECTIVE]
+    objective = terms(criterion)
+    error = 0.0 if criterion.kind == MOMENTS else SURROGATE_ERROR * criterion.scale
+    negligible = solution.now[0].negligible
+    listed = 0
     for at in range(count):
-        move = moves.moves[at]
+        move = moves.outcomes[at]
         variance = move.variance if move.variance > negligible else 0.0
         risk = -surrogate(objective, move.mean, variance) - error
         if risk < moves.ceilings[int((move.mean - low) * per_width)]:
-            wanted = moves.moves[listed]
-            wanted.mean, wanted.variance, wanted.bits = move.mean, variance, move.bits
+            wanted = moves.outcomes[listed]
+            wanted.mean = move.mean
+            wanted.variance = variance
+            wanted.bits = move.bits
             moves.candidates[listed].loss = risk
             listed += 1
     return listed
 
 
 @inline_kernel
-def _offer_neighbours(solution: IncrementalSolution, moves: Moves, count: int, elite: EliteSet) -> None:
+def _offer_neighbours(solution: IncrementalSolution, moves: MoveLists, count: int, elite: EliteSet) -> None:
     """Offer the elite set every listed move that it might want, whatever the level of the mean."""
-    criteria, is_exact = solution.criteria, len(solution.totals) + len(solution.budgets) == 0
+    other_limits = solution.criteria[MEAN + 1 :]
     correction = solution.now[0].correction
-    allowed, left = (0.0, count) if is_exact else (SURROGATE_ERROR, MOST_OFFERED)
+    most_missing, offers_left = (0.0, count) if _are_outcomes_exact(solution) else (SURROGATE_ERROR, MOST_OFFERED)
     for at in range(_list_wanted(solution, moves, count, elite)):
-        move = moves.moves[at]
-        if not left or not wants(elite.means, elite.risks, elite.state, move.mean, moves.candidates[at].loss):
+        move = moves.outcomes[at]
+        if not offers_left or not wants(elite.means, elite.risks, elite.state, move.mean, moves.candidates[at].loss):
             continue
-        missing = shortfall(criteria[MEAN + 1 :], move.mean, move.variance)
-        if missing <= allowed and excess_after(solution, moves, move.bits) == 0:
-            make(solution, moves, move.bits, 1.0)
+        missing = limit_shortfall(other_limits, move.mean, move.variance)
+        if missing <= most_missing and excess_after(solution, moves, move.bits) == 0:
+            make_move(solution, moves, move.bits, FORTH)
             assess(solution)
             keep(elite, solution)
-            make(solution, moves, move.bits, -1.0)
+            make_move(solution, moves, move.bits, BACK)
             recentre(solution, correction)
-            left -= 1
+            offers_left -= 1
 
 
 @inline_kernel
-def descend(solution: IncrementalSolution, moves: Moves, elite: EliteSet, steps: int, go_deep: bool) -> None:
+def descend(solution: IncrementalSolution, moves: MoveLists, elite: EliteSet, steps: int, go_deep: bool) -> None:
     """Improve by pairs of flips and then, with `go_deep`, by larger moves, whose last list the elite set is offered.
 
     The solution ends assessed.
@@ -194,14 +231,15 @@ def descend(solution: IncrementalSolution, moves: Moves, elite: EliteSet, steps:
     keep(elite, solution)
     while True:
         calibrate(solution.criteria)
-        count = neighbours(solution, moves, is_deep)
-        has_moved = steps > 0 and _step(solution, moves, count, elite)
-        if not has_moved and (is_deep or not go_deep):
-            break
-        steps -= has_moved
-        is_deep = go_deep and (steps == 0 or not has_moved)
-        if not has_moved:
+        count = list_moves(solution, moves, is_deep)
+        if steps > 0 and _step(solution, moves, count, elite):
+            steps -= 1
+            is_deep = go_deep and steps == 0
+        elif go_deep and not is_deep:
+            is_deep = True
             assess(solution)
+        else:
+            break
     if go_deep:
         _offer_neighbours(solution, moves, count, elite)
     assess(solution)

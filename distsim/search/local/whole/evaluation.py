@@ -26,4 +26,7 @@ def evaluate(
         assess(solution)
         calibrate(solution.criteria)
         keep(elite, solution)
-        figures[0, row], figures[1, row], figures[2, row], keys[row] = now.mean, now.risk, now.violation, now.key
+        figures[0, row] = now.mean
+        figures[1, row] = now.risk
+        figures[2, row] = now.violation
+        keys[row] = now.key

@@ -14,11 +14,12 @@ import distsim as ds
 from distsim.problem.linear.integer_program import row_duals
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.archive import merge_diverse
-from distsim.search.local.whole.annealing import anneal
-from distsim.search.local.whole.core_problem import CoreProblem
 from distsim.search.local.whole.quadratic_model import QuadraticModel
+from distsim.search.local.whole.recombination.annealing import anneal
+from distsim.search.local.whole.recombination.core_problem import CoreProblem
+from distsim.search.local.whole.recombination.cores import core_problem
+from distsim.search.local.whole.recombination.tabu_search import feasible_points
 from distsim.search.local.whole.search import WholeLocalSearch
-from distsim.search.local.whole.tabu_search import feasible_points
 from distsim.search.tables import solution_table, solutions_in
 from tests.search.exact.cases import best_losses, losses, whole_problem
 from tests.search.local.whole.registers import held, register_problem
@@ -81,7 +82,7 @@ def test_the_quadratic_model_of_a_variance_is_exact(seed):
     search.begin(subproblem)
     model = QuadraticModel(search)
     at = model.expand(subproblem, genomes[0])
-    core = model.core_problem(at, np.arange(30), model.duals(at))
+    core = core_problem(model, at, np.arange(30), model.duals(at))
     variances = ((genomes @ problem.model.covariance.dense()) * genomes).sum(axis=1)
     modelled = rows_at(core, genomes)[:, 0]
     ratios = (modelled[1:] - modelled[0]) / (variances[1:] - variances[0])

@@ -7,15 +7,15 @@ them anew, before the small ones.
 from distsim.core.arrays import Words
 from distsim.core.compiled import kernel
 from distsim.search.acceptance import accepted_rise
-from distsim.search.local.whole.core_problem import CoreProblem, flip
-
-FROZEN = 12.0  # a rise of this many temperatures is refused without a draw
+from distsim.search.local.whole.recombination.core_problem import CoreProblem, flip_column
+from distsim.search.local.whole.recombination.tuning import FROZEN
 
 
 @kernel
 def anneal(core: CoreProblem, state: Words, sweeps: int, hottest: float, coldest: float, penalty: float) -> None:
-    """Metropolis sweeps on loss + penalty × Σ max(row, 0), cooling geometrically. The last point stays in `held`."""
-    levels, slopes = core.levels, core.slopes
+    """Make Metropolis sweeps on loss + penalty × Σ max(row, 0), cooling geometrically. `held` keeps the last point."""
+    levels = core.levels
+    slopes = core.slopes
     for sweep in range(sweeps):
         temperature = hottest * (coldest / hottest) ** (sweep / sweeps)
         for column in range(len(core.held)):
@@ -24,4 +24,4 @@ def anneal(core: CoreProblem, state: Words, sweeps: int, hottest: float, coldest
             for row in range(1, len(levels)):
                 rise += penalty * (max(levels[row] + sign * slopes[row, column], 0.0) - max(levels[row], 0.0))
             if rise <= 0 or (rise < FROZEN * temperature and rise < accepted_rise(state, temperature)):
-                flip(core, column)
+                flip_column(core, column)

@@ -21,12 +21,14 @@ class CoreProblem(NamedTuple):
 
 
 @inline_kernel
-def flip(core: CoreProblem, column: int) -> None:
+def flip_column(core: CoreProblem, column: int) -> None:
+    """Reverse one choice, and bring the levels and slopes up to date."""
     sign = -1.0 if core.held[column] else 1.0
     core.held[column] = sign > 0
     for row in range(len(core.levels)):
         core.levels[row] += sign * core.slopes[row, column]
     for row in range(len(core.pairs)):
-        slopes, pairs = core.slopes[row], core.pairs[row, column]
+        slopes = core.slopes[row]
+        pairs = core.pairs[row, column]
         for other in range(len(slopes)):
             slopes[other] += sign * pairs[other]
