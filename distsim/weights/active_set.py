@@ -14,9 +14,28 @@ from distsim.core.compiled import constant, inner_kernel
 from distsim.weights.universe import BENCHMARK_ROW, MEAN_ROW, SUM_ROW, Universe
 
 RIDGE = 1e-10  # relative to each variance; it makes twins and other singular cases solvable
-SATISFIED = 1e-12
+SATISFIED = 1e-12  # a constraint that is missed by less does not enter
+ON_BOUND = 10.0 * SATISFIED  # a weight this near a bound is put on it
 FEASIBLE = 2e-10  # a constraint that the active ones already fix may be missed by this much
-DEPENDENT = 1e-22
+DEPENDENT = 1e-22  # with less of its squared length outside their span, a constraint follows from the active ones
+RISKLESS = 1e-14  # a variance that counts as none
+NO_FALL = 1e-13  # a dual that falls more slowly never reaches zero
+CUTOFF_ROOM = 4.0 * RIDGE  # for what the ridge adds to a variance
+
+# A solve gives up after this many constraints have entered, and this many more for each item. It takes far fewer.
+MOST_ENTRIES = 50
+ENTRIES_AN_ITEM = 20
+
+IMPLIED = 2.0  # as a side: the constraint is not active, but those that are keep it
+
+# The places in `moments`.
+MEAN = 0
+VARIANCE = 1
+CURVATURE = 2  # of the variance in the mean
+TILT = 3  # toward the benchmark
+MISS = 4  # of a cap on the tracking error
+MOMENTS = 5
+
 ZERO = constant(0)
 ONE, TWO, THREE, FOUR = map(np.uint64, range(1, 5))
 
@@ -36,9 +55,7 @@ class Workspace(NamedTuple):
     fixed_sums: Floats  # by row
     sides: Floats  # by constraint: +1 or -1 if held at its lower or upper limit
     duals: Floats  # by row: how half the variance changes with its limit
-    moments: (
-        Floats  # scaled mean, variance, the variance's curvature in the mean, the tilt, and the miss of a tracking cap
-    )
+    moments: Floats  # of the answer, scaled
 
 
 def new_workspace(capacity: int, rows: int) -> Workspace:
@@ -58,22 +75,25 @@ def new_workspace(capacity: int, rows: int) -> Workspace:
         fixed_sums=np.zeros(rows),
         sides=np.zeros(capacity + rows),
         duals=np.zeros(rows),
-        moments=np.zeros(5),
+        moments=np.zeros(MOMENTS),
     )
 
 
 @inner_kernel
 def dot(left: Floats, right: Floats, count: int) -> float:
-    """Four running sums, in a fixed order. One that the compiler chose would differ between fresh and cached code."""
+    """Keeps four running sums, in a fixed order. The compiler's own would differ between fresh and cached code."""
     a = b = c = d = 0.0
     size = np.uint64(count)  # an unsigned index needs no check for wrapping around
     at = np.uint64(0)
     while at + FOUR <= size:
-        a, b = a + left[at] * right[at], b + left[at + ONE] * right[at + ONE]
-        c, d = c + left[at + TWO] * right[at + TWO], d + left[at + THREE] * right[at + THREE]
+        a += left[at] * right[at]
+        b += left[at + ONE] * right[at + ONE]
+        c += left[at + TWO] * right[at + TWO]
+        d += left[at + THREE] * right[at + THREE]
         at += FOUR
     while at < size:
-        a, at = a + left[at] * right[at], at + ONE
+        a += left[at] * right[at]
+        at += ONE
     return (a + b) + (c + d)
 
 
@@ -85,17 +105,21 @@ def add_multiple(target: Floats, factor: float, source: Floats, count: int) -> N
 
 @inner_kernel
 def shift_for(covariance: Floats, items: Ints) -> float:
-    """A constant to add to every covariance. As weights sum to 1 it moves nothing, but it admits a riskless item."""
+    """Gives a constant to add to every covariance. It admits a riskless item, and moves no weights that sum to 1."""
     smallest = math.inf
     for item in items:
-        if 1e-14 < covariance[item, item] < smallest:
+        if RISKLESS < covariance[item, item] < smallest:
             smallest = covariance[item, item]
     return smallest if smallest < math.inf else 1.0
 
 
 @inner_kernel
 def _factorise(covariance: Floats, items: Ints, shift: float, space: Workspace) -> None:
-    count, basis, column, projection = len(items), space.basis, space.normal, space.direction
+    """Make the basis orthonormal under the shifted covariance, by Gram-Schmidt. It is the inverse Cholesky factor."""
+    count = len(items)
+    basis = space.basis
+    column = space.normal
+    projection = space.direction
     for new in range(count):
         for old in range(new + 1):
             column[old] = covariance[items[new], items[old]] + shift
@@ -106,50 +130,66 @@ def _factorise(covariance: Floats, items: Ints, shift: float, space: Workspace) 
         for old in range(new):
             add_multiple(basis[new], -projection[old], basis[old], old + 1)
         basis[new, new] = 1.0
-        scale = 1.0 / math.sqrt(max(column[new] - dot(projection, projection, new), 0.0) + RIDGE * column[new])
+        unexplained = max(column[new] - dot(projection, projection, new), 0.0)
+        scale = 1.0 / math.sqrt(unexplained + RIDGE * column[new])
         for at in range(new + 1):
             basis[new, at] *= scale
 
 
 @inner_kernel
 def _limits(universe: Universe, items: Ints, level: float, constraint: int) -> tuple[float, float]:
+    """Gives a constraint's lower and upper limit."""
     row = constraint - len(items)
     if row < 0:
         return universe.floors[items[constraint]], universe.ceilings[items[constraint]]
-    return level if row == MEAN_ROW else universe.row_low[row], universe.row_high[row]
+    low = level if row == MEAN_ROW else universe.row_low[row]
+    return low, universe.row_high[row]
 
 
 @inner_kernel
 def _most_violated(universe: Universe, items: Ints, level: float, space: Workspace) -> tuple[int, float, float]:
-    """The constraint, its side, and by how much it is missed; -1 if all hold."""
+    """Gives the constraint, its side, and by how much it is missed; -1 if all hold."""
     count = len(items)
-    worst, side, gap = -1, 0.0, SATISFIED
+    worst = -1
+    side = 0.0
+    gap = SATISFIED
     for constraint in range(count + len(universe.rows)):
-        if space.sides[constraint] == 0.0:
-            low, high = _limits(universe, items, level, constraint)
-            is_bound = constraint < count
-            value = space.weights[constraint] if is_bound else dot(space.rows[constraint - count], space.weights, count)
-            value += 0.0 if is_bound else space.fixed_sums[constraint - count]
-            if low - value > gap:
-                worst, side, gap = constraint, 1.0, low - value
-            elif value - high > gap:
-                worst, side, gap = constraint, -1.0, value - high
+        if space.sides[constraint] != 0.0:
+            continue
+        low, high = _limits(universe, items, level, constraint)
+        if constraint < count:
+            value = space.weights[constraint]
+        else:
+            row = constraint - count
+            value = dot(space.rows[row], space.weights, count) + space.fixed_sums[row]
+        if low - value > gap:
+            worst = constraint
+            side = 1.0
+            gap = low - value
+        elif value - high > gap:
+            worst = constraint
+            side = -1.0
+            gap = value - high
     return worst, side, gap
 
 
 @inner_kernel
 def _directions(space: Workspace, count: int, active: int, constraint: int, side: float) -> float:
-    """How weights and duals move as a constraint enters. Returns how fast its gap closes: 0 if it cannot."""
-    normal, total, free = space.normal, 0.0, 0.0
+    """Work out how weights and duals move as a constraint enters. Gives how fast its gap closes: 0 if it cannot."""
+    normal = space.normal
+    is_bound = constraint < count
+    total = 0.0  # the constraint's squared length
     for at in range(count):
-        is_bound = constraint < count
         entry = space.basis[at, constraint] if is_bound else dot(space.basis[at], space.rows[constraint - count], count)
         normal[at] = side * entry
         total += entry * entry
         space.direction[at] = 0.0
+
+    free = 0.0  # the part of that outside the span of the active constraints
     for at in range(active, count):
         free += normal[at] * normal[at]
         add_multiple(space.direction, normal[at], space.basis[at], count)
+
     for at in range(active - 1, -1, -1):
         rest = normal[at]
         for later in range(at + 1, active):
@@ -160,8 +200,9 @@ def _directions(space: Workspace, count: int, active: int, constraint: int, side
 
 @inner_kernel
 def _activate(space: Workspace, count: int, active: int, free: float) -> None:
-    """One Householder reflection turns the entering constraint's free part onto the next basis row."""
-    normal, mirror = space.normal, space.direction
+    """Turn the entering constraint's free part onto the next basis row, by one Householder reflection."""
+    normal = space.normal
+    mirror = space.direction
     length = math.copysign(math.sqrt(free), normal[active])
     add_multiple(mirror, length, space.basis[active], count)
     normal[active] += length
@@ -175,57 +216,70 @@ def _activate(space: Workspace, count: int, active: int, free: float) -> None:
 
 @inner_kernel
 def _rotate(first: Floats, second: Floats, cosine: float, sine: float, start: int, stop: int) -> None:
+    """Apply a Givens rotation to two vectors."""
     for at in range(start, stop):
         first[at], second[at] = cosine * first[at] + sine * second[at], cosine * second[at] - sine * first[at]
 
 
 @inner_kernel
 def _release(space: Workspace, count: int, active: int, leaving: int) -> None:
+    """Take a constraint out of the active set, and make the triangle triangular again by rotations."""
     triangle = space.triangle
     space.sides[space.active[leaving]] = 0.0
     for place in range(leaving, active - 1):
-        space.active[place], space.multipliers[place] = space.active[place + 1], space.multipliers[place + 1]
+        space.active[place] = space.active[place + 1]
+        space.multipliers[place] = space.multipliers[place + 1]
         for at in range(place + 2):
             triangle[place, at] = triangle[place + 1, at]
     for place in range(leaving, active - 1):
         length = math.sqrt(triangle[place, place] ** 2 + triangle[place, place + 1] ** 2)
-        cosine, sine = triangle[place, place] / length, triangle[place, place + 1] / length
+        cosine = triangle[place, place] / length
+        sine = triangle[place, place + 1] / length
         _rotate(triangle[:, place], triangle[:, place + 1], cosine, sine, place, active - 1)
         _rotate(space.basis[place], space.basis[place + 1], cosine, sine, ZERO, count)
 
 
 @inner_kernel
 def _first_to_leave(space: Workspace, active: int) -> tuple[int, float]:
-    """The active constraint whose dual reaches zero first, and after what step. The sum never leaves."""
-    leaving, step = -1, math.inf
+    """Gives the active constraint whose dual reaches zero first, and after what step. The sum never leaves."""
+    leaving = -1
+    step = math.inf
     for place in range(1, active):
-        if space.dual_direction[place] > 1e-13 and space.multipliers[place] < step * space.dual_direction[place]:
-            leaving, step = place, space.multipliers[place] / space.dual_direction[place]
+        fall = space.dual_direction[place]
+        if fall > NO_FALL and space.multipliers[place] < step * fall:
+            leaving = place
+            step = space.multipliers[place] / fall
     return leaving, step
 
 
 @inner_kernel
 def _enter(space: Workspace, count: int, active: int, constraint: int, side: float, gap: float) -> tuple[int, float]:
-    """Close a constraint's gap, releasing others as needed. Returns the number active and the rise in variance."""
+    """Close a constraint's gap, releasing others as needed. Gives the number active and the rise in variance."""
     rise = dual = 0.0
     while True:
         free = _directions(space, count, active, constraint, side)
         if free == 0.0 and gap < FEASIBLE and dual == 0.0:
-            space.sides[constraint] = 2.0
+            space.sides[constraint] = IMPLIED
             return active, rise
+
         leaving, partial = _first_to_leave(space, active)
         full = gap / free if free > 0.0 else math.inf
         step = full if full <= partial else partial
         if not step < math.inf:
             return active, math.inf
+
         add_multiple(space.multipliers, -step, space.dual_direction, active)
         if free > 0.0:
             add_multiple(space.weights, step, space.direction, count)
         rise += step * free * (2.0 * dual + step)
-        gap, dual = gap - step * free, dual + step
+        gap -= step * free
+        dual += step
+
         if full <= partial:
             _activate(space, count, active, free)
-            space.active[active], space.multipliers[active], space.sides[constraint] = constraint, dual, side
+            space.active[active] = constraint
+            space.multipliers[active] = dual
+            space.sides[constraint] = side
             return active + 1, rise
         _release(space, count, active, leaving)
         active -= 1
@@ -233,13 +287,13 @@ def _enter(space: Workspace, count: int, active: int, constraint: int, side: flo
 
 @inner_kernel
 def _is_fixed(universe: Universe, items: Ints, place: int, free: int) -> bool:
-    """The last item stays a variable if no other is, so that there always is one."""
+    """Whether an item's weight is a constant. The last stays a variable if no other is, so that there is one."""
     return universe.floors[items[place]] == universe.ceilings[items[place]] and (free > 0 or place < len(items) - 1)
 
 
 @inner_kernel
 def _eliminate_fixed(universe: Universe, items: Ints, space: Workspace) -> int:
-    """Items whose floor is their ceiling become constants, as most do in a rebalancing. Gives the number of others."""
+    """Make constants of the items whose floor is their ceiling, as in a rebalancing. Gives the number of others."""
     free = 0
     for row in range(len(universe.rows)):
         space.fixed_sums[row] = 0.0
@@ -249,17 +303,20 @@ def _eliminate_fixed(universe: Universe, items: Ints, space: Workspace) -> int:
             for row in range(len(universe.rows)):
                 space.fixed_sums[row] += universe.rows[row, items[place]] * universe.floors[items[place]]
         else:
-            space.items[free], space.places[free] = items[place], place
+            space.items[free] = items[place]
+            space.places[free] = place
             free += 1
     return free
 
 
 @inner_kernel
 def _unconstrained(universe: Universe, size: int, count: int, shift: float, tilt: float, space: Workspace) -> float:
-    """The method starts from the free minimum, Σ⁻¹ (tilt × g - the covariances with what is fixed). Gives its value."""
-    pull, value = space.normal, -shift
+    """Set the weights to the free minimum, Σ⁻¹ (tilt × g - the covariances with what is fixed). Gives its value."""
+    pull = space.normal
+    value = -shift
     for at in range(size):
-        link, row = 0.0, universe.covariance[space.items[at]]
+        row = universe.covariance[space.items[at]]
+        link = 0.0
         for other in space.items[count:size]:
             link += (row[other] + shift) * universe.floors[other]
         if at < count:
@@ -267,15 +324,17 @@ def _unconstrained(universe: Universe, size: int, count: int, shift: float, tilt
             space.weights[at] = space.sides[at] = 0.0
         else:
             value += link * universe.floors[space.items[at]]
-    for at in range(count if tilt or count < size else 0):
-        along = dot(space.basis[at], pull, count)
-        add_multiple(space.weights, along, space.basis[at], count)
-        value -= along * along
+    if tilt or count < size:  # otherwise nothing pulls the weights from 0
+        for at in range(count):
+            along = dot(space.basis[at], pull, count)
+            add_multiple(space.weights, along, space.basis[at], count)
+            value -= along * along
     return value
 
 
 @inner_kernel
 def _gather_rows(universe: Universe, items: Ints, space: Workspace) -> None:
+    """Copy these items' part of each row into the workspace."""
     for row in range(len(universe.rows)):
         for at in range(len(items)):
             space.rows[row, at] = universe.rows[row, items[at]]
@@ -287,19 +346,25 @@ def least_variance(universe: Universe, items: Ints, level: float, tilt: float, c
 
     It minimises wᵀΣw - 2 × tilt × gᵀw, where g holds the covariances with the benchmark. A tilt takes no cutoff.
     """
-    count, shift = _eliminate_fixed(universe, items, space), shift_for(universe.covariance, items)
+    count = _eliminate_fixed(universe, items, space)
     free = space.items[:count]
+    shift = shift_for(universe.covariance, items)
     _factorise(universe.covariance, free, shift, space)
     _gather_rows(universe, free, space)
     for row in range(len(universe.rows)):
         space.sides[count + row] = 0.0
-    active, variance = ZERO, _unconstrained(universe, len(items), count, shift, tilt, space)
-    gap = 1.0 - space.fixed_sums[SUM_ROW] - dot(space.rows[SUM_ROW], space.weights, count)
-    constraint, side, gap = count + SUM_ROW, math.copysign(1.0, gap), abs(gap)
-    for _ in range(50 + 20 * count):
+    variance = _unconstrained(universe, len(items), count, shift, tilt, space)
+
+    # The sum enters first.
+    lacking = 1.0 - space.fixed_sums[SUM_ROW] - dot(space.rows[SUM_ROW], space.weights, count)
+    constraint = count + SUM_ROW
+    side = math.copysign(1.0, lacking)
+    gap = abs(lacking)
+    active = ZERO
+    for _ in range(MOST_ENTRIES + ENTRIES_AN_ITEM * count):
         active, rise = _enter(space, count, active, constraint, side, gap)
         variance += rise
-        if not variance < cutoff + 4.0 * RIDGE * (shift + 1.0):
+        if not variance < cutoff + CUTOFF_ROOM * (shift + 1.0):
             return False
         constraint, side, gap = _most_violated(universe, free, level, space)
         if constraint < 0:
@@ -312,15 +377,19 @@ def least_variance(universe: Universe, items: Ints, level: float, tilt: float, c
 
 @inner_kernel
 def _snap(universe: Universe, items: Ints, space: Workspace) -> None:
-    """Put weights exactly on their bounds."""
-    total, roomiest, most_room, weights = space.fixed_sums[SUM_ROW], 0, 0.0, space.weights
+    """Put weights exactly on their bounds. The one furthest from its own makes up the sum."""
+    weights = space.weights
+    total = space.fixed_sums[SUM_ROW]
+    roomiest = 0
+    most_room = 0.0
     for at in range(len(items)):
         floor, ceiling = universe.floors[items[at]], universe.ceilings[items[at]]
         room = min(weights[at] - floor, ceiling - weights[at])
-        if room < 10.0 * SATISFIED or abs(space.sides[at]) == 1.0:
+        if room < ON_BOUND or abs(space.sides[at]) == 1.0:
             weights[at] = floor if weights[at] - floor < ceiling - weights[at] else ceiling
         elif room > most_room:
-            roomiest, most_room = at, room
+            roomiest = at
+            most_room = room
         total += weights[at]
     if most_room > abs(1.0 - total):
         weights[roomiest] += 1.0 - total
@@ -329,7 +398,8 @@ def _snap(universe: Universe, items: Ints, space: Workspace) -> None:
 @inner_kernel
 def _finish(universe: Universe, items: Ints, free: int, space: Workspace) -> None:
     """Bring the fixed items back among the weights, and work out the moments."""
-    count, weights = len(items), space.weights
+    count = len(items)
+    weights = space.weights
     if free < count:
         _gather_rows(universe, items, space)
         for at in range(count - 1, -1, -1):
@@ -341,11 +411,13 @@ def _finish(universe: Universe, items: Ints, free: int, space: Workspace) -> Non
         row = universe.covariance[items[at]]
         for other in range(count):
             variance += weights[at] * weights[other] * row[items[other]]
-    space.moments[0], space.moments[1] = dot(space.rows[MEAN_ROW], weights, count), max(variance, 0.0)
+    space.moments[MEAN] = dot(space.rows[MEAN_ROW], weights, count)
+    space.moments[VARIANCE] = max(variance, 0.0)
 
 
 @inner_kernel
 def _read_duals(space: Workspace, count: int, active: int, shift: float) -> None:
+    """Fill in the rows' duals, and the variance's curvature in the mean while the same constraints stay active."""
     for row in range(len(space.duals)):
         space.duals[row] = 0.0
     response = space.dual_direction
@@ -353,8 +425,7 @@ def _read_duals(space: Workspace, count: int, active: int, shift: float) -> None
         row = space.active[place] - count
         if row >= 0:
             space.duals[row] = space.sides[count + row] * space.multipliers[place]
-        response[place] = ((row == MEAN_ROW) - dot(space.triangle[place], response, place)) / space.triangle[
-            place, place
-        ]
+        push = 1.0 if row == MEAN_ROW else 0.0
+        response[place] = (push - dot(space.triangle[place], response, place)) / space.triangle[place, place]
     space.duals[SUM_ROW] -= shift
-    space.moments[2] = dot(response, response, active)
+    space.moments[CURVATURE] = dot(response, response, active)

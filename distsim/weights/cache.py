@@ -15,6 +15,7 @@ PUBLISHED_ENTRIES = 400  # at one time
 CALL_MILLISECONDS = 2.0  # about what it costs to claim a batch and to store it
 CALL_BUDGET = 0.01  # the share of solving time that may go on calls which do not pay
 LEAST_WAIT_SECONDS = 1.0  # for another worker's solve
+WAIT_SECONDS_A_MILLISECOND = 0.002  # more, so that it may take twice as long as the solves here
 
 Entries = dict[bytes, bytes]
 
@@ -54,7 +55,7 @@ class WeightCache:
         self._credit = 0.0  # milliseconds that calls to the store may still cost
 
     def memo(self, keys: Sequence[bytes], solve: Callable[[int], Floats], share: bool) -> list[Floats]:
-        """The answer for each key; `solve(position)` computes a missing one.
+        """Gives the answer for each key; `solve(position)` computes a missing one.
 
         Only `share` what takes a millisecond or more to compute.
         """
@@ -70,16 +71,19 @@ class WeightCache:
             self.counts["cache_misses"] += len(wanted)
             return {digest: _timed_entry(solve, missing[digest]) for digest in wanted}
 
-        found |= self._with_others(list(missing), solve_all) if share and missing else solve_all(list(missing))
+        if share and missing:
+            found |= self._with_others(list(missing), solve_all)
+        else:
+            found |= solve_all(list(missing))
         _remember(self._local, found)
-        return [np.frombuffer(found[digest])[1:].copy() for digest in digests]
+        return [_answer_in(found[digest]) for digest in digests]
 
     def receive(self, entries: Entries) -> None:
         """Take what another cache has published."""
         _remember(self._received, entries)
 
     def publish(self) -> Entries:
-        """The entries worth sharing that were solved since the last call. The store gets them too, within budget."""
+        """Gives the entries worth sharing that are new since the last call. The store gets them too, within budget."""
         entries = dict(self._unpublished)
         self._unpublished.clear()
         # Storing needs less credit than asking, or else the store would be asked and never filled.
@@ -90,6 +94,7 @@ class WeightCache:
         return entries
 
     def _with_others(self, keys: list[bytes], solve_all: Callable[[Sequence[bytes]], Entries]) -> Entries:
+        """Gives the entries for these keys, solving only those that no other worker has or is at."""
         fetched = {key: self._received.pop(key) for key in keys if key in self._received}
         solved: Entries = {}
 
@@ -106,10 +111,12 @@ class WeightCache:
             fetched |= found
             if not granted:
                 break
-            solved |= (batch := solve_all(granted))
+            batch = solve_all(granted)
+            solved |= batch
             store.put_many(batch)
         if store is not None and left():  # holding no claim now, so that two workers never wait for each other
-            fetched |= store.wait_for(left(), LEAST_WAIT_SECONDS + len(keys) * self._solve_milliseconds / 500)
+            seconds = LEAST_WAIT_SECONDS + len(keys) * self._solve_milliseconds * WAIT_SECONDS_A_MILLISECOND
+            fetched |= store.wait_for(left(), seconds)
         solved |= solve_all(left())
         self._take_stock(fetched, solved)
         return fetched | solved
@@ -130,8 +137,8 @@ class WeightCache:
             self.counts["shared_cache_ms_saved"] += round(_milliseconds(fetched))
 
     def _charge(self, began: float) -> None:
-        """Twice the wait, as storing, and the store's own process, take about as long again."""
-        self._credit -= 2_000 * (time.perf_counter() - began)
+        """Take twice the wait off the credit, as storing, and the store's own process, take about as long again."""
+        self._credit -= 2 * _milliseconds_since(began)
 
 
 def _remember(kept: OrderedDict[bytes, bytes], entries: Entries) -> None:
@@ -143,11 +150,20 @@ def _remember(kept: OrderedDict[bytes, bytes], entries: Entries) -> None:
 
 
 def _milliseconds(entries: Entries) -> float:
+    """Gives how long these entries took to solve."""
     return float(sum(np.frombuffer(entry)[0] for entry in entries.values()))
+
+
+def _milliseconds_since(began: float) -> float:
+    return 1000 * (time.perf_counter() - began)
 
 
 def _timed_entry(solve: Callable[[int], Floats], position: int) -> bytes:
     """An entry starts with the milliseconds that it took, so that a hit knows what it saved."""
     began = time.perf_counter()
     answer = solve(position)
-    return np.append(1000 * (time.perf_counter() - began), answer).tobytes()
+    return np.append(_milliseconds_since(began), answer).tobytes()
+
+
+def _answer_in(entry: bytes) -> Floats:
+    return np.frombuffer(entry)[1:].copy()

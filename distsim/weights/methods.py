@@ -9,18 +9,24 @@ from distsim.measures import CVAR, MEASURES, PROBABILITY, TAIL_MEASURES, TRACKIN
 from distsim.measures.forms.samples import SAME_CHANCE
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
-from distsim.simulation.figures import follows_from_moments, scenario_measures
+from distsim.simulation.figures import scenario_measures
 from distsim.weights.conic import maximise
 from distsim.weights.subset import Subset
 from distsim.weights.tail_simplex import best_cvar_weights
-from distsim.weights.tangents import concave_form
+from distsim.weights.tangents import concave_form, is_own_model
 
 WeightMethod = Callable[[Subset, Floats, dict[str, float]], Floats]
 
 MOST_RISK_SEEKING = 50  # items, up to which normal values leave the compiled solver if the goal rewards risk
+ON_FLOOR = 1e-12  # a weight from the simplex method that is this near its floor is put on it
+
+# The tuning of `by_cones`.
 MOST_STEPS = 8
+STEP_SIZES = (0.7, 0.4, 0.2, 0.1)  # are tried beside the whole step to a model's answer
 OVERSHOOT = 1.5  # times the amount by which a limit was missed
-STEP_SIZES = (1.0, 0.7, 0.4, 0.2, 0.1)
+SAME_LOSS = 1e-9  # relative
+SAME_WEIGHT = 1e-4  # a model's answer this near the weights that it was made at has converged
+SPARE_SCENARIOS = 50  # enter the first program for CVaR, beside twice the tail
 
 
 def method_for(problem: Problem) -> WeightMethod:
@@ -35,51 +41,63 @@ def method_for(problem: Problem) -> WeightMethod:
 
 
 def by_active_set(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    """Keeps the compiled weights, which are the best for any goal in mean and variance."""
     subset.is_optimal = True
     return start
 
 
 def by_simplex(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
-    scaling, universe = subset.scaling, subset.universe
+    """Solves the linear program of the best CVaR over the scenarios."""
+    scaling = subset.scaling
+    universe = subset.universe
     values = (subset.values - scaling.centre) / max(scaling.sd_unit, scaling.mean_unit)
     shares = subset.chances / subset.problem.goal.alpha
     weights, subset.is_optimal = best_cvar_weights(values, shares, start, subset.rules)
-    return np.where(weights < universe.floors + 1e-12, universe.floors, np.minimum(weights, universe.ceilings))
+    return np.where(weights < universe.floors + ON_FLOOR, universe.floors, np.minimum(weights, universe.ceilings))
 
 
 def by_cones(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     """Solve a concave model of the goal, step toward its answer, and model again until nothing is gained."""
-    objective = subset.problem.goal.measure
-    bounds = [(objective, None), *limits.items()]
-    is_one_step = all(_is_own_model(subset.problem, name, bound) for name, bound in bounds)
-    weights, rank, targets = start, subset.rank(start, limits), dict(limits)
+    bounds = [(subset.problem.goal.measure, None), *limits.items()]
+    if all(is_own_model(subset.problem, name, bound) for name, bound in bounds):
+        return _by_one_cone_program(subset, start, limits)
+
+    weights = start
+    missed, loss = subset.rank(start, limits)
+    aims = dict(limits)  # the limits as the model gets them
     for _ in range(MOST_STEPS):
-        target = _model_optimum(subset, weights, targets)
+        target = _model_optimum(subset, weights, aims)
         if target is None:
             break
-        steps = [target if size == 1 else weights + size * (target - weights) for size in STEP_SIZES]
-        ranks = [subset.rank(step, limits) for step in steps[: 1 if is_one_step else None]]
-        best = min(range(len(ranks)), key=ranks.__getitem__)
-        is_better = ranks[best] < (rank[0], rank[1] - 1e-9 * abs(rank[1]))
-        if is_better or (is_one_step and ranks[0][0] <= rank[0]):
-            weights, rank = steps[best], ranks[best]
-        if is_one_step or not (is_better or ranks[0][0]):
-            subset.is_optimal = not ranks[0][0] and (is_one_step or np.abs(target - weights).max() < 1e-4)
+        steps = [target, *(weights + size * (target - weights) for size in STEP_SIZES)]
+        ranks = [subset.rank(step, limits) for step in steps]
+        best_rank = min(ranks)
+        target_missed, _ = ranks[0]
+        if best_rank < (missed, loss - SAME_LOSS * abs(loss)):
+            weights = steps[ranks.index(best_rank)]
+            missed, loss = best_rank
+        elif target_missed:
+            aims = _tightened(subset, target, aims, limits)
+        else:
+            subset.is_optimal = np.abs(target - weights).max() < SAME_WEIGHT
             break
-        if not is_better:
-            targets = _tightened(subset, target, targets, limits)
     return weights
 
 
-def _is_own_model(problem: Problem, name: str, bound: float | None) -> bool:
-    return problem.goal.measure_of(name).is_own_model(follows_from_moments(problem, name), bound)
+def _by_one_cone_program(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    """Solves a goal that is its own model. The answer stands unless it misses the limits further than the start."""
+    target = _model_optimum(subset, start, limits)
+    if target is None:
+        return start
+    start_missed, _ = subset.rank(start, limits)
+    target_missed, _ = subset.rank(target, limits)
+    subset.is_optimal = not target_missed
+    return target if target_missed <= start_missed else start
 
 
-def _tightened(
-    subset: Subset, weights: Floats, targets: dict[str, float], limits: dict[str, float]
-) -> dict[str, float]:
-    """A sample quantile is jagged, so where the smooth model's answer fell short, look past the limit."""
-    tightened = dict(targets)
+def _tightened(subset: Subset, weights: Floats, aims: dict[str, float], limits: dict[str, float]) -> dict[str, float]:
+    """Moves the aims past each limit that the smooth model's answer fell short of, as a sample quantile is jagged."""
+    tightened = dict(aims)
     for name, bound in limits.items():
         if name in TAIL_MEASURES:
             short = max(sign(name) * (bound - subset.figure(name, weights)), 0.0)
@@ -90,11 +108,15 @@ def _tightened(
 
 
 def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) -> Floats | None:
-    """For CVaR, only scenarios near the tail enter the program; it grows until the answer's tail lies within them."""
-    goal, tail = subset.problem.goal, None
+    """Gives the best weights for the goal as modelled at `weights`, or None if the solver fails.
+
+    For CVaR, only scenarios near the tail enter the program; it grows until the answer's tail lies within them.
+    """
+    goal = subset.problem.goal
+    tail = None
     if CVAR in scenario_measures(subset.problem):
         order = np.argsort(weights @ subset.values)
-        tail = order[: 2 * _tail_length(subset, order) + 50]
+        tail = order[: 2 * _tail_length(subset, order) + SPARE_SCENARIOS]
     while True:
         forms = [concave_form(subset, name, weights, bound, tail) for name, bound in limits.items()]
         found = maximise(concave_form(subset, goal.measure, weights, None, tail), forms, subset.rules)
@@ -110,4 +132,6 @@ def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) ->
 
 
 def _tail_length(subset: Subset, order: Ints) -> int:
-    return int(np.searchsorted(np.cumsum(subset.chances[order]), subset.problem.goal.alpha + SAME_CHANCE)) + 1
+    """Gives how many scenarios, in this order, make up the worst alpha share."""
+    chances_so_far = np.cumsum(subset.chances[order])
+    return int(np.searchsorted(chances_so_far, subset.problem.goal.alpha + SAME_CHANCE)) + 1

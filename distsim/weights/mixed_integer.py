@@ -16,16 +16,28 @@ from distsim.measures.forms.samples import SAME_CHANCE
 from distsim.problem.linear.integer_program import IntegerProgram, program_of
 from distsim.simulation.figures import follows_from_moments
 from distsim.weights.conic import maximise
-from distsim.weights.subset import Scenarios, Subset
-from distsim.weights.tangents import concave_form
+from distsim.weights.scenarios import Scenarios
+from distsim.weights.subset import Subset
+from distsim.weights.tangents import concave_form, is_own_model
 from distsim.weights.universe import MEAN_ROW, Scaling
 
 MOST_ROUNDS = 25
 NODE_LIMIT = 2_000
 GAP = 2e-6  # in the range of the outcomes
+SAME_GAIN = 1e-9
 STRICTLY = 3e-6  # of alpha: the chance below a quantile is less than that, by more than HiGHS's tolerance
+CHANCE_SCALE = 1e4  # of a row on chances, so that this tolerance is a small chance
 HEADROOM = 1e-11  # where it can be had, so that an outcome reaches its threshold however it is added up
+
 NEWTON_STEPS = 12
+STEP_SIZES = tuple(0.5**halvings for halvings in range(8))
+SAME_WEIGHT = 1e-6
+
+# Scaled values lie from 0 to 1.
+BELOW_ALL = -1.0
+ABOVE_ALL = 2.0
+
+OBJECTIVE = -1  # its place among the variables
 
 
 class Step(NamedTuple):
@@ -41,130 +53,194 @@ class Optimum(NamedTuple):
 
 
 class StepProgram:
-    """Its variables: the choices, the weights, each step's outcomes that fall short, and the objective."""
+    """The integer program. Its variables are the choices, the weights, each step's outcomes, and the objective."""
 
     def __init__(self, scaling: Scaling, scenarios: Scenarios) -> None:
-        problem, goal = scaling.problem, scaling.problem.goal
-        self.scaling, self.scenarios, self.size = scaling, scenarios, len(problem.ids)
+        problem = scaling.problem
+        self.scaling = scaling
+        self.scenarios = scenarios
+        self.size = len(problem.ids)
+        self.limits = scaling.limits(0.0)
+
         allowed = scenarios.values[~problem.constraints.banned]
-        self.values, self.count = np.clip(scenarios.values, allowed.min(), allowed.max()), allowed.shape[1]
-        self.least, self.unit = float(allowed.min()), float(np.ptp(allowed)) or 1.0
+        self.values = np.clip(scenarios.values, allowed.min(), allowed.max())
+        self.least = float(allowed.min())
+        self.unit = float(np.ptp(allowed)) or 1.0
+        self.count = allowed.shape[1]
         self.chances = np.full(self.count, 1 / self.count) if scenarios.chances is None else scenarios.chances
-        stepped = [name for name in (QUANTILE, PROBABILITY) if not follows_from_moments(problem, name)]
-        self.limits, below_alpha = scaling.limits(0.0), goal.alpha * (1 - STRICTLY)
-        objectives = {QUANTILE: Step(None, below_alpha), PROBABILITY: Step(goal.target, None)}
-        self.steps = [objectives[goal.measure]] if goal.measure in stepped else []
-        self.steps += [
-            Step(bound, below_alpha) if name == QUANTILE else Step(goal.target, 1 - bound + SAME_CHANCE)
-            for name, bound in self.limits.items()
-            if name in stepped
-        ]
-        self.concave: list[tuple[str, float | None]] = [] if goal.measure in stepped else [(goal.measure, None)]
-        self.concave += [(name, bound) for name, bound in self.limits.items() if name not in stepped]
+
+        # The objective, which has no bound, and then each limit is either a step or concave.
+        self.steps: list[Step] = []
+        self.concave: list[tuple[str, float | None]] = []
+        for name, bound in [(problem.goal.measure, None), *self.limits.items()]:
+            if name in (QUANTILE, PROBABILITY) and not follows_from_moments(problem, name):
+                self.steps.append(self._step(name, bound))
+            else:
+                self.concave.append((name, bound))
+        self.has_concave_objective = (problem.goal.measure, None) in self.concave
+
+        self.choice_columns = slice(self.size)
+        self.weight_columns = slice(self.size, 2 * self.size)
+        self.shortfall_columns = slice(2 * self.size, OBJECTIVE)
         self.program = self._with_steps(program_of(problem.constraints))
 
     def solve(self, level: float, items: Ints | None = None) -> Optimum:
-        """At a scaled level: of these items, or else of any that the rules allow."""
+        """Gives the best weights at a scaled level: of these items, or else of any that the rules allow."""
         everything = Subset(self.scaling, self.scenarios, np.arange(self.size), level)
         program = self.program.with_rows(self._row(self.scaling.rows[MEAN_ROW]), low=level)
         if items is not None:
-            least, most = program.least.copy(), program.most.copy()
-            least[: self.size] = most[: self.size] = np.isin(np.arange(self.size), items)
-            program = replace(program, least=least, most=most)
+            program = self._with_choices(program, items)
         program = self._with_tangents(program, everything, np.full(self.size, 1 / self.size))
-        best, gain = None, -np.inf
+
+        best = None
+        best_gain = -np.inf
         for _ in range(MOST_ROUNDS):
             answer = program.maximise(np.ones(1), NODE_LIMIT)
-            if answer.x is None or gain >= answer.bound - GAP:
+            if answer.x is None or best_gain >= answer.bound - GAP:
                 return Optimum(best, answer.is_proved)
-            point, is_met = answer.x[self.size : 2 * self.size], answer.x[2 * self.size : -1] < 0.5
+
+            point = answer.x[self.weight_columns]
+            is_met = answer.x[self.shortfall_columns] < 0.5
             candidates, is_solved = self._convex_part(answer.chosen(self.size), is_met, point, level)
             for weights in candidates:
-                if (
-                    not everything.rank(weights, self.limits)[0]
-                    and (own := self._gain(everything, weights)) > gain + 1e-9
-                ):
-                    best, gain = weights, own
-            if gain >= answer.bound - GAP or not answer.is_optimal:
+                gain = self._gain(everything, weights)
+                if gain > best_gain + SAME_GAIN:
+                    best = weights
+                    best_gain = gain
+            if best_gain >= answer.bound - GAP or not answer.is_optimal:
                 return Optimum(best, answer.is_optimal)
-            for weights in (point, *candidates[:1]):
-                program = self._with_tangents(program, everything, weights)
+
+            program = self._with_tangents(program, everything, point)
+            if candidates:
+                program = self._with_tangents(program, everything, candidates[0])
             if is_solved or not candidates:
-                # A combinatorial Benders cut: other items are held, or one of these outcomes falls short.
-                held = answer.x[: self.size] > 0.5
-                cut = np.concatenate([1.0 - 2 * held, np.zeros(self.size), is_met, [0.0]])
-                program = program.with_rows(cut[None], low=1 - held.sum())
+                program = self._with_cut(program, answer.x[self.choice_columns] > 0.5, is_met)
         return Optimum(best, False)
 
+    def _step(self, name: str, bound: float | None) -> Step:
+        goal = self.scaling.problem.goal
+        if name == QUANTILE:
+            return Step(bound, goal.alpha * (1 - STRICTLY))
+        return Step(goal.target, None if bound is None else 1 - bound + SAME_CHANCE)
+
     def _with_steps(self, program: IntegerProgram) -> IntegerProgram:
-        """Values are scaled to lie from 0 to 1, so that an outcome never falls short by more than 1."""
+        """Adds each step's variables and rows. With values from 0 to 1, no outcome falls short by more than 1."""
         program = program.with_variables(len(self.steps) * self.count, 0, 1, is_integral=True)
-        program, values = program.with_variables(1, -np.inf, np.inf, is_integral=False), self._scaled(self.values)
+        program = program.with_variables(1, -np.inf, np.inf, is_integral=False)
+        width = len(program.least)
+        values = self._scaled(self.values)
         for number, (threshold, chance) in enumerate(self.steps):
-            own = slice(2 * self.size + number * self.count, 2 * self.size + (number + 1) * self.count)
-            rows, total = np.zeros((self.count, len(program.least))), np.zeros((1, len(program.least)))
-            most = values.max(axis=0).max() if threshold is None else float(self._scaled(threshold))
-            rows[:, self.size : 2 * self.size], rows[:, -1] = values.T, -1.0 * (threshold is None)
-            rows[:, own], total[0, own] = np.diag(np.maximum(most - values.min(axis=0), 0)), self.chances
-            total[0, -1] = chance is None
-            program = program.with_rows(rows, low=0 if threshold is None else most)
-            program = program.with_rows(1e4 * total, high=1e4 * (1 if chance is None else chance))
+            first = self.shortfall_columns.start + number * self.count
+            own_columns = slice(first, first + self.count)
+
+            # Each outcome reaches the threshold, unless it is let fall short.
+            highest_threshold = values.max() if threshold is None else float(self._scaled(threshold))
+            reaching = np.zeros((self.count, width))
+            reaching[:, self.weight_columns] = values.T
+            reaching[:, own_columns] = np.diag(np.maximum(highest_threshold - values.min(axis=0), 0))
+            if threshold is None:
+                reaching[:, OBJECTIVE] = -1.0
+            program = program.with_rows(reaching, low=0 if threshold is None else highest_threshold)
+
+            # Those that fall short have at most the chance, or all the chance that the objective lacks.
+            total = np.zeros((1, width))
+            total[0, own_columns] = self.chances
+            if chance is None:
+                total[0, OBJECTIVE] = 1.0
+            most_chance = 1 if chance is None else chance
+            program = program.with_rows(CHANCE_SCALE * total, high=CHANCE_SCALE * most_chance)
         return program
+
+    def _with_choices(self, program: IntegerProgram, items: Ints) -> IntegerProgram:
+        """Fixes the choices to these items."""
+        least, most = program.least.copy(), program.most.copy()
+        least[self.choice_columns] = most[self.choice_columns] = np.isin(np.arange(self.size), items)
+        return replace(program, least=least, most=most)
 
     def _with_tangents(self, program: IntegerProgram, everything: Subset, weights: Floats) -> IntegerProgram:
+        """Adds each concave measure's tangent at these weights."""
         for measure, bound in self.concave:
             slope = concave_form(everything, measure, weights, bound, None).tangent(weights)
-            program = program.with_rows(self._row(slope / self.unit, -1.0 * (bound is None)), low=0)
+            row = self._row(slope / self.unit)
+            if bound is None:
+                row[0, OBJECTIVE] = -1.0
+            program = program.with_rows(row, low=0)
         return program
 
-    def _convex_part(self, items: Ints, is_met: Bools, point: Floats, level: float) -> tuple[list[Floats], bool]:
-        """Weights that reach each threshold in these outcomes; and whether the first are surely the best such."""
-        subset, clear = (Subset(self.scaling, self.scenarios, items, level) for _ in range(2))
-        values, start = self._scaled(self.values[items]).T, point[items] / point[items].sum()
-        by_step = is_met.reshape(-1, self.count)
-        # For a quantile the lowest of the outcomes that are met is the objective; for a probability it breaks ties.
-        objective = Concave("tail", 0 * start, np.where(by_step[0, :, None], values, 2.0), np.ones(self.count))
-        for (threshold, _), meets in zip(self.steps, by_step, strict=True):
-            if threshold is not None:
-                subset.add_rows(values, low := np.where(meets, self._scaled(threshold), -1.0))
-                clear.add_rows(values, low + HEADROOM * (np.ptp(values, axis=1) > 0))
-        weights, is_solved = self._newton(subset, objective, start)
-        polished = [rules.polished(each) for each in (weights, start) for rules in (clear, subset)]
-        return [np.bincount(items, each, self.size).astype(float) for each in polished if each is not None], is_solved
+    def _with_cut(self, program: IntegerProgram, is_held: Bools, is_met: Bools) -> IntegerProgram:
+        """Adds a combinatorial Benders cut: other items are held, or one of these outcomes falls short."""
+        cut = np.zeros((1, len(program.least)))
+        cut[0, self.choice_columns] = 1.0 - 2 * is_held
+        cut[0, self.shortfall_columns] = is_met
+        return program.with_rows(cut, low=1 - is_held.sum())
 
-    def _newton(self, subset: Subset, objective: Concave, weights: Floats) -> tuple[Floats, bool]:
-        """One cone program settles all but measures whose models are only local. Says if it converged."""
-        is_local = any(name in TAIL_MEASURES and not self._is_own_model(name, bound) for name, bound in self.concave)
+    def _convex_part(self, items: Ints, is_met: Bools, point: Floats, level: float) -> tuple[list[Floats], bool]:
+        """Gives weights that reach each threshold in these outcomes; and whether the first are surely the best such."""
+        values = self._scaled(self.values[items]).T
+        met_by_step = is_met.reshape(-1, self.count)
+        subset = Subset(self.scaling, self.scenarios, items, level)
+        with_headroom = Subset(self.scaling, self.scenarios, items, level)
+        for step, meets in zip(self.steps, met_by_step, strict=True):
+            if step.threshold is not None:
+                low = np.where(meets, self._scaled(step.threshold), BELOW_ALL)
+                subset.add_rows(values, low)
+                with_headroom.add_rows(values, low + HEADROOM * (np.ptp(values, axis=1) > 0))
+
+        # For a quantile the lowest of the outcomes that are met is the objective; for a probability it breaks ties.
+        met_values = np.where(met_by_step[0, :, None], values, ABOVE_ALL)
+        lowest_met = Concave("tail", np.zeros(len(items)), met_values, np.ones(self.count))
+        start = point[items] / point[items].sum()
+        solved, is_solved = self._newton(subset, lowest_met, start)
+
+        candidates = []
+        for weights in (solved, start):
+            for rules in (with_headroom, subset):
+                polished = rules.polished(weights)
+                if polished is not None:
+                    candidates.append(np.bincount(items, polished, self.size).astype(float))
+        return candidates, is_solved
+
+    def _newton(self, subset: Subset, step_objective: Concave, weights: Floats) -> tuple[Floats, bool]:
+        """Gives the best weights, and whether they converged. One program does, unless a model is only local."""
+        is_local = any(self._has_local_model(name, bound) for name, bound in self.concave)
         limits = {name: bound for name, bound in self.concave if bound is not None}
-        has_objective = len(limits) < len(self.concave)
         for _ in range(NEWTON_STEPS):
             forms = [concave_form(subset, name, weights, bound, None) for name, bound in self.concave]
-            target = maximise(forms.pop(0) if has_objective else objective, forms, subset.rules)
+            objective = forms.pop(0) if self.has_concave_objective else step_objective
+            target = maximise(objective, forms, subset.rules)
             if target is None:
                 break
-            if not is_local or np.abs(target - weights).max() < 1e-6:
+            if not is_local or np.abs(target - weights).max() < SAME_WEIGHT:
                 return target, True
-            steps = [weights + 0.5**halved * (target - weights) for halved in range(8)]
-            weights = min(steps, key=lambda step: subset.rank(step, limits)) if has_objective and not limits else target
+            if self.has_concave_objective and not limits:
+                steps = [weights + size * (target - weights) for size in STEP_SIZES]
+                weights = min(steps, key=lambda step: subset.rank(step, limits))
+            else:
+                weights = target
         return weights, False
 
-    def _is_own_model(self, name: str, bound: float | None) -> bool:
+    def _has_local_model(self, name: str, bound: float | None) -> bool:
+        """Whether a measure's concave form is true only near the weights that it is made at."""
         problem = self.scaling.problem
-        from_moments = follows_from_moments(problem, name)
-        return from_moments or problem.goal.measure_of(name).is_own_model(from_moments, bound)
+        if name not in TAIL_MEASURES or follows_from_moments(problem, name):
+            return False
+        return not is_own_model(problem, name, bound)
 
     def _gain(self, everything: Subset, weights: Floats) -> float:
-        """The objective in the program's units."""
+        """Gives the objective in the program's units, or minus infinity for weights that miss a limit."""
+        missed, _ = everything.rank(weights, self.limits)
+        if missed:
+            return -np.inf
         measure = self.scaling.problem.goal.measure
-        if self.concave and self.concave[0][1] is None:
+        if self.has_concave_objective:
             return float(concave_form(everything, measure, weights, None, None).tangent(weights) @ weights / self.unit)
         figure = everything.figure(measure, weights)
         return figure if measure == PROBABILITY else float(self._scaled(figure))
 
-    def _row(self, of_weights: Floats, of_objective: float = 0.0) -> Floats:
+    def _row(self, of_weights: Floats) -> Floats:
+        """Gives a row of the program that has these amounts of the weights, and nothing else."""
         row = np.zeros((1, len(self.program.least)))
-        row[0, self.size : 2 * self.size] = of_weights * ~self.scaling.problem.constraints.banned
-        row[0, -1] = of_objective
+        row[0, self.weight_columns] = of_weights * ~self.scaling.problem.constraints.banned
         return row
 
     def _scaled(self, values: Floats | float) -> Floats:

@@ -17,18 +17,28 @@ from distsim.weights.cache import WeightCache
 from distsim.weights.methods import WeightMethod, by_active_set, by_cones, by_simplex, method_for
 from distsim.weights.objective import objective_for
 from distsim.weights.restarts import best_sample
-from distsim.weights.subset import Scenarios, Subset
+from distsim.weights.scenarios import Scenarios
+from distsim.weights.subset import Subset
 from distsim.weights.universe import Scaling
 
 if TYPE_CHECKING:
     from distsim.weights.mixed_integer import StepProgram
 
-FEW_ITEMS, FEW_OUTCOMES = 12, 64
-MOST_AT_ONCE: dict[WeightMethod, int] = {
-    by_active_set: 320,
-    by_simplex: 100,
-    by_cones: 30,
-}  # items, in one solve over them all
+# Up to these sizes, a goal with local optima gets a global search: by an integer program, or else by random starts.
+FEW_ITEMS = 12
+FEW_OUTCOMES = 64
+
+# The most items for one solve over them all.
+MOST_AT_ONCE: dict[WeightMethod, int] = {by_active_set: 320, by_simplex: 100, by_cones: 30}
+
+# Above these losses a goal gains from risk, and so is not convex: a chance under a half, and a ratio under 0.
+RISK_SEEKING_LOSSES = {PROBABILITY: -0.5, SHARPE: 0.0}
+
+# The places in an answer as the cache holds it. Without weights it ends after the first, or is empty.
+IS_OPTIMAL = 0
+VIOLATION = 1
+LOSS = 2
+WEIGHTS = 3  # and those after it
 
 
 class WeightSolver:
@@ -41,9 +51,11 @@ class WeightSolver:
 
     @cached_property
     def steps(self) -> "StepProgram | None":
-        """For a quantile or a probability, where the items and the outcomes are few."""
+        """The integer program for a quantile or a probability, where the items and the outcomes are few."""
         outcomes = self.problem.model.all_outcomes
-        if not (self.has_local_optima and outcomes and set(listed_measures(self.problem)) & {QUANTILE, PROBABILITY}):
+        if not (self.has_local_optima and outcomes):
+            return None
+        if not {QUANTILE, PROBABILITY} & set(listed_measures(self.problem)):
             return None
         from distsim.weights.mixed_integer import StepProgram
 
@@ -51,62 +63,69 @@ class WeightSolver:
         return StepProgram(self.scaling, self.scenarios) if is_small else None
 
     def warm(self) -> None:
-        rules = self.problem.constraints
-        items = np.arange(min(rules.size, 3))
+        """Loads or compiles the solvers, on a few items that are free of their bounds."""
+        items = np.arange(min(self.problem.constraints.size, 3))
         subset = Subset(self.scaling, self.scenarios, items, -np.inf)
-        subset.universe.floors[:], subset.universe.ceilings[:] = 0.0, 1.0
+        subset.universe.floors[:] = 0.0
+        subset.universe.ceilings[:] = 1.0
         subset.compiled_weights(objective_for(self.scaling, None))
         self.method(subset, np.full(len(items), 1 / len(items)), {})
 
     def weigh(
         self, subsets: Sequence[Ints], level: float | None, cache: WeightCache, margin: float = 0.0
     ) -> list[Solution | None]:
-        """None for a subset that cannot meet the weight rules and the limits. `level` stands for min_mean."""
+        """Gives each subset's solution, or None if it cannot meet the rules and limits. `level` stands for min_mean."""
         return [each if each and not each.violation else None for each in self.fit(subsets, level, cache, margin)]
 
     def fit(
         self, subsets: Sequence[Ints], level: float | None, cache: WeightCache, margin: float = 0.0
     ) -> list[Solution | None]:
-        """None for a subset that cannot meet the linear rules. Items are sorted first, so a subset has one answer."""
+        """Gives each subset's solution, even if it misses limits; None if it cannot meet the linear rules.
+
+        Items are sorted first, so a subset has one answer.
+        """
         ordered = [np.sort(np.asarray(items, dtype=np.int64)) for items in subsets]
         return list(map(self._unpacked, ordered, self._answers(ordered, level, cache, margin)))
 
     def optimum(self, level: float | None, cache: WeightCache, margin: float) -> tuple[Solution | None, bool]:
-        """The answer of one solve over all the items, where the problem allows that; and whether it is proved best."""
+        """Gives the answer of one solve over all the items, where the problem allows one; and whether it is proved."""
         rules = self.problem.constraints
-        items = np.arange(rules.size) if self.steps else np.flatnonzero(~rules.banned)
-        if steps := self.steps:
-            key, scaled = b"optimum" + self._context(level, 0.0), self.scaling.level(level)
-            [answer] = cache.memo([key], lambda _: self._by_steps(steps, scaled), share=True)
+        steps = self.steps
+        items = np.arange(rules.size) if steps else np.flatnonzero(~rules.banned)
+        if steps:
+            key = b"optimum" + self._context(level, 0.0)
+            [answer] = cache.memo([key], lambda _: self._by_steps(steps, self.scaling.level(level)), share=True)
         elif rules.is_convex and len(items) <= MOST_AT_ONCE[self.method]:
             [answer] = self._answers([items], level, cache, margin)
         else:
             return None, False
-        solution, is_proved = self._unpacked(items, answer), bool(len(answer) and answer[0])
+        solution = self._unpacked(items, answer)
+        is_proved = bool(len(answer) and answer[IS_OPTIMAL])
         if solution and not steps:
             is_proved &= self.is_convex_at(solution)
         return solution, is_proved and not simulated_measures(self.problem)
 
     def is_convex_at(self, solution: Solution) -> bool:
         """Whether weights that no small change improves are the best of all."""
-        is_seeking_risk = solution.loss > {PROBABILITY: -0.5, SHARPE: 0.0}.get(self.problem.goal.measure, np.inf)
+        is_seeking_risk = solution.loss > RISK_SEEKING_LOSSES.get(self.problem.goal.measure, np.inf)
         return not (solution.violation or self.has_local_optima or is_seeking_risk)
 
     def _context(self, level: float | None, margin: float) -> bytes:
+        """Gives the part of a cache key that is the same for every subset."""
         goal = self.problem.goal
         return repr((goal.measure, goal.limits, self.scaling.level(level), float(margin))).encode()
 
     def _answers(self, subsets: list[Ints], level: float | None, cache: WeightCache, margin: float) -> list[Floats]:
-        """Each holds whether it is optimal, the violation, the loss and the weights, as far as there are any."""
         context = self._context(level, margin)
         keys = [context + items.tobytes() for items in subsets]
-        return cache.memo(keys, lambda at: self._solve(subsets[at], level, margin, cache), self.method is by_cones)
+        is_slow = self.method is by_cones
+        return cache.memo(keys, lambda at: self._solve(subsets[at], level, margin, cache), share=is_slow)
 
     def _unpacked(self, items: Ints, answer: Floats) -> Solution | None:
-        if len(answer) <= 1:
+        if len(answer) < WEIGHTS:
             return None
-        portfolio = Portfolio.of(items, answer[3:])
-        return Solution(portfolio, self.problem.mean(portfolio), float(answer[2]), float(answer[1]))
+        portfolio = Portfolio.of(items, answer[WEIGHTS:])
+        return Solution(portfolio, self.problem.mean(portfolio), float(answer[LOSS]), float(answer[VIOLATION]))
 
     def _by_steps(self, steps: "StepProgram", level: float) -> Floats:
         weights, is_proved = steps.solve(level)

@@ -7,20 +7,17 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.measures import CERTAINTY_EQUIVALENT, MEASURES, Output, Scale, sign
-from distsim.models.noise import NoisyCovariance
-from distsim.models.views import ItemParts, excess_covariance
+from distsim.models.views import excess_covariance
 from distsim.problem.problem import SOLVED_WEIGHT
-from distsim.problem.values.covariance import Covariance
 from distsim.problem.values.terms import IndependentTerms
 from distsim.simulation.figures import has_normal_figure
-from distsim.simulation.scenarios import SCENARIOS, scenario_chances, scenario_values
-from distsim.simulation.streams import generator
 from distsim.weights.active_set import new_workspace
 from distsim.weights.objective import Objective, least_variance_at
+from distsim.weights.scenarios import Scenarios
 from distsim.weights.trade_off import best_weights
-from distsim.weights.universe import MEAN_ROW, Scaling, Universe
+from distsim.weights.universe import LEAST_CAP, MEAN_ROW, Scaling, Universe
 
-ON_BOUND = 1e-7
+ON_BOUND = 1e-7  # polishing puts a weight this near a bound on it
 LIMIT_ROUNDING = 5e-10  # half of what the final check allows
 
 
@@ -33,49 +30,11 @@ class WeightRules(NamedTuple):
     bounds: Floats
 
 
-class Scenarios:
-    """The fixed draws behind a problem's tail measures. An item's draws are the same in every subset."""
-
-    def __init__(self, scaling: Scaling) -> None:
-        self.problem = scaling.problem
-        self._volatilities: dict[int, Floats] = {}
-        self.chances = scenario_chances(self.problem)
-        self._count = self.problem.search.scenarios or SCENARIOS
-
-    @cached_property
-    def values(self) -> Floats:
-        return scenario_values(self.problem)
-
-    def risk_slopes(self, items: Ints, weights: Floats) -> Floats:
-        """As items × scenarios: weights @ this is the portfolio's sd under each draw of the noise."""
-        if isinstance(model := self.problem.model, ItemParts):
-            distinct, places = np.unique(model.origins[items], return_inverse=True)
-            joined = np.bincount(places, weights * model.scales[items]).astype(float)
-            return self._risk_slopes(model.whole.covariance, distinct, joined)[places] * model.scales[items, None]
-        return self._risk_slopes(model.covariance, items, weights)
-
-    def _risk_slopes(self, noise: Covariance, items: Ints, weights: Floats) -> Floats:
-        seed = self.problem.search.seed
-        assert isinstance(noise, NoisyCovariance)
-        for item in set(items.tolist()) - set(self._volatilities):
-            rng = generator(seed, "scenario volatility", item)
-            self._volatilities[item] = noise.volatilities(np.array([item]), rng, self._count)[:, 0]
-        volatilities = np.array([self._volatilities[item] for item in items.tolist()])
-        risks = weights[:, None] * volatilities
-        links = noise.correlation(items) @ risks
-        variances, squares = np.maximum((risks * links).sum(axis=0), 1e-300), risks**2
-        pairs = np.sqrt(2 * np.maximum(squares.sum(axis=0) ** 2 - (squares**2).sum(axis=0), 0))
-        noisy = np.maximum(variances + noise.correlation_noise * pairs * self._correlation_draws, 0)
-        return volatilities * links * (np.sqrt(noisy) / variances)
-
-    @cached_property
-    def _correlation_draws(self) -> Floats:
-        return generator(self.problem.search.seed, "scenario correlation").standard_normal(self._count)
-
-
 class Subset:
     def __init__(self, scaling: Scaling, scenarios: Scenarios, items: Ints, level: float) -> None:
-        self.scaling, self.scenarios, self.items = scaling, scenarios, items
+        self.scaling = scaling
+        self.scenarios = scenarios
+        self.items = items
         self.problem = scaling.problem
         self.level = level  # scaled
         self.universe = scaling.universe(items)
@@ -111,25 +70,28 @@ class Subset:
         # The first row is the sum's with room to spare, so that there always is one.
         normals = np.concatenate([universe.rows, -universe.rows[MEAN_ROW:]])
         bounds = np.concatenate([[2.0], universe.row_high[MEAN_ROW:], -low])
-        return WeightRules(universe.floors, universe.ceilings, normals[bounds < np.inf], bounds[bounds < np.inf])
+        is_limited = bounds < np.inf
+        return WeightRules(universe.floors, universe.ceilings, normals[is_limited], bounds[is_limited])
 
     def add_rows(self, rows: Floats, low: Floats) -> None:
-        """Further rules, rows @ weights ≥ low. Call this before `rules` is read."""
+        """Add further rules, rows @ weights ≥ low. Call this before `rules` is read."""
         old = self.universe
-        bounds = np.append(old.row_low, low), np.append(old.row_high, np.full(len(low), np.inf))
         self.universe = old._replace(
-            rows=np.ascontiguousarray(np.vstack([old.rows, rows])), row_low=bounds[0], row_high=bounds[1]
+            rows=np.ascontiguousarray(np.vstack([old.rows, rows])),
+            row_low=np.append(old.row_low, low),
+            row_high=np.append(old.row_high, np.full(len(low), np.inf)),
         )
 
     def compiled_weights(self, objective: Objective, universe: Universe | None = None) -> Floats | None:
-        """By the active-set solver; None if no weights meet the linear rules."""
-        count, universe = len(self.items), universe or self.universe
+        """Gives the active-set solver's weights, or None if none meet the linear rules."""
+        count = len(self.items)
+        universe = universe or self.universe
         space = new_workspace(count, len(universe.rows))
         is_solved = best_weights(universe, objective, np.arange(count), 0.0, np.inf, space) < np.inf
         return space.weights[:count] if is_solved else None
 
     def polished(self, weights: Floats) -> Floats | None:
-        """The nearest weights that meet the linear rules exactly, with those all but on a bound put on it."""
+        """Gives the nearest weights that meet the linear rules exactly, with those all but on a bound put on it."""
         floors, ceilings = self.universe.floors, self.universe.ceilings
         offsets = np.eye(len(weights)) - weights[:, None]  # offsets @ x = x - weights, where x sums to 1
         distance = self.universe._replace(covariance=offsets.T @ offsets + 1.0, tracking=np.zeros(0))
@@ -142,7 +104,7 @@ class Subset:
         return self.compiled_weights(least_variance_at(self.level), distance) if exact is None else exact
 
     def tolerance(self, weights: Floats) -> float:
-        """Half of what the final check allows, as that adds the values up in another order."""
+        """Gives half of what the final check allows, as that adds the values up in another order."""
         return self.problem.precision / 2 * float(self._sizes @ (weights + SOLVED_WEIGHT * (weights > 0)))
 
     def risk_slopes(self, weights: Floats) -> Floats:
@@ -182,7 +144,7 @@ class Subset:
             size = abs(bound) + self.scaling.sd_unit
             rounding = LIMIT_ROUNDING * abs(bound) + self.tolerance(weights)
         else:
-            size = 1.0 if scale is Scale.CHANCE else bound + 1e-3 * self.scaling.variance_unit
+            size = 1.0 if scale is Scale.CHANCE else bound + LEAST_CAP * self.scaling.variance_unit
             rounding = LIMIT_ROUNDING * size
         miss = sign(name) * (bound - self.figure(name, weights))
         return miss / size if miss > rounding else 0.0

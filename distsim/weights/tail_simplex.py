@@ -16,52 +16,85 @@ from distsim.weights.active_set import add_multiple, dot
 from distsim.weights.subset import WeightRules
 
 NEAREST = 24  # hinges that one step may pass
-OPTIMAL = 1e-9
-FREE, FIXED = -1, -2  # in the basis: a variable not yet pinned by a hinge; the sum of the weights
+OPTIMAL = 1e-9  # no edge falls more steeply at the optimum
+PARALLEL = 1e-10  # a hinge that an edge approaches more slowly is never met
+TIE_BREAK = 1e-9  # distinct offsets up to this size keep repeated scenarios from making the method cycle
+
+# A solve gives up after this many steps, and this many more for each variable. It takes far fewer.
+MOST_STEPS = 500
+STEPS_A_VARIABLE = 100
+
+# What the basis holds besides hinges.
+FREE = -1  # a variable not yet pinned by a hinge
+FIXED = -2  # the sum of the weights
 
 
 class Hinges(NamedTuple):
     normals: Floats  # variables × hinges
-    slopes: Floats
+    slopes: Floats  # of the objective, in a hinge's excess once that is above 0
     excess: Floats  # normal @ point, less the hinge's offset
-    is_bent: Bools
-    rates: Floats
-    distances: Floats
-    point: Floats
+    is_bent: Bools  # whether the gradient counts that slope
+    rates: Floats  # of the excess, along the edge being followed
+    distances: Floats  # along that edge
+    point: Floats  # the weights, and then z
     gradient: Floats
     edges: Floats  # row i moves tight hinge i alone, at unit rate
-    basis: Ints
-    nearest: Ints
+    basis: Ints  # the tight hinges
+    nearest: Ints  # the first hinges along the edge
 
 
 def best_cvar_weights(values: Floats, shares: Floats, start: Floats, rules: WeightRules) -> tuple[Floats, bool]:
-    """`values` is items × scenarios, near unit size, and `shares` their chances / alpha. Says if the answer is optimal.
+    """Gives the weights, and whether they are optimal. `start` must keep the rules.
 
-    `start` must keep the rules.
+    `values` is items × scenarios, near unit size, and `shares` their chances / alpha.
     """
+    hinges = _hinges_at(values, shares, start, rules)
+    is_optimal = _minimise(hinges)
+    return hinges.point[: len(start)], is_optimal
+
+
+def _hinges_at(values: Floats, shares: Floats, start: Floats, rules: WeightRules) -> Hinges:
+    """Gives a hinge for each scenario and then for each rule, with z at about the start's alpha quantile."""
     count, scenarios = values.shape
-    normals = np.concatenate([-np.eye(count), np.eye(count), rules.normals])
+    rule_normals = np.concatenate([-np.eye(count), np.eye(count), rules.normals])
     limits = np.concatenate([-rules.floors, rules.ceilings, rules.bounds])
     total = scenarios + len(limits)
-    all_normals, slopes = np.zeros((count + 1, total)), np.full(total, np.inf)
-    np.negative(values, out=all_normals[:count, :scenarios])
-    all_normals[count, :scenarios], all_normals[:count, scenarios:] = 1.0, normals.T
+
+    normals = np.zeros((count + 1, total))
+    np.negative(values, out=normals[:count, :scenarios])
+    normals[count, :scenarios] = 1.0
+    normals[:count, scenarios:] = rule_normals.T
+    slopes = np.full(total, np.inf)
     slopes[:scenarios] = shares
-    # Tiny distinct offsets keep repeated scenarios from making the method cycle.
-    outcomes = start @ values + np.arange(scenarios) * (1e-9 / scenarios)
+
+    outcomes = start @ values + np.arange(scenarios) * (TIE_BREAK / scenarios)
     tail = min(int(1 / shares.mean()), scenarios - 1)
     threshold = np.partition(outcomes, tail)[tail]
-    excess = np.concatenate([threshold - outcomes, np.minimum(normals @ start - limits, 0.0)])
-    edges, basis = np.eye(count + 1), np.full(count + 1, FREE)
-    edges[1:count, 0], basis[0] = -1.0, FIXED
-    point = np.append(start, threshold)
-    scratch = (np.empty(total), np.empty(total), point, np.empty(count + 1))
-    hinges = Hinges(all_normals, slopes, excess, excess > 0, *scratch, edges, basis, np.empty(NEAREST, np.int64))
-    return point[:count], _minimise(hinges)
+    excess = np.concatenate([threshold - outcomes, np.minimum(rule_normals @ start - limits, 0.0)])
+
+    # The first item gives way to each of the others, so that the sum stays.
+    edges = np.eye(count + 1)
+    edges[1:count, 0] = -1.0
+    basis = np.full(count + 1, FREE)
+    basis[0] = FIXED
+    return Hinges(
+        normals=normals,
+        slopes=slopes,
+        excess=excess,
+        is_bent=excess > 0,
+        rates=np.empty(total),
+        distances=np.empty(total),
+        point=np.append(start, threshold),
+        gradient=np.empty(count + 1),
+        edges=edges,
+        basis=basis,
+        nearest=np.empty(NEAREST, np.int64),
+    )
 
 
 @inner_kernel
 def _toggle(hinges: Hinges, hinge: int) -> None:
+    """Pass to the other side of a hinge, which adds its slope to the gradient or takes it out."""
     hinges.is_bent[hinge] = not hinges.is_bent[hinge]
     slope = hinges.slopes[hinge] if hinges.is_bent[hinge] else -hinges.slopes[hinge]
     for variable in range(len(hinges.point)):
@@ -70,30 +103,43 @@ def _toggle(hinges: Hinges, hinge: int) -> None:
 
 @inner_kernel
 def _steepest_edge(hinges: Hinges) -> tuple[int, float, float]:
-    """The place in the basis to let go of, in which direction, and the objective's slope that way."""
+    """Gives the place in the basis to let go of, in which direction, and the objective's slope that way."""
     size = len(hinges.point)
-    best, best_side, best_slope, steepest = -1, 0.0, 0.0, -OPTIMAL
+    best = -1
+    best_side = 0.0
+    best_slope = 0.0
+    steepest = -OPTIMAL
     for place in range(size):
-        hinge, edge = hinges.basis[place], hinges.edges[place]
+        hinge = hinges.basis[place]
+        if hinge == FIXED:
+            continue
+        edge = hinges.edges[place]
         along = dot(hinges.gradient, edge, size)
         side = -1.0 if along > 0.0 else 1.0
         slope = side * along + (hinges.slopes[hinge] if hinge >= 0 and side > 0.0 else 0.0)
-        if hinge != FIXED and slope < steepest * math.sqrt(dot(edge, edge, size)):
-            best, best_side, best_slope, steepest = place, side, slope, slope / math.sqrt(dot(edge, edge, size))
+        length = math.sqrt(dot(edge, edge, size))
+        if slope < steepest * length:
+            best = place
+            best_side = side
+            best_slope = slope
+            steepest = slope / length
     return best, best_side, best_slope
 
 
 @inner_kernel
 def _look_along(hinges: Hinges, place: int, side: float) -> None:
-    """How far along an edge each hinge is met."""
-    rates, distances, excess, is_bent = hinges.rates, hinges.distances, hinges.excess, hinges.is_bent
+    """Work out how far along an edge each hinge is met."""
+    rates = hinges.rates
+    distances = hinges.distances
+    excess = hinges.excess
+    is_bent = hinges.is_bent
     for hinge in range(len(rates)):
         rates[hinge] = 0.0
     for variable in range(len(hinges.point)):
         add_multiple(rates, side * hinges.edges[place, variable], hinges.normals[variable], len(rates))
     for hinge in range(len(rates)):
         approach = -rates[hinge] if is_bent[hinge] else rates[hinge]
-        distances[hinge] = abs(excess[hinge]) / approach if approach > 1e-10 else math.inf
+        distances[hinge] = abs(excess[hinge]) / approach if approach > PARALLEL else math.inf
     for hinge in hinges.basis:
         if hinge >= 0:
             distances[hinge] = math.inf
@@ -101,7 +147,11 @@ def _look_along(hinges: Hinges, place: int, side: float) -> None:
 
 @inner_kernel
 def _nearest_hinges(hinges: Hinges) -> int:
-    nearest, distances, length, farthest = hinges.nearest, hinges.distances, 0, math.inf
+    """Fill `nearest` by insertion, nearest first. Gives how many it holds."""
+    nearest = hinges.nearest
+    distances = hinges.distances
+    length = 0
+    farthest = math.inf
     for hinge in range(len(distances)):
         if distances[hinge] < farthest:
             length = min(length + 1, NEAREST)
@@ -116,7 +166,10 @@ def _nearest_hinges(hinges: Hinges) -> int:
 
 @inner_kernel
 def _pivot(hinges: Hinges, place: int, entering: int) -> None:
-    size, edges, normal = len(hinges.point), hinges.edges, hinges.distances
+    """Put a hinge into the basis, and update the edges by one step of Gauss-Jordan elimination."""
+    size = len(hinges.point)
+    edges = hinges.edges
+    normal = hinges.distances  # as scratch
     for variable in range(size):
         normal[variable] = hinges.normals[variable, entering]
     rate = dot(normal, edges[place], size)
@@ -125,13 +178,15 @@ def _pivot(hinges: Hinges, place: int, entering: int) -> None:
     for other in range(size):
         if other != place:
             add_multiple(edges[other], -dot(normal, edges[other], size), edges[place], size)
-    hinges.basis[place], hinges.excess[entering] = entering, 0.0
+    hinges.basis[place] = entering
+    hinges.excess[entering] = 0.0
     if hinges.is_bent[entering]:
         _toggle(hinges, entering)
 
 
 @kernel
 def _minimise(hinges: Hinges) -> bool:
+    """Follow the steepest edge as far as the objective falls, until none does. Gives whether that end was reached."""
     size = len(hinges.point)
     for variable in range(size):
         hinges.gradient[variable] = -1.0 if variable == size - 1 else 0.0
@@ -139,20 +194,25 @@ def _minimise(hinges: Hinges) -> bool:
         if hinges.is_bent[hinge]:
             hinges.is_bent[hinge] = False
             _toggle(hinges, hinge)
-    for _ in range(500 + 100 * size):
+
+    for _ in range(MOST_STEPS + STEPS_A_VARIABLE * size):
         place, side, slope = _steepest_edge(hinges)
         if place < 0:
             return True
         _look_along(hinges, place, side)
-        met, at = _nearest_hinges(hinges), 0
+        met = _nearest_hinges(hinges)
         if met == 0:
             break
-        slope += hinges.slopes[hinges.nearest[0]] * abs(hinges.rates[hinges.nearest[0]])
-        while slope < 0.0 and at + 1 < met:
-            _toggle(hinges, hinges.nearest[at])
-            at += 1
-            slope += hinges.slopes[hinges.nearest[at]] * abs(hinges.rates[hinges.nearest[at]])
-        entering = hinges.nearest[at]
+
+        # Each hinge makes the edge less steep. The one at which it stops falling enters the basis.
+        entering = hinges.nearest[0]
+        for at in range(1, met):
+            slope += hinges.slopes[entering] * abs(hinges.rates[entering])
+            if not slope < 0.0:
+                break
+            _toggle(hinges, entering)
+            entering = hinges.nearest[at]
+
         step = hinges.distances[entering]
         add_multiple(hinges.point, side * step, hinges.edges[place], size)
         add_multiple(hinges.excess, step, hinges.rates, len(hinges.rates))

@@ -5,7 +5,8 @@ import math
 from distsim.core.arrays import Floats, Ints
 from distsim.measures import CERTAINTY_EQUIVALENT
 from distsim.measures.forms.concave import Concave
-from distsim.simulation.figures import follows_from_normality
+from distsim.problem.problem import Problem
+from distsim.simulation.figures import follows_from_moments, follows_from_normality
 from distsim.weights.subset import Subset
 
 
@@ -21,7 +22,12 @@ def concave_form(subset: Subset, name: str, weights: Floats, bound: float | None
     return measure.scenario_model(subset, weights, bound, tail)
 
 
-def slopes(subset: Subset, name: str, weights: Floats) -> Floats:
+def is_own_model(problem: Problem, name: str, bound: float | None) -> bool:
+    """Whether a measure's concave form is the same at any weights, so that one cone program settles it."""
+    return problem.goal.measure_of(name).is_own_model(follows_from_moments(problem, name), bound)
+
+
+def tail_slopes(subset: Subset, name: str, weights: Floats) -> Floats:
     """Gives the slope of sign × a tail measure in the weight of each of the problem's items, held or not."""
     model = subset.problem.model
     goal = subset.problem.goal

@@ -8,47 +8,66 @@ the same constraints bind, the tracking variance is linear in (1 - θ)², in whi
 import math
 
 from distsim.core.arrays import Ints
-from distsim.core.compiled import constant, inner_kernel
-from distsim.weights.active_set import Workspace, dot, least_variance
-from distsim.weights.universe import BENCHMARK_ROW, MEAN_ROW, Universe
+from distsim.core.compiled import inner_kernel
+from distsim.weights.active_set import MISS, TILT, VARIANCE, Workspace, dot, least_variance
+from distsim.weights.universe import BENCHMARK_ROW, BENCHMARK_VARIANCE, CAP, MEAN_ROW, Universe
 
-TILT, MISS = map(constant, (3, 4))  # places in `moments`
-ON_CAP = 5e-10
+ON_CAP = 5e-10  # an excess this small, as a share of the cap, is none
 MOST_STEPS = 60
+LEAST_UNTILTED = 1e-9  # keeps the mean's dual finite at a tilt of 1
 
 
 @inner_kernel
 def _excess(universe: Universe, count: int, space: Workspace) -> float:
-    """Of the tracking variance over its cap, as a share of the cap."""
+    """Gives the excess of the tracking variance over its cap, as a share of the cap."""
     shared = dot(space.rows[BENCHMARK_ROW], space.weights, count)
-    return (space.moments[1] - 2.0 * shared + universe.tracking[1]) / universe.tracking[0] - 1.0
+    tracking_variance = space.moments[VARIANCE] - 2.0 * shared + universe.tracking[BENCHMARK_VARIANCE]
+    return tracking_variance / universe.tracking[CAP] - 1.0
 
 
 @inner_kernel
 def least_variance_within_cap(universe: Universe, items: Ints, level: float, cutoff: float, space: Workspace) -> bool:
-    """As `least_variance`. Items that cannot meet the cap get the weights that come nearest, and a MISS."""
-    square, side = 1.0, 0
-    within, below, beyond, above = 0.0, 0.0, 1.0, 0.0  # the bracket's two squares, each with its excess
+    """Solves as `least_variance` does. Items that cannot meet the cap get the weights that come nearest, and a MISS."""
+    # The bracket on (1 - θ)² has one end within the cap and one beyond it, each with its excess.
+    within = 0.0
+    within_excess = 0.0
+    beyond = 1.0
+    beyond_excess = 0.0
+    last_side = 0
+    square = 1.0  # the first step has no tilt, and the second has all
     for step in range(MOST_STEPS):
         tilt = 1.0 - math.sqrt(square)
         if not least_variance(universe, items, level, tilt, math.inf if step else cutoff, space):
             return False
-        space.moments[TILT], space.moments[MISS] = tilt, 0.0
+        space.moments[TILT] = tilt
+        space.moments[MISS] = 0.0
         if not len(universe.tracking):
             break
-        space.duals[BENCHMARK_ROW], excess = tilt, _excess(universe, len(items), space)
+
+        excess = _excess(universe, len(items), space)
+        space.duals[BENCHMARK_ROW] = tilt
         space.moments[MISS] = excess if excess > ON_CAP else 0.0
-        if abs(excess) <= ON_CAP or (step == 0 and excess < 0.0) or (step == 1 and excess > 0.0):
+        is_slack = step == 0 and excess < 0.0
+        is_out_of_reach = step == 1 and excess > 0.0
+        if abs(excess) <= ON_CAP or is_slack or is_out_of_reach:
             break
+
+        # An end that stays twice running has its excess halved.
         if excess > 0.0:
-            beyond, above, below, side = square, excess, below * (0.5 if side > 0 else 1.0), 1
+            beyond = square
+            beyond_excess = excess
+            within_excess *= 0.5 if last_side > 0 else 1.0
+            last_side = 1
         else:
-            within, below, above, side = square, excess, above * (0.5 if side < 0 else 1.0), -1
-        square = (within * above - beyond * below) / (above - below) if step else 0.0
+            within = square
+            within_excess = excess
+            beyond_excess *= 0.5 if last_side < 0 else 1.0
+            last_side = -1
+        square = (within * beyond_excess - beyond * within_excess) / (beyond_excess - within_excess) if step else 0.0
     return True
 
 
 @inner_kernel
 def mean_dual(space: Workspace) -> float:
-    """How half the variance changes with the level. Part of the tilted problem's dual is the cap's."""
-    return space.duals[MEAN_ROW] / max(1.0 - space.moments[TILT], 1e-9)
+    """Gives how half the variance changes with the level. Part of the tilted problem's dual is the cap's."""
+    return space.duals[MEAN_ROW] / max(1.0 - space.moments[TILT], LEAST_UNTILTED)

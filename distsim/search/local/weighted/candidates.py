@@ -13,18 +13,15 @@ from distsim.problem.linear.constraints import closure
 from distsim.problem.linear.rows import COUNT, Row
 from distsim.problem.portfolio import Solution
 from distsim.search.local.weighted.membership import membership_of
-from distsim.search.local.weighted.screening import screen
-from distsim.search.local.weighted.shaking import RANKED
-from distsim.search.local.weighted.solution_pool import new_pool
-from distsim.search.local.weighted.workspace import RandomState, SearchWorkspace
-from distsim.weights.active_set import new_workspace
+from distsim.search.local.weighted.tuning import BLUR, ENTRANTS, HELPERS, MOST_MEAN_WEIGHT, WHOLE_UP_TO
+from distsim.search.local.weighted.workspace import SearchWorkspace, new_search_workspace
 from distsim.weights.universe import MEAN_ROW, Scaling
 
-WHOLE_UP_TO = 320  # a problem with no more items than this is one list
-ENTRANTS = 200
-BLUR = 0.3  # noise on the ranking of entrants, as a share of its spread
-HELPERS = 8
-OPTIMA = 509
+# Until it is repaired, a subset may hold more than the rules allow: a few items, and those that they require.
+SPARE_PLACES = 2
+MOST_PLACES_FOR_REQUIRED = 8
+
+RIDGE = 1e-6  # makes the covariance of twins, or of a riskless item, invertible
 
 
 class CandidateLists:
@@ -34,67 +31,72 @@ class CandidateLists:
         self.covariance = scaling.problem.model.covariance
         self.variances = self.covariance.diagonal() / scaling.variance_unit
         self.allowed = np.flatnonzero(~self.rules.banned)
-        self.is_whole = len(self.allowed) <= WHOLE_UP_TO
+        self.is_one_list = len(self.allowed) <= WHOLE_UP_TO
         self.membership = membership_of(self.rules, np.arange(self.rules.size))
 
     def workspace(self, candidates: Ints, keep: int, bias: tuple[float, float]) -> SearchWorkspace:
-        size, rows = len(candidates), len(self.scaling.rows)
-        capacity = min(self.rules.most_items + 2 + min(len(self.rules.implications), 8), size)
-        ranked = min(RANKED, size)
-        random = RandomState(
-            np.zeros(1, np.uint64), np.array(bias), np.arange(ranked), np.zeros(ranked), np.zeros(size, np.int64)
-        )
-        return SearchWorkspace(
-            *(
-                self.scaling.universe(candidates),
-                membership_of(self.rules, candidates),
-                new_pool(keep, capacity, rows),
-            ),
-            *(screen(capacity, size), new_workspace(capacity, rows), random),
-            *(np.zeros(OPTIMA, dtype=np.uint64), np.zeros(3, dtype=np.int64)),
-        )
+        spare = SPARE_PLACES + min(len(self.rules.implications), MOST_PLACES_FOR_REQUIRED)
+        capacity = min(self.rules.most_items + spare, len(candidates))
+        universe = self.scaling.universe(candidates)
+        return new_search_workspace(universe, membership_of(self.rules, candidates), capacity, keep, bias)
 
     def initial_costs(self, rng: np.random.Generator) -> Floats:
-        """Before there is a portfolio: low risk and high mean, in a random mix. Lower is better."""
-        return np.sqrt(self.variances) - rng.uniform(0, 0.7) * self.scaling.rows[MEAN_ROW]
+        """Ranks the items before there is a portfolio, by low risk and high mean in a random mix. Lower is better."""
+        return np.sqrt(self.variances) - rng.uniform(0, MOST_MEAN_WEIGHT) * self.scaling.rows[MEAN_ROW]
 
     def reduced_costs(self, solution: Solution) -> Floats:
-        """Each item's reduced cost, per unit of the risk that the portfolio cannot hedge. Lower is better."""
-        portfolio, duals = solution.portfolio, solution.duals
-        assert duals is not None
+        """Gives each item's reduced cost, per unit of the risk that the portfolio cannot hedge. Lower is better."""
+        portfolio = solution.portfolio
+        assert solution.duals is not None
         links = self.covariance.rows(portfolio.items) / self.scaling.variance_unit
-        slopes = portfolio.weights @ links - duals @ self.scaling.rows
+        slopes = portfolio.weights @ links - solution.duals @ self.scaling.rows
+
         among = links[:, portfolio.items]
-        among[np.diag_indices_from(among)] += 1e-6 * (among.diagonal() + 1e-6)
+        among[np.diag_indices_from(among)] += RIDGE * (among.diagonal() + RIDGE)
         unhedged = self.variances - np.einsum("ij,ij->j", np.linalg.inv(among) @ links, links)
         return slopes / np.sqrt(np.maximum(unhedged, 0.0) + among.diagonal().mean() / len(among))
 
     def choose(self, costs: Floats, wanted: Ints, rng: np.random.Generator | None) -> Ints:
-        """The wanted and forced items, the others of least cost (blurred by `rng`), and all that they require."""
-        rules, marks = self.rules, self.rules.forced.copy()
-        marks[wanted] = marks[rules.moves.holding_parts[rules.moves.holding_parts >= 0]] = True
-        open_items = np.flatnonzero(~marks & ~rules.banned)
-        costs = costs[open_items]
+        """Gives the wanted and forced items, the others of least cost (blurred by `rng`), and all that they require."""
+        rules = self.rules
+        holding_parts = rules.moves.holding_parts
+        is_listed = rules.forced.copy()
+        is_listed[wanted] = True
+        is_listed[holding_parts[holding_parts >= 0]] = True
+
+        others = np.flatnonzero(~is_listed & ~rules.banned)
+        costs = costs[others]
         if rng is not None and len(costs):
             costs = costs + BLUR * costs.std() * rng.standard_normal(len(costs))
-        order = open_items[np.argsort(costs)]
-        marks[order[: ENTRANTS + max(rules.fewest_items - len(wanted), 0)]] = True
+        ranking = others[np.argsort(costs)]
+        lacking = max(rules.fewest_items - len(wanted), 0)
+        is_listed[ranking[: ENTRANTS + lacking]] = True
+
         for helps, count in self._helpers:
-            marks[order[helps[order]][:count]] = True
+            helpers = ranking[helps[ranking]]
+            is_listed[helpers[:count]] = True
         for row in self._choices:
-            if marks[row.items[row.amounts > 0]].any():
-                marks[order[np.isin(order, row.items)][:HELPERS]] = True
-        return np.flatnonzero(closure(marks, rules.implications) & ~rules.banned)
+            needing = row.items[row.amounts > 0]
+            if is_listed[needing].any():
+                helpers = ranking[np.isin(ranking, row.items)]
+                is_listed[helpers[:HELPERS]] = True
+        return np.flatnonzero(closure(is_listed, rules.implications) & ~rules.banned)
 
     @cached_property
     def _helpers(self) -> list[tuple[Bools, int]]:
         """For each row that a list could be unable to meet: the items that help with it, and how many to list."""
-        rules, scaling = self.rules, self.scaling
-        counts = [row for row in rules.inequalities if row.high < 0 and row.key != COUNT]
-        sides = list(zip(scaling.rows, scaling.row_low, scaling.row_high, strict=True))[MEAN_ROW + 1 :]
-        return [(row.dense(rules.size) < 0, HELPERS - 2 * int(row.high)) for row in counts] + [
-            (helps, HELPERS) for row, low, high in sides for helps in (row >= low, row <= high) if not helps.all()
-        ]
+        helpers = []
+        for row in self.rules.inequalities:
+            if row.high < 0 and row.key != COUNT:  # it asks for at least so many of some items
+                fewest = -int(row.high)
+                helpers.append((row.dense(self.rules.size) < 0, HELPERS + 2 * fewest))
+        scaling = self.scaling
+        for at in range(MEAN_ROW + 1, len(scaling.rows)):
+            amounts = scaling.rows[at]
+            for helps in (amounts >= scaling.row_low[at], amounts <= scaling.row_high[at]):
+                if not helps.all():
+                    helpers.append((helps, HELPERS))
+        return helpers
 
     @cached_property
     def _choices(self) -> list[Row]:

@@ -3,10 +3,12 @@
 from distsim.core.arrays import Floats, Ints
 from distsim.core.compiled import constant, inner_kernel, kernel
 from distsim.problem.linear.constraints import Columns
-from distsim.search.local.weighted.membership import Membership, broken_rules
+from distsim.search.local.weighted.membership import Membership, membership_faults
 from distsim.search.local.weighted.screening import NEVER, SPARE_LINES, Screen, refresh
 
-IN, OUT = constant(1), constant(-1)
+# Whether a row is being counted into `breaks`, or taken back out.
+IN = constant(1)
+OUT = constant(-1)
 
 
 @inner_kernel
@@ -20,7 +22,8 @@ def _count_row(members: Columns, breaks: Ints, row: int, excess: float, sign: in
 @inner_kernel
 def _shift(rules: Membership, item: int, sign: float) -> int:
     """Count an item in or out of its rows. Gives the change in the number that are broken."""
-    columns, change = rules.columns, 0
+    columns = rules.columns
+    change = 0
     for at in range(columns.starts[item], columns.starts[item + 1]):
         row = columns.rows[at]
         change += _count_row(rules.members, rules.breaks, row, rules.excess[row], OUT)
@@ -31,6 +34,7 @@ def _shift(rules: Membership, item: int, sign: float) -> int:
 
 @inner_kernel
 def _strike_entrants(changes: Floats, breaks: Ints, broken: int) -> None:
+    """Strike the items with which any row would be broken, where `broken` rows are without them."""
     for item in range(len(changes)):
         changes[item] = NEVER if broken + breaks[item] > 0 else changes[item]
 
@@ -38,21 +42,28 @@ def _strike_entrants(changes: Floats, breaks: Ints, broken: int) -> None:
 @kernel
 def strike_ineligible(rules: Membership, items: Ints, screen: Screen) -> None:
     """Finish a scored screen, so that its best moves can be taken."""
-    broken_rules(rules, items)
-    broken = 0
+    membership_faults(rules, items)  # for each row's `excess`
+    rows = len(rules.excess)
     for item in range(len(rules.breaks)):
         rules.breaks[item] = 0
-    for row in range(len(rules.excess)):
+    broken = 0
+    for row in range(rows):
         broken += _count_row(rules.members, rules.breaks, row, rules.excess[row], IN)
-    for line in range(len(items)):
-        without = broken + _shift(rules, items[line], -1.0) + rules.forced[items[line]] * (len(rules.excess) + 1)
-        if without or len(rules.excess):
-            _strike_entrants(screen.changes[line], rules.breaks, without)
-        if without or len(items) <= rules.min_items:
+
+    count = len(items)
+    for line in range(count):
+        broken_without = broken + _shift(rules, items[line], -1.0)
+        if rules.forced[items[line]]:
+            broken_without += rows + 1  # more than any entrant could mend
+        if broken_without or rows:
+            _strike_entrants(screen.changes[line], rules.breaks, broken_without)
+        if broken_without or count <= rules.min_items:
             screen.drops[line] = NEVER
         _shift(rules, items[line], 1.0)
         refresh(screen, line)
-    screen.row_best[len(items)] = NEVER
-    if len(items) < min(rules.max_items, len(screen.drops) - SPARE_LINES):
-        _strike_entrants(screen.changes[len(items)], rules.breaks, broken)
-        refresh(screen, len(items))
+
+    # The line after the held items has the moves that only add.
+    screen.row_best[count] = NEVER
+    if count < min(rules.max_items, len(screen.drops) - SPARE_LINES):
+        _strike_entrants(screen.changes[count], rules.breaks, broken)
+        refresh(screen, count)

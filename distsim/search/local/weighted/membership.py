@@ -7,6 +7,7 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.compiled import kernel
 from distsim.problem.linear.constraints import Columns, Constraints
+from distsim.search.local.weighted.tuning import MEAN_MISS, SUM_MISS
 from distsim.weights.active_set import FEASIBLE
 from distsim.weights.trade_off import highest
 from distsim.weights.universe import MEAN_ROW, Universe
@@ -30,50 +31,71 @@ class Membership(NamedTuple):
 
 
 def membership_of(rules: Constraints, candidates: Ints) -> Membership:
-    """The candidates must hold the forced items, and whatever they require."""
-    local, columns = np.full(rules.size, -1), rules.columns_but_count.among(candidates)
-    local[candidates] = np.arange(len(candidates))
-    pairs, forced = local[rules.implications], rules.forced[candidates]
-    rows = columns, columns.transposed(), pairs[pairs[:, 0] >= 0]
-    positions, holding_of = (
-        np.where(rules.moves.holding_parts >= 0, local[rules.moves.holding_parts], -1),
-        np.full(len(candidates), -1),
-    )
-    holding_of[positions[positions >= 0]] = np.nonzero(positions >= 0)[0]
-    breaks, marginal = np.zeros((2, len(candidates)), dtype=np.int64)
-    scratch = np.zeros(len(columns.bounds)), breaks, marginal
+    """Gives the rules over a candidate list, which must hold the forced items and whatever its items require."""
+    size = len(candidates)
+    place_in_list = np.full(rules.size, -1)
+    place_in_list[candidates] = np.arange(size)
+    forced = rules.forced[candidates]
+    columns = rules.columns_but_count.among(candidates)
+    pairs = place_in_list[rules.implications]
+
+    parts = rules.moves.holding_parts
+    positions = np.where(parts >= 0, place_in_list[parts], -1)
+    holdings, _ = np.nonzero(positions >= 0)
+    holding_of = np.full(size, -1)
+    holding_of[positions[positions >= 0]] = holdings
+
     return Membership(
-        rules.min_items, rules.max_items, forced, int(forced.sum()), *rows, positions, holding_of, *scratch
+        min_items=rules.min_items,
+        max_items=rules.max_items,
+        forced=forced,
+        forced_count=int(forced.sum()),
+        columns=columns,
+        members=columns.transposed(),
+        implications=pairs[pairs[:, 0] >= 0],
+        positions=positions,
+        holding_of=holding_of,
+        excess=np.zeros(len(columns.bounds)),
+        breaks=np.zeros(size, dtype=np.int64),
+        marginal=np.zeros(size, dtype=np.int64),
     )
 
 
 @kernel
-def broken_rules(rules: Membership, items: Ints) -> float:
-    """By how many items a subset misses the count, the forced items and the rows. Leaves each row's `excess`."""
-    broken = float(rules.forced_count + max(rules.min_items - len(items), 0) + max(len(items) - rules.max_items, 0))
+def membership_faults(rules: Membership, items: Ints) -> float:
+    """Gives by how many items a subset misses the count, the forced items and the rows. Leaves each row's `excess`."""
+    too_few = max(rules.min_items - len(items), 0)
+    too_many = max(len(items) - rules.max_items, 0)
+    faults = float(rules.forced_count + too_few + too_many)
     for row in range(len(rules.excess)):
         rules.excess[row] = -rules.columns.bounds[row]
     for item in items:
-        broken -= rules.forced[item]
+        faults -= rules.forced[item]
         for at in range(rules.columns.starts[item], rules.columns.starts[item + 1]):
             rules.excess[rules.columns.rows[at]] += rules.columns.amounts[at]
     for excess in rules.excess:
-        broken += max(excess, 0.0)
-    return broken
+        faults += max(excess, 0.0)
+    return faults
 
 
 @kernel
-def shortfall(universe: Universe, rules: Membership, items: Ints, level: float, scratch: Floats) -> float:
-    """Zero if a subset keeps the membership rules and can meet each weight rule taken alone."""
-    least = most = 0.0
+def subset_shortfall(universe: Universe, rules: Membership, items: Ints, level: float, scratch: Floats) -> float:
+    """Gives how far a subset is from keeping the membership rules, and from meeting each weight rule taken alone."""
+    floors = ceilings = 0.0
     for item in items:
-        least, most = least + universe.floors[item], most + universe.ceilings[item]
-    missed = broken_rules(rules, items) + 100.0 * (max(least - 1.0 - FEASIBLE, 0.0) + max(1.0 - FEASIBLE - most, 0.0))
+        floors += universe.floors[item]
+        ceilings += universe.ceilings[item]
+    sum_missed = max(floors - 1.0 - FEASIBLE, 0.0) + max(1.0 - FEASIBLE - ceilings, 0.0)
+    missed = membership_faults(rules, items) + SUM_MISS * sum_missed
+
     for row in range(MEAN_ROW, len(universe.rows)):
-        low, high = level if row == MEAN_ROW else universe.row_low[row], universe.row_high[row]
-        weight = 0.01 if row == MEAN_ROW else 1.0
+        low = level if row == MEAN_ROW else universe.row_low[row]
+        high = universe.row_high[row]
+        weight = MEAN_MISS if row == MEAN_ROW else 1.0
         if low > -np.inf:
-            missed += weight * max(low - FEASIBLE - highest(universe, items, universe.rows[row], 1.0, scratch), 0.0)
+            most = highest(universe, items, universe.rows[row], 1.0, scratch)
+            missed += weight * max(low - FEASIBLE - most, 0.0)
         if high < np.inf:
-            missed += weight * max(-highest(universe, items, universe.rows[row], -1.0, scratch) - high - FEASIBLE, 0.0)
+            least = -highest(universe, items, universe.rows[row], -1.0, scratch)
+            missed += weight * max(least - high - FEASIBLE, 0.0)
     return missed

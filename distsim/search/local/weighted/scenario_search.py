@@ -11,11 +11,23 @@ from distsim.measures import TAIL_MEASURES, TRACKING_ERROR
 from distsim.models.views import excess_covariance
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.search.local.weighted.eligibility import strike_ineligible
-from distsim.search.local.weighted.membership import broken_rules, shortfall
+from distsim.search.local.weighted.membership import membership_faults, subset_shortfall
 from distsim.search.local.weighted.moment_search import MomentSearch
 from distsim.search.local.weighted.screening import next_move, score_moves
 from distsim.search.local.weighted.shaking import rank_entrants, repair, shake
 from distsim.search.local.weighted.solution_pool import CURRENT
+from distsim.search.local.weighted.tuning import (
+    BATCH,
+    BOUND_TRUST,
+    CONIC_PATIENCE,
+    LEAST_CHARGE,
+    LEAST_TAIL_RISK,
+    MOST_SCREENED,
+    REPAIR_TRIES,
+    SIMPLEX_PATIENCE,
+    SPARE_STEPS,
+    TRIES_A_SHAKEN_ITEM,
+)
 from distsim.search.local.weighted.workspace import CLOCK, SearchWorkspace
 from distsim.simulation.figures import exact_figures, scenario_measures
 from distsim.simulation.streams import kernel_state
@@ -23,12 +35,14 @@ from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_cones
 from distsim.weights.solver import WeightSolver
 from distsim.weights.subset import Subset
-from distsim.weights.tangents import slopes as tail_slopes
-from distsim.weights.universe import BENCHMARK_ROW, MEAN_ROW, Scaling
+from distsim.weights.tangents import tail_slopes
+from distsim.weights.universe import BENCHMARK_ROW, CAP, MEAN_ROW, Scaling
 
-BATCH = 4
-MOST_MOVES = 400
-MOST_STEPS = 12
+SAME_LOSS = 1e-9  # relative
+AT_LIMIT = 1e-7  # a row this near its limit binds
+ON_BOUND = 1e-9  # the same for a weight
+AT_CAP = 0.9999  # the same for the tracking variance, as a share of its cap
+LEAST_VARIANCE = 1e-3  # keeps a riskless item's slope per unit of risk finite
 
 
 class ScenarioSearch:
@@ -37,101 +51,146 @@ class ScenarioSearch:
     def __init__(
         self, solver: WeightSolver, moments: MomentSearch, level: float | None, margin: float, cache: WeightCache
     ) -> None:
-        self.solver, self.moments, self.cache = solver, moments, cache
-        self.level, self.margin = level, margin
+        self.solver = solver
+        self.moments = moments
+        self.cache = cache
+        self.level = level
+        self.margin = margin
         self.scaled_level = solver.scaling.level(level, margin)
-        self.patience = 8 if solver.method is by_cones else 20  # moves tried from a portfolio
+        self.patience = CONIC_PATIENCE if solver.method is by_cones else SIMPLEX_PATIENCE
         self.found: list[Solution] = []
         self.allowance = np.inf  # items still to be weighed, cached or not; it keeps a unit short
 
     def best_of(self, subsets: list[Ints]) -> Solution | None:
-        self.allowance -= sum(max(len(subset), 8) for subset in subsets)
-        found = list(filter(None, self.solver.fit(subsets, self.level, self.cache, self.margin)))
+        """Weighs subsets against the allowance, and gives the best; None if none can meet the linear rules."""
+        self.allowance -= sum(max(len(subset), LEAST_CHARGE) for subset in subsets)
+        found = [each for each in self.solver.fit(subsets, self.level, self.cache, self.margin) if each]
         self.found += found
         return min(found, key=lambda each: each.rank, default=None)
 
     def keeps_rules(self, items: Ints) -> bool:
-        """The rules on which items go together; the solver sees to the rest."""
+        """Whether a subset keeps the rules on which items go together. The solver sees to the rest."""
         rules = self.solver.problem.constraints
-        return not rules.banned[items].any() and broken_rules(self.moments.lists.membership, items) == 0
+        return not rules.banned[items].any() and membership_faults(self.moments.lists.membership, items) == 0
 
-    def descend(self, current: Solution) -> Solution:
-        for _ in range(MOST_STEPS + len(current.portfolio.items)):
-            moves = islice(self.neighbours(current.portfolio), self.patience)
-            while self.allowance > 0 and (batch := list(islice(moves, BATCH))):
-                found = self.best_of(batch)
-                if found and found.rank < (current.violation, current.loss - 1e-9 * abs(current.loss)):
-                    current = found
-                    break
-            else:
+    def shake_and_descend(self, start: Solution, shakes: int, keys: tuple[int, ...]) -> None:
+        """Descend from a start, and then from shakes of the best so far, while the allowance lasts."""
+        incumbent = self._descend(start)
+        for number in range(shakes):
+            if self.allowance <= 0:
                 break
-        return current
+            if shaken := self.shaken(incumbent.portfolio, (*keys, number)):
+                incumbent = min(incumbent, self._descend(shaken), key=lambda each: each.rank)
 
     def shaken(self, portfolio: Portfolio, keys: tuple[int, ...]) -> Solution | None:
+        """Gives a portfolio after a shake of random size, repaired and weighed; None if that fails."""
         candidates, workspace = self._survey(portfolio)
-        count, pool, shakes = len(portfolio.items), workspace.pool, self.moments.shakes
-        pool.items[CURRENT, :count], pool.counts[CURRENT] = np.searchsorted(candidates, portfolio.items), count
-        workspace.random.state[:], workspace.random.tabu_until[:] = kernel_state(self.moments.seed, "kicks", *keys), 0
+        pool = workspace.pool
+        random = workspace.random
+        count = len(portfolio.items)
+        pool.items[CURRENT, :count] = np.searchsorted(candidates, portfolio.items)
+        pool.counts[CURRENT] = count
+        random.state[:] = kernel_state(self.moments.seed, "kicks", *keys)
+        random.tabu_until[:] = 0
         workspace.meters[CLOCK] = 0
-        size = max(round(shakes[int(workspace.random.state[0]) % len(shakes)] * count), 2)
+
+        shares = self.moments.shakes
+        share = shares[int(random.state[0]) % len(shares)]
+        size = max(round(share * count), 2)  # the descent has tried the exchanges of one
         if not _shake_and_repair(workspace, self.scaled_level, size):
             return None
-        return self.best_of([candidates[pool.items[CURRENT, : pool.counts[CURRENT]]]])
+        places = pool.items[CURRENT, : pool.counts[CURRENT]]
+        return self.best_of([candidates[places]])
 
     def neighbours(self, portfolio: Portfolio) -> Iterator[Ints]:
-        """Subsets one move away that keep the rules, most promising first."""
+        """Gives the subsets one move away that keep the rules, most promising first."""
         candidates, workspace = self._survey(portfolio)
         held = np.searchsorted(candidates, portfolio.items).tolist()
-        for _ in range(MOST_MOVES):
+        scratch = workspace.space.normal
+        for _ in range(MOST_SCREENED):
             place, item, change = next_move(workspace.screen, len(held))
             if change == np.inf:
                 return
-            subset = np.array([each for at, each in enumerate(held) if at != place] + [item] * (item >= 0), np.int64)
-            if shortfall(workspace.universe, workspace.rules, subset, self.scaled_level, workspace.space.normal) == 0:
+            places = held.copy()
+            if place >= 0:
+                del places[place]
+            if item >= 0:
+                places.append(item)
+            subset = np.array(places, np.int64)
+            if subset_shortfall(workspace.universe, workspace.rules, subset, self.scaled_level, scratch) == 0:
                 yield candidates[subset]
 
+    def _descend(self, current: Solution) -> Solution:
+        for _ in range(SPARE_STEPS + len(current.portfolio.items)):
+            better = self._better_neighbour(current)
+            if better is None:
+                break
+            current = better
+        return current
+
+    def _better_neighbour(self, current: Solution) -> Solution | None:
+        """Weighs the most promising neighbours a batch at a time, until the best of a batch improves."""
+        to_beat = (current.violation, current.loss - SAME_LOSS * abs(current.loss))
+        subsets = islice(self.neighbours(current.portfolio), self.patience)
+        while self.allowance > 0 and (batch := list(islice(subsets, BATCH))):
+            found = self.best_of(batch)
+            if found and found.rank < to_beat:
+                return found
+        return None
+
     def _survey(self, portfolio: Portfolio) -> tuple[Ints, SearchWorkspace]:
-        lists, slopes = self.moments.lists, self._risk_slopes(portfolio)
+        """Gives a candidate list, and its workspace with the moves from a portfolio screened."""
+        lists = self.moments.lists
         scaling = self.solver.scaling
-        is_at_level = scaling.rows[MEAN_ROW, portfolio.items] @ portfolio.weights < self.scaled_level + 1e-7
+        is_at_level = scaling.rows[MEAN_ROW, portfolio.items] @ portfolio.weights < self.scaled_level + AT_LIMIT
         holds_mean = bool(is_at_level or scaling.problem.goal.measure == "mean")
-        slopes = _reduced(scaling, portfolio, slopes, holds_mean)
+        slopes = _reduced(scaling, portfolio, self._risk_slopes(portfolio), holds_mean)
+
         candidates = lists.allowed
-        if not lists.is_whole:
-            candidates = lists.choose(slopes / np.sqrt(lists.variances + 1e-3), portfolio.items, None)
-        workspace, held = self.moments.workspace(candidates), np.searchsorted(candidates, portfolio.items)
+        if not lists.is_one_list:
+            candidates = lists.choose(slopes / np.sqrt(lists.variances + LEAST_VARIANCE), portfolio.items, None)
+        workspace = self.moments.workspace(candidates)
+        held = np.searchsorted(candidates, portfolio.items)
         workspace.screen.slopes[:] = slopes[candidates]
         score_moves(workspace.universe, held, portfolio.weights.copy(), self.scaled_level, holds_mean, workspace.screen)
         strike_ineligible(workspace.rules, held, workspace.screen)
         return candidates, workspace
 
     def _risk_slopes(self, portfolio: Portfolio) -> Floats:
-        """The simulated slope of the risk in each item, scaled so that the covariance is its curvature."""
-        scaling, scenarios = self.solver.scaling, self.solver.scenarios
-        problem, items, weights = scaling.problem, portfolio.items, portfolio.weights
-        tails = [name for name in scenario_measures(problem) if name in TAIL_MEASURES]
+        """Gives the simulated slope of the risk in each item, scaled so that the covariance is its curvature."""
+        scaling = self.solver.scaling
+        problem = scaling.problem
+        items = portfolio.items
+        weights = portfolio.weights
         if problem.goal.measure == TRACKING_ERROR:
             return weights @ excess_covariance(problem.model).rows(items) / scaling.variance_unit
+        tails = [name for name in scenario_measures(problem) if name in TAIL_MEASURES]
         if not tails or (problem.goal.objective == "variance" and len(problem.goal.limits) > 1):
             return weights @ problem.model.covariance.rows(items) / scaling.variance_unit
-        values = tail_slopes(Subset(scaling, scenarios, items, -np.inf), tails[0], weights)
+
+        in_tail = tail_slopes(Subset(scaling, self.solver.scenarios, items, -np.inf), tails[0], weights)
         variance = problem.model.covariance.variance(items, weights)
-        risk = max(float((problem.model.mean[items] - values[items]) @ weights), 0.3 * variance**0.5) or 1.0
-        return -values * variance / risk / scaling.variance_unit
+        below_mean = float((problem.model.mean[items] - in_tail[items]) @ weights)
+        risk = max(below_mean, LEAST_TAIL_RISK * variance**0.5) or 1.0
+        return -in_tail * variance / risk / scaling.variance_unit
 
 
 def _reduced(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean: bool) -> Floats:
-    """Slopes less the duals of the rows that bind, fitted on the items that are free to move."""
-    rules, items, weights = scaling.problem.constraints, portfolio.items, portfolio.weights
+    """Gives the slopes less the duals of the rows that bind, which are fitted on the items that are free to move."""
+    rules = scaling.problem.constraints
+    items = portfolio.items
+    weights = portfolio.weights
     used = scaling.rows[:, items] @ weights
-    binds = (used < scaling.row_low + 1e-7) | (used > scaling.row_high - 1e-7)
+    binds = (used < scaling.row_low + AT_LIMIT) | (used > scaling.row_high - AT_LIMIT)
     binds[MEAN_ROW] = holds_mean
     if len(scaling.tracking):
         error = exact_figures(scaling.problem, portfolio, [TRACKING_ERROR])[TRACKING_ERROR]
-        binds[BENCHMARK_ROW] = error**2 > 0.9999 * scaling.tracking[0] * scaling.variance_unit
-    is_free = (weights > rules.floors[items] + 1e-9) & (weights < rules.ceilings[items] - 1e-9)
-    trust, rows = np.where(is_free, 1.0, 1e-3), scaling.rows[binds]
-    duals = np.linalg.lstsq(rows[:, items].T * trust[:, None], slopes[items] * trust)[0]
+        binds[BENCHMARK_ROW] = error**2 > AT_CAP * scaling.tracking[CAP] * scaling.variance_unit
+    rows = scaling.rows[binds]
+
+    is_free = (weights > rules.floors[items] + ON_BOUND) & (weights < rules.ceilings[items] - ON_BOUND)
+    trust = np.where(is_free, 1.0, BOUND_TRUST)
+    duals, *_ = np.linalg.lstsq(rows[:, items].T * trust[:, None], slopes[items] * trust)
     reduced = slopes - duals @ rows
     reduced[items[is_free]] = 0.0
     return reduced
@@ -139,6 +198,7 @@ def _reduced(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean:
 
 @kernel
 def _shake_and_repair(workspace: SearchWorkspace, level: float, size: int) -> bool:
+    """Shake the current subset, whose moves are on the screen. Gives whether it could be made feasible again."""
     rank_entrants(workspace.screen, workspace.pool.counts[CURRENT], workspace.random)
     shake(workspace.rules, workspace.pool, size, workspace.meters[CLOCK], workspace.random)
-    return repair(workspace, level, 100 + 10 * size)
+    return repair(workspace, level, REPAIR_TRIES + TRIES_A_SHAKEN_ITEM * size)

@@ -21,9 +21,11 @@ from distsim.core.compiled import inner_kernel, kernel
 from distsim.weights.active_set import FEASIBLE, add_multiple, shift_for
 from distsim.weights.universe import MEAN_ROW, Universe
 
-NEVER = 1e30
+NEVER = 1e30  # the score of a move that is struck off
 SPARE_LINES = 3  # for the sum, the mean and the moves that only add
-RIDGE = 1e-9
+RIDGE = 1e-9  # makes K invertible, with twins or with equal means
+LEAST_CURVATURE = 1e-14  # of an entrant that the held items hedge in full
+LEAST_COMPLIANCE = 1e-9  # 1 / ρ of a held item whose weight the constraints fix
 
 
 class Screen(NamedTuple):
@@ -36,22 +38,28 @@ class Screen(NamedTuple):
     schur: Floats  # by item: its Schur complement s, the variance that the held items cannot hedge
     gains: Floats  # by item: what it adds to a bound on the highest mean
     changes: Floats
-    drops: Floats
-    row_best: Floats
+    drops: Floats  # by place: the change if nothing enters
+    row_best: Floats  # by place: the least of its changes and its drop
 
 
-def screen(capacity: int, size: int) -> Screen:
+def new_screen(capacity: int, size: int) -> Screen:
     side = capacity + SPARE_LINES
-    wide = (side, size)
     return Screen(
-        *(np.zeros(size), np.zeros((side, side)), np.zeros(wide), np.zeros(wide), np.zeros(size)),
-        *(np.zeros(size), np.zeros(wide), np.zeros(side), np.zeros(side)),
+        slopes=np.zeros(size),
+        inverse=np.zeros((side, side)),
+        links=np.zeros((side, size)),
+        responses=np.zeros((side, size)),
+        schur=np.zeros(size),
+        gains=np.zeros(size),
+        changes=np.zeros((side, size)),
+        drops=np.zeros(side),
+        row_best=np.zeros(side),
     )
 
 
 @inner_kernel
 def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Floats, slopes: Floats) -> None:
-    """c = Σ w - rowsᵀ duals."""
+    """Fill `slopes` with c = Σ w - rowsᵀ duals."""
     size = len(slopes)
     for item in range(size):
         slopes[item] = 0.0
@@ -65,10 +73,12 @@ def reduced_costs(universe: Universe, items: Ints, weights: Floats, duals: Float
 @inner_kernel
 def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
     """Fill in K, each item's column b_j, and Σ_jj."""
-    count, shift = len(items), shift_for(universe.covariance, items)
+    count = len(items)
+    shift = shift_for(universe.covariance, items)
     for line in range(side):
         source = universe.covariance[items[line]] if line < count else universe.rows[line - count]
-        offset, links = shift if line < count else 0.0, screen.links[line]
+        offset = shift if line < count else 0.0
+        links = screen.links[line]
         for item in range(len(links)):
             links[item] = source[item] + offset
         for other in range(count):
@@ -82,7 +92,7 @@ def _gather(universe: Universe, items: Ints, side: int, screen: Screen) -> None:
 
 @inner_kernel
 def _sweep(matrix: Floats, side: int) -> None:
-    """The sweep operator (Goodnight, 1979), which turns a symmetric matrix into minus its inverse."""
+    """Turn a symmetric matrix into minus its inverse, by the sweep operator (Goodnight, 1979)."""
     for pivot in range(side):
         reciprocal = 1.0 / matrix[pivot, pivot]
         for line in range(side):
@@ -97,31 +107,44 @@ def _sweep(matrix: Floats, side: int) -> None:
 
 @inner_kernel
 def _respond(screen: Screen, side: int) -> None:
-    """r_j = K⁻¹ b_j and s_j = Σ_jj - b_jᵀ r_j, four lines at a time to save on memory traffic."""
-    size, schur, lines = len(screen.schur), screen.schur, screen.links
+    """Work out r_j = K⁻¹ b_j and s_j = Σ_jj - b_jᵀ r_j, four lines at a time to save on memory traffic."""
+    schur = screen.schur
+    lines = screen.links
+    size = len(schur)
     for line in range(side):
-        factors, target = screen.inverse[line], screen.responses[line]
+        factors = screen.inverse[line]
+        target = screen.responses[line]
         for item in range(size):
             target[item] = 0.0
         for at in range(0, side - 3, 4):
-            a, b, c, d = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
-            first, second, third, fourth = lines[at], lines[at + 1], lines[at + 2], lines[at + 3]
+            a = factors[at]
+            b = factors[at + 1]
+            c = factors[at + 2]
+            d = factors[at + 3]
+            first = lines[at]
+            second = lines[at + 1]
+            third = lines[at + 2]
+            fourth = lines[at + 3]
             for item in range(size):
                 target[item] -= a * first[item] + b * second[item] + c * third[item] + d * fourth[item]
         for at in range(side - side % 4, side):
-            add_multiple(target, -factors[at], screen.links[at], size)
-        links = screen.links[line]
+            add_multiple(target, -factors[at], lines[at], size)
+        links = lines[line]
         for item in range(size):
             schur[item] -= links[item] * target[item]
 
 
 @inner_kernel
 def _score_line(universe: Universe, screen: Screen, line: int, weight: float, resistance: float, freed: float) -> None:
-    """Δ(i, j) for every entrant j, where i stands in this line and `freed` is c_i w_i."""
-    responses, changes, slopes, schur = screen.responses[line], screen.changes[line], screen.slopes, screen.schur
+    """Work out Δ(i, j) for every entrant j, where i stands in this line and `freed` is c_i w_i."""
+    responses = screen.responses[line]
+    changes = screen.changes[line]
+    slopes = screen.slopes
+    schur = screen.schur
     floors, ceilings = universe.floors, universe.ceilings
     for item in range(len(changes)):
-        response, curvature = responses[item], max(schur[item], 1e-14)
+        response = responses[item]
+        curvature = max(schur[item], LEAST_CURVATURE)
         entry = (resistance * weight * response - slopes[item]) / (curvature + resistance * response * response)
         entry = min(max(entry, floors[item]), ceilings[item])
         left = weight - entry * response
@@ -130,16 +153,19 @@ def _score_line(universe: Universe, screen: Screen, line: int, weight: float, re
 
 @inner_kernel
 def _bound_mean(universe: Universe, items: Ints, gains: Floats) -> float:
-    """The dual of the highest mean: min over λ of λ + Σ max((μ - λ) floor, (μ - λ) ceiling). `gains` get the terms."""
-    means, floors, ceilings = universe.rows[MEAN_ROW], universe.floors, universe.ceilings
-    lowest, dual = math.inf, 0.0
+    """Gives the highest mean, as min over λ of λ + Σ max((μ - λ) floor, (μ - λ) ceiling). `gains` get the terms."""
+    means = universe.rows[MEAN_ROW]
+    floors, ceilings = universe.floors, universe.ceilings
+    lowest = math.inf
+    dual = 0.0
     for marginal in items:
         bound = means[marginal]
         for item in items:
             excess = means[item] - means[marginal]
             bound += max(excess * floors[item], excess * ceilings[item])
         if bound < lowest:
-            lowest, dual = bound, means[marginal]
+            lowest = bound
+            dual = means[marginal]
     for item in range(len(gains)):
         excess = means[item] - dual
         gains[item] = max(excess * floors[item], excess * ceilings[item])
@@ -151,7 +177,9 @@ def _strike_out(
     universe: Universe, screen: Screen, line: int, most_floor: float, least_ceiling: float, least_gain: float
 ) -> None:
     """Rule out the entrants with which the weights cannot sum to 1 or reach the level."""
-    changes, floors, ceilings, gains = screen.changes[line], universe.floors, universe.ceilings, screen.gains
+    changes = screen.changes[line]
+    gains = screen.gains
+    floors, ceilings = universe.floors, universe.ceilings
     for item in range(len(changes)):
         fits = (floors[item] <= most_floor) & (ceilings[item] >= least_ceiling) & (gains[item] >= least_gain)
         changes[item] = changes[item] if fits else NEVER
@@ -159,10 +187,13 @@ def _strike_out(
 
 @inner_kernel
 def _lowest(values: Floats, count: int) -> int:
-    """The place of the least value. Four running minima, as one would wait on each comparison."""
+    """Gives the place of the least value. It keeps four running minima, as one would wait on each comparison."""
     a = b = c = d = NEVER
     for at in range(0, count - 3, 4):
-        a, b, c, d = min(a, values[at]), min(b, values[at + 1]), min(c, values[at + 2]), min(d, values[at + 3])
+        a = min(a, values[at])
+        b = min(b, values[at + 1])
+        c = min(c, values[at + 2])
+        d = min(d, values[at + 3])
     least = min(min(a, b), min(c, d))
     for at in range(count - count % 4, count):
         least = min(least, values[at])
@@ -174,6 +205,7 @@ def _lowest(values: Floats, count: int) -> int:
 
 @inner_kernel
 def refresh(screen: Screen, line: int) -> None:
+    """Bring a line's best score up to date."""
     changes = screen.changes[line]
     screen.row_best[line] = min(changes[_lowest(changes, len(changes))], screen.drops[line])
 
@@ -188,17 +220,24 @@ def score_moves(
     _gather(universe, items, side, screen)
     _sweep(screen.inverse, side)
     _respond(screen, side)
+
     spare_mean = _bound_mean(universe, items, screen.gains) - level + FEASIBLE
-    spare_floor, spare_ceiling = 1.0 + FEASIBLE, FEASIBLE - 1.0
+    spare_floor = 1.0 + FEASIBLE
+    spare_ceiling = FEASIBLE - 1.0
     for item in items:
-        spare_floor, spare_ceiling = spare_floor - universe.floors[item], spare_ceiling + universe.ceilings[item]
+        spare_floor -= universe.floors[item]
+        spare_ceiling += universe.ceilings[item]
+
     for line in range(count + 1):
         weight = resistance = freed = floor = ceiling = gain = 0.0
         if line < count:
             held = items[line]
-            floor, ceiling, gain = universe.floors[held], universe.ceilings[held], screen.gains[held]
-            weight, resistance = weights[line], 1.0 / max(-screen.inverse[line, line], 1e-9)
-            freed = screen.slopes[items[line]] * weight
+            floor = universe.floors[held]
+            ceiling = universe.ceilings[held]
+            gain = screen.gains[held]
+            weight = weights[line]
+            resistance = 1.0 / max(-screen.inverse[line, line], LEAST_COMPLIANCE)
+            freed = screen.slopes[held] * weight
         _score_line(universe, screen, line, weight, resistance, freed)
         _strike_out(universe, screen, line, spare_floor + floor, ceiling - spare_ceiling, gain - spare_mean)
         screen.drops[line] = 0.5 * resistance * weight * weight - freed if line < count else NEVER
@@ -210,13 +249,15 @@ def score_moves(
 def next_move(screen: Screen, count: int) -> tuple[int, int, float]:
     """Take the best move off the screen: the place to drop, the item to add (-1 for none), and its score."""
     line = _lowest(screen.row_best, count + 1)
-    change, item = screen.row_best[line], -1
+    change = screen.row_best[line]
     if not change < NEVER:
         return -1, -1, math.inf
     if screen.drops[line] == change:
+        item = -1
         screen.drops[line] = NEVER
     else:
         item = _lowest(screen.changes[line], len(screen.slopes))
         screen.changes[line, item] = NEVER
     refresh(screen, line)
-    return line if line < count else -1, item, change
+    place = line if line < count else -1
+    return place, item, change

@@ -10,6 +10,14 @@ from distsim.problem.portfolio import NO_ITEMS, Solution
 from distsim.problem.problem import Problem
 from distsim.search.archive import best_solutions
 from distsim.search.local.weighted.moment_search import Advance, MomentSearch
+from distsim.search.local.weighted.tuning import (
+    CONIC_ALLOWANCE,
+    CONIC_SHAKE,
+    PROPOSAL_SHAKES,
+    PROPOSALS,
+    SIMPLEX_ALLOWANCE,
+    SIMPLEX_SHAKE,
+)
 from distsim.simulation.figures import simulated_measures
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_active_set, by_cones
@@ -18,10 +26,6 @@ from distsim.weights.solver import WeightSolver
 
 if TYPE_CHECKING:
     from distsim.search.local.weighted.scenario_search import ScenarioSearch
-
-# A shake on scenarios costs far more than one on moments, so it stands for this many iterations.
-SIMPLEX_SHAKE, CONIC_SHAKE = 40, 100
-SIMPLEX_ALLOWANCE, CONIC_ALLOWANCE = 2_500, 160  # items weighed for each descent, at most
 
 
 class Start(NamedTuple):
@@ -42,13 +46,14 @@ class WeightedLocalSearch:
         self.is_compiled = self.solver.method is by_active_set
         self.is_plain = self.is_compiled and objective_for(self.solver.scaling, None).is_plain
         self.keep = keep or problem.search.top
-        self.moments = MomentSearch(self.solver.scaling, self.keep if self.is_compiled else 4)
+        self.moments = MomentSearch(self.solver.scaling, self.keep if self.is_compiled else PROPOSALS)
 
     def warm(self) -> None:
         found = self.moments.warm()
-        if not self.is_compiled:
-            self.solver.warm()
-        if found and not self.is_compiled:
+        if self.is_compiled:
+            return
+        self.solver.warm()
+        if found:
             search = self._scenario_search(Start([], -np.inf, ()), WeightCache("", enabled=False))
             search.shaken(found[0].portfolio, ())
             next(search.neighbours(found[0].portfolio), None)
@@ -67,19 +72,23 @@ class WeightedLocalSearch:
         return [each for each in found if not each.violation]
 
     def advance(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
-        """With None for `iterations`, the quickest feasible answer: on scenarios, not even a descent."""
+        """Searches from a start. With None for `iterations` it gives the quickest feasible answer."""
         # For least variance the compiled search proves its own answer, and sooner.
         is_skipped = self.is_plain or not start.fits_scenarios
         optimum, is_proved = (None, False) if is_skipped else self.solver.optimum(start.level, cache, start.margin)
         if is_proved and (self.keep == 1 or not optimum):
-            return Advance([optimum] if optimum else [], True)
-        is_on_moments = self.is_compiled or not start.fits_scenarios
-        advance = (self._on_moments if is_on_moments else self._on_scenarios)(start, iterations, cache)
+            return Advance([optimum] if optimum else [], is_proved=True)
+
+        if self.is_compiled or not start.fits_scenarios:
+            advance = self._on_moments(start, iterations, cache)
+        else:
+            advance = self._on_scenarios(start, iterations, cache)
         if advance.is_proved and advance.found and not self.is_plain:
             is_proved = self.solver.is_convex_at(advance.found[0]) and not simulated_measures(self.problem)
             advance = advance._replace(is_proved=is_proved)
         if optimum:
             advance = Advance(best_solutions([optimum, *advance.found], self.keep), is_proved, advance.surrogate)
+
         cache.counts.update(self.moments.counts)
         self.moments.counts.clear()
         return advance
@@ -97,18 +106,19 @@ class WeightedLocalSearch:
     def _on_scenarios(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
         search = self._scenario_search(start, cache)
         is_conic = self.solver.method is by_cones
-        shakes = -1 if iterations is None else iterations // (CONIC_SHAKE if is_conic else SIMPLEX_SHAKE)
-        search.allowance = (1 + shakes) * (CONIC_ALLOWANCE if is_conic else SIMPLEX_ALLOWANCE)
-        incumbent, proposals = search.best_of([each for each in start.subsets if search.keeps_rules(each)]), []
+        iterations_a_shake = CONIC_SHAKE if is_conic else SIMPLEX_SHAKE
+        shakes = (iterations or 0) // iterations_a_shake
+        descents = 0 if iterations is None else 1 + shakes
+        search.allowance = descents * (CONIC_ALLOWANCE if is_conic else SIMPLEX_ALLOWANCE)
+
+        incumbent = search.best_of([each for each in start.subsets if search.keeps_rules(each)])
+        proposals = []
         if incumbent is None:
-            proposals = self._on_moments(start, min(iterations or 0, 30), cache).found
+            proposals = self._on_moments(start, min(iterations or 0, PROPOSAL_SHAKES), cache).found
             incumbent = search.best_of([each.portfolio.items for each in proposals])
         if incumbent is not None:
-            incumbent = search.descend(incumbent)
-            for number in range(shakes):
-                if search.allowance > 0 and (shaken := search.shaken(incumbent.portfolio, (*start.keys, number))):
-                    incumbent = min(incumbent, search.descend(shaken), key=lambda each: each.rank)
-        return Advance(best_solutions(search.found, self.keep), False, proposals[0] if proposals else None)
+            search.shake_and_descend(incumbent, shakes, start.keys)
+        return Advance(best_solutions(search.found, self.keep), surrogate=proposals[0] if proposals else None)
 
     def _scenario_search(self, start: Start, cache: WeightCache) -> "ScenarioSearch":
         from distsim.search.local.weighted.scenario_search import ScenarioSearch

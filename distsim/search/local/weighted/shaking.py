@@ -15,10 +15,23 @@ from distsim.search.local.weighted.solution_pool import (
     exchange,
     place_of,
 )
+from distsim.search.local.weighted.tuning import (
+    ADD_BELOW,
+    BLIND,
+    DRAWS_A_DISMISSAL,
+    DRAWS_AN_ITEM,
+    DROP_ABOVE,
+    GROW_ABOVE,
+    MOST_COUNTED,
+    MOST_SWAPS_FIRST,
+    MOST_TRADES,
+    SHRINK_BELOW,
+    SIDEWAYS,
+    TOURNAMENT_SIZES,
+    TRADE_SHAKES,
+)
 from distsim.search.local.weighted.workspace import RandomState, SearchWorkspace, slot_shortfall
 from distsim.weights.universe import MEAN_ROW, Universe
-
-RANKED = 96
 
 
 @inner_kernel
@@ -33,14 +46,17 @@ def rank_entrants(screen: Screen, count: int, random: RandomState) -> None:
             length = min(length + 1, len(random.ranking))
             at = length - 1
             while at > 0 and random.costs[at - 1] > change:
-                random.ranking[at], random.costs[at] = random.ranking[at - 1], random.costs[at - 1]
+                random.ranking[at] = random.ranking[at - 1]
+                random.costs[at] = random.costs[at - 1]
                 at -= 1
-            random.ranking[at], random.costs[at] = item, change
+            random.ranking[at] = item
+            random.costs[at] = change
 
 
 @inner_kernel
 def _entrant(random: RandomState, size: int) -> int:
-    if uniform(random.state) < 0.2:
+    """Draws an item, mostly by a geometric choice from the ranking (Juan et al.'s biased randomisation)."""
+    if uniform(random.state) < BLIND:
         return below(random.state, size)
     beta = random.bias[0] + uniform(random.state) * (random.bias[1] - random.bias[0])
     return random.ranking[biased(random.state, len(random.ranking), beta)]
@@ -55,16 +71,17 @@ def _admit(rules: Membership, pool: SolutionPool, slot: int, item: int) -> None:
     exchange(pool, slot, NONE, item)
     while place < pool.counts[slot]:
         for pair in range(len(rules.implications)):
+            needing = rules.implications[pair, 0]
             needed = rules.implications[pair, 1]
-            if rules.implications[pair, 0] == pool.items[slot, place] and place_of(pool, slot, needed) < 0:
+            if needing == pool.items[slot, place] and place_of(pool, slot, needed) < 0:
                 exchange(pool, slot, NONE, needed)
         place += 1
 
 
 @inner_kernel
 def _dismiss(rules: Membership, pool: SolutionPool, slot: int, random: RandomState) -> int:
-    """Drop a random item that is not forced, with those that require it. Returns it, or -1."""
-    for _ in range(4 * min(pool.counts[slot], 8)):
+    """Drop a random item that is not forced, with those that require it. Gives it, or -1."""
+    for _ in range(DRAWS_A_DISMISSAL * min(pool.counts[slot], MOST_COUNTED)):
         place = below(random.state, pool.counts[slot])
         item = pool.items[slot, place]
         if not rules.forced[item]:
@@ -79,7 +96,7 @@ def _dismiss(rules: Membership, pool: SolutionPool, slot: int, random: RandomSta
 @inner_kernel
 def grow(rules: Membership, pool: SolutionPool, target: int, clock: int, random: RandomState) -> None:
     """Add biased-random items to the current subset until it has `target`."""
-    for _ in range(8 * target):
+    for _ in range(DRAWS_AN_ITEM * target):
         if pool.counts[CURRENT] >= target:
             return
         item = _entrant(random, len(rules.forced))
@@ -89,7 +106,7 @@ def grow(rules: Membership, pool: SolutionPool, target: int, clock: int, random:
 
 @inner_kernel
 def _exchange_trades(rules: Membership, pool: SolutionPool, count: int, clock: int, random: RandomState) -> None:
-    """The last may be left for the descent to choose."""
+    """Undo some trades and make as many others. The last may be left for the descent to choose."""
     surplus = 0
     for _ in range(count):
         surplus += undo_trade(rules, pool, clock, random)
@@ -100,11 +117,19 @@ def _exchange_trades(rules: Membership, pool: SolutionPool, count: int, clock: i
 @inner_kernel
 def shake(rules: Membership, pool: SolutionPool, size: int, clock: int, random: RandomState) -> None:
     """Exchange `size` items of the current subset; now and then end with one more or one fewer."""
-    if len(rules.positions) and uniform(random.state) < 0.9:
-        _exchange_trades(rules, pool, 1 + below(random.state, min(size + 1, 4)), clock, random)
+    if len(rules.positions) and uniform(random.state) < TRADE_SHAKES:
+        trades = 1 + below(random.state, min(size + 1, MOST_TRADES))
+        _exchange_trades(rules, pool, trades, clock, random)
         return
-    target, luck = pool.counts[CURRENT], uniform(random.state)
-    target = min(max(target + (luck > 0.85) - (luck < 0.15), rules.min_items), rules.max_items)
+
+    luck = uniform(random.state)
+    target = pool.counts[CURRENT]
+    if luck > GROW_ABOVE:
+        target += 1
+    elif luck < SHRINK_BELOW:
+        target -= 1
+    target = min(max(target, rules.min_items), rules.max_items)
+
     for _ in range(size):
         item = _dismiss(rules, pool, CURRENT, random)
         if item >= 0:
@@ -114,42 +139,57 @@ def shake(rules: Membership, pool: SolutionPool, size: int, clock: int, random: 
 
 @inner_kernel
 def _helpful_entrant(universe: Universe, items: Ints, random: RandomState) -> int:
-    """The best of a few promising items at what the subset lacks: low floors, high ceilings, or else mean."""
-    least = most = 0.0
+    """Draws the best of a few items at what the subset lacks: low floors, high ceilings, or else mean."""
+    floors = ceilings = 0.0
     for item in items:
-        least, most = least + universe.floors[item], most + universe.ceilings[item]
-    merit, side = universe.rows[MEAN_ROW], 1.0
-    if least > 1.0 or most < 1.0:
-        merit, side = (universe.floors, -1.0) if least > 1.0 else (universe.ceilings, 1.0)
-    best = _entrant(random, len(merit))
-    for _ in range((1 << below(random.state, 5)) - 1):
-        other = _entrant(random, len(merit)) if uniform(random.state) < 0.5 else below(random.state, len(merit))
-        best = other if side * merit[other] > side * merit[best] else best
+        floors += universe.floors[item]
+        ceilings += universe.ceilings[item]
+    side = 1.0
+    if floors > 1.0:
+        merit = universe.floors
+        side = -1.0
+    elif ceilings < 1.0:
+        merit = universe.ceilings
+    else:
+        merit = universe.rows[MEAN_ROW]
+
+    size = len(merit)
+    best = _entrant(random, size)
+    rivals = (1 << below(random.state, TOURNAMENT_SIZES)) - 1
+    for _ in range(rivals):
+        rival = _entrant(random, size) if uniform(random.state) < 0.5 else below(random.state, size)
+        if side * merit[rival] > side * merit[best]:
+            best = rival
     return best
 
 
 @inner_kernel
 def repair(workspace: SearchWorkspace, level: float, tries: int) -> bool:
-    """Make random changes to the current subset, keeping those that bring it no further from feasible.
+    """Make random changes to the current subset, keeping those that bring it no further from feasible. Says if it is.
 
     Swaps come first: dropping an item is often the easy repair, and would keep larger subsets from being seen.
     """
-    universe, rules, pool, random = workspace.universe, workspace.rules, workspace.pool, workspace.random
+    rules = workspace.rules
+    pool = workspace.pool
+    random = workspace.random
     missed = slot_shortfall(workspace, CURRENT, level)
-    swaps = int(0.7 * tries * uniform(random.state))
+    swaps = int(MOST_SWAPS_FIRST * tries * uniform(random.state))
     for attempt in range(tries):
         if missed == 0.0:
             break
         copy_slot(pool, CURRENT, TRIAL)
-        entrant = _helpful_entrant(universe, pool.items[CURRENT, : pool.counts[CURRENT]], random)
-        luck = 0.5 if attempt < swaps else uniform(random.state)
-        if luck > 0.2:
+        entrant = _helpful_entrant(workspace.universe, pool.items[CURRENT, : pool.counts[CURRENT]], random)
+        must_swap = attempt < swaps
+        luck = 0.0 if must_swap else uniform(random.state)
+        if must_swap or luck > ADD_BELOW:
             _dismiss(rules, pool, TRIAL, random)
-        if luck < 0.8:
+        if must_swap or luck < DROP_ABOVE:
             _admit(rules, pool, TRIAL, entrant)
-        found = slot_shortfall(workspace, TRIAL, level)
-        is_no_worse = found < missed or (found == missed and uniform(random.state) < 0.2)
-        if is_no_worse and (attempt >= swaps or pool.counts[TRIAL] >= pool.counts[CURRENT]):
-            missed = found
+
+        trial_missed = slot_shortfall(workspace, TRIAL, level)
+        is_no_worse = trial_missed < missed or (trial_missed == missed and uniform(random.state) < SIDEWAYS)
+        has_shrunk = pool.counts[TRIAL] < pool.counts[CURRENT]
+        if is_no_worse and not (must_swap and has_shrunk):
+            missed = trial_missed
             copy_slot(pool, TRIAL, CURRENT)
     return missed == 0.0

@@ -8,17 +8,22 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints, Words
 from distsim.core.compiled import constant, inner_kernel
 from distsim.core.random_numbers import scramble
-from distsim.weights.active_set import Workspace
+from distsim.weights.active_set import MEAN, VARIANCE, Workspace
 from distsim.weights.objective import Objective
 from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import Universe
 
-CURRENT, TRIAL, INCUMBENT, BEST = map(constant, range(4))
-NONE = constant(-1)
+# The slots.
+CURRENT = constant(0)
+TRIAL = constant(1)
+INCUMBENT = constant(2)
+BEST = constant(3)  # and those after it, by rising score
+
+NONE = constant(-1)  # as a place or an item
 
 
 class SolutionPool(NamedTuple):
-    """One row, or entry, for each slot."""
+    """Each array has one row, or entry, for each slot."""
 
     items: Ints
     weights: Floats
@@ -33,20 +38,20 @@ class SolutionPool(NamedTuple):
 def new_pool(keep: int, capacity: int, rows: int) -> SolutionPool:
     slots = BEST + keep
     return SolutionPool(
-        np.zeros((slots, capacity), dtype=np.int64),
-        np.zeros((slots, capacity)),
-        np.zeros((slots, rows)),
-        np.zeros(slots, dtype=np.int64),
-        np.zeros(slots, dtype=np.uint64),
-        np.full(slots, np.inf),
-        np.zeros(slots),
-        np.zeros(slots),
+        items=np.zeros((slots, capacity), dtype=np.int64),
+        weights=np.zeros((slots, capacity)),
+        duals=np.zeros((slots, rows)),
+        counts=np.zeros(slots, dtype=np.int64),
+        keys=np.zeros(slots, dtype=np.uint64),
+        scores=np.full(slots, np.inf),
+        means=np.zeros(slots),
+        variances=np.zeros(slots),
     )
 
 
 @inner_kernel
 def place_of(pool: SolutionPool, slot: int, item: int) -> int:
-    """-1 if the item is not held."""
+    """Gives where an item stands in a slot, or -1 if it is not held."""
     for place in range(pool.counts[slot]):
         if pool.items[slot, place] == item:
             return place
@@ -60,8 +65,10 @@ def copy_slot(pool: SolutionPool, source: int, target: int) -> None:
         pool.weights[target, place] = pool.weights[source, place]
     for row in range(pool.duals.shape[1]):
         pool.duals[target, row] = pool.duals[source, row]
-    pool.counts[target], pool.keys[target] = pool.counts[source], pool.keys[source]
-    pool.scores[target], pool.means[target] = pool.scores[source], pool.means[source]
+    pool.counts[target] = pool.counts[source]
+    pool.keys[target] = pool.keys[source]
+    pool.scores[target] = pool.scores[source]
+    pool.means[target] = pool.means[source]
     pool.variances[target] = pool.variances[source]
 
 
@@ -80,21 +87,26 @@ def exchange(pool: SolutionPool, slot: int, place: int, item: int) -> None:
 def weigh(
     universe: Universe, objective: Objective, pool: SolutionPool, slot: int, cutoff: float, space: Workspace
 ) -> bool:
-    """Solve a slot's weights, and let go of items that get none. False if it cannot beat `cutoff`."""
+    """Solve a slot's weights, and let go of items that get none. Gives False if it cannot beat `cutoff`."""
     items = pool.items[slot, : pool.counts[slot]]
     pool.scores[slot] = best_weights(universe, objective, items, pool.means[slot], cutoff, space)
     if pool.scores[slot] == math.inf:
         return False
-    count, key = 0, np.uint64(0)
+
+    count = 0
+    key = np.uint64(0)
     for place in range(len(items)):
         if space.weights[place] > 0.0:
-            items[count], pool.weights[slot, count] = items[place], space.weights[place]
+            items[count] = items[place]
+            pool.weights[slot, count] = space.weights[place]
             key += scramble(np.uint64(items[count] + 1))
             count += 1
     for row in range(len(space.duals)):
         pool.duals[slot, row] = space.duals[row]
-    pool.counts[slot], pool.keys[slot] = count, key
-    pool.means[slot], pool.variances[slot] = space.moments[0], space.moments[1]
+    pool.counts[slot] = count
+    pool.keys[slot] = key
+    pool.means[slot] = space.moments[MEAN]
+    pool.variances[slot] = space.moments[VARIANCE]
     return True
 
 
