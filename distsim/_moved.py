@@ -38,6 +38,8 @@ MOVED_BETWEEN = {
     ("run", "studies.backtest"): "windows",
     ("run.explain", "studies.explain"): "answers questions",
     ("search", "reformulations"): "partial_funding",
+    ("search.local.whole", "search.local.whole.budgets"): "overruns",
+    ("search.local.whole", "search.local.whole.recombination"): "annealing core_problem tabu_search",
 }
 RENAMED = {
     "problem.verify_schedule": "problem.verify.schedule",
@@ -61,6 +63,8 @@ RENAMED = {
     "run.folds": "studies.folds.refits",
     "run.level_frontier": "studies.sweep.study",
     "run.validation": "studies.folds.figures",
+    "search.local.whole.budget_rows": "search.local.whole.budgets.rows",
+    "search.local.whole.start_annealing": "search.local.whole.rescheduling.annealing",
     "search.reformulation": "reformulations.chain",
     "search.split_holdings": "reformulations.trading",
     "search.start_periods": "reformulations.schedule",
