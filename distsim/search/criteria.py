@@ -202,8 +202,13 @@ def is_at_most_mean(criterion: Any) -> bool:
 
 
 @inner_vector_kernel
-def sample_gain(criterion: Any, totals: Floats, chances: Floats, scratch: Floats, certain: float) -> float:
-    """Gives `Measure.estimate`, compiled, of a portfolio's `totals` of the `TailColumns`, plus a certain amount."""
+def sample_gain(
+    criterion: Any, totals: Floats, chances: Floats, scratch: Floats, certain: float, mean: float, variance: float
+) -> float:
+    """Gives `Measure.estimate`, compiled, of a portfolio's `totals` of the `TailColumns`, plus a certain amount.
+
+    A closed form that is more than a surrogate reads the portfolio's mean and variance instead.
+    """
     count = criterion.scenarios
     parameter = criterion.parameter
     if criterion.kind == EVENTS:

@@ -154,9 +154,9 @@ def _offer(tree: Tree, trail: Trail, elite: EliteSet, depth: int) -> None:
         if tree.criteria[at].kind == MOMENTS:
             gain = _moment_gain(tree.criteria[at], mean, variance)
         else:
-            gain = sample_gain(
-                tree.criteria[at], trail.values[depth], tree.chances, trail.scratch, trail.synergies[depth]
-            )
+            totals = trail.values[depth]
+            synergy = trail.synergies[depth]
+            gain = sample_gain(tree.criteria[at], totals, tree.chances, trail.scratch, synergy, mean, variance)
         if gain < tree.criteria[at].bound:
             return
     if wants(elite.means, elite.risks, elite.state, mean, -gain):

@@ -74,7 +74,7 @@ def assess(solution: IncrementalSolution) -> None:
         criterion = criteria[at]
         criterion.gain = surrogate(terms(criterion), now.mean, variance)
         if criterion.kind != MOMENTS:
-            gain = sample_gain(criterion, values, solution.chances, solution.scratch, synergy)
+            gain = sample_gain(criterion, values, solution.chances, solution.scratch, synergy, now.mean, variance)
             if criterion.kind == SHARE:
                 count = FINEST if criterion.has_chances else criterion.scenarios
                 gain = _log_odds(gain, count, criterion.gain - criterion.offset)
