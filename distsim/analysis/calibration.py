@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from distsim.simulation.streams import generator
 BLOCK_VALUES = 200_000  # drawn at once, from one stream
 MOST_TASKS = 256
 MOST_VALUES = 10**11
+LEAST_TRIALS = 100
+LARGEST_INPUT = 1e100  # whose square, summed over the trials, is still a float
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,21 @@ class Selection:
     alpha: float
 
     def variances(self, sd: float, correlation: float) -> Floats:
-        """Equal correlations have two eigenvalues: along the average of the proposals, and across it."""
+        """Gives the two eigenvalues of equal correlations: along the average of the proposals, and across it."""
         return sd**2 * np.maximum([1 + (self.proposals - 1) * correlation, 1 - correlation], 0.0)
 
     def sd_of_total(self, variances: Floats) -> float:
+        """Gives the standard deviation of a sum over the chosen, from the variances along and across the average."""
         along = self.chosen**2 / self.proposals
         return math.sqrt(variances[0] * along + variances[1] * (self.chosen - along))
+
+
+class _Spectrum(NamedTuple):
+    """Each field has two entries: along the average of the proposals, and across it."""
+
+    prior: Floats  # the variance of the values
+    error: Floats  # that of the errors
+    trust: Floats  # the share of an estimate to believe
 
 
 @dataclass(frozen=True)
@@ -92,24 +104,28 @@ def expected_calibration(
     seed: int = 0,
     spread: Spread | None = None,
 ) -> Calibration:
-    """Simulate the selection `trials` times. `spread` runs the blocks of trials; the answer does not depend on it."""
+    """Simulates the selection `trials` times. `spread` runs the blocks of trials; the answer does not depend on it."""
     proposals = _whole("proposals", proposals, 1, MAX_ITEMS)
-    least = -1 / max(proposals - 1, 1)
+    least = -1 / max(proposals - 1, 1)  # correlation that so many can all have with each other
     if not (isinstance(alpha, Real) and 0 < alpha < 1):
         raise InputError(f"alpha = {alpha!r} is outside (0, 1); supply the share of worst outcomes, such as 0.05")
     setting = Selection(
         proposals,
         _whole("chosen", chosen, 1, proposals),
-        _number("prior_mean", prior_mean, -1e100, 1e100, "a finite number"),
-        _number("prior_sd", prior_sd, 0, 1e100, "a standard deviation of at least 0"),
-        _number("error_sd", error_sd, 0, 1e100, "a standard deviation of at least 0"),
+        _number("prior_mean", prior_mean, -LARGEST_INPUT, LARGEST_INPUT, "a finite number"),
+        _number("prior_sd", prior_sd, 0, LARGEST_INPUT, "a standard deviation of at least 0"),
+        _number("error_sd", error_sd, 0, LARGEST_INPUT, "a standard deviation of at least 0"),
         _number("prior_correlation", prior_correlation, least, 1, f"a number from {least:.4g} to 1"),
         _number("error_correlation", error_correlation, least, 1, f"a number from {least:.4g} to 1"),
         float(alpha),
     )
-    trials = _whole("trials", trials, 100, min(MAX_RUNS, MOST_VALUES // proposals))
+    trials = _whole("trials", trials, LEAST_TRIALS, min(MAX_RUNS, MOST_VALUES // proposals))
     seed = _whole("seed", seed, 0, 2**63 - 1)
-    blocks = -(-trials // _block_trials(setting))
+    return _simulate(setting, trials, seed, spread)
+
+
+def _simulate(setting: Selection, trials: int, seed: int, spread: Spread | None) -> Calibration:
+    blocks = math.ceil(trials / _block_trials(setting))
     tasks = [(setting, seed, trials, range(at, blocks, MOST_TASKS)) for at in range(min(blocks, MOST_TASKS))]
     sums = spread(_run_blocks, tasks) if spread else [_run_blocks(task) for task in tasks]
     naive, change, squared, naive_rate, rate = (np.sum(sums, axis=0) / trials).tolist()
@@ -139,35 +155,45 @@ def _run_blocks(task: tuple[Selection, int, int, range]) -> Floats:
 
 
 def _trials(setting: Selection, rng: np.random.Generator, count: int) -> list[float]:
-    """Sums of the naive total, the calibration, its square, and the two shortfalls. The prior mean is left out."""
-    prior, error, trust = _spectrum(setting)
-    values, errors = (_scaled(rng.standard_normal((count, setting.proposals)), np.sqrt(of)) for of in (prior, error))
+    """Sums the naive total, the calibration, its square, and the two shortfalls. The prior mean is left out."""
+    spectrum = _spectrum(setting)
+    shape = (count, setting.proposals)
+    values = _scaled(rng.standard_normal(shape), np.sqrt(spectrum.prior))
+    errors = _scaled(rng.standard_normal(shape), np.sqrt(spectrum.error))
     estimates = values + errors
     best = np.argpartition(estimates, -setting.chosen, axis=1)[:, -setting.chosen :]
-    realised, naive, calibrated = (
-        np.take_along_axis(part, best, axis=1).sum(axis=1) for part in (values, estimates, _scaled(estimates, trust))
-    )
-    change, (naive_tail, tail) = calibrated - naive, _tails(setting)
-    rounding = 1e-12 * setting.chosen * (setting.prior_sd + setting.error_sd)
-    shortfalls = (realised < naive + naive_tail - rounding, realised < calibrated + tail - rounding)
-    return [float(part.sum()) for part in (naive, change, change**2, *shortfalls)]
+
+    def total_of_best(figures: Floats) -> Floats:
+        return np.take_along_axis(figures, best, axis=1).sum(axis=1)
+
+    realised = total_of_best(values)
+    naive = total_of_best(estimates)
+    calibrated = total_of_best(_scaled(estimates, spectrum.trust))
+    change = calibrated - naive
+
+    naive_tail, tail = _tails(setting)
+    rounding = ROUNDING * setting.chosen * (setting.prior_sd + setting.error_sd)
+    is_below_naive = realised < naive + naive_tail - rounding
+    is_below_calibrated = realised < calibrated + tail - rounding
+    return [float(part.sum()) for part in (naive, change, change**2, is_below_naive, is_below_calibrated)]
 
 
-def _spectrum(setting: Selection) -> tuple[Floats, Floats, Floats]:
-    """The variances of values and errors, and the share of an estimate to believe, along and across the average."""
+def _spectrum(setting: Selection) -> _Spectrum:
     prior = setting.variances(setting.prior_sd, setting.prior_correlation)
     error = setting.variances(setting.error_sd, setting.error_correlation)
-    return prior, error, np.divide(prior, prior + error, out=np.zeros(2), where=prior + error > 0)
+    trust = np.divide(prior, prior + error, out=np.zeros(2), where=prior + error > 0)
+    return _Spectrum(prior, error, trust)
 
 
 def _tails(setting: Selection) -> tuple[float, float]:
-    """The naive and the calibrated quantile, each less its mean."""
-    _, error, trust = _spectrum(setting)
+    """Gives the naive and the calibrated quantile, each less its mean."""
+    spectrum = _spectrum(setting)
     score = NormalDist().inv_cdf(setting.alpha)
-    return score * setting.sd_of_total(error), score * setting.sd_of_total(trust * error)
+    return score * setting.sd_of_total(spectrum.error), score * setting.sd_of_total(spectrum.trust * spectrum.error)
 
 
 def _scaled(rows: Floats, factors: Floats) -> Floats:
+    """Scales each row's average by the first factor, and its differences from that by the second."""
     average = rows.mean(axis=1, keepdims=True)
     return factors[0] * average + factors[1] * (rows - average)
 
@@ -183,6 +209,7 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
 
 
 def _number(name: str, value: Any, least: float, most: float, wanted: str) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and least - 1e-12 * abs(least) <= float(value) <= most):
+    least -= ROUNDING * abs(least)
+    if isinstance(value, bool) or not (isinstance(value, Real) and least <= float(value) <= most):
         raise InputError(f"{name} = {value!r}: supply {wanted}")
     return float(value)

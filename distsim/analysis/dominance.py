@@ -6,20 +6,31 @@ from distsim.core.arrays import Bools, Floats
 
 
 def efficient(gains: Floats, errors: Floats | None = None) -> Bools:
-    """Which rows no other row matches in every column and beats in one. Higher is better; ties all stay.
+    """Marks the rows that no other row matches in every column and beats in one. Higher is better; ties all stay.
 
     A difference within the two entries' `errors` is a tie.
     """
-    if gains.shape[1] != 2 or errors is not None:
-        errors = 0 * gains if errors is None else errors
-        leads = (
-            np.where(abs(gains - row) > np.hypot(errors, own), gains - row, 0)
-            for row, own in zip(gains, errors, strict=True)
-        )
-        return np.array([not ((lead >= 0).all(axis=1) & lead.any(axis=1)).any() for lead in leads], bool)
+    if errors is not None:
+        return _by_every_pair(gains, errors)
+    return _by_sorting(gains) if gains.shape[1] == 2 else _by_every_pair(gains, 0 * gains)
+
+
+def _by_every_pair(gains: Floats, errors: Floats) -> Bools:
+    marks = np.empty(len(gains), dtype=bool)
+    for at, (own, own_errors) in enumerate(zip(gains, errors, strict=True)):
+        is_clear = abs(gains - own) > np.hypot(errors, own_errors)
+        leads = np.where(is_clear, gains - own, 0)
+        dominates = (leads >= 0).all(axis=1) & leads.any(axis=1)
+        marks[at] = not dominates.any()
+    return marks
+
+
+def _by_sorting(gains: Floats) -> Bools:
+    """Sweeps two columns in falling order of the first: a row stays if its second beats all those before it."""
     order = np.lexsort((-gains[:, 1], -gains[:, 0]))
     ranked = gains[order]
     best_before = np.maximum.accumulate(np.append(-np.inf, ranked[:, 1]))[:-1]
+    # Equal rows share the verdict of the first of them.
     is_new = np.append(True, (ranked[1:] != ranked[:-1]).any(axis=1))[: len(ranked)]
     first_of_tie = np.maximum.accumulate(np.where(is_new, np.arange(len(ranked)), 0))
     marks = np.empty(len(gains), dtype=bool)

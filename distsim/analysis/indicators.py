@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from distsim.core.arrays import Floats
 from distsim.errors import InputError
-from distsim.measures import sign
+from distsim.measures import MEAN, VARIANCE, sign
 from distsim.records import RunRecord
 
 Front = RunRecord | ArrayLike
 
 
 def hypervolume(front: Front, reference: ArrayLike) -> float:
-    """The area that the front dominates, out to the `reference` point: a low mean and a high risk.
+    """Gives the area that the front dominates, out to the `reference` point: a low mean and a high risk.
 
     For a result, give the point in the result's own figures, such as (lowest mean, lowest CVaR).
     """
@@ -29,27 +29,29 @@ def hypervolume(front: Front, reference: ArrayLike) -> float:
 
 
 def generational_distance(front: Front, reference: Front, normalise: bool = True, power: float = 1.0) -> float:
-    """How far the front lies from the reference front: the mean distance from each point to its nearest.
+    """Gives how far the front lies from the reference front: the mean distance from each point to its nearest.
 
     With `normalise`, mean and risk are measured in the reference's range of each. With `power` p it is
     (sum of distance^p)^(1/p) / count; Van Veldhuizen's original has p = 2.
     """
-    return _distance(*_comparable(front, reference, normalise), power)
+    points, targets = _comparable(front, reference, normalise)
+    return _distance(points, targets, power)
 
 
 def inverted_generational_distance(front: Front, reference: Front, normalise: bool = True, power: float = 1.0) -> float:
-    """How much of the reference front is missed: `generational_distance` from its points to the front's."""
+    """Gives how much of the reference front is missed: `generational_distance` from its points to the front's."""
     points, targets = _comparable(front, reference, normalise)
     return _distance(targets, points, power)
 
 
 def error_ratio(front: Front, reference: Front, tolerance: float = 1e-6) -> float:
-    """The share of the front's points that are not on the reference front, within `tolerance` of its range."""
-    return float(np.mean(_nearest(*_comparable(front, reference, normalise=True)) > tolerance))
+    """Gives the share of the front's points that are not on the reference front, within `tolerance` of its range."""
+    points, targets = _comparable(front, reference, normalise=True)
+    return float(np.mean(_nearest(points, targets) > tolerance))
 
 
 def front_points(front: Front, name: str = "front") -> Floats:
-    """A front as rows of (mean, risk), with less risk better."""
+    """Gives a front as rows of (mean, risk), with less risk better."""
     if isinstance(front, RunRecord):
         axes = _axes(front)
         front = np.array([[entry.figures[axis] for axis in axes] for entry in front.portfolios]) * _signs(front)
@@ -62,11 +64,12 @@ def front_points(front: Front, name: str = "front") -> Floats:
 def _axes(result: RunRecord) -> tuple[str, str]:
     if result.objective == "redundancy":
         return "size", "redundancy"
-    return "mean", "variance" if result.objective == "mean" else result.objective
+    risk = VARIANCE if result.objective == MEAN else result.objective
+    return MEAN, risk
 
 
 def _signs(front: Front) -> Floats:
-    """What turns a front's own figures into (more is better, less is better)."""
+    """Gives the factors that turn a front's own figures into (more is better, less is better)."""
     if not isinstance(front, RunRecord):
         return np.ones(2)
     first, second = _axes(front)
@@ -86,7 +89,8 @@ def _numbers(data: ArrayLike, name: str) -> Floats:
 def _comparable(front: Front, reference: Front, normalise: bool) -> tuple[Floats, Floats]:
     if isinstance(front, RunRecord) and isinstance(reference, RunRecord) and _axes(front) != _axes(reference):
         raise InputError(f"a front of {_axes(front)[1]} cannot be compared with one of {_axes(reference)[1]}")
-    points, targets = front_points(front), front_points(reference, "reference")
+    points = front_points(front)
+    targets = front_points(reference, "reference")
     if not normalise:
         return points, targets
     # A reference of one point has no range, so its own size stands in.

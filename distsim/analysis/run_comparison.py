@@ -1,7 +1,7 @@
 """What an experiment found, as plain data, and the statistics that compare its settings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -14,7 +14,10 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError, suggestion
 from distsim.records import FORMAT
 
-FRONT_MEASURES = ("hypervolume", "generational_distance", "inverted_generational_distance", "error_ratio")
+# The indicators that set a front against the best front.
+SHORTFALLS = (indicators.generational_distance, indicators.inverted_generational_distance, indicators.error_ratio)
+FRONT_MEASURES = ("hypervolume", *(indicator.__name__ for indicator in SHORTFALLS))
+SCORE_DECIMALS = 12  # or else the tests would rank the rounding noise of equal fronts
 MARGIN = 0.1  # of each axis's range, between the worst point of any front and the hypervolume's corner
 
 
@@ -35,7 +38,7 @@ class ExperimentRecord:
     warnings: list[str] = field(default_factory=list)
 
     def samples(self, measure: str) -> dict[str, dict[str, list[float]]]:
-        """A column's values over the seeds, by problem and then by setting. Failed cells have none."""
+        """Gives a column's values over the seeds, by problem and then by setting. Failed cells have none."""
         found: dict[str, dict[str, list[float]]] = {}
         for cell in self.cells:
             values = found.setdefault(cell["problem"], {}).setdefault(cell["setting"], [])
@@ -44,13 +47,13 @@ class ExperimentRecord:
         return found
 
     def compared(self, measure: str | None = None, baseline: str | None = None) -> list[dict[str, Any]]:
-        """A row for each measure, problem and setting: its spread, and its test against the baseline."""
+        """Gives a row for each measure, problem and setting: its spread, and its test against the baseline."""
         columns = dict.fromkeys(name for cell in self.cells for name, value in cell.items() if _is_number(value))
         settings = dict.fromkeys(cell["setting"] for cell in self.cells)
-        for kind, name, known in (("measure", measure, columns), ("setting", baseline, settings)):
-            if name is not None and name not in known:
-                raise InputError(f"this experiment has no {kind} '{name}'{suggestion(name, known)}")
-        baseline, rows = baseline or self.baseline, []
+        _refuse_unknown("measure", measure, columns)
+        _refuse_unknown("setting", baseline, settings)
+        baseline = baseline or self.baseline
+        rows = []
         for name in [measure] if measure else self.measures:
             for problem, by_setting in self.samples(name).items():
                 for setting, values in by_setting.items():
@@ -69,21 +72,21 @@ class ExperimentRecord:
 
 
 def mann_whitney(first: ArrayLike, second: ArrayLike) -> float:
-    """The two-sided p of the Mann-Whitney U test."""
+    """Gives the two-sided p of the Mann-Whitney U test."""
     from scipy.stats import mannwhitneyu
 
     return 1.0 if np.ptp(np.append(first, second)) == 0 else float(mannwhitneyu(first, second).pvalue)
 
 
 def vargha_delaney(first: ArrayLike, second: ArrayLike) -> float:
-    """A12: the chance that a run of the first gives more than a run of the second, with a tie as a half."""
+    """Gives A12: the chance that a run of the first gives more than a run of the second, with a tie as a half."""
     ordered = np.sort(np.asarray(second))
     places = np.searchsorted(ordered, first, "left") + np.searchsorted(ordered, first, "right")
     return float(np.mean(places) / (2 * len(ordered)))
 
 
 def front_scores(fronts: Sequence[Floats]) -> list[dict[str, float]]:
-    """Each front of (mean, risk) rows against the best that they reach together."""
+    """Scores each front of (mean, risk) rows against the best that they reach together."""
     points = np.unique(np.concatenate(fronts), axis=0)
     best = points[efficient(points * [1, -1])]
     ranges = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), np.maximum(np.abs(points[0]), 1e-300))
@@ -94,22 +97,27 @@ def front_scores(fronts: Sequence[Floats]) -> list[dict[str, float]]:
 
     whole = area(best)
     return [
-        {"hypervolume": area(front) / whole}
-        | {name: getattr(indicators, name)(front, best) for name in FRONT_MEASURES[1:]}
+        {"hypervolume": area(front) / whole} | {indicator.__name__: indicator(front, best) for indicator in SHORTFALLS}
         for front in fronts
     ]
 
 
 def score_fronts(cells: Sequence[dict[str, Any]], fronts: Sequence[tuple[Any, ArrayLike] | None]) -> None:
-    """Add the indicators to the cells. Each front comes with a key, which is equal for fronts that can be compared."""
+    """Adds the indicators to the cells. Each front comes with a key, which is equal for fronts that can be compared."""
     groups = defaultdict(list)
     for cell, keyed in zip(cells, fronts, strict=True):
         if keyed is not None:
-            groups[keyed[0]].append((cell, np.asarray(keyed[1], dtype=float)))
+            key, front = keyed
+            groups[key].append((cell, np.asarray(front, dtype=float)))
     for group in groups.values():
-        for (cell, _), scores in zip(group, front_scores([front for _, front in group]), strict=True):
-            # Rounded, or else the tests would rank the rounding noise of equal fronts.
-            cell |= {name: round(score, 12) for name, score in scores.items()}
+        own_cells, own_fronts = zip(*group, strict=True)
+        for cell, scores in zip(own_cells, front_scores(own_fronts), strict=True):
+            cell |= {name: round(score, SCORE_DECIMALS) for name, score in scores.items()}
+
+
+def _refuse_unknown(kind: str, name: str | None, known: Collection[str]) -> None:
+    if name is not None and name not in known:
+        raise InputError(f"this experiment has no {kind} '{name}'{suggestion(name, known)}")
 
 
 def _row(values: list[float], others: list[float]) -> dict[str, Any]:

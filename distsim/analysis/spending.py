@@ -11,56 +11,100 @@ from distsim.problem.funding.normal_spending import NormalSpending
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import ScoredPortfolio
-from distsim.simulation.intervals import COVERS, Summary, combine
+from distsim.simulation.intervals import COVERS, SpendingSummary, Summary, combine
+
+CONTINGENCIES = (80, 95)  # the percentiles of spending for which a result gives the money above the stated costs
 
 
 def add_spending(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio, sections: Sequence[Summary]) -> None:
-    rules, funding = problem.constraints, problem.funding
-    entry.spent = dict(
-        zip(rules.budget_names, (rules.costs[:, portfolio.items] @ portfolio.weights).tolist(), strict=True)
-    )
+    """Fills in a portfolio's `spent` and, where they apply, its `starts`, `budgets` and chance of keeping them."""
+    rules = problem.constraints
+    spent = rules.costs[:, portfolio.items] @ portfolio.weights
+    entry.spent = dict(zip(rules.budget_names, spent.tolist(), strict=True))
     if rules.timing is not None:
         starts = [] if portfolio.starts is None else portfolio.starts.tolist()
         entry.starts = dict(zip(entry.holdings, starts, strict=True))
-    if not (funding.has_chance or rules.timing):
-        return
-    spending = funding.spending(portfolio.items, portfolio.starts)
-    planned, means = (amounts @ portfolio.weights for amounts in spending[:2])
-    entry.budgets = [
-        {"budget": budget.name, "resource": funding.costs.resources[budget.resource], "period": budget.period}
-        | {"limit": budget.limit, "planned": stated, "mean": mean}
-        for budget, stated, mean in zip(funding.budgets, planned.tolist(), means.tolist(), strict=True)
-    ]
-    if funding.has_chance:
-        _add_chances(problem, entry, NormalSpending.of(problem, portfolio), sections)
+    if problem.funding.has_chance or rules.timing:
+        entry.budgets = _budget_rows(problem, portfolio)
+    if problem.funding.has_chance:
+        normal = NormalSpending.of(problem, portfolio)
+        _add_chance_of_all(problem, entry, normal, sections)
+        _add_chance_of_each(entry, normal, sections)
+        _add_spreads(problem, entry, normal, sections)
+
+
+def has_spread(budget: dict[str, Any]) -> bool:
+    """Whether a row of a portfolio's `budgets` is of uncertain spending, and so has percentiles and contingencies."""
+    return "p80" in budget
 
 
 def drop_spending_histograms(entries: Iterable[ScoredPortfolio]) -> None:
-    for row in (row for entry in entries for row in entry.budgets):
-        row.pop("histogram", None)
+    for entry in entries:
+        for row in entry.budgets:
+            row.pop("histogram", None)
 
 
-def _add_chances(
-    problem: Problem, entry: ScoredPortfolio, known: NormalSpending | None, sections: Sequence[Summary]
+def _budget_rows(problem: Problem, portfolio: Portfolio) -> list[dict[str, Any]]:
+    funding = problem.funding
+    spending = funding.spending(portfolio.items, portfolio.starts)
+    planned = spending.planned @ portfolio.weights
+    means = spending.expected @ portfolio.weights
+    return [
+        {
+            "budget": budget.name,
+            "resource": funding.costs.resources[budget.resource],
+            "period": budget.period,
+            "limit": budget.limit,
+            "planned": stated,
+            "mean": mean,
+        }
+        for budget, stated, mean in zip(funding.budgets, planned.tolist(), means.tolist(), strict=True)
+    ]
+
+
+def _add_chance_of_all(
+    problem: Problem, entry: ScoredPortfolio, normal: NormalSpending | None, sections: Sequence[Summary]
 ) -> None:
-    simulated, chance = [each.spending for each in sections if each.spending], known and known.chance_of_all
-    if simulated:
-        interval = combine(problem.goal, sections)
-        entry.simulated |= {name: interval[name] for name in ("runs", WITHIN_BUDGET)}
-    entry.figures[WITHIN_BUDGET] = entry.simulated[WITHIN_BUDGET]["estimate"] if chance is None else chance
-    entry.exact += [WITHIN_BUDGET] * (chance is not None and WITHIN_BUDGET not in entry.exact)
-    chances = known.chance_of_each if known else np.sum([each.hits for each in simulated], 0) / entry.simulated["runs"]
-    for row, own in zip(entry.budgets, chances.tolist(), strict=True):
-        row["chance"] = own
+    if _simulated(sections):
+        combined = combine(problem.goal, sections)
+        entry.simulated |= {name: combined[name] for name in ("runs", WITHIN_BUDGET)}
+    exact = normal.chance_of_all if normal else None
+    if exact is None:
+        entry.figures[WITHIN_BUDGET] = entry.simulated[WITHIN_BUDGET]["estimate"]
+        return
+    entry.figures[WITHIN_BUDGET] = exact
+    if WITHIN_BUDGET not in entry.exact:
+        entry.exact.append(WITHIN_BUDGET)
+
+
+def _add_chance_of_each(entry: ScoredPortfolio, normal: NormalSpending | None, sections: Sequence[Summary]) -> None:
+    if normal:
+        chances = normal.chance_of_each
+    else:
+        chances = np.sum([each.hits for each in _simulated(sections)], axis=0) / entry.simulated["runs"]
+    for row, chance in zip(entry.budgets, chances.tolist(), strict=True):
+        row["chance"] = chance
+
+
+def _add_spreads(
+    problem: Problem, entry: ScoredPortfolio, normal: NormalSpending | None, sections: Sequence[Summary]
+) -> None:
+    """Gives each uncertain budget its percentiles and contingencies, and a histogram unless it is a period's."""
     for place, at in enumerate(np.flatnonzero(problem.funding.is_uncertain)):
-        row, first = entry.budgets[at], simulated[0]
-        rises = first.quantiles[place].tolist()
-        if known and len(known.chances) == 1:
-            rises = [NORMAL.inv_cdf(cover) * float(known.sds[at]) for cover in COVERS]
+        row = entry.budgets[at]
+        sample = _simulated(sections)[0]
+        if normal and len(normal.chances) == 1:
+            rises = [NORMAL.inv_cdf(cover) * float(normal.sds[at]) for cover in COVERS]
+        else:
+            rises = sample.quantiles[place].tolist()
         row |= {f"p{100 * cover:.0f}": row["mean"] + rise for cover, rise in zip(COVERS, rises, strict=True)}
-        row |= {f"contingency_{name}": row[f"p{name}"] - row["planned"] for name in ("80", "95")}
+        row |= {f"contingency_{cover}": row[f"p{cover}"] - row["planned"] for cover in CONTINGENCIES}
         if row["period"] is None:
-            row["histogram"] = _shifted(first.histograms[place], row["mean"])
+            row["histogram"] = _shifted(sample.histograms[place], row["mean"])
+
+
+def _simulated(sections: Sequence[Summary]) -> list[SpendingSummary]:
+    return [section.spending for section in sections if section.spending]
 
 
 def _shifted(histogram: dict[str, Any], by: float) -> dict[str, Any]:

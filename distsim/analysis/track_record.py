@@ -59,7 +59,7 @@ class BacktestRecord:
 
 
 def held_through(weights: Floats, returns: Floats) -> tuple[Floats, Floats]:
-    """A portfolio's return in each period without trading, and the weights to which it has then drifted."""
+    """Gives a portfolio's return in each period without trading, and the weights to which it has then drifted."""
     values = np.vstack([weights, weights * np.cumprod(1 + returns, axis=0)])
     totals = values.sum(axis=1)
     earned = np.divide(totals[1:], totals[:-1], out=np.ones(len(returns)), where=totals[:-1] > 0) - 1
@@ -67,12 +67,12 @@ def held_through(weights: Floats, returns: Floats) -> tuple[Floats, Floats]:
 
 
 def growth(returns: Any) -> Floats:
-    """Of one unit, at the end of each period."""
+    """Gives what one unit has grown to at the end of each period."""
     return np.cumprod(1 + np.asarray(returns, dtype=float))
 
 
 def drawdowns(returns: Any) -> Floats:
-    """How far below its highest so far the value stands, as a negative share."""
+    """Gives how far below its highest so far the value stands, as a negative share."""
     values = growth(returns)
     return values / np.maximum.accumulate(np.maximum(values, 1.0)) - 1
 
@@ -84,11 +84,11 @@ def sample_sd(returns: Any) -> float | None:
 def summary_of(
     record: BacktestRecord, own: list[Holding], equal: list[Holding], risk_free: float, was_invested: bool
 ) -> dict[str, dict[str, float]]:
-    """A first purchase from cash does not count toward the average turnover."""
+    """Gives the figures of each series. A first purchase from cash does not count toward the average turnover."""
     summary = {name: _figures(each, record.benchmark, risk_free) for name, each in record.series.items()}
     for name, track in (("portfolio", own), ("equal_weights", equal)):
-        if turnovers := [each.turnover for each in track[not was_invested :]]:
-            summary[name]["turnover"] = float(np.mean(turnovers))
+        if rebalancings := track if was_invested else track[1:]:
+            summary[name]["turnover"] = float(np.mean([each.turnover for each in rebalancings]))
         summary[name]["trading_cost"] = sum(each.cost for each in track)
     promises = [[each["promised_mean"], each["promised_sd"] ** 2] for each in record.rebalances]
     mean, variance = np.average(promises, axis=0, weights=[len(each.returns) for each in own]).tolist()
@@ -97,10 +97,16 @@ def summary_of(
 
 
 def _figures(returns: list[float], benchmark: list[float] | None, risk_free: float) -> dict[str, float]:
-    """For one period, but for the total return and the drawdown."""
-    mean, sd = float(np.mean(returns)), sample_sd(returns)
-    figures = {"total_return": float(growth(returns)[-1] - 1), "mean": mean, "sd": sd}
-    figures |= {"sharpe": (mean - risk_free) / sd if sd else None, "max_drawdown": float(drawdowns(returns).min())}
+    """Gives the figures of a series. All but the total return and the drawdown are for one period."""
+    mean = float(np.mean(returns))
+    sd = sample_sd(returns)
+    figures = {
+        "total_return": float(growth(returns)[-1] - 1),
+        "mean": mean,
+        "sd": sd,
+        "sharpe": (mean - risk_free) / sd if sd else None,
+        "max_drawdown": float(drawdowns(returns).min()),
+    }
     if benchmark is not None and benchmark is not returns:
         figures["tracking_error"] = sample_sd(np.subtract(returns, benchmark))
     return {name: value for name, value in figures.items() if value is not None and math.isfinite(value)}

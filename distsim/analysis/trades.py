@@ -29,18 +29,22 @@ def trades_section(ids: Sequence[str], trades: Rebalancing, portfolio: Portfolio
 def trade_rows(
     changes: Mapping[str, float], holdings: Mapping[str, float], wealth: float | None
 ) -> list[dict[str, Any]]:
-    """Sales first, as they pay for the purchases, and the largest first. `amount` is in money."""
-    return [
-        {
+    """Lists the sales first, as they pay for the purchases, and the largest of each first. `amount` is in money."""
+    rows = []
+    for name in sorted(changes, key=lambda name: (changes[name] > 0, -abs(changes[name]))):
+        change = changes[name]
+        weight = holdings.get(name, 0.0)
+        row = {
             "id": name,
             "action": "buy" if change > 0 else "sell",
-            "current_weight": max(holdings.get(name, 0.0) - change, 0.0),
-            "new_weight": holdings.get(name, 0.0),
+            "current_weight": max(weight - change, 0.0),
+            "new_weight": weight,
             "change": change,
-            **({} if wealth is None else {"amount": change * wealth}),
         }
-        for name, change in sorted(changes.items(), key=lambda trade: (trade[1] > 0, -abs(trade[1])))
-    ]
+        if wealth is not None:
+            row["amount"] = change * wealth
+        rows.append(row)
+    return rows
 
 
 def _by_id(ids: Sequence[str], trades: Rebalancing, portfolio: Portfolio) -> dict[str, float]:

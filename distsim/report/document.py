@@ -1,7 +1,7 @@
 """What a report says, apart from how it is drawn. The terminal and the HTML page render the same document."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from distsim.report.numbers import aligned, percent
 
 # A Plotly figure as plain data, so that a report needs no import of Plotly.
 Plot = dict[str, Any]
+Row = dict[str, Any]
 
 
 class Room(NamedTuple):
@@ -21,8 +22,12 @@ class Room(NamedTuple):
 
 TERMINAL = Room(rows=25, names=6, is_page=False)
 PAGE = Room(rows=500, names=12, is_page=True)
-UNFOLDED_ROWS, MOST_UNFOLDED = 20, 100
-NARROWEST_TEXT = 16
+UNFOLDED_ROWS = 20  # that a page shows of a long table
+FOLDED_BEYOND = 25  # rows; folding a shorter table would hide too few to be worth a click
+ALWAYS_FOLDED_BEYOND = 100
+NARROWEST_TEXT = 16  # characters, to which a column of text may be wrapped
+SHARE_WORDS = {"share", "probability", "rate", "weight"}  # a column with one in its title is in percent
+LARGEST_SHARE = 10  # unless it has an entry above this
 # Control characters, and those that turn the direction of the text that follows.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -35,16 +40,18 @@ class Column:
 
     @property
     def least_width(self) -> int:
-        """Text and titles may wrap; a number may not."""
+        """The characters that it needs. Text and titles may wrap; a number may not."""
         from rich.cells import cell_len  # here, so that `distsim --help` stays quick
 
         widest = max((cell_len(printable(cell)) for cell in self.cells), default=0)
+        if not self.is_numeric:
+            widest = min(widest, NARROWEST_TEXT)
         longest_word = max(map(cell_len, self.title.split()), default=0)
-        return max(widest if self.is_numeric else min(widest, NARROWEST_TEXT), min(longest_word, NARROWEST_TEXT), 1)
+        return max(widest, min(longest_word, NARROWEST_TEXT), 1)
 
 
 @dataclass
-class Grid:
+class TextGrid:
     """A table of finished text. `caption` says what was left out, or what a mark means."""
 
     columns: list[Column]
@@ -57,25 +64,27 @@ class Grid:
     def unfolded(self) -> set[int]:
         """The rows that a page shows until the reader asks for the rest."""
         count = len(self.columns[0].cells) if self.columns else 0
-        if count <= (UNFOLDED_ROWS + 5 if self.is_folded else MOST_UNFOLDED):
+        if count <= (FOLDED_BEYOND if self.is_folded else ALWAYS_FOLDED_BEYOND):
             return set(range(count))
         rows = spread_over(count, UNFOLDED_ROWS) if self.is_ordered_sample else list(range(UNFOLDED_ROWS))
-        if self.marked is not None:
-            rows[min(range(len(rows)), key=lambda at: abs(rows[at] - (self.marked or 0)))] = self.marked
+        if (marked := self.marked) is not None:
+            nearest = min(rows, key=lambda row: abs(row - marked))
+            rows[rows.index(nearest)] = marked
         return set(rows)
 
     def width(self, gap: float) -> float:
-        """In characters, with every text wrapped."""
+        """Gives the characters that it needs, with every text wrapped."""
         return sum(column.least_width + gap for column in self.columns) - gap
 
-    def pieces(self, width: float, gap: float) -> list["Grid"]:
-        """A table that is too wide goes on below, with its first column again. The last piece has the caption."""
+    def pieces(self, width: float, gap: float) -> list["TextGrid"]:
+        """Cuts a table that is too wide into pieces that each begin with its first column. The last has the caption."""
         pieces = [self.columns[:1]]
         for column in self.columns[1:]:
-            if len(pieces[-1]) > 1 and Grid([*pieces[-1], column]).width(gap) > width:
+            if len(pieces[-1]) > 1 and TextGrid([*pieces[-1], column]).width(gap) > width:
                 pieces.append(self.columns[:1])
             pieces[-1].append(column)
-        return [replace(self, columns=each, caption=self.caption * (each is pieces[-1])) for each in pieces]
+        *earlier, last = pieces
+        return [*(replace(self, columns=each, caption="") for each in earlier), replace(self, columns=last)]
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -87,7 +96,7 @@ class Chapter:
     name: str
     title: str
     paragraphs: list[str] = field(default_factory=list)
-    grids: list[Grid] = field(default_factory=list)
+    grids: list[TextGrid] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     points: list[str] = field(default_factory=list)  # a bulleted list
     command: str = ""
@@ -103,37 +112,57 @@ class Document:
     warnings: list[str] = field(default_factory=list)
 
 
-def grid_of(rows: Sequence[Mapping[str, Any]], room: Room) -> Grid:
-    """Any rows of plain values, with each column written as its name and content suggest."""
+def grid_of(rows: Sequence[Mapping[str, Any]], room: Room) -> TextGrid:
+    """Makes a table of any rows of plain values, with each column written as its name and content suggest."""
     shown = rows[: room.rows]
     names = dict.fromkeys(name for row in shown for name in row)
     columns = [_column(name, [row.get(name) for row in shown]) for name in names]
-    return Grid(columns, first_of(len(shown), len(rows), "rows"))
+    return TextGrid(columns, first_of(len(shown), len(rows), "rows"))
+
+
+def columns_of(titles: Iterable[str], rows: Sequence[Sequence[str]]) -> list[Column]:
+    """Makes columns of numbers that were written row by row."""
+    return [Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
+
+
+def notes_chapter(notes: Sequence[str]) -> Chapter:
+    return Chapter("notes", "Notes", points=[sentence(note) for note in notes])
 
 
 def first_of(shown: int, total: int, nouns: str) -> str:
+    """Gives the caption of a table that has only the first rows, or an empty one if it has all."""
     return f"The first {shown:,} of {total:,} {nouns}; the saved result has all." if shown < total else ""
 
 
+def evenly_spaced(shown: int, total: int, nouns: str) -> str:
+    """Gives the caption of a table whose rows were picked by `spread_over`, or an empty one if it has all."""
+    return f"{shown:,} of the {total:,} {nouns}, evenly spaced; the saved result has all." if shown < total else ""
+
+
+def joined(sentences: Iterable[str]) -> str:
+    """Joins those sentences that are not empty."""
+    return " ".join(filter(None, sentences))
+
+
 def sentence(message: str) -> str:
-    """A message with a full stop. It keeps its first letter, which may belong to an id or a key."""
+    """Gives a message a full stop. It keeps its first letter, which may belong to an id or a key."""
     return message if message.endswith((".", "?")) else f"{message}."
 
 
 def printable(text: str) -> str:
-    """The text with anything that a terminal would obey spelt out."""
+    """Spells out anything in the text that a terminal would obey."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def some_of(names: Sequence[str], most: int) -> str:
-    """Names in a sentence. One more than fits is shorter than "and 1 more"."""
+    """Lists `most` names and counts the rest. A single one more is listed too, being shorter than "and 1 more"."""
     if len(names) <= most + 1:
         return ", ".join(names)
     return f"{', '.join(names[:most])} and {len(names) - most:,} more"
 
 
 def spread_over(total: int, most: int) -> list[int]:
-    """At most `most` evenly spaced positions, with both ends."""
+    """Picks at most `most` evenly spaced positions, with both ends."""
     if total <= most or most < 2:
         return list(range(min(total, max(most, 1))))
     return [round(at * (total - 1) / (most - 1)) for at in range(most)]
@@ -144,9 +173,10 @@ def _column(name: str, values: list[Any]) -> Column:
     known = [value for value in values if value is not None]
     if not known or not all(isinstance(value, int | float) and not isinstance(value, bool) for value in known):
         return Column(title, [_text(value) for value in values], is_numeric=False)
-    is_share = {"share", "probability", "rate", "weight"} & set(title.split()) and not name.startswith("uses_")
-    if is_share and all(abs(value) <= 10 for value in known):
-        return Column(title, [percent(value, 2 if "rate" in name else 1) for value in values])
+    is_share = not SHARE_WORDS.isdisjoint(title.split()) and not name.startswith("uses_")
+    if is_share and all(abs(value) <= LARGEST_SHARE for value in known):
+        decimals = 2 if "rate" in name else 1
+        return Column(title, [percent(value, decimals) for value in values])
     return Column(title, aligned(values))
 
 

@@ -6,40 +6,48 @@ from collections.abc import Sequence
 DIGITS = 4
 MOST_DIGITS = 7
 MISSING = "-"
+# A column whose largest entry is outside this range is written with exponents.
+SMALLEST_FIXED = 1e-5
+LARGEST_FIXED = 1e15
+ROUNDING = 1e-12  # an entry that is this share of the largest, or less, counts as zero
 
 Number = float | None
 
 
 def number(value: Number, digits: int = DIGITS) -> str:
-    """One number in a sentence, without trailing zeros."""
+    """Writes one number for a sentence, without trailing zeros."""
     [text] = aligned([value], digits)
     mantissa, mark, exponent = text.partition("e")
-    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
+    if "." in mantissa:
+        mantissa = mantissa.rstrip("0").rstrip(".")
+    return mantissa + mark + exponent
 
 
 def aligned(values: Sequence[Number], digits: int = DIGITS) -> list[str]:
-    """A column with the same decimals throughout, unless that would show a small entry as nothing."""
+    """Writes a column with the same decimals throughout, unless that would show a small entry as nothing."""
     known = [value for value in values if value is not None and math.isfinite(value)]
     largest = max(map(abs, known), default=0.0)
-    if largest >= 1e15 or 0 < largest < 1e-5:
-        return [MISSING if value is None else f"{value:.{digits - 1}e}" if value else "0" for value in values]
+    if largest >= LARGEST_FIXED or 0 < largest < SMALLEST_FIXED:
+        return [_with_exponent(value, digits) for value in values]
     decimals = 0
     if any(value != round(value) for value in known):
         # In a column that spans several powers of ten, the smallest entry gets up to two further decimals.
-        usual, smallest = _decimals(largest, digits), min(abs(value) for value in known if value)
-        decimals = max(usual, min(_decimals(smallest, digits - 2), usual + 2), 0)
+        smallest = min(abs(value) for value in known if value)
+        usual = _decimals(largest, digits)
+        for_smallest = min(_decimals(smallest, digits - 2), usual + 2)
+        decimals = max(usual, for_smallest, 0)
     return [_fixed(value, decimals, largest) for value in values]
 
 
 def told_apart(values: Sequence[Number]) -> list[str]:
-    """A column with as many digits as it takes to show which entries differ, within reason."""
+    """Writes a column with as many digits as it takes to show which entries differ, within reason."""
     distinct = len(set(aligned(values, MOST_DIGITS)))
     columns = (aligned(values, digits) for digits in range(DIGITS, MOST_DIGITS + 1))
     return next(column for column in columns if len(set(column)) >= distinct)
 
 
 def percent(share: Number, decimals: int = 1) -> str:
-    """Never rounds to 0% or 100% what is neither."""
+    """Writes a share in percent, and never rounds to 0% or 100% what is neither."""
     if share is None:
         return MISSING
     step = 10.0 ** -(decimals + 2)
@@ -51,7 +59,7 @@ def percent(share: Number, decimals: int = 1) -> str:
 
 
 def short_percent(share: float) -> str:
-    """A share that the user chose, such as alpha."""
+    """Writes a share that the user chose, such as alpha, with just the digits that it has."""
     return f"{100 * share:.6g}%"
 
 
@@ -63,9 +71,15 @@ def _decimals(size: float, digits: int) -> int:
     return digits - 1 - math.floor(math.log10(size))
 
 
+def _with_exponent(value: Number, digits: int) -> str:
+    if value is None:
+        return MISSING
+    return f"{value:.{digits - 1}e}" if value else "0"
+
+
 def _fixed(value: Number, decimals: int, largest: float) -> str:
     if value is None:
         return MISSING
-    if 1e-12 * largest < abs(value) < 0.5 * 10.0**-decimals:
+    if ROUNDING * largest < abs(value) < 0.5 * 10.0**-decimals:
         return number(value, 2)
     return f"{value:z,.{decimals}f}"

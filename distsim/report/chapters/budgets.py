@@ -1,23 +1,28 @@
 """The chapters about one portfolio's spending: against each budget, by period, and what it may come to."""
 
 from collections.abc import Sequence
-from typing import Any
 
+from distsim.analysis.spending import has_spread
 from distsim.measures import WITHIN_BUDGET
-from distsim.report.document import Chapter, Column, Grid, Room, first_of
+from distsim.report.document import Chapter, Column, Room, Row, TextGrid, columns_of, first_of
+from distsim.report.figures import figure, interval, is_exact
 from distsim.report.numbers import aligned, percent
-from distsim.report.reading import Reading, figure, interval, is_exact
-
-Row = dict[str, Any]
+from distsim.report.reading import Reading
 
 
-def budget_use(run: Reading) -> Grid:
-    spent, budgets = run.focus.spent, run.rules.get("budget", {})
-    amounts = [aligned([used, budgets[name], budgets[name] - used]) for name, used in spent.items()]
-    shares = [percent(used / budgets[name] if budgets[name] > 0 else None) for name, used in spent.items()]
-    columns = [Column(title, [row[at] for row in amounts]) for at, title in enumerate(("used", "limit", "left"))]
-    caption = "Uncertain costs count at their means." * run.has_cost_risk
-    return Grid([Column("budget", list(spent), is_numeric=False), *columns, Column("share used", shares)], caption)
+def budget_use(run: Reading) -> TextGrid:
+    amounts = []
+    shares = []
+    for name, used in run.focus.spent.items():
+        limit = run.rules["budget"][name]
+        amounts.append(aligned([used, limit, limit - used]))
+        shares.append(percent(used / limit if limit > 0 else None))
+    columns = [
+        Column("budget", list(run.focus.spent), is_numeric=False),
+        *columns_of(("used", "limit", "left"), amounts),
+        Column("share used", shares),
+    ]
+    return TextGrid(columns, "Uncertain costs count at their means." if run.has_cost_risk else "")
 
 
 def schedule(run: Reading, room: Room) -> Chapter | None:
@@ -27,65 +32,79 @@ def schedule(run: Reading, room: Room) -> Chapter | None:
     text = f"The first projects start in {min(starts)}, and the last in {max(starts)}."
     if run.schedule.get("carry_over"):
         text += " Unspent money is carried over, so spending and budgets are totals up to each period."
-    chapter = Chapter("schedule", "The schedule", [text])
-    for resource, rows in by_period(run).items():
-        shown = rows[: room.rows]
-        amounts = {"spent": [row["mean"] for row in shown], "budget": [row["limit"] for row in shown]}
-        amounts["left"] = [row["limit"] - row["mean"] for row in shown]
-        cells = aligned([amount for column in amounts.values() for amount in column])
-        columns = [Column(title, cells[at * len(shown) :][: len(shown)]) for at, title in enumerate(amounts)]
-        periods = Column(
-            f"{resource} {'up to' if run.schedule.get('carry_over') else 'in'}",
-            [str(row["period"]) for row in shown],
-            False,
-        )
-        chapter.grids.append(
-            Grid([periods, *columns, *_risk_columns(shown)], first_of(len(shown), len(rows), "periods"))
-        )
-    return chapter
+    grids = [_periods_grid(run, resource, rows, room) for resource, rows in by_period(run).items()]
+    return Chapter("schedule", "The schedule", [text], grids)
 
 
 def cost_risk(run: Reading, room: Room) -> Chapter | None:
     if not run.has_cost_risk:
         return None
-    chance, ends = percent(figure(run.focus, WITHIN_BUDGET)), interval(run.focus, WITHIN_BUDGET)
-    basis = (
-        "exactly"
-        if is_exact(run.focus, WITHIN_BUDGET) or not ends
-        else f"95% interval {percent(ends[0])} to {percent(ends[1])}"
-    )
-    paragraphs = [
-        f"The chance that all budgets hold together is {chance} ({basis}).",
-        "A contingency is the money above the stated costs that covers that share of outcomes.",
-    ]
+    # The budgets of a period are left to the schedule's chapter, if there is one.
+    rows = [row for row in run.focus.budgets if row["period"] is None or run.chosen is None]
+    contingency = "A contingency is the money above the stated costs that covers that share of outcomes."
+    if len(rows) < len(run.focus.budgets):
+        contingency += " The schedule's tables give each period's."
     title = f"{run.focus_name}: the risk of overruns" if run.is_frontier else "The risk of overruns"
-    chapter = Chapter("cost_risk", title, paragraphs)
-    every = [row for row in run.focus.budgets if row["period"] is None or run.chosen is None]
-    if rows := every[: room.rows]:
-        amounts = [aligned([row["limit"], row["planned"], row["mean"]]) for row in rows]
-        columns = [
-            Column(title, [row[at] for row in amounts]) for at, title in enumerate(("limit", "as stated", "expected"))
-        ]
-        names, caption = [row["budget"] for row in rows], first_of(len(rows), len(every), "budgets")
-        chapter.grids.append(Grid([Column("budget", names, False), *columns, *_risk_columns(rows)], caption))
-    if len(every) < len(run.focus.budgets):
-        paragraphs[-1] += " The schedule's tables give each period's."
-    return chapter
+    grids = [_overruns_grid(rows, room)] if rows else []
+    return Chapter("cost_risk", title, [_chance_of_all(run), contingency], grids)
 
 
 def by_period(run: Reading) -> dict[str, list[Row]]:
-    """The budgets of each resource, up to the last period in which something runs."""
-    starts, found = run.focus.starts or {}, dict[str, list[Row]]()
-    end = max((start + run.details.get(item, {}).get("duration", 1) for item, start in starts.items()), default=0)
+    """Gives the budgets of each resource, up to the last period in which something runs."""
+    starts = run.focus.starts or {}
+    end = max((start + run.duration(item) for item, start in starts.items()), default=0)
+    by_resource: dict[str, list[Row]] = {}
     for row in run.focus.budgets:
         if row["period"] is not None and row["period"] < end:
-            found.setdefault(row["resource"], []).append(row)
-    return found
+            by_resource.setdefault(row["resource"], []).append(row)
+    return by_resource
+
+
+def in_or_up_to(run: Reading) -> str:
+    """Gives the words before a period: money that is carried over is counted as a running total."""
+    return "up to" if run.schedule.get("carry_over") else "in"
+
+
+def _periods_grid(run: Reading, resource: str, rows: list[Row], room: Room) -> TextGrid:
+    shown = rows[: room.rows]
+    titles = ("spent", "budget", "left")
+    # All the amounts are written together, so that the three columns have the same decimals.
+    cells = aligned([amount for row in shown for amount in (row["mean"], row["limit"], row["limit"] - row["mean"])])
+    columns = [
+        Column(f"{resource} {in_or_up_to(run)}", [str(row["period"]) for row in shown], is_numeric=False),
+        *(Column(title, cells[at :: len(titles)]) for at, title in enumerate(titles)),
+        *_risk_columns(shown),
+    ]
+    return TextGrid(columns, first_of(len(shown), len(rows), "periods"))
+
+
+def _chance_of_all(run: Reading) -> str:
+    ends = interval(run.focus, WITHIN_BUDGET)
+    if ends is None or is_exact(run.focus, WITHIN_BUDGET):
+        basis = "exactly"
+    else:
+        low, high = ends
+        basis = f"95% interval {percent(low)} to {percent(high)}"
+    return f"{run.meaning(WITHIN_BUDGET)} is {percent(figure(run.focus, WITHIN_BUDGET))} ({basis})."
+
+
+def _overruns_grid(rows: list[Row], room: Room) -> TextGrid:
+    shown = rows[: room.rows]
+    amounts = [aligned([row["limit"], row["planned"], row["mean"]]) for row in shown]
+    columns = [
+        Column("budget", [row["budget"] for row in shown], is_numeric=False),
+        *columns_of(("limit", "as stated", "expected"), amounts),
+        *_risk_columns(shown),
+    ]
+    return TextGrid(columns, first_of(len(shown), len(rows), "budgets"))
 
 
 def _risk_columns(rows: Sequence[Row]) -> list[Column]:
-    if not any("p80" in row for row in rows):
+    if not any(map(has_spread, rows)):
         return []
+    # The limit is not shown again. It only sets the decimals.
     needs = [aligned([row.get("contingency_80"), row.get("contingency_95"), row["limit"]]) for row in rows]
-    contingencies = [Column(f"{cover}% contingency", [row[at] for row in needs]) for at, cover in enumerate((80, 95))]
-    return [Column("chance kept", [percent(row["chance"]) for row in rows]), *contingencies]
+    return [
+        Column("chance kept", [percent(row["chance"]) for row in rows]),
+        *columns_of(("80% contingency", "95% contingency"), needs),
+    ]

@@ -1,44 +1,42 @@
 """The chapters of an explanation: what each decision, each step of a budget and each rule is worth."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
-from distsim.measures import sign
-from distsim.report.document import Chapter, Column, Grid, Room, first_of, some_of
+from distsim.measures import VARIANCE
+from distsim.report.document import Chapter, Column, Room, Row, TextGrid, first_of, joined, some_of
+from distsim.report.figures import figure, is_chance, is_more_better
 from distsim.report.numbers import Number, counted, number, percent
-from distsim.report.reading import Reading, figure, is_chance
+from distsim.report.reading import Reading
 
 SECTIONS = ("decisions", "budget_steps", "binding_rules")
-
-Row = dict[str, Any]
+QUOTED_STEP = 0.1  # the change in a budget that the summary speaks of
+MOST_LONG_NAMES = 2  # in a cell, where items have names as well as ids
 
 
 def decisions(run: Reading, room: Room) -> Chapter | None:
     if not (section := run.section("decisions")):
         return None
     chapter = Chapter(section.name, section.title, [f"{section.text} The closest calls come first."])
-    for is_held, verb in ((True, "dropping"), (False, "taking")):
+    for is_held, title, verb in ((True, "chosen", "dropping"), (False, "left out", "taking")):
         if rows := by_loss([row for row in section.rows if row["held"] == is_held]):
-            shown = rows[: room.rows]
-            label = Column(f"{'chosen' if is_held else 'left out'}", [run.named(row["id"]) for row in shown], False)
-            loss = _amounts(run, f"loss from {verb} it", [cost_of(run, row["loss"]) for row in shown])
-            tried = [Column("at", [percent(row["tried_at"]) for row in shown])] if "tried_at" in shown[0] else []
-            columns = [label, *tried, loss, *_consequences(run, shown, room)]
-            chapter.grids.append(Grid(columns, first_of(len(shown), len(rows), f"{run.noun}s"), is_folded=False))
+            chapter.grids.append(_decisions_grid(run, rows, title, verb, room))
     return chapter
 
 
 def budget_steps(run: Reading, room: Room) -> Chapter | None:
-    if not (section := run.section("budget_steps")) or not (rows := section.rows[: 2 * room.rows]):
+    section = run.section("budget_steps")
+    if not section or not section.rows:
         return None
+    rows = section.rows[: 2 * room.rows]
     columns = [
-        Column("budget", [row["budget"] for row in rows], False),
+        Column("budget", [row["budget"] for row in rows], is_numeric=False),
         Column("change", [f"{row['change']:+.0%}" for row in rows]),
         Column("to", [number(row["limit"]) for row in rows]),
-        _amounts(run, "gain", [gain_of(run, row["gain"]) for row in rows]),
+        _gains(run, rows),
         *_consequences(run, rows, room),
     ]
-    grid = Grid(columns, first_of(len(rows), len(section.rows), "steps"), is_folded=False)
+    grid = TextGrid(columns, first_of(len(rows), len(section.rows), "steps"), is_folded=False)
     return Chapter(section.name, section.title, [section.text], [grid])
 
 
@@ -46,11 +44,10 @@ def binding_rules(run: Reading, room: Room) -> Chapter | None:
     if not (section := run.section("binding_rules")):
         return None
     chapter = Chapter(section.name, section.title, [section.text])
-    if rows := [row for row in section.rows if row["binds"]][: room.rows]:
-        gains = _amounts(run, "gain", [gain_of(run, row["gain"]) for row in rows])
-        chapter.grids.append(
-            Grid([Column("rule", [row["rule"] for row in rows], False), gains, *_consequences(run, rows, room)])
-        )
+    if binding := [row for row in section.rows if row["binds"]]:
+        rows = binding[: room.rows]
+        rules = Column("rule", [row["rule"] for row in rows], is_numeric=False)
+        chapter.grids.append(TextGrid([rules, _gains(run, rows), *_consequences(run, rows, room)]))
     if idle := [row for row in section.rows if not row["binds"]]:
         verdict = "These cost nothing" if all(row["proved"] for row in idle) else "No gain was found from lifting these"
         chapter.paragraphs.append(f"{verdict}: {'; '.join(row['rule'] for row in idle)}.")
@@ -58,63 +55,97 @@ def binding_rules(run: Reading, room: Room) -> Chapter | None:
 
 
 def summary(run: Reading) -> str:
-    """The closest call, and the budget that 10% more would help most."""
-    calls, steps = (section.rows if (section := run.section(name)) else [] for name in SECTIONS[:2])
-    sentences = []
-    if calls and (closest := by_loss(calls)[0])["loss"] is not None:
-        verb, effect = "dropping" if closest["held"] else "taking", _effect(run, gain_of(run, -closest["loss"]))
-        sentences.append(f"The closest call is {run.named(closest['id'])}: {verb} it would {effect}.")
-    if steps := [row for row in steps if row["change"] == 0.1]:
-        most = max(steps, key=lambda row: row["gain"] or 0.0)
-        gain = f"10% more for {most['budget']} would {_effect(run, gain_of(run, most['gain']))}."
-        sentences.append(gain if most["gain"] else "10% more for any one budget would gain nothing.")
-    return " ".join(sentences)
+    """Names the closest call, and the budget that 10% more would help most."""
+    return joined([_closest_call(run), _best_step(run)])
 
 
 def by_loss(rows: Sequence[Row]) -> list[Row]:
-    return sorted(rows, key=lambda row: float("inf") if row["loss"] is None else row["loss"])
+    return sorted(rows, key=lambda row: math.inf if row["loss"] is None else row["loss"])
 
 
-def measure_of(run: Reading) -> str:
+def explained_figure(run: Reading) -> str:
+    """Names the figure in which losses and gains are given."""
     return "size" if run.is_coverage else run.objective
 
 
-def cost_of(run: Reading, loss: Number) -> Number:
-    """A loss in the figure that is shown, which for a variance may be its root."""
-    if loss is None or run.is_coverage or run.objective == run.record.objective:
+def shown_loss(run: Reading, loss: Number) -> Number:
+    """Gives a loss in the figure that is shown, which for a variance may be its root."""
+    if loss is None or run.objective == run.record.objective:
         return loss
-    variance = figure(run.first, "variance") or 0.0
-    return max(variance - sign("variance") * loss, 0.0) ** 0.5 - variance**0.5
+    variance = figure(run.first, VARIANCE) or 0.0
+    return max(variance + loss, 0.0) ** 0.5 - variance**0.5
 
 
-def gain_of(run: Reading, gain: Number) -> Number:
-    return None if gain is None else -(cost_of(run, -gain) or 0.0) + 0.0
+def shown_gain(run: Reading, gain: Number) -> Number:
+    """Gives a gain in the figure that is shown."""
+    if gain is None:
+        return None
+    loss = shown_loss(run, -gain)
+    return -loss if loss else 0.0
 
 
-def _effect(run: Reading, gain: Number) -> str:
-    name = measure_of(run)
-    if not gain:
+def _closest_call(run: Reading) -> str:
+    calls = by_loss(run.rows_of("decisions"))
+    if not calls or calls[0]["loss"] is None:
+        return ""
+    closest = calls[0]
+    verb = "dropping" if closest["held"] else "taking"
+    return f"The closest call is {run.named(closest['id'])}: {verb} it would {_effect(run, -closest['loss'])}."
+
+
+def _best_step(run: Reading) -> str:
+    steps = [row for row in run.rows_of("budget_steps") if row["change"] == QUOTED_STEP]
+    if not steps:
+        return ""
+    best = max(steps, key=lambda row: row["gain"] or 0.0)
+    if not best["gain"]:
+        return f"{QUOTED_STEP:.0%} more for any one budget would gain nothing."
+    return f"{QUOTED_STEP:.0%} more for {best['budget']} would {_effect(run, best['gain'])}."
+
+
+def _effect(run: Reading, gain: float) -> str:
+    name = explained_figure(run)
+    shown = shown_gain(run, gain)
+    if not shown:
         return f"leave the {run.phrase(name)} as it is"
-    size = f"{number(100 * abs(gain), 3)} points" if is_chance(name) else run.spoken(name, abs(gain))
-    is_rise = (gain > 0) == (not run.is_coverage and sign(name) > 0)
+    size = f"{number(100 * abs(shown), 3)} points" if is_chance(name) else run.spoken(name, abs(shown))
+    is_rise = (shown > 0) == is_more_better(name)
     return f"{'raise' if is_rise else 'lower'} the {run.phrase(name)} by {size}"
 
 
+def _decisions_grid(run: Reading, rows: list[Row], title: str, verb: str, room: Room) -> TextGrid:
+    shown = rows[: room.rows]
+    columns = [Column(title, [run.named(row["id"]) for row in shown], is_numeric=False)]
+    if "tried_at" in shown[0]:
+        columns.append(Column("at", [percent(row["tried_at"]) for row in shown]))
+    columns.append(_amounts(run, f"loss from {verb} it", [shown_loss(run, row["loss"]) for row in shown]))
+    columns += _consequences(run, shown, room)
+    return TextGrid(columns, first_of(len(shown), len(rows), f"{run.noun}s"), is_folded=False)
+
+
+def _gains(run: Reading, rows: Sequence[Row]) -> Column:
+    return _amounts(run, "gain", [shown_gain(run, row["gain"]) for row in rows])
+
+
 def _amounts(run: Reading, title: str, values: list[Number]) -> Column:
-    return Column(f"{title}, in {run.heading(measure_of(run))}", run.written(measure_of(run), values))
+    name = explained_figure(run)
+    return Column(f"{title}, in {run.heading(name)}", run.written(name, values))
 
 
 def _consequences(run: Reading, rows: Sequence[Row], room: Room) -> list[Column]:
-    verbs = {"goes": "out", "comes": "in"}
-    most = 2 if any("name" in each for each in run.details.values()) else room.names // 2
+    has_names = any("name" in each for each in run.details.values())
+    most = MOST_LONG_NAMES if has_names else room.names // 2
+    return [
+        Column("proved", ["yes" if row["proved"] else "no" for row in rows], is_numeric=False),
+        Column("what else changes", [row.get("reason") or _changes(run, row, most) for row in rows], is_numeric=False),
+    ]
 
-    def words(row: Row) -> str:
-        parts = [
-            f"{verb}: {some_of(list(map(run.named, row[key])), most)}" for key, verb in verbs.items() if row.get(key)
-        ]
-        if moved := row.get("moves"):
-            parts.append(f"moved: {run.named(moved[0]) if len(moved) == 1 else counted(len(moved), 'start')}")
-        return row.get("reason") or "; ".join(parts)
 
-    proofs = Column("proved", ["yes" if row["proved"] else "no" for row in rows], False)
-    return [proofs, Column("what else changes", list(map(words, rows)), False)]
+def _changes(run: Reading, row: Row, most: int) -> str:
+    parts = []
+    for key, word in (("goes", "out"), ("comes", "in")):
+        if items := row.get(key):
+            parts.append(f"{word}: {some_of([run.named(item) for item in items], most)}")
+    if moved := row.get("moves"):
+        parts.append(f"moved: {run.named(moved[0]) if len(moved) == 1 else counted(len(moved), 'start')}")
+    return "; ".join(parts)

@@ -2,28 +2,42 @@
 
 from collections import Counter
 
-from distsim.records import Section
+from distsim.measures import MEAN, QUANTILE
+from distsim.records import ScoredPortfolio, Section
+from distsim.report.chapters.holdings import holdings_in_words
 from distsim.report.chapters.investors import held_out_columns
-from distsim.report.chapters.recommendation import holdings_in_words
-from distsim.report.document import Chapter, Column, Grid, Room, first_of, grid_of, some_of, spread_over
+from distsim.report.chapters.portfolio import held_column
+from distsim.report.document import (
+    Chapter,
+    Column,
+    Room,
+    Row,
+    TextGrid,
+    evenly_spaced,
+    first_of,
+    grid_of,
+    some_of,
+    spread_over,
+)
+from distsim.report.figures import figure, yearly
 from distsim.report.numbers import aligned, told_apart
-from distsim.report.reading import Reading, figure
-from distsim.report.units import percentages, yearly
+from distsim.report.reading import Reading
+from distsim.report.units import percentages
 
 LONGEST_LIST = 150  # characters in a cell
+MOST_WEIGHTS = 3  # in a cell
+MOST_EXTERIOR = 40  # items that are named
+CROWDED_COLUMNS = 10  # a table of items with this many leaves out their uses of the budgets
 
 
 def frontier(run: Reading, room: Room) -> Chapter:
-    places = spread_over(len(run.portfolios), room.rows)
-    if (bend := run.knee) is not None and bend not in places:
-        places[min(range(1, len(places) - 1), key=lambda at: abs(places[at] - bend))] = bend
-    grid = Grid(
-        _columns(run, places, room), is_ordered_sample=True, marked=None if bend is None else places.index(bend)
+    places = _places(run, room)
+    grid = TextGrid(
+        _columns(run, places, room),
+        evenly_spaced(len(places), len(run.portfolios), "portfolios"),
+        is_ordered_sample=True,
+        marked=None if run.knee is None else places.index(run.knee),
     )
-    if len(places) < len(run.portfolios):
-        grid.caption = (
-            f"{len(places):,} of the {len(run.portfolios):,} portfolios, evenly spaced; the saved result has all."
-        )
     return Chapter("frontier", "The frontier", grids=[*_ties(run, room), grid])
 
 
@@ -34,50 +48,94 @@ def infeasible_levels(run: Reading, room: Room) -> Chapter | None:
 
 
 def core_items(run: Reading, section: Section, room: Room) -> Chapter:
-    rows = (row for row in section.rows if row["class"] != "exterior")
+    chapter = Chapter(section.name, section.title, [section.text])
+    if held := [_core_row(run, row, room) for row in section.rows if row["class"] != "exterior"]:
+        grid = run.items_grid(held, room)
+        grid.caption = first_of(min(len(held), room.rows), len(held), "core and borderline items")
+        chapter.grids.append(grid)
+    unused = [run.named(row["id"]) for row in section.rows if row["class"] == "exterior"]
+    if room.is_page and unused:
+        chapter.paragraphs.append(f"Exterior: {some_of(unused, MOST_EXTERIOR)}.")
+    return chapter
+
+
+def _core_row(run: Reading, row: Row, room: Room) -> Row:
     # Names leave no room for the figures in a terminal.
-    details = {} if "name" in next(iter(run.details.values()), {}) and not room.is_page else run.details
-    held = [{"id": row["id"], **details.get(row["id"], {}), **row} for row in rows]
-    held = [{key: value for key, value in row.items() if not key.startswith("uses_") or len(row) < 10} for row in held]
-    grid = run.items_grid(held, room)
-    grid.caption = first_of(min(len(held), room.rows), len(held), "core and borderline items")
-    paragraphs = [section.text]
-    if room.is_page and (unused := [run.named(row["id"]) for row in section.rows if row["class"] == "exterior"]):
-        paragraphs.append(f"Exterior: {some_of(unused, 40)}.")
-    return Chapter(section.name, section.title, paragraphs, [grid] if held else [])
+    has_names = "name" in next(iter(run.details.values()), {})
+    details = {} if has_names and not room.is_page else run.details.get(row["id"], {})
+    row = {"id": row["id"], **details, **row}
+    if len(row) < CROWDED_COLUMNS:
+        return row
+    return {key: value for key, value in row.items() if not key.startswith("uses_")}
+
+
+def _places(run: Reading, room: Room) -> list[int]:
+    """Picks evenly spaced portfolios. The bend takes the place of the nearest, unless that is an end."""
+    places = spread_over(len(run.portfolios), room.rows)
+    bend = run.knee
+    if bend is not None and bend not in places:
+        nearest = min(places[1:-1], key=lambda place: abs(place - bend))
+        places[places.index(nearest)] = bend
+    return places
 
 
 def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
     shown = [run.portfolios[at] for at in places]
     columns = [Column("#", [str(at + 1) for at in places])]
     if run.record.settings.get("levels"):
-        levels, is_percent = [each.level for each in shown], bool(run.against) or run.is_percent("mean")
-        columns.append(Column("level", percentages(levels, told_apart) if is_percent else told_apart(levels)))
-    names = run.key_figures[: 2 if run.per_year or run.record.validation else 5 if room.is_page else 4]
-    names = ["turnover"] * (run.record.current is not None) + names
-    if figure(run.first, "naive_mean") is not None:
-        view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
-        names = list(dict.fromkeys([*names[:2], "quantile", f"{view}_mean", f"{view}_quantile"]))
+        columns.append(_levels(run, shown))
+
+    names = _figure_names(run, room)
     columns += [Column(run.heading(name), run.cells(name, shown)) for name in names]
     for name in names:
         if yearly(name, 1.0, run.per_year):
             years = [yearly(name, figure(each, name), run.per_year) for each in shown]
             columns.append(Column(f"{run.label(name)}, a year", run.written(name, years)))
-    columns += held_out_columns(run, places)
+    columns += held_out_columns(run, shown)
+
     if not run.is_coverage:
-        columns.append(Column("held", [f"{len(each.holdings):,}" for each in shown]))
-    budgets = list(run.first.spent)[: 3 if room.is_page else 1]
-    columns += [Column(f"{name} used", aligned([each.spent[name] for each in shown])) for name in budgets]
-    most = 3 * room.names if run.is_coverage else room.names if run.is_whole else 3
-    listed = [holdings_in_words(run, each, most) for each in shown]
-    are_short = run.is_whole and max(len(each.holdings) for each in shown) <= room.names
-    if run.is_coverage or ((room.is_page or are_short) and max(map(len, listed)) <= LONGEST_LIST):
-        columns.append(Column("holdings", listed, is_numeric=False))
-    return columns
+        columns.append(held_column(shown))
+    most_budgets = 3 if room.is_page else 1
+    for name in list(run.first.spent)[:most_budgets]:
+        columns.append(Column(f"{name} used", aligned([each.spent[name] for each in shown])))
+    return columns + _holdings(run, shown, room)
 
 
-def _ties(run: Reading, room: Room) -> list[Grid]:
-    """How many portfolios share each point of a coverage front."""
+def _levels(run: Reading, shown: list[ScoredPortfolio]) -> Column:
+    levels = [each.level for each in shown]
+    is_percent = bool(run.against) or run.is_percent(MEAN)
+    return Column("level", percentages(levels, told_apart) if is_percent else told_apart(levels))
+
+
+def _figure_names(run: Reading, room: Room) -> list[str]:
+    most = 5 if room.is_page else 4
+    if run.per_year or run.record.validation:
+        most = 2  # each comes again, for a year or held out
+    names = run.key_figures[:most]
+    if run.record.current is not None:
+        names.insert(0, "turnover")
+    if figure(run.first, "naive_mean") is None:
+        return names
+    view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
+    return list(dict.fromkeys([*names[:2], QUANTILE, f"{view}_{MEAN}", f"{view}_{QUANTILE}"]))
+
+
+def _holdings(run: Reading, shown: list[ScoredPortfolio], room: Room) -> list[Column]:
+    """Gives the column that lists what each portfolio holds, if there is room for it."""
+    if run.is_coverage:
+        most = 3 * room.names
+    elif run.is_whole:
+        most = room.names
+    else:
+        most = MOST_WEIGHTS
+    column = Column("holdings", [holdings_in_words(run, each, most) for each in shown], is_numeric=False)
+    are_few = run.is_whole and max(len(each.holdings) for each in shown) <= room.names
+    fits = (room.is_page or are_few) and max(map(len, column.cells)) <= LONGEST_LIST
+    return [column] if run.is_coverage or fits else []
+
+
+def _ties(run: Reading, room: Room) -> list[TextGrid]:
+    """Counts the portfolios that share each point of a coverage front, if any do."""
     if not run.is_coverage:
         return []
     ties = Counter((each.size, each.redundancy) for each in run.portfolios)

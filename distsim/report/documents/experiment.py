@@ -1,59 +1,70 @@
-"""The document of an experiment: which setting did best, the box plots, and the comparison tables."""
+"""The document of an experiment: which setting did best, the box plots, and the comparison tables.
+
+A measure goes by the name of its column here. Its label and meaning would need one goal, and each run has its own.
+"""
 
 import shlex
 from collections import defaultdict
-from typing import Any
 
 from distsim.analysis.run_comparison import ExperimentRecord
-from distsim.measures import CVAR
-from distsim.report.document import Chapter, Column, Document, Grid, Room, first_of, sentence
-from distsim.report.numbers import MISSING, aligned, counted, number, told_apart
+from distsim.report.chapters.provenance import versions_in_words
+from distsim.report.document import Chapter, Column, Document, Room, Row, TextGrid, first_of, joined, notes_chapter
+from distsim.report.figures import OTHER_FIGURES, is_more_better
+from distsim.report.numbers import MISSING, ROUNDING, Number, aligned, counted, number, told_apart
 from distsim.report.plots.boxes import boxes
 
 SIGNIFICANT = 0.05
-ROUNDING = 1e-12
+LEAST_P = 0.001  # that is written out
+NO_EFFECT = 0.5  # the A12 of two settings that do equally well
+MEAN_DIGITS = 6  # in a sentence
+SAME_DIGITS = 10  # means that agree to this many are the same
 MOST_PLOTS = 12  # of a measure
-MORE_IS_BETTER = ("hypervolume", "mean", "quantile", CVAR, "probability", "certainty_equivalent")
-MEANINGS = {
-    "hypervolume": "The area that a front dominates, as a share of what all the fronts dominate together.",
-    "generational_distance": "How far a front's portfolios lie from the best that any run found.",
-    "inverted_generational_distance": "How far the best portfolios that any run found lie from a front.",
-    "error_ratio": "The share of a front's portfolios that some run beat.",
-    "search_seconds": "Time spent searching.",
-}
 LEGEND = (
     "p is the Mann-Whitney test against the baseline, not corrected for the number of comparisons. "
     "A12 is the chance that a run gives more than a run of the baseline; 0.5 is no difference."
 )
 
-Rows = list[dict[str, Any]]
+ByProblem = dict[str, list[Row]]  # a row for each setting
 
 
 def experiment_document(record: ExperimentRecord, room: Room) -> Document:
-    rows: dict[str, dict[str, Rows]] = defaultdict(lambda: defaultdict(list))  # by measure, then by problem
+    by_measure = _comparisons(record)
+    chapters = [_chapter(record, measure, by_problem, room) for measure, by_problem in by_measure.items()]
+    if record.notes:
+        chapters.append(notes_chapter(record.notes))
+    if room.is_page:
+        chapters.append(_repeating(record))
+    lead = _findings(record, by_measure, room)
+    return Document("Experiment", _subtitle(record), lead, chapters, warnings=record.warnings)
+
+
+def _comparisons(record: ExperimentRecord) -> dict[str, ByProblem]:
+    by_measure: dict[str, ByProblem] = defaultdict(lambda: defaultdict(list))
     for row in record.compared():
         if row["sd"] and row["sd"] < ROUNDING * abs(row["mean"]):
             row["sd"] = 0.0
-        rows[row["measure"]][row["problem"]].append(row)
-    chapters = [_chapter(record, measure, by_problem, room) for measure, by_problem in rows.items()]
-    if record.notes:
-        chapters.append(Chapter("notes", "Notes", points=list(map(sentence, record.notes))))
-    if room.is_page:
-        versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
-        command = shlex.join(["distsim", "experiment", record.source]) if record.source else ""
-        text = f"With the same inputs and versions ({versions}), every figure but the times repeats."
-        chapters.append(Chapter("repeat", "How to repeat this experiment", [text], command=command))
+        by_measure[row["measure"]][row["problem"]].append(row)
+    return by_measure
+
+
+def _subtitle(record: ExperimentRecord) -> str:
     counts = (counted(len({cell[key] for cell in record.cells}), key) for key in ("problem", "setting", "seed"))
-    subtitle = f"{record.question}: {', '.join(counts)}, {record.status}, {record.seconds.get('total', 0.0):,.1f}s"
-    return Document("Experiment", subtitle, _findings(record, rows, room), chapters, warnings=record.warnings)
+    return f"{record.question}: {', '.join(counts)}, {record.status}, {record.seconds.get('total', 0.0):,.1f}s"
 
 
-def _findings(record: ExperimentRecord, rows: dict[str, dict[str, Rows]], room: Room) -> list[str]:
-    """For each problem, the winner on the first measure that it has."""
+def _repeating(record: ExperimentRecord) -> Chapter:
+    versions = versions_in_words(record.versions)
+    text = f"With the same inputs and versions ({versions}), every figure but the times repeats."
+    command = shlex.join(["distsim", "experiment", record.source]) if record.source else ""
+    return Chapter("repeat", "How to repeat this experiment", [text], command=command)
+
+
+def _findings(record: ExperimentRecord, by_measure: dict[str, ByProblem], room: Room) -> list[str]:
+    """Names each problem's winner, on the first measure that it has."""
     findings: dict[str, str] = {}
-    for measure, by_problem in rows.items():
-        for problem, compared in by_problem.items():
-            findings.setdefault(problem, _finding(problem, measure, compared, record.baseline))
+    for measure, by_problem in by_measure.items():
+        for problem, rows in by_problem.items():
+            findings.setdefault(problem, _finding(problem, measure, rows, record.baseline))
     succeeded = sum(not cell.get("error") for cell in record.cells)
     total = record.counts.get("cells", len(record.cells))
     closing = f"{succeeded:,} of {counted(total, 'run')} gave a result. The baseline is '{record.baseline}'."
@@ -63,14 +74,17 @@ def _findings(record: ExperimentRecord, rows: dict[str, dict[str, Rows]], room: 
     return [*shown, closing]
 
 
-def _finding(problem: str, measure: str, rows: Rows, baseline: str) -> str:
+def _finding(problem: str, measure: str, rows: list[Row], baseline: str) -> str:
     name = measure.replace("_", " ")
-    best = (max if measure in MORE_IS_BETTER else min)(rows, key=lambda row: row["mean"])
+    best_of = max if is_more_better(measure) else min
+    best = best_of(rows, key=lambda row: row["mean"])
+    average = number(best["mean"], MEAN_DIGITS)
     if len(rows) == 1:
-        return f"On {problem}, the {name} averages {number(best['mean'], 6)}."
-    if len({number(row["mean"], 10) for row in rows}) == 1:
-        return f"On {problem}, every setting reaches the same {name} on average, {number(best['mean'], 6)}."
-    text = f"On {problem}, '{best['setting']}' has the best {name} on average, {number(best['mean'], 6)}."
+        return f"On {problem}, the {name} averages {average}."
+    if len({number(row["mean"], SAME_DIGITS) for row in rows}) == 1:
+        return f"On {problem}, every setting reaches the same {name} on average, {average}."
+
+    text = f"On {problem}, '{best['setting']}' has the best {name} on average, {average}."
     if best["setting"] == baseline:
         beaten = sum(_verdict(measure, row) == "worse" for row in rows)
         return f"{text} It is clearly better (p < {SIGNIFICANT}) than {beaten:,} of {counted(len(rows) - 1, 'other')}."
@@ -80,13 +94,14 @@ def _finding(problem: str, measure: str, rows: Rows, baseline: str) -> str:
     return f"{text} Its lead over the baseline {clarity} (p = {number(best['p'], 2)})."
 
 
-def _chapter(record: ExperimentRecord, measure: str, by_problem: dict[str, Rows], room: Room) -> Chapter:
-    direction = f"{'More' if measure in MORE_IS_BETTER else 'Less'} is better."
-    text = f"{MEANINGS.get(measure, '')} {direction}".strip()
-    chapter = Chapter(measure, measure.replace("_", " ").capitalize(), [text])
+def _chapter(record: ExperimentRecord, measure: str, by_problem: ByProblem, room: Room) -> Chapter:
+    meaning = OTHER_FIGURES[measure].meaning if measure in OTHER_FIGURES else ""
+    direction = "More is better." if is_more_better(measure) else "Less is better."
+    chapter = Chapter(measure, measure.replace("_", " ").capitalize(), [joined([meaning, direction])])
     chapter.grids = [_table(problem, measure, rows, record.baseline, room) for problem, rows in by_problem.items()]
     if room.is_page or measure == record.measures[0]:
-        chapter.grids[-1].caption = f"{chapter.grids[-1].caption} {LEGEND}".strip()
+        last = chapter.grids[-1]
+        last.caption = joined([last.caption, LEGEND])
     if room.is_page:
         samples = list(record.samples(measure).items())[:MOST_PLOTS]
         plots = (boxes(problem, measure, by_setting, record.baseline) for problem, by_setting in samples)
@@ -94,26 +109,36 @@ def _chapter(record: ExperimentRecord, measure: str, by_problem: dict[str, Rows]
     return chapter
 
 
-def _table(problem: str, measure: str, rows: Rows, baseline: str, room: Room) -> Grid:
+def _table(problem: str, measure: str, rows: list[Row], baseline: str, room: Room) -> TextGrid:
     shown = rows[: 2 * room.rows]
-    spread = ("sd", "min", "median", "max") if room.is_page else ("sd",)
-    verdicts = ["baseline" if row["setting"] == baseline else _verdict(measure, row) for row in shown]
-    p_values = [MISSING if row["p"] is None else "<0.001" if row["p"] < 0.001 else f"{row['p']:.3f}" for row in shown]
     columns = [
         Column(problem, [row["setting"] for row in shown], is_numeric=False),
         Column("runs", [f"{row['runs']:,}" for row in shown]),
         Column("mean", told_apart([row["mean"] for row in shown])),
-        *(Column(name, aligned([row[name] for row in shown], 2 if name == "sd" else 4)) for name in spread),
-        Column("p", p_values),
+        Column("sd", aligned([row["sd"] for row in shown], 2)),
+    ]
+    if room.is_page:
+        columns += [Column(name, aligned([row[name] for row in shown])) for name in ("min", "median", "max")]
+    verdicts = ["baseline" if row["setting"] == baseline else _verdict(measure, row) for row in shown]
+    columns += [
+        Column("p", [_p_value(row["p"]) for row in shown]),
         Column("A12", [MISSING if row["a12"] is None else f"{row['a12']:.2f}" for row in shown]),
         Column("verdict", verdicts, is_numeric=False),
     ]
-    return Grid(columns, first_of(len(shown), len(rows), "settings"))
+    return TextGrid(columns, first_of(len(shown), len(rows), "settings"))
 
 
-def _verdict(measure: str, row: dict[str, Any]) -> str:
+def _p_value(p: Number) -> str:
+    if p is None:
+        return MISSING
+    return f"<{LEAST_P}" if p < LEAST_P else f"{p:.3f}"
+
+
+def _verdict(measure: str, row: Row) -> str:
+    """Says how a setting did against the baseline."""
     if row["p"] is None:
         return ""
     if row["p"] >= SIGNIFICANT:
-        return "unclear" if row["a12"] != 0.5 else "level"
-    return "better" if (row["a12"] > 0.5) == (measure in MORE_IS_BETTER) else "worse"
+        return "level" if row["a12"] == NO_EFFECT else "unclear"
+    gives_more = row["a12"] > NO_EFFECT
+    return "better" if gives_more == is_more_better(measure) else "worse"

@@ -2,21 +2,17 @@
 
 from pathlib import PurePath
 
-from distsim.measures import CVAR, WITHIN_BUDGET
+from distsim.measures import CVAR, MEAN, QUANTILE, VARIANCE, WITHIN_BUDGET
 from distsim.records import RunRecord, Section
-from distsim.report.chapters import budgets as budget_chapters
-from distsim.report.chapters import explanation as explain_chapters
-from distsim.report.chapters import frontier as frontier_chapters
-from distsim.report.chapters import holdings as holdings_chapters
-from distsim.report.chapters import investors as investor_chapters
-from distsim.report.chapters import portfolio as portfolio_chapters
+from distsim.report.chapters import budgets, explanation, frontier, holdings, investors, portfolio
 from distsim.report.chapters.comparison import comparison
 from distsim.report.chapters.provenance import repeating
 from distsim.report.chapters.recommendation import recommendation
-from distsim.report.document import Chapter, Document, Room, sentence
+from distsim.report.document import Chapter, Document, Room, Row, notes_chapter, sentence
+from distsim.report.figures import SD, figure, held_out
 from distsim.report.numbers import counted
 from distsim.report.plots import plots_for
-from distsim.report.reading import Reading, figure, held_out
+from distsim.report.reading import Reading
 
 TITLES = {
     "solve": "Recommended portfolio",
@@ -24,55 +20,83 @@ TITLES = {
     "frontier": "Efficient portfolios",
     "evaluate": "Portfolio evaluation",
 }
+# On a frontier, what is said of one portfolio is said of the one that it recommends.
+FRONTIER_CHAPTERS = (
+    frontier.frontier,
+    frontier.infeasible_levels,
+    holdings.holdings,
+    budgets.schedule,
+    budgets.cost_risk,
+)
+PORTFOLIO_CHAPTERS = (
+    portfolio.violations,
+    holdings.holdings,
+    budgets.schedule,
+    budgets.cost_risk,
+    explanation.decisions,
+    explanation.budget_steps,
+    explanation.binding_rules,
+    investors.trades,
+    investors.held_out_figures,
+    portfolio.outcomes,
+    portfolio.finalists,
+)
+# The sections of a record that those chapters show. Any other gets a plain chapter of its own.
+SHOWN_SECTIONS = ("items", "other_items", "trades", *explanation.SECTIONS)
+RISK_DRIVERS = ("risk_drivers", "risk_drivers_last", "risk_drivers_knee")
 
 
 def run_document(record: RunRecord, room: Room) -> Document:
     run = Reading(record)
-    chapters = [chapter for chapter in _findings(run, room) if chapter is not None] if run.portfolios else []
+    chapters = _findings(run, room) if run.portfolios else []
     if room.is_page and run.portfolios:
         chapters += _convergence(run)
         for chapter in chapters:
             chapter.plots += plots_for(run, chapter.name)
     if record.notes:
-        chapters.append(Chapter("notes", "Notes", points=[sentence(note) for note in record.notes]))
+        chapters.append(notes_chapter(record.notes))
     if room.is_page:
         chapters.append(repeating(record))
-    warnings = [sentence(warning) for warning in record.warnings]
-    title, lead = TITLES[record.command], recommendation(run, room)
-    return Document(title, _subtitle(run), lead, chapters, _headlines(run), warnings)
+    return Document(
+        title=TITLES[record.command],
+        subtitle=_subtitle(run),
+        lead=recommendation(run, room),
+        chapters=chapters,
+        headlines=_headlines(run),
+        warnings=[sentence(warning) for warning in record.warnings],
+    )
+
+
+def _findings(run: Reading, room: Room) -> list[Chapter]:
+    writers = FRONTIER_CHAPTERS if run.is_frontier else PORTFOLIO_CHAPTERS
+    chapters = [write(run, room) for write in writers]
+    done = set(SHOWN_SECTIONS)
+    # The risks of the portfolio at the bend replace those of the frontier's ends.
+    if run.is_frontier and (drivers := run.section("risk_drivers_knee")):
+        chapters.append(_section_chapter(run, drivers, room))
+        done.update(RISK_DRIVERS)
+    chapters.append(comparison(run, room))
+    chapters += [_section_chapter(run, section, room) for section in run.record.sections if section.name not in done]
+    chapters.append(holdings.left_out(run, room))
+    return [chapter for chapter in chapters if chapter is not None]
 
 
 def _section_chapter(run: Reading, section: Section, room: Room) -> Chapter:
     if section.name == "core_items":
-        return frontier_chapters.core_items(run, section, room)
-    paragraphs = [section.text] if section.text else []
-    rows = [
-        {key: value for key, value in row.items() if key != "variance" or "share" not in row} for row in section.rows
-    ]
-    return Chapter(section.name, section.title, paragraphs, [run.items_grid(rows, room)] if rows else [])
+        return frontier.core_items(run, section, room)
+    chapter = Chapter(section.name, section.title)
+    if section.text:
+        chapter.paragraphs.append(section.text)
+    if section.rows:
+        chapter.grids.append(run.items_grid([_without_variance(row) for row in section.rows], room))
+    return chapter
 
 
-def _findings(run: Reading, room: Room) -> list[Chapter | None]:
-    """On a frontier, what is said of one portfolio is said of the one that it recommends."""
-    of_one = [holdings_chapters.holdings, budget_chapters.schedule, budget_chapters.cost_risk]
-    shown_elsewhere, drivers = (
-        ["items", "other_items", "trades", *explain_chapters.SECTIONS],
-        run.section("risk_drivers_knee"),
-    )
-    if run.is_frontier:
-        chapters = [
-            part(run, room) for part in (frontier_chapters.frontier, frontier_chapters.infeasible_levels, *of_one)
-        ]
-        chapters += [_section_chapter(run, drivers, room)] if drivers else []
-        shown_elsewhere += ["risk_drivers", "risk_drivers_last", "risk_drivers_knee"] * bool(drivers)
-    else:
-        of_one += [explain_chapters.decisions, explain_chapters.budget_steps, explain_chapters.binding_rules]
-        of_investors, about = [investor_chapters.trades, investor_chapters.held_out_figures], portfolio_chapters
-        chapters = [
-            part(run, room) for part in (about.violations, *of_one, *of_investors, about.outcomes, about.finalists)
-        ]
-    sections = [_section_chapter(run, each, room) for each in run.record.sections if each.name not in shown_elsewhere]
-    return [*chapters, comparison(run, room), *sections, holdings_chapters.left_out(run, room)]
+def _without_variance(row: Row) -> Row:
+    """Leaves out a row's variance if it also gives that as a share, which is easier to read."""
+    if "share" not in row:
+        return row
+    return {key: value for key, value in row.items() if key != "variance"}
 
 
 def _convergence(run: Reading) -> list[Chapter]:
@@ -99,19 +123,26 @@ def _subtitle(run: Reading) -> str:
 def _headlines(run: Reading) -> list[tuple[str, str]]:
     if not run.portfolios or run.is_frontier:
         return []
-    held = (f"{run.noun}s held", f"{len(run.first.holdings):,} of {len(run.record.items):,}")
+    headlines = [(f"{run.noun}s held", f"{len(run.first.holdings):,} of {len(run.record.items):,}")]
     if validation := run.record.validation:
-        labels = {"mean": "return", "sd": "sd", "quantile": run.label("quantile"), CVAR: run.label(CVAR)}
-        figures = (
-            (f"held-out {label}, a {run.period}", run.spoken(name, held_out(validation, name)))
-            for name, label in labels.items()
-        )
-        return [held, *figures]
-    names = ["redundancy"] if run.is_coverage else ["mean", "sd", "quantile", CVAR]
-    names = [*names[:3], WITHIN_BUDGET] if run.has_cost_risk else names
-    if figure(run.first, "variance") == 0:
-        names = [name for name in names if name in ("mean", WITHIN_BUDGET)]
-    return [
-        held,
-        *(("fitted " * run.is_fitted + run.phrase(name), run.spoken(name, figure(run.first, name))) for name in names),
-    ]
+        for name in (MEAN, SD, QUANTILE, CVAR):
+            label = "return" if name == MEAN else run.label(name)
+            headlines.append((f"held-out {label}, a {run.period}", run.spoken(name, held_out(validation, name))))
+    else:
+        for name in _headline_figures(run):
+            label = f"fitted {run.phrase(name)}" if run.is_fitted else run.phrase(name)
+            headlines.append((label, run.spoken(name, figure(run.first, name))))
+    return headlines
+
+
+def _headline_figures(run: Reading) -> list[str]:
+    """Picks at most four figures. The chance of keeping the budgets takes the CVaR's place."""
+    if run.is_coverage:
+        names = ["redundancy"]
+    elif figure(run.first, VARIANCE) == 0:
+        names = [MEAN]
+    elif run.has_cost_risk:
+        names = [MEAN, SD, QUANTILE]
+    else:
+        names = [MEAN, SD, QUANTILE, CVAR]
+    return [*names, WITHIN_BUDGET] if run.has_cost_risk else names

@@ -44,20 +44,23 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
 
 
 def plots_for(run: Reading, chapter: str) -> list[Plot]:
-    """The pictures of one chapter of the report."""
-    names = {
+    """Draws the pictures of one chapter of the report. Most chapters have only the plot of their own name, if any."""
+    by_chapter = {
         "holdings": ["budgets"] if run.is_whole else ["weights", "budgets"],
         "schedule": ["gantt", "periods"],
         "outcomes": ["distribution"],
         "frontier": ["frontier", "holdings"],
         "cost_risk": ["cost_risk", "frontier_spending"],
-    }.get(chapter, [chapter] if chapter in PLOTS else [])
-    return [plot for name in names if (plot := PLOTS[name](run)) is not None]
+    }
+    plots = [PLOTS[name](run) for name in by_chapter.get(chapter, [chapter]) if name in PLOTS]
+    return [plot for plot in plots if plot is not None]
 
 
 def figure_of(record: RunRecord, name: str) -> Any:
+    """Draws one plot as a Plotly figure, or raises InputError with the plots that this result does have."""
     run = Reading(record)
-    if not record.portfolios or (plot := PLOTS[name](run)) is None:
+    plot = PLOTS[name](run) if record.portfolios else None
+    if plot is None:
         others = [f"plot_{other}" for other, draw in PLOTS.items() if record.portfolios and draw(run) is not None]
         others = [method for method in others if hasattr(record, method)]
         raise InputError(f"this result has nothing for plot_{name} to draw; it has {', '.join(others) or 'no plots'}")

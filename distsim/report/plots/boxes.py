@@ -1,37 +1,43 @@
 """An experiment's box plots: one measure over the seeds, a box for each setting."""
 
 from distsim.report.document import Plot
-from distsim.report.plots.style import BLUE, GREY, axis, hover, literal, row_plot
+from distsim.report.plots.style import BLUE, GREY, LONGEST_LABEL, Trace, axis, hover, literal, row_plot
 
 MOST_BOXES = 60
 MOST_DOTS = 50  # of a setting; with more runs only the outliers are drawn
+ROW_HEIGHT = 26  # pixels
+LINE_HEIGHT = 12  # pixels more for each further line of a label
 
 
 def boxes(problem: str, measure: str, samples: dict[str, list[float]], baseline: str) -> Plot | None:
-    drawn = [(setting, values) for setting, values in samples.items() if values][:MOST_BOXES]
-    if not drawn:
+    settings = [setting for setting, values in samples.items() if values][:MOST_BOXES]
+    if not settings:
         return None
     traces = [
-        {
-            "type": "box",
-            "orientation": "h",
-            "x": values,
-            "y0": at,
-            "width": 0.6,
-            "boxpoints": "all" if len(values) <= MOST_DOTS else "outliers",
-            "pointpos": 0,
-            "jitter": 0.4,
-            "marker": {"color": GREY if setting == baseline else BLUE, "size": 5},
-            "line": {"width": 1.5},
-            "hoveron": "points",
-            "hovertemplate": "%{x}<extra></extra>",
-        }
-        for at, (setting, values) in enumerate(drawn)
+        _box(row, samples[setting], GREY if setting == baseline else BLUE) for row, setting in enumerate(settings)
     ]
-    labels = [setting for setting, _ in drawn]
     caption = "Each box spans the middle half of the runs, with a line at the median. Grey is the baseline."
     title = {"text": literal(problem), "x": 0, "xref": "container", "font": {"size": 14}}
-    x, row_height = axis(measure.replace("_", " "), zeroline=False), 26 + 12 * (max(map(len, labels)) // 40)
-    drawing = row_plot(traces, caption, x, labels, row_height, title=title)
-    drawing["layout"]["yaxis"]["ticktext"] = [hover(label, width=40) for label in labels]  # wrapped, not cut short
+    x = axis(measure.replace("_", " "), zeroline=False)
+    further_lines = max(map(len, settings)) // LONGEST_LABEL
+    drawing = row_plot(traces, caption, x, settings, ROW_HEIGHT + LINE_HEIGHT * further_lines, title=title)
+    # A long label is wrapped, not cut short.
+    drawing["layout"]["yaxis"]["ticktext"] = [hover(setting, width=LONGEST_LABEL) for setting in settings]
     return drawing
+
+
+def _box(row: int, values: list[float], colour: str) -> Trace:
+    return {
+        "type": "box",
+        "orientation": "h",
+        "x": values,
+        "y0": row,
+        "width": 0.6,
+        "boxpoints": "all" if len(values) <= MOST_DOTS else "outliers",
+        "pointpos": 0,
+        "jitter": 0.4,
+        "marker": {"color": colour, "size": 5},
+        "line": {"width": 1.5},
+        "hoveron": "points",
+        "hovertemplate": "%{x}<extra></extra>",
+    }

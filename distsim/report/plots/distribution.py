@@ -1,15 +1,20 @@
 """The simulated distribution of a portfolio's value, with its mean, quantile and CVaR."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
-from distsim.measures import CVAR
+from distsim.measures import CVAR, MEAN, QUANTILE
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
+from distsim.report.figures import figure
 from distsim.report.numbers import percent
 from distsim.report.plots.style import (
     BLUE,
+    MARK_HEIGHT,
     ORANGE,
-    PALE,
+    PALE_BLUE,
+    PALE_RED,
     RED,
     Trace,
     axis,
@@ -17,44 +22,59 @@ from distsim.report.plots.style import (
     literal,
     plot,
     scatter,
-    value_ticks,
+    value_axis,
 )
-from distsim.report.reading import Reading, figure
+from distsim.report.reading import Reading
+
+# The figures that are drawn as upright lines, each with its colour and dash.
+MARKS = {CVAR: (RED, "dot"), QUANTILE: (RED, "dash"), MEAN: (BLUE, "solid"), "naive_mean": (ORANGE, "solid")}
+
+Histogram = dict[str, list[float]]
 
 
 def distribution(run: Reading) -> Plot | None:
     best = run.first
     if not best.histogram:
         return None
-    bins, shares = list(pairwise(best.histogram["edges"])), best.histogram["shares"]
-    middles = [(low + high) / 2 for low, high in bins]
-    colours = ["#eab6b1" if middle <= best.quantile else PALE for middle in middles]
-    spans = [f"{run.spoken('mean', low)} to {run.spoken('mean', high)}" for low, high in bins]
-    texts = [literal(f"{span}: {percent(share)}") for span, share in zip(spans, shares, strict=True)]
-    histogram = columns(middles, shares, texts, marker={"color": colours}, showlegend=False)
-    marks = ((CVAR, RED, "dot"), ("quantile", RED, "dash"), ("mean", BLUE, "solid"), ("naive_mean", ORANGE, "solid"))
-    lines = [_mark(run, *mark, 1.05 * max(shares)) for mark in marks if figure(best, mark[0]) is not None]
+    bars = histogram_bars(best.histogram, partial(run.spoken, MEAN), is_bad=lambda value: value <= best.quantile)
+    bars["showlegend"] = False
+    height = MARK_HEIGHT * max(best.histogram["shares"])
+    lines = [_mark(run, name, height) for name in MARKS if figure(best, name) is not None]
     caption = f"How often each {run.worth} came up in simulation. The worst {run.tail} of outcomes are shaded red."
+    x = value_axis(run, MEAN, f"portfolio {run.worth}")
     y = axis("share of outcomes", tickformat="~%")
-    return plot(
-        [histogram, *lines],
-        caption,
-        axis(f"portfolio {run.worth}" + f", {run.unit}" * run.has_unit("mean"), **value_ticks(run, "mean")),
-        y,
-        bargap=0.05,
-    )
+    return plot([bars, *lines], caption, x, y, bargap=0.05)
+
+
+def histogram_bars(histogram: Histogram, write: Callable[[float], str], is_bad: Callable[[float], bool]) -> Trace:
+    """Draws a histogram, with those bins in red whose middle is a bad outcome."""
+    middles = _middles(histogram)
+    texts = [
+        literal(f"{write(low)} to {write(high)}: {percent(share)}")
+        for (low, high), share in zip(pairwise(histogram["edges"]), histogram["shares"], strict=True)
+    ]
+    colours = [PALE_RED if is_bad(middle) else PALE_BLUE for middle in middles]
+    return columns(middles, histogram["shares"], texts, marker={"color": colours})
 
 
 def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> Trace:
-    """A histogram as a curve of density, so that two with different bins can be compared."""
-    bins, shares = list(pairwise(portfolio.histogram["edges"])), portfolio.histogram["shares"]
-    middles = [(low + high) / 2 for low, high in bins]
-    density = [share / (high - low) for (low, high), share in zip(bins, shares, strict=True)]
-    line, tint = {"color": colour, "shape": "hvh"}, "rgba({}, {}, {}, 0.15)".format(*bytes.fromhex(colour[1:]))
-    return scatter(middles, density, name=name, mode="lines", line=line, fill="tozeroy", fillcolor=tint)
+    """Draws a histogram as a curve of density, so that two with different bins can be compared."""
+    histogram = portfolio.histogram
+    widths = [high - low for low, high in pairwise(histogram["edges"])]
+    density = [share / width for share, width in zip(histogram["shares"], widths, strict=True)]
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    tint = f"rgba({red}, {green}, {blue}, 0.15)"
+    line = {"color": colour, "shape": "hvh"}
+    return scatter(_middles(histogram), density, name=name, mode="lines", line=line, fill="tozeroy", fillcolor=tint)
 
 
-def _mark(run: Reading, name: str, colour: str, dash: str, height: float) -> Trace:
+def _middles(histogram: Histogram) -> list[float]:
+    return [(low + high) / 2 for low, high in pairwise(histogram["edges"])]
+
+
+def _mark(run: Reading, name: str, height: float) -> Trace:
     value = figure(run.first, name)
-    legend, line = literal(f"{run.label(name)}: {run.spoken(name, value)}"), {"color": colour, "dash": dash, "width": 2}
+    legend = literal(f"{run.label(name)}: {run.spoken(name, value)}")
+    colour, dash = MARKS[name]
+    line = {"color": colour, "dash": dash, "width": 2}
     return scatter([value, value], [0, height], name=legend, mode="lines", line=line)

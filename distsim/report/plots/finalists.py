@@ -4,13 +4,26 @@ from typing import Any
 
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Plot
+from distsim.report.figures import figure, interval, is_exact, simulated_estimate
 from distsim.report.numbers import aligned
-from distsim.report.plots.style import BLUE, GREY, ORANGE, Trace, axis, row_plot, scatter, value_ticks
-from distsim.report.reading import Reading, figure, interval, is_exact
+from distsim.report.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE_GREY,
+    Trace,
+    axis,
+    axis_suffix,
+    row_plot,
+    scatter,
+    value_ticks,
+)
+from distsim.report.reading import Reading
 
 MOST_ROWS = 25
-PANEL_GAP = 0.07
-BOXED = {"showline": True, "mirror": True, "linecolor": "#c5ccd5"}
+MOST_PANELS = 3
+PANEL_GAP = 0.07  # as a share of the width
+BOXED = {"showline": True, "mirror": True, "linecolor": PALE_GREY}
 
 
 def finalists(run: Reading) -> Plot | None:
@@ -18,17 +31,20 @@ def finalists(run: Reading) -> Plot | None:
     if run.is_frontier or len(shown) < 2:
         return None
     wanted = dict.fromkeys([run.objective, *run.key_figures])
-    names = [name for name in wanted if interval(run.first, name)][:3]
+    names = [name for name in wanted if interval(run.first, name)][:MOST_PANELS]
     if not names:
         return None
+
     axes: dict[str, Any] = {}
-    traces, step = [], (1 + PANEL_GAP) / len(names)
+    traces = []
+    step = (1 + PANEL_GAP) / len(names)
     for panel, name in enumerate(names):
-        suffix = str(panel + 1) if panel else ""
+        suffix = axis_suffix(panel)
         domain = [panel * step, min((panel + 1) * step - PANEL_GAP, 1.0)]
         style = BOXED | value_ticks(run, name)
         axes[f"xaxis{suffix}"] = axis(run.label(name), domain=domain, anchor="y", nticks=4, zeroline=False, **style)
         traces += [trace | {"xaxis": f"x{suffix}"} for trace in _panel(shown, name)]
+
     caption = "Dots are simulated estimates, with their 95% intervals."
     if any(is_exact(run.first, name) for name in names):
         caption += " Diamonds are exact values."
@@ -37,8 +53,7 @@ def finalists(run: Reading) -> Plot | None:
 
 
 def _panel(shown: list[ScoredPortfolio], name: str) -> list[Trace]:
-    entries = [portfolio.simulated["variance" if name == "sd" else name] for portfolio in shown]
-    estimates = [entry["estimate"] ** 0.5 if name == "sd" else entry["estimate"] for entry in entries]
+    estimates = [simulated_estimate(portfolio, name) for portfolio in shown]
     ranges = [interval(portfolio, name) or (value, value) for portfolio, value in zip(shown, estimates, strict=True)]
     rows = range(len(shown))
     whiskers = {

@@ -1,16 +1,36 @@
 """What is held: one portfolio's weights and budgets, and how the holdings change along a frontier."""
 
 from collections import Counter
-from typing import Any
 
+from distsim.measures import MEAN
 from distsim.report.document import Plot, spread_over
 from distsim.report.numbers import number, percent
-from distsim.report.plots import style
-from distsim.report.plots.style import BLUE, GREY, PALE, RED, SERIES, axis, bars, columns, plot, row_plot
+from distsim.report.plots.style import (
+    BLUE,
+    GREY,
+    PALE_BLUE,
+    RED,
+    SERIES,
+    Trace,
+    axis,
+    bars,
+    columns,
+    label,
+    literal,
+    plot,
+    row_plot,
+    value_ticks,
+)
 from distsim.report.reading import Reading, largest_first
 
 MOST_BARS = 30
+OVERSPENT = 1 + 1e-9  # a share of a budget above this is more than rounding
+
+# In the pictures of a whole frontier, a column is a portfolio.
 MOST_COLUMNS = 200
+MOST_PARTED_COLUMNS = 60  # more leave no room for gaps between them
+MOST_NUMBERED_COLUMNS = 15
+MOST_ROWS = 40
 
 
 def holdings(run: Reading) -> Plot | None:
@@ -24,29 +44,26 @@ def weights(run: Reading) -> Plot | None:
         return None
     held = largest_first(run.chosen)
     shown = held[:MOST_BARS]
-    caption = "The share of each project that is funded." if run.is_partial else "The weight of each holding."
-    if len(held) > len(shown):
+    if len(shown) == len(held):
+        caption = "The share of each project that is funded." if run.is_partial else "The weight of each holding."
+    elif run.is_projects:
+        caption = f"The first {len(shown)} of {len(held):,} holdings."
+    else:
         rest = percent(sum(weight for _, weight in held[MOST_BARS:]))
         caption = f"The {len(shown)} largest of {len(held):,} holdings; the rest weigh {rest}."
-        if run.is_projects:
-            caption = f"The first {len(shown)} of {len(held):,} holdings."
     trace = bars([weight for _, weight in shown], [percent(weight) for _, weight in shown])
-    return row_plot(
-        [trace],
-        caption,
-        axis("share" if run.is_partial else "weight", tickformat="~%"),
-        [run.named(item) for item, _ in shown],
-    )
+    x = axis("share" if run.is_partial else "weight", tickformat="~%")
+    return row_plot([trace], caption, x, [run.named(item) for item, _ in shown])
 
 
 def budgets(run: Reading) -> Plot | None:
     limits = {name: limit for name, limit in run.rules.get("budget", {}).items() if limit > 0}
     if run.chosen is None or not limits:
         return None
-    used = [run.chosen.spent[name] for name in limits]
-    shares = [amount / limit for amount, limit in zip(used, limits.values(), strict=True)]
-    texts = [f"{number(amount)} of {number(limit)}" for amount, limit in zip(used, limits.values(), strict=True)]
-    trace = bars(shares, texts, [RED if share > 1 + 1e-9 else BLUE for share in shares]) | {"textposition": "auto"}
+    spent = run.chosen.spent
+    shares = [spent[name] / limit for name, limit in limits.items()]
+    texts = [f"{number(spent[name])} of {number(limit)}" for name, limit in limits.items()]
+    trace = bars(shares, texts, [RED if share > OVERSPENT else BLUE for share in shares]) | {"textposition": "auto"}
     x = axis("share of the budget used", tickformat="~%", range=[min(0, *shares), 1.03 * max(1, *shares)])
     caption = "Budget use. The dashed line is the limit."
     dashes = {"color": GREY, "width": 2, "dash": "dash"}
@@ -55,32 +72,32 @@ def budgets(run: Reading) -> Plot | None:
 
 
 def core_items(run: Reading) -> Plot | None:
-    """Each core and borderline item's share of the efficient portfolios."""
-    section = run.section("core_items")
-    held = [row for row in section.rows if row["class"] != "exterior"] if section else []
+    """Draws each core and borderline item's share of the efficient portfolios."""
+    held = [row for row in run.rows_of("core_items") if row["class"] != "exterior"]
     if not held:
         return None
     shares = [row["share"] for row in held]
-    colours = [BLUE if row["class"] == "core" else PALE for row in held]
+    colours = [BLUE if row["class"] == "core" else PALE_BLUE for row in held]
     share_axis = axis("share of the efficient portfolios", tickformat="~%", range=[0, 1.08])
     caption = "Core items are dark, and borderline items light." if BLUE in colours else "All these are borderline."
     if len(held) <= MOST_BARS:
         trace = bars(shares, [percent(share, 0) for share in shares], colours)
         return row_plot([trace], caption, share_axis, [run.named(row["id"]) for row in held])
-    texts = [style.literal(f"{run.named(row['id'])}: {percent(row['share'])}") for row in held]
+    texts = [literal(f"{run.named(row['id'])}: {percent(row['share'])}") for row in held]
     trace = columns(range(1, len(held) + 1), shares, texts, marker={"color": colours})
     x = axis(f"{run.noun}s, from the most held to the least")
     return plot([trace], f"{caption} Point at a bar for its name.", x, share_axis, bargap=0)
 
 
 def _composition(run: Reading) -> Plot | None:
+    """Stacks the weights along a frontier. The largest holdings each have a colour, and the rest share one."""
     shown = [run.portfolios[at] for at in spread_over(len(run.portfolios), MOST_COLUMNS)]
     if len(shown) < 2:
         return None
     totals: Counter[str] = Counter()
     for portfolio in shown:
         totals.update(portfolio.holdings)
-    along = run.against or "mean"
+    along = run.against or MEAN
     places = [portfolio.figures[along] for portfolio in shown]
     layers = {name: [each.holdings.get(name, 0.0) for each in shown] for name, _ in totals.most_common(len(SERIES))}
     traces = [
@@ -91,23 +108,24 @@ def _composition(run: Reading) -> Plot | None:
         traces.append(_layer(f"{len(totals) - len(layers):,} others", places, rest, "#d5dae1"))
     y = axis("weight", tickformat="~%", range=[0, 1])
     caption = "How the weights change along the frontier."
-    x = axis(run.phrase(along), **style.value_ticks(run, along))
+    x = axis(run.phrase(along), **value_ticks(run, along))
     return plot(traces, caption, x, y, height=380, hovermode="x unified")
 
 
-def _layer(name: str, places: list[float], weights: list[float], colour: str) -> dict[str, Any]:
+def _layer(name: str, places: list[float], weights: list[float], colour: str) -> Trace:
     drawing = {"mode": "lines", "stackgroup": "weights", "fillcolor": colour, "line": {"width": 0, "color": colour}}
-    return {"type": "scatter", "name": style.label(name), "x": places, "y": weights, "yhoverformat": ".1%", **drawing}
+    return {"type": "scatter", "name": label(name), "x": places, "y": weights, "yhoverformat": ".1%", **drawing}
 
 
 def _membership(run: Reading) -> Plot | None:
+    """Draws a grid of projects against portfolios, filled where one holds the other."""
     places = spread_over(len(run.portfolios), MOST_COLUMNS)
     shown = [run.portfolios[at] for at in places]
     counts = Counter(name for portfolio in shown for name in portfolio.holdings)
     if len(shown) < 2 or not counts:
         return None
     ranked = [name for name, _ in counts.most_common()]
-    names = [ranked[at] for at in spread_over(len(ranked), 40)]
+    names = [ranked[at] for at in spread_over(len(ranked), MOST_ROWS)]
     trace = {
         "type": "heatmap",
         "x": [at + 1 for at in places],
@@ -115,7 +133,7 @@ def _membership(run: Reading) -> Plot | None:
         "colorscale": [[0, "#f1f3f6"], [1, BLUE]],
         "zmin": 0,
         "zmax": 1,
-        "xgap": int(len(shown) <= 60),
+        "xgap": 1 if len(shown) <= MOST_PARTED_COLUMNS else 0,
         "ygap": 2,
         "showscale": False,
         "hoverinfo": "skip",
@@ -123,6 +141,8 @@ def _membership(run: Reading) -> Plot | None:
     caption = f"Blue marks the {run.noun}s that each portfolio holds."
     if len(names) < len(ranked):
         caption += f" These are {len(names)} of {len(ranked):,}, evenly spaced from the most held to the least."
-    order = "size" if run.is_coverage else run.phrase("mean")
-    x = axis(f"portfolio number, by rising {order}", showgrid=False, **({"dtick": 1} if len(shown) <= 15 else {}))
+    order = "size" if run.is_coverage else run.phrase(MEAN)
+    x = axis(f"portfolio number, by rising {order}", showgrid=False)
+    if len(shown) <= MOST_NUMBERED_COLUMNS:
+        x["dtick"] = 1
     return row_plot([trace], caption, x, [run.named(item) for item in names], row_height=17)

@@ -5,11 +5,13 @@ from typing import Any
 
 from distsim.analysis.track_record import BacktestRecord, drawdowns, growth
 from distsim.report.document import Plot, spread_over
-from distsim.report.plots.style import BLUE, GREY, ORANGE, axis, columns, hover, label, plot, scatter
-from distsim.report.units import in_percent, period_of, yearly
+from distsim.report.figures import SD, yearly
+from distsim.report.plots.style import BLUE, GREY, ORANGE, Axis, Trace, axis, columns, hover, label, plot, scatter
+from distsim.report.units import in_percent, period_of
 
 COLOURS = {"portfolio": BLUE, "equal_weights": GREY, "benchmark": ORANGE}
 PERCENT = {"tickformat": "~%"}
+TIME_TICKS = 6
 
 
 def growth_plot(record: BacktestRecord) -> Plot:
@@ -23,12 +25,13 @@ def drawdown_plot(record: BacktestRecord) -> Plot:
 
 
 def risk_plot(record: BacktestRecord) -> Plot:
-    scale, traces = yearly("sd", 1.0, record.periods_per_year), []
+    scale = yearly(SD, 1.0, record.periods_per_year)
+    periods = [each["period"] for each in record.rebalances]
+    traces = []
     for name, colour in (("promised", GREY), ("realised", BLUE)):
-        values = [(sd := each[f"{name}_sd"]) and sd * (scale or 1.0) for each in record.rebalances]
-        texts = [
-            hover(f"{each['period']}: {in_percent(sd)}") for each, sd in zip(record.rebalances, values, strict=True)
-        ]
+        sds = [each[f"{name}_sd"] for each in record.rebalances]
+        values = [sd * (scale or 1.0) if sd else sd for sd in sds]
+        texts = [hover(f"{period}: {in_percent(sd)}") for period, sd in zip(periods, values, strict=True)]
         traces.append(scatter(_starts(record), values, texts, name=name, mode="lines+markers", line={"color": colour}))
     y = axis(f"sd, a {'year' if scale else period_of(record.periods_per_year)}", rangemode="tozero", **PERCENT)
     return plot(traces, "The risk that each window promised, and that of the periods then held.", _time(record), y)
@@ -45,7 +48,7 @@ def turnover_plot(record: BacktestRecord) -> Plot:
 TRACK_PLOTS = {"growth": growth_plot, "drawdown": drawdown_plot, "risk": risk_plot, "turnover": turnover_plot}
 
 
-def _lines(record: BacktestRecord, path_of: Callable[[list[float]], Any]) -> list[dict[str, Any]]:
+def _lines(record: BacktestRecord, path_of: Callable[[list[float]], Any]) -> list[Trace]:
     traces = []
     for name, returns in record.series.items():
         values = path_of(returns).tolist()
@@ -59,7 +62,7 @@ def _starts(record: BacktestRecord) -> list[int]:
     return [each["row"] - record.window for each in record.rebalances]
 
 
-def _time(record: BacktestRecord) -> dict[str, Any]:
-    """Periods may be dates or any labels, so they are only the ticks' text."""
-    ticks = spread_over(len(record.periods), 6)
+def _time(record: BacktestRecord) -> Axis:
+    """Makes the axis of time. Periods may be dates or any labels, so they are only the ticks' text."""
+    ticks = spread_over(len(record.periods), TIME_TICKS)
     return axis("", tickvals=ticks, ticktext=[label(record.periods[at]) for at in ticks], zeroline=False)

@@ -16,7 +16,7 @@ class Displayed(ABC):
     def document(self, room: Room) -> Document: ...
 
     def to_html(self) -> str:
-        """The report: one page with its plots, which needs no network."""
+        """Gives the report: one page with its plots, which needs no network."""
         from distsim.report.render.html import as_page
 
         return as_page(self.document(PAGE))
@@ -38,7 +38,7 @@ class Tabulated(Displayed):
     def table(self) -> "pa.Table": ...
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """`table` as a frame, with any holdings as dicts."""
+        """Gives `table` as a frame, with any holdings as dicts."""
         try:
             return self.table.to_pandas(maps_as_pydicts="strict")
         except ImportError:

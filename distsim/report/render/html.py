@@ -14,14 +14,14 @@ _HYPHENATED_ID = re.compile(r"((?<!\S)\S{1,20}-[A-Z\d]\S{0,20}(?!\S))")
 
 
 def as_page(document: Document) -> str:
-    """One file that works offline: it carries Plotly's script if it has plots."""
+    """Renders one file that works offline: it carries Plotly's script if it has plots."""
     plots = [plot for chapter in document.chapters for plot in chapter.plots]
     page = _templates().get_template("page.html")
     return page.render(document=document, plots=plots, plotly=_plotly_script() if plots else "")
 
 
 def as_fragment(document: Document) -> str:
-    """Text and tables only, in the style of the notebook that shows them."""
+    """Renders text and tables only, in the style of the notebook that shows them."""
     return _templates().get_template("fragment.html").render(document=document)
 
 
@@ -37,11 +37,11 @@ def _templates() -> Environment:
 
 
 def _unbroken(text: str) -> Markup:
-    """Escaped, and with each id such as CP-017 kept on one line."""
+    """Escapes a text, and keeps each id such as CP-017 on one line."""
     parts = _HYPHENATED_ID.split(text)
-    return Markup("").join(
-        Markup('<span class="id">{}</span>').format(part) if at % 2 else part for at, part in enumerate(parts)
-    )
+    # A split on one group puts what the group matched at the odd places.
+    parts[1::2] = [Markup('<span class="id">{}</span>').format(item) for item in parts[1::2]]
+    return Markup("").join(parts)
 
 
 def _plotly_script() -> str:

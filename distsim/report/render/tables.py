@@ -14,7 +14,7 @@ HOLDINGS = pa.map_(pa.string(), pa.float64())
 
 
 def portfolios_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
-    """A row for each portfolio."""
+    """Makes a table with a row for each portfolio."""
     rows = [_figures(portfolio) for portfolio in portfolios]
     names = dict.fromkeys(name for row in rows for name in row)
     return pa.table(
@@ -29,26 +29,27 @@ def portfolios_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
 
 
 def holdings_table(record: RunRecord) -> pa.Table:
-    """A row for each item of each portfolio."""
-    portfolios, names = record.portfolios, names_in(record)
-    starts = [start for each in portfolios for start in (each.starts or {}).values()]
-    places = [place for place, portfolio in enumerate(portfolios, 1) for _ in portfolio.holdings]
-    return pa.table(
-        {
-            "portfolio": pa.array(places, pa.int64()),
-            "id": pa.array([name for each in portfolios for name in each.holdings], pa.string()),
-            "weight": pa.array([weight for each in portfolios for weight in each.holdings.values()], pa.float64()),
-            **({"start": starts} if starts else {}),
-            **({"name": [names.get(item, "") for each in portfolios for item in each.holdings]} if names else {}),
-        }
-    )
+    """Makes a table with a row for each item of each portfolio."""
+    portfolios = record.portfolios
+    places = [place for place, each in enumerate(portfolios, 1) for _ in each.holdings]
+    ids = [item for each in portfolios for item in each.holdings]
+    weights = [weight for each in portfolios for weight in each.holdings.values()]
+    columns = {
+        "portfolio": pa.array(places, pa.int64()),
+        "id": pa.array(ids, pa.string()),
+        "weight": pa.array(weights, pa.float64()),
+    }
+    if starts := [start for each in portfolios for start in (each.starts or {}).values()]:
+        columns["start"] = starts
+    if names := names_in(record):
+        columns["name"] = [names.get(item, "") for item in ids]
+    return pa.table(columns)
 
 
 def names_in(record: RunRecord) -> dict[str, str]:
-    """Of the items held, by id, if the items table gave them."""
-    return {
-        row["id"]: row["name"] for each in record.sections if each.name == "items" for row in each.rows if "name" in row
-    }
+    """Gives the name of each item held, by id, if the items table gave names."""
+    rows = _section_rows(record, "items") or []
+    return {row["id"]: row["name"] for row in rows if "name" in row}
 
 
 def budgets_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
@@ -59,7 +60,7 @@ def budgets_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
 def trades_table(record: RunRecord) -> pa.Table:
     if not record.portfolios or record.portfolios[0].trades is None:
         raise InputError("there are trades only under [trading]")
-    rows = next((section.rows for section in record.sections if section.name == "trades"), None)
+    rows = _section_rows(record, "trades")
     if rows is None:
         wealth = record.settings["trading"]["wealth"]
         rows = [
@@ -67,22 +68,30 @@ def trades_table(record: RunRecord) -> pa.Table:
             for place, each in enumerate(record.portfolios, 1)
             for row in trade_rows(each.trades or {}, each.holdings, wealth)
         ]
-    return table_of(rows) if rows else table_of(trade_rows({"": 0.0}, {}, None)).slice(0, 0)
+    if not rows:
+        # A made-up trade gives the empty table its columns.
+        return table_of(trade_rows({"": 0.0}, {}, None)).slice(0, 0)
+    return table_of(rows)
 
 
 def explained_table(record: RunRecord, name: str) -> pa.Table:
-    for section in (section for section in record.sections if section.name == name):
-        return table_of(section.rows)
-    raise InputError(f"{name} come from explain, and this is the result of {record.command}")
+    rows = _section_rows(record, name)
+    if rows is None:
+        raise InputError(f"{name} come from explain, and this is the result of {record.command}")
+    return table_of(rows)
 
 
 def shortlist_table(record: RunRecord) -> pa.Table:
-    """The core and borderline items of a frontier, as an items table."""
-    for section in record.sections:
-        if section.name == "core_items":
-            schema = pa.schema({"id": pa.string(), "class": pa.string(), "share": pa.float64()})
-            return pa.Table.from_pylist([row for row in section.rows if row["class"] != "exterior"], schema)
-    raise InputError(f"a shortlist is drawn from a frontier, and this is the result of {record.command}")
+    """Gives the core and borderline items of a frontier, as an items table."""
+    rows = _section_rows(record, "core_items")
+    if rows is None:
+        raise InputError(f"a shortlist is drawn from a frontier, and this is the result of {record.command}")
+    schema = pa.schema({"id": pa.string(), "class": pa.string(), "share": pa.float64()})
+    return pa.Table.from_pylist([row for row in rows if row["class"] != "exterior"], schema)
+
+
+def _section_rows(record: RunRecord, name: str) -> list[dict[str, Any]] | None:
+    return next((section.rows for section in record.sections if section.name == name), None)
 
 
 def _figures(portfolio: ScoredPortfolio) -> dict[str, Any]:

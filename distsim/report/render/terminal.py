@@ -9,7 +9,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from distsim.report.document import Column, Document, Grid, printable
+from distsim.report.document import Chapter, Column, Document, TextGrid, printable
 
 WIDTH = 80
 GAP = 2
@@ -17,7 +17,7 @@ UNDERLINED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=T
 
 
 def as_text(document: Document, width: int = WIDTH, styled: bool = False) -> str:
-    """`styled` adds the codes for bold type."""
+    """Renders a document. `styled` adds the codes for bold type."""
     page = io.StringIO()
     console = Console(
         file=page, width=width, force_terminal=styled, force_jupyter=False, color_system="standard" if styled else None
@@ -35,17 +35,23 @@ def _parts(document: Document, width: int) -> Iterator[RenderableType]:
         yield _text(paragraph)
     for chapter in document.chapters:
         yield ""
-        yield _text(chapter.title, "bold")
-        yield from map(_text, chapter.paragraphs)
-        if chapter.points:
-            yield _bullets(chapter.points)
-        for number, grid in enumerate(chapter.grids):
-            for piece, part in enumerate(grid.pieces(width, GAP)):
-                if number or piece or chapter.paragraphs:
-                    yield ""
-                yield _table(part.columns, width)
-            if grid.caption:
-                yield _text(grid.caption, "dim")
+        yield from _chapter_parts(chapter, width)
+
+
+def _chapter_parts(chapter: Chapter, width: int) -> Iterator[RenderableType]:
+    yield _text(chapter.title, "bold")
+    yield from map(_text, chapter.paragraphs)
+    if chapter.points:
+        yield _bullets(chapter.points)
+    needs_gap = bool(chapter.paragraphs)
+    for grid in chapter.grids:
+        for piece in grid.pieces(width, GAP):
+            if needs_gap:
+                yield ""
+            yield _table(piece.columns, width)
+            needs_gap = True
+        if grid.caption:
+            yield _text(grid.caption, "dim")
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -62,10 +68,11 @@ def _bullets(points: list[str]) -> Table:
 
 
 def _widths(columns: list[Column], width: int) -> list[int]:
-    """Spare room goes to the cells that would wrap, then to the titles."""
+    """Gives each column its least width. Spare room goes to the cells that would wrap, then to the titles."""
     widths = [column.least_width for column in columns]
-    cells = [max((cell_len(printable(cell)) for cell in column.cells), default=0) for column in columns]
-    for wanted in (cells, [cell_len(printable(column.title)) for column in columns]):
+    of_cells = [max((cell_len(printable(cell)) for cell in column.cells), default=0) for column in columns]
+    of_titles = [cell_len(printable(column.title)) for column in columns]
+    for wanted in (of_cells, of_titles):
         for at in sorted(range(len(columns)), key=wanted.__getitem__):
             spare = width - sum(widths) - GAP * (len(columns) - 1)
             widths[at] += max(min(wanted[at] - widths[at], spare), 0)
@@ -76,6 +83,6 @@ def _table(columns: list[Column], width: int) -> Table:
     table = Table(box=UNDERLINED, show_edge=False, pad_edge=False, padding=(0, GAP - 1, 0, 0), header_style="")
     for column, room in zip(columns, _widths(columns, width), strict=True):
         table.add_column(_text(column.title), justify="right" if column.is_numeric else "left", width=room)
-    for row in Grid(columns).rows:
+    for row in TextGrid(columns).rows:
         table.add_row(*map(_text, row))
     return table

@@ -15,7 +15,8 @@ from distsim.report.render.tables import budgets_table, names_in, portfolios_tab
 
 # Writing cells is slow, and nobody reads more; the CSV and Parquet files are always complete.
 MOST_HOLDINGS = 50_000
-MOST_PORTFOLIOS = MOST_BUDGETS = 2_000
+MOST_PORTFOLIOS = 2_000
+MOST_BUDGETS = 2_000
 
 
 def sheets_of(record: RunRecord) -> dict[str, Rows]:
@@ -23,15 +24,10 @@ def sheets_of(record: RunRecord) -> dict[str, Rows]:
     largest = max((len(portfolio.holdings) for portfolio in portfolios), default=0)
     listed = spread_over(len(portfolios), MOST_PORTFOLIOS)
     detailed = [listed[at] for at in spread_over(len(listed), MOST_HOLDINGS // max(largest, 1))]
-    summary = [("Summary",), *((paragraph,) for paragraph in recommendation(Reading(record), PAGE))]
-    summary += [(f"Warning: {warning}",) for warning in record.warnings] + [(f"Note: {note}",) for note in record.notes]
-    for sheet, places in (("Portfolios", listed), ("Holdings", detailed)):
-        if len(places) < len(portfolios):
-            cut = f"{len(places):,} of the {len(portfolios):,} portfolios"
-            summary.append((f"The sheet {sheet} has {cut}, evenly spaced; {sheet.lower()}.csv has all.",))
+    figures = portfolios_table(portfolios).drop_columns("holdings")
     sheets: dict[str, Rows] = {
-        "Summary": [*summary, (f"To repeat the run: {repeat_command(record)}",)],
-        "Portfolios": rows_of(portfolios_table(portfolios).drop_columns("holdings").take(pa.array(listed, pa.int64()))),
+        "Summary": _summary(record, {"Portfolios": len(listed), "Holdings": len(detailed)}),
+        "Portfolios": rows_of(figures.take(pa.array(listed, pa.int64()))),
         "Holdings": _matrix(record.items, names_in(record), {at + 1: portfolios[at] for at in detailed}),
     }
     if portfolios and portfolios[0].budgets:
@@ -42,19 +38,30 @@ def sheets_of(record: RunRecord) -> dict[str, Rows]:
     return sheets | {name.replace("_", " ").capitalize(): _listed(rows) for name, rows in tables.items() if rows}
 
 
+def _summary(record: RunRecord, portfolios_by_sheet: dict[str, int]) -> Rows:
+    lines = ["Summary", *recommendation(Reading(record), PAGE)]
+    lines += [f"Warning: {warning}" for warning in record.warnings]
+    lines += [f"Note: {note}" for note in record.notes]
+    for sheet, count in portfolios_by_sheet.items():
+        if count < len(record.portfolios):
+            cut = f"{count:,} of the {len(record.portfolios):,} portfolios"
+            lines.append(f"The sheet {sheet} has {cut}, evenly spaced; {sheet.lower()}.csv has all.")
+    lines.append(f"To repeat the run: {repeat_command(record)}")
+    return [(line,) for line in lines]
+
+
 def _matrix(
     ids: Sequence[str], names: dict[str, str], portfolios: dict[int, ScoredPortfolio]
 ) -> Iterator[Sequence[Any]]:
-    """Items down, portfolios across. A cell holds the weight or, under a schedule, the start."""
-    yield ["id", *["name"] * bool(names), *(f"portfolio {place}" for place in portfolios)]
-    held = {name for portfolio in portfolios.values() for name in portfolio.holdings}
-    for name in ids:
-        if name in held:
-            yield [
-                name,
-                *[names.get(name)] * bool(names),
-                *((portfolio.starts or portfolio.holdings).get(name) for portfolio in portfolios.values()),
-            ]
+    """Yields items down and portfolios across. A cell holds the weight or, under a schedule, the start."""
+    titles = ["id", "name"] if names else ["id"]
+    yield [*titles, *(f"portfolio {place}" for place in portfolios)]
+    held = {item for portfolio in portfolios.values() for item in portfolio.holdings}
+    columns = [portfolio.starts or portfolio.holdings for portfolio in portfolios.values()]
+    for item in ids:
+        if item in held:
+            labels = [item, names.get(item)] if names else [item]
+            yield [*labels, *(column.get(item) for column in columns)]
 
 
 def _listed(rows: list[dict[str, Any]]) -> Rows:

@@ -1,0 +1,111 @@
+"""How a run's reports name each figure and write its values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from distsim.measures import Parameters, Scale
+from distsim.report.figures import describe, is_chance, yearly
+from distsim.report.numbers import Number, aligned, number, percent, short_percent
+from distsim.report.units import in_percent, percentages, period_of, with_unit
+
+# Before a figure's name, each of these marks the same figure under another model.
+VIEWS = ("promised", "naive", "calibrated")
+
+
+class Wording:
+    """Fills in the descriptions of figures from a run's settings: its goal, its unit and its kind of model."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        model = settings.get("model", {})
+        self.kind: str = model.get("kind", "")
+        self.is_returns = self.kind == "history"  # only a history's values are known to be returns
+        self.worth = "return" if self.is_returns else "value"
+        self.unit: str = settings.get("unit", "")
+        self.per_year: float | None = model.get("periods_per_year")
+        self.period = period_of(self.per_year)
+
+        self.goal: dict[str, Any] = settings.get("goal", {})
+        self.tail = short_percent(self.goal.get("alpha", Parameters.alpha))
+        target = number(self.goal.get("target", Parameters.target))
+        statistic = self.goal.get("variance_statistic")
+        self._blanks = {
+            "worth": self.worth,
+            "tail": self.tail,
+            "target": target,
+            "target_amount": with_unit(target, self.unit),
+            "which_variance": f"{short_percent(statistic)}-quantile" if isinstance(statistic, float) else statistic,
+        }
+
+    # Names
+
+    def label(self, name: str) -> str:
+        """Names a figure for a heading."""
+        view, _, plain = name.partition("_")
+        if view in VIEWS and plain:
+            return f"{view} {self.label(plain)}"
+        return self._filled(describe(name).label) or name.replace("_", " ")
+
+    def heading(self, name: str) -> str:
+        """Gives a figure's label with any unit."""
+        return self.with_unit_of(name, self.label(name))
+
+    def phrase(self, name: str) -> str:
+        """Names a figure for a sentence or an axis."""
+        return self._filled(describe(name).phrase) or self.label(name)
+
+    def a_phrase(self, name: str) -> str:
+        """Gives a figure's phrase after "a" or "an"."""
+        phrase = self.phrase(name)
+        return f"an {phrase}" if phrase.startswith(("a", "e", "i", "o")) else f"a {phrase}"
+
+    def meaning(self, name: str) -> str:
+        return self._filled(describe(name).meaning)
+
+    def _filled(self, template: str) -> str:
+        return template.format_map(self._blanks)
+
+    # Units
+
+    def has_unit(self, name: str) -> bool:
+        for view in VIEWS:
+            name = name.removeprefix(f"{view}_")
+        return bool(self.unit) and not self.is_returns and describe(name).scale is Scale.VALUE
+
+    def with_unit_of(self, name: str, title: str) -> str:
+        """Adds a figure's unit, if it has one, to the title of a column."""
+        return f"{title} ({self.unit})" if self.has_unit(name) else title
+
+    def is_percent(self, name: str) -> bool:
+        """Whether a figure is a share or a return. Chances are in percent too, but are rounded in their own way."""
+        description = describe(name)
+        return description.is_share or (self.is_returns and description.scale is Scale.VALUE)
+
+    # Values
+
+    def written(self, name: str, values: Sequence[Number]) -> list[str]:
+        """Writes a figure's values for a column."""
+        if is_chance(name):
+            return [percent(value) for value in values]
+        return percentages(values) if self.is_percent(name) else aligned(values)
+
+    def spoken(self, name: str, value: Number) -> str:
+        """Writes a figure's value for a sentence."""
+        if is_chance(name):
+            return percent(value)
+        if self.is_percent(name):
+            return in_percent(value)
+        return with_unit(number(value), self.unit) if self.has_unit(name) else number(value)
+
+    def yearly_cell(self, name: str, value: Number) -> str:
+        """Writes a period's figure as a year's, or gives an empty text if there is no such figure."""
+        year = yearly(name, value, self.per_year)
+        return "" if year is None else self.spoken(name, year)
+
+    def with_yearly(self, name: str, value: Number, period: str = "") -> str:
+        """Writes a value with its yearly form, such as "0.2% a week (10.4% a year)", naming the period if given."""
+        text = self.spoken(name, value)
+        if period:
+            text += f" a {period}"
+        if year := self.yearly_cell(name, value):
+            text += f" ({year} a year)"
+        return text
