@@ -12,27 +12,34 @@ import pyarrow as pa
 
 from distsim.files.saving import Writer
 
-LONGEST_CELL = 32_767  # a spreadsheet's limit
+# A spreadsheet's limits, in characters.
+LONGEST_CELL = 32_767
+LONGEST_SHEET_TITLE = 31
+
+NARROWEST_COLUMN = 12
+WIDEST_COLUMN = 100
+BATCH_ROWS = 10_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]]")
 
 Rows = Iterable[Sequence[Any]]  # the first is the header
 
 
 def rows_of(table: pa.Table) -> Iterator[Sequence[Any]]:
     yield table.column_names
-    for batch in table.to_batches(10_000):
+    for batch in table.to_batches(BATCH_ROWS):
         yield from zip(*map(_cells, batch.columns), strict=True)
 
 
 def table_of(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
-    """With every column that any row has."""
+    """Makes a table with every column that any row has."""
     names = dict.fromkeys(name for row in rows for name in row)
     return pa.table({name: [row.get(name) for row in rows] for name in names})
 
 
 def csv_writer(table: pa.Table, line_end: str = "\r\n") -> Writer:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Gives a writer that puts an apostrophe before any text that a spreadsheet would run as a formula."""
 
     def write(file: BinaryIO) -> None:
         text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
@@ -50,7 +57,7 @@ def parquet_writer(table: pa.Table) -> Writer:
 
 
 def workbook_writer(sheets: Mapping[str, Rows], finish: Callable[[Any], None] | None = None) -> Writer:
-    """`finish` is given openpyxl's workbook before that is saved."""
+    """Gives a writer of these sheets. `finish` is given openpyxl's workbook before that is saved."""
 
     def write(file: BinaryIO) -> None:
         from openpyxl import Workbook
@@ -58,7 +65,8 @@ def workbook_writer(sheets: Mapping[str, Rows], finish: Callable[[Any], None] | 
         book = Workbook()
         book.remove(book.active)
         for title, rows in sheets.items():
-            _fill(book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", title)[:31]), rows)
+            sheet = book.create_sheet(_NOT_IN_TITLE.sub(" ", title)[:LONGEST_SHEET_TITLE])
+            _fill(sheet, rows)
         if finish:
             finish(book)
         packed = io.BytesIO()
@@ -86,7 +94,7 @@ def _fill(sheet: Any, rows: Rows) -> None:
             if row_number == 1:
                 cell.font = Font(bold=True)
     for letter, width in widths.items():
-        sheet.column_dimensions[letter].width = min(max(width + 2, 12), 100)
+        sheet.column_dimensions[letter].width = min(max(width + 2, NARROWEST_COLUMN), WIDEST_COLUMN)
     sheet.freeze_panes = "B2"
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from distsim.errors import InputError
 
 SETTINGS_SHEET = "Settings"
+_BYTES_SEARCHED = 1 << 22  # of the list of sheets, which could unpack to any size
 _NAMED = re.compile(rf"""<(?:\w+:)?sheet\s[^>]*name=["']\s*{SETTINGS_SHEET}\s*["']""".encode(), re.IGNORECASE)
 
 
@@ -17,7 +18,7 @@ def is_workbook(path: Path) -> bool:
 def refuse_to_replace_problem(path: Path) -> None:
     try:
         with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as sheets:
-            is_problem = _NAMED.search(sheets.read(1 << 22)) is not None
+            is_problem = _NAMED.search(sheets.read(_BYTES_SEARCHED)) is not None
     except (OSError, KeyError, zipfile.BadZipFile):
         return
     if is_problem:

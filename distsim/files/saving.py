@@ -18,7 +18,7 @@ class UnwrittenError(DistsimError):
 
 
 def write_together(folder: Path, writers: Mapping[str, Writer], result: Any = None) -> None:
-    """Every file is written in full under a scratch name before any takes its place, in the order given."""
+    """Writes every file in full under a scratch name, and only then moves each to its place, in the order given."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -17,7 +17,7 @@ MODELS = {
 
 
 def model_class(kind: str) -> type[Model]:
-    """The class for a problem file's `kind`, imported only now."""
+    """Gives the class for a problem file's `kind`, and imports it only now."""
     if kind not in MODELS:
         raise InputError(f"[model] kind = '{kind}' is unknown{suggestion(kind, MODELS)}")
     return resolve_name(MODELS[kind])

@@ -8,7 +8,7 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.core.matrices import standardise
 from distsim.errors import InputError
-from distsim.files.tables import Notes, Schedule, TableLike, origin_of, read_cashflows, read_matrix, read_table
+from distsim.files.tables import CashSchedule, Notes, TableLike, origin_of, read_cashflows, read_matrix, read_table
 from distsim.files.tables.cells.names import join
 from distsim.files.tables.unused import account_for_columns
 from distsim.models.discounting import draw_factors, expected_discounting
@@ -22,6 +22,8 @@ from distsim.records import Section
 
 _CALENDAR = 1900  # periods from here on are years
 _LATE_START = 20  # a first period from here on may be a year of two digits
+_NOTABLE_TRUNCATION = 0.1  # the share by which it must move a rate's mean to be warned of
+_NOTABLE_DISAGREEMENT = 0.05  # and that between a risk matrix's standard deviation and the cash flows'
 _AS_WEIGHTS = (
     "the projects are treated as weights that sum to 1, so the budget limits their average cost, not their total; "
     'to fund each in full or not at all, say allocation = "whole" under [rules]; to fund any share of each, '
@@ -81,7 +83,8 @@ class Cashflows(Model):
 
     def sampler(self, items: Ints) -> Sampler:
         if self.is_normal:
-            deviations, mean = normal_sampler(self.covariance, items), self.mean[items]
+            deviations = normal_sampler(self.covariance, items)
+            mean = self.mean[items]
             return lambda rng, runs: mean + deviations(rng, runs)
         scores = normal_sampler(self.correlation, items)
         columns = (part[items].T for part in (self.cash, self.cash_sd, self.rates, self.rate_sd))
@@ -100,16 +103,22 @@ class Cashflows(Model):
         is_doubtful = bool(rules.budget) and rules.allocation is None
         if is_doubtful == (_AS_WEIGHTS in self.notes.warnings):
             return self
-        model, others = copy.copy(self), [line for line in self.notes.warnings if line != _AS_WEIGHTS]
-        model.notes = Notes(list(self.notes.understood), others + [_AS_WEIGHTS] * is_doubtful)
+        model = copy.copy(self)
+        model.notes = self.notes.copy()
+        if is_doubtful:
+            model.notes.warn(_AS_WEIGHTS)
+        else:
+            model.notes.warnings.remove(_AS_WEIGHTS)
         return model
 
     def nominal(self) -> Model | None:
-        """Cash and rates at their stated values. The risk matrix stays, so that a cap on risk still binds."""
+        """Takes cash and rates at their stated values. The risk matrix stays, so that a cap on risk still binds."""
         if not self.gamma:
             return None
         certain = copy.copy(self)
-        certain.gamma, certain.is_normal, certain.mean = 0.0, True, self.certain_value
+        certain.gamma = 0.0
+        certain.is_normal = True
+        certain.mean = self.certain_value
         return certain
 
     def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
@@ -121,8 +130,8 @@ class Cashflows(Model):
         )
         return [Section("truncation", "How truncation moves the discount rates", text, rows)]
 
-    def _take_items(self, schedule: Schedule, items: TableLike | None) -> list[int]:
-        """Set the items, and return their rows in the schedule."""
+    def _take_items(self, schedule: CashSchedule, items: TableLike | None) -> list[int]:
+        """Sets the items, and gives their rows in the schedule."""
         if items is None:
             self.items = Items(schedule.ids, schedule.table)
             return list(range(len(schedule.ids)))
@@ -133,11 +142,14 @@ class Cashflows(Model):
         return join(schedule.ids, self.items.ids, schedule.origin, lambda _: schedule.origin, "cash flow")
 
     def _complete_rates(self, rates: Floats, common: float | None, origin: str) -> Floats:
-        """A rate comes from the cash flow's own row, else from the items table, else from the key."""
-        own = self.items.numbers("rate", np.nan if common is None else number_key("rate", common, -0.99, 0.99))
+        """Takes each rate from the cash flow's own row, else from the items table, else from the key."""
+        default = np.nan if common is None else number_key("rate", common, -0.99, 0.99)
+        own = self.items.numbers("rate", default)
         self.items.require(~(np.abs(own) >= 1), "rate", "a rate is a fraction; write 5% or 0.05")
         rates = np.where(np.isnan(rates), own[:, None], rates)
-        for item, at in np.argwhere(np.isnan(rates) & (self.cash != 0) & (self.periods > 0))[:1]:
+        is_missing = np.isnan(rates) & (self.cash != 0) & (self.periods > 0)
+        if is_missing.any():
+            item, at = np.argwhere(is_missing)[0]
             raise InputError(
                 f"{origin}: '{self.items.ids[item]}' has no discount rate in period {self.periods[at]:g}; "
                 "fill in a rate column, or give one for all as in rate = 0.05"
@@ -145,14 +157,16 @@ class Cashflows(Model):
         return np.nan_to_num(rates)
 
     def _check_floor(self, origin: str) -> None:
-        for item, at in np.argwhere((self.rates < self.min_rate) & (self.cash_sd > 0))[:1]:
+        is_below = (self.rates < self.min_rate) & (self.cash_sd > 0)
+        if is_below.any():
+            item, at = np.argwhere(is_below)[0]
             raise InputError(
                 f"{origin}: the rate of '{self.items.ids[item]}' in period {self.periods[at]:g} is "
                 f"{self.rates[item, at]:g}, below min_rate = {self.min_rate:g}; lower min_rate"
             )
 
     def _integrate(self, origin: str) -> tuple[Floats, Floats]:
-        """Set the means. Return each period's discounted cash risk, and each project's variance."""
+        """Sets the means, and gives each period's discounted cash risk and each project's variance."""
         with np.errstate(over="ignore", invalid="ignore"):
             expected = expected_discounting(self.rates, self.rate_sd, self.periods, self.min_rate)
             self.certain_value = (self.cash * (1 + self.rates) ** -self.periods).sum(axis=1)
@@ -163,35 +177,46 @@ class Cashflows(Model):
             name = self.items.ids[int(np.argmin(np.isfinite(variances)))]
             raise InputError(f"{origin}: the value of '{name}' overflows; check its cash, rates and min_rate")
         self._expected_rates = expected.rate
-        if self.gamma and (rows := self._truncation()):
-            most = max(rows, key=lambda row: row["mean rate"] - row["stated rate"])
-            moved = most["mean rate"] - most["stated rate"] > 0.1 * abs(most["stated rate"])
-            (self.notes.warn if moved else self.notes.tell)(
-                f"truncating rates at min_rate = {self.min_rate:g} moves their mean from "
-                f"{most['stated rate']:.2%} to {most['mean rate']:.2%} in period {most['period']:g}, the most of any"
-            )
+        self._tell_of_truncation()
         return exposure, variances
 
+    def _tell_of_truncation(self) -> None:
+        if not self.gamma or not (rows := self._truncation()):
+            return
+        most = max(rows, key=lambda row: row["mean rate"] - row["stated rate"])
+        stated = most["stated rate"]
+        mean = most["mean rate"]
+        say = self.notes.warn if mean - stated > _NOTABLE_TRUNCATION * abs(stated) else self.notes.tell
+        say(
+            f"truncating rates at min_rate = {self.min_rate:g} moves their mean from "
+            f"{stated:.2%} to {mean:.2%} in period {most['period']:g}, the most of any"
+        )
+
     def _truncation(self) -> list[dict[str, float]]:
-        uncertain = self.rate_sd > 0
-        return [
-            {
-                "period": int(period) if period.is_integer() else period,
-                "stated rate": float(self.rates[uncertain[:, at], at].mean()),
-                "mean rate": float(self._expected_rates[uncertain[:, at], at].mean()),
-            }
-            for at, period in enumerate(self.periods.tolist())
-            if uncertain[:, at].any()
-        ]
+        """Gives a row for each period that has uncertain rates, with their average as stated and as truncated."""
+        rows = []
+        for at, period in enumerate(self.periods.tolist()):
+            is_uncertain = self.rate_sd[:, at] > 0
+            if is_uncertain.any():
+                rows.append(
+                    {
+                        "period": int(period) if period.is_integer() else period,
+                        "stated rate": float(self.rates[is_uncertain, at].mean()),
+                        "mean rate": float(self._expected_rates[is_uncertain, at].mean()),
+                    }
+                )
+        return rows
 
     def _take_risk_matrix(self, covariance: TableLike, variances: Floats) -> None:
         origin = origin_of(covariance, "covariance")
         _, matrix = read_matrix(covariance, "covariance", self.notes, self.items.ids)
         matrix = semi_definite(matrix, self.items.ids, origin, self.notes)
         sd, correlation = standardise(matrix)
-        self.covariance, self.correlation = DenseCovariance(matrix), DenseCovariance(correlation)
+        self.covariance = DenseCovariance(matrix)
+        self.correlation = DenseCovariance(correlation)
         implied = np.sqrt(variances)
-        if self.gamma and (differs := np.abs(sd - implied) > 0.05 * implied).any():
+        differs = np.abs(sd - implied) > _NOTABLE_DISAGREEMENT * implied
+        if self.gamma and differs.any():
             at = int(differs.argmax())
             self.notes.warn(
                 f"{origin} gives '{self.items.ids[at]}' a standard deviation of {sd[at]:.4g}, and its cash flows "
@@ -199,7 +224,8 @@ class Cashflows(Model):
             )
 
 
-def _periods(schedule: Schedule, base_year: int | None, notes: Notes) -> Floats:
+def _periods(schedule: CashSchedule, base_year: int | None, notes: Notes) -> Floats:
+    """Gives the periods over which each column of cash is discounted."""
     first = schedule.periods[0]
     if base_year is not None:
         if number_key("base_year", base_year, _CALENDAR) > first:
@@ -219,9 +245,10 @@ def _periods(schedule: Schedule, base_year: int | None, notes: Notes) -> Floats:
 
 
 def _derived_covariance(correlation: Covariance, exposure: Floats, variances: Floats) -> Covariance:
-    """Rates are independent, so two projects covary only through their cash, period by period."""
+    """Gives the covariance. Rates are independent, so two projects covary only through their cash, period by period."""
     if (factors := correlation.factors()) is not None:
-        loadings = (exposure[:, :, None] * factors[0][:, None, :]).reshape(len(exposure), -1)
+        of_cash, _ = factors
+        loadings = (exposure[:, :, None] * of_cash[:, None, :]).reshape(len(exposure), -1)
         return FactorCovariance(loadings, np.maximum(variances - np.square(loadings).sum(axis=1), 0.0))
     matrix = correlation.dense() * (exposure @ exposure.T)
     np.fill_diagonal(matrix, variances)

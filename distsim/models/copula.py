@@ -15,7 +15,8 @@ from distsim.problem.model import Model, Sampler
 from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance
 from distsim.problem.values.dependence import normal_sampler, read_correlation
 
-_EDGES = np.linspace(-8.0, 8.0, 65)
+_EDGES = np.linspace(-8.0, 8.0, 65)  # of the panels of scores over which an item is integrated
+_REMAINDER_SCORES = np.linspace(-6.0, 6.0, 6000)
 _MOST_TERMS = 128
 _NEGLIGIBLE = 1e-8  # as a correlation
 
@@ -27,18 +28,18 @@ class CopulaModel(Model):
 
     @abstractmethod
     def value_at(self, item: int, scores: Floats) -> Floats:
-        """The item's quantiles at these standard normal scores."""
+        """Gives the item's quantiles at these standard normal scores."""
 
     @abstractmethod
     def draw_alone(self, item: int, rng: np.random.Generator, runs: int) -> Floats:
-        """Independent draws, which are usually far cheaper than quantiles."""
+        """Draws the item by itself, which is usually far cheaper than taking quantiles."""
 
     @abstractmethod
     def breaks(self, item: int) -> Floats:
-        """The scores at which `value_at` jumps or has a corner."""
+        """Gives the scores at which `value_at` jumps or has a corner."""
 
     def drawn_at(self, item: int, scores: Floats) -> Floats:
-        """`value_at` for simulation, which may be quicker and a little less exact."""
+        """Stands for `value_at` in simulation, where it may be quicker and a little less exact."""
         return self.value_at(item, scores)
 
     def couple(self, correlation: TableLike | float | None, variances: Floats) -> None:
@@ -66,18 +67,17 @@ class CopulaModel(Model):
     def _covariance(self, variances: Floats) -> Covariance:
         if not self._strongest:
             return FactorCovariance.independent(variances)
+        # The k-th term of the sum is at most the strongest correlation to the power k.
         needed = np.log(_NEGLIGIBLE) / np.log(min(self._strongest, 0.99))
         terms = min(int(needed) + 1, _MOST_TERMS)
         series = self._expansions(terms, variances)
         left_out = np.maximum(variances - np.square(series).sum(axis=1), 0.0)
         is_complete = (left_out * self._strongest**terms <= 100 * _NEGLIGIBLE * variances).all()
         if self.correlation.factors() is not None and is_complete:  # one correlation for every pair
-            loadings = series * np.sqrt(self._strongest) ** np.arange(1, terms + 1)
-            loadings = loadings[:, (np.square(loadings) > _NEGLIGIBLE * variances[:, None]).any(axis=0)]
-            return FactorCovariance(loadings, np.maximum(variances - np.square(loadings).sum(axis=1), 0.0))
+            return self._factor_form(series, variances)
         correlation = self.correlation.dense()
         matrix = np.zeros_like(correlation)
-        for coefficients in series.T[::-1]:
+        for coefficients in series.T[::-1]:  # Horner's rule
             matrix += np.outer(coefficients, coefficients)
             matrix *= correlation
         if not is_complete:
@@ -85,8 +85,15 @@ class CopulaModel(Model):
         np.fill_diagonal(matrix, variances)
         return DenseCovariance(matrix)
 
+    def _factor_form(self, series: Floats, variances: Floats) -> FactorCovariance:
+        """Makes a factor of each term of the sum that matters to some item."""
+        loadings = series * np.sqrt(self._strongest) ** np.arange(1, series.shape[1] + 1)
+        matters = (np.square(loadings) > _NEGLIGIBLE * variances[:, None]).any(axis=0)
+        loadings = loadings[:, matters]
+        return FactorCovariance(loadings, np.maximum(variances - np.square(loadings).sum(axis=1), 0.0))
+
     def _expansions(self, terms: int, variances: Floats) -> Floats:
-        """Each item's Hermite coefficients from the first on, as items x terms."""
+        """Gives each item's Hermite coefficients from the first on, as items × terms."""
         series = np.empty((len(self.items), terms))
         plain = _projection(_EDGES, terms)
         for item in range(len(series)):
@@ -101,36 +108,38 @@ class CopulaModel(Model):
         return series
 
     def _remainder(self, series: Floats, left_out: Floats, correlation: Floats) -> Floats:
-        """The rest of the sum, which counts only for items that jump and have correlations near 1 or -1.
+        """Gives the rest of the sum, which counts only for items that jump and have correlations near 1 or -1.
 
         It is known at 1 and -1 from what the series leave over, and fades like a high power in between.
         """
-        scores = np.linspace(-6.0, 6.0, 6000)
+        scores = _REMAINDER_SCORES
         terms = series.shape[1]
         rest = np.array([self.value_at(item, scores) - mean for item, mean in enumerate(self.mean)])
         rest = (rest - series @ _hermite(scores, terms)) * np.exp(-(scores**2) / 4)
         rest *= np.sqrt(left_out / np.maximum(np.square(rest).sum(axis=1), 1e-300))[:, None]
-        even, odd = (rest + rest[:, ::-1]) / 2, (rest - rest[:, ::-1]) / 2
+        even = (rest + rest[:, ::-1]) / 2
+        odd = (rest - rest[:, ::-1]) / 2
         return (even @ even.T + odd @ odd.T * correlation) * correlation ** (4 * terms)
 
 
 def _strongest(correlation: Covariance) -> float:
-    """The largest correlation between two different items, whatever its sign."""
+    """Gives the largest correlation between two different items, whatever its sign."""
     if len(correlation.diagonal()) == 1:
         return 0.0
     if (factors := correlation.factors()) is not None:
-        return float(np.square(factors[0][0]).sum())
+        loadings, _ = factors
+        return float(np.square(loadings[0]).sum())  # every item's are the same
     return float(np.abs(np.triu(correlation.dense(), 1)).max())
 
 
 def _projection(edges: Floats, terms: int) -> tuple[Floats, Floats]:
-    """Scores, and the weights that turn values at them into Hermite coefficients."""
+    """Gives scores, and the weights that turn values at them into Hermite coefficients."""
     scores, weights = panel_rule(edges)
     return scores, _hermite(scores, terms) * (weights * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi))
 
 
 def _hermite(scores: Floats, terms: int) -> Floats:
-    """Orthonormal Hermite polynomials of degree 1 to `terms`, as terms x scores."""
+    """Gives the orthonormal Hermite polynomials of degree 1 to `terms`, as terms × scores."""
     values = np.ones((terms + 1, len(scores)))
     values[1] = scores
     for degree in range(2, terms + 1):

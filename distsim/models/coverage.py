@@ -15,6 +15,9 @@ from distsim.problem.rules import Rules
 from distsim.problem.values.covariance import FactorCovariance
 from distsim.records import Section
 
+_PLAIN_FLAGS = ("", "0", "1", "x", "-", "y", "n", "yes", "no", "true", "false")
+_MOST_NAMED = 20  # requirements in a message
+
 
 class Coverage(Model):
     """An `items` table with an id and a yes/no column for each requirement, or an OR-Library set-covering file.
@@ -44,7 +47,8 @@ class Coverage(Model):
             origin = origin_of(items, "items")
             if self._named or self._ignored:
                 raise InputError(f"[model] requirements and ignore name columns, and {origin} has none")
-            self.items, self.covers = Items.numbered(len(covers)), covers
+            self.items = Items.numbered(len(covers))
+            self.covers = covers
             self.requirements = Items.numbered(covers.shape[1]).ids
             self.notes.tell(f"{origin}: an OR-Library set-covering file, whose costs are not used")
         self.mean = np.zeros(len(self.items))
@@ -52,7 +56,7 @@ class Coverage(Model):
 
     def under(self, rules: Rules) -> "Coverage":
         model = copy.copy(self)
-        model.notes = Notes(list(self.notes.understood), list(self.notes.warnings))
+        model.notes = self.notes.copy()
         aside = model._read_columns(rules.columns)
         if model._fault is not None:
             raise model._fault
@@ -97,7 +101,8 @@ class Coverage(Model):
     def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
         if is_frontier:
             return []
-        held, names = portfolios[0].items, self.items.texts("name") if self.items.has("name") else self.items.ids
+        held = portfolios[0].items
+        names = self.items.texts("name") if self.items.has("name") else self.items.ids
         labels = np.array([names[item] or self.items.ids[item] for item in held], dtype=object)
         rows = [
             {"requirement": requirement, "times": int(column.sum()), "covered by": "; ".join(labels[column])}
@@ -106,12 +111,14 @@ class Coverage(Model):
         return [Section("requirements", "What covers each requirement", rows=rows)]
 
     def _uncovered(self, items: Ints) -> str:
-        """The requirements that none of these projects covers, in words; empty if there are none."""
+        """Names the requirements that none of these projects covers, or gives an empty text if there are none."""
         names = [f"'{self.requirements[at]}'" for at in np.flatnonzero(~self.covers[items].any(axis=0))]
-        return f"the requirement{'s' * (len(names) > 1)} {listing(names, 20)}" if names else ""
+        if not names:
+            return ""
+        return f"the {'requirements' if len(names) > 1 else 'requirement'} {listing(names, _MOST_NAMED)}"
 
     def _read_columns(self, budgets: Sequence[str]) -> list[str]:
-        """Set the requirements, and return the columns that were set aside on a guess."""
+        """Sets the requirements, and gives the columns that were set aside on a guess."""
         if (table := self.items.table) is None:
             return []
         for key, names in (("requirements", self._named or []), ("ignore", self._ignored)):
@@ -119,8 +126,12 @@ class Coverage(Model):
                 if not table.has(name):
                     raise InputError(f"[model] {key}: there is no column '{name}'{suggestion(name, table.headers)}")
         table.settled.update(range(len(table.headers)))  # this model names the doubtful ones itself
-        others = table.others(*RULE_COLUMNS, table.headers[table.naming_column() or 0], *budgets, *self._ignored)
-        self._fault, flags, aside = None, {}, []
+        id_header = table.headers[table.naming_column() or 0]
+        others = table.others(*RULE_COLUMNS, id_header, *budgets, *self._ignored)
+
+        self._fault = None
+        flags = {}
+        aside = []
         for name in self._named or others:
             try:
                 if name or any(table.body.column(table.find(name) or 0)):
@@ -138,7 +149,7 @@ class Coverage(Model):
 
 
 def _is_remark(table: Table, column: str) -> bool:
-    """Names and notes differ from row to row, as grades such as "partly" do not."""
+    """Whether a column holds names or notes. They differ from row to row, as grades such as "partly" do not."""
     at = table.find(column) or 0
     cells = list(filter(None, table.body.column(at)))
     return table.holds_words(at) and len(set(cells)) == len(cells)
@@ -147,9 +158,7 @@ def _is_remark(table: Table, column: str) -> bool:
 def _is_mostly_flags(table: Table, column: str) -> bool:
     """Whether a column looks like a requirement with a slip in it, rather than like names or amounts."""
     cells = [cell.casefold() for cell in table.body.column(table.find(column) or 0)]
-    return 2 * sum(cell in ("", "0", "1", "x", "-", "y", "n", "yes", "no", "true", "false") for cell in cells) >= len(
-        cells
-    )
+    return 2 * sum(cell in _PLAIN_FLAGS for cell in cells) >= len(cells)
 
 
 def _names(key: str, names: Sequence[str]) -> list[str]:

@@ -23,10 +23,11 @@ class Discounting:
 
 
 def expected_discounting(rates: Floats, sd: Floats, periods: Floats, floor: float) -> Discounting:
-    """Integrate 1 / (1 + rate)^period over each rate's distribution. No uncertain rate is below `floor`."""
+    """Integrates 1 / (1 + rate)^period over each rate's distribution. No uncertain rate is below `floor`."""
     periods = np.broadcast_to(periods, rates.shape)
     figures = np.array([rates, (1 + rates) ** -periods, np.zeros(rates.shape)])
-    if (uncertain := sd > 0).any():
+    uncertain = sd > 0
+    if uncertain.any():
         cases, which = np.unique([rates[uncertain], sd[uncertain], periods[uncertain]], axis=1, return_inverse=True)
         batches = [_integrate(cases[:, at : at + _BATCH], floor) for at in range(0, cases.shape[1], _BATCH)]
         figures[:, uncertain] = np.concatenate(batches, axis=1)[:, which]
@@ -34,6 +35,7 @@ def expected_discounting(rates: Floats, sd: Floats, periods: Floats, floor: floa
 
 
 def _integrate(cases: Floats, floor: float) -> Floats:
+    """Gives the fields of `Discounting` as rows, from the rows of rate, standard deviation and period."""
     rate, sd, period = cases[:, :, None]
     lowest = np.maximum((floor - rate) / sd, -_FARTHEST_SCORE)
     scores = lowest + (_FARTHEST_SCORE - lowest) * _SHARES
@@ -47,11 +49,12 @@ def _integrate(cases: Floats, floor: float) -> Floats:
 
 
 def draw_factors(rates: Floats, sd: Floats, period: float, floor: float, rng: np.random.Generator, runs: int) -> Floats:
-    """One period's discount factors, as runs x projects. Rates under the floor are drawn again."""
+    """Draws one period's discount factors, as runs × projects. Rates under the floor are drawn again."""
     drawn = rates + sd * rng.standard_normal((runs, len(rates)))
     rows, columns = np.nonzero((drawn < floor) & (sd > 0))
     while len(rows):  # the mean is above the floor, so each pass keeps at least half
         again = rates[columns] + sd[columns] * rng.standard_normal(len(rows))
         drawn[rows, columns] = again
-        rows, columns = rows[again < floor], columns[again < floor]
+        is_below = again < floor
+        rows, columns = rows[is_below], columns[is_below]
     return np.exp(-period * np.log1p(drawn))

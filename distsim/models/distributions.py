@@ -14,7 +14,7 @@ from distsim.problem.items import Items
 from distsim.problem.values.terms import MOST_OWN_TERMS, IndependentTerms
 
 _MOST_STEPS = 2_000  # beyond this many, a discrete distribution is integrated as if smooth
-_MOST_ATOMS = 64
+_MOST_ATOMS = 64  # values that an item may take, for exact tails
 _FARTHEST_SCORE = 8.0
 
 
@@ -37,7 +37,8 @@ class Distributions(CopulaModel):
         self.notes = Notes()
         table = None if items is None else read_table(items, "items", self.notes)
         if isinstance(distributions, Mapping):
-            self.items, given = Items(list(distributions), table), list(distributions.values())
+            given = list(distributions.values())
+            self.items = Items(list(distributions), table)
         elif isinstance(distributions, list | tuple | np.ndarray):
             given = list(distributions)
             self.items = Items.numbered(len(given)) if table is None else Items(table.ids(), table)
@@ -68,7 +69,9 @@ class Distributions(CopulaModel):
         for item, marginal in enumerate(self.marginals):
             if (atoms := marginal.atoms()) is None:
                 return None
-            values[item, : len(atoms[0])], chances[item, : len(atoms[0])] = atoms
+            own_values, own_chances = atoms
+            values[item, : len(own_values)] = own_values
+            chances[item, : len(own_values)] = own_chances
         return IndependentTerms.of_items(values, chances, np.ones(len(values), dtype=bool))
 
     def breaks(self, item: int) -> Floats:
@@ -93,12 +96,14 @@ class Marginal:
         return self.distribution.isf(tails) if self._is_classic else self.distribution.iccdf(tails)
 
     def at_scores(self, scores: Floats) -> Floats:
-        """Quantiles at normal scores. Each tail is reached from its own end, where small chances keep their digits."""
+        """Gives quantiles at normal scores. Each tail is reached from its own end, which keeps small chances exact."""
         from scipy.special import ndtr
 
-        tails, upper = ndtr(-np.minimum(np.abs(scores), _FARTHEST_SCORE)), scores > 0
+        tails = ndtr(-np.minimum(np.abs(scores), _FARTHEST_SCORE))
+        is_upper = scores > 0
         values = np.empty(len(scores))
-        values[~upper], values[upper] = self.lower(tails[~upper]), self.upper(tails[upper])
+        values[~is_upper] = self.lower(tails[~is_upper])
+        values[is_upper] = self.upper(tails[is_upper])
         return values
 
     def draw(self, rng: np.random.Generator, runs: int) -> Floats:
@@ -109,22 +114,25 @@ class Marginal:
         return self.distribution.sample(runs, rng=rng).astype(float)
 
     def atoms(self) -> tuple[Floats, Floats] | None:
-        """The values and their chances, if there are only a few."""
+        """Gives the values and their chances, if there are only a few."""
         if not self.variance:
             return np.array([self.mean]), np.ones(1)
         if not hasattr(self.distribution, "pmf"):
             return None
         low, high = self.distribution.support()
-        if (listed := getattr(getattr(self.distribution, "dist", self.distribution), "xk", None)) is not None:
-            values, chances = listed + (low - listed[0]), getattr(self.distribution, "dist", self.distribution).pk
+        family = getattr(self.distribution, "dist", self.distribution)
+        if getattr(family, "xk", None) is not None:  # it was made from a list of values, and may have been shifted
+            values = family.xk + (low - family.xk[0])
+            chances = family.pk
         elif high - low < _MOST_ATOMS:
-            chances = self.distribution.pmf(values := np.arange(low, high + 0.5))
+            values = np.arange(low, high + 0.5)
+            chances = self.distribution.pmf(values)
         else:
             return None
         return (values, chances) if len(values) <= _MOST_ATOMS and abs(chances.sum() - 1) < 1e-9 else None
 
     def steps(self) -> Floats:
-        """The levels at which a discrete distribution moves to its next value."""
+        """Gives the levels at which a discrete distribution moves to its next value."""
         if not self.variance or not hasattr(self.distribution, "pmf"):
             return np.empty(0)
         tails = np.geomspace(1e-9, 0.5, _MOST_STEPS)
@@ -133,14 +141,17 @@ class Marginal:
         return self.distribution.cdf(values) if len(values) <= _MOST_STEPS else np.empty(0)
 
 
+def mean_and_variance(distribution: Any) -> tuple[Any, Any]:
+    """Asks a SciPy distribution of either kind for its moments."""
+    mean = distribution.mean()
+    variance = distribution.var() if hasattr(distribution, "ppf") else distribution.variance()
+    return mean, variance
+
+
 def _marginal(name: str, distribution: Any) -> Marginal:
+    is_sure = isinstance(distribution, Real)
     try:
-        if isinstance(distribution, Real):
-            mean, variance = float(distribution), 0.0
-        elif hasattr(distribution, "ppf"):
-            mean, variance = distribution.mean(), distribution.var()
-        else:
-            mean, variance = distribution.mean(), distribution.variance()
+        mean, variance = (float(distribution), 0.0) if is_sure else mean_and_variance(distribution)
     except (AttributeError, TypeError):
         raise InputError(
             f"distributions: '{name}' must be a number or a SciPy distribution with its parameters, "

@@ -15,8 +15,9 @@ from distsim.models.posterior.beliefs import Belief, Normal, naive_belief
 from distsim.models.posterior.closed_form import lognormal_belief, normal_belief
 from distsim.models.posterior.evidence import Evidence
 from distsim.models.posterior.joint import refuse_unworkable, sample_jointly
-from distsim.models.posterior.one_by_one import Pilot, sample_each
+from distsim.models.posterior.one_by_one import sample_each
 from distsim.models.posterior.past import fit_past
+from distsim.models.posterior.pilot import STREAM, Pilot
 from distsim.models.posterior.reading import read_numbers, read_shapes
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, Spread, choice_key, number_key
@@ -25,6 +26,7 @@ from distsim.problem.values.dependence import normal_portfolio_sampler, read_cor
 from distsim.records import Section
 
 PILOT_RUNS = {"importance": 100_000, "window": 1_000_000}
+MIN_PILOT_RUNS = 100
 MAX_PILOT_RUNS = 10_000_000
 ENOUGH_EFFECTIVE = 1_000
 MOST_SIDE_RUNS = 200_000  # for the quantile of the view that did not choose
@@ -62,7 +64,8 @@ class Estimates(Model):
     ) -> None:
         if not isinstance(calibrate, bool | np.bool_):
             raise InputError(f"[model] calibrate = {calibrate!r}: supply true or false")
-        self.notes, self.calibrate = Notes(), bool(calibrate)
+        self.notes = Notes()
+        self.calibrate = bool(calibrate)
         self.items = Items.read(items, self.notes, needs_numbers=True)
         prior, error = read_shapes(prior, error, self.notes)
         self._fit = None if past is None else fit_past(past, error.name == "lognormal", self.notes)
@@ -86,11 +89,13 @@ class Estimates(Model):
     def prepare(self, seed: int, spread: Spread) -> "Estimates":
         if self.route is None or self.effective_sizes is not None:
             return self
-        ready, simulate = copy.copy(self), sample_each if self.evidence.is_independent else sample_jointly
-        ready.notes = Notes(list(self.notes.understood), list(self.notes.warnings))
+        simulate = sample_each if self.evidence.is_independent else sample_jointly
+        ready = copy.copy(self)
+        ready.notes = self.notes.copy()
         ready._calibrated, sizes = simulate(self.evidence, replace(self.route, seed=seed), spread)
         ready.effective_sizes = sizes
-        if len(few := np.flatnonzero(sizes < ENOUGH_EFFECTIVE)):
+        few = np.flatnonzero(sizes < ENOUGH_EFFECTIVE)
+        if len(few):
             ready.notes.warn(
                 f"the effective sample size for {self.items.names(few)} is as low as {sizes.min():,.0f}, so the "
                 f"calibrated figures are unreliable; {self.route.advice}"
@@ -124,7 +129,8 @@ class Estimates(Model):
         return extra | {f"calibration_{name}": calibrated[name] - naive[name] for name in other}
 
     def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
-        evidence, belief = self.evidence, self._calibrated
+        evidence = self.evidence
+        belief = self._calibrated
         columns: dict[str, Any] = {
             "id": self.items.ids,
             "estimate": evidence.estimate.tolist(),
@@ -143,7 +149,8 @@ class Estimates(Model):
         return self._calibrated if self.calibrate else self._naive
 
     def _adopt_belief(self) -> None:
-        self.mean, self.covariance = self._belief.mean, self._belief.covariance
+        self.mean = self._belief.mean
+        self.covariance = self._belief.covariance
         self.exact_moments = not self.calibrate or self.route is None or self.effective_sizes is not None
         self.is_normal = self.exact_moments and isinstance(self._belief, Normal)
 
@@ -165,42 +172,49 @@ class Estimates(Model):
 
 
 def _pilot(evidence: Evidence, conditioning: str, window: Any, runs: Any, notes: Notes) -> Pilot | None:
-    """How to simulate the posterior; None for the closed form."""
+    """Says how to simulate the posterior, or gives None for the closed form."""
+    needs_window = window is not None or evidence.error.is_discrete
     if choice_key("conditioning", conditioning, ("auto", *PILOT_RUNS)) == "auto":
         if evidence.has_closed_form and window is None:
             if runs is not None:
                 notes.warn("pilot_runs has no effect, as this prior and error have a closed form")
             return None
-        conditioning = "window" if window is not None or evidence.error.is_discrete else "importance"
-    if conditioning == "importance" and (window is not None or evidence.error.is_discrete):
+        conditioning = "window" if needs_window else "importance"
+    if conditioning == "importance" and needs_window:
         raise InputError("[model] conditioning: a `window`, or discrete errors, need conditioning = 'window'")
     if window is not None and not number_key("window", window, 0):
         raise InputError("[model] window = 0: supply how far a simulated estimate may lie from the real one")
-    runs = PILOT_RUNS[conditioning] if runs is None else int(number_key("pilot_runs", runs, 100, MAX_PILOT_RUNS))
-    pilot = Pilot(conditioning, runs, window)
+    if runs is None:
+        runs = PILOT_RUNS[conditioning]
+    pilot = Pilot(conditioning, int(number_key("pilot_runs", runs, MIN_PILOT_RUNS, MAX_PILOT_RUNS)), window)
     if not evidence.is_independent:
         refuse_unworkable(evidence, pilot)
     return pilot
 
 
 def _figures(belief: Belief, problem: Context, portfolio: Portfolio) -> dict[str, float]:
-    """The mean and quantile under a belief, and the certainty equivalent where the goal has a risk aversion."""
-    goal, items, weights = problem.goal, portfolio.items, problem.discounted(portfolio).weights
-    mean = float(belief.mean[items] @ weights) + problem.certain_value(portfolio)
-    variance = belief.covariance.variance(items, weights)
+    """Gives the mean and quantile under a belief, and the certainty equivalent where the goal has a risk aversion."""
+    goal = problem.goal
+    weights = problem.discounted(portfolio).weights
+    mean = float(belief.mean[portfolio.items] @ weights) + problem.certain_value(portfolio)
+    variance = belief.covariance.variance(portfolio.items, weights)
     figures = {"mean": mean, "quantile": mean - goal.deviations_below_mean("quantile") * math.sqrt(variance)}
     if aversion := goal.risk_aversion:
         figures["certainty_equivalent"] = mean - aversion * variance / 2
     if isinstance(belief, Normal) or not variance:
         return figures
-    draw, rng = belief.sampler(items), np.random.default_rng([problem.search.seed, 0xE57])
-    blocks = -(-min(problem.search.deep_runs, MOST_SIDE_RUNS) // Model.block_runs)
-    values = np.concatenate([draw(rng, Model.block_runs) @ weights for _ in range(blocks)]) + problem.certain_value(
-        portfolio
-    )
+
+    values = _simulated_sums(belief, problem, portfolio.items, weights) + problem.certain_value(portfolio)
     if goal.quantile_bound == "none":
         figures["quantile"] = float(np.quantile(values, goal.alpha, method="inverted_cdf"))
     if aversion:
-        worst = values.min()
+        worst = values.min()  # taken out first, so that no exponential overflows
         figures["certainty_equivalent"] = float(worst - np.log(np.exp(aversion * (worst - values)).mean()) / aversion)
     return figures
+
+
+def _simulated_sums(belief: Belief, problem: Context, items: Ints, weights: Floats) -> Floats:
+    draw = belief.sampler(items)
+    rng = np.random.default_rng([problem.search.seed, STREAM])
+    blocks = math.ceil(min(problem.search.deep_runs, MOST_SIDE_RUNS) / Model.block_runs)
+    return np.concatenate([draw(rng, Model.block_runs) @ weights for _ in range(blocks)])

@@ -10,7 +10,7 @@ STILL = 1e-12  # returns that differ by less are one return, rounded
 MOST_FACTORS = 10
 
 
-class Estimate(NamedTuple):
+class CovarianceEstimate(NamedTuple):
     """The covariance is L Lᵀ + diag(own), with L = deviationsᵀ @ basis / √(periods - 1).
 
     Any other series of the same periods has loadings by the same formula. A number for `basis` is that times I.
@@ -26,25 +26,27 @@ class Estimate(NamedTuple):
 
 
 def are_risky(returns: Floats) -> Bools:
-    """Cash is known to have no risk, so there is no estimate of it to improve."""
+    """Marks the assets that move. Cash is known to have no risk, so there is no estimate of it to improve."""
     return np.asarray(np.ptp(returns, axis=0) > STILL)
 
 
-def sample_covariance(deviations: Floats) -> Estimate:
-    return Estimate(1.0, np.zeros(deviations.shape[1]))
+def sample_covariance(deviations: Floats) -> CovarianceEstimate:
+    return CovarianceEstimate(1.0, np.zeros(deviations.shape[1]))
 
 
-def ledoit_wolf(deviations: Floats) -> Estimate:
+def ledoit_wolf(deviations: Floats) -> CovarianceEstimate:
+    """Shrinks the sample covariance toward equal, unrelated risks of the same total."""
     is_risky = are_risky(deviations)
     risky = deviations if is_risky.all() else deviations[:, is_risky]
     intensity = ledoit_wolf_intensity(risky) if is_risky.any() else 0.0
-    own = is_risky * intensity * np.square(deviations.T / np.sqrt(len(deviations) - 1)).sum() / max(is_risky.sum(), 1)
+    total_variance = np.square(deviations.T / np.sqrt(len(deviations) - 1)).sum()
+    own = is_risky * intensity * total_variance / max(is_risky.sum(), 1)
     words = f"the covariance is shrunk {intensity:.1%} of the way to equal, unrelated risks"
-    return Estimate(float(np.sqrt(1 - intensity)), own, words)
+    return CovarianceEstimate(float(np.sqrt(1 - intensity)), own, words)
 
 
 def ledoit_wolf_intensity(deviations: Floats) -> float:
-    """The weight on a multiple of the identity that minimises expected error (Ledoit and Wolf, 2004)."""
+    """Gives the weight on a multiple of the identity that minimises expected error (Ledoit and Wolf, 2004)."""
     periods, assets = deviations.shape
     scaled = deviations / (np.abs(deviations).max() or 1.0)
     # Both Gram matrices have the same norm, so the smaller one serves.
@@ -55,33 +57,41 @@ def ledoit_wolf_intensity(deviations: Floats) -> float:
     return float(np.clip(error / distance, 0, 1)) if distance > 0 else 0.0
 
 
-def principal_factors(deviations: Floats, count: int | None = None) -> Estimate:
-    """The leading principal components of the correlations; each asset keeps the rest of its variance as its own.
+def principal_factors(deviations: Floats, count: int | None = None) -> CovarianceEstimate:
+    """Takes the leading principal components of the correlations. Each asset keeps the rest of its variance.
 
     By default, those whose eigenvalue is above (1 + √(assets / periods))², where noise ends (Marchenko and Pastur).
     """
-    periods, squares, is_risky = len(deviations), np.square(deviations).sum(axis=0), are_risky(deviations)
+    is_risky = are_risky(deviations)
     if not is_risky.any():
         return sample_covariance(deviations)
+    freedom = len(deviations) - 1
+    squares = np.square(deviations).sum(axis=0)
     series, roots, _ = np.linalg.svd(deviations[:, is_risky] / np.sqrt(squares[is_risky]), full_matrices=False)
-    above_noise = int((roots > 1 + np.sqrt(is_risky.sum() / (periods - 1))).sum())
-    basis = series[:, : count or min(max(above_noise, 1), MOST_FACTORS)]
-    own = np.maximum(squares - np.square(deviations.T @ basis).sum(axis=1), 0.0) / (periods - 1)
-    count = basis.shape[1]
-    return Estimate(basis, own, f"the covariance has {count} statistical factor{'s' * (count > 1)}")
+    if not count:
+        above_noise = int((roots > 1 + np.sqrt(is_risky.sum() / freedom)).sum())
+        count = min(max(above_noise, 1), MOST_FACTORS)
+    basis = series[:, :count]
+    own = np.maximum(squares - np.square(deviations.T @ basis).sum(axis=1), 0.0) / freedom
+    taken = basis.shape[1]
+    factors = f"{taken} statistical factors" if taken > 1 else f"{taken} statistical factor"
+    return CovarianceEstimate(basis, own, f"the covariance has {factors}")
 
 
 def james_stein(returns: Floats) -> tuple[Floats, float]:
-    """Means pulled toward their average, and by what share: the positive-part estimator of James and Stein (1961).
+    """Pulls the means toward their average, and says by what share (James and Stein's positive-part estimator, 1961).
 
     The share is (n - 3) / (n - 1) × the spread that sampling error alone would give the means, over their spread.
     """
-    means, is_risky = returns.mean(axis=0), are_risky(returns)
-    if (count := int(is_risky.sum())) <= 3:
+    means = returns.mean(axis=0)
+    is_risky = are_risky(returns)
+    count = int(is_risky.sum())
+    if count <= 3:
         return means, 0.0
     relative = returns[:, is_risky] - returns[:, is_risky].mean(axis=1, keepdims=True)
     offsets = relative.mean(axis=0)
-    noise, spread = relative.var(axis=0, ddof=1).sum() / len(returns), float(offsets @ offsets)
+    noise = relative.var(axis=0, ddof=1).sum() / len(returns)
+    spread = float(offsets @ offsets)
     share = min((count - 3) / (count - 1) * noise / spread, 1.0) if spread else 0.0
     means[is_risky] = means[is_risky].mean() + (1 - share) * offsets
     return means, float(share)

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-RISKS_A_PROJECT = 4  # on average, in a register with enough risks
+RISKS_PER_PROJECT = 4  # on average, in a register with enough risks
 OPPORTUNITIES = 0.25  # the share of impacts that are gains
 
 
 def register(projects: int, risks: int, seed: int = 0) -> tuple[pa.Table, pa.Table]:
-    """The `items` (id, cost, value) and `risks` (risk, probability, an impact for each project) of a `Risks` model.
+    """Makes the `items` (id, cost, value) and `risks` (risk, probability, each project's impact) of a `Risks` model.
 
     A budget of about a third of the total cost makes an interesting problem.
     """
@@ -19,7 +19,7 @@ def register(projects: int, risks: int, seed: int = 0) -> tuple[pa.Table, pa.Tab
     probability = np.round(rng.uniform(0.05, 0.6, risks), 2)
 
     shape = (projects, risks)
-    hits = rng.random(shape) < min(RISKS_A_PROJECT / max(risks, 1), 0.5)
+    hits = rng.random(shape) < min(RISKS_PER_PROJECT / max(risks, 1), 0.5)
     signs = np.where(rng.random(shape) < OPPORTUNITIES, 0.5, -1.0)
     impacts = np.round(hits * signs * rng.uniform(0.02, 0.4, shape) * value[:, None]).astype(np.int64)
 

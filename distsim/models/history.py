@@ -15,8 +15,7 @@ from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.cells.names import match
 from distsim.files.tables.histories.reading import read_series
 from distsim.files.tables.histories.series import Returns, Series
-from distsim.models.estimators import Estimate, james_stein, ledoit_wolf, principal_factors, sample_covariance
-from distsim.models.estimators import ledoit_wolf_intensity as ledoit_wolf_intensity
+from distsim.models.estimators import CovarianceEstimate, james_stein, ledoit_wolf, principal_factors, sample_covariance
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler, Spread, number_key
 from distsim.problem.reading.inputs import is_built_in, moments_of
@@ -30,7 +29,7 @@ _excluded_ids: ContextVar[Sequence[str]] = ContextVar("excluded_ids", default=()
 
 @contextmanager
 def excluding(ids: Sequence[str]) -> Iterator[None]:
-    """Tell histories made in the block what the rules will exclude: with it, they may share no dates at all."""
+    """Tells histories made in the block what the rules will exclude, since with it they may share no dates at all."""
     token = _excluded_ids.set(ids)
     try:
         yield
@@ -75,28 +74,22 @@ class History(Model):
         self._factors = None if factors is None else int(number_key("factors", factors, 1))
         if factors is not None and (factors != self._factors or shrinkage not in ("factor", "auto")):
             raise InputError('[model] factors is a whole number, for shrinkage = "factor" or "auto"')
-        self._stated_per_year = (
-            None if periods_per_year is None else number_key("periods_per_year", periods_per_year, 0.01)
-        )
-        self._index, self._common_dates = benchmark if names_a_column(benchmark) else None, common_dates
+        self._stated_per_year: float | None = None
+        if periods_per_year is not None:
+            self._stated_per_year = number_key("periods_per_year", periods_per_year, 0.01)
+        self._index = benchmark if names_a_column(benchmark) else None  # the benchmark's column, if it is one
+        self._common_dates = common_dates
         if history is None:
             raise InputError("[model] a history model needs `history`, a table of prices or returns")
-        for key, flag in (("percent", False if percent is None else percent), ("common_dates", common_dates)):
-            if not isinstance(flag, bool):
-                raise InputError(f"[model] {key} = {flag!r}: supply true or false")
+        if percent is not None:
+            _require_flag("percent", percent)
+        _require_flag("common_dates", common_dates)
         if percent and values == "prices":
             raise InputError('[model] percent = true is for returns; add values = "returns"')
 
         table = None if items is None else read_table(_as_table(items), "items", self.notes)
-        ids = None if table is None else table.ids()
-        if ids and self._index and match(ids, [self._index])[0] is not None:
-            raise InputError(f"[model] benchmark = '{self._index}': that is no asset, so take it out of `items`")
-        series = read_series(
-            history, "history", self.notes, values, percent, [*ids, self._index] if ids and self._index else ids
-        )
-        if self._index is not None:
-            series = _with_index_last(series, self._index)
-        self.items = Items(series.ids[: -1 if self._index else None], table)
+        series = self._read_series(history, values, percent, None if table is None else table.ids())
+        self.items = Items(series.ids[:-1] if self._index else series.ids, table)
         if benchmark is not None and self._index is None:
             self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
         self._notes_of_reading = copy.deepcopy(self.notes)
@@ -106,14 +99,18 @@ class History(Model):
         self._series = series if matters or self._excluded.any() else None
 
     def under(self, rules: Rules) -> "History":
-        """An excluded asset does not shorten the others' history."""
-        if self._series is None or np.array_equal(excluded := self._excluded_by(rules.exclude), self._excluded):
+        """Gives the model under these rules: an excluded asset does not shorten the others' history."""
+        if self._series is None:
+            return self
+        excluded = self._excluded_by(rules.exclude)
+        if np.array_equal(excluded, self._excluded):
             return self
         model = copy.copy(self)
         model.notes = copy.deepcopy(self._notes_of_reading)
         model._estimate(self._series, excluded)
         if np.array_equal(model.outcomes, self.outcomes):  # keep any figures that the caller has set
-            model.mean, model.covariance = self.mean, self.covariance
+            model.mean = self.mean
+            model.covariance = self.covariance
         else:
             model._inputs = replace(self._inputs, moments=moments_of(model))
         return model
@@ -129,19 +126,22 @@ class History(Model):
         return not is_built_in(self) or moments_of(self) != self._inputs.moments
 
     def with_gaps(self) -> tuple[Returns, Notes]:
-        """Every period, with NaN where a series has no return; and what the reader said, apart from shared dates."""
+        """Gives every period, with NaN where a series has no return, and what the reader said but of shared dates."""
         notes = copy.deepcopy(self._notes_of_reading)
-        return self._recorded if self._series is None else self._series.with_gaps(notes), notes
+        returns = self._recorded if self._series is None else self._series.with_gaps(notes)
+        return returns, notes
 
     def fitted_on(self, recorded: Returns, shrinkage: str | None = None) -> "History":
-        """Every estimate made anew from these returns alone."""
+        """Gives a model with every estimate made anew from these returns alone."""
         model = copy.copy(self)
-        model.notes, model._series, model.shrinkage = Notes(), None, shrinkage or self.shrinkage
+        model.notes = Notes()
+        model.shrinkage = shrinkage or self.shrinkage
+        model._series = None
         model._fit(recorded)
         return model
 
     def benchmark_returns(self, values: Floats) -> Floats | None:
-        """For rows of `recorded`."""
+        """Gives the benchmark's return in each of these rows of `recorded`, or None if there is no benchmark."""
         if isinstance(self.benchmark, WeightedBenchmark):
             return values[:, self.benchmark.portfolio.items] @ self.benchmark.portfolio.weights
         return None if self._index is None else values[:, -1]
@@ -158,6 +158,15 @@ class History(Model):
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
         recorded = weights @ self.outcomes[:, items].T
         return lambda rng, runs: recorded[:, rng.integers(recorded.shape[1], size=runs)]
+
+    def _read_series(self, history: TableLike, values: str, percent: bool | None, ids: list[str] | None) -> Series:
+        """Reads the assets' series, and after them the benchmark's if that is a column."""
+        if ids and self._index:
+            if match(ids, [self._index]) != [None]:
+                raise InputError(f"[model] benchmark = '{self._index}': that is no asset, so take it out of `items`")
+            ids = [*ids, self._index]
+        series = read_series(history, "history", self.notes, values, percent, ids)
+        return series if self._index is None else _with_index_last(series, self._index)
 
     def _excluded_by(self, names: Sequence[str]) -> Bools:
         named = [at for at in match(self.items.ids, names) if at is not None]
@@ -178,7 +187,8 @@ class History(Model):
         self.mean = returns.mean(axis=0)
         deviations = returns - self.mean
         estimate = self._estimator(deviations)
-        loadings, (periods, assets) = estimate.loadings(deviations), returns.shape
+        loadings = estimate.loadings(deviations)
+        periods, assets = returns.shape
         self.covariance: Covariance = FactorCovariance(loadings, estimate.own)
         if periods > assets and self.shrinkage != "factor":
             self.covariance = DenseCovariance(loadings @ loadings.T + np.diag(estimate.own))
@@ -197,20 +207,27 @@ class History(Model):
             self.outcomes = deviations + self.mean
             self.notes.tell(f"the means are shrunk {share:.1%} of the way to their average, and the rows with them")
 
-    def _estimator(self, deviations: Floats) -> Estimate:
-        """A run settles "auto"; until then it is Ledoit and Wolf's."""
+    def _estimator(self, deviations: Floats) -> CovarianceEstimate:
+        """Estimates the covariance. A run settles "auto"; until then it is Ledoit and Wolf's."""
         if self.shrinkage == "factor":
             return principal_factors(deviations, self._factors)
         return sample_covariance(deviations) if self.shrinkage == "none" else ledoit_wolf(deviations)
 
 
+def _require_flag(key: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"[model] {key} = {value!r}: supply true or false")
+
+
 def _as_table(items: TableLike) -> TableLike:
+    """Makes a table of a list of ids, and lets any other table pass."""
     is_flat = isinstance(items, list | tuple) or getattr(items, "ndim", 0) == 1
     return {"id": list(items)} if is_flat and len(items) and all(isinstance(each, str) for each in items) else items
 
 
 def _with_index_last(series: Series, index: str) -> Series:
-    if (at := match(series.ids, [index])[0]) is None:
+    [at] = match(series.ids, [index])
+    if at is None:
         hint = suggestion(index, series.ids)
         raise InputError(f"[model] benchmark = '{index}': {series.origin} has no such series{hint}")
     if len(series.ids) == 1:

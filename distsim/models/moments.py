@@ -20,6 +20,8 @@ from distsim.problem.values.dependence import (
     scaled,
 )
 
+_SAME_SD = 0.01  # the share by which an sd column may differ from the covariance, as by rounding
+
 
 class Moments(Model):
     """Normal values, given as `Moments(mean, covariance)` or as an `items` table with mean and sd columns.
@@ -47,11 +49,13 @@ class Moments(Model):
         self.notes = Notes()
         self.volatility_noise = number_key("volatility_noise", volatility_noise, 0)
         self.correlation_noise = number_key("correlation_noise", correlation_noise, 0, 1)
-        if sum(table is not None for table in (covariance, correlation, factors)) > 1:
+        risk_tables = sum(table is not None for table in (covariance, correlation, factors))
+        if risk_tables > 1:
             raise InputError("[model] give only one of correlation, covariance and factors")
         if items is None and mean is None and covariance is not None:
             labels, matrix = read_matrix(covariance, "covariance", Notes(), ids)
-            mean, ids = np.zeros(len(matrix)), ids or labels
+            mean = np.zeros(len(matrix))
+            ids = ids or labels
             self.notes.tell("there are no means, so each is taken as 0")
         if (items is None) == (mean is None):
             raise InputError("[model] a moments model needs `items`, a table with id and mean (or else `mean`)")
@@ -59,7 +63,7 @@ class Moments(Model):
             raise InputError("[model] with `items`, give sd and the ids as columns of that table")
 
         if items is not None and (orlib := read_orlib_portfolio(items)) is not None:
-            if any(table is not None for table in (covariance, correlation, factors)):
+            if risk_tables:
                 raise InputError(f"{origin_of(items, 'items')}: an OR-Library file holds its own correlations")
             self._take_orlib(*orlib, origin_of(items, "items"))
         else:
@@ -83,7 +87,8 @@ class Moments(Model):
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
         if not isinstance(self.covariance, NoisyCovariance):
             return normal_portfolio_sampler(self.mean, self.covariance, items, weights)
-        draw, centre = self.covariance.deviation_sampler(items), (weights @ self.mean[items])[:, None]
+        draw = self.covariance.deviation_sampler(items)
+        centre = (weights @ self.mean[items])[:, None]
         return lambda rng, runs: weights @ draw(rng, runs).T + centre
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler | None:
@@ -95,12 +100,14 @@ class Moments(Model):
         if not isinstance(self.covariance, NoisyCovariance):
             return None
         quiet = copy.copy(self)
-        quiet.covariance, quiet.is_normal = self.covariance.nominal, True
+        quiet.covariance = self.covariance.nominal
+        quiet.is_normal = True
         quiet.volatility_noise = quiet.correlation_noise = 0.0
         return quiet
 
     def _take_orlib(self, mean: Floats, sd: Floats, correlation: Floats, origin: str) -> None:
-        self.items, self.mean = Items.numbered(len(mean)), mean
+        self.items = Items.numbered(len(mean))
+        self.mean = mean
         self.covariance = scaled(checked_correlation(correlation, origin, self.items, self.notes), sd)
         self.notes.understood.append(f"{origin}: an OR-Library portfolio file of {len(mean):,} assets")
 
@@ -112,7 +119,7 @@ class Moments(Model):
             _, matrix = read_matrix(covariance, "covariance", self.notes, items.ids)
             matrix = semi_definite(matrix, items.ids, origin_of(covariance, "covariance"), self.notes)
             stated = items.numbers("sd", np.nan)
-            if (np.abs(stated - np.sqrt(matrix.diagonal())) > 0.01 * np.abs(stated)).any():
+            if (np.abs(stated - np.sqrt(matrix.diagonal())) > _SAME_SD * np.abs(stated)).any():
                 self.notes.warnings.append("the sd column disagrees with the covariance, and is not used")
             return DenseCovariance(matrix)
         if not items.has("sd"):
@@ -122,13 +129,14 @@ class Moments(Model):
         sd = items.numbers("sd", None if items.has("sd") else 0.0)
         items.require(sd >= 0, "sd", "a standard deviation cannot be negative")
         if factors is not None:
-            return FactorCovariance(read_rows(factors, "factors", self.notes, items.ids)[1], sd**2)
+            _, loadings = read_rows(factors, "factors", self.notes, items.ids)
+            return FactorCovariance(loadings, sd**2)
         return scaled(read_correlation(correlation, "correlation", items, self.notes), sd)
 
 
 def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dict[str, Any]:
-    """An items table from arrays, or from mappings and pandas series, which carry their own ids."""
-    if ids is None and hasattr(mean, "keys") and list(mean.keys()) != list(range(len(mean))):
+    """Makes an items table of arrays, or of mappings and pandas series, which carry their own ids."""
+    if ids is None and _is_labelled(mean):
         ids = list(mean.keys())
     given = {"mean": mean, "sd": sd}
     columns = {name: _in_order(name, values, ids) for name, values in given.items() if values is not None}
@@ -136,15 +144,20 @@ def _as_items(mean: Any, sd: Any, ids: list[str] | None, covariance: Any) -> dic
     if ids is None and hasattr(covariance, "iloc") and set(covariance.index) == set(covariance.columns):
         ids = list(covariance.columns)
     names = [str(name) for name in (range(1, count + 1) if ids is None else ids)]
-    for name, length in (("ids", len(names)), ("sd", len(columns.get("sd", columns["mean"])))):
-        if length != count:
-            raise InputError(f"mean has {count} entries, but {name} has {length}")
+    for name, entries in ({"ids": names} | columns).items():
+        if len(entries) != count:
+            raise InputError(f"mean has {count} entries, but {name} has {len(entries)}")
     return {"id": names, **columns}
+
+
+def _is_labelled(values: Any) -> bool:
+    """Whether these are a mapping or a series whose keys are more than 0, 1, 2 and so on."""
+    return hasattr(values, "keys") and list(values.keys()) != list(range(len(values)))
 
 
 def _in_order(name: str, values: Any, ids: list[str] | None) -> Floats:
     try:
-        if hasattr(values, "keys") and ids is not None and list(values.keys()) != list(range(len(values))):
+        if ids is not None and _is_labelled(values):
             values = [values[key] for key in ids]
         numbers = np.asarray(values, dtype=float)
     except KeyError as error:

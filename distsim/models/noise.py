@@ -33,14 +33,17 @@ class NoisyCovariance(Covariance):
 
     def factors(self) -> tuple[Floats, Floats] | None:
         factors = self.nominal.factors()
-        return None if factors is None or self.correlation_noise else (factors[0], factors[1] + self.added)
+        if factors is None or self.correlation_noise:
+            return None
+        loadings, own = factors
+        return loadings, own + self.added
 
     def volatilities(self, items: Ints, rng: np.random.Generator, runs: int) -> Floats:
-        """Log-normal draws, as runs × items."""
+        """Draws log-normal volatilities, as runs × items."""
         return self._multipliers(items, rng, runs) * self._medians(items)
 
     def _multipliers(self, items: Ints, rng: np.random.Generator, runs: int) -> Floats:
-        """Drawn volatilities over their medians. Samplers fold the medians into a matrix, to save a pass."""
+        """Draws volatilities over their medians. Samplers fold the medians into a matrix, to save a pass."""
         draws = rng.standard_normal((runs, len(items)))
         draws *= self._log_spread[items]
         return np.exp(draws, out=draws)
@@ -49,11 +52,11 @@ class NoisyCovariance(Covariance):
         return self.sd[items] * np.exp(-(self._log_spread[items] ** 2) / 2)
 
     def correlation(self, items: Ints) -> Floats:
-        """The expected correlations of these items."""
+        """Gives the expected correlations of these items."""
         return self._correlation(self.block(items, items), items)
 
     def deviation_sampler(self, items: Ints) -> Sampler:
-        """Values less their means. Correlations perturbed one by one need not be valid; the expected ones are."""
+        """Samples values less their means, under the expected correlations: drawn ones need not be valid together."""
         if self.factors() is None:
             medians = self._medians(items)
             typical = DenseCovariance(self.correlation(items) * np.outer(medians, medians))
@@ -69,7 +72,7 @@ class NoisyCovariance(Covariance):
         return draw
 
     def variance_sampler(self, items: Ints, weights: Floats) -> Sampler:
-        """The variance of each row of weights under drawn volatilities and correlations."""
+        """Samples the variance of each row of weights under drawn volatilities and correlations."""
         correlation = self._correlation(self.nominal.block(items, items), items)
         held = [np.flatnonzero(row) for row in weights]
         risks = [row[at] for row, at in zip(weights * self._medians(items), held, strict=True)]
@@ -77,7 +80,8 @@ class NoisyCovariance(Covariance):
         forms = [block * np.outer(risk, risk) for block, risk in zip(blocks, risks, strict=True)]
 
         def draw(rng: np.random.Generator, runs: int) -> Floats:
-            multipliers, common = self._multipliers(items, rng, runs), rng.standard_normal(runs)
+            multipliers = self._multipliers(items, rng, runs)
+            common = rng.standard_normal(runs)
             variances = np.empty((len(weights), runs))
             for number, at in enumerate(held):
                 own = multipliers if len(at) == len(items) else multipliers.take(at, axis=1)
@@ -91,7 +95,10 @@ class NoisyCovariance(Covariance):
     def _correlation_effect(
         self, risks: Floats, correlation: Floats, common: Floats, rng: np.random.Generator
     ) -> Floats:
-        """Untruncated pairs add up to one normal, drawn as `common`; only pairs near ±1 need draws of their own."""
+        """Draws what the noise in the correlations adds to a variance.
+
+        Untruncated pairs add up to one normal, drawn as `common`. Only pairs near ±1 need draws of their own.
+        """
         noise = self.correlation_noise
         near = np.abs(correlation) > 1 - UNTRUNCATED * noise
         squares = risks**2
@@ -108,6 +115,7 @@ class NoisyCovariance(Covariance):
         return correlation
 
     def _expected(self, block: Floats, rows: Ints, columns: Ints) -> Floats:
+        """Turns a block of the nominal covariance into the expected one, in place."""
         if noise := self.correlation_noise:
             correlation = block * self._inverse_sd[rows, None] * self._inverse_sd[columns]
             at_row, at_column = np.nonzero(np.abs(correlation) > 1 - UNTRUNCATED * noise)
@@ -119,7 +127,7 @@ class NoisyCovariance(Covariance):
 
 
 def _mean_shift(centre: Floats, noise: float) -> Floats:
-    """How far truncation to [-1, 1] moves the mean of a normal."""
+    """Gives how far truncation to [-1, 1] moves the mean of a normal."""
     from scipy.special import ndtr
 
     low, high = (-1 - centre) / noise, (1 - centre) / noise
@@ -127,6 +135,7 @@ def _mean_shift(centre: Floats, noise: float) -> Floats:
 
 
 def _truncated_shifts(centre: Floats, noise: float, rng: np.random.Generator, runs: int) -> Floats:
+    """Draws normal shifts, and draws again any that takes its correlation outside [-1, 1]."""
     shifts = noise * rng.standard_normal((runs, len(centre)))
     rows, columns = np.nonzero(np.abs(centre + shifts) > 1)
     while len(rows):

@@ -15,7 +15,10 @@ from distsim.models.copula import CopulaModel
 from distsim.problem.items import Items
 from distsim.problem.values.terms import MOST_OWN_TERMS, IndependentTerms
 
-BOUNDS, PERCENTILES = ("low", "likely", "high"), ("p10", "p50", "p90")
+BOUNDS = ("low", "likely", "high")
+PERCENTILES = ("p10", "p50", "p90")
+LARGEST_VALUE = 1e100  # whose square is still a float
+BESIDE_A_JUMP = (-0.03, -0.003, 0.0, 0.003, 0.03)  # scores; quantiles are steep there, so the panels are narrow
 SHAPES: dict[str, type[Pert] | type[Triangular]] = {"pert": Pert, "triangular": Triangular}
 
 
@@ -39,20 +42,12 @@ class Ranges(CopulaModel):
         if items is None:
             raise InputError("[model] a ranges model needs `items`, a table with id, low, likely and high")
         self.items = Items.read(items, self.notes, needs_numbers=True)
-        first, middle, last = columns = PERCENTILES if self._has_percentiles() else BOUNDS
+        columns = PERCENTILES if self._has_percentiles() else BOUNDS
         self._shape = TwoPiece if columns is PERCENTILES else SHAPES[self.distribution]
         self.low, likely, high = (self.items.numbers(column, dash=0.0) for column in columns)
         self.success = self._read_success()
         self.failure = self.items.numbers("failure", 0.0)
-        self.items.check_one_unit(*columns, "failure")
-        for column, values in ((first, self.low), (last, high), ("failure", self.failure)):
-            self.items.require(np.abs(values) < 1e100, column, "this is too large to use")
-        hint = "; P10 is the low value here, so swap the headers if yours is the high one" * (columns is PERCENTILES)
-        self.items.require(self.low <= likely, first, f"{first} must not be above {middle}{hint}")
-        self.items.require(likely <= high, last, f"{last} must not be below {middle}")
-        self.items.require(
-            (self.success >= 0) & (self.success <= 1), "success", "a chance is from 0 to 1; write 80% or 0.8"
-        )
+        self._check(columns, likely, high)
         self.width = high - self.low
         self.mode = (likely - self.low) / np.where(self.width > 0, self.width, 1.0)
 
@@ -61,12 +56,28 @@ class Ranges(CopulaModel):
         self.mean = self.failure + self.success * gain
         self.couple(correlation, self.success * (spread * self.width**2 + (1 - self.success) * gain**2))
 
+    def _check(self, columns: tuple[str, str, str], likely: Floats, high: Floats) -> None:
+        first, middle, last = columns
+        self.items.check_one_unit(*columns, "failure")
+        for column, values in ((first, self.low), (last, high), ("failure", self.failure)):
+            self.items.require(np.abs(values) < LARGEST_VALUE, column, "this is too large to use")
+        out_of_order = f"{first} must not be above {middle}"
+        if columns is PERCENTILES:
+            out_of_order += "; P10 is the low value here, so swap the headers if yours is the high one"
+        self.items.require(self.low <= likely, first, out_of_order)
+        self.items.require(likely <= high, last, f"{last} must not be below {middle}")
+        is_chance = (self.success >= 0) & (self.success <= 1)
+        self.items.require(is_chance, "success", "a chance is from 0 to 1; write 80% or 0.8")
+
     def _has_percentiles(self) -> bool:
-        """Unless there are bounds as well. Percentiles that `columns` maps to the bounds are still percentiles."""
+        """Whether there are percentiles and no bounds. Those that `columns` maps to bounds are still percentiles."""
         table = self.items.table
         assert table is not None
         found = [table.find(name) for name in PERCENTILES]
-        if None in found or {table.find(name) for name in BOUNDS} - {None, *found}:
+        if None in found:
+            return False
+        separate_bounds = {table.find(name) for name in BOUNDS} - {None, *found}
+        if separate_bounds:
             return False
         if self.distribution != "pert":
             raise InputError(
@@ -77,7 +88,8 @@ class Ranges(CopulaModel):
 
     def _read_success(self) -> Floats:
         stated = self.items.numbers("success", np.nan)
-        if 0 < len(blank := np.flatnonzero(np.isnan(stated))) < len(stated):
+        blank = np.flatnonzero(np.isnan(stated))
+        if 0 < len(blank) < len(stated):
             self.notes.warn(
                 f"{self.items.place(blank[0], 'success')}: no chance is given for {self.items.names(blank)}, "
                 "so success is taken as certain; write 100% to confirm"
@@ -98,9 +110,11 @@ class Ranges(CopulaModel):
         return self._values(item, scores, lambda levels: table.at(ndtri(levels)[None])[0])
 
     def _values(self, item: int, scores: Floats, quantile: Callable[[Floats], Floats]) -> Floats:
+        """Gives the values at these scores, from the `quantile` of a success as a share of the item's width."""
         from scipy.special import ndtr
 
-        levels, success = ndtr(scores), self.success[item]
+        levels = ndtr(scores)
+        success = self.success[item]
         start, end = self._failing_levels(item)
         succeeds = ((levels < start) | (levels >= end)) & (success > 0)
         own = np.where(levels < start, levels, levels - (end - start))[succeeds] / success
@@ -119,7 +133,7 @@ class Ranges(CopulaModel):
         if self.is_correlated or len(self.items) > MOST_OWN_TERMS:
             return None
         shares, chances = self._shape.quadrature(self.mode[:, None])
-        chances[self.width == 0] = np.arange(shares.shape[1]) == 0
+        chances[self.width == 0] = np.arange(shares.shape[1]) == 0  # a sure value needs only the first point
         chances *= self.success[:, None] / chances.sum(axis=1, keepdims=True)
         values = np.column_stack([self.low[:, None] + self.width[:, None] * shares, self.failure])
         return IndependentTerms.of_items(values, np.column_stack([chances, 1 - self.success]), self.width == 0)
@@ -127,18 +141,26 @@ class Ranges(CopulaModel):
     def breaks(self, item: int) -> Floats:
         from scipy.special import ndtri
 
-        success, (start, end) = self.success[item], self._failing_levels(item)
-        median = success / 2 + (end - start) * (success / 2 >= start)
-        corners = ndtri(np.array([median] * (self._shape is TwoPiece), dtype=float))
+        success = self.success[item]
+        start, end = self._failing_levels(item)
+        corners = np.empty(0)
+        if self._shape is TwoPiece:  # its two pieces meet at the median of a success
+            median = success / 2
+            if median >= start:
+                median += end - start
+            corners = ndtri(np.array([median]))
         if success == 1:
             return corners
-        # Quantiles are steep beside a jump, so the panels there are narrow.
-        return np.append(ndtri(np.array([start, end]))[:, None] + [-0.03, -0.003, 0.0, 0.003, 0.03], corners)
+        jumps = ndtri(np.array([start, end]))
+        return np.append(jumps[:, None] + BESIDE_A_JUMP, corners)
 
     def _failing_levels(self, item: int) -> tuple[float, float]:
-        """Failure takes its place among the outcomes in order of value: these are its quantile levels."""
-        gap, width = self.failure[item] - self.low[item], self.width[item]
-        share = gap / width if width else math.inf if gap > 0 else -math.inf
-        share = share if self._shape is TwoPiece else min(max(share, 0.0), 1.0)
+        """Gives the quantile levels between which it fails: failure takes its place among the outcomes by value."""
+        gap = self.failure[item] - self.low[item]
+        width = self.width[item]
+        beyond_either_end = math.inf if gap > 0 else -math.inf
+        share = gap / width if width else beyond_either_end
+        if self._shape is not TwoPiece:  # the others end at low and high
+            share = min(max(share, 0.0), 1.0)
         start = self.success[item] * self._shape.cdf(self.mode[item], share)
         return start, start + (1 - self.success[item])

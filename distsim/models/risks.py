@@ -20,6 +20,8 @@ from distsim.problem.values.covariance import DenseCovariance, FactorCovariance,
 from distsim.problem.values.terms import IndependentTerms
 from distsim.records import Section
 
+MOST_OF_VARIANCE = 0.8  # the summary counts the risks that cause this share
+
 
 class Risks(Model):
     """A project is worth its `value` plus the impact of every risk that occurs.
@@ -49,7 +51,8 @@ class Risks(Model):
         table = read_table(risks, "risks", self.notes, needs_numbers=True)
         register = register_of(table, self.items.ids, self.items.position)
         check_one_unit((table, register.columns), (self.items.table, ["value"]))
-        self.risk_names, self.probability = register.risks, register.probability
+        self.risk_names = register.risks
+        self.probability = register.probability
         self.impacts = register.impacts  # items × risks
         if register.cost_impacts:
             self.cost_events = CostEvents(self.probability, register.cost_impacts)
@@ -59,11 +62,13 @@ class Risks(Model):
         self.covariance = self._exact if self.dependence == "exact" else self._by_ranks()
 
     def sampler(self, items: Ints) -> Sampler:
-        value, impacts = self.value[items], self.impacts[items]
+        value = self.value[items]
+        impacts = self.impacts[items]
         return lambda rng, runs: self._events(rng, runs) @ impacts.T + value
 
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
-        value, impacts = weights @ self.value[items], weights @ self.impacts[items]
+        value = weights @ self.value[items]
+        impacts = weights @ self.impacts[items]
         return lambda rng, runs: impacts @ self._events(rng, runs).T + value[:, None]
 
     def independent_terms(self) -> IndependentTerms:
@@ -75,7 +80,7 @@ class Risks(Model):
         return {"true_variance": self._exact.variance(portfolio.items, problem.discounted(portfolio).weights)}
 
     def sections(self, problem: Context, portfolios: Sequence[Portfolio], is_frontier: bool = False) -> list[Section]:
-        """The risks behind the first portfolio and, on a frontier, behind the last."""
+        """Gives the risks behind the first portfolio and, on a frontier, behind the last."""
         sections = [self.risk_drivers(portfolios[0], "the first portfolio" if len(portfolios) > 1 else "the portfolio")]
         if is_frontier and len(portfolios) > 1:
             last = self.risk_drivers(portfolios[-1], "the last portfolio")
@@ -84,7 +89,7 @@ class Risks(Model):
         return sections
 
     def risk_drivers(self, portfolio: Portfolio, subject: str) -> Section:
-        """Risks are independent, so their parts add up to the variance."""
+        """Splits a portfolio's variance among the risks. They are independent, so their parts add up to it."""
         impacts = self.impacts[portfolio.items]
         total = portfolio.weights @ impacts
         parts = self.probability * (1 - self.probability) * total**2
@@ -103,9 +108,12 @@ class Risks(Model):
         ]
         text = f"No risk makes the value of {subject} uncertain."
         if parts.any():
-            few = int(np.searchsorted(np.cumsum(np.sort(shares)[::-1]), 0.8 - 1e-12)) + 1
             text = f"{rows[0]['risk']} causes {rows[0]['share']:.0%} of the variance of {subject}"
-            text += f"; the largest {few} of {len(parts):,} risks cause at least 80%." if few > 1 else "."
+            running = np.cumsum(np.sort(shares)[::-1])
+            few = int(np.searchsorted(running, MOST_OF_VARIANCE - 1e-12)) + 1
+            if few > 1:
+                text += f"; the largest {few} of {len(parts):,} risks cause at least {MOST_OF_VARIANCE:.0%}"
+            text += "."
         return Section("risk_drivers", "Risks that drive the variance", text, rows)
 
     def _events(self, rng: np.random.Generator, runs: int) -> Floats:

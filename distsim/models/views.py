@@ -19,25 +19,28 @@ from distsim.problem.values.benchmark import EstimatedBenchmark
 from distsim.problem.values.covariance import Covariance
 from distsim.problem.values.terms import IndependentTerms, Outcomes
 
+SLACK = 1e-9  # by which a rule may be broken, as a share of its typical amount
+SHARED_TRAITS = ("valuation", "exact_moments", "is_normal", "block_runs", "is_slow")  # parts have those of the whole
+
 
 class PartsCovariance(Covariance):
     """Parts of one item are perfectly correlated, and each is a multiple of it."""
 
     def __init__(self, whole: Covariance, origins: Ints, scales: Floats, are_exclusive: bool = False) -> None:
-        """Of parts that `are_exclusive`, no portfolio holds two of one item."""
-        self.whole, self.origins, self.scales, self.are_exclusive = whole, origins, scales, are_exclusive
+        self.whole = whole
+        self.origins = origins  # each part's item
+        self.scales = scales
+        self.are_exclusive = are_exclusive  # whether no portfolio holds two parts of one item
         self._diagonal = whole.diagonal()[origins] * scales**2
 
     def diagonal(self) -> Floats:
         return self._diagonal
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        (down, at_row), (across, at_column) = (
-            np.unique(self.origins[each], return_inverse=True) for each in (rows, columns)
-        )
-        return self.whole.block(down, across)[at_row[:, None], at_column] * np.outer(
-            self.scales[rows], self.scales[columns]
-        )
+        down, at_row = np.unique(self.origins[rows], return_inverse=True)
+        across, at_column = np.unique(self.origins[columns], return_inverse=True)
+        of_items = self.whole.block(down, across)[at_row[:, None], at_column]
+        return of_items * np.outer(self.scales[rows], self.scales[columns])
 
     def rows(self, rows: Ints) -> Floats:
         down, at_row = np.unique(self.origins[rows], return_inverse=True)
@@ -48,22 +51,23 @@ class PartsCovariance(Covariance):
         return self.whole.variance(distinct, np.bincount(places, weights * self.scales[items]).astype(float))
 
     def factors(self) -> tuple[Floats, Floats] | None:
-        """An item's own risk becomes a factor of its parts, if several of them can be held."""
+        """Gives the factor form, in which an item's own risk is a factor of its parts if several can be held."""
         if (factors := self.whole.factors()) is None:
             return None
-        (loadings, own), scales = factors, self.scales[:, None]
+        loadings, own = factors
         counts = np.bincount(self.origins[self.scales != 0], minlength=len(own))
         split = np.flatnonzero((counts > 1) & (own > 0) & (not self.are_exclusive))
         shared = (self.origins[:, None] == split) * np.sqrt(own[split])
         rest = own[self.origins] * ~np.isin(self.origins, split) * self.scales**2
-        return np.hstack([loadings[self.origins], shared]) * scales, rest
+        return np.hstack([loadings[self.origins], shared]) * self.scales[:, None], rest
 
 
 class ExcessCovariance(Covariance):
-    """Of the items' values less the benchmark's: Σ - g 1ᵀ - 1 gᵀ + its variance."""
+    """The covariance of the items' values less the benchmark's: Σ - g 1ᵀ - 1 gᵀ + its variance, where g is `links`."""
 
     def __init__(self, own: Covariance, links: Floats, variance: float) -> None:
-        self.own, self.halves = own, links - variance / 2
+        self.own = own
+        self.halves = links - variance / 2
         self._diagonal = np.maximum(own.diagonal() - 2 * self.halves, 0.0)
 
     def diagonal(self) -> Floats:
@@ -77,16 +81,17 @@ class ExcessCovariance(Covariance):
 
 
 def excess_covariance(model: Model) -> ExcessCovariance:
-    """As weights sum to 1, a portfolio's variance under it is the square of its tracking error."""
+    """Gives the covariance under which a portfolio's variance is its squared tracking error, as weights sum to 1."""
     assert model.benchmark is not None
     links = model.benchmark.covariances(model.covariance, np.arange(len(model.items)))
     return ExcessCovariance(model.covariance, links, model.benchmark.variance(model.covariance))
 
 
 def in_excess(model: Model) -> Model:
-    """Only the means and the covariance of the copy may be used."""
+    """Gives a copy whose risk is that of its excess over the benchmark. Only its means and covariance may be used."""
     excess = copy.copy(model)
-    excess.covariance, excess.benchmark = excess_covariance(model), None
+    excess.covariance = excess_covariance(model)
+    excess.benchmark = None
     return excess
 
 
@@ -104,15 +109,18 @@ class ItemParts(Model):
 
     @classmethod
     def of(cls, whole: Model, origins: Ints, shifts: Floats, names: list[str], scales: Floats | None = None) -> Self:
+        if scales is None:
+            scales = np.ones(len(origins))
         parts = cls()
-        scales = np.ones(len(origins)) if scales is None else scales
-        parts.whole, parts.origins, parts.scales, parts.shifts = whole, origins, scales, shifts
-        parts.notes, parts.items = Notes(), Items(names)
-        parts.mean, parts.covariance = (
-            whole.mean[origins] * scales + shifts,
-            PartsCovariance(whole.covariance, origins, scales, cls.are_exclusive),
-        )
-        for name in ("valuation", "exact_moments", "is_normal", "block_runs", "is_slow"):
+        parts.whole = whole
+        parts.origins = origins
+        parts.scales = scales
+        parts.shifts = shifts
+        parts.notes = Notes()
+        parts.items = Items(names)
+        parts.mean = whole.mean[origins] * scales + shifts
+        parts.covariance = PartsCovariance(whole.covariance, origins, scales, cls.are_exclusive)
+        for name in SHARED_TRAITS:
             setattr(parts, name, getattr(whole, name))
         parts.pilot = None if whole.pilot is None else whole.pilot[:, origins] * scales + shifts
         if (index := whole.benchmark) is not None:
@@ -121,12 +129,12 @@ class ItemParts(Model):
         return parts
 
     def joined(self, portfolio: Portfolio) -> Portfolio:
-        """In the items of `whole`."""
+        """Turns a portfolio of parts into one of the items of `whole`."""
         items, places = np.unique(self.origins[portfolio.items], return_inverse=True)
         return Portfolio.of(items, np.bincount(places, portfolio.weights * self.scales[portfolio.items], len(items)))
 
     def violations(self, portfolio: Portfolio) -> list[str]:
-        """For methods that check their own candidates. What they hand over is checked again, as whole items."""
+        """Names the rules broken, for methods that check their own candidates. Answers are checked again, joined."""
         columns, is_weighted, lows, slacks = self._laid_out
         held = columns.among(portfolio.items)
         amounts = held.amounts * np.where(is_weighted[held.rows], portfolio.weights[held.owners()], 1.0)
@@ -137,7 +145,8 @@ class ItemParts(Model):
     @cached_property
     def _laid_out(self) -> tuple[Columns, Bools, Floats, Floats]:
         is_weighted = np.array([row.is_weighted for row in self.rows], dtype=bool)
-        lows, slacks = np.array([(row.low, 1e-9 * row.typical) for row in self.rows]).reshape(-1, 2).T
+        lows = np.array([row.low for row in self.rows], dtype=float)
+        slacks = np.array([SLACK * row.typical for row in self.rows], dtype=float)
         return Columns.of(self.rows, len(self.origins)), is_weighted, lows, slacks
 
     def sampler(self, items: Ints) -> Sampler:
@@ -156,15 +165,18 @@ class ItemParts(Model):
     def independent_terms(self) -> IndependentTerms | None:
         if (terms := self.whole.known_terms) is None:
             return None
-        base, loadings = terms.base[self.origins] * self.scales, terms.loadings[self.origins] * self.scales[:, None]
-        return replace(terms, base=base + self.shifts, loadings=loadings)
+        base = terms.base[self.origins] * self.scales + self.shifts
+        loadings = terms.loadings[self.origins] * self.scales[:, None]
+        return replace(terms, base=base, loadings=loadings)
 
     @cached_property
     def all_outcomes(self) -> Outcomes | None:
-        known = self.whole.all_outcomes
-        return known and Outcomes(known.values[:, self.origins] * self.scales + self.shifts, known.chances)
+        if (known := self.whole.all_outcomes) is None:
+            return None
+        return Outcomes(known.values[:, self.origins] * self.scales + self.shifts, known.chances)
 
     def _joined_rows(self, items: Ints, weights: Floats) -> tuple[Ints, Floats]:
+        """Turns rows of weights on these parts into the items of `whole`, and rows of weights on those."""
         distinct = np.unique(self.origins[items])
         return distinct, (weights * self.scales[items]) @ (self.origins[items, None] == distinct)
 
@@ -192,10 +204,7 @@ class ProjectStarts(ItemParts):
         return super().violations(portfolio) + self.whole.violations(self.joined(portfolio))
 
     def independent_terms(self) -> IndependentTerms | None:
-        """A project's starts share its terms, which only events allow."""
+        """Gives the terms only if they are events, since a project's starts share them and only events allow that."""
         terms = self.whole.known_terms
-        return (
-            super().independent_terms()
-            if terms and terms.values.shape[1] == 2 and (terms.values == [0, 1]).all()
-            else None
-        )
+        are_events = terms is not None and terms.values.shape[1] == 2 and (terms.values == [0, 1]).all()
+        return super().independent_terms() if are_events else None

@@ -77,7 +77,7 @@ def test_a_key_counts_unless_at_its_default():
 def test_derived_floats_do_not_count(monkeypatch):
     returns = np.random.default_rng(0).normal(0, 0.05, (20, 3))
     here = ds.History(returns, "returns", shrinkage="ledoit-wolf")
-    monkeypatch.setattr("distsim.models.history.ledoit_wolf_intensity", lambda _: 0.123)
+    monkeypatch.setattr("distsim.models.estimators.ledoit_wolf_intensity", lambda _: 0.123)
     assert differing(here, ds.History(returns, "returns", shrinkage="ledoit-wolf")) == []
 
 

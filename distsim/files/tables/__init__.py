@@ -4,15 +4,15 @@ from distsim.files.tables.formats.orlib import read_orlib_covering, read_orlib_p
 from distsim.files.tables.histories.reading import read_history
 from distsim.files.tables.histories.series import Returns
 from distsim.files.tables.matrices import read_matrix, read_rows
-from distsim.files.tables.projects.schedules import Schedule, read_cashflows
+from distsim.files.tables.projects.schedules import CashSchedule, read_cashflows
 from distsim.files.tables.reader import TableLike, origin_of, read_table
 from distsim.files.tables.source import Notes, Source
 from distsim.files.tables.table import Table
 
 __all__ = [
+    "CashSchedule",
     "Notes",
     "Returns",
-    "Schedule",
     "Source",
     "Table",
     "TableLike",

@@ -17,9 +17,11 @@ from distsim.files.tables.table import Table
 _ROUNDING = 1e-3  # the asymmetry that is averaged away, on the scale of a correlation
 _NOISE = 1e-12  # and the asymmetry that is not worth a warning
 
+Spot = Callable[[int, int], str]  # names the cell at a row and a column
+
 
 def read_matrix(data: TableLike, name: str, notes: Notes, ids: Sequence[str] | None) -> tuple[list[str], Floats]:
-    """A symmetric matrix in the order of `ids`, or with `ids=None` in its own."""
+    """Reads a symmetric matrix in the order of `ids`, or with `ids=None` in its own."""
     if _is_positional(data, ids):
         values = bare_array(data, name)
         size = len(values) if ids is None else len(ids)
@@ -43,7 +45,7 @@ def read_matrix(data: TableLike, name: str, notes: Notes, ids: Sequence[str] | N
 
 
 def read_rows(data: TableLike, name: str, notes: Notes, ids: Sequence[str]) -> tuple[list[str], Floats]:
-    """The column names, and a row of numbers for each of `ids`."""
+    """Reads the column names, and a row of numbers for each of `ids`."""
     if _is_positional(data, ids):
         values = bare_array(data, name)
         if len(values) != len(ids):
@@ -64,7 +66,7 @@ def numbered(count: int) -> list[str]:
 
 
 def bare_array(data: TableLike, name: str, gaps: bool = False) -> Floats:
-    """A 2-D array of finite numbers (or NaN, with `gaps`); a vector becomes one column."""
+    """Gives a 2-D array of finite numbers (or NaN, with `gaps`); a vector becomes one column."""
     if isinstance(data, np.ndarray) and data.size > caps.MAX_CELLS:
         raise InputError(f"{name}: {data.size:,} numbers are over the limit of {caps.MAX_CELLS:,} cells")
     try:
@@ -74,13 +76,15 @@ def bare_array(data: TableLike, name: str, gaps: bool = False) -> Floats:
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"{name}: expected rows and columns, not an array of shape {values.shape}")
     values = values.reshape(len(values), -1)
-    for row, column in np.argwhere(np.isinf(values) if gaps else ~np.isfinite(values))[:1]:
+    is_bad = np.isinf(values) if gaps else ~np.isfinite(values)
+    if is_bad.any():
+        row, column = np.argwhere(is_bad)[0]
         raise InputError(f"{name}, row {row + 1}, column {column + 1}: {values[row, column]} is not a finite number")
     return values
 
 
 def _is_positional(data: TableLike, ids: Sequence[str] | None) -> bool:
-    """An array, or a pandas frame that was never given labels (unless the ids are 0, 1, 2, ... too)."""
+    """Whether it is an array, or a pandas frame that was never given labels (unless the ids are 0, 1, 2, ... too)."""
     if hasattr(data, "iloc") and data.ndim == 2:
         unlabelled = all(list(axis) == list(range(len(axis))) for axis in data.axes)
         return unlabelled and ids is not None and "0" not in ids
@@ -96,12 +100,13 @@ def _check_dense(size: int, origin: str) -> None:
 
 
 def _square_labels(table: Table) -> tuple[list[str], list[int]]:
-    """The rows' ids, and for each the position of its column."""
+    """Gives the rows' ids, and for each the position of its column."""
     headers = table.headers
     if len(headers) == len(table) and table.label is None and _all_numbers(table, 0):
         return table.others(), list(range(len(headers)))  # no row labels: rows follow the header
     # An item may itself be called ID, so the first column has the first claim to be the labels.
-    label = 0 if match(headers[1:], table.texts(0)[:1]) != [None] else table.find("id") or 0
+    first_names_a_column = match(headers[1:], table.texts(0)[:1]) != [None]
+    label = 0 if first_names_a_column else table.find("id") or 0
     labels = table.ids(label)
     columns = table.without_remarks([at for at in range(len(headers)) if at not in (label, table.label)])
     if repeat := first_repeat([headers[at] for at in columns]):
@@ -117,18 +122,16 @@ def _all_numbers(table: Table, column: int) -> bool:
     return not is_labels and all(is_number(cell) for cell in cells if cell)
 
 
-Spot = Callable[[int, int], str]
-
-
 def _mirrored(values: Floats, table: Table, spot: Spot, name: str) -> Floats:
-    """Fill each empty cell from its mirror image. A correlation's diagonal may be left out."""
+    """Fills each empty cell from its mirror image. A correlation's diagonal may be left out."""
     empty = np.isnan(values)
     if not empty.any():
         return values
     values = np.where(empty, values.T, values)
     if "correlation" in name:
         values[np.diag(empty.diagonal())] = 1.0
-    for row, column in np.argwhere(np.isnan(values))[:1]:
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
         mirror = "" if row == column else f", and so is its mirror image at {spot(column, row)}"
         raise InputError(f"{table.origin}, {spot(row, column)}: a number is needed, but the cell is empty{mirror}")
     table.notes.tell(f"{table.origin}: {empty.sum():,} empty cells filled in by symmetry")
@@ -136,6 +139,7 @@ def _mirrored(values: Floats, table: Table, spot: Spot, name: str) -> Floats:
 
 
 def _symmetric(values: Floats, origin: str, spot: Spot, notes: Notes) -> Floats:
+    """Averages a matrix with its transpose, or refuses it if they differ by more than rounding."""
     if np.array_equal(values, values.T):
         return values
     root = np.sqrt(np.abs(values.diagonal()))

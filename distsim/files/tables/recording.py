@@ -16,8 +16,9 @@ _tables: ContextVar[Recorded | None] = ContextVar("tables", default=None)
 
 @contextmanager
 def recording() -> Iterator[Recorded]:
-    """The tables read in the block. Nested blocks share them."""
-    tables = outer if (outer := _tables.get()) is not None else {}
+    """Collects the tables that are read in the block. Nested blocks share them."""
+    outer = _tables.get()
+    tables = {} if outer is None else outer
     token = _tables.set(tables)
     try:
         yield tables
@@ -31,18 +32,19 @@ def record(data: object, table: Table) -> None:
 
 
 def contents(table: Table) -> Iterator[Any]:
-    """The headers, the keys that give cells another meaning, and each column: as numbers, if it is all numbers."""
+    """Yields the headers, the keys that give cells another meaning, and each column: as numbers, if it is all such."""
     yield table.headers, table.subheaders
     yield [getattr(table.source, key, None) or None for key in ("decimal", "date_format", "columns")]
     # Skipped rows and columns are not in the table. A workbook's format decides whether 0.9 under (%) is divided.
-    if headed := [
-        at for at, header in enumerate(table.headers) if table.body.marks.percentages and is_in_percent(header)
-    ]:
-        yield table.body.columns(headed).percentages()
+    if table.body.marks.percentages:
+        in_percent = [at for at, header in enumerate(table.headers) if is_in_percent(header)]
+        if in_percent:
+            yield table.body.columns(in_percent).percentages()
     if any(table.above):
         yield table.above
     for at, (texts, stored) in enumerate(zip(table.body.text.T, table.body.stored.T, strict=True)):
-        numbers, is_typed = stored.copy(), texts != ""
+        numbers = stored.copy()
+        is_typed = texts != ""
         try:
             numbers[is_typed] = texts[is_typed].astype(float)
         except ValueError:

@@ -57,18 +57,29 @@ def _is_names(value: object) -> bool:
     return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
 
 
+def _is_sheet(value: object) -> bool:
+    return isinstance(value, str) or _is_count(value)
+
+
+def _is_delimiter(value: object) -> bool:
+    return isinstance(value, str) and len(value) == 1 and value not in '"\r\n'
+
+
+def _is_decimal_mark(value: object) -> bool:
+    return value in (".", ",")
+
+
+def _is_date_format(value: object) -> bool:
+    return isinstance(value, str) and (value in DATE_ORDERS or "%" in value)
+
+
+# By key: the test of a value, and what a message asks for instead.
 _CHECKS = {
-    "sheet": (lambda v: isinstance(v, str) or _is_count(v), "a sheet's name, or its number from 1"),
+    "sheet": (_is_sheet, "a sheet's name, or its number from 1"),
     "encoding": (_is_encoding, 'the name of a text encoding, such as "utf-8" or "cp1252"'),
-    "delimiter": (
-        lambda v: isinstance(v, str) and len(v) == 1 and v not in '"\r\n',
-        'one character or "tab"',
-    ),
-    "decimal": (lambda v: v in (".", ","), '"." or ","'),
-    "date_format": (
-        lambda v: isinstance(v, str) and (v in DATE_ORDERS or "%" in v),
-        '"dmy", "mdy", "ymd" or a pattern such as "%d/%m/%Y"',
-    ),
+    "delimiter": (_is_delimiter, 'one character or "tab"'),
+    "decimal": (_is_decimal_mark, '"." or ","'),
+    "date_format": (_is_date_format, '"dmy", "mdy", "ymd" or a pattern such as "%d/%m/%Y"'),
     "header_row": (_is_count, "a line number, from 1"),
     "columns": (_is_renaming, 'a table of our name = your header, such as { id = "Ticker" }'),
     "skip_columns": (_is_names, 'a list of headers, such as ["Score"]'),
@@ -82,6 +93,9 @@ class Notes:
 
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def copy(self) -> "Notes":
+        return Notes(list(self.understood), list(self.warnings))
 
     def tell(self, line: str) -> None:
         if line not in self.understood:

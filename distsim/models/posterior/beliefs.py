@@ -24,10 +24,12 @@ class Belief(Protocol):
 
 class Normal:
     def __init__(self, mean: Floats, covariance: Covariance) -> None:
-        self.mean, self.covariance = mean, covariance
+        self.mean = mean
+        self.covariance = covariance
 
     def sampler(self, items: Ints) -> Sampler:
-        draw, mean = normal_sampler(self.covariance, items), self.mean[items]
+        draw = normal_sampler(self.covariance, items)
+        mean = self.mean[items]
         return lambda rng, runs: draw(rng, runs) + mean
 
 
@@ -50,7 +52,8 @@ class IndependentSample:
     """Equally likely values for each item, as items × values."""
 
     def __init__(self, values: Floats) -> None:
-        self.values, self.mean = values, values.mean(axis=1)
+        self.values = values
+        self.mean = values.mean(axis=1)
         self.covariance: Covariance = FactorCovariance.independent(values.var(axis=1))
 
     def sampler(self, items: Ints) -> Sampler:
@@ -61,7 +64,9 @@ class JointSample:
     """Rows of values for all items, each with its probability."""
 
     def __init__(self, rows: Floats, shares: Floats) -> None:
-        self.rows, self.shares, self.mean = rows, shares, shares @ rows
+        self.rows = rows
+        self.shares = shares
+        self.mean = shares @ rows
         centred = (rows - self.mean) * np.sqrt(shares)[:, None]
         self.covariance: Covariance = DenseCovariance(centred.T @ centred)
 
@@ -74,8 +79,11 @@ class EstimateLessError(CopulaModel):
     """The naive view for errors of any shape."""
 
     def __init__(self, evidence: Evidence, correlation: TableLike | float | None) -> None:
-        self.notes, self.items = Notes(), Items(evidence.ids)
-        self.mean, self.sd, self.errors = evidence.estimate, evidence.error_sd, evidence.error.quantiles(0.0, 1.0)
+        self.notes = Notes()
+        self.items = Items(evidence.ids)
+        self.mean = evidence.estimate
+        self.sd = evidence.error_sd
+        self.errors = evidence.error.quantiles(0.0, 1.0)
         self.couple(correlation, self.sd**2)
 
     def value_at(self, item: int, scores: Floats) -> Floats:
@@ -89,7 +97,7 @@ class EstimateLessError(CopulaModel):
 
 
 def naive_belief(evidence: Evidence, error_correlation: TableLike | float | None) -> Belief:
-    """Each estimate taken as the mean, and its error as the whole uncertainty."""
+    """Takes each estimate as the mean, and its error as the whole uncertainty."""
     if evidence.error.name == "normal":
         return Normal(evidence.estimate, scaled(evidence.error_correlation, evidence.error_sd))
     if evidence.error.name == "lognormal":

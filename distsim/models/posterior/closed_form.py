@@ -13,10 +13,12 @@ from distsim.problem.values.covariance import Covariance, DenseCovariance, Facto
 from distsim.problem.values.dependence import scaled
 
 SINGULAR = 1e-12  # as an eigenvalue of a correlation matrix
+SAFELY_REGULAR = 1e3 * SINGULAR
+UNEXPLAINED = 1e-6  # the share of an estimate's scale that may be left over, as rounding
 
 
 def normal_belief(evidence: Evidence, notes: Notes) -> Normal:
-    """Exact for normal inputs, and the best linear estimate for others."""
+    """Gives the posterior, which is exact for normal inputs, and the best linear estimate for others."""
     prior = Normal(evidence.prior_mean, scaled(evidence.prior_correlation, evidence.prior_sd))
     return _checked(prior, evidence.estimate, scaled(evidence.error_correlation, evidence.error_sd), evidence, notes)
 
@@ -30,14 +32,15 @@ def lognormal_belief(evidence: Evidence, notes: Notes) -> Lognormal:
 
 
 def update(prior: Normal, observed: Floats, error: Covariance) -> tuple[Normal, Floats]:
-    """The posterior, and the part of each observation that neither the prior nor the errors allow."""
+    """Gives the posterior, and the part of each observation that neither the prior nor the errors allow."""
     surprise = observed - prior.mean
     if is_diagonal(prior.covariance) and is_diagonal(error):
         total = prior.covariance.diagonal() + error.diagonal()
         trust = prior.covariance.diagonal() / np.where(total > 0, total, 1.0)
         posterior = Normal(prior.mean + trust * surprise, FactorCovariance.independent(trust * error.diagonal()))
         return posterior, np.where(total > 0, 0.0, surprise)
-    spread, noise = prior.covariance.dense(), error.dense()
+    spread = prior.covariance.dense()
+    noise = error.dense()
     solved = _solve(spread + noise, np.column_stack([surprise, noise]))
     # P (P + E)⁻¹ E equals P - P (P + E)⁻¹ P, and loses no digits when the errors are small.
     matrix = spread @ solved[:, 1:]
@@ -50,7 +53,8 @@ def update(prior: Normal, observed: Floats, error: Covariance) -> tuple[Normal, 
 def _checked(prior: Normal, observed: Floats, error: Covariance, evidence: Evidence, notes: Notes) -> Normal:
     posterior, unexplained = update(prior, observed, error)
     scale = np.abs(observed) + np.abs(prior.mean) + np.sqrt(prior.covariance.diagonal() + error.diagonal())
-    if len(odd := np.flatnonzero(np.abs(unexplained) > 1e-6 * scale)):
+    odd = np.flatnonzero(np.abs(unexplained) > UNEXPLAINED * scale)
+    if len(odd):
         notes.warn(
             f"the estimates of {listing(evidence.ids[item] for item in odd)} cannot arise from this prior and these "
             "errors (perfect correlation or no spread in both); the nearest estimates that can are used"
@@ -59,11 +63,11 @@ def _checked(prior: Normal, observed: Floats, error: Covariance, evidence: Evide
 
 
 def _solve(matrix: Floats, sides: Floats) -> Floats:
-    """Least squares where perfect correlation or a zero spread makes the covariance singular."""
+    """Solves matrix @ x = sides, by least squares where perfect correlation or a zero spread makes it singular."""
     scale, correlation = standardise(matrix)
     inverse_scale = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)[:, None]
     try:
-        np.linalg.cholesky(correlation - 1e3 * SINGULAR * np.eye(len(scale)))
+        np.linalg.cholesky(correlation - SAFELY_REGULAR * np.eye(len(scale)))  # only to see whether it fails
         return inverse_scale * np.linalg.solve(correlation, inverse_scale * sides)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(correlation)

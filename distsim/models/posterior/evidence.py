@@ -51,7 +51,7 @@ class Project:
         return centre + spread * SCORES
 
     def likelihood(self, scores: Floats) -> tuple[Floats, Floats]:
-        """At these scores of the value: the score of the error that explains the estimate, and its log density."""
+        """Gives, for each score of the value, the score of the error that explains the estimate and its log density."""
         error_scores = score_of(self.errors, self.observed - value_at(self.curve, scores))
         is_possible = ~np.isnan(error_scores)
         error_scores = np.where(is_possible, error_scores, 0.0)
@@ -59,7 +59,7 @@ class Project:
         return error_scores, np.where(is_possible, -(error_scores**2) / 2 - np.log(slopes), -np.inf)
 
     def misses(self, scores: Floats, error_scores: Floats) -> Floats:
-        """How far the estimates that these scores give lie from the real one."""
+        """Gives how far from the real estimate lie those that these scores would give."""
         simulated = value_at(self.curve, scores) + value_at(self.errors, error_scores)
         return np.abs((np.exp(simulated) if self.in_logs else simulated) - self.estimate)
 
@@ -87,12 +87,18 @@ class Evidence:
         return is_diagonal(self.prior_correlation) and is_diagonal(self.error_correlation)
 
     def project(self, item: int) -> Project:
-        numbers = (self.estimate, self.error_sd, self.prior_mean, self.prior_sd)
-        estimate, error_sd, prior_mean, prior_sd = (float(column[item]) for column in numbers)
-        return Project(estimate, error_sd, prior_mean, prior_sd, self.prior, self.error)
+        return Project(
+            estimate=float(self.estimate[item]),
+            error_sd=float(self.error_sd[item]),
+            prior_mean=float(self.prior_mean[item]),
+            prior_sd=float(self.prior_sd[item]),
+            prior=self.prior,
+            error=self.error,
+        )
 
 
 def is_diagonal(covariance: Covariance) -> bool:
     if (factors := covariance.factors()) is not None:
-        return not factors[0].any() or len(factors[0]) == 1
+        loadings, _ = factors
+        return not loadings.any() or len(loadings) == 1
     return not np.triu(covariance.dense(), 1).any()

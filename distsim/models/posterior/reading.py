@@ -38,7 +38,7 @@ def read_shapes(prior: Any, error: Any, notes: Notes) -> tuple[Shape, Shape]:
 def read_numbers(
     items: Items, keys: dict[str, Any], prior: Shape, error: Shape, fit: PriorFit | None
 ) -> dict[str, Floats]:
-    """An item's own cell comes first, then the key, then the fit to the past, then the distribution's own figure."""
+    """Takes each number from the item's own cell, else the key, else the fit to the past, else the distribution."""
     estimate = items.numbers("estimate")
     items.check_one_unit("estimate", *_MEANINGS)
     if error.name == "lognormal":

@@ -9,7 +9,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, suggestion
-from distsim.models.distributions import Marginal
+from distsim.models.distributions import Marginal, mean_and_variance
 
 SCORES = np.linspace(-8.0, 8.0, 4097)
 STEP = float(SCORES[1] - SCORES[0])
@@ -28,10 +28,11 @@ class Shape:
 
     @property
     def is_discrete(self) -> bool:
+        """Whether its quantiles have a flat stretch in the middle. Far out in a tail, rounding makes those too."""
         return self.standard is not None and bool((np.diff(self.standard[np.abs(SCORES) < 2]) == 0).any())
 
     def quantiles(self, mean: float, sd: float) -> Floats:
-        """At SCORES."""
+        """Gives its quantiles at `SCORES`, for this mean and standard deviation."""
         if self.name == "normal" or not sd:
             return mean + sd * SCORES
         if self.standard is not None:
@@ -43,7 +44,7 @@ class Shape:
 
 
 def log_moments(mean: Any, sd: Any) -> tuple[Any, Any]:
-    """The mean and standard deviation of the logarithm of a log-normal value."""
+    """Gives the mean and standard deviation of the logarithm of a log-normal value."""
     variance = np.log1p((sd / mean) ** 2)
     return np.log(mean) - variance / 2, np.sqrt(variance)
 
@@ -54,25 +55,28 @@ def value_at(quantiles: Floats, scores: Floats) -> Floats:
 
 
 def slope_at(quantiles: Floats, scores: Floats) -> Floats:
-    return np.diff(quantiles)[_bins(scores)[0]] / STEP
+    bins, _ = _bins(scores)
+    return np.diff(quantiles)[bins] / STEP
 
 
 def score_of(quantiles: Floats, values: Floats | float) -> Any:
-    """The reverse of `value_at`; NaN beyond the distribution's range."""
+    """Reverses `value_at`, and gives NaN beyond the distribution's range."""
     return np.interp(values, quantiles, SCORES, left=np.nan, right=np.nan)
 
 
 def read_shape(key: str, given: Any) -> Shape:
-    """From a name, a table such as { name = "t", df = 4 }, or a SciPy distribution with its parameters."""
+    """Reads a name, a table such as { name = "t", df = 4 }, or a SciPy distribution with its parameters."""
     if isinstance(given, str):
         given = {"name": given}
     if not isinstance(given, Mapping):
-        return _tabulated(key, getattr(getattr(given, "dist", None), "name", type(given).__name__), given, True)
+        family = getattr(given, "dist", None)
+        return _tabulated(key, getattr(family, "name", type(given).__name__), given, has_own_scale=True)
     parameters = dict(given)
     name = str(parameters.pop("name", "")).replace("log-normal", "lognormal")
     if name in ("normal", *POSITIVE) and not parameters:
         return Shape(name)
-    return _tabulated(key, name, _named(key, name, parameters), bool({"loc", "scale"} & set(parameters)))
+    has_own_scale = "loc" in parameters or "scale" in parameters
+    return _tabulated(key, name, _named(key, name, parameters), has_own_scale)
 
 
 def _named(key: str, name: str, parameters: dict[str, Any]) -> Any:
@@ -86,7 +90,9 @@ def _named(key: str, name: str, parameters: dict[str, Any]) -> Any:
             f"[model] {key}: '{name}' is not the name of a distribution in scipy.stats{suggestion(name, _COMMON)}"
         )
     shapes = (family.shapes or "").replace(",", " ").split()
-    known = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
+    known = [*shapes, "loc"]
+    if isinstance(family, stats.rv_continuous):
+        known.append("scale")
     for parameter, value in parameters.items():
         if parameter not in known:
             raise InputError(f"[model] {key}: '{name}' has no parameter '{parameter}'{suggestion(parameter, known)}")
@@ -100,8 +106,7 @@ def _named(key: str, name: str, parameters: dict[str, Any]) -> Any:
 
 def _tabulated(key: str, name: str, distribution: Any, has_own_scale: bool) -> Shape:
     try:
-        mean = float(distribution.mean())
-        variance = float(distribution.var() if hasattr(distribution, "ppf") else distribution.variance())
+        mean, variance = map(float, mean_and_variance(distribution))
     except (AttributeError, TypeError):
         raise InputError(
             f"[model] {key}: supply a name such as 'lognormal', or one SciPy distribution with its parameters"
@@ -111,9 +116,10 @@ def _tabulated(key: str, name: str, distribution: Any, has_own_scale: bool) -> S
             f"[model] {key}: '{name}' has mean {mean:g} and variance {variance:g}; "
             "supply parameters that make both finite, and the variance above 0"
         )
-    standard = (_at_scores(Marginal(distribution, mean, variance)) - mean) / variance**0.5
+    sd = variance**0.5
+    standard = (_at_scores(Marginal(distribution, mean, variance)) - mean) / sd
     name = "normal" if name in ("norm", "Normal") else name
-    return Shape(name, standard, *((mean, variance**0.5) if has_own_scale else ()))
+    return Shape(name, standard, mean, sd) if has_own_scale else Shape(name, standard)
 
 
 @lru_cache(maxsize=16)  # they are slow, and most items share one prior
@@ -131,6 +137,7 @@ def _at_scores(marginal: Marginal) -> Floats:
 
 
 def _bins(scores: Floats) -> tuple[np.ndarray, Floats]:
+    """Gives the step of `SCORES` that each score is in, and how far along that it is."""
     places = (np.clip(scores, SCORES[0], SCORES[-1]) - SCORES[0]) / STEP
     bins = np.minimum(places.astype(np.int64), len(SCORES) - 2)
     return bins, places - bins

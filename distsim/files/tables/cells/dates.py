@@ -28,7 +28,11 @@ _COMPACT = re.compile(r"((?:1[89]|20)\d\d)m?(\d\d)(\d\d)?")
 _SHAPE = re.compile(r"(?:(?:\d{1,4}|[a-z]{3,10})(?:[-/., 年月日]+|$|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))){2,3}")
 _SAID = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
-Readings = dict[str, datetime]  # by the order of the parts
+_ACCENT = re.compile("[\u0300-\u036f]")
+_LONGEST_DATE = 60  # characters
+_FIRST_SHORT_YEAR = 1950  # two digits mean this year, or one of the 99 after it
+
+Dates = dict[str, datetime]  # what one text may mean, by the order of its parts
 
 
 def is_date(text: str) -> bool:
@@ -36,11 +40,23 @@ def is_date(text: str) -> bool:
 
 
 def read_dates(texts: Sequence[str], date_format: str | None, place: Callable[[int], str]) -> list[datetime]:
-    """Every text as a date, in the one order of day, month and year that fits them all."""
+    """Reads every text as a date, in the one order of day, month and year that fits them all."""
     if date_format and date_format not in DATE_ORDERS:
         return [_by_pattern(text, date_format, place, row) for row, text in enumerate(texts)]
     known = {text: _readings(text, date_format) for text in dict.fromkeys(texts)}
-    orders = [date_format] if date_format else list(DATE_ORDERS)
+    order, *rivals = _fitting_orders(texts, known, date_format, place)
+    for text, found in known.items():
+        if rival := next((each for each in rivals if found[each] != found[order]), None):
+            choices = (f'date_format = "{each}" if it is {found[each]:%d %B %Y}' for each in (order, rival))
+            raise InputError(f"{place(texts.index(text))}: {quoted(text)} is ambiguous: say {', or '.join(choices)}")
+    return [known[text][order] for text in texts]
+
+
+def _fitting_orders(
+    texts: Sequence[str], known: dict[str, Dates], stated: str | None, place: Callable[[int], str]
+) -> list[str]:
+    """Lists the orders in which every text is a date, less those that nobody spells as the first is spelt."""
+    orders = [stated] if stated else list(DATE_ORDERS)
     for text, found in known.items():
         fitting = [order for order in orders if order in found]
         if not fitting:
@@ -51,11 +67,7 @@ def read_dates(texts: Sequence[str], date_format: str | None, place: Callable[[i
         orders = [order for order in orders if order != "ymd"]
     if "dmy" in orders and re.match(r"\d+\. ?\d+\.", texts[0]):  # nor 03.04.2024 a month
         orders = ["dmy"]
-    for text, found in known.items():
-        if other := next((order for order in orders if found[order] != found[orders[0]]), None):
-            choices = (f'date_format = "{o}" if it is {found[o]:%d %B %Y}' for o in (orders[0], other))
-            raise InputError(f"{place(texts.index(text))}: {quoted(text)} is ambiguous: say {', or '.join(choices)}")
-    return [known[text][orders[0]] for text in texts]
+    return orders
 
 
 def _by_pattern(text: str, pattern: str, place: Callable[[int], str], row: int) -> datetime:
@@ -68,7 +80,7 @@ def _by_pattern(text: str, pattern: str, place: Callable[[int], str], row: int) 
         raise InputError(f'{place(row)}: {quoted(text)} does not fit date_format = "{pattern}"') from None
 
 
-def _readings(text: str, stated: str | None = None) -> Readings:
+def _readings(text: str, stated: str | None = None) -> Dates:
     if _ISO_DAY.fullmatch(text):
         try:
             return dict.fromkeys(DATE_ORDERS, datetime.fromisoformat(text))
@@ -76,9 +88,9 @@ def _readings(text: str, stated: str | None = None) -> Readings:
             return {}
     if span := _SPAN.fullmatch(text):  # a pandas week
         return _readings(span[1])
-    if len(text) > 60:
+    if len(text) > _LONGEST_DATE:
         return {}
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower()))
+    text = _ACCENT.sub("", unicodedata.normalize("NFKD", text.lower()))
     clock = _CLOCK.search(text)
     day = _FILLER.sub("", text[: clock.start()] if clock else text).strip(" ,.")
     found = {}
@@ -89,15 +101,15 @@ def _readings(text: str, stated: str | None = None) -> Readings:
 
 
 def _calendar_parts(text: str, stated: str | None) -> dict[str, tuple[int, int, int]]:
-    """Year, month and day under each order that the spelling allows."""
+    """Gives the year, month and day under each order that the spelling allows."""
     if quarter := _QUARTER.fullmatch(text):
         return _certain(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]), 1)
     if compact := _COMPACT.fullmatch(text):
         return _certain(int(compact[1]), int(compact[2]), int(compact[3] or 1))
     if not _SHAPE.fullmatch(text):
         return {}
-    numbers, words = re.findall(r"\d+", text), re.findall("[a-z]+", text)
-    if words:
+    numbers = re.findall(r"\d+", text)
+    if words := re.findall("[a-z]+", text):
         month = _MONTH.match(words[0])
         return _named_month(month.lastindex or 0, numbers, stated) if month and len(words) == 1 else {}
     if len(numbers) == 2:
@@ -123,7 +135,8 @@ def _named_month(month: int, numbers: list[str], stated: str | None) -> dict[str
         return _certain(_year(numbers[0]), month, 1)
     if len(numbers) != 2:
         return {}
-    day, year = reversed(numbers) if len(numbers[0]) == 4 or (stated == "ymd" and len(numbers[1]) < 4) else numbers
+    is_year_first = len(numbers[0]) == 4 or (stated == "ymd" and len(numbers[1]) < 4)
+    day, year = reversed(numbers) if is_year_first else numbers
     return _certain(_year(year), month, int(day))
 
 
@@ -132,17 +145,19 @@ def _certain(year: int, month: int, day: int) -> dict[str, tuple[int, int, int]]
 
 
 def _year(digits: str) -> int:
-    """Two digits mean 1950 to 2049."""
-    year = int(digits)
-    return year if len(digits) > 2 else year + (2000 if year < 50 else 1900)
+    if len(digits) > 2:
+        return int(digits)
+    return _FIRST_SHORT_YEAR + (int(digits) - _FIRST_SHORT_YEAR) % 100
 
 
 def _with_clock(day: datetime, clock: re.Match[str] | None) -> datetime:
     if clock is None:
         return day
     hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups()
-    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-    zone = (
-        timezone(timedelta(hours=int(sign + zone_hours), minutes=int(sign + (zone_minutes or "0")))) if sign else None
-    )
+    hours = int(hour)
+    if half:
+        hours = hours % 12 + (12 if half == "pm" else 0)
+    zone = None
+    if sign:
+        zone = timezone(timedelta(hours=int(sign + zone_hours), minutes=int(sign + (zone_minutes or "0"))))
     return day.replace(hour=hours, minute=int(minute), second=int(second or 0), tzinfo=zone)

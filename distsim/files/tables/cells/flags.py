@@ -7,6 +7,7 @@ _NO = {"", "n", "no", "false", "f", "nein", "non", "falsch", "faux", "não", "ne
 
 
 def flag_of(cell: str) -> bool | None:
+    """Reads a cell as yes or no, or gives None if it is neither."""
     word = cell.casefold()
     if word in _YES or word in _NO:
         return word in _YES

@@ -40,7 +40,7 @@ class Grid:
         return (self.text != "") | ~np.isnan(self.stored)
 
     def percentages(self) -> Bools:
-        """The cells that are typed or shown with a percent sign."""
+        """Marks the cells that are typed or shown with a percent sign."""
         found = np.strings.endswith(self.text, "%")
         if shown := self.marks.percentages:
             positions = self.positions.tolist()
@@ -52,6 +52,10 @@ class Grid:
 
     def columns(self, which: Any) -> "Grid":
         return Grid(self.text[:, which], self.stored[:, which], self.lines, self.positions[which], self.marks)
+
+    def without_empty_rows(self) -> "Grid":
+        is_used = self.filled().any(axis=1)
+        return self if is_used.all() else self.rows(is_used)
 
     def row(self, row: int) -> list[str]:
         return _spelled(self.text[row], self.stored[row])
@@ -68,7 +72,7 @@ def _spelled(text: Texts, stored: Floats) -> list[str]:
 
 
 def cell_text(value: object) -> str:
-    """A Python value as a person would have typed it."""
+    """Writes a Python value as a person would have typed it."""
     if value is None:
         return ""
     if isinstance(value, np.datetime64):
@@ -83,7 +87,7 @@ def cell_text(value: object) -> str:
 
 
 def stored_value(value: object) -> float:
-    """The value if it is a finite number that text could make ambiguous (1.234), else NaN."""
+    """Gives the value if it is a finite number that text could make ambiguous (1.234), and else NaN."""
     if isinstance(value, float | np.floating | Decimal) and np.isfinite(float(value)):
         return float(value)
     return np.nan
@@ -103,10 +107,12 @@ def check_unpacked(size: int, subject: str) -> None:
 
 
 def grid_of_rows(rows: Iterable[tuple[int, Sequence[str]]], origin: str) -> Grid:
-    """Pad numbered rows of text to one width. Batches keep few Python strings alive at a time."""
+    """Pads numbered rows of text to one width. Batches keep few Python strings alive at a time."""
     batches: list[Texts] = []
     pending: list[str] = []
-    lines, widths, width = [], [], 0
+    lines = []
+    widths = []
+    width = 0
     for line, cells in rows:
         lines.append(line)
         widths.append(len(cells))

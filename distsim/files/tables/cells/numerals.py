@@ -21,6 +21,8 @@ _WITH_COMMA = re.compile(rf"(?:{_GROUPED.format('.')}|\d+)(?:,\d*)?|,\d+")
 _DOUBTFUL_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _NO_POINT_GROUPS = str.maketrans(",", ".", ".' ")
 _NO_COMMA_GROUPS = str.maketrans("", "", ",' ")
+_CELLS_SAMPLED = 30  # of a column, to tell whether it holds numbers
+_LARGEST = 1e100  # in judging a table's structure, a larger number counts as none
 
 
 class BadCell(Exception):
@@ -45,6 +47,9 @@ class Readings(NamedTuple):
             return None
         return "." if self.comma is None else ","
 
+    def with_mark(self, mark: str) -> float | None:
+        return self.point if mark == "." else self.comma
+
 
 def readings(cell: str) -> Readings:
     parts = _PARTS.fullmatch(cell)
@@ -60,7 +65,9 @@ def readings(cell: str) -> Readings:
     if sign is None:
         return Readings(None, None)
     # A percentage moves the exponent: dividing by 100 would round twice.
-    power = int(exponent or 0) - 2 * ("%" in after)
+    power = int(exponent or 0)
+    if "%" in after:
+        power -= 2
     point = comma = None
     if _WITH_POINT.fullmatch(digits) and not (exponent and "," in digits):
         point = float(f"{sign}{digits.translate(_NO_COMMA_GROUPS)}e{power}")
@@ -78,47 +85,50 @@ def currencies(cells: Iterable[str]) -> list[str]:
 
 
 def proved_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark, if some cells prove one and none proves the other."""
+    """Gives the decimal mark, if some cells prove one and none proves the other."""
     marks = {readings(cell).mark for cell in cells} - {None}
     return marks.pop() if len(marks) == 1 else None
 
 
 def parse(texts: list[str], decimal: str | None, elsewhere: Callable[[str], str | None]) -> tuple[Floats, str]:
-    """The values of non-empty cells, and their decimal mark.
+    """Gives the values of non-empty cells, and their decimal mark.
 
     Where the cells leave the mark open, `elsewhere` is asked, with the first doubtful one.
     """
-    values = _plain(texts) if decimal != "," else None
-    if values is not None and (decimal or _proves_point(texts)):
-        return values, "."
-    known = {cell: readings(cell) for cell in dict.fromkeys(texts)}
-    mark = decimal or _settle(known, texts, elsewhere)
-    chosen = {cell: both.point if mark == "." else both.comma for cell, both in known.items()}
-    values = np.array([chosen[cell] for cell in texts], np.float64)
-    for index in np.flatnonzero(~np.isfinite(values))[:1]:
+    values, mark = _read(texts, decimal, elsewhere)
+    is_read = np.isfinite(values)
+    if not is_read.all():
+        index = int(is_read.argmin())
         raise BadCell(index, _why_not(texts[index], mark, stated=decimal is not None))
     return values, mark
 
 
 def loosely(texts: list[str], stored: Floats, decimal: str | None, elsewhere: Callable[[str], str]) -> Floats | None:
-    """A column's numbers, with NaN for other cells; None if it is mostly words or empty."""
-    values, typed = stored.copy(), [cell for cell in texts if cell]
-    sample = [cell for cell in typed[:: len(typed) // 30 + 1] if cell not in DASHES]
-    held = np.count_nonzero(~np.isnan(stored))
-    if not held and 2 * sum(map(is_number, sample)) <= len(sample):
+    """Gives a column's numbers with NaN for other cells, or None if it is mostly words or empty."""
+    typed = [cell for cell in texts if cell]
+    sample = [cell for cell in typed[:: len(typed) // _CELLS_SAMPLED + 1] if cell not in DASHES]
+    if np.isnan(stored).all() and 2 * sum(map(is_number, sample)) <= len(sample):
         return None
-    read = _plain(typed) if decimal != "," else None
-    if read is None or not (decimal or _proves_point(typed)):
-        known = {cell: readings(cell) for cell in dict.fromkeys(typed)}
-        mark = decimal or _settle(known, typed, elsewhere)
-        read = np.array([known[cell].point if mark == "." else known[cell].comma for cell in typed], np.float64)
-    values[slice(None) if len(typed) == len(texts) else np.array([bool(cell) for cell in texts])] = read
-    values[~(np.abs(values) < 1e100)] = np.nan
+    is_typed = slice(None) if len(typed) == len(texts) else np.array([bool(cell) for cell in texts])
+    values = stored.copy()
+    values[is_typed], _ = _read(typed, decimal, elsewhere)
+    values[~(np.abs(values) < _LARGEST)] = np.nan
     return None if np.isnan(values).all() else values
 
 
+def _read(texts: list[str], decimal: str | None, elsewhere: Callable[[str], str | None]) -> tuple[Floats, str]:
+    """Gives the values, with NaN for a cell that is no number, and their decimal mark."""
+    values = _plain(texts) if decimal != "," else None
+    if values is not None and (decimal or _proves_point(texts)):
+        return values, "."
+    known = {cell: readings(cell) for cell in dict.fromkeys(texts)}
+    mark = decimal or _settle(known, texts, elsewhere)
+    chosen = {cell: both.with_mark(mark) for cell, both in known.items()}
+    return np.array([chosen[cell] for cell in texts], np.float64), mark
+
+
 def _plain(texts: list[str]) -> Floats | None:
-    """The fast path, for cells that a program wrote."""
+    """Reads cells that a program wrote, which is fast, or gives None if they are not all such."""
     try:
         values = np.fromiter(map(float, texts), np.float64, len(texts))
     except ValueError:
@@ -127,7 +137,7 @@ def _plain(texts: list[str]) -> Floats | None:
 
 
 def _proves_point(texts: list[str]) -> bool:
-    """False when every point in these plain numbers could be a thousands separator."""
+    """Whether these plain numbers have no point at all, or one that cannot be a thousands separator."""
     doubtful = False
     for cell in texts:
         if "." in cell:
@@ -138,6 +148,7 @@ def _proves_point(texts: list[str]) -> bool:
 
 
 def _settle(known: dict[str, Readings], texts: list[str], elsewhere: Callable[[str], str | None]) -> str:
+    """Gives the decimal mark of the first cell that proves one. Failing that, it asks `elsewhere` if it matters."""
     for both in known.values():
         if mark := both.mark:
             return mark

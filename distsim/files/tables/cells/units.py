@@ -12,12 +12,13 @@ _UNIT = rf"%|{_SCALE}? ?(?:{CURRENCY.pattern}) ?{_SCALE}?"
 _BRACKETED = re.compile(r"(.+?)\s*[(\[（]([^()\[\]]*)[)\]）]\**")
 _TRAILING = re.compile(rf"(.+?)(?:,? in |[\s,_/]+|(?=[%$€£]))({_UNIT})", re.IGNORECASE)
 _WRAPPED = re.compile(r"<(.+)>|\d{1,2}[a-z]?\. +(\D.*)")
+_LONGEST_HEADER = 100  # characters; the patterns would be slow on a longer one
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """The name, and the unit or nothing."""
+    """Splits a header into its name and its unit, which may be empty."""
     name = " ".join(header.split())
-    if len(name) > 100:
+    if len(name) > _LONGEST_HEADER:
         return name, ""
     if wrapped := _WRAPPED.fullmatch(name):
         name = wrapped[1] or wrapped[2]
@@ -30,16 +31,22 @@ def is_unit(cell: str) -> bool:
 
 
 def is_in_percent(header: str) -> bool:
-    return fold(split_unit(header)[1]) in ("%", "in%", "percent", "pct")
+    _, unit = split_unit(header)
+    return fold(unit) in ("%", "in%", "percent", "pct")
+
+
+def without_unit(header: str) -> str:
+    name, _ = split_unit(header)
+    return name
 
 
 def bare_names(headers: Sequence[str]) -> list[str]:
-    """Folded, and without the unit unless that tells two apart, as in Price (gold) and Price (silver)."""
-    bare = {header: fold(split_unit(header)[0]) for header in headers}
+    """Folds headers and drops their units, unless those tell two apart, as in Price (gold) and Price (silver)."""
+    bare = {header: fold(without_unit(header)) for header in headers}
     counts = Counter(bare.values())
     return [bare[header] if counts[bare[header]] == 1 else fold(header) for header in headers]
 
 
 def words_of(header: str) -> list[str]:
-    """The same for 'Project ID', 'project_id' and 'ProjectID'."""
+    """Lists a header's words, which are the same for 'Project ID', 'project_id' and 'ProjectID'."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())

@@ -13,15 +13,21 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
 _FIGURE = re.compile(r"\s*[-+−($€£]*\d[\d.,]*(?:[eE][-+]?\d+)?\s*[%)€]?\s*")
 _GUARD = re.compile(r"""^="([^"]*)"$|^'(?=[-=+@])""")
+_GUARD_STARTS = ('="', "'=", "'+", "'-", "'@")
 _END = "\0"  # never in decoded text; an open quote swallows it
+_MARKUP_START = re.compile(r'\s*(?:<!doctype|<html|<\?xml|<table|\{"|\[\{)', re.IGNORECASE)
+# The separator is judged by this much of the file.
+_SAMPLED_LINES = 60
+_SAMPLED_CHARACTERS = 5_000  # of each
 
 
 def read_delimited(text: str, delimiter: str | None, origin: str) -> tuple[Grid, str, dict[int, int]]:
-    """The cells, the separator, and how many cells each line had before padding."""
-    if text.lstrip()[:15].lower().startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "[{")):
+    """Gives the cells, the separator, and how many cells each line had before padding."""
+    if _MARKUP_START.match(text):
         raise InputError(f"{origin}: this is a web page, XML or JSON, not a table; save it as CSV or xlsx")
     if declared := _DECLARED.match(text):
-        text, delimiter = text[declared.end() :], declared[1]
+        delimiter = declared[1]
+        text = text[declared.end() :]
     delimiter = delimiter or _find_delimiter(text)
     widths: dict[int, int] = {}
 
@@ -38,9 +44,10 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _records(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with its first line, less the Markdown fences around a pasted table."""
+    """Yields each record with its first line, less the Markdown fences around a pasted table."""
     reader = csv.reader(chain(_lines(text), [_END]), delimiter=delimiter, skipinitialspace=True)
-    line, guarded = 1, any(guard in text for guard in ('="', "'=", "'+", "'-", "'@"))
+    has_guards = any(guard in text for guard in _GUARD_STARTS)
+    line = 1
     try:
         for cells in reader:
             if cells == [_END]:
@@ -48,7 +55,7 @@ def _records(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list
             if cells and cells[-1].endswith(_END):
                 break
             if cells and not (len(cells) == 1 and cells[0].startswith("```")):
-                yield line, _unguarded(cells) if guarded else cells
+                yield line, _unguarded(cells) if has_guards else cells
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{origin}, line {line}: a cell is too long; is a quote left open?") from None
@@ -56,13 +63,14 @@ def _records(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list
 
 
 def _unguarded(cells: list[str]) -> list[str]:
-    """Exports write ="007" to keep the zeros, and '=1+1 to stop a spreadsheet from running it."""
+    """Undoes what exports write: ="007" to keep the zeros, and '=1+1 to stop a spreadsheet from running it."""
     return [_GUARD.sub(r"\1", cell) for cell in cells]
 
 
 def _find_delimiter(text: str) -> str:
-    """Of the separators that split the lines, the one that leaves the most figures whole."""
-    sample = [line[:5000].strip("\r\n") for line in islice(filter(str.strip, _lines(text)), 60)]
+    """Picks, of the separators that split the lines, the one that leaves the most figures whole."""
+    first_lines = islice(filter(str.strip, _lines(text)), _SAMPLED_LINES)
+    sample = [line[:_SAMPLED_CHARACTERS].strip("\r\n") for line in first_lines]
     if not sample:
         return ","
     scores = {}

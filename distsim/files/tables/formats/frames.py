@@ -11,19 +11,20 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.files.tables.cells.grid import TEXT, Grid, cell_text, check_size, check_unpacked, stored_value
+from distsim.files.tables.layout.headed_grid import UNNAMED
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
 
 
 def is_bare_array(data: object) -> bool:
-    """Numbers with no labels, which can only be taken by position."""
+    """Whether these are numbers with no labels, which can only be taken by position."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is None
     rows = list | tuple | np.ndarray | float | int
     return isinstance(data, list | tuple) and all(isinstance(row, rows) for row in data)
 
 
-def table_of(data: Any, origin: str, notes: Notes) -> Table:
+def read_frame(data: Any, origin: str, notes: Notes) -> Table:
     if hasattr(data, "iloc"):
         return _from_pandas(data.to_frame() if data.ndim == 1 else data, origin, notes)
     if hasattr(data, "get_columns"):  # Polars
@@ -33,7 +34,8 @@ def table_of(data: Any, origin: str, notes: Notes) -> Table:
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
-        data = {key: [row.get(key) for row in data] for key in {key: 0 for row in data for key in row}}
+        keys = dict.fromkeys(key for row in data for key in row)
+        data = {key: [row.get(key) for row in data] for key in keys}
     if isinstance(data, Mapping):
         return _from_mapping(data, origin, notes)
     raise InputError(
@@ -85,25 +87,27 @@ def _from_arrow(data: Any, origin: str, notes: Notes) -> Table:
 
 def _from_pandas(frame: Any, origin: str, notes: Notes) -> Table:
     check_size(len(frame), len(frame.columns), origin)
-    index = frame.index
-    # Row numbers, even those left by filtering or sorting, label nothing; other unnamed integers do.
-    counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
-    if counts_rows and type(index).__name__ == "RangeIndex" and index.start == 0:
-        counts_rows = len(index) == 0 or set(index) != set(frame.columns)
-    elif counts_rows:
-        counts_rows = any(str(name).strip().lower() in ("id", "date") for name in frame.columns)
-    levels = [] if counts_rows else [index.get_level_values(at) for at in range(index.nlevels)]
-    columns = [_pandas_cells(column) for column in (*levels, *(column for _, column in frame.items()))]
-    names = [level.name for level in levels]
-    headers = [*names, *frame.columns.get_level_values(0)]
+    levels = [] if _only_counts_rows(frame) else [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
+    columns = [_pandas_cells(level) for level in levels] + [_pandas_cells(column) for _, column in frame.items()]
+    headers = [*(level.name for level in levels), *frame.columns.get_level_values(0)]
     table = _assemble(headers, columns, origin, notes, labelled=bool(levels))
     if frame.columns.nlevels > 1:
         table.subheaders = [""] * len(levels) + list(map(cell_text, frame.columns.get_level_values(1)))
     return table
 
 
+def _only_counts_rows(frame: Any) -> bool:
+    """Whether a frame's index is row numbers, even those left by filtering or sorting, and so labels nothing."""
+    index = frame.index
+    if index.nlevels > 1 or index.name is not None or index.dtype.kind not in "iu":
+        return False
+    if type(index).__name__ == "RangeIndex" and index.start == 0:
+        return len(index) == 0 or set(index) != set(frame.columns)  # or else it is a matrix of items 0, 1, 2
+    return any(str(name).strip().lower() in ("id", "date") for name in frame.columns)
+
+
 def _pandas_cells(column: Any) -> Any:
-    """In pandas NaN is how a cell is left empty."""
+    """Gives a column's cells with None for NaN, which is how pandas leaves a cell empty."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
         values = column.to_numpy()
         if not np.isnan(values).any():
@@ -115,11 +119,8 @@ def _from_mapping(data: Mapping[Any, Any], origin: str, notes: Notes) -> Table:
     keyed = [name for name, cells in data.items() if isinstance(cells, Mapping) or _is_labelled_series(cells)]
     if keyed and len(keyed) < len(data):
         raise InputError(f"{origin}: column '{keyed[0]}' is labelled and others are not; give one data frame")
-    if keyed:  # {column: {id: value}} is joined by label, never by position
-        cells = [dict(column.dropna().items() if hasattr(column, "iloc") else column) for column in data.values()]
-        labels = list({label: 0 for column in data.values() for label in column.keys()})  # noqa: SIM118
-        columns = [labels, *([column.get(label) for label in labels] for column in cells)]
-        return _assemble(["", *data], columns, origin, notes, labelled=True)
+    if keyed:
+        return _assemble(["", *data], _joined_by_label(data), origin, notes, labelled=True)
     columns = []
     for name, column in data.items():
         if isinstance(column, str | bytes) or not hasattr(column, "__len__") or getattr(column, "ndim", 1) != 1:
@@ -134,14 +135,25 @@ def _from_mapping(data: Mapping[Any, Any], origin: str, notes: Notes) -> Table:
     return _assemble(list(data), columns, origin, notes, labelled=False)
 
 
+def _joined_by_label(data: Mapping[Any, Any]) -> list[list[Any]]:
+    """Turns {column: {id: value}} into columns, after one of the ids."""
+    labels = list(dict.fromkeys(label for column in data.values() for label in column.keys()))  # noqa: SIM118
+    columns = [labels]
+    for column in data.values():
+        cells = dict(column.dropna().items() if hasattr(column, "iloc") else column)
+        columns.append([cells.get(label) for label in labels])
+    return columns
+
+
 def _is_labelled_series(cells: Any) -> bool:
     return hasattr(cells, "iloc") and cells.ndim == 1 and cells.index.dtype.kind not in "iu"
 
 
 def _assemble(names: Sequence[Any], columns: Sequence[Any], origin: str, notes: Notes, labelled: bool) -> Table:
-    shape = (len(columns[0]) if columns else 0, len(columns))
-    check_size(*shape, origin)
-    text, stored = np.zeros(shape, TEXT), np.full(shape, np.nan)
+    rows = len(columns[0]) if columns else 0
+    check_size(rows, len(columns), origin)
+    text = np.zeros((rows, len(columns)), TEXT)
+    stored = np.full((rows, len(columns)), np.nan)
     for at, column in enumerate(columns):
         if isinstance(column, np.ndarray) and column.dtype.kind == "f" and np.isfinite(column).all():
             stored[:, at] = column
@@ -149,9 +161,7 @@ def _assemble(names: Sequence[Any], columns: Sequence[Any], origin: str, notes: 
         stored[:, at] = [stored_value(cell) for cell in column]
         unstored = np.isnan(stored[:, at]).tolist()
         text[:, at] = [cell_text(cell) if typed else "" for cell, typed in zip(column, unstored, strict=True)]
-    body = Grid(text, stored, np.arange(1, shape[0] + 1), np.arange(shape[1]))
-    if not (used := body.filled().any(axis=1)).all():
-        body = body.rows(used)
+    body = Grid(text, stored, np.arange(1, rows + 1), np.arange(len(columns))).without_empty_rows()
     headers = [cell_text(name) for name in names]
-    unnamed = bool(headers) and headers[0] in ("", "Unnamed: 0")
+    unnamed = bool(headers) and headers[0] in UNNAMED
     return Table(origin, headers, body, notes, label=0 if labelled or unnamed else None)

@@ -18,6 +18,8 @@ from distsim.files.tables.source import Notes
 _NUMBERS_FOLLOW = r"[ \t]*(?:[\r\n]\s*(?:[-+.\d][-+.\deE \t]*(?:[\r\n]|$)|$)|$)"
 _PORTFOLIO = re.compile(r"\s*\d{1,15}" + _NUMBERS_FOLLOW)
 _COVERING = re.compile(r"\s*\d{1,15}[ \t]+\d{1,15}" + _NUMBERS_FOLLOW)
+_OPENING_BYTES = 400
+_BYTE_ORDER_MARKS = b"\xef\xbb\xbf\xff\xfe"
 
 
 class _Numbers:
@@ -30,26 +32,31 @@ class _Numbers:
         words = [word for row in rows for word in row]
         self.lines = np.repeat(np.arange(1, len(rows) + 1), [len(row) for row in rows])
         self.values = np.fromiter(map(_number, words), np.float64, len(words))
-        for at in np.flatnonzero(~np.isfinite(self.values))[:1]:
+        is_finite = np.isfinite(self.values)
+        if not is_finite.all():
+            at = int(is_finite.argmin())
             raise self.fault(at, f"{quoted(words[at])} is not a finite number")
 
     def fault(self, at: int, cause: str) -> InputError:
         return InputError(f"{self.origin}, line {self.lines[at]}: {cause}")
 
     def take(self, count: int, what: str, per_line: int = 0) -> Floats:
-        start, self.taken = self.taken, self.taken + count
+        """Takes the next numbers. With `per_line`, each of their lines must have that many."""
+        start = self.taken
+        self.taken += count
         if per_line:
             lines = self.lines[start : self.taken]
-            for at in np.flatnonzero(np.bincount(self.lines)[lines] != per_line)[:1]:
-                raise InputError(f"{self.origin}, line {lines[at]}: expected {per_line} numbers, as part of {what}")
+            is_wrong = np.bincount(self.lines)[lines] != per_line
+            if is_wrong.any():
+                raise self.fault(start + int(is_wrong.argmax()), f"expected {per_line} numbers, as part of {what}")
         if self.taken > len(self.values):
             raise self.fault(-1, f"the file ends before the end of {what}; is it truncated?")
         return self.values[start : self.taken]
 
     def require(self, valid: Bools, cause: str) -> None:
-        """Check the numbers last taken, which `valid` covers in equal groups."""
-        for at in np.flatnonzero(~valid.ravel())[:1]:
-            raise self.fault(self.taken - valid.size + at, cause)
+        """Refuses the first of the numbers last taken that is not `valid`."""
+        if not valid.all():
+            raise self.fault(self.taken - valid.size + int(valid.argmin()), cause)
 
     def finish(self) -> None:
         if self.taken < len(self.values):
@@ -69,7 +76,7 @@ def _open(data: TableLike, opening: re.Pattern[str]) -> _Numbers | None:
         return None
     with opened(source) as path:
         with path.open("rb") as file:
-            start = file.read(400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+            start = file.read(_OPENING_BYTES).replace(b"\0", b"").lstrip(_BYTE_ORDER_MARKS)
         if not opening.match(start.decode("latin-1")):
             return None
         text, _ = decode(path.read_bytes(), source.encoding, path.name, Notes())
@@ -81,7 +88,7 @@ def _is_index(values: Floats, size: int) -> Bools:
 
 
 def read_orlib_portfolio(data: TableLike) -> tuple[Floats, Floats, Floats] | None:
-    """Means, standard deviations and correlations; None if `data` is not such a file."""
+    """Reads means, standard deviations and correlations, or gives None if `data` is not such a file."""
     numbers = _open(data, _PORTFOLIO)
     if numbers is None:
         return None
@@ -90,6 +97,14 @@ def read_orlib_portfolio(data: TableLike) -> tuple[Floats, Floats, Floats] | Non
         raise numbers.fault(0, f"{size:,} assets; the limit is from 1 to {caps.MAX_DENSE_ITEMS:,}")
     moments = numbers.take(2 * size, f"the {size} means and standard deviations", 2).reshape(size, 2)
     numbers.require((moments >= 0) | [True, False], "a standard deviation is negative")
+    correlation = _correlations(numbers, size)
+    numbers.finish()
+    mean, sd = moments.T
+    return mean.copy(), sd.copy(), correlation
+
+
+def _correlations(numbers: _Numbers, size: int) -> Floats:
+    """Reads a line of two assets and their correlation for each pair."""
     count = size * (size + 1) // 2
     triples = numbers.take(3 * count, f"the {count:,} correlations", 3).reshape(count, 3)
     numbers.require(_is_index(triples, size) | [False, False, True], f"assets are numbered from 1 to {size}")
@@ -98,14 +113,13 @@ def read_orlib_portfolio(data: TableLike) -> tuple[Floats, Floats, Floats] | Non
     is_new = np.zeros((count, 3), np.bool_)
     is_new[np.unique(first * size + second, return_index=True)[1]] = True
     numbers.require(is_new, "this pair of assets comes twice")
-    numbers.finish()
     correlation = np.empty((size, size))
     correlation[first, second] = correlation[second, first] = triples[:, 2]
-    return moments[:, 0].copy(), moments[:, 1].copy(), correlation
+    return correlation
 
 
 def read_orlib_covering(data: TableLike) -> Bools | None:
-    """Projects x requirements; None if `data` is not such a file. Its column costs are not used."""
+    """Reads projects × requirements, or gives None if `data` is not such a file. Its column costs are not used."""
     numbers = _open(data, _COVERING)
     if numbers is None:
         return None

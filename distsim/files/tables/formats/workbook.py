@@ -37,15 +37,15 @@ _LAST_ROW = 1_048_576  # Excel's own limit
 
 
 def read_sheet(path: Path, sheet: str | int | None, name: str, notes: Notes) -> tuple[Grid, str]:
-    """The cells and title of `sheet`; by default the one called `name`, or the only one with a table."""
+    """Gives the cells and title of `sheet`: by default the one called `name`, or the only one with a table."""
     with _opened(path) as book:
         title = _choose(book, sheet, name, path.name)
         origin = f"{path.name}, sheet '{title}'"
-        grid, formulas = _cells(book[title], origin, {}, False)
+        grid, formulas = _cells(book[title], origin, known={}, zero_is_unsaved=False)
         merged = merged_ranges(book[title])
     if formulas:
         with _opened(path, has_results=True) as book:
-            grid, _ = _cells(book[title], origin, formulas, awaits_calculation(path))
+            grid, _ = _cells(book[title], origin, known=formulas, zero_is_unsaved=awaits_calculation(path))
     marks = replace(grid.marks, sums=summing_lines(formulas))
     return filled_down(replace(grid, marks=marks), merged, origin, notes), title
 
@@ -57,7 +57,7 @@ def sheet_titles(path: Path) -> list[str]:
 
 @contextmanager
 def _opened(path: Path, has_results: bool = False) -> Iterator[Any]:
-    """With formulas, or else with their saved results."""
+    """Opens a workbook with its formulas, or else with their saved results."""
     import openpyxl
 
     try:
@@ -103,11 +103,12 @@ def _choose(book: Any, sheet: str | int | None, name: str, origin: str) -> str:
 
 
 def _holds_table(page: Any) -> bool:
-    """False for an empty sheet, and for one with only lines of prose."""
+    """Whether a sheet has two rows of data, and so is neither empty nor only lines of prose."""
     data_rows = 0
     for _, row in _rows(page, page.title):
         values = [cell.value for cell in row if cell.value is not None]
-        data_rows += len(values) > 1 or any(isinstance(value, int | float) for value in values)
+        if len(values) > 1 or any(isinstance(value, int | float) for value in values):
+            data_rows += 1
         if data_rows > 1:
             return True
     return False
@@ -124,7 +125,10 @@ def _rows(page: Any, origin: str) -> Iterator[tuple[int, Any]]:
 
 
 def _cells(page: Any, origin: str, known: Formulas, zero_is_unsaved: bool) -> tuple[Grid, Formulas]:
-    """A formula from `known` that has no saved result stays as its text, so it is taken for neither a blank nor 0."""
+    """Reads a sheet's cells and formulas.
+
+    A formula from `known` that has no saved result stays as its text, so it is taken for neither a blank nor 0.
+    """
     formulas: Formulas = {}
     fractions: list[tuple[int, int, float]] = []
     percentages: set[tuple[int, int]] = set()
@@ -141,10 +145,10 @@ def _cells(page: Any, origin: str, known: Formulas, zero_is_unsaved: bool) -> tu
                 elif cell.value is None or (zero_is_unsaved and cell.value == 0 and (line, column) in known):
                     if cell.data_type == "n" and (line, column) in known:
                         texts[column] = known[line, column]
-                elif np.isnan(value := stored_value(cell.value)):
+                elif np.isnan(stored_value(cell.value)):
                     texts[column] = _shown(cell)
                 else:
-                    fractions.append((count, column, value))
+                    fractions.append((count, column, float(cell.value)))
                     texts[column] = ""
             characters += sum(map(len, texts.values()))  # many cells can share one long string
             if characters > caps.MAX_UNPACKED_BYTES:
@@ -162,7 +166,7 @@ def _cells(page: Any, origin: str, known: Formulas, zero_is_unsaved: bool) -> tu
 
 
 def _shown(cell: Any) -> str:
-    """The id 007 is often the number 7 with the format 000."""
+    """Gives a cell's text as it is shown: the id 007 is often the number 7 with the format 000."""
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     return cell_text(cell.value)

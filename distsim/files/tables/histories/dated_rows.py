@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from distsim.errors import InputError
 from distsim.files.tables.cells.dates import is_date
@@ -13,24 +14,29 @@ from distsim.files.tables.table import Table
 
 _DIGIT = re.compile(r"\d")
 _LIKE_A_DATE = re.compile(r"\W*\w{0,9}\W*\d+\W+\w+\W+\d.{0,20}|\W*\d{4,}\W*")
+_FRACTION = re.compile(r"-?\d*[.,][-\d.,]+")
+_EXCEL_DAY = re.compile(r"\d{5}")
 
 
 def refuse_headless(table: Table) -> None:
-    """Whole numbers can name assets; a date among numbers, or nothing but fractions, is a row of data."""
-    headers = [header for header in table.headers if header and not CLOCK.fullmatch(header)]
-    dates = [header for header in headers if is_date(header) or is_epoch(header)]
-    numbers = [header for header in headers if header not in dates[:1] and is_number(header)]
-    is_dated = (
-        dates and numbers and (dates[0] == table.headers[0] or not is_number(dates[0]) or "." in "".join(numbers))
-    )
-    if (is_dated and 2 * len(numbers) >= len(headers) - 1) or all(
-        re.fullmatch(r"-?\d*[.,][-\d.,]+", h) for h in table.headers
-    ):
+    """Refuses a header that is a row of data: a date among numbers, or nothing but fractions."""
+    if _is_dated_row(table.headers) or all(map(_FRACTION.fullmatch, table.headers)):
         raise InputError(f"{table.origin}: the first row holds data; add a header that names the columns")
 
 
+def _is_dated_row(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell and not CLOCK.fullmatch(cell)]
+    date = next((cell for cell in cells if is_date(cell) or is_epoch(cell)), None)
+    numbers = [cell for cell in cells if cell != date and is_number(cell)]
+    if date is None or not numbers:
+        return False
+    # Whole numbers can name assets, and one of them may happen to read as a date.
+    is_surely_a_date = date == row[0] or not is_number(date) or "." in "".join(numbers)
+    return is_surely_a_date and 2 * len(numbers) >= len(cells) - 1
+
+
 def without_strays(table: Table, when: int) -> Table:
-    """Leave out rows of words alone, and undated rows at either end. A mistyped date stays, to be refused."""
+    """Leaves out rows of words alone, and undated rows at either end. A mistyped date stays, to be refused."""
     cells = table.body.column(when)
     if not _is_moment(cells[len(cells) // 2]):
         return table
@@ -48,15 +54,15 @@ def without_strays(table: Table, when: int) -> Table:
 
 
 def blocks_of(table: Table, values: str) -> list[tuple[Table, str]]:
-    """Series side by side, each with its own dates and the name over it; nothing if the table is not so laid out."""
+    """Gives the series that stand side by side, each with its own dates and the name over it, if there are such."""
     if table.subheaders or len(table.headers) < 4:
         return []
     starts = [at for at, cell in enumerate(table.body.row(0)) if not is_number(cell) and is_date(cell)]
-    spans = [list(range(start, end)) for start, end in zip(starts, [*starts[1:], len(table.headers)], strict=False)]
-    if len(spans) < 2 or starts[0] > (table.label == 0) or min(map(len, spans)) < 2:
+    spans = [list(range(start, end)) for start, end in pairwise([*starts, len(table.headers)])]
+    latest_start = 1 if table.label == 0 else 0
+    if len(spans) < 2 or starts[0] > latest_start or min(map(len, spans)) < 2:
         return []
-    blocks = [table.only_columns(span) for span in spans]
-    blocks = [replace(b, headers=[_unnumbered(header, table) for header in b.headers], label=0) for b in blocks]
+    blocks = [_block(table, span) for span in spans]
     is_alike = len({fold(block.headers[0]) for block in blocks}) == 1
     if not is_alike and len({pick(block, block.headers[1:], values) is None for block in blocks}) > 1:
         return []  # a second date of one asset, such as that of a dividend
@@ -65,15 +71,23 @@ def blocks_of(table: Table, values: str) -> list[tuple[Table, str]]:
 
 
 def _is_moment(cell: str) -> bool:
-    return is_date(cell) or is_epoch(cell) or (cell.isdecimal() and len(cell) == 5)  # or Excel's day number
+    return is_date(cell) or is_epoch(cell) or _EXCEL_DAY.fullmatch(cell) is not None
+
+
+def _block(table: Table, columns: list[int]) -> Table:
+    block = table.only_columns(columns)
+    return replace(block, headers=[_unnumbered(header, table) for header in block.headers], label=0)
 
 
 def _unnumbered(header: str, table: Table) -> str:
-    """pandas turns a second Close into Close.1."""
+    """Gives back the header Close, of which pandas makes Close.1 when it comes again."""
     stem = re.sub(r"\.\d+$", "", header)
     return stem if stem in table.headers else header
 
 
 def _name_over(block: Table, number: int) -> str:
-    over = next(filter(None, block.above), "")
-    return over or ("" if len(block.headers) == 2 and not is_field(block.headers[1]) else f"block {number}")
+    """Names a block by the line above it. It needs no name if its one series is headed by the asset's."""
+    if over := next(filter(None, block.above), ""):
+        return over
+    names_itself = len(block.headers) == 2 and not is_field(block.headers[1])
+    return "" if names_itself else f"block {number}"

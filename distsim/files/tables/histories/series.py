@@ -14,6 +14,8 @@ from distsim.files.tables.histories.spacing import on_one_spacing, periods_per_y
 from distsim.files.tables.source import Notes
 
 _LARGEST = 1e70  # beyond this a fourth power overflows
+_FEWEST_RETURNS = 2  # from which risk can be measured
+_MOST_NAMED = 3  # assets with gaps
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Returns:
         return replace(self, periods=[self.periods[row] for row in rows], values=self.values[rows])
 
     def filled(self) -> "Returns":
-        """With each series' mean in its gaps."""
+        """Puts each series' mean in its gaps."""
         lacks = np.isnan(self.values)
         means = np.nansum(self.values, axis=0) / np.maximum((~lacks).sum(axis=0), 1)
         return replace(self, values=np.where(lacks, means, self.values))
@@ -47,42 +49,42 @@ class Series:
     grid: Floats
 
     def returns(self, notes: Notes, excluded: Bools | None = None) -> Returns:
-        """`excluded` assets have no say in the dates. Where one lacks a return, its mean stands in."""
-        counts = np.ones(len(self.ids), dtype=bool) if excluded is None or excluded.all() else ~excluded
-        origin, assets, grid = self.origin, list(compress(self.ids, counts)), self.grid.copy()
-        for at in np.flatnonzero(np.isnan(grid).all(axis=0) & counts)[:1]:
-            raise InputError(
-                f"{origin}: the column for {quoted(self.ids[at])} is empty; "
-                "remove it, or list the assets to use in an items table"
-            )
-        is_recorded = ~np.isnan(grid[:, counts]).all(axis=1) | counts.all()
-        if self.moments is not None:
-            grid[:, counts] = on_one_spacing(
-                self.moments, before := grid[:, counts], assets, self.values, origin, notes
-            )
-            is_recorded &= ~np.isnan(grid[:, counts]).all(axis=1) | np.isnan(before).all(axis=1)
-        periods, grid = list(compress(self.periods, np.asarray(is_recorded))), grid[is_recorded]
-        is_shared = _shared(periods, grid[:, counts], assets, origin, notes, least=2 + (self.values == "prices"))
-        periods, grid = list(compress(periods, is_shared)), grid[is_shared]
+        """Gives the returns on the dates that the assets share.
+
+        `excluded` assets have no say in the dates. Where one lacks a return, its mean stands in.
+        """
+        has_say = np.ones(len(self.ids), dtype=bool) if excluded is None or excluded.all() else ~excluded
+        origin = self.origin
+        assets = list(compress(self.ids, has_say))
+        self._refuse_empty_series(has_say)
+
+        grid, rows = self._on_one_spacing(has_say, notes)
+        least = _FEWEST_RETURNS + 1 if self.values == "prices" else _FEWEST_RETURNS
+        rows = rows[_shared(self._periods_at(rows), grid[np.ix_(rows, has_say)], assets, origin, notes, least)]
+        periods = self._periods_at(rows)
+        grid = grid[rows]
         if self.values == "prices":
+            periods = periods[1:]
             with np.errstate(over="ignore"):
-                periods, grid = periods[1:], grid[1:] / grid[:-1] - 1
-            warn_of_jumps(periods, grid[:, counts], assets, origin, notes)
-        for row, at in np.argwhere(np.abs(grid) > _LARGEST)[:1]:
+                grid = grid[1:] / grid[:-1] - 1
+            warn_of_jumps(periods, grid[:, has_say], assets, origin, notes)
+        is_too_large = np.abs(grid) > _LARGEST
+        if is_too_large.any():
+            row, at = np.argwhere(is_too_large)[0]
             raise InputError(f"{origin}: the return of {quoted(self.ids[at])} at {periods[row]} is too large to use")
-        warn_of_stillness(periods, grid[:, counts], assets, origin, notes)
-        returns = Returns(
-            self.ids, periods, np.ascontiguousarray(grid), self._per_year(np.flatnonzero(is_recorded)[is_shared])
-        )
-        if (lacks := np.isnan(grid)).any():
+        warn_of_stillness(periods, grid[:, has_say], assets, origin, notes)
+
+        returns = Returns(self.ids, periods, np.ascontiguousarray(grid), self._per_year(rows))
+        has_gaps = np.asarray(np.isnan(grid).any(axis=0))
+        if has_gaps.any():
             returns = returns.filled()
-            names = listing(self.ids[at] for at in np.flatnonzero(lacks.any(axis=0)))
+            names = listing(compress(self.ids, has_gaps))
             notes.tell(f"{origin}: the gaps in {names}, which is excluded, cut no dates, and are filled with its mean")
         notes.tell(f"{origin}: {len(grid):,} returns of {len(self.ids):,} series, from {periods[0]} to {periods[-1]}")
         return returns
 
     def with_gaps(self, notes: Notes) -> Returns:
-        """On every date that any series has, with NaN where one has no return.
+        """Gives the returns on every date that any series has, with NaN where one has no return.
 
         After a gap in prices, the first return runs from the last price known.
         """
@@ -90,44 +92,83 @@ class Series:
         if self.moments is not None:
             grid = on_one_spacing(self.moments, grid, self.ids, self.values, self.origin, notes)
         rows = np.flatnonzero(~np.isnan(grid).all(axis=1))
-        periods, grid = [self.periods[row] for row in rows], grid[rows]
+        periods = self._periods_at(rows)
+        grid = grid[rows]
         if self.values == "prices":
-            latest = np.maximum.accumulate(np.where(np.isnan(grid), 0, np.arange(len(grid))[:, None]), axis=0)
-            periods, grid = periods[1:], grid[1:] / np.take_along_axis(grid, latest, axis=0)[:-1] - 1
+            periods = periods[1:]
+            grid = grid[1:] / _carried_forward(grid)[:-1] - 1
             warn_of_jumps(periods, np.nan_to_num(grid), self.ids, self.origin, notes)
-        if len(grid) < 2:
-            raise InputError(f"{self.origin}: at least 2 returns are needed to measure risk, not {len(grid)}")
+        if len(grid) < _FEWEST_RETURNS:
+            raise InputError(
+                f"{self.origin}: at least {_FEWEST_RETURNS} returns are needed to measure risk, not {len(grid)}"
+            )
         warn_of_stillness(periods, grid, self.ids, self.origin, notes)
         return Returns(self.ids, periods, grid, self._per_year(rows))
+
+    def _refuse_empty_series(self, among: Bools) -> None:
+        is_empty = np.isnan(self.grid).all(axis=0) & among
+        if is_empty.any():
+            raise InputError(
+                f"{self.origin}: the column for {quoted(self.ids[is_empty.argmax()])} is empty; "
+                "remove it, or list the assets to use in an items table"
+            )
+
+    def _on_one_spacing(self, has_say: Bools, notes: Notes) -> tuple[Floats, Ints]:
+        """Gives a copy of the grid with these assets on one spacing, and the rows that count as their dates.
+
+        Left out are the rows that only other assets have, and those that were compounded into a longer period.
+        """
+        grid = self.grid.copy()
+        own = grid[:, has_say]
+        was_empty = np.isnan(own).all(axis=1)
+        is_recorded = ~was_empty | has_say.all()
+        if self.moments is not None:
+            own = on_one_spacing(self.moments, own, list(compress(self.ids, has_say)), self.values, self.origin, notes)
+            grid[:, has_say] = own
+            is_recorded &= was_empty | ~np.isnan(own).all(axis=1)
+        return grid, np.flatnonzero(is_recorded)
+
+    def _periods_at(self, rows: Ints) -> list[str]:
+        return [self.periods[row] for row in rows]
 
     def _per_year(self, rows: Ints) -> float | None:
         return None if self.moments is None else periods_per_year([self.moments[row] for row in rows])
 
 
+def _carried_forward(prices: Floats) -> Floats:
+    """Fills each gap with the last price known."""
+    known_rows = np.where(np.isnan(prices), 0, np.arange(len(prices))[:, None])
+    return np.take_along_axis(prices, np.maximum.accumulate(known_rows, axis=0), axis=0)
+
+
 def _shared(periods: list[str], grid: Floats, assets: list[str], origin: str, notes: Notes, least: int) -> Bools:
+    """Marks the rows that every asset has. Warns of any others, and refuses fewer than `least`."""
     known = ~np.isnan(grid)
     shared = np.asarray(known.all(axis=1))
     if shared.all() and len(grid) >= least:
         return shared
     if shared.all():
         raise InputError(f"{origin}: at least {least} dates are needed to measure risk, not {len(grid)}")
-    starts, ends = known.argmax(axis=0), len(grid) - 1 - known[::-1].argmax(axis=0)
+    starts = known.argmax(axis=0)
+    ends = len(grid) - 1 - known[::-1].argmax(axis=0)
     lacks = (~known).sum(axis=0)
 
     def span(at: int) -> str:
         return f"{quoted(assets[at])} runs from {periods[starts[at]]} to {periods[ends[at]]} and lacks {lacks[at]:,}"
 
-    worst = [int(at) for at in np.argsort(-lacks, kind="stable")[:3] if lacks[at]]
+    worst = [int(at) for at in np.argsort(-lacks, kind="stable")[:_MOST_NAMED] if lacks[at]]
     if shared.sum() < least:
-        worst = [int(ends.argmin()), int(starts.argmax())] if ends.min() < starts.max() else worst
+        if ends.min() < starts.max():  # one ends before another starts
+            worst = [int(ends.argmin()), int(starts.argmax())]
         count = f"only {shared.sum()} of the {least} dates needed" if shared.any() else "no dates"
         raise InputError(
             f"{origin}: the assets have {count} in common. Of {len(grid):,} dates, {'; '.join(map(span, worst))}"
         )
-    more = np.count_nonzero(lacks) - len(worst)
+    causes = [span(at) for at in worst]
+    if more := np.count_nonzero(lacks) - len(worst):
+        causes.append(f"{more:,} more have gaps")
     notes.warn(
         f"{origin}: using the {shared.sum():,} dates that all assets share, and dropping {(~shared).sum():,}: "
-        + "; ".join(map(span, worst))
-        + (f"; {more:,} more have gaps" if more else "")
+        f"{'; '.join(causes)}"
     )
     return shared

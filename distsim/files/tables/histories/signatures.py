@@ -1,5 +1,6 @@
 """What a column of a history is, by how its numbers move. Arrays are periods x columns, with NaN for gaps."""
 
+from collections.abc import Iterator
 from datetime import date
 from itertools import permutations
 from typing import NamedTuple
@@ -9,8 +10,32 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats
 
 FEWEST_ROWS = 5  # fewer show no pattern
-_NEARLY_ALWAYS = 0.95  # real quotes have slips
+MANY_ROWS = 30  # more show how a column moves over several periods
+
+# A high and a low
+_NEARLY_ALWAYS = 0.95  # that other quotes lie between them; real ones have slips
 _WIDEST_BAR = 6  # high less low, in typical moves from one period to the next
+_FARTHEST_APART = 7  # columns
+_REBASED_TO = (1, 100, 1000)  # different assets that were rebased start or end together at one of these
+_TIED = 0.15  # gaps between quotes that move less than this share of what the quotes do are steady
+_LONGEST_LAG = 10  # rows, over which such gaps are watched for wandering
+
+# A volume
+_ROWS_JUDGED = 500
+_LEAST_LEAP = 0.08  # its typical move, in logarithms
+_LARGEST_PRICE = 1e5
+_WANDERING_LAG = 9  # periods, over which a price typically goes three times as far as in one
+_WANDERING = 1.8  # and a volume less than this many times
+
+# Another asset's price
+_LIKE_MOVES = 5  # times as large as the first asset's, at most
+_CALM_MOVE = 0.05  # or else below this
+_IN_PROPORTION = 0.1  # moves that differ by at most this share of the price's are the same moves
+
+# A counter
+_ROWS_FOR_WHOLE = 20
+_MOSTLY_IN_ONES = 0.6  # the share of its steps; rows may have been deleted
+_UNITS_PER_DAY = (1, 86_400, 86_400_000)  # as Excel counts time, and Unix in seconds or milliseconds
 
 
 class Bar(NamedTuple):
@@ -20,83 +45,100 @@ class Bar(NamedTuple):
     low: int
     inner: list[int]
 
+    @property
+    def columns(self) -> list[int]:
+        return [self.high, self.low, *self.inner]
+
 
 def bars(values: Floats) -> list[Bar]:
-    """Assets at different levels are in order too, but are far apart for how much they move."""
+    """Finds the highs and lows that bracket other columns. No column is in two bars, and the fuller bar wins."""
+    found = []
+    taken: set[int] = set()
+    for bar in sorted(_possible_bars(values), key=lambda bar: -len(bar.inner)):
+        if taken.isdisjoint(bar.columns):
+            taken.update(bar.columns)
+            distinct = {values[:, at].tobytes(): at for at in reversed(bar.inner)}
+            found.append(bar._replace(inner=sorted(distinct.values())))
+    return sorted(found)
+
+
+def _possible_bars(values: Floats) -> Iterator[Bar]:
     moves = typical(np.abs(np.diff(values, axis=0)))
     prices = [at for at in range(values.shape[1]) if moves[at] > 0 and not (values[:, at] < 0).any()]
-    pairs = [(high, low) for high, low in permutations(prices, 2) if abs(high - low) < 8]
+    pairs = [(high, low) for high, low in permutations(prices, 2) if abs(high - low) <= _FARTHEST_APART]
     widths = typical(values[:, [high for high, _ in pairs]] - values[:, [low for _, low in pairs]])
-    candidates = []
     for width, (high, low) in zip(widths, pairs, strict=True):
+        # Assets at different levels are in order too, but are far apart for how much they move.
         if not 0 <= width <= _WIDEST_BAR * min(moves[high], moves[low]):
             continue
         known = values[~np.isnan(values[:, [high, low]]).any(axis=1)]
         if len(known) < FEWEST_ROWS:
             continue
-        is_within = ~((known < known[:, [low]]) | (known > known[:, [high]])) & (np.isnan(known).mean(axis=0) < 0.5)
+        is_outside = (known < known[:, [low]]) | (known > known[:, [high]])
+        is_within = ~is_outside & (np.isnan(known).mean(axis=0) < 0.5)
         inner = [at for at in prices if at not in (high, low) and is_within[:, at].mean() >= _NEARLY_ALWAYS]
-        is_rebased = any(one == other in (1, 100, 1000) for one, other in known[[0, -1]][:, [high, low]])
-        # In a few rows, any three assets may keep their order.
-        is_telling = len(inner) > 1 or len(known) >= 2 * FEWEST_ROWS
-        # A fund's download has one price four times.
-        if (
-            len(inner) >= 1 + (width == 0)
-            and is_telling
-            and not is_rebased
-            and _are_tied(known[:, [high, low, *inner]])
-        ):
-            candidates.append(Bar(high, low, inner))
-    found, taken = [], set[int]()
-    for high, low, inner in sorted(candidates, key=lambda bar: -len(bar.inner)):
-        if taken.isdisjoint([high, low, *inner]):
-            taken.update([high, low, *inner])
-            distinct = {values[:, at].tobytes(): at for at in reversed(inner)}
-            found.append(Bar(high, low, sorted(distinct.values())))
-    return sorted(found)
+        # One quote between them says too little in a few rows, where any three assets may keep their order.
+        # So it does without any width: a fund's download has one price four times.
+        fewest_inner = 2 if width == 0 or len(known) < 2 * FEWEST_ROWS else 1
+        is_rebased = any(row[high] == row[low] and row[high] in _REBASED_TO for row in (known[0], known[-1]))
+        bar = Bar(high, low, inner)
+        if len(inner) >= fewest_inner and not is_rebased and _are_tied(known[:, bar.columns]):
+            yield bar
 
 
 def close_of(bar: Bar, values: Floats) -> int | None:
-    """With rows from oldest to newest. An open follows the close before it; else the order of the columns may tell."""
-    if len(bar.inner) != 2:
+    """Finds a bar's close, if it can be told, from rows that run from oldest to newest.
+
+    An open follows the close before it. Failing that, the order of the columns may tell.
+    """
+    if len(bar.inner) == 1:
+        [only] = bar.inner
         is_flat = np.array_equal(values[:, bar.high], values[:, bar.low], equal_nan=True)
-        return bar.inner[0] if len(bar.inner) == 1 and (is_flat or bar.inner[0] > max(bar.high, bar.low)) else None
+        return only if is_flat or only > max(bar.high, bar.low) else None
+    if len(bar.inner) != 2:
+        return None
     first, second = bar.inner
-    usual = second if first < bar.high < bar.low < second else None
-    apart = values[:, first] - values[:, second]
-    if np.nanstd(apart) < 1e-9:
-        return usual
+    by_order = second if first < bar.high < bar.low < second else None
+    if np.nanstd(values[:, first] - values[:, second]) < 1e-9:
+        return by_order
+    # The mean gap overnight if the first is the open, and if the second is.
     overnight = np.nanmean(np.abs(values[1:, [first, second]] - values[:-1, [second, first]]), axis=0)
-    shown = second if overnight[0] < overnight[1] else first
-    if overnight.min() < (0.7 if len(values) >= 4 * FEWEST_ROWS else 0.4) * overnight.max():
-        return shown
-    return usual if usual == shown or len(values) >= 4 * FEWEST_ROWS else None
+    by_gaps = second if overnight[0] < overnight[1] else first
+    is_long = len(values) >= 4 * FEWEST_ROWS
+    clear_ratio = 0.7 if is_long else 0.4  # fewer rows need a larger difference
+    if overnight.min() < clear_ratio * overnight.max():
+        return by_gaps
+    return by_order if by_order == by_gaps or is_long else None
 
 
 def follow(values: Floats, price: int) -> Bools:
-    """The columns that keep in proportion to the price, as an adjusted price or a market value does."""
+    """Marks the columns that keep in proportion to the price, as an adjusted price or a market value does."""
     moves = _log_moves(values)
     apart = typical(np.abs(moves - moves[:, [price]]))
-    return (apart <= 0.1 * typical(np.abs(moves[:, [price]]))) & (typical(np.abs(moves)) > 0)
+    return (apart <= _IN_PROPORTION * typical(np.abs(moves[:, [price]]))) & (typical(np.abs(moves)) > 0)
 
 
 def are_restless(values: Floats) -> Bools:
-    """Volumes leap from period to period, and yet get nowhere; prices wander."""
+    """Marks the columns that leap from period to period and yet get nowhere, as volumes do. Prices wander."""
     if len(values) <= FEWEST_ROWS:
         return np.zeros(values.shape[1], dtype=bool)
-    values = values[-500:]
+    values = values[-_ROWS_JUDGED:]
     leaps = typical(np.abs(_log_moves(values)))
-    found = leaps > 0.08
-    if len(values) > 30:
-        return found & (typical(np.abs(_log_moves(values, 9))) < 1.8 * leaps)
+    is_leaping = leaps > _LEAST_LEAP
+    if len(values) > MANY_ROWS:
+        return is_leaping & (typical(np.abs(_log_moves(values, _WANDERING_LAG))) < _WANDERING * leaps)
     calmest = leaps[leaps > 0].min(initial=np.inf)
-    return found & (leaps > 5 * calmest) & (are_whole(values) | (typical(values) > 1e5))
+    return is_leaping & (leaps > _LIKE_MOVES * calmest) & are_sized_like_volumes(values)
+
+
+def are_sized_like_volumes(values: Floats) -> Bools:
+    return are_whole(values) | (typical(values) > _LARGEST_PRICE)
 
 
 def move_like(values: Floats, price: int) -> Bools:
-    """The columns that move no more than a few times as much as the price, as another asset would."""
+    """Marks the columns that move no more than a few times as much as the price, as another asset would."""
     leaps = typical(np.abs(_log_moves(values)))
-    return (leaps > 0) & (leaps < max(5 * leaps[price], 0.05)) & ~(values <= 0).any(axis=0)
+    return (leaps > 0) & (leaps < max(_LIKE_MOVES * leaps[price], _CALM_MOVE)) & ~(values <= 0).any(axis=0)
 
 
 def are_whole(values: Floats) -> Bools:
@@ -104,25 +146,29 @@ def are_whole(values: Floats) -> Bools:
 
 
 def are_counters(values: Floats, days: list[date] | None) -> Bools:
-    """Row numbers, and parts of the date."""
+    """Marks the columns that number the rows, or that repeat the date or a part of it."""
     found = np.zeros(values.shape[1], dtype=bool)
-    if len(values) < FEWEST_ROWS or not len(whole := np.flatnonzero(are_whole(values[:20]))):
+    whole = np.flatnonzero(are_whole(values[:_ROWS_FOR_WHOLE]))
+    if len(values) < FEWEST_ROWS or not len(whole):
         return found
-    steps = np.diff(values[:, whole], axis=0)
+    numbers = values[:, whole]
+    steps = np.diff(numbers, axis=0)
     for sign in (1, -1):
-        found[whole] |= (sign * steps >= 1).all(axis=0) & ((sign * steps == 1).mean(axis=0) > 0.6)
-    if days:
-        parts = np.array([_parts(day) for day in days], np.float64)
-        for part in parts.T:
-            found[whole] |= (values[:, whole] == part[:, None]).all(axis=0) & (np.ptp(part) > 0 or part[0] > 1900)
-        for per_day in (1, 86_400, 86_400_000):  # the date again, as Excel or Unix counts it
-            serial = values[:, whole] / per_day - np.array([[day.toordinal()] for day in days])
-            found[whole] |= (np.ptp(serial, axis=0) < 0.5) & (steps != 0).all(axis=0)
+        found[whole] |= (sign * steps >= 1).all(axis=0) & ((sign * steps == 1).mean(axis=0) > _MOSTLY_IN_ONES)
+    if not days:
+        return found
+    for part in np.array([_parts(day) for day in days], np.float64).T:
+        if np.ptp(part) > 0 or part[0] > 1900:  # of the parts that never change, only a year is telling
+            found[whole] |= (numbers == part[:, None]).all(axis=0)
+    ordinals = np.array([[day.toordinal()] for day in days])
+    for per_day in _UNITS_PER_DAY:
+        offsets = numbers / per_day - ordinals
+        found[whole] |= (np.ptp(offsets, axis=0) < 0.5) & (steps != 0).all(axis=0)
     return found
 
 
 def typical(values: Floats) -> Floats:
-    """Each column's median, less gaps; NaN if it has nothing else."""
+    """Gives each column's median, less gaps, or NaN if it has nothing else."""
     if not len(values):
         return np.full(values.shape[1], np.nan)
     counts = (~np.isnan(values)).sum(axis=0)
@@ -130,10 +176,12 @@ def typical(values: Floats) -> Floats:
 
 
 def _parts(day: date) -> tuple[int, ...]:
-    year, month = day.year, day.month
+    """Gives the numbers that a spreadsheet may make of a date."""
+    quarter = (day.month + 2) // 3
     weekdays = day.weekday(), day.isoweekday(), day.isoweekday() % 7 + 1
-    stamps = 100 * year + month, 10_000 * year + 100 * month + day.day
-    return year, month, day.day, (month + 2) // 3, day.isocalendar().week, *weekdays, *stamps
+    yyyymm = 100 * day.year + day.month
+    yyyymmdd = 100 * yyyymm + day.day
+    return day.year, day.month, day.day, quarter, day.isocalendar().week, *weekdays, yyyymm, yyyymmdd
 
 
 def _log_moves(values: Floats, periods: int = 1) -> Floats:
@@ -149,8 +197,9 @@ def _are_tied(values: Floats) -> bool:
     logs = np.log(values)
     gaps = np.column_stack([logs[:, [0]] - logs[:, 1:], logs[:, 2:] - logs[:, [1]]])
     steps = np.abs(np.diff(gaps, axis=0)).mean()
-    if steps < 0.15 * np.abs(np.diff(logs, axis=0)).mean():
+    if steps < _TIED * np.abs(np.diff(logs, axis=0)).mean():
         return True
-    # Noise is as far apart after many rows as after one.
-    lag = min(len(gaps) // 2, 10)
-    return bool(np.abs(gaps[lag:] - gaps[:-lag]).mean() < (1.25 if lag < 10 else 1.5) * steps)
+    # Noise is as far apart after many rows as after one. Over a short lag, wandering shows less.
+    lag = min(len(gaps) // 2, _LONGEST_LAG)
+    most_growth = 1.25 if lag < _LONGEST_LAG else 1.5
+    return bool(np.abs(gaps[lag:] - gaps[:-lag]).mean() < most_growth * steps)

@@ -1,7 +1,7 @@
 """Cells under a header: finding a column, naming a place, and leaving parts out."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -18,7 +18,13 @@ from distsim.files.tables.source import Notes, Source
 
 GAPS = ("na", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A", "-", "--", ".")
 
-Column = str | int  # a name, or a position in `headers`
+UNNAMED = ("", "Unnamed: 0")  # the headers of a column of row labels; pandas writes the second
+ROW_LABELS = "(row labels)"  # and what messages call that column
+MOST_TOLD = 50  # names in a line of what was understood
+_MOST_WARNED_OF = 6  # and in a warning
+_CELLS_JUDGED = 20  # of the first column, to tell flags from names
+
+ColumnKey = str | int  # a name, or a position in `headers`
 
 
 @dataclass(eq=False, repr=False)
@@ -45,21 +51,41 @@ class HeadedGrid:
     def __repr__(self) -> str:
         return f"<Table {self.origin}: {len(self):,} rows of {listing(self.headers)}>"
 
+    # The keys of its source, which a frame does not have
+
+    @property
+    def renamings(self) -> Mapping[str, str]:
+        """The key `columns`: the user's header for each of our names."""
+        return (self.source.columns if self.source else None) or {}
+
+    @property
+    def skipped_columns(self) -> Sequence[str]:
+        return (self.source.skip_columns if self.source else None) or ()
+
+    @property
+    def decimal(self) -> str | None:
+        return self.source.decimal if self.source else None
+
+    @property
+    def date_format(self) -> str | None:
+        return self.source.date_format if self.source else None
+
+    # Copies
+
     def afresh(self, notes: Notes) -> Self:
-        """A copy for another reader, whose use of it leaves this one as it is."""
+        """Gives a copy for another reader, whose use of it leaves this one as it is."""
         return replace(self, notes=notes, used=set(self.used), settled=set(self.settled), absent=list(self.absent))
 
     def only_columns(self, columns: list[int]) -> Self:
         def kept(cells: list[str]) -> list[str]:
             return [cells[at] for at in columns] if len(cells) == len(self.headers) else cells
 
-        body = self.body.columns(columns)
         return replace(
             self,
             headers=kept(self.headers),
             subheaders=kept(self.subheaders),
             above=kept(self.above),
-            body=body.rows(body.filled().any(axis=1)),
+            body=self.body.columns(columns).without_empty_rows(),
             label=columns.index(self.label) if self.label in columns else None,
             used=set(),
         )
@@ -72,14 +98,21 @@ class HeadedGrid:
         return replace(self, body=self.body.rows(np.delete(np.arange(len(self)), rows)))
 
     def name_rows(self, rows: Sequence[int], reason: str, warns: bool) -> None:
-        """Say that these rows are left out."""
-        if len(rows):
-            labels = self.labels()
-            names = listing((f"{quoted(labels[row])} ({self.spot(row)})" for row in rows), 6 if warns else 50)
-            (self.notes.warn if warns else self.notes.tell)(f"{self.origin}: left out, {reason}: {names}")
+        """Says that these rows are left out."""
+        if not len(rows):
+            return
+        labels = self.labels()
+        names = (f"{quoted(labels[row])} ({self.spot(row)})" for row in rows)
+        start = f"{self.origin}: left out, {reason}"
+        if warns:
+            self.notes.warn(f"{start}: {listing(names, _MOST_WARNED_OF)}")
+        else:
+            self.notes.tell(f"{start}: {listing(names, MOST_TOLD)}")
 
-    def find(self, column: Column) -> int | None:
-        """The position of a column: by the `columns` key, else exactly, whatever its case, or less its unit."""
+    # Columns
+
+    def find(self, column: ColumnKey) -> int | None:
+        """Gives a column's position: by the `columns` key, else exactly, whatever its case, or less its unit."""
         if not isinstance(column, str):
             return column
         if (found := self._find_in_full(column)) is not None:
@@ -94,46 +127,51 @@ class HeadedGrid:
         return called_id[0] if is_clear else self.label
 
     def is_unambiguous(self, column: str) -> bool:
-        return len(self._lookup[1].get(fold(column), ())) < 2
+        return len(self._by_folded_header.get(fold(column), ())) < 2
 
     def has(self, column: str) -> bool:
-        found = self.find(column) is not None
-        if not found and (theirs := self._renamed(column)):
+        """Whether there is such a column. If not, it is noted as one that an unused column may have been meant for."""
+        if self.find(column) is not None:
+            return True
+        if theirs := self._renamed(column):
             self.notes.warn(f"{self.origin}: `columns` gives '{theirs}' for {column}, but there is no such column")
-        if not found and column not in self.absent:
+        if column not in self.absent:
             self.absent.append(column)
-        return found
+        return False
 
     def naming_column(self, column: str = "id") -> int | None:
-        """The column of that name, or else the labels, or else the first if it holds words."""
+        """Finds the column of that name, or else the labels, or else the first if it holds words."""
         if (found := self.find(column)) is not None or self._renamed(column):
             return found
         if self.label is not None or not len(self):
             return self.label
-        is_flags = all(flag_of(cell) is not None for cell in self.body.text[:20, 0].tolist())
+        is_flags = all(flag_of(cell) is not None for cell in self.body.text[:_CELLS_JUDGED, 0].tolist())
         return 0 if self.holds_words(0) and fold(self.headers[0]) != "group" and not is_flags else None
 
     def labels(self) -> list[str]:
-        """What each row is called, before it is known to be an item: its id, or else its first words."""
-        at = (self.naming_column() if self.is_unambiguous("id") else 0) or 0
-        labels = self.body.column(at)
-        for row in [row for row, label in enumerate(labels) if not label]:
-            labels[row] = next((cell for cell in self.body.row(row) if cell and not numerals.is_number(cell)), "")
-        return labels
+        """Says what each row is called, before it is known to be an item: its id, or else its first words."""
+        at = self.naming_column() if self.is_unambiguous("id") else None
+        return [label or self._first_words(row) for row, label in enumerate(self.body.column(at or 0))]
 
     def others(self, *known: str) -> list[str]:
-        """The headers of the remaining columns."""
+        """Lists the headers of the remaining columns, and refuses one that is repeated."""
         taken = {self.label, *map(self.find, known)}
         rest = [at for at in range(len(self.headers)) if at not in taken]
         if repeat := first_repeat([self.headers[at] for at in rest]):
-            raise self._repeated_header(rest[repeat[0]], rest[repeat[1]])
+            first, second = repeat
+            raise self._repeated_header(rest[first], rest[second])
         return [self.headers[at] for at in rest]
 
-    def place(self, row: int, column: Column | None = None) -> str:
+    def unused_columns(self) -> list[int]:
+        return [at for at in range(len(self.headers)) if at not in self.used]
+
+    # Places
+
+    def place(self, row: int, column: ColumnKey | None = None) -> str:
         return f"{self.origin}, {self.spot(row, column)}"
 
-    def spot(self, row: int, column: Column | None = None) -> str:
-        """A place without the file's name."""
+    def spot(self, row: int, column: ColumnKey | None = None) -> str:
+        """Names a place without the file's name."""
         line = self.body.lines[row]
         at = None if column is None else self.find(column)
         start = f"{'line' if self.unit == 'line' else 'row'} {line}"
@@ -146,36 +184,39 @@ class HeadedGrid:
         return f"{start}, column {quoted(self.headers[at])}" if self.headers[at] else start
 
     def holds_words(self, column: int) -> bool:
+        """Whether a column has text, and nothing that is or should be a number, such as a formula or an error."""
         if not np.isnan(self.body.stored[0, column]) or numerals.is_number(self.body.text[0, column]):
             return False
         cells = set(self.body.column(column)) - {"", *GAPS, *numerals.DASHES}
         return bool(cells) and not any(cell[0] in "#=" or numerals.is_number(cell) for cell in cells)
 
+    def _first_words(self, row: int) -> str:
+        return next((cell for cell in self.body.row(row) if cell and not numerals.is_number(cell)), "")
+
     @cached_property
-    def _lookup(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
-        exact, folded = defaultdict(list), defaultdict(list)
-        for at, header in enumerate(self.headers):
-            exact[header].append(at)
-            folded[fold(header)].append(at)
-        return exact, folded
+    def _by_header(self) -> dict[str, list[int]]:
+        return _positions(self.headers)
+
+    @cached_property
+    def _by_folded_header(self) -> dict[str, list[int]]:
+        return _positions([fold(header) for header in self.headers])
 
     @cached_property
     def _bare_names(self) -> list[str]:
         return bare_names(self.headers)
 
     def _find_in_full(self, column: str) -> int | None:
-        exact, folded = self._lookup
         for name in filter(None, (self._renamed(column), column)):
-            if found := exact.get(name) or folded.get(fold(name)):
+            if found := self._by_header.get(name) or self._by_folded_header.get(fold(name)):
                 if len(found) > 1:
                     raise self._repeated_header(found[0], found[1])
                 return found[0]
         return None
 
     def _renamed(self, column: str) -> str | None:
-        return self.source.columns.get(column) if self.source and self.source.columns else None
+        return self.renamings.get(column)
 
-    def _require(self, column: Column) -> int:
+    def _require(self, column: ColumnKey) -> int:
         found = self.find(column)
         if found is not None:
             return found
@@ -189,3 +230,10 @@ class HeadedGrid:
         one, other = self.body.positions[[first, second]] + 1
         name = quoted(self.headers[first])
         return InputError(f"{self.origin}: duplicate header {name}, in columns {one} and {other}")
+
+
+def _positions(names: list[str]) -> dict[str, list[int]]:
+    positions = defaultdict(list)
+    for at, name in enumerate(names):
+        positions[name].append(at)
+    return positions

@@ -1,4 +1,4 @@
-"""Find the table on a page: below any title, above any footnote."""
+"""Finding the table on a page: below any title, above any footnote."""
 
 from itertools import compress
 
@@ -13,54 +13,68 @@ from distsim.files.tables.layout.stacked_header import with_one_header
 from distsim.files.tables.source import Notes, Source
 
 _LONGEST_TITLE = 60  # rows
+_ROWS_AHEAD = 6  # in which a better header is looked for
+_UPPER_HEADER_ROWS = 2  # the most that may stand over the row that was found
 _TELLING_HEADERS = {"id", "date", "level", "risk"}
+_REMARK_STARTS = ("# ", "* ", "source:", "note:", "©")
 
 
 def find_table(grid: Grid, source: Source, origin: str, notes: Notes, is_list: bool) -> tuple[Grid, list[str]]:
-    """The header row with the rows below it, less empty rows and columns; and the line above, if it names blocks.
+    """Gives the header row with the rows below it, less empty rows and columns; and the line above, if it names blocks.
 
     In a list of items the header may take several rows, and may be repeated over each block.
     """
     page = _without_empty(grid)
     if not page.text.size:
         raise InputError(f"{origin}: there is nothing in it")
-    if source.header_row is None:
-        first = _header(page.rows(slice(2 * _LONGEST_TITLE)), source)
-    elif source.header_row in page.lines:
-        first = int(np.searchsorted(page.lines, source.header_row))
-    else:
-        raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
+    first = _header_row(page, source, origin)
     grid = page.rows(slice(first, None))
-    is_adjacent = first > 0 and page.lines[first - 1] >= page.lines[first] - 2
-    above = page.row(first - 1) if is_adjacent else [""] * len(page.positions)
     if first:
         notes.tell(f"{origin}: the lines above line {grid.lines[0]} are taken for a title")
+
     has_blocks = is_list and _continues_in_blocks(grid)
-    for find_end in (_before_footnotes,) if has_blocks else (_before_next_table, _before_footnotes):
-        end, what = find_end(grid)
-        if end < len(grid.lines):
-            start = quoted(next(filter(None, grid.row(end))))
-            notes.warn(f"{origin}: left out {what}, from line {grid.lines[end]} on: {start}")
-            grid = grid.rows(slice(end))
+    if not has_blocks:
+        grid = _cut_off(grid, _start_of_next_table(grid), "a second table", origin, notes)
+    grid = _without_empty(_cut_off(grid, _start_of_footnotes(grid), "a footnote", origin, notes))
+
+    is_adjacent = first > 0 and page.lines[first - 1] >= page.lines[first] - 2  # at most one empty line between
+    above = page.row(first - 1) if is_adjacent else [""] * len(page.positions)
     if has_blocks:
-        return _without_empty(grid), list(filter(None, above))[:1]
+        return grid, list(filter(None, above))[:1]
+    is_kept = np.isin(page.positions, grid.positions)
     if is_list:
-        kept = np.asarray(grid.filled().any(axis=0))
-        over = [list(compress(page.row(row), kept)) for row in range(max(first - 2, 0), first) if is_adjacent]
-        return with_one_header(_without_empty(grid), over), []
-    grid = _without_empty(grid)
+        upper = range(max(first - _UPPER_HEADER_ROWS, 0), first) if is_adjacent else ()
+        return with_one_header(grid, [list(compress(page.row(row), is_kept)) for row in upper]), []
     names_repeat = first_repeat(list(filter(None, grid.row(0)))) is not None
-    return grid, list(compress(above, np.isin(page.positions, grid.positions))) if names_repeat else []
+    return grid, list(compress(above, is_kept)) if names_repeat else []
 
 
 def _without_empty(grid: Grid) -> Grid:
     filled = grid.filled()
-    rows, columns = filled.any(axis=1), filled.any(axis=0)
-    grid = grid if rows.all() else grid.rows(rows)
-    return grid if columns.all() else grid.columns(columns)
+    has_row = filled.any(axis=1)
+    has_column = filled.any(axis=0)
+    grid = grid if has_row.all() else grid.rows(has_row)
+    return grid if has_column.all() else grid.columns(has_column)
 
 
-def _header(top: Grid, source: Source) -> int:
+def _cut_off(grid: Grid, end: int | None, what: str, origin: str, notes: Notes) -> Grid:
+    """Leaves out the rows from `end` on, if there is one, and warns that they were taken for `what`."""
+    if end is None:
+        return grid
+    start = quoted(next(filter(None, grid.row(end))))
+    notes.warn(f"{origin}: left out {what}, from line {grid.lines[end]} on: {start}")
+    return grid.rows(slice(end))
+
+
+def _header_row(page: Grid, source: Source, origin: str) -> int:
+    if source.header_row is None:
+        return _first_below_title(page.rows(slice(2 * _LONGEST_TITLE)), source)
+    if source.header_row not in page.lines:
+        raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
+    return int(np.searchsorted(page.lines, source.header_row))
+
+
+def _first_below_title(top: Grid, source: Source) -> int:
     page = _Page(top, source)
     candidates = range(min(len(top.lines) - 1, _LONGEST_TITLE))
     return next((row for row in candidates if not page.is_title(row)), 0)
@@ -76,29 +90,33 @@ class _Page:
         self.telling = _TELLING_HEADERS | {fold(header) for header in (source.columns or {}).values()}
 
     def is_title(self, row: int) -> bool:
-        count, widest = self.counts[row], row + 1 + int(self.counts[row + 1 :].argmax())
+        count = self.counts[row]
+        widest = row + 1 + int(self.counts[row + 1 :].argmax())
         if self._tells(row) and count >= min(2, self.counts[widest]):
             return False
-        if self._leaves_columns_unnamed(row, widest):
-            if count == 1:
-                return not self._tells(row) or self._tells(row + 1)
-            return any(
-                self._follows_gap(at) or self._is_words(at) or self._tells(at) for at in range(row + 1, widest + 1)
-            )
-        return self._better_header_follows(row)
+        if not self._leaves_columns_unnamed(row, widest):
+            return self._better_header_follows(row)
+        if count == 1:
+            return not self._tells(row) or self._tells(row + 1)
+        return any(self._may_be_header(at) for at in range(row + 1, widest + 1))
+
+    def _may_be_header(self, row: int) -> bool:
+        return self._follows_gap(row) or self._is_words(row) or self._tells(row)
 
     def _leaves_columns_unnamed(self, row: int, widest: int) -> bool:
-        unnamed, corner = self.filled[widest] & ~self.filled[row], self.filled[widest].argmax()
+        unnamed = self.filled[widest] & ~self.filled[row]
+        corner = self.filled[widest].argmax()
         if self.filled[row, corner + 1 :].any():
             unnamed[corner] = False  # the corner above row labels may be empty
         return bool(unnamed.any())
 
     def _better_header_follows(self, row: int) -> bool:
-        below, counts = row + 1, self.counts
+        below = row + 1
+        counts = self.counts
         names_repeat = first_repeat(list(filter(None, self.top.row(below))))  # as in yfinance's Ticker row
         if names_repeat or not self._is_words(below):
             return False
-        ahead = range(below, min(below + 6, len(counts) - 1))
+        ahead = range(below, min(below + _ROWS_AHEAD, len(counts) - 1))
         if any(self._tells(at) and self._is_words(at) and counts[at] >= counts[at:].max() for at in ahead):
             return True
         heads_numbers = below in ahead and not self._is_words(below + 1)
@@ -120,43 +138,44 @@ def _after_gaps(grid: Grid) -> list[int]:
     return (np.flatnonzero(np.diff(grid.lines) > 1) + 1).tolist()
 
 
-def _before_next_table(grid: Grid) -> tuple[int, str]:
-    """A gap, a title and the same header again, as in Kenneth French's files."""
+def _start_of_next_table(grid: Grid) -> int | None:
+    """Finds a gap, a title and the same header again, as in Kenneth French's files."""
     header = grid.row(0)
     for row in _after_gaps(grid):
         if row + 1 < len(grid.lines) and grid.row(row + 1) == header and sum(map(bool, grid.row(row))) == 1:
-            return row, "a second table"
-    return len(grid.lines), ""
+            return row
+    return None
 
 
-def _before_footnotes(grid: Grid) -> tuple[int, str]:
-    """Lone phrases at the end, set off by an empty line or starting like a remark."""
-    end = len(grid.lines)
+def _start_of_footnotes(grid: Grid) -> int | None:
+    """Finds lone phrases at the end that are set off by an empty line, or that start like a remark."""
     if sum(map(bool, grid.row(0))) < 2:
-        return end, ""
-    widest = grid.rows(slice(min(end // 2 + 1, _LONGEST_TITLE))).filled().any(axis=0).sum()
-    for row in range(end - 1, 1, -1):
+        return None
+    count = len(grid.lines)
+    top = grid.rows(slice(min(count // 2 + 1, _LONGEST_TITLE)))
+    widest = top.filled().any(axis=0).sum()
+    start = None
+    for row in range(count - 1, 1, -1):
         cells = [cell for cell in grid.row(row) if cell]
         if len(cells) > widest and not any(map(is_number, cells)):
-            end = row  # prose, which its commas have split
+            start = row  # prose, which its commas have split
             continue
         if len(cells) > 1 or is_number(cells[0]):
             break
-        gap = grid.lines[row] > grid.lines[row - 1] + 1
-        if (gap and " " in cells[0]) or cells[0].lower().startswith(("# ", "* ", "source:", "note:", "©")):
-            end = row
-    return end, "a footnote"
+        follows_gap = grid.lines[row] > grid.lines[row - 1] + 1
+        if (follows_gap and " " in cells[0]) or cells[0].lower().startswith(_REMARK_STARTS):
+            start = row
+    return start
 
 
 def _continues_in_blocks(grid: Grid) -> bool:
     """Whether the header comes again over other items. Over the same ones it starts another version of the table."""
     header = grid.row(0)
-    last = max(at for at, cell in enumerate(header) if cell)
+    named = [at for at, cell in enumerate(header) if cell]
+    last = named[-1]
     repeats = [row for row in np.flatnonzero(grid.text[:, last] == header[last])[1:] if grid.row(row) == header]
     if not repeats or repeats[0] + 1 == len(grid.lines):
         return False
-    label = next(
-        (at for at, cell in enumerate(header) if "id" in words_of(cell)), header.index(next(filter(None, header)))
-    )
+    label = next((at for at in named if "id" in words_of(header[at])), named[0])
     labels = grid.column(label)
     return labels[repeats[0] + 1] not in labels[: repeats[0]]

@@ -1,24 +1,30 @@
 """Which rows of a table are items, and which are headings, totals or footers."""
 
-import json
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from distsim.core.arrays import Bools
+from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import TEXT, Grid
-from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.cells.names import as_toml, fold, quoted
 from distsim.files.tables.layout.totals import CLEAR, adds_up, are_alike, labelled_rows, summing_rows
 from distsim.files.tables.table import Table
 
 # The tables that people lay out by hand.
 LISTS = ("items", "cashflows", "risks", "portfolio", "holdings", "benchmark", "profiles", "budgets")
 _SUMMED = ("items", "cashflows", "risks")  # in a portfolio, a weight of one half sums the rest
+_MOST_LABELLED = 500  # rows that are called a total, whose sums are checked
+_LONGEST_NAME = 3  # words; a longer label reads as a sentence
+_NO_TOTAL = "-"  # a label that does not call its row a total, as an empty one would
 
 
 def only_items(table: Table, name: str, needs_numbers: bool) -> Table:
-    """With `needs_numbers`, a row without any cannot be an item. The key `skip_rows` takes the place of guessing."""
+    """Leaves out the rows that are no items. The key `skip_rows` takes the place of guessing at totals.
+
+    With `needs_numbers`, a row without any cannot be an item.
+    """
     stated = table.source.skip_rows if table.source else None
     if stated:
         named = set(map(fold, stated))
@@ -31,91 +37,124 @@ def only_items(table: Table, name: str, needs_numbers: bool) -> Table:
 
 
 def _without_headings(table: Table, needs_numbers: bool) -> Table:
-    """Headings become the column `group`, unless there is one."""
-    counts, last = table.body.filled().sum(axis=1), table.body.text[:, -1]
-    repeats = [
-        row for row in np.flatnonzero(last == table.headers[-1]).tolist() if table.body.row(row) == table.headers
-    ]
-    if len(table.headers) < 2 or not (repeats or (needs_numbers and counts.min() < len(table.headers))):
+    """Leaves out headings, footnotes and repeats of the header. Headings become the column `group`, if it is new."""
+    counts = table.body.filled().sum(axis=1)
+    repeats = _repeats_of_header(table)
+    may_lack_numbers = needs_numbers and counts.min() < len(table.headers)
+    if len(table.headers) < 2 or not (repeats or may_lack_numbers):
         return table
-    labels, is_lone = table.labels(), counts == 1
+
+    labels = table.labels()
+    is_lone = counts == 1
     headings = [row - 1 for row in repeats if row and is_lone[row - 1]]
-    notes: list[int] = []
+    footers: list[int] = []
     if needs_numbers:
-        is_bare = np.isnan(table.readable_numbers()[1]).all(axis=1) & (2 * counts <= len(table.headers))
+        _, values = table.readable_numbers()
+        is_bare = np.isnan(values).all(axis=1) & (2 * counts <= len(table.headers))
         if is_bare[0] or repeats:  # else a bare row is more likely an item that was not filled in
             headings = np.flatnonzero(is_bare[:-1] & is_lone[:-1]).tolist()
-        notes = _footers(table, is_bare, labels)
-        headings = [row for row in headings if row not in notes]
+        footers = _footers(table, is_bare, labels)
+        headings = [row for row in headings if row not in footers]
     if headings and table.find("group") is None:
-        titles = np.array([table.above[0] if table.above else "", *(labels[row] for row in headings)], TEXT)
-        table = _with_group(table, titles[np.searchsorted(headings, np.arange(len(table)), side="right")])
+        table = _with_group(table, headings, labels)
+
     is_doubtful = not repeats and (len(headings) == 1 or bool((np.diff(headings) == 1).any()))
-    table.name_rows(headings, "as headings", is_doubtful)
-    table.name_rows(notes, "as footnotes", True)
-    table.name_rows(repeats, "as repeats of the header", False)
-    return table.without_rows([*headings, *notes, *repeats])
+    table.name_rows(headings, "as headings", warns=is_doubtful)
+    table.name_rows(footers, "as footnotes", warns=True)
+    table.name_rows(repeats, "as repeats of the header", warns=False)
+    return table.without_rows([*headings, *footers, *repeats])
+
+
+def _repeats_of_header(table: Table) -> list[int]:
+    ends_alike = np.flatnonzero(table.body.text[:, -1] == table.headers[-1]).tolist()
+    return [row for row in ends_alike if table.body.row(row) == table.headers]
 
 
 def _footers(table: Table, is_bare: Bools, labels: list[str]) -> list[int]:
-    """The rows without numbers at the end, from the first that follows a gap or reads as a sentence."""
-    lines, start = table.body.lines, len(is_bare)
+    """Lists the rows without numbers at the end, from the first that follows a gap or reads as a sentence."""
+    lines = table.body.lines
+    start = len(is_bare)
     for row in range(len(is_bare) - 1, 0, -1):
         if not is_bare[row]:
             break
-        if lines[row] > lines[row - 1] + 1 or len(labels[row].split()) > 3 or ":" in labels[row]:
+        follows_gap = lines[row] > lines[row - 1] + 1
+        if follows_gap or len(labels[row].split()) > _LONGEST_NAME or ":" in labels[row]:
             start = row
     return list(range(start, len(is_bare)))
 
 
-def _with_group(table: Table, groups: np.ndarray) -> Table:
+def _with_group(table: Table, headings: list[int], labels: list[str]) -> Table:
+    """Adds a column with the heading that each row is under. The first may stand over the header."""
+    titles = np.array([table.above[0] if table.above else "", *(labels[row] for row in headings)], TEXT)
+    groups = titles[np.searchsorted(headings, np.arange(len(table)), side="right")]
     body = table.body
-    text, stored = np.column_stack([body.text, groups]), np.column_stack([body.stored, np.full(len(table), np.nan)])
+    text = np.column_stack([body.text, groups])
+    stored = np.column_stack([body.stored, np.full(len(table), np.nan)])
     body = Grid(text, stored, body.lines, np.append(body.positions, body.positions[-1] + 1), body.marks)
     table.notes.tell(f"{table.origin}: the headings are read as the column 'group'")
     return replace(table, headers=[*table.headers, "group"], body=body)
 
 
 def _without_totals(table: Table, name: str) -> Table:
-    is_item = ~np.isin(table.body.lines, list(table.body.marks.sums)) | (name not in LISTS)
-    labels = table.labels() if name in LISTS else [*["-"] * (len(table) - 1), table.body.row(-1)[0] or "-"]
-    called = [row for row in labelled_rows(labels) if is_item[row]][:500]
+    """Leaves out the rows that a formula, a label or the sums alone show to be totals."""
+    if name in LISTS:
+        is_item = ~np.isin(table.body.lines, list(table.body.marks.sums))
+        labels = table.labels()
+    else:  # only the last row may be a total
+        is_item = np.ones(len(table), dtype=bool)
+        labels = [_NO_TOTAL] * len(table)
+        labels[-1] = table.body.row(-1)[0] or _NO_TOTAL
+    called = [row for row in labelled_rows(labels) if is_item[row]][:_MOST_LABELLED]
     may_sum = name in _SUMMED and not are_alike(labels)
     if not called and not may_sum and is_item.all():
         return table
-    values = table.readable_numbers()[1]
-    is_item[called] = False
-    rows = np.arange(len(table))  # a careless total counts the subtotals too
-    unproved = [row for row in called if not (adds_up(values, row, is_item) or adds_up(values, row, rows != row))]
-    is_item[unproved] = True
-    doubtful = [row for row in unproved if labels[row] and _is_largest(values, row, is_item)]
+
+    _, values = table.readable_numbers()
+    doubtful = _strike_called_totals(values, labels, called, is_item)
     if may_sum:
-        rows = np.flatnonzero(is_item)
-        found = summing_rows(values[rows], [labels[row] for row in rows.tolist()])
-        # A frame has no key that could overrule a guess, so its rows are only questioned.
-        clear = [int(rows[row]) for row, chance in found if chance < CLEAR and table.source]
-        is_item[clear] = False
-        asked = [int(rows[row]) for row, _ in found if is_item[rows[row]]]
-        if asked and table.source:
-            totals = [labels[row] for row in sorted([*np.flatnonzero(~is_item), *asked])]
-            raise InputError(
-                f"{table.place(asked[0])}: {quoted(labels[asked[0]])} is the sum of other rows; if it is a total, say "
-                f"skip_rows = {_as_list(totals)}, and if it is an item, "
-                f"skip_rows = {_as_list([labels[row] for row in np.flatnonzero(~is_item)])}"
-            )
-        doubtful += asked
+        doubtful += _strike_summing_rows(table, values, labels, is_item)
     if doubtful := [row for row in dict.fromkeys(doubtful) if is_item[row]]:
-        totals = [labels[row] for row in sorted([*np.flatnonzero(~is_item), *doubtful])]
-        remedy = f"say skip_rows = {_as_list(totals)}" if table.source else "drop it"
+        remedy = f"say skip_rows = {_rows_to_skip(labels, is_item, doubtful)}" if table.source else "drop it"
         names = listing(quoted(labels[row]) for row in doubtful)
         table.notes.warn(f"{table.origin}: {names} may be a total, but is read as an item; if it is a total, {remedy}")
     return table.without_rows(np.flatnonzero(~is_item).tolist(), "as totals of other rows", warns=True)
 
 
-def _is_largest(values: np.ndarray, row: int, is_item: Bools) -> bool:
+def _strike_called_totals(values: Floats, labels: list[str], called: list[int], is_item: Bools) -> list[int]:
+    """Clears `is_item` for the rows that are called a total and add up. Gives those that only look like one."""
+    is_item[called] = False
+    rows = np.arange(len(values))  # a careless total counts the subtotals too
+    unproved = [row for row in called if not (adds_up(values, row, is_item) or adds_up(values, row, rows != row))]
+    is_item[unproved] = True
+    return [row for row in unproved if labels[row] and _is_largest(values, row, is_item)]
+
+
+def _strike_summing_rows(table: Table, values: Floats, labels: list[str], is_item: Bools) -> list[int]:
+    """Clears `is_item` for the rows that are clearly the sum of others, and refuses a doubtful one.
+
+    A frame has no key that could overrule a guess, so its rows are kept, and given back to be questioned.
+    """
+    rows = np.flatnonzero(is_item).tolist()
+    found = summing_rows(values[rows], [labels[row] for row in rows])
+    if table.source is None:
+        return [rows[total.row] for total in found]
+    is_item[[rows[total.row] for total in found if total.chance < CLEAR]] = False
+    if doubtful := [rows[total.row] for total in found if total.chance >= CLEAR]:
+        raise InputError(
+            f"{table.place(doubtful[0])}: {quoted(labels[doubtful[0]])} is the sum of other rows; "
+            f"if it is a total, say skip_rows = {_rows_to_skip(labels, is_item, doubtful)}, "
+            f"and if it is an item, skip_rows = {_rows_to_skip(labels, is_item)}"
+        )
+    return []
+
+
+def _is_largest(values: Floats, row: int, is_item: Bools) -> bool:
+    """Whether a row has the largest number in most of several columns."""
     sizes = np.abs(np.nan_to_num(values))
     return values.shape[1] > 1 and 2 * (sizes[row] >= sizes[is_item].max(axis=0)).sum() > values.shape[1]
 
 
-def _as_list(labels: list[str]) -> str:
-    return json.dumps(list(dict.fromkeys(labels)), ensure_ascii=False)
+def _rows_to_skip(labels: list[str], is_item: Bools, also: Sequence[int] = ()) -> str:
+    """Writes the value of `skip_rows` that names the known totals, and also these rows."""
+    rows = sorted([*np.flatnonzero(~is_item), *also])
+    return as_toml(list(dict.fromkeys(labels[row] for row in rows)))

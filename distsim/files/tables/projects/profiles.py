@@ -10,13 +10,13 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError, listing
 from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.cells.grid import check_size
-from distsim.files.tables.cells.names import first_repeat, fold, quoted
-from distsim.files.tables.cells.units import split_unit
+from distsim.files.tables.cells.names import distinct_and_places, first_repeat, fold, quoted
+from distsim.files.tables.cells.units import without_unit
 from distsim.files.tables.projects.schedules import periods_of
 from distsim.files.tables.reader import TableLike, read_table
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
-from distsim.files.tables.unused import account_for_columns, sums_across
+from distsim.files.tables.unused import account_for_columns, settle_row_totals
 
 LONGEST_PROFILE = 1_000
 _RESOURCE_AND_PERIOD = re.compile(r"(.*?[^\W\d])[\s_-]+((?:[^\W\d]+[\s_]?)?\d{1,4})")  # cost_0, Staff Year 2
@@ -48,21 +48,26 @@ class _Cells(NamedTuple):
 def read_profiles(
     data: TableLike, notes: Notes, size: int, position: Callable[[str, str], int], budgeted: Sequence[str]
 ) -> Profiles:
-    """Long, or with a column a period. A wide table that names no resource is of the only one that is `budgeted`."""
+    """Reads a long table, or one with a column a period. If that names no resource, it is of the one `budgeted`."""
     table = read_table(data, "profiles", notes, needs_numbers=True)
     named = table.naming_column()
     who: str | int = "id" if named is None or named == table.find("period") else named
     items = np.array([position(name, table.place(row, who)) for row, name in enumerate(table.texts(who))])
     is_long = table.find("period") is not None
     cells = _long(table, budgeted) if is_long else _wide(table, budgeted)
-    resources, kinds = _numbered(cells.resources)
-    ages, owners = _from_zero(table, cells), items[cells.rows]
+
+    resources, kinds = distinct_and_places(_in_one_case(cells.resources))
+    ages = _from_zero(table, cells)
+    owners = items[cells.rows]
     if repeat := first_repeat(list(zip(owners.tolist(), kinds.tolist(), ages.tolist(), strict=True))):
         first, second = (int(cells.rows[at]) for at in repeat)
         raise InputError(f"{table.place(second)}: this project and period are also on {table.spot(first)}")
-    check_size(size * len(resources), int(ages.max()) + 1, table.origin)
-    amounts, durations = np.zeros((len(resources), size, ages.max() + 1)), np.zeros(size, dtype=np.int64)
+
+    longest = int(ages.max()) + 1
+    check_size(size * len(resources), longest, table.origin)
+    amounts = np.zeros((len(resources), size, longest))
     amounts[kinds, owners, ages] = cells.amounts
+    durations = np.zeros(size, dtype=np.int64)
     # A wide table is padded to its longest profile, so there a zero at the end is no part of a project.
     np.maximum.at(durations, owners, np.where(is_long | (cells.amounts != 0), ages + 1, 1))
     account_for_columns(table, ("name",))
@@ -71,27 +76,36 @@ def read_profiles(
 
 
 def read_period_budgets(data: TableLike, notes: Notes) -> PeriodBudgets:
-    """A row a period and a column a resource, or the other way round."""
+    """Reads a table with a row a period and a column a resource, or the other way round."""
     table = read_table(data, "budgets", notes, needs_numbers=True)
-    if table.find("period") is None and (columns := _period_columns(table)):
-        resources = table.ids("resource") if table.naming_column("resource") is not None else ["cost"] * len(table)
-        periods, amounts = np.array(list(columns.values())), table.matrix(list(columns))
-        if len(set(resources)) < len(resources):
-            raise InputError(f"{table.origin}: has several rows, so it needs a column 'resource' that names them")
-    else:
-        named = next((name for name in ("period", "year") if table.find(name) is not None), "period")
-        periods = _whole_periods(table, named)
-        if repeat := first_repeat(periods.tolist()):
-            raise InputError(f"{table.place(repeat[1], named)}: this period is also on {table.spot(repeat[0])}")
-        resources = _amount_columns(table)
-        amounts = np.array([table.numbers(name, dash=0.0) for name in resources])
+    columns = _period_columns(table) if table.find("period") is None else {}
+    budgets = _budgets_across(table, columns) if columns else _budgets_down(table)
     account_for_columns(table)
-    order = np.argsort(periods)
-    return PeriodBudgets(table.origin, resources, periods[order], amounts[:, order])
+    order = np.argsort(budgets.periods)
+    return budgets._replace(periods=budgets.periods[order], amounts=budgets.amounts[:, order])
+
+
+def _budgets_across(table: Table, columns: dict[str, int]) -> PeriodBudgets:
+    resources = table.ids("resource") if table.naming_column("resource") is not None else ["cost"] * len(table)
+    amounts = table.matrix(list(columns))
+    if len(set(resources)) < len(resources):
+        raise InputError(f"{table.origin}: has several rows, so it needs a column 'resource' that names them")
+    return PeriodBudgets(table.origin, resources, np.array(list(columns.values())), amounts)
+
+
+def _budgets_down(table: Table) -> PeriodBudgets:
+    column = next((name for name in ("period", "year") if table.find(name) is not None), "period")
+    periods = _whole_periods(table, column)
+    if repeat := first_repeat(periods.tolist()):
+        first, second = repeat
+        raise InputError(f"{table.place(second, column)}: this period is also on {table.spot(first)}")
+    resources = _amount_columns(table)
+    amounts = np.array([table.numbers(name, dash=0.0) for name in resources])
+    return PeriodBudgets(table.origin, resources, periods, amounts)
 
 
 def _long(table: Table, budgeted: Sequence[str]) -> _Cells:
-    rows, periods = np.arange(len(table)), _whole_periods(table, "period")
+    periods = _whole_periods(table, "period")
     named = table.texts("resource") if table.find("resource") is not None else None
     headers = _amount_columns(table, budgeted)
     if named is not None and len(headers) > 1:
@@ -99,26 +113,22 @@ def _long(table: Table, budgeted: Sequence[str]) -> _Cells:
     amounts = np.array([table.numbers(header, 0.0, dash=0.0) for header in headers])
     for header in headers:
         check_one_unit((table, [header]))
-    is_blank = ~table.body.columns([table.find(header) or 0 for header in headers]).filled().any(axis=1)
-    for row in np.flatnonzero(is_blank)[:1]:
-        raise InputError(f"{table.place(row, headers[0])}: a number is needed, but the cell is empty; write 0 for none")
+    has_amount = table.body.columns([table.find(header) or 0 for header in headers]).filled().any(axis=1)
+    if not has_amount.all():
+        place = table.place(int(has_amount.argmin()), headers[0])
+        raise InputError(f"{place}: a number is needed, but the cell is empty; write 0 for none")
+    rows = np.arange(len(table))
     resources = named or [header for header in headers for _ in rows]
     return _Cells(np.tile(rows, len(headers)), resources, np.tile(periods, len(headers)), amounts.ravel())
 
 
 def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
-    columns = _period_columns(table)
-    if columns:
-        if table.find("resource") is None and len(budgeted) > 1:
-            raise InputError(f"{table.origin}: needs a column 'resource', to say which of {listing(budgeted)} a row is")
-        own = table.texts("resource") if table.find("resource") is not None else [*budgeted, "cost"][:1] * len(table)
-        resources = [name for name in own for _ in columns]
+    if columns := _period_columns(table):
+        resources = [name for name in _resource_of_each_row(table, budgeted) for _ in columns]
     else:
-        parts = {header: _RESOURCE_AND_PERIOD.fullmatch(split_unit(header)[0]) for header in table.others("id")}
-        known = periods_of(found[2] for found in parts.values() if found)
-        parts = {header: found for header, found in parts.items() if found and known[found[2]] is not None}
-        columns = {header: int(known[found[2]] or 0) for header, found in parts.items() if found}
-        resources = [found[1] for found in parts.values() if found] * len(table)
+        named = _resource_and_period_columns(table)
+        columns = {header: period for header, (_, period) in named.items()}
+        resources = [resource for resource, _ in named.values()] * len(table)
     if not columns:
         raise InputError(
             f"{table.origin}: expected the columns id, period and one a resource, or a column for each period "
@@ -127,20 +137,42 @@ def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
         )
     amounts = np.column_stack([table.numbers(header, np.nan, dash=0.0) for header in columns])
     check_one_unit((table, list(columns)))
-    for row in np.flatnonzero(np.isnan(amounts).all(axis=1))[:1]:
-        raise InputError(f"{table.place(row)}: there is no amount in any period; write 0 for none")
+    is_empty = np.isnan(amounts).all(axis=1)
+    if is_empty.any():
+        raise InputError(f"{table.place(int(is_empty.argmax()))}: there is no amount in any period; write 0 for none")
     amounts = np.nan_to_num(amounts)
-    others, numbers = table.readable_numbers(at for at in range(len(table.headers)) if at not in table.used)
-    table.settled.update(at for at, column in zip(others, numbers.T, strict=True) if sums_across(column, amounts))
+    settle_row_totals(table, amounts)
     rows = np.repeat(np.arange(len(table)), len(columns))
     return _Cells(rows, resources, np.tile(list(columns.values()), len(table)), amounts.ravel())
 
 
+def _resource_of_each_row(table: Table, budgeted: Sequence[str]) -> list[str]:
+    if table.find("resource") is not None:
+        return table.texts("resource")
+    if len(budgeted) > 1:
+        raise InputError(f"{table.origin}: needs a column 'resource', to say which of {listing(budgeted)} a row is")
+    return [budgeted[0] if budgeted else "cost"] * len(table)
+
+
+def _resource_and_period_columns(table: Table) -> dict[str, tuple[str, int]]:
+    """Gives the resource and the period of each header that names both, as cost_0 does."""
+    parts = {}
+    for header in table.others("id"):
+        if found := _RESOURCE_AND_PERIOD.fullmatch(without_unit(header)):
+            parts[header] = found.groups()
+    known = periods_of(label for _, label in parts.values())
+    columns = {}
+    for header, (resource, label) in parts.items():
+        if (period := known[label]) is not None:
+            columns[header] = (resource, int(period))
+    return columns
+
+
 def _amount_columns(table: Table, wanted: Sequence[str] = ()) -> list[str]:
-    """Those not yet read, less remarks. Under `columns` they go by our names."""
-    renamed = {table.find(ours): ours for ours in (table.source and table.source.columns) or {}}
+    """Names the columns not yet read, less remarks. Under `columns` they go by our names."""
+    renamed = {table.find(ours): ours for ours in table.renamings}
     table.others()  # refuses a repeated header
-    rest = [at for at in range(len(table.headers)) if at not in table.used and at != table.label]
+    rest = [at for at in table.unused_columns() if at != table.label]
     needed = {table.find(name) for name in wanted}
     kept = {*table.without_remarks([at for at in rest if at not in needed]), *needed}
     if not (headers := [renamed.get(at, table.headers[at]) for at in rest if at in kept]):
@@ -149,9 +181,11 @@ def _amount_columns(table: Table, wanted: Sequence[str] = ()) -> list[str]:
 
 
 def _period_columns(table: Table) -> dict[str, int]:
+    """Gives the period of each header that is one."""
     found = {header: period for header, period in periods_of(table.others("id")).items() if period is not None}
-    for header in (header for header, period in found.items() if period % 1):
-        raise InputError(f"{table.origin}, header: {quoted(header)} is not a whole period")
+    for header, period in found.items():
+        if period % 1:
+            raise InputError(f"{table.origin}, header: {quoted(header)} is not a whole period")
     if repeat := first_repeat(list(found.values())):
         first, second = (quoted(list(found)[at]) for at in repeat)
         raise InputError(f"{table.origin}: {first} and {second} are the same period")
@@ -161,29 +195,31 @@ def _period_columns(table: Table) -> dict[str, int]:
 def _whole_periods(table: Table, column: str) -> Ints:
     labels = table.texts(column)
     known = periods_of(dict.fromkeys(labels))
-    for label in (label for label, period in known.items() if period is None or period % 1):
-        place = table.place(labels.index(label), column)
-        raise InputError(f"{place}: {quoted(label)} is not a period; supply a whole number from 0")
+    for label, period in known.items():
+        if period is None or period % 1:
+            place = table.place(labels.index(label), column)
+            raise InputError(f"{place}: {quoted(label)} is not a period; supply a whole number from 0")
     return np.array([known[label] for label in labels], dtype=np.int64)
 
 
-def _numbered(names: list[str]) -> tuple[list[str], Ints]:
-    """The distinct names, whatever their case, and the place of each among them."""
+def _in_one_case(names: list[str]) -> list[str]:
+    """Spells each name as it was first spelt, whatever its case."""
     firsts: dict[str, str] = {}
     spelling = {name: firsts.setdefault(fold(name), name) for name in dict.fromkeys(names)}
-    places = {name: at for at, name in enumerate(firsts.values())}
-    return list(places), np.array([places[spelling[name]] for name in names], dtype=np.int64)
+    return [spelling[name] for name in names]
 
 
 def _from_zero(table: Table, cells: _Cells) -> Ints:
+    """Gives each amount's period since its project's start, whether the table counts from 0 or from 1."""
     if (last := int(cells.periods.max())) >= LONGEST_PROFILE:
         raise InputError(
             f"{table.place(int(cells.rows[cells.periods.argmax()]))}: the period {last} looks like a year; "
             "a profile counts periods from the project's own start: 0, 1, 2"
         )
-    if cells.periods.min() == 1:
-        table.notes.warn(
-            f"{table.origin}: no profile has a period 0, so period 1 is taken for the one in which a project starts; "
-            "count from 0 to confirm"
-        )
-    return cells.periods - (cells.periods.min() == 1)
+    if cells.periods.min() != 1:
+        return cells.periods
+    table.notes.warn(
+        f"{table.origin}: no profile has a period 0, so period 1 is taken for the one in which a project starts; "
+        "count from 0 to confirm"
+    )
+    return cells.periods - 1

@@ -1,6 +1,5 @@
 """A risk register, with a column of impacts for each item or with a row for each risk and item."""
 
-import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,12 +9,13 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import check_size
-from distsim.files.tables.cells.names import first_repeat, fold, match, quoted
-from distsim.files.tables.cells.units import split_unit
+from distsim.files.tables.cells.names import as_toml, distinct_and_places, first_repeat, fold, match, quoted
+from distsim.files.tables.cells.units import without_unit
 from distsim.files.tables.table import Table
 from distsim.files.tables.unused import account_for_columns, sums_across
 
 _ON_COST = re.compile(r"(.+?)[\s_-]+impact", re.IGNORECASE)
+_SAME_PROBABILITY = 1e-12
 
 Position = Callable[[str, str], int]  # of an item, from its id and the place to name if there is none
 
@@ -41,45 +41,40 @@ def register_of(table: Table, ids: Sequence[str], position: Position) -> Registe
 
 
 def _item_column(table: Table, ids: Sequence[str]) -> int | None:
-    """The column that names the item in each row. A register with a column for an item has none."""
+    """Finds the column that names the item in each row. A register with a column for an item has none."""
     if any(at is not None for at in match(table.headers, ids)):
         return None
     if (named := table.find("project")) is not None:
         return named
-    known, taken = set(map(fold, ids)), (table.find("risk"), table.find("probability"), table.find("impact"))
-    for at in (at for at in range(len(table.headers)) if at not in taken):
-        if 2 * sum(fold(cell) in known for cell in table.body.column(at)) > len(table):
+    known = set(map(fold, ids))
+    taken = [table.find(name) for name in ("risk", "probability", "impact")]
+    for at in range(len(table.headers)):
+        if at not in taken and 2 * sum(fold(cell) in known for cell in table.body.column(at)) > len(table):
             return at
     return None
 
 
 def _wide(table: Table, ids: Sequence[str], position: Position) -> Register:
-    risks, probability = table.ids("risk"), _probabilities(table, None)
+    risks = table.ids("risk")
+    probability = _probabilities(table, None)
     table.others("risk", "probability")  # refuses a repeated header
-    rest = [at for at in range(len(table.headers)) if at not in table.used and at != table.label]
-    known = {*ids, *map(fold, ids)}
-    names = {at: table.headers[at] for at in rest}
-    names |= {at: split_unit(name)[0] for at, name in names.items() if name not in known and fold(name) not in known}
-    columns = [at for at in rest if names[at] in known or fold(names[at]) in known]
+    rest = [at for at in table.unused_columns() if at != table.label]
+    names = _items_by_column(table, rest, ids)
+    columns = list(names)
     values = table.matrix(columns, 0.0)
+
     # A column of words, such as an owner, is a remark unless it bears an item's name.
-    for at in table.without_remarks(sorted(set(rest) - set(columns))):
+    may_have_total = len(columns) > 1 or len(columns) == len(ids)
+    for at in table.without_remarks([at for at in rest if at not in names]):
         found, numbers = table.readable_numbers([at])
-        is_last_or_all = len(columns) > 1 or len(columns) == len(ids)
-        if found and is_last_or_all and sums_across(numbers[:, 0], values):
+        if found and may_have_total and sums_across(numbers[:, 0], values):
             table.settled.add(at)
-            continue
-        try:
-            position(table.headers[at], f"{table.origin}, header")
-        except InputError as error:
-            skipped = json.dumps(
-                [*((table.source and table.source.skip_columns) or ()), table.headers[at]], ensure_ascii=False
-            )
-            remedy = f"; if it holds no impacts, say skip_columns = {skipped}" * bool(table.source)
-            raise InputError(f"{error}{remedy}") from None
+        else:
+            _refuse_unknown_item(table, table.headers[at], position)
     if not columns:
         raise InputError(f"{table.origin}: there are no impacts; add a column for each item that a risk hits")
-    positions = [position(names[at], f"{table.origin}, header") for at in columns]
+
+    positions = [position(name, f"{table.origin}, header") for name in names.values()]
     if repeat := first_repeat(positions):
         one, other = (quoted(table.headers[columns[at]]) for at in repeat)
         raise InputError(f"{table.origin}: the columns {one} and {other} are the same item")
@@ -90,68 +85,128 @@ def _wide(table: Table, ids: Sequence[str], position: Position) -> Register:
     return Register(risks, probability, impacts, columns)
 
 
+def _items_by_column(table: Table, among: list[int], ids: Sequence[str]) -> dict[int, str]:
+    """Gives the item's name for each of these columns that is headed by one, with or without a unit."""
+    known = {*ids, *map(fold, ids)}
+
+    def is_item(name: str) -> bool:
+        return name in known or fold(name) in known
+
+    names = {}
+    for at in among:
+        header = table.headers[at]
+        name = header if is_item(header) else without_unit(header)
+        if is_item(name):
+            names[at] = name
+    return names
+
+
+def _refuse_unknown_item(table: Table, header: str, position: Position) -> None:
+    try:
+        position(header, f"{table.origin}, header")
+    except InputError as error:
+        message = str(error)
+        if table.source:
+            message += f"; if it holds no impacts, say skip_columns = {as_toml([*table.skipped_columns, header])}"
+        raise InputError(message) from None
+
+
 def _long(table: Table, owner: int, count: int, position: Position) -> Register:
     at = table.naming_column("risk")
-    names, stated = table.texts("risk" if at in (None, owner) else at or 0), _probabilities(table, np.nan)
+    typed_names = table.texts("risk" if at is None or at == owner else at)
+    stated = _probabilities(table, np.nan)
     items = [position(name, table.place(row, owner)) for row, name in enumerate(table.texts(owner))]
-    raised = _cost_impacts(table)
-    rest = table.readable_numbers(at for at in range(len(table.headers)) if at not in table.used)[0]
-    column = rest[0] if len(rest) == 1 and not table.has("impact") else "impact"
-    amounts = table.numbers(column, np.nan if raised else None, dash=0.0)
-    for row in np.flatnonzero(np.isnan([amounts, *raised.values()]).all(axis=0))[:1]:
-        raise InputError(f"{table.place(row)}: the risk has no impact, on value or on cost; write 0 for none")
-    firsts: dict[str, int] = {}
+    on_costs = _cost_impacts(table)
+    column = _impact_column(table)
+    on_value = table.numbers(column, np.nan if on_costs else None, dash=0.0)
+    is_empty = np.isnan([on_value, *on_costs.values()]).all(axis=0)
+    if is_empty.any():
+        place = table.place(int(is_empty.argmax()))
+        raise InputError(f"{place}: the risk has no impact, on value or on cost; write 0 for none")
+
+    names, first_rows = _risk_of_each_row(table, typed_names, stated)
+    if repeat := first_repeat(list(zip(names, items, strict=True))):
+        first, second = repeat
+        raise InputError(f"{table.place(second)}: this risk and item are also on {table.spot(first)}")
+    risks, places = distinct_and_places(names)
+    check_size(count, len(risks), table.origin)
+
+    def by_item_and_risk(amounts: Floats) -> Floats:
+        matrix = np.zeros((count, len(risks)))
+        matrix[items, places] = np.nan_to_num(amounts)
+        return matrix
+
+    table.notes.tell(f"{table.origin}: a row for each risk and item; rows of one risk occur together")
+    found = table.find(column)
+    return Register(
+        risks=risks,
+        probability=stated[first_rows],
+        impacts=by_item_and_risk(on_value),
+        columns=[] if found is None else [found],
+        cost_impacts={resource: by_item_and_risk(amounts) for resource, amounts in on_costs.items()},
+    )
+
+
+def _impact_column(table: Table) -> int | str:
+    """Names the column `impact`, for which the only remaining column of numbers may stand."""
+    rest, _ = table.readable_numbers(table.unused_columns())
+    return rest[0] if len(rest) == 1 and not table.has("impact") else "impact"
+
+
+def _risk_of_each_row(table: Table, typed: list[str], stated: Floats) -> tuple[list[str], list[int]]:
+    """Gives each row's risk in one spelling, and each risk's first row, which has its probability.
+
+    A row with neither a name nor a probability continues the risk above it.
+    """
+    names: list[str] = []
     spellings: dict[str, str] = {}
-    for row, name in enumerate(names):
-        if not name and not (row and np.isnan(stated[row])):
+    first_rows: dict[str, int] = {}
+    for row, name in enumerate(typed):
+        if name:
+            name = spellings.setdefault(fold(name), name)
+        elif row and np.isnan(stated[row]):
+            name = names[-1]
+        else:
             raise InputError(f"{table.place(row)}: the risk has no name")
-        names[row] = name = spellings.setdefault(fold(name), name) if name else names[row - 1]
-        first = firsts.setdefault(name, row)
+        names.append(name)
+        first = first_rows.setdefault(name, row)
         if np.isnan(stated[first]):
             raise InputError(f"{table.place(row, 'probability')}: a number is needed, but the cell is empty")
-        if abs(stated[row] - stated[first]) > 1e-12:
+        if abs(stated[row] - stated[first]) > _SAME_PROBABILITY:
             raise InputError(
                 f"{table.place(row, 'probability')}: {quoted(name)} has probability {stated[row]:g} here, but "
                 f"{stated[first]:g} on {table.spot(first)}; give one, or name the two risks differently"
             )
-    if repeat := first_repeat(list(zip(names, items, strict=True))):
-        raise InputError(f"{table.place(repeat[1])}: this risk and item are also on {table.spot(repeat[0])}")
-    check_size(count, len(firsts), table.origin)
-    numbers = {name: number for number, name in enumerate(firsts)}
-    impacts, *on_costs = np.zeros((1 + len(raised), count, len(firsts)))
-    for matrix, values in zip((impacts, *on_costs), (amounts, *raised.values()), strict=True):
-        matrix[items, [numbers[name] for name in names]] = np.nan_to_num(values)
-    table.notes.tell(f"{table.origin}: a row for each risk and item; rows of one risk occur together")
-    columns = [] if (found := table.find(column)) is None else [found]
-    return Register(
-        list(firsts), stated[list(firsts.values())], impacts, columns, dict(zip(raised, on_costs, strict=True))
-    )
+    return names, list(first_rows.values())
 
 
 def _cost_impacts(table: Table) -> dict[str, Floats]:
-    """The columns such as cost_impact, by resource. Others than that one count only beside `impact`."""
-    renamed = list((table.source and table.source.columns) or {})
-    raised: dict[str, Floats] = {}
-    for header in (*renamed, *table.headers):
-        at, named = table.find(header), _ON_COST.fullmatch(split_unit(header)[0])
-        is_cost = named and (table.find("impact") is not None or fold(named[1]) == "cost")
-        if (
-            named
-            and is_cost
-            and at is not None
-            and at not in (*table.used, table.find("impact"))
-            and not table.holds_words(at)
-        ):
-            table.refuse_percentages(at)
-            raised[named[1]] = amounts = table.numbers(header, np.nan, dash=0.0)
-            if np.nan_to_num(amounts).any() and np.nanmax(amounts) <= 0:
-                table.notes.warn(f"{table.origin}: {quoted(header)} is never positive, so these risks lower the cost")
-    return raised
+    """Reads the columns such as cost_impact, by resource. Others than that one count only beside `impact`."""
+    by_resource: dict[str, Floats] = {}
+    for header in (*table.renamings, *table.headers):
+        at = table.find(header)
+        named = _ON_COST.fullmatch(without_unit(header))
+        if not named:
+            continue
+        resource = named[1]
+        on_value = table.find("impact")
+        if on_value is None and fold(resource) != "cost":
+            continue
+        if at is None or at == on_value or at in table.used or table.holds_words(at):
+            continue
+        table.refuse_percentages(at)
+        amounts = table.numbers(header, np.nan, dash=0.0)
+        if np.nan_to_num(amounts).any() and np.nanmax(amounts) <= 0:
+            table.notes.warn(f"{table.origin}: {quoted(header)} is never positive, so these risks lower the cost")
+        by_resource[resource] = amounts
+    return by_resource
 
 
 def _probabilities(table: Table, default: float | None) -> Floats:
     probability = table.numbers("probability", default if table.has("probability") else None)
-    for row in np.flatnonzero((probability < 0) | (probability > 1))[:1]:
+    is_outside = (probability < 0) | (probability > 1)
+    if is_outside.any():
+        row = int(is_outside.argmax())
         raise InputError(
             f"{table.place(row, 'probability')}: {probability[row]:g} is not a probability; "
             "supply a number from 0 to 1, such as 0.3 for 30%"
