@@ -24,7 +24,7 @@ EXAMPLES = {
 
 
 def write_example(kind: str, folder: Path, size: int | None = None, seed: int = 0) -> list[str]:
-    """Write a problem that has a solution at any size, and return the names of its files.
+    """Writes a problem that has a solution at any size, and gives the names of its files.
 
     A `folder` that ends in .xlsx is written as one workbook.
     """
@@ -41,12 +41,14 @@ def write_example(kind: str, folder: Path, size: int | None = None, seed: int = 
         loader=PackageLoader(__name__), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     problem = templates.get_template(f"{kind}.toml").render(kind=kind, size=size, seed=seed, **keys)
-    writers = {"problem.toml": text_writer(problem)}
-    writers |= {name: csv_writer(table, line_end="\n") for name, table in tables.items()}
     if folder.suffix.lower() == ".xlsx":
         from distsim.examples.workbook import example_workbook
 
-        folder, writers = folder.parent, {folder.name: example_workbook(problem, tables)}
+        writers = {folder.name: example_workbook(problem, tables)}
+        folder = folder.parent
+    else:
+        writers = {"problem.toml": text_writer(problem)}
+        writers |= {name: csv_writer(table, line_end="\n") for name, table in tables.items()}
     if taken := [name for name in writers if (folder / name).exists() or (folder / name).is_symlink()]:
         raise InputError(f"{folder}: already holds {', '.join(taken)}, and nothing is overwritten; give another name")
     write_together(folder, writers)

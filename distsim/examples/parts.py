@@ -20,13 +20,19 @@ def highest(scores: Floats, count: int) -> Ints:
 
 
 def weight_rules(size: int) -> dict[str, Any]:
-    """Equal weights on `max_items` items meet these."""
-    most = min(size, 6 if size <= 20 else 10 if size <= 200 else 20)
+    """Gives rules that equal weights on `max_items` items meet."""
+    most = min(size, _usual_holdings(size))
     return {"max_items": most, "min_weight": 0.02, "max_weight": 0.3 if most >= 4 else 1.0}
 
 
+def _usual_holdings(size: int) -> int:
+    if size <= 20:
+        return 6
+    return 10 if size <= 200 else 20
+
+
 def rounded_down(value: float) -> float | int:
-    """To three significant digits."""
+    """Rounds down to three significant digits."""
     if not value:
         return 0
     decimals = 2 - math.floor(math.log10(abs(value)))
@@ -39,5 +45,5 @@ def rounded_up(value: float) -> float | int:
 
 
 def budget_for(costs: Floats) -> float | int:
-    """A third of the total, and enough for the first item."""
+    """Gives a budget of a third of the total, and at least enough for the first item."""
     return rounded_up(math.ceil(max(costs.sum() / 3, costs[0])))

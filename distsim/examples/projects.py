@@ -1,6 +1,7 @@
 """Generated projects, for each way of describing what they may be worth."""
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,12 +10,15 @@ from distsim.examples.parts import Example, budget_for, highest, names, rounded_
 from distsim.models.generated_registers import register
 
 YEARS = 6
+CASH_UNCERTAINTY: dict[str, Any] = {"gamma": 0.05, "correlation": 0.2}
+PRIOR_MEAN = 100
+PRIOR_SD = 40
 
 
 def cashflows(size: int, rng: np.random.Generator) -> Example:
     from distsim.models.cashflows import Cashflows
 
-    ids, rules, spread = names("P", size), weight_rules(size), {"gamma": 0.05, "correlation": 0.2}
+    ids = names("P", size)
     outlay = rng.uniform(400, 900, size)
     # Projects that pay late earn more, and are less certain.
     lateness = rng.uniform(-0.4, 0.6, size)
@@ -30,10 +34,13 @@ def cashflows(size: int, rng: np.random.Generator) -> Example:
             "rate": np.repeat(rates, YEARS + 1),
         }
     )
-    held = np.sort(highest(cash.sum(axis=1), rules["max_items"]))
-    few = Cashflows(table.filter(np.repeat(np.isin(np.arange(size), held), YEARS + 1)), **spread)  # type: ignore[arg-type]
+    # The cap on the variance is that of equal weights on the projects that earn most.
+    rules = weight_rules(size)
+    held = highest(cash.sum(axis=1), rules["max_items"])
+    is_held = np.isin(np.arange(size), held)
+    few = Cashflows(table.filter(np.repeat(is_held, YEARS + 1)), **CASH_UNCERTAINTY)
     variance = few.covariance.variance(np.arange(len(held)), np.full(len(held), 1 / len(held)))
-    return {"cashflows.csv": table}, rules | spread | {"max_variance": rounded_up(variance), "ids": ids}
+    return {"cashflows.csv": table}, rules | CASH_UNCERTAINTY | {"max_variance": rounded_up(variance), "ids": ids}
 
 
 def ranges(size: int, rng: np.random.Generator) -> Example:
@@ -55,33 +62,45 @@ def ranges(size: int, rng: np.random.Generator) -> Example:
 
 
 def risks(size: int, rng: np.random.Generator) -> Example:
-    items, events = register(size, min(max(size // 2, 3), 100), int(rng.integers(2**31)))
-    ids, cost = items["id"].to_pylist(), items["cost"].to_numpy()
+    count = min(max(size // 2, 3), 100)
+    items, events = register(size, count, seed=int(rng.integers(2**31)))
+    ids = items["id"].to_pylist()
+    cost = items["cost"].to_numpy()
     impacts = np.array([events[name].to_numpy() for name in ids])
     mean = items["value"].to_numpy() + impacts @ events["probability"].to_numpy()
-    budget, order = budget_for(cost), highest(mean / cost, size)
-    greedy = float(max(mean[order][cost[order].cumsum() <= budget].sum() or mean[0], mean[0]))
-    keys = {"cost": budget, "min_mean": rounded_down(greedy - 0.1 * abs(greedy)), "ids": ids}
+
+    # The least mean is a tenth below that of a greedy choice, or of the first project alone.
+    budget = budget_for(cost)
+    order = highest(mean / cost, size)
+    is_affordable = cost[order].cumsum() <= budget
+    greedy = mean[order][is_affordable].sum() or mean[0]
+    reached = float(max(greedy, mean[0]))
+    keys = {"cost": budget, "min_mean": rounded_down(reached - 0.1 * abs(reached)), "ids": ids}
     return {"projects.csv": items, "risks.csv": events}, keys
 
 
 def estimates(size: int, rng: np.random.Generator) -> Example:
-    ids, prior_mean, prior_sd = names("P", size), 100, 40
+    ids = names("P", size)
     error_sd = rng.uniform(10, 90, size).round()
-    estimate = (rng.normal(prior_mean, prior_sd, size) + rng.normal(0, error_sd)).round()
-    trust = prior_sd**2 / (prior_sd**2 + error_sd**2)
-    mean, variance = prior_mean + trust * (estimate - prior_mean), trust * error_sd**2
-    most, score = max(size // 4, 1), NormalDist().inv_cdf(0.05)
+    estimate = (rng.normal(PRIOR_MEAN, PRIOR_SD, size) + rng.normal(0, error_sd)).round()
+    table = pa.table({"id": ids, "estimate": estimate.astype(np.int64), "error_sd": error_sd.astype(np.int64)})
+
+    # The least quantile is that of a good choice by the calibrated figures.
+    trust = PRIOR_SD**2 / (PRIOR_SD**2 + error_sd**2)
+    mean = PRIOR_MEAN + trust * (estimate - PRIOR_MEAN)
+    variance = trust * error_sd**2
+    most = max(size // 4, 1)
+    score = NormalDist().inv_cdf(0.05)
     held = highest(mean + score * np.sqrt(variance / most), most)
     min_quantile = rounded_down(float(mean[held].sum() + score * np.sqrt(variance[held].sum())))
-    table = pa.table({"id": ids, "estimate": estimate.astype(np.int64), "error_sd": error_sd.astype(np.int64)})
-    keys = {"prior_mean": prior_mean, "prior_sd": prior_sd, "max_items": most, "min_quantile": min_quantile}
+    keys = {"prior_mean": PRIOR_MEAN, "prior_sd": PRIOR_SD, "max_items": most, "min_quantile": min_quantile}
     return {"projects.csv": table}, keys | {"ids": ids}
 
 
 def coverage(size: int, rng: np.random.Generator) -> Example:
-    ids, count = names("P", size), min(max(2 * size // 3, 3), 24)
+    ids = names("P", size)
+    count = min(max(2 * size // 3, 3), 24)
     covers = rng.random((size, count)) < 0.2
-    covers[rng.integers(size, size=count), np.arange(count)] = True
+    covers[rng.integers(size, size=count), np.arange(count)] = True  # so that some project covers each requirement
     columns = dict(zip(names("R", count), covers.T.astype(np.int64), strict=True))
     return {"coverage.csv": pa.table({"id": ids, **columns})}, {"ids": ids}

@@ -2,7 +2,6 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
-from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +20,9 @@ HEADING = (
 )
 FIRST_ROW = 3
 WIDTHS = {"A": 11, "B": 26, "C": 26, "D": 110}
+VALUE_COLOUR = "FFF8E1"
+NOTE_COLOUR = "5B6675"
+OPEN_CHOICES = ("width", "variance_statistic")  # keys that take a number as well as their words
 # Rows that stand ready for the keys that hold a table of their own. A name in capitals is the user's to replace.
 PATTERNS = {
     "budget": ["budget.cost"],
@@ -38,12 +40,12 @@ class Setting(NamedTuple):
 
 
 def notes() -> dict[str, dict[str, str]]:
-    """By table, then key. The sheet has the keys that have one."""
+    """Gives each key's note, by table and then by key. The sheet has just the keys that have one."""
     return tomllib.loads((files(__package__) / "templates" / "notes.toml").read_text("utf-8"))
 
 
 def example_workbook(problem: str, tables: Mapping[str, pa.Table]) -> Writer:
-    """From the text of the example's problem file, and its tables by file name."""
+    """Gives the writer of a workbook, from the text of an example's problem file and its tables by file name."""
     sheets = {name: Path(name).stem.capitalize() for name in tables}
     settings = list(_settings(tomllib.loads(problem), sheets))
     rows = [(HEADING,), (*HEADERS, "note"), *((each.key.table, each.name, each.value, each.note) for each in settings)]
@@ -52,47 +54,84 @@ def example_workbook(problem: str, tables: Mapping[str, pa.Table]) -> Writer:
 
 
 def _settings(document: dict[str, Any], sheets: dict[str, str]) -> Iterator[Setting]:
-    kind, every = document["model"]["kind"], notes()
-    is_weights = document["rules"]["allocation"] == "weights"
-    unwanted = ("goal", "trading") if kind == "coverage" else ("schedule",) if is_weights else ("trading",)
+    kind = document["model"]["kind"]
+    by_table = notes()
+    by_table["model"] |= by_table.get(kind, {})
+    unwanted = _unwanted_tables(document)
     for key in keys_of(kind):
-        own = every.get(key.table, {}) | (every.get(kind, {}) if key.table == "model" else {})
-        value = document.get(key.table, {}).get(key.name)
-        if key.table in unwanted or key.name not in own:
+        own_notes = by_table.get(key.table, {})
+        if key.table in unwanted or key.name not in own_notes:
             continue
-        if key.name in PATTERNS:
-            entries = {f"{key.name}.{name}": each for name, each in (value or {}).items()} or dict.fromkeys(
-                PATTERNS[key.name]
-            )
-            yield from (Setting(key, name, each, own.get(name, own[key.name])) for name, each in entries.items())
-        elif key.name in LISTS_OF_LISTS:
-            yield from (Setting(key, key.name, "; ".join(each) or None, own[key.name]) for each in value or [[]])
-        else:
-            yield Setting(key, key.name, sheets.get(value, value), own[key.name])
+        value = document.get(key.table, {}).get(key.name)
+        for name, cell in _rows(key.name, value, sheets):
+            yield Setting(key, name, cell, own_notes.get(name, own_notes[key.name]))
+
+
+def _unwanted_tables(document: dict[str, Any]) -> tuple[str, ...]:
+    """Names the tables of settings that do not apply to this example."""
+    if document["model"]["kind"] == "coverage":
+        return "goal", "trading"
+    return ("schedule",) if document["rules"]["allocation"] == "weights" else ("trading",)
+
+
+def _rows(name: str, value: Any, sheets: dict[str, str]) -> list[tuple[str, Any]]:
+    """Gives the key and the value of each row that one key takes. A file's name becomes that of its sheet."""
+    if name in PATTERNS:
+        if not value:
+            return [(pattern, None) for pattern in PATTERNS[name]]
+        return [(f"{name}.{inner}", each) for inner, each in value.items()]
+    if name in LISTS_OF_LISTS:
+        return [(name, "; ".join(ids) or None) for ids in value or [[]]]
+    return [(name, sheets.get(value, value))]
 
 
 def _dress(sheet: Any, settings: list[Setting], tables: list[str]) -> None:
-    """A list only suggests where other values are allowed too."""
-    from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
-    from openpyxl.worksheet.datavalidation import DataValidation
+    """Styles the settings sheet, with a line above each table's keys, and gives each value its list of choices."""
+    from openpyxl.styles import Alignment, Border, PatternFill, Side
+
+    _dress_page(sheet)
+    table_above = None
+    for row, setting in enumerate(settings, FIRST_ROW):
+        key = setting.key
+        cell = sheet[f"C{row}"]
+        cell.fill = PatternFill("solid", fgColor=VALUE_COLOUR)
+        cell.alignment = Alignment(horizontal="left")
+        cell.number_format = "@" if key.is_list else "General"  # or a spreadsheet takes the ids 1,2 for a number
+        sheet[f"D{row}"].font = _font(color=NOTE_COLOUR)
+        if key.table != table_above:
+            for each in sheet[row]:
+                each.border = Border(top=Side("thin"))
+        table_above = key.table
+        _offer_choices(sheet, cell, key, tables)
+
+
+def _dress_page(sheet: Any) -> None:
     from openpyxl.worksheet.properties import PageSetupProperties
 
-    font = partial(Font, name="Calibri", size=11)  # one with no name is shown in a serif
-    sheet.sheet_properties.pageSetUpPr, sheet.page_setup.fitToHeight = PageSetupProperties(fitToPage=True), 0
-    sheet.freeze_panes, sheet["A1"].font = f"A{FIRST_ROW}", font(italic=True)
+    # It is printed one page wide, and as many long as it takes.
+    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+    sheet.page_setup.fitToHeight = 0
+    sheet.freeze_panes = f"A{FIRST_ROW}"
+    sheet["A1"].font = _font(italic=True)
     for letter, width in WIDTHS.items():
-        sheet.column_dimensions[letter].width, sheet[f"{letter}{FIRST_ROW - 1}"].font = width, font(bold=True)
-    for row, (setting, before) in enumerate(zip(settings, [None, *settings], strict=False), FIRST_ROW):
-        key, cell = setting.key, sheet[f"C{row}"]
-        cell.fill, cell.alignment = PatternFill("solid", fgColor="FFF8E1"), Alignment(horizontal="left")
-        cell.number_format = "@" if key.is_list else "General"  # or a spreadsheet takes the ids 1,2 for a number
-        sheet[f"D{row}"].font = font(color="5B6675")
-        for each in sheet[row] if before is None or before.key.table != key.table else ():
-            each.border = Border(top=Side("thin"))
-        if choices := tables if key.names_table else key.choices:
-            is_closed = not key.names_table and key.name not in ("width", "variance_statistic")
-            rule = DataValidation(
-                type="list", formula1=f'"{",".join(choices)}"', allow_blank=True, showErrorMessage=is_closed
-            )
-            rule.add(cell)
-            sheet.add_data_validation(rule)
+        sheet.column_dimensions[letter].width = width
+        sheet[f"{letter}{FIRST_ROW - 1}"].font = _font(bold=True)
+
+
+def _offer_choices(sheet: Any, cell: Any, key: Key, tables: list[str]) -> None:
+    """Gives a cell its drop-down list, if it has choices. The list only suggests where other values are allowed too."""
+    from openpyxl.worksheet.datavalidation import DataValidation
+
+    choices = tables if key.names_table else key.choices
+    if not choices:
+        return
+    is_closed = not key.names_table and key.name not in OPEN_CHOICES
+    rule = DataValidation(type="list", formula1=f'"{",".join(choices)}"', allow_blank=True, showErrorMessage=is_closed)
+    rule.add(cell)
+    sheet.add_data_validation(rule)
+
+
+def _font(**style: Any) -> Any:
+    from openpyxl.styles import Font
+
+    return Font(name="Calibri", size=11, **style)  # one with no name is shown in a serif

@@ -27,7 +27,7 @@ Keys = dict[str, Any]
 
 
 def build(document: Keys, folder: Path) -> Problem:
-    """Paths are taken to be in `folder`."""
+    """Builds a problem from the tables of its file. Paths are taken to be in `folder`."""
     for name, table in document.items():
         if name not in TABLES or not isinstance(table, dict):
             hint = suggestion(name, TABLES) if isinstance(table, dict) else "; a key must stand under a [table]"
@@ -57,15 +57,23 @@ def build_model(kind: type[Model], keys: Keys, rules: Rules, folder: Path) -> tu
 
 
 def build_with_tables(kind: type[Trading | Schedule], keys: Keys | None, folder: Path, earlier: Any = None) -> Any:
-    """A table that `earlier` settings of this kind have too stays as it is."""
+    """Builds settings whose keys may name tables. A table that `earlier` settings have too stays as it is."""
     if keys is None:
         return None
     new = [key for key in kind.table_keys if key in keys and keys[key] is not getattr(earlier, key, None)]
-    return kind(**keys | {key: _located(kind.table, key, keys[key], folder, {}) for key in new})
+    located = {key: _located(kind.table, key, keys[key], folder, reading={}) for key in new}
+    return kind(**keys | located)
+
+
+def unknown_key_in(message: str) -> str:
+    """Gives the key that a message refuses as unknown, or an empty text if it is about something else."""
+    _, _, rest = message.partition("has no key '")
+    key, _, _ = rest.partition("'")
+    return key
 
 
 def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]:
-    """Refuse unknown and missing keys, and take out those that say how to read the tables."""
+    """Refuses unknown and missing keys, and takes out and gives those that say how to read the tables."""
     parameters = inspect.signature(kind).parameters
     known = [*parameters, *READING_KEYS, "synergies", *SHARED_KEYS]
     for key in keys:
@@ -78,20 +86,31 @@ def _check_model_keys(kind: type[Model], keys: dict[str, Any]) -> dict[str, Any]
 
 
 def _located(table: str, key: str, value: Any, folder: Path, reading: dict[str, Any]) -> Any:
-    """Paths become sources beside the problem file; numbers and inline columns pass through."""
-    place = f"[{table}] {key}"
-    if key == "items" and isinstance(value, list) and all(map(names_a_column, value)):
-        return value  # ids
-    if key in ("holdings", "benchmark") and isinstance(value, dict) and not isinstance(value.get("file", 0), str):
-        return value  # amounts by id
+    """Turns paths into sources beside the problem file, and lets numbers and inline tables pass."""
+    if _is_inline(key, value):
+        return value
     if isinstance(value, list) and value and all(isinstance(entry, str | Path | dict | Source) for entry in value):
         return [_located(table, key, entry, folder, reading) for entry in value]
     if isinstance(value, Source):
         return replace(value, **reading)
     if isinstance(value, str | Path):
         value = {"file": str(value)}
-    if not isinstance(value, dict) or (value and all(isinstance(entry, list) for entry in value.values())):
-        return value
+    return _source(table, key, value, folder, reading) if isinstance(value, dict) else value
+
+
+def _is_inline(key: str, value: Any) -> bool:
+    """Whether a value is a list of ids, amounts by id, or columns, and so names no file."""
+    if isinstance(value, list):
+        return key == "items" and all(map(names_a_column, value))
+    if not isinstance(value, dict):
+        return False
+    is_amounts = key in ("holdings", "benchmark") and not isinstance(value.get("file"), str)
+    is_columns = bool(value) and all(isinstance(entry, list) for entry in value.values())
+    return is_amounts or is_columns
+
+
+def _source(table: str, key: str, value: Keys, folder: Path, reading: Keys) -> Source:
+    place = f"[{table}] {key}"
     for name in value:
         if name not in SOURCE_KEYS:
             raise InputError(f"{place} has no key '{name}'{suggestion(name, SOURCE_KEYS)}")

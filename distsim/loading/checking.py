@@ -25,7 +25,12 @@ from distsim.search.strategy import Job, Strategy
 from distsim.simulation.figures import exact_figures
 
 PREVIEW_ITEMS = 5
-WITNESSES = 50
+WITNESSES = 50  # single projects that are tried as proof that a schedule's rules can be met
+VERDICTS = {
+    "feasible": "The files were read, and the problem has a solution.",
+    "infeasible": "The files were read, but no portfolio can meet the rules.",
+    "unknown": "The files were read, and no conflict was found.",
+}
 
 
 @dataclass(repr=False)
@@ -50,29 +55,33 @@ class Check(Displayed):
         return {"format": FORMAT, "command": "check", **asdict(self)}
 
     def document(self, room: Room) -> Document:
-        verdicts = {
-            "feasible": "The files were read, and the problem has a solution.",
-            "infeasible": "The files were read, but no portfolio can meet the rules.",
-            "unknown": "The files were read, and no conflict was found.",
-        }
-        asked = [f"rules: {keys_in_words(self.rules)}", f"goal: {keys_in_words(self.goal)}"]
-        asked += [f"trading: {keys_in_words(self.trading)}"] * bool(self.trading)
-        asked += [f"schedule: {keys_in_words(self.schedule)}"] * bool(self.schedule)
-        if self.methods:
-            asked.append("method: " + ", ".join(f"{name} for {command}" for command, name in self.methods.items()))
         preview = grid_of(self.preview, room)
-        preview.caption = f"The first {len(self.preview)} of {self.items:,} items." * (len(self.preview) < self.items)
+        is_partial = len(self.preview) < self.items
+        preview.caption = f"The first {len(self.preview)} of {self.items:,} items." if is_partial else ""
         chapters = [
             Chapter("read", "What was read", points=self.understood, grids=[preview]),
-            Chapter("asked", "What is asked", points=asked),
+            Chapter("asked", "What is asked", points=self._asked()),
             Chapter("feasibility", "Can it be met?", points=self.findings),
         ]
         subtitle = ", ".join(filter(None, [self.source, f"{self.kind} model of {counted(self.items, 'item')}"]))
-        return Document("Check of the problem", subtitle, [verdicts[self.status]], chapters, warnings=self.warnings)
+        return Document("Check of the problem", subtitle, [VERDICTS[self.status]], chapters, warnings=self.warnings)
+
+    def _asked(self) -> list[str]:
+        asked = [f"rules: {keys_in_words(self.rules)}", f"goal: {keys_in_words(self.goal)}"]
+        if self.trading:
+            asked.append(f"trading: {keys_in_words(self.trading)}")
+        if self.schedule:
+            asked.append(f"schedule: {keys_in_words(self.schedule)}")
+        if self.methods:
+            asked.append("method: " + ", ".join(f"{name} for {command}" for command, name in self.methods.items()))
+        return asked
 
 
 def check(problem: Problem | str | Path) -> Check:
-    """Bad input raises InputError, as it would in a run. Rules that cannot be met are reported, not raised."""
+    """Says what was read, and whether the rules can be met.
+
+    Bad input raises InputError, as it would in a run. Rules that cannot be met are reported, not raised.
+    """
     problem = problem if isinstance(problem, Problem) else load(problem)
     report = Check(
         source=problem.source,
@@ -95,12 +104,14 @@ def check(problem: Problem | str | Path) -> Check:
         report.methods = {command: strategy.name for command, strategy in strategies.items()}
         report.warnings += unread_keys(strategies["solve"])
     except InfeasibleError as error:
-        report.status, report.findings = "infeasible" if error.proved else "unknown", [str(error)]
+        report.status = "infeasible" if error.proved else "unknown"
+        report.findings = [str(error)]
     return report
 
 
 def _preview(problem: Problem) -> list[dict[str, Any]]:
-    model, rules = problem.model, problem.constraints
+    model = problem.model
+    rules = problem.constraints
     columns = dict(zip(rules.budget_names, rules.costs, strict=True))
     if model.valuation == "items" and model.exact_moments:
         columns = {"mean": model.mean, "sd": np.sqrt(model.covariance.diagonal())} | columns
@@ -118,37 +129,48 @@ def _strategies(problem: Problem) -> dict[str, Strategy]:
 
 
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
-    """A portfolio that passes the final check of every run is the proof that one exists."""
+    """Gives a status and findings. A portfolio that passes the final check of every run proves that one exists."""
     best = highest_mean(problem)
     everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
     candidates = [each for each in (best.portfolio, everything, *_small_portfolios(problem)) if each is not None]
     witness = next((each for each in candidates if not broken_rules(problem, each)), None)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
+
     findings = ["the rules can be met (proved: a portfolio that meets them was found)"]
-    is_linear = (
-        problem.model.valuation != "coverage" and not len(problem.synergy_values) and problem.funding.are_all_firm
-    )
-    if is_linear and problem.model.exact_moments and np.isfinite(best.bound):
-        reached, most = f"{problem.mean(witness):.6g}", f"{best.bound:.6g}"
-        findings.append(f"the highest reachable mean is {most if reached == most else f'from {reached} to {most}'}")
-    if not (limits := problem.limits):
-        return "feasible", findings
-    figures = exact_figures(problem, witness, tuple(limits))
-    met = [
-        name
-        for name in limits
-        if name in figures and not broken_limits(problem, {name: figures[name]}, portfolio=witness)
-    ]
+    if _has_linear_mean(problem) and np.isfinite(best.bound):
+        reached = f"{problem.mean(witness):.6g}"
+        most = f"{best.bound:.6g}"
+        span = most if reached == most else f"from {reached} to {most}"
+        findings.append(f"the highest reachable mean is {span}")
+
+    limits = problem.limits
+    met = _limits_met(problem, witness)
     if met:
         findings.append(f"{_named(met, limits)} can be met too (proved)")
     if rest := [name for name in limits if name not in met]:
-        findings.append(f"only a search can tell whether {_named(rest, limits)} can be met{' as well' * bool(met)}")
-    return "unknown" if rest else "feasible", findings
+        doubt = f"only a search can tell whether {_named(rest, limits)} can be met"
+        return "unknown", [*findings, f"{doubt} as well" if met else doubt]
+    return "feasible", findings
+
+
+def _has_linear_mean(problem: Problem) -> bool:
+    """Whether a portfolio's mean is a known sum over its items."""
+    has_means = problem.model.valuation != "coverage" and problem.model.exact_moments
+    return has_means and not len(problem.synergy_values) and problem.funding.are_all_firm
+
+
+def _limits_met(problem: Problem, portfolio: Portfolio) -> list[str]:
+    """Lists the limited measures whose exact figures for this portfolio are within their limits."""
+    if not problem.limits:
+        return []
+    figures = exact_figures(problem, portfolio, tuple(problem.limits))
+    known = [name for name in problem.limits if name in figures]
+    return [name for name in known if not broken_limits(problem, {name: figures[name]}, portfolio=portfolio)]
 
 
 def _small_portfolios(problem: Problem) -> list[Portfolio]:
-    """Single projects at their earliest, for a schedule that is too long for HiGHS."""
+    """Lists single projects at their earliest, for a schedule that is too long for HiGHS."""
     if (timing := problem.constraints.timing) is None:
         return []
     items = np.argsort(timing.profiles.sum(axis=(0, 2)), kind="stable")[:WITNESSES]

@@ -17,26 +17,19 @@ from distsim.problem.problem import Problem
 from distsim.problem.reading.holdings_table import by_id
 
 MAX_LEVELS = 10_000
+NOT_STARTED = -1.0
 
 
 def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> Portfolio:
-    """From a table of id and weight or yes/no, weights by id or as a vector, a result's portfolio, or a list of ids.
+    """Reads a table of id and weight or yes/no, weights by id or as a vector, a result's portfolio, or a list of ids.
 
-    Under a schedule: from a table of id and start, starts by id, or a result's portfolio.
+    Under a schedule it reads a table of id and start, starts by id, or a result's portfolio.
     """
-    starts = getattr(getattr(data, "best", data), "starts", None) if problem.schedule else None
-    if problem.schedule and isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
-        starts = data
-    if starts is not None:
-        data = {"id": list(starts), "start": list(starts.values())}
-    elif not _lists_numbered_items(problem, data) and (weights := by_id(data, problem.ids, "portfolio")) is not None:
-        data = {"id": list(weights), "weight": list(weights.values())}
-    elif isinstance(data, list | tuple | set):
-        data = {"id": [str(name) for name in data]}
-    table = read_table(data, "portfolio", notes or Notes())
+    table = read_table(_as_table(problem, data), "portfolio", notes or Notes())
     items = [problem.model.items.position(name, table.place(row, "id")) for row, name in enumerate(table.ids())]
     if repeat := first_repeat(items):
-        raise InputError(f"{table.place(repeat[1], 'id')}: this item is already at {table.place(repeat[0])}")
+        first, second = repeat
+        raise InputError(f"{table.place(second, 'id')}: this item is already at {table.place(first)}")
     if problem.schedule:
         return _scheduled(table, items)
     amounts = _choices(table) if problem.constraints.whole else table.numbers("weight", dash=0.0)
@@ -45,28 +38,51 @@ def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> P
     return Portfolio.of(items, amounts)
 
 
+def _as_table(problem: Problem, data: Any) -> Any:
+    """Turns the other forms of a portfolio into columns, and lets a table pass."""
+    starts = _starts_in(data) if problem.schedule else None
+    if starts is not None:
+        return {"id": list(starts), "start": list(starts.values())}
+    weights = None if _lists_numbered_items(problem, data) else by_id(data, problem.ids, "portfolio")
+    if weights is not None:
+        return {"id": list(weights), "weight": list(weights.values())}
+    if isinstance(data, list | tuple | set):
+        return {"id": [str(name) for name in data]}
+    return data
+
+
+def _starts_in(data: Any) -> Mapping[str, Any] | None:
+    """Gives the starts by id of a mapping of single values, a result or a result's portfolio."""
+    if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
+        return data
+    portfolio = getattr(data, "best", data)
+    return getattr(portfolio, "starts", None)
+
+
 def _scheduled(table: Table, items: list[int]) -> Portfolio:
-    """A project without a start is not held."""
+    """Reads each project's start. One without a start is not held."""
     if not table.has("start"):
         raise InputError(f"{table.origin}: under a schedule a portfolio needs the columns id and start")
     labels = table.texts("start")
-    known = periods_of(set(labels)) | dict.fromkeys(("", *DASHES), -1.0)
-    for row in (row for row, label in enumerate(labels) if (known[label] is None or (known[label] or 0) % 1)):
-        raise InputError(f"{table.place(row, 'start')}: {quoted(labels[row])} is not a period")
+    known = periods_of(set(labels)) | dict.fromkeys(("", *DASHES), NOT_STARTED)
+    for row, label in enumerate(labels):
+        period = known[label]
+        if period is None or period % 1:
+            raise InputError(f"{table.place(row, 'start')}: {quoted(label)} is not a period")
     starts = np.array([known[label] for label in labels])
     amounts = table.numbers("weight", 0.0, dash=0.0) if table.has("weight") else np.ones(len(table))
-    return Portfolio.of(items, amounts * (starts >= 0), starts)
+    return Portfolio.of(items, amounts * (starts != NOT_STARTED), starts)
 
 
 def _lists_numbered_items(problem: Problem, data: Any) -> bool:
-    """[1, 4] names whole items, but [1, 0, 0, 1] marks them."""
+    """Whether a list names whole items, as [1, 4] does, rather than marks them, as [1, 0, 0, 1] does."""
     if not (problem.constraints.whole and isinstance(data, list | tuple)):
         return False
     return len(data) != len(problem.ids) or len(data) == 1 or any(each not in (0, 1) for each in data)
 
 
 def _choices(table: Table) -> Floats | None:
-    """Which whole items are taken: by the weight, else by the one column of yes and no, else all that are listed."""
+    """Reads which whole items are taken: by the weight, else by the one column of yes and no. None means all."""
     if table.has("weight"):
         is_flags = table.holds_flags(table.find("weight") or 0)
         return table.flags(["weight"])[:, 0].astype(float) if is_flags else table.numbers("weight", dash=0.0)
@@ -91,7 +107,7 @@ def _model_columns(problem: Problem) -> list[str]:
 
 
 def read_levels(data: Any, notes: Notes | None = None) -> tuple[float, ...]:
-    """From a table with a `level` column, or from numbers; rising."""
+    """Reads a table with a `level` column, or plain numbers, into rising levels."""
     if isinstance(data, list | tuple | range) or getattr(data, "ndim", 0) == 1:
         data = {"level": list(data)}
     table = read_table(data, "levels", notes or Notes())

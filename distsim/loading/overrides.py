@@ -13,7 +13,7 @@ WITH_FILES = ("model", "trading", "schedule")
 
 
 def set_key(document: Keys, key: str, value: Any) -> None:
-    """None, or an empty text, removes the key. Tables on the way to it are copied, as others may share them."""
+    """Sets a dotted key, or removes it for None or "". Tables on the way to it are copied, as others may share them."""
     *parents, last = key.split(".")
     if not parents or parents[0] not in TABLES:
         raise InputError(f"--set {key}: start with the table, one of {', '.join(TABLES)}")
@@ -38,6 +38,7 @@ def as_texts(changes: Mapping[str, Any]) -> list[str]:
 
 
 def _as_keys_of_file(value: Any) -> Any:
+    """Turns a path or a source into a table of keys, so that one more can be set in it."""
     if isinstance(value, Source):
         return {key: each for key, each in vars(value).items() if each is not None} | {"file": str(value.file)}
     return {"file": str(value)} if isinstance(value, str | Path) else value

@@ -1,5 +1,6 @@
 """Problem files: TOML with the tables model, rules, goal, search, trading and schedule; or a workbook of those."""
 
+import codecs
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from distsim.errors import InputError
 from distsim.files.problem_workbook import is_workbook
-from distsim.loading.building import build
+from distsim.loading.building import build, unknown_key_in
 from distsim.loading.overrides import as_texts, parse_override, set_key
 from distsim.problem.problem import Problem
 
@@ -19,7 +20,7 @@ MAX_BYTES = 50_000_000
 
 
 def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) -> Problem:
-    """Read a problem file or workbook.
+    """Reads a problem file or workbook.
 
     `overrides` are "table.key=value" texts, or a mapping from "table.key" to values.
     """
@@ -35,24 +36,29 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) ->
     try:
         problem = build(document, path.parent)
     except InputError as error:
-        if not str(error).startswith("["):
+        message = str(error)
+        if not message.startswith("["):  # it is about a table of data, and names its own place
             raise
-        place = _overridden(str(error), changes)
-        place = (
-            f"{path}, with --set {place}" if place else sheet.place(str(error)) if sheet else _place(path, str(error))
-        )
-        raise InputError(f"{place}: {error}") from None
-    problem.notes.warnings += sheet.notes.warnings if sheet else []
-    problem.source, problem.overrides = str(path), texts
+        if overridden := _overridden(message, changes):
+            place = f"{path}, with --set {overridden}"
+        else:
+            place = sheet.place(message) if sheet else _place(path, message)
+        raise InputError(f"{place}: {message}") from None
+    if sheet:
+        problem.notes.warnings += sheet.notes.warnings
+    problem.source = str(path)
+    problem.overrides = texts
     return problem
 
 
 def load_with_gaps(path: str | Path, overrides: Iterable[str] = ()) -> Problem:
-    """For a backtest, whose assets need share no dates."""
+    """Reads a problem for a backtest, whose assets need share no dates."""
     file, document, _ = _read(path)
     model = document.get("model")
-    is_history = isinstance(model, dict) and model.get("kind") == "history"
-    problem = load(file, [*overrides, *["model.common_dates=false"] * is_history])
+    texts = list(overrides)
+    if isinstance(model, dict) and model.get("kind") == "history":
+        texts.append("model.common_dates=false")
+    problem = load(file, texts)
     problem.overrides = list(overrides)
     return problem
 
@@ -82,7 +88,8 @@ def _text(path: Path) -> str:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: larger than {MAX_BYTES // 10**6} MB, so not a TOML file of settings")
         raw = path.read_bytes()
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return raw.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -91,30 +98,46 @@ def _text(path: Path) -> str:
 
 
 def _subject(message: str) -> tuple[str, list[str]]:
-    """The table of a message about "[table] key", and the words that may be its key."""
-    table = message[1:].partition("]")[0].partition(".")[0]
+    """Gives the table of a message about "[table] key", and the words that may be its key."""
+    table = _table_in(message.removeprefix("["))
     if message.startswith("[rules.limits "):
         return table, ["limits"]
-    unknown = message.partition("has no key '")[2].partition("'")[0]
-    return table, list(filter(None, (unknown, message.partition("] ")[2].split(" ")[0].split(".")[0].rstrip(":"))))
+    _, _, rest = message.partition("] ")
+    first_word = re.split("[ .]", rest)[0].rstrip(":")
+    return table, list(filter(None, (unknown_key_in(message), first_word)))
+
+
+def _table_in(heading: str) -> str:
+    """Gives the outermost table of a heading that has lost its opening bracket, such as "rules.groups]"."""
+    return re.split(r"[\].]", heading)[0]
 
 
 def _overridden(message: str, changes: Mapping[str, Any]) -> str | None:
+    """Gives the key that the message is about, if that is one of the changes."""
     table, words = _subject(message)
     return next((f"{table}.{word}" for word in words if f"{table}.{word}" in changes), None)
 
 
 def _place(path: Path, message: str) -> str:
-    """The line of the first key that the message names."""
-    table, words = _subject(message)
+    """Names the file, with the line of the first key that the message names if it is there."""
+    lines = _text(path).splitlines()
     if limit := re.match(r"\[rules\.limits (\d+)\]", message):
-        headers = [at for at, line in enumerate(_text(path).splitlines(), 1) if line.strip().startswith("[[")]
-        if len(headers) >= int(limit[1]):
-            return f"{path}, line {headers[int(limit[1]) - 1]}"
-    lines, current = {}, ""
-    for number, line in enumerate(_text(path).splitlines(), 1):
+        count = int(limit[1])
+        headings = [number for number, line in enumerate(lines, 1) if line.strip().startswith("[[")]
+        if len(headings) >= count:
+            return f"{path}, line {headings[count - 1]}"
+    table, words = _subject(message)
+    numbers = _lines_of_keys(lines, table)
+    return next((f"{path}, line {numbers[word]}" for word in words if word in numbers), str(path))
+
+
+def _lines_of_keys(lines: list[str], table: str) -> dict[str, int]:
+    numbers = {}
+    current = ""
+    for number, line in enumerate(lines, 1):
         if line.strip().startswith("[") and "=" not in line:
-            current = line.strip(" \t[").partition("]")[0].partition(".")[0]
+            current = _table_in(line.strip(" \t["))
         elif current == table:
-            lines[line.partition("=")[0].strip()] = number
-    return next((f"{path}, line {lines[word]}" for word in words if word in lines), str(path))
+            key, _, _ = line.partition("=")
+            numbers[key.strip()] = number
+    return numbers

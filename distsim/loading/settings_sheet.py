@@ -16,11 +16,15 @@ from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.numerals import readings
 from distsim.files.tables.formats.workbook import read_sheet, sheet_titles
 from distsim.files.tables.reader import opened
+from distsim.loading.building import Keys, unknown_key_in
 from distsim.loading.keys import FLAGS, LISTS_OF_LISTS, SETTINGS, Key, keys_of
 
 HEADERS = ("table", "key", "value")
 TABLES = ("model", *SETTINGS)
 BY_NAME = ("budget", "overrun_penalty", "where", "columns")  # what follows their dot is one name, whatever it holds
+READ_ON_REQUEST = ("portfolio", "levels")  # sheets that a command may read, though no setting names them
+PLAIN_KEY = Key("", "")  # one of which nothing is known
+LARGEST_EXACT = 2**53  # a float from here on may not be the whole number that was meant
 
 
 class Entry(NamedTuple):
@@ -33,7 +37,8 @@ class Entry(NamedTuple):
 
 class SettingsSheet:
     def __init__(self, path: Path) -> None:
-        self.path, self.notes = path, Notes()
+        self.path = path
+        self.notes = Notes()
         with opened(Source(path)) as file:
             self.sheets = {fold(title): title for title in sheet_titles(file)}
             if fold(SETTINGS_SHEET) not in self.sheets:
@@ -42,29 +47,36 @@ class SettingsSheet:
                     "writes one that is, or a problem file can name this workbook's tables"
                 )
             self.entries = self._read(file)
-        self._used = {fold(SETTINGS_SHEET), "portfolio", "levels"}
+        self._used = {fold(SETTINGS_SHEET), *READ_ON_REQUEST}
         self.document = self._document()
+        self._list_limits()
         if unused := [quoted(title) for name, title in self.sheets.items() if name not in self._used]:
-            self.notes.warn(
-                f"{path.name}: no setting names the sheet{'s' * (len(unused) > 1)} {listing(unused)}, so it is not read"
-            )
+            sheets = "sheets" if len(unused) > 1 else "sheet"
+            self.notes.warn(f"{path.name}: no setting names the {sheets} {listing(unused)}, so it is not read")
+
+    # Places
 
     def place(self, message: str) -> str:
-        """The cell of the key that a message about "[table] key" names."""
-        heading, _, rest = message[1:].partition("]")
+        """Names the cell of the key that a message about "[table] key" is about, or else the sheet."""
+        heading, _, rest = message.removeprefix("[").partition("]")
+        entries = self._entries_named(heading, rest)
+        if not entries:
+            return self._origin
+        # Of several rows, the one with the first name that the message quotes is the likeliest.
+        if quote := re.search(r"'([^']+)'", rest):
+            entries = [each for each in entries if quote[1] in f"{each.key} {each.text}"] or entries
+        return self._at(entries[0])
+
+    def _entries_named(self, heading: str, rest: str) -> list[Entry]:
+        """Gives the rows of the first key that a message names, or else those of a nested table that it names."""
         table, _, nested = heading.partition(".")
-        unknown, words = rest.partition("has no key '")[2].partition("'")[0], re.findall(r"[\w.]+", rest)
-        prefix = re.sub(r"^limits (\d+)$", r"limits.\1", nested) + "." * bool(nested)
+        prefix = re.sub(r"^limits (\d+)$", r"limits.\1", nested) + "." if nested else ""
         own = [each for each in self.entries if each.table == table and each.key.startswith(prefix)]
-        for word in filter(None, [unknown, *words]):
-            if found := [each for each in own if f"{each.key}.".startswith(f"{prefix}{word.rstrip('.')}.")]:
-                own = found
-                break
-        else:
-            if not nested or not own:
-                return self._origin
-        named = re.findall(r"'([^']+)'", rest)[:1]
-        return self._at(next((each for each in own if named and named[0] in f"{each.key} {each.text}"), own[0]))
+        for word in filter(None, [unknown_key_in(rest), *re.findall(r"[\w.]+", rest)]):
+            start = f"{prefix}{word.rstrip('.')}."
+            if found := [each for each in own if f"{each.key}.".startswith(start)]:
+                return found
+        return own if nested else []
 
     @property
     def _origin(self) -> str:
@@ -73,8 +85,10 @@ class SettingsSheet:
     def _at(self, entry: Entry) -> str:
         return f"{self._origin}, cell {entry.cell}"
 
+    # Rows
+
     def _read(self, file: Path) -> list[Entry]:
-        """An empty table cell repeats the one above. A row without a value sets nothing."""
+        """Reads the rows that set something. An empty table cell repeats the one above."""
         from openpyxl.utils import get_column_letter
 
         grid, _ = read_sheet(file, SETTINGS_SHEET, SETTINGS_SHEET, self.notes)
@@ -82,64 +96,73 @@ class SettingsSheet:
         header = next((row for row, cells in enumerate(rows) if set(HEADERS) <= set(map(fold, cells))), None)
         if header is None:
             raise InputError(f"{self._origin}: needs a header row with {listing(HEADERS)}")
-        columns, entries, table = [list(map(fold, rows[header])).index(name) for name in HEADERS], [], ""
+        titles = [fold(cell) for cell in rows[header]]
+        table_at, key_at, value_at = (titles.index(name) for name in HEADERS)
+
+        def cell(row: int, column: int) -> str:
+            return f"{get_column_letter(int(grid.positions[column]) + 1)}{grid.lines[row]}"
+
+        entries = []
+        table = ""
         for row in range(header + 1, len(rows)):
-            own, key, text = (rows[row][at] for at in columns)
-            cells = [f"{get_column_letter(int(grid.positions[at]) + 1)}{grid.lines[row]}" for at in columns]
-            table = own.strip("[] ").lower() or table
+            table = rows[row][table_at].strip("[] ").lower() or table
+            key = rows[row][key_at]
+            text = rows[row][value_at]
             if not text:
                 continue
             if table not in TABLES:
-                raise InputError(
-                    f"{self._origin}, cell {cells[0]}: {quoted(table)} is not a table{suggestion(table, TABLES)}"
-                )
+                hint = suggestion(table, TABLES)
+                raise InputError(f"{self._origin}, cell {cell(row, table_at)}: {quoted(table)} is not a table{hint}")
             if not key:
-                raise InputError(f"{self._origin}, cell {cells[1]}: the value {quoted(text)} has no key")
-            entries.append(Entry(table, key, text, not grid.text[row, columns[2]], cells[2]))
+                raise InputError(f"{self._origin}, cell {cell(row, key_at)}: the value {quoted(text)} has no key")
+            entries.append(Entry(table, key, text, is_number=not grid.text[row, value_at], cell=cell(row, value_at)))
         return entries
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> Keys:
         kind = next((each.text for each in self.entries if (each.table, each.key) == ("model", "kind")), None)
-        known, document, cells = (
-            {(key.table, key.name): key for key in keys_of(kind)},
-            dict[str, Any](),
-            dict[Any, Entry](),
-        )
+        known = {(key.table, key.name): key for key in keys_of(kind)}
+        document: Keys = {}
+        set_in: dict[tuple[str, ...], str] = {}  # the cell that set each path
         for entry in self.entries:
-            path, holder = _path(entry), document
-            nested = f"rules.{path[1]}" if path[1:2] in (["limits"], ["groups"]) and len(path) > 3 else None
-            key = known.get((nested, path[3]) if nested else (entry.table, path[1]), Key("", ""))
-            is_own = len(path) == (4 if nested else 2)
-            value = self._value(entry, key if is_own else _nested_key(path))
-            for name in path[:-1]:
-                if not isinstance(holder := holder.setdefault(name, {}), dict):
-                    raise InputError(f"{self._at(entry)}: '{name}' has a value above, so it cannot have keys too")
-            last = path[-1]
-            if is_own and key.names_table and isinstance(holder.get(last), dict) and isinstance(value, dict):
-                holder[last] = value | holder[last]
-            elif is_own and last in LISTS_OF_LISTS:
-                holder[last] = holder.get(last, []) + (value if value and isinstance(value[0], list) else [value])
-            elif last in holder:
-                earlier = f", in cell {cells[tuple(path)].cell}" if tuple(path) in cells else ""
+            path = _path(entry)
+            *parents, name = path
+            address = _address(path)
+            key = known.get(address, PLAIN_KEY) if address else _inner_key(path)
+            value = self._value(entry, key)
+            holder = self._holder(document, parents, entry)
+            if key.names_table and isinstance(holder.get(name), dict) and isinstance(value, dict):
+                holder[name] = value | holder[name]  # rows above said how to read this table
+            elif address and name in LISTS_OF_LISTS:
+                lists = value if value and isinstance(value[0], list) else [value]
+                holder[name] = holder.get(name, []) + lists
+            elif name in holder:
+                earlier = f", in cell {set_in[path]}" if path in set_in else ""
                 raise InputError(f"{self._at(entry)}: {entry.table}.{entry.key} is already set{earlier}")
             else:
-                holder[last], cells[tuple(path)] = value, entry
-        return self._with_listed_limits(document)
-
-    def _with_listed_limits(self, document: dict[str, Any]) -> dict[str, Any]:
-        """limits.1.sum and so on. Entries are renumbered in their order, as messages count them."""
-        if isinstance(limits := document.get("rules", {}).get("limits"), dict):
-            document["rules"]["limits"] = [limits] if "sum" in limits else list(limits.values())
-            numbers = {f"limits.{name}.": f"limits.{number}." for number, name in enumerate(limits, 1)}
-            renamed = (
-                next(
-                    (each.key.replace(old, new, 1) for old, new in numbers.items() if each.key.startswith(old)),
-                    each.key,
-                )
-                for each in self.entries
-            )
-            self.entries = [each._replace(key=key) for each, key in zip(self.entries, renamed, strict=True)]
+                holder[name] = value
+                set_in[path] = entry.cell
         return document
+
+    def _holder(self, document: Keys, parents: list[str], entry: Entry) -> Keys:
+        """Gives the table that these names lead to, and makes any that is missing on the way."""
+        holder = document
+        for name in parents:
+            holder = holder.setdefault(name, {})
+            if not isinstance(holder, dict):
+                raise InputError(f"{self._at(entry)}: '{name}' has a value above, so it cannot have keys too")
+        return holder
+
+    def _list_limits(self) -> None:
+        """Makes a list of limits.1.sum and so on. Entries are renumbered in their order, as messages count them."""
+        rules = self.document.get("rules", {})
+        limits = rules.get("limits")
+        if not isinstance(limits, dict):
+            return
+        rules["limits"] = [limits] if "sum" in limits else list(limits.values())
+        prefixes = {f"limits.{name}.": f"limits.{number}." for number, name in enumerate(limits, 1)}
+        self.entries = [_renumbered(entry, prefixes) for entry in self.entries]
+
+    # Values
 
     def _value(self, entry: Entry, key: Key) -> Any:
         text = entry.text
@@ -151,47 +174,85 @@ class SettingsSheet:
             self._used.add(fold(text))
             return {"file": self.path.name, "sheet": title}
         if text.startswith(("[", "{", '"')):
-            self._used.update(map(fold, re.findall(r'"([^"]*)"', text)))
-            try:
-                return tomllib.loads(f"value = {re.sub('[“”]', chr(34), text)}")["value"]
-            except tomllib.TOMLDecodeError as error:
-                raise InputError(f"{self._at(entry)}: {quoted(text)} is not valid TOML: {error}") from None
+            return self._toml_value(entry)
         if key.is_list:
-            return [
-                part for part in map(str.strip, re.split(r"[;\n]" if re.search(r"[;\n]", text) else ",", text)) if part
-            ]
+            return _split(text)
         if key.choices == FLAGS:
-            return text if (flag := flag_of(text)) is None else flag
-        if key.is_text or (number := self._number(entry)) is None:
-            self._refuse_missing_sheet(entry, key)
-            return {"true": True, "false": False}.get(text.lower(), text) if not key.is_text else text
-        return number
+            flag = flag_of(text)
+            return text if flag is None else flag
+        if not key.is_text and (number := self._number(entry)) is not None:
+            return number
+        self._refuse_missing_sheet(entry, key)
+        return text if key.is_text else {"true": True, "false": False}.get(text.lower(), text)
+
+    def _toml_value(self, entry: Entry) -> Any:
+        self._used.update(map(fold, re.findall(r'"([^"]*)"', entry.text)))  # any text in it may name a sheet
+        with_straight_quotes = re.sub("[“”]", '"', entry.text)
+        try:
+            return tomllib.loads(f"value = {with_straight_quotes}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{self._at(entry)}: {quoted(entry.text)} is not valid TOML: {error}") from None
 
     def _number(self, entry: Entry) -> float | None:
-        point, comma = (float(entry.text),) * 2 if entry.is_number else readings(entry.text)[:2]
+        """Reads a value as a number, and as an integer if it is whole. Gives None if it is no number."""
+        number = float(entry.text) if entry.is_number else self._typed_number(entry)
+        if entry.text.isdecimal():
+            return int(entry.text)
+        if number is not None and number % 1 == 0 and abs(number) < LARGEST_EXACT:
+            return int(number)
+        return number
+
+    def _typed_number(self, entry: Entry) -> float | None:
+        point, comma = readings(entry.text)
         if point is not None and comma is not None and point != comma:
             raise InputError(
                 f"{self._at(entry)}: the text {quoted(entry.text)} may be {point:g} or {comma:g}; enter it as a number"
             )
-        if entry.text.isdecimal():
-            return int(entry.text)
-        number = comma if point is None else point
-        return int(number) if number is not None and number % 1 == 0 and abs(number) < 2**53 else number
+        return comma if point is None else point
 
     def _refuse_missing_sheet(self, entry: Entry, key: Key) -> None:
+        """Refuses a table's name that is no sheet and no file. A benchmark's may be a column."""
         if key.names_table and key.name != "benchmark" and not Path(entry.text).suffix:
             hint = suggestion(entry.text, self.sheets.values())
             raise InputError(f"{self._at(entry)}: there is no sheet {quoted(entry.text)}{hint}")
 
 
-def _path(entry: Entry) -> list[str]:
+def _path(entry: Entry) -> tuple[str, ...]:
+    """Gives the names that lead to a row's value: its table, and the parts of its dotted key."""
     parts = [part.strip() for part in entry.key.split(".")]
-    last = next((at + 1 for at, part in enumerate(parts[:-1]) if part in BY_NAME), len(parts) - 1)
-    return [entry.table, *parts[:last], entry.key.split(".", last)[-1].strip().strip('"')]
+    dots = next((at + 1 for at, part in enumerate(parts[:-1]) if part in BY_NAME), len(parts) - 1)
+    last = entry.key.split(".", dots)[-1].strip().strip('"')
+    return (entry.table, *parts[:dots], last)
 
 
-def _nested_key(path: list[str]) -> Key:
-    """Of a budget's amount, a condition of a limit, or how to read a table."""
-    if path[-2] in ("where", "columns") or path[-1] in ("sheet", "decimal", "delimiter"):
-        return Key("", "", is_text=path[-2] != "where")
-    return Key("", "", is_list=path[-1] in ("skip_columns", "skip_rows"))
+def _address(path: tuple[str, ...]) -> tuple[str, str] | None:
+    """Gives the table and the name by which `keys_of` knows a path, or None if it leads inside a key's value."""
+    match path:
+        case (table, name):
+            return table, name
+        case (_, "limits" | "groups" as nested, _, name):
+            return f"rules.{nested}", name
+    return None
+
+
+def _inner_key(path: tuple[str, ...]) -> Key:
+    """Describes a key inside another's value: a budget's amount, a condition of a limit, or how to read a table."""
+    *_, parent, name = path
+    if parent == "where":
+        return PLAIN_KEY
+    if parent == "columns" or name in ("sheet", "decimal", "delimiter"):
+        return PLAIN_KEY._replace(is_text=True)
+    return PLAIN_KEY._replace(is_list=name in ("skip_columns", "skip_rows"))
+
+
+def _renumbered(entry: Entry, prefixes: dict[str, str]) -> Entry:
+    for old, new in prefixes.items():
+        if entry.key.startswith(old):
+            return entry._replace(key=new + entry.key.removeprefix(old))
+    return entry
+
+
+def _split(text: str) -> list[str]:
+    """Splits a list at semicolons and line breaks or, if it has neither, at commas."""
+    separator = r"[;\n]" if re.search(r"[;\n]", text) else ","
+    return [part for part in map(str.strip, re.split(separator, text)) if part]
