@@ -12,7 +12,8 @@ from distsim.loading.holdings import read_portfolio
 from distsim.storage.fingerprint import fingerprint
 
 HEADER = "id,cost,low,likely,high\n"
-NORTH, SOUTH = "Kiln,40,10,30,50\nDock,30,5,20,35\n", "Mill,50,20,40,60\nYard,20,2,12,22\n"
+NORTH = "Kiln,40,10,30,50\nDock,30,5,20,35\n"
+SOUTH = "Mill,50,20,40,60\nYard,20,2,12,22\n"
 PLAN = HEADER + NORTH + SOUTH
 MEANS = {"Kiln": 30, "Dock": 20, "Mill": 40, "Yard": 12}
 BUDGET = "rules.budget.cost=90"
@@ -44,11 +45,13 @@ def sheet(tmp_path):
         for line in text.splitlines():
             book.active.append([int(c) if c.isdecimal() else c.replace(";", ",") or None for c in line.split(",")])
         for cell in (cell for row in book.active for cell in row if str(cell.value).endswith("%")):
-            cell.value, cell.number_format = float(cell.value[:-1]) / 100, "0%"
+            cell.value = float(cell.value[:-1]) / 100
+            cell.number_format = "0%"
         for cells in merged:
             book.active.merge_cells(cells)
         book.calculation.fullCalcOnLoad = not is_calculated
-        book.save(path := tmp_path / "plan.xlsx")
+        path = tmp_path / "plan.xlsx"
+        book.save(path)
         with zipfile.ZipFile(path) as archive:
             parts = {name: archive.read(name) for name in archive.namelist()}
         with zipfile.ZipFile(path, "w") as archive:

@@ -30,14 +30,17 @@ def plan(tmp_path):
     """Writes a workbook of ranges with some values changed or added, and gives its path and their cells."""
 
     def edited(*rows):
-        write_example("ranges", path := tmp_path / "plan.xlsx")
-        book, cells = openpyxl.load_workbook(path), []
+        path = tmp_path / "plan.xlsx"
+        write_example("ranges", path)
+        book = openpyxl.load_workbook(path)
+        cells = []
         sheet = book["Settings"]
         for table, key, value, *is_added in rows:
             own = [row for row in sheet.iter_rows(min_row=3) if (row[0].value, row[1].value) == (table, key)]
             if is_added or not own:
                 sheet.append([table, key])
-            cells.append(cell := own[0][2] if own and not is_added else sheet.cell(sheet.max_row, 3))
+            cell = own[0][2] if own and not is_added else sheet.cell(sheet.max_row, 3)
+            cells.append(cell)
             cell.value = value
         book.save(path)
         return path, [cell.coordinate for cell in cells]
@@ -55,7 +58,8 @@ def test_a_workbook_is_the_problem_of_its_toml(kind, instances, tmp_path):
 
 @pytest.mark.parametrize("kind", EXAMPLES)
 def test_every_note_is_of_a_key(kind):
-    keys, every = {(key.table, key.name) for key in keys_of(kind)}, notes()
+    keys = {(key.table, key.name) for key in keys_of(kind)}
+    every = notes()
     noted = {(table, name) for table in every.keys() - EXAMPLES.keys() for name in every[table] if "." not in name}
     assert (noted | {("model", name) for name in every[kind]}) - keys <= {("model", "correlation")}
 
@@ -116,7 +120,8 @@ def test_an_error_names_sheet_and_cell(plan, rows, cause):
 
 
 def test_an_error_in_a_table_names_its_cell_and_an_unread_sheet_is_named(plan):
-    book = openpyxl.load_workbook(path := plan()[0])
+    path, _ = plan()
+    book = openpyxl.load_workbook(path)
     book.create_sheet("Synergies")
     book.save(path)
     assert "'Synergies'" in ds.load(path).notes.warnings[0]
@@ -134,7 +139,8 @@ def test_commands_take_it_and_no_result_replaces_it(tmp_path, capsys):
 
     path = tmp_path / "portfolios.xlsx"
     assert (status("new", "history", path), status("new", "history", path)) == (0, 2)
-    before, quick = path.read_bytes(), ["--workers", "0", "--set", "goal.objective=variance"]
+    before = path.read_bytes()
+    quick = ["--workers", "0", "--set", "goal.objective=variance"]
     assert status("check", path) == status("backtest", path, "--every", 100, *quick) == 0
     assert (
         status("solve", path, "--out", tmp_path / "out", *quick)

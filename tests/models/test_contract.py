@@ -118,14 +118,16 @@ def test_a_subset_has_the_same_distribution(model):
 
 
 def test_portfolios_are_drawn_jointly(model):
-    items, weights = np.array([0, 1, 3]), np.array([[0.5, 0.5, 0], [0.1, 0.2, 0.7]])
+    items = np.array([0, 1, 3])
+    weights = np.array([[0.5, 0.5, 0], [0.1, 0.2, 0.7]])
     draws = model.portfolio_sampler(items, weights)(generator(3, "test"), RUNS)
     covariance = weights @ drawn_covariance(model)[np.ix_(items, items)] @ weights.T
     assert_moments(draws.T, weights @ model.mean[items], covariance)
 
 
 def test_the_covariance_is_valid_and_the_same_every_way(model):
-    dense, weights = model.covariance.dense(), np.array([0.1, 0.2, 0.3, 0.4])
+    dense = model.covariance.dense()
+    weights = np.array([0.1, 0.2, 0.3, 0.4])
     assert np.linalg.eigvalsh(dense).min() >= -1e-12 * dense.max()
     np.testing.assert_allclose(dense, dense.T, atol=1e-14 * dense.max())
     np.testing.assert_allclose(model.covariance.diagonal(), dense.diagonal())

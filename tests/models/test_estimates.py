@@ -11,7 +11,8 @@ from distsim.storage.fingerprint import fingerprint
 
 ITEMS = {"id": ["a", "b", "c"], "estimate": [19.0, 8.0, 12.0], "error_sd": [6.0, 1.0, 3.0]}
 PRIOR = {"prior_mean": 10, "prior_sd": 5}
-ESTIMATES, ERRORS = np.array(ITEMS["estimate"]), np.array(ITEMS["error_sd"])
+ESTIMATES = np.array(ITEMS["estimate"])
+ERRORS = np.array(ITEMS["error_sd"])
 
 
 def prepared(items=ITEMS, **keys):
@@ -38,7 +39,8 @@ def test_the_normal_posterior_equals_the_precision_form(seed):
 
 
 def test_perfectly_correlated_values_are_one_value_seen_three_times():
-    model, precision = prepared(prior_correlation=1), 1 / 25 + (1 / ERRORS**2).sum()
+    model = prepared(prior_correlation=1)
+    precision = 1 / 25 + (1 / ERRORS**2).sum()
     assert model.mean == pytest.approx([(10 / 25 + (ESTIMATES / ERRORS**2).sum()) / precision] * 3)
     assert model.covariance.dense() == pytest.approx(np.full((3, 3), 1 / precision))
 
@@ -61,7 +63,8 @@ def test_an_estimate_without_error_is_the_value(conditioning, correlation):
 
 
 def test_the_lognormal_closed_form_equals_quadrature():
-    model, spread = prepared(prior="lognormal"), np.log(1.25) ** 0.5
+    model = prepared(prior="lognormal")
+    spread = np.log(1.25) ** 0.5
     prior = stats.lognorm(spread, scale=10 / 1.25**0.5)
     for item, (estimate, noise) in enumerate(zip(ESTIMATES, np.log1p((ERRORS / ESTIMATES) ** 2), strict=True)):
         factor = stats.lognorm(noise**0.5, scale=np.exp(-noise / 2))
@@ -77,7 +80,8 @@ def test_the_lognormal_closed_form_equals_quadrature():
 )
 def test_simulation_agrees_with_the_closed_form(prior, conditioning, correlations):
     keys = {"prior": prior, "prior_correlation": correlations[0], "error_correlation": correlations[1]}
-    exact, found = prepared(**keys), prepared(**keys, conditioning=conditioning)
+    exact = prepared(**keys)
+    found = prepared(**keys, conditioning=conditioning)
     sd = np.sqrt(exact.covariance.diagonal())
     assert np.abs((found.mean - exact.mean) / sd).max() < 0.04
     assert np.abs((found.covariance.dense() - exact.covariance.dense()) / np.outer(sd, sd)).max() < 0.06
@@ -141,11 +145,14 @@ def test_the_fit_to_the_past_is_not_misled_by_selection(prior):
     rng = np.random.default_rng(0)
     if prior == "normal":
         values = rng.normal(10, 5, 8_000)
-        estimates, error_sd = values + rng.normal(0, 4, 8_000), [4.0]
+        estimates = values + rng.normal(0, 4, 8_000)
+        error_sd = [4.0]
     else:
         values = rng.lognormal(np.log(10 / 1.25**0.5), np.log(1.25) ** 0.5, 8_000)
-        estimates, error_sd = values * rng.lognormal(-np.log(1.16) / 2, np.log(1.16) ** 0.5, 8_000), [0.4 * 20]
-    chosen, items = estimates > 12, {"id": ["a"], "estimate": [20]}
+        estimates = values * rng.lognormal(-np.log(1.16) / 2, np.log(1.16) ** 0.5, 8_000)
+        error_sd = [0.4 * 20]
+    chosen = estimates > 12
+    items = {"id": ["a"], "estimate": [20]}
     model = ds.Estimates(items, prior=prior, past={"estimate": estimates, "outcome": np.where(chosen, values, np.nan)})
     fitted = [*model.evidence.prior_mean, *model.evidence.prior_sd, *model.evidence.error_sd]
     assert fitted == pytest.approx([10, 5, *error_sd], rel=0.04)

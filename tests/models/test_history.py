@@ -12,7 +12,8 @@ SHORT = RNG.normal(0, 0.02, (6, 9)) + RNG.normal(0, 0.02, (6, 1))
 
 def test_moments_agree_with_pandas():
     prices = pd.DataFrame(100 * np.cumprod(1 + LONG, axis=0), pd.date_range("2024", periods=40), list("ABCDE"))
-    model, returns = History(prices), prices.pct_change().dropna()
+    model = History(prices)
+    returns = prices.pct_change().dropna()
     np.testing.assert_allclose(model.mean, returns.mean())
     np.testing.assert_allclose(model.covariance.dense(), returns.cov())
     assert not model.notes.warnings

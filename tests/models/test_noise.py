@@ -6,11 +6,14 @@ from scipy import stats
 import distsim as ds
 from tests.weights.cases import random_moments
 
-SD, CORRELATION = np.array([0.3, 0.5, 0.4]), np.array([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]])
+SD = np.array([0.3, 0.5, 0.4])
+CORRELATION = np.array([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]])
 
 
 def test_the_noisy_variance_matches_a_draw_of_every_entry():
-    rng, runs, weights = np.random.default_rng(0), 200_000, np.array([0.5, 0.3, 0.2])
+    rng = np.random.default_rng(0)
+    runs = 200_000
+    weights = np.array([0.5, 0.3, 0.2])
     spread = np.sqrt(np.log(1 + 0.005 / SD))
     risks = weights * stats.lognorm(spread, scale=SD * np.exp(-(spread**2) / 2)).rvs((runs, 3), rng)
     variances = (risks**2).sum(axis=1)
@@ -39,7 +42,8 @@ def test_a_statistic_of_the_variance_is_as_low_as_on_a_grid(statistic):
 
 def test_a_chance_constraint_holds_on_fresh_draws_and_costs_little():
     mean, covariance = random_moments(np.random.default_rng(1), 6)
-    model, rules = ds.Moments(mean, covariance, volatility_noise=0.1), ds.Rules(max_items=3, min_weight=0.05)
+    model = ds.Moments(mean, covariance, volatility_noise=0.1)
+    rules = ds.Rules(max_items=3, min_weight=0.05)
     problem = ds.Problem(model, rules, ds.Goal("mean", min_probability=0.95, target=-0.2))
     result = ds.solve(problem, workers=0, compare=False)
     assert 0.95 <= ds.evaluate(problem, result.best, workers=0, seed=99, deep_runs=400_000).best.probability <= 0.965

@@ -23,7 +23,8 @@ def test_the_draws_have_those_percentiles(correlation):
 @pytest.mark.parametrize("correlation", [None, 0.5])
 def test_the_moments_are_those_of_the_draws(correlation):
     model = ds.Ranges(PROJECTS | {"success": [0.7, 1, 0.9, 0.5], "failure": [-40, 0, 8, 9]}, correlation=correlation)
-    values, sds = draws_of(model), np.sqrt(model.covariance.diagonal())
+    values = draws_of(model)
+    sds = np.sqrt(model.covariance.diagonal())
     assert values.mean(axis=0) / sds == pytest.approx(model.mean / sds, abs=0.01)
     assert np.cov(values.T) / np.outer(sds, sds) == pytest.approx(
         model.covariance.dense() / np.outer(sds, sds), abs=0.02
@@ -32,10 +33,8 @@ def test_the_moments_are_those_of_the_draws(correlation):
 
 def test_symmetric_percentiles_are_a_normal():
     model = ds.Ranges({"id": ["A"], "p10": [0], "p50": [10], "p90": [20]})
-    best, sd = (
-        ds.solve(ds.Problem(model, goal=ds.Goal("utility", risk_aversion=0.3)), workers=0).best,
-        10 / stats.norm.ppf(0.9),
-    )
+    best = ds.solve(ds.Problem(model, goal=ds.Goal("utility", risk_aversion=0.3)), workers=0).best
+    sd = 10 / stats.norm.ppf(0.9)
     assert (best.mean, best.sd, best.certainty_equivalent) == pytest.approx((10, sd, 10 - 0.15 * sd**2))
 
 
@@ -54,6 +53,7 @@ def test_what_cannot_be_meant_is_refused():
 
 
 def test_the_tabulated_pert_is_the_exact_one():
-    modes, scores = np.linspace(0, 1, 41), np.random.default_rng(0).normal(0, 1.5, (41, 300))
+    modes = np.linspace(0, 1, 41)
+    scores = np.random.default_rng(0).normal(0, 1.5, (41, 300))
     exact = stats.beta.ppf(stats.norm.cdf(scores), 1 + 4 * modes[:, None], 5 - 4 * modes[:, None])
     assert np.abs(PertTable(modes).at(scores) - exact).max() < 1e-5

@@ -45,7 +45,10 @@ class Browser:
         self._process = subprocess.Popen(command, stdin=commands, stdout=replies)
         os.close(commands)
         os.close(replies)
-        self._unread, self._events, self._session, self._number = b"", [], {}, 0
+        self._unread = b""
+        self._events = []
+        self._session = {}
+        self._number = 0
         target = self.call("Target.createTarget", url="about:blank")
         self._session = {"sessionId": self.call("Target.attachToTarget", flatten=True, **target)["sessionId"]}
         for domain in ("Page", "Runtime", "Log", "Network"):

@@ -52,7 +52,8 @@ def evaluated(scale=1.0, count=3):
 
 def made_up_front(portfolios, items):
     """A frontier of any size, without the search that it would take."""
-    ids, first = [f"P{number}" for number in range(items)], evaluated()
+    ids = [f"P{number}" for number in range(items)]
+    first = evaluated()
     held = [np.arange(1 + at * (items - 1) // portfolios) for at in range(portfolios)]
     front = [
         ScoredPortfolio(

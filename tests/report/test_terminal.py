@@ -69,7 +69,8 @@ def test_a_wide_table_goes_on_below_and_loses_no_digit():
 
 
 def test_large_results_stay_short_and_say_what_is_left_out():
-    front, portfolio = made_up_front(3000, 300), evaluated(count=2000)
+    front = made_up_front(3000, 300)
+    portfolio = evaluated(count=2000)
     assert "25 of the 3,000 portfolios" in words(front)
     assert "The first 50 of 2,000 holdings" in words(portfolio)
     for result in (front, portfolio):
