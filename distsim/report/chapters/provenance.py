@@ -36,6 +36,8 @@ def repeat_command(record: RunRecord) -> str:
     was_cut_short = time_limit is not None or record.status == "interrupted"
     if was_cut_short and record.counts.get("rounds"):
         keys |= {"rounds": int(record.counts["rounds"]), "time_limit": None}
+        if units := record.counts.get("first_round_units"):
+            keys["first_round_units"] = int(units)
     return _shell_command(record, keys) if record.settings.get("source") else _python_call(record, keys)
 
 
