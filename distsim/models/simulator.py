@@ -39,7 +39,8 @@ class UserModel(Model):
             raise InputError(f"simulate must be a function, not a {type(simulate).__name__}")
         if (ids is None) == (items is None):
             raise InputError("give the simulator's items in its own order, either as `ids` or as an `items` table")
-        self.notes, self.simulate = Notes(), simulate
+        self.notes = Notes()
+        self.simulate = simulate
         self.items = _listed(ids) if items is None else Items.read(items, self.notes)
         self.pilot_runs = int(number_key("pilot_runs", runs, 100, 1_000_000))
         self.block_runs = int(number_key("block_runs", block, 1, 100_000))
@@ -86,7 +87,8 @@ class UserModel(Model):
                 "one row for each run and one column for each item" if len(shape) == 2 else "one value for each run"
             )
             raise SimulatorError(f"the simulator {name} returned the shape {values.shape}, not {shape}: {wanted}")
-        if len(faults := np.argwhere(~np.isfinite(values))):
+        faults = np.argwhere(~np.isfinite(values))
+        if len(faults):
             about = about or f" for the item '{self.items.ids[faults[0][1]]}'"
             raise SimulatorError(
                 f"the simulator {name} returned {values[tuple(faults[0])]}{about}; NaN and infinity are not values"
@@ -126,7 +128,9 @@ class Simulator(UserModel):
             raise InputError("give the simulator both its mean and its covariance, or neither")
         if mean is not None:
             known = Moments(mean, covariance, ids=self.items.ids)
-            self.mean, self.covariance, self.exact_moments = known.mean, known.covariance, True
+            self.mean = known.mean
+            self.covariance = known.covariance
+            self.exact_moments = True
 
     def sampler(self, items: Ints) -> Sampler:
         return lambda rng, runs: self._call((runs, len(self.items)), rng, runs)[:, items]
@@ -159,7 +163,8 @@ class PortfolioSimulator(UserModel):
         portfolios = [{ids[items[at]]: float(row[at]) for at in np.flatnonzero(row)} for row in weights]
 
         def draw(rng: np.random.Generator, runs: int) -> Floats:
-            start, values = rng.bit_generator.state, np.empty((len(portfolios), runs))
+            start = rng.bit_generator.state
+            values = np.empty((len(portfolios), runs))
             for row, holdings in zip(values, portfolios, strict=True):
                 rng.bit_generator.state = start  # every portfolio meets the same random numbers
                 row[:] = self._call((runs,), dict(holdings), rng, runs)

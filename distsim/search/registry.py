@@ -39,9 +39,10 @@ METHODS = {
 
 
 def strategy_for(job: Job) -> Strategy:
-    """It works on the `reformulated` problem."""
+    """Gives the strategy of a job's method. It works on the `reformulated` problem."""
     job = replace(job, problem=reformulated(job.problem))
-    family, method = _family(job.problem), job.problem.search.method
+    family = _family(job.problem)
+    method = job.problem.search.method
     methods = METHODS[family]
     method = next(methods_of_auto(job)) if method == "auto" else method
     if method not in methods:
@@ -50,20 +51,23 @@ def strategy_for(job: Job) -> Strategy:
 
 
 def methods_of_auto(job: Job) -> Iterator[str]:
-    """Those that suit, in the order in which `auto` tries them."""
+    """Names the methods that suit, in the order in which `auto` tries them."""
     return (name for name, path in METHODS[_family(job.problem)].items() if resolve_name(path).suits(job))
 
 
 def unread_keys(strategy: Strategy) -> list[str]:
-    """A warning for each key that the user has changed, to no effect under this method."""
-    settings, problem = strategy.settings, strategy.problem
+    """Warns of each key that the user has changed, to no effect under this method."""
+    settings = strategy.settings
+    problem = strategy.problem
     if strategy.keys is None:
         return []
     read = [*strategy.keys, *(() if problem.constraints.whole else ("weights", "cache"))]
     if draws_scenarios(problem) and strategy.name != "exclusion":
         read.append("scenarios")
     usual = Search(preset=settings.preset)
-    reader = f"the method '{strategy.name}'{', which auto picked,' * (settings.method == 'auto')}"
+    reader = f"the method '{strategy.name}'"
+    if settings.method == "auto":
+        reader += ", which auto picked,"
     return [
         f"[search] {key} has no effect: on this problem, {reader} reads {', '.join(read) or 'no keys of its own'}"
         for key in settings.given()

@@ -7,9 +7,10 @@ import pytest
 import distsim as ds
 from distsim.measures import LIMIT_KEYS, MEASURES, Measure
 from distsim.report.document import PAGE
+from distsim.report.numbers import number
 from distsim.report.render.workbook import sheets_of
 from distsim.results.experiment_result import ExperimentResult
-from tests.release import second_cases
+from tests.release import cases, second_cases
 from tests.release.cases import QUICK
 
 
@@ -115,3 +116,9 @@ def test_an_experiment_ranks_in_the_direction_of_its_measure(measure, winner, ve
     result = ExperimentResult("solve", "finished", baseline="low", measures=[measure], cells=cells)
     assert f"'{winner}' has the best" in words(result)
     assert row(chapter(result, measure).grids[0], "high")[-1] == verdict
+
+
+def test_a_comparison_gives_its_gain_in_the_figure_that_it_shows():
+    result = ds.solve(cases.cashflows(), workers=0, **cases.QUICK)
+    gain = abs(result.best.sd - result.comparison.portfolios[0].sd)
+    assert f"standard deviation is better by {number(gain, 3)} (" in " ".join(str(result).split())

@@ -138,3 +138,8 @@ def test_bad_sizes_are_refused(options, message):
         walked(problem_of(returns_of(0)), **options)
     with pytest.raises(ds.InputError, match="kind 'history'"):
         walked(ds.Problem(ds.Moments([1, 2], sd=[1, 1])))
+
+
+def test_one_row_of_prices_is_refused_by_its_cause():
+    with pytest.raises(ds.InputError, match="at least 2 returns"):
+        ds.backtest(ds.Problem(ds.History({"A": [10.0], "B": [20.0]}, values="prices", common_dates=False)))

@@ -6,7 +6,7 @@ from distsim.records import Comparison
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
 from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, some_of, spread_over
 from distsim.report.figures import figure, is_chance
-from distsim.report.numbers import number, told_apart
+from distsim.report.numbers import number
 from distsim.report.reading import Reading, is_same_plan
 
 MOST_VIOLATIONS = 3
@@ -62,9 +62,10 @@ def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
         return text
 
     objective = run.objective
-    ours, theirs = told_apart([figure(run.first, objective), figure(other, objective)])
-    size = abs(rival.gain)
-    gain = f"{number(100 * size, 3)} percentage points" if is_chance(objective) else number(size, 3)
+    ours, theirs = run.cells(objective, [run.first, other])
+    size = abs((figure(run.first, objective) or 0.0) - (figure(other, objective) or 0.0))
+    is_percent = is_chance(objective) or run.is_percent(objective)
+    gain = f"{number(100 * size, 3)} percentage points" if is_percent else number(size, 3)
     verdict = "better" if rival.gain > 0 else "worse"
     return f"{text} {subject.capitalize()}'s {run.phrase(objective)} is {verdict} by {gain} ({ours} against {theirs})."
 

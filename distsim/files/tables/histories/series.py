@@ -97,11 +97,12 @@ class Series:
         if self.values == "prices":
             periods = periods[1:]
             grid = grid[1:] / _carried_forward(grid)[:-1] - 1
-            warn_of_jumps(periods, np.nan_to_num(grid), self.ids, self.origin, notes)
         if len(grid) < _FEWEST_RETURNS:
             raise InputError(
                 f"{self.origin}: at least {_FEWEST_RETURNS} returns are needed to measure risk, not {len(grid)}"
             )
+        if self.values == "prices":
+            warn_of_jumps(periods, np.nan_to_num(grid), self.ids, self.origin, notes)
         warn_of_stillness(periods, grid, self.ids, self.origin, notes)
         return Returns(self.ids, periods, grid, self._per_year(rows))
 
