@@ -9,6 +9,7 @@ from distsim.measures.measure import Parameters as Parameters
 from distsim.measures.measure import Scale as Scale
 from distsim.measures.probability import Probability
 from distsim.measures.quantile import Quantile
+from distsim.measures.semideviation import Semideviation
 from distsim.measures.sharpe import Sharpe
 from distsim.measures.tracking_error import TrackingError
 from distsim.measures.variance import Variance
@@ -28,6 +29,7 @@ MEASURES: dict[str, type[Measure]] = {
         VarianceQuantile,
         Sharpe,
         TrackingError,
+        Semideviation,
         WithinBudget,
     )
 }

@@ -31,7 +31,18 @@ class Goal(Settings):
 
     # None: least variance for weights, most mean for whole items.
     objective: (
-        Literal["variance", "mean", "quantile", "cvar", "probability", "utility", "sharpe", "tracking_error"] | None
+        Literal[
+            "variance",
+            "mean",
+            "quantile",
+            "cvar",
+            "probability",
+            "utility",
+            "sharpe",
+            "tracking_error",
+            "semideviation",
+        ]
+        | None
     ) = None
     min_mean: float | None = None
     max_variance: Annotated[float, Field(ge=0)] | None = None
@@ -41,6 +52,7 @@ class Goal(Settings):
     min_utility: Annotated[float, Field(lt=0)] | None = None
     min_certainty_equivalent: float | None = None
     max_tracking_error: Annotated[float, Field(gt=0)] | None = None
+    max_semideviation: Annotated[float, Field(ge=0)] | None = None
     risk_free: float | None = None  # a period's, for the Sharpe ratio; None counts as 0
     alpha: float = 0.05
     target: float = 0.0

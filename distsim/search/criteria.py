@@ -16,11 +16,13 @@ from distsim import measures
 from distsim.core.arrays import Floats, Records, record
 from distsim.core.compiled import inline_kernel, inner_kernel, inner_vector_kernel
 from distsim.core.order_statistics import order_statistic, weighted_quantile
+from distsim.measures import semideviation
 from distsim.measures.forms import normal
 from distsim.measures.forms.samples import SAME_CHANCE
+from distsim.measures.semideviation import Semideviation
 from distsim.problem.problem import Problem
 from distsim.problem.values.terms import IndependentTerms
-from distsim.simulation.figures import follows_from_terms, scenario_measures
+from distsim.simulation.figures import follows_from_normality, follows_from_terms, scenario_measures
 from distsim.simulation.scenarios import listed_measures, scenario_chances, scenario_values
 
 CRITERION = record(
@@ -56,12 +58,15 @@ SHARE = 3  # the chance of reaching the target
 EQUIVALENT = 4  # the certainty equivalent over the scenarios
 EVENTS = 5  # the certainty equivalent of independent events, in closed form
 SPREAD = 6  # minus the variance over the scenarios
+DOWNSIDE = 7  # minus the semideviation over the scenarios
+NORMAL_DOWNSIDE = 8  # the same in closed form
 
 KINDS_ON_SCENARIOS = {
     measures.QUANTILE: QUANTILE,
     measures.CVAR: CVAR,
     measures.PROBABILITY: SHARE,
     measures.CERTAINTY_EQUIVALENT: EQUIVALENT,
+    Semideviation.name: DOWNSIDE,
 }
 
 CERTAIN = 1e9  # the standard score of a value without risk
@@ -72,6 +77,7 @@ HALVED = 1 / 2**DOUBLINGS
 
 Terms = tuple[float, float, float, float, float, bool]
 normal_gain = inner_kernel(normal.normal_gain)
+normal_semideviation = inner_kernel(semideviation.normal_semideviation)
 
 
 class TailColumns(NamedTuple):
@@ -143,6 +149,8 @@ def criteria_of(problem: Problem, scenario_count: int) -> Records:
 def _kind_of(problem: Problem, name: str) -> int:
     if name == measures.CERTAINTY_EQUIVALENT and follows_from_terms(problem, name):
         return EVENTS
+    if name == Semideviation.name and follows_from_normality(problem, name):
+        return NORMAL_DOWNSIDE
     if name == measures.VARIANCE and name in listed_measures(problem):
         return SPREAD
     if name in scenario_measures(problem):
@@ -154,6 +162,8 @@ def _set_parameters(criterion: Any, problem: Problem, name: str) -> None:
     goal = problem.goal
     if name == measures.CERTAINTY_EQUIVALENT:
         criterion["parameter"] = goal.risk_aversion
+    elif name == Semideviation.name:
+        criterion["parameter"] = goal.target
     else:
         criterion["parameter"] = goal.alpha
         criterion["share"] = goal.alpha - SAME_CHANCE
@@ -213,6 +223,8 @@ def sample_gain(
     parameter = criterion.parameter
     if criterion.kind == EVENTS:
         return certain + _equivalent_of_events(totals[count:], chances[count:], parameter)
+    if criterion.kind == NORMAL_DOWNSIDE:
+        return -normal_semideviation(parameter, mean, variance)
 
     values = totals[:count]
     has_chances = criterion.has_chances != 0
@@ -220,6 +232,8 @@ def sample_gain(
         return -_sample_variance(values)
     if criterion.kind == SHARE:
         return _chance_of_reaching(values, chances, has_chances, parameter - certain)
+    if criterion.kind == DOWNSIDE:
+        return -_semideviation(values, chances, has_chances, parameter - certain)
 
     # The other kinds are measured from a quantile.
     low = _quantile(values, chances, has_chances, scratch, criterion.share)
@@ -250,6 +264,16 @@ def _chance_of_reaching(values: Floats, chances: Floats, has_chances: bool, targ
     for run in range(len(values)):
         total += (values[run] >= target) * (chances[run] if has_chances else 1.0)
     return min(total, 1.0) if has_chances else total / len(values)
+
+
+@inline_kernel
+def _semideviation(values: Floats, chances: Floats, has_chances: bool, target: float) -> float:
+    """Gives √E max(target - value, 0)²."""
+    equal_chance = 1.0 / len(values)
+    total = 0.0
+    for run in range(len(values)):
+        total += max(target - values[run], 0.0) ** 2 * (chances[run] if has_chances else equal_chance)
+    return math.sqrt(total)
 
 
 @inline_kernel
