@@ -68,6 +68,7 @@ def stopping_at(number, stop):
 @every_study
 def test_a_study_that_is_stopped_keeps_what_it_has_and_resumes_to_the_same_answer(name, tmp_path):
     listen, reports = stopping_at(0, None)
+    handler = signal.getsignal(signal.SIGTERM)
     undisturbed = findings(run(name, progress=listen))
     last = len(reports)
     stops = [
@@ -87,7 +88,7 @@ def test_a_study_that_is_stopped_keeps_what_it_has_and_resumes_to_the_same_answe
         assert findings(run(name, out=out, resume=True, progress=listen)) == undisturbed
     assert statuses[-1] == "interrupted"
     assert len(again) < last or name == "evaluate"
-    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    assert signal.getsignal(signal.SIGTERM) is handler
 
 
 @pytest.mark.parametrize("name", [name for name in STUDIES if name != "evaluate"])
