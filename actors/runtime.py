@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from actors import tasks
+from actors.bench import RayBench
+from distsim.hosting.recipe import Recipe
+from distsim.hosting.shipment import Shipment
 from actors.capacity import Capacity
 from actors.remote import RemoteCoordinator
 from actors.serialization import ObjectHandle
@@ -20,6 +23,19 @@ class RayRuntime(Capacity):
     def coordinator(self, job: Job) -> RemoteCoordinator:
         self.ask_for(1)
         return RemoteCoordinator(self, job)
+
+    def bench(self, recipe: Recipe, keeps_printed: bool) -> RayBench:
+        return self.bench_for(Shipment.of(recipe).with_files(recipe))
+
+    def bench_for(self, shipment: Shipment) -> RayBench:
+        self._wait_for_slots()
+
+        def window() -> int:
+            """A second task waits for each CPU, so that none is idle while the driver fits its model."""
+            slots = self.slots(wait=False)
+            return 2 * slots if self.has_every_cpu(slots) else slots
+
+        return RayBench(shipment, window, self.ask_for)
 
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         self.ask_for(len(arguments))

@@ -22,10 +22,10 @@ from ray.exceptions import RayTaskError
 
 from distsim.engine.runtime import UnsendableError
 from distsim.errors import DistsimError
+from distsim.hosting.sending import dumps_with_modules
 
 SHARED_BYTES = 16_000_000  # larger arrays stay in the object store, read-only, and one copy serves a whole node
 KEPT_OPEN = 2  # a job and its nominal twin
-_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), *site.getsitepackages())
 
 _opened: OrderedDict[str, Any] = OrderedDict()
 
@@ -78,9 +78,7 @@ def pack_with_code(value: Any, large: list[np.ndarray] | None = None) -> bytes:
         return False
 
     with suppress(Exception):
-        sink = io.BytesIO()
-        _SendingModules(sink, keeps_in_band).send(value)
-        return sink.getvalue()
+        return dumps_with_modules(value, cloudpickle, keeps_in_band)
     # A module that holds a lock or an open file, say, has to be imported by the worker instead.
     if large:
         large.clear()
@@ -103,35 +101,6 @@ def reply(reference: Any) -> Any:
     if not isinstance(error, DistsimError) and not hasattr(error, "__notes__"):
         error.add_note(f"Raised on a worker:\n{remote_trace}")
     raise error
-
-
-class _SendingModules(cloudpickle.CloudPickler):
-    def __init__(self, sink: io.BytesIO, keeps_in_band: Any) -> None:
-        super().__init__(sink, protocol=5, buffer_callback=keeps_in_band)
-        self.sent: list[ModuleType] = []
-
-    def send(self, value: Any) -> None:
-        try:
-            self.dump(value)
-        finally:
-            for module in self.sent:
-                cloudpickle.unregister_pickle_by_value(module)
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type | FunctionType | ModuleType):
-            name = value.__name__ if isinstance(value, ModuleType) else value.__module__
-            if _is_users_own(name) and name not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                self.sent.append(sys.modules[name])
-        return super().reducer_override(value)
-
-
-@cache
-def _is_users_own(module_name: str | None) -> bool:
-    if not module_name or module_name.partition(".")[0] in ("distsim", "actors", "__main__"):
-        return False
-    file = getattr(sys.modules.get(module_name), "__file__", None) or ""
-    return file.endswith(".py") and not file.startswith(_LIBRARIES) and "site-packages" not in file
 
 
 def _as_stream(table: pa.Table) -> tuple[Any, tuple[bytes]]:

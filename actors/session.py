@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from actors.runtime import RayRuntime
 
 MOST_WORKERS_A_CORE = 4
+MOST_SIMULATORS_A_CORE = 32  # a simulator may spend its time waiting, for a server or an outside program
 CONNECT_SECONDS = 10
 
 
@@ -87,7 +88,8 @@ class Session:
             return nullcontext()
         if self.address:
             return _joined(self.address, self._origin)
-        if self._workers and self._workers > (most := MOST_WORKERS_A_CORE * cores()):
+        most = cores() * (MOST_SIMULATORS_A_CORE if self._purpose == "simulator" else MOST_WORKERS_A_CORE)
+        if self._workers and self._workers > most:
             raise InputError(f"workers = {self._workers}: this machine has {cores()} cores, so supply at most {most}")
         return local_ray(self._workers or cores())
 

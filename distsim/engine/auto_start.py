@@ -12,6 +12,9 @@ from distsim.engine.forecast import Forecast
 from distsim.engine.moving_coordinator import MovingCoordinator
 from distsim.engine.runtime import Coordinating, LocalRuntime, Work
 from distsim.engine.standby import START_SECONDS, TASK_START_SECONDS, Standby
+from distsim.engine.lab.bench import Bench
+from distsim.engine.lab.moving_bench import MovingBench
+from distsim.hosting.recipe import Recipe
 from distsim.search.strategy import Job
 
 
@@ -20,6 +23,9 @@ class AutoStart(Standby):
 
     def coordinator(self, job: Job) -> Coordinating:
         return MovingCoordinator(self, job)
+
+    def bench(self, recipe: Recipe, keeps_printed: bool) -> Bench:
+        return MovingBench(self, recipe, keeps_printed)
 
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         answers = [answer for _, answer in self._first_here(lambda at: function(arguments[at]), len(arguments))]

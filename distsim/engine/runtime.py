@@ -8,12 +8,14 @@ from typing import Any, Literal, Protocol
 from distsim.engine.coordinator import Coordinator, RunState
 from distsim.engine.deadline import NEVER, Deadline
 from distsim.engine.executor import InProcess
+from distsim.engine.lab.bench import Bench, local_bench
+from distsim.hosting.recipe import Recipe
 from distsim.errors import DistsimError, InputError
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.search.strategy import Job, Outcome
 
-Purpose = Literal["search", "simulation", "tasks"]  # what a call wants workers for
+Purpose = Literal["search", "simulation", "tasks", "simulator"]  # what a call wants workers for
 
 
 class NoWorkersError(DistsimError):
@@ -64,6 +66,9 @@ Work = Sequence[tuple[Any, Any]]
 class Runtime(Protocol):
     def coordinator(self, job: Job) -> Coordinating: ...
 
+    def bench(self, recipe: Recipe, keeps_printed: bool) -> Bench:
+        """Gives the place where a user's simulator runs."""
+
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """Gives function(argument) for each argument, in order."""
 
@@ -88,6 +93,9 @@ class Runtime(Protocol):
 class LocalRuntime:
     def coordinator(self, job: Job) -> Coordinator:
         return Coordinator(job, InProcess(job))
+
+    def bench(self, recipe: Recipe, keeps_printed: bool) -> Bench:
+        return local_bench(recipe, keeps_printed)
 
     def spread(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return [function(argument) for argument in arguments]

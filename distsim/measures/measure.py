@@ -69,6 +69,11 @@ class Measure:
         """Whether a result gives it even if the goal neither ranks by it nor limits it."""
         return False
 
+    @property
+    def is_a_value(self) -> bool:
+        """Whether it is a place among the output's values, as a mean is, and not a spread, a chance or a ratio."""
+        return self.scale is Scale.VALUE and self.sign > 0
+
     def least_gain(self, bound: float | None) -> float:
         """Gives a limit's bound with the sign by which more is better."""
         return 0.0 if bound is None else self.sign * bound

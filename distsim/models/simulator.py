@@ -1,99 +1,65 @@
-"""A user's own simulator, of item values or of a whole portfolio's value."""
+"""A user's own simulator, of item values or of a whole portfolio's outputs. Making the model never calls it."""
 
-import copy
-import time
-import traceback
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from pathlib import PurePath
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, ClassVar
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.errors import DistsimError, InputError
+from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
+from distsim.hosting.caller import caller_of
+from distsim.hosting.calls import SEEDS, VALUE, Call, output_named
+from distsim.hosting.calls import SimulatorError as SimulatorError
+from distsim.hosting.recipe import FailurePolicy, Recipe
+from distsim.hosting.shipment import own_files
 from distsim.models.moments import Moments
+from distsim.models.simulator_keys import ON_ERROR, flag_key, policy_of, recipe_of
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, Spread, number_key
-from distsim.problem.values.covariance import DenseCovariance, FactorCovariance
-
-SLOW = 2e-4  # seconds a replication, from which spreading the blocks as small tasks pays
-
-
-class SimulatorError(DistsimError):
-    """The user's simulator raised, or returned something other than finite values of the right shape."""
-
-    exit_status = 2
+from distsim.problem.model import Context, Model, Sampler, number_key
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.values.covariance import FactorCovariance
 
 
 class UserModel(Model):
-    """What both kinds share. A pilot run estimates the means and covariance, which only steer the search."""
+    """What both kinds share. Commands call the simulator through a `Lab`, by its `recipe` and under its `policy`."""
 
     exact_moments = False
+    choices: ClassVar = {"on_error": ON_ERROR}
+    code_keys = ("simulate", "setup", "command")
+    keys_beside_the_answer = ("timeout", "retries", "on_error", "folder")
 
-    def _begin(
-        self, simulate: Any, ids: Sequence[str] | int | None, items: TableLike | None, runs: Any, block: Any
-    ) -> None:
-        if not callable(simulate):
-            raise InputError(f"simulate must be a function, not a {type(simulate).__name__}")
+    _recipe: Recipe
+    _policy: FailurePolicy
+
+    @property
+    def recipe(self) -> Recipe:
+        return self._recipe
+
+    @property
+    def policy(self) -> FailurePolicy:
+        return self._policy
+
+    def own_files(self) -> list[Path]:
+        return list(own_files(self.recipe, self.recipe.folder or Path.cwd()))
+
+    def _begin(self, ids: Sequence[str] | int | None, items: TableLike | None, pilot_runs: Any, block_runs: Any) -> None:
         if (ids is None) == (items is None):
             raise InputError("give the simulator's items in its own order, either as `ids` or as an `items` table")
         self.notes = Notes()
-        self.simulate = simulate
         self.items = _listed(ids) if items is None else Items.read(items, self.notes)
-        self.pilot_runs = int(number_key("pilot_runs", runs, 100, 1_000_000))
-        self.block_runs = int(number_key("block_runs", block, 1, 100_000))
+        self.pilot_runs = int(number_key("pilot_runs", pilot_runs, 1, 1_000_000))
+        self.block_runs = int(number_key("block_runs", block_runs, 1, 100_000))
         self.mean = np.zeros(len(self.items))
         self.covariance = FactorCovariance.independent(np.ones(len(self.items)))
-        # A first call shows a faulty simulator at once. Its time decides where work runs, never what it gives.
-        began = time.perf_counter()
-        self.sampler(np.zeros(1, dtype=np.int64))(np.random.default_rng(0), self.block_runs)
-        self._seconds_a_run = (time.perf_counter() - began) / self.block_runs
 
-    @property
-    def is_slow(self) -> bool:  # type: ignore[override]
-        return self._seconds_a_run > SLOW
-
-    def prepare(self, seed: int, spread: Spread) -> Model:
-        blocks = np.arange(-(-self.pilot_runs // self.block_runs))
-        shares = np.array_split(blocks, min(len(blocks), 128 if self.is_slow else 2))
-        ready = copy.copy(self)
-        ready.pilot = np.concatenate(spread(partial(_pilot_blocks, self, seed), shares))
-        if not self.exact_moments:
-            ready.mean = ready.pilot.mean(axis=0)
-            loadings = (ready.pilot - ready.mean).T / np.sqrt(len(ready.pilot) - 1)
-            is_narrow = len(self.items) <= len(ready.pilot)
-            ready.covariance = DenseCovariance(loadings @ loadings.T) if is_narrow else FactorCovariance(loadings)
-        return ready
-
-    def _call(self, shape: tuple[int, ...], *arguments: Any) -> Floats:
-        name = getattr(self.simulate, "__name__", "simulate")
-        about = f" for the holdings {arguments[0]}" if len(arguments) == 3 else ""
-        try:
-            answer = self.simulate(*arguments)
-        except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            cause = f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
-            raise SimulatorError(f"the simulator {name} raised {cause}{about}") from error
-        try:
-            values = np.array(answer, dtype=float)
-        except (TypeError, ValueError):
-            raise SimulatorError(
-                f"the simulator {name} returned a {type(answer).__name__}, not numbers{about}"
-            ) from None
-        if values.shape != shape:
-            wanted = (
-                "one row for each run and one column for each item" if len(shape) == 2 else "one value for each run"
-            )
-            raise SimulatorError(f"the simulator {name} returned the shape {values.shape}, not {shape}: {wanted}")
-        faults = np.argwhere(~np.isfinite(values))
-        if len(faults):
-            about = about or f" for the item '{self.items.ids[faults[0][1]]}'"
-            raise SimulatorError(
-                f"the simulator {name} returned {values[tuple(faults[0])]}{about}; NaN and infinity are not values"
-            )
-        return values
+    def _values(self, call: Call) -> Floats:
+        """Calls the simulator directly, for code that samples a model by itself."""
+        reply = caller_of(self.recipe).reply(call)
+        if reply.fault:
+            raise SimulatorError(self.recipe.described(call, reply.fault))
+        return output_named(reply.outputs, VALUE, "[goal] output")
 
 
 def _listed(ids: Any) -> Items:
@@ -107,7 +73,8 @@ def _listed(ids: Any) -> Items:
 class Simulator(UserModel):
     """`simulate(rng, runs)` returns item values as runs × items, drawing all its randomness from `rng`.
 
-    If `mean` and `covariance` are known, give both: they are then reported as exact.
+    If `mean` and `covariance` are known, give both: they are then reported as exact. `setup`, `files`, `timeout` and
+    `retries` are as for a `PortfolioSimulator`.
     """
 
     kind = "simulator"
@@ -122,8 +89,15 @@ class Simulator(UserModel):
         covariance: TableLike | None = None,
         pilot_runs: int = 2_000,
         block_runs: int = 25,
+        setup: Callable[[], Any] | str | None = None,
+        files: Sequence[str | Path] = (),
+        timeout: float | None = None,
+        retries: int = 1,
     ) -> None:
-        self._begin(simulate, ids, items, pilot_runs, block_runs)
+        self._begin(ids, items, pilot_runs, block_runs)
+        self._recipe = recipe_of("simulate", simulate, setup=setup, files=files, timeout=timeout, item_ids=self.items.ids)
+        self._policy = policy_of(retries, "stop")
+        self.simulate = simulate
         if (mean is None) != (covariance is None):
             raise InputError("give the simulator both its mean and its covariance, or neither")
         if mean is not None:
@@ -133,25 +107,66 @@ class Simulator(UserModel):
             self.exact_moments = True
 
     def sampler(self, items: Ints) -> Sampler:
-        return lambda rng, runs: self._call((runs, len(self.items)), rng, runs)[:, items]
+        return lambda rng, runs: self._values(Call(None, int(rng.integers(SEEDS)), runs))[:, items]
 
 
 class PortfolioSimulator(UserModel):
-    """`simulate(holdings, rng, runs)` returns one value a run, for weights by id. It need not be linear."""
+    """`simulate(holdings, rng, runs)` returns one value a run, or a mapping from output names to such values.
+
+    `holdings` has the weight or the number of each item that is held, by id. The values need not add up over items.
+
+    - `each_run`: the function is `simulate(holdings, rng)`, and gives one replication.
+    - `setup`: runs once in each process. What it returns is the function's last argument.
+    - `command`: an outside program with its arguments, in place of a function.
+    - `files`: paths within the current folder, which are sent to every node.
+    - `timeout`: the most seconds that a replication may take.
+    - `retries`, `on_error`: a call that fails is tried again so often. Then "skip" leaves its candidate out, and
+      "stop" ends the run with the best so far.
+    - `with_starts`: under a schedule, `holdings` has each project's start period, and not its discount factor.
+    - `block_runs`: the most runs in one call. `pilot_runs` has no effect.
+    """
 
     kind = "portfolio simulator"
     valuation = "portfolio"
 
+    _gives_starts = False
+
     def __init__(
         self,
-        simulate: Callable[[dict[str, float], np.random.Generator, int], Any],
+        simulate: Callable[..., Any] | str | None = None,
         ids: Sequence[str] | int | None = None,
         *,
         items: TableLike | None = None,
         pilot_runs: int = 200,
         block_runs: int = 25,
+        each_run: bool = False,
+        setup: Callable[[], Any] | str | None = None,
+        command: Sequence[str] | None = None,
+        files: Sequence[str | Path] = (),
+        timeout: float | None = None,
+        retries: int = 1,
+        on_error: str = "stop",
+        with_starts: bool = False,
     ) -> None:
-        self._begin(simulate, ids, items, pilot_runs, block_runs)
+        self._begin(ids, items, pilot_runs, block_runs)
+        self._recipe = recipe_of("simulate", simulate, command, setup, each_run, files, timeout)
+        self._policy = policy_of(retries, on_error)
+        self._gives_starts = flag_key("with_starts", with_starts)
+        self.simulate = simulate
+
+    def check(self, problem: Context) -> None:
+        if self._gives_starts and problem.constraints.timing is None:
+            raise InputError("[model] with_starts needs a [schedule]")
+
+    def holdings_of(self, problem: Context, portfolio: Portfolio) -> dict[str, float]:
+        """Gives a portfolio as the simulator gets it. Numbers of units and start periods are integers."""
+        ids = [self.items.ids[item] for item in portfolio.items.tolist()]
+        amounts: np.ndarray = problem.discounted(portfolio).weights
+        if self._gives_starts and portfolio.starts is not None:
+            amounts = portfolio.starts
+        elif problem.constraints.units and (amounts == amounts.round()).all():
+            amounts = amounts.astype(np.int64)
+        return dict(zip(ids, amounts.tolist(), strict=True))
 
     def sampler(self, items: Ints) -> Sampler:
         """Each item as a portfolio of its own."""
@@ -159,20 +174,10 @@ class PortfolioSimulator(UserModel):
         return lambda rng, runs: draw(rng, runs).T
 
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
-        ids = self.items.ids
-        portfolios = [{ids[items[at]]: float(row[at]) for at in np.flatnonzero(row)} for row in weights]
+        portfolios = [Portfolio.of(items, row).holdings(self.items.ids) for row in weights]
 
         def draw(rng: np.random.Generator, runs: int) -> Floats:
-            start = rng.bit_generator.state
-            values = np.empty((len(portfolios), runs))
-            for row, holdings in zip(values, portfolios, strict=True):
-                rng.bit_generator.state = start  # every portfolio meets the same random numbers
-                row[:] = self._call((runs,), dict(holdings), rng, runs)
-            return values
+            seed = int(rng.integers(SEEDS))  # every portfolio meets the same random numbers
+            return np.array([self._values(Call(holdings, seed, runs)) for holdings in portfolios])
 
         return draw
-
-
-def _pilot_blocks(model: Model, seed: int, blocks: Ints) -> Floats:
-    draw = model.sampler(np.arange(len(model.items)))
-    return np.concatenate([draw(np.random.default_rng([seed, block]), model.block_runs) for block in blocks])

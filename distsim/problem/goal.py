@@ -21,7 +21,11 @@ from distsim.measures import (
     sign,
 )
 from distsim.measures.forms.normal import NormalForm
+from distsim.hosting.calls import VALUE
+from distsim.problem.output_limit import OutputLimit
 from distsim.problem.settings import Settings
+
+SIMULATOR_KEYS = ("output", "minimise", "output_limits")
 
 
 class Goal(Settings):
@@ -60,9 +64,16 @@ class Goal(Settings):
     variance_statistic: Literal["mean", "median"] | float = "mean"
     quantile_bound: Literal["none", "any", "symmetric"] = "none"
 
+    # For a portfolio simulator.
+    output: str = VALUE  # the one that the objective and the limits above measure
+    minimise: bool = False  # less of it is better, and its worst outcomes are its highest
+    output_limits: tuple[OutputLimit, ...] = ()
+
     def __init__(self, /, objective: str | None = None, **keys: Any) -> None:
         if objective is not None:
             keys["objective"] = objective
+        elif "objective" not in keys and any(keys.get(key) for key in SIMULATOR_KEYS):
+            keys["objective"] = MEAN
         super().__init__(**keys)
 
     @field_validator("alpha")
@@ -71,6 +82,25 @@ class Goal(Settings):
         if not 0 < alpha < 1:
             raise ValueError(f"{alpha:g} is outside (0, 1); supply the share of worst outcomes, such as 0.05")
         return alpha
+
+    @field_validator("output_limits", mode="before")
+    @classmethod
+    def _one_limit_is_a_list(cls, limits: Any) -> Any:
+        return (limits,) if isinstance(limits, OutputLimit | dict) else limits
+
+    @model_validator(mode="after")
+    def _keys_suit_minimising(self) -> Self:
+        if not self.minimise:
+            return self
+        if self.objective in ("sharpe", "tracking_error"):
+            raise ValueError(f"minimise does not go with objective = '{self.objective}'")
+        for key in ("min_mean", "min_quantile", "min_cvar", "min_certainty_equivalent"):
+            if getattr(self, key) is not None:
+                raise ValueError(
+                    f"{key} is for an output of which more is better; with minimise, say for instance "
+                    f'output_limits = [{{ output = "{self.output}", figure = "cvar", max = 10 }}]'
+                )
+        return self
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
@@ -93,6 +123,11 @@ class Goal(Settings):
         if self.variance_share is not None:
             return VARIANCE_QUANTILE
         return self.objective or VARIANCE
+
+    @property
+    def simulator_keys(self) -> list[str]:
+        """Names the keys in use that only a portfolio simulator can serve."""
+        return [key for key in SIMULATOR_KEYS if getattr(self, key) != Goal.model_fields[key].default]
 
     @property
     def variance_share(self) -> float | None:

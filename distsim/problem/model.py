@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
+from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from distsim.core.arrays import Floats, Ints
@@ -56,6 +57,8 @@ class Model(ABC):
     kind: ClassVar[str]
     table_keys: ClassVar[tuple[str, ...]] = ("items",)  # keys whose text is a path
     choices: ClassVar[dict[str, tuple[str, ...]]] = {}  # for the keys that take one of a few words
+    code_keys: ClassVar[tuple[str, ...]] = ()  # keys that name code, which a file may do only if the user allows it
+    keys_beside_the_answer: ClassVar[tuple[str, ...]] = ()  # those that a resumed run may change
     allocation: ClassVar[str] = "weights"  # when the rules name none
     nominal_label: ClassVar[str] = "nominal"
     # "items": values add up. "portfolio": only whole portfolios can be simulated. "coverage": no values.
@@ -131,6 +134,10 @@ class Model(ABC):
     def prepare(self, seed: int, spread: Spread) -> "Model":
         """Gives the model ready for use, after any pilot simulation that it needs. Leaves this one unchanged."""
         return self
+
+    def own_files(self) -> list[Path]:
+        """Names the files besides its tables on which its values depend."""
+        return []
 
     def nominal(self) -> "Model | None":
         """Gives the model that ignores the noise or bias allowed for here; its optimum is shown for comparison."""

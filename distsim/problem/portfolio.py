@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,15 @@ class Portfolio:
         order = order[amounts[order] != 0]
         periods = None if starts is None else np.asarray(starts, np.int64)[order]
         return cls(positions[order], amounts[order], periods)
+
+    @classmethod
+    def from_json(cls, plain: dict[str, Any]) -> "Portfolio":
+        return cls.of(plain["items"], plain["weights"], plain["starts"])
+
+    def to_json(self) -> dict[str, Any]:
+        """Floats come back from JSON to the last bit."""
+        starts = None if self.starts is None else self.starts.tolist()
+        return {"items": self.items.tolist(), "weights": self.weights.tolist(), "starts": starts}
 
     @property
     def key(self) -> bytes:

@@ -1,7 +1,9 @@
 """How to look: the method, its effort, and the presets that follow the papers."""
 
+import os
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from distsim.core.caps import MAX_RUNS
@@ -10,7 +12,7 @@ from distsim.problem.settings import Settings
 
 Positive = Annotated[int, Field(ge=1, le=1_000_000_000)]
 Few = Annotated[int, Field(ge=1, le=100_000)]
-Runs = Annotated[int, Field(ge=100, le=MAX_RUNS)]
+Runs = Annotated[int, Field(ge=1, le=MAX_RUNS)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 
 # Every run reads these. Each method declares which of the others it reads.
@@ -26,6 +28,7 @@ COMMON_KEYS = (
     "bound",
     "compare",
     "folds",
+    "start",
     *_RUNS_KEYS,
 )
 
@@ -63,6 +66,9 @@ class Search(Settings):
     folds: Annotated[int, Field(ge=0, le=1_000)] | None = None  # for a history's held-out figures; None: 5 in a solve
     compare: bool = True  # solve the nominal or naive problem too, where the model has one
 
+    start: tuple[Any, ...] = ()  # portfolios to begin from: tables, saved results, or holdings by id
+    replications: Positive | None = None  # the most that a whole command may ask of a user's simulator
+
     fast_runs: Runs = 2_500
     deep_runs: Runs = 15_000
     max_deep_runs: Runs | None = None  # for finalists too close to call
@@ -96,7 +102,28 @@ class Search(Settings):
             raise ValueError("one fold leaves no rows to choose on; supply 2 or more, or 0 for none")
         return folds
 
+    @field_validator("start", mode="before")
+    @classmethod
+    def _starts_are_plain(cls, starts: Any) -> tuple[Any, ...]:
+        return tuple(map(_plain_start, starts if isinstance(starts, list | tuple) else [starts]))
+
     def __init__(self, /, method: str | None = None, **keys: Any) -> None:
         preset = PRESETS.get(str(keys.get("preset")), {})
         named = {} if method is None else {"method": method}
         super().__init__(**preset | named | keys)
+
+
+def _plain_start(start: Any) -> Any:
+    """Gives a portfolio as JSON values, which a result can record: a path, ids, amounts by id, or columns."""
+    start = getattr(start, "best", start)
+    if hasattr(start, "holdings"):
+        return dict(start.holdings if getattr(start, "starts", None) is None else start.starts)
+    if hasattr(start, "columns") and hasattr(start, "keys"):
+        return {str(name): np.asarray(start[name]).tolist() for name in start.columns}
+    if hasattr(start, "keys"):
+        return {str(name): np.asarray(amount).tolist() for name, amount in start.items()}
+    if isinstance(start, str | os.PathLike):
+        return os.fspath(start)
+    if isinstance(start, list | tuple | set | np.ndarray):
+        return np.asarray(sorted(start) if isinstance(start, set) else start).tolist()
+    raise ValueError(f'{start!r} is not a portfolio; supply a table or holdings by id, as in ["current.csv"]')

@@ -8,7 +8,7 @@ from distsim.errors import InputError, suggestion
 from distsim.problem.problem import Problem
 from distsim.problem.search import COMMON_KEYS, Search
 from distsim.reformulations.chain import reformulated
-from distsim.search.strategy import Job, Strategy
+from distsim.search.strategy import Job, Method, Strategy
 from distsim.simulation.scenarios import draws_scenarios
 
 # By the kind of problem, then by name. `auto` takes the first whose `suits` says yes.
@@ -30,7 +30,10 @@ METHODS = {
         "cone": "distsim.search.exact.programs:ConeSelection",
     },
     "partial funding": {"exact": "distsim.search.exact.shares:LinearShares"},
-    "a portfolio simulator": {"vns": "distsim.search.vns.simulator:SimulatedVns"},
+    "a portfolio simulator": {
+        "surrogate": "distsim.search.surrogate.method:Surrogate",
+        "vns": "distsim.search.surrogate.method:UnscreenedVns",
+    },
     "coverage": {
         "covers": "distsim.search.covers.strategy:Covers",
         "exact": "distsim.search.covers.strategy:Covers",
@@ -39,7 +42,15 @@ METHODS = {
 
 
 def strategy_for(job: Job) -> Strategy:
-    """Gives the strategy of a job's method. It works on the `reformulated` problem."""
+    """Gives the method of a job that a coordinator is to run."""
+    method = method_for(job)
+    if not isinstance(method, Strategy):
+        raise InputError(f"[search] the method '{method.name}' serves solve, frontier, explain and experiment alone")
+    return method
+
+
+def method_for(job: Job) -> Method:
+    """Gives a job's method. It works on the `reformulated` problem."""
     job = replace(job, problem=reformulated(job.problem))
     family = _family(job.problem)
     method = job.problem.search.method
@@ -55,7 +66,7 @@ def methods_of_auto(job: Job) -> Iterator[str]:
     return (name for name, path in METHODS[_family(job.problem)].items() if resolve_name(path).suits(job))
 
 
-def unread_keys(strategy: Strategy) -> list[str]:
+def unread_keys(strategy: Method) -> list[str]:
     """Warns of each key that the user has changed, to no effect under this method."""
     settings = strategy.settings
     problem = strategy.problem
@@ -76,7 +87,9 @@ def unread_keys(strategy: Strategy) -> list[str]:
 
 
 def _family(problem: Problem) -> str:
+    special = {"coverage": "coverage", "portfolio": "a portfolio simulator"}
+    if problem.model.valuation in special:
+        return special[problem.model.valuation]
     if problem.constraints.partial:
         return "partial funding"
-    special = {"coverage": "coverage", "portfolio": "a portfolio simulator"}
-    return special.get(problem.model.valuation, "whole items" if problem.constraints.whole else "weighted portfolios")
+    return "whole items" if problem.constraints.whole else "weighted portfolios"

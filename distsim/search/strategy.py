@@ -72,22 +72,10 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-class Strategy(ABC, Generic[State, Unit, Output]):
-    """A search method, as rounds of independent units. Every process builds its own from the job.
-
-    One seed gives one answer only if each method below is a pure function of the job and its arguments:
-    no clock, no worker count, no memory of earlier calls except as a cache, and no change to an argument.
-    Units should take from some tens of milliseconds to half a second, and the first round should be light:
-    a time limit abandons a later round, but has to wait for the first, unless the method
-    `merges_part_of_first_round`.
-    """
+class Method:
+    """What the registry knows of every search method."""
 
     name: ClassVar[str]
-    # A dataclass of JSON values, Arrow tables and more such dataclasses, which a checkpoint can hold.
-    state_type: ClassVar[type] = Bundle
-    rounds_for_a_what_if: ClassVar[int] = 12
-    # Whether `outcome` is sound after `merge` got only the first few outputs of the first round. No round follows that.
-    merges_part_of_first_round: ClassVar[bool] = False
 
     def __init__(self, job: Job) -> None:
         """Keep this cheap; raise InputError if the method cannot do the job."""
@@ -97,7 +85,7 @@ class Strategy(ABC, Generic[State, Unit, Output]):
         self.width = self.settings.width if isinstance(self.settings.width, int) else 0  # a run makes "all" a number
 
     @classmethod
-    def for_job(cls, job: Job) -> "Strategy":
+    def for_job(cls, job: Job) -> "Method":
         """A method that has several forms picks one here."""
         return cls(job)
 
@@ -110,6 +98,23 @@ class Strategy(ABC, Generic[State, Unit, Output]):
     def suits(cls, job: Job) -> bool:
         """Whether `auto` should pick this method rather than try the next."""
         return True
+
+
+class Strategy(Method, ABC, Generic[State, Unit, Output]):
+    """A search method, as rounds of independent units. Every process builds its own from the job.
+
+    One seed gives one answer only if each method below is a pure function of the job and its arguments:
+    no clock, no worker count, no memory of earlier calls except as a cache, and no change to an argument.
+    Units should take from some tens of milliseconds to half a second, and the first round should be light:
+    a time limit abandons a later round, but has to wait for the first, unless the method
+    `merges_part_of_first_round`.
+    """
+
+    # A dataclass of JSON values, Arrow tables and more such dataclasses, which a checkpoint can hold.
+    state_type: ClassVar[type] = Bundle
+    rounds_for_a_what_if: ClassVar[int] = 12
+    # Whether `outcome` is sound after `merge` got only the first few outputs of the first round. No round follows that.
+    merges_part_of_first_round: ClassVar[bool] = False
 
     def units_a_round(self, usual: int) -> int:
         return max(usual, UNITS_PER_CORE * self.width)

@@ -3,10 +3,12 @@
 import math
 import zlib
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from distsim.core.arrays import Floats, Words
+from distsim.hosting.calls import SEEDS
 from distsim.problem.model import Model, Sampler
 
 
@@ -16,6 +18,25 @@ def _sequence(seed: int, purpose: str, keys: tuple[int, ...]) -> np.random.SeedS
 
 def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(_sequence(seed, purpose, keys)))
+
+
+def has_purpose(rng: np.random.Generator, purpose: str) -> bool:
+    """Whether a `generator` was made for this purpose."""
+    return _spawn_key(rng)[0] == _sequence(0, purpose, ()).spawn_key[0]
+
+
+def block_of(rng: np.random.Generator) -> int:
+    """Gives the last of the keys that a `generator` was made with."""
+    return _spawn_key(rng)[-1]
+
+
+def _spawn_key(rng: np.random.Generator) -> tuple[int, ...]:
+    return cast(np.random.SeedSequence, rng.bit_generator.seed_seq).spawn_key
+
+
+def call_seed(seed: int, purpose: str, *keys: int) -> int:
+    """Gives the seed of one call of a user's simulator, as a number that the user can repeat it with."""
+    return int(_sequence(seed, purpose, keys).generate_state(1)[0]) % SEEDS
 
 
 def kernel_state(seed: int, purpose: str, *keys: int) -> Words:

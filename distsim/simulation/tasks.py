@@ -74,8 +74,9 @@ Reducer = Callable[[Problem, Draws], list[Any]]
 
 
 def in_batches(values: Floats) -> Floats:
-    """Cuts the runs into `BATCHES` rows, and drops the few that are left over."""
-    return values[: len(values) - len(values) % BATCHES].reshape(BATCHES, -1)
+    """Cuts the runs into `BATCHES` rows, or fewer of two runs each, and drops the few that are left over."""
+    count = min(BATCHES, len(values) // 2)
+    return values[: len(values) - len(values) % count].reshape(count, -1)
 
 
 def standard_error(batches: Floats) -> float:

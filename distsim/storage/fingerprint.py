@@ -39,6 +39,8 @@ def _of_model(problem: Problem) -> dict[str, str]:
         parts = {name: held.pop(name, None) for name in ("mean", "covariance", "items")}
         parts |= {"items": model.items.table, "attributes": list(held.values())}
         inputs |= {name: digest([inputs.get(name), part], is_derived=True) for name, part in parts.items()}
+    if files := model.own_files():
+        inputs["own_files"] = digest([file.read_bytes().replace(b"\r\n", b"\n") for file in files])
     inputs["synergies"] = digest([problem.synergy_pairs, problem.synergy_values])
     if isinstance(model.benchmark, WeightedBenchmark):
         inputs["benchmark"] = digest([model.benchmark.portfolio], is_derived=True)

@@ -11,7 +11,7 @@ from distsim.problem.rules import Rules
 from distsim.problem.search import Search
 
 NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache", "unit", "model.unit")
-MAY_GROW = ("search.rounds", "search.time_limit")  # a resumed run can be given more of these
+MAY_GROW = ("search.rounds", "search.time_limit", "search.replications")  # a resumed run can be given more of these
 OPTIONAL = ("against", "schedule.")  # recorded only where they apply
 DATA = "the data in "
 LONGEST_VALUES = 80  # characters; a message leaves out longer ones

@@ -8,13 +8,8 @@ from distsim.problem.portfolio import Portfolio
 Plain = dict[str, Any]
 
 
-def plain_portfolio(portfolio: Portfolio) -> Plain:
-    starts = None if portfolio.starts is None else portfolio.starts.tolist()
-    return {"items": portfolio.items.tolist(), "weights": portfolio.weights.tolist(), "starts": starts}
-
-
-def portfolio_from(plain: Plain) -> Portfolio:
-    return Portfolio.of(plain["items"], plain["weights"], plain["starts"])
+plain_portfolio = Portfolio.to_json
+portfolio_from = Portfolio.from_json
 
 
 def plain_refusal(error: InfeasibleError) -> Plain:

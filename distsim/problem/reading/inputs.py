@@ -45,6 +45,8 @@ def noting_inputs(constructor: Callable[..., None]) -> Callable[..., None]:
             default = signature.parameters[name].default
             if value is default or (isinstance(value, str | int | float) and value == default):
                 continue
+            if name in model.keys_beside_the_answer:
+                continue
             may_be_path = id(value) not in tables and (name in model.table_keys or not is_built_in(model))
             # An OR-Library file, or one that a user's model reads in its own way.
             if may_be_path and (file := _file_at(value)):

@@ -1,0 +1,37 @@
+"""What a simulator printed, call by call."""
+
+import os
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from distsim.hosting.calls import Call
+
+MOST_CHARACTERS = 50_000_000  # that one sitting adds
+FULL = "\nThe log is full; later output is left out.\n"
+
+
+class Log:
+    """The file is made when there is something to keep. Without a `file`, it is a temporary one."""
+
+    def __init__(self, file: Path | None) -> None:
+        self.file = file
+        self.written = 0
+
+    def add(self, call: Call, printed: str) -> None:
+        if not printed or self.written > MOST_CHARACTERS:
+            return
+        about = "" if call.holdings is None else f", holdings {call.holdings}"
+        text = f"--- seed {call.seed}, runs {call.runs}{about}\n{printed.rstrip()}\n"
+        self.written += len(text)
+        if self.written > MOST_CHARACTERS:
+            text += FULL
+        with suppress(OSError), self._path().open("a", encoding="utf-8", errors="replace") as stream:
+            stream.write(text)
+
+    def _path(self) -> Path:
+        if self.file is None:
+            descriptor, name = tempfile.mkstemp(prefix="distsim-simulator-", suffix=".log")
+            os.close(descriptor)
+            self.file = Path(name)
+        return self.file

@@ -1,0 +1,41 @@
+"""An outside program as a simulator. It is started once, without a shell, and answers a JSON line with a JSON line."""
+
+import json
+import subprocess
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from distsim.hosting.calls import Call, Fault
+from distsim.hosting.outputs import BadOutputs
+
+
+class Command:
+    """The program shares this process's standard error. A line of its output that is no answer is printed."""
+
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self.arguments = list(arguments)
+        self._process: subprocess.Popen[str] | None = None
+
+    def answer(self, call: Call) -> Any:
+        """Gives the JSON value of its answer. A program that has ended is started again."""
+        if self._process is None or self._process.poll() is not None:
+            self._process = self._started()
+        process = self._process
+        assert process.stdin is not None and process.stdout is not None
+        with suppress(OSError):  # it has ended, which reading will show
+            print(json.dumps(call._asdict()), file=process.stdin, flush=True)
+        for line in process.stdout:
+            if line.lstrip().startswith(("{", "[")):
+                with suppress(ValueError):
+                    return json.loads(line)
+            print(line, end="")
+        raise BadOutputs(Fault(f"ended with the status {process.wait()} before it answered"))
+
+    def _started(self) -> "subprocess.Popen[str]":
+        try:
+            return subprocess.Popen(
+                self.arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8", errors="replace"
+            )
+        except OSError as error:
+            raise BadOutputs(Fault(f"cannot be started: {error.strerror}", is_lasting=True)) from None

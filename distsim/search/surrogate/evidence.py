@@ -1,0 +1,82 @@
+"""The notebook as one search sees it: its portfolios as points of a space, and its trials as figures of an aim."""
+
+import numpy as np
+
+from distsim.core.arrays import Bools, Floats, Ints
+from distsim.search.surrogate.aim import Aim
+from distsim.search.surrogate.criteria import Criterion
+from distsim.search.surrogate.gaussian_process import Observations
+from distsim.search.surrogate.notebook import Notebook, Trial
+from distsim.search.surrogate.spaces.space import Space
+
+MOST_OF_ONE = 40  # trials of one portfolio in a fit: its latest
+FAILED_QUANTILE = 0.1  # a trial that failed counts as one this poor, so that the search turns away from its like
+
+
+class Evidence:
+    """`points`, `features` and `is_allowed` have a row for each portfolio, and the other arrays one for each trial."""
+
+    def __init__(self, notebook: Notebook, aim: Aim, space: Space) -> None:
+        self.notebook = notebook
+        self.aim = aim
+        self.space = space
+        self.points: Floats = np.zeros((0, space.size))
+        self.features: Floats = space.features(self.points)
+        self.is_allowed: Bools = np.zeros(0, dtype=bool)
+        self.numbers: Ints = np.zeros(0, dtype=np.int64)  # of the trials' portfolios
+        self.blocks: Ints = np.zeros(0, dtype=np.int64)
+        self.regions: Ints = np.zeros(0, dtype=np.int64)
+        self.runs: Floats = np.zeros(0)
+        self.gains: Floats = np.zeros((0, len(aim.criteria)))
+
+    def update(self) -> None:
+        notebook = self.notebook
+        if portfolios := notebook.portfolios[len(self.points) :]:
+            located = self.space.locate(portfolios)
+            self.points = np.vstack([self.points, located.points])
+            self.features = np.vstack([self.features, located.features])
+            self.is_allowed = np.append(self.is_allowed, located.is_allowed)
+        self.is_allowed[list(notebook.failed)] = False
+        if trials := notebook.trials[len(self.runs) :]:
+            self.numbers = np.append(self.numbers, [notebook.numbers[each.portfolio.key] for each in trials])
+            self.blocks = np.append(self.blocks, [each.block for each in trials])
+            self.regions = np.append(self.regions, [each.region for each in trials])
+            self.runs = np.append(self.runs, [each.runs or 1 for each in trials])
+            gains = [[self._gain(trial, criterion) for criterion in self.aim.criteria] for trial in trials]
+            self.gains = np.vstack([self.gains, gains])
+
+    def nearest(self, features: Floats, count: int, among: Bools | None = None, also: int | None = None) -> Ints:
+        """Gives the trials nearest to a point, the later ones first among equals, and those of the portfolio `also`."""
+        distances = ((self.features - features) ** 2).sum(axis=1)
+        if also is not None:
+            distances[also] = 0.0
+        trials = np.arange(len(self.runs))[::-1]
+        if among is not None:
+            trials = trials[among[trials] | (self.numbers[trials] == also)]
+        trials = trials[_earlier_copies(self.numbers[trials]) < MOST_OF_ONE]
+        return np.sort(trials[np.argsort(distances[self.numbers[trials]], kind="stable")[:count]])
+
+    def observations(self, trials: Ints, criterion: int) -> Observations:
+        gains = self.gains[trials, criterion]
+        has_failed = np.isnan(gains)
+        if has_failed.any():
+            gains[has_failed] = 0.0 if has_failed.all() else np.quantile(gains[~has_failed], FAILED_QUANTILE)
+        return Observations(self.features[self.numbers[trials]], self.blocks[trials], self.runs[trials], gains)
+
+    def _gain(self, trial: Trial, criterion: Criterion) -> float:
+        if trial.error:
+            return np.nan
+        funding = self.aim.problem.funding
+        key = criterion, None if funding.are_all_firm else funding.limits.tobytes()
+        if key not in trial.gains:
+            trial.gains[key] = criterion.steering(self.aim.values([trial], criterion.output))
+        return trial.gains[key]
+
+
+def _earlier_copies(numbers: Ints) -> Ints:
+    """Says for each entry how many before it are equal to it."""
+    order = np.argsort(numbers, kind="stable")
+    rising = numbers[order]
+    copies = np.empty(len(numbers), dtype=np.int64)
+    copies[order] = np.arange(len(numbers)) - np.searchsorted(rising, rising)
+    return copies

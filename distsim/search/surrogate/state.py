@@ -1,0 +1,33 @@
+"""What a surrogate search remembers between its turns, besides the notebook. A checkpoint holds it."""
+
+from dataclasses import dataclass, field
+
+from distsim.search.surrogate.notebook import Batch
+
+
+@dataclass
+class Region:
+    """A local search around a centre. Portfolios are named by their numbers in the notebook."""
+
+    number: int
+    runs: int
+    centre: int | None = None
+    is_home: bool = True  # it follows the best portfolio; any other region keeps to those that it found itself
+    is_fresh: bool = False  # it started at random, and learns only from its own trials
+    pins: list[tuple[int, bool]] = field(default_factory=list)  # a shake: items that it must hold, or must not
+    stalled: int = 0  # turns without a gain
+    turns: int = 0
+    kernels: list[list[float]] = field(default_factory=list)  # the parameters of each criterion's model
+    pending: list[Batch] = field(default_factory=list)
+
+
+@dataclass
+class SearchState:
+    regions: list[Region] = field(default_factory=list)
+    rounds: int = 0
+    best: int | None = None
+    best_gain: float | None = None  # as the model has it
+    champions: list[int] = field(default_factory=list)  # the centres at which regions have settled
+    pinned: list[int] = field(default_factory=list)  # the items that have been shaken since the best changed
+    candidates: int = 0
+    idle_turns: int = 0
