@@ -23,6 +23,7 @@ NOT_STARTED = -1.0
 def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> Portfolio:
     """Reads a table of id and weight or yes/no, weights by id or as a vector, a result's portfolio, or a list of ids.
 
+    Numbers of units may also be headed `units`.
     Under a schedule it reads a table of id and start, starts by id, or a result's portfolio.
     """
     table = read_table(_as_table(problem, data), "portfolio", notes or Notes())
@@ -32,6 +33,8 @@ def read_portfolio(problem: Problem, data: Any, notes: Notes | None = None) -> P
         raise InputError(f"{table.place(second, 'id')}: this item is already at {table.place(first)}")
     if problem.schedule:
         return _scheduled(table, items)
+    if problem.constraints.units:
+        return Portfolio.of(items, _units(table))
     amounts = _choices(table) if problem.constraints.whole else table.numbers("weight", dash=0.0)
     if not table.has("weight"):  # beside weights, other columns only describe the items
         account_for_columns(table, [*problem.rules.columns, *_model_columns(problem)])
@@ -79,6 +82,14 @@ def _lists_numbered_items(problem: Problem, data: Any) -> bool:
     if not (problem.constraints.whole and isinstance(data, list | tuple)):
         return False
     return len(data) != len(problem.ids) or len(data) == 1 or any(each not in (0, 1) for each in data)
+
+
+def _units(table: Table) -> Floats | None:
+    """Reads how many of each item are held. None means one of each, which is what a bare list of ids says."""
+    if len(table.headers) == 1:
+        return None
+    column = "weight" if table.has("weight") and not table.has("units") else "units"
+    return table.numbers(column, dash=0.0)
 
 
 def _choices(table: Table) -> Floats | None:

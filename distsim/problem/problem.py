@@ -185,7 +185,7 @@ class Problem:
         changed._join(parts.model, parts.rules, parts.goal, TableMemo(self._tables))
         if synergies is not None:
             changed._read_synergies(synergies)
-        elif parts.model is not self._given_model or not changed.constraints.whole:
+        elif parts.model is not self._given_model or not changed.constraints.is_integral:
             changed._read_synergies(self._synergies_by_id())
         return changed
 
@@ -218,7 +218,7 @@ class Problem:
     @property
     def precision(self) -> float:
         """Gives the relative precision of a sum of whole items, or of a solver's weights."""
-        return SUM_PRECISION if self.constraints.whole else SOLVER_PRECISION
+        return SUM_PRECISION if self.constraints.is_integral else SOLVER_PRECISION
 
     def sizes(self, items: Ints | slice = slice(None)) -> Floats:
         """Says how large each item's value typically is, and with it the rounding of a sum that holds it."""
@@ -268,9 +268,6 @@ class Problem:
         items = self.model.items.afresh(self.notes)
         self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes, tables)
         self.constraints = Constraints(self.rules, items, self.notes, self.schedule, self._cost_risk(), tables)
-        if self.constraints.partial and (self.funding.is_uncertain & ~self.funding.is_firm).any():
-            key = "overrun_penalty" if rules.budget_confidence is None else "budget_confidence"
-            raise InputError(f"[rules] {key} on uncertain costs is for allocation = 'whole', not 'partial'")
         if goal.variance_share is not None and not self._has_noisy_variance():
             raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
         self._check_goal()
@@ -312,6 +309,8 @@ class Problem:
             raise InputError(f"[trading] is for weights, not for allocation = '{allocation}'")
         if self.schedule is not None and allocation != "whole":
             raise InputError(f"[schedule] is for allocation = 'whole', not '{allocation}'")
+        if self.model.valuation == "coverage" and allocation == "units":
+            raise InputError("[rules] allocation: a project covers its requirements whole; supply 'whole' or nothing")
         for key in ("budget_confidence", "overrun_penalty"):
             if getattr(rules, key) and allocation == "weights":
                 raise InputError(f'[rules] {key} is for projects, not for weights; say allocation = "whole"')
@@ -344,8 +343,8 @@ class Problem:
         self.synergy_values: Floats = np.zeros(0)
         if data is None:
             return
-        if not self.constraints.whole or self.model.valuation == "coverage":
-            raise InputError("[model] synergies apply only to items with a value and allocation = 'whole'")
+        if not self.constraints.is_integral or self.model.valuation == "coverage":
+            raise InputError("[model] synergies apply only to items with a value and allocation = 'whole' or 'units'")
         self.synergy_pairs, self.synergy_values = read_synergies(data, self.model.items, self.notes)
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from distsim.core.caps import MAX_UNITS
 from distsim.errors import listing
 from distsim.files.tables.cells.units import split_unit
 from distsim.problem.reading.cost_columns import SUFFIXES
@@ -12,6 +13,7 @@ from distsim.problem.settings import Settings
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
+Units = Annotated[int, Field(ge=0, le=MAX_UNITS)]
 Lists = tuple[Annotated[tuple[str, ...], Field(min_length=2)], ...]
 
 
@@ -71,7 +73,7 @@ class Rules(Settings):
 
     table: ClassVar[str] = "rules"
 
-    allocation: Literal["weights", "whole", "partial"] | None = None  # None: the model's own default
+    allocation: Literal["weights", "whole", "partial", "units"] | None = None  # None: the model's own default
     min_items: Count = 1
     max_items: Annotated[int, Field(ge=1)] | None = None
     min_weight: Share = 0.0
@@ -86,6 +88,8 @@ class Rules(Settings):
     conflicts: Lists = ()
     groups: dict[str, Group] = Field(default_factory=dict)
     limits: tuple[Limit, ...] = ()
+    min_units: Units = 0
+    max_units: Units | None = None  # None: as many as the budgets and limits leave room for
 
     @field_validator("budget_confidence")
     @classmethod

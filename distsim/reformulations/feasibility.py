@@ -13,6 +13,8 @@ from distsim.reformulations.chain import chain_of, in_linear_form
 
 def highest_mean(problem: Problem) -> MaxMean:
     """Gives it net of costs. Raises InfeasibleError if the rules, the trading limits or min_mean are impossible."""
+    if problem.constraints.units:  # HiGHS takes their numbers as they are
+        return refuse_unreachable_mean(problem)
     refuse_impossible_trades(problem)
     best = refuse_unreachable_mean(in_linear_form(problem))
     return replace(best, portfolio=best.portfolio and chain_of(problem).back(best.portfolio))

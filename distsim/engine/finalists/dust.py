@@ -12,6 +12,8 @@ _DUST = (1e-7, 1e-9)  # both below the least weight of an item that the rules fo
 
 def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = False) -> Portfolio:
     """The dust goes to the largest weight with room, unless that breaks a rule or limit, or a mean to be kept."""
+    if problem.constraints.is_integral:
+        return portfolio
     if trades := problem.rebalancing:  # nor are they trades
         is_traded = trades.changes(portfolio)[portfolio.items] != 0
         portfolio = Portfolio.of(

@@ -139,7 +139,12 @@ def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
 
 
 def _choice(problem: Problem, finalist: Finalist) -> bytes:
-    """Is equal for portfolios with the same items held, the same starts, and the same items traded."""
+    """Is equal for portfolios with the same items held, the same starts, and the same items traded.
+
+    Other numbers of units are another choice.
+    """
+    if problem.constraints.units:
+        return finalist.portfolio.key
     traded = problem.rebalancing.changes(finalist.portfolio) != 0 if problem.rebalancing else np.zeros(0)
     return finalist.portfolio.items.tobytes() + finalist.portfolio.timing_key + traded.tobytes()
 

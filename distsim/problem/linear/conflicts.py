@@ -23,11 +23,24 @@ def conflicting_rules(rules: Constraints) -> str:
         named = [_in_words(row) for row in _without_unneeded(rules, rows, one_by_one)]
     else:
         named = list(dict.fromkeys(_in_short(row) for row in rows))
-    if not rules.whole and (rules.floors.any() or rules.ceilings.min() < 1):
+    if rules.units:
+        named += _bounds_on_units(rules)
+    elif not rules.whole and (rules.floors.any() or rules.ceilings.min() < 1):
         named.append("floors and ceilings")
     if rules.include.any() or rules.exclude.any():
         named.append("include and exclude")
     return "; ".join(named)
+
+
+def _bounds_on_units(rules: Constraints) -> list[str]:
+    bounds = []
+    if rules.min_units.any():
+        bounds.append("min_units")
+    if np.isfinite(rules.max_units).any():
+        bounds.append("max_units")
+    if (rules.ceilings < rules.max_units)[~rules.banned].any():
+        bounds.append("the units of each item that the budgets and limits leave room for")
+    return bounds
 
 
 def _without_unneeded(rules: Constraints, rows: list[Row], parts: list[list[Row]]) -> list[Row]:

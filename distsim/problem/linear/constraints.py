@@ -13,6 +13,7 @@ from distsim.problem.funding.budgets import Budgets
 from distsim.problem.items import Items
 from distsim.problem.linear.moves import Moves
 from distsim.problem.linear.rows import COUNT, ROUNDING, Row, StatedRule, inequalities_of, rows_of
+from distsim.problem.linear.unit_ceilings import unit_ceilings
 from distsim.problem.reading.budget_columns import CostRisk
 from distsim.problem.reading.memo import TableMemo
 from distsim.problem.reading.parsed_rules import ParsedRules
@@ -122,7 +123,9 @@ class Constraints(ParsedRules):
 
     def without(self, items: Bools) -> "Constraints":
         """Gives a copy with these excluded too, even if the rules include them."""
-        return self.edited(exclude=self.exclude | items, include=self.include & ~items)
+        return self.edited(
+            exclude=self.exclude | items, include=self.include & ~items, min_units=self.min_units * ~items
+        )
 
     @cached_property
     def banned(self) -> Bools:
@@ -175,7 +178,7 @@ class Constraints(ParsedRules):
         if self.whole:
             limits = [(row.dense(self.size), row.high) for row in self.inequalities if row.is_weighted]
         else:
-            limits = [(self.floors, 1 + ROUNDING)]
+            limits = [] if self.units else [(self.floors, 1 + ROUNDING)]
         most = min(self.max_items, int((~self.banned).sum()))
         for amounts, high in limits:
             fitting = np.flatnonzero(np.cumsum(np.sort(amounts[~self.banned])) <= high)
@@ -187,8 +190,11 @@ class Constraints(ParsedRules):
         self.rows = list(rows)
         pairs = [row.items for row in self.rows if row.is_implication]
         self.implications: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
-        self.forced = closure(self.include, self.implications)
-        if not self.whole:
+        self.forced = closure(self.include | (self.min_units > 0), self.implications)
+        if self.units:
+            self.floors = np.maximum(self.min_units, 1.0)
+            self.ceilings = unit_ceilings(self, self.rows)
+        elif not self.whole:
             self._give_counted_items_a_floor(notes)
 
     def _give_counted_items_a_floor(self, notes: Notes) -> None:

@@ -147,9 +147,10 @@ def _with_weights(program: IntegerProgram, rules: Constraints, rows: Sequence[Ro
     choices = sparse.eye_array(size, 2 * size)
     weights = sparse.eye_array(size, 2 * size, k=size)
     matrix, low, high = _stacked(rows, size)
-    program = program.with_variables(size, 0, ~rules.banned, is_integral=False)
+    most = rules.ceilings if rules.units else 1.0
+    program = program.with_variables(size, 0, most * ~rules.banned, is_integral=rules.units)
     program = program.with_rows(matrix @ weights, low, high)
-    if not rules.partial:
+    if rules.sums_to_one:
         program = program.with_rows(np.ones((1, size)) @ weights, low=1, high=1)
     program = program.with_rows(weights - sparse.diags_array(rules.floors) @ choices, low=0)
     return program.with_rows(weights - sparse.diags_array(rules.ceilings) @ choices, high=0)

@@ -36,7 +36,7 @@ def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> 
     """Leaves synergies out. Raises InfeasibleError if the rules are proved to admit nothing."""
     free = ~rules.banned & ~rules.forced
     alike = free.any() and np.ptp(rules.ceilings[free]) == 0 and np.ptp(rules.floors[free]) == 0
-    if alike and not (rules.whole or rules.partial) and len(rules.rows) == 1:
+    if alike and rules.sums_to_one and len(rules.rows) == 1:
         return _by_sorting(rules, mean)
     if rules.is_long_schedule:
         return MaxMean(np.inf, None)
@@ -86,7 +86,10 @@ def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> Ma
         if solved.x is None:
             break
         held = solved.x[: rules.size] > 0.5
-        weights = held.astype(float) if rules.whole else _weights_of(rules, program, held, mean)
+        if rules.units:
+            weights = _units_in(rules, solved.x)
+        else:
+            weights = held.astype(float) if rules.whole else _weights_of(rules, program, held, mean)
         if weights is not None:
             return MaxMean(max(bound, float(mean @ weights)), Portfolio.of(np.arange(rules.size), weights))
         program = program.without([np.flatnonzero(held).tolist()], rules.size)
@@ -102,6 +105,13 @@ def _weights_of(rules: Constraints, program: "IntegerProgram", held: Bools, mean
         return None
     weights = np.clip(point, fixed.least, fixed.most)[rules.size :]
     return weights if all(_keeps(row, weights) for row in rules.rows if row.is_weighted) else None
+
+
+def _units_in(rules: Constraints, point: Floats) -> Floats | None:
+    """Gives the numbers of units, or None if they keep the rules only within HiGHS's tolerance."""
+    units = point[rules.size :].round()
+    held = (units > 0).astype(float)
+    return units if all(_keeps(row, units if row.is_weighted else held) for row in rules.rows) else None
 
 
 def _keeps(row: Row, weights: Floats) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import listing
-from distsim.problem.reading.parsed_rules import ParsedGroup, ParsedLimit, ParsedRules
+from distsim.problem.reading.parsed_rules import UNITS, ParsedGroup, ParsedLimit, ParsedRules
 
 ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 0.1 + 0.2 is over 0.3
 COUNT = "count"  # the key of the row of min_items and max_items
@@ -65,6 +65,8 @@ class Row:
 
     def words(self, amount: float) -> str:
         number = f"{amount + 0:.10g}"  # adding 0 turns -0 into 0
+        if self.unit == UNITS:
+            return f"{number} unit" if amount == 1 else f"{number} units"
         if self.is_weighted:
             return f"{number} of {self.unit}"
         return f"{number} item" if amount == 1 else f"{number} items"
@@ -129,7 +131,7 @@ def rows_of(rules: ParsedRules) -> Iterator[Row]:
 
 def _group_rows(rules: ParsedRules, group: ParsedGroup, name: str) -> list[Row]:
     rows = [on_held("groups", name, np.flatnonzero(group.members), 1, group.min_items, group.max_items)]
-    if not rules.whole and (group.min_weight > 0 or group.max_weight < rules.most_weight):
+    if not rules.is_integral and (group.min_weight > 0 or group.max_weight < rules.most_weight):
         amounts = group.members.astype(float)
         rows.append(on_weight("groups", name, "weight", amounts, group.min_weight, group.max_weight))
     return rows

@@ -14,8 +14,11 @@ from distsim.problem.items import Items
 from distsim.problem.reading.budget_columns import CostRisk, column_named, profile_of, read_budgets
 from distsim.problem.reading.memo import TableMemo
 from distsim.problem.reading.rule_columns import group_numbers, marked, required
+from distsim.problem.reading.unit_bounds import read_unit_bounds
 from distsim.problem.rules import Limit, Rules
 from distsim.problem.schedule import Schedule, Timing
+
+UNITS = "units"  # what a limit on "weight" or "count" sums where items come in units
 
 
 class ParsedGroup(NamedTuple):
@@ -44,7 +47,7 @@ class ParsedLimit(NamedTuple):
 
 
 class ParsedRules:
-    """What the verifier and the row builder read. Floors, ceilings and group weights bind only unless `whole`."""
+    """What the verifier and the row builder read. Bounds on weights bind only unless `is_integral`."""
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class ParsedRules:
         self.ids = items.ids
         self.whole = rules.allocation == "whole"
         self.partial = rules.allocation == "partial"  # the weights are shares of each item, and need not sum to 1
+        self.units = rules.allocation == "units"  # the weights are whole numbers
         self.min_items = _fewest_items(rules)
         self.max_items = min(rules.max_items or self.size, self.size)
         self.include = _marks(rules.include, items, "[rules] include") | marked(items, "include")
@@ -69,13 +73,17 @@ class ParsedRules:
         timing = None if schedule is None else Timing.read(schedule, items, self.exclude, notes, tables or TableMemo())
         self.timing = timing
         self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's
+        self._refuse_cost_risk(rules)
         self.limits = [_parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]
+        if self.units:
+            self.limits = [_over_units(limit) for limit in self.limits]
         if timing:
             _refuse_cycles(self.requires, items)
         self._read_groups(rules, items, notes)
         self.floors: Floats = np.ones(self.size)
         self.ceilings: Floats = np.ones(self.size)
-        if self.whole:
+        self._read_units(rules, items, notes)
+        if self.is_integral:
             self._warn_of_unused_weights(rules, items, notes)
         else:
             self._read_bounds(rules, items, notes)
@@ -85,6 +93,16 @@ class ParsedRules:
                 self._question_budget(name, self.costs[number], self.budgets[number], notes)
         if items.table is not None:
             account_for_columns(items.table, ("name", "group", "min_weight", "max_weight"), items.ids)
+
+    @property
+    def is_integral(self) -> bool:
+        """Whether every weight is a whole number."""
+        return self.whole or self.units
+
+    @property
+    def sums_to_one(self) -> bool:
+        """Whether the weights must sum to 1."""
+        return not (self.is_integral or self.partial)
 
     @property
     def budgets(self) -> Floats:
@@ -110,9 +128,15 @@ class ParsedRules:
 
         self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
 
+    def _refuse_cost_risk(self, rules: Rules) -> None:
+        if (self.partial or self.units) and (self.funding.is_uncertain & ~self.funding.is_firm).any():
+            key = "overrun_penalty" if rules.budget_confidence is None else "budget_confidence"
+            raise InputError(f"[rules] {key} on uncertain costs is for allocation = 'whole', not '{rules.allocation}'")
+
     def _question_budget(self, name: str, costs: Floats, budget: float, notes: Notes) -> None:
-        adds_up = self.whole or self.partial
-        most = costs[costs > 0].sum() if adds_up else costs.max()
+        adds_up = not self.sums_to_one
+        most_held = self.max_units if self.units else np.ones(self.size)
+        most = (costs[costs > 0] * most_held[costs > 0]).sum() if adds_up else costs.max()
         if budget < most or (budget == most and most > 0):
             return
         if most <= 0 and costs.any():
@@ -120,6 +144,8 @@ class ParsedRules:
                 "the column is never positive. If it holds spending as negative numbers, say instead "
                 f'limits = [{{ sum = "{name}", min = {-abs(budget):.10g} }}]'
             )
+        elif self.units:
+            cause = f"all items at their max_units use {most:.10g}"
         elif adds_up:
             cause = f"all items together use {most:.10g}"
         else:
@@ -153,15 +179,27 @@ class ParsedRules:
         if 0 < len(squeezed) < self.size:
             notes.warnings.append(f"{items.names(squeezed)} cannot be held: the floor is above the ceiling")
 
+    def _read_units(self, rules: Rules, items: Items, notes: Notes) -> None:
+        """Reads the bounds as they are stated. `Constraints` works out the floors and ceilings that follow."""
+        self.min_units: Floats = np.zeros(self.size)
+        self.max_units: Floats = np.full(self.size, np.inf)
+        if self.units:
+            self.min_units, self.max_units = read_unit_bounds(rules, items, self.exclude)
+        elif rules.min_units or rules.max_units is not None:
+            notes.warnings.append(
+                f"min_units and max_units have no effect with allocation = '{rules.allocation}'; "
+                'for a number of each item, say allocation = "units"'
+            )
+
     def _warn_of_unused_weights(self, rules: Rules, items: Items, notes: Notes) -> None:
         limited = rules.min_weight > 0 or rules.max_weight < 1 or items.has("min_weight") or items.has("max_weight")
         if limited or any(group.min_weight > 0 or group.max_weight < 1 for group in self.groups):
-            notes.warnings.append("min_weight and max_weight have no effect with allocation = 'whole'")
+            notes.warnings.append(f"min_weight and max_weight have no effect with allocation = '{rules.allocation}'")
 
 
 def _fewest_items(rules: Rules) -> int:
     """Weights that sum to 1 need an item. Partial funding needs none, unless the user says so."""
-    if rules.allocation == "whole":
+    if rules.allocation in ("whole", "units"):
         return rules.min_items
     if rules.allocation == "partial":
         return rules.min_items if "min_items" in rules.model_fields_set else 0
@@ -194,6 +232,10 @@ def _parse_limit(limit: Limit, number: int, items: Items, timing: Timing | None,
     if profiles is None:
         profiles = amounts[:, None]
     return ParsedLimit(name, limit.sum, amounts, low, high, limit.periods, profiles)
+
+
+def _over_units(limit: ParsedLimit) -> ParsedLimit:
+    return limit._replace(sum=UNITS) if limit.sum in ("weight", "count") else limit
 
 
 def _refuse_cycles(requires: Ints, items: Items) -> None:

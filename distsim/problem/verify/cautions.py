@@ -58,7 +58,7 @@ def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:
 
 
 def _forced_loss(problem: Problem, record: RunRecord) -> str | None:
-    if record.command != "solve" or not problem.constraints.whole or "min_items" in problem.rules.given():
+    if record.command != "solve" or not problem.constraints.is_integral or "min_items" in problem.rules.given():
         return None
     objective = MEASURES[problem.goal.measure]
     measure = objective.name if objective.scale is Scale.VALUE and objective.sign > 0 else MEAN

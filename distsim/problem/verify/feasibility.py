@@ -51,6 +51,10 @@ def _forced_items(problem: Problem) -> Iterator[str]:
     if len(both):
         yield f"{names(both)} cannot be both included and excluded"
     if (rules.forced & rules.exclude).any():
+        for item in np.flatnonzero(rules.min_units):
+            needed = np.flatnonzero(closure(np.arange(rules.size) == item, rules.implications) & rules.exclude)
+            if len(needed):
+                yield f"{ids[item]} has min_units = {rules.min_units[item]:.0f}, so {names(needed)} cannot be excluded"
         for item in np.flatnonzero(rules.include):
             needed = closure(np.arange(rules.size) == item, rules.implications) & rules.exclude
             if needed.any():
@@ -67,7 +71,7 @@ def _forced_items(problem: Problem) -> Iterator[str]:
 def _counts(problem: Problem) -> Iterator[str]:
     rules = problem.constraints
     given = problem.rules
-    if not rules.whole and given.min_weight > given.max_weight:
+    if not rules.is_integral and given.min_weight > given.max_weight:
         yield f"min_weight = {given.min_weight:g} is above max_weight = {given.max_weight:g}"
     available = int((~rules.banned).sum())
     if rules.min_items > available:
@@ -81,7 +85,7 @@ def _counts(problem: Problem) -> Iterator[str]:
 
 def _weights(problem: Problem) -> Iterator[str]:
     rules = problem.constraints
-    if rules.whole or rules.partial:
+    if not rules.sums_to_one:
         return
     ceilings = np.sort(rules.ceilings[~rules.banned])[::-1][: rules.max_items]
     if ceilings.sum() < 1 - ROUNDING:
@@ -141,7 +145,7 @@ def _least_sum(rules: Constraints, amounts: Floats, is_weighted: bool) -> float:
     order = np.argsort(amounts)
     floors = rules.floors * rules.forced
     room = ((rules.ceilings - floors) * ~rules.banned)[order]
-    if rules.partial:
+    if not rules.sums_to_one:
         return float(amounts @ floors + np.minimum(amounts[order], 0) @ room)
     room_before = np.cumsum(room) - room
     added = np.clip(1 - floors.sum() - room_before, 0, room)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distsim.core.arrays import Floats
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify.schedule import broken_schedule
@@ -31,7 +32,10 @@ def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         for at in np.flatnonzero(weights != 1):
             yield f"{problem.ids[items[at]]} has weight {weights[at]:g}, but a whole item has weight 1"
         return
-    if not rules.partial and not abs(weights.sum() - 1) <= TOLERANCE:
+    if rules.units:
+        yield from _units(problem, portfolio)
+        return
+    if rules.sums_to_one and not abs(weights.sum() - 1) <= TOLERANCE:
         yield f"{_NOT_INVESTED} {weights.sum():.10g}, not 1"
     floors = rules.floors[items]
     for at in np.flatnonzero(weights < floors - TOLERANCE):
@@ -39,6 +43,28 @@ def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     ceilings = rules.ceilings[items]
     for at in np.flatnonzero(weights > ceilings + TOLERANCE):
         yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, above its ceiling of {ceilings[at]:g}"
+
+
+def _units(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    """Holds every item, held or not, to the stated bounds. The ceilings that were derived from rows play no part."""
+    rules = problem.constraints
+    units = np.bincount(portfolio.items, portfolio.weights, rules.size)
+    for item in np.flatnonzero(units != np.floor(units)):
+        yield f"{problem.ids[item]} has {units[item]:.10g} units, which is not a whole number"
+    for item in np.flatnonzero(units < rules.min_units):
+        yield f"{problem.ids[item]} has {_in_units(units[item])}, against min_units = {rules.min_units[item]:.0f}"
+    for item in np.flatnonzero(units > rules.max_units):
+        yield f"{problem.ids[item]} has {_in_units(units[item])}, against max_units = {rules.max_units[item]:.0f}"
+
+
+def _in_units(number: float) -> str:
+    return "1 unit" if number == 1 else f"{number:.10g} units"
+
+
+def _slack(problem: Problem, amounts: Floats, portfolio: Portfolio) -> float:
+    """Gives the rounding of a sum of these amounts of the items held. It grows with their units."""
+    multiples = portfolio.weights if problem.constraints.units else 1.0
+    return problem.precision * float(np.abs(amounts * multiples).sum())
 
 
 def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
@@ -76,8 +102,7 @@ def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     totals = zip(rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False)
     for name, costs, budget, is_firm in totals:
         spent = float(costs[portfolio.items] @ portfolio.weights)
-        size = float(np.abs(costs[portfolio.items]).sum())
-        if is_firm and spent > budget + problem.precision * size:
+        if is_firm and spent > budget + _slack(problem, costs[portfolio.items], portfolio):
             yield f"{name} comes to {spent:.10g}, over its budget of {budget:.10g}"
 
 
@@ -88,7 +113,7 @@ def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         if not group.min_items <= len(weights) <= group.max_items:
             yield f"the group {group.name} has {len(weights)} items, outside {group.min_items} to {group.max_items}"
         total = weights.sum()
-        if not rules.whole and not group.min_weight - TOLERANCE <= total <= group.max_weight + TOLERANCE:
+        if not rules.is_integral and not group.min_weight - TOLERANCE <= total <= group.max_weight + TOLERANCE:
             allowed = f"{group.min_weight:g} to {group.max_weight:g}"
             yield f"the group {group.name} has weight {total:.6g}, outside {allowed}"
 
@@ -100,8 +125,7 @@ def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
             continue
         amounts = limit.amounts[portfolio.items]
         total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
-        slack = problem.precision * float(np.abs(amounts).sum())
-        yield from limit.faults(total, slack)
+        yield from limit.faults(total, _slack(problem, amounts, portfolio))
 
 
 def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:

@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Ints
+from distsim.core.caps import MAX_UNITS
+from distsim.errors import InputError
 from distsim.loading.changes import with_keys
 from distsim.problem.funding.budgets import Budgets
 from distsim.problem.linear.rows import stated_rules
@@ -18,6 +20,7 @@ ENTRY_WEIGHT = 0.01  # at which an asset without a floor is tried
 FEWEST_OUTSIDERS = 10
 MOST_OUTSIDERS = 30
 NO_FLOOR = 1e-5  # a floor up to this only marks an item as held
+LOOSEST = {"floors": 0.0, "ceilings": 1.0, "min_units": 0.0, "max_units": np.inf}
 MOST_OF_A_KIND = 12  # more rules of one kind than this are lifted together
 
 
@@ -46,7 +49,19 @@ def questions_of(
     is_held = np.isin(items, best.items).tolist()
     reversals = [Question("out" if held else "in", item) for item, held in zip(items.tolist(), is_held, strict=True)]
     steps = [Question("step", own, name, change) for name, own in _budgets(problem).items() for change in STEPS]
-    return [*_lifts(problem), *steps, *reversals]
+    changes = [question for question in [*_lifts(problem), *steps] if _is_bounded(problem, question)]
+    return [*changes, *reversals]
+
+
+def _is_bounded(problem: Problem, question: Question) -> bool:
+    """Lifting the only rule that bounds an item's units leaves a problem without a best portfolio."""
+    if not problem.constraints.units:
+        return True
+    try:
+        variant(problem, question)
+    except InputError:
+        return False
+    return True
 
 
 def variant(problem: Problem, question: Question) -> Problem:
@@ -61,23 +76,25 @@ def variant(problem: Problem, question: Question) -> Problem:
             floors = np.where(is_item, entry_weight(problem, subject), rules.floors)
             return problem.under(rules.edited(include=rules.include | is_item, floors=floors))
         case "step" | "lift budget":
-            return problem.funded_by(_changed_budgets(problem.funding, question))
+            return problem.funded_by(_changed_budgets(problem, question))
         case "lift key":
             return with_keys(problem, {subject: 0 if subject == "rules.min_items" else None})
         case "lift bounds":
-            loosest = np.zeros(rules.size) if subject == "floors" else np.ones(rules.size)
+            loosest = np.full(rules.size, LOOSEST[subject])
             return problem.under(rules.edited(**{subject: loosest}))
         case "lift rules":
             return problem.under(rules.lifting(subject))
 
 
-def _changed_budgets(funding: Budgets, question: Question) -> Budgets:
+def _changed_budgets(problem: Problem, question: Question) -> Budgets:
+    funding = problem.funding
     limits = funding.limits.copy()
     places = list(question.subject)
     if question.kind == "step":
         limits[places] += question.change * np.abs(limits[places])
     else:
         limits[places] = 1e3 * (np.abs(funding.costs.expected).sum() + np.abs(limits).max())  # which nothing reaches
+        limits[places] *= MAX_UNITS if problem.constraints.units else 1
     return funding.with_limits(limits)
 
 
@@ -123,9 +140,13 @@ def _lifts(problem: Problem) -> Iterator[Question]:
     for key, value in _limiting_keys(problem).items():
         yield Question("lift key", key, f"{key.partition('.')[2]} = {value:.10g}")
     rules = problem.constraints
-    if not rules.whole and rules.floors.max() > NO_FLOOR:
+    if rules.min_units.any():
+        yield Question("lift bounds", "min_units", "min_units")
+    if np.isfinite(rules.max_units).any():
+        yield Question("lift bounds", "max_units", "max_units")
+    if not rules.is_integral and rules.floors.max() > NO_FLOOR:
         yield Question("lift bounds", "floors", "the floors")
-    if not rules.whole and rules.ceilings.min() < 1:
+    if not rules.is_integral and rules.ceilings.min() < 1:
         yield Question("lift bounds", "ceilings", "the ceilings")
     for key, of_key in groupby(stated_rules(rules), key=lambda rule: rule.key):
         stated = [rule._replace(rows=()) for rule in of_key]
