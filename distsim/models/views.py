@@ -208,3 +208,46 @@ class ProjectStarts(ItemParts):
         terms = self.whole.known_terms
         are_events = terms is not None and terms.values.shape[1] == 2 and (terms.values == [0, 1]).all()
         return super().independent_terms() if are_events else None
+
+
+class UnitParts(ItemParts):
+    """Each part is some units of an item. An item's parts are consecutive."""
+
+    aversion: float | None = None  # given only if a part is never held without those before it
+
+    @classmethod
+    def of_sizes(cls, whole: Model, origins: Ints, sizes: Floats, aversion: float | None) -> Self:
+        places = np.arange(len(origins)) - np.searchsorted(origins, origins)
+        ids = whole.items.ids
+        names = [
+            f"{ids[item]}, part {place + 1}" for item, place in zip(origins.tolist(), places.tolist(), strict=True)
+        ]
+        parts = cls.of(whole, origins, np.zeros(len(origins)), names, sizes)
+        parts.aversion = aversion
+        return parts
+
+    def violations(self, portfolio: Portfolio) -> list[str]:
+        return super().violations(portfolio) + self.whole.violations(self.joined(portfolio))
+
+    def independent_terms(self) -> IndependentTerms | None:
+        """Parts may share only events. Any other term becomes what each part adds to its certainty equivalent.
+
+        The terms then serve only the utility at this `aversion`.
+        """
+        terms = super().independent_terms()
+        if terms is None or terms.is_event.all():
+            return terms
+        if self.aversion is None:
+            return None
+        base = terms.base.copy()
+        for term in np.flatnonzero(~terms.is_event):
+            parts = np.flatnonzero(terms.loadings[:, term])
+            exposures = np.cumsum(terms.loadings[parts, term])
+            equivalents = terms.only(np.full(len(parts), term)).equivalents(exposures, self.aversion)
+            base[parts] += np.diff(equivalents, prepend=0.0)
+        return replace(terms.only(np.flatnonzero(terms.is_event)), base=base)
+
+    def without_unequal_outcomes(self) -> None:
+        """Makes a search draw its scenarios, unless the outcomes that can be listed are equally likely."""
+        if self.all_outcomes is not None and self.all_outcomes.chances is not None:
+            self.all_outcomes = None

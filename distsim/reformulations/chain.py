@@ -9,9 +9,16 @@ from distsim.reformulations.reformulation import Reformulation
 from distsim.reformulations.schedule import StartPeriods
 from distsim.reformulations.tracking import TrackingAsVariance
 from distsim.reformulations.trading import SplitHoldings
+from distsim.reformulations.units import UnitsAsParts
 
 # Those that do not keep the figures come last.
-REFORMULATIONS: list[type[Reformulation]] = [StartPeriods, SharesAsWeights, SplitHoldings, TrackingAsVariance]
+REFORMULATIONS: list[type[Reformulation]] = [
+    UnitsAsParts,
+    StartPeriods,
+    SharesAsWeights,
+    SplitHoldings,
+    TrackingAsVariance,
+]
 
 
 class Chain:

@@ -63,6 +63,11 @@ def short_percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
+def as_count(units: float) -> str:
+    """Writes a number of units in full. A portfolio that is only evaluated may have a fraction."""
+    return f"{units:,.10g}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

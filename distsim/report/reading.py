@@ -9,7 +9,7 @@ from distsim.measures import CVAR, LIMIT_KEYS, MEAN, QUANTILE, VARIANCE, WITHIN_
 from distsim.records import RunRecord, ScoredPortfolio, Section
 from distsim.report.document import Room, Row, TextGrid, grid_of
 from distsim.report.figures import SD, figure, is_chance
-from distsim.report.numbers import told_apart
+from distsim.report.numbers import as_count, percent, told_apart
 from distsim.report.units import percentages
 from distsim.report.wording import Wording
 
@@ -30,8 +30,11 @@ class Reading(Wording):
 
         self.is_whole = self.rules.get("allocation") == "whole"
         self.is_partial = self.rules.get("allocation") == "partial"
-        self.is_projects = self.is_whole or self.is_partial
+        self.is_units = self.rules.get("allocation") == "units"
+        self.is_projects = self.is_whole or self.is_partial or self.is_units  # the holdings do not sum to 1
         self.noun = "project" if self.is_projects or self.kind == "cashflows" else "asset"
+        if self.is_units:
+            self.noun = "item"
         described = [*self.rows_of("items"), *self.rows_of("other_items")]
         self.details: dict[str, Row] = {row["id"]: row for row in described}
 
@@ -69,7 +72,7 @@ class Reading(Wording):
 
     def shown(self, name: str) -> str:
         """Gives the figure to show in place of this one: investors and planners read a variance as its root."""
-        return SD if name == VARIANCE and (self.is_returns or self.noun == "project") else name
+        return SD if name == VARIANCE and (self.is_returns or self.noun != "asset") else name
 
     def as_shown(self, name: str, value: float) -> float:
         """Turns a value of this figure into one of the figure that is shown in its place."""
@@ -123,6 +126,16 @@ class Reading(Wording):
         """Gives an item's id, after its name if the items table gave one."""
         name = self.details.get(item, {}).get("name")
         return f"{name} [{item}]" if name and name != item else item
+
+    def with_amount(self, item: str, weight: float) -> str:
+        """Names a holding, with its units or its weight unless items are whole."""
+        if self.is_units:
+            return f"{as_count(weight)} × {self.named(item)}"
+        return self.named(item) if self.is_whole else f"{self.named(item)} ({percent(weight)})"
+
+    def renumbered(self, item: str, units: float) -> str:
+        """Says how an item's units would change from those of the portfolio in focus."""
+        return f"{self.named(item)} {as_count(self.focus.holdings.get(item, 0))} → {as_count(units)}"
 
     def duration(self, item: str) -> int:
         return self.details.get(item, {}).get("duration", 1)

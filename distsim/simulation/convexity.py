@@ -31,7 +31,7 @@ def obstacles(problem: Problem) -> list[str]:
 def heuristic_measures(problem: Problem) -> list[str]:
     """Names those of the goal's measures that may have several local optima in the weights."""
     goal = problem.goal
-    if problem.constraints.whole or problem.model.valuation != "items":
+    if problem.constraints.is_integral or problem.model.valuation != "items":
         return []
     forms = [(goal.measure, goal.normal_form(goal.measure))]
     forms += [(name, goal.normal_form(name, bound)) for name, bound in goal.limits.items()]

@@ -1,12 +1,15 @@
 """From a search's candidates to the portfolios of a result: checked, held to the limits, and put in order."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
+from distsim.core.arrays import Floats
 from distsim.engine.finalists.dust import without_dust
 from distsim.errors import InfeasibleError
 from distsim.measures import SHARPE, WITHIN_BUDGET
@@ -22,7 +25,7 @@ from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.figures import exact_figures, simulated_measures
 from distsim.simulation.ranking import SURE, Finalist, mark_ties, meeting_limits, rank
 
-FEW_ITEMS = 8
+FEW_PORTFOLIOS = 2**8
 
 
 @dataclass
@@ -72,13 +75,22 @@ def _doing_nothing(problem: Problem) -> list[Portfolio]:
 def _all_if_few(problem: Problem) -> list[Portfolio]:
     """Drawn scenarios can misjudge a limit that is met exactly. A few portfolios can each be worked out instead."""
     rules = problem.constraints
-    if rules.timing or not (rules.whole and (~rules.banned).sum() <= FEW_ITEMS and simulated_measures(problem)):
+    if rules.timing or not rules.is_integral:
+        return []
+    items = np.flatnonzero(~rules.banned).tolist()
+    if math.prod(int(most) + 1 for most in rules.ceilings[items]) > FEW_PORTFOLIOS or not simulated_measures(problem):
         return []
     if not (problem.model.known_terms and problem.model.known_terms.is_discrete.all()):
         return []
-    items = np.flatnonzero(~rules.banned).tolist()
-    subsets = (subset for count in range(len(items) + 1) for subset in combinations(items, count))
-    return [portfolio for portfolio in map(Portfolio.of, subsets) if not broken_rules(problem, portfolio)]
+    return [portfolio for portfolio in _all_of(items, rules.ceilings) if not broken_rules(problem, portfolio)]
+
+
+def _all_of(items: list[int], ceilings: Floats) -> Iterator[Portfolio]:
+    """Gives every set of these items, the smallest first, with every number of each up to its ceiling."""
+    for count in range(len(items) + 1):
+        for subset in combinations(items, count):
+            numbers = [range(1, int(ceilings[item]) + 1) for item in subset]
+            yield from (Portfolio.of(subset, units) for units in product(*numbers))
 
 
 def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, selection: Selection) -> list[Finalist]:

@@ -18,6 +18,7 @@ ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 
 COUNT = "count"  # the key of the row of min_items and max_items
 COUNT_OF_ITEMS = "count of items"  # the key of that row in a reformulation, where `COUNT` counts the parts
 STRUCTURE = "structure"  # the key of rows that define a formulation, and are no rule of the user's
+PARTS_OF_UNITS = "parts of units"  # the key of rows that give each number of units one set of whole parts
 # Searches break ties by the order of the rows, so another order gives other answers. Keys not named come last.
 ROW_ORDER = {"groups": 0, "conflicts": 1, "requires": 2, "requires_any": 3}
 HEADROOM = 1024  # an amount that decides a row by itself is cut to this many times what it takes to do so

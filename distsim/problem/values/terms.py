@@ -52,6 +52,19 @@ class IndependentTerms:
             self.base[items], loadings, self.values[used], self.chances[used], self.is_discrete[used]
         )
 
+    @property
+    def is_event(self) -> Bools:
+        """Marks the terms whose values are 0 and 1."""
+        if self.values.shape[1] != 2:
+            return np.zeros(len(self.values), dtype=bool)
+        return (self.values == [0, 1]).all(axis=1)
+
+    def only(self, terms: Ints) -> "IndependentTerms":
+        """Keeps these terms, in this order."""
+        return IndependentTerms(
+            self.base, self.loadings[:, terms], self.values[terms], self.chances[terms], self.is_discrete[terms]
+        )
+
     def joint_outcomes(self) -> Outcomes | None:
         """Lists the joint outcomes of all the items, if they are few."""
         terms = self.among(np.arange(len(self.base)))

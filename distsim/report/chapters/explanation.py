@@ -142,6 +142,9 @@ def _consequences(run: Reading, rows: Sequence[Row], room: Room) -> list[Column]
 
 
 def _changes(run: Reading, row: Row, most: int) -> str:
+    if run.is_units:
+        numbers = [*((item, 0) for item in row["goes"]), *zip(row["renumbered"], row["new_units"], strict=True)]
+        return some_of([run.renumbered(item, units) for item, units in numbers], most)
     parts = []
     for key, word in (("goes", "out"), ("comes", "in")):
         if items := row.get(key):

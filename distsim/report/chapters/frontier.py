@@ -124,12 +124,12 @@ def _holdings(run: Reading, shown: list[ScoredPortfolio], room: Room) -> list[Co
     """Gives the column that lists what each portfolio holds, if there is room for it."""
     if run.is_coverage:
         most = 3 * room.names
-    elif run.is_whole:
+    elif run.is_whole or run.is_units:
         most = room.names
     else:
         most = MOST_WEIGHTS
     column = Column("holdings", [holdings_in_words(run, each, most) for each in shown], is_numeric=False)
-    are_few = run.is_whole and max(len(each.holdings) for each in shown) <= room.names
+    are_few = (run.is_whole or run.is_units) and max(len(each.holdings) for each in shown) <= room.names
     fits = (room.is_page or are_few) and max(map(len, column.cells)) <= LONGEST_LIST
     return [column] if run.is_coverage or fits else []
 

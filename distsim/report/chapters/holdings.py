@@ -6,7 +6,7 @@ from collections import Counter
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.budgets import budget_use
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, first_of, joined, some_of
-from distsim.report.numbers import aligned, counted, percent
+from distsim.report.numbers import aligned, as_count, counted, percent
 from distsim.report.reading import Reading, largest_first
 
 NO_GROUP = "(none)"
@@ -37,7 +37,7 @@ def left_out(run: Reading, room: Room) -> Chapter | None:
         return None
     rows.sort(key=lambda row: -row.get("mean", -math.inf))
 
-    chapter = Chapter("left_out", f"The {counted(len(rows), 'project')} left out")
+    chapter = Chapter("left_out", f"The {counted(len(rows), run.noun)} left out")
     grid = run.items_grid(rows, room) if room.is_page else None
     if grid and len(grid.columns) > 1:
         if "mean" in rows[0]:
@@ -56,7 +56,7 @@ def holdings_in_words(run: Reading, portfolio: ScoredPortfolio, most: int) -> st
     # Only those that may be listed are written out, since a frontier can hold very many.
     names = [""] * len(held)
     for at, (item, weight) in enumerate(held[: most + 1]):
-        names[at] = run.named(item) if run.is_whole else f"{run.named(item)} ({percent(weight)})"
+        names[at] = run.with_amount(item, weight)
     return some_of(names, most) or "nothing"
 
 
@@ -67,16 +67,23 @@ def _holdings_grid(run: Reading, portfolio: ScoredPortfolio, room: Room) -> Text
     grid = run.items_grid([_held_row(run, item) for item, _ in shown], room._replace(rows=len(shown)))
     if not run.is_whole or any(weight != 1 for _, weight in held):
         first_number = next((at for at, column in enumerate(grid.columns) if column.is_numeric), len(grid.columns))
-        weights = Column("share" if run.is_partial else "weight", [percent(weight, 2) for _, weight in shown])
-        grid.columns.insert(first_number, weights)
+        grid.columns.insert(first_number, _amounts_column(run, [weight for _, weight in shown]))
 
     remarks = []
     if run.is_partial:
         remarks.append("The figures are those of a project funded in full.")
+    if run.is_units and sum(column.is_numeric for column in grid.columns) > 1:
+        remarks.append("The other figures are those of one unit.")
     if run.schedule.get("discount"):
         remarks.append("Values are discounted to the first start.")
     grid.caption = joined([*remarks, first_of(len(shown), len(held), "holdings")])
     return grid
+
+
+def _amounts_column(run: Reading, weights: list[float]) -> Column:
+    if run.is_units:
+        return Column("units", [as_count(units) for units in weights])
+    return Column("share" if run.is_partial else "weight", [percent(weight, 2) for weight in weights])
 
 
 def _ids_in_words(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
@@ -118,9 +125,8 @@ def _by_group(run: Reading, room: Room) -> list[TextGrid]:
     if len(run.details) == len(run.record.items):
         counts = [*(offered[group] for group in shown), offered.total()]
         columns.append(Column("of", [f"{count:,}" for count in counts]))
-    if not run.is_projects:
-        shares = [sum(weights[row["id"]] for row in each) for each in members]
-        columns.append(Column("weight", [percent(share, 2) for share in shares]))
+    if run.is_units or not run.is_projects:
+        columns.append(_amounts_column(run, [sum(weights[row["id"]] for row in each) for each in members]))
     for name in rows[0]:
         if name.startswith("uses_") or (name == "mean" and run.is_projects):
             totals = [sum(row[name] * weights[row["id"]] for row in each) for each in members]

@@ -72,6 +72,8 @@ def held_column(portfolios: Sequence[ScoredPortfolio]) -> Column:
 def difference(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
     """Says how a portfolio differs from the one in focus."""
     base = run.focus
+    if run.is_units:
+        return _other_units(run, portfolio, room)
     starts = portfolio.starts or {}
     moved = [item for item, start in (base.starts or {}).items() if starts.get(item, start) != start]
     changes = {
@@ -85,6 +87,13 @@ def difference(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
     if parts := [f"{verb} {some_of(names, most)}" for verb, names in changes.items() if names]:
         return "; ".join(parts)
     return "the same" if portfolio.holdings == base.holdings else OTHER_WEIGHTS
+
+
+def _other_units(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
+    now = run.focus.holdings
+    numbers = dict.fromkeys(now, 0.0) | portfolio.holdings
+    changes = [run.renumbered(item, units) for item, units in numbers.items() if units != now.get(item)]
+    return some_of(changes, room.names // 2) or "the same"
 
 
 def _title(run: Reading, title: str) -> str:

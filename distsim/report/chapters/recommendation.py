@@ -78,7 +78,7 @@ def _choice(run: Reading, room: Room) -> list[str]:
 
 
 def _verb(run: Reading) -> str:
-    if run.is_whole:
+    if run.is_whole or run.is_units:
         return "Choose"
     return "Fund" if run.is_partial else "Hold"
 
@@ -305,5 +305,5 @@ def _spoken(run: Reading, portfolio: ScoredPortfolio, name: str) -> str:
 
 
 def _holdings(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
-    """Names a portfolio's holdings. Twice as many whole items fit, as they have no weights beside them."""
-    return holdings_in_words(run, portfolio, 2 * room.names if run.is_whole else room.names)
+    """Names a portfolio's holdings. Twice as many whole items or units fit, as they have no weights beside them."""
+    return holdings_in_words(run, portfolio, 2 * room.names if run.is_whole or run.is_units else room.names)

@@ -63,7 +63,7 @@ def curve(run: Reading, portfolios: Sequence[ScoredPortfolio], name: str, colour
     across, up = ([figure(each, axis_name) for each in shown] for axis_name in run.axes)
     heads = [f"#{at + 1}: {_point(run, x, y)}" for at, x, y in zip(places, across, up, strict=True)]
     texts = [hover(head, _held(run, each, HOVER_NAMES)) for head, each in zip(heads, shown, strict=True)]
-    mode = "markers" if run.is_whole or colour == ORANGE else "lines+markers"
+    mode = "markers" if run.is_whole or run.is_units or colour == ORANGE else "lines+markers"
     marker = {"color": colour, "size": _marker_size(len(shown))}
     trace = scatter(across, up, texts, name=name, mode=mode, marker=marker, line={"color": colour, "width": 1})
     if portfolios is run.portfolios:

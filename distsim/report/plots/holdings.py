@@ -4,7 +4,7 @@ from collections import Counter
 
 from distsim.measures import MEAN
 from distsim.report.document import Plot, spread_over
-from distsim.report.numbers import number, percent
+from distsim.report.numbers import as_count, number, percent
 from distsim.report.plots.style import (
     BLUE,
     GREY,
@@ -44,16 +44,27 @@ def weights(run: Reading) -> Plot | None:
         return None
     held = largest_first(run.chosen)
     shown = held[:MOST_BARS]
-    if len(shown) == len(held):
-        caption = "The share of each project that is funded." if run.is_partial else "The weight of each holding."
-    elif run.is_projects:
-        caption = f"The first {len(shown)} of {len(held):,} holdings."
+    amounts = [weight for _, weight in shown]
+    if run.is_units:
+        trace = bars(amounts, [as_count(units) for units in amounts])
+        x = axis("units", tickformat=",d")
+        if max(amounts, default=0) <= MOST_NUMBERED_COLUMNS:
+            x["dtick"] = 1
     else:
-        rest = percent(sum(weight for _, weight in held[MOST_BARS:]))
-        caption = f"The {len(shown)} largest of {len(held):,} holdings; the rest weigh {rest}."
-    trace = bars([weight for _, weight in shown], [percent(weight) for _, weight in shown])
-    x = axis("share" if run.is_partial else "weight", tickformat="~%")
-    return row_plot([trace], caption, x, [run.named(item) for item, _ in shown])
+        trace = bars(amounts, [percent(weight) for weight in amounts])
+        x = axis("share" if run.is_partial else "weight", tickformat="~%")
+    return row_plot([trace], _caption_of_bars(run, held), x, [run.named(item) for item, _ in shown])
+
+
+def _caption_of_bars(run: Reading, held: list[tuple[str, float]]) -> str:
+    if len(held) <= MOST_BARS:
+        if run.is_units:
+            return "The units of each item."
+        return "The share of each project that is funded." if run.is_partial else "The weight of each holding."
+    if run.is_projects:
+        return f"The first {MOST_BARS} of {len(held):,} holdings."
+    rest = percent(sum(weight for _, weight in held[MOST_BARS:]))
+    return f"The {MOST_BARS} largest of {len(held):,} holdings; the rest weigh {rest}."
 
 
 def budgets(run: Reading) -> Plot | None:
@@ -126,10 +137,11 @@ def _membership(run: Reading) -> Plot | None:
         return None
     ranked = [name for name, _ in counts.most_common()]
     names = [ranked[at] for at in spread_over(len(ranked), MOST_ROWS)]
-    trace = {
+    amounts = [[portfolio.holdings.get(name, 0) for portfolio in shown] for name in names]
+    trace: Trace = {
         "type": "heatmap",
         "x": [at + 1 for at in places],
-        "z": [[portfolio.holdings.get(name, 0) for portfolio in shown] for name in names],
+        "z": amounts,
         "colorscale": [[0, "#f1f3f6"], [1, BLUE]],
         "zmin": 0,
         "zmax": 1,
@@ -139,6 +151,9 @@ def _membership(run: Reading) -> Plot | None:
         "hoverinfo": "skip",
     }
     caption = f"Blue marks the {run.noun}s that each portfolio holds."
+    if run.is_units:
+        trace |= _with_numbers(amounts)
+        caption = "The units of each item in each portfolio. A darker blue is more."
     if len(names) < len(ranked):
         caption += f" These are {len(names)} of {len(ranked):,}, evenly spaced from the most held to the least."
     order = "size" if run.is_coverage else run.phrase(MEAN)
@@ -146,3 +161,11 @@ def _membership(run: Reading) -> Plot | None:
     if len(shown) <= MOST_NUMBERED_COLUMNS:
         x["dtick"] = 1
     return row_plot([trace], caption, x, [run.named(item) for item in names], row_height=17)
+
+
+def _with_numbers(units: list[list[float]]) -> Trace:
+    """Gives the keys that shade a grid by its units, and write them in its cells if they fit."""
+    keys: Trace = {"zmax": max(map(max, units)), "hoverinfo": "z"}
+    if len(units[0]) <= MOST_NUMBERED_COLUMNS:
+        keys["texttemplate"] = "%{z:,d}"
+    return keys

@@ -28,7 +28,7 @@ def sheets_of(record: RunRecord) -> dict[str, Rows]:
     sheets: dict[str, Rows] = {
         "Summary": _summary(record, {"Portfolios": len(listed), "Holdings": len(detailed)}),
         "Portfolios": rows_of(figures.take(pa.array(listed, pa.int64()))),
-        "Holdings": _matrix(record.items, names_in(record), {at + 1: portfolios[at] for at in detailed}),
+        "Holdings": _matrix(record.items, names_in(record), _by_title(record, detailed)),
     }
     if portfolios and portfolios[0].budgets:
         sheets["Budgets"] = rows_of(budgets_table(portfolios).slice(0, MOST_BUDGETS))
@@ -50,12 +50,17 @@ def _summary(record: RunRecord, portfolios_by_sheet: dict[str, int]) -> Rows:
     return [(line,) for line in lines]
 
 
+def _by_title(record: RunRecord, places: Sequence[int]) -> dict[str, ScoredPortfolio]:
+    suffix = " (units)" if Reading(record).is_units else ""
+    return {f"portfolio {at + 1}{suffix}": record.portfolios[at] for at in places}
+
+
 def _matrix(
-    ids: Sequence[str], names: dict[str, str], portfolios: dict[int, ScoredPortfolio]
+    ids: Sequence[str], names: dict[str, str], portfolios: dict[str, ScoredPortfolio]
 ) -> Iterator[Sequence[Any]]:
     """Yields items down and portfolios across. A cell holds the weight or, under a schedule, the start."""
     titles = ["id", "name"] if names else ["id"]
-    yield [*titles, *(f"portfolio {place}" for place in portfolios)]
+    yield [*titles, *portfolios]
     held = {item for portfolio in portfolios.values() for item in portfolio.holdings}
     columns = [portfolio.starts or portfolio.holdings for portfolio in portfolios.values()]
     for item in ids:

@@ -6,6 +6,7 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.measures import CERTAINTY_EQUIVALENT
+from distsim.problem.linear.rows import PARTS_OF_UNITS
 from distsim.problem.problem import Problem
 from distsim.search.exact.tree import step_cost, subset_count
 from distsim.search.strategy import Job, Strategy
@@ -101,7 +102,9 @@ def _are_independent(problem: Problem) -> bool:
 def _is_easy(problem: Problem) -> bool:
     rules = problem.constraints
     free = int((~rules.banned & ~rules.forced).sum())
-    links = sum(not row.is_wide and row.key != "groups" for row in rules.rows) + len(problem.synergy_values)
+    links = sum(not row.is_wide and row.key not in ("groups", PARTS_OF_UNITS) for row in rules.rows) + len(
+        problem.synergy_values
+    )
     return free <= _most_easy_items(problem) and links <= MOST_LINKS and problem.search.top <= MOST_FINALISTS
 
 

@@ -57,7 +57,7 @@ class WhatIfSections:
             loss = None if what_if.found is None else max(self._rounded(what_if.loss), 0.0)
             row = {"id": self.problem.ids[item], "held": question.kind == "out", "loss": loss}
             row |= self._changes(what_if, item)
-            if question.kind == "in" and not self.problem.constraints.whole:
+            if question.kind == "in" and not self.problem.constraints.is_integral:
                 row["tried_at"] = entry_weight(self.problem, item)
             rows.append(row)
         return rows
@@ -118,10 +118,18 @@ class WhatIfSections:
         changes: dict[str, Any] = {"proved": what_if.is_proved}
         for name, items in sides.items():
             changes[name] = [self.problem.ids[item] for item in items if item != subject]
+        if self.problem.constraints.units:
+            changes |= self._new_numbers(found)
         if what_if.found is None:
             usual = "nothing meets the rules" if what_if.is_proved else "nothing was found that meets the rules"
             changes["reason"] = what_if.reason or usual
         return changes
+
+    def _new_numbers(self, found: Portfolio) -> dict[str, list[Any]]:
+        """Lists the items that would be held in another number than now, and those numbers."""
+        now = self.best.holdings(self.problem.ids)
+        changed = {name: units for name, units in found.holdings(self.problem.ids).items() if units != now.get(name)}
+        return {"renumbered": list(changed), "new_units": [int(units) for units in changed.values()]}
 
     def _gain(self, what_if: WhatIf) -> float:
         return 0.0 - self._rounded(what_if.loss)  # never -0.0
