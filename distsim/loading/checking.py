@@ -113,6 +113,8 @@ def _preview(problem: Problem) -> list[dict[str, Any]]:
     model = problem.model
     rules = problem.constraints
     columns = dict(zip(rules.budget_names, rules.costs, strict=True))
+    if rules.units:
+        columns |= {"fewest_units": rules.floors * rules.forced, "most_units": rules.ceilings * ~rules.banned}
     if model.valuation == "items" and model.exact_moments:
         columns = {"mean": model.mean, "sd": np.sqrt(model.covariance.diagonal())} | columns
     return [

@@ -141,6 +141,8 @@ def _overruns(run: Reading) -> str:
             sentences.append(f"For the choice that ignores cost risk it is {_spoken(run, rival, WITHIN_BUDGET)}.")
     if run.rules.get("overrun_penalty"):
         sentences.append("Values are net of the price of overruns.")
+    elif run.is_units:
+        sentences.append("Budgets hold only on average; a lower budget leaves room for overruns.")
     elif WITHIN_BUDGET not in run.limits:
         sentences.append("Budgets hold only on average; budget_confidence asks for more.")
     return joined(sentences)
