@@ -206,7 +206,7 @@ class ProjectStarts(ItemParts):
     def independent_terms(self) -> IndependentTerms | None:
         """Gives the terms only if they are events, since a project's starts share them and only events allow that."""
         terms = self.whole.known_terms
-        are_events = terms is not None and terms.values.shape[1] == 2 and (terms.values == [0, 1]).all()
+        are_events = terms is not None and terms.values.shape[1] == 2 and terms.is_event.all()
         return super().independent_terms() if are_events else None
 
 

@@ -2,7 +2,9 @@
 
 An item's first part is worth its floor, and says whether the item is held at all. The units above the floor are
 either parts of one unit, each taken only after the one before, or parts of 1, 2, 4, ... units, each taken only with
-the first. Either way every number has just one set of parts, so distinct portfolios of parts are distinct numbers.
+the first. The last of those is cut so that all of them together make the ceiling, and is taken only for numbers that
+the others cannot make. Either way every number has just one set of parts, so distinct portfolios of parts are
+distinct numbers.
 """
 
 import math
@@ -53,7 +55,7 @@ class UnitsAsParts(IntoParts):
             model.without_unequal_outcomes()  # the kernels' utility over scenarios weighs them all alike
 
         most_parts = int(np.sort(part_counts)[::-1][: rules.max_items].sum())
-        rows = [*self._carried_over(model), *self._one_way_to_each_number(model.scales, ranges)]
+        rows = [*self._carried_over(model), *self._one_way_to_each_number(model.scales)]
         count = on_held(COUNT, "the count", np.arange(len(origins)), 1, rules.min_items, most_parts)
         whole_rules = Constraints.of_rows(
             model.items,
@@ -76,10 +78,12 @@ class UnitsAsParts(IntoParts):
             first, *further = self._parts_of(item).tolist()
             taken.append(first)
             rest = min(units, rules.ceilings[item]) - rules.floors[item]
-            for part in further if self.is_unary[item] else reversed(further):
-                if self.parts.scales[part] <= rest:
+            # From the last part down, each is taken only if those before it cannot make the rest.
+            sizes = self.parts.scales[further]
+            for part, size, before in reversed(list(zip(further, sizes, np.cumsum(sizes) - sizes, strict=True))):
+                if rest > before:
                     taken.append(part)
-                    rest -= self.parts.scales[part]
+                    rest -= size
         return Portfolio.of(taken)
 
     def _aversion(self) -> float | None:
@@ -102,7 +106,7 @@ class UnitsAsParts(IntoParts):
             elif rules.min_items > 1 or rules.max_items < rules.size:  # else the count of the parts says the same
                 yield replace(row, key=COUNT_OF_ITEMS, items=self.firsts[row.items])
 
-    def _one_way_to_each_number(self, sizes: Floats, ranges: Ints) -> Iterator[Row]:
+    def _one_way_to_each_number(self, sizes: Floats) -> Iterator[Row]:
         for item, name in enumerate(self.original.ids):
             parts = self._parts_of(item)
             further = parts[1:]
@@ -110,8 +114,13 @@ class UnitsAsParts(IntoParts):
             links = pairwise(parts) if self.is_unary[item] else ((parts[0], part) for part in further)
             for needed, part in links:
                 yield on_held(PARTS_OF_UNITS, words, np.array([part, needed]), [1, -1], -math.inf, 0)
-            if sizes[further].sum() > ranges[item]:
-                yield on_held(PARTS_OF_UNITS, words, further, sizes[further], -math.inf, ranges[item])
+            if self.is_unary[item]:
+                continue
+            # With the last part, the others must make at least this, for a total that they cannot make alone.
+            others = sizes[further[:-1]]
+            least = others.sum() + 1 - sizes[further[-1]]
+            if least > 0:
+                yield on_held(PARTS_OF_UNITS, words, further, np.append(-others, least), -math.inf, 0)
 
 
 def _unary_items(problem: Problem, ranges: Ints) -> Bools:
@@ -134,7 +143,10 @@ def _unary_items(problem: Problem, ranges: Ints) -> Bools:
 
 def _further_sizes(spare: int, is_unary: bool) -> list[int]:
     """Gives the sizes of parts that can make up any number from 0 to `spare`."""
-    return [1] * spare if is_unary else [2**digit for digit in range(spare.bit_length())]
+    if is_unary:
+        return [1] * spare
+    doubling = [2**digit for digit in range(spare.bit_length() - 1)]
+    return [*doubling, spare - sum(doubling)]
 
 
 def _refuse_too_many(part_counts: Ints) -> None:

@@ -52,9 +52,9 @@ def _forced_items(problem: Problem) -> Iterator[str]:
         yield f"{names(both)} cannot be both included and excluded"
     if (rules.forced & rules.exclude).any():
         for item in np.flatnonzero(rules.min_units):
-            needed = np.flatnonzero(closure(np.arange(rules.size) == item, rules.implications) & rules.exclude)
-            if len(needed):
-                yield f"{ids[item]} has min_units = {rules.min_units[item]:.0f}, so {names(needed)} cannot be excluded"
+            barred = np.flatnonzero(closure(np.arange(rules.size) == item, rules.implications) & rules.exclude)
+            if len(barred):
+                yield f"{ids[item]} has min_units = {rules.min_units[item]:.0f}, so {names(barred)} cannot be excluded"
         for item in np.flatnonzero(rules.include):
             needed = closure(np.arange(rules.size) == item, rules.implications) & rules.exclude
             if needed.any():

@@ -142,7 +142,7 @@ def _wide(table: Table) -> CashSchedule:
 
 def _period_columns(table: Table) -> list[tuple[float, str]]:
     """Lists the period and the header of each column of cash, in the order of time."""
-    rest = table.others("id", "rate", "group", "min_weight", "max_weight")
+    rest = table.others("id", "rate", "group", "min_weight", "max_weight", "min_units", "max_units")
     named = periods_of(rest)
     for ours, period in periods_of(table.renamings).items():
         if period is not None and table.has(ours):
