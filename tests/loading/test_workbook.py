@@ -67,7 +67,7 @@ def test_every_note_is_of_a_key(kind):
 def test_choices_are_drop_down_lists(plan):
     sheet = openpyxl.load_workbook(plan()[0])["Settings"]
     lists = {sheet[f"B{str(rule.sqref)[1:]}"].value: rule.formula1 for rule in sheet.data_validations.dataValidation}
-    assert (lists["distribution"], lists["allocation"]) == ('"pert,triangular"', '"weights,whole,partial"')
+    assert (lists["distribution"], lists["allocation"]) == ('"pert,triangular"', '"weights,whole,partial,units"')
     assert "cvar" in lists["objective"]
 
 
