@@ -12,12 +12,13 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import listing
-from distsim.problem.reading.parsed_rules import ParsedGroup, ParsedLimit, ParsedRules
+from distsim.problem.reading.parsed_rules import UNITS, ParsedGroup, ParsedLimit, ParsedRules
 
 ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 0.1 + 0.2 is over 0.3
 COUNT = "count"  # the key of the row of min_items and max_items
 COUNT_OF_ITEMS = "count of items"  # the key of that row in a reformulation, where `COUNT` counts the parts
 STRUCTURE = "structure"  # the key of rows that define a formulation, and are no rule of the user's
+PARTS_OF_UNITS = "parts of units"  # the key of rows that give each number of units one set of whole parts
 # Searches break ties by the order of the rows, so another order gives other answers. Keys not named come last.
 ROW_ORDER = {"groups": 0, "conflicts": 1, "requires": 2, "requires_any": 3}
 HEADROOM = 1024  # an amount that decides a row by itself is cut to this many times what it takes to do so
@@ -65,6 +66,8 @@ class Row:
 
     def words(self, amount: float) -> str:
         number = f"{amount + 0:.10g}"  # adding 0 turns -0 into 0
+        if self.unit == UNITS:
+            return f"{number} unit" if amount == 1 else f"{number} units"
         if self.is_weighted:
             return f"{number} of {self.unit}"
         return f"{number} item" if amount == 1 else f"{number} items"
@@ -129,7 +132,7 @@ def rows_of(rules: ParsedRules) -> Iterator[Row]:
 
 def _group_rows(rules: ParsedRules, group: ParsedGroup, name: str) -> list[Row]:
     rows = [on_held("groups", name, np.flatnonzero(group.members), 1, group.min_items, group.max_items)]
-    if not rules.whole and (group.min_weight > 0 or group.max_weight < rules.most_weight):
+    if not rules.is_integral and (group.min_weight > 0 or group.max_weight < rules.most_weight):
         amounts = group.members.astype(float)
         rows.append(on_weight("groups", name, "weight", amounts, group.min_weight, group.max_weight))
     return rows

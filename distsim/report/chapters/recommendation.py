@@ -78,7 +78,7 @@ def _choice(run: Reading, room: Room) -> list[str]:
 
 
 def _verb(run: Reading) -> str:
-    if run.is_whole:
+    if run.is_whole or run.is_units:
         return "Choose"
     return "Fund" if run.is_partial else "Hold"
 
@@ -141,6 +141,8 @@ def _overruns(run: Reading) -> str:
             sentences.append(f"For the choice that ignores cost risk it is {_spoken(run, rival, WITHIN_BUDGET)}.")
     if run.rules.get("overrun_penalty"):
         sentences.append("Values are net of the price of overruns.")
+    elif run.is_units:
+        sentences.append("Budgets hold only on average; a lower budget leaves room for overruns.")
     elif WITHIN_BUDGET not in run.limits:
         sentences.append("Budgets hold only on average; budget_confidence asks for more.")
     return joined(sentences)
@@ -305,5 +307,5 @@ def _spoken(run: Reading, portfolio: ScoredPortfolio, name: str) -> str:
 
 
 def _holdings(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
-    """Names a portfolio's holdings. Twice as many whole items fit, as they have no weights beside them."""
-    return holdings_in_words(run, portfolio, 2 * room.names if run.is_whole else room.names)
+    """Names a portfolio's holdings. Twice as many whole items or units fit, as they have no weights beside them."""
+    return holdings_in_words(run, portfolio, 2 * room.names if run.is_whole or run.is_units else room.names)
