@@ -7,13 +7,13 @@ from typing import Any
 
 from actors import tasks
 from actors.bench import RayBench
-from distsim.hosting.recipe import Recipe
-from distsim.hosting.shipment import Shipment
 from actors.capacity import Capacity
 from actors.remote import RemoteCoordinator
 from actors.serialization import ObjectHandle
 from distsim.engine.deadline import NEVER, Deadline
 from distsim.engine.runtime import Work
+from distsim.hosting.recipe import Recipe
+from distsim.hosting.shipment import Shipment
 from distsim.search.strategy import Job
 
 QUEUED_SHARE = 0.25  # of the slots: tasks that wait in Ray's queue, so that no CPU waits for the driver

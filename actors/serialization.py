@@ -3,15 +3,11 @@
 import copyreg
 import io
 import pickle
-import site
 import sys
-import sysconfig
 import uuid
 from collections import OrderedDict
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from distsim.engine.auto_start import AutoStart
-from distsim.engine.progress import Listener, ignore
+from distsim.engine.progress import Listener, ignore, stopping_on_request
 from distsim.engine.threads import one_thread
 from distsim.errors import InputError
 from distsim.files.problem_workbook import refuse_to_replace_problem
@@ -25,14 +25,11 @@ from distsim.runtimes import cluster as cluster
 from distsim.runtimes import cores_at_hand, runtime_for
 from distsim.search.strategy import Job
 from distsim.storage.journal import Journal
-from distsim.studies.evaluation import Evaluation
-from distsim.studies.explain.study import Explanation
+from distsim.studies.choosing import evaluation_study, explanation_study, search_study, sweep_study
 from distsim.studies.interruption import signals_as_ctrl_c
 from distsim.studies.runner import Runner
-from distsim.studies.solve import Solve
 from distsim.studies.study import Sitting, Study
 from distsim.studies.sweep.axes import axis_named
-from distsim.studies.sweep.study import Sweep
 
 if TYPE_CHECKING:
     from distsim.results.backtest_result import BacktestResult
@@ -47,12 +44,13 @@ def solve(problem: Problem | str | Path, **options: Any) -> Result:
     `workers` is a number of Ray workers, 0 for this process, "all" for one a core, or "auto" (the default),
     which starts them only if the job will repay it. `address`, or else RAY_ADDRESS, joins a cluster. `out` is a
     folder for the result and for checkpoints, from which `resume=True` carries on. `progress` is called with each
-    `Progress`. Any other keyword is a key of `Search`, such as seed or time_limit.
+    `Progress`, and may raise StopIteration to end the run. `allow_code=True` lets a problem file name code to run.
+    Any other keyword is a key of `Search`, such as seed or time_limit.
 
     After Ctrl-C, SIGTERM or SIGHUP the result is the best so far, with the status "interrupted".
     """
     with _Call(**options) as call:
-        return call.run(Solve(Job(call.searching(_as_problem(problem)))), Result)
+        return call.run(search_study(Job(call.searching(problem))), Result)
 
 
 def frontier(
@@ -69,13 +67,13 @@ def frontier(
     `against="within_budget"`, the whole goal against the chance of keeping all budgets; the levels are confidences.
     """
     with _Call(**options) as call:
-        problem = call.searching(_as_problem(problem))
+        problem = call.searching(problem)
         job = _frontier_job(problem, points, levels, call.reading)
         if against != "mean":
-            return call.run(Sweep(axis_named(against)(problem, job.levels, points)), Result)
+            return call.run(sweep_study(axis_named(against)(problem, job.levels, points)), Result)
         if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
             call.notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
-        return call.run(Solve(job), Result)
+        return call.run(search_study(job), Result)
 
 
 def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, **options: Any) -> Result:
@@ -84,19 +82,18 @@ def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, *
     The answers are the sections `decisions`, `budget_steps` and `binding_rules`. `items` are the ids whose decisions
     are wanted: by default every project, or the assets held and the nearest outsiders.
     """
-    problem = _as_problem(problem)
     ids = [items] if isinstance(items, str) else items
-    wanted = None if ids is None else [problem.model.items.position(str(name), "items") for name in ids]
     with _Call(**options) as call:
-        return call.run(Explanation(call.searching(problem), wanted), Result)
+        problem = call.searching(problem)
+        wanted = None if ids is None else [problem.model.items.position(str(name), "items") for name in ids]
+        return call.run(explanation_study(problem, wanted), Result)
 
 
 def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
     """Simulates a portfolio, and checks it against the rules and limits. Options as `solve`."""
-    problem = _as_problem(problem)
     with _Call(**options) as call:
-        held = read_portfolio(problem, portfolio, call.reading)
-        return call.run(Evaluation(call.searching(problem), held), Result)
+        problem = call.searching(problem)
+        return call.run(evaluation_study(problem, read_portfolio(problem, portfolio, call.reading)), Result)
 
 
 def backtest(
@@ -131,6 +128,7 @@ def experiment(
     out: str | Path | None = None,
     resume: bool = False,
     progress: Listener | None = None,
+    allow_code: bool = False,
     **keys: Any,
 ) -> "ExperimentResult":
     """Runs problems × a grid of settings × seeds, and compares the settings.
@@ -144,7 +142,7 @@ def experiment(
 
     if not isinstance(study, str | Path | None):
         raise InputError("an experiment starts with the path of a study file, or takes problems=[...]")
-    design = Design.of(study, keys)
+    design = Design.of(study, keys, allow_code)
     job_for = Job if design.command == "solve" else partial(_frontier_job, points=design.points, levels=design.levels)
     with _Call(workers=workers, address=address, out=out, resume=resume, progress=progress) as call:
         return call.run(Experiment(design, job_for), ExperimentResult)
@@ -169,6 +167,7 @@ class _Call(ExitStack):
         out: str | Path | None = None,
         resume: bool = False,
         progress: Listener | None = None,
+        allow_code: bool = False,
         **search: Any,
     ) -> None:
         super().__init__()
@@ -178,14 +177,16 @@ class _Call(ExitStack):
         self.address = address
         self.folder = None if out is None else Path(out)
         self.resume = resume
-        self.tell = progress or ignore
+        self.allow_code = allow_code
+        self.tell = stopping_on_request(progress or ignore)
         self.search_keys = search
         self.notes: list[str] = []  # for the result
         self.reading = Notes()  # of the tables given beside the problem, whose warnings go into the result too
         self.enter_context(signals_as_ctrl_c())
 
-    def searching(self, problem: Problem) -> Problem:
-        """Gives the problem with the call's keys of the search."""
+    def searching(self, given: Problem | str | Path) -> Problem:
+        """Gives the problem, or that of a file, with the call's keys of the search."""
+        problem = _as_problem(given, self.allow_code)
         _refuse_keys_of_other_tables(self.search_keys)
         search = problem.search.replace(**{key: value for key, value in self.search_keys.items() if value is not None})
         if search.width == "all":
@@ -209,10 +210,10 @@ class _Call(ExitStack):
         return result
 
 
-def _as_problem(problem: Problem | str | Path) -> Problem:
+def _as_problem(problem: Problem | str | Path, allow_code: bool = False) -> Problem:
     if not isinstance(problem, Problem | str | Path):
         raise InputError(f"expected a Problem or the path of a problem file, not a {type(problem).__name__}")
-    return problem if isinstance(problem, Problem) else load(problem)
+    return problem if isinstance(problem, Problem) else load(problem, allow_code=allow_code)
 
 
 def _frontier_job(problem: Problem, points: int | None, levels: Any, notes: Notes | None = None) -> Job:

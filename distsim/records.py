@@ -25,7 +25,7 @@ class Section:
 
 _SAVED_UNLESS_EMPTY = (
     *("exact", "simulated", "efficient", "tied_with_best", "spent", "violations", "histogram", "unsettled"),
-    *("trades", "validation", "starts", "budgets"),
+    *("trades", "validation", "starts", "budgets", "outputs"),
 )
 _SAVED_UNLESS_NONE = ("trades", "starts")  # for these, nothing is an answer too
 
@@ -54,6 +54,7 @@ class ScoredPortfolio:
     starts: dict[str, int] | None = None  # under [schedule]: the period in which each starts, by id
     # Under a schedule or uncertain costs, for each budget: its `limit`, the `planned` and `mean` spending, and so on.
     budgets: list[dict[str, Any]] = field(default_factory=list)
+    outputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # a simulator's, by name: `mean`, `low` and `high`
     universe: Sequence[str] = field(default=(), repr=False, compare=False)  # every item's id; saved once, as `items`
 
     @property
@@ -92,12 +93,12 @@ class ScoredPortfolio:
 
 @dataclass
 class Comparison:
-    """What would have been chosen with the noise or bias ignored, judged as the finalists were.
+    """What would have been chosen with the noise or bias ignored, judged as the finalists were; or the starts.
 
     Each portfolio also has `promised_mean` and so on: its figures under the model that chose it.
     """
 
-    label: str  # "nominal", "deterministic", "naive" or "certain-cost"
+    label: str  # "nominal", "deterministic", "naive", "certain-cost" or "start"
     portfolios: list[ScoredPortfolio]
     gain: float | None = None  # of the best portfolio over the first of these, in the objective's units
 

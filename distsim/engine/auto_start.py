@@ -9,11 +9,11 @@ from typing import Any
 
 from distsim.engine.deadline import NEVER, Deadline
 from distsim.engine.forecast import Forecast
+from distsim.engine.lab.bench import Bench
+from distsim.engine.lab.moving_bench import MovingBench
 from distsim.engine.moving_coordinator import MovingCoordinator
 from distsim.engine.runtime import Coordinating, LocalRuntime, Work
 from distsim.engine.standby import START_SECONDS, TASK_START_SECONDS, Standby
-from distsim.engine.lab.bench import Bench
-from distsim.engine.lab.moving_bench import MovingBench
 from distsim.hosting.recipe import Recipe
 from distsim.search.strategy import Job
 

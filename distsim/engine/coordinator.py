@@ -163,7 +163,7 @@ class Coordinator:
         rounds = state.rounds + 1
         point = {"round": rounds, "seconds": seconds, "best": self._best(search)}
         settled_at = (state.settled_at or rounds) if self.strategy.has_settled(search) else None
-        return RunState(search, rounds, seconds, settled_at, counts, _extended(state.convergence, point))
+        return RunState(search, rounds, seconds, settled_at, counts, extended(state.convergence, point))
 
     @cached_property
     def _best_label(self) -> str:
@@ -224,7 +224,7 @@ def _keys_that_repeat(state: RunState) -> str:
     return f"search.rounds = {state.rounds}"
 
 
-def _extended(history: list[dict[str, Any]], point: dict[str, Any]) -> list[dict[str, Any]]:
+def extended(history: list[dict[str, Any]], point: dict[str, Any]) -> list[dict[str, Any]]:
     """Gives the history with one more point, thinned so that a long run's stays small."""
     kept = history[::2] if len(history) >= MOST_POINTS else history
     return [*kept, point]

@@ -33,6 +33,10 @@ class Deadline:
         return self._end - working_seconds()
 
     @property
+    def is_set(self) -> bool:
+        return self._end < math.inf
+
+    @property
     def has_passed(self) -> bool:
         return self.seconds_left <= 0
 

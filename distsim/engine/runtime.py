@@ -9,8 +9,8 @@ from distsim.engine.coordinator import Coordinator, RunState
 from distsim.engine.deadline import NEVER, Deadline
 from distsim.engine.executor import InProcess
 from distsim.engine.lab.bench import Bench, local_bench
-from distsim.hosting.recipe import Recipe
 from distsim.errors import DistsimError, InputError
+from distsim.hosting.recipe import Recipe
 from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.search.strategy import Job, Outcome

@@ -40,7 +40,9 @@ class Shipment:
     def with_files(self, recipe: Recipe) -> "Shipment":
         """Adds what another machine needs."""
         paths = sorted(set(_files_to_send(recipe, self.folder)))
-        files = {path.relative_to(self.folder).as_posix(): File(path.read_bytes(), path.stat().st_mode) for path in paths}
+        files = {
+            path.relative_to(self.folder).as_posix(): File(path.read_bytes(), path.stat().st_mode) for path in paths
+        }
         return replace(self, files=files)
 
     def is_at_home(self) -> bool:

@@ -1,6 +1,8 @@
 """From the tables of a problem file, as plain keys and values, to the parts of a problem."""
 
 import inspect
+import os
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
-from distsim.problem.values.benchmark import names_a_column
+from distsim.problem.values.benchmark import TABLE_SUFFIXES, names_a_column
 
 TABLES = Parts._fields
 SOURCE_KEYS = tuple(part.name for part in fields(Source))
@@ -26,7 +28,7 @@ SHARED_TABLES = ("synergies", "benchmark", "cost_correlation")  # keys of any mo
 Keys = dict[str, Any]
 
 
-def build(document: Keys, folder: Path) -> Problem:
+def build(document: Keys, folder: Path, allow_code: bool = False) -> Problem:
     """Builds a problem from the tables of its file. Paths are taken to be in `folder`."""
     for name, table in document.items():
         if name not in TABLES or not isinstance(table, dict):
@@ -34,14 +36,34 @@ def build(document: Keys, folder: Path) -> Problem:
             raise InputError(f"[{name}] is not a table of a problem file{hint}")
     rules = Rules(**document.get("rules", {}))
     goal = Goal(**document.get("goal", {}))
-    search = Search(**document.get("search", {}))
+    search = _with_starts_in(folder, Search(**document.get("search", {})))
     keys = dict(document.get("model", {}))
     if "kind" not in keys:
         raise InputError(f"[model] needs a kind: one of {', '.join(MODELS)}")
-    model, synergies = build_model(model_class(str(keys.pop("kind"))), keys, rules, folder)
+    kind = model_class(str(keys.pop("kind")))
+    if not allow_code:
+        refuse_code(kind, keys)
+    model, synergies = build_model(kind, keys, rules, folder)
     trading = build_with_tables(Trading, document.get("trading"), folder)
     schedule = build_with_tables(Schedule, document.get("schedule"), folder)
     return Problem(model, rules, goal, search, synergies=synergies, trading=trading, schedule=schedule)
+
+
+def refuse_code(kind: type[Model], keys: Iterable[str]) -> None:
+    """A problem file is data. One that names code is read only if the user allows that."""
+    if named := [key for key in kind.code_keys if key in keys]:
+        raise InputError(
+            f"[model] {named[0]} names code, which would run with all your rights. If you trust this file and the "
+            "code beside it, add --allow-code (in Python, allow_code=True)"
+        )
+
+
+def _with_starts_in(folder: Path, search: Search) -> Search:
+    """A start that names a file or a saved result is in the folder too. Any other text may be an id."""
+    paths = {each: folder / Path(each).expanduser() for each in search.start if isinstance(each, str)}
+    if not any(os.path.exists(path) or path.suffix in TABLE_SUFFIXES for path in paths.values()):
+        return search
+    return search.replace(start=[paths[each] if isinstance(each, str) else each for each in search.start])
 
 
 def build_model(kind: type[Model], keys: Keys, rules: Rules, folder: Path) -> tuple[Model, Any]:
@@ -51,6 +73,8 @@ def build_model(kind: type[Model], keys: Keys, rules: Rules, folder: Path) -> tu
     for key in (*kind.table_keys, *SHARED_TABLES):
         if key in keys and not (key == "benchmark" and names_a_column(keys[key])):
             keys[key] = _located("model", key, keys[key], folder, reading)
+    if "folder" in kind.code_keys:
+        keys["folder"] = (folder / str(keys.get("folder", "."))).absolute()
     synergies = keys.pop("synergies", None)
     with excluding(rules.exclude):
         return kind(**keys), synergies

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from distsim.errors import InputError
-from distsim.loading.building import Keys, build_model, build_with_tables
+from distsim.loading.building import Keys, build_model, build_with_tables, refuse_code
 from distsim.loading.overrides import as_texts, set_key
 from distsim.loading.problem_file import load
 from distsim.models import model_class
@@ -19,10 +19,10 @@ from distsim.problem.search import Search
 from distsim.problem.trading import Trading
 
 
-def with_keys(problem: Problem | str | Path, changes: Mapping[str, Any]) -> Problem:
+def with_keys(problem: Problem | str | Path, changes: Mapping[str, Any], allow_code: bool = False) -> Problem:
     """Gives the problem, or that of a file, with some "table.key" set. None puts a key back to its default."""
     if not isinstance(problem, Problem):
-        return load(problem, changes)
+        return load(problem, changes, allow_code=allow_code)
     if not changes:
         return problem
     parts = problem.given_parts
@@ -36,7 +36,10 @@ def with_keys(problem: Problem | str | Path, changes: Mapping[str, Any]) -> Prob
     synergies = None
     if keys := document.get("model"):
         kind = keys.pop("kind")
-        model, synergies = build_model(type(model) if kind == model.kind else model_class(kind), keys, rules, folder)
+        model_type = type(model) if kind == model.kind else model_class(kind)
+        if not allow_code:
+            refuse_code(model_type, [key for key in keys if f"model.{key}" in changes or "model.kind" in changes])
+        model, synergies = build_model(model_type, keys, rules, folder)
     trading = build_with_tables(Trading, document.get("trading"), folder, parts.trading)
     schedule = build_with_tables(Schedule, document.get("schedule"), folder, parts.schedule)
     parts = Parts(model, rules, Goal(**document["goal"]), Search(**document["search"]), trading, schedule)

@@ -20,8 +20,8 @@ from distsim.report.chapters.provenance import keys_in_words
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted
 from distsim.report.render.display import Displayed
-from distsim.search.registry import strategy_for, unread_keys
-from distsim.search.strategy import Job, Strategy
+from distsim.search.registry import method_for, unread_keys
+from distsim.search.strategy import Job, Method
 from distsim.simulation.figures import exact_figures
 
 PREVIEW_ITEMS = 5
@@ -123,10 +123,10 @@ def _preview(problem: Problem) -> list[dict[str, Any]]:
     ]
 
 
-def _strategies(problem: Problem) -> dict[str, Strategy]:
-    methods = {"solve": strategy_for(Job(problem))}
+def _strategies(problem: Problem) -> dict[str, Method]:
+    methods = {"solve": method_for(Job(problem))}
     if problem.search.method == "auto":
-        methods["frontier"] = strategy_for(Job(problem.replace(goal=problem.goal.for_frontier()), True))
+        methods["frontier"] = method_for(Job(problem.replace(goal=problem.goal.for_frontier()), True))
     return methods
 
 

@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from distsim.loading.settings_sheet import SettingsSheet
 
 MAX_BYTES = 50_000_000
+LIMIT_HEADING = re.compile(r"\[(?P<table>rules|goal)\.(?P<key>limits|output_limits) (?P<number>\d+)\]")
 
 
-def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) -> Problem:
+def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = (), *, allow_code: bool = False) -> Problem:
     """Reads a problem file or workbook.
 
-    `overrides` are "table.key=value" texts, or a mapping from "table.key" to values.
+    `overrides` are "table.key=value" texts, or a mapping from "table.key" to values. A file that names a simulator's code
+    is refused without `allow_code`.
     """
     path, document, sheet = _read(path)
     if isinstance(overrides, Mapping):
@@ -34,7 +36,7 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) ->
     for key, value in changes.items():
         set_key(document, key, value)
     try:
-        problem = build(document, path.parent)
+        problem = build(document, path.parent, allow_code)
     except InputError as error:
         message = str(error)
         if not message.startswith("["):  # it is about a table of data, and names its own place
@@ -100,8 +102,8 @@ def _text(path: Path) -> str:
 def _subject(message: str) -> tuple[str, list[str]]:
     """Gives the table of a message about "[table] key", and the words that may be its key."""
     table = _table_in(message.removeprefix("["))
-    if message.startswith("[rules.limits "):
-        return table, ["limits"]
+    if limit := LIMIT_HEADING.match(message):
+        return table, [limit["key"]]
     _, _, rest = message.partition("] ")
     first_word = re.split("[ .]", rest)[0].rstrip(":")
     return table, list(filter(None, (unknown_key_in(message), first_word)))
@@ -121,9 +123,9 @@ def _overridden(message: str, changes: Mapping[str, Any]) -> str | None:
 def _place(path: Path, message: str) -> str:
     """Names the file, with the line of the first key that the message names if it is there."""
     lines = _text(path).splitlines()
-    if limit := re.match(r"\[rules\.limits (\d+)\]", message):
-        count = int(limit[1])
-        headings = [number for number, line in enumerate(lines, 1) if line.strip().startswith("[[")]
+    if limit := LIMIT_HEADING.match(message):
+        count = int(limit["number"])
+        headings = [number for number, line in enumerate(lines, 1) if line.strip().startswith(f"[[{limit['table']}")]
         if len(headings) >= count:
             return f"{path}, line {headings[count - 1]}"
     table, words = _subject(message)

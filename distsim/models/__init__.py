@@ -13,6 +13,7 @@ MODELS = {
     "risks": "distsim.models.risks:Risks",
     "estimates": "distsim.models.estimates:Estimates",
     "coverage": "distsim.models.coverage:Coverage",
+    "simulator": "distsim.models.simulator_file:SimulatorFile",
 }
 
 

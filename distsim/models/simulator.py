@@ -44,7 +44,9 @@ class UserModel(Model):
     def own_files(self) -> list[Path]:
         return list(own_files(self.recipe, self.recipe.folder or Path.cwd()))
 
-    def _begin(self, ids: Sequence[str] | int | None, items: TableLike | None, pilot_runs: Any, block_runs: Any) -> None:
+    def _begin(
+        self, ids: Sequence[str] | int | None, items: TableLike | None, pilot_runs: Any, block_runs: Any
+    ) -> None:
         if (ids is None) == (items is None):
             raise InputError("give the simulator's items in its own order, either as `ids` or as an `items` table")
         self.notes = Notes()
@@ -95,7 +97,9 @@ class Simulator(UserModel):
         retries: int = 1,
     ) -> None:
         self._begin(ids, items, pilot_runs, block_runs)
-        self._recipe = recipe_of("simulate", simulate, setup=setup, files=files, timeout=timeout, item_ids=self.items.ids)
+        self._recipe = recipe_of(
+            "simulate", simulate, setup=setup, files=files, timeout=timeout, item_ids=self.items.ids
+        )
         self._policy = policy_of(retries, "stop")
         self.simulate = simulate
         if (mean is None) != (covariance is None):

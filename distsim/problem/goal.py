@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from distsim.hosting.calls import VALUE
 from distsim.measures import (
     CERTAINTY_EQUIVALENT,
     LIMIT_KEYS,
@@ -21,7 +22,6 @@ from distsim.measures import (
     sign,
 )
 from distsim.measures.forms.normal import NormalForm
-from distsim.hosting.calls import VALUE
 from distsim.problem.output_limit import OutputLimit
 from distsim.problem.settings import Settings
 
@@ -198,7 +198,11 @@ class Goal(Settings):
 
     def loss(self, figures: Mapping[str, float]) -> float:
         """Gives the objective as a number to minimise."""
-        return -sign(self.measure) * figures[self.measure]
+        return -self.sign_of(self.measure) * figures[self.measure]
+
+    def sign_of(self, name: str) -> int:
+        """Gives +1 for a figure of which more is better under this goal, and -1 for one of which less is."""
+        return -sign(name) if self.minimise and self.measure_of(name).is_a_value else sign(name)
 
     @property
     def _measures(self) -> dict[str, Measure]:

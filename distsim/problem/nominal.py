@@ -3,6 +3,7 @@
 from distsim.problem.problem import Problem
 
 CERTAIN_COST = "certain-cost"
+START = "start"  # the label of a comparison with the portfolios that the search began from
 
 
 def nominal_problem(problem: Problem) -> Problem | None:

@@ -316,6 +316,8 @@ class Problem:
                 raise InputError(f'[rules] {key} is for projects, not for weights; say allocation = "whole"')
 
     def _check_goal(self) -> None:
+        if self.model.valuation != "portfolio" and (keys := self.goal.simulator_keys):
+            raise InputError(f"[goal] {keys[0]} is for a simulator of a whole portfolio, which has named outputs")
         if TRACKING_ERROR in self.goal.measures and self.model.benchmark is None:
             raise InputError(
                 "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"

@@ -75,6 +75,8 @@ def unread_keys(strategy: Method) -> list[str]:
     read = [*strategy.keys, *(() if problem.constraints.whole else ("weights", "cache"))]
     if draws_scenarios(problem) and strategy.name != "exclusion":
         read.append("scenarios")
+    if problem.model.pilot is not None:  # drawn from a user's simulator
+        read.append("replications")
     usual = Search(preset=settings.preset)
     reader = f"the method '{strategy.name}'"
     if settings.method == "auto":

@@ -21,7 +21,6 @@ CLEAR = 3.0  # standard errors of a reported figure
 STAGES = 8  # without max_deep_runs, a close call gets up to this many times deep_runs
 COST_STAGES = 64  # the most where only costs are drawn, which is cheap,
 COST_DRAWS = 4_000  # within so many stages × items × budgets
-USERS_STAGES = 2  # for a user's own simulator, which may be slow
 LEAST_Z = 0.1  # keeps the stages that a limit asks for finite
 TIE_BREAK = 1e-6  # of a run: with exactly alpha of the runs below a limit, the quantile is below it too
 
@@ -124,7 +123,7 @@ def most_stages(problem: Problem) -> int:
     if simulated_measures(problem) == (WITHIN_BUDGET,):
         draws_per_stage = len(problem.ids) * int(problem.funding.is_uncertain.sum())
         return int(np.clip(COST_DRAWS // draws_per_stage, STAGES, COST_STAGES))
-    return STAGES if problem.model.pilot is None else USERS_STAGES
+    return STAGES
 
 
 def stages_to_report(problem: Problem, finalists: Sequence[Finalist]) -> int:

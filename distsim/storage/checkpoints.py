@@ -6,7 +6,7 @@ import zipfile
 from contextlib import suppress
 from dataclasses import is_dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 from pydantic import TypeAdapter, ValidationError
@@ -15,6 +15,8 @@ from distsim.engine.coordinator import RunState
 from distsim.errors import InputError
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job, Strategy
+
+State = TypeVar("State")
 
 FORMAT = 2
 TABLE = "$table"  # the key of an object that stands for a table, by its number
@@ -102,6 +104,14 @@ def restored(state: RunState, strategy: Strategy) -> RunState:
     except (ValidationError, KeyError):
         raise InputError(f"cannot resume: the checkpoint holds no state of the method '{strategy.name}'") from None
     return replace(state, search=search, planned_from=earlier[0] if earlier else None)
+
+
+def as_type(state_type: type[State], content: Any) -> State:
+    """Gives the content of a `SavedState` as the dataclass that it was written from."""
+    try:
+        return TypeAdapter(state_type).validate_python(content)
+    except ValidationError:
+        raise InputError("cannot resume: the checkpoint holds no state of this search") from None
 
 
 def resumed(job: Job, state: RunState) -> tuple[Job, RunState]:

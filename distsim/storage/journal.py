@@ -15,6 +15,7 @@ from distsim.storage.owners import CHECKPOINTS, Owner, Traces
 Key = tuple[Any, ...]  # of texts and numbers; it names a step, and all that the step's answer depends on
 
 MAIN_SEARCH = ""  # the name of a study's own search; others have folders of their names beside its checkpoints
+LONGEST_SEARCH = "rounds of the longest search"  # a count of a state that holds several searches
 _IDENTITY: Key = ("identity",)
 _CLOCK: Key = ("clock",)
 
@@ -47,7 +48,9 @@ class Journal:
         with claimed(path):
             had_traces = self._steps_file.exists() or any((path / CHECKPOINTS).rglob("round-*.zip"))
             identities = self._read(path) if resume else []
-            rounds = max((state.rounds for state in self.searches.values()), default=0)
+            rounds = max(
+                (state.counts.get(LONGEST_SEARCH, state.rounds) for state in self.searches.values()), default=0
+            )
             if not resume:
                 rounds = self._series_of(MAIN_SEARCH).latest_round()
             self.warnings += owner.admit(path, resume, Traces(had_traces, rounds, identities))

@@ -13,6 +13,8 @@ from distsim.storage.identity import MAY_GROW, Identity, changes, doubts, identi
 
 CHECKPOINTS = "checkpoints"
 RESULT = "result.json"
+LEDGER = f"{CHECKPOINTS}/replications.jsonl"
+SIMULATOR_LOG = "simulator.log"
 ELSEWHERE = "choose another folder or remove this one"
 
 
@@ -87,6 +89,9 @@ class OneRun(Owner):
         if (is_unfinished or may_differ) and not (resume and result.is_interrupted):
             raise InputError(f"{path}: holds an earlier run of this problem; resume it (--resume), {ELSEWHERE}")
         return doubts(result.identity, self.identity)
+
+    def files(self, path: Path) -> list[Path]:
+        return [*super().files(path), path / LEDGER]
 
     def _admit_resumed(self, path: Path, traces: Traces) -> list[str]:
         warnings = []

@@ -29,7 +29,7 @@ class Evaluation(ProblemStudy):
         return OneRun(identity_of(self.command, self.settings, self.inputs), self.portfolio.holdings(self.problem.ids))
 
     def plan(self, sitting: Sitting) -> Iterator[Stage]:
-        yield from self.preparing(sitting)
+        yield from self.preparing(sitting, is_searched=bool(self.problem.funding.is_uncertain.any()))
         coordinator = sitting.runtime.coordinator(self.job)
         yield from self.ignoring_cost_risk(sitting, others_until(self.time_limit))
 

@@ -13,6 +13,9 @@ from distsim.engine.deadline import Deadline
 from distsim.engine.progress import Progress
 from distsim.engine.runtime import LocalRuntime, Runtime
 from distsim.errors import InfeasibleError
+from distsim.files.tables import Notes
+from distsim.loading.starts import read_starts
+from distsim.models.simulator import Simulator
 from distsim.problem.nominal import nominal_label
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -23,7 +26,9 @@ from distsim.storage.identity import identity_of
 from distsim.storage.owners import OneRun
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.comparison import FEWEST_ROUNDS, nominal_choice, nominal_job, rounds_to_compare
+from distsim.studies.drawing import Drawing
 from distsim.studies.folds.shrinkage import settle_shrinkage, wants_shrinkage_settled
+from distsim.studies.labs import account_for
 from distsim.studies.plain import portfolio_from
 from distsim.studies.study import Sitting, Stage, Step, Study
 from distsim.studies.time_shares import FOR_COMPARISON, FOR_ESTIMATORS, others_until
@@ -43,7 +48,11 @@ class ProblemStudy(Study[RunRecord]):
         self.inputs = fingerprint(job.problem)
         self.settings = settings_of(job)
         self.notes: list[str] = []
-        self.rivals: list[Portfolio] = []  # the choice that ignores the noise, the bias or the cost risk
+        self.reading = Notes()
+        self.starts = read_starts(job.problem, self.reading)
+        self.settings["search"]["start"] = [_by_id(job.problem, each) for each in self.starts]
+        self.rivals = list(self.starts)  # or else the choice that ignores the noise, the bias or the cost risk
+        self.drawing: Drawing | None = None
         self.record: RunRecord | None = None  # once the closing simulation is over
         self.is_prepared = False
 
@@ -56,7 +65,7 @@ class ProblemStudy(Study[RunRecord]):
         return OneRun(identity_of(self.command, self.settings, self.inputs))
 
     def conclude(self, sitting: Sitting, is_interrupted: bool) -> RunRecord:
-        record = self.record or self._hasty_record(sitting)
+        record = self.record or self.hasty_record(sitting)
         self.complete(record, sitting)
         if is_interrupted:
             record.status = "interrupted"
@@ -65,9 +74,9 @@ class ProblemStudy(Study[RunRecord]):
         self._describe(record, sitting)
         return record
 
-    @abstractmethod
     def best_so_far(self, job: Job, sitting: Sitting) -> RunRecord | None:
         """Concludes an interrupted study in this process, under a `job` with few runs. None if it has nothing."""
+        return None
 
     @abstractmethod
     def where_interrupted(self, sitting: Sitting) -> str: ...
@@ -75,10 +84,14 @@ class ProblemStudy(Study[RunRecord]):
     def complete(self, record: RunRecord, sitting: Sitting) -> None:
         """Adds what the stages after the closing simulation have found."""
 
-    def preparing(self, sitting: Sitting) -> Iterator[Stage]:
-        """Runs any pilot simulation, and settles shrinkage = "auto"."""
-        model = self.problem.model.prepare(self.problem.search.seed, sitting.runtime.spread)
-        problem = self.problem.replace(model=model)
+    def preparing(self, sitting: Sitting, is_searched: bool = True) -> Iterator[Stage]:
+        """Draws from a user's simulator or runs any other pilot, and settles shrinkage = "auto"."""
+        problem = self.problem
+        if isinstance(problem.model, Simulator):
+            self.drawing = Drawing(problem, is_searched)
+            problem = yield from self.drawing.plan(sitting)
+        else:
+            problem = problem.replace(model=problem.model.prepare(problem.search.seed, sitting.runtime.spread))
         if wants_shrinkage_settled(problem):
             until = others_until(self.time_limit, kept_back=1 - FOR_ESTIMATORS)
             problem, note = yield from settle_shrinkage(problem, sitting.done, until)
@@ -118,7 +131,7 @@ class ProblemStudy(Study[RunRecord]):
     def share_for_comparison(self) -> float:
         return 0.0 if self.time_limit is None or nominal_job(self.job) is None else FOR_COMPARISON
 
-    def _hasty_record(self, sitting: Sitting) -> RunRecord:
+    def hasty_record(self, sitting: Sitting) -> RunRecord:
         if self.is_prepared:
             sitting.tell(Progress("simulating", "interrupted: simulating the best so far; Ctrl-C again quits"))
             with suppress(InfeasibleError):
@@ -129,7 +142,11 @@ class ProblemStudy(Study[RunRecord]):
     def _describe(self, record: RunRecord, sitting: Sitting) -> None:
         warnings = [*self.problem.model.notes.warnings, *record.warnings, *take_cache_warnings()]
         record.warnings = list(dict.fromkeys([*warnings, *sitting.done.warnings]))
+        record.warnings += self.reading.warnings
         record.notes += self.notes
+        if self.drawing and self.drawing.lab:
+            record.notes += self.drawing.notes
+            account_for(self.drawing.lab, record)
         record.counts |= sitting.runtime.usage()
         record.settings = self.settings
         record.fingerprint = self.inputs
@@ -143,3 +160,9 @@ def _with_few_runs(job: Job) -> Job:
     runs = min(search.deep_runs, HASTY_SLOW_RUNS if job.problem.model.is_slow else HASTY_RUNS)
     search = search.replace(fast_runs=min(search.fast_runs, runs), deep_runs=runs, max_deep_runs=runs, bound=False)
     return replace(job, problem=job.problem.replace(search=search))
+
+
+def _by_id(problem: Problem, portfolio: Portfolio) -> dict[str, float]:
+    """Gives a portfolio as `start` takes it, so that a run's identity has its holdings and not the path of a file."""
+    holdings = portfolio.holdings(problem.ids)
+    return holdings if portfolio.starts is None else dict(zip(holdings, portfolio.starts.tolist(), strict=True))

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, Generic
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from typing import Any, Generic, cast
 
 from distsim.core.compiled import announcing_compilation
 from distsim.engine.deadline import Deadline, OutOfTime, working_seconds
@@ -11,7 +12,7 @@ from distsim.engine.progress import COMPILING, Progress
 from distsim.engine.threads import one_thread
 from distsim.storage.journal import Key
 from distsim.studies.interruption import is_interruption
-from distsim.studies.study import Advanced, Keyed, Provisional, Record, Sitting, Stage, Step, Study, Task
+from distsim.studies.study import Advanced, Halt, Keyed, Provisional, Record, Sitting, Stage, Step, Study, Task
 
 
 class Runner(Generic[Record]):
@@ -34,12 +35,16 @@ class Runner(Generic[Record]):
 
     def finish(self) -> Record:
         """Runs to the end, and lets an interruption through. A study within another's step is run in this way."""
+        is_halted = False
         try:
-            for stage in self.study.plan(self.sitting):
-                self._run_stage(stage)
+            with closing(cast(Generator[Stage, None, None], self.study.plan(self.sitting))) as stages:
+                for stage in stages:
+                    self._run_stage(stage)
+        except Halt:
+            is_halted = True
         finally:
             self.done.flush(with_clock=self.study.time_limit is not None)
-        return self.study.conclude(self.sitting, is_interrupted=False)
+        return self.study.conclude(self.sitting, is_interrupted=is_halted)
 
     def _run_stage(self, stage: Stage) -> None:
         steps = [step for step in stage.steps if step.key not in self.done]
@@ -90,6 +95,9 @@ class Runner(Generic[Record]):
             self.done.add(key, answer)
 
     def _show(self, stage: Stage, finished: int, total: int | None) -> None:
+        if stage.progress:
+            self.sitting.tell(stage.progress())
+            return
         if stage.count:
             finished, total = stage.count()
         if not stage.noun:

@@ -6,6 +6,7 @@ from functools import partial
 from distsim.engine.coordinator import RunState
 from distsim.engine.deadline import Deadline
 from distsim.engine.runtime import Coordinating, LocalRuntime
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import RunRecord
 from distsim.search.strategy import Job
@@ -13,6 +14,7 @@ from distsim.storage.checkpoints import resumed
 from distsim.storage.journal import MAIN_SEARCH
 from distsim.studies.folds.held_out import HeldOut
 from distsim.studies.problem_study import ProblemStudy
+from distsim.studies.starts import candidates_from
 from distsim.studies.study import Advanced, Sitting, Stage, Step
 from distsim.studies.time_shares import FOR_FOLDS, others_until, search_until
 
@@ -26,6 +28,7 @@ class Solve(ProblemStudy):
         self.command = "frontier" if job.is_frontier else "solve"
         self.state: RunState | None = None
         self.held_out: HeldOut | None = None
+        self.from_starts: list[Portfolio] = []
 
     def plan(self, sitting: Sitting) -> Iterator[Stage]:
         refuse_conflicts(self.problem)
@@ -43,7 +46,8 @@ class Solve(ProblemStudy):
         yield from self.comparing(sitting, self.job, sitting.runtime, state.rounds, until)
 
         def simulate(_: Deadline) -> None:
-            self.record = coordinator.conclude(state, self.rivals)
+            self.from_starts = candidates_from(self.problem, self.starts) if self.starts else []
+            self.record = coordinator.conclude(state, self.rivals, self.from_starts)
 
         yield Stage("simulating", [Step(None, simulate)], message="simulating the finalists")
         yield from self.after_simulation(sitting, coordinator, others_until(self.time_limit, kept_back=for_folds))

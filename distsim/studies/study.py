@@ -7,12 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from distsim.engine.deadline import Deadline
-from distsim.engine.progress import Listener
+from distsim.engine.progress import Listener, Progress
 from distsim.engine.runtime import Purpose, Runtime
 from distsim.storage.journal import Journal, Key
 from distsim.storage.owners import Owner
 
 Record = TypeVar("Record")
+
+
+class Halt(Exception):
+    """Raised by a step, it has the study concluded with what it has, as after an interruption."""
 
 
 class Step(NamedTuple):
@@ -70,6 +74,7 @@ class Stage:
     noun: str = ""
     count: Callable[[], tuple[int, int | None]] | None = None  # gives the pieces finished, and their total
     best: float | None = None
+    progress: Callable[[], Progress] | None = None  # in place of all the above
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The risk analysis of the chosen portfolios, and the record of a run."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,8 +18,8 @@ from distsim.engine.finalists.doubts import unsettled
 from distsim.engine.finalists.scoring import score
 from distsim.engine.finalists.selection import Selection, choose_best, select
 from distsim.errors import InfeasibleError
-from distsim.measures import PROBABILITY, sign
-from distsim.problem.nominal import nominal_label, nominal_problem
+from distsim.measures import PROBABILITY
+from distsim.problem.nominal import START, nominal_label, nominal_problem
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.value_unit import value_unit
@@ -58,7 +59,7 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     if job.is_frontier:
         _analyse_front(problem, record, returned)
     elif problem.model.valuation != "coverage":
-        _analyse_finalists(problem, record)
+        analyse_finalists(problem, record)
     record.sections += items_sections(problem, returned)
     describe_trading(record, returned[0], evaluator)
     add_comparison(problem, record, rivals, scores.rivals)
@@ -167,9 +168,11 @@ def new_record(problem: Problem, command: str, status: str) -> RunRecord:
     return record
 
 
-def _analyse_finalists(problem: Problem, record: RunRecord) -> None:
+def analyse_finalists(problem: Problem, record: RunRecord) -> None:
     measures = list(dict.fromkeys(["mean", "variance", PROBABILITY, *problem.measures]))
-    gains = np.array([[sign(name) * entry.figures[name] for name in measures] for entry in record.portfolios])
+    gains = np.array(
+        [[problem.goal.sign_of(name) * entry.figures[name] for name in measures] for entry in record.portfolios]
+    )
     errors = np.array([[_error(entry, name) for name in measures] for entry in record.portfolios])
     for entry, mark in zip(record.portfolios, efficient(gains, errors), strict=True):
         entry.efficient = bool(mark)
@@ -184,22 +187,23 @@ def _error(entry: ScoredPortfolio, measure: str) -> float:
     """Gives half the 95% interval of a figure, or of an exact one its rounding."""
     if measure in entry.exact or measure not in entry.simulated:
         return SAME * abs(entry.figures[measure])
-    return (entry.simulated[measure]["high"] - entry.simulated[measure]["low"]) / 2
+    interval = entry.simulated[measure]
+    return math.inf if interval["low"] is None else (interval["high"] - interval["low"]) / 2
 
 
 def add_comparison(
     problem: Problem, record: RunRecord, rivals: Sequence[Portfolio], scored: list[ScoredPortfolio]
 ) -> None:
-    """`scored` are the figures of the `rivals`, which the nominal problem chose."""
+    """`scored` are the figures of the `rivals`, which the nominal problem chose, or which are the starts."""
     if not rivals:
         return
     nominal = nominal_problem(problem) or problem
     has_value = problem.model.valuation != "coverage"
     for entry, rival in zip(scored, rivals, strict=True):
         entry.violations = broken_rules(problem, rival) + broken_limits(problem, entry.figures, portfolio=rival)
-        if has_value:
+        if has_value and not problem.search.start:
             entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
-    record.comparison = Comparison(nominal_label(problem), scored)
+    record.comparison = Comparison(START if problem.search.start else nominal_label(problem), scored)
     if record.command == "frontier":
         drop_spending_histograms(scored)
     elif has_value:

@@ -50,10 +50,10 @@ def _add_figures(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio,
     entry.exact = [name for name in exact if name != TRACKING_ERROR or problem.model.exact_moments]
     entry.simulated = simulated
     entry.unsettled = [name for name in unsettled_figures(sections, exact) if name in measures and name not in exact]
-    _add_utility(problem, entry)
+    add_utility(problem, entry)
 
 
-def _add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
+def add_utility(problem: Problem, entry: ScoredPortfolio) -> None:
     if aversion := problem.goal.risk_aversion:
         # Left out where it is too large for a float; the certainty equivalent says the same.
         with suppress(OverflowError):

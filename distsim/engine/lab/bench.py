@@ -4,9 +4,7 @@ import io
 import threading
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import replace
 from typing import NamedTuple, Protocol
-from weakref import WeakKeyDictionary
 
 from distsim.errors import InputError
 from distsim.hosting.caller import caller_of

@@ -55,7 +55,7 @@ class Lab:
         self._checks: dict[str, Reply | None] = {}
         self._output_names: list[str] = []
         self._told_at = -SHORTEST_WAIT
-        self._is_closed = False
+        self.is_closed = False
 
     @property
     def spent(self) -> int:
@@ -70,7 +70,7 @@ class Lab:
         """Queues the calls that have no reply yet."""
         for call in calls:
             key = key_of(call)
-            if key not in self.ledger.replies and key not in self._open and not self._is_closed:
+            if key not in self.ledger.replies and key not in self._open and not self.is_closed:
                 self._open.add(key)
                 self._waiting.append((key, call))
 
@@ -114,9 +114,9 @@ class Lab:
 
     def close(self) -> None:
         """Keeps what the running calls give within a moment, and ends the rest."""
-        if self._is_closed:
+        if self.is_closed:
             return
-        self._is_closed = True
+        self.is_closed = True
         self._waiting.clear()
         try:
             grace = Deadline(0.0 if self.is_out_of_time else GRACE_SECONDS)
@@ -161,7 +161,7 @@ class Lab:
             key = key_of(call)
             if self._deserves_another_try(key, call, reply):
                 self.retried_calls += 1
-                if not self._is_closed:
+                if not self.is_closed:
                     self._waiting.appendleft((key, call))
                 continue
             self._open.discard(key)

@@ -60,6 +60,8 @@ def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:
 def _forced_loss(problem: Problem, record: RunRecord) -> str | None:
     if record.command != "solve" or not problem.constraints.is_integral or "min_items" in problem.rules.given():
         return None
+    if problem.model.valuation == "portfolio":
+        return None  # only its simulator knows what funding nothing is worth
     objective = MEASURES[problem.goal.measure]
     measure = objective.name if objective.scale is Scale.VALUE and objective.sign > 0 else MEAN
     figure = record.portfolios[0].figures.get(measure, 0.0) if record.portfolios else 0.0

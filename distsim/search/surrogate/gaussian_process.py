@@ -104,7 +104,9 @@ class GaussianProcess:
 
     def _tune(self, steps: int) -> None:
         options = {"maxiter": steps, "maxfun": 2 * steps}
-        found = minimize(self._misfit, self.parameters, jac=True, method="L-BFGS-B", bounds=self._bounds(), options=options)
+        found = minimize(
+            self._misfit, self.parameters, jac=True, method="L-BFGS-B", bounds=self._bounds(), options=options
+        )
         self.parameters = found.x
 
     def _misfit(self, parameters: Floats) -> tuple[float, Floats]:

@@ -62,6 +62,11 @@ class Notebook:
         if trial.error:
             self.failed.add(number)
 
+    def runs_of(self, portfolio: Portfolio) -> list[Trial]:
+        """Gives its trials that have runs."""
+        number = self.numbers.get(portfolio.key)
+        return [] if number is None else [trial for trial in self.trials_of[number] if trial.runs]
+
     def has_failed(self, portfolio: Portfolio) -> bool:
         return self.numbers.get(portfolio.key) in self.failed
 

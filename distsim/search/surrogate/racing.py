@@ -35,6 +35,12 @@ class Contender:
         self.z_score = self.aim.z_score(self.trials)
         self._jackknife = self.aim.objective.jackknife(values)
 
+    def after(self, heats: int) -> "Contender":
+        """Gives it as it stood after its first heats."""
+        earlier = Contender(self.aim, self.portfolio, self.trials[: heats - 1])
+        earlier.add(self.trials[heats - 1])
+        return earlier
+
     @property
     def is_sure(self) -> bool:
         return self.z_score >= SURE

@@ -1,6 +1,6 @@
 """Choosing the next candidates: a beam search over chains of moves on the model, and then picks by optimism."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -41,7 +41,9 @@ def promising_points(space: Space, beliefs: Beliefs, leaders: Floats, rng: np.ra
     return distinct(np.vstack([leaders[1:], *kept]))
 
 
-def by_optimism(space: Space, beliefs: Beliefs, points: Floats, centre: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+def by_optimism(
+    space: Space, beliefs: Beliefs, points: Floats, centre: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
     """Gives the points one by one, each the best under an optimism of its own. The first has none."""
     features = space.features(points)
     outlook = beliefs.outlook(features)

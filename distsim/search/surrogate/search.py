@@ -8,7 +8,7 @@ random numbers, which is how a region is compared with it.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -33,6 +33,7 @@ LEADERS = 12
 FIRST_TUNING_STEPS = 25
 CONFIRMING_SHARE = 0.06  # of the search's replications: about what the race will give its winner
 MARGINS = (0.0, -0.5, 0.5, -1.0, 1.0, 2.0, 4.0)  # further margins on the limits, by which contenders are chosen in turn
+REPAIRS = 4  # of a start that breaks the rules
 MOST_CHAMPIONS = 4
 MOST_REFUSALS = 200  # of points that the final check does not admit, in one batch
 
@@ -61,7 +62,8 @@ class SurrogateSearch:
 
     @property
     def effort(self) -> Effort:
-        return Effort.of(self.allowance.total, self.space.items, self.aim.fewest_runs, self.settings)
+        fewest_runs = max(self.aim.fewest_runs, self.state.runs)
+        return Effort.of(self.allowance.total, self.space.items, fewest_runs, self.settings)
 
     @property
     def is_over(self) -> bool:
@@ -76,11 +78,19 @@ class SurrogateSearch:
     def round(self) -> None:
         state = self.state
         if not state.regions:
-            state.regions = [Region(self.desk.new_number(), self.effort.usual_runs) for _ in range(regions_of(self.settings))]
+            runs = self.effort.usual_runs
+            state.regions = [
+                Region(self.desk.new_number(), runs, kernels=state.kernels) for _ in range(regions_of(self.settings))
+            ]
         for place in range(len(state.regions)):
             if self.allowance.left > 0:
                 self._turn(place)
         state.rounds += 1
+
+    def first_portfolios(self, count: int) -> list[Portfolio]:
+        """Gives a few that keep the rules."""
+        points = self._first_points(Region(-1, 1), self.space, generator(self.settings.seed, "first"))
+        return list(islice(filter(self.aim.admits, map(self.space.portfolio_of, points)), count))
 
     def contenders(self, count: int) -> list[Portfolio]:
         """Collects what is still running, and gives the portfolios that deserve a race, the likeliest first."""
@@ -90,7 +100,7 @@ class SurrogateSearch:
         self.evidence.update()
         if not self.evidence.is_allowed.any():
             return []
-        home = Region(-1, 1, state.best, kernels=state.regions[0].kernels if state.regions else [])
+        home = Region(-1, 1, state.best, kernels=state.regions[0].kernels if state.regions else state.kernels)
         beliefs, numbers = self._fit(home, self.space)
         features = self.evidence.features[numbers]
         outlook = beliefs.outlook(features)
@@ -151,9 +161,9 @@ class SurrogateSearch:
         return numbers[(is_own & (numbers != self.state.best)) | (numbers == region.centre)]
 
     def _has_leaders(self, region: Region, space: Space) -> bool:
-        is_waiting_for_starts = bool(self.starts) and not self.state.candidates
-        everything = np.arange(len(self.evidence.points))
-        return not is_waiting_for_starts and len(self._eligible(region, space, everything)) > 0
+        if not self.state.candidates and not self.state.idle_turns:
+            return False  # the starts come first
+        return len(self._eligible(region, space, np.arange(len(self.evidence.points)))) > 0
 
     def _fit(self, region: Region, space: Space) -> tuple[Beliefs, Ints]:
         """Gives the models around the region's centre, and the portfolios there that may become its centre."""
@@ -181,7 +191,9 @@ class SurrogateSearch:
         evidence = self.evidence
         weights = np.bincount(evidence.numbers, evidence.runs)
         gains = np.nan_to_num(evidence.gains)
-        means = np.array([np.bincount(evidence.numbers, evidence.runs * each) / weights for each in gains.T])[:, numbers]
+        means = np.array([np.bincount(evidence.numbers, evidence.runs * each) / weights for each in gains.T])[
+            :, numbers
+        ]
         leasts = np.array([limit.least for limit in self.aim.limits], dtype=float)
         shortfalls = np.maximum(leasts[:, None] - means[1:], 0.0) / (gains[:, 1:].std(axis=0)[:, None] + 1e-300)
         return int(numbers[np.lexsort((-means[0], shortfalls.sum(axis=0)))[0]])
@@ -255,7 +267,10 @@ class SurrogateSearch:
         return replace(successor, is_home=False, pins=pins)
 
     def _share_left(self) -> float:
-        shares = [self.allowance.left / max(self.allowance.total, 1), 1 - self.state.candidates / self.effort.most_candidates]
+        shares = [
+            self.allowance.left / max(self.allowance.total, 1),
+            1 - self.state.candidates / self.effort.most_candidates,
+        ]
         if self.settings.rounds:
             shares.append(1 - self.state.rounds / self.settings.rounds)
         return min(shares)
@@ -275,8 +290,10 @@ class SurrogateSearch:
             return space.random(rng, count)
         given = [*self.starts, *self._best_of_other_aims()]
         starts = space.locate(given)
-        repaired = [space.nearby(rng, point, 4) for point in starts.points[~starts.is_allowed]]
-        return chain(starts.points[starts.is_allowed], *repaired, space.random(rng, count))
+        repaired = [space.nearby(rng, point, REPAIRS) for point in starts.points[~starts.is_allowed]]
+        near = np.vstack([starts.points[starts.is_allowed], *repaired])
+        is_explored = len(self.evidence.points) >= count and len(near) > 0
+        return near if is_explored else chain(near, space.random(rng, count))
 
     def _best_of_other_aims(self) -> list[Portfolio]:
         """Where the rules allow nothing that has been simulated, the search begins near the best of that."""

@@ -1,6 +1,6 @@
 """What a surrogate search remembers between its turns, besides the notebook. A checkpoint holds it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from distsim.search.surrogate.notebook import Batch
 
@@ -31,3 +31,19 @@ class SearchState:
     pinned: list[int] = field(default_factory=list)  # the items that have been shaken since the best changed
     candidates: int = 0
     idle_turns: int = 0
+    # What a new region starts with, from an earlier search of the same command.
+    runs: int = 0
+    kernels: list[list[float]] = field(default_factory=list)
+
+    def snapshot(self) -> "SearchState":
+        """Lists other than that of the regions are never changed in place, so copies may share them."""
+        return replace(self, regions=[replace(region) for region in self.regions])
+
+    def for_another_aim(self, criteria: int) -> "SearchState":
+        if not self.regions:
+            return SearchState(runs=self.runs, kernels=self.kernels if len(self.kernels) == criteria else [])
+        region = self.regions[0]
+        return SearchState(runs=region.runs, kernels=region.kernels if len(region.kernels) == criteria else [])
+
+    def with_more_to_spend(self) -> "SearchState":
+        return replace(self.snapshot(), candidates=min(self.candidates, 1), idle_turns=0)

@@ -71,11 +71,6 @@ def _whole(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
     return {"archive": archive, "incumbents": values.get("starts", []), "populations": _islands(tables)}
 
 
-def _simulated(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
-    table = _solutions(tables["tried"], strategy).append_column("room", tables["tried"]["room"])
-    return {"max_mean": values["top"], "tried": {"table": table, "progress": values}}
-
-
 def _enumeration(values: Saved, tables: Saved, strategy: Any) -> Saved:
     kept = tables["kept"]
     words = np.column_stack([column.to_numpy() for column in kept.columns[2:]])  # of 32 bits each
@@ -103,7 +98,6 @@ MIGRATIONS: dict[str, Callable[[Saved, Saved, Strategy], Saved]] = {
     **dict.fromkeys(["Mdls", "RandomSearch", "WeightedNsga2"], _collections),
     **dict.fromkeys(["WholeVns", "LevelVns", "WholeNsga2"], _whole),
     **dict.fromkeys(["Programs", "ConeSelection"], _programs),
-    "SimulatedVns": _simulated,
     "Enumeration": _enumeration,
     "Covers": _covers,
     "LinearSelection": lambda values, *_: {"is_proved": values["proved"], "is_finished": values["finished"]},

@@ -50,7 +50,7 @@ class Design:
     arms: list[Arm] = field(default_factory=list)
 
     @classmethod
-    def of(cls, path: str | Path | None, given: dict[str, Any]) -> "Design":
+    def of(cls, path: str | Path | None, given: dict[str, Any], allow_code: bool = False) -> "Design":
         """Arguments take the place of the file's keys, except that `fixed` adds to the file's."""
         file = None if path is None else Path(path)
         if file and file.is_dir():
@@ -63,12 +63,12 @@ class Design:
                 if key not in KEYS:
                     raise InputError(f"a study has no key '{key}'{suggestion(key, KEYS)}")
             design = cls(**keys, source=file)
-            design._lay_out()
+            design._lay_out(allow_code)
         except InputError as error:
             raise InputError(f"{file}: {error}" if file else str(error)) from None
         return design
 
-    def _lay_out(self) -> None:
+    def _lay_out(self, allow_code: bool) -> None:
         if self.command not in COMMANDS:
             raise InputError(f"command = {self.command!r} is unknown{suggestion(str(self.command), COMMANDS)}")
         if self.command == "solve" and (self.points is not None or self.levels is not None):
@@ -85,7 +85,7 @@ class Design:
                 # A preset stands for other keys, so it has to be there when the problem is made.
                 others = {key: changes[key] for key in changes if key == PRESET or not key.startswith("search.")}
                 if (variant := _text(others)) not in variants:
-                    variants[variant] = with_keys(source, others)
+                    variants[variant] = with_keys(source, others, allow_code)
                 search = variants[variant].search.replace(**_under("search", changes))
                 instance = _text([name, {key: others[key] for key in others if key != PRESET}])
                 self.arms.append(Arm(name, label, keys, variants[variant], search, instance))

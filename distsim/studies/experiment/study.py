@@ -15,6 +15,7 @@ from distsim.engine.deadline import Deadline
 from distsim.engine.progress import ignore
 from distsim.engine.runtime import LocalRuntime
 from distsim.errors import DistsimError, InfeasibleError, InputError
+from distsim.hosting.calls import SimulatorError
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.records import RunRecord, held_out_estimates
@@ -25,11 +26,11 @@ from distsim.storage.identity import identity_of
 from distsim.storage.journal import Key
 from distsim.storage.owners import EXPERIMENT, ManyRuns
 from distsim.storage.provenance import settings_of, versions
+from distsim.studies.choosing import search_study
 from distsim.studies.experiment.design import Arm, Design
 from distsim.studies.interruption import is_interruption
 from distsim.studies.plain import Plain
 from distsim.studies.runner import Runner
-from distsim.studies.solve import Solve
 from distsim.studies.study import Provisional, Sitting, Stage, Study, Task
 
 _FAULTS = {"failed": "failed", "infeasible": "had no feasible portfolio"}
@@ -116,7 +117,9 @@ def run_cell(search: Search, seed: int, job: Job, _: Deadline) -> Plain | Provis
     try:
         # The comparison with the nominal model is not kept, and does not affect the rest.
         search = search.replace(seed=seed, compare=False, folds=search.folds or 0)
-        record = Runner(Solve(_with_search(job, search)), Sitting(LocalRuntime(), ignore)).finish()
+        record = Runner(search_study(_with_search(job, search)), Sitting(LocalRuntime(), ignore)).finish()
+        if record.counts.get("stopping_failures"):
+            raise SimulatorError(next(line for line in record.warnings if line.startswith("the simulator")))
     except Exception as error:
         if is_interruption(error):
             raise
@@ -136,8 +139,11 @@ def _kept(record: RunRecord) -> dict[str, Any]:
     else:
         best = record.portfolios[0]
         answer |= {**best.figures, "items": len(best.holdings), "holdings": json.dumps(best.holdings)}
+        answer |= {f"mean of {name}": output["mean"] for name, output in best.outputs.items() if len(best.outputs) > 1}
         answer |= held_out_estimates(record.validation)
     seconds = {"search_seconds": record.seconds["search"], "seconds": record.seconds["total"]}
+    if "replications" in record.counts:
+        answer["replications"] = record.counts["replications"]
     return answer | {"rounds": record.counts["rounds"], **seconds}
 
 

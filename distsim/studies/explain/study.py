@@ -42,7 +42,7 @@ class Explanation(Solve):
 
     def after_simulation(self, sitting: Sitting, coordinator: Coordinating, until: float) -> Iterator[Stage]:
         began = time.perf_counter()
-        beating: list[Portfolio] = []
+        beating = list(self.from_starts)
 
         def choose_again(_: Deadline) -> None:
             assert self.state is not None

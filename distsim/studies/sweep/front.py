@@ -12,6 +12,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.records import RunRecord
 from distsim.search.strategy import Job
 from distsim.simulation.evaluator import Evaluator
+from distsim.simulation.ranking import most_stages
 from distsim.studies.plain import Plain, is_refusal, portfolio_from
 from distsim.studies.sweep.axes import Axis
 
@@ -43,7 +44,12 @@ def front_record(
             levels.append(level)
             portfolios.append(best)
 
-    scored = score([*portfolios, *rivals], evaluator, with_histograms=False, stages=axis.stages_to_report)
+    scored = score(
+        [*portfolios, *rivals],
+        evaluator,
+        with_histograms=False,
+        stages=min(axis.stages_to_report, most_stages(problem)),
+    )
     record.portfolios = scored[: len(portfolios)]
     add_comparison(problem, record, rivals, scored[len(portfolios) :])
     for entry, level in zip(record.portfolios, levels, strict=True):

@@ -11,4 +11,4 @@ def space_for(problem: Problem) -> Space:
     rules = problem.constraints
     if rules.timing is not None:
         return StartSpace(problem)
-    return CountSpace(problem) if rules.whole or rules.units else WeightSpace(problem)
+    return CountSpace(problem) if rules.is_integral else WeightSpace(problem)

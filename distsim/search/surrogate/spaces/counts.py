@@ -72,7 +72,9 @@ class CountSpace(Space):
     def _slopes_by_item(self, slopes: Floats) -> Floats:
         return slopes / self._units_a_step
 
-    def _step(self, rng: np.random.Generator, points: Floats, rows: np.ndarray, chances: Floats, direction: int) -> None:
+    def _step(
+        self, rng: np.random.Generator, points: Floats, rows: np.ndarray, chances: Floats, direction: int
+    ) -> None:
         """Moves one item of each of these points. Over a wide range, long steps are rarer than short ones."""
         if not len(rows) or not chances.any():
             return

@@ -18,7 +18,13 @@ class Box(NamedTuple):
 
 
 def repair(
-    rng: np.random.Generator, points: Floats, origins: Floats, rows: RuleRows, box: Box, steps: int, among: Bools | None = None
+    rng: np.random.Generator,
+    points: Floats,
+    origins: Floats,
+    rows: RuleRows,
+    box: Box,
+    steps: int,
+    among: Bools | None = None,
 ) -> Bools:
     """Changes the points in place, and marks those that now keep the rows, or all that are `among` them.
 
@@ -42,7 +48,13 @@ def repair(
 
 
 def _relieve(
-    rng: np.random.Generator, points: Floats, broken: np.ndarray, origins: Floats, excess: Floats, rows: RuleRows, box: Box
+    rng: np.random.Generator,
+    points: Floats,
+    broken: np.ndarray,
+    origins: Floats,
+    excess: Floats,
+    rows: RuleRows,
+    box: Box,
 ) -> Bools:
     """Changes one item of each broken point. Marks those for which there was one to change."""
     each = np.arange(len(broken))

@@ -32,7 +32,9 @@ class RuleRows:
         self._by_chance = np.flatnonzero(problem.funding.is_by_chance)
         sides = [*(side for row in problem.constraints.rows for side in _sides(row)), *self._chance_rows(size)]
         scales = [float(np.abs(row.amounts).max(initial=0.0)) or 1.0 for row in sides]
-        amounts = np.concatenate([np.zeros(0), *(row.amounts / scale for row, scale in zip(sides, scales, strict=True))])
+        amounts = np.concatenate(
+            [np.zeros(0), *(row.amounts / scale for row, scale in zip(sides, scales, strict=True))]
+        )
         items = np.concatenate([np.zeros(0, dtype=np.int64), *(row.items for row in sides)])
         starts = np.cumsum([0, *(len(row.items) for row in sides)])
         matrix = sparse.csr_array((amounts, items, starts), (len(sides), size))
@@ -72,7 +74,8 @@ class RuleRows:
         spending = funding.spending(np.arange(self.problem.constraints.size))
         return np.array(
             [
-                spending.expected[at][:, None] + spending.shares[at][:, None] * overruns[funding.resources[at], funding.origins]
+                spending.expected[at][:, None]
+                + spending.shares[at][:, None] * overruns[funding.resources[at], funding.origins]
                 for at in self._by_chance
             ]
         )

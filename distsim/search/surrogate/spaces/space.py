@@ -3,12 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
+from distsim.errors import InfeasibleError
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.reformulations.feasibility import highest_mean
@@ -116,8 +118,10 @@ class Space(ABC):
 
     @cached_property
     def _anchor(self) -> Floats:
-        """Gives a point that keeps the rules, or none. Raises InfeasibleError if they are proved impossible."""
-        found = highest_mean(self.problem).portfolio
+        """Gives a point that keeps the rules, or none."""
+        found = None
+        with suppress(InfeasibleError):
+            found = highest_mean(self.problem).portfolio
         return self.locate([] if found is None else [found]).points
 
     def _walked(self, rng: np.random.Generator, count: int) -> Floats:
@@ -145,7 +149,9 @@ def biased_chances(rng: np.random.Generator, scores: Floats, is_open: Bools) -> 
     if not scores.any():
         chances[open_items] = 1.0
     else:
-        chances[open_items[np.argsort(-scores[open_items], kind="stable")]] = 1 / (np.arange(len(open_items)) + RANK_OFFSET)
+        chances[open_items[np.argsort(-scores[open_items], kind="stable")]] = 1 / (
+            np.arange(len(open_items)) + RANK_OFFSET
+        )
     return chances / (chances.sum() or 1.0)
 
 

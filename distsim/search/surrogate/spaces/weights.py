@@ -23,7 +23,7 @@ FEATURE_SCALE = 10.0  # a tenth of the portfolio is about as far as one whole it
 class WeightSpace(Space):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.sums_to_one = not problem.constraints.partial
+        self.sums_to_one = problem.constraints.sums_to_one
         self.most_items = problem.constraints.max_items
         self.trades = TradeLimits(problem.rebalancing, self.size)
 
@@ -36,7 +36,11 @@ class WeightSpace(Space):
 
     def shake(self, rng: np.random.Generator, point: Floats, tried: list[int]) -> Pins:  # type: ignore[override]
         """Pinning an item in would only hold it at its floor."""
-        return [(item, is_held) for item, is_held in super().shake(rng, point, tried) if not is_held or self.floors[item] > DUST]
+        return [
+            (item, is_held)
+            for item, is_held in super().shake(rng, point, tried)
+            if not is_held or self.floors[item] > DUST
+        ]
 
     def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Floats) -> Floats:
         eighth = max(count // 8, 1)
@@ -120,7 +124,11 @@ class WeightSpace(Space):
 
     def _scattered(self, rng: np.random.Generator, count: int) -> Floats:
         """Each point holds its own number of items, with Dirichlet weights."""
-        most = min(self.most_items, int((~self.banned).sum()), int(1 / max(self.floors.min(), 1e-9)) if self.sums_to_one else self.size)
+        most = min(
+            self.most_items,
+            int((~self.banned).sum()),
+            int(1 / max(self.floors.min(), 1e-9)) if self.sums_to_one else self.size,
+        )
         sizes = np.ceil(most * rng.uniform(0.2, 1.3, (count, 1))).clip(1, most)
         ranks = np.argsort(np.argsort(rng.random((count, self.size)) + self.banned - self.forced, axis=1), axis=1)
         points = rng.gamma(2.0, 0.25, (count, self.size)) * (ranks < sizes)
@@ -163,7 +171,9 @@ class WeightSpace(Space):
         for _ in range(2):
             direction = amounts * is_free
             if self.sums_to_one:
-                direction = (amounts - direction.sum(axis=1, keepdims=True) / is_free.sum(axis=1, keepdims=True).clip(1)) * is_free
+                direction = (
+                    amounts - direction.sum(axis=1, keepdims=True) / is_free.sum(axis=1, keepdims=True).clip(1)
+                ) * is_free
             is_free = is_free & np.where(direction > 0, points > lows, points < highs)
         lengths = OVERSHOOT * excess.max(axis=1) / np.maximum((direction * amounts).sum(axis=1), 1e-12)
         return self._within(points - lengths[:, None] * direction, lows, highs)

@@ -1,0 +1,44 @@
+"""Reading the portfolios that `search.start` names."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.files.tables import Notes
+from distsim.loading.holdings import read_portfolio
+from distsim.problem.portfolio import Portfolio
+from distsim.problem.problem import Problem
+
+RESULT = "result.json"
+
+
+def read_starts(problem: Problem, notes: Notes) -> list[Portfolio]:
+    """A list of ids, such as ["a", "b"], is one portfolio, and any other list has a portfolio in each entry."""
+    entries: tuple[Any, ...] = problem.search.start
+    is_one = all(not isinstance(each, dict | list) and str(each) in problem.model.items.positions for each in entries)
+    if entries and is_one:
+        entries = (list(entries),)
+    try:
+        portfolios = [
+            read_portfolio(problem, _saved_best(each) if _is_result(each) else each, notes) for each in entries
+        ]
+    except InputError as error:
+        raise InputError(f"[search] start: {error}") from None
+    return list({each.key: each for each in portfolios}.values())
+
+
+def _is_result(entry: Any) -> bool:
+    return isinstance(entry, str) and (os.path.isdir(entry) or entry.endswith(".json"))
+
+
+def _saved_best(path: str) -> dict[str, float]:
+    file = Path(path, RESULT) if os.path.isdir(path) else Path(path)
+    try:
+        best = json.loads(file.read_bytes())["portfolios"][0]
+        return dict(best.get("starts") or best["holdings"])
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{file}: is not a saved result with a portfolio") from None
