@@ -17,7 +17,7 @@ Code = Callable[..., Any] | str
 
 
 class FailurePolicy(NamedTuple):
-    """A call that fails is tried `retries` more times. Then its candidate is out if it `skips`, or else the run stops."""
+    """A call that fails is tried `retries` more times. Then it `skips` that candidate, or else the run stops."""
 
     retries: int = 1
     skips: bool = False

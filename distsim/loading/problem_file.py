@@ -23,8 +23,8 @@ LIMIT_HEADING = re.compile(r"\[(?P<table>rules|goal)\.(?P<key>limits|output_limi
 def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = (), *, allow_code: bool = False) -> Problem:
     """Reads a problem file or workbook.
 
-    `overrides` are "table.key=value" texts, or a mapping from "table.key" to values. A file that names a simulator's code
-    is refused without `allow_code`.
+    `overrides` are "table.key=value" texts, or a mapping from "table.key" to values.
+    A file that names a simulator's code is refused without `allow_code`.
     """
     path, document, sheet = _read(path)
     if isinstance(overrides, Mapping):

@@ -19,7 +19,7 @@ def key_of(call: Call) -> str:
 
 
 class Ledger:
-    """Its file has a JSON line for each call as it begins, and one as it ends. Without a file it keeps all in memory."""
+    """Its file has a JSON line for each call as it begins, and one as it ends. Without a file, it is in memory."""
 
     def __init__(self, file: Path | None = None) -> None:
         self.file = file

@@ -53,7 +53,7 @@ class Beliefs:
         return Outlook(self.goal.sd_of_differences(features, centre), of_limits)
 
     def merits(self, outlook: Outlook) -> Floats:
-        """Gives the gains less a penalty, by which a chain of moves may pass through a portfolio that misses a limit."""
+        """Gives the gains less a penalty, so that a chain of moves may pass through a missed limit."""
         return outlook.gains - PENALTY * (self.goal.spread or 1.0) * outlook.shortfalls
 
     def slopes(self, features: Floats, rng: np.random.Generator) -> Floats:

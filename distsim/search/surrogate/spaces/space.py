@@ -77,7 +77,7 @@ class Space(ABC):
         return np.asarray((points[:, self.forced] > 0).all(axis=1) & (points[:, self.banned] == 0).all(axis=1))
 
     def random(self, rng: np.random.Generator, count: int) -> Floats:
-        """Gives allowed points from all over the space. Under tight rules they come from walks that start at HiGHS's."""
+        """Gives allowed points from all over the space. Under tight rules they come from walks from HiGHS's."""
         points = distinct(self.repaired(rng, self._scattered(rng, SPARE * count)))
         if len(points) < count // 2:
             points = distinct(np.vstack([points, self._walked(rng, count)]))
