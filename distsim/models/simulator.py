@@ -27,7 +27,7 @@ class UserModel(Model):
 
     exact_moments = False
     choices: ClassVar = {"on_error": ON_ERROR}
-    code_keys = ("simulate", "setup", "command")
+    code_keys: ClassVar[tuple[str, ...]] = ("simulate", "setup", "command")
     keys_beside_the_answer = ("timeout", "retries", "on_error", "folder")
 
     _recipe: Recipe

@@ -34,6 +34,10 @@ class Effort(NamedTuple):
             batch = tuning.BATCH if settings.iterations is None else max(settings.iterations, 2)
         return cls(batch, int(most * regions), least, usual, most_runs)
 
+    def batch_for(self, runs: int) -> int:
+        """A batch of cheaper candidates is larger, so that the model is fitted no more often."""
+        return int(np.clip(self.batch * self.usual_runs / runs, self.batch, self.batch * tuning.LARGEST_BATCH / tuning.BATCH))
+
     def runs_after(self, runs: int, runs_to_resolve: float) -> int:
         """Moves a region's runs towards those that the noise of its differences asks for."""
         wanted = np.clip(runs_to_resolve / tuning.NOISE_TO_SIGNAL, runs / MOST_GROWTH, runs * MOST_GROWTH + 1)

@@ -14,14 +14,14 @@ from scipy.linalg import cho_solve, cholesky, lapack
 from scipy.optimize import minimize
 
 from distsim.core.arrays import Floats, Ints
+from distsim.search.surrogate import tuning
 
 # The kernel's parameters are logarithms: first these four, and then each item's scale.
 REACH, SHIFT, WOBBLE, NOISE = range(4)  # the last three are variances a run, as shares of that of f
-FIRST_PARAMETERS = (-1.0, -1.0, -2.0, -2.0)
+PRIOR_MEANS = (-1.0, -2.0, -4.0, -4.0)  # in units of the points' spread, and of their usual runs
+PRIOR_SDS = (1.5, 2.0, 2.0, 2.0)
 BOUNDS = ((-9.0, 4.0), (-14.0, 9.0), (-14.0, 7.0), (-14.0, 7.0))
 SCALE_BOUNDS = (-5.0, 5.0)
-SCALE_PRIOR_SD = 1.0  # of the logarithm of an item's squared scale
-REACH_PRIOR_SD = 3.0
 JITTER = 1e-8
 
 
@@ -47,7 +47,8 @@ class GaussianProcess:
         is_flat = self.spread <= 1e-12 * abs(self.centre)
         self._scores = np.zeros(len(self._runs)) if is_flat else (observations.figures - self.centre) / self.spread
 
-        self.parameters = np.array(parameters) if parameters else self._first_parameters()
+        self._prior_means = self._first_parameters()
+        self.parameters = np.array(parameters) if parameters else self._prior_means
         if tuning_steps and not is_flat:
             self._tune(tuning_steps)
         self._scales = _scales_of(self.parameters)
@@ -87,7 +88,7 @@ class GaussianProcess:
         return _matern(np.sqrt((((features - centre) * self._scales) ** 2).sum(axis=1)))
 
     def _first_parameters(self) -> Floats:
-        parameters = np.append(FIRST_PARAMETERS, np.zeros(self._features.shape[1]))
+        parameters = np.append(PRIOR_MEANS, np.zeros(self._features.shape[1]))
         parameters[REACH] -= np.log(max((self._features**2).sum(axis=1).mean(), 1e-3))
         parameters[[SHIFT, WOBBLE, NOISE]] += np.log(self._runs.mean())
         return np.clip(parameters, *np.array(self._bounds()).T)
@@ -134,8 +135,9 @@ class GaussianProcess:
         ]
         gradient = np.concatenate([[by_scale.sum()], by_variance, by_scale]) / 2
 
-        precisions = np.append([REACH_PRIOR_SD**-2, 0, 0, 0], np.full(len(by_scale), SCALE_PRIOR_SD**-2))
-        return float(misfit + precisions @ parameters**2 / 2), gradient + precisions * parameters
+        sds = np.append(PRIOR_SDS, np.full(len(by_scale), tuning.SCALE_PRIOR_SD))
+        surprises = (parameters - self._prior_means) / sds
+        return float(misfit + surprises @ surprises / 2), gradient + surprises / sds
 
 
 def _scales_of(parameters: Floats) -> Floats:

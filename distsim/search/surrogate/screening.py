@@ -35,6 +35,8 @@ def promising_points(space: Space, beliefs: Beliefs, leaders: Floats, rng: np.ra
         hopes = beliefs.merits(outlook.among(best).hoping(doubts, PARENT_OPTIMISM))
         hopeful = best[np.argsort(-hopes, kind="stable")]
         kept += [points[best[: tuning.KEPT // 2]], points[hopeful[: tuning.KEPT]]]
+        if not depth and tuning.NEAR_SHARE:
+            kept.append(points[(points != leaders[0]).sum(axis=1) <= 2])
         if not depth and beliefs.limits:
             kept.append(points[outlook.order[: tuning.KEPT // 2]])
         parents = distinct(points[np.append(best[0], hopeful[: tuning.PARENTS])])[: tuning.PARENTS]
@@ -48,10 +50,14 @@ def by_optimism(
     features = space.features(points)
     outlook = beliefs.outlook(features)
     doubts = beliefs.doubts(features, space.features(centre[None])[0])
+    is_near = (points != centre).sum(axis=1) <= 2
     waiting = np.arange(len(points))
     optimism: Floats | float = 0.0
     while len(waiting):
-        place = outlook.among(waiting).hoping(doubts.among(waiting), optimism).order[0]
+        order = outlook.among(waiting).hoping(doubts.among(waiting), optimism).order
+        place = order[0]
+        if rng.random() < tuning.NEAR_SHARE:
+            place = order[is_near[waiting[order]].argmax()]
         yield points[waiting[place]]
         waiting = np.delete(waiting, place)
         optimism = rng.uniform(0, tuning.MOST_OPTIMISM) + SCATTER * rng.standard_normal(len(waiting))

@@ -246,13 +246,13 @@ class SurrogateSearch:
         assert region.centre is not None and state.best is not None
         is_polishing = self._share_left() < tuning.POLISHING_SHARE
         patience = patience_for(self.space.items)
-        if region.is_home and (is_polishing or region.stalled < patience):
+        if region.is_home and is_polishing:
             return None
-        if not region.is_home and not is_polishing and region.stalled < max(patience // 2, 2):
+        if not is_polishing and region.stalled < (max(patience // 2, 2) if region.pins else patience):
             return None
         if region.pins and not is_polishing:
             region.pins = []
-            region.stalled = max(patience // 2, 2) - 1
+            region.stalled = patience // 2
             return None
 
         successor = Region(self.desk.new_number(), region.runs, kernels=region.kernels)
@@ -307,7 +307,7 @@ class SurrogateSearch:
         notebook = self.desk.notebook
         effort = self.effort
         runs = min(max(region.runs, effort.fewest_runs), max(self.allowance.left // 2, 1))
-        size = min(batches * effort.batch, self.allowance.left // runs)
+        size = min(effort.batch_for(runs) if batches == 1 else batches * effort.batch, self.allowance.left // runs)
         anchors = [each for each in (region.centre, state.best) if each is not None and each not in notebook.failed]
         chosen = {notebook.portfolios[each].key: notebook.portfolios[each] for each in anchors}
         running = {each.key for other in state.regions for batch in other.pending for each in batch.listed()}

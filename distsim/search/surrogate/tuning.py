@@ -2,6 +2,7 @@
 
 # A region's batch: the candidates that it simulates on one block of common random numbers.
 BATCH = 16
+LARGEST_BATCH = 40  # where candidates need few runs
 SMALLEST_BATCH = 4
 OVERLAP = 0.25  # of a lone region's batch, which is still running while it chooses the next
 FIRST_BATCHES = 2  # of random portfolios
@@ -10,9 +11,9 @@ MOST_REPEATS = 0.25  # of a batch: portfolios that have been simulated before
 # How many candidates a budget is spread over.
 USUAL_CANDIDATES = 1_200
 USUAL_BUDGET = 20_000  # a larger one has more candidates, by its square root
-MOST_CANDIDATES = 2_400
+MOST_CANDIDATES = 6_000
 FIRST_CANDIDATES = 150  # a small problem has at most so many, and these for each item
-CANDIDATES_AN_ITEM = 60
+CANDIDATES_AN_ITEM = 80
 FEWEST_CANDIDATES = 300  # however noisy the differences are
 NOISE_TO_SIGNAL = 0.5  # the variance of a difference's noise, over what the model does not know of that difference
 TAIL_RUNS = 8  # that a candidate has in the tail which its figure measures
@@ -20,6 +21,7 @@ SPREAD_RUNS = 24  # for any other figure but a mean
 
 # The model.
 NEAREST = 400  # observations that it is fitted to
+SCALE_PRIOR_SD = 1.0  # of the logarithm of an item's squared scale
 TURNS_BETWEEN_TUNINGS = 3
 TUNING_STEPS = 6  # of L-BFGS, which starts where the last tuning ended
 
@@ -29,10 +31,11 @@ PARENTS = 4
 NEIGHBOURS = 160  # of each parent
 KEPT = 80  # at each depth, by their mean
 MOST_OPTIMISM = 2.0  # standard deviations
+NEAR_SHARE = 0.0
 PENALTY = 3.0  # on a missed limit, with both figures in units of their spread
 
 # Regions.
-LEAST_PATIENCE = 3  # turns without a gain, after which a region has settled
+LEAST_PATIENCE = 4  # turns without a gain, after which a region has settled
 ITEMS_A_TURN_OF_PATIENCE = 25
 MOST_PATIENCE = 10
 CLEAR_GAIN = 0.5  # standard deviations of the difference

@@ -41,10 +41,8 @@ def scored(aim: Aim, portfolio: Portfolio, trials: Sequence[Trial], with_histogr
     section = summary(mirrored_goal, _at_least_two(aim.side * values), None, ROUNDING * abs(problem.goal.target))
     entry.simulated |= {"runs": len(values), **_figures_of(section, aim.side, len(values))}
     measures = problem.goal.reported_measures
-    entry.figures = {
-        name: aim.side * _estimate(entry, name) if MEASURES[name].is_a_value else _estimate(entry, name)
-        for name in measures
-    }
+    signs = {name: aim.side if problem.goal.measure_of(name).is_a_value else 1 for name in measures}
+    entry.figures = {name: sign * _estimate(entry, name) for name, sign in signs.items()}
     add_utility(problem, entry)  # of the mirrored output, as more utility is always better
     entry.figures |= {name: _estimate(entry, name) for name in measures} | of_spending
     entry.unsettled = [name for name in unsettled_figures([section], {}) if name in measures]
@@ -106,7 +104,7 @@ def _figures_of(section: Summary, side: int, runs: int) -> dict[str, Figure]:
     figures = {name: _widened(name, interval._asdict(), runs) for name, interval in section.intervals.items()}
     if side > 0:
         return figures
-    places = [name for name in figures if name in QUARTILES or MEASURES[name].is_a_value]
+    places = [name for name in figures if name in QUARTILES or MEASURES[name](Parameters()).is_a_value]
     return figures | {name: _mirrored(figures[MIRRORED_QUARTILES.get(name, name)]) for name in places}
 
 

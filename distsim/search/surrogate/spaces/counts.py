@@ -102,7 +102,7 @@ class CountSpace(Space):
         least = min(2 / max(spans.sum(), 1), most / 2) if spans.max() <= 1 else most / 4
         densities = np.exp(rng.uniform(np.log(least), np.log(most), count))
         if most < self._densest:
-            densities = np.where(rng.random(count) < TIGHT_CHANCE, most * rng.uniform(0.9, 1.15, count), densities)
+            densities = most * rng.uniform(0.9, 1.15, count)
         shares = densities[:, None] * np.where(spans > 1, rng.uniform(0.3, 1.7, (count, self.size)), 1.0)
         return self.lows + np.floor(spans * np.minimum(shares, 1.0) + rng.random((count, self.size)))
 
