@@ -1,5 +1,6 @@
 """A rectangle of cells, whatever it was read from."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
@@ -16,6 +17,9 @@ TEXT = np.dtypes.StringDType()
 Texts = np.ndarray[Any, Any]
 SPACES = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _CELLS_PER_BATCH = 500_000
+# How a workbook spells a tab or a line break within a cell. Programs that read one often pass it on.
+ESCAPE_START = "_x000"
+_ESCAPE = re.compile(r"_x000D_(?:_x000A_|\n)|_x000([9ABD])_", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,14 @@ def cell_text(value: object) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip(SPACES)
-    return str(value).strip(SPACES)
+    return unescaped(str(value)).strip(SPACES)
+
+
+def unescaped(text: str) -> str:
+    """Turns _x000D_ and its like back into the line break or tab that they stand for."""
+    if ESCAPE_START not in text:
+        return text
+    return _ESCAPE.sub(lambda found: "\t" if found[1] == "9" else "\n", text)
 
 
 def stored_value(value: object) -> float:

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from distsim.errors import InputError
-from distsim.files.tables.cells.grid import Grid, grid_of_rows
+from distsim.files.tables.cells.grid import ESCAPE_START, Grid, grid_of_rows, unescaped
 
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
 _FIGURE = re.compile(r"\s*[-+−($€£]*\d[\d.,]*(?:[eE][-+]?\d+)?\s*[%)€]?\s*")
 _GUARD = re.compile(r"""^="([^"]*)"$|^'(?=[-=+@])""")
-_GUARD_STARTS = ('="', "'=", "'+", "'-", "'@")
+_GUARD_STARTS = ('="', "'=", "'+", "'-", "'@", ESCAPE_START)
 _END = "\0"  # never in decoded text; an open quote swallows it
 _MARKUP_START = re.compile(r'\s*(?:<!doctype|<html|<\?xml|<table|\{"|\[\{)', re.IGNORECASE)
 # The separator is judged by this much of the file.
@@ -64,7 +64,7 @@ def _records(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list
 
 def _unguarded(cells: list[str]) -> list[str]:
     """Undoes what exports write: ="007" to keep the zeros, and '=1+1 to stop a spreadsheet from running it."""
-    return [_GUARD.sub(r"\1", cell) for cell in cells]
+    return [unescaped(_GUARD.sub(r"\1", cell)) for cell in cells]
 
 
 def _find_delimiter(text: str) -> str:

@@ -31,6 +31,7 @@ from distsim.files.tables.formats.sheet_details import (
     merged_ranges,
     summing_lines,
 )
+from distsim.files.tables.formats.strict import as_ordinary
 from distsim.files.tables.source import Notes
 
 _LAST_ROW = 1_048_576  # Excel's own limit
@@ -64,7 +65,9 @@ def _opened(path: Path, has_results: bool = False) -> Iterator[Any]:
         _check_archive(path)
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            with closing(openpyxl.load_workbook(file, read_only=True, keep_links=False, data_only=has_results)) as book:
+            with closing(
+                openpyxl.load_workbook(as_ordinary(file), read_only=True, keep_links=False, data_only=has_results)
+            ) as book:
                 yield book
     except (InputError, MemoryError):
         raise
