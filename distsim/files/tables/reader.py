@@ -21,6 +21,7 @@ from distsim.files.tables.formats.delimited import SEPARATOR_NAMES, read_delimit
 from distsim.files.tables.formats.encoding import decode
 from distsim.files.tables.formats.frames import read_frame, read_parquet
 from distsim.files.tables.formats.workbook import read_sheet
+from distsim.files.tables.layout.blocks import Sought
 from distsim.files.tables.layout.headed_grid import MOST_TOLD, ROW_LABELS, UNNAMED
 from distsim.files.tables.layout.header import find_table
 from distsim.files.tables.layout.item_rows import LISTS, only_items
@@ -59,10 +60,13 @@ def origin_of(data: TableLike, name: str) -> str:
     return file if source.sheet is None else f"{file}, sheet '{source.sheet}'"
 
 
-def read_table(data: TableLike, name: str, notes: Notes, needs_numbers: bool = False) -> Table:
+def read_table(
+    data: TableLike, name: str, notes: Notes, needs_numbers: bool = False, sought: Sought | None = None
+) -> Table:
     """Reads a table. `name` is its key, such as "items", and stands for data that has no file.
 
     With `needs_numbers` every item has some, so a row of words alone can be told for a heading or a footer.
+    A caller that describes the table as `sought` knows the items, and so judges the rows itself.
     """
     if isinstance(data, Table):
         return data.afresh(notes)
@@ -72,8 +76,10 @@ def read_table(data: TableLike, name: str, notes: Notes, needs_numbers: bool = F
         form = ""
     else:
         with opened(source) as path:
-            table, form = _read_file(path, source, name, notes)
-    table = only_items(_without_skipped_columns(table), name, needs_numbers)
+            table, form = _read_file(path, source, name, notes, sought)
+    table = _without_skipped_columns(table)
+    if sought is None:
+        table = only_items(table, name, needs_numbers)
     if not len(table):
         raise InputError(f"{table.origin}: there are no rows below the header")
     rows = "1 row" if len(table) == 1 else f"{len(table):,} rows"
@@ -111,7 +117,7 @@ def opened(source: Source) -> Iterator[Path]:
         raise InputError(f"{path.name}: there is not enough memory to read this file") from None
 
 
-def _read_file(path: Path, source: Source, name: str, notes: Notes) -> tuple[Table, str]:
+def _read_file(path: Path, source: Source, name: str, notes: Notes, sought: Sought | None) -> tuple[Table, str]:
     """Gives the table, and words on its form. The content decides the format, as extensions often lie."""
     with path.open("rb") as file:
         start = file.read(5)
@@ -119,12 +125,12 @@ def _read_file(path: Path, source: Source, name: str, notes: Notes) -> tuple[Tab
         if start.startswith(magic):
             raise InputError(f"{path.name}: this file is {what}")
     if start.startswith(_ZIP):
-        return _read_workbook(path, source, name, notes)
+        return _read_workbook(path, source, name, notes, sought)
     if source.sheet is not None:
         raise InputError(f"{path.name}: sheet = {source.sheet!r} is given, but this is not a workbook")
     if _is_parquet(start):
         return replace(read_parquet(path, notes), source=source), " (Parquet)"
-    return _read_text(path, source, name, notes)
+    return _read_text(path, source, name, notes, sought)
 
 
 def _is_parquet(start: bytes) -> bool:
@@ -133,18 +139,18 @@ def _is_parquet(start: bytes) -> bool:
     return start.startswith(_PARQUET) and not following.isalnum() and following not in b",;\t"
 
 
-def _read_workbook(path: Path, source: Source, name: str, notes: Notes) -> tuple[Table, str]:
+def _read_workbook(path: Path, source: Source, name: str, notes: Notes, sought: Sought | None) -> tuple[Table, str]:
     grid, title = read_sheet(path, source.sheet, name, notes)
     origin = f"{path.name}, sheet '{title}'"
-    grid, above = find_table(grid, source, origin, notes, is_list=name in LISTS)
+    grid, above = find_table(grid, source, origin, notes, is_list=name in LISTS, sought=sought)
     table = _headed(grid, above, origin, source, notes, unit="cell", point_is_decimal=False)
     return table, f" (header in row {grid.lines[0]})"
 
 
-def _read_text(path: Path, source: Source, name: str, notes: Notes) -> tuple[Table, str]:
+def _read_text(path: Path, source: Source, name: str, notes: Notes, sought: Sought | None) -> tuple[Table, str]:
     text, encoding = decode(path.read_bytes(), source.encoding, path.name, notes)
     grid, delimiter, widths = read_delimited(text, source.delimiter, path.name)
-    grid, above = find_table(grid, source, path.name, notes, is_list=name in LISTS)
+    grid, above = find_table(grid, source, path.name, notes, is_list=name in LISTS, sought=sought)
     separator = SEPARATOR_NAMES.get(delimiter, repr(delimiter))
     _check_widths(grid, widths, path.name, separator)
     table = _headed(grid, above, path.name, source, notes, unit="line", point_is_decimal=delimiter in ", ")

@@ -11,7 +11,7 @@ from distsim.files.tables.cells import numerals
 from distsim.files.tables.cells.flags import flag_of
 from distsim.files.tables.cells.names import as_toml, first_repeat, quoted
 from distsim.files.tables.cells.units import is_in_percent
-from distsim.files.tables.layout.headed_grid import ColumnKey, HeadedGrid
+from distsim.files.tables.layout.headed_grid import GAPS, ColumnKey, HeadedGrid
 
 _CELLS_SEARCHED = 50_000  # for proof of the decimal mark outside the columns asked for
 _CELLS_JUDGED = 100  # of a column of words, to tell whether they were meant as numbers
@@ -43,8 +43,13 @@ class Table(HeadedGrid):
             )
         return ids
 
-    def numbers(self, column: ColumnKey, default: float | None = None, dash: float | None = None) -> Floats:
-        """Reads a column. A dash counts as `dash` if that is given, and else as empty where there is a default."""
+    def numbers(
+        self, column: ColumnKey, default: float | None = None, dash: float | None = None, will_convert: bool = False
+    ) -> Floats:
+        """Reads a column. A dash counts as `dash` if that is given, and else as empty where there is a default.
+
+        The signs of different currencies bring a warning, unless the caller will convert them.
+        """
         at = self.find(column)
         if at is None:
             return self.matrix([column], default)[:, 0]
@@ -53,7 +58,7 @@ class Table(HeadedGrid):
         else:
             values = self._values([at], default, numerals.DASHES, dash)[:, 0]
         signs = numerals.currencies(self.body.text[:, at].tolist())
-        if len(signs) > 1:
+        if len(signs) > 1 and not will_convert:
             self.notes.warn(f"{self.origin}: column '{column}' mixes {listing(signs)}, which are not converted")
         if isinstance(column, str) and is_in_percent(self.headers[at]):
             self._divide_percentages(values, column, at)
@@ -173,7 +178,9 @@ class Table(HeadedGrid):
             values[typed], mark = numerals.parse(texts, self.decimal, self._mark_elsewhere)
         except numerals.BadCell as bad:
             row, at = np.argwhere(typed)[bad.index]
-            raise InputError(f"{self.place(row, columns[at])}: {bad.cause}") from None
+            may_be_gap = set(GAPS) <= skipped and bad.cause.endswith("is not a number")
+            remedy = "; leave the cell empty if there is no value" if may_be_gap else ""
+            raise InputError(f"{self.place(row, columns[at])}: {bad.cause}{remedy}") from None
         if mark == "," and typed.any():
             self.notes.tell(f"{self.origin}: numbers have a decimal comma")
         if not np.isnan(blank) and not typed.all():
@@ -190,7 +197,7 @@ class Table(HeadedGrid):
         message = f"{self.place(row, column)}: a number is needed, but the cell is {nothing}"
         is_mostly_empty = 2 * self.body.rows([row]).filled().sum() <= len(self.headers)
         if self.source and is_mostly_empty:
-            skipped = [*(self.source.skip_rows or ()), self.labels()[row]]
+            skipped = [*self.skipped_rows, self.labels()[row]]
             message += f"; if the row is a heading or a note, say skip_rows = {as_toml(skipped)}"
         return InputError(message)
 

@@ -7,22 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.errors import InputError, listing, suggestion
+from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
-from distsim.files.tables.cells.names import first_repeat, fold, match, quoted
-from distsim.files.tables.cells.units import words_of
+from distsim.files.tables.cells.names import quoted
+from distsim.files.tables.holdings.columns import Amounts, amount_columns, sought_holdings, with_column
+from distsim.files.tables.holdings.currencies import in_one_currency
+from distsim.files.tables.holdings.faults import ROUNDED, refuse_faults, warn_of_shared_ids
+from distsim.files.tables.holdings.rows import Rows, are_skipped, loose_amounts, without_remarks, without_totals
+from distsim.files.tables.layout.headed_grid import MOST_TOLD
+from distsim.files.tables.reader import source_of
 from distsim.problem.items import Items
 
-# Headers, the best first. A unit in brackets after one is ignored.
-VALUES = ("value", "market value", "current value", "position value", "mkt val", "marktwert", "kurswert", "wert")
-WEIGHTS = ("weight", "% of account", "percent of account", "% of portfolio", "allocation", "gewicht")
-QUANTITIES = ("quantity", "qty", "shares", "units")
-PRICES = ("price", "last price", "current price")
-ROUNDED = 0.005  # weights that miss a sum of 1 by less were rounded for show
-NOTICEABLE = 1e-9  # a miss above this is mentioned,
-EXACT = 1e-12  # and one below this is not even corrected
-MOST_HEADERS = 12  # that a message lists
-MOST_UNKNOWN = 20
+NOTICEABLE = 1e-9  # weights that miss a sum of 1 by more than this are mentioned,
+EXACT = 1e-12  # and by less than this are not even corrected
+PERCENT = 100.0
 
 
 class Held(NamedTuple):
@@ -49,99 +47,90 @@ def by_id(data: Any, ids: list[str], name: str) -> Mapping[str, float] | None:
 
 
 def read_held(data: Any, name: str, items: Items, notes: Notes) -> Held:
-    """A mapping is of money if any of its numbers is above 1."""
+    """Reads the table of the key `name`. A mapping is of money if any of its numbers is above 1."""
+    table = _table_of(data, name, items, notes)
+    rows = without_remarks(Rows.of(table, items.ids))
+    amounts = amount_columns(rows.table)
+    rows = without_totals(rows, amounts)
+    is_skipped = are_skipped(rows)
+    skipped = float(np.nansum(loose_amounts(rows.table, amounts)[is_skipped]))
+    rows = rows.without(is_skipped, "as told")
+    if not len(rows.table):
+        raise InputError(f"{table.origin}: nothing is held")
+
+    held = _amounts_held(rows, amounts, items)
+    total = float(held.sum()) if amounts.is_money else _total_weight(rows.table, amounts, float(held.sum()), skipped)
+    positions = rows.items[rows.is_item]
+    weights = np.zeros(len(items))
+    np.add.at(weights, positions, held[rows.is_item] / total)
+    costs = np.full(len(items), np.nan)
+    costs[positions] = rows.table.numbers("trade_cost", np.nan)[rows.is_item]
+    return Held(weights, total if amounts.is_money else None, costs)
+
+
+def _table_of(data: Any, name: str, items: Items, notes: Notes) -> Table:
     if (amounts := by_id(data, items.ids, name)) is not None:
         column = "value" if any(each > 1 for each in amounts.values()) else "weight"
         data = {"id": list(amounts), column: list(amounts.values())}
-    table = read_table(data, name, notes)
-    labels = table.texts(_id_column(table, items))
-    numbers, is_money = _amounts(table)
-    if (numbers < 0).any():
-        row = int((numbers < 0).argmax())
-        raise InputError(
-            f"{table.place(row)}: {quoted(labels[row])} is held short or on credit, which is not supported"
-        )
-    positions = _positions(table, labels, numbers, items)
-    is_item = positions >= 0
-    weights = np.zeros(len(items))
-    if repeat := first_repeat(positions[is_item].tolist()):
-        twice = items.ids[positions[is_item][repeat[0]]]
-        notes.warn(f"{table.origin}: {quoted(twice)} has several rows; all the rows of one id are added up")
-    if not numbers.any():
-        raise InputError(f"{table.origin}: nothing is held")
-    total = float(numbers.sum()) if is_money else _total_weight(table, float(numbers.sum()))
-    np.add.at(weights, positions[is_item], numbers[is_item] / total)
-    costs = np.full(len(items), np.nan)
-    costs[positions[is_item]] = table.numbers("trade_cost", np.nan)[is_item]
-    return Held(weights, total if is_money else None, costs)
+    source = source_of(data)
+    renamings = (source.columns if source else None) or {}
+    sought = sought_holdings(items.ids, renamings, has_accounts=name == "holdings")
+    return read_table(data, name, notes, sought=sought)
 
 
-def _id_column(table: Table, items: Items) -> int | str:
-    """Picks the column called id, unless that names no item and another does: then the one that names the most."""
-    known = set(map(fold, items.ids))
-    hits = [sum(fold(cell) in known for cell in table.body.column(at)) for at in range(len(table.headers))]
-    called_id = table.find("id")
-    if called_id is not None and (hits[called_id] or not any(hits)):
-        return "id"
-    at = int(np.argmax(hits)) if any(hits) else table.naming_column()
-    if at is None:
-        return "id"
-    table.notes.tell(f"{table.origin}: column {quoted(table.headers[at])} is read as id")
-    return at
-
-
-def _amounts(table: Table) -> tuple[Floats, bool]:
-    """Gives each row's amount, and whether it is money."""
-    columns, is_money = _amount_columns(table)
-    named = " times ".join(quoted(table.headers[table.find(name) or 0]) for name in columns)
+def _amounts_held(rows: Rows, amounts: Amounts, items: Items) -> Floats:
+    """Gives each row's weight, or its money in one currency. Rows that cannot be used are refused."""
+    table = rows.table
+    amounts, rates = in_one_currency(table, amounts)
+    columns = amounts.columns(table)
+    named = " times ".join(quoted(table.headers[at]) for at in columns)
     table.notes.tell(f"{table.origin}: the amounts held are {named}")
-    return np.prod([table.numbers(name, dash=0.0) for name in columns], axis=0), is_money
+
+    lacking = [row for row in range(len(table)) if any(table.lacks_number(row, at) for at in columns)]
+    filled = table.without_rows(lacking)
+    factors = [filled.numbers(name, dash=0.0, will_convert=rates is not None) for name in amounts.names]
+    held = np.full(len(table), np.nan)
+    held[np.delete(np.arange(len(table)), lacking)] = np.prod(factors, axis=0)
+    if rates is not None:
+        held *= rates
+
+    refuse_faults(rows, amounts, held, items.ids)
+    if not held.any():
+        raise InputError(f"{table.origin}: nothing is held")
+    warn_of_shared_ids(rows)
+    return _with_cash_netted(rows, held)
 
 
-def _amount_columns(table: Table) -> tuple[list[str], bool]:
-    """Picks the columns whose product is the amount held, and says whether that is money."""
-
-    def first(names: tuple[str, ...]) -> str | None:
-        return next((name for name in names if table.find(name) is not None), None)
-
-    is_told_weights = bool(table.source and "weight" in (table.source.columns or {}))
-    value = None if is_told_weights else first(VALUES)
-    weight = first(WEIGHTS)
-    quantity = first(QUANTITIES)
-    price = first(PRICES)
-    if value:
-        return [value], True
-    if weight:
-        return [weight], False
-    if quantity and price:
-        return [quantity, price], True
-    headers = listing(filter(None, table.headers), MOST_HEADERS)
-    remedy = '; say columns = { value = "its header" }' if table.source else ""
-    raise InputError(f"{table.origin}: needs a column 'weight' or 'value', and has {headers}{remedy}")
+def _with_cash_netted(rows: Rows, held: Floats) -> Floats:
+    """Names the rows of cash. If they come to a trifle below zero, as unsettled trades may, they count as none."""
+    table = rows.table
+    if not rows.is_cash.any():
+        return held
+    labels = dict.fromkeys(quoted(rows.labels[row]) for row in np.flatnonzero(rows.is_cash))
+    table.notes.tell(f"{table.origin}: taken for cash: {listing(labels, MOST_TOLD)}")
+    cash = float(held[rows.is_cash].sum())
+    if cash >= 0:
+        return held
+    table.notes.warn(f"{table.origin}: left out the cash, which comes to {cash:,.6g}: {listing(labels)}")
+    return np.where(rows.is_cash, 0.0, held)
 
 
-def _positions(table: Table, labels: list[str], numbers: Floats, items: Items) -> np.ndarray:
-    """Gives each row's item. Cash, and anything of no value, has -1 unless the model has such an item."""
-    distinct = list(dict.fromkeys(labels))
-    found = dict(zip(distinct, match(items.ids, distinct), strict=True))
-    strangers = [row for row, label in enumerate(labels) if found[label] is None and numbers[row]]
-    if unknown := [row for row in strangers if words_of(labels[row])[:1] != ["cash"]]:
-        hint = suggestion(labels[unknown[0]], items.ids) if len(unknown) == 1 else ""
-        names = listing((f"{quoted(labels[row])} ({table.spot(row)})" for row in unknown), MOST_UNKNOWN)
-        remedy = "; add it to the model, or list it under skip_rows to leave it out" if table.source else ""
-        raise InputError(f"{table.origin}: the model has no item {names}{hint if '?' in hint else remedy}")
-    return np.array([-1 if found[label] is None else found[label] for label in labels], dtype=np.int64)
+def _total_weight(table: Table, amounts: Amounts, total: float, skipped: float) -> float:
+    """Gives what the weights are shares of: their sum if that is about 1 or 100, and else 1 or 100, with some cash.
 
-
-def _total_weight(table: Table, total: float) -> float:
-    """Gives what the weights are shares of: their sum if that is about 1 or 100, and else 1, of which some is cash."""
-    for whole in (1.0, 100.0):
-        if abs(total / whole - 1) <= ROUNDED:
+    `skipped` is the weight of the rows that `skip_rows` left out.
+    """
+    for whole in (1.0, PERCENT):
+        was_whole = abs((total + skipped) / whole - 1) <= ROUNDED
+        if abs(total / whole - 1) <= ROUNDED or (was_whole and total > whole):
             if abs(total - 1) > NOTICEABLE:
                 table.notes.tell(f"{table.origin}: the weights sum to {total:.6g}, and are scaled to sum to 1")
             return total if abs(total - 1) > EXACT else 1.0
+        if was_whole:
+            return whole
     if total > 1:
-        raise InputError(
-            f"{table.origin}: the weights sum to {total:.6g}, not 1; head the column 'value' if it is money"
-        )
+        [column] = amounts.columns(table)
+        is_free = table.source is not None and "weight" not in table.renamings
+        remedy = f"say {with_column(table, 'value', table.headers[column])}" if is_free else "head the column 'value'"
+        raise InputError(f"{table.origin}: the weights sum to {total:.6g}, not 1; {remedy} if it is money")
     return 1.0

@@ -16,14 +16,16 @@ from distsim.files.tables.unused import warn_of_unused
 # Folded headers, the best first.
 _ADJUSTED = "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjclose** closeadjusted"
 _CLOSE = "close close/last close* closeprice closingprice schlusskurs schluss clôture cierre chiusura"
-_LAST = "price pxlast last lastprice zuletzt dernier último kurs nav value"
+_LAST = "price pxlast last lastprice zuletzt dernier último kurs nav navpershare netassetvalue value"
 FIELDS = {
     "prices": f"{_ADJUSTED} {_CLOSE} {_LAST}".split(),
     "returns": ["return", "returns", "ret", "change%", "rendite", "value"],
 }
 _OTHER_FIELDS = (
     "open high low volume vol. vol change dividends stocksplits capitalgains openint erster hoch tief "
-    "volumen eröffnung eröffn. stücke adjopen adjhigh adjlow adjvolume"
+    "volumen eröffnung eröffn. stücke adjopen adjhigh adjlow adjvolume "
+    "sharesoutstanding outstandingshares unitsoutstanding netassets totalnetassets totalassets fundsize "
+    "assetsundermanagement marketcap"
 )
 ANY_FIELD = {*FIELDS["prices"], *FIELDS["returns"], *_OTHER_FIELDS.split()}
 _MOST_FIELDS = 40  # a wider table is judged by its headers alone
@@ -52,6 +54,10 @@ def quoted_columns(table: Table, rest: list[int], values: str, is_rising: bool) 
 
     sample = _sample(table, rest)
     bars = _convincing_bars(sample)
+    fund = [sample.columns[at] for at in signatures.price_count_and_size(sample.values)]
+    if fund and not bars and chosen != fund[0] and not _asked_for(table, values):
+        raise no_field(table, values, sample.columns)
+    fields = sorted({*fields, *fund})
     if chosen is not None:
         # LOW, OPEN, NAV and LAST are tickers too, so a few such headers among many prove nothing.
         are_mostly_fields = len(fields) > 1 and 2 * len(fields) >= len(rest)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.dates import is_date
 from distsim.files.tables.cells.grid import check_size
@@ -52,10 +52,10 @@ class Panel:
 def panels_of(table: Table, values: str, ids: Sequence[str] | None) -> list[Panel]:
     """Reads a table's series. `values` is "prices" or "returns", and decides which field of a download is taken.
 
-    Columns that `ids` lists are assets, whatever they look like.
+    Columns that `ids` lists are assets, whatever they look like. The cells of other assets are not read.
     """
     if len(table.headers) > 2 and all(map(is_date, table.headers[1:])):
-        return [_dates_across(table)]
+        return [_dates_across(table, ids)]
     refuse_headless(table)
     blocks = blocks_of(table, values) or [(with_subheaders(table), "")]
     return [_panel(block, name, values, ids) for block, name in blocks]
@@ -71,10 +71,10 @@ def _panel(table: Table, name: str, values: str, ids: Sequence[str] | None) -> P
     if not len(table):
         raise InputError(f"{table.origin}: there are no rows below the header")
     if table.subheaders:
-        return _stacked(table, when, rest, values)
+        return _stacked(table, when, rest, values, ids)
     who = _id_column(table, when)
     if who is not None and when is not None:
-        return _long(table, when, who, [at for at in rest if at != who], values)
+        return _long(table, when, who, [at for at in rest if at != who], values, ids)
     panel = _by_columns(table, _timeline(table, when, None), rest, name, values, ids)
     tell_use(table, table.used)
     return panel
@@ -92,15 +92,16 @@ def _by_columns(
         if len(rest) > 1:
             rest = table.without_remarks(rest) or rest
         names = [name] if name and len(rest) == 1 else [table.headers[at] for at in rest]
-        panel = _wide(table, timeline, rest, names)
-        return panel if are_listed else _only_assets(panel, table, rest, values)
+        panel = _wide(table, timeline, rest, names, ids)
+        is_settled = are_listed or not _are_asked_for(names, ids).all()
+        return panel if is_settled else _only_assets(panel, table, rest, values)
     if len(quotes) > 1:
-        return _wide(table, timeline, quotes, [table.headers[at] for at in quotes])
+        return _wide(table, timeline, quotes, [table.headers[at] for at in quotes], ids)
     chosen = table.headers[quotes[0]]
     tell_field(table, chosen, values)
     if headers.count(chosen) > 1:
         raise InputError(f"{table.origin}: duplicate header {quoted(chosen)}; head each with its asset's name")
-    return _wide(table, timeline, quotes, [name or _name_of(table)])
+    return _wide(table, timeline, quotes, [name or _name_of(table)], ids)
 
 
 def _only_assets(panel: Panel, table: Table, columns: list[int], values: str) -> Panel:
@@ -133,14 +134,14 @@ def _question_volumes(panel: Panel, table: Table, days: list[date] | None) -> No
     table.notes.warn(f"{doubt}, but is taken for a price; {_LISTING_SETTLES}")
 
 
-def _stacked(table: Table, when: int | None, rest: list[int], values: str) -> Panel:
+def _stacked(table: Table, when: int | None, rest: list[int], values: str, ids: Sequence[str] | None) -> Panel:
     """Reads a table with two headers, of which either may name the fields, and the other the assets."""
     for fields, names in ((table.headers, table.subheaders), (table.subheaders, table.headers)):
         if chosen := pick(table, [fields[at] for at in rest], values):
             columns = [at for at in rest if fields[at] == chosen]
             tell_field(table, chosen, values)
             timeline = _timeline(table, when, None)
-            panel = _wide(replace(table, headers=names), timeline, columns, [names[at] for at in columns])
+            panel = _wide(replace(table, headers=names), timeline, columns, [names[at] for at in columns], ids)
             tell_use(replace(table, headers=[field or ROW_LABELS for field in fields]), table.used)
             return panel
     raise no_field(table, values)
@@ -163,7 +164,7 @@ def _names_assets(table: Table, column: int) -> bool:
     return table.holds_words(column) and all(table.body.column(column))
 
 
-def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Panel:
+def _long(table: Table, when: int, who: int, rest: list[int], values: str, asked: Sequence[str] | None) -> Panel:
     headers = [table.headers[at] for at in rest]
     chosen = headers[0] if len(rest) == 1 else pick(table, headers, values)
     if chosen is None:
@@ -181,28 +182,51 @@ def _long(table: Table, when: int, who: int, rest: list[int], values: str) -> Pa
     rows = np.zeros((len(keys), len(ids)), np.int64)
     rows[period, asset] = np.arange(len(table))
     grid = np.full(rows.shape, np.nan)
-    grid[period, asset] = table.matrix([column], np.nan, GAPS)[:, 0]
+    is_read = _are_asked_for(ids, asked)[asset]
+    grid[period[is_read], asset[is_read]] = _numbers_in(table, is_read, [column])[:, 0]
     tell_use(table, table.used)
     periods = replace(timeline, keys=keys)
     has_percent = _has_percent(table, [column])
     return Panel(table.origin, ids, periods, grid, lambda row, at: table.place(rows[row, at], column), has_percent)
 
 
-def _wide(table: Table, timeline: Timeline, columns: list[int], ids: list[str]) -> Panel:
+def _wide(table: Table, timeline: Timeline, columns: list[int], ids: list[str], asked: Sequence[str] | None) -> Panel:
     if repeat := first_repeat(ids):
         raise InputError(f"{table.origin}: duplicate id {quoted(ids[repeat[0]])} in the header")
-    grid = table.matrix(columns, np.nan, GAPS)
-    has_percent = _has_percent(table, columns)
+    is_read = _are_asked_for(ids, asked)
+    read = list(compress(columns, is_read))
+    grid = table.matrix(read, np.nan, GAPS)
+    if not is_read.all():
+        numbers = grid
+        grid = np.full((len(table), len(columns)), np.nan)
+        grid[:, is_read] = numbers
+    has_percent = _has_percent(table, read)
     return Panel(table.origin, ids, timeline, grid, lambda row, at: table.place(row, columns[at]), has_percent)
 
 
-def _dates_across(table: Table) -> Panel:
+def _dates_across(table: Table, asked: Sequence[str] | None) -> Panel:
     columns = list(range(1, len(table.headers)))
     timeline = timeline_of(table.headers[1:], table.date_format, lambda at: f"{table.origin}, column {at + 2}")
     table.notes.tell(f"{table.origin}: a row for each asset and a column for each date")
-    grid = table.matrix(columns, np.nan, GAPS).T
+    ids = table.ids(0)
+    is_read = _are_asked_for(ids, asked)
+    grid = np.full((len(columns), len(ids)), np.nan)
+    grid[:, is_read] = _numbers_in(table, is_read, columns).T
     has_percent = _has_percent(table, columns)
-    return Panel(table.origin, table.ids(0), timeline, grid, lambda row, at: table.place(at, row + 1), has_percent)
+    return Panel(table.origin, ids, timeline, grid, lambda row, at: table.place(at, row + 1), has_percent)
+
+
+def _are_asked_for(names: list[str], asked: Sequence[str] | None) -> Bools:
+    """Marks the series to read. A lone one always is, as it may yet be given its table's name."""
+    if asked is None or len(names) == 1:
+        return np.ones(len(names), dtype=bool)
+    folded = set(map(fold, asked))
+    return np.array([fold(name) in folded for name in names])
+
+
+def _numbers_in(table: Table, is_read: Bools, columns: list[int]) -> Floats:
+    """Reads these columns in the marked rows, with NaN for gaps."""
+    return table.without_rows(np.flatnonzero(~is_read).tolist()).matrix(columns, np.nan, GAPS)
 
 
 def _timeline(table: Table, when: int | None, owners: list[str] | None) -> Timeline:

@@ -32,6 +32,10 @@ _LIKE_MOVES = 5  # times as large as the first asset's, at most
 _CALM_MOVE = 0.05  # or else below this
 _IN_PROPORTION = 0.1  # moves that differ by at most this share of the price's are the same moves
 
+# A fund's size
+_AS_PRODUCT = 0.02  # its moves differ from those of price × count by at most this share of the price's
+_OFTEN_STILL = 0.2  # the share of periods in which a small count of shares does not change
+
 # A counter
 _ROWS_FOR_WHOLE = 20
 _MOSTLY_IN_ONES = 0.6  # the share of its steps; rows may have been deleted
@@ -116,6 +120,29 @@ def follow(values: Floats, price: int) -> Bools:
     moves = _log_moves(values)
     apart = typical(np.abs(moves - moves[:, [price]]))
     return (apart <= _IN_PROPORTION * typical(np.abs(moves[:, [price]]))) & (typical(np.abs(moves)) > 0)
+
+
+def price_count_and_size(values: Floats) -> list[int]:
+    """Finds a price, a count of shares and their product, in that order, or else nothing.
+
+    An exchange rate is the product of two others too, but neither of those looks like a count.
+    """
+    if len(values) < FEWEST_ROWS:
+        return []
+    moves = _log_moves(values)
+    leaps = typical(np.abs(moves))
+    is_often_still = (moves == 0).mean(axis=0) > _OFTEN_STILL
+    is_count = (typical(values) > _LARGEST_PRICE) | (are_whole(values) & is_often_still)
+    for count in np.flatnonzero(is_count).tolist():
+        # While the count stands still, any column that follows the price would pass for the product.
+        moving = moves[np.abs(moves[:, count]) > 0]
+        per_share = moving - moving[:, [count]]
+        for price in np.flatnonzero(~is_count & (leaps > 0)).tolist():
+            is_product = typical(np.abs(per_share - moving[:, [price]])) <= _AS_PRODUCT * leaps[price]
+            is_product[[count, price]] = False
+            if is_product.any():
+                return [price, count, int(is_product.argmax())]
+    return []
 
 
 def are_restless(values: Floats) -> Bools:

@@ -16,7 +16,10 @@ from distsim.files.tables.cells.names import first_repeat, fold, quoted
 from distsim.files.tables.cells.units import bare_names, words_of
 from distsim.files.tables.source import Notes, Source
 
-GAPS = ("na", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A", "-", "--", ".")
+GAPS = (
+    "na", "NA", "N/A", "n/a", "n.a.", "N.A.", "ND", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/A N/A",
+    "-", "--", ".", "..", "...", "…", ":",
+)  # fmt: skip
 
 UNNAMED = ("", "Unnamed: 0")  # the headers of a column of row labels; pandas writes the second
 ROW_LABELS = "(row labels)"  # and what messages call that column
@@ -63,6 +66,10 @@ class HeadedGrid:
         return (self.source.skip_columns if self.source else None) or ()
 
     @property
+    def skipped_rows(self) -> Sequence[str]:
+        return (self.source.skip_rows if self.source else None) or ()
+
+    @property
     def decimal(self) -> str | None:
         return self.source.decimal if self.source else None
 
@@ -97,17 +104,21 @@ class HeadedGrid:
             self.name_rows(rows, reason, warns)
         return replace(self, body=self.body.rows(np.delete(np.arange(len(self)), rows)))
 
-    def name_rows(self, rows: Sequence[int], reason: str, warns: bool) -> None:
-        """Says that these rows are left out."""
+    def name_rows(self, rows: Sequence[int], reason: str, warns: bool, labels: Sequence[str] = ()) -> None:
+        """Says that these rows are left out. `labels` may call every row by another name than its usual one."""
         if not len(rows):
             return
-        labels = self.labels()
+        labels = labels or self.labels()
         names = (f"{quoted(labels[row])} ({self.spot(row)})" for row in rows)
         start = f"{self.origin}: left out, {reason}"
         if warns:
             self.notes.warn(f"{start}: {listing(names, _MOST_WARNED_OF)}")
         else:
             self.notes.tell(f"{start}: {listing(names, MOST_TOLD)}")
+
+    def repeats_of_header(self) -> list[int]:
+        ends_alike = np.flatnonzero(self.body.text[:, -1] == self.headers[-1]).tolist()
+        return [row for row in ends_alike if self.body.row(row) == self.headers]
 
     # Columns
 
@@ -189,6 +200,12 @@ class HeadedGrid:
             return False
         cells = set(self.body.column(column)) - {"", *GAPS, *numerals.DASHES}
         return bool(cells) and not any(cell[0] in "#=" or numerals.is_number(cell) for cell in cells)
+
+    def lacks_number(self, row: int, column: int) -> bool:
+        """Whether a cell is empty or has words. A dash is no such cell, nor is a formula, which has its own message."""
+        cell = self.body.text[row, column]
+        is_meant = cell in numerals.DASHES or cell.startswith("=") or numerals.is_number(cell)
+        return bool(np.isnan(self.body.stored[row, column])) and not is_meant
 
     def _first_words(self, row: int) -> str:
         return next((cell for cell in self.body.row(row) if cell and not numerals.is_number(cell)), "")

@@ -8,7 +8,7 @@ from distsim.errors import InputError
 from distsim.files.tables.cells.grid import Grid
 from distsim.files.tables.cells.names import first_repeat, fold, quoted
 from distsim.files.tables.cells.numerals import is_number
-from distsim.files.tables.cells.units import words_of
+from distsim.files.tables.layout.blocks import Sought, own_blocks, repeats_of_header, sought_header
 from distsim.files.tables.layout.stacked_header import with_one_header
 from distsim.files.tables.source import Notes, Source
 
@@ -19,7 +19,9 @@ _TELLING_HEADERS = {"id", "date", "level", "risk"}
 _REMARK_STARTS = ("# ", "* ", "source:", "note:", "©")
 
 
-def find_table(grid: Grid, source: Source, origin: str, notes: Notes, is_list: bool) -> tuple[Grid, list[str]]:
+def find_table(
+    grid: Grid, source: Source, origin: str, notes: Notes, is_list: bool, sought: Sought | None = None
+) -> tuple[Grid, list[str]]:
     """Gives the header row with the rows below it, less empty rows and columns; and the line above, if it names blocks.
 
     In a list of items the header may take several rows, and may be repeated over each block.
@@ -27,20 +29,19 @@ def find_table(grid: Grid, source: Source, origin: str, notes: Notes, is_list: b
     page = _without_empty(grid)
     if not page.text.size:
         raise InputError(f"{origin}: there is nothing in it")
-    first = _header_row(page, source, origin)
+    first = _header_row(page, source, sought, origin)
     grid = page.rows(slice(first, None))
     if first:
         notes.tell(f"{origin}: the lines above line {grid.lines[0]} are taken for a title")
 
-    has_blocks = is_list and _continues_in_blocks(grid)
-    if not has_blocks:
-        grid = _cut_off(grid, _start_of_next_table(grid), "a second table", origin, notes)
-    grid = _without_empty(_cut_off(grid, _start_of_footnotes(grid), "a footnote", origin, notes))
-
     is_adjacent = first > 0 and page.lines[first - 1] >= page.lines[first] - 2  # at most one empty line between
     above = page.row(first - 1) if is_adjacent else [""] * len(page.positions)
-    if has_blocks:
-        return grid, list(filter(None, above))[:1]
+    title = list(filter(None, above))[:1]
+    grid = own_blocks(grid, "".join(title), is_list, sought, origin, notes)
+    grid = _without_empty(_without_footnotes(grid, origin, notes))
+
+    if is_list and any(row + 1 < len(grid.lines) for row in repeats_of_header(grid)):
+        return grid, title
     is_kept = np.isin(page.positions, grid.positions)
     if is_list:
         upper = range(max(first - _UPPER_HEADER_ROWS, 0), first) if is_adjacent else ()
@@ -57,18 +58,19 @@ def _without_empty(grid: Grid) -> Grid:
     return grid if has_column.all() else grid.columns(has_column)
 
 
-def _cut_off(grid: Grid, end: int | None, what: str, origin: str, notes: Notes) -> Grid:
-    """Leaves out the rows from `end` on, if there is one, and warns that they were taken for `what`."""
+def _without_footnotes(grid: Grid, origin: str, notes: Notes) -> Grid:
+    end = _start_of_footnotes(grid)
     if end is None:
         return grid
     start = quoted(next(filter(None, grid.row(end))))
-    notes.warn(f"{origin}: left out {what}, from line {grid.lines[end]} on: {start}")
+    notes.warn(f"{origin}: left out a footnote, from line {grid.lines[end]} on: {start}")
     return grid.rows(slice(end))
 
 
-def _header_row(page: Grid, source: Source, origin: str) -> int:
+def _header_row(page: Grid, source: Source, sought: Sought | None, origin: str) -> int:
     if source.header_row is None:
-        return _first_below_title(page.rows(slice(2 * _LONGEST_TITLE)), source)
+        found = None if sought is None else sought_header(page, sought, origin)
+        return _first_below_title(page.rows(slice(2 * _LONGEST_TITLE)), source) if found is None else found
     if source.header_row not in page.lines:
         raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
     return int(np.searchsorted(page.lines, source.header_row))
@@ -134,19 +136,6 @@ class _Page:
         return not self.telling.isdisjoint(cells) and cells.count("x") < 2
 
 
-def _after_gaps(grid: Grid) -> list[int]:
-    return (np.flatnonzero(np.diff(grid.lines) > 1) + 1).tolist()
-
-
-def _start_of_next_table(grid: Grid) -> int | None:
-    """Finds a gap, a title and the same header again, as in Kenneth French's files."""
-    header = grid.row(0)
-    for row in _after_gaps(grid):
-        if row + 1 < len(grid.lines) and grid.row(row + 1) == header and sum(map(bool, grid.row(row))) == 1:
-            return row
-    return None
-
-
 def _start_of_footnotes(grid: Grid) -> int | None:
     """Finds lone phrases at the end that are set off by an empty line, or that start like a remark."""
     if sum(map(bool, grid.row(0))) < 2:
@@ -166,16 +155,3 @@ def _start_of_footnotes(grid: Grid) -> int | None:
         if (follows_gap and " " in cells[0]) or cells[0].lower().startswith(_REMARK_STARTS):
             start = row
     return start
-
-
-def _continues_in_blocks(grid: Grid) -> bool:
-    """Whether the header comes again over other items. Over the same ones it starts another version of the table."""
-    header = grid.row(0)
-    named = [at for at, cell in enumerate(header) if cell]
-    last = named[-1]
-    repeats = [row for row in np.flatnonzero(grid.text[:, last] == header[last])[1:] if grid.row(row) == header]
-    if not repeats or repeats[0] + 1 == len(grid.lines):
-        return False
-    label = next((at for at in named if "id" in words_of(header[at])), named[0])
-    labels = grid.column(label)
-    return labels[repeats[0] + 1] not in labels[: repeats[0]]

@@ -9,13 +9,12 @@ from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import TEXT, Grid
 from distsim.files.tables.cells.names import as_toml, fold, quoted
-from distsim.files.tables.layout.totals import CLEAR, adds_up, are_alike, labelled_rows, summing_rows
+from distsim.files.tables.layout.totals import CLEAR, MOST_LABELLED, adds_up, are_alike, labelled_rows, summing_rows
 from distsim.files.tables.table import Table
 
 # The tables that people lay out by hand.
 LISTS = ("items", "cashflows", "risks", "portfolio", "holdings", "benchmark", "profiles", "budgets")
 _SUMMED = ("items", "cashflows", "risks")  # in a portfolio, a weight of one half sums the rest
-_MOST_LABELLED = 500  # rows that are called a total, whose sums are checked
 _LONGEST_NAME = 3  # words; a longer label reads as a sentence
 _NO_TOTAL = "-"  # a label that does not call its row a total, as an empty one would
 
@@ -39,7 +38,7 @@ def only_items(table: Table, name: str, needs_numbers: bool) -> Table:
 def _without_headings(table: Table, needs_numbers: bool) -> Table:
     """Leaves out headings, footnotes and repeats of the header. Headings become the column `group`, if it is new."""
     counts = table.body.filled().sum(axis=1)
-    repeats = _repeats_of_header(table)
+    repeats = table.repeats_of_header()
     may_lack_numbers = needs_numbers and counts.min() < len(table.headers)
     if len(table.headers) < 2 or not (repeats or may_lack_numbers):
         return table
@@ -63,11 +62,6 @@ def _without_headings(table: Table, needs_numbers: bool) -> Table:
     table.name_rows(footers, "as footnotes", warns=True)
     table.name_rows(repeats, "as repeats of the header", warns=False)
     return table.without_rows([*headings, *footers, *repeats])
-
-
-def _repeats_of_header(table: Table) -> list[int]:
-    ends_alike = np.flatnonzero(table.body.text[:, -1] == table.headers[-1]).tolist()
-    return [row for row in ends_alike if table.body.row(row) == table.headers]
 
 
 def _footers(table: Table, is_bare: Bools, labels: list[str]) -> list[int]:
@@ -104,7 +98,7 @@ def _without_totals(table: Table, name: str) -> Table:
         is_item = np.ones(len(table), dtype=bool)
         labels = [_NO_TOTAL] * len(table)
         labels[-1] = table.body.row(-1)[0] or _NO_TOTAL
-    called = [row for row in labelled_rows(labels) if is_item[row]][:_MOST_LABELLED]
+    called = [row for row in labelled_rows(labels) if is_item[row]][:MOST_LABELLED]
     may_sum = name in _SUMMED and not are_alike(labels)
     if not called and not may_sum and is_item.all():
         return table

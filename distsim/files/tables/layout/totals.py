@@ -20,6 +20,7 @@ SUM_ROUNDING = 2e-3  # the share by which a sum of rounded figures may be off
 _FINEST_DECIMALS = 6
 
 # These bound the work on a large table.
+MOST_LABELLED = 500  # rows that are called a total, whose sums are checked
 _MOST_FOR_ANY_RUN = 120  # rows; the work grows with their cube
 _COLUMNS_FOR_ANY_RUN = 8
 _RUNS_TRIED = 5  # for each row

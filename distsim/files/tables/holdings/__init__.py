@@ -1,0 +1,1 @@
+"""Tables of what is held, as brokers and index funds export them."""
