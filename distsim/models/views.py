@@ -106,6 +106,7 @@ class ItemParts(Model):
     shifts: Floats
     are_exclusive = False
     rows: Sequence[Row] = ()  # the rules on the parts
+    cost_horizon: float | None = None  # over which a trading cost is spread, if the shifts are one
 
     @classmethod
     def of(cls, whole: Model, origins: Ints, shifts: Floats, names: list[str], scales: Floats | None = None) -> Self:

@@ -6,9 +6,9 @@ A current holding h is split into parts that a search takes or leaves like any i
     reduced   from the floor to h - min_trade; never together with `kept`
     added     from min_trade to the ceiling less h; only on top of `kept`
 
-With none of them it is sold out. Every other item is one part, which is bought. So turnover is a sum of weights, the
-trades are a count of parts, and a cost lowers the mean of what is bought and raises that of what is not sold.
-Where no rule counts or sizes trades, `kept` reaches down to the floor, and there is no `reduced`.
+With none of them it is sold out, however small. Every other item is one part, which is bought. So turnover is a sum
+of weights, the trades are a count of parts, and a cost lowers the mean of what is bought and raises that of what is
+not sold. Where no rule counts or sizes trades, `kept` reaches down to the floor, and there is no `reduced`.
 """
 
 import math
@@ -19,7 +19,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.errors import InfeasibleError
 from distsim.models.views import ItemParts
 from distsim.problem.linear.constraints import Constraints
 from distsim.problem.linear.moves import ADDED, KEPT, REDUCED
@@ -73,7 +72,7 @@ class SplitHoldings(IntoParts):
         counts = rules.min_items, min(rules.max_items + most_added, size)
         rows = [
             *_carried_over(rules, parts),
-            *_trading_rows(rules, trades, parts),
+            *_trading_rows(trades, parts),
             *_structure(rules, trades, parts, holding_parts),
         ]
         model = self._model(parts, trades)
@@ -94,7 +93,9 @@ class SplitHoldings(IntoParts):
         shifts = np.where(parts.are_bought, -1, 1) * rates[parts.origins] - rates @ trades.current
         ids = self.original.ids
         names = [f"{ids[item]} ({KINDS[kind]})" for item, kind in zip(parts.origins, parts.kinds, strict=True)]
-        return ItemParts.of(self.original.model, parts.origins, shifts, names)
+        model = ItemParts.of(self.original.model, parts.origins, shifts, names)
+        model.cost_horizon = trades.horizon if trades.costs.any() else None
+        return model
 
 
 def _forces_one_part(row: Row) -> bool:
@@ -155,7 +156,7 @@ def _carried_over(rules: Constraints, parts: Parts) -> Iterator[Row]:
         yield on_held("requires holding", f"{rules.ids[item]} is included", own, 1, 1, math.inf)
 
 
-def _trading_rows(rules: Constraints, trades: Rebalancing, parts: Parts) -> Iterator[Row]:
+def _trading_rows(trades: Rebalancing, parts: Parts) -> Iterator[Row]:
     bought = np.flatnonzero(parts.are_bought)
     kept = np.flatnonzero(parts.kinds == KEPT)
     if (turnover := trades.max_turnover) is not None:
@@ -168,12 +169,6 @@ def _trading_rows(rules: Constraints, trades: Rebalancing, parts: Parts) -> Iter
         amounts = [1] * len(bought) + [-1] * len(kept)
         high = count - len(trades.portfolio.items)
         yield on_held("trading count", f"max_trades = {count}", np.append(bought, kept), amounts, -math.inf, high)
-    small = np.flatnonzero((trades.current > 0) & (trades.current < trades.min_trade - UNTRADED))
-    for item, part in zip(small, parts.of(small, KEPT), strict=True):
-        name = f"{rules.ids[item]} is too small to sell ({trades.current[item]:.6g}, min_trade = {trades.min_trade:g})"
-        if part < 0:
-            raise InfeasibleError(f"{name}, but the rules do not allow it to be kept")
-        yield on_held("trading size", name, np.array([part]), 1, 1, math.inf)
 
 
 def _structure(rules: Constraints, trades: Rebalancing, parts: Parts, holding_parts: Ints) -> Iterator[Row]:

@@ -68,9 +68,7 @@ def _ranges(held, rules, trading):
         own = [
             each for each in own if floor <= each[0] <= each[1] <= ceiling and f"A{at}" not in rules.get("exclude", ())
         ]
-        options.append(
-            own + [(0.0, 0.0, int(now > 0))] * (not 0 < now < step and f"A{at}" not in rules.get("include", ()))
-        )
+        options.append(own + [(0.0, 0.0, int(now > 0))] * (f"A{at}" not in rules.get("include", ())))
     for choice in product(*options):
         low, high, trades = np.array(choice).T
         fits = low.sum() <= 1 + 1e-9 and high.sum() >= 1 - 1e-9 and trades.sum() <= trading.get("max_trades", 99)

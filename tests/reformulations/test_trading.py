@@ -262,3 +262,10 @@ def test_an_experiment_varies_a_trading_limit():
     problem = problem_of(returns_of(0), {}, {}, {"holdings": HOLDINGS})
     cells = ds.experiment(problems=[problem], grid={"trading.max_turnover": [0.05, 0.1]}, seeds=1, workers=0).cells
     assert [cell["turnover"] for cell in cells] == pytest.approx([0.05, 0.1])
+
+
+def test_a_leftover_below_min_trade_may_be_closed():
+    model = ds.Moments([0.01, 0.012, 0.0], sd=[0.03, 0.04, 0.05], ids=list("ABC"))
+    trading = ds.Trading(holdings={"A": 0.499, "B": 0.499, "C": 0.002}, min_trade=0.01)
+    best = ds.solve(ds.Problem(model, ds.Rules(exclude=["C"]), trading=trading), workers=0).best
+    assert best.holdings == pytest.approx({"A": 0.64, "B": 0.36})

@@ -116,5 +116,6 @@ def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         yield f"the turnover is {turnover:.10g}, against max_turnover = {rules.max_turnover:.10g}"
     if rules.max_trades is not None and len(traded) > rules.max_trades:
         yield f"{len(traded)} items are traded, against max_trades = {rules.max_trades}"
-    for item in traded[sizes[traded] < rules.min_trade - TOLERANCE]:
+    still_held = np.intersect1d(traded, portfolio.items)  # a holding of any size may be closed
+    for item in still_held[sizes[still_held] < rules.min_trade - TOLERANCE]:
         yield f"{problem.ids[item]} is traded by {sizes[item]:.6g}, below min_trade = {rules.min_trade:g}"
