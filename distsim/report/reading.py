@@ -28,6 +28,9 @@ class Reading(Wording):
         self.is_fitted = self.is_returns and not self.is_evaluation
         self.has_cost_risk = bool(self.portfolios) and any(map(has_spread, self.first.budgets))
 
+        if not any(figure(each, "trading_cost") for each in self.portfolios) and not self._folds_pay_a_cost():
+            self.excess_cost_share = 0.0
+
         self.is_whole = self.rules.get("allocation") == "whole"
         self.is_partial = self.rules.get("allocation") == "partial"
         self.is_projects = self.is_whole or self.is_partial
@@ -40,6 +43,9 @@ class Reading(Wording):
         # A frontier's figures across and up.
         self.axes = (self.against, self.objective) if self.against else (self.objective, MEAN)
         self.knee = knee_of(self.portfolios, self.axes) if self.is_frontier else None
+
+    def _folds_pay_a_cost(self) -> bool:
+        return bool((self.record.validation or {}).get("trading_cost"))
 
     # Portfolios
 

@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 
 from distsim.report.numbers import MISSING, Number, aligned, number
 
-PERIODS: dict[float | None, str] = {365: "day", 252: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
+PERIODS: dict[float | None, str] = {52: "week", 12: "month", 4: "quarter", 1: "year"}
+_FEWEST_DAYS = 200  # in a year, once the holidays of several markets are gone
 PERCENT_DIGITS = 3
 # A currency whose symbol goes before the amount, and any multiple, which goes after it.
 _LEADING = re.compile(r"([A-Z]{0,2}\$|[€£¥₹₩]) ?(k|m|bn|mn|)", re.IGNORECASE)
 
 
 def period_of(per_year: float | None) -> str:
-    return PERIODS.get(per_year, "period")
+    is_daily = per_year is not None and _FEWEST_DAYS <= per_year <= 365
+    return "day" if is_daily else PERIODS.get(per_year, "period")
 
 
 def in_percent(value: Number) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.measures import Parameters, Scale
+from distsim.measures import MEAN, SHARPE, Parameters, Scale
 from distsim.report.figures import describe, is_chance, yearly
 from distsim.report.numbers import Number, aligned, number, percent, short_percent
 from distsim.report.units import in_percent, percentages, period_of, with_unit
@@ -23,6 +23,9 @@ class Wording:
         self.unit: str = settings.get("unit", "")
         self.per_year: float | None = model.get("periods_per_year")
         self.period = period_of(self.per_year)
+        # The share of a trading cost that a period bears beyond what it would if the cost were spread over a year.
+        horizon = settings.get("trading", {}).get("horizon")
+        self.excess_cost_share = max(1 / horizon - 1 / self.per_year, 0.0) if horizon and self.per_year else 0.0
 
         self.goal: dict[str, Any] = settings.get("goal", {})
         self.tail = short_percent(self.goal.get("alpha", Parameters.alpha))
@@ -96,16 +99,23 @@ class Wording:
             return in_percent(value)
         return with_unit(number(value), self.unit) if self.has_unit(name) else number(value)
 
-    def yearly_cell(self, name: str, value: Number) -> str:
-        """Writes a period's figure as a year's, or gives an empty text if there is no such figure."""
-        year = yearly(name, value, self.per_year)
+    def scales_to_a_year(self, name: str) -> bool:
+        """Whether a year's figure is a multiple of a period's. It is not where that would pay a cost several times."""
+        repeats_cost = name in (MEAN, SHARPE) and self.excess_cost_share > 0
+        return yearly(name, 1.0, self.per_year) is not None and not repeats_cost
+
+    def yearly_cell(self, name: str, year: Number) -> str:
+        """Writes a year's figure, or gives an empty text if there is none."""
         return "" if year is None else self.spoken(name, year)
 
-    def with_yearly(self, name: str, value: Number, period: str = "") -> str:
-        """Writes a value with its yearly form, such as "0.2% a week (10.4% a year)", naming the period if given."""
+    def with_yearly(self, name: str, value: Number, period: str = "", year: Number = None) -> str:
+        """Writes a value with its yearly form, such as "0.2% a week (10.4% a year)", naming the period if given.
+
+        `year` is that form, for a figure that may not scale to it.
+        """
         text = self.spoken(name, value)
         if period:
             text += f" a {period}"
-        if year := self.yearly_cell(name, value):
-            text += f" ({year} a year)"
-        return text
+        if year is None and self.scales_to_a_year(name):
+            year = yearly(name, value, self.per_year)
+        return text if year is None else f"{text} ({self.spoken(name, year)} a year)"

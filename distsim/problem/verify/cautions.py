@@ -5,6 +5,7 @@ from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import NO_WINDOW
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify.periods import cost_in_one_period, limits_that_look_yearly
 from distsim.records import RunRecord
 
 _RISKLESS_SHARPE = 1e5  # a ratio this high comes from a variance that is only rounding
@@ -13,6 +14,7 @@ _RISKLESS_SHARPE = 1e5  # a ratio this high comes from a variance that is only r
 def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     """Gives warnings about the problem and, given its finished record, about the answer."""
     found = [_alpha_as_confidence(problem), _limits_from_cash(problem), _no_start_left(problem)]
+    found += [cost_in_one_period(problem), *limits_that_look_yearly(problem, record)]
     if record is not None:
         found += [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]
     return [line for line in found if line]

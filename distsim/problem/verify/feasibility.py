@@ -28,6 +28,8 @@ def refuse_unreachable_mean(problem: Problem) -> MaxMean:
     highest = f"the highest reachable mean is {best.bound:.6g}"
     if problem.constraints.moves.has_holdings:
         highest += " under [trading]"
+    if horizon := getattr(problem.model, "cost_horizon", None):
+        highest += f", net of the trading cost over horizon = {horizon:g} (set it to how long you will hold)"
     if problem.has_linear_mean_bound and broken_limits(problem, {"mean": best.bound}, portfolio=best.portfolio):
         raise InfeasibleError(f"{highest}, below min_mean = {problem.goal.min_mean:.10g}")
     rate = problem.goal.risk_free or 0.0

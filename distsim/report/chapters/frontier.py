@@ -23,6 +23,7 @@ from distsim.report.figures import figure, yearly
 from distsim.report.numbers import aligned, told_apart
 from distsim.report.reading import Reading
 from distsim.report.units import percentages
+from distsim.report.yearly import for_a_year
 
 LONGEST_LIST = 150  # characters in a cell
 MOST_WEIGHTS = 3  # in a cell
@@ -89,7 +90,7 @@ def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
     columns += [Column(run.heading(name), run.cells(name, shown)) for name in names]
     for name in names:
         if yearly(name, 1.0, run.per_year):
-            years = [yearly(name, figure(each, name), run.per_year) for each in shown]
+            years = [for_a_year(run, name, each) for each in shown]
             columns.append(Column(f"{run.label(name)}, a year", run.written(name, years)))
     columns += held_out_columns(run, shown)
 

@@ -1,28 +1,31 @@
 """What the recommendation says of a history or a rebalancing: held-out and fitted figures, and the trades."""
 
+from typing import Any
+
 from distsim.measures import CVAR, MEAN, QUANTILE, Scale
 from distsim.records import ScoredPortfolio
 from distsim.report.figures import SD, describe, held_out, held_out_names
 from distsim.report.numbers import Number, counted
 from distsim.report.reading import Reading
+from distsim.report.yearly import for_a_year, held_out_for_a_year
 
 
-def mean_in_words(run: Reading, mean: Number) -> str:
+def mean_in_words(run: Reading, mean: Number, year: Number = None) -> str:
     """Writes a mean, and says of a return that it is a period's."""
-    return run.with_yearly(MEAN, mean, run.period if run.is_returns else "")
+    return run.with_yearly(MEAN, mean, run.period if run.is_returns else "", year)
 
 
 def held_out_outlook(run: Reading) -> str:
     if (validation := run.record.validation) is None:
         return ""
-    mean = mean_in_words(run, held_out(validation, MEAN))
+    mean = mean_in_words(run, held_out(validation, MEAN), held_out_for_a_year(run, MEAN, validation, run.first))
     low, high = (run.spoken(MEAN, validation[MEAN][end]) for end in ("low", "high"))
     quantile = run.spoken(QUANTILE, held_out(validation, QUANTILE))
     cvar = run.spoken(CVAR, held_out(validation, CVAR))
 
     others = [name for name in held_out_names(validation) if name not in (MEAN, QUANTILE, CVAR)]
     others.sort(key=lambda name: describe(name).scale is Scale.RATIO)  # a ratio follows the risks
-    *first, last = (f"{run.a_phrase(name)} of {run.with_yearly(name, held_out(validation, name))}" for name in others)
+    *first, last = (_held_out_amount(run, name, validation) for name in others)
     risks = f"{', '.join(first)} and {last}" if first else last
     return (
         f"Going by held-out data, expect a return of {mean}, with {risks}. "
@@ -57,11 +60,16 @@ def frontier_fit(run: Reading) -> str:
 
 
 def fitted_outlook(run: Reading) -> str:
-    mean = mean_in_words(run, run.first.mean)
+    mean = mean_in_words(run, run.first.mean, for_a_year(run, MEAN, run.first))
     sd = run.with_yearly(SD, run.first.sd)
     cvar = run.spoken(CVAR, run.first.cvar)
     text = f"Its fitted return is {mean}, with {run.a_phrase(SD)} of {sd} and {run.a_phrase(CVAR)} of {cvar}."
     return text if run.record.validation else f"{text} Expect worse on new data: search.folds says how much."
+
+
+def _held_out_amount(run: Reading, name: str, validation: dict[str, Any]) -> str:
+    year = held_out_for_a_year(run, name, validation, run.first)
+    return f"{run.a_phrase(name)} of {run.with_yearly(name, held_out(validation, name), year=year)}"
 
 
 def _held_out_position(run: Reading, portfolio: ScoredPortfolio) -> str:

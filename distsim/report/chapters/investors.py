@@ -6,6 +6,7 @@ from distsim.report.document import Chapter, Column, Room, Row, TextGrid, column
 from distsim.report.figures import SD, figure, held_out, held_out_names
 from distsim.report.numbers import aligned, percent
 from distsim.report.reading import Reading
+from distsim.report.yearly import held_out_for_a_year
 
 MOST_VIOLATIONS = 3
 
@@ -19,7 +20,8 @@ def held_out_figures(run: Reading, room: Room) -> Chapter | None:
         entry = validation[name]
         values = [entry["estimate"], entry["low"], entry["high"], figure(run.first, name)]
         estimate, low, high, fitted = run.written(name, values)
-        rows.append([estimate, f"{low} to {high}", run.yearly_cell(name, entry["estimate"]), fitted])
+        year = run.yearly_cell(name, held_out_for_a_year(run, name, validation, run.first))
+        rows.append([estimate, f"{low} to {high}", year, fitted])
     labels = Column(f"a {run.period}", [run.label(name) for name in names], is_numeric=False)
     columns = columns_of(("held out", "95% interval", "held out, a year", "fitted"), rows)
     grid = TextGrid([labels, *(column for column in columns if any(column.cells))])

@@ -8,6 +8,7 @@ from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of,
 from distsim.report.figures import SD, TRADING_FIGURES, figure, interval, is_chance, is_exact
 from distsim.report.numbers import aligned, number
 from distsim.report.reading import Reading
+from distsim.report.yearly import for_a_year
 
 QUARTILES = ("lower_quartile", "median", "upper_quartile")
 CALIBRATION_PREFIXES = ("naive_", "calibrated_", "calibration_")
@@ -100,7 +101,7 @@ def _coverage(run: Reading) -> Chapter:
 def _outcomes_grid(run: Reading, room: Room) -> TextGrid:
     names = _outcome_names(run, room)
     values, ranges = zip(*(_with_interval(run, name) for name in names), strict=True)
-    years = [run.yearly_cell(name, figure(run.first, name)) for name in names]
+    years = [run.yearly_cell(name, for_a_year(run, name, run.first)) for name in names]
     columns = [
         Column("figure", [run.label(name) for name in names], is_numeric=False),
         Column(f"a {run.period}" if run.is_returns else run.with_unit_of(MEAN, "value"), list(values)),

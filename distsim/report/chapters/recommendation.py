@@ -18,6 +18,7 @@ from distsim.report.document import Room, joined, some_of
 from distsim.report.figures import SD, describe, figure, is_chance, is_more_better
 from distsim.report.numbers import counted, number, percent
 from distsim.report.reading import Reading, is_same_plan
+from distsim.report.yearly import for_a_year
 
 LINE = 80  # characters
 LONGEST_CHOICE = 4 * LINE  # a longer list of the items chosen is left to the table
@@ -126,7 +127,7 @@ def _outlook(run: Reading) -> str:
     opening = "Over the history it has" if run.is_returns else "Expect"
     cvar = _spoken(run, run.first, CVAR)
     return (
-        f"{opening} a {run.worth} of {mean_in_words(run, figure(run.first, MEAN))}. "
+        f"{opening} a {run.worth} of {mean_in_words(run, run.first.mean, for_a_year(run, MEAN, run.first))}. "
         f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
     )
 
@@ -235,7 +236,7 @@ def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
 
 
 def _amount(run: Reading, portfolio: ScoredPortfolio, name: str) -> str:
-    amount = run.with_yearly(name, figure(portfolio, name))
+    amount = run.with_yearly(name, figure(portfolio, name), year=for_a_year(run, name, portfolio))
     if not is_chance(name):
         return f"{run.a_phrase(name)} of {amount}"
     article = "an" if amount.startswith(("8", "11.", "18.")) else "a"

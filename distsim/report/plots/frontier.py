@@ -45,7 +45,7 @@ def risk_and_mean(run: Reading, traces: list[Trace], caption: str) -> Plot:
     layout = {}
     for key, name, remark, opposite in (("x", across, hint, "top"), ("y", up, "", "right")):
         axes[key] = value_axis(run, name, run.phrase(name), remark)
-        if scale := yearly(name, 1.0, run.per_year):
+        if run.scales_to_a_year(name) and (scale := yearly(name, 1.0, run.per_year)):
             axes[key]["title"]["text"] = literal(f"{run.phrase(name)}, a {run.period}{remark}")
             values = [value for each in traces for value in each[key]]
             placement = {"overlaying": key, "matches": key, "side": opposite, "showgrid": False, "zeroline": False}

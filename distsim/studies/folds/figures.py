@@ -37,7 +37,11 @@ def held_out_figures(problem: Problem, folds: list[Rows], portfolios: list[Portf
             figures[name] = _widened(interval, widening) if name == SHARPE else interval
     if (index := index_returns(problem)) is not None:
         figures[TRACKING_ERROR] = _sd(problem, returns - index)
-    return {"folds": len(folds), "periods": count, **{name: each._asdict() for name, each in figures.items()}}
+    about: dict[str, Any] = {"folds": len(folds), "periods": count}
+    if (trades := problem.rebalancing) and trades.costs.any():
+        lengths = [end - start for start, end in folds]
+        about["trading_cost"] = float(np.average([trades.cost(each) for each in portfolios], weights=lengths))
+    return about | {name: each._asdict() for name, each in figures.items()}
 
 
 def _sd(problem: Problem, returns: Floats) -> Interval:
