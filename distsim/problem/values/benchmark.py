@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.core.arrays import Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, origin_of
 from distsim.problem.items import Items
@@ -52,6 +52,14 @@ class WeightedBenchmark(Benchmark):
                 f"{origin_of(data, 'benchmark')}: the weights sum to {weights.sum():.6g}; the rest is taken for cash"
             )
         return cls(Portfolio.of(np.arange(len(items)), weights))
+
+    def among(self, exists: Bools) -> "WeightedBenchmark":
+        """Gives the weight of the members that do not exist to those that do, in proportion, if there are any."""
+        items = self.portfolio.items
+        weights = self.portfolio.weights * exists[items]
+        if exists[items].all() or not weights.any():
+            return self
+        return WeightedBenchmark(Portfolio.of(items, weights * self.portfolio.weights.sum() / weights.sum()))
 
     def covariances(self, covariance: Covariance, items: Ints) -> Floats:
         return covariance.block(items, self.portfolio.items) @ self.portfolio.weights

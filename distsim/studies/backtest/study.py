@@ -26,6 +26,7 @@ from distsim.storage.identity import identity_of
 from distsim.storage.journal import Journal
 from distsim.storage.owners import BACKTEST, ManyRuns
 from distsim.storage.provenance import settings_of, versions
+from distsim.studies.backtest.benchmark import benchmark_returns, benchmark_warnings
 from distsim.studies.backtest.windows import Walk, choose_at
 from distsim.studies.study import Sitting, Stage, Step, Study, Task
 
@@ -126,12 +127,12 @@ class Backtest(Study[BacktestRecord]):
         record.equal_weights = np.concatenate([each.returns for each in equal]).tolist()
         held = slice(rows[0], rows[0] + len(record.returns))
         record.periods = self.walk.recorded.periods[held]
-        index = self.model.benchmark_returns(self.values[held])
+        index = benchmark_returns(self.model, self.walk.recorded, held)
         record.benchmark = None if index is None else index.tolist()
         record.rebalances = [self._rebalance(row, done[row,], each) for row, each in zip(rows, own, strict=True)]
         risk_free = self.problem.goal.risk_free or 0.0
         record.summary = summary_of(record, own, equal, risk_free, bool(self.start.current.any()))
-        record.periods_per_year = self.model.periods_per_year
+        record.periods_per_year = self.walk.recorded.per_year
         record.settings = self.settings
         record.versions = dict(versions())
         record.fingerprint = dict(self.inputs)
@@ -170,8 +171,7 @@ class Backtest(Study[BacktestRecord]):
         ]
         if ended:
             yield f"holdings that lacked dates became cash at their last price, which may flatter: {listing(ended)}"
-        if gaps := int(np.isnan(recorded.values[:, len(self.problem.ids) :]).sum()):
-            yield f"the benchmark lacks {gaps:,} of the returns, which count as 0"
+        yield from benchmark_warnings(self.model, recorded)
 
 
 def _choose_alone(row: int, walk: Walk, _: Deadline) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from distsim.files.tables import Returns
 from distsim.models.history import History
 from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing
+from distsim.problem.values.benchmark import WeightedBenchmark
 from distsim.studies.folds.shrinkage import with_best_shrinkage
 
 
@@ -29,12 +30,14 @@ class Walk(NamedTuple):
         return np.asarray(~np.isnan(self.recorded.values[row - self.window : row, : len(self.problem.ids)]).any(axis=0))
 
     def problem_at(self, row: int, trades: Rebalancing | None) -> Problem:
-        """The other assets are excluded, and stand still, so that no estimate sees them."""
+        """The other assets are excluded, and stand still, so that no estimate sees them. Nor does the benchmark."""
         known = self.recorded.rows(np.arange(row - self.window, row))
         available = self.available(row)
         values = np.nan_to_num(known.values)
         values[:, np.flatnonzero(~available)] = 0.0
         model = cast(History, self.problem.model).fitted_on(replace(known, values=values))
+        if isinstance(model.benchmark, WeightedBenchmark):
+            model.benchmark = model.benchmark.among(available)
         return (
             self.problem.replace(model=model)
             .rebalanced_from(trades)

@@ -9,6 +9,7 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.names import quoted
+from distsim.files.tables.histories.calendar import Calendar, compounded, counted_per_year, shared_calendar
 from distsim.files.tables.histories.oddities import warn_of_jumps, warn_of_stillness
 from distsim.files.tables.histories.spacing import on_one_spacing, periods_per_year
 from distsim.files.tables.source import Notes
@@ -53,7 +54,7 @@ class Series:
 
         `excluded` assets have no say in the dates. Where one lacks a return, its mean stands in.
         """
-        has_say = np.ones(len(self.ids), dtype=bool) if excluded is None or excluded.all() else ~excluded
+        has_say = self._has_say(excluded)
         origin = self.origin
         assets = list(compress(self.ids, has_say))
         self._refuse_empty_series(has_say)
@@ -83,20 +84,29 @@ class Series:
         notes.tell(f"{origin}: {len(grid):,} returns of {len(self.ids):,} series, from {periods[0]} to {periods[-1]}")
         return returns
 
-    def with_gaps(self, notes: Notes) -> Returns:
-        """Gives the returns on every date that any series has, with NaN where one has no return.
+    def with_gaps(self, notes: Notes, excluded: Bools | None = None) -> Returns:
+        """Gives the returns on one calendar, with NaN where a series has no return for more than a holiday.
 
-        After a gap in prices, the first return runs from the last price known.
+        After a gap in prices, the first return runs from the last price known. `excluded` assets have no holidays.
         """
         grid = self.grid
         if self.moments is not None:
             grid = on_one_spacing(self.moments, grid, self.ids, self.values, self.origin, notes)
         rows = np.flatnonzero(~np.isnan(grid).all(axis=1))
-        periods = self._periods_at(rows)
         grid = grid[rows]
+        calendar = self._calendar(rows, grid, excluded, notes)
+        is_within = calendar.is_holiday & ~np.isnan(_carried_forward(grid))
         if self.values == "prices":
-            periods = periods[1:]
-            grid = grid[1:] / _carried_forward(grid)[:-1] - 1
+            grid = grid / np.vstack([np.full(len(self.ids), np.nan), _carried_forward(grid)[:-1]]) - 1
+        grid = np.where(is_within, 0.0, grid)
+        has_dropped = len(calendar.rows) < len(rows)
+        if has_dropped:
+            grid = compounded(grid, calendar.rows)
+            rows = rows[calendar.rows]
+
+        first = 1 if self.values == "prices" else 0
+        periods = self._periods_at(rows[first:])
+        grid = grid[first:]
         if len(grid) < _FEWEST_RETURNS:
             raise InputError(
                 f"{self.origin}: at least {_FEWEST_RETURNS} returns are needed to measure risk, not {len(grid)}"
@@ -104,7 +114,34 @@ class Series:
         if self.values == "prices":
             warn_of_jumps(periods, np.nan_to_num(grid), self.ids, self.origin, notes)
         warn_of_stillness(periods, grid, self.ids, self.origin, notes)
-        return Returns(self.ids, periods, grid, self._per_year(rows))
+        per_year = counted_per_year(self._moments_at(rows)) if has_dropped else self._per_year(rows)
+        return Returns(self.ids, periods, grid, per_year)
+
+    def _calendar(self, rows: Ints, grid: Floats, excluded: Bools | None, notes: Notes) -> Calendar:
+        """Finds the holidays in the grid of these rows, and says what becomes of them. Without dates there are none."""
+        if self.moments is None or not np.isnan(grid).any():
+            return Calendar(np.arange(len(rows)), np.zeros(grid.shape, dtype=bool))
+        calendar = shared_calendar(self._moments_at(rows), ~np.isnan(grid), self._has_say(excluded))
+        if dropped := len(rows) - len(calendar.rows):
+            names = self._names_in(calendar.is_holiday)
+            notes.warn(
+                f"{self.origin}: dropping {dropped:,} of {len(rows):,} dates, as holidays of {names}; "
+                "the next return spans them"
+            )
+        if (is_carried := calendar.is_holiday[calendar.rows]).any():
+            names = self._names_in(is_carried)
+            notes.warn(
+                f"{self.origin}: too few dates are shared, so {names} keep their last value over "
+                f"{is_carried.sum():,} short gaps"
+            )
+        return calendar
+
+    def _names_in(self, is_marked: Bools) -> str:
+        """Lists the series that are marked in any row."""
+        return listing(self.ids[at] for at in np.flatnonzero(is_marked.any(axis=0)))
+
+    def _has_say(self, excluded: Bools | None) -> Bools:
+        return np.ones(len(self.ids), dtype=bool) if excluded is None or excluded.all() else ~excluded
 
     def _refuse_empty_series(self, among: Bools) -> None:
         is_empty = np.isnan(self.grid).all(axis=0) & among
@@ -132,8 +169,11 @@ class Series:
     def _periods_at(self, rows: Ints) -> list[str]:
         return [self.periods[row] for row in rows]
 
+    def _moments_at(self, rows: Ints) -> list[Any]:
+        return [] if self.moments is None else [self.moments[row] for row in rows]
+
     def _per_year(self, rows: Ints) -> float | None:
-        return None if self.moments is None else periods_per_year([self.moments[row] for row in rows])
+        return None if self.moments is None else periods_per_year(self._moments_at(rows))
 
 
 def _carried_forward(prices: Floats) -> Floats:

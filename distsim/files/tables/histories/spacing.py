@@ -29,7 +29,7 @@ def on_one_spacing(keys: list[Any], grid: Floats, assets: list[str], values: str
     known = ~np.isnan(grid)
     if known.all():
         return grid
-    days = _in_days(keys)
+    days = in_days(keys)
     gaps = np.array([np.median(np.diff(days[has])) if has.sum() >= _FEWEST_DATES else np.nan for has in known.T])
     if np.isnan(gaps).all() or np.nanmax(gaps) < _APART * np.nanmin(gaps):
         return grid
@@ -63,7 +63,7 @@ def on_one_spacing(keys: list[Any], grid: Floats, assets: list[str], values: str
 
 def periods_per_year(keys: list[Any]) -> float:
     """Gives the usual count for days, weeks, months, quarters and years. Other spacings go by the time they span."""
-    days = _in_days(keys)
+    days = in_days(keys)
     gap = float(np.median(np.diff(days)))
     if 0.9 < gap < 1.1:
         has_weekends = np.diff(days).mean() < 1.1
@@ -76,7 +76,7 @@ def periods_per_year(keys: list[Any]) -> float:
     return float(f"{spanned:.3g}")
 
 
-def _in_days(keys: list[Any]) -> Floats:
+def in_days(keys: list[Any]) -> Floats:
     """Counts the days since 1970."""
     return np.array(keys, "datetime64[s]").astype(np.int64) / _SECONDS_PER_DAY
 
