@@ -8,6 +8,7 @@ from distsim.core.arrays import Bools, Floats
 
 STILL = 1e-12  # returns that differ by less are one return, rounded
 MOST_FACTORS = 10
+_PENALTIES = np.logspace(-10, 4, 57)  # that a ridge regression tries, as multiples of the mean squared singular value
 
 
 class CovarianceEstimate(NamedTuple):
@@ -76,6 +77,47 @@ def principal_factors(deviations: Floats, count: int | None = None) -> Covarianc
     taken = basis.shape[1]
     factors = f"{taken} statistical factors" if taken > 1 else f"{taken} statistical factor"
     return CovarianceEstimate(basis, own, f"the covariance has {factors}")
+
+
+def index_moments(estimate: CovarianceEstimate, deviations: Floats, index: Floats) -> tuple[Floats, float]:
+    """Gives the assets' covariances with an index, and its variance. `index` holds deviations from its mean too.
+
+    The index is its `replica` b plus a rest, so it shares each asset's own risk in proportion to b. A portfolio w then
+    has own risk against it only in w - b, and none if it is the index.
+    """
+
+    def loadings_of(series: Floats) -> Floats:
+        return estimate.loadings(series[:, None])[0]
+
+    loadings = loadings_of(index)
+    shared = estimate.loadings(deviations) @ loadings
+    if not estimate.own.any():
+        return shared, float(index.var(ddof=1))
+    weights = replica(deviations, index)
+    rest = index - deviations @ weights
+    own_of_rest = max(rest.var(ddof=1) - np.square(loadings_of(rest)).sum(), 0.0)
+    return shared + estimate.own * weights, float(loadings @ loadings + estimate.own @ weights**2 + own_of_rest)
+
+
+def replica(deviations: Floats, index: Floats) -> Floats:
+    """Gives the weights of the assets in an index, by ridge regression toward equal weights.
+
+    The penalty is the one with the least generalised cross-validation error, so an exact fit is left exact.
+    """
+    is_risky = are_risky(deviations)
+    weights = is_risky / is_risky.sum()
+    missed = index - deviations @ weights
+    freedom = len(deviations) - 1
+    series, roots, mixes = np.linalg.svd(deviations[:, is_risky], full_matrices=False)
+    series, roots, mixes = series[:, :freedom], roots[:freedom], mixes[:freedom]
+    along = series.T @ missed
+    beyond = np.square(missed - series @ along).sum()
+
+    penalties = _PENALTIES[:, None] * np.square(roots).mean()
+    unfitted = penalties / (roots**2 + penalties)  # the share of each component that a penalty leaves
+    errors = (beyond + np.square(unfitted * along).sum(axis=1)) / (freedom - len(roots) + unfitted.sum(axis=1)) ** 2
+    weights[is_risky] += (along * roots / (roots**2 + penalties[errors.argmin()])) @ mixes
+    return weights
 
 
 def james_stein(returns: Floats) -> tuple[Floats, float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,17 @@ from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.cells.names import match
 from distsim.files.tables.histories.reading import read_series
 from distsim.files.tables.histories.series import Returns, Series
-from distsim.models.estimators import CovarianceEstimate, james_stein, ledoit_wolf, principal_factors, sample_covariance
+from distsim.models.estimators import (
+    CovarianceEstimate,
+    index_moments,
+    james_stein,
+    ledoit_wolf,
+    principal_factors,
+    sample_covariance,
+)
 from distsim.problem.items import Items
 from distsim.problem.model import Model, Sampler, Spread, number_key
+from distsim.problem.reading.holdings_table import by_id
 from distsim.problem.reading.inputs import is_built_in, moments_of
 from distsim.problem.rules import Rules
 from distsim.problem.values.benchmark import EstimatedBenchmark, WeightedBenchmark, names_a_column
@@ -25,6 +33,13 @@ from distsim.problem.values.covariance import Covariance, DenseCovariance, Facto
 
 SHRINKAGES = ("none", "ledoit-wolf", "factor")
 _excluded_ids: ContextVar[Sequence[str]] = ContextVar("excluded_ids", default=())
+
+
+class _Fitted(NamedTuple):
+    """The estimates as they were made, by which a caller's own are told."""
+
+    mean: Floats
+    covariance: Covariance
 
 
 @contextmanager
@@ -108,12 +123,36 @@ class History(Model):
         model = copy.copy(self)
         model.notes = copy.deepcopy(self._notes_of_reading)
         model._estimate(self._series, excluded)
-        if np.array_equal(model.outcomes, self.outcomes):  # keep any figures that the caller has set
-            model.mean = self.mean
+        model._inputs = replace(self._inputs, moments=moments_of(model))
+        # Keep any figures that the caller has set.
+        model.mean = np.where(self.mean == self._fitted.mean, model.mean, self.mean)
+        if self.covariance is not self._fitted.covariance:
             model.covariance = self.covariance
-        else:
-            model._inputs = replace(self._inputs, moments=moments_of(model))
         return model
+
+    # These two keep their values under their own names, where a fingerprint looks for them.
+
+    @property
+    def mean(self) -> Floats:
+        """Each asset's mean. One that the caller sets holds for every figure, as the asset's rows are shifted to it."""
+        return vars(self)["mean"]
+
+    @mean.setter
+    def mean(self, means: Floats) -> None:
+        vars(self)["mean"] = _checked_means(means, self.items.ids)
+
+    @property
+    def outcomes(self) -> Floats:
+        """The equally likely rows. They follow the means when they are read, since those may be changed in place."""
+        rows: Floats = vars(self)["outcomes"]
+        if (is_moved := self.mean != self._mean_of_rows).any():
+            rows = self.outcomes = rows + is_moved * (self.mean - rows.mean(axis=0))
+        return rows
+
+    @outcomes.setter
+    def outcomes(self, rows: Floats | None) -> None:
+        vars(self)["outcomes"] = rows
+        self._mean_of_rows = self.mean.copy()
 
     @property
     def recorded(self) -> Returns:
@@ -128,8 +167,8 @@ class History(Model):
     def with_gaps(self) -> tuple[Returns, Notes]:
         """Gives every period, with NaN where a series has no return, and what the reader said but of shared dates."""
         notes = copy.deepcopy(self._notes_of_reading)
-        returns = self._recorded if self._series is None else self._series.with_gaps(notes)
-        return returns, notes
+        returns = self._recorded if self._series is None else self._series.with_gaps(notes, self._excluded_series)
+        return replace(returns, per_year=self._stated_per_year or returns.per_year), notes
 
     def fitted_on(self, recorded: Returns, shrinkage: str | None = None) -> "History":
         """Gives a model with every estimate made anew from these returns alone."""
@@ -172,19 +211,25 @@ class History(Model):
         named = [at for at in match(self.items.ids, names) if at is not None]
         return self.items.afresh(Notes()).flags("exclude") | np.isin(np.arange(len(self.items)), named)
 
+    @property
+    def _excluded_series(self) -> Bools:
+        """The excluded assets among all the series, of which a benchmark's column is the last."""
+        return self._excluded if self._index is None else np.append(self._excluded, False)
+
     def _estimate(self, series: Series, excluded: Bools) -> None:
         self._excluded = excluded
-        if self._index is not None:
-            excluded = np.append(excluded, False)
-        shared = series.returns(self.notes, excluded) if self._common_dates else series.with_gaps(self.notes).filled()
+        if self._common_dates:
+            shared = series.returns(self.notes, self._excluded_series)
+        else:
+            shared = series.with_gaps(self.notes, self._excluded_series).filled()
         self.periods_per_year = self._stated_per_year or shared.per_year
         self._fit(shared)
 
     def _fit(self, recorded: Returns) -> None:
         self._recorded = recorded
         returns = np.ascontiguousarray(recorded.values if self._index is None else recorded.values[:, :-1])
-        self.outcomes: Floats = returns
         self.mean = returns.mean(axis=0)
+        self.outcomes = returns
         deviations = returns - self.mean
         estimate = self._estimator(deviations)
         loadings = estimate.loadings(deviations)
@@ -193,8 +238,8 @@ class History(Model):
         if periods > assets and self.shrinkage != "factor":
             self.covariance = DenseCovariance(loadings @ loadings.T + np.diag(estimate.own))
         if self._index is not None:
-            index = recorded.values[:, -1:] - recorded.values[:, -1].mean()
-            self.benchmark = EstimatedBenchmark(loadings @ estimate.loadings(index)[0], float(index.var(ddof=1)))
+            index = recorded.values[:, -1] - recorded.values[:, -1].mean()
+            self.benchmark = EstimatedBenchmark(*index_moments(estimate, deviations, index))
         if self.shrinkage in ("ledoit-wolf", "factor") and estimate.words:
             self.notes.tell(estimate.words)
         if self.shrinkage == "none" and periods <= assets:
@@ -206,12 +251,26 @@ class History(Model):
             self.mean, share = james_stein(returns)
             self.outcomes = deviations + self.mean
             self.notes.tell(f"the means are shrunk {share:.1%} of the way to their average, and the rows with them")
+        self._fitted = _Fitted(self.mean.copy(), self.covariance)
 
     def _estimator(self, deviations: Floats) -> CovarianceEstimate:
         """Estimates the covariance. A run settles "auto"; until then it is Ledoit and Wolf's."""
         if self.shrinkage == "factor":
             return principal_factors(deviations, self._factors)
         return sample_covariance(deviations) if self.shrinkage == "none" else ledoit_wolf(deviations)
+
+
+def _checked_means(means: Any, ids: list[str]) -> Floats:
+    """Gives a finite mean for each asset. A mapping or a labelled series is matched by id."""
+    if not (isinstance(means, np.ndarray) and means.shape == (len(ids),)):
+        named = by_id(means, ids, "mean")
+        if named is None or set(named) != set(ids):
+            raise InputError(f"mean: supply a number for each of the {len(ids):,} assets, in their order or by id")
+        means = [named[name] for name in ids]
+    means = np.asarray(means, dtype=float)
+    if not np.isfinite(means).all():
+        raise InputError(f"mean: that of '{ids[int(np.isfinite(means).argmin())]}' is not a finite number")
+    return means
 
 
 def _require_flag(key: str, value: object) -> None:
