@@ -11,7 +11,7 @@ from distsim.files.tables.cells import numerals
 from distsim.files.tables.cells.flags import flag_of
 from distsim.files.tables.cells.names import as_toml, first_repeat, quoted
 from distsim.files.tables.cells.units import is_in_percent
-from distsim.files.tables.layout.headed_grid import GAPS, ColumnKey, HeadedGrid
+from distsim.files.tables.layout.headed_grid import GAPS, MOST_TOLD, ColumnKey, HeadedGrid
 
 _CELLS_SEARCHED = 50_000  # for proof of the decimal mark outside the columns asked for
 _CELLS_JUDGED = 100  # of a column of words, to tell whether they were meant as numbers
@@ -195,10 +195,14 @@ class Table(HeadedGrid):
     def _empty_cell(self, row: int, column: int) -> InputError:
         nothing = "empty or NaN" if self.unit == "row" else "empty"
         message = f"{self.place(row, column)}: a number is needed, but the cell is {nothing}"
-        is_mostly_empty = 2 * self.body.rows([row]).filled().sum() <= len(self.headers)
-        if self.source and is_mostly_empty:
-            skipped = [*self.skipped_rows, self.labels()[row]]
-            message += f"; if the row is a heading or a note, say skip_rows = {as_toml(skipped)}"
+        is_filled = self.body.filled()
+        may_be_note = (2 * is_filled.sum(axis=1) <= len(self.headers)) & ~is_filled[:, column]
+        if self.source and may_be_note[row]:
+            notes = list(compress(self.labels(), may_be_note))[:MOST_TOLD]
+            # Once skip_rows is given, no total is guessed at, so it must list those too.
+            skipped = list(dict.fromkeys([*self.skipped_rows, *notes, *self.totals]))
+            which = "the row is a heading or a note" if len(notes) == 1 else "such rows are headings or notes"
+            message += f"; if {which}, say skip_rows = {as_toml(skipped)}"
         return InputError(message)
 
     def _cells(self, columns: list[int]) -> list[str]:

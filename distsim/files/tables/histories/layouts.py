@@ -39,6 +39,7 @@ class Panel:
     values: Floats
     place: Callable[[int, int], str]
     has_percent_signs: bool = False
+    skipped_columns: Sequence[str] = ()  # the key as it stands, which advice must repeat
 
     def only(self, keep: list[int]) -> "Panel":
         return replace(
@@ -201,7 +202,15 @@ def _wide(table: Table, timeline: Timeline, columns: list[int], ids: list[str], 
         grid = np.full((len(table), len(columns)), np.nan)
         grid[:, is_read] = numbers
     has_percent = _has_percent(table, read)
-    return Panel(table.origin, ids, timeline, grid, lambda row, at: table.place(row, columns[at]), has_percent)
+    return Panel(
+        table.origin,
+        ids,
+        timeline,
+        grid,
+        lambda row, at: table.place(row, columns[at]),
+        has_percent,
+        table.skipped_columns,
+    )
 
 
 def _dates_across(table: Table, asked: Sequence[str] | None) -> Panel:

@@ -9,7 +9,7 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables.cells.grid import check_size
-from distsim.files.tables.cells.names import first_repeat, match, quoted
+from distsim.files.tables.cells.names import as_toml, first_repeat, match, quoted
 from distsim.files.tables.formats.frames import is_bare_array
 from distsim.files.tables.histories.layouts import Panel, panels_of
 from distsim.files.tables.histories.series import Returns, Series
@@ -138,10 +138,13 @@ def _check_prices(panel: Panel) -> None:
     if not is_no_price.any():
         return
     row, at = np.argwhere(is_no_price)[0]
+    is_no_asset = is_no_price.mean(axis=0) > _OF_NO_ASSET
     if (panel.values < 0).mean() > _OF_RETURNS:
         hint = 'if these are returns, say values = "returns"'
-    elif len(panel.ids) > 1 and is_no_price[:, at].mean() > _OF_NO_ASSET:
-        hint = f'if the column is no asset, say skip_columns = ["{panel.ids[at]}"]'
+    elif len(panel.ids) > 1 and is_no_asset[at]:
+        names = [panel.ids[column] for column in np.flatnonzero(is_no_asset)]
+        which = "the column is no asset" if len(names) == 1 else "such columns are no assets"
+        hint = f"if {which}, say skip_columns = {as_toml([*panel.skipped_columns, *names])}"
     else:
         hint = "leave the cell empty if there was none"
     raise InputError(

@@ -55,8 +55,8 @@ def warn_of_shared_ids(rows: Rows) -> None:
     table = rows.table
     if lots:
         verb = "has" if len(lots) == 1 else "have"
-        names = listing(lots, _MOST_NAMED)
-        table.notes.warn(f"{table.origin}: {names} {verb} several rows; all the rows of one id are added up")
+        ids = listing(lots, _MOST_NAMED)
+        table.notes.warn(f"{table.origin}: {ids} {verb} several rows; all the rows of one id are added up")
     if namesakes:
         table.notes.warn(_of_namesakes(rows, namesakes))
 

@@ -47,6 +47,7 @@ class HeadedGrid:
     used: set[int] = field(default_factory=set)  # the columns that have been read
     settled: set[int] = field(default_factory=set)  # unused columns that need no warning
     absent: list[str] = field(default_factory=list)  # optional columns that were looked for in vain
+    totals: list[str] = field(default_factory=list)  # the labels of the rows that were left out as such
 
     def __len__(self) -> int:
         return len(self.body.lines)

@@ -111,7 +111,11 @@ def _without_totals(table: Table, name: str) -> Table:
         remedy = f"say skip_rows = {_rows_to_skip(labels, is_item, doubtful)}" if table.source else "drop it"
         names = listing(quoted(labels[row]) for row in doubtful)
         table.notes.warn(f"{table.origin}: {names} may be a total, but is read as an item; if it is a total, {remedy}")
-    return table.without_rows(np.flatnonzero(~is_item).tolist(), "as totals of other rows", warns=True)
+    totals = np.flatnonzero(~is_item).tolist()
+    if totals:
+        labels = table.labels()
+        table = replace(table, totals=[labels[row] for row in totals])
+    return table.without_rows(totals, "as totals of other rows", warns=True)
 
 
 def _strike_called_totals(values: Floats, labels: list[str], called: list[int], is_item: Bools) -> list[int]:
