@@ -126,8 +126,11 @@ class History(Model):
         model._inputs = replace(self._inputs, moments=moments_of(model))
         # Keep any figures that the caller has set.
         model.mean = np.where(self.mean == self._fitted.mean, model.mean, self.mean)
-        if self.covariance is not self._fitted.covariance:
+        has_same_rows = np.array_equal(model.recorded.values, self.recorded.values)
+        if has_same_rows or self.covariance is not self._fitted.covariance:
             model.covariance = self.covariance
+        if self.covariance is self._fitted.covariance:
+            model._fitted = model._fitted._replace(covariance=model.covariance)
         return model
 
     # These two keep their values under their own names, where a fingerprint looks for them.

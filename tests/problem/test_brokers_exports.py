@@ -20,6 +20,7 @@ SECOND_ACCOUNT = f"{HEADER}AAA,ALDER,10,1000\nCCC,CEDAR,75,3000\nAccount Total,-
 SAME_HOLDINGS = {
     "above transactions": f"{POSITIONS}\n\n{TRANSACTIONS}",
     "below transactions": f"{TRANSACTIONS}\nPositions\n{POSITIONS}",
+    "under a heading, above transactions": f"{HEADER}Shares\nAAA,A,1,6000\nCCC,C,1,4000\n\n{TRANSACTIONS}",
     "below a summary": f"Account,Total Value,Gain\nMine,10000,12\n\n{POSITIONS}",
     "in sections without gaps": (
         "Trades,Header,Symbol,Quantity,Proceeds\nTrades,Data,BBB,3,-90\n"
@@ -95,8 +96,17 @@ def test_currencies_without_rates_are_refused(text, holding):
 def test_what_is_left_out_is_named(holding):
     [other_table] = holding(SAME_HOLDINGS["above transactions"]).notes.warnings
     assert "left out a second table, from line 6 on" in other_table
+    [other_table] = holding(SAME_HOLDINGS["below transactions"]).notes.warnings
+    assert "left out another table, from line 1 on" in other_table
     [small_print] = holding(SAME_HOLDINGS["small print"]).notes.warnings
     assert "'Holdings may change, and are no advice.' (line 4)" in small_print
+
+
+def test_transactions_are_not_taken_for_holdings_under_an_unknown_header(holding):
+    text = f"Symbol,Saldo\nAAA,6000\nCCC,4000\n\n{TRANSACTIONS}"
+    with pytest.raises(ds.InputError, match="say header_row = 1 or header_row = 5"):
+        holding(text)
+    assert money(holding(text, columns={"value": "Saldo"})) == [6000, 0, 4000]
 
 
 def test_a_line_without_an_id_may_be_cash(holding):

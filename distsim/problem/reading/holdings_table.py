@@ -118,10 +118,10 @@ def _with_cash_netted(rows: Rows, held: Floats) -> Floats:
 def _total_weight(table: Table, amounts: Amounts, total: float, skipped: float) -> float:
     """Gives what the weights are shares of: their sum if that is about 1 or 100, and else 1 or 100, with some cash.
 
-    `skipped` is the weight of the rows that `skip_rows` left out.
+    `skipped` is the weight of the rows that `skip_rows` left out, as it is typed, so it may be in percent.
     """
     for whole in (1.0, PERCENT):
-        was_whole = abs((total + skipped) / whole - 1) <= ROUNDED
+        was_whole = any(abs((total + each) / whole - 1) <= ROUNDED for each in (skipped, skipped / PERCENT))
         if abs(total / whole - 1) <= ROUNDED or (was_whole and total > whole):
             if abs(total - 1) > NOTICEABLE:
                 table.notes.tell(f"{table.origin}: the weights sum to {total:.6g}, and are scaled to sum to 1")

@@ -56,6 +56,8 @@ CASES = {
     "money headed as weights": (holdings, "id,allocation\nA,300\nB,100", [[0.75, 0.25]]),
     "two tables of holdings": (holdings, "id,value\nA,3\nB,1\n\nid,n,value\nA,1,1\nB,1,1", [[0.75, 0.25], [0.5, 0.5]]),
     "an unknown header of amounts": (holdings, "id,Preis\nA,3\nB,1", [[0.75, 0.25]]),
+    "a short position among percentages": (holdings, "id,weight (%)\nA,110\nB,-10", [[1, 0]]),
+    "two columns of currencies": (holdings, "id,ccy,cost ccy,value\nA,USD,USD,3\nB,JPY,JPY,1", [[0.75, 0.25]]),
     "currencies": (holdings, "id,ccy,value\nA,USD,3\nB,JPY,1", [[0.75, 0.25]]),
     "rates that may run either way": (
         holdings,

@@ -33,6 +33,8 @@ def shared_calendar(moments: list[Any], is_known: Bools, has_say: Bools) -> Cale
         is_holiday[:, at] = ~is_known[:, at] & (_gap_around(days, own) <= spacing + _LONGEST_HOLIDAY)
         if spacing <= 1 and len(own) >= _FEWEST_FOR_WEEKDAYS and np.ptp(own) >= _FEWEST_FOR_WEEKDAYS:
             is_closed |= ~np.isin(days // 1 % 7, own // 1 % 7)  # also before it is listed, so that years are alike
+    if is_closed.all():
+        is_closed[:] = False
     is_kept = ~is_closed & ~is_holiday.any(axis=1)
     left_by_sparsest = (~is_closed[:, None] & ~is_holiday).sum(axis=0).min()
     if is_kept.sum() < _LEAST_KEPT * left_by_sparsest:

@@ -55,7 +55,7 @@ def quoted_columns(table: Table, rest: list[int], values: str, is_rising: bool) 
     sample = _sample(table, rest)
     bars = _convincing_bars(sample)
     fund = [sample.columns[at] for at in signatures.price_count_and_size(sample.values)]
-    if fund and not bars and chosen != fund[0] and not _asked_for(table, values):
+    if fund and not bars and chosen in (None, *fund[1:]) and not _asked_for(table, values):
         raise no_field(table, values, sample.columns)
     fields = sorted({*fields, *fund})
     if chosen is not None:

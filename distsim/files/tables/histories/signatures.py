@@ -137,8 +137,10 @@ def price_count_and_size(values: Floats) -> list[int]:
         # While the count stands still, any column that follows the price would pass for the product.
         moving = moves[np.abs(moves[:, count]) > 0]
         per_share = moving - moving[:, [count]]
+        [count_leap] = typical(np.abs(moving[:, [count]]))
         for price in np.flatnonzero(~is_count & (leaps > 0)).tolist():
-            is_product = typical(np.abs(per_share - moving[:, [price]])) <= _AS_PRODUCT * leaps[price]
+            slack = min(count_leap / 2, _AS_PRODUCT * leaps[price])
+            is_product = typical(np.abs(per_share - moving[:, [price]])) <= slack
             is_product[[count, price]] = False
             if is_product.any():
                 return [price, count, int(is_product.argmax())]

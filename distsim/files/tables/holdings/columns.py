@@ -10,7 +10,7 @@ from distsim.errors import InputError, listing
 from distsim.files.tables.cells.names import as_toml, fold, quoted
 from distsim.files.tables.cells.numerals import CURRENCY
 from distsim.files.tables.cells.units import without_unit, words_of
-from distsim.files.tables.layout.blocks import Sought
+from distsim.files.tables.layout.blocks import Fit, Sought
 from distsim.files.tables.table import Table
 
 # Headers, the best first. A unit in brackets after one is ignored.
@@ -29,8 +29,6 @@ NAMES = (
     "description", "security description", "security", "holding", "product", "bezeichnung",
 )  # fmt: skip
 _MOST_HEADERS = 12  # that a message lists
-# How well a header fits. A table of transactions has quantities and prices too, so those count for less.
-_NO_FIT, _FITS_BY_PRODUCT, _FITS = range(3)
 
 
 class Amounts(NamedTuple):
@@ -118,11 +116,12 @@ def with_column(table: Table, ours: str, theirs: str) -> str:
     return f"columns = {{ {entries} }}"
 
 
-def _fit(renamings: Mapping[str, str], header: Sequence[str]) -> int:
+def _fit(renamings: Mapping[str, str], header: Sequence[str]) -> Fit:
+    """A table of transactions has quantities and prices too, so those count for less."""
     has = partial(_has_any, header, renamings)
     if has(VALUES) or has(WEIGHTS):
-        return _FITS
-    return _FITS_BY_PRODUCT if has(QUANTITIES) and has(PRICES) else _NO_FIT
+        return Fit.GOOD
+    return Fit.POSSIBLE if has(QUANTITIES) and has(PRICES) else Fit.NONE
 
 
 def _has_any(header: Sequence[str], renamings: Mapping[str, str], names: Sequence[str]) -> bool:

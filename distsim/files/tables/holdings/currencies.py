@@ -27,7 +27,7 @@ _RATES = ("fx rate", "exchange rate", "fx", "wechselkurs", "devisenkurs")  # whi
 _CURRENCY_WORDS = ("currency", "ccy", "curr", "währung", "whg", "devise", "divisa", "valuta", "moneda")
 # Headers of the currency in which something trades, which says nothing of its value's.
 _OF_THE_MARKET = ("market currency", "marktwährung", "trading currency", "handelswährung", "price currency")
-_CODE_LENGTH = 3
+_PENCE = "GBp"  # the one code whose case matters
 _AGREEING = 0.02  # the share by which figures in one currency may differ, for rounding and stale prices
 _WEIGHT_ROUNDING = 5e-5  # of a weight that is shown as a percentage with two decimals
 
@@ -37,44 +37,46 @@ def in_one_currency(table: Table, amounts: Amounts) -> tuple[Amounts, Floats | N
     if not amounts.is_money or names_its_currency(table.headers[amounts.columns(table)[-1]]):
         return amounts, None
     held = np.nan_to_num(loose_amounts(table, amounts))
-    column = _mixed_column(table, amounts, held)
-    if column is None:
+    columns = _mixed_columns(table, amounts, held)
+    if not columns:
         return amounts, None
-    codes = _codes(table, column, held)
     if "value" not in table.renamings and (header := value_in_one_currency(table)):
         return Amounts([header], is_money=True), None
 
+    codes = _codes(table, columns[0], held)
+    rates = _stated_rates(table, held) if first_of(table, _TO_BASE + _FROM_BASE) else None
     is_told = not table.renamings.keys().isdisjoint([_TO_BASE[0], _FROM_BASE[0]])
-    if not is_told and (_fits_weights(table, held, codes) or _differs_from_prices(table, amounts, held, codes)):
-        table.notes.tell(
-            f"{table.origin}: the amounts are in one currency, whatever {quoted(table.headers[column])} is"
-        )
+    must_convert = rates is not None and (is_told or _fits_weights(table, held * rates, codes))
+    if not must_convert and (_fits_weights(table, held, codes) or _differs_from_prices(table, amounts, held, codes)):
+        header = quoted(table.headers[columns[0]])
+        table.notes.tell(f"{table.origin}: the amounts are in one currency, though {header} names several")
         return amounts, None
-    rates = _stated_rates(table, held) if first_of(table, _TO_BASE + _FROM_BASE) else _proved_rates(table, held, codes)
     if rates is None:
-        raise _mixed(table, column, codes)
+        rates = _proved_rates(table, held, codes)
+    if rates is None:
+        raise _mixed(table, columns, codes)
     table.notes.tell(f"{table.origin}: amounts in {listing(_distinct(codes))} are converted by the rates in the table")
     return amounts, rates
 
 
-def _mixed_column(table: Table, amounts: Amounts, held: Floats) -> int | None:
-    """Finds a column that may give the amounts' currency, and that names several."""
+def _mixed_columns(table: Table, amounts: Amounts, held: Floats) -> list[int]:
+    """Lists the columns that may give the amounts' currency, and that name several."""
     is_value = len(amounts.names) == 1
+    mixed = []
     for at, header in enumerate(table.headers):
         is_of_market = fold(header) in map(fold, _OF_THE_MARKET)
         is_currency = is_of_market or not set(words_of(header)).isdisjoint(_CURRENCY_WORDS)
         if not is_currency or (is_of_market and is_value) or not table.holds_words(at):
             continue
         if len(_distinct(_codes(table, at, held))) > 1:
-            return at
-    return None
+            mixed.append(at)
+    return mixed
 
 
 def _codes(table: Table, column: int, held: Floats) -> np.ndarray:
     """Gives each row's currency, which is empty where it has none or holds nothing."""
     cells = ["" if cell in (*GAPS, *DASHES) else cell for cell in table.body.column(column)]
-    # The case is only a matter of typing, but for GBp, which is pence.
-    codes = [cell.upper() if cell.islower() and len(cell) == _CODE_LENGTH else cell for cell in cells]
+    codes = [cell if cell == _PENCE else fold(cell).rstrip(".").upper() for cell in cells]
     return np.where(held != 0, codes, "")
 
 
@@ -136,8 +138,8 @@ def _loose_column(table: Table, names: tuple[str, ...]) -> Floats:
     return np.full(len(table), np.nan) if name is None else loose_amounts(table, Amounts([name], is_money=False))
 
 
-def _mixed(table: Table, column: int, codes: np.ndarray) -> InputError:
-    header = table.headers[column]
+def _mixed(table: Table, columns: list[int], codes: np.ndarray) -> InputError:
+    header = table.headers[columns[0]]
     cause = f"{table.origin}: column {quoted(header)} has {listing(_distinct(codes))}, and such amounts cannot be added"
     remedy = f"add a column {_TO_BASE[0]}, with what one unit of each currency is worth"
     if table.source is None:
@@ -148,5 +150,5 @@ def _mixed(table: Table, column: int, codes: np.ndarray) -> InputError:
             f"say {with_column(table, _TO_BASE[0], theirs)} to multiply them by the rates, "
             f"or {with_column(table, _FROM_BASE[0], theirs)} to divide them"
         )
-    skipped = as_toml([*table.skipped_columns, header])
+    skipped = as_toml([*table.skipped_columns, *(table.headers[at] for at in columns)])
     return InputError(f"{cause}; {remedy}. If they are in one currency already, say skip_columns = {skipped}")

@@ -98,8 +98,9 @@ def without_remarks(rows: Rows) -> Rows:
     is_repeat[table.repeats_of_header()] = True
     is_lone = table.body.filled().sum(axis=1) == 1
     is_title = is_lone & np.append(is_repeat[1:], False)
-    _, values = table.readable_numbers(range(len(table.headers)))
-    is_remark = np.isnan(values).all(axis=1) & ~rows.is_item
+    is_remark = np.zeros(len(table), dtype=bool)
+    for row in np.flatnonzero(~rows.is_item).tolist():
+        is_remark[row] = not any(map(is_number, filter(None, table.body.row(row))))
     if is_remark.all():
         return rows
     if is_repeat.any():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,19 @@ from distsim.files.tables.source import Notes
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|(?:\d{1,2} )?[^\W\d]{3,9}\.? (?:\d{1,2}, )?(?:19|20)\d\d\b")
 
 
+class Fit(IntEnum):
+    """How well a header fits the table that is sought."""
+
+    NONE = 0
+    POSSIBLE = 1  # it would do, but other kinds of table have such columns too
+    GOOD = 2
+
+
 class Sought(NamedTuple):
     """What a reader knows of its table beforehand, by which it is told from others in the file."""
 
     ids: frozenset[str]  # folded; the table names some of them
-    fit: Callable[[Sequence[str]], int]  # of a header: the higher the better, and 0 if it will not do
+    fit: Callable[[Sequence[str]], Fit]  # of a header
     adds_up: Callable[[Sequence[str]], bool]  # whether blocks under this header are parts of one whole, as accounts are
 
 
@@ -33,27 +42,28 @@ class Block(NamedTuple):
     end: int
 
 
-def sought_header(page: Grid, sought: Sought, origin: str) -> int | None:
-    """Finds the header that fits best, of those over a known id. Different ones that fit as well are refused."""
-    fits = {}
+def sought_header(page: Grid, sought: Sought, origin: str, notes: Notes) -> int | None:
+    """Finds the header that fits best, of those over a known id. Where that leaves a doubt, it asks."""
+    firsts: dict[tuple[str, ...], Block] = {}
     for block in _blocks(page, _words_over_numbers(page, range(len(page.lines)))):
         cells = page.text[block.header + 1 : block.end].ravel().tolist()
         if not sought.ids.isdisjoint(map(fold, set(cells))):
-            fits[block.header] = sought.fit(page.row(block.header))
-    best = max(fits.values(), default=0)
-    if not best:
-        return None
-    firsts: dict[tuple[str, ...], int] = {}
-    for row, fit in fits.items():
-        if fit == best:
-            firsts.setdefault(tuple(page.row(row)), row)
-    if len(firsts) > 1:
-        choices = " or ".join(f"header_row = {page.lines[row]}" for row in firsts.values())
+            firsts.setdefault(tuple(page.row(block.header)), block)
+    fits = {block: sought.fit(header) for header, block in firsts.items()}
+    best = max(fits.values(), default=Fit.NONE)
+    if best == Fit.NONE:
+        return min(fits).header if len(fits) > 1 else None
+    rivals = [block for block, fit in fits.items() if fit == best or best == Fit.POSSIBLE]
+    if len(rivals) > 1:
+        choices = " or ".join(f"header_row = {page.lines[block.header]}" for block in rivals)
         raise InputError(
-            f"{origin}: {len(firsts)} tables with different headers could be meant; say {choices} to read one, "
+            f"{origin}: {len(rivals)} tables with different headers could be meant; say {choices} to read one, "
             "or give them the same header to read them as one"
         )
-    return min(firsts.values())
+    [chosen] = rivals
+    if above := [block for block in fits if block < chosen]:
+        _warn_of(page, above, "another table", origin, notes)
+    return chosen.header
 
 
 def own_blocks(grid: Grid, title: str, is_list: bool, sought: Sought | None, origin: str, notes: Notes) -> Grid:
@@ -68,7 +78,7 @@ def own_blocks(grid: Grid, title: str, is_list: bool, sought: Sought | None, ori
         if is_same_header and not has_ended:
             kept.append(block)
     if left_out := [block for block in later if block not in kept]:
-        _warn_of(grid, left_out, origin, notes)
+        _warn_of(grid, left_out, "a second table", origin, notes)
         grid = grid.rows(np.concatenate([np.arange(block.start, block.end) for block in kept]))
     return grid
 
@@ -102,7 +112,7 @@ def _other_headers(grid: Grid, sought: Sought | None) -> list[int]:
     found = []
     for row in _words_over_numbers(grid, rows):
         # One word in the place of one number is more likely a slip in an ordinary row.
-        is_unlike_a_row = _width(grid, row) != width or len(_numbers_at(grid, row + 1)) > 1
+        is_unlike_a_row = _width(grid, row) != width or len(_numbers_below(grid, row)) > 1
         ends_numbers = any(_numbers_at(grid, above) for above in range(1, row))
         if is_unlike_a_row and ends_numbers and grid.row(row) != grid.row(0):
             found.append(row)
@@ -114,9 +124,9 @@ def _words_over_numbers(grid: Grid, rows: Sequence[int]) -> list[int]:
     found = []
     for row in rows:
         cells = grid.row(row)
-        if row + 1 == len(grid.lines) or _width(grid, row) < 2 or any(map(is_number, filter(None, cells))):
+        if any(map(is_number, filter(None, cells))) or _width(grid, row) < 2:
             continue
-        over_numbers = [cells[at] for at in _numbers_at(grid, row + 1)]
+        over_numbers = [cells[at] for at in _numbers_below(grid, row)]
         words = [cell for cell in over_numbers if cell]
         are_names = not first_repeat(words) and not any(cell in (*GAPS, *DASHES) for cell in words)
         if are_names and 2 * len(words) > len(over_numbers):
@@ -147,10 +157,10 @@ def _continues(grid: Grid, block: Block, title: str, is_list: bool, sought: Soug
     return labels[block.header + 1] not in labels[: block.header]
 
 
-def _warn_of(grid: Grid, blocks: list[Block], origin: str, notes: Notes) -> None:
+def _warn_of(grid: Grid, blocks: list[Block], what: str, origin: str, notes: Notes) -> None:
     first = blocks[0]
     start = quoted(next(filter(None, grid.row(first.start))))
-    warning = f"{origin}: left out a second table, from line {grid.lines[first.start]} on: {start}"
+    warning = f"{origin}: left out {what}, from line {grid.lines[first.start]} on: {start}"
     if others := [str(grid.lines[block.header]) for block in blocks[1:]]:
         warning += f", and more under the headers on lines {listing(others)}"
     notes.warn(f"{warning}; header_row = {grid.lines[first.header]} reads it instead")
@@ -163,6 +173,12 @@ def _has_own_title(grid: Grid, header: int) -> bool:
 
 def _width(grid: Grid, row: int) -> int:
     return int(grid.rows([row]).filled().sum())
+
+
+def _numbers_below(grid: Grid, row: int) -> list[int]:
+    """Lists the columns in which the next row has numbers. A heading, which is one cell, is passed over."""
+    below = next((each for each in range(row + 1, len(grid.lines)) if _width(grid, each) > 1), None)
+    return [] if below is None else _numbers_at(grid, below)
 
 
 def _numbers_at(grid: Grid, row: int) -> list[int]:

@@ -29,7 +29,7 @@ def find_table(
     page = _without_empty(grid)
     if not page.text.size:
         raise InputError(f"{origin}: there is nothing in it")
-    first = _header_row(page, source, sought, origin)
+    first = _header_row(page, source, sought, origin, notes)
     grid = page.rows(slice(first, None))
     if first:
         notes.tell(f"{origin}: the lines above line {grid.lines[0]} are taken for a title")
@@ -67,9 +67,9 @@ def _without_footnotes(grid: Grid, origin: str, notes: Notes) -> Grid:
     return grid.rows(slice(end))
 
 
-def _header_row(page: Grid, source: Source, sought: Sought | None, origin: str) -> int:
+def _header_row(page: Grid, source: Source, sought: Sought | None, origin: str, notes: Notes) -> int:
     if source.header_row is None:
-        found = None if sought is None else sought_header(page, sought, origin)
+        found = None if sought is None else sought_header(page, sought, origin, notes)
         return _first_below_title(page.rows(slice(2 * _LONGEST_TITLE)), source) if found is None else found
     if source.header_row not in page.lines:
         raise InputError(f"{origin}: header_row = {source.header_row}, but that line is empty")
