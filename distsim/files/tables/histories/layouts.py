@@ -75,7 +75,7 @@ def _panel(table: Table, name: str, values: str, ids: Sequence[str] | None) -> P
         return _stacked(table, when, rest, values, ids)
     who = _id_column(table, when)
     if who is not None and when is not None:
-        return _long(table, when, who, [at for at in rest if at != who], values, ids)
+        return _long(_without_skipped_assets(table, who), when, who, [at for at in rest if at != who], values, ids)
     panel = _by_columns(table, _timeline(table, when, None), rest, name, values, ids)
     tell_use(table, table.used)
     return panel
@@ -163,6 +163,17 @@ def _id_column(table: Table, when: int | None) -> int | None:
 def _names_assets(table: Table, column: int) -> bool:
     """Whether every row has a name here, as under the ticker that is repeated down one asset's download."""
     return table.holds_words(column) and all(table.body.column(column))
+
+
+def _without_skipped_assets(table: Table, who: int) -> Table:
+    """Applies `skip_rows` to a long table's ids, whose column is known only now."""
+    if not table.skipped_rows:
+        return table
+    skipped = set(map(fold, table.skipped_rows))
+    rows = [row for row, name in enumerate(table.body.column(who)) if fold(name) in skipped]
+    if len(rows) == len(table):
+        raise InputError(f"{table.origin}: skip_rows leaves no row")
+    return table.without_rows(rows, "as told")
 
 
 def _long(table: Table, when: int, who: int, rest: list[int], values: str, asked: Sequence[str] | None) -> Panel:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import distsim as ds
+from distsim.files.tables import Source
 
 RNG = np.random.default_rng(1)
 DAYS = pd.bdate_range("2023-01-02", periods=80, name="Date")
@@ -49,3 +50,8 @@ def test_an_asset_that_is_not_asked_for_stops_nothing(text, save):
     assert ds.History(save(text), items=["A"]).mean.tolist() == [0.125]
     with pytest.raises(ds.InputError, match="'#REF!' is not a number; leave the cell empty"):
         ds.History(save(text))
+
+
+def test_skip_rows_looks_in_a_long_tables_column_of_ids(save):
+    rows = [f"2024-01-0{day},{name},{price}" for name in "AB" for day, price in ((1, 8), (2, 12), (3, 9))]
+    assert ds.History(Source(save("\n".join(["date,ticker,close", *rows])), skip_rows=["B"])).items.ids == ["A"]
