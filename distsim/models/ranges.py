@@ -9,8 +9,10 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.core.three_point import Pert, PertTable, Triangular, TwoPiece
-from distsim.errors import InputError
+from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, TableLike
+from distsim.files.tables.cells.names import quoted
+from distsim.files.tables.projects.percentiles import Stretches, stretches_to_tails
 from distsim.models.copula import CopulaModel
 from distsim.problem.items import Items
 from distsim.problem.values.terms import MOST_OWN_TERMS, IndependentTerms
@@ -43,11 +45,15 @@ class Ranges(CopulaModel):
             raise InputError("[model] a ranges model needs `items`, a table with id, low, likely and high")
         self.items = Items.read(items, self.notes, needs_numbers=True)
         columns = PERCENTILES if self._has_percentiles() else BOUNDS
-        self._shape = TwoPiece if columns is PERCENTILES else SHAPES[self.distribution]
+        stretches = self._read_percentiles(columns)
+        self._shape = TwoPiece if stretches else SHAPES[self.distribution]
         self.low, likely, high = (self.items.numbers(column, dash=0.0) for column in columns)
         self.success = self._read_success()
         self.failure = self.items.numbers("failure", 0.0)
         self._check(columns, likely, high)
+        if stretches:
+            self.low = self.low - (stretches.below - 1) * (likely - self.low)
+            high = high + (stretches.above - 1) * (high - likely)
         self.width = high - self.low
         self.mode = (likely - self.low) / np.where(self.width > 0, self.width, 1.0)
 
@@ -62,7 +68,7 @@ class Ranges(CopulaModel):
         for column, values in ((first, self.low), (last, high), ("failure", self.failure)):
             self.items.require(np.abs(values) < LARGEST_VALUE, column, "this is too large to use")
         out_of_order = f"{first} must not be above {middle}"
-        if columns is PERCENTILES:
+        if self._shape is TwoPiece:
             out_of_order += "; P10 is the low value here, so swap the headers if yours is the high one"
         self.items.require(self.low <= likely, first, out_of_order)
         self.items.require(likely <= high, last, f"{last} must not be below {middle}")
@@ -77,14 +83,24 @@ class Ranges(CopulaModel):
         if None in found:
             return False
         separate_bounds = {table.find(name) for name in BOUNDS} - {None, *found}
-        if separate_bounds:
-            return False
+        return not separate_bounds
+
+    def _read_percentiles(self, columns: tuple[str, str, str]) -> Stretches | None:
+        """Says how far out the ends lie, if the columns or their headers are percentiles. None is for bounds."""
+        table = self.items.table
+        assert table is not None
+        stretches = stretches_to_tails(table, *columns)
+        if stretches is None and columns is BOUNDS:
+            return None
         if self.distribution != "pert":
             raise InputError(
                 f"[model] distribution = '{self.distribution}' is for low, likely and high, not percentiles"
             )
-        self.notes.tell(f"{table.origin}: P10, P50 and P90 are read as percentiles, which outcomes can lie beyond")
-        return True
+        names = "P10, P50 and P90"
+        if columns is BOUNDS:
+            names = listing(quoted(table.headers[at]) for at in map(table.find, columns) if at is not None)
+        self.notes.tell(f"{table.origin}: {names} are read as percentiles, which outcomes can lie beyond")
+        return stretches or Stretches(1.0, 1.0)
 
     def _read_success(self) -> Floats:
         stated = self.items.numbers("success", np.nan)

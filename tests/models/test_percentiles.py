@@ -57,3 +57,44 @@ def test_the_tabulated_pert_is_the_exact_one():
     scores = np.random.default_rng(0).normal(0, 1.5, (41, 300))
     exact = stats.beta.ppf(stats.norm.cdf(scores), 1 + 4 * modes[:, None], 5 - 4 * modes[:, None])
     assert np.abs(PertTable(modes).at(scores) - exact).max() < 1e-5
+
+
+def headed(tmp_path, headers, row="10,30,70"):
+    (tmp_path / "projects.csv").write_text(f"id,{','.join(headers)}\nWeir,{row}\n")
+    return ds.Source(tmp_path / "projects.csv", columns=dict(zip(("low", "likely", "high"), headers, strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("headers", "tail"),
+    [
+        (("NPV P10 ($m)", "NPV P50 ($m)", "NPV P90 ($m)"), 0.1),
+        (("Low (P10)", "Base", "High (P90)"), 0.1),
+        (("npv_p90", "npv_p50", "npv_p10"), 0.1),
+        (("5th percentile", "Median", "95th percentile"), 0.05),
+        (("ValueP20", "ValueP50", "ValueP80"), 0.2),
+    ],
+)
+def test_headers_that_name_percentiles_are_not_bounds(headers, tail, tmp_path):
+    model = ds.Ranges(headed(tmp_path, headers))
+    values = model.sampler(np.arange(1))(np.random.default_rng(0), 200_000)
+    assert np.quantile(values, [tail, 0.5, 1 - tail]) == pytest.approx([10, 30, 70], abs=0.5)
+    assert model.notes.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("headers", "warnings"),
+    [(("P1 low", "P1 likely", "P1 high"), 0), (("P0", "Mode", "P100"), 0), (("Min", "Mode", "P90"), 1)],
+)
+def test_other_headers_stay_bounds(headers, warnings, tmp_path):
+    model = ds.Ranges(headed(tmp_path, headers))
+    assert model.mean == pytest.approx([(10 + 4 * 30 + 70) / 6])
+    assert len(model.notes.warnings) == warnings
+
+
+@pytest.mark.parametrize("tail", [5, 10])
+def test_so_it_is_for_costs(tail, tmp_path):
+    low, high = f"Capex P{tail}", f"Capex P{100 - tail}"
+    (tmp_path / "projects.csv").write_text(f"id,mean,cost,{low},{high}\nWeir,1,100,80,120\n")
+    items = ds.Source(tmp_path / "projects.csv", columns={"cost_low": low, "cost_high": high})
+    problem = ds.Problem(ds.Moments(items=items), ds.Rules(allocation="whole", budget={"cost": 120}))
+    assert ds.evaluate(problem, ["Weir"], workers=0, deep_runs=100).best.within_budget == pytest.approx(1 - tail / 100)

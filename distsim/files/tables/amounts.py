@@ -8,6 +8,7 @@ from distsim.errors import InputError, listing
 from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.units import is_in_percent, split_unit
 from distsim.files.tables.layout.headed_grid import ColumnKey
+from distsim.files.tables.projects.percentiles import percentile_in
 from distsim.files.tables.table import Table
 
 _LARGEST_SHARE = 2.0  # plain numbers that are typically above this are amounts
@@ -22,7 +23,7 @@ def check_one_unit(*parts: tuple[Table | None, Sequence[ColumnKey]]) -> None:
     by_unit = {}
     for header in headers:
         _, unit = split_unit(header)
-        if unit:
+        if unit and percentile_in(unit) is None:  # as in Low (P10)
             by_unit["".join(sorted(fold(unit)))] = header  # sorted, as $m and m$ are one unit
     if len(by_unit) > 1 and not any(map(is_in_percent, headers)):
         table, _ = found[0]

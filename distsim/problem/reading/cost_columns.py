@@ -9,6 +9,7 @@ from distsim.core.three_point import Z90
 from distsim.errors import InputError
 from distsim.files.tables import Notes
 from distsim.files.tables.cells.units import split_unit
+from distsim.files.tables.projects.percentiles import stretches_to_tails
 from distsim.problem.funding.costs import CostEvents, Costs, Shape
 from distsim.problem.items import Items
 from distsim.problem.values.covariance import Covariance, FactorCovariance
@@ -63,6 +64,7 @@ def _read_shape(resource: str, stated: Floats, items: Items, notes: Notes) -> Sh
     columns.check_three_points("low", "likely", "high", centre="likely value")
     columns.check_three_points("p10", "p50", "p90", centre="median")
     columns.refuse(values["sd"] < 0, "sd", "is negative")
+    columns.follow_headers()
 
     is_normal = values["sd"] > 0
     is_pert = columns.is_given("low")
@@ -88,6 +90,7 @@ class _SpreadColumns:
     """The columns that say how one resource's costs may vary, by suffix. An empty or missing cell is NaN."""
 
     def __init__(self, resource: str, stated: Floats, items: Items) -> None:
+        self.resource = resource
         self.stated = stated
         self.items = items
         columns = {suffix: cost_column(resource, suffix, items) for suffix in SUFFIXES}
@@ -97,6 +100,23 @@ class _SpreadColumns:
 
     def is_given(self, suffix: str) -> Bools:
         return ~np.isnan(self.values[suffix])
+
+    def follow_headers(self) -> None:
+        """Makes P10 and P90 of the ends whose headers name percentiles, even if they were given as low and high."""
+        table = self.items.table
+        if table is None:
+            return
+        for low, high in (("p10", "p90"), ("low", "high")):
+            stretches = stretches_to_tails(table, self.names[low], self.resource, self.names[high])
+            if stretches is None:
+                continue
+            is_moved = self.is_given(low)
+            if low != "p10" and table.find(self.names[low]) != table.find(self.names["p10"]):
+                self.refuse(is_moved & self.is_given("p10"), low, "stands beside P10 and P90; keep one form")
+            for source, target, stretch in ((low, "p10", stretches.below), (high, "p90", stretches.above)):
+                given = self.values[source]
+                self.values[source] = np.full(len(given), np.nan)
+                self.values[target][is_moved] = (given + (stretch - 1) * (given - self.stated))[is_moved]
 
     def check_three_points(self, low: str, middle: str, high: str, centre: str) -> None:
         self.refuse(self.is_given(low) & ~self.is_given(high), low, f"needs a {high} beside it")
