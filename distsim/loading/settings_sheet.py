@@ -123,6 +123,7 @@ class SettingsSheet:
         known = {(key.table, key.name): key for key in keys_of(kind)}
         document: Keys = {}
         set_in: dict[tuple[str, ...], str] = {}  # the cell that set each path
+        with_inner_keys = {path[:2] for path in map(_path, self.entries) if len(path) > 2}
         for entry in self.entries:
             path = _path(entry)
             *parents, name = path
@@ -130,8 +131,15 @@ class SettingsSheet:
             key = known.get(address, PLAIN_KEY) if address else _inner_key(path)
             value = self._value(entry, key)
             holder = self._holder(document, parents, entry)
+            if key.names_table and _is_file(value) and path in with_inner_keys:
+                value = {"file": value}
             if key.names_table and isinstance(holder.get(name), dict) and isinstance(value, dict):
+                if path in set_in:
+                    raise InputError(
+                        f"{self._at(entry)}: {entry.table}.{entry.key} is already set, in cell {set_in[path]}"
+                    )
                 holder[name] = value | holder[name]  # rows above said how to read this table
+                set_in[path] = entry.cell
             elif address and name in LISTS_OF_LISTS:
                 lists = value if value and isinstance(value[0], list) else [value]
                 holder[name] = holder.get(name, []) + lists
@@ -223,6 +231,10 @@ def _path(entry: Entry) -> tuple[str, ...]:
     dots = next((at + 1 for at, part in enumerate(parts[:-1]) if part in BY_NAME), len(parts) - 1)
     last = entry.key.split(".", dots)[-1].strip().strip('"')
     return (entry.table, *parts[:dots], last)
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, str) and bool(Path(value).suffix)
 
 
 def _address(path: tuple[str, ...]) -> tuple[str, str] | None:

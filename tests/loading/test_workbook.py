@@ -166,3 +166,19 @@ def test_it_works_after_libreoffice_has_saved_it(plan, tmp_path):
     saved = ds.load(tmp_path / "again" / "plan.xlsx")
     assert (saved.goal.min_mean, saved.search.bound, saved.rules.requires) == (100, True, (("P02", "P01"),))
     assert facts(ds.load(tmp_path / "again" / "prices.xlsx")) == facts(ds.load(tmp_path / "prices.xlsx"))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_keys_say_how_to_read_a_file_beside_the_workbook(order, tmp_path):
+    (tmp_path / "export.csv").write_text("id,Score\nKiln,30\nDock,20\n")
+    book = openpyxl.Workbook()
+    book.active.title = "Settings"
+    rows = [["model", "items", "export.csv"], ["model", "items.columns.mean", "Score"]]
+    for row in [["table", "key", "value"], ["model", "kind", "moments"], *rows[::order]]:
+        book.active.append(row)
+    book.save(tmp_path / "plan.xlsx")
+    assert ds.load(tmp_path / "plan.xlsx").model.mean.tolist() == [30, 20]
+    book.active.append(rows[0])
+    book.save(tmp_path / "plan.xlsx")
+    with pytest.raises(ds.InputError, match=r"cell C5: model\.items is already set, in cell C"):
+        ds.load(tmp_path / "plan.xlsx")
