@@ -47,3 +47,39 @@ def test_a_portfolio_of_cash_holds_no_dust():
 def test_dust_stays_where_a_limit_needs_it(goal, held):
     problem = ds.Problem(ds.Moments([0.0, 1.0], sd=[0, 1]), goal=goal)
     assert without_dust(problem, Portfolio.of([0, 1], [1 - 5e-8, 5e-8])).items.tolist() == held
+
+
+def test_words_of_status_are_named_until_a_rule_obeys_them(problem, advice):
+    items = "id,Status,mean\nKiln,Non-mandatory,30\nDock,Cancelled (see memo),40\nAlarm,1 - Must-do,-5\n"
+    whole = "rules.allocation=whole"
+    [warning] = ds.check(problem("moments", whole, items=items)).warnings
+    assert "'Status' says '1 - Must-do' for Alarm and 'Cancelled (see memo)' for Dock" in warning
+    rules = [advice(warning, key) for key in ("rules.include", "rules.exclude")]
+    obeyed = ds.solve(problem("moments", whole, *rules, items=items), workers=0, deep_runs=100)
+    assert (list(obeyed.best.holdings), obeyed.warnings) == (["Kiln", "Alarm"], [])
+    skipped = advice(warning, "model.items.skip_columns")
+    assert ds.check(problem("moments", whole, skipped, items=items)).warnings == []
+
+
+def test_many_cancelled_projects_are_left_out_by_a_limit(problem):
+    items = "id,Stage,mean\nKiln,Open,1\n" + "".join(f"P{at},Rejected,5\n" for at in range(30))
+    [warning] = ds.check(problem("moments", "rules.allocation=whole", items=items)).warnings
+    limit = warning.partition("an entry ")[2].partition(" in limits")[0]
+    limited = problem("moments", "rules.allocation=whole", f"rules.limits=[{limit}]", items=items)
+    result = ds.solve(limited, workers=0, deep_runs=100)
+    assert (list(result.best.holdings), result.warnings) == (["Kiln"], [])
+
+
+@pytest.mark.parametrize(
+    ("rules", "is_told"),
+    [
+        (['rules.requires=[["Plant", "Trial"]]'], True),
+        (['rules.requires_any=[["Plant", "Road", "Trial"]]'], True),
+        (['rules.requires=[["Trial", "Road"]]'], False),
+        (['rules.requires=[["Plant", "Trial"]]', 'rules.exclude=["Plant"]'], False),
+    ],
+)
+def test_a_failure_that_stops_nothing(rules, is_told, problem):
+    items = "id,low,likely,high,success\nTrial,1,2,3,20%\nPlant,5,6,7,50%\nRoad,1,1,1,100%\n"
+    warnings = ds.check(problem("ranges", *rules, items=items)).warnings
+    assert ["Plant requires Trial, whose chance of success is 20%" in line for line in warnings] == [True] * is_told

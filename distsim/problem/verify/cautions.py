@@ -1,10 +1,15 @@
 """Settings that are valid, and are followed as documented, but are probably not what was meant."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from distsim.measures import MEAN, MEASURES, Output, Scale
 from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import NO_WINDOW
 from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify.status_words import unheeded_statuses
 from distsim.records import RunRecord
 
 _RISKLESS_SHARPE = 1e5  # a ratio this high comes from a variance that is only rounding
@@ -13,6 +18,7 @@ _RISKLESS_SHARPE = 1e5  # a ratio this high comes from a variance that is only r
 def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     """Gives warnings about the problem and, given its finished record, about the answer."""
     found = [_alpha_as_confidence(problem), _limits_from_cash(problem), _no_start_left(problem)]
+    found += [*unheeded_statuses(problem), _failure_stops_nothing(problem), *_limits_out_of_time(problem)]
     if record is not None:
         found += [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]
     return [line for line in found if line]
@@ -46,6 +52,45 @@ def _no_start_left(problem: Problem) -> str | None:
         return None
     verdict = "fits no window, and is left out:" if stuck.sum() == 1 else "fit no window, and are left out. For each,"
     return f"{problem.model.items.names(stuck.nonzero()[0])} {verdict} {NO_WINDOW}"
+
+
+def _failure_stops_nothing(problem: Problem) -> str | None:
+    success = getattr(problem.model, "success", None)  # only some models have a chance of success
+    if not isinstance(success, np.ndarray):
+        return None
+    rules = problem.constraints
+    pairs = rules.requires.tolist()
+    for item, options in rules.requires_any:
+        pairs += [(item, needed) for needed in options]
+    risky = [(item, needed) for item, needed in pairs if success[needed] < 1 and not rules.banned[[item, needed]].any()]
+    if not risky:
+        return None
+    item, needed = risky[0]
+    others = f" (and so for {len(risky) - 1:,} more)" if len(risky) > 1 else ""
+    return (
+        f"{problem.ids[item]} requires {problem.ids[needed]}, whose chance of success is {100 * success[needed]:.4g}%, "
+        f"but is valued and paid for as if it went ahead even when that fails{others}. If a failure would stop it, "
+        "write the phases as one project, with the chance that all succeed"
+    )
+
+
+def _limits_out_of_time(problem: Problem) -> Iterator[str]:
+    """Warns of each limit in whose periods nothing that it sums can fall."""
+    rules = problem.constraints
+    if (timing := rules.timing) is None:
+        return
+    for limit in rules.limits:
+        if limit.periods is None or limit.profiles is None:
+            continue
+        items, ages = np.nonzero(limit.profiles * ~rules.banned[:, None])
+        soonest = timing.earliest[items] + ages
+        latest = timing.latest[items] + ages
+        first, last = limit.periods
+        if len(items) and not ((soonest <= last) & (latest >= first)).any():
+            yield (
+                f"{limit.name} has periods = [{first}, {last}], in which nothing that it sums can fall: that is all "
+                f"in {soonest.min()} to {latest.max()}. Count its periods as the schedule counts its starts"
+            )
 
 
 def _unbounded_sharpe(problem: Problem, record: RunRecord) -> str | None:

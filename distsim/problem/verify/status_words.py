@@ -1,0 +1,98 @@
+"""Words such as Mandatory and Cancelled in the items table, which sound like rules but are none."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from distsim.core.arrays import Bools
+from distsim.errors import listing
+from distsim.files.tables import Notes
+from distsim.files.tables.cells.names import as_toml, fold, quoted
+from distsim.problem.items import Items
+from distsim.problem.problem import Problem
+
+MUST_BE_HELD = (
+    *("mandatory", "mandated", "compulsory", "obligatory", "required", "forced", "include", "included"),
+    *("must", "must do", "must have", "must fund", "non discretionary", "locked", "locked in"),
+    *("committed", "contracted", "in progress", "in flight", "under way", "ongoing", "started", "under construction"),
+)
+MUST_NOT_BE_HELD = (
+    *("cancelled", "canceled", "rejected", "declined", "withdrawn", "dropped", "abandoned", "killed", "scrapped"),
+    *("stopped", "terminated", "exclude", "excluded", "ineligible", "do not fund", "not approved", "out of scope"),
+    *("on hold", "paused", "shelved", "suspended", "complete", "completed", "finished", "done", "closed"),
+)
+RULE_OF_WORD = dict.fromkeys(map(fold, MUST_BE_HELD), "include") | dict.fromkeys(map(fold, MUST_NOT_BE_HELD), "exclude")
+MOST_LISTED = 20  # ids in the advice; for more it gives a limit, which needs none
+_BETWEEN_PARTS = re.compile(r"[()\[\],;:/.!*]|\s[-–—]\s")  # as in "1 - Mandatory" and "Cancelled (see memo)"
+
+
+def unheeded_statuses(problem: Problem) -> Iterator[str]:
+    """Warns of each column whose words call for items to be held or left out, where no rule does."""
+    items = problem.model.items.afresh(Notes())
+    table = items.table
+    if table is None:
+        return
+    naming = {table.naming_column(), *(table.find(name) for name in ("name", "requires") if table.is_unambiguous(name))}
+    for at, header in enumerate(table.headers):
+        if at in naming or not header or not table.is_unambiguous(header) or not table.holds_words(at):
+            continue
+        if table.find(header) == at and (warning := _warning(problem, items, header)):
+            yield f"{table.origin}: {warning}"
+
+
+def _warning(problem: Problem, items: Items, header: str) -> str | None:
+    rules = problem.constraints
+    cells = np.array(items.texts(header), dtype=object)
+    is_open = ~rules.forced & ~rules.banned
+    unheeded: dict[str, list[str]] = {"include": [], "exclude": []}
+    for cell in dict.fromkeys(cells[is_open]):
+        rule = _rule_of(cell)
+        if rule and not _is_limited(problem, header, cell):
+            unheeded[rule].append(cell)
+
+    findings = []
+    remedies = []
+    for rule, words in unheeded.items():
+        if words:
+            is_meant = np.isin(cells, words)
+            findings.append(f"{listing(map(quoted, words))} for {items.names(np.flatnonzero(is_meant & is_open))}")
+            remedies.append(_remedy(problem, rule, header, words, is_meant))
+    if not findings:
+        return None
+    warning = (
+        f"the column {quoted(header)} says {' and '.join(findings)}, but it is no rule, so they may be chosen or not. "
+        f"To obey it, say {' and '.join(remedies)} under [rules]"
+    )
+    if items.table is not None and items.table.source:
+        warning += f"; skip_columns = {as_toml([*items.table.skipped_columns, header])} confirms leaving it out"
+    return warning
+
+
+def _rule_of(cell: str) -> str | None:
+    parts = (fold(part) for part in _BETWEEN_PARTS.split(cell))
+    return next((RULE_OF_WORD[part] for part in parts if part in RULE_OF_WORD), None)
+
+
+def _is_limited(problem: Problem, header: str, cell: str) -> bool:
+    """Whether a limit or a group selects by this word, which shows that the user has seen to it."""
+    table = problem.model.items.table
+    assert table is not None
+    selections = [(column, wanted) for limit in problem.rules.limits for column, wanted in limit.where.items()]
+    selections += [("group", name) for name in problem.rules.groups]
+    for column, wanted in selections:
+        values = wanted if isinstance(wanted, tuple) else (str(wanted),)
+        if table.find(column) == table.find(header) and fold(cell) in map(fold, values):
+            return True
+    return False
+
+
+def _remedy(problem: Problem, rule: str, header: str, words: list[str], is_meant: Bools) -> str:
+    rules = problem.constraints
+    is_contradicted = rules.banned if rule == "include" else rules.forced
+    meant = np.flatnonzero(is_meant & ~is_contradicted)
+    ids = list(dict.fromkeys([*getattr(problem.rules, rule), *(problem.ids[item] for item in meant)]))
+    if len(ids) <= MOST_LISTED:
+        return f"{rule} = {as_toml(ids)}"
+    bound = f"min = {len(meant)}" if rule == "include" else f"max = {int((is_meant & is_contradicted).sum())}"
+    return f'an entry {{ sum = "count", where = {{ {as_toml(header)} = {as_toml(words)} }}, {bound} }} in limits'
