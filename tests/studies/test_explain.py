@@ -8,6 +8,7 @@ import pytest
 
 import distsim as ds
 from distsim.cli import main
+from distsim.search.strategy import Outcome
 from tests.oracles.plans import Plan, ids, subsets
 
 SIZE = 10
@@ -118,3 +119,17 @@ def test_the_command_saves_and_reports(instances, tmp_path, capsys):
     saved = json.loads((tmp_path / "result.json").read_text())
     assert [section["name"] for section in saved["sections"][:3]] == ["decisions", "budget_steps", "binding_rules"]
     assert len((tmp_path / "decisions.csv").read_text().splitlines()) == 17
+
+
+def test_no_loss_is_above_that_of_a_finalist(monkeypatch):
+    """Here every what-if's own search finds nothing, so each figure has to come from the finalists."""
+    monkeypatch.setattr("distsim.studies.explain.answers._search", lambda *_: Outcome([]))
+    table, rules = plan(0)
+    result = ds.explain(ds.Problem(ds.Moments(items=table), rules), workers=0, deep_runs=100)
+    best, *others = result.portfolios
+    for row in rows_of(result, "decisions"):
+        losses = [best.mean - each.mean for each in others if (row["id"] in each.holdings) != row["held"]]
+        assert row["loss"] == (pytest.approx(min(losses)) if losses else None)
+    for row in rows_of(result, "budget_steps"):
+        gains = [each.mean - best.mean for each in others if each.spent[row["budget"]] <= row["limit"]]
+        assert row["gain"] == (pytest.approx(max(gains)) if gains else None)

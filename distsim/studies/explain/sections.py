@@ -1,31 +1,36 @@
 """The answers of the what-ifs, as sections of a result."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.verify import broken_rules
 from distsim.records import Section
 from distsim.simulation.figures import simulated_measures
 from distsim.studies.explain.answers import WhatIf
-from distsim.studies.explain.questions import Question, entry_weight
+from distsim.studies.explain.questions import Question, entry_weight, variant
 
 Asked = list[tuple[Question, WhatIf]]
 Rows = list[dict[str, Any]]
 
 
 class WhatIfSections:
-    """A loss of no more than `rounding` counts as none."""
+    """A loss of no more than `rounding` counts as none. The `finalists` answer any what-if that they fit."""
 
-    def __init__(self, problem: Problem, best: Portfolio, asked: Asked, rounding: float) -> None:
+    def __init__(
+        self, problem: Problem, best: Portfolio, asked: Asked, rounding: float, finalists: Sequence[WhatIf] = ()
+    ) -> None:
         self.problem = problem
         self.best = best
         self.asked = asked
         self.rounding = rounding
         reversals = [what_if for question, what_if in asked if question.is_reversal and what_if.found]
-        self.cheapest_reversals = sorted(reversals, key=lambda what_if: what_if.loss)
+        self.cheapest_reversals = sorted([*reversals, *finalists], key=lambda what_if: what_if.loss)
+        self.finalists = sorted(finalists, key=lambda what_if: what_if.loss)
 
     def all(self) -> list[Section]:
         sections = [
@@ -63,7 +68,7 @@ class WhatIfSections:
         return rows
 
     def _best_reversal(self, question: Question, own: WhatIf) -> WhatIf:
-        """What another what-if found may reverse this decision too, and for less."""
+        """A finalist, or what another what-if found, may reverse this decision too, and for less."""
         if own.is_proved:
             return own
         least = entry_weight(self.problem, question.subject) - 1e-12
@@ -82,6 +87,7 @@ class WhatIfSections:
         for question, what_if in self.asked:
             if question.kind != "step":
                 continue
+            what_if = self._best_step(question, what_if)
             with_less = best_of.get(question.name)
             if with_less and with_less.loss < what_if.loss:
                 what_if = with_less._replace(is_proved=False)
@@ -93,6 +99,16 @@ class WhatIfSections:
             row = {"budget": question.name, "change": question.change, "limit": total + question.change * abs(total)}
             rows.append(row | {"gain": gain} | self._changes(what_if))
         return rows
+
+    def _best_step(self, question: Question, own: WhatIf) -> WhatIf:
+        """A finalist may keep the changed budget too, and lose less. Its figures hold if all budgets are firm."""
+        if own.is_proved or not self.problem.funding.are_all_firm:
+            return own
+        changed = variant(self.problem, question)
+        for other in self.finalists:
+            if other.found is not None and other.loss < own.loss and not broken_rules(changed, other.found):
+                return other
+        return own
 
     def _lifts(self) -> Rows:
         rows = []

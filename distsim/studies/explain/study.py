@@ -72,7 +72,10 @@ class Explanation(Solve):
         record.command = self.command
         record.seconds["explain"] = self._seconds
         record.counts["what_ifs"] = len(asked)
-        record.sections[:0] = WhatIfSections(self.problem, self._best_of(record), asked, _rounding(record)).all()
+        sections = WhatIfSections(
+            self.problem, self._best_of(record), asked, _rounding(record), self._finalists(record)
+        )
+        record.sections[:0] = sections.all()
         if unanswered := len(self._questions) - len(asked):
             cause = "the time limit" if self._is_over else "the interruption"
             advice = "; give it more time, or name fewer items" if self._is_over else ""
@@ -115,6 +118,16 @@ class Explanation(Solve):
             if question.is_reversal or not broken_rules(self.problem, what_if.found):
                 better.append(what_if.found)
         return better
+
+    def _finalists(self, record: RunRecord) -> list[WhatIf]:
+        """Gives each runner-up with its loss against the best, by the figures that the report shows."""
+        best, *others = record.portfolios
+        return [WhatIf(portfolio_of(self.problem, each), self._loss(each) - self._loss(best)) for each in others]
+
+    def _loss(self, scored: ScoredPortfolio) -> float:
+        if self.problem.model.valuation == "coverage":
+            return float(len(scored.holdings))
+        return self.problem.goal.loss(scored.figures)
 
     def _best_of(self, record: RunRecord) -> Portfolio:
         return portfolio_of(self.problem, record.portfolios[0])
