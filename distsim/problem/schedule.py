@@ -13,10 +13,17 @@ from distsim.files.tables import Notes
 from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.numerals import DASHES
 from distsim.files.tables.cells.units import split_unit
-from distsim.files.tables.projects.profiles import PeriodBudgets, Profiles, read_period_budgets, read_profiles
+from distsim.files.tables.projects.profiles import (
+    LONGEST_PROFILE,
+    PeriodBudgets,
+    Profiles,
+    read_period_budgets,
+    read_profiles,
+)
 from distsim.files.tables.projects.schedules import periods_of
 from distsim.problem.items import Items
 from distsim.problem.reading.memo import TableMemo
+from distsim.problem.reading.spending_curves import with_shares_applied
 from distsim.problem.settings import TableSettings
 
 MOST_STARTS = 1_000  # periods; a search has an item for each start of each project
@@ -58,28 +65,35 @@ class Timing:
     resources: list[str]
     profiles: Floats  # resources × items × periods since the start
     budgeted: list[int]  # the resources that have a budget each period
-    periods: Ints  # every one in which a project may run or a budget is given
+    periods: Ints  # from the first budget or start, to the last in which a project may run or a shortfall be charged
     budgets: Floats  # budgeted × periods; 0 where the table has no row
+    closing: int  # the schedule's own last period, whatever projects there are: that of the budgets or of the starts
 
     @classmethod
-    def read(cls, schedule: Schedule, items: Items, excluded: Bools, notes: Notes, tables: TableMemo) -> "Timing":
+    def read(
+        cls, schedule: Schedule, items: Items, excluded: Bools, notes: Notes, tables: TableMemo, is_priced: bool = False
+    ) -> "Timing":
+        """`is_priced` says that an overrun has a penalty."""
         given = None
         if schedule.budgets is not None:
             reader = partial(read_period_budgets, schedule.budgets)
             given = tables.read("budgets", schedule.budgets, None, reader, notes)
         first, last = _first_and_last(schedule, given)
-        profiles = _profiles(schedule, items, given, notes, tables)
+        profiles = _profiles(schedule, items, excluded, given, notes, tables)
         missing = np.flatnonzero((profiles.durations == 0) & ~excluded)
         if len(missing):
             raise InputError(f"{profiles.origin}: there is no profile for {items.names(missing)}")
         durations = np.maximum(profiles.durations, 1)
-        earliest, latest = _windows(items, first, last, excluded)
+        earliest, latest = _windows(items, first, last, excluded, notes)
         periods = np.arange(first, max(int((latest + durations).max()), last + 1))
+        closing = last if given is None else max(last, int(given.periods[-1]))
         budgeted: list[int] = []
         budgets = np.zeros((0, len(periods)))
         if given is not None:
             budgeted = [_budgeted(name, given, profiles) for name in given.resources]
-            periods = np.arange(min(first, given.periods[0]), periods[-1] + 1)
+            # A shortfall that is carried over is paid for even after the last project has ended.
+            end = max(periods[-1], closing) if is_priced and schedule.carry_over else periods[-1]
+            periods = np.arange(min(first, given.periods[0]), end + 1)
             budgets = (given.amounts[:, :, None] * (given.periods[:, None] == periods)).sum(axis=1)
         timing = cls(
             first=first,
@@ -93,6 +107,7 @@ class Timing:
             budgeted=budgeted,
             periods=periods,
             budgets=budgets,
+            closing=closing,
         )
         if given is not None:
             timing._question_gaps(given, items, excluded, notes)
@@ -182,7 +197,7 @@ def _first_and_last(schedule: Schedule, given: PeriodBudgets | None) -> tuple[in
 
 
 def _profiles(
-    schedule: Schedule, items: Items, given: PeriodBudgets | None, notes: Notes, tables: TableMemo
+    schedule: Schedule, items: Items, excluded: Bools, given: PeriodBudgets | None, notes: Notes, tables: TableMemo
 ) -> Profiles:
     budgeted = [] if given is None else given.resources
     if schedule.profiles is not None:
@@ -190,12 +205,15 @@ def _profiles(
         def reader(own_notes: Notes) -> Profiles:
             return read_profiles(schedule.profiles, own_notes, len(items), items.position, budgeted)
 
-        return tables.read("profiles", schedule.profiles, (items.ids, budgeted), reader, notes)
+        profiles = tables.read("profiles", schedule.profiles, (items.ids, budgeted), reader, notes)
+        return with_shares_applied(profiles, items, excluded, notes)
     for name in budgeted:
         if not items.has(name):
             raise InputError(f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget")
     amounts = np.array([items.numbers(name, dash=0.0) for name in budgeted]).reshape(-1, len(items), 1)
-    return Profiles("the items table", list(budgeted), amounts, np.ones(len(items), dtype=np.int64))
+    durations = np.ones(len(items), dtype=np.int64)
+    in_percent = np.zeros((len(budgeted), len(items)), dtype=bool)
+    return Profiles("the items table", list(budgeted), amounts, durations, in_percent)
 
 
 def _budgeted(name: str, given: PeriodBudgets, profiles: Profiles) -> int:
@@ -211,7 +229,7 @@ def _budgeted(name: str, given: PeriodBudgets, profiles: Profiles) -> int:
     return found
 
 
-def _windows(items: Items, first: int, last: int, excluded: Bools) -> tuple[Ints, Ints]:
+def _windows(items: Items, first: int, last: int, excluded: Bools, notes: Notes) -> tuple[Ints, Ints]:
     """Gives each project's earliest and latest start, within the schedule's."""
     own_earliest = _period_column(items, "earliest", first)
     own_latest = _period_column(items, "latest", last)
@@ -225,6 +243,13 @@ def _windows(items: Items, first: int, last: int, excluded: Bools) -> tuple[Ints
             f"{items.place(item, column)}: {items.ids[item]} fits no window: "
             f"its earliest start is {own_earliest[item]} and its latest {own_latest[item]}, "
             f"and the schedule's starts are {first} to {last}. Widen them, or exclude it"
+        )
+    is_count = (own_earliest > 0) & (own_earliest < LONGEST_PROFILE) & ~excluded
+    if first >= LONGEST_PROFILE and is_count.any():
+        item = int(is_count.argmax())
+        notes.warn(
+            f"{items.place(item, 'earliest')}: {own_earliest[item]} is long before the first start, {first}, so it "
+            "delays nothing; write it as the schedule counts its periods"
         )
     earliest = np.minimum(earliest, last)  # an excluded project gets a window too
     return earliest, np.clip(latest, earliest, last)

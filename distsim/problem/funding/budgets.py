@@ -26,6 +26,7 @@ class Budget(NamedTuple):
     limit: float
     periods: tuple[int, int] = ALWAYS  # both ends included
     period: int | None = None  # whose budget it is, under a schedule
+    is_charged: bool = True  # False if its overrun is paid for as part of a later budget's
 
 
 class Spending(NamedTuple):
@@ -54,7 +55,8 @@ class Budgets:
         self.resources: Ints = np.array([budget.resource for budget in budgets], dtype=np.int64)
         prices = _prices_by_resource(costs.resources, penalties)
         self.is_priced: Bools = ~np.isnan(prices)[self.resources]
-        self.prices: Floats = np.nan_to_num(prices)[self.resources]
+        is_charged = np.array([budget.is_charged for budget in budgets], dtype=bool)
+        self.prices: Floats = np.where(is_charged, np.nan_to_num(prices)[self.resources], 0.0)
         # For a problem over starts of projects: which project each of its items is, and when that starts.
         self.origins: Ints = np.arange(costs.stated.shape[1])
         self.starts: Ints = np.zeros(len(self.origins), dtype=np.int64)
@@ -103,6 +105,13 @@ class Budgets:
         changed = forgetting(self)
         changed.confidence = confidence
         return changed
+
+    def held_firm(self) -> "Budgets":
+        """Gives the budgets as limits on the expected spending, with no confidence and no price."""
+        firm = self.at_confidence(None)
+        firm.is_priced = np.zeros(len(self), dtype=bool)
+        firm.prices = np.zeros(len(self))
+        return firm
 
     def with_limits(self, limits: Floats) -> "Budgets":
         changed = forgetting(self)
@@ -155,9 +164,14 @@ class Budgets:
 
 
 def period_budgets(timing: Timing) -> list[Budget]:
-    """Gives each period's budget. With carry-over, it holds all spending so far to all that has been granted."""
+    """Gives each period's budget. With carry-over, it holds all spending so far to all that has been granted.
+
+    What is still short when the schedule closes is then charged once, on all spending. How many periods follow
+    depends on projects that may never be chosen, so it must not count.
+    """
     budgets = []
     opening = int(timing.periods[0])
+    final = int(timing.periods[-1])
     for number, (resource, amounts) in enumerate(zip(timing.budgeted, timing.budgets, strict=True)):
         limits = amounts.cumsum() if timing.carry_over else amounts
         name = timing.resources[resource]
@@ -165,7 +179,8 @@ def period_budgets(timing: Timing) -> list[Budget]:
             if period < timing.first:
                 continue
             if timing.carry_over:
-                budgets.append(Budget(f"{name} up to {period}", number, limit, (opening, period), period))
+                is_charged = period < timing.closing or period == final
+                budgets.append(Budget(f"{name} up to {period}", number, limit, (opening, period), period, is_charged))
             else:
                 budgets.append(Budget(f"{name} in {period}", number, limit, (period, period), period))
     return budgets

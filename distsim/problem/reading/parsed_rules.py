@@ -66,7 +66,10 @@ class ParsedRules:
         self.exclude = _marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
         self._read_dependencies(rules, items)
         self.budget_names = list(rules.budget)
-        timing = None if schedule is None else Timing.read(schedule, items, self.exclude, notes, tables or TableMemo())
+        timing = None
+        if schedule is not None:
+            is_priced = bool(rules.overrun_penalty)
+            timing = Timing.read(schedule, items, self.exclude, notes, tables or TableMemo(), is_priced)
         self.timing = timing
         self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's
         self.limits = [_parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.core.arrays import Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError, listing
 from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.cells.grid import check_size
 from distsim.files.tables.cells.names import distinct_and_places, first_repeat, fold, quoted
-from distsim.files.tables.cells.units import without_unit
+from distsim.files.tables.cells.units import is_in_percent, without_unit
 from distsim.files.tables.projects.schedules import periods_of
 from distsim.files.tables.reader import TableLike, read_table
 from distsim.files.tables.source import Notes
@@ -27,6 +27,7 @@ class Profiles(NamedTuple):
     resources: list[str]
     amounts: Floats  # resources × items × periods since the start
     durations: Ints  # 0 for an item that has no row
+    in_percent: Bools  # resources × items: whether the profile is written in percentages
 
 
 class PeriodBudgets(NamedTuple):
@@ -43,6 +44,7 @@ class _Cells(NamedTuple):
     resources: list[str]
     periods: Ints
     amounts: Floats
+    in_percent: Bools
 
 
 def read_profiles(
@@ -70,9 +72,11 @@ def read_profiles(
     durations = np.zeros(size, dtype=np.int64)
     # A wide table is padded to its longest profile, so there a zero at the end is no part of a project.
     np.maximum.at(durations, owners, np.where(is_long | (cells.amounts != 0), ages + 1, 1))
+    in_percent = np.zeros((len(resources), size), dtype=bool)
+    np.logical_or.at(in_percent, (kinds, owners), cells.in_percent & (cells.amounts != 0))
     account_for_columns(table, ("name",))
     notes.tell(f"{table.origin}: profiles of {listing(resources)}, up to {durations.max()} periods long")
-    return Profiles(table.origin, resources, amounts, durations)
+    return Profiles(table.origin, resources, amounts, durations, in_percent)
 
 
 def read_period_budgets(data: TableLike, notes: Notes) -> PeriodBudgets:
@@ -113,13 +117,35 @@ def _long(table: Table, budgeted: Sequence[str]) -> _Cells:
     amounts = np.array([table.numbers(header, 0.0, dash=0.0) for header in headers])
     for header in headers:
         check_one_unit((table, [header]))
-    has_amount = table.body.columns([table.find(header) or 0 for header in headers]).filled().any(axis=1)
+    _question_empty_cells(table, headers)
+    rows = np.arange(len(table))
+    resources = named or [header for header in headers for _ in rows]
+    in_percent = _percentages(table, headers).T.ravel()
+    return _Cells(np.tile(rows, len(headers)), resources, np.tile(periods, len(headers)), amounts.ravel(), in_percent)
+
+
+def _question_empty_cells(table: Table, headers: list[str]) -> None:
+    """Refuses a row of a long table that has no amount, and warns of an empty cell beside other amounts."""
+    is_filled = table.body.columns([table.find(header) or 0 for header in headers]).filled()
+    has_amount = is_filled.any(axis=1)
     if not has_amount.all():
         place = table.place(int(has_amount.argmin()), headers[0])
         raise InputError(f"{place}: a number is needed, but the cell is empty; write 0 for none")
-    rows = np.arange(len(table))
-    resources = named or [header for header in headers for _ in rows]
-    return _Cells(np.tile(rows, len(headers)), resources, np.tile(periods, len(headers)), amounts.ravel())
+    for header, column in zip(headers, is_filled.T, strict=True):
+        empty = np.flatnonzero(~column)
+        if len(empty):
+            others = f", like {len(empty) - 1:,} more in that column" if len(empty) > 1 else ""
+            table.notes.warn(
+                f"{table.place(int(empty[0]), header)}: the cell is empty{others}, and is taken for 0; "
+                "write 0 to confirm"
+            )
+
+
+def _percentages(table: Table, headers: list[str]) -> Bools:
+    """Marks the cells of these columns that have a percent sign, or that stand under a header with one."""
+    columns = [table.find(header) or 0 for header in headers]
+    is_headed = np.array([is_in_percent(table.headers[at]) for at in columns])
+    return table.body.columns(columns).percentages() | is_headed
 
 
 def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
@@ -143,7 +169,8 @@ def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
     amounts = np.nan_to_num(amounts)
     settle_row_totals(table, amounts)
     rows = np.repeat(np.arange(len(table)), len(columns))
-    return _Cells(rows, resources, np.tile(list(columns.values()), len(table)), amounts.ravel())
+    periods = np.tile(list(columns.values()), len(table))
+    return _Cells(rows, resources, periods, amounts.ravel(), _percentages(table, list(columns)).ravel())
 
 
 def _resource_of_each_row(table: Table, budgeted: Sequence[str]) -> list[str]:
