@@ -25,7 +25,7 @@ class Section:
 
 _SAVED_UNLESS_EMPTY = (
     *("exact", "simulated", "efficient", "tied_with_best", "spent", "violations", "histogram", "unsettled"),
-    *("trades", "validation", "starts", "budgets"),
+    *("trades", "validation", "starts", "budgets", "limit_totals"),
 )
 _SAVED_UNLESS_NONE = ("trades", "starts")  # for these, nothing is an answer too
 
@@ -55,6 +55,8 @@ class ScoredPortfolio:
     # Under a schedule or uncertain costs, for each budget: its `limit`, the `planned` and `mean` spending, and so on.
     budgets: list[dict[str, Any]] = field(default_factory=list)
     universe: Sequence[str] = field(default=(), repr=False, compare=False)  # every item's id; saved once, as `items`
+    # For each of the rules' limits: its `limit` (a name), what it is a `sum` of, the `total`, and any `min` and `max`.
+    limit_totals: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def weights(self) -> "pandas.Series":

@@ -1,4 +1,4 @@
-"""What a portfolio spends against each budget and, where costs are uncertain, how much more it may."""
+"""What a portfolio comes to against each budget and limit, and how much more uncertain costs may take."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,9 +7,11 @@ import numpy as np
 
 from distsim.core.three_point import NORMAL
 from distsim.measures import WITHIN_BUDGET
+from distsim.problem.funding.budgets import sum_within
 from distsim.problem.funding.normal_spending import NormalSpending
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.reading.parsed_rules import ParsedLimit
 from distsim.records import ScoredPortfolio
 from distsim.simulation.intervals import COVERS, SpendingSummary, Summary, combine
 
@@ -17,10 +19,11 @@ CONTINGENCIES = (80, 95)  # the percentiles of spending for which a result gives
 
 
 def add_spending(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio, sections: Sequence[Summary]) -> None:
-    """Fills in a portfolio's `spent` and, where they apply, its `starts`, `budgets` and chance of keeping them."""
+    """Fills in a portfolio's `spent` and `limit_totals`, and any `starts`, `budgets` and chances of keeping them."""
     rules = problem.constraints
     spent = rules.costs[:, portfolio.items] @ portfolio.weights
     entry.spent = dict(zip(rules.budget_names, spent.tolist(), strict=True))
+    entry.limit_totals = [_limit_row(limit, portfolio) for limit in rules.limits]
     if rules.timing is not None:
         starts = [] if portfolio.starts is None else portfolio.starts.tolist()
         entry.starts = dict(zip(entry.holdings, starts, strict=True))
@@ -31,6 +34,11 @@ def add_spending(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio,
         _add_chance_of_all(problem, entry, normal, sections)
         _add_chance_of_each(entry, normal, sections)
         _add_spreads(problem, entry, normal, sections)
+    if rules.timing is not None and portfolio.starts is not None:
+        # Later periods have no money and no spending. They are there only for starts that were not chosen.
+        ends = portfolio.starts + rules.timing.durations[portfolio.items] - 1
+        last = ends.max(initial=rules.timing.closing)
+        entry.budgets = [row for row in entry.budgets if row["period"] is None or row["period"] <= last]
 
 
 def has_spread(budget: dict[str, Any]) -> bool:
@@ -42,6 +50,25 @@ def drop_spending_histograms(entries: Iterable[ScoredPortfolio]) -> None:
     for entry in entries:
         for row in entry.budgets:
             row.pop("histogram", None)
+
+
+def _limit_row(limit: ParsedLimit, portfolio: Portfolio) -> dict[str, Any]:
+    return {
+        "limit": limit.name,
+        "sum": limit.sum,
+        "total": _limit_total(limit, portfolio),
+        "min": limit.low if np.isfinite(limit.low) else None,
+        "max": limit.high if np.isfinite(limit.high) else None,
+    }
+
+
+def _limit_total(limit: ParsedLimit, portfolio: Portfolio) -> float:
+    amounts = limit.amounts[portfolio.items]
+    if limit.periods and limit.profiles is not None and portfolio.starts is not None:
+        only_resource = np.zeros(1, dtype=np.int64)
+        window = np.array([limit.periods])
+        [amounts] = sum_within(limit.profiles[None], only_resource, window, portfolio.items, portfolio.starts)
+    return float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
 
 
 def _budget_rows(problem: Problem, portfolio: Portfolio) -> list[dict[str, Any]]:

@@ -1,10 +1,10 @@
-"""The chapters about one portfolio's spending: against each budget, by period, and what it may come to."""
+"""The chapters about one portfolio's spending: against each budget and limit, by period, and what it may come to."""
 
 from collections.abc import Sequence
 
 from distsim.analysis.spending import has_spread
 from distsim.measures import WITHIN_BUDGET
-from distsim.report.document import Chapter, Column, Room, Row, TextGrid, columns_of, first_of
+from distsim.report.document import Chapter, Column, Room, Row, TextGrid, columns_of, first_of, joined
 from distsim.report.figures import figure, interval, is_exact
 from distsim.report.numbers import aligned, percent
 from distsim.report.reading import Reading
@@ -23,6 +23,21 @@ def budget_use(run: Reading) -> TextGrid:
         Column("share used", shares),
     ]
     return TextGrid(columns, "Uncertain costs count at their means." if run.has_cost_risk else "")
+
+
+def limits(run: Reading, room: Room) -> Chapter | None:
+    if run.chosen is None or not run.chosen.limit_totals:
+        return None
+    rows = run.chosen.limit_totals
+    shown = rows[: room.rows]
+    columns = [
+        Column("limit", [row["limit"].removeprefix("the limit ") for row in shown], is_numeric=False),
+        Column("sum of", [row["sum"] for row in shown], is_numeric=False),
+        *columns_of(("reached", "at least", "at most"), [_limit_cells(run, row) for row in shown]),
+    ]
+    grid = TextGrid([column for column in columns if any(column.cells)], first_of(len(shown), len(rows), "limits"))
+    title = f"{run.focus_name}: the limits" if run.is_frontier else "The limits"
+    return Chapter("limits", title, grids=[grid])
 
 
 def schedule(run: Reading, room: Room) -> Chapter | None:
@@ -50,12 +65,12 @@ def cost_risk(run: Reading, room: Room) -> Chapter | None:
 
 
 def by_period(run: Reading) -> dict[str, list[Row]]:
-    """Gives the budgets of each resource, up to the last period in which something runs."""
+    """Gives the budgets of each resource, up to the last period in which something runs or money is short."""
     starts = run.focus.starts or {}
     end = max((start + run.duration(item) for item, start in starts.items()), default=0)
     by_resource: dict[str, list[Row]] = {}
     for row in run.focus.budgets:
-        if row["period"] is not None and row["period"] < end:
+        if row["period"] is not None and (row["period"] < end or row["mean"] > row["limit"]):
             by_resource.setdefault(row["resource"], []).append(row)
     return by_resource
 
@@ -65,17 +80,32 @@ def in_or_up_to(run: Reading) -> str:
     return "up to" if run.schedule.get("carry_over") else "in"
 
 
+def _limit_cells(run: Reading, row: Row) -> list[str]:
+    amounts = [row["total"], row["min"], row["max"]]
+    is_share = row["sum"] == "weight" and run.rules.get("allocation") == "weights"
+    cells = [percent(amount) for amount in amounts] if is_share else aligned(amounts)
+    return ["" if amount is None else cell for amount, cell in zip(amounts, cells, strict=True)]
+
+
 def _periods_grid(run: Reading, resource: str, rows: list[Row], room: Room) -> TextGrid:
     shown = rows[: room.rows]
-    titles = ("spent", "budget", "left")
-    # All the amounts are written together, so that the three columns have the same decimals.
-    cells = aligned([amount for row in shown for amount in (row["mean"], row["limit"], row["limit"] - row["mean"])])
+    is_uncertain = any(map(has_spread, shown))
+    titles = ("as stated", "expected", "budget", "left") if is_uncertain else ("spent", "budget", "left")
+    amounts = []
+    for row in shown:
+        if is_uncertain:
+            amounts.append(row["planned"])
+        amounts += [row["mean"], row["limit"], row["limit"] - row["mean"]]
+    cells = aligned(amounts)  # all together, so that the columns have the same decimals
     columns = [
         Column(f"{resource} {in_or_up_to(run)}", [str(row["period"]) for row in shown], is_numeric=False),
         *(Column(title, cells[at :: len(titles)]) for at, title in enumerate(titles)),
         *_risk_columns(shown),
     ]
-    return TextGrid(columns, first_of(len(shown), len(rows), "periods"))
+    bases = (
+        "What is left is counted from the expected spending, and a contingency from the stated." if is_uncertain else ""
+    )
+    return TextGrid(columns, joined([bases, first_of(len(shown), len(rows), "periods")]))
 
 
 def _chance_of_all(run: Reading) -> str:

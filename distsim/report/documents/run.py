@@ -25,12 +25,14 @@ FRONTIER_CHAPTERS = (
     frontier.frontier,
     frontier.infeasible_levels,
     holdings.holdings,
+    budgets.limits,
     budgets.schedule,
     budgets.cost_risk,
 )
 PORTFOLIO_CHAPTERS = (
     portfolio.violations,
     holdings.holdings,
+    budgets.limits,
     budgets.schedule,
     budgets.cost_risk,
     explanation.decisions,

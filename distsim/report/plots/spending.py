@@ -91,8 +91,12 @@ def along_frontier(run: Reading) -> Plot | None:
     if not (run.is_frontier and run.has_cost_risk and len(run.portfolios) > 1):
         return None
     places = spread_over(len(run.portfolios), MOST_LABELLED)
-    by_budget = zip(*(run.portfolios[at].budgets for at in places), strict=True)
-    uncertain = [rows for rows in by_budget if has_spread(rows[0])]
+    by_budget: dict[str, list[Row]] = {}
+    for at in places:
+        for row in run.portfolios[at].budgets:
+            by_budget.setdefault(row["budget"], []).append(row)
+    # Only some portfolios may run on after the last period that has a budget.
+    uncertain = [rows for rows in by_budget.values() if has_spread(rows[0]) and len(rows) == len(places)]
     uncertain.sort(key=lambda rows: min(row["chance"] for row in rows))
     numbers = [at + 1 for at in places]
     caption = f"Expected spending along the frontier. The line is the budget. {WHISKERS}"
