@@ -9,13 +9,15 @@ import numpy as np
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
 from distsim.measures import ALL_LIMIT_KEYS
+from distsim.problem.linear.max_mean import NODE_LIMIT, MaxMean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.problem.verify.cautions import cautions
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import FORMAT
-from distsim.reformulations.feasibility import highest_mean
+from distsim.reformulations.chain import in_linear_form
+from distsim.reformulations.feasibility import broken_by_commitments, highest_mean
 from distsim.report.chapters.provenance import keys_in_words
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted
@@ -26,6 +28,7 @@ from distsim.simulation.figures import exact_figures
 
 PREVIEW_ITEMS = 5
 WITNESSES = 50  # single projects that are tried as proof that a schedule's rules can be met
+FEW_ENTRIES = 200  # in the rules' rows; beyond this HiGHS gets fewer nodes, and soon only its root
 VERDICTS = {
     "feasible": "The files were read, and the problem has a solution.",
     "infeasible": "The files were read, but no portfolio can meet the rules.",
@@ -130,10 +133,11 @@ def _strategies(problem: Problem) -> dict[str, Strategy]:
 
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """Gives a status and findings. A portfolio that passes the final check of every run proves that one exists."""
-    best = highest_mean(problem)
-    everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
-    candidates = [each for each in (best.portfolio, everything, *_small_portfolios(problem)) if each is not None]
-    witness = next((each for each in candidates if not broken_rules(problem, each)), None)
+    best = highest_mean(problem, _few_nodes(problem))
+    witness = _witness(problem, best)
+    if witness is None:
+        best = highest_mean(problem)
+        witness = _witness(problem, best)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
 
@@ -150,8 +154,24 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
         findings.append(f"{_named(met, limits)} can be met too (proved)")
     if rest := [name for name in limits if name not in met]:
         doubt = f"only a search can tell whether {_named(rest, limits)} can be met"
-        return "unknown", [*findings, f"{doubt} as well" if met else doubt]
+        findings.append(f"{doubt} as well" if met else doubt)
+        if cause := broken_by_commitments(problem):
+            findings.append(f"budget_confidence seems out of reach: {cause}")
+        return "unknown", findings
     return "feasible", findings
+
+
+def _few_nodes(problem: Problem) -> int:
+    """A check needs only some portfolio, and a range for the highest mean. A larger program's nodes cost more."""
+    entries = sum(len(row.items) for row in in_linear_form(problem).constraints.rows)
+    share = min(FEW_ENTRIES / max(entries, 1), 1.0) ** 2
+    return max(int(share * NODE_LIMIT), 1)
+
+
+def _witness(problem: Problem, best: MaxMean) -> Portfolio | None:
+    everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
+    candidates = [each for each in (best.portfolio, everything, *_small_portfolios(problem)) if each is not None]
+    return next((each for each in candidates if not broken_rules(problem, each)), None)
 
 
 def _has_linear_mean(problem: Problem) -> bool:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsim as ds
+from distsim.problem.linear.integer_program import IntegerProgram
 
 
 def assets(rules=None, goal=None):
@@ -43,3 +44,22 @@ def test_the_verdict_agrees_with_enumeration(seed, budget, min_mean, min_items):
     assert ds.check(ds.Problem(model, rules, ds.Goal(min_mean=min_mean))).status == (
         "feasible" if exists else "infeasible"
     )
+
+
+def test_a_large_program_gets_few_nodes_and_a_true_range(monkeypatch):
+    limits = []
+    maximise = IntegerProgram.maximise
+
+    def recording(program, gains, node_limit):
+        limits.append(node_limit)
+        return maximise(program, gains, node_limit)
+
+    monkeypatch.setattr(IntegerProgram, "maximise", recording)
+    items = {"id": [f"P{at}" for at in range(300)], "mean": list(range(300)), "cost": [1] * 300}
+    schedule = ds.Schedule(budgets={"period": [1, 2, 3, 4], "cost": [1] * 4})
+    report = ds.check(ds.Problem(ds.Moments(items=items), schedule=schedule))
+    assert (report.status, report.findings[-1]) == (
+        "feasible",
+        f"the highest reachable mean is {296 + 297 + 298 + 299}",
+    )
+    assert max(limits) < 10

@@ -25,6 +25,7 @@ from distsim.problem.value_unit import value_unit
 from distsim.problem.verify import broken_by_holdings, broken_limits, broken_rules
 from distsim.problem.verify.cautions import cautions
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
+from distsim.reformulations.feasibility import naming_commitments
 from distsim.search.archive import SAME
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.convexity import heuristic_measures
@@ -37,8 +38,9 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     """`rivals` are the choice of the nominal problem, which is scored beside the finalists."""
     problem = job.problem
     began = time.perf_counter()
-    selection = select(job, outcome, evaluator)
-    scores = _scores_within_limits(job, selection, rivals, evaluator)
+    with naming_commitments(problem):
+        selection = select(job, outcome, evaluator)
+        scores = _scores_within_limits(job, selection, rivals, evaluator)
     returned = [selection.finalists[at].portfolio for at in scores.kept]
     is_proved = outcome.proved and not selection.rejected and not simulated_measures(problem)
 

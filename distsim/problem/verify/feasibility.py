@@ -8,23 +8,24 @@ from distsim.core.arrays import Floats
 from distsim.errors import InfeasibleError
 from distsim.measures import SHARPE
 from distsim.problem.linear.constraints import Constraints, closure
-from distsim.problem.linear.max_mean import MaxMean, max_mean
+from distsim.problem.linear.max_mean import NODE_LIMIT, MaxMean, max_mean
 from distsim.problem.linear.rows import COUNT, ROUNDING, Row
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits
+from distsim.problem.verify.commitments import overspent_periods
 
 
 def refuse_conflicts(problem: Problem) -> None:
     """Raise InfeasibleError for the first conflict that simple counting shows."""
-    for check in (_forced_items, _counts, _weights, _rows, _group_floors):
+    for check in (_forced_items, _counts, _weights, _rows, _group_floors, overspent_periods):
         if conflict := next(check(problem), None):
             raise InfeasibleError(conflict)
     problem.model.check(problem)
 
 
-def refuse_unreachable_mean(problem: Problem) -> MaxMean:
+def refuse_unreachable_mean(problem: Problem, node_limit: int = NODE_LIMIT) -> MaxMean:
     """Solve for the highest mean, and raise InfeasibleError if the rules or min_mean are proved impossible."""
-    best = max_mean(problem.constraints, problem.model.mean)
+    best = max_mean(problem.constraints, problem.model.mean, node_limit)
     highest = f"the highest reachable mean is {best.bound:.6g}"
     if problem.constraints.moves.has_holdings:
         highest += " under [trading]"
