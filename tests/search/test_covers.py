@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import distsim as ds
 from distsim.problem.portfolio import Portfolio
@@ -187,3 +188,21 @@ def test_local_search_keeps_to_the_rules():
         )
     assert not helped.counts.get("rejected_candidates")
     assert pairs(helped)[-1][1] < pairs(alone)[-1][1]
+
+
+def test_highs_is_asked_about_a_large_table_whose_relaxation_is_nearly_whole():
+    rng = np.random.default_rng(0)
+    families = np.repeat(np.eye(30, dtype=bool), 12, axis=1)
+    covers = np.vstack([families, np.tile(families, (40, 1)) & (rng.random((1200, 360)) < 0.7)])
+    assert covers.sum() > tuning.FEW_PROGRAM_ENTRIES
+    strategy = Covers(Job(problem_of(covers)))
+    unit = strategy.plan(strategy.start(), tuning.PROGRAM_ROUND)[0]
+    output = strategy.run(unit, None)
+    assert (unit.kind, output.fewest, output.table["size"].to_pylist()) == ("program", 30, [30])
+
+
+def test_a_hard_large_table_gets_only_the_relaxations_bound():
+    covers = generated(300, 100, 0.7, 0)
+    cover, fewest = smallest_cover(covers, problem_of(covers).constraints)
+    relaxed = linprog(np.ones(300), -1.0 * covers.T, -np.ones(100)).fun
+    assert (cover, fewest) == (None, np.ceil(relaxed))

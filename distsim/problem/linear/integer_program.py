@@ -1,6 +1,7 @@
 """The rules as a mixed-integer linear program, and the one call of HiGHS."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +20,19 @@ OUTLIER = 100  # times the typical gain; a larger one does not set the objective
 LEAST_SCALE = 1e-12  # unless that would fall below this share of it
 OPTIMAL = 0  # the statuses of SciPy's `milp`
 INFEASIBLE = 2
+# For a short try from a good point. Fewer trial branchings and a smaller pool of cuts make each node cheaper,
+BRISK_OPTIONS = {"mip_pscost_minreliable": 2, "mip_pool_soft_limit": 100}
+# and on a large program HiGHS's own searches for a point would take longer than all the nodes.
+LEAN_OPTIONS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -90,21 +104,39 @@ class IntegerProgram:
         most[:end] = np.append(held, held * rules.ceilings)
         return replace(self, least=least, most=most, integral=np.zeros_like(least))
 
-    @quiet_solver()
     def maximise(self, gains: Floats, node_limit: int, presolve: bool = True) -> ProgramResult:
         """`gains` are those of the last variables. Unlike a time limit, a node limit ends every run alike."""
+        return self._solve(gains, {"node_limit": node_limit, "presolve": presolve})
+
+    def improve_on(self, reached: float, gains: Floats, node_limit: int, is_lean: bool) -> ProgramResult:
+        """Looks only for points that gain at least `reached`. A proof says that none beats both that and its own."""
+        effort = LEAN_OPTIONS if is_lean else BRISK_OPTIONS
+        return self._solve(gains, {"node_limit": node_limit, "presolve": False, **effort}, reached)
+
+    def relaxed_optimum(self, gains: Floats, iteration_limit: int) -> Floats | None:
+        """Gives the best point with fractions allowed, or None if so many simplex iterations do not find one."""
+        relaxed = replace(self, integral=np.zeros_like(self.integral))
+        solved = relaxed._solve(gains, {"simplex_iteration_limit": iteration_limit})
+        return solved.x if solved.is_optimal else None
+
+    @quiet_solver()
+    def _solve(self, gains: Floats, options: dict[str, Any], cutoff: float | None = None) -> ProgramResult:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         costs = np.append(np.zeros(len(self.least) - len(gains)), -gains) * (self.most != 0)
         largest = float(np.abs(costs).max())
         unit = float(np.clip(OUTLIER * typical_size(costs), LEAST_SCALE * largest, largest) or 1.0) / OBJECTIVE_SIZE
-        found = milp(
-            costs / unit,
-            constraints=LinearConstraint(self.matrix, self.low, self.high),
-            integrality=self.integral,
-            bounds=Bounds(self.least, self.most),
-            options={"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": presolve},
-        )
+        if cutoff is not None:
+            options = options | {"objective_bound": -cutoff / unit}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy says so of those that it passes on
+            found = milp(
+                costs / unit,
+                constraints=LinearConstraint(self.matrix, self.low, self.high),
+                integrality=self.integral,
+                bounds=Bounds(self.least, self.most),
+                options={"mip_rel_gap": 0.0, **options},
+            )
         bound = math.inf if found.mip_dual_bound is None else -float(found.mip_dual_bound) * unit
         # SciPy gives a model that HiGHS cannot read the same status as an infeasible one.
         is_infeasible = found.status == INFEASIBLE and "infeasible" in found.message.lower()

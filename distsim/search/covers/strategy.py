@@ -50,7 +50,7 @@ class Unit:
     limits: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     table: pa.Table = None  # a tree's subtrees, or a probe's front
     projects: list[int] = field(default_factory=list)  # a walk's start, or those to probe
-    size: int = 0
+    size: int = 0  # a walk's, or for a second program the smallest known
     keys: tuple[int, ...] = ()
 
 
@@ -109,8 +109,7 @@ class Covers(Strategy[State, Unit, Output]):
             waiting = subtree_table(self.nodes.half(subtrees_in(waiting), round_number))
             work *= self.unit_scale
         trees = self._trees(waiting, state.fewest, front, work)
-        units = [Unit("program", state.fewest)] if self._wants_program(state, round_number) else []
-        units += trees
+        units = self._programs(state, front, round_number) + trees
         if round_number >= tuning.FIRST_WALK_ROUND and len(trees) > 1 and self.settings.local_search and front.points:
             units += self._walks(state, front, round_number, work)
         return units
@@ -128,7 +127,7 @@ class Covers(Strategy[State, Unit, Output]):
             rng = generator(self.settings.seed, "covers", *unit.keys)
             walk(tree, np.array(unit.projects), unit.size, unit.limits, rng, found, unit.work)
         elif unit.kind == "program":
-            output.fewest = self._first_bound(found)
+            output.fewest = self._first_bound(found, unit.size)
         else:
             front = self._front(unit.table)
             output.varying = [each for each in unit.projects if listing.may_vary(tree, front, each, tuning.PROBE_WORK)]
@@ -225,11 +224,15 @@ class Covers(Strategy[State, Unit, Output]):
         shares = min(self.starts(tuning.TREE_UNITS), count)
         return [Unit("tree", fewest, work, limits, waiting.take(np.arange(at, count, shares))) for at in range(shares)]
 
-    def _wants_program(self, state: State, round_number: int) -> bool:
-        if round_number != tuning.PROGRAM_ROUND or not self.settings.first_bound:
-            return False
-        is_at_first_size = state.fewest == self.problem.constraints.min_items
-        return is_at_first_size and bool(self._covers.sum() <= tuning.MOST_PROGRAM_ENTRIES)
+    def _programs(self, state: State, front: Front, round_number: int) -> list[Unit]:
+        """Plans the integer program in its two rounds, if the smallest size is still open then."""
+        if not self.settings.first_bound or self._covers.sum() > tuning.MOST_PROGRAM_ENTRIES:
+            return []
+        if round_number == tuning.PROGRAM_ROUND and state.fewest == self.problem.constraints.min_items:
+            return [Unit("program", state.fewest)]
+        if round_number == tuning.SECOND_PROGRAM_ROUND and front.points and front.points[0].size > state.fewest:
+            return [Unit("program", state.fewest, size=front.points[0].size)]
+        return []
 
     def _walks(self, state: State, front: Front, round_number: int, work: int) -> list[Unit]:
         """Plans as many walks as trees while they pay, and then fewer."""
@@ -256,9 +259,9 @@ class Covers(Strategy[State, Unit, Output]):
             for at in range(0, max(len(projects), 1), tuning.PROBES_PER_UNIT)
         ]
 
-    def _first_bound(self, found: Front) -> int:
+    def _first_bound(self, found: Front, known: int) -> int:
         """Adds HiGHS's smallest cover to `found`, and gives its bound on the size."""
-        cover, fewest = smallest_cover(self._covers, self.problem.constraints)
+        cover, fewest = smallest_cover(self._covers, self.problem.constraints, known)
         if cover is not None and self._is_allowed(cover):
             redundancy = self._covers[cover].sum() - self._covers.shape[1]
             found.add_found(np.array([[len(cover), redundancy, *cover]]), len(self._covers), is_counted=False)
