@@ -14,7 +14,7 @@ from distsim.simulation.scenarios import draws_scenarios
 # By the kind of problem, then by name. `auto` takes the first whose `suits` says yes.
 METHODS = {
     "weighted portfolios": {
-        "vns": "distsim.search.vns.weighted:WeightedVns",
+        "vns": "distsim.search.short_tries.weighted:RelaxingVns",
         "mdls": "distsim.search.mdls:Mdls",
         "nsga2": "distsim.search.nsga2.weighted:WeightedNsga2",
         "random": "distsim.search.random_search:RandomSearch",
@@ -24,7 +24,7 @@ METHODS = {
         "exact": "distsim.search.exact.whole:WholeExact",
         "exclusion": "distsim.search.exclusion:Exclusion",
         "nsga2": "distsim.search.nsga2.whole:WholeNsga2",
-        "vns": "distsim.search.vns.whole:WholeVns",
+        "vns": "distsim.search.short_tries.whole:TryingVns",
         "mdls": "distsim.search.mdls:Mdls",
         "random": "distsim.search.random_search:RandomSearch",
         "cone": "distsim.search.exact.programs:ConeSelection",

@@ -39,6 +39,8 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
     found = [without_dust(problem, portfolio, keeps_mean=job.is_frontier) for portfolio in outcome.portfolios]
     candidates = [*_doing_nothing(problem), *found, *_all_if_few(problem)]
+    if outcome.proved and not found:  # the others were not searched for, and must not hide the proof
+        candidates = [each for each in candidates if not _missed_exactly(problem, each)]
     distinct = list({portfolio.key: portfolio for portfolio in candidates}.values())
     allowed = [portfolio for portfolio in distinct if not broken_rules(problem, portfolio)]
     selection = Selection(rejected=len(distinct) - len(allowed))
@@ -112,12 +114,16 @@ def _within_limits(job: Job, portfolios: list[Portfolio], evaluator: Evaluator, 
 def _within_exact_limits(problem: Problem, portfolios: list[Portfolio]) -> list[Portfolio]:
     if not problem.limits:
         return portfolios
-    faults = [
-        broken_limits(problem, exact_figures(problem, each, problem.measures), portfolio=each) for each in portfolios
-    ]
+    faults = [_missed_exactly(problem, each) for each in portfolios]
     if all(faults):
         raise InfeasibleError(f"in the best portfolio found, {faults[0][0]}", proved=False)
     return [portfolio for portfolio, fault in zip(portfolios, faults, strict=True) if not fault]
+
+
+def _missed_exactly(problem: Problem, portfolio: Portfolio) -> list[str]:
+    if not problem.limits:
+        return []
+    return broken_limits(problem, exact_figures(problem, portfolio, problem.measures), portfolio=portfolio)
 
 
 def _most_promising(portfolios: list[Portfolio], count: int, evaluator: Evaluator) -> list[Portfolio]:

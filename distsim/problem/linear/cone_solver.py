@@ -8,6 +8,8 @@ from typing import Any
 from distsim.problem.linear.quiet import quiet_solver
 
 ECOS_INTERRUPTED = -4  # ECOS catches Ctrl-C itself, and ends with this flag
+SCIPY_STOPPED_EARLY = 1  # statuses of SciPy's `milp`
+SCIPY_OTHER = 4
 
 
 @cache
@@ -40,6 +42,8 @@ def solve_program(program: Any, solver: str, options: dict[str, Any]) -> bool:
             raw = chain.solve_via_data(program, data, warm_start=False, verbose=False, solver_opts=dict(options))
             if solver.startswith("ECOS") and raw["info"]["exitFlag"] == ECOS_INTERRUPTED:
                 raise KeyboardInterrupt
+            if solver == "SCIPY" and raw["status"] == SCIPY_OTHER and raw["x"] is not None:
+                raw["status"] = SCIPY_STOPPED_EARLY  # by the node limit; cvxpy would drop the point as an error
             program.unpack_results(raw, chain, inverse)
     except SolverError:
         return False

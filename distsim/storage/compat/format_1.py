@@ -99,9 +99,9 @@ def _covers(values: Saved, tables: Saved, strategy: Strategy) -> Saved:
 
 
 MIGRATIONS: dict[str, Callable[[Saved, Saved, Strategy], Saved]] = {
-    "WeightedVns": _weighted_vns,
+    "RelaxingVns": _weighted_vns,
     **dict.fromkeys(["Mdls", "RandomSearch", "WeightedNsga2"], _collections),
-    **dict.fromkeys(["WholeVns", "LevelVns", "WholeNsga2"], _whole),
+    **dict.fromkeys(["WholeVns", "TryingVns", "LevelVns", "WholeNsga2"], _whole),
     **dict.fromkeys(["Programs", "ConeSelection"], _programs),
     "SimulatedVns": _simulated,
     "Enumeration": _enumeration,
