@@ -48,6 +48,7 @@ def ranges(size: int, rng: np.random.Generator) -> Example:
     cost = np.maximum(rng.lognormal(4.5, 0.5, size), 10).round()
     staff = np.maximum(cost / 20 * rng.uniform(0.5, 1.5, size), 1).round()
     success = rng.choice([0.5, 0.7, 0.85, 0.95, 1.0], size)
+    success[0] = 1.0  # the second project requires the first, whose failure would not stop it
     likely = cost * rng.uniform(0.5, 1.1, size) / success**1.2
     figures = {
         "cost": cost,
