@@ -14,22 +14,21 @@ SLACK = 1e-4  # a bound this little above a whole number is the solver's roundin
 def smallest_cover(covers: Bools, rules: Constraints, known: int = 0) -> tuple[Ints | None, int]:
     """Gives the best cover that HiGHS finds, and its bound on the size: above every size if there is no cover.
 
-    A second try is told the smallest size `known` by then, and gets more nodes. Even the root can take long, so for a
-    large table or a second try the relaxation has to show first that it is likely to pay.
+    On a large table even the root can take long, so the relaxation has to show first that it is likely to pay.
+    Such a table gets a second look, with the smallest size `known` by then.
     """
     from distsim.problem.linear.integer_program import program_of
 
     program = program_of(rules).with_rows(covers.T, low=1)
     gains = -np.ones(rules.size)
-    entries = max(int(covers.sum()), 1)
-    if known or entries > tuning.FEW_PROGRAM_ENTRIES:
+    entries = int(covers.sum())
+    if entries > tuning.FEW_PROGRAM_ENTRIES:
         shares = program.relaxed_optimum(gains, tuning.RELAXATION_WORK // entries)
         if shares is None:
             return None, 0
-        if not (_is_nearly_whole(shares) or 0 < known <= (1 + tuning.NARROW_GAP) * shares.sum()):
+        if not _is_promising(shares, known):
             return None, math.ceil(shares.sum() - SLACK)
-    nodes = max(tuning.SECOND_PROGRAM_WORK // entries, 1) if known else tuning.PROGRAM_NODES
-    solved = program.maximise(gains, nodes)
+    solved = program.maximise(gains, tuning.PROGRAM_NODES)
     if solved.is_infeasible:
         return None, rules.size + 1
     if solved.x is None:
@@ -37,6 +36,10 @@ def smallest_cover(covers: Bools, rules: Constraints, known: int = 0) -> tuple[I
     return solved.chosen(rules.size), math.ceil(-solved.bound - SLACK)
 
 
-def _is_nearly_whole(shares: Floats) -> bool:
-    """Whether the relaxation takes most of its cover from whole projects."""
-    return bool(np.count_nonzero(shares > 1 - SLACK) >= tuning.WHOLE_SHARE * shares.sum())
+def _is_promising(shares: Floats, known: int) -> bool:
+    """Whether the relaxed cover is mostly whole projects or, failing that, nearly as large as the one known."""
+    size = float(shares.sum())
+    is_mostly_whole = bool(np.count_nonzero(shares > 1 - SLACK) >= tuning.WHOLE_SHARE * size)
+    if not known:
+        return is_mostly_whole
+    return not is_mostly_whole and known <= (1 + tuning.NARROW_GAP) * size

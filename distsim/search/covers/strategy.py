@@ -226,11 +226,13 @@ class Covers(Strategy[State, Unit, Output]):
 
     def _programs(self, state: State, front: Front, round_number: int) -> list[Unit]:
         """Plans the integer program in its two rounds, if the smallest size is still open then."""
-        if not self.settings.first_bound or self._covers.sum() > tuning.MOST_PROGRAM_ENTRIES:
+        entries = self._covers.sum()
+        if not self.settings.first_bound or entries > tuning.MOST_PROGRAM_ENTRIES:
             return []
         if round_number == tuning.PROGRAM_ROUND and state.fewest == self.problem.constraints.min_items:
             return [Unit("program", state.fewest)]
-        if round_number == tuning.SECOND_PROGRAM_ROUND and front.points and front.points[0].size > state.fewest:
+        is_second_look = round_number == tuning.SECOND_PROGRAM_ROUND and entries > tuning.FEW_PROGRAM_ENTRIES
+        if is_second_look and front.points and front.points[0].size > state.fewest:
             return [Unit("program", state.fewest, size=front.points[0].size)]
         return []
 

@@ -16,13 +16,12 @@ STALE_ROUNDS = 25  # without a better front, and so without much hope of a proof
 # The integer program for the smallest size.
 PROGRAM_ROUND = 2  # HiGHS takes longer to start than two rounds take, and they may well settle that size
 PROGRAM_NODES = 1
-SECOND_PROGRAM_ROUND = 8  # by now the walks have come near the smallest size
-SECOND_PROGRAM_WORK = 500_000  # nodes × the table's ones
+SECOND_PROGRAM_ROUND = 8  # for a large table; by now the walks have come near the smallest size
 FEW_PROGRAM_ENTRIES = 8_000  # up to this the root is always quick
 MOST_PROGRAM_ENTRIES = 1_000_000
 RELAXATION_WORK = 200_000_000  # simplex iterations × the table's ones
 WHOLE_SHARE = 0.5  # of the relaxation's cover; with so much in whole projects, HiGHS soon settles the rest,
-NARROW_GAP = 0.15  # as it may if the smallest cover known is within this share of the relaxation's
+NARROW_GAP = 0.2  # as it may if the smallest cover known is within this share of the relaxation's
 
 # The walks, which are local searches at one size.
 FIRST_WALK_ROUND = 2  # the tree alone is done with most tables before it
