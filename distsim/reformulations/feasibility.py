@@ -15,6 +15,8 @@ from distsim.problem.verify.commitments import missed_confidence
 from distsim.problem.verify.feasibility import refuse_conflicts, refuse_unreachable_mean
 from distsim.reformulations.chain import chain_of, in_linear_form
 
+EVEN_CHANCE = 0.5
+
 
 def highest_mean(problem: Problem, node_limit: int = NODE_LIMIT) -> MaxMean:
     """Gives it net of costs. Raises InfeasibleError if the rules, the trading limits or min_mean are impossible."""
@@ -45,6 +47,8 @@ def broken_by_commitments(problem: Problem) -> str | None:
         return None
     if cause := missed_confidence(problem):
         return cause
+    if (problem.funding.confidence or 0.0) < EVEN_CHANCE:  # so low a one may be met above the expected costs
+        return None
     # Each budget alone may have room, so that only their starts together show the conflict.
     on_average = problem.funded_by(problem.funding.held_firm())
     try:

@@ -22,12 +22,14 @@ def overspent_periods(problem: Problem) -> Iterator[str]:
     forced = np.flatnonzero(rules.forced)
     least = _least_spending(problem, forced).expected
     needs = least.sum(axis=1)
-    is_over = funding.is_firm & (needs > funding.limits + ROUNDING * np.abs(least).sum(axis=1))
+    allowed = funding.limits + ROUNDING * np.abs(least).sum(axis=1)
+    is_over = funding.is_firm & (needs > allowed)
     if not is_over.any():
         return
+    # Other projects may bring in money, which would pay for some of it.
     optional = np.flatnonzero(~rules.forced & ~rules.banned)
     incomes = np.minimum(_least_spending(problem, optional).expected, 0.0).sum(axis=1)
-    for at in np.flatnonzero(is_over & np.where(incomes < 0, needs + incomes > funding.limits, True)):
+    for at in np.flatnonzero(is_over & (needs + incomes > allowed)):
         yield (
             f"the budget for {funding.budgets[at].name} is {funding.limits[at]:.10g}, but "
             f"{_largest_first(problem, forced, least[at])} must be held, and that takes at least {needs[at]:.10g}"
