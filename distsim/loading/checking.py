@@ -9,7 +9,7 @@ import numpy as np
 from distsim.errors import InfeasibleError
 from distsim.loading.problem_file import load
 from distsim.measures import ALL_LIMIT_KEYS
-from distsim.problem.linear.max_mean import NODE_LIMIT, MaxMean
+from distsim.problem.linear.max_mean import GLANCE, NODE_LIMIT, MaxMean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
@@ -28,7 +28,8 @@ from distsim.simulation.figures import exact_figures
 
 PREVIEW_ITEMS = 5
 WITNESSES = 50  # single projects that are tried as proof that a schedule's rules can be met
-FEW_ENTRIES = 200  # in the rules' rows; beyond this HiGHS gets fewer nodes, and soon only its root
+FEW_ENTRIES = 200  # in the rules' rows; beyond this HiGHS gets fewer nodes,
+MANY_ENTRIES = 4_000  # and beyond this, for whole items, only a glance
 VERDICTS = {
     "feasible": "The files were read, and the problem has a solution.",
     "infeasible": "The files were read, but no portfolio can meet the rules.",
@@ -164,6 +165,8 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
 def _few_nodes(problem: Problem) -> int:
     """A check needs only some portfolio, and a range for the highest mean. A larger program's nodes cost more."""
     entries = sum(len(row.items) for row in in_linear_form(problem).constraints.rows)
+    if entries > MANY_ENTRIES and problem.constraints.whole:
+        return GLANCE
     share = min(FEW_ENTRIES / max(entries, 1), 1.0) ** 2
     return max(int(share * NODE_LIMIT), 1)
 

@@ -46,20 +46,12 @@ def test_the_verdict_agrees_with_enumeration(seed, budget, min_mean, min_items):
     )
 
 
-def test_a_large_program_gets_few_nodes_and_a_true_range(monkeypatch):
-    limits = []
-    maximise = IntegerProgram.maximise
-
-    def recording(program, gains, node_limit):
-        limits.append(node_limit)
-        return maximise(program, gains, node_limit)
-
-    monkeypatch.setattr(IntegerProgram, "maximise", recording)
-    items = {"id": [f"P{at}" for at in range(300)], "mean": list(range(300)), "cost": [1] * 300}
+def test_a_large_program_gets_only_a_glance(monkeypatch):
+    monkeypatch.setattr(IntegerProgram, "maximise", lambda *_: pytest.fail("HiGHS was given a full search"))
+    items = {"id": [f"P{at}" for at in range(360)], "mean": list(range(360)), "cost": [1] * 360}
     schedule = ds.Schedule(budgets={"period": [1, 2, 3, 4], "cost": [1] * 4})
     report = ds.check(ds.Problem(ds.Moments(items=items), schedule=schedule))
     assert (report.status, report.findings[-1]) == (
         "feasible",
-        f"the highest reachable mean is {296 + 297 + 298 + 299}",
+        f"the highest reachable mean is {356 + 357 + 358 + 359}",
     )
-    assert max(limits) < 10

@@ -20,15 +20,18 @@ OUTLIER = 100  # times the typical gain; a larger one does not set the objective
 LEAST_SCALE = 1e-12  # unless that would fall below this share of it
 OPTIMAL = 0  # the statuses of SciPy's `milp`
 INFEASIBLE = 2
+NO_SUBPROGRAMS = {
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 # For a short try from a good point. Fewer trial branchings and a smaller pool of cuts make each node cheaper,
 BRISK_OPTIONS = {"mip_pscost_minreliable": 2, "mip_pool_soft_limit": 100}
 # and on a large program HiGHS's own searches for a point would take longer than all the nodes.
 LEAN_OPTIONS = {
+    **NO_SUBPROGRAMS,
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,
     "mip_lp_age_limit": 0,
@@ -107,6 +110,10 @@ class IntegerProgram:
     def maximise(self, gains: Floats, node_limit: int, presolve: bool = True) -> ProgramResult:
         """`gains` are those of the last variables. Unlike a time limit, a node limit ends every run alike."""
         return self._solve(gains, {"node_limit": node_limit, "presolve": presolve})
+
+    def glance(self, gains: Floats) -> ProgramResult:
+        """Solves only the root, without the smaller programs by which HiGHS looks for good points there."""
+        return self._solve(gains, {"node_limit": 1, **NO_SUBPROGRAMS})
 
     def improve_on(self, reached: float, gains: Floats, node_limit: int, is_lean: bool) -> ProgramResult:
         """Looks only for points that gain at least `reached`. A proof says that none beats both that and its own."""

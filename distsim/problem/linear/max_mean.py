@@ -13,10 +13,11 @@ from distsim.problem.linear.rows import ROUNDING, Row
 from distsim.problem.portfolio import Portfolio
 
 if TYPE_CHECKING:
-    from distsim.problem.linear.integer_program import IntegerProgram
+    from distsim.problem.linear.integer_program import IntegerProgram, ProgramResult
 
 ATTEMPTS = 8  # at a set of items that keeps the rules, and not just within HiGHS's tolerance
 NODE_LIMIT = 2_000  # unlike a time limit, this stops at the same point on every run
+GLANCE = 0  # as a node limit: only a quick look at the root
 ROW_TOLERANCE = 1e-10  # of a row's typical amount: by how much solved weights may miss it
 
 
@@ -77,8 +78,11 @@ def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> Ma
     from distsim.problem.linear.conflicts import conflicting_rules
     from distsim.problem.linear.integer_program import program_of
 
+    def solve(program: "IntegerProgram") -> "ProgramResult":
+        return program.glance(mean) if node_limit == GLANCE else program.maximise(mean, node_limit)
+
     program = program_of(rules)
-    solved = program.maximise(mean, node_limit)
+    solved = solve(program)
     if solved.is_infeasible:
         raise InfeasibleError(f"these cannot all hold: {conflicting_rules(rules)}")
     bound = np.inf if solved.x is None else solved.bound
@@ -90,7 +94,7 @@ def _by_integer_program(rules: Constraints, mean: Floats, node_limit: int) -> Ma
         if weights is not None:
             return MaxMean(max(bound, float(mean @ weights)), Portfolio.of(np.arange(rules.size), weights))
         program = program.without([np.flatnonzero(held).tolist()], rules.size)
-        solved = program.maximise(mean, node_limit)
+        solved = solve(program)
     return MaxMean(bound, None)
 
 
