@@ -130,7 +130,9 @@ def campaigns(seed=0, size=90, audiences=250, replications=20_000):
 
     rows = np.vstack([np.hstack([-reaches, np.eye(audiences)]), np.pad([cost, annoyance], ((0, 0), (0, audiences)))])
     best = _most(np.pad(buyers, (size, 0)), rows, -np.inf, np.append(np.zeros(audiences), [budget, most]), size)
-    return Case("whole", size, simulate, truth, best, replications, {"cost": (cost, budget)}, limit=("complaints", most))
+    return Case(
+        "whole", size, simulate, truth, best, replications, {"cost": (cost, budget)}, limit=("complaints", most)
+    )
 
 
 def shelves(seed=0, size=20, most=30, replications=10_000):
@@ -161,7 +163,9 @@ def desks(seed=0, size=8, replications=10_000):
     calls = rng.uniform(2, 8, size)
     wages = rng.integers(20, 60, size).astype(float)
     counts = np.arange(1, 17)
-    lost = np.array([[stats.poisson(rate).expect(lambda n, c=c: np.maximum(n - c, 0)) for c in counts] for rate in calls])
+    lost = np.array(
+        [[stats.poisson(rate).expect(lambda n, c=c: np.maximum(n - c, 0)) for c in counts] for rate in calls]
+    )
     most = 0.06 * calls.sum()
 
     def simulate(x, rng, runs):
@@ -213,7 +217,9 @@ def plants(seed=0, size=14, replications=20_000):
     def on_the_ridge(shares):
         return parts(np.concatenate([shares[0] * np.array([1.3, 1.0]) / 2.3, shares[1:]])).sum()
 
-    return Case("weights", size, simulate, lambda x: parts(x).sum(), _best_weights(on_the_ridge, size - 1), replications)
+    return Case(
+        "weights", size, simulate, lambda x: parts(x).sum(), _best_weights(on_the_ridge, size - 1), replications
+    )
 
 
 def ventures(seed=0, size=18, replications=40_000):

@@ -36,7 +36,9 @@ class Effort(NamedTuple):
 
     def batch_for(self, runs: int) -> int:
         """A batch of cheaper candidates is larger, so that the model is fitted no more often."""
-        return int(np.clip(self.batch * self.usual_runs / runs, self.batch, self.batch * tuning.LARGEST_BATCH / tuning.BATCH))
+        return int(
+            np.clip(self.batch * self.usual_runs / runs, self.batch, self.batch * tuning.LARGEST_BATCH / tuning.BATCH)
+        )
 
     def runs_after(self, runs: int, runs_to_resolve: float) -> int:
         """Moves a region's runs towards those that the noise of its differences asks for."""

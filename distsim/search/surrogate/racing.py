@@ -7,6 +7,8 @@ field is halved (Karnin, Koren and Somekh, 2013). The race ends early when it ha
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import cycle, islice
 
 from distsim.problem.portfolio import Portfolio
 from distsim.search.surrogate.aim import Aim
@@ -17,7 +19,9 @@ from distsim.simulation.ranking import CLEAR, SURE
 FIRST_RUNS = 40  # the most in a first heat, unless the figures need more
 MOST_GROWTH = 4  # of the runs so far, in one heat
 FEWEST_RUNS = 4
-HOPEFUL = -0.5  # standard errors of a limit, above which a contender may yet be shown to meet it
+# When the field is halved, these pick in turn. Each takes the best that meets the limits by so many standard errors,
+# so that one with more room is left if those near a limit cannot be shown to meet it.
+LADDER = (0.0, 1.0, -1.0, 1.5, 0.5)
 
 
 @dataclass(eq=False)
@@ -102,5 +106,13 @@ def _still_in(running: list[Contender], must_halve: bool) -> list[Contender]:
     leader, *others = _in_order(running)
     others = [each for each in others if each.z_score > -CLEAR and not (leader.is_sure and each.trails(leader, CLEAR))]
     if must_halve:
-        others = sorted(others, key=lambda each: each.standing(HOPEFUL))[: math.ceil(len(running) / 2) - 1]
+        others = _picked_in_turn(others, math.ceil(len(running) / 2) - 1)
     return [leader, *others]
+
+
+def _picked_in_turn(contenders: list[Contender], count: int) -> list[Contender]:
+    picked: list[Contender] = []
+    for least_z in islice(cycle(LADDER), min(count, len(contenders))):
+        waiting = [each for each in contenders if each not in picked]
+        picked.append(min(waiting, key=partial(Contender.standing, least_z=least_z)))
+    return picked

@@ -15,7 +15,7 @@ MOST_CANDIDATES = 6_000
 FIRST_CANDIDATES = 150  # a small problem has at most so many, and these for each item
 CANDIDATES_AN_ITEM = 80
 FEWEST_CANDIDATES = 300  # however noisy the differences are
-NOISE_TO_SIGNAL = 0.5  # the variance of a difference's noise, over what the model does not know of that difference
+NOISE_TO_SIGNAL = 1.0  # the variance of a difference's noise, over what the model does not know of that difference
 TAIL_RUNS = 8  # that a candidate has in the tail which its figure measures
 SPREAD_RUNS = 24  # for any other figure but a mean
 
@@ -31,7 +31,6 @@ PARENTS = 4
 NEIGHBOURS = 160  # of each parent
 KEPT = 80  # at each depth, by their mean
 MOST_OPTIMISM = 2.0  # standard deviations
-NEAR_SHARE = 0.0
 PENALTY = 3.0  # on a missed limit, with both figures in units of their spread
 
 # Regions.
