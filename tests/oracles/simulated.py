@@ -201,7 +201,7 @@ def funds(seed=0, size=16, replications=80_000):
 
 
 def plants(seed=0, size=14, replications=20_000):
-    """Plants have falling returns. The first two are a turbine and its line, which deliver only the lesser of the two."""
+    """Plants have falling returns. The first two are a turbine and its line, which deliver only the lesser."""
     rng = np.random.default_rng(seed)
     yields = rng.uniform(0.7, 1.3, size - 2)
     saturation = rng.uniform(0.3, 1.5, size - 2)

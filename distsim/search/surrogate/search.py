@@ -29,11 +29,22 @@ from distsim.search.surrogate.state import Region, SearchState
 from distsim.simulation.ranking import SURE
 from distsim.simulation.streams import generator
 
-LEADERS = 12
+LEADERS = 48
+LATEST_TRIALS = 12  # of a centre, which show the noise of its limited figures
 FIRST_TUNING_STEPS = 25
 CONFIRMING_SHARE = 0.06  # of the search's replications: about what the race will give its winner
-MARGINS = (0.0, -0.5, 0.5, -1.0, 1.0, 2.0, 4.0)  # further margins on the limits, by which contenders are chosen in turn
+MARGINS = (
+    0.0,
+    -0.5,
+    0.5,
+    -1.0,
+    1.0,
+    0.0,
+    2.0,
+    5.0,
+)  # further margins on the limits, by which contenders are chosen in turn
 REPAIRS = 4  # of a start that breaks the rules
+ALIKE = 0.02  # the sum of the differences in weight
 MOST_CHAMPIONS = 4
 MOST_REFUSALS = 200  # of points that the final check does not admit, in one batch
 
@@ -111,7 +122,20 @@ class SurrogateSearch:
         places = count // 2
         ranked = dict.fromkeys([*in_turn[:places], *state.champions[: -MOST_CHAMPIONS - 1 : -1], *in_turn[places:]])
         portfolios = (self.desk.notebook.portfolios[number] for number in ranked if self.evidence.is_allowed[number])
-        return [each for each in portfolios if self.aim.admits(each)][:count]
+        return self._unlike(filter(self.aim.admits, portfolios), count)
+
+    def _unlike(self, portfolios: Iterable[Portfolio], count: int) -> list[Portfolio]:
+        """Gives the first of them, without weights that hardly differ from earlier ones."""
+        kept: list[Portfolio] = []
+        points = np.zeros((0, self.space.size))
+        for portfolio in portfolios:
+            point = self.evidence.points[self.desk.notebook.numbers[portfolio.key]]
+            if not self.space.is_continuous or (np.abs(points - point).sum(axis=1) > ALIKE).all():
+                kept.append(portfolio)
+                points = np.vstack([points, point])
+            if len(kept) == (count // 2 if self.space.is_continuous and not self.aim.limits else count):
+                break
+        return kept
 
     # One region's turn
 
@@ -137,11 +161,16 @@ class SurrogateSearch:
         if not self.is_screened:
             self._order(region, at_random(space, leaders, rng))
             return
-        points = promising_points(space, beliefs, leaders, rng)
+        points = promising_points(space, beliefs, leaders, self._champions_for(region), rng)
         picks = self._order(region, by_optimism(space, beliefs, points, leaders[0], rng))
         if len(picks):
             needed = beliefs.runs_to_resolve(space.features(picks), space.features(leaders[:1])[0])
             region.runs = self.effort.runs_after(region.runs, needed)
+
+    def _champions_for(self, region: Region) -> Floats:
+        """A region that is to find its own way has none."""
+        is_free = region.is_home or not (region.pins or region.is_fresh)
+        return self.evidence.points[self.state.champions[-MOST_CHAMPIONS:] if is_free else []]
 
     def _overlapping_batches(self, region: Region) -> int:
         """A lone region leaves the end of its batch running. Several regions overlap each other."""
@@ -175,7 +204,8 @@ class SurrogateSearch:
         among = evidence.regions == region.number if region.is_fresh else None
         trials = evidence.nearest(evidence.features[centre], tuning.NEAREST, among, also=self.state.best)
 
-        steps = 0 if region.turns % tuning.TURNS_BETWEEN_TUNINGS else tuning.TUNING_STEPS
+        is_due = len(trials) < tuning.NEAREST // 2 or not region.turns % tuning.TURNS_BETWEEN_TUNINGS
+        steps = tuning.TUNING_STEPS if is_due else 0
         kernels = region.kernels or [[] for _ in self.aim.criteria]
         goal, *limits = (
             GaussianProcess(evidence.observations(trials, at), kernel, steps if kernel else FIRST_TUNING_STEPS)
@@ -200,7 +230,7 @@ class SurrogateSearch:
 
     def _margins_at(self, number: int) -> Floats:
         """Gives the room that each limit needs for a race to confirm it."""
-        trials = [each for each in self.desk.notebook.trials_of[number][-LEADERS:] if each.runs]
+        trials = [each for each in self.desk.notebook.trials_of[number][-LATEST_TRIALS:] if each.runs]
         confirming_runs = max(CONFIRMING_SHARE * self.allowance.total, 1.0)
         margins = []
         for limit in self.aim.limits:

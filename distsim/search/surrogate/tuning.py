@@ -21,8 +21,7 @@ SPREAD_RUNS = 24  # for any other figure but a mean
 
 # The model.
 NEAREST = 400  # observations that it is fitted to
-SCALE_PRIOR_SD = 1.0  # of the logarithm of an item's squared scale
-TURNS_BETWEEN_TUNINGS = 3
+TURNS_BETWEEN_TUNINGS = 5  # once there are many observations
 TUNING_STEPS = 6  # of L-BFGS, which starts where the last tuning ended
 
 # Screening: a beam search on the model, from the region's leaders.

@@ -167,12 +167,11 @@ class SimulatedStudy(ProblemStudy):
         search.round()
         run = self.run
         history = run.convergence
-        if self._legs == 1 and search.state.best_gain is not None:
+        if self._legs == 1 and search.state.best is not None and search.state.best_gain is not None:
             best = search.aim.figure_of(search.state.best_gain)
             spent = self.desk.account.ordered - self.desk.uncollected
-            history = extended(
-                history, {"round": run.rounds + 1, "seconds": self._seconds(), "best": best, "replications": spent}
-            )
+            point = {"round": run.rounds + 1, "seconds": self._seconds(), "best": best, "replications": spent}
+            history = extended(history, point | {"candidate": search.state.best + 1})
         longest = max(run.counts.get(LONGEST_SEARCH, 0), search.state.rounds)
         self.run = replace(run, rounds=run.rounds + 1, convergence=history, counts={LONGEST_SEARCH: longest})
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.search.surrogate.spaces.repair import Box, repair
-from distsim.search.surrogate.spaces.space import Space, biased_chances, drawn
+from distsim.search.surrogate.spaces.space import Elite, Space, biased_chances, drawn
 
 # The kinds of move, as (items raised, items lowered), and their chances.
 MOVES = np.array([(1, 0), (0, 1), (1, 1), (2, 0), (2, 1), (1, 2), (2, 2), (3, 0)])
@@ -16,7 +16,7 @@ FILLING_CHANCE = 0.4  # that a move goes on to use what room the budgets have le
 FILLING_TRIES = 2
 STEPS_ACROSS = 3  # the model sees a wide range of units as so many steps
 DENSEST = 0.7  # the largest share of the items in a random point
-TIGHT_CHANCE = 0.75  # that a random point is about as large as the budgets allow
+RELINKED_SHARE = 0.15  # of the neighbours, which start part of the way to a champion
 
 
 class CountSpace(Space):
@@ -47,7 +47,7 @@ class CountSpace(Space):
     def features(self, points: Floats) -> Floats:
         return points / self._units_a_step
 
-    def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Floats) -> Floats:
+    def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Elite) -> Floats:
         scores = self._slopes_by_item(slopes)
         if rng.random() < 0.5:
             scores = scores / self._uses
@@ -58,6 +58,10 @@ class CountSpace(Space):
         for turn in range(MOVES.max()):
             self._step(rng, points, np.flatnonzero(raised > turn), raising, direction=1)
             self._step(rng, points, np.flatnonzero(lowered > turn), lowering, direction=-1)
+        if len(elite.champions):
+            points[: int(RELINKED_SHARE * count)] = self._relinked(
+                rng, parent, elite.champions, int(RELINKED_SHARE * count)
+            )
         box = Box(self.lows, self.highs, raising + 1e-9, lowering + 1e-9)
         points = points[repair(rng, points, parent, self.rows, box, REPAIR_STEPS)]
         if len(self._budgets):
@@ -82,6 +86,12 @@ class CountSpace(Space):
         longest = np.maximum((self.highs - self.lows)[items] / 2, 1.0)
         sizes = np.floor((longest + 0.5) ** (rng.random(len(rows)) ** 2))
         points[rows, items] = np.clip(points[rows, items] + direction * sizes, self.lows[items], self.highs[items])
+
+    def _relinked(self, rng: np.random.Generator, parent: Floats, champions: Floats, count: int) -> Floats:
+        """Takes some of a champion's decisions in place of the parent's: path relinking."""
+        guides = champions[rng.integers(len(champions), size=count)]
+        is_taken = rng.random(guides.shape) < rng.uniform(0.2, 0.8, (count, 1))
+        return np.clip(np.where(is_taken, guides, parent), self.lows, self.highs)
 
     def _fill(self, rng: np.random.Generator, points: Floats, raising: Floats) -> None:
         filling = np.flatnonzero(rng.random(len(points)) < FILLING_CHANCE)

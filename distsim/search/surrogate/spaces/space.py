@@ -23,6 +23,13 @@ SPARE = 3  # times as many random points are drawn as are wanted, since some can
 WALK_STEPS = 8
 
 
+class Elite(NamedTuple):
+    """Good points that moves may take their direction from."""
+
+    leaders: Floats  # of this region, best first
+    champions: Floats  # where other regions have settled
+
+
 class Located(NamedTuple):
     points: Floats
     features: Floats
@@ -31,6 +38,8 @@ class Located(NamedTuple):
 
 class Space(ABC):
     """An item is either not held, or held between its floor and its ceiling. `linear` has all its rules as rows."""
+
+    is_continuous = False
 
     def __init__(self, problem: Problem, linear: Problem | None = None) -> None:
         self.problem = problem
@@ -44,7 +53,7 @@ class Space(ABC):
         self.banned: Bools = rules.banned
 
     @abstractmethod
-    def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Floats) -> Floats:
+    def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Elite) -> Floats:
         """Gives up to `count` allowed points, a move or two from the parent. `slopes` are by feature, and bias them."""
 
     @abstractmethod
@@ -133,7 +142,9 @@ class Space(ABC):
 
     def _any_neighbours(self, rng: np.random.Generator, points: Floats, count: int) -> Floats:
         no_slopes = np.zeros(self.features(points[:1]).shape[1])
-        return np.vstack([self.neighbours(rng, parent, count, no_slopes, points) for parent in points[:SPARE]])
+        return np.vstack(
+            [self.neighbours(rng, parent, count, no_slopes, Elite(points, points[:0])) for parent in points[:SPARE]]
+        )
 
 
 def distinct(points: Floats) -> Floats:

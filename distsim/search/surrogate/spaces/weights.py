@@ -5,7 +5,7 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats
 from distsim.problem.problem import Problem
 from distsim.search.surrogate.spaces.repair import Box, repair
-from distsim.search.surrogate.spaces.space import Pins, Space, biased_chances, drawn
+from distsim.search.surrogate.spaces.space import Elite, Pins, Space, biased_chances, drawn
 from distsim.search.surrogate.spaces.trades import TradeLimits
 
 SHORTEST_STEP = 0.004  # of the whole portfolio; lengths are even in their logarithm
@@ -21,6 +21,8 @@ FEATURE_SCALE = 10.0  # a tenth of the portfolio is about as far as one whole it
 
 
 class WeightSpace(Space):
+    is_continuous = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.sums_to_one = problem.constraints.sums_to_one
@@ -42,13 +44,13 @@ class WeightSpace(Space):
             if not is_held or self.floors[item] > DUST
         ]
 
-    def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Floats) -> Floats:
+    def neighbours(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats, elite: Elite) -> Floats:
         eighth = max(count // 8, 1)
         steps = np.vstack(
             [
                 self._transfers(rng, parent, 3 * eighth, slopes),
                 self._along_slopes(rng, parent, 2 * eighth, slopes),
-                self._like_the_elite(rng, 2 * eighth, elite),
+                self._like_the_elite(rng, 2 * eighth, elite.leaders),
                 self._towards_a_few(rng, parent, eighth, slopes),
             ]
         )
