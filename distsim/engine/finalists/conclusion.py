@@ -14,7 +14,7 @@ from distsim.analysis.held_items import items_sections
 from distsim.analysis.knee import knee_of
 from distsim.analysis.spending import drop_spending_histograms
 from distsim.analysis.trades import trades_section
-from distsim.engine.finalists.doubts import unsettled
+from distsim.engine.finalists.doubts import runs_key, unsettled
 from distsim.engine.finalists.scoring import score
 from distsim.engine.finalists.selection import Selection, choose_best, select
 from distsim.errors import InfeasibleError
@@ -179,7 +179,7 @@ def analyse_finalists(problem: Problem, record: RunRecord) -> None:
     if tied := [str(place) for place, entry in enumerate(record.portfolios, 1) if entry.tied_with_best]:
         record.notes.append(
             f"simulation cannot tell the best portfolio apart from number {', '.join(tied)}; "
-            "more deep_runs may separate them"
+            f"more {runs_key(problem)} may separate them"
         )
 
 

@@ -12,9 +12,9 @@ from distsim.simulation.ranking import CLEAR
 FEWEST_EFFECTIVE_RUNS = 50
 CAUSES = {
     QUANTILE: "alpha lies at a step of the distribution, so the quantile may be on either side; try a nearby alpha",
-    CVAR: "the runs show under half of the known variance, so the CVaR misses rare outcomes; raise deep_runs",
+    CVAR: "the runs show under half of the known variance, so the CVaR misses rare outcomes; raise {runs}",
     CERTAINTY_EQUIVALENT: "rare losses decide the certainty equivalent, so the true one may be far lower "
-    "than its interval; raise deep_runs, or lower risk_aversion",
+    "than its interval; raise {runs}, or lower risk_aversion",
 }
 
 
@@ -28,10 +28,16 @@ def unsettled_figures(sections: Sequence[Summary], exact: dict[str, float]) -> I
         yield CERTAINTY_EQUIVALENT
 
 
+def runs_key(problem: Problem) -> str:
+    """Names the key that buys more runs for the finalists."""
+    return "replications" if problem.model.valuation == "portfolio" else "deep_runs"
+
+
 def unsettled(problem: Problem, portfolios: Sequence[ScoredPortfolio], is_chosen: bool) -> list[str]:
     """Warns of the goal's figures where they chose the portfolios, and else of any figure or limit."""
     names = dict.fromkeys(name for entry in portfolios for name in entry.unsettled)
-    causes = [CAUSES[name] for name in names if not is_chosen or name in problem.goal.measures]
+    doubted = [name for name in names if not is_chosen or name in problem.goal.measures]
+    causes = [CAUSES[name].format(runs=runs_key(problem)) for name in doubted]
     if not is_chosen:
         evaluated = portfolios[0]
         for name, bound in problem.limits.items():
