@@ -14,8 +14,17 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `distsim --help` and a bare import stay quick.
 _HOMES = {
-    "distsim.api": ("solve", "frontier", "explain", "evaluate", "backtest", "cluster", "experiment", "calibrate"),
-    "distsim.loading.checking": ("check",),
+    "distsim.api": (
+        "solve",
+        "frontier",
+        "explain",
+        "evaluate",
+        "backtest",
+        "cluster",
+        "experiment",
+        "calibrate",
+        "check",
+    ),
     "distsim.analysis.indicators": (
         "hypervolume",
         "generational_distance",

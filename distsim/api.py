@@ -32,6 +32,7 @@ from distsim.studies.study import Sitting, Study
 from distsim.studies.sweep.axes import axis_named
 
 if TYPE_CHECKING:
+    from distsim.loading.checking import Check
     from distsim.results.backtest_result import BacktestResult
     from distsim.results.experiment_result import ExperimentResult
 
@@ -106,6 +107,7 @@ def backtest(
     out: str | Path | None = None,
     resume: bool = False,
     progress: Listener | None = None,
+    allow_code: bool = False,
     **search: Any,
 ) -> "BacktestResult":
     """Chooses on the last `window` returns of a history, holds for `every`, and so on to its end. Options as `solve`.
@@ -115,7 +117,9 @@ def backtest(
     from distsim.results.backtest_result import BacktestResult
     from distsim.studies.backtest.study import Backtest
 
-    problem = load_with_gaps(problem) if isinstance(problem, str | Path) else _as_problem(problem)
+    problem = (
+        load_with_gaps(problem, allow_code=allow_code) if isinstance(problem, str | Path) else _as_problem(problem)
+    )
     with _Call(workers=workers, address=address, out=out, resume=resume, progress=progress, **search) as call:
         return call.run(Backtest(call.searching(problem), window, every), BacktestResult)
 
@@ -146,6 +150,20 @@ def experiment(
     job_for = Job if design.command == "solve" else partial(_frontier_job, points=design.points, levels=design.levels)
     with _Call(workers=workers, address=address, out=out, resume=resume, progress=progress) as call:
         return call.run(Experiment(design, job_for), ExperimentResult)
+
+
+def check(problem: Problem | str | Path, *, allow_code: bool = False) -> "Check":
+    """Says what was read, and whether the rules can be met. A user's simulator is tried and timed.
+
+    Bad input raises InputError, as it would in a run. Rules that cannot be met are reported, not raised.
+    """
+    from distsim.loading import checking
+    from distsim.studies.rehearsal import rehearse
+
+    problem = _as_problem(problem, allow_code)
+    report = checking.check(problem)
+    rehearse(problem, report)
+    return report
 
 
 def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None = None, **keys: Any) -> Any:

@@ -8,7 +8,17 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import distsim as ds
-from distsim.cli.options import AsJson, Overrides, ProblemFile, RunOptions, width_of, with_run_options, workers_of
+from distsim.cli.options import (
+    AllowCode,
+    AsJson,
+    Overrides,
+    ProblemFile,
+    Replications,
+    RunOptions,
+    width_of,
+    with_run_options,
+    workers_of,
+)
 from distsim.cli.output import answer, show
 from distsim.cli.progress import tell
 from distsim.errors import InfeasibleError, InputError
@@ -77,9 +87,18 @@ def evaluate(
     return _run(lambda problem, **keys: ds.evaluate(problem, _held(portfolio), **keys), options)
 
 
-def check(problem: ProblemFile, as_json: AsJson = False, overrides: Overrides = None) -> int:
+def check(
+    problem: ProblemFile,
+    as_json: AsJson = False,
+    overrides: Overrides = None,
+    replications: Replications = None,
+    allow_code: AllowCode = False,
+) -> int:
     """Say what was read, and whether the rules can be met."""
-    checked = ds.check(ds.load(problem, overrides or ()))
+    loaded = ds.load(problem, overrides or (), allow_code=allow_code)
+    if replications is not None:
+        loaded = loaded.replace(search=loaded.search.replace(replications=replications))
+    checked = ds.check(loaded)
     show(checked, as_json)
     if checked.status != "infeasible":
         return 0
@@ -89,16 +108,17 @@ def check(problem: ProblemFile, as_json: AsJson = False, overrides: Overrides = 
 
 def new(
     kind: Annotated[
-        str, Argument(metavar="KIND", help="moments, history, cashflows, ranges, risks, estimates or coverage.")
+        str,
+        Argument(metavar="KIND", help="moments, history, cashflows, ranges, risks, estimates, coverage or simulator."),
     ],
     folder: Annotated[Path, Argument(metavar="DIR|FILE.xlsx", help="Where to write. Nothing there is overwritten.")],
-    size: Annotated[int | None, Option(metavar="N", help="How many assets or projects.")] = None,
+    size: Annotated[int | None, Option(metavar="N", help="How many assets, projects or stations.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Another seed generates other data.")] = 0,
 ) -> None:
     """Write a complete, commented example to edit."""
     import shlex
 
-    from distsim.examples import write_example
+    from distsim.examples import CODE_FILES, write_example
 
     names = write_example(kind, folder, size, seed)
     if folder.is_file():
@@ -110,7 +130,10 @@ def new(
         problem = folder / "problem.toml"
         out = folder / "out"
     print(f"Wrote {written}. The data is generated; replace it with your own.")
-    print(f"Next: distsim solve {shlex.quote(str(problem))} --out {shlex.quote(str(out))}")
+    command = ["distsim", "solve", str(problem), "--out", str(out)]
+    if kind in CODE_FILES:
+        command.append("--allow-code")
+    print(f"Next: {shlex.join(command)}")
 
 
 def report(
@@ -133,8 +156,13 @@ def report(
 
 def _run(function: Callable[..., Any], options: RunOptions, load: Callable[..., Any] | None = None) -> int:
     def run(**keys: Any) -> Any:
-        problem = (load or ds.load)(options.problem, options.overrides or ())
-        search = {"seed": options.seed, "time_limit": options.time_limit, "width": width_of(options.width)}
+        problem = (load or ds.load)(options.problem, options.overrides or (), allow_code=options.allow_code)
+        search = {
+            "seed": options.seed,
+            "time_limit": options.time_limit,
+            "replications": options.replications,
+            "width": width_of(options.width),
+        }
         return function(problem, resume=options.resume, **search, **keys)
 
     return answer(run, options.out, options.as_json, workers_of(options.workers), options.address, options.quiet)

@@ -19,6 +19,12 @@ Seed = Annotated[int | None, Option(metavar="N", help="One seed gives one answer
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop after this long. Only the closing simulation comes on top.")
 ]
+Replications = Annotated[
+    int | None, Option(metavar="N", help="The most replications that the command may ask of your simulator.")
+]
+AllowCode = Annotated[
+    bool, Option("--allow-code", help="Run the simulator that the problem names. Only for files that you trust.")
+]
 Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the problem file, in TOML. Repeatable."),
@@ -43,7 +49,9 @@ class RunOptions(NamedTuple):
     as_json: AsJson = False
     seed: Seed = None
     time_limit: TimeLimit = None
+    replications: Replications = None
     overrides: Overrides = None
+    allow_code: AllowCode = False
     resume: Resume = False
     workers: Workers = "auto"
     address: Address = None

@@ -27,6 +27,9 @@ def answer(
     show(result, as_json)
     if out is not None and not quiet:
         tell(f"saved in {out}; the report is {out / 'report.html'}")
+    if result.counts.get("stopping_failures"):
+        tell("error: the simulator failed, which stopped the run; this is the best so far")
+        return 1
     if result.status == "interrupted":
         tell("interrupted" + ("; add --resume to carry on" if out else ""))
         return INTERRUPTED

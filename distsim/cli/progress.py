@@ -8,7 +8,7 @@ from typing import TextIO
 
 from distsim.engine.progress import Listener, Progress
 from distsim.report.document import printable
-from distsim.report.numbers import number
+from distsim.report.numbers import duration, number
 
 FIRST_UPDATE_SECONDS = 5.0
 
@@ -35,23 +35,21 @@ def progress_display(quiet: bool) -> Iterator[Listener | None]:
 
 def described(progress: Progress) -> str:
     """Gives a line such as "explaining: 16 of 70 what-ifs, 9 s, about 31 s left"."""
-    if progress.message or (progress.total is None and not progress.rounds):
-        return progress.message or progress.stage
-    if progress.total is None:
+    if progress.message:
+        return progress.message
+    if progress.budget is not None:
+        parts = [f"{progress.replications:,} of {progress.budget:,} replications", duration(progress.seconds)]
+    elif progress.total is None and not progress.rounds:
+        return progress.stage
+    elif progress.total is None:
         parts = [f"round {progress.rounds:,}", f"{progress.seconds:,.1f} s"]
     else:
-        parts = [f"{progress.rounds:,} of {progress.total:,} {progress.noun}", _duration(progress.seconds)]
+        parts = [f"{progress.rounds:,} of {progress.total:,} {progress.noun}", duration(progress.seconds)]
     if progress.seconds_left is not None:
-        parts.append(f"about {_duration(progress.seconds_left)} left")
+        parts.append(f"about {duration(progress.seconds_left)} left")
     if progress.best is not None:
         parts.append(f"best {number(progress.best, 6)}")
     return f"{progress.stage}: {', '.join(parts)}"
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7_200 else f"{seconds / 3_600:,.1f} h"
 
 
 class PlainLines:

@@ -6,7 +6,19 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import distsim as ds
-from distsim.cli.options import Address, AsJson, Out, Overrides, Quiet, Resume, TimeLimit, Workers, workers_of
+from distsim.cli.options import (
+    Address,
+    AllowCode,
+    AsJson,
+    Out,
+    Overrides,
+    Quiet,
+    Replications,
+    Resume,
+    TimeLimit,
+    Workers,
+    workers_of,
+)
 from distsim.cli.output import answer, print_json
 
 
@@ -17,7 +29,9 @@ def experiment(
     seeds: Annotated[int | None, Option(metavar="N", help="Run each setting with this many seeds.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The first seed; without --seeds, the only one.")] = None,
     time_limit: TimeLimit = None,
+    replications: Replications = None,
     overrides: Overrides = None,
+    allow_code: AllowCode = False,
     resume: Resume = False,
     workers: Workers = "auto",
     address: Address = None,
@@ -34,11 +48,13 @@ def experiment(
     fixed = dict(map(parse_override, overrides or ()))
     if time_limit is not None:
         fixed["search.time_limit"] = time_limit
+    if replications is not None:
+        fixed["search.replications"] = replications
     if fixed:
         keys["fixed"] = fixed
 
     def run(**options: Any) -> Any:
-        return ds.experiment(study, resume=resume, **keys, **options)
+        return ds.experiment(study, resume=resume, allow_code=allow_code, **keys, **options)
 
     return answer(run, out, as_json, workers_of(workers), address, quiet)
 

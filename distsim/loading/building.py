@@ -60,10 +60,20 @@ def refuse_code(kind: type[Model], keys: Iterable[str]) -> None:
 
 def _with_starts_in(folder: Path, search: Search) -> Search:
     """A start that names a file or a saved result is in the folder too. Any other text may be an id."""
+    if any(map(names_a_table, search.start)):
+        located = [
+            each | {"file": str(folder / each["file"])} if names_a_table(each) else each for each in search.start
+        ]
+        search = search.replace(start=located)
     paths = {each: folder / Path(each).expanduser() for each in search.start if isinstance(each, str)}
     if not any(os.path.exists(path) or path.suffix in TABLE_SUFFIXES for path in paths.values()):
         return search
     return search.replace(start=[paths[each] if isinstance(each, str) else each for each in search.start])
+
+
+def names_a_table(start: Any) -> bool:
+    """Whether a start has the keys that name a table, as in { file = "book.xlsx", sheet = "Now" }."""
+    return isinstance(start, dict) and isinstance(start.get("file"), str) and start.keys() <= set(SOURCE_KEYS)
 
 
 def build_model(kind: type[Model], keys: Keys, rules: Rules, folder: Path) -> tuple[Model, Any]:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from distsim.errors import InfeasibleError
+from distsim.files.tables import Notes
 from distsim.loading.problem_file import load
+from distsim.loading.starts import read_starts
 from distsim.measures import ALL_LIMIT_KEYS
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -50,6 +52,8 @@ class Check(Displayed):
     methods: dict[str, str] = field(default_factory=dict)  # for solve and for frontier
     trading: dict[str, Any] = field(default_factory=dict)
     schedule: dict[str, Any] = field(default_factory=dict)
+    simulator: dict[str, Any] = field(default_factory=dict)  # of a user's own: its `outputs`, its pace and its `budget`
+    rehearsal: list[str] = field(default_factory=list)  # the same in words
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "command": "check", **asdict(self)}
@@ -63,6 +67,8 @@ class Check(Displayed):
             Chapter("asked", "What is asked", points=self._asked()),
             Chapter("feasibility", "Can it be met?", points=self.findings),
         ]
+        if self.rehearsal:
+            chapters.append(Chapter("simulator", "The simulator", points=self.rehearsal))
         subtitle = ", ".join(filter(None, [self.source, f"{self.kind} model of {counted(self.items, 'item')}"]))
         return Document("Check of the problem", subtitle, [VERDICTS[self.status]], chapters, warnings=self.warnings)
 
@@ -93,6 +99,8 @@ def check(problem: Problem | str | Path) -> Check:
         warnings=[*problem.notes.warnings, *cautions(problem)],
         preview=_preview(problem),
     )
+    if problem.search.start:
+        report.understood.append(f"search.start gives {counted(len(read_starts(problem, Notes())), 'portfolio')}")
     if problem.trading and (trades := problem.rebalancing):
         given = {key: value for key, value in problem.trading.given().items() if key != "holdings"}
         report.trading = {"held": len(trades.portfolio.items), "wealth": trades.wealth, **given}
@@ -133,9 +141,7 @@ def _strategies(problem: Problem) -> dict[str, Method]:
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """Gives a status and findings. A portfolio that passes the final check of every run proves that one exists."""
     best = highest_mean(problem)
-    everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
-    candidates = [each for each in (best.portfolio, everything, *_small_portfolios(problem)) if each is not None]
-    witness = next((each for each in candidates if not broken_rules(problem, each)), None)
+    witness = witness_of(problem, best.portfolio)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
 
@@ -153,7 +159,16 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     if rest := [name for name in limits if name not in met]:
         doubt = f"only a search can tell whether {_named(rest, limits)} can be met"
         return "unknown", [*findings, f"{doubt} as well" if met else doubt]
+    if problem.goal.output_limits:
+        return "unknown", [*findings, "only a search can tell whether the limits on outputs can be met"]
     return "feasible", findings
+
+
+def witness_of(problem: Problem, likely: Portfolio | None) -> Portfolio | None:
+    """Gives a portfolio that keeps the rules: the `likely` one, or else one of a few that are easy to guess."""
+    everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
+    candidates = [each for each in (likely, everything, *_small_portfolios(problem)) if each is not None]
+    return next((each for each in candidates if not broken_rules(problem, each)), None)
 
 
 def _has_linear_mean(problem: Problem) -> bool:

@@ -9,6 +9,7 @@ from distsim.loading.building import SHARED_TABLES
 from distsim.models import MODELS, model_class
 from distsim.problem.goal import Goal
 from distsim.problem.model import SHARED_KEYS, Model
+from distsim.problem.output_limit import OutputLimit
 from distsim.problem.rules import Group, Limit, Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
@@ -17,7 +18,7 @@ from distsim.problem.trading import Trading
 from distsim.search.registry import METHODS
 
 SETTINGS: dict[str, type[Settings]] = {kind.table: kind for kind in (Rules, Goal, Schedule, Trading, Search)}
-NESTED: tuple[type[Settings], ...] = (Group, Limit)
+NESTED: tuple[type[Settings], ...] = (Group, Limit, OutputLimit)
 LISTS_OF_LISTS = ("requires", "requires_any", "conflicts")
 FLAGS = ("true", "false")
 

@@ -53,14 +53,14 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = (), *,
     return problem
 
 
-def load_with_gaps(path: str | Path, overrides: Iterable[str] = ()) -> Problem:
+def load_with_gaps(path: str | Path, overrides: Iterable[str] = (), *, allow_code: bool = False) -> Problem:
     """Reads a problem for a backtest, whose assets need share no dates."""
     file, document, _ = _read(path)
     model = document.get("model")
     texts = list(overrides)
     if isinstance(model, dict) and model.get("kind") == "history":
         texts.append("model.common_dates=false")
-    problem = load(file, texts)
+    problem = load(file, texts, allow_code=allow_code)
     problem.overrides = list(overrides)
     return problem
 

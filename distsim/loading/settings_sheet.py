@@ -23,6 +23,8 @@ HEADERS = ("table", "key", "value")
 TABLES = ("model", *SETTINGS)
 BY_NAME = ("budget", "overrun_penalty", "where", "columns")  # what follows their dot is one name, whatever it holds
 READ_ON_REQUEST = ("portfolio", "levels")  # sheets that a command may read, though no setting names them
+# The keys whose rows are numbered, as in limits.1.sum, by table; each with a key that an entry must have.
+NUMBERED = {"rules": ("limits", "sum"), "goal": ("output_limits", "output")}
 PLAIN_KEY = Key("", "")  # one of which nothing is known
 LARGEST_EXACT = 2**53  # a float from here on may not be the whole number that was meant
 
@@ -49,7 +51,8 @@ class SettingsSheet:
             self.entries = self._read(file)
         self._used = {fold(SETTINGS_SHEET), *READ_ON_REQUEST}
         self.document = self._document()
-        self._list_limits()
+        for table, (name, needed) in NUMBERED.items():
+            self._list_limits(table, name, needed)
         if unused := [quoted(title) for name, title in self.sheets.items() if name not in self._used]:
             sheets = "sheets" if len(unused) > 1 else "sheet"
             self.notes.warn(f"{path.name}: no setting names the {sheets} {listing(unused)}, so it is not read")
@@ -70,7 +73,7 @@ class SettingsSheet:
     def _entries_named(self, heading: str, rest: str) -> list[Entry]:
         """Gives the rows of the first key that a message names, or else those of a nested table that it names."""
         table, _, nested = heading.partition(".")
-        prefix = re.sub(r"^limits (\d+)$", r"limits.\1", nested) + "." if nested else ""
+        prefix = re.sub(r"limits (\d+)$", r"limits.\1", nested) + "." if nested else ""
         own = [each for each in self.entries if each.table == table and each.key.startswith(prefix)]
         for word in filter(None, [unknown_key_in(rest), *re.findall(r"[\w.]+", rest)]):
             start = f"{prefix}{word.rstrip('.')}."
@@ -152,14 +155,14 @@ class SettingsSheet:
                 raise InputError(f"{self._at(entry)}: '{name}' has a value above, so it cannot have keys too")
         return holder
 
-    def _list_limits(self) -> None:
+    def _list_limits(self, table: str, key: str, needed: str) -> None:
         """Makes a list of limits.1.sum and so on. Entries are renumbered in their order, as messages count them."""
-        rules = self.document.get("rules", {})
-        limits = rules.get("limits")
+        keys = self.document.get(table, {})
+        limits = keys.get(key)
         if not isinstance(limits, dict):
             return
-        rules["limits"] = [limits] if "sum" in limits else list(limits.values())
-        prefixes = {f"limits.{name}.": f"limits.{number}." for number, name in enumerate(limits, 1)}
+        keys[key] = [limits] if needed in limits else list(limits.values())
+        prefixes = {f"{key}.{name}.": f"{key}.{number}." for number, name in enumerate(limits, 1)}
         self.entries = [_renumbered(entry, prefixes) for entry in self.entries]
 
     # Values
@@ -175,6 +178,8 @@ class SettingsSheet:
             return {"file": self.path.name, "sheet": title}
         if text.startswith(("[", "{", '"')):
             return self._toml_value(entry)
+        if (key.table, key.name) == ("search", "start"):
+            return self._starts(text)
         if key.is_list:
             return _split(text)
         if key.choices == FLAGS:
@@ -184,6 +189,16 @@ class SettingsSheet:
             return number
         self._refuse_missing_sheet(entry, key)
         return text if key.is_text else {"true": True, "false": False}.get(text.lower(), text)
+
+    def _starts(self, text: str) -> list[Any]:
+        """Gives a table for each name of a sheet. Any other name is a file's, or an id."""
+        names = _split(text)
+        self._used.update(map(fold, names))
+        titles = [self.sheets.get(fold(name)) for name in names]
+        return [
+            {"file": self.path.name, "sheet": title} if title else name
+            for name, title in zip(names, titles, strict=True)
+        ]
 
     def _toml_value(self, entry: Entry) -> Any:
         self._used.update(map(fold, re.findall(r'"([^"]*)"', entry.text)))  # any text in it may name a sheet
@@ -230,8 +245,8 @@ def _address(path: tuple[str, ...]) -> tuple[str, str] | None:
     match path:
         case (table, name):
             return table, name
-        case (_, "limits" | "groups" as nested, _, name):
-            return f"rules.{nested}", name
+        case (table, "limits" | "groups" | "output_limits" as nested, _, name):
+            return f"{table}.{nested}", name
     return None
 
 

@@ -21,6 +21,8 @@ def repeating(record: RunRecord) -> Chapter:
         "The same inputs, seed and versions give the same answer on any number of workers. "
         "Another kind of processor may round the last digits differently."
     )
+    if _is_simulated(record) and record.settings["search"].get("time_limit"):
+        chapter.paragraphs.append("Under a time limit, though, the simulator's speed also shapes the answer.")
     if record.settings.get("levels"):
         chapter.paragraphs.append("LEVELS is the table of levels; result.json lists them under settings.")
     facts = _facts(record)
@@ -32,13 +34,26 @@ def repeating(record: RunRecord) -> Chapter:
 def repeat_command(record: RunRecord) -> str:
     """Gives a shell command that repeats the run, or a Python call if the problem came from no file."""
     keys = _chosen_search_keys(record.settings)
+    if not _is_simulated(record):
+        keys = _with_rounds_for_time(record, keys)
+    return _shell_command(record, keys) if record.settings.get("source") else _python_call(record, keys)
+
+
+def _is_simulated(record: RunRecord) -> bool:
+    """Whether a portfolio simulator judged it. The time then sets the size of its rounds, and not only their number."""
+    return any(section.name == "candidates" for section in record.sections)
+
+
+def _with_rounds_for_time(record: RunRecord, keys: dict[str, Any]) -> dict[str, Any]:
+    """Puts the rounds that were run in the place of whatever cut them short."""
+    keys = dict(keys)
     time_limit = keys.pop("time_limit", None)
     was_cut_short = time_limit is not None or record.status == "interrupted"
     if was_cut_short and record.counts.get("rounds"):
         keys |= {"rounds": int(record.counts["rounds"]), "time_limit": None}
         if units := record.counts.get("first_round_units"):
             keys["first_round_units"] = int(units)
-    return _shell_command(record, keys) if record.settings.get("source") else _python_call(record, keys)
+    return keys
 
 
 def search_overrides(settings: dict[str, Any], keys: dict[str, Any] | None = None) -> list[str]:
@@ -99,6 +114,11 @@ def _shell_command(record: RunRecord, keys: dict[str, Any]) -> str:
         words += ["--points", str(settings["points"])]
     if settings.get("against"):
         words += ["--against", settings["against"]]
+    keys = dict(keys)
+    if replications := keys.pop("replications", None):
+        words += ["--replications", str(replications)]
+    if settings.get("model", {}).get("kind") == "simulator":
+        words.append("--allow-code")
     return shlex.join([*words, *search_overrides(settings, keys), "--seed", str(record.seed)])
 
 
@@ -112,7 +132,15 @@ def _chosen_search_keys(settings: dict[str, Any]) -> dict[str, Any]:
 def _as_option(value: Any) -> str:
     if value is None:
         return ""
-    return value if isinstance(value, str) else json.dumps(value)
+    return value if isinstance(value, str) else _as_toml(value)
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_as_toml(key)} = {_as_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _in_words(value: Any) -> str:
