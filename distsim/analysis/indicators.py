@@ -1,7 +1,7 @@
 """How good a front is. Each indicator takes frontier results, or arrays with a row of (mean, risk) a portfolio.
 
 In an array more mean and less risk are better. A result's risk is the measure that its frontier was
-drawn against, negated where more of it is better, as with CVaR.
+drawn against, negated where more of it is better, as with CVaR. Where its goal is minimised, its mean is negated.
 """
 
 import numpy as np
@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from distsim.core.arrays import Floats
 from distsim.errors import InputError
-from distsim.measures import MEAN, VARIANCE, sign
+from distsim.measures import MEAN, VARIANCE
+from distsim.problem.goal import Goal
 from distsim.records import RunRecord
 
 Front = RunRecord | ArrayLike
 
 
 def hypervolume(front: Front, reference: ArrayLike) -> float:
-    """Gives the area that the front dominates, out to the `reference` point: a low mean and a high risk.
+    """Gives the area that the front dominates, out to the `reference` point: a poor mean and a high risk.
 
     For a result, give the point in the result's own figures, such as (lowest mean, lowest CVaR).
     """
@@ -73,7 +74,10 @@ def _signs(front: Front) -> Floats:
     if not isinstance(front, RunRecord):
         return np.ones(2)
     first, second = _axes(front)
-    return np.array([-1.0, 1.0] if first == "size" else [1.0, -sign(second)])
+    if first == "size":
+        return np.array([-1.0, 1.0])
+    goal = Goal(minimise=front.settings.get("goal", {}).get("minimise", False))
+    return np.array([goal.sign_of(first), -goal.sign_of(second)], dtype=float)
 
 
 def _numbers(data: ArrayLike, name: str) -> Floats:

@@ -5,7 +5,9 @@ from typing import Any
 
 from distsim.analysis.knee import knee_of
 from distsim.analysis.spending import has_spread
+from distsim.hosting.calls import VALUE
 from distsim.measures import CVAR, LIMIT_KEYS, MEAN, QUANTILE, VARIANCE, WITHIN_BUDGET
+from distsim.problem.nominal import START
 from distsim.records import RunRecord, ScoredPortfolio, Section
 from distsim.report.document import Room, Row, TextGrid, grid_of
 from distsim.report.figures import SD, figure, is_chance
@@ -16,7 +18,8 @@ from distsim.report.wording import Wording
 
 class Reading(Wording):
     def __init__(self, record: RunRecord) -> None:
-        super().__init__(record.settings)
+        outputs = list(record.portfolios[0].outputs) if record.portfolios else []
+        super().__init__(record.settings, outputs)
         self.record = record
         self.portfolios = record.portfolios
         self.rules: dict[str, Any] = record.settings.get("rules", {})
@@ -25,6 +28,8 @@ class Reading(Wording):
         self.is_frontier = record.command == "frontier"
         self.is_evaluation = record.command == "evaluate"
         self.is_coverage = record.objective == "redundancy"
+        self.is_simulated = bool(outputs)  # by a portfolio simulator
+        self.has_named_outputs = outputs not in ([], [VALUE])
         self.is_fitted = self.is_returns and not self.is_evaluation
         self.has_cost_risk = bool(self.portfolios) and any(map(has_spread, self.first.budgets))
 
@@ -33,7 +38,7 @@ class Reading(Wording):
         self.is_units = self.rules.get("allocation") == "units"
         self.is_projects = self.is_whole or self.is_partial or self.is_units  # the holdings do not sum to 1
         self.noun = "project" if self.is_projects or self.kind == "cashflows" else "asset"
-        if self.is_units:
+        if self.is_units or self.is_simulated:
             self.noun = "item"
         described = [*self.rows_of("items"), *self.rows_of("other_items")]
         self.details: dict[str, Row] = {row["id"]: row for row in described}
@@ -63,12 +68,23 @@ class Reading(Wording):
         return self.focus
 
     @property
+    def starts(self) -> list[ScoredPortfolio]:
+        """The portfolios that the user gave the search to begin from."""
+        comparison = self.record.comparison
+        return comparison.portfolios if comparison and comparison.label == START else []
+
+    @property
     def focus_name(self) -> str:
         if self.is_frontier:
             return f"#{(self.knee or 0) + 1}"
         return "this portfolio" if self.is_evaluation else "recommended"
 
     # Figures
+
+    @property
+    def figures_title(self) -> str:
+        """The title of a column that lists figures of the goal's output."""
+        return "figure" if self.output == VALUE else f"figure of {self.output}"
 
     def shown(self, name: str) -> str:
         """Gives the figure to show in place of this one: investors and planners read a variance as its root."""
@@ -90,6 +106,16 @@ class Reading(Wording):
     def is_certain(self) -> bool:
         """Whether no portfolio's value has any spread, which leaves nothing to say of its risk."""
         return not self.is_returns and all(figure(each, VARIANCE) == 0 for each in self.portfolios)
+
+    @property
+    def has_one_run(self) -> bool:
+        """Whether a simulator's figures are from a single replication, and so have no spread and no intervals."""
+        return self.is_simulated and self.first.simulated.get("runs") == 1
+
+    @property
+    def has_fresh_runs(self) -> bool:
+        """Whether the figures are from runs that took no part in the choice. A note says so where they are not."""
+        return not any("no fresh runs" in note for note in self.record.notes)
 
     @property
     def key_figures(self) -> list[str]:
@@ -133,9 +159,9 @@ class Reading(Wording):
             return f"{as_count(weight)} × {self.named(item)}"
         return self.named(item) if self.is_whole else f"{self.named(item)} ({percent(weight)})"
 
-    def renumbered(self, item: str, units: float) -> str:
-        """Says how an item's units would change from those of the portfolio in focus."""
-        return f"{self.named(item)} {as_count(self.focus.holdings.get(item, 0))} → {as_count(units)}"
+    def renumbered(self, item: str, units: float, base: ScoredPortfolio | None = None) -> str:
+        """Says how an item's units would change from those of the `base`, or else of the portfolio in focus."""
+        return f"{self.named(item)} {as_count((base or self.focus).holdings.get(item, 0))} → {as_count(units)}"
 
     def duration(self, item: str) -> int:
         return self.details.get(item, {}).get("duration", 1)

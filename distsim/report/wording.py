@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from distsim.hosting.calls import VALUE
 from distsim.measures import Parameters, Scale
-from distsim.report.figures import describe, is_chance, yearly
+from distsim.report.figures import Description, is_chance, yearly
 from distsim.report.numbers import Number, aligned, number, percent, short_percent
+from distsim.report.output_words import described_for
 from distsim.report.units import in_percent, percentages, period_of, with_unit
 
 # Before a figure's name, each of these marks the same figure under another model.
@@ -15,26 +17,40 @@ VIEWS = ("promised", "naive", "calibrated")
 class Wording:
     """Fills in the descriptions of figures from a run's settings: its goal, its unit and its kind of model."""
 
-    def __init__(self, settings: dict[str, Any]) -> None:
+    def __init__(self, settings: dict[str, Any], outputs: Sequence[str] = ()) -> None:
+        """`outputs` are the names of a simulator's. If it has only one, the goal need not name that."""
+        self.goal: dict[str, Any] = settings.get("goal", {})
+        self.output: str = outputs[0] if len(outputs) == 1 else self.goal.get("output", VALUE)
+        self.is_minimised: bool = self.goal.get("minimise", False)
+
         model = settings.get("model", {})
         self.kind: str = model.get("kind", "")
         self.is_returns = self.kind == "history"  # only a history's values are known to be returns
-        self.worth = "return" if self.is_returns else "value"
+        self.worth = "return" if self.is_returns else self.output
+        self.worth_title = f"portfolio {self.worth}" if self.output == VALUE else self.output
         self.unit: str = settings.get("unit", "")
         self.per_year: float | None = model.get("periods_per_year")
         self.period = period_of(self.per_year)
 
-        self.goal: dict[str, Any] = settings.get("goal", {})
-        self.tail = short_percent(self.goal.get("alpha", Parameters.alpha))
+        alpha = self.goal.get("alpha", Parameters.alpha)
+        self.tail = short_percent(alpha)
         target = number(self.goal.get("target", Parameters.target))
         statistic = self.goal.get("variance_statistic")
         self._blanks = {
             "worth": self.worth,
             "tail": self.tail,
+            "upper_tail": short_percent(1 - alpha),
             "target": target,
             "target_amount": with_unit(target, self.unit),
             "which_variance": f"{short_percent(statistic)}-quantile" if isinstance(statistic, float) else statistic,
         }
+
+    def describe(self, name: str) -> Description:
+        """Describes a figure as this run's goal has it."""
+        return described_for(name, is_named=self.output != VALUE, is_minimised=self.is_minimised)
+
+    def is_more_better(self, name: str) -> bool:
+        return self.describe(name).sign > 0
 
     # Names
 
@@ -43,7 +59,7 @@ class Wording:
         view, _, plain = name.partition("_")
         if view in VIEWS and plain:
             return f"{view} {self.label(plain)}"
-        return self._filled(describe(name).label) or name.replace("_", " ")
+        return self._filled(self.describe(name).label) or name.replace("_", " ")
 
     def heading(self, name: str) -> str:
         """Gives a figure's label with any unit."""
@@ -51,7 +67,7 @@ class Wording:
 
     def phrase(self, name: str) -> str:
         """Names a figure for a sentence or an axis."""
-        return self._filled(describe(name).phrase) or self.label(name)
+        return self._filled(self.describe(name).phrase) or self.label(name)
 
     def a_phrase(self, name: str) -> str:
         """Gives a figure's phrase after "a" or "an"."""
@@ -59,7 +75,7 @@ class Wording:
         return f"an {phrase}" if phrase.startswith(("a", "e", "i", "o")) else f"a {phrase}"
 
     def meaning(self, name: str) -> str:
-        return self._filled(describe(name).meaning)
+        return self._filled(self.describe(name).meaning)
 
     def _filled(self, template: str) -> str:
         return template.format_map(self._blanks)
@@ -69,7 +85,7 @@ class Wording:
     def has_unit(self, name: str) -> bool:
         for view in VIEWS:
             name = name.removeprefix(f"{view}_")
-        return bool(self.unit) and not self.is_returns and describe(name).scale is Scale.VALUE
+        return bool(self.unit) and not self.is_returns and self.describe(name).scale is Scale.VALUE
 
     def with_unit_of(self, name: str, title: str) -> str:
         """Adds a figure's unit, if it has one, to the title of a column."""
@@ -77,7 +93,7 @@ class Wording:
 
     def is_percent(self, name: str) -> bool:
         """Whether a figure is a share or a return. Chances are in percent too, but are rounded in their own way."""
-        description = describe(name)
+        description = self.describe(name)
         return description.is_share or (self.is_returns and description.scale is Scale.VALUE)
 
     # Values

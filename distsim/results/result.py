@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from distsim.errors import DistsimError, InputError
+from distsim.errors import DistsimError, InputError, suggestion
 from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
 from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.saving import text_writer, write_together
@@ -21,6 +21,7 @@ from distsim.report.plots import figure_of
 from distsim.report.render.display import Tabulated
 from distsim.report.render.tables import (
     budgets_table,
+    candidates_table,
     explained_table,
     holdings_table,
     portfolios_table,
@@ -76,6 +77,11 @@ class Result(Tabulated, RunRecord):
     def budget_steps(self) -> pa.Table:
         """Of an explanation: the `gain` from each `change` of each `budget`."""
         return explained_table(self, "budget_steps")
+
+    @property
+    def candidates(self) -> pa.Table:
+        """Of a portfolio simulator: each portfolio simulated, with its `runs`, `goal`, outputs and any `error`."""
+        return candidates_table(self)
 
     def shortlist(self) -> pa.Table:
         """A frontier's core and borderline items, as an items table of `id`, `class` and `share`."""
@@ -166,7 +172,15 @@ class Result(Tabulated, RunRecord):
     def plot_core_items(self) -> "Figure":
         return figure_of(self, "core_items")
 
+    def plot_output_limits(self, output: str | None = None) -> "Figure":
+        """A simulator's candidates: a limited output, by default the first, against the goal."""
+        limited = [limit["output"] for limit in self.settings.get("goal", {}).get("output_limits", ())]
+        if limited and output is not None and output not in limited:
+            raise InputError(f"this result has no limit on an output '{output}'{suggestion(output, limited)}")
+        return figure_of(self, "output_limits", output)
+
     def plot_convergence(self) -> "Figure":
+        """The search's best figure against its rounds or, for a portfolio simulator, the replications spent."""
         return figure_of(self, "convergence")
 
     def _optional_tables(self) -> dict[str, Callable[[], pa.Table]]:
@@ -174,6 +188,8 @@ class Result(Tabulated, RunRecord):
         tables: dict[str, Callable[[], pa.Table]] = {
             f"{name}.csv": partial(explained_table, self, name) for name in SECTIONS if name in names
         }
+        if "candidates" in names:
+            tables["candidates.csv"] = partial(candidates_table, self)
         if "core_items" in names:
             tables["shortlist.csv"] = self.shortlist
         if self.portfolios and self.best.trades is not None:

@@ -4,6 +4,7 @@ from distsim.measures import MEAN, WITHIN_BUDGET
 from distsim.problem.nominal import CERTAIN_COST
 from distsim.records import Comparison
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
+from distsim.report.chapters.starts import starts_chapter
 from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, some_of, spread_over
 from distsim.report.figures import figure, is_chance
 from distsim.report.numbers import number
@@ -27,6 +28,8 @@ def comparison(run: Reading, room: Room) -> Chapter | None:
     rival = run.record.comparison
     if rival is None or not rival.portfolios:
         return None
+    if run.starts:
+        return starts_chapter(run, room)
     if rival.label == CERTAIN_COST:
         title = "If cost risk were ignored"
     else:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from distsim.measures import VARIANCE
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, first_of, joined, some_of
-from distsim.report.figures import figure, is_chance, is_more_better
+from distsim.report.figures import figure, is_chance
 from distsim.report.numbers import Number, counted, number, percent
 from distsim.report.reading import Reading
 
@@ -109,7 +109,7 @@ def _effect(run: Reading, gain: float) -> str:
     if not shown:
         return f"leave the {run.phrase(name)} as it is"
     size = f"{number(100 * abs(shown), 3)} points" if is_chance(name) else run.spoken(name, abs(shown))
-    is_rise = (shown > 0) == is_more_better(name)
+    is_rise = (shown > 0) == run.is_more_better(name)
     return f"{'raise' if is_rise else 'lower'} the {run.phrase(name)} by {size}"
 
 

@@ -6,6 +6,7 @@ from distsim.measures import MEAN, QUANTILE
 from distsim.records import ScoredPortfolio, Section
 from distsim.report.chapters.holdings import holdings_in_words
 from distsim.report.chapters.investors import held_out_columns
+from distsim.report.chapters.outputs import limited_columns
 from distsim.report.chapters.portfolio import held_column
 from distsim.report.document import (
     Chapter,
@@ -92,6 +93,7 @@ def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
             years = [yearly(name, figure(each, name), run.per_year) for each in shown]
             columns.append(Column(f"{run.label(name)}, a year", run.written(name, years)))
     columns += held_out_columns(run, shown)
+    columns += limited_columns(run, shown)
 
     if not run.is_coverage:
         columns.append(held_column(shown))

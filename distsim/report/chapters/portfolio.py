@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from distsim.measures import MEAN, MEASURES, Output
+from distsim.measures import MEAN, MEASURES, PROBABILITY, Output
 from distsim.records import ScoredPortfolio
+from distsim.report.chapters.outputs import limited_columns
 from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, first_of, joined, some_of
 from distsim.report.figures import SD, TRADING_FIGURES, figure, interval, is_chance, is_exact
 from distsim.report.numbers import aligned, number
@@ -55,6 +56,7 @@ def finalists(run: Reading, room: Room) -> Chapter | None:
         columns.append(held_column(shown))
     for name in names:
         columns += _figure_columns(run, name, shown, room)
+    columns += limited_columns(run, shown)
     columns.append(Column("against #1", ["", *(difference(run, each, room) for each in shown[1:])], is_numeric=False))
 
     captions = [f"{mark} {meaning}" for mark, meaning in LEGEND.items() if mark in "".join(marks)]
@@ -69,11 +71,11 @@ def held_column(portfolios: Sequence[ScoredPortfolio]) -> Column:
     return Column("held", [f"{len(each.holdings):,}" for each in portfolios])
 
 
-def difference(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
-    """Says how a portfolio differs from the one in focus."""
-    base = run.focus
+def difference(run: Reading, portfolio: ScoredPortfolio, room: Room, base: ScoredPortfolio | None = None) -> str:
+    """Says how a portfolio differs from the `base`, which by default is the one in focus."""
+    base = base or run.focus
     if run.is_units:
-        return _other_units(run, portfolio, room)
+        return _other_units(run, portfolio, base, room)
     starts = portfolio.starts or {}
     moved = [item for item, start in (base.starts or {}).items() if starts.get(item, start) != start]
     changes = {
@@ -89,10 +91,10 @@ def difference(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
     return "the same" if portfolio.holdings == base.holdings else OTHER_WEIGHTS
 
 
-def _other_units(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
-    now = run.focus.holdings
+def _other_units(run: Reading, portfolio: ScoredPortfolio, base: ScoredPortfolio, room: Room) -> str:
+    now = base.holdings
     numbers = dict.fromkeys(now, 0.0) | portfolio.holdings
-    changes = [run.renumbered(item, units) for item, units in numbers.items() if units != now.get(item)]
+    changes = [run.renumbered(item, units, base) for item, units in numbers.items() if units != now.get(item)]
     return some_of(changes, room.names // 2) or "the same"
 
 
@@ -111,7 +113,7 @@ def _outcomes_grid(run: Reading, room: Room) -> TextGrid:
     values, ranges = zip(*(_with_interval(run, name) for name in names), strict=True)
     years = [run.yearly_cell(name, figure(run.first, name)) for name in names]
     columns = [
-        Column("figure", [run.label(name) for name in names], is_numeric=False),
+        Column(run.figures_title, [run.label(name) for name in names], is_numeric=False),
         Column(f"a {run.period}" if run.is_returns else run.with_unit_of(MEAN, "value"), list(values)),
     ]
     if any(years):
@@ -133,6 +135,10 @@ def _outcome_names(run: Reading, room: Room) -> list[str]:
     if room.is_page:
         names += [name for name in best.simulated if name != "runs"]
     names += best.figures
+    # A named output has a scale of its own, on which the chance of passing 0 says nothing unless it was asked for.
+    is_target_unset = not run.goal.get("target") and PROBABILITY not in run.key_figures
+    if run.has_named_outputs and is_target_unset:
+        names = [name for name in names if name != PROBABILITY]
     return [
         name
         for name in dict.fromkeys(names)
@@ -157,6 +163,8 @@ def _source_of_intervals(run: Reading) -> str:
     runs = run.first.simulated.get("runs", 0)
     if run.is_fitted:
         return f"Intervals are from {runs:,} draws of the same rows, and say nothing of new data."
+    if run.is_simulated and not run.has_fresh_runs:
+        return f"Intervals are from the {runs:,} simulation runs that it had, which also chose it."
     if run.is_evaluation:
         return f"Intervals are from {runs:,} fresh simulation runs."
     return f"Intervals are from {runs:,} fresh simulation runs that took no part in the choice."

@@ -13,9 +13,11 @@ from distsim.report.chapters.investor_sentences import (
     mean_in_words,
     trades_in_words,
 )
+from distsim.report.chapters.outputs import limits_in_words
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
+from distsim.report.chapters.starts import start_in_words, start_name
 from distsim.report.document import Room, joined, some_of
-from distsim.report.figures import SD, describe, figure, is_chance, is_more_better
+from distsim.report.figures import SD, figure, is_chance
 from distsim.report.numbers import counted, number, percent
 from distsim.report.reading import Reading, is_same_plan
 
@@ -31,7 +33,14 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     if not run.portfolios:
         return ["The run was stopped before it had found a portfolio."]
     if run.is_evaluation:
-        paragraphs = [_verdict(run), trades_in_words(run), _outlook(run), _overruns(run), _bias(run)]
+        paragraphs = [
+            _verdict(run),
+            limits_in_words(run, room),
+            trades_in_words(run),
+            _outlook(run),
+            _overruns(run),
+            _bias(run),
+        ]
     elif run.is_frontier:
         paragraphs = [
             *(_cover_choices(run) if run.is_coverage else _trade_off(run, room)),
@@ -44,6 +53,8 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     else:
         paragraphs = [
             *_choice(run, room),
+            limits_in_words(run, room),
+            start_in_words(run),
             trades_in_words(run),
             held_out_outlook(run),
             f"{_reason(run)} {_standing(run)}",
@@ -96,16 +107,18 @@ def _reason(run: Reading) -> str:
         extra = number(run.first.redundancy)
         return f"This is the smallest set {reach} that covers every requirement. Its {REDUNDANCY} is {extra}."
     subject = "Fitted to the history, this" if run.is_fitted else "This"
-    extreme = "highest" if is_more_better(run.objective) else "lowest"
+    extreme = "highest" if run.is_more_better(run.objective) else "lowest"
     value = _spoken(run, run.first, run.objective)
     text = f"{subject} has the {extreme} {run.phrase(run.objective)} ({value}) {reach} within the rules"
     if limits := [_limit(run, name, bound) for name, bound in run.limits.items()]:
         text += f", keeping {' and '.join(limits)}"
+    elif run.goal.get("output_limits"):
+        text += " and limits"
     return f"{text}."
 
 
 def _limit(run: Reading, name: str, bound: float) -> str:
-    return f"the {run.phrase(name)} at {run.spoken(name, bound)} or {'more' if is_more_better(name) else 'less'}"
+    return f"the {run.phrase(name)} at {run.spoken(name, bound)} or {'more' if run.is_more_better(name) else 'less'}"
 
 
 def _outlook(run: Reading) -> str:
@@ -114,12 +127,16 @@ def _outlook(run: Reading) -> str:
     if run.is_fitted:
         return fitted_outlook(run)
     mean = _spoken(run, run.first, MEAN)
+    if run.has_one_run:
+        return f"Its {run.worth} was {mean} in a single run, which says nothing of its uncertainty."
     if figure(run.first, VARIANCE) == 0:
         is_mean_said = run.objective == MEAN and not run.is_evaluation
         if is_mean_said:
             return f"The model gives its {run.worth} no uncertainty."
         return f"Its {run.worth} is {mean}. The model gives it no uncertainty."
 
+    if run.is_simulated:
+        return _simulated_outlook(run)
     quantile = _spoken(run, run.first, QUANTILE)
     if run.goal.get("quantile_bound", "none") != "none":
         return f"Expect a {run.worth} of {mean}. The chance of less than {quantile} is at most {run.tail}."
@@ -131,16 +148,27 @@ def _outlook(run: Reading) -> str:
     )
 
 
+def _simulated_outlook(run: Reading) -> str:
+    mean, quantile, cvar = (_spoken(run, run.first, name) for name in (MEAN, QUANTILE, CVAR))
+    worse = "more" if run.is_minimised else "less"
+    return (
+        f"Its {run.worth} averages {mean}. "
+        f"In the worst {run.tail} of outcomes it is {quantile} or {worse}, and those outcomes average {cvar}."
+    )
+
+
 def _overruns(run: Reading) -> str:
     if not run.has_cost_risk:
         return ""
     sentences = [f"The {run.phrase(WITHIN_BUDGET)} is {_spoken(run, run.first, WITHIN_BUDGET)}."]
-    if run.record.comparison:
+    if run.record.comparison and not run.starts:
         rival = run.record.comparison.portfolios[0]
         if not is_same_plan(rival, run.first):
             sentences.append(f"For the choice that ignores cost risk it is {_spoken(run, rival, WITHIN_BUDGET)}.")
     if run.rules.get("overrun_penalty"):
-        sentences.append("Values are net of the price of overruns.")
+        sentences.append(
+            "Values include the price of overruns." if run.is_minimised else "Values are net of the price of overruns."
+        )
     elif run.is_units:
         sentences.append("Budgets hold only on average; a lower budget leaves room for overruns.")
     elif WITHIN_BUDGET not in run.limits:
@@ -176,9 +204,10 @@ def _runner_up(run: Reading, room: Room) -> str:
     other = run.portfolios[at]
     gain, price = offers[at]
     worse = f"only {percent(price)} worse" if price else "no worse"
+    better = "higher" if run.is_more_better(MEAN) else "lower"
     change = difference(run, other, room).replace(OTHER_WEIGHTS, f"has {OTHER_WEIGHTS}")
     return (
-        f"Look at #{at + 1} too: its {run.phrase(MEAN)} is {percent(gain)} higher ({_spoken(run, other, MEAN)}), "
+        f"Look at #{at + 1} too: its {run.phrase(MEAN)} is {percent(gain)} {better} ({_spoken(run, other, MEAN)}), "
         f"and its {run.phrase(risk)} {worse} ({_spoken(run, other, risk)}). It {change}."
     )
 
@@ -187,8 +216,8 @@ def _gain_and_price(run: Reading, other: ScoredPortfolio, risk: str) -> tuple[fl
     """Gives what a portfolio gains in the mean and gives up in the risk, each as a share of the best's figure."""
     best_mean = figure(run.first, MEAN) or 0.0
     best_risk = figure(run.first, risk) or 0.0
-    gain = (figure(other, MEAN) or 0.0) - best_mean
-    price = max(describe(risk).sign * (best_risk - (figure(other, risk) or 0.0)), 0.0)
+    gain = run.describe(MEAN).sign * ((figure(other, MEAN) or 0.0) - best_mean)
+    price = max(run.describe(risk).sign * (best_risk - (figure(other, risk) or 0.0)), 0.0)
     # Where the best has no risk at all, any is too dear.
     return gain / (abs(best_mean) or 1.0), price / (abs(best_risk) or 1e-300)
 
@@ -258,6 +287,8 @@ def _cover_choices(run: Reading) -> list[str]:
 
 
 def _rival_of_frontier(run: Reading) -> str:
+    if run.starts and not run.is_coverage:
+        return f"{start_name(run, 0).capitalize()} has {_position(run, run.starts[0])}."
     if not (run.against and run.record.comparison):
         return ""
     return f"The choice that ignores cost risk has {_position(run, run.record.comparison.portfolios[0])}."
@@ -290,11 +321,17 @@ def _frontier_caveats(run: Reading) -> str:
 
 
 def _standing(run: Reading) -> str:
+    counts = run.record.counts
+    if counts.get("stopping_failures"):
+        return "The simulator failed and stopped the run, so this is only the best found until then."
     if run.record.status == "interrupted":
         return "The run was interrupted, so this is only the best found until then."
     if run.record.status == "optimal":
         return "It is proved that nothing better exists under this model."
     text = "The search does not prove that nothing better exists."
+    if run.is_simulated and "replications" in counts:
+        tried = counted(int(counts["candidates"]), "portfolio")
+        text += f" It tried {tried} in {counted(int(counts['replications']), 'replication')}."
     bound = run.record.bound
     if bound and bound.get("gap") is not None:
         value = run.spoken(run.objective, run.as_shown(run.record.objective, bound["value"]))

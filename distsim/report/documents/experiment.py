@@ -7,10 +7,12 @@ import shlex
 from collections import defaultdict
 
 from distsim.analysis.run_comparison import ExperimentRecord
+from distsim.measures import MEAN, MEASURES
 from distsim.report.chapters.provenance import versions_in_words
 from distsim.report.document import Chapter, Column, Document, Room, Row, TextGrid, first_of, joined, notes_chapter
-from distsim.report.figures import OTHER_FIGURES, is_more_better
+from distsim.report.figures import OTHER_FIGURES
 from distsim.report.numbers import MISSING, ROUNDING, Number, aligned, counted, number, told_apart
+from distsim.report.output_words import described_for
 from distsim.report.plots.boxes import boxes
 
 SIGNIFICANT = 0.05
@@ -40,11 +42,22 @@ def experiment_document(record: ExperimentRecord, room: Room) -> Document:
 
 def _comparisons(record: ExperimentRecord) -> dict[str, ByProblem]:
     by_measure: dict[str, ByProblem] = defaultdict(lambda: defaultdict(list))
+    cells = {(cell["problem"], cell["setting"]): cell for cell in record.cells if not cell.get("error")}
     for row in record.compared():
+        row |= _goal_of(row["measure"], cells[row["problem"], row["setting"]])
         if row["sd"] and row["sd"] < ROUNDING * abs(row["mean"]):
             row["sd"] = 0.0
         by_measure[row["measure"]][row["problem"]].append(row)
     return by_measure
+
+
+def _goal_of(measure: str, cell: Row) -> Row:
+    """Names a measure, and gives its direction, under the goal of one run."""
+    name = measure.replace("_", " ")
+    if (output := cell.get("output")) and measure in MEASURES:
+        name = f"mean {output}" if measure == MEAN else f"{name} of {output}"
+    description = described_for(measure, is_named=False, is_minimised=bool(cell.get("minimise")))
+    return {"name": name, "is_more_better": description.sign > 0}
 
 
 def _subtitle(record: ExperimentRecord) -> str:
@@ -55,16 +68,19 @@ def _subtitle(record: ExperimentRecord) -> str:
 def _repeating(record: ExperimentRecord) -> Chapter:
     versions = versions_in_words(record.versions)
     text = f"With the same inputs and versions ({versions}), every figure but the times repeats."
-    command = shlex.join(["distsim", "experiment", record.source]) if record.source else ""
+    words = ["distsim", "experiment", record.source or ""]
+    if any("replications" in cell for cell in record.cells):
+        words.append("--allow-code")
+    command = shlex.join(words) if record.source else ""
     return Chapter("repeat", "How to repeat this experiment", [text], command=command)
 
 
 def _findings(record: ExperimentRecord, by_measure: dict[str, ByProblem], room: Room) -> list[str]:
     """Names each problem's winner, on the first measure that it has."""
     findings: dict[str, str] = {}
-    for measure, by_problem in by_measure.items():
+    for by_problem in by_measure.values():
         for problem, rows in by_problem.items():
-            findings.setdefault(problem, _finding(problem, measure, rows, record.baseline))
+            findings.setdefault(problem, _finding(problem, rows, record.baseline))
     succeeded = sum(not cell.get("error") for cell in record.cells)
     total = record.counts.get("cells", len(record.cells))
     closing = f"{succeeded:,} of {counted(total, 'run')} gave a result. The baseline is '{record.baseline}'."
@@ -74,9 +90,9 @@ def _findings(record: ExperimentRecord, by_measure: dict[str, ByProblem], room: 
     return [*shown, closing]
 
 
-def _finding(problem: str, measure: str, rows: list[Row], baseline: str) -> str:
-    name = measure.replace("_", " ")
-    best_of = max if is_more_better(measure) else min
+def _finding(problem: str, rows: list[Row], baseline: str) -> str:
+    name = rows[0]["name"]
+    best_of = max if rows[0]["is_more_better"] else min
     best = best_of(rows, key=lambda row: row["mean"])
     average = number(best["mean"], MEAN_DIGITS)
     if len(rows) == 1:
@@ -86,19 +102,20 @@ def _finding(problem: str, measure: str, rows: list[Row], baseline: str) -> str:
 
     text = f"On {problem}, '{best['setting']}' has the best {name} on average, {average}."
     if best["setting"] == baseline:
-        beaten = sum(_verdict(measure, row) == "worse" for row in rows)
+        beaten = sum(_verdict(row) == "worse" for row in rows)
         return f"{text} It is clearly better (p < {SIGNIFICANT}) than {beaten:,} of {counted(len(rows) - 1, 'other')}."
     if best["p"] is None:
         return text
-    clarity = "is clear" if _verdict(measure, best) == "better" else "may be chance"
+    clarity = "is clear" if _verdict(best) == "better" else "may be chance"
     return f"{text} Its lead over the baseline {clarity} (p = {number(best['p'], 2)})."
 
 
 def _chapter(record: ExperimentRecord, measure: str, by_problem: ByProblem, room: Room) -> Chapter:
     meaning = OTHER_FIGURES[measure].meaning if measure in OTHER_FIGURES else ""
-    direction = "More is better." if is_more_better(measure) else "Less is better."
-    chapter = Chapter(measure, measure.replace("_", " ").capitalize(), [joined([meaning, direction])])
-    chapter.grids = [_table(problem, measure, rows, record.baseline, room) for problem, rows in by_problem.items()]
+    names = {row["name"] for rows in by_problem.values() for row in rows}
+    title = names.pop() if len(names) == 1 else measure.replace("_", " ")
+    chapter = Chapter(measure, title[0].upper() + title[1:], [joined([meaning, _direction(by_problem)])])
+    chapter.grids = [_table(problem, rows, record.baseline, room) for problem, rows in by_problem.items()]
     if room.is_page or measure == record.measures[0]:
         last = chapter.grids[-1]
         last.caption = joined([last.caption, LEGEND])
@@ -109,7 +126,14 @@ def _chapter(record: ExperimentRecord, measure: str, by_problem: ByProblem, room
     return chapter
 
 
-def _table(problem: str, measure: str, rows: list[Row], baseline: str, room: Room) -> TextGrid:
+def _direction(by_problem: ByProblem) -> str:
+    minimised = [problem for problem, rows in by_problem.items() if not rows[0]["is_more_better"]]
+    if len(minimised) == len(by_problem):
+        return "Less is better."
+    return f"More is better, but less on {', '.join(minimised)}." if minimised else "More is better."
+
+
+def _table(problem: str, rows: list[Row], baseline: str, room: Room) -> TextGrid:
     shown = rows[: 2 * room.rows]
     columns = [
         Column(problem, [row["setting"] for row in shown], is_numeric=False),
@@ -119,7 +143,7 @@ def _table(problem: str, measure: str, rows: list[Row], baseline: str, room: Roo
     ]
     if room.is_page:
         columns += [Column(name, aligned([row[name] for row in shown])) for name in ("min", "median", "max")]
-    verdicts = ["baseline" if row["setting"] == baseline else _verdict(measure, row) for row in shown]
+    verdicts = ["baseline" if row["setting"] == baseline else _verdict(row) for row in shown]
     columns += [
         Column("p", [_p_value(row["p"]) for row in shown]),
         Column("A12", [MISSING if row["a12"] is None else f"{row['a12']:.2f}" for row in shown]),
@@ -134,11 +158,11 @@ def _p_value(p: Number) -> str:
     return f"<{LEAST_P}" if p < LEAST_P else f"{p:.3f}"
 
 
-def _verdict(measure: str, row: Row) -> str:
+def _verdict(row: Row) -> str:
     """Says how a setting did against the baseline."""
     if row["p"] is None:
         return ""
     if row["p"] >= SIGNIFICANT:
         return "level" if row["a12"] == NO_EFFECT else "unclear"
     gives_more = row["a12"] > NO_EFFECT
-    return "better" if gives_more == is_more_better(measure) else "worse"
+    return "better" if gives_more == row["is_more_better"] else "worse"

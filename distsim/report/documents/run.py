@@ -4,7 +4,7 @@ from pathlib import PurePath
 
 from distsim.measures import CVAR, MEAN, QUANTILE, VARIANCE, WITHIN_BUDGET
 from distsim.records import RunRecord, Section
-from distsim.report.chapters import budgets, explanation, frontier, holdings, investors, portfolio
+from distsim.report.chapters import budgets, explanation, frontier, holdings, investors, outputs, portfolio
 from distsim.report.chapters.comparison import comparison
 from distsim.report.chapters.provenance import repeating
 from distsim.report.chapters.recommendation import recommendation
@@ -24,6 +24,8 @@ TITLES = {
 FRONTIER_CHAPTERS = (
     frontier.frontier,
     frontier.infeasible_levels,
+    outputs.outputs,
+    outputs.output_limits,
     holdings.holdings,
     budgets.schedule,
     budgets.cost_risk,
@@ -31,6 +33,8 @@ FRONTIER_CHAPTERS = (
 PORTFOLIO_CHAPTERS = (
     portfolio.violations,
     holdings.holdings,
+    outputs.outputs,
+    outputs.output_limits,
     budgets.schedule,
     budgets.cost_risk,
     explanation.decisions,
@@ -41,8 +45,8 @@ PORTFOLIO_CHAPTERS = (
     portfolio.outcomes,
     portfolio.finalists,
 )
-# The sections of a record that those chapters show. Any other gets a plain chapter of its own.
-SHOWN_SECTIONS = ("items", "other_items", "trades", *explanation.SECTIONS)
+# The sections of a record that those chapters show, or draw. Any other gets a plain chapter of its own.
+SHOWN_SECTIONS = ("items", "other_items", "trades", "output_limits", "candidates", *explanation.SECTIONS)
 RISK_DRIVERS = ("risk_drivers", "risk_drivers_last", "risk_drivers_knee")
 
 
@@ -104,16 +108,19 @@ def _convergence(run: Reading) -> list[Chapter]:
     if not (rounds := int(record.counts.get("rounds", 0))):
         return []
     text = f"The method {record.method} ran {counted(rounds, 'round')} in {record.seconds.get('search', 0.0):,.2f} s."
+    if run.is_simulated:
+        text += " candidates.csv lists every portfolio that it had simulated."
     return [Chapter("convergence", "How the search converged", [text])]
 
 
 def _subtitle(run: Reading) -> str:
     record = run.record
+    status = "stopped by a failure" if record.counts.get("stopping_failures") else record.status
     source = record.settings.get("source")
     parts = [
         "/".join(PurePath(source).parts[-2:]) if source else "",
         f"{run.kind} model of {counted(len(record.items), run.noun)}",
-        f"{record.status} ({record.method})" if record.method else record.status,
+        f"{status} ({record.method})" if record.method else status,
         f"seed {record.seed}",
         f"{record.seconds.get('total', 0.0):,.1f}s",
     ]

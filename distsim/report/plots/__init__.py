@@ -8,6 +8,7 @@ from distsim.errors import InputError
 from distsim.records import RunRecord
 from distsim.report.document import Plot
 from distsim.report.plots import (
+    candidates,
     comparison,
     convergence,
     distribution,
@@ -20,7 +21,7 @@ from distsim.report.plots import (
 )
 from distsim.report.reading import Reading
 
-PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
+PLOTS: dict[str, Callable[..., Plot | None]] = {
     "holdings": holdings.holdings,
     "weights": holdings.weights,
     "budgets": holdings.budgets,
@@ -36,6 +37,7 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
     "comparison": comparison.comparison,
     "core_items": holdings.core_items,
     "convergence": convergence.convergence,
+    "output_limits": candidates.output_limits,
     "calibration": model_tables.calibration,
     "risk_drivers": model_tables.risk_drivers,
     "risk_drivers_last": partial(model_tables.risk_drivers, name="risk_drivers_last"),
@@ -45,6 +47,8 @@ PLOTS: dict[str, Callable[[Reading], Plot | None]] = {
 
 def plots_for(run: Reading, chapter: str) -> list[Plot]:
     """Draws the pictures of one chapter of the report. Most chapters have only the plot of their own name, if any."""
+    if chapter == "output_limits":
+        return candidates.all_output_limits(run)
     by_chapter = {
         "holdings": ["budgets"] if run.is_whole else ["weights", "budgets"],
         "schedule": ["gantt", "periods"],
@@ -56,10 +60,10 @@ def plots_for(run: Reading, chapter: str) -> list[Plot]:
     return [plot for plot in plots if plot is not None]
 
 
-def figure_of(record: RunRecord, name: str) -> Any:
+def figure_of(record: RunRecord, name: str, *choices: Any) -> Any:
     """Draws one plot as a Plotly figure, or raises InputError with the plots that this result does have."""
     run = Reading(record)
-    plot = PLOTS[name](run) if record.portfolios else None
+    plot = PLOTS[name](run, *choices) if record.portfolios else None
     if plot is None:
         others = [f"plot_{other}" for other, draw in PLOTS.items() if record.portfolios and draw(run) is not None]
         others = [method for method in others if hasattr(record, method)]

@@ -36,12 +36,13 @@ def distribution(run: Reading) -> Plot | None:
     best = run.first
     if not best.histogram:
         return None
-    bars = histogram_bars(best.histogram, partial(run.spoken, MEAN), is_bad=lambda value: value <= best.quantile)
+    bars = histogram_bars(best.histogram, partial(run.spoken, MEAN), is_bad=partial(_is_among_worst, run))
     bars["showlegend"] = False
     height = MARK_HEIGHT * max(best.histogram["shares"])
     lines = [_mark(run, name, height) for name in MARKS if figure(best, name) is not None]
-    caption = f"How often each {run.worth} came up in simulation. The worst {run.tail} of outcomes are shaded red."
-    x = value_axis(run, MEAN, f"portfolio {run.worth}")
+    each = f"value of {run.output}" if run.has_named_outputs else run.worth
+    caption = f"How often each {each} came up in simulation. The worst {run.tail} of outcomes are shaded red."
+    x = value_axis(run, MEAN, run.worth_title)
     y = axis("share of outcomes", tickformat="~%")
     return plot([bars, *lines], caption, x, y, bargap=0.05)
 
@@ -66,6 +67,10 @@ def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> Trace:
     tint = f"rgba({red}, {green}, {blue}, 0.15)"
     line = {"color": colour, "shape": "hvh"}
     return scatter(_middles(histogram), density, name=name, mode="lines", line=line, fill="tozeroy", fillcolor=tint)
+
+
+def _is_among_worst(run: Reading, value: float) -> bool:
+    return value >= run.first.quantile if run.is_minimised else value <= run.first.quantile
 
 
 def _middles(histogram: Histogram) -> list[float]:

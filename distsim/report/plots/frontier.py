@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.holdings import holdings_in_words
 from distsim.report.document import Plot, Row, spread_over
-from distsim.report.figures import describe, figure, held_out, is_exact, is_more_better, yearly
+from distsim.report.figures import figure, held_out, is_exact, yearly
 from distsim.report.numbers import Number, counted
 from distsim.report.plots.style import BLUE, ORANGE, RED, Axis, Trace, axis, hover, literal, plot, scatter, value_axis
 from distsim.report.reading import Reading
@@ -39,7 +39,7 @@ def frontier(run: Reading) -> Plot | None:
 def risk_and_mean(run: Reading, traces: list[Trace], caption: str) -> Plot:
     """Lays traces out on the frontier's axes. A figure that has a yearly form gets a second axis, opposite."""
     across, up = run.axes
-    safer = "higher" if is_more_better(run.objective) else "lower"
+    safer = "higher" if run.is_more_better(run.objective) else "lower"
     hint = "" if run.against else f" ({safer} is safer)"
     axes = {}
     layout = {}
@@ -81,13 +81,13 @@ def _marker_size(points: int) -> int:
 
 def _arrow_at_bend(run: Reading) -> Row:
     across, up = run.axes
-    worse_side = -describe(across).sign  # which is clear of the curve
+    worse_side = -run.describe(across).sign  # which is clear of the curve
     return {
         "text": f"{run.focus_name}, the bend",
         "x": figure(run.focus, across),
         "y": figure(run.focus, up),
         "ax": 50 * worse_side,
-        "ay": 40,
+        "ay": -40 if run.is_minimised and not run.is_more_better(up) else 40,
         "standoff": 5,
         "arrowcolor": ORANGE,
         "arrowhead": 2,

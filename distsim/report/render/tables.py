@@ -11,6 +11,16 @@ from distsim.files.exports import table_of
 from distsim.records import RunRecord, ScoredPortfolio, held_out_estimates
 
 HOLDINGS = pa.map_(pa.string(), pa.float64())
+CANDIDATES = pa.schema(
+    {
+        "candidate": pa.int64(),
+        "holdings": pa.string(),
+        "runs": pa.int64(),
+        "goal": pa.float64(),
+        "keeps_rules": pa.bool_(),
+        "error": pa.string(),
+    }
+)
 
 
 def portfolios_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
@@ -81,6 +91,15 @@ def explained_table(record: RunRecord, name: str) -> pa.Table:
     return table_of(rows)
 
 
+def candidates_table(record: RunRecord) -> pa.Table:
+    """Gives a row for each portfolio that a portfolio simulator was asked about. Other models have none."""
+    table = table_of(_section_rows(record, "candidates") or [])
+    if not table.num_rows:
+        return CANDIDATES.empty_table()
+    # Where nothing failed, the errors would have no type.
+    return table.set_column(table.column_names.index("error"), "error", table["error"].cast(pa.string()))
+
+
 def shortlist_table(record: RunRecord) -> pa.Table:
     """Gives the core and borderline items of a frontier, as an items table."""
     rows = _section_rows(record, "core_items")
@@ -105,4 +124,6 @@ def _figures(portfolio: ScoredPortfolio) -> dict[str, Any]:
             row["runs"] = entry
         else:
             row |= {f"{name}_simulated": entry["estimate"], f"{name}_low": entry["low"], f"{name}_high": entry["high"]}
+    for name, output in portfolio.outputs.items():
+        row |= {f"output_{name}_{part}": value for part, value in output.items()}
     return row

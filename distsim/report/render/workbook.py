@@ -17,6 +17,7 @@ from distsim.report.render.tables import budgets_table, names_in, portfolios_tab
 MOST_HOLDINGS = 50_000
 MOST_PORTFOLIOS = 2_000
 MOST_BUDGETS = 2_000
+MOST_CANDIDATES = 2_000
 
 
 def sheets_of(record: RunRecord) -> dict[str, Rows]:
@@ -35,6 +36,7 @@ def sheets_of(record: RunRecord) -> dict[str, Rows]:
     if (rival := record.comparison) is not None:
         sheets[rival.label.capitalize()] = rows_of(portfolios_table(rival.portfolios[:MOST_PORTFOLIOS]))
     tables = {"infeasible_levels": record.infeasible_levels} | {each.name: each.rows for each in record.sections}
+    tables["candidates"] = tables.get("candidates", [])[:MOST_CANDIDATES]
     return sheets | {name.replace("_", " ").capitalize(): _listed(rows) for name, rows in tables.items() if rows}
 
 
@@ -46,6 +48,8 @@ def _summary(record: RunRecord, portfolios_by_sheet: dict[str, int]) -> Rows:
         if count < len(record.portfolios):
             cut = f"{count:,} of the {len(record.portfolios):,} portfolios"
             lines.append(f"The sheet {sheet} has {cut}, evenly spaced; {sheet.lower()}.csv has all.")
+    if len(Reading(record).rows_of("candidates")) > MOST_CANDIDATES:
+        lines.append(f"The sheet Candidates has the first {MOST_CANDIDATES:,}; candidates.csv has all.")
     lines.append(f"To repeat the run: {repeat_command(record)}")
     return [(line,) for line in lines]
 

@@ -15,7 +15,7 @@ from distsim.engine.deadline import Deadline
 from distsim.engine.progress import ignore
 from distsim.engine.runtime import LocalRuntime
 from distsim.errors import DistsimError, InfeasibleError, InputError
-from distsim.hosting.calls import SimulatorError
+from distsim.hosting.calls import VALUE, SimulatorError
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.records import RunRecord, held_out_estimates
@@ -134,6 +134,11 @@ def _kept(record: RunRecord) -> dict[str, Any]:
         "method": record.method,
         "measure": record.objective,
     }
+    goal = record.settings["goal"]
+    if goal["output"] != VALUE:
+        answer["output"] = goal["output"]
+    if goal["minimise"]:
+        answer["minimise"] = True
     if record.command == "frontier":
         answer |= {"portfolios": len(record.portfolios), "front": front_points(record)}
     else:
