@@ -28,6 +28,9 @@ def simulate(holdings: dict[str, int], rng: np.random.Generator, minutes: dict[s
     arrivals = rng.uniform(0, 60 * HOURS, count)
     work = rng.exponential(list(minutes.values()), (count, len(minutes)))
 
+    if len(holdings) < len(minutes):  # a what-if may leave a station without machines, and holdings leave out zeros
+        return {"throughput": 0, "lead_time": 0, "turned_away": count}
+
     line = Line([holdings[station] for station in minutes])
     line.run([line.order(arrival, jobs) for arrival, jobs in zip(arrivals.tolist(), work.tolist(), strict=True)])
     return {

@@ -50,6 +50,11 @@ def limits_in_words(run: Reading, room: Room) -> str:
     return joined(sentences)
 
 
+def count_too_close(run: Reading) -> int:
+    """Counts the limits on outputs that seem to be met, but by less than simulation can show."""
+    return sum(not row["met"] and _is_on_the_right_side(row) for row in run.rows_of("output_limits"))
+
+
 def limited_columns(run: Reading, portfolios: Sequence[ScoredPortfolio]) -> list[Column]:
     """Gives the mean of each limited output, for a table of portfolios."""
     names = dict.fromkeys(limit["output"] for limit in stated_limits(run))

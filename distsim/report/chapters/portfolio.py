@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from distsim.measures import MEAN, MEASURES, PROBABILITY, Output
 from distsim.records import ScoredPortfolio
-from distsim.report.chapters.outputs import limited_columns
+from distsim.report.chapters.outputs import count_too_close, limited_columns
 from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, first_of, joined, some_of
 from distsim.report.figures import SD, TRADING_FIGURES, figure, interval, is_chance, is_exact
 from distsim.report.numbers import aligned, number
@@ -30,7 +30,8 @@ def violations(run: Reading, room: Room) -> Chapter | None:
     points = faults[: room.rows]
     if len(faults) > room.rows:
         points.append(f"and {len(faults) - room.rows:,} more")
-    return Chapter("violations", "Rules and limits broken", points=points)
+    title = "Rules and limits not shown to be kept" if count_too_close(run) else "Rules and limits broken"
+    return Chapter("violations", title, points=points)
 
 
 def outcomes(run: Reading, room: Room) -> Chapter | None:

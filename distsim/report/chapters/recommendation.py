@@ -13,7 +13,7 @@ from distsim.report.chapters.investor_sentences import (
     mean_in_words,
     trades_in_words,
 )
-from distsim.report.chapters.outputs import limits_in_words
+from distsim.report.chapters.outputs import count_too_close, limits_in_words
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
 from distsim.report.chapters.starts import start_in_words, start_name
 from distsim.report.document import Room, joined, some_of
@@ -79,6 +79,8 @@ def _choice(run: Reading, room: Room) -> list[str]:
     names = _holdings(run, run.first, room)
     advice = f"{_verb(run)} {count:,} of the {offered}"
     headline = f"{advice}: {names}."
+    if run.is_simulated and run.is_units and count == len(run.record.items):
+        headline = f"Choose {names}."  # only the numbers were in question
     if len(headline) <= LINE:
         return [headline]
     if not (run.is_coverage or run.is_fitted):
@@ -96,8 +98,11 @@ def _verb(run: Reading) -> str:
 
 def _verdict(run: Reading) -> str:
     subject = f"This portfolio of {counted(len(run.first.holdings), run.noun)}"
-    if faults := run.first.violations:
-        return f"{subject} is not allowed: it breaks {len(faults):,} of the rules and limits."
+    too_close = count_too_close(run)
+    if faults := max(len(run.first.violations) - too_close, 0):
+        return f"{subject} is not allowed: it breaks {faults:,} of the rules and limits."
+    if too_close:
+        return f"{subject} is not shown to meet every limit; more replications may settle that."
     return f"{subject} meets every rule and limit."
 
 

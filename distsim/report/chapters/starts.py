@@ -11,7 +11,9 @@ from distsim.report.reading import Reading, is_same_plan
 MOST_VIOLATIONS = 3
 
 
-def starts_chapter(run: Reading, room: Room) -> Chapter:
+def starts_chapter(run: Reading, room: Room) -> Chapter | None:
+    if not run.is_frontier and all(is_same_plan(each, run.focus) for each in run.starts):
+        return None
     shown = run.starts[: room.names]
     paragraphs = [_against_the_answer(run, at, room) for at in range(len(shown))]
     title = f"{'The starts' if len(run.starts) > 1 else start_name(run, 0).capitalize()} against {_answer(run)}"
@@ -33,7 +35,7 @@ def start_in_words(run: Reading) -> str:
     measure = "size" if run.is_coverage else run.objective
     theirs, ours = (run.spoken(measure, figure(each, measure)) for each in (start, run.focus))
     text = f"{name} has {run.a_phrase(measure)} of {theirs}, against {ours} for {_answer(run)}."
-    return f"{text} It does not keep all the rules and limits." if start.violations else text
+    return f"{text} {name} is not shown to keep every rule and limit." if start.violations else text
 
 
 def _answer(run: Reading) -> str:

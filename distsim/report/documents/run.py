@@ -109,7 +109,7 @@ def _convergence(run: Reading) -> list[Chapter]:
         return []
     text = f"The method {record.method} ran {counted(rounds, 'round')} in {record.seconds.get('search', 0.0):,.2f} s."
     if run.is_simulated:
-        text += " candidates.csv lists every portfolio that it had simulated."
+        text += " Every portfolio that it tried is in candidates.csv."
     return [Chapter("convergence", "How the search converged", [text])]
 
 

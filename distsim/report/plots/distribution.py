@@ -1,5 +1,6 @@
 """The simulated distribution of a portfolio's value, with its mean, quantile and CVaR."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -28,6 +29,7 @@ from distsim.report.reading import Reading
 
 # The figures that are drawn as upright lines, each with its colour and dash.
 MARKS = {CVAR: (RED, "dot"), QUANTILE: (RED, "dash"), MEAN: (BLUE, "solid"), "naive_mean": (ORANGE, "solid")}
+BINS_A_ROOT = 2  # the most bins, as a multiple of the root of the runs
 
 Histogram = dict[str, list[float]]
 
@@ -36,9 +38,10 @@ def distribution(run: Reading) -> Plot | None:
     best = run.first
     if not best.histogram:
         return None
-    bars = histogram_bars(best.histogram, partial(run.spoken, MEAN), is_bad=partial(_is_among_worst, run))
+    histogram = _histogram_of(best)
+    bars = histogram_bars(histogram, partial(run.spoken, MEAN), is_bad=partial(_is_among_worst, run))
     bars["showlegend"] = False
-    height = MARK_HEIGHT * max(best.histogram["shares"])
+    height = MARK_HEIGHT * max(histogram["shares"])
     lines = [_mark(run, name, height) for name in MARKS if figure(best, name) is not None]
     each = f"value of {run.output}" if run.has_named_outputs else run.worth
     caption = f"How often each {each} came up in simulation. The worst {run.tail} of outcomes are shaded red."
@@ -60,13 +63,28 @@ def histogram_bars(histogram: Histogram, write: Callable[[float], str], is_bad: 
 
 def outline(portfolio: ScoredPortfolio, name: str, colour: str) -> Trace:
     """Draws a histogram as a curve of density, so that two with different bins can be compared."""
-    histogram = portfolio.histogram
+    histogram = _histogram_of(portfolio)
     widths = [high - low for low, high in pairwise(histogram["edges"])]
     density = [share / width for share, width in zip(histogram["shares"], widths, strict=True)]
     red, green, blue = bytes.fromhex(colour.removeprefix("#"))
     tint = f"rgba({red}, {green}, {blue}, 0.15)"
     line = {"color": colour, "shape": "hvh"}
     return scatter(_middles(histogram), density, name=name, mode="lines", line=line, fill="tozeroy", fillcolor=tint)
+
+
+def _histogram_of(portfolio: ScoredPortfolio) -> Histogram:
+    """Joins neighbouring bins where a simulator had too few runs to fill them."""
+    histogram = portfolio.histogram
+    if not portfolio.outputs:
+        return histogram
+    edges = histogram["edges"]
+    shares = histogram["shares"]
+    step = math.ceil(len(shares) / (BINS_A_ROOT * math.sqrt(portfolio.simulated["runs"])))
+    firsts = range(0, len(shares), step)
+    return {
+        "edges": [*(edges[at] for at in firsts), edges[-1]],
+        "shares": [sum(shares[at : at + step]) for at in firsts],
+    }
 
 
 def _is_among_worst(run: Reading, value: float) -> bool:

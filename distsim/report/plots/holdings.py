@@ -157,7 +157,8 @@ def _membership(run: Reading) -> Plot | None:
     if len(names) < len(ranked):
         caption += f" These are {len(names)} of {len(ranked):,}, evenly spaced from the most held to the least."
     order = "size" if run.is_coverage else run.phrase(MEAN)
-    x = axis(f"portfolio number, by rising {order}", showgrid=False)
+    trend = "falling" if run.is_minimised and not run.against else "rising"
+    x = axis(f"portfolio number, by {trend} {order}", showgrid=False)
     if len(shown) <= MOST_NUMBERED_COLUMNS:
         x["dtick"] = 1
     return row_plot([trace], caption, x, [run.named(item) for item in names], row_height=17)
