@@ -59,6 +59,8 @@ def test_every_key_is_documented():
     for settings in (ds.Trading, ds.Schedule):
         page = (ROOT / f"docs/{settings.table}.md").read_text()
         assert [key for key in settings.model_fields if f"`{key}`" not in page] == []
+    simulators = (ROOT / "docs/models/simulators.md").read_text()
+    assert [key for key in ds.OutputLimit.model_fields if f"`{key}`" not in simulators] == []
     for kind in MODELS:
-        page = (ROOT / f"docs/models/{kind}.md").read_text()
+        page = (ROOT / "docs/models" / ("simulators.md" if kind == "simulator" else f"{kind}.md")).read_text()
         assert [key for key in inspect.signature(model_class(kind)).parameters if f"`{key}`" not in page] == []

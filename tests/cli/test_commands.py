@@ -1,43 +1,18 @@
 import json
 import os
 import re
-import shlex
-import shutil
 import subprocess
 import sys
-from typing import NamedTuple
 
 import pytest
 
 import distsim as ds
-from distsim.cli import main
 from distsim.cli.progress import PlainLines
 from distsim.engine.progress import COMPILING, Progress
 from distsim.report.chapters.provenance import repeat_command
 from tests.conftest import ROOT
 
 COMMANDS = ("solve", "frontier", "evaluate", "check", "new", "experiment", "calibrate", "report")
-
-
-class Ended(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-
-@pytest.fixture
-def distsim(capsys, tmp_path, monkeypatch, instances):
-    """Runs a command line in this process, in a folder that holds the example `pharma`."""
-    shutil.copytree(instances / "pharma", tmp_path / "pharma")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("DISTSIM_TRACEBACK", raising=False)
-
-    def run(line):
-        with pytest.raises(SystemExit) as ending:
-            main(shlex.split(line))
-        return Ended(ending.value.code, *capsys.readouterr())
-
-    return run
 
 
 def test_solve_prints_the_answer_and_keeps_progress_apart(distsim, tmp_path):

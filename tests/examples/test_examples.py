@@ -15,7 +15,9 @@ def test_every_kind_of_model_has_an_example():
 @pytest.mark.parametrize("kind", EXAMPLES)
 def test_a_tiny_example_has_a_solution(kind, size, tmp_path):
     write_example(kind, tmp_path, size, seed=size)
-    result = ds.solve(tmp_path, workers=0, deep_runs=200)
+    result = ds.solve(
+        tmp_path, workers=0, deep_runs=200, allow_code=True, replications=600 if kind == "simulator" else None
+    )
     assert len(result.items) == size
     assert result.best.holdings
 
@@ -23,7 +25,7 @@ def test_a_tiny_example_has_a_solution(kind, size, tmp_path):
 @pytest.mark.parametrize("kind", EXAMPLES)
 def test_a_large_example_is_read_without_a_warning_or_a_conflict(kind, tmp_path):
     names = write_example(kind, tmp_path, 300)
-    checked = ds.check(tmp_path)
+    checked = ds.check(tmp_path, allow_code=True)
     assert (checked.items, checked.warnings) == (300, [])
     assert checked.status != "infeasible"
     assert ("factors.csv" in names) == (kind == "moments")
@@ -36,7 +38,9 @@ def test_the_commented_keys_work_and_the_data_says_it_is_generated(kind, tmp_pat
     text, uncommented = re.subn(r"(?m)^# (\w+ = )", r"\1", file.read_text())
     file.write_text(text)
     assert uncommented >= 3
-    assert len(ds.load(file).rules.include) == 1
+    problem = ds.load(file, allow_code=True)
+    assert problem.search.time_limit == 60
+    assert problem.model.policy.skips if kind == "simulator" else len(problem.rules.include) == 1
     assert "generated" in text.splitlines()[0]
 
 

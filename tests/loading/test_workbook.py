@@ -8,10 +8,11 @@ import pytest
 
 import distsim as ds
 from distsim.cli import main
-from distsim.examples import EXAMPLES, write_example
+from distsim.examples import CODE_FILES, EXAMPLES, write_example
 from distsim.examples.workbook import notes
 from distsim.loading.keys import keys_of
 
+WORKBOOK_KINDS = [kind for kind in EXAMPLES if kind not in CODE_FILES]
 OFFICE = shutil.which("soffice") or shutil.which("libreoffice")
 
 
@@ -48,7 +49,7 @@ def plan(tmp_path):
     return edited
 
 
-@pytest.mark.parametrize("kind", EXAMPLES)
+@pytest.mark.parametrize("kind", WORKBOOK_KINDS)
 def test_a_workbook_is_the_problem_of_its_toml(kind, instances, tmp_path):
     assert write_example(kind, tmp_path / "plan.xlsx") == ["plan.xlsx"]
     problem = ds.load(tmp_path / "plan.xlsx")
@@ -56,7 +57,7 @@ def test_a_workbook_is_the_problem_of_its_toml(kind, instances, tmp_path):
     assert problem.notes.warnings == []
 
 
-@pytest.mark.parametrize("kind", EXAMPLES)
+@pytest.mark.parametrize("kind", WORKBOOK_KINDS)
 def test_every_note_is_of_a_key(kind):
     keys = {(key.table, key.name) for key in keys_of(kind)}
     every = notes()

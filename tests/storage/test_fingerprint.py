@@ -26,7 +26,8 @@ def differing(one, other):
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_cells_count_and_not_the_folder(kind, instances, tmp_path):
     shutil.copytree(instances / kind, tmp_path / kind)
-    assert differing(ds.load(instances / kind), ds.load(tmp_path / kind)) == []
+    load = partial(ds.load, allow_code=True)
+    assert differing(load(instances / kind), load(tmp_path / kind)) == []
     for file in (tmp_path / kind).glob("*.csv"):
         text = file.read_text()
         table = pd.read_csv(file)
@@ -37,7 +38,8 @@ def test_the_cells_count_and_not_the_folder(kind, instances, tmp_path):
         else:
             table.iloc[1, -1] += 0.001 if table.dtypes.iloc[-1].kind == "f" else 1
         table.to_csv(file, index=False)
-        assert len(differing(ds.load(instances / kind), ds.load(tmp_path / kind))) == 1, file.name
+        readers = 2 if kind == "simulator" else 1  # its own code reads the table too
+        assert len(differing(load(instances / kind), load(tmp_path / kind))) == readers, file.name
         file.write_text(text)
 
 
