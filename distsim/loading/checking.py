@@ -11,13 +11,15 @@ from distsim.files.tables import Notes
 from distsim.loading.problem_file import load
 from distsim.loading.starts import read_starts
 from distsim.measures import ALL_LIMIT_KEYS
+from distsim.problem.linear.max_mean import GLANCE, NODE_LIMIT, MaxMean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.problem.verify.cautions import cautions
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import FORMAT
-from distsim.reformulations.feasibility import highest_mean
+from distsim.reformulations.chain import in_linear_form
+from distsim.reformulations.feasibility import broken_by_commitments, highest_mean
 from distsim.report.chapters.provenance import keys_in_words
 from distsim.report.document import Chapter, Document, Room, grid_of
 from distsim.report.numbers import counted
@@ -28,6 +30,8 @@ from distsim.simulation.figures import exact_figures
 
 PREVIEW_ITEMS = 5
 WITNESSES = 50  # single projects that are tried as proof that a schedule's rules can be met
+FEW_ENTRIES = 200  # in the rules' rows; beyond this HiGHS gets fewer nodes,
+MANY_ENTRIES = 4_000  # and beyond this, for whole items, only a glance
 VERDICTS = {
     "feasible": "The files were read, and the problem has a solution.",
     "infeasible": "The files were read, but no portfolio can meet the rules.",
@@ -140,8 +144,7 @@ def _strategies(problem: Problem) -> dict[str, Method]:
 
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """Gives a status and findings. A portfolio that passes the final check of every run proves that one exists."""
-    best = highest_mean(problem)
-    witness = witness_of(problem, best.portfolio)
+    witness, best = witness_of(problem)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
 
@@ -158,16 +161,37 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
         findings.append(f"{_named(met, limits)} can be met too (proved)")
     if rest := [name for name in limits if name not in met]:
         doubt = f"only a search can tell whether {_named(rest, limits)} can be met"
-        return "unknown", [*findings, f"{doubt} as well" if met else doubt]
+        findings.append(f"{doubt} as well" if met else doubt)
+        if cause := broken_by_commitments(problem):
+            findings.append(f"budget_confidence seems out of reach: {cause}")
+        return "unknown", findings
     if problem.goal.output_limits:
         return "unknown", [*findings, "only a search can tell whether the limits on outputs can be met"]
     return "feasible", findings
 
 
-def witness_of(problem: Problem, likely: Portfolio | None) -> Portfolio | None:
-    """Gives a portfolio that keeps the rules: the `likely` one, or else one of a few that are easy to guess."""
+def witness_of(problem: Problem) -> tuple[Portfolio | None, MaxMean]:
+    """Gives a portfolio that keeps the rules, if one is easily found, and what is known of the highest mean."""
+    best = highest_mean(problem, _few_nodes(problem))
+    witness = _witness(problem, best)
+    if witness is None:
+        best = highest_mean(problem)
+        witness = _witness(problem, best)
+    return witness, best
+
+
+def _few_nodes(problem: Problem) -> int:
+    """A check needs only some portfolio, and a range for the highest mean. A larger program's nodes cost more."""
+    entries = sum(len(row.items) for row in in_linear_form(problem).constraints.rows)
+    if entries > MANY_ENTRIES and problem.constraints.whole:
+        return GLANCE
+    share = min(FEW_ENTRIES / max(entries, 1), 1.0) ** 2
+    return max(int(share * NODE_LIMIT), 1)
+
+
+def _witness(problem: Problem, best: MaxMean) -> Portfolio | None:
     everything = Portfolio.of(np.flatnonzero(~problem.constraints.banned), None)
-    candidates = [each for each in (likely, everything, *_small_portfolios(problem)) if each is not None]
+    candidates = [each for each in (best.portfolio, everything, *_small_portfolios(problem)) if each is not None]
     return next((each for each in candidates if not broken_rules(problem, each)), None)
 
 

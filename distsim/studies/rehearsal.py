@@ -15,7 +15,6 @@ from distsim.loading.starts import read_starts
 from distsim.models.simulator import PortfolioSimulator, UserModel
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_rules
-from distsim.reformulations.feasibility import highest_mean
 from distsim.report.numbers import counted, duration, number
 from distsim.search.strategy import Job
 from distsim.simulation.streams import call_seed
@@ -36,7 +35,7 @@ def rehearse(problem: Problem, report: Check) -> None:
     holdings = None
     if isinstance(model, PortfolioSimulator):
         allowed = (each for each in read_starts(problem, Notes()) if not broken_rules(problem, each))
-        portfolio = next(allowed, None) or witness_of(problem, highest_mean(problem).portfolio)
+        portfolio = next(allowed, None) or witness_of(problem)[0]
         if portfolio is None:
             report.warnings.append("the simulator was not tried, as no portfolio that keeps the rules is known yet")
             return

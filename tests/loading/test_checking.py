@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsim as ds
+from distsim.problem.linear.integer_program import IntegerProgram
 
 
 def assets(rules=None, goal=None):
@@ -42,4 +43,15 @@ def test_the_verdict_agrees_with_enumeration(seed, budget, min_mean, min_items):
     exists = any(each[:2] != [0, 1] and cost[each].sum() <= budget and mean[each].sum() >= min_mean for each in subsets)
     assert ds.check(ds.Problem(model, rules, ds.Goal(min_mean=min_mean))).status == (
         "feasible" if exists else "infeasible"
+    )
+
+
+def test_a_large_program_gets_only_a_glance(monkeypatch):
+    monkeypatch.setattr(IntegerProgram, "maximise", lambda *_: pytest.fail("HiGHS was given a full search"))
+    items = {"id": [f"P{at}" for at in range(360)], "mean": list(range(360)), "cost": [1] * 360}
+    schedule = ds.Schedule(budgets={"period": [1, 2, 3, 4], "cost": [1] * 4})
+    report = ds.check(ds.Problem(ds.Moments(items=items), schedule=schedule))
+    assert (report.status, report.findings[-1]) == (
+        "feasible",
+        f"the highest reachable mean is {356 + 357 + 358 + 359}",
     )

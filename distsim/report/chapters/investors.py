@@ -6,6 +6,7 @@ from distsim.report.document import Chapter, Column, Room, Row, TextGrid, column
 from distsim.report.figures import SD, figure, held_out, held_out_names
 from distsim.report.numbers import aligned, percent
 from distsim.report.reading import Reading
+from distsim.report.yearly import held_out_for_a_year
 
 MOST_VIOLATIONS = 3
 
@@ -19,7 +20,8 @@ def held_out_figures(run: Reading, room: Room) -> Chapter | None:
         entry = validation[name]
         values = [entry["estimate"], entry["low"], entry["high"], figure(run.first, name)]
         estimate, low, high, fitted = run.written(name, values)
-        rows.append([estimate, f"{low} to {high}", run.yearly_cell(name, entry["estimate"]), fitted])
+        year = run.yearly_cell(name, held_out_for_a_year(run, name, validation, run.first))
+        rows.append([estimate, f"{low} to {high}", year, fitted])
     labels = Column(f"a {run.period}", [run.label(name) for name in names], is_numeric=False)
     columns = columns_of(("held out", "95% interval", "held out, a year", "fitted"), rows)
     grid = TextGrid([labels, *(column for column in columns if any(column.cells))])
@@ -80,7 +82,8 @@ def _current_against_new(run: Reading, current: ScoredPortfolio) -> TextGrid:
 
     remarks = []
     if run.first.trading_cost:
-        remarks.append("The new portfolio's figures are net of the trading cost.")
+        relation = "include" if run.is_minimised else "are net of"
+        remarks.append(f"The new portfolio's figures {relation} the trading cost.")
     if current.violations:
         remarks.append(f"The current one breaks the rules: {'; '.join(current.violations[:MOST_VIOLATIONS])}.")
     return TextGrid([labels, *columns_of(("current", "new"), rows)], joined(remarks))

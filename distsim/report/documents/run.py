@@ -27,12 +27,14 @@ FRONTIER_CHAPTERS = (
     outputs.outputs,
     outputs.output_limits,
     holdings.holdings,
+    budgets.limits,
     budgets.schedule,
     budgets.cost_risk,
 )
 PORTFOLIO_CHAPTERS = (
     portfolio.violations,
     holdings.holdings,
+    budgets.limits,
     outputs.outputs,
     outputs.output_limits,
     budgets.schedule,
