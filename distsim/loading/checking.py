@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from distsim.errors import InfeasibleError
+from distsim.files.tables import Notes
 from distsim.loading.problem_file import load
+from distsim.loading.starts import read_starts
 from distsim.measures import ALL_LIMIT_KEYS
 from distsim.problem.linear.max_mean import GLANCE, NODE_LIMIT, MaxMean
 from distsim.problem.portfolio import Portfolio
@@ -54,6 +56,8 @@ class Check(Displayed):
     methods: dict[str, str] = field(default_factory=dict)  # for solve and for frontier
     trading: dict[str, Any] = field(default_factory=dict)
     schedule: dict[str, Any] = field(default_factory=dict)
+    simulator: dict[str, Any] = field(default_factory=dict)  # of a user's own: its `outputs`, its pace and its `budget`
+    rehearsal: list[str] = field(default_factory=list)  # the same in words
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "command": "check", **asdict(self)}
@@ -67,6 +71,8 @@ class Check(Displayed):
             Chapter("asked", "What is asked", points=self._asked()),
             Chapter("feasibility", "Can it be met?", points=self.findings),
         ]
+        if self.rehearsal:
+            chapters.append(Chapter("simulator", "The simulator", points=self.rehearsal))
         subtitle = ", ".join(filter(None, [self.source, f"{self.kind} model of {counted(self.items, 'item')}"]))
         return Document("Check of the problem", subtitle, [VERDICTS[self.status]], chapters, warnings=self.warnings)
 
@@ -97,6 +103,8 @@ def check(problem: Problem | str | Path) -> Check:
         warnings=[*problem.notes.warnings, *cautions(problem)],
         preview=_preview(problem),
     )
+    if problem.search.start:
+        report.understood.append(f"search.start gives {counted(len(read_starts(problem, Notes())), 'portfolio')}")
     if problem.trading and (trades := problem.rebalancing):
         given = {key: value for key, value in problem.trading.given().items() if key != "holdings"}
         report.trading = {"held": len(trades.portfolio.items), "wealth": trades.wealth, **given}
@@ -136,11 +144,7 @@ def _strategies(problem: Problem) -> dict[str, Method]:
 
 def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     """Gives a status and findings. A portfolio that passes the final check of every run proves that one exists."""
-    best = highest_mean(problem, _few_nodes(problem))
-    witness = _witness(problem, best)
-    if witness is None:
-        best = highest_mean(problem)
-        witness = _witness(problem, best)
+    witness, best = witness_of(problem)
     if witness is None:
         return "unknown", ["no conflict among the rules was found, but only a search can tell whether they can be met"]
 
@@ -161,7 +165,19 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
         if cause := broken_by_commitments(problem):
             findings.append(f"budget_confidence seems out of reach: {cause}")
         return "unknown", findings
+    if problem.goal.output_limits:
+        return "unknown", [*findings, "only a search can tell whether the limits on outputs can be met"]
     return "feasible", findings
+
+
+def witness_of(problem: Problem) -> tuple[Portfolio | None, MaxMean]:
+    """Gives a portfolio that keeps the rules, if one is easily found, and what is known of the highest mean."""
+    best = highest_mean(problem, _few_nodes(problem))
+    witness = _witness(problem, best)
+    if witness is None:
+        best = highest_mean(problem)
+        witness = _witness(problem, best)
+    return witness, best
 
 
 def _few_nodes(problem: Problem) -> int:
