@@ -27,7 +27,7 @@ class UserModel(Model):
 
     exact_moments = False
     choices: ClassVar = {"on_error": ON_ERROR}
-    code_keys: ClassVar[tuple[str, ...]] = ("simulate", "setup", "command")
+    code_keys: ClassVar[tuple[str, ...]] = ("simulate", "setup")
     keys_beside_the_answer = ("timeout", "retries", "on_error", "folder")
 
     _recipe: Recipe
@@ -118,10 +118,10 @@ class PortfolioSimulator(UserModel):
     """`simulate(holdings, rng, runs)` returns one value a run, or a mapping from output names to such values.
 
     `holdings` has the weight or the number of each item that is held, by id. The values need not add up over items.
+    In place of a function, `simulate` may be its name, as "plant.py:simulate", or a program as a list of arguments.
 
     - `each_run`: the function is `simulate(holdings, rng)`, and gives one replication.
     - `setup`: runs once in each process. What it returns is the function's last argument.
-    - `command`: an outside program with its arguments, in place of a function.
     - `files`: paths within the current folder, which are sent to every node.
     - `timeout`: the most seconds that a replication may take.
     - `retries`, `on_error`: a call that fails is tried again so often. Then "skip" leaves its candidate out, and
@@ -137,7 +137,7 @@ class PortfolioSimulator(UserModel):
 
     def __init__(
         self,
-        simulate: Callable[..., Any] | str | None = None,
+        simulate: Callable[..., Any] | str | Sequence[str],
         ids: Sequence[str] | int | None = None,
         *,
         items: TableLike | None = None,
@@ -145,7 +145,6 @@ class PortfolioSimulator(UserModel):
         block_runs: int = 25,
         each_run: bool = False,
         setup: Callable[[], Any] | str | None = None,
-        command: Sequence[str] | None = None,
         files: Sequence[str | Path] = (),
         timeout: float | None = None,
         retries: int = 1,
@@ -153,7 +152,8 @@ class PortfolioSimulator(UserModel):
         with_starts: bool = False,
     ) -> None:
         self._begin(ids, items, pilot_runs, block_runs)
-        self._recipe = recipe_of("simulate", simulate, command, setup, each_run, files, timeout)
+        function, command = (None, simulate) if isinstance(simulate, list | tuple) else (simulate, None)
+        self._recipe = recipe_of("simulate", function, command, setup, each_run, files, timeout)
         self._policy = policy_of(retries, on_error)
         self._gives_starts = flag_key("with_starts", with_starts)
         self.simulate = simulate

@@ -44,7 +44,7 @@ def test_a_non_linear_simulator_is_optimised_on_its_own_values():
     model = ds.PortfolioSimulator(diminishing, list("abcd"), block_runs=500)
     result = ds.solve(ds.Problem(model, ds.Rules(max_items=3, min_weight=0.02), ds.Goal("mean")), workers=0)
     assert result.best.holdings == pytest.approx({"a": 9 / 14, "b": 4 / 14, "c": 1 / 14}, abs=0.03)
-    assert result.counts["fast_tasks"] > 0
+    assert result.counts["fast_replications"] > 0
 
 
 def test_a_portfolio_simulator_finds_a_synergy_between_whole_items():
@@ -56,15 +56,6 @@ def test_a_portfolio_simulator_finds_a_synergy_between_whole_items():
     assert list(best.holdings) == ["1", "2", "5"]
 
 
-def test_a_slow_simulators_small_tasks_give_the_same_figures(monkeypatch):
-    problem = ds.Problem(ds.Simulator(crashing, 4))
-    quick = ds.evaluate(problem, {"1": 0.5, "3": 0.5}, workers=0)
-    monkeypatch.setattr("distsim.models.simulator.SLOW", 0.0)
-    slow = ds.evaluate(problem, {"1": 0.5, "3": 0.5}, workers=0)
-    assert slow.counts["deep_tasks"] > 100 * quick.counts["deep_tasks"]
-    assert slow.best.simulated == quick.best.simulated
-
-
 @pytest.mark.parametrize(
     ("simulate", "message"),
     [
@@ -74,9 +65,9 @@ def test_a_slow_simulators_small_tasks_give_the_same_figures(monkeypatch):
         (lambda rng, runs: "values", "returned a str"),
     ],
 )
-def test_a_faulty_simulator_is_reported_at_once(simulate, message):
+def test_a_faulty_simulator_is_reported_at_its_first_call(simulate, message):
     with pytest.raises(ds.DistsimError, match=message):
-        ds.Simulator(simulate, ["a", "b"])
+        ds.solve(ds.Problem(ds.Simulator(simulate, ["a", "b"])), workers=0)
 
 
 @pytest.mark.parametrize("table", [{"id": ["a", "b"], "cost": [1, 2]}, pd.DataFrame({"id": ["a", "b"]}), "items.csv"])

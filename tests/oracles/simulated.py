@@ -6,7 +6,6 @@ A case's `simulate(x, rng, runs)` takes a vector over its items. No search reads
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import combinations
 
 import numpy as np
 from scipy import sparse, stats
@@ -244,10 +243,6 @@ def ventures(seed=0, size=18, replications=40_000):
     every = (np.arange(1, 2**size)[:, None] >> np.arange(size) & 1).astype(float)
     best = truth(every[every @ cost <= budget]).max()
     return Case("whole", size, simulate, truth, best, replications, {"cost": (cost, budget)}, "cvar", 0.25)
-
-
-def subsets(size):
-    return (list(chosen) for count in range(size + 1) for chosen in combinations(range(size), count))
 
 
 FAMILIES = {each.__name__: each for each in (depots, modules, campaigns, shelves, desks, funds, plants, ventures)}

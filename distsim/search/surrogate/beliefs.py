@@ -66,10 +66,11 @@ class Beliefs:
         return slopes
 
     def runs_to_resolve(self, features: Floats, centre: Floats) -> float:
-        """Says at how many runs the noise of a typical difference is as large as the doubt about it."""
+        """Says at how many runs the noise of a typical difference is as large as that difference."""
         needed = []
         for model in (self.goal, *self.limits):
-            doubt = float(np.median(model.sd_of_differences(features, centre))) ** 2
+            expected = model.mean(features) - model.mean(centre[None])
+            signal = float(np.median(expected**2 + model.sd_of_differences(features, centre) ** 2))
             noise = float(np.median(model.noise_of_differences(features, centre)))
-            needed.append(noise / doubt if doubt else 0.0)
+            needed.append(noise / signal if signal else 0.0)
         return max(needed)

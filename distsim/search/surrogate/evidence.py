@@ -1,5 +1,7 @@
 """The notebook as one search sees it: its portfolios as points of a space, and its trials as figures of an aim."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
@@ -10,6 +12,7 @@ from distsim.search.surrogate.notebook import Notebook, Trial
 from distsim.search.surrogate.spaces.space import Space
 
 MOST_OF_ONE = 40  # trials of one portfolio in a fit: its latest
+MOST_OF_ANOTHER = 10  # of one that is only there to be compared with
 FAILED_QUANTILE = 0.1  # a trial that failed counts as one this poor, so that the search turns away from its like
 
 
@@ -45,16 +48,18 @@ class Evidence:
             gains = [[self._gain(trial, criterion) for criterion in self.aim.criteria] for trial in trials]
             self.gains = np.vstack([self.gains, gains])
 
-    def nearest(self, features: Floats, count: int, among: Bools | None = None, also: int | None = None) -> Ints:
-        """Gives the trials nearest to a point, the later ones first among equals, and those of the portfolio `also`."""
-        distances = ((self.features - features) ** 2).sum(axis=1)
-        if also is not None:
-            distances[also] = 0.0
+    def nearest(self, features: Floats, count: int, among: Bools | None, also: Sequence[int]) -> Ints:
+        """Gives the trials nearest to a point, the later ones first among equals, and some of the portfolios `also`."""
         trials = np.arange(len(self.runs))[::-1]
+        later_trials = _earlier_copies(self.numbers[trials])
+        is_wanted = np.isin(self.numbers[trials], also) & (later_trials < MOST_OF_ANOTHER)
+        is_open = later_trials < MOST_OF_ONE
         if among is not None:
-            trials = trials[among[trials] | (self.numbers[trials] == also)]
-        trials = trials[_earlier_copies(self.numbers[trials]) < MOST_OF_ONE]
-        return np.sort(trials[np.argsort(distances[self.numbers[trials]], kind="stable")[:count]])
+            is_open &= among[trials]
+        distances = ((self.features - features) ** 2).sum(axis=1)[self.numbers[trials]]
+        distances[is_wanted] = 0.0
+        places = np.flatnonzero(is_open | is_wanted)
+        return np.sort(trials[places[np.argsort(distances[places], kind="stable")[:count]]])
 
     def observations(self, trials: Ints, criterion: int) -> Observations:
         gains = self.gains[trials, criterion]

@@ -7,8 +7,8 @@ field is halved (Karnin, Koren and Somekh, 2013). The race ends early when it ha
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import cycle, islice
+
+from scipy.special import ndtr
 
 from distsim.problem.portfolio import Portfolio
 from distsim.search.surrogate.aim import Aim
@@ -19,9 +19,6 @@ from distsim.simulation.ranking import CLEAR, SURE
 FIRST_RUNS = 40  # the most in a first heat, unless the figures need more
 MOST_GROWTH = 4  # of the runs so far, in one heat
 FEWEST_RUNS = 4
-# When the field is halved, these pick in turn. Each takes the best that meets the limits by so many standard errors,
-# so that one with more room is left if those near a limit cannot be shown to meet it.
-LADDER = (0.0, 1.0, -1.0, 1.5, 0.5)
 
 
 @dataclass(eq=False)
@@ -49,6 +46,10 @@ class Contender:
     def is_sure(self) -> bool:
         return self.z_score >= SURE
 
+    def chance_of_being_sure(self, growth: float) -> float:
+        """With `growth` times its runs, its z-score will be about z √growth, give or take √(growth - 1)."""
+        return float(ndtr((self.z_score * math.sqrt(growth) - SURE) / math.sqrt(max(growth - 1, 1e-9))))
+
     def standing(self, least_z: float) -> tuple[float, float]:
         """Lower is better: first those that meet the limits by so much, and then the nearest to it."""
         return max(least_z - self.z_score, 0.0), -self.gain
@@ -72,7 +73,9 @@ def race(aim: Aim, portfolios: Sequence[Portfolio], desk: Desk, allowance: Allow
         if runs < 1 or not (finishers := _heat(running, runs, desk)):
             break
         runs_so_far += runs
-        running = _still_in(finishers, must_halve=runs == affordable and heats > 1)
+        places = math.ceil(len(finishers) / 2) if runs == affordable and heats > 1 else len(finishers)
+        runs_to_come = allowance.left / math.sqrt(2 * places)  # about so many for each of the last two
+        running = _still_in(finishers, places, growth=1 + runs_to_come / runs_so_far)
         behind = [*_in_order([each for each in finishers if each not in running]), *behind]
     usable = [each for each in (*_in_order(running), *behind) if not desk.notebook.has_failed(each.portfolio)]
     return sorted(usable, key=lambda each: not each.is_sure) if aim.limits else usable
@@ -101,18 +104,29 @@ def _in_order(contenders: list[Contender]) -> list[Contender]:
     return sorted(contenders, key=lambda each: each.standing(SURE))
 
 
-def _still_in(running: list[Contender], must_halve: bool) -> list[Contender]:
+def _still_in(running: list[Contender], places: int, growth: float) -> list[Contender]:
     """The best of those that surely meet the limits always stays, as the one to fall back on."""
     leader, *others = _in_order(running)
     others = [each for each in others if each.z_score > -CLEAR and not (leader.is_sure and each.trails(leader, CLEAR))]
-    if must_halve:
-        others = _picked_in_turn(others, math.ceil(len(running) / 2) - 1)
-    return [leader, *others]
+    if len(others) < places:
+        return [leader, *others]
+    worst = min(each.gain for each in running)
+    kept = [leader]
+    while len(kept) < places:
+        waiting = sorted((each for each in others if each not in kept), key=lambda each: each.standing(0.0))
+        kept.append(max(waiting, key=lambda each: _expected_win([*kept, each], worst, growth)))
+    return kept
 
 
-def _picked_in_turn(contenders: list[Contender], count: int) -> list[Contender]:
-    picked: list[Contender] = []
-    for least_z in islice(cycle(LADDER), min(count, len(contenders))):
-        waiting = [each for each in contenders if each not in picked]
-        picked.append(min(waiting, key=partial(Contender.standing, least_z=least_z)))
-    return picked
+def _expected_win(field: list[Contender], worst: float, growth: float) -> float:
+    """Gives the expected gain, above the worst, of the best contender that will be shown to meet the limits.
+
+    So a safer contender stays beside one that is near a limit. Without limits, any that trails adds nothing.
+    """
+    expected = 0.0
+    none_so_far = 1.0
+    for contender in sorted(field, key=lambda each: -each.gain):
+        chance = contender.chance_of_being_sure(growth)
+        expected += none_so_far * chance * (contender.gain - worst)
+        none_so_far *= 1 - chance
+    return expected

@@ -6,6 +6,7 @@ random numbers, which is how a region is compared with it.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -120,7 +121,7 @@ class SurrogateSearch:
         orders = [outlook.hoping(doubts, -margin).order for margin in (MARGINS if beliefs.limits else MARGINS[:1])]
         in_turn = numbers[np.array(orders).T.ravel()].tolist()
         places = count // 2
-        ranked = dict.fromkeys([*in_turn[:places], *state.champions[: -MOST_CHAMPIONS - 1 : -1], *in_turn[places:]])
+        ranked = dict.fromkeys([*in_turn[:places], *state.champions[:MOST_CHAMPIONS], *in_turn[places:]])
         portfolios = (self.desk.notebook.portfolios[number] for number in ranked if self.evidence.is_allowed[number])
         return self._unlike(filter(self.aim.admits, portfolios), count)
 
@@ -170,7 +171,7 @@ class SurrogateSearch:
     def _champions_for(self, region: Region) -> Floats:
         """A region that is to find its own way has none."""
         is_free = region.is_home or not (region.pins or region.is_fresh)
-        return self.evidence.points[self.state.champions[-MOST_CHAMPIONS:] if is_free else []]
+        return self.evidence.points[self.state.champions[:MOST_CHAMPIONS] if is_free else []]
 
     def _overlapping_batches(self, region: Region) -> int:
         """A lone region leaves the end of its batch running. Several regions overlap each other."""
@@ -201,8 +202,13 @@ class SurrogateSearch:
         centre = self.state.best if region.is_home else region.centre
         if centre is None or centre not in eligible:
             centre = self._best_observed(eligible)
-        among = evidence.regions == region.number if region.is_fresh else None
-        trials = evidence.nearest(evidence.features[centre], tuning.NEAREST, among, also=self.state.best)
+        rivals = [
+            each
+            for each in (self.state.best, *self.state.champions[: MOST_CHAMPIONS * region.is_home])
+            if each is not None
+        ]
+        among = (evidence.regions == region.number) | np.isin(evidence.numbers, rivals) if region.is_fresh else None
+        trials = evidence.nearest(evidence.features[centre], tuning.NEAREST, among, rivals)
 
         is_due = len(trials) < tuning.NEAREST // 2 or not region.turns % tuning.TURNS_BETWEEN_TUNINGS
         steps = tuning.TUNING_STEPS if is_due else 0
@@ -252,11 +258,18 @@ class SurrogateSearch:
         region.centre = leader
         has_lost_best = state.best is None or not self.evidence.is_allowed[state.best]
         if not region.is_home and (has_lost_best or self._clearly_beats(beliefs, leader, state.best)):
-            state.champions = [*state.champions, *([] if has_lost_best else [state.best])]
+            if state.best is not None:
+                merits = beliefs.merits(beliefs.outlook(self.evidence.features[[state.best, leader]]))
+                lead = max(float(merits[1] - merits[0]), 0.0)
+                state.deficits = [deficit + lead for deficit in state.deficits]
+                self._crown(state.best, lead)
             state.pinned = []
             region.is_home = True
             region.is_fresh = False
             region.pins = []
+        if not region.is_home and state.best is not None:
+            merits = beliefs.merits(beliefs.outlook(self.evidence.features[[state.best, leader]]))
+            region.deficit = float(merits[0] - merits[1])
         if region.is_home:
             state.best = leader
             state.best_gain = float(beliefs.goal.mean(self.evidence.features[[leader]])[0])
@@ -267,8 +280,16 @@ class SurrogateSearch:
         outlook = beliefs.outlook(features)
         doubts = beliefs.doubts(features, features[1])
         lowered = outlook._replace(gains=outlook.gains - tuning.CLEAR_GAIN * doubts.gains)
-        own, others = lowered.shortfalls
-        return bool(own < others or (own == others and lowered.gains[0] > lowered.gains[1]))
+        own, others = beliefs.merits(lowered)
+        return bool(own > others)
+
+    def _crown(self, number: int, deficit: float) -> None:
+        """Adds a champion that trails the best by so much. They are kept in order."""
+        state = self.state
+        if number not in state.champions:
+            place = bisect(state.deficits, deficit)
+            state.champions = [*state.champions[:place], number, *state.champions[place:]]
+            state.deficits = [*state.deficits[:place], deficit, *state.deficits[place:]]
 
     def _successor(self, region: Region, rng: np.random.Generator) -> Region | None:
         """Gives the region that is to take this one's place, if its time has come."""
@@ -278,7 +299,11 @@ class SurrogateSearch:
         patience = patience_for(self.space.items)
         if region.is_home and is_polishing:
             return None
-        if not is_polishing and region.stalled < (max(patience // 2, 2) if region.pins else patience):
+        if (
+            not is_polishing
+            and not self._has_come_back(region)
+            and region.stalled < (max(patience // 2, 2) if region.pins else patience)
+        ):
             return None
         if region.pins and not is_polishing:
             region.pins = []
@@ -287,7 +312,7 @@ class SurrogateSearch:
 
         successor = Region(self.desk.new_number(), region.runs, kernels=region.kernels)
         if not region.is_home:
-            state.champions = [*state.champions, region.centre]
+            self._crown(region.centre, region.deficit)
         if is_polishing:
             return replace(successor, centre=state.best)
         pins = self.space.shake(rng, self.evidence.points[state.best], state.pinned)
@@ -295,6 +320,13 @@ class SurrogateSearch:
             return replace(successor, is_home=False, is_fresh=True, runs=self.effort.usual_runs)
         state.pinned = [*state.pinned, *(item for item, _ in pins)]
         return replace(successor, is_home=False, pins=pins)
+
+    def _has_come_back(self, region: Region) -> bool:
+        """Whether a region has stalled beside a portfolio at which another settled, and so has nothing to add."""
+        if region.is_home or region.pins or not region.stalled or self.space.is_continuous:
+            return False
+        settled = self.evidence.points[[self.state.best, *self.state.champions]]
+        return bool(((settled != self.evidence.points[region.centre]).sum(axis=1) <= 2).any())
 
     def _share_left(self) -> float:
         shares = [

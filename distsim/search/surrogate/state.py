@@ -17,6 +17,7 @@ class Region:
     pins: list[tuple[int, bool]] = field(default_factory=list)  # a shake: items that it must hold, or must not
     stalled: int = 0  # turns without a gain
     turns: int = 0
+    deficit: float = 0.0  # by how much its centre trails the best
     kernels: list[list[float]] = field(default_factory=list)  # the parameters of each criterion's model
     pending: list[Batch] = field(default_factory=list)
 
@@ -27,7 +28,8 @@ class SearchState:
     rounds: int = 0
     best: int | None = None
     best_gain: float | None = None  # as the model has it
-    champions: list[int] = field(default_factory=list)  # the centres at which regions have settled
+    champions: list[int] = field(default_factory=list)  # the centres at which regions have settled, best first
+    deficits: list[float] = field(default_factory=list)  # by how much each of those trails the best
     pinned: list[int] = field(default_factory=list)  # the items that have been shaken since the best changed
     candidates: int = 0
     idle_turns: int = 0

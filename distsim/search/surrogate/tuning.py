@@ -15,7 +15,7 @@ MOST_CANDIDATES = 6_000
 FIRST_CANDIDATES = 150  # a small problem has at most so many, and these for each item
 CANDIDATES_AN_ITEM = 80
 FEWEST_CANDIDATES = 300  # however noisy the differences are
-NOISE_TO_SIGNAL = 1.0  # the variance of a difference's noise, over what the model does not know of that difference
+NOISE_TO_SIGNAL = 0.4  # the variance of a difference's noise, over the expected square of that difference
 TAIL_RUNS = 8  # that a candidate has in the tail which its figure measures
 SPREAD_RUNS = 24  # for any other figure but a mean
 
@@ -37,7 +37,7 @@ LEAST_PATIENCE = 4  # turns without a gain, after which a region has settled
 ITEMS_A_TURN_OF_PATIENCE = 25
 MOST_PATIENCE = 10
 CLEAR_GAIN = 0.5  # standard deviations of the difference
-RESTART_CHANCE = 0.25  # that the next region starts afresh, and not from a shake of the best
+RESTART_CHANCE = 0.4  # that the next region starts afresh, and not from a shake of the best
 POLISHING_SHARE = 0.12  # of the search's replications: the last ones stay near the best
 IDLE_TURNS = 6  # without a portfolio that is new, after which nothing is left to try
 

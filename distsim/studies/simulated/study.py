@@ -37,6 +37,7 @@ from distsim.studies.study import Advanced, Sitting, Stage, Step
 Answer = TypeVar("Answer")
 
 RACE_SHARE = 0.15  # of each search's replications
+RACE_SHARE_OF_WEIGHTS = 0.05  # among which the model tells more than a race can
 REPORT_SHARE = 0.06  # of the budget, for the fresh runs
 REPORT_SHARE_UNDER_LIMITS = 0.12  # they then also have to confirm the limits
 MOST_FOR_REPORT = 0.9  # however many deep_runs are asked for,
@@ -143,11 +144,12 @@ class SimulatedStudy(ProblemStudy):
         state = self.state
         desk = self.desk
         whole = desk.share(fraction)
+        race_share = RACE_SHARE if aim.limits or aim.problem.constraints.is_integral else RACE_SHARE_OF_WEIGHTS
         if state.span is None:
-            state.span = whole.began, whole.end - int(RACE_SHARE * (whole.end - whole.began)), whole.end
+            state.span = whole.began, whole.end - int(race_share * (whole.end - whole.began)), whole.end
             state.search = state.search.for_another_aim(len(aim.criteria)) if self._legs > 1 else state.search
         began, search_end, whole.end = state.span
-        allowance = Share(desk, began, search_end, fraction * (1 - RACE_SHARE))
+        allowance = Share(desk, began, search_end, fraction * (1 - race_share))
         search = self.search = SurrogateSearch(aim, desk, allowance, state.search, starts, self.is_screened)
         if desk.lab.deadline.is_set and not desk.lab.pace.is_known:
             yield from self.doing(

@@ -7,6 +7,7 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats
 from distsim.problem.trading import UNTRADED, Rebalancing
 
+ROUNDING = 1e-13
 SMALLEST_TRADE = 1e-3  # a smaller change is no trade worth making
 
 
@@ -55,3 +56,7 @@ class TradeLimits:
         for side in (changes.clip(0), changes.clip(None, 0)):
             points = points - side * (too_much / np.maximum(np.abs(side).sum(axis=1, keepdims=True), 1e-300)).clip(0, 1)
         return points
+
+    def without_rounding(self, points: Floats) -> Floats:
+        """Puts what is all but untraded back to its very weight."""
+        return np.where(np.abs(points - self.current) < ROUNDING, self.current, points)

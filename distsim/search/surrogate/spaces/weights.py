@@ -71,6 +71,7 @@ class WeightSpace(Space):
             if not len(broken):
                 break
             points[broken] = self._projected(points[broken], excess[broken], lows[broken], highs[broken])
+        points = self.trades.without_rounding(points)
         return points[self.allows(points)]
 
     # Steps
