@@ -38,4 +38,3 @@ class SimulatorFile(PortfolioSimulator):
         self._recipe = recipe_of("function", function, command, setup, each_run, files, timeout, Path(folder))
         self._policy = policy_of(retries, on_error)
         self._gives_starts = flag_key("with_starts", with_starts)
-        self.simulate = function

@@ -47,6 +47,7 @@ class Aim:
         if level is not None:
             self.limits.append(replace(self.criterion(MEAN), least=self.side * level, name=f"the level {level:.6g}"))
         self.criteria = [self.objective, *self.limits]
+        self.leasts: Floats = np.array([limit.least for limit in self.limits], dtype=float)
         self.fewest_runs = max(each.fewest_runs for each in self.criteria)
         self._is_admitted: dict[bytes, bool] = {}
 

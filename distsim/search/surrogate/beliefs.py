@@ -34,13 +34,14 @@ class Outlook(NamedTuple):
 
 
 class Beliefs:
-    """`leasts` are the gains that the limits ask for, with the margins that a race will need to confirm them."""
+    """`leasts` are the gains that the limits ask for, and `margins` what a race will need on top to confirm them."""
 
-    def __init__(self, goal: GaussianProcess, limits: list[GaussianProcess], leasts: Floats) -> None:
+    def __init__(self, goal: GaussianProcess, limits: list[GaussianProcess], leasts: Floats, margins: Floats) -> None:
         self.goal = goal
         self.limits = limits
-        self.leasts = leasts
+        self.leasts = leasts + margins
         self._spreads = np.array([each.spread or 1.0 for each in limits])
+        self.margins_in_spreads = (margins / self._spreads)[:, None]
 
     def outlook(self, features: Floats) -> Outlook:
         means = np.array([each.mean(features) for each in self.limits]).reshape(len(self.limits), len(features))

@@ -30,8 +30,10 @@ class Effort(NamedTuple):
         usual = max(int(share / min(most, growth * tuning.USUAL_CANDIDATES)), least)
         most_runs = max(int(share / min(most / 2, tuning.FEWEST_CANDIDATES)), 2 * usual)
         batch = int(np.clip(math.sqrt(share / usual) / 1.5, tuning.SMALLEST_BATCH, tuning.BATCH))
-        if settings.width or settings.iterations:
-            batch = tuning.BATCH if settings.iterations is None else max(settings.iterations, 2)
+        if settings.iterations:
+            batch = max(settings.iterations, 2)
+        elif regions > 1 and settings.width:
+            batch = tuning.WIDE_BATCH
         return cls(batch, int(most * regions), least, usual, most_runs)
 
     def batch_for(self, runs: int) -> int:

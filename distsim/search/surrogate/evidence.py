@@ -61,6 +61,16 @@ class Evidence:
         places = np.flatnonzero(is_open | is_wanted)
         return np.sort(trials[places[np.argsort(distances[places], kind="stable")[:count]]])
 
+    def best_observed(self, numbers: Ints) -> int:
+        """Picks one of these portfolios by its average figures, where there is no model yet."""
+        gains = np.nan_to_num(self.gains)
+        totals = np.array([np.bincount(self.numbers, self.runs * each) for each in gains.T])
+        of_goal, *of_limits = (totals / np.bincount(self.numbers, self.runs))[:, numbers]
+        shortfalls = np.zeros(len(numbers))
+        for means, least, spread in zip(of_limits, self.aim.leasts, gains.std(axis=0)[1:], strict=True):
+            shortfalls += np.maximum(least - means, 0.0) / (spread or 1.0)
+        return int(numbers[np.lexsort((-of_goal, shortfalls))[0]])
+
     def observations(self, trials: Ints, criterion: int) -> Observations:
         gains = self.gains[trials, criterion]
         has_failed = np.isnan(gains)

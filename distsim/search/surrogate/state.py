@@ -1,8 +1,10 @@
 """What a surrogate search remembers between its turns, besides the notebook. A checkpoint holds it."""
 
+from bisect import bisect
 from dataclasses import dataclass, field, replace
 
 from distsim.search.surrogate.notebook import Batch
+from distsim.search.surrogate.tuning import CHAMPIONS
 
 
 @dataclass
@@ -21,6 +23,11 @@ class Region:
     kernels: list[list[float]] = field(default_factory=list)  # the parameters of each criterion's model
     pending: list[Batch] = field(default_factory=list)
 
+    @property
+    def has_overlap(self) -> bool:
+        """Whether its last batch was parted, so that the end of it may go on running."""
+        return len(self.pending) > 1 and self.pending[-1].block == self.pending[-2].block
+
 
 @dataclass
 class SearchState:
@@ -36,6 +43,17 @@ class SearchState:
     # What a new region starts with, from an earlier search of the same command.
     runs: int = 0
     kernels: list[list[float]] = field(default_factory=list)
+
+    @property
+    def first_champions(self) -> list[int]:
+        return self.champions[:CHAMPIONS]
+
+    def crown(self, number: int, deficit: float) -> None:
+        """Adds a champion that trails the best by so much."""
+        if number not in self.champions:
+            place = bisect(self.deficits, deficit)
+            self.champions = [*self.champions[:place], number, *self.champions[place:]]
+            self.deficits = [*self.deficits[:place], deficit, *self.deficits[place:]]
 
     def snapshot(self) -> "SearchState":
         """Lists other than that of the regions are never changed in place, so copies may share them."""

@@ -2,6 +2,7 @@
 
 # A region's batch: the candidates that it simulates on one block of common random numbers.
 BATCH = 16
+WIDE_BATCH = 20  # for each BATCH cores of a width
 LARGEST_BATCH = 40  # where candidates need few runs
 SMALLEST_BATCH = 4
 OVERLAP = 0.25  # of a lone region's batch, which is still running while it chooses the next
@@ -22,10 +23,12 @@ SPREAD_RUNS = 24  # for any other figure but a mean
 # The model.
 NEAREST = 400  # observations that it is fitted to
 TURNS_BETWEEN_TUNINGS = 5  # once there are many observations
+FIRST_TUNING_STEPS = 25
 TUNING_STEPS = 6  # of L-BFGS, which starts where the last tuning ended
 
 # Screening: a beam search on the model, from the region's leaders.
 DEPTH = 3
+LEADERS = 48  # whose covariance steers steps among weights
 PARENTS = 4
 NEIGHBOURS = 160  # of each parent
 KEPT = 80  # at each depth, by their mean
@@ -39,6 +42,7 @@ MOST_PATIENCE = 10
 CLEAR_GAIN = 0.5  # standard deviations of the difference
 RESTART_CHANCE = 0.4  # that the next region starts afresh, and not from a shake of the best
 POLISHING_SHARE = 0.12  # of the search's replications: the last ones stay near the best
+CHAMPIONS = 4  # the best portfolios at which other regions settled, which stay in view
 IDLE_TURNS = 6  # without a portfolio that is new, after which nothing is left to try
 
 # The race.

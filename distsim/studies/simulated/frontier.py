@@ -108,14 +108,14 @@ class SimulatedFrontier(_Frontier):
             )
             safest = yield from self.winner_for(self.aim)
             if richest and safest:
-                means = (
-                    float(self.aim.values(self.desk.notebook.runs_of(each.portfolio), NET).mean())
-                    for each in (safest, richest)
-                )
-                levels = np.linspace(*means, self.reported_portfolios)[1:-1].tolist()
+                ends = self._mean_of(safest), self._mean_of(richest)
+                levels = np.linspace(*ends, self.reported_portfolios)[1:-1].tolist()
         for level in dict.fromkeys(levels):
             yield from self.winner_for(Aim(self.problem, level))
         return [*self.winners, *self.given_rivals()]
+
+    def _mean_of(self, finalist: Finalist) -> float:
+        return float(self.aim.values(self.desk.notebook.runs_of(finalist.portfolio), NET).mean())
 
     def record_of(self, finalists: list[Finalist]) -> RunRecord:
         side = self.aim.side

@@ -24,7 +24,7 @@ from distsim.search.surrogate.notebook import Trial
 from distsim.search.surrogate.racing import race
 from distsim.search.surrogate.search import SurrogateSearch
 from distsim.search.surrogate.state import SearchState
-from distsim.search.surrogate.tuning import CONTENDERS, USUAL_BUDGET
+from distsim.search.surrogate.tuning import USUAL_BUDGET
 from distsim.storage.checkpoints import SavedState, as_type
 from distsim.storage.journal import LONGEST_SEARCH, MAIN_SEARCH
 from distsim.studies.labs import account_for, open_lab, progress_of
@@ -159,7 +159,7 @@ class SimulatedStudy(ProblemStudy):
             yield from self.doing(stage, lambda: self._round(search))
 
         def finish() -> None:
-            contenders = search.contenders(CONTENDERS)
+            contenders = search.contenders()
             state.finished_legs = [*state.finished_legs, placed(race(aim, contenders, desk, whole), desk.notebook)]
             state.span = None
 
@@ -301,7 +301,7 @@ class SimulatedStudy(ProblemStudy):
 
     def leading(self) -> list[Finalist]:
         """Gives the leaders of the search that is under way."""
-        return [Finalist(each) for each in self.search.contenders(CONTENDERS)] if self.search else []
+        return [Finalist(each) for each in self.search.contenders()] if self.search else []
 
     def hasty_record(self, sitting: Sitting) -> RunRecord:
         """Asks no more of the simulator."""
