@@ -96,8 +96,7 @@ def new(
     seed: Annotated[int, Option(metavar="N", help="Another seed generates other data.")] = 0,
 ) -> None:
     """Write a complete, commented example to edit."""
-    import shlex
-
+    from distsim.core.shell import command_line
     from distsim.examples import write_example
 
     names = write_example(kind, folder, size, seed)
@@ -110,7 +109,7 @@ def new(
         problem = folder / "problem.toml"
         out = folder / "out"
     print(f"Wrote {written}. The data is generated; replace it with your own.")
-    print(f"Next: distsim solve {shlex.quote(str(problem))} --out {shlex.quote(str(out))}")
+    print("Next:", command_line(["distsim", "solve", str(problem), "--out", str(out)]))
 
 
 def report(

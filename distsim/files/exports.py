@@ -39,13 +39,17 @@ def table_of(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
 
 
 def csv_writer(table: pa.Table, line_end: str = "\r\n") -> Writer:
-    """Gives a writer that puts an apostrophe before any text that a spreadsheet would run as a formula."""
+    """Gives a writer that puts an apostrophe before any text that a spreadsheet would run as a formula.
+
+    Excel reads UTF-8 only after a byte-order mark. A file of plain ASCII needs none, and so has none.
+    """
 
     def write(file: BinaryIO) -> None:
-        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+        lines = io.StringIO(newline="")
         rows = ([_guarded(cell) for cell in row] for row in rows_of(table))
-        csv.writer(text, lineterminator=line_end).writerows(rows)
-        text.detach()
+        csv.writer(lines, lineterminator=line_end).writerows(rows)
+        text = lines.getvalue()
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
     return write
 

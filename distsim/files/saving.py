@@ -31,6 +31,8 @@ def write_together(folder: Path, writers: Mapping[str, Writer], result: Any = No
                 write(file)
                 file.flush()
                 os.fsync(file.fileno())
+        for name in drafts:
+            _check_replaceable(folder / name)
         for name, draft in drafts.items():
             draft.replace(folder / name)
     except OSError as error:
@@ -41,6 +43,18 @@ def write_together(folder: Path, writers: Mapping[str, Writer], result: Any = No
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def _check_replaceable(path: Path) -> None:
+    """Windows refuses to move a file that a program such as Excel has open, even to its own name."""
+    if path.is_dir():
+        raise OSError("it is a folder")
+    try:
+        path.replace(path)
+    except FileNotFoundError:
+        pass
+    except PermissionError as error:
+        raise OSError(f"{error.strerror}; if another program has it open, close it there and try again") from None
 
 
 def text_writer(text: str) -> Writer:

@@ -1,10 +1,10 @@
 """How to repeat a run: the command, the settings and the versions."""
 
 import json
-import shlex
 from hashlib import sha256
 from typing import Any
 
+from distsim.core.shell import command_line
 from distsim.errors import listing
 from distsim.problem.search import Search
 from distsim.records import RunRecord
@@ -99,7 +99,7 @@ def _shell_command(record: RunRecord, keys: dict[str, Any]) -> str:
         words += ["--points", str(settings["points"])]
     if settings.get("against"):
         words += ["--against", settings["against"]]
-    return shlex.join([*words, *search_overrides(settings, keys), "--seed", str(record.seed)])
+    return command_line([*words, *search_overrides(settings, keys), "--seed", str(record.seed)])
 
 
 def _chosen_search_keys(settings: dict[str, Any]) -> dict[str, Any]:

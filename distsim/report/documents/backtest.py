@@ -1,8 +1,7 @@
 """The document of a backtest."""
 
-import shlex
-
 from distsim.analysis.track_record import BacktestRecord
+from distsim.core.shell import command_line
 from distsim.measures import MEAN, MEASURES, Scale
 from distsim.report.chapters.provenance import search_overrides
 from distsim.report.document import (
@@ -136,4 +135,4 @@ def _command(record: BacktestRecord) -> str:
     if not settings.get("source"):
         return f"ds.backtest(problem, window={record.window}, every={record.every}, seed={record.seed})"
     words = ["distsim", "backtest", settings["source"], "--window", str(record.window), "--every", str(record.every)]
-    return shlex.join([*words, *search_overrides(settings), "--seed", str(record.seed)])
+    return command_line([*words, *search_overrides(settings), "--seed", str(record.seed)])

@@ -3,10 +3,10 @@
 A measure goes by the name of its column here. Its label and meaning would need one goal, and each run has its own.
 """
 
-import shlex
 from collections import defaultdict
 
 from distsim.analysis.run_comparison import ExperimentRecord
+from distsim.core.shell import command_line
 from distsim.report.chapters.provenance import versions_in_words
 from distsim.report.document import Chapter, Column, Document, Room, Row, TextGrid, first_of, joined, notes_chapter
 from distsim.report.figures import OTHER_FIGURES, is_more_better
@@ -55,7 +55,7 @@ def _subtitle(record: ExperimentRecord) -> str:
 def _repeating(record: ExperimentRecord) -> Chapter:
     versions = versions_in_words(record.versions)
     text = f"With the same inputs and versions ({versions}), every figure but the times repeats."
-    command = shlex.join(["distsim", "experiment", record.source]) if record.source else ""
+    command = command_line(["distsim", "experiment", record.source]) if record.source else ""
     return Chapter("repeat", "How to repeat this experiment", [text], command=command)
 
 
