@@ -1,10 +1,11 @@
 """The one call of a cone solver: ECOS, or cvxpy's own Clarabel on platforms for which ECOS has no wheel."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any
 
+from distsim.problem.linear.interruptible import interruptibly
 from distsim.problem.linear.quiet import quiet_solver
 
 ECOS_INTERRUPTED = -4  # ECOS catches Ctrl-C itself, and ends with this flag
@@ -39,7 +40,8 @@ def solve_program(program: Any, solver: str, options: dict[str, Any]) -> bool:
         with warnings.catch_warnings(), quiet_solver():
             warnings.simplefilter("ignore")  # the status says what the warnings would
             data, chain, inverse = program.get_problem_data(solver, solver_opts=options)
-            raw = chain.solve_via_data(program, data, warm_start=False, verbose=False, solver_opts=dict(options))
+            solve = partial(chain.solve_via_data, program, data, False, False, dict(options))  # cold, and not verbose
+            raw = interruptibly(solve) if solver == "SCIPY" else solve()
             if solver.startswith("ECOS") and raw["info"]["exitFlag"] == ECOS_INTERRUPTED:
                 raise KeyboardInterrupt
             if solver == "SCIPY" and raw["status"] == SCIPY_OTHER and raw["x"] is not None:

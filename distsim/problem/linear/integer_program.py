@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from distsim.core.arrays import Bools, Floats, Ints, typical_size
 from distsim.problem.linear.constraints import Constraints
+from distsim.problem.linear.interruptible import interruptibly
 from distsim.problem.linear.quiet import quiet_solver
 from distsim.problem.linear.rows import Row, inequalities_of
 
@@ -135,15 +137,17 @@ class IntegerProgram:
         unit = float(np.clip(OUTLIER * typical_size(costs), LEAST_SCALE * largest, largest) or 1.0) / OBJECTIVE_SIZE
         if cutoff is not None:
             options = options | {"objective_bound": -cutoff / unit}
+        solve = partial(
+            milp,
+            costs / unit,
+            constraints=LinearConstraint(self.matrix, self.low, self.high),
+            integrality=self.integral,
+            bounds=Bounds(self.least, self.most),
+            options={"mip_rel_gap": 0.0, **options},
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy says so of those that it passes on
-            found = milp(
-                costs / unit,
-                constraints=LinearConstraint(self.matrix, self.low, self.high),
-                integrality=self.integral,
-                bounds=Bounds(self.least, self.most),
-                options={"mip_rel_gap": 0.0, **options},
-            )
+            found = interruptibly(solve)
         bound = math.inf if found.mip_dual_bound is None else -float(found.mip_dual_bound) * unit
         # SciPy gives a model that HiGHS cannot read the same status as an infeasible one.
         is_infeasible = found.status == INFEASIBLE and "infeasible" in found.message.lower()

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -10,7 +11,14 @@ STANDARD_OUTPUT = 1
 
 @contextmanager
 def quiet_solver() -> Iterator[None]:
-    """SciPy's HiGHS prints a debugging line from C++ now and then, whatever its options say."""
+    """SciPy's HiGHS prints a debugging line from C++ now and then, whatever its options say.
+
+    Standard output belongs to the whole process, so only the main thread may take it away. Solves on other threads
+    would lose what the program prints meanwhile, and put back each other's null device.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
     try:
         saved = os.dup(STANDARD_OUTPUT)
     except OSError:  # there is no standard output to protect
