@@ -43,7 +43,9 @@ class RayBench:
                 if reply.fault and reply.fault.cause.startswith(UNLOADABLE):
                     self.close()
                     cause = reply.fault.cause.removeprefix(f"{UNLOADABLE}: ")
-                    raise UnsendableError(f"a worker cannot load the simulator: {cause}; install that on every node")
+                    is_missing = cause.startswith(("ModuleNotFoundError", "ImportError"))
+                    advice = "install that on every node" if is_missing else "workers = 0 runs without any"
+                    raise UnsendableError(f"a worker cannot load the simulator: {cause}; {advice}")
 
     def room(self, backlog: Backlog) -> int:
         if backlog.seconds_a_call:

@@ -6,6 +6,7 @@ import pickle
 import sys
 import uuid
 from collections import OrderedDict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ from ray.exceptions import RayTaskError
 
 from distsim.engine.runtime import UnsendableError
 from distsim.errors import DistsimError
-from distsim.hosting.sending import dumps_with_modules
+from distsim.hosting.sending import dumps
 
 SHARED_BYTES = 16_000_000  # larger arrays stay in the object store, read-only, and one copy serves a whole node
 KEPT_OPEN = 2  # a job and its nominal twin
@@ -43,12 +44,7 @@ class ObjectHandle:
         if self.key not in _opened:
             packed, large, folders = ray.get(self.reference)
             sys.path += [folder for folder in folders if folder not in sys.path]
-            try:
-                _opened[self.key] = pickle.loads(packed, buffers=large)
-            except ImportError as error:
-                raise UnsendableError(
-                    f"a worker cannot load the problem: {error}; install that on every node"
-                ) from None
+            _opened[self.key] = unpack_with_code(packed, large)
             while len(_opened) > KEPT_OPEN:
                 _opened.popitem(last=False)
         _opened.move_to_end(self.key)
@@ -74,17 +70,28 @@ def pack_with_code(value: Any, large: list[np.ndarray] | None = None) -> bytes:
         return False
 
     with suppress(Exception):
-        return dumps_with_modules(value, cloudpickle, keeps_in_band)
+        return dumps(value, cloudpickle, keeps_in_band, with_modules=True)
     # A module that holds a lock or an open file, say, has to be imported by the worker instead.
     if large:
         large.clear()
     try:
-        return cloudpickle.dumps(value, protocol=5, buffer_callback=keeps_in_band)
+        return dumps(value, cloudpickle, keeps_in_band, with_modules=False)
     except Exception as error:
         raise UnsendableError(f"the problem cannot be sent to workers: {error}") from None
 
 
 unpack = pickle.loads
+
+
+def unpack_with_code(packed: bytes, large: Sequence[np.ndarray] = ()) -> Any:
+    """Unpacks on a worker what `pack_with_code` made."""
+    try:
+        return pickle.loads(packed, buffers=large)
+    except ImportError as error:
+        raise UnsendableError(f"a worker cannot load the problem: {error}; install that on every node") from None
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise UnsendableError(f"a worker cannot load the problem: {cause}; workers = 0 runs without any") from None
 
 
 def reply(reference: Any) -> Any:

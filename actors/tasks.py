@@ -14,7 +14,7 @@ from ray.exceptions import RayError
 
 from actors.dispatch import Dispatcher, SlotsLost
 from actors.nodes import longest_wait
-from actors.serialization import ObjectHandle, pack_with_code, reply, unpack
+from actors.serialization import ObjectHandle, pack_with_code, reply, unpack, unpack_with_code
 from distsim.engine.deadline import OutOfTime
 from distsim.engine.runtime import NoWorkersError
 from distsim.engine.threads import keep_to_one_thread
@@ -31,7 +31,7 @@ LEAST_WAIT_SECONDS = 30.0  # for a process to start on a CPU that is free
 def _apply(handle: ObjectHandle, work: bytes) -> tuple[bytes, float]:
     keep_to_one_thread()
     shared = handle.open()
-    function, arguments = unpack(work)
+    function, arguments = unpack_with_code(work)
     began = time.perf_counter()
     answers = [function(shared, argument) for argument in arguments]
     return pack_with_code(answers), time.perf_counter() - began

@@ -44,13 +44,27 @@ class AutoStart(Standby):
         rest = work[done:]
         if not rest or (done and deadline.has_passed):
             return
-        here = partial(LocalRuntime().as_finished, function, rest, deadline)
-        for at, answer in self.on_workers(lambda: self.remote.as_finished(function, rest, deadline), here):
+        for at, answer in self._there_or_else_here(function, rest, deadline):
             yield done + at, answer
 
     def warm_tasks(self, warm: Callable[[], None]) -> None:
         if not self.is_automatic:
             self.on_workers(lambda: self.remote.warm_tasks(warm))
+
+    def _there_or_else_here(
+        self, function: Callable[[Any, Any], Any], work: Work, deadline: Deadline
+    ) -> Iterator[tuple[int, Any]]:
+        """A worker may turn out unable to load a piece after others have answered. The rest are then run here."""
+        unanswered = set(range(len(work)))
+        if self.obstacle is None:
+            with self.noting_obstacle():
+                for at, answer in self.remote.as_finished(function, work, deadline):
+                    unanswered.remove(at)
+                    yield at, answer
+                return
+        left = sorted(unanswered)
+        for at, answer in LocalRuntime().as_finished(function, [work[at] for at in left], deadline):
+            yield left[at], answer
 
     def _first_here(
         self, run: Callable[[int], Any], count: int, deadline: Deadline = NEVER, may_be_brief: bool = False

@@ -1,6 +1,7 @@
 """Workers that may not have been started, and the judgement of whether starting them will pay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from distsim.engine.runtime import LocalRuntime, NoWorkersError, Runtime
@@ -64,14 +65,20 @@ class Standby:
     def on_workers(self, there: Callable[[], Any], here: Callable[[], Any] | None = None) -> Any:
         """Calls `there`, or, if optional workers cannot be had, any `here` instead."""
         if self.obstacle is None:
-            try:
+            with self.noting_obstacle():
                 return there()
-            except NoWorkersError as error:
-                if not self.is_optional:
-                    raise
-                self.obstacle = str(error)
-                self.is_starting = False
         return None if here is None else here()
+
+    @contextmanager
+    def noting_obstacle(self) -> Iterator[None]:
+        """Leaves the block without an error if optional workers cannot be had, and keeps the reason."""
+        try:
+            yield
+        except NoWorkersError as error:
+            if not self.is_optional:
+                raise
+            self.obstacle = str(error)
+            self.is_starting = False
 
     def usage(self) -> dict[str, int]:
         used = self._remote if self._remote and not self.obstacle else LocalRuntime()

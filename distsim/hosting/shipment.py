@@ -12,7 +12,7 @@ from typing import NamedTuple
 import cloudpickle
 
 from distsim.hosting.recipe import Recipe, file_of
-from distsim.hosting.sending import dumps_with_modules
+from distsim.hosting.sending import dumps
 
 
 class File(NamedTuple):
@@ -102,9 +102,9 @@ def _pickles(recipe: Recipe) -> tuple[bytes, ...]:
     """A module that holds a lock or an open file, say, has to be imported by the other process instead."""
     by_value: tuple[bytes, ...] = ()
     with suppress(Exception):
-        by_value = (dumps_with_modules(recipe, cloudpickle),)
+        by_value = (dumps(recipe, cloudpickle, with_modules=True),)
     try:
-        by_name = cloudpickle.dumps(recipe)
+        by_name = dumps(recipe, cloudpickle, with_modules=False)
     except Exception:
         if not by_value:
             raise
