@@ -52,7 +52,7 @@ class Autoscaling:
     def __init__(self, count_cpus: Callable[[], int]) -> None:
         self.count_cpus = count_cpus
         self.request = SteppedRequest()
-        self._sent = 0
+        self._sent: int | None = 0
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="autoscaling", daemon=True)
@@ -60,7 +60,8 @@ class Autoscaling:
 
     def want(self, cpus: int) -> None:
         self.request.wanted = cpus
-        self._update()
+        if not self._closing.is_set():
+            self._update()
 
     def close(self) -> None:
         """A request stands until it is replaced, and would keep idle nodes costing money."""
@@ -81,5 +82,6 @@ class Autoscaling:
         from ray.autoscaler.sdk import request_resources
 
         if cpus != self._sent:
+            self._sent = None  # in case an interruption comes before the answer
             request_resources(num_cpus=cpus)
             self._sent = cpus

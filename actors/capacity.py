@@ -16,7 +16,7 @@ class Capacity:
         self.nodes: set[str] = set()  # on which units have run
         self.replaced = 0
         self.warnings: list[str] = []
-        self.autoscaling = Autoscaling(cluster_cpus) if can_grow() else None
+        self.autoscaling = Autoscaling(cluster_cpus) if can_grow() and not pool.reservation else None
         self._peak = 0
         self._watch = CpuWatch()
 
@@ -51,6 +51,8 @@ class Capacity:
         return {"workers": self._peak, "nodes": nodes, "replaced_actors": self.replaced} | wanted
 
     def stop_work(self) -> None:
+        """Withdraws the request first, since whoever sent SIGTERM may kill the run before it has concluded."""
+        self.close()
         self.pool.stop_work()
 
     def close(self) -> None:

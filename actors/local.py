@@ -7,19 +7,18 @@ import logging
 import os
 import secrets
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
-from pathlib import Path
-from subprocess import DEVNULL, PIPE
 from typing import Any
 
 import psutil
 
+from actors.import_path import job_config
 from actors.patching import do_nothing, replaced
+from actors.watchdog import watchdog
 from distsim.engine.runtime import NoWorkersError
 from distsim.engine.threads import environment
 
@@ -51,12 +50,13 @@ def local_ray(cpus: int, monitors: bool = False) -> Iterator[None]:
                 num_cpus=cpus,
                 num_gpus=0,
                 resources={"TPU": 0},
+                job_config=job_config(),
                 _temp_dir=folder,
                 # Nothing reads the metrics or the task events, and they cost a little on every call.
                 _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
                 **QUIET,
             )
-            with _watchdog(folder):
+            with watchdog(folder, _agents(folder)):
                 yield
         finally:
             ray.shutdown(wait_for_processes=True)
@@ -120,19 +120,6 @@ def as_a_guest() -> Iterator[None]:
         replaced(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
     ):
         yield
-
-
-@contextmanager
-def _watchdog(folder: str) -> Iterator[None]:
-    if os.name != "posix":
-        yield
-        return
-    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("watchdog.py")), folder, *_agents(folder)]
-    with subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, start_new_session=True) as watchdog:
-        try:
-            yield
-        finally:
-            watchdog.kill()
 
 
 def _agents(folder: str) -> Iterator[str]:

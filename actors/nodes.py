@@ -6,6 +6,7 @@ import time
 
 import ray
 
+from actors.watchdog import RAY_WAS_LOST
 from distsim.engine.runtime import NoWorkersError
 from distsim.errors import InputError
 
@@ -14,7 +15,10 @@ WAIT_SECONDS = 600.0
 
 
 def cpus_by_node() -> dict[str, int]:
-    return {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]}
+    living = [node for node in ray.nodes() if node["Alive"]]
+    if not living:
+        raise NoWorkersError(RAY_WAS_LOST)
+    return {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in living}
 
 
 def cluster_cpus() -> int:

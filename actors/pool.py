@@ -15,6 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from actors.cache import Shard
 from actors.coordinator import CoordinatorActor
 from actors.nodes import cpus_by_node
+from actors.reservation import Reservation
 from actors.worker import Worker
 
 WORKERS_A_SHARD = 8
@@ -35,11 +36,12 @@ class ActorPool:
     """A coordinator on the head, cache shards, and a worker for each CPU of the cluster, up to `most`.
 
     A brief pool serves one call on this machine. Every process takes a second of CPU to start, so it has only those
-    that the call needs.
+    that the call needs. With a `reservation`, it keeps to the CPUs of that placement group.
     """
 
-    def __init__(self, most: int | None, is_brief: bool = False) -> None:
+    def __init__(self, most: int | None, is_brief: bool = False, reservation: Reservation | None = None) -> None:
         self.most = most
+        self.reservation = reservation
         self.is_brief = is_brief
         self.needs_coordinator = self.needs_workers = not is_brief
         self.cpus: dict[str, int] = {}  # by living node
@@ -59,17 +61,24 @@ class ActorPool:
     def size(self) -> int:
         return min(self.total_cpus, self.most or self.total_cpus)
 
+    def cpus_at_hand(self) -> dict[str, int]:
+        """Asks Ray for the CPUs that the pool may use, by living node."""
+        living = cpus_by_node()
+        if self.reservation is None:
+            return living
+        return {node: cpus for node, cpus in self.reservation.cpus.items() if node in living}
+
     def refresh(self) -> int:
         """Replaces who is missing, and takes on nodes that have joined. Counts the workers lost with their nodes."""
         if time.monotonic() - self._looked_at >= LOOK_SECONDS:
-            self.cpus = cpus_by_node()
+            self.cpus = self.cpus_at_hand()
             self._looked_at = time.monotonic()
         for name in (lost := [name for name, member in self.workers.items() if member.node not in self.cpus]):
             self.drop(name)
         while self.needs_workers and len(self.workers) < self.size:
             self._add_worker()
         if self.needs_coordinator and self.coordinator is None:
-            self.coordinator = _Coordinator.options(resources={HEAD: 0.001}).remote()
+            self.coordinator = self._new_coordinator()
         while len(self.shards) < max(len(self.workers) // WORKERS_A_SHARD, 0 if self.is_brief else 1):
             self.shards.append(_Shard.remote())
         return len(lost)
@@ -96,6 +105,11 @@ class ActorPool:
             self.stop_work()
             while self.shards:
                 ray.kill(self.shards.pop())
+
+    def _new_coordinator(self) -> Any:
+        if self.reservation:
+            return _Coordinator.options(scheduling_strategy=self.reservation.strategy).remote()
+        return _Coordinator.options(resources={HEAD: 0.001}).remote()
 
     def _add_worker(self) -> None:
         taken = Counter(member.node for member in self.workers.values())

@@ -8,7 +8,9 @@ from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, ClassVar
 
+from actors.import_path import job_config
 from actors.local import QUIET, as_a_guest, local_ray
+from actors.watchdog import watchdog
 from distsim.engine.cores import cores
 from distsim.engine.progress import Listener, Progress
 from distsim.engine.runtime import NoWorkersError, Purpose, ray_is_running
@@ -17,6 +19,7 @@ from distsim.errors import DistsimError, InputError
 
 if TYPE_CHECKING:
     from actors.pool import ActorPool
+    from actors.reservation import Reservation
     from actors.runtime import RayRuntime
 
 MOST_WORKERS_A_CORE = 4
@@ -43,6 +46,7 @@ class Session:
         self._purpose = None if self.address or ray_is_running() else purpose
         self.turn = threading.RLock()  # the actors serve one call at a time
         self._workers = workers
+        self._reservation = _within_callers_ray() if ray_is_running() else None
         self._pool: Future[ActorPool] = Future()
         self._closing = threading.Event()
         self._thread = threading.Thread(
@@ -57,10 +61,8 @@ class Session:
     @property
     def cores(self) -> int:
         """How many cores it may use now."""
-        self.wait()
-        from actors.nodes import cluster_cpus
-
-        return self._workers or cluster_cpus()
+        pool = self.wait()
+        return self._workers or sum(pool.cpus_at_hand().values())
 
     def wait(self) -> "ActorPool":
         while not wait([self._pool], timeout=0.5).done:
@@ -98,7 +100,7 @@ class Session:
             with connection:
                 from actors.pool import ActorPool
 
-                pool = ActorPool(self._workers, is_brief=self._purpose is not None)
+                pool = ActorPool(self._workers, is_brief=self._purpose is not None, reservation=self._reservation)
                 pool.needs_workers |= self._purpose == "search"
                 pool.needs_coordinator |= self._purpose in ("search", "simulation")
                 try:
@@ -116,6 +118,20 @@ class Session:
                 self._pool.set_exception(failure)
 
 
+def _within_callers_ray() -> "Reservation | None":
+    """Refuses a connection that cannot carry a run, and gives any placement group to which it has to keep."""
+    from ray.util.client import ray as client
+
+    from actors.reservation import callers_reservation
+
+    if client.is_connected():
+        raise NoWorkersError(
+            "distsim cannot use workers through Ray Client (ray://); "
+            "run it on a node of the cluster, as `ray job submit` does, or use workers = 0"
+        )
+    return callers_reservation()
+
+
 @contextmanager
 def _joined(address: str, origin: str) -> Iterator[None]:
     named = f"{origin} = '{address}'"
@@ -125,11 +141,12 @@ def _joined(address: str, origin: str) -> Iterator[None]:
         import ray
     with as_a_guest():
         try:
-            ray.init(address=address, **QUIET)
+            ray.init(address=address, job_config=job_config(), **QUIET)
         except ConnectionError as error:
             raise InputError(f"{named}: no running Ray cluster could be joined: {error}") from None
         try:
-            yield
+            with watchdog():
+                yield
         finally:
             ray.shutdown()
 

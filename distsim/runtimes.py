@@ -131,8 +131,13 @@ def _sessions() -> Any:
     """Imports `actors.session`, unless a module of the user's would take its place, here or on Ray's workers."""
     rivals = (PathFinder.find_spec("actors", folders) for folders in ([str(Path.cwd())], sys.path))
     for origin in (spec.origin for spec in rivals if spec and spec.origin):
-        if Path(origin).resolve().parents[1] != Path(__file__).resolve().parents[1]:
+        if not _is_distsims_own(Path(origin)):
             raise UnsendableError(
                 f"{origin} hides distsim's own package 'actors', which workers need; rename it, or use workers = 0"
             )
     return import_module("actors.session")
+
+
+def _is_distsims_own(origin: Path) -> bool:
+    """Whether this `actors` is a package beside distsim: the one that is installed, or that of a clone."""
+    return origin.stem == "__init__" and (origin.parents[1] / "distsim").is_dir()
