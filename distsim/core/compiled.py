@@ -10,7 +10,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 
 from distsim.core.kernel_cache import KernelCache
 
@@ -39,7 +38,7 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """Compile a `kernel` that only other kernels may call. It gets no entry for Python, which saves compiling one."""
-    return _compile(function, no_cpython_wrapper=True, cache=False)
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inner_vector_kernel(function: Function) -> Function:
@@ -47,7 +46,7 @@ def inner_vector_kernel(function: Function) -> Function:
 
     Its last bits can differ between freshly compiled and cached code, so no weight or reported figure may come from it.
     """
-    return _compile(function, no_cpython_wrapper=True, cache=False, fastmath=REORDERED)
+    return _compile(function, no_cpython_wrapper=True, fastmath=REORDERED)
 
 
 def inline_kernel(function: Function) -> Function:
@@ -59,25 +58,12 @@ def inline_kernel(function: Function) -> Function:
 
 
 @contextmanager
-def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if anything in the block has to be compiled rather than loaded."""
-
-    class Listener(event.Listener):
-        has_announced = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.has_announced:
-                self.has_announced = True
-                announce()
-                gc.set_threshold(RARE_COLLECTIONS)
-
-        def on_end(self, _: Any) -> None:
-            pass
-
+def collecting_rarely() -> Iterator[None]:
+    """Spares the compiler most of Python's garbage collections in the block."""
     thresholds = gc.get_threshold()
+    gc.set_threshold(RARE_COLLECTIONS)
     try:
-        with event.install_listener("numba:compile", Listener()):
-            yield
+        yield
     finally:
         gc.set_threshold(*thresholds)
 

@@ -38,6 +38,9 @@ class KernelCache(NullCache):
         self.root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("distsim") / "kernels")
         self.folder = self.root / stamp
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        return os.path.exists(self._path(signature, context.codegen()))
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             saved = self._path(signature, context.codegen()).read_bytes()

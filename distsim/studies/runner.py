@@ -6,9 +6,9 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import Any, Generic, cast
 
-from distsim.core.compiled import announcing_compilation
+from distsim.engine.compiling.watching import watching_compilation
 from distsim.engine.deadline import Deadline, OutOfTime, working_seconds
-from distsim.engine.progress import COMPILING, Progress
+from distsim.engine.progress import Progress
 from distsim.engine.threads import one_thread
 from distsim.storage.journal import Key
 from distsim.studies.interruption import is_interruption
@@ -24,7 +24,7 @@ class Runner(Generic[Record]):
 
     def run(self) -> Record:
         """Gives the study's record. After Ctrl-C that is the record of what it had done."""
-        with one_thread(), announcing_compilation(lambda: self.sitting.tell(COMPILING)):
+        with one_thread(), watching_compilation(self.sitting.tell):
             try:
                 return self.finish()
             except BaseException as error:
