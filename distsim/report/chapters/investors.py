@@ -82,7 +82,8 @@ def _current_against_new(run: Reading, current: ScoredPortfolio) -> TextGrid:
 
     remarks = []
     if run.first.trading_cost:
-        remarks.append("The new portfolio's figures are net of the trading cost.")
+        relation = "include" if run.is_minimised else "are net of"
+        remarks.append(f"The new portfolio's figures {relation} the trading cost.")
     if current.violations:
         remarks.append(f"The current one breaks the rules: {'; '.join(current.violations[:MOST_VIOLATIONS])}.")
     return TextGrid([labels, *columns_of(("current", "new"), rows)], joined(remarks))
