@@ -120,16 +120,20 @@ class Session:
 
 def _within_callers_ray() -> "Reservation | None":
     """Refuses a connection that cannot carry a run, and gives any placement group to which it has to keep."""
-    from ray.util.client import ray as client
-
     from actors.reservation import callers_reservation
 
-    if client.is_connected():
+    if _is_client():
         raise NoWorkersError(
             "distsim cannot use workers through Ray Client (ray://); "
             "run it on a node of the cluster, as `ray job submit` does, or use workers = 0"
         )
     return callers_reservation()
+
+
+def _is_client() -> bool:
+    from ray.util.client import ray as client
+
+    return bool(client.is_connected())
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Notices that a kernel has to be compiled, shows that as progress, and shares a large one among the cores."""
 
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -53,15 +52,14 @@ class _Watcher(event.Listener):
         processes = min(cores(), sum(part.size for part in parts) // SIZE_PER_PROCESS)
         if processes < 2:
             return
-        began = time.perf_counter()
         shown = -1
 
         def show(done: int) -> None:
             nonlocal shown
             if done > shown:
                 shown = done
-                seconds = time.perf_counter() - began
-                self.tell(Progress(COMPILING.stage, "", done, seconds, total=len(parts) + 1, noun="kernels"))
+                # The count is in words alone, so that a listener that stops after some rounds does not stop here.
+                self.tell(Progress(COMPILING.stage, f"{COMPILING.message} ({done} of {len(parts) + 1} kernels)"))
 
         compile_together(parts, min(processes - 1, MOST_ASSISTANTS), kernel._cache.root, show)
         show(len(parts))
