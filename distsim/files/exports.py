@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
@@ -41,7 +42,8 @@ def table_of(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
 def csv_writer(table: pa.Table, line_end: str = "\r\n") -> Writer:
     """Gives a writer that puts an apostrophe before any text that a spreadsheet would run as a formula.
 
-    Excel reads UTF-8 only after a byte-order mark. A file of plain ASCII needs none, and so has none.
+    Excel reads UTF-8 only after a byte-order mark, which other readers may take for part of the first header. So a
+    file has one only on Windows, and only if it is not plain ASCII.
     """
 
     def write(file: BinaryIO) -> None:
@@ -49,7 +51,8 @@ def csv_writer(table: pa.Table, line_end: str = "\r\n") -> Writer:
         rows = ([_guarded(cell) for cell in row] for row in rows_of(table))
         csv.writer(lines, lineterminator=line_end).writerows(rows)
         text = lines.getvalue()
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+        is_marked = sys.platform == "win32" and not text.isascii()
+        file.write(text.encode("utf-8-sig" if is_marked else "utf-8", "backslashreplace"))
 
     return write
 

@@ -4,6 +4,7 @@ import codecs
 import errno
 import io
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
@@ -19,7 +20,10 @@ def as_csv(ids):
     return file.getvalue()
 
 
-def test_only_a_csv_that_excel_would_garble_has_a_byte_order_mark(tmp_path):
+def test_only_a_csv_that_excel_would_garble_has_a_byte_order_mark(tmp_path, monkeypatch):
+    monkeypatch.setattr("distsim.files.exports.sys", SimpleNamespace(platform="linux"))
+    assert as_csv(["Zürich"]).startswith(b"id,")
+    monkeypatch.setattr("distsim.files.exports.sys", SimpleNamespace(platform="win32"))
     assert as_csv(["Bern"]) == b"id,mean,sd\r\nBern,1,1\r\n"
     marked = as_csv(["Bern", "Zürich"])
     assert marked.startswith(codecs.BOM_UTF8 + b"id,")
