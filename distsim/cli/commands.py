@@ -116,8 +116,7 @@ def new(
     seed: Annotated[int, Option(metavar="N", help="Another seed generates other data.")] = 0,
 ) -> None:
     """Write a complete, commented example to edit."""
-    import shlex
-
+    from distsim.core.shell import command_line
     from distsim.examples import CODE_FILES, write_example
 
     names = write_example(kind, folder, size, seed)
@@ -133,7 +132,7 @@ def new(
     command = ["distsim", "solve", str(problem), "--out", str(out)]
     if kind in CODE_FILES:
         command.append("--allow-code")
-    print(f"Next: {shlex.join(command)}")
+    print(f"Next: {command_line(command)}")
 
 
 def report(

@@ -3,10 +3,10 @@
 A measure goes by the name of its column here. Its label and meaning would need one goal, and each run has its own.
 """
 
-import shlex
 from collections import defaultdict
 
 from distsim.analysis.run_comparison import ExperimentRecord
+from distsim.core.shell import command_line
 from distsim.measures import MEAN, MEASURES
 from distsim.report.chapters.provenance import versions_in_words
 from distsim.report.document import Chapter, Column, Document, Room, Row, TextGrid, first_of, joined, notes_chapter
@@ -71,7 +71,7 @@ def _repeating(record: ExperimentRecord) -> Chapter:
     words = ["distsim", "experiment", record.source or ""]
     if any("replications" in cell for cell in record.cells):
         words.append("--allow-code")
-    command = shlex.join(words) if record.source else ""
+    command = command_line(words) if record.source else ""
     return Chapter("repeat", "How to repeat this experiment", [text], command=command)
 
 
