@@ -3,13 +3,15 @@
 import gc
 import hashlib
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from distsim.core.kernel_cache import KernelCache
 
@@ -55,6 +57,27 @@ def inline_kernel(function: Function) -> Function:
     Numba optimises all that lies below a kernel again at every level of calls, so this saves most at the top.
     """
     return _compile(function, cache=False, inline="always")
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Calls `announce` once if this thread has to compile anything in the block, rather than load it."""
+    thread = threading.current_thread()
+
+    class Listener(event.Listener):
+        has_announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.has_announced and threading.current_thread() is thread:
+                self.has_announced = True
+                announce()
+                stack.enter_context(collecting_rarely())
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with ExitStack() as stack, event.install_listener("numba:compile", Listener()):
+        yield
 
 
 @contextmanager

@@ -26,6 +26,7 @@ PATIENCE = 10
 NARROW_ROUND = 8  # units; a first round of no more is finished whatever the time limit
 MOST_POINTS = 400  # of the convergence history
 TIME_LIMIT = "time limit"
+REPEATS_EXACTLY = "repeats it exactly"
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ class Coordinator:
         if self.job.problem.search.method == "auto":
             record.notes.insert(0, f"auto picked the method '{self.strategy.name}'")
         if state.stopped_by == TIME_LIMIT:
-            record.notes.append(f"the time limit ended the search; {_keys_that_repeat(state)} repeats it exactly")
+            record.notes.append(f"the time limit ended the search; {_keys_that_repeat(state)} {REPEATS_EXACTLY}")
         return record
 
     def evaluate(self, portfolio: Portfolio, rivals: Sequence[Portfolio] = ()) -> RunRecord:

@@ -12,7 +12,7 @@ from distsim.core.kernel_cache import take_cache_warnings
 from distsim.engine.deadline import Deadline
 from distsim.engine.progress import Progress
 from distsim.engine.runtime import LocalRuntime, Runtime
-from distsim.errors import InfeasibleError
+from distsim.errors import InfeasibleError, InputError
 from distsim.files.tables import Notes
 from distsim.loading.starts import read_starts
 from distsim.models.simulator import Simulator
@@ -26,9 +26,8 @@ from distsim.storage.identity import identity_of
 from distsim.storage.owners import OneRun
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.comparison import FEWEST_ROUNDS, nominal_choice, nominal_job, rounds_to_compare
-from distsim.studies.drawing import Drawing
+from distsim.studies.drawing import FEWEST_RUNS, Drawing
 from distsim.studies.folds.shrinkage import settle_shrinkage, wants_shrinkage_settled
-from distsim.studies.labs import account_for
 from distsim.studies.plain import portfolio_from
 from distsim.studies.study import Sitting, Stage, Step, Study
 from distsim.studies.time_shares import FOR_COMPARISON, FOR_ESTIMATORS, others_until
@@ -91,6 +90,7 @@ class ProblemStudy(Study[RunRecord]):
             self.drawing = Drawing(problem, is_searched)
             problem = yield from self.drawing.plan(sitting)
         else:
+            _refuse_too_few_runs(problem)
             problem = problem.replace(model=problem.model.prepare(problem.search.seed, sitting.runtime.spread))
         if wants_shrinkage_settled(problem):
             until = others_until(self.time_limit, kept_back=1 - FOR_ESTIMATORS)
@@ -145,14 +145,19 @@ class ProblemStudy(Study[RunRecord]):
         record.warnings += self.reading.warnings
         record.notes += self.notes
         if self.drawing and self.drawing.lab:
-            record.notes += self.drawing.notes
-            account_for(self.drawing.lab, record)
+            self.drawing.describe(record)
         record.counts |= sitting.runtime.usage()
         record.settings = self.settings
         record.fingerprint = self.inputs
         record.versions = dict(versions())
         record.items = self.problem.ids
         record.seconds = {"total": time.perf_counter() - self.began, **record.seconds}
+
+
+def _refuse_too_few_runs(problem: Problem) -> None:
+    for key in ("fast_runs", "deep_runs"):
+        if (runs := getattr(problem.search, key)) < FEWEST_RUNS:
+            raise InputError(f"[search] {key} = {runs}: a figure and its error need at least {FEWEST_RUNS} runs")
 
 
 def _with_few_runs(job: Job) -> Job:

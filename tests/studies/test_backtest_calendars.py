@@ -73,3 +73,15 @@ def test_an_unlisted_members_weight_goes_to_the_others():
     assert result.benchmark == pytest.approx(returns[["A0", "A2"]].mean(axis=1)[30:].tolist())
     assert result.rebalances[0]["holdings"]["A0"] == pytest.approx(1)
     assert any("members A2 lack some returns" in warning for warning in result.warnings)
+
+
+def test_choices_that_were_journalled_without_regard_to_holidays_are_made_again(tmp_path):
+    prices = prices_of(0, [0.04, 0.008])
+    prices.loc[DAYS.day_of_week > 4, "A1"] = np.nan
+    problem = ds.Problem(ds.History(prices, common_dates=False))
+    whole = ds.backtest(problem, 30, 35, workers=0, out=tmp_path)
+    [journal] = tmp_path.rglob("*.jsonl")
+    journal.write_text(journal.read_text().replace(', "across holidays"', "").replace('"A1":', '"gone":'))
+    resumed = ds.backtest(problem, 30, 35, workers=0, out=tmp_path, resume=True)
+    assert resumed.counts["resumed_rebalances"] == 0
+    assert resumed.returns == whole.returns

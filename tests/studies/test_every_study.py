@@ -156,7 +156,12 @@ def test_ctrl_c_during_the_folds_keeps_the_finished_answer():
     assert stopped.portfolios == ds.solve(weekly_history(), workers=0, folds=0).portfolios
 
 
-WIDE = [name for name, case in cases.CASES.items() if case.method in ("vns", "mdls", "nsga2", "random")]
+# A portfolio simulator's time limit goes by its replications, and is tested in tests/studies/simulated.
+WIDE = [
+    name
+    for name, case in cases.CASES.items()
+    if case.method in ("vns", "mdls", "nsga2", "random") and case.problem is not cases.portfolio_simulator
+]
 
 
 @pytest.mark.parametrize("name", WIDE)

@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
 
-from distsim.core.compiled import collecting_rarely
+from distsim.core.compiled import announcing_compilation
 from distsim.engine.compiling.parts import is_kept, parts_of
 from distsim.engine.compiling.sharing import compile_together
 from distsim.engine.cores import cores
@@ -20,25 +20,19 @@ SIZE_PER_PROCESS = 4_000  # bytes of bytecode that take about twice as long to c
 @contextmanager
 def watching_compilation(tell: Listener) -> Iterator[None]:
     """Acts on whatever this thread has to compile in the block, rather than load."""
-    with ExitStack() as stack, event.install_listener("numba:compile", _Watcher(tell, stack)):
+    with announcing_compilation(lambda: tell(COMPILING)), event.install_listener("numba:compile", _Watcher(tell)):
         yield
 
 
 class _Watcher(event.Listener):
-    def __init__(self, tell: Listener, stack: ExitStack) -> None:
+    def __init__(self, tell: Listener) -> None:
         self.tell = tell
-        self.stack = stack
         self._thread = threading.current_thread()
-        self._has_announced = False
         self._outermost: Any = None  # the kernel for whose sake others are being compiled
 
     def on_start(self, started: Any) -> None:
         if threading.current_thread() is not self._thread or self._outermost is not None:
             return
-        if not self._has_announced:
-            self._has_announced = True
-            self.tell(COMPILING)
-            self.stack.enter_context(collecting_rarely())
         self._outermost = started.data["dispatcher"]
         if is_kept(self._outermost):
             self._share(self._outermost, started.data["args"])

@@ -60,9 +60,8 @@ class Beliefs:
     def slopes(self, features: Floats, rng: np.random.Generator) -> Floats:
         """Gives the gradient of the goal plus a random multiple of each limit's, as in a Lagrangian."""
         slopes = self.goal.slopes(features) / (self.goal.spread or 1.0)
-        for limit, spread, room in zip(
-            self.limits, self._spreads, self.outlook(features[None]).rooms[:, 0], strict=True
-        ):
+        rooms = self.outlook(features[None]).rooms[:, 0]
+        for limit, spread, room in zip(self.limits, self._spreads, rooms, strict=True):
             slopes += rng.exponential() * np.exp(np.clip(-room, -10, 2)) * limit.slopes(features) / spread
         return slopes
 

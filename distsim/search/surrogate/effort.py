@@ -25,22 +25,27 @@ class Effort(NamedTuple):
         regions = regions_of(settings)
         share = max(replications / regions, 1.0)
         growth = max(math.sqrt(share / tuning.USUAL_BUDGET), 1.0)
-        most = growth * min(tuning.FIRST_CANDIDATES + tuning.CANDIDATES_AN_ITEM * items, tuning.MOST_CANDIDATES)
-        least = max(min(fewest_runs, int(share / FEWEST_TRIED)), int(share / most), 1)
-        usual = max(int(share / min(most, growth * tuning.USUAL_CANDIDATES)), least)
-        most_runs = max(int(share / min(most / 2, tuning.FEWEST_CANDIDATES)), 2 * usual)
+        for_the_items = tuning.FIRST_CANDIDATES + tuning.CANDIDATES_AN_ITEM * items
+        most_candidates = growth * min(for_the_items, tuning.MOST_CANDIDATES)
+        usual_candidates = min(most_candidates, growth * tuning.USUAL_CANDIDATES)
+        fewest_candidates = min(most_candidates / 2, tuning.FEWEST_CANDIDATES)
+
+        for_the_figure = min(fewest_runs, int(share / FEWEST_TRIED))
+        least = max(for_the_figure, int(share / most_candidates), 1)
+        usual = max(int(share / usual_candidates), least)
+        most = max(int(share / fewest_candidates), 2 * usual)
+
         batch = int(np.clip(math.sqrt(share / usual) / 1.5, tuning.SMALLEST_BATCH, tuning.BATCH))
         if settings.iterations:
             batch = max(settings.iterations, 2)
         elif regions > 1 and settings.width:
             batch = tuning.WIDE_BATCH
-        return cls(batch, int(most * regions), least, usual, most_runs)
+        return cls(batch, int(most_candidates * regions), least, usual, most)
 
     def batch_for(self, runs: int) -> int:
         """A batch of cheaper candidates is larger, so that the model is fitted no more often."""
-        return int(
-            np.clip(self.batch * self.usual_runs / runs, self.batch, self.batch * tuning.LARGEST_BATCH / tuning.BATCH)
-        )
+        largest = self.batch * tuning.LARGEST_BATCH / tuning.BATCH
+        return int(np.clip(self.batch * self.usual_runs / runs, self.batch, largest))
 
     def runs_after(self, runs: int, runs_to_resolve: float) -> int:
         """Moves a region's runs towards those that the noise of its differences asks for."""

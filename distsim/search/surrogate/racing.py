@@ -66,7 +66,7 @@ def race(aim: Aim, portfolios: Sequence[Portfolio], desk: Desk, allowance: Allow
     running = contenders[: _field_for(allowance.left, fewest_runs, len(contenders))]
     behind = contenders[len(running) :]
     runs_so_far = 0
-    while running and (len(running) > 1 or (aim.limits and SURE > running[0].z_score > -CLEAR) or not runs_so_far):
+    while running and not (runs_so_far and _is_decided(running)):
         heats = max(math.ceil(math.log2(len(running))), 1)
         affordable = allowance.left // (heats * len(running))
         runs = min(affordable, MOST_GROWTH * runs_so_far or max(FIRST_RUNS, 2 * fewest_runs))
@@ -79,6 +79,11 @@ def race(aim: Aim, portfolios: Sequence[Portfolio], desk: Desk, allowance: Allow
         behind = [*_in_order([each for each in finishers if each not in running]), *behind]
     usable = [each for each in (*_in_order(running), *behind) if not desk.notebook.has_failed(each.portfolio)]
     return sorted(usable, key=lambda each: not each.is_sure) if aim.limits else usable
+
+
+def _is_decided(running: list[Contender]) -> bool:
+    """Whether one is left, which either surely meets the limits or clearly misses them."""
+    return len(running) == 1 and not SURE > running[0].z_score > -CLEAR
 
 
 def _field_for(replications: int, fewest_runs: int, most: int) -> int:

@@ -70,6 +70,5 @@ def by_optimism(
 def at_random(space: Space, leaders: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """Gives neighbours of the centre with no screening, as plain VNS does."""
     no_slopes = np.zeros(space.features(leaders[:1]).shape[1])
-    yield from rng.permutation(
-        distinct(space.neighbours(rng, leaders[0], tuning.NEIGHBOURS, no_slopes, Elite(leaders, leaders[:0])))
-    )
+    neighbours = space.neighbours(rng, leaders[0], tuning.NEIGHBOURS, no_slopes, Elite(leaders, leaders[:0]))
+    yield from rng.permutation(distinct(neighbours))

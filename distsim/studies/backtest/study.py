@@ -23,7 +23,7 @@ from distsim.problem.trading import Rebalancing
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
 from distsim.storage.identity import identity_of
-from distsim.storage.journal import Journal
+from distsim.storage.journal import Journal, Key
 from distsim.storage.owners import BACKTEST, ManyRuns
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.backtest.benchmark import benchmark_returns, benchmark_warnings
@@ -60,8 +60,8 @@ class Backtest(Study[BacktestRecord]):
 
     def plan(self, sitting: Sitting) -> Iterator[Stage]:
         done = sitting.done
-        self.resumed = len(done.answers)
-        stage = partial(Stage, "backtesting", noun="windows", count=lambda: (len(done.answers), len(self.rows)))
+        self.resumed = self._finished(done)
+        stage = partial(Stage, "backtesting", noun="windows", count=lambda: (self._finished(done), len(self.rows)))
         if self._is_chained:
             # Each search is spread over the workers instead.
             weights = self.start.current
@@ -69,12 +69,12 @@ class Backtest(Study[BacktestRecord]):
                 yield stage([self._step(row, self._trading_at(row, weights), sitting.runtime)])
                 weights = self._held(row, weights, self._chosen(row, done)).drifted
             return
-        waiting = [row for row in self.rows if (row,) not in done]
+        waiting = [row for row in self.rows if self._key(row) not in done]
         yield stage([self._step(row) for row in waiting[:1]])  # here, so that the kernels are compiled once
-        yield stage(tasks=[Task((row,), partial(_choose_alone, row), self.walk) for row in waiting])
+        yield stage(tasks=[Task(self._key(row), partial(_choose_alone, row), self.walk) for row in waiting])
 
     def conclude(self, sitting: Sitting, is_interrupted: bool) -> BacktestRecord:
-        rows = list(takewhile(lambda row: (row,) in sitting.done, self.rows))
+        rows = list(takewhile(lambda row: self._key(row) in sitting.done, self.rows))
         if not rows:
             raise KeyboardInterrupt from None
         record = self._record(rows, sitting.done, "interrupted" if is_interrupted else "finished")
@@ -90,15 +90,22 @@ class Backtest(Study[BacktestRecord]):
         minds_cost = self.start.costs.any() and set(self.problem.goal.measures) - {"variance", TRACKING_ERROR}
         return bool(minds_cost or self.start.stated_limits)
 
+    def _key(self, row: int) -> Key:
+        """A journal that took holidays for gaps chose among other assets, on other dates, so its steps do not count."""
+        return (row, "across holidays") if self.walk.recorded.has_holidays else (row,)
+
+    def _finished(self, done: Journal) -> int:
+        return sum(self._key(row) in done for row in self.rows)
+
     def _step(self, row: int, trades: Rebalancing | None = None, runtime: Runtime | None = None) -> Step:
-        return Step((row,), lambda _: choose_at(self.walk, row, trades, runtime))
+        return Step(self._key(row), lambda _: choose_at(self.walk, row, trades, runtime))
 
     def _trading_at(self, row: int, weights: Floats) -> Rebalancing:
         """A holding that lacks the window's dates has become cash, at its last price."""
         return replace(self.start, current=weights * self.walk.available(row), wealth=None)
 
     def _chosen(self, row: int, done: Journal) -> Floats:
-        holdings = done[row,]["holdings"]
+        holdings = done[self._key(row)]["holdings"]
         return np.array([holdings.get(name, 0.0) for name in self.problem.ids])
 
     def _equal(self, row: int) -> Floats:
@@ -129,7 +136,9 @@ class Backtest(Study[BacktestRecord]):
         record.periods = self.walk.recorded.periods[held]
         index = benchmark_returns(self.model, self.walk.recorded, held)
         record.benchmark = None if index is None else index.tolist()
-        record.rebalances = [self._rebalance(row, done[row,], each) for row, each in zip(rows, own, strict=True)]
+        record.rebalances = [
+            self._rebalance(row, done[self._key(row)], each) for row, each in zip(rows, own, strict=True)
+        ]
         risk_free = self.problem.goal.risk_free or 0.0
         record.summary = summary_of(record, own, equal, risk_free, bool(self.start.current.any()))
         record.periods_per_year = self.walk.recorded.per_year
@@ -151,7 +160,7 @@ class Backtest(Study[BacktestRecord]):
         }
 
     def _warnings(self, rows: list[int], own: list[Holding], done: Journal) -> Iterator[str]:
-        answers = [done[row,] for row in rows]
+        answers = [done[self._key(row)] for row in rows]
         recorded = self.walk.recorded
         yield from self.notes.warnings
         yield from (line for line in self.problem.notes.warnings if line not in self.model.notes.warnings)

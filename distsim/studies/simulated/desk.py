@@ -96,7 +96,7 @@ class LabDesk:
         return replace(self.account, collected=list(self.account.collected))
 
     def restore(self, account: Account) -> None:
-        """Any call whose reply the ledger has lost is run again."""
+        """Fills the notebook again from the ledger."""
         self.account = replace(account, collected=list(account.collected))
         for batch in account.collected:
             returns = [self._recalled(self._calls(batch, portfolio)) for portfolio in batch.listed()]
@@ -108,7 +108,7 @@ class LabDesk:
         return Share(self, began, began + math.ceil(fraction * self.left), fraction)
 
     def _recalled(self, calls: list[Call]) -> Returned:
-        """A call that a deadline left out stays out."""
+        """Gives what the ledger holds of these calls. Only if all of it was lost are they run again."""
         return self.lab.collect(calls) if not self.lab.ledger.replies else self.lab.returned(calls)
 
     def _calls(self, batch: Batch, portfolio: Portfolio) -> list[Call]:
@@ -138,9 +138,8 @@ class LabDesk:
                 trials.append(Trial(portfolio, batch.block, 0, {}, batch.region, returned.error))
             elif runs:
                 of_benchmark = {} if benchmark is None else _first(benchmark.outputs, runs)
-                trials.append(
-                    Trial(portfolio, batch.block, runs, _first(returned.outputs, runs), batch.region, "", of_benchmark)
-                )
+                outputs = _first(returned.outputs, runs)
+                trials.append(Trial(portfolio, batch.block, runs, outputs, batch.region, "", of_benchmark))
         for trial in trials:
             self.notebook.add(trial)
         return trials

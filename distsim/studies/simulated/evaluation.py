@@ -64,7 +64,9 @@ class SimulatedEvaluation(SimulatedStudy):
             self._running = desk.order(portfolios, runs)
             trials = desk.collect(self._running)
             self._running = None
-            wanted = 0 if len(trials) < len(portfolios) or any(each.error for each in trials) else wanted - runs
+            if len(trials) < len(portfolios) or any(each.error for each in trials):
+                return
+            wanted -= runs
 
     def so_far(self) -> list[Finalist]:
         if self._running:
@@ -77,9 +79,7 @@ class SimulatedEvaluation(SimulatedStudy):
             finalist.fresh = notebook.runs_of(finalist.portfolio)
         own = finalists[0]
         if notebook.has_failed(own.portfolio) or not own.fresh:
-            errors = (
-                trial.error for trial in notebook.trials if trial.error and trial.portfolio.key == own.portfolio.key
-            )
+            errors = (each.error for each in notebook.trials if each.error and each.portfolio.key == own.portfolio.key)
             raise SimulatorError(next(errors, "the budget leaves no replication for the portfolio; raise replications"))
         recording = Recording(self.aim, notebook, "evaluate")
         entry = recording.entry(own)

@@ -54,9 +54,8 @@ class SimulatedExplanation(SimulatedSolve):
         found = yield from self._asking(leaders, kept_back)
         self.search = None
         fraction = FOR_COMPARING * rest / (FOR_COMPARING * rest + for_report)
-        yield from self.doing(
-            "explaining", lambda: self._compare([*(each.portfolio for each in leaders), *found], fraction), saves=False
-        )
+        portfolios = [*(each.portfolio for each in leaders), *found]
+        yield from self.doing("explaining", lambda: self._compare(portfolios, fraction), saves=False)
         return [*self._beating(leaders[0]), *leaders, *rivals]
 
     def _asking(self, leaders: list[Finalist], kept_back: float) -> Generator[Stage, None, list[Portfolio]]:

@@ -21,6 +21,7 @@ from distsim.studies.sweep.axes import POINTS, Axis
 
 USUAL_POINTS = 7
 REPORT_SHARE = 0.2
+MOST_KEPT = 0.9  # of the replications that are left, so that every level gets some
 FIRST_LEG_WEIGHT = 2  # it starts from nothing
 
 
@@ -43,17 +44,21 @@ class _Frontier(SimulatedStudy):
     def winner_for(self, aim: Aim) -> Generator[Stage, None, Finalist | None]:
         """Runs one leg, with its share of what the report leaves."""
         weight = 1 if self.winners else min(FIRST_LEG_WEIGHT, self._legs_left)
-        for_report = min(self.report_fraction() * self.desk.most / max(self.desk.left, 1), 0.9)
-        if self.time_limit:
-            for_report = max(
-                for_report, self.report_fraction() * self.time_limit / max(self.desk.lab.deadline.seconds_left, 1e-9)
-            )
-        fraction = max(1 - for_report, 0.0) * weight / max(self._legs_left, 1)
+        fraction = max(1 - self._kept_for_report(), 0.0) * weight / max(self._legs_left, 1)
         self._legs_left -= weight
         starts = [each.portfolio for each in self.winners[-1:]] or self.own_starts()
         ranked = yield from self.leg(aim, fraction, starts)
         self.winners += ranked[:1]
         return ranked[0] if ranked else None
+
+    def _kept_for_report(self) -> float:
+        """Gives the report's share of what is left: of the replications or, if that is more, of the time."""
+        desk = self.desk
+        of_replications = min(self.report_fraction() * desk.most / max(desk.left, 1), MOST_KEPT)
+        if not self.time_limit:
+            return of_replications
+        seconds_left = max(desk.lab.deadline.seconds_left, 1e-9)
+        return max(of_replications, self.report_fraction() * self.time_limit / seconds_left)
 
     def so_far(self) -> list[Finalist]:
         return [*self.winners, *self.leading()[:1], *self.given_rivals()]
@@ -74,13 +79,10 @@ class _Frontier(SimulatedStudy):
         for level in levels_of(pool):
             serving = [each for each in pool if serves(each, level)]
             if not serving:
-                record.infeasible_levels.append(
-                    {"level": level, "reason": "nothing was found that reaches it", "proved": False}
-                )
+                reason = "nothing was found that reaches it"
+                record.infeasible_levels.append({"level": level, "reason": reason, "proved": False})
                 continue
-            best = min(
-                serving, key=lambda each: (self.problem.goal.loss(each.entry.figures), -self.aim.side * each.entry.mean)
-            )
+            best = min(serving, key=self._standing)
             if self.job.levels or best.finalist not in chosen:
                 chosen.append(best.finalist)
                 record.portfolios.append(recording.entry(best.finalist, with_histogram=False))
@@ -91,6 +93,10 @@ class _Frontier(SimulatedStudy):
         drop_spending_histograms(record.portfolios[1:])
         record.sections.append(core_section(self.problem.ids, [each.portfolio for each in chosen]))
         return recording.finished(chosen, finalists)
+
+    def _standing(self, scored: Scored) -> tuple[float, float]:
+        """Ranks by the goal, and equals by their mean."""
+        return self.problem.goal.loss(scored.entry.figures), -self.aim.side * scored.entry.mean
 
 
 class SimulatedFrontier(_Frontier):
@@ -103,9 +109,8 @@ class SimulatedFrontier(_Frontier):
     def choosing(self) -> Generator[Stage, None, list[Finalist]]:
         levels: Sequence[float] = self.job.levels or ()
         if not levels:
-            richest = yield from self.winner_for(
-                Aim(self.problem.replace(goal=self.problem.goal.replace(objective=MEAN)))
-            )
+            for_mean = self.problem.replace(goal=self.problem.goal.replace(objective=MEAN))
+            richest = yield from self.winner_for(Aim(for_mean))
             safest = yield from self.winner_for(self.aim)
             if richest and safest:
                 ends = self._mean_of(safest), self._mean_of(richest)
@@ -163,9 +168,8 @@ class SimulatedSweep(_Frontier):
     def record_of(self, finalists: list[Finalist]) -> RunRecord:
         def serves(scored: Scored, level: float) -> bool:
             portfolio = scored.finalist.portfolio
-            return any(
-                self.axis.serves(portfolio, found_at, level) for found_at in self._found_at.get(portfolio.key, [0.0])
-            )
+            found_at = self._found_at.get(portfolio.key, [0.0])
+            return any(self.axis.serves(portfolio, each, level) for each in found_at)
 
         levels = self.levels or self.axis.levels(finalists[0].portfolio)
         return self.front_record(finalists, lambda _: levels, serves)

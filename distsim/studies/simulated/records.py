@@ -49,9 +49,8 @@ class Recording:
         if sure := [each for each in apparent if self._z_score(each) >= SURE]:
             return sure
         nearest = max(apparent or finalists, key=self._z_score)
-        faults = "; ".join(
-            self.aim.missed(nearest.evidence(self.notebook)) or self.aim.missed(nearest.shown(self.notebook), 0.0)
-        )
+        in_doubt = self.aim.missed(nearest.evidence(self.notebook))
+        faults = "; ".join(in_doubt or self.aim.missed(nearest.shown(self.notebook), least_z=0.0))
         if not apparent and not may_miss:
             raise InfeasibleError(f"every finalist failed in deep simulation; in the nearest, {faults}", proved=False)
         self.record.warnings.append(f"the limits are not shown to be met: {faults}; more replications may settle it")
@@ -75,9 +74,8 @@ class Recording:
             record.notes.append(NOT_FRESH)
         record.warnings += cautions(self.problem, record) + unsettled(self.problem, record.portfolios, is_chosen=True)
         if record.command != "frontier":
-            record.sections += output_limits_section(
-                self.aim, first.shown(self.notebook), first.evidence(self.notebook)
-            )
+            evidence = first.evidence(self.notebook)
+            record.sections += output_limits_section(self.aim, first.shown(self.notebook), evidence)
         record.sections += items_sections(self.problem, [each.portfolio for each in chosen])
         rivals = [each for each in others if each.is_rival and each.shown(self.notebook)]
         self._add_trading(first, rivals)

@@ -69,10 +69,10 @@ def output_limits_section(aim: Aim, shown: Sequence[Trial], evidence: Sequence[T
             is_max = criterion.side * criterion.direction < 0
             figure = _figure(criterion.measure, criterion.side * aim.values(shown, limit.output))
             row: dict[str, Any] = {"output": limit.output, "figure": limit.figure}
-            if limit.figure != MEAN:
-                row |= (
-                    {"target": limit.target} if limit.figure == PROBABILITY else {"alpha": criterion.parameters.alpha}
-                )
+            if limit.figure == PROBABILITY:
+                row["target"] = limit.target
+            elif limit.figure != MEAN:
+                row["alpha"] = criterion.parameters.alpha
             row |= {"max": limit.max} if is_max else {"min": limit.min}
             row |= _mirrored(figure) if criterion.side < 0 else figure
             rows.append(row | {"met": criterion.z_score(aim.values(evidence, limit.output)) >= SURE})

@@ -3,8 +3,8 @@
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from dataclasses import replace
+from typing import Any, cast
 
 from distsim.engine.coordinator import RunState, extended
 from distsim.engine.deadline import Deadline
@@ -16,25 +16,24 @@ from distsim.problem.verify import broken_rules
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import RunRecord
 from distsim.reformulations.feasibility import highest_mean
-from distsim.search.registry import method_for, unread_keys
+from distsim.search.registry import method_for
 from distsim.search.strategy import Job
 from distsim.search.surrogate.aim import Aim
 from distsim.search.surrogate.method import Surrogate
 from distsim.search.surrogate.notebook import Trial
 from distsim.search.surrogate.racing import race
 from distsim.search.surrogate.search import SurrogateSearch
-from distsim.search.surrogate.state import SearchState
 from distsim.search.surrogate.tuning import USUAL_BUDGET
-from distsim.storage.checkpoints import SavedState, as_type
+from distsim.storage.checkpoints import SavedState
 from distsim.storage.journal import LONGEST_SEARCH, MAIN_SEARCH
-from distsim.studies.labs import account_for, open_lab, progress_of
+from distsim.studies.labs import open_lab, progress_of
 from distsim.studies.problem_study import ProblemStudy
 from distsim.studies.simulated.candidates import candidates_section
-from distsim.studies.simulated.desk import Account, LabDesk, Share
-from distsim.studies.simulated.finalists import Finalist, Placed, placed
+from distsim.studies.simulated.command_state import CommandState, resumed_state
+from distsim.studies.simulated.describing import describe_search, describe_spending
+from distsim.studies.simulated.desk import LabDesk, Share
+from distsim.studies.simulated.finalists import Finalist, placed
 from distsim.studies.study import Advanced, Sitting, Stage, Step
-
-Answer = TypeVar("Answer")
 
 RACE_SHARE = 0.15  # of each search's replications
 RACE_SHARE_OF_WEIGHTS = 0.05  # among which the model tells more than a race can
@@ -44,20 +43,9 @@ MOST_FOR_REPORT = 0.9  # however many deep_runs are asked for,
 MOST_FOR_REPORT_OF_A_BUDGET = 0.5  # and of a budget that the user has set
 SPARE_FACTOR = 2  # times their share, where the search has left replications over
 PROBE_RUNS = (1, 4, 16)  # under a time limit, the first calls show the simulator's pace,
-PROBE_SHARE = 0.01  # for no longer than this share of the limit
-MOST_FAILURES_NAMED = 3
-
-
-@dataclass
-class CommandState:
-    """All that a checkpoint holds. A *leg* is one search with its race."""
-
-    budget: int
-    rounds_allowed: int | None
-    account: Account = field(default_factory=Account)
-    finished_legs: list[list[Placed]] = field(default_factory=list)
-    search: SearchState = field(default_factory=SearchState)  # of the leg that is under way, or else of the last
-    span: tuple[int, int, int] | None = None  # of that leg: where its search began and ends, and where its race ends
+PROBE_SHARE = 0.01  # for no longer than this share of the limit,
+PROBE_DIVISOR = 10  # and with at most this part of the replications
+TIMED = "the time limit set the effort; set replications instead for a run that repeats exactly"
 
 
 class SimulatedStudy(ProblemStudy):
@@ -146,21 +134,22 @@ class SimulatedStudy(ProblemStudy):
         whole = desk.share(fraction)
         race_share = RACE_SHARE if aim.limits or aim.problem.constraints.is_integral else RACE_SHARE_OF_WEIGHTS
         if state.span is None:
-            state.span = whole.began, whole.end - int(race_share * (whole.end - whole.began)), whole.end
-            state.search = state.search.for_another_aim(len(aim.criteria)) if self._legs > 1 else state.search
+            for_race = int(race_share * (whole.end - whole.began))
+            state.span = whole.began, whole.end - for_race, whole.end
+            if self._legs > 1:
+                state.search = state.search.for_another_aim(len(aim.criteria))
         began, search_end, whole.end = state.span
         allowance = Share(desk, began, search_end, fraction * (1 - race_share))
         search = self.search = SurrogateSearch(aim, desk, allowance, state.search, starts, self.is_screened)
         if desk.lab.deadline.is_set and not desk.lab.pace.is_known:
-            yield from self.doing(
-                stage, lambda: self.probe(search.first_portfolios(1), search_end // 10 + 1), saves=False
-            )
+            most_runs = search_end // PROBE_DIVISOR + 1
+            yield from self.doing(stage, lambda: self.probe(search.first_portfolios(1), most_runs), saves=False)
         while not search.is_over:
             yield from self.doing(stage, lambda: self._round(search))
 
         def finish() -> None:
-            contenders = search.contenders()
-            state.finished_legs = [*state.finished_legs, placed(race(aim, contenders, desk, whole), desk.notebook)]
+            order = race(aim, search.contenders(), desk, whole)
+            state.finished_legs = [*state.finished_legs, placed(order, desk.notebook)]
             state.span = None
 
         yield from self.doing("simulating" if stage == "searching" else stage, finish)
@@ -228,29 +217,7 @@ class SimulatedStudy(ProblemStudy):
             self.earlier_leaders = leaders_of_earlier_vns(content, self.problem)
             self.run = replace(self.run, convergence=[], counts={})
             return
-        fresh = self.state
-        self.state = as_type(CommandState, content.content)
-        self.desk.restore(self.state.account)
-        for region in self.state.search.regions:
-            for batch in region.pending:
-                self.desk.hand_over(batch)
-        is_same_plan = (self.state.budget, self.state.rounds_allowed) == (fresh.budget, fresh.rounds_allowed)
-        if not is_same_plan or self.time_limit:
-            self._plan_anew(fresh)
-
-    def _plan_anew(self, fresh: CommandState) -> None:
-        """With another budget or more time, all the legs run again on what is left, and build on the notebook."""
-        state = self.state
-        account = self.desk.account
-        ledger = self.desk.lab.ledger
-        account.ordered = max(account.ordered, ledger.spent - ledger.spent_on_checks - account.repeated)
-        account.numbers += len(ledger.calls)  # beyond any block that the checkpoint had not yet heard of
-        is_in_first_leg = len(state.finished_legs) + (state.span is not None) <= 1
-        if not is_in_first_leg:
-            for region in state.search.regions:
-                for batch in region.pending:
-                    self.desk.collect(batch)
-        self.state = replace(fresh, search=state.search.with_more_to_spend() if is_in_first_leg else SearchState())
+        self.state = resumed_state(content.content, self.state, self.desk)
 
     # The end
 
@@ -264,9 +231,10 @@ class SimulatedStudy(ProblemStudy):
     def fresh_replications(self) -> int:
         """Says how many replications the fresh runs can have, now that the searches are over."""
         left = self.desk.share(1.0).left
-        return (
-            left if self.asked_runs else min(left, max(int(SPARE_FACTOR * self.report_fraction() * self.desk.most), 2))
-        )
+        if self.asked_runs:
+            return left
+        most = int(SPARE_FACTOR * self.report_fraction() * self.desk.most)
+        return min(left, max(most, 2))
 
     def give_fresh_runs(self, finalists: list[Finalist]) -> None:
         """Simulates them together, on a block that took no part in choosing them."""
@@ -285,15 +253,16 @@ class SimulatedStudy(ProblemStudy):
 
     def own_starts(self) -> list[Portfolio]:
         """Gives the user's starts, and any current holdings."""
-        trades = self.problem.rebalancing
-        return [*self.starts, trades.portfolio] if trades and trades.current.any() else list(self.starts)
+        return [*self.starts, *self._current_holdings()]
 
     def given_rivals(self) -> list[Finalist]:
         """Gives the starts that keep the rules, and any current holdings, whose figures a rebalancing always has."""
         rivals = [Finalist(each, is_rival=True) for each in self.starts if not broken_rules(self.problem, each)]
-        return rivals + [
-            Finalist(each, is_rival=True, is_current=True) for each in self.own_starts()[len(self.starts) :]
-        ]
+        return rivals + [Finalist(each, is_rival=True, is_current=True) for each in self._current_holdings()]
+
+    def _current_holdings(self) -> list[Portfolio]:
+        trades = self.problem.rebalancing
+        return [trades.portfolio] if trades and trades.current.any() else []
 
     @property
     def was_cut_short(self) -> bool:
@@ -317,45 +286,13 @@ class SimulatedStudy(ProblemStudy):
         return f"{how} after {self.desk.lab.spent:,} replications: this is the best so far"
 
     def complete(self, record: RunRecord, sitting: Sitting) -> None:
-        desk = self.desk
-        searched = sum(trial.runs for trial in desk.notebook.trials if trial.region >= 0)
-        record.sections.append(candidates_section(self.aim, desk.notebook))
-        record.counts |= {
-            "rounds": self.run.rounds,
-            "candidates": len(desk.notebook.portfolios),
-            "fast_replications": searched,
-            "deep_replications": sum(trial.runs for trial in desk.notebook.trials) - searched,
-        }
-        account_for(desk.lab, record)
-        record.convergence = [point | {"of": self.problem.goal.measure} for point in self.run.convergence]
-        record.seconds |= {"search": self.run.seconds, "simulation": max(sitting.done.seconds - self.run.seconds, 0.0)}
-        record.warnings += self._failures(record)
+        run = self.run
+        record.sections.append(candidates_section(self.aim, self.desk.notebook))
+        record.counts["rounds"] = run.rounds
+        record.convergence = [point | {"of": self.problem.goal.measure} for point in run.convergence]
+        record.seconds |= {"search": run.seconds, "simulation": max(sitting.done.seconds - run.seconds, 0.0)}
+        describe_spending(self.desk, record)
         if record.command != "evaluate":
-            self._describe_search(record)
-
-    def _describe_search(self, record: RunRecord) -> None:
-        method = method_for(self.job)
-        record.method = method.name
-        record.warnings += unread_keys(method)
-        if self.problem.search.method == "auto":
-            record.notes.insert(0, f"auto picked the method '{method.name}'")
-        for start in self.starts:
-            if faults := broken_rules(self.problem, start):
-                record.warnings.append(f"a start breaks the rules, so it was repaired and not simulated: {faults[0]}")
-        if self.time_limit and self.desk.left > self.desk.most * RACE_SHARE:
-            record.notes.append(
-                "the time limit set the effort; set replications instead for a run that repeats exactly"
-            )
-
-    def _failures(self, record: RunRecord) -> list[str]:
-        if self.desk.failure:
-            record.counts["stopping_failures"] = 1
-            return [f'{self.desk.failure}. To go on without such candidates, set on_error = "skip" and resume']
-        errors = [trial.error for trial in self.desk.notebook.trials if trial.error]
-        if not errors:
-            return []
-        record.counts["failed_candidates"] = len(self.desk.notebook.failed)
-        warnings = [f"a candidate was left out, as {error}" for error in errors[:MOST_FAILURES_NAMED]]
-        if more := len(errors[MOST_FAILURES_NAMED:]):
-            warnings.append(f"{more:,} more failed; result.candidates and candidates.csv have their errors")
-        return warnings
+            describe_search(self.job, self.starts, record)
+            if self.time_limit and self.desk.left > self.desk.most * RACE_SHARE:
+                record.notes.append(TIMED)

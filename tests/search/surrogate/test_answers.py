@@ -222,3 +222,13 @@ def test_a_start_is_the_first_candidate_and_the_comparison():
 def test_generated_problems_that_cannot_be_enumerated(case, gap):
     result = ds.solve(simulated.problem_of(case), workers=0, replications=case.replications)
     assert case.gap(simulated.vector_of(result.best.holdings, case.size)) < gap
+
+
+def test_a_leftover_below_the_smallest_trade_can_be_closed():
+    def simulate(holdings, rng, runs):
+        return holdings.get("good", 0) - 50 * holdings.get("leftover", 0) + rng.normal(0, 0.01, runs)
+
+    model = ds.PortfolioSimulator(simulate, ["good", "fair", "leftover"])
+    trading = ds.Trading(holdings={"good": 0.5, "fair": 0.49, "leftover": 0.01}, min_trade=0.05)
+    result = ds.solve(ds.Problem(model, goal=ds.Goal("mean"), trading=trading), replications=1_000, workers=0)
+    assert result.best.holdings == pytest.approx({"good": 1.0})

@@ -27,6 +27,7 @@ class Returns:
     periods: list[str]
     values: Floats
     per_year: float | None = None  # periods, where there are dates
+    has_holidays: bool = False  # for which a price was carried forward, or a date left out
 
     def rows(self, rows: Ints) -> "Returns":
         return replace(self, periods=[self.periods[row] for row in rows], values=self.values[rows])
@@ -115,7 +116,7 @@ class Series:
             warn_of_jumps(periods, np.nan_to_num(grid), self.ids, self.origin, notes)
         warn_of_stillness(periods, grid, self.ids, self.origin, notes)
         per_year = counted_per_year(self._moments_at(rows)) if has_dropped else self._per_year(rows)
-        return Returns(self.ids, periods, grid, per_year)
+        return Returns(self.ids, periods, grid, per_year, has_holidays=has_dropped or bool(is_within.any()))
 
     def _calendar(self, rows: Ints, grid: Floats, excluded: Bools | None, notes: Notes) -> Calendar:
         """Finds the holidays in the grid of these rows, and says what becomes of them. Without dates there are none."""

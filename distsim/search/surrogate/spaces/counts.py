@@ -59,9 +59,8 @@ class CountSpace(Space):
             self._step(rng, points, np.flatnonzero(raised > turn), raising, direction=1)
             self._step(rng, points, np.flatnonzero(lowered > turn), lowering, direction=-1)
         if len(elite.champions):
-            points[: int(RELINKED_SHARE * count)] = self._relinked(
-                rng, parent, elite.champions, int(RELINKED_SHARE * count)
-            )
+            relinked = int(RELINKED_SHARE * count)
+            points[:relinked] = self._relinked(rng, parent, elite.champions, relinked)
         box = Box(self.lows, self.highs, raising + 1e-9, lowering + 1e-9)
         points = points[repair(rng, points, parent, self.rows, box, REPAIR_STEPS)]
         if len(self._budgets):
@@ -104,18 +103,22 @@ class CountSpace(Space):
     def _scattered(self, rng: np.random.Generator, count: int) -> Floats:
         """Each point has its own density: the share of every item's range that it takes on average."""
         spans = self.highs - self.lows
+        densities = self._densities(rng, count, spans)
+        unevenness = np.where(spans > 1, rng.uniform(0.3, 1.7, (count, self.size)), 1.0)
+        shares = np.minimum(densities[:, None] * unevenness, 1.0)
+        return self.lows + np.floor(spans * shares + rng.random((count, self.size)))
+
+    def _densities(self, rng: np.random.Generator, count: int, spans: Floats) -> Floats:
+        """Gives about what just fills the budgets or, where they hardly bind, anything from a few items up."""
+        most = self._affordable_density(spans)
+        least = min(2 / max(spans.sum(), 1), most / 2) if spans.max() <= 1 else most / 4
+        anywhere = np.exp(rng.uniform(np.log(least), np.log(most), count))
+        return most * rng.uniform(0.9, 1.15, count) if most < DENSEST else anywhere
+
+    def _affordable_density(self, spans: Floats) -> float:
         amounts = self.rows.amounts(self._budgets)
         is_weighted = self.rows.is_weighted[self._budgets]
-        room = self.rows.highs[self._budgets] - np.where(is_weighted, amounts @ self.lows, amounts @ (self.lows > 0))
+        committed = np.where(is_weighted, amounts @ self.lows, amounts @ (self.lows > 0))
         fullest = np.where(is_weighted, amounts @ spans, amounts @ (spans > 0))
-        most = float(np.clip(room / np.maximum(fullest, 1e-9), 1e-9, None).min(initial=self._densest))
-        least = min(2 / max(spans.sum(), 1), most / 2) if spans.max() <= 1 else most / 4
-        densities = np.exp(rng.uniform(np.log(least), np.log(most), count))
-        if most < self._densest:
-            densities = most * rng.uniform(0.9, 1.15, count)
-        shares = densities[:, None] * np.where(spans > 1, rng.uniform(0.3, 1.7, (count, self.size)), 1.0)
-        return self.lows + np.floor(spans * np.minimum(shares, 1.0) + rng.random((count, self.size)))
-
-    @property
-    def _densest(self) -> float:
-        return DENSEST
+        shares = (self.rows.highs[self._budgets] - committed) / np.maximum(fullest, 1e-9)
+        return float(shares.clip(1e-9).min(initial=DENSEST))

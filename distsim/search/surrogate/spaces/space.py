@@ -116,7 +116,9 @@ class Space(ABC):
         if not is_free.any():
             return []
         # Items that are held and those that are not get an equal chance, however few there are of either.
-        chances = is_free / np.where(is_held, max((is_free & is_held).sum(), 1), max((is_free & ~is_held).sum(), 1))
+        free_held = max((is_free & is_held).sum(), 1)
+        free_others = max((is_free & ~is_held).sum(), 1)
+        chances = is_free / np.where(is_held, free_held, free_others)
         chances[list(tried)] *= 0.1
         count = min(int(rng.integers(1, 4)), int(is_free.sum()))
         items = rng.choice(self.size, count, replace=False, p=chances / chances.sum())
@@ -142,9 +144,8 @@ class Space(ABC):
 
     def _any_neighbours(self, rng: np.random.Generator, points: Floats, count: int) -> Floats:
         no_slopes = np.zeros(self.features(points[:1]).shape[1])
-        return np.vstack(
-            [self.neighbours(rng, parent, count, no_slopes, Elite(points, points[:0])) for parent in points[:SPARE]]
-        )
+        elite = Elite(points, points[:0])
+        return np.vstack([self.neighbours(rng, parent, count, no_slopes, elite) for parent in points[:SPARE]])
 
 
 def distinct(points: Floats) -> Floats:
@@ -160,9 +161,8 @@ def biased_chances(rng: np.random.Generator, scores: Floats, is_open: Bools) -> 
     if not scores.any():
         chances[open_items] = 1.0
     else:
-        chances[open_items[np.argsort(-scores[open_items], kind="stable")]] = 1 / (
-            np.arange(len(open_items)) + RANK_OFFSET
-        )
+        best_first = open_items[np.argsort(-scores[open_items], kind="stable")]
+        chances[best_first] = 1 / (np.arange(len(open_items)) + RANK_OFFSET)
     return chances / (chances.sum() or 1.0)
 
 

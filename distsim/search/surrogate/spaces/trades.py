@@ -25,7 +25,8 @@ class TradeLimits:
             return True
         sizes = np.abs(points - self.current)
         is_traded = sizes > UNTRADED
-        are_large_enough = (~is_traded | (sizes >= self.least_trade - UNTRADED / 2)).all(axis=1)
+        is_closed = points == 0  # which a holding of any size may be
+        are_large_enough = (~is_traded | is_closed | (sizes >= self.least_trade - UNTRADED / 2)).all(axis=1)
         is_within_turnover = sizes.sum(axis=1) / 2 <= self.most_turnover + UNTRADED / 2
         return np.asarray(are_large_enough & is_within_turnover & (is_traded.sum(axis=1) <= self.most_trades))
 
@@ -35,7 +36,9 @@ class TradeLimits:
             return points, np.zeros(points.shape, dtype=bool)
         sizes = np.abs(points.clip(0) - self.current)
         ranks = np.argsort(np.argsort(-sizes, axis=1), axis=1)
-        is_frozen = (sizes < max(self.least_trade / 2, SMALLEST_TRADE)) | (ranks >= self.most_trades)
+        is_closed = (points <= 0) & (self.current > 0)
+        is_too_small = (sizes < max(self.least_trade / 2, SMALLEST_TRADE)) & ~is_closed
+        is_frozen = is_too_small | (ranks >= self.most_trades)
         return np.where(is_frozen, self.current, points), is_frozen
 
     def bounds(self, points: Floats, is_frozen: Bools, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """Weights that sum to 1, and the shares of partial funding. A step of any kind is projected back onto the rules."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
@@ -12,6 +14,7 @@ SHORTEST_STEP = 0.004  # of the whole portfolio; lengths are even in their logar
 LONGEST_STEP = 0.5
 ALL_OF_IT_CHANCE = 0.2  # that a transfer takes an item's whole weight
 MOST_TRANSFERS = 3
+ONE_SIDED_CHANCE = 0.25  # under partial funding: that a transfer has no giver, and again that it has no taker
 DUST = 1e-3  # a smaller weight is not worth a holding, unless the rules ask for one
 REPAIR_STEPS = 8
 PROJECTIONS = 12
@@ -36,7 +39,7 @@ class WeightSpace(Space):
         is_invested = np.abs(points.sum(axis=1) - 1) <= SUM_PRECISION if self.sums_to_one else True
         return super().allows(points) & is_invested & self.trades.allows(points)
 
-    def shake(self, rng: np.random.Generator, point: Floats, tried: list[int]) -> Pins:  # type: ignore[override]
+    def shake(self, rng: np.random.Generator, point: Floats, tried: Sequence[int]) -> Pins:
         """Pinning an item in would only hold it at its floor."""
         return [
             (item, is_held)
@@ -96,9 +99,9 @@ class WeightSpace(Space):
             amounts = np.where(is_all, parent[givers], amounts)
             if self.sums_to_one:
                 amounts = np.minimum(amounts, parent[givers])
-            sides = np.zeros(len(rows)) + 0.5 if self.sums_to_one else rng.random(len(rows))
-            steps[rows, givers] -= amounts * (sides < 0.75)
-            steps[rows, takers] += amounts * (sides > 0.25)
+            sides = np.full(len(rows), 0.5) if self.sums_to_one else rng.random(len(rows))
+            steps[rows, givers] -= np.where(sides < 1 - ONE_SIDED_CHANCE, amounts, 0.0)
+            steps[rows, takers] += np.where(sides > ONE_SIDED_CHANCE, amounts, 0.0)
         return steps
 
     def _along_slopes(self, rng: np.random.Generator, parent: Floats, count: int, slopes: Floats) -> Floats:
@@ -127,11 +130,9 @@ class WeightSpace(Space):
 
     def _scattered(self, rng: np.random.Generator, count: int) -> Floats:
         """Each point holds its own number of items, with Dirichlet weights."""
-        most = min(
-            self.most_items,
-            int((~self.banned).sum()),
-            int(1 / max(self.floors.min(), 1e-9)) if self.sums_to_one else self.size,
-        )
+        most = min(self.most_items, int((~self.banned).sum()))
+        if self.sums_to_one and self.floors.min() > 0:
+            most = min(most, int(1 / self.floors.min()))
         sizes = np.ceil(most * rng.uniform(0.2, 1.3, (count, 1))).clip(1, most)
         ranks = np.argsort(np.argsort(rng.random((count, self.size)) + self.banned - self.forced, axis=1), axis=1)
         points = rng.gamma(2.0, 0.25, (count, self.size)) * (ranks < sizes)
@@ -174,9 +175,8 @@ class WeightSpace(Space):
         for _ in range(2):
             direction = amounts * is_free
             if self.sums_to_one:
-                direction = (
-                    amounts - direction.sum(axis=1, keepdims=True) / is_free.sum(axis=1, keepdims=True).clip(1)
-                ) * is_free
+                average = direction.sum(axis=1, keepdims=True) / is_free.sum(axis=1, keepdims=True).clip(1)
+                direction = (amounts - average) * is_free
             is_free = is_free & np.where(direction > 0, points > lows, points < highs)
         lengths = OVERSHOOT * excess.max(axis=1) / np.maximum((direction * amounts).sum(axis=1), 1e-12)
         return self._within(points - lengths[:, None] * direction, lows, highs)
