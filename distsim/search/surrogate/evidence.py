@@ -71,6 +71,14 @@ class Evidence:
             shortfalls += np.maximum(least - means, 0.0) / (spread or 1.0)
         return int(numbers[np.lexsort((-of_goal, shortfalls))[0]])
 
+    def paired_lead(self, number: int, other: int) -> float:
+        """Gives the goal's lead of one portfolio over another, summed over the runs that they have shared."""
+        own = np.flatnonzero(self.numbers == number)
+        others = np.flatnonzero(self.numbers == other)
+        _, at_own, at_other = np.intersect1d(self.blocks[own], self.blocks[others], return_indices=True)
+        leads = self.gains[own[at_own], 0] - self.gains[others[at_other], 0]
+        return float(np.nansum(leads * self.runs[own[at_own]]))
+
     def observations(self, trials: Ints, criterion: int) -> Observations:
         gains = self.gains[trials, criterion]
         has_failed = np.isnan(gains)

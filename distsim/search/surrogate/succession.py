@@ -80,7 +80,7 @@ class Succession:
         if state.best is not None and self.evidence.is_allowed[state.best]:
             of_best, own = beliefs.merits(beliefs.outlook(self.evidence.features[[state.best, leader]]))
             region.deficit = float(of_best - own)
-            if not self._clearly_beats(beliefs, leader, state.best):
+            if not self._clearly_beats(beliefs, leader, state.best) or self._was_seen_to_trail(leader, state.best):
                 return
             state.deficits = [deficit - region.deficit for deficit in state.deficits]
             state.crown(state.best, -region.deficit)
@@ -94,6 +94,10 @@ class Succession:
         own, others = beliefs.merits(beliefs.outlook(features))
         doubt, _ = beliefs.goal.sd_of_differences(features, features[1])
         return number != other and bool(own - tuning.CLEAR_GAIN * doubt > others)
+
+    def _was_seen_to_trail(self, number: int, best: int) -> bool:
+        """A model of other surroundings can misjudge the best, so their shared blocks have a say too."""
+        return not self.evidence.aim.limits and self.evidence.paired_lead(number, best) < 0
 
     def _has_settled(self, region: Region) -> bool:
         if region.pins:
