@@ -129,6 +129,8 @@ class RunRecord:
     warnings: list[str] = field(default_factory=list)
     current: ScoredPortfolio | None = None  # under [trading]: what is held now
     validation: dict[str, Any] | None = None  # `folds`, and the first portfolio's held-out figures
+    # The goal on the search's last scenarios less that on fresh draws: its `estimate`, and the `high` end of its range.
+    scenario_gap: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         rivals = self.comparison.portfolios if self.comparison else []
@@ -144,7 +146,7 @@ class RunRecord:
             portfolios = [portfolio.to_json() for portfolio in self.comparison.portfolios]
             data["comparison"] = vars(self.comparison) | {"portfolios": portfolios}
         data["current"] = self.current and self.current.to_json()
-        for name in ("current", "validation"):
+        for name in ("current", "validation", "scenario_gap"):
             if data[name] is None:
                 del data[name]
         return data

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from distsim.engine.coordinator import TIME_LIMIT
 from distsim.engine.deadline import NEVER, Deadline, OutOfTime
 from distsim.engine.executor import InProcess
+from distsim.engine.finalists.scenario_gap import deepened
 from distsim.engine.finalists.selection import select
 from distsim.engine.runtime import LocalRuntime, Runtime
 from distsim.errors import InfeasibleError
@@ -41,6 +42,7 @@ def refuse_impossible(problem: Problem) -> None:
 
 
 def finalists_of(job: Job, outcome: Outcome) -> list[Portfolio]:
+    job = deepened(job, outcome)
     evaluator = Evaluator(job.problem, InProcess(job).run_tasks)
     return [finalist.portfolio for finalist in select(job, outcome, evaluator).finalists]
 

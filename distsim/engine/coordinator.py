@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from distsim.engine.deadline import OutOfTime
 from distsim.engine.executor import Executor
 from distsim.engine.finalists.conclusion import conclude, evaluate
+from distsim.engine.finalists.scenario_gap import deepened
 from distsim.measures import TRACKING_ERROR, VARIANCE
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -125,7 +126,8 @@ class Coordinator:
         """Checks, ranks and simulates the finalists, and any `more`. `rivals` are the nominal model's choice."""
         outcome = self.outcome(state)
         outcome = replace(outcome, portfolios=[*outcome.portfolios, *more])
-        record = conclude(self.job, outcome, rivals, self._evaluator())
+        job = deepened(self.job, outcome)
+        record = conclude(job, outcome, rivals, Evaluator(job.problem, self.executor.run_tasks))
         record.method = self.strategy.name
         record.convergence = [point | {"of": self._best_label} for point in state.convergence]
         counts = Counter(state.counts) + Counter(record.counts)

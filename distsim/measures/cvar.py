@@ -75,7 +75,7 @@ class Cvar(Measure):
 
     def scenario_slopes(self, held: HeldItems, weights: Floats) -> Floats:
         """The optimum has about one scenario on the boundary for each item, and those share the boundary's weight."""
-        outcomes = weights @ held.values
+        outcomes = held.outcomes(weights)
         ranks, _ = ranks_of(outcomes, held.unequal_chances)
         inside = (self.parameters.alpha * len(outcomes) - ranks - 0.5) / len(weights) + 0.5
         shares = held.chances * np.clip(inside, 0, 1)

@@ -41,6 +41,8 @@ class Parts(NamedTuple):
 class Problem:
     """`synergies` is a table of (first, second, value): what holding both adds, or takes away if negative."""
 
+    shortlist: Ints | None = None  # the only items for which a search draws scenarios
+
     def __init__(
         self,
         model: Model,
@@ -203,6 +205,12 @@ class Problem:
         """Gives a copy with `edited` rules, which reads no table again."""
         changed = copy.copy(self)
         changed.constraints = constraints
+        return changed
+
+    def shortlisted(self, items: Ints) -> "Problem":
+        """Gives a copy in which only these items, which must be rising, may be held."""
+        changed = self.under(self.constraints.keeping_to(items))
+        changed.shortlist = items
         return changed
 
     def discounted(self, portfolio: Portfolio) -> Portfolio:

@@ -36,8 +36,8 @@ class Archive:
     def with_top(self, tables: Sequence[pa.Table], count: int, tolerance: float) -> "Archive":
         """Merges a round's tables. It counts as progress if some group's best gains this share of its loss."""
         table = merge_top([self.table, *tables], count)
-        before = _least_losses(self.table)
-        after = _least_losses(table)
+        before = least_losses(self.table)
+        after = least_losses(table)
         has_improved = any(loss + tolerance * abs(loss) < before.get(group, np.inf) for group, loss in after.items())
         return Archive(table, self.progress.after(has_improved))
 
@@ -167,7 +167,8 @@ def dominated_area(front: pa.Table, least_mean: float, most_loss: float) -> floa
     return float(moocore.hypervolume(points, ref=[least_mean, most_loss], maximise=[True, False]))
 
 
-def _least_losses(table: pa.Table) -> dict[int, float]:
+def least_losses(table: pa.Table) -> dict[int, float]:
+    """Gives each group's."""
     losses = table["loss"].to_numpy()
     groups = table["group"].to_numpy()
     return {group: float(losses[groups == group].min()) for group in set(groups.tolist())}

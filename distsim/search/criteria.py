@@ -23,7 +23,7 @@ from distsim.measures.semideviation import Semideviation
 from distsim.problem.problem import Problem
 from distsim.problem.values.terms import IndependentTerms
 from distsim.simulation.figures import follows_from_normality, follows_from_terms, scenario_measures
-from distsim.simulation.scenarios import listed_measures, scenario_chances, scenario_values
+from distsim.simulation.scenarios import drawn_items, listed_measures, scenario_chances, scenario_values
 
 CRITERION = record(
     # The surrogate is of_mean × mean - of_sd × sd - of_variance × variance + offset.
@@ -83,7 +83,7 @@ normal_semideviation = inner_kernel(semideviation.normal_semideviation)
 class TailColumns(NamedTuple):
     """What a portfolio's items add up to, for its tail measures: first the scenarios, then the columns of `EVENTS`."""
 
-    values: Floats  # items × columns
+    values: Floats  # `drawn_items` × columns
     chances: Floats  # by column
     scenario_count: int
 
@@ -98,8 +98,9 @@ def means_of(problem: Problem) -> Floats:
 
 
 def tail_columns(problem: Problem) -> TailColumns:
-    values = scenario_values(problem) if listed_measures(problem) else np.zeros((len(problem.ids), 0))
-    values = values + allowance(problem)[:, None]
+    items = drawn_items(problem)
+    values = scenario_values(problem) if listed_measures(problem) else np.zeros((len(items), 0))
+    values += allowance(problem)[items, None]
     count = values.shape[1]
     chances = scenario_chances(problem)
     chances = np.zeros(count) if chances is None else chances[:count]
@@ -107,7 +108,7 @@ def tail_columns(problem: Problem) -> TailColumns:
     name = measures.CERTAINTY_EQUIVALENT
     if name in scenario_measures(problem) and follows_from_terms(problem, name) and problem.model.known_terms:
         event_values, event_chances = _event_columns(problem, problem.model.known_terms)
-        values = np.column_stack([values, event_values])
+        values = np.column_stack([values, event_values[items]])
         chances = np.concatenate([chances, event_chances])
     return TailColumns(np.ascontiguousarray(values), np.array(chances), count)
 

@@ -78,6 +78,7 @@ class Mdls(ArchiveSearch[State, Unit, Output]):
 
     name = "mdls"
     state_type = State
+    fits_scenarios = True
     merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 

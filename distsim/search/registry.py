@@ -46,6 +46,10 @@ def strategy_for(job: Job) -> Strategy:
     method = method_for(job)
     if not isinstance(method, Strategy):
         raise InputError(f"[search] the method '{method.name}' serves solve, frontier, explain and experiment alone")
+    if method.fits_scenarios and draws_scenarios(method.problem):
+        from distsim.search.sampling.growing import GrowingSample
+
+        return GrowingSample(method)
     return method
 
 

@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.measures import sign
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.records import Section
 from distsim.search.tables import portfolio_table as portfolio_table
@@ -56,6 +56,15 @@ class Found:
     counts: dict[str, int] = field(default_factory=dict, kw_only=True)  # added to the run's counts
 
 
+class Fit(NamedTuple):
+    """What a search reached on its last scenarios."""
+
+    scenarios: int
+    # For each level, or None in a solve: the least loss within the limits, and that within their loosest margin.
+    losses: list[tuple[float | None, float, float]]
+    can_grow: bool  # whether further rounds could have more scenarios
+
+
 @dataclass
 class Outcome:
     """What a search hands over. The coordinator checks the rules, applies the limits, ranks and simulates.
@@ -70,6 +79,25 @@ class Outcome:
     sections: list[Section] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    fit: Fit | None = None
+
+
+class Onward(Protocol):
+    """A search that can go on from portfolios which were found on other scenarios. Both `vns` methods can."""
+
+    def go_on(
+        self,
+        start: Ints,
+        mates: list[Ints],
+        level: float | None,
+        margin: float,
+        keys: tuple[int, ...],
+        cache: WeightCache,
+    ) -> list[Solution]:
+        """Runs one short search from these items. `mates` are those of other good portfolios."""
+
+    def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
+        """Ranks the items that may be held by their reduced cost at this portfolio, the most promising first."""
 
 
 class Method:
@@ -115,6 +143,8 @@ class Strategy(Method, ABC, Generic[State, Unit, Output]):
     rounds_for_a_what_if: ClassVar[int] = 12
     # Whether `outcome` is sound after `merge` got only the first few outputs of the first round. No round follows that.
     merges_part_of_first_round: ClassVar[bool] = False
+    # Whether it optimises on any drawn scenarios. `GrowingSample` then watches it, and carries its elite to more.
+    fits_scenarios: ClassVar[bool] = False
 
     def units_a_round(self, usual: int) -> int:
         return max(usual, UNITS_PER_CORE * self.width)

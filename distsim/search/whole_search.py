@@ -65,7 +65,7 @@ class WholeSearch(Strategy[State, Unit, Output]):
 
     def best(self, state: State) -> float | None:
         if not self.job.is_frontier:
-            return self.figure_of(state.archive.first_loss)
+            return self.figure_of(min(state.archive.table["loss"].to_pylist(), default=None))
         return dominated_area(state.archive.table, *state.corner) if state.corner else None
 
     @property

@@ -51,7 +51,7 @@ class Evaluator:
             for at in range(0, len(portfolios), BATCH_PORTFOLIOS)
             for start, stop in ranges
         ]
-        stage = "fast" if purpose == "fast" else "deep"
+        stage = "fast" if purpose.startswith("fast") else "deep"
         self.counts[f"{stage}_replications"] += runs * len(portfolios)
         if self.problem.model.is_slow and len(tasks) < PIECES:
             reduced = [reducer(self.problem, draws) for draws in self._block_by_block(tasks, stage)]

@@ -1,4 +1,4 @@
-"""The fixed scenarios on which a search weighs tail measures, and margins against overfitting them."""
+"""The scenarios on which a search weighs tail measures, and margins against overfitting them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Floats, Ints
 from distsim.measures import PROBABILITY, TAIL_MEASURES, VARIANCE, WITHIN_BUDGET, sign
 from distsim.models.views import ItemParts
 from distsim.problem.model import Model
@@ -53,21 +53,32 @@ def scenario_chances(problem: Problem) -> Floats | None:
     return None if known is None else known.chances
 
 
+def drawn_items(problem: Problem) -> Ints:
+    """Lists the items that have a row of `scenario_values`."""
+    return np.arange(len(problem.ids)) if problem.shortlist is None else problem.shortlist
+
+
+def scenario_rows(problem: Problem) -> Ints:
+    """Gives each item's row of `scenario_values`. One that is off the shortlist is never held, and gets any row."""
+    drawn = drawn_items(problem)
+    return np.searchsorted(drawn, np.arange(len(problem.ids))).clip(max=len(drawn) - 1)
+
+
 def scenario_values(problem: Problem) -> Floats:
-    """Gives items × scenarios: all the outcomes if the model can list them, and else drawn ones."""
+    """Gives `drawn_items` × scenarios: all the outcomes if the model can list them, and else drawn ones."""
     model = problem.model
     known = listed_outcomes(problem)
     rows = model.pilot if known is None else known.values
     if rows is not None:
-        return np.ascontiguousarray(rows.T)
+        return np.ascontiguousarray(rows.T[drawn_items(problem)])
     seed = problem.search.seed
     count = scenario_count(problem, len(problem.ids))
     values = _reused_values(model.whole if isinstance(model, ItemParts) else model, seed, count)
-    if values is None:
-        return _drawn(model, seed, count)
+    if values is None or problem.shortlist is not None:
+        return _drawn(model, drawn_items(problem), seed, count)
     if isinstance(model, ItemParts):
         return values[model.origins] * model.scales[:, None] + model.shifts[:, None]
-    return values
+    return values.copy()
 
 
 @contextmanager
@@ -89,13 +100,13 @@ def _reused_values(model: Model, seed: int, count: int) -> Floats | None:
     if reused_model is not model:
         return None
     if (seed, count) not in drawn:
-        drawn[seed, count] = _drawn(model, seed, count)
+        drawn[seed, count] = _drawn(model, np.arange(len(model.items)), seed, count)
     return drawn[seed, count]
 
 
-def _drawn(model: Model, seed: int, count: int) -> Floats:
-    values = np.empty((len(model.items), count))
-    draw = model.sampler(np.arange(len(model.items)))
+def _drawn(model: Model, items: Ints, seed: int, count: int) -> Floats:
+    values = np.empty((len(items), count))
+    draw = model.sampler(items)
     for block, wanted in blocks(model.block_runs, 0, count):
         at = block * model.block_runs
         values[:, at : at + wanted.stop] = draw(generator(seed, "scenarios", block), wanted.stop).T

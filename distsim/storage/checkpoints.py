@@ -14,6 +14,8 @@ from pydantic import TypeAdapter, ValidationError
 from distsim.engine.coordinator import RunState
 from distsim.errors import InputError
 from distsim.search.registry import strategy_for
+from distsim.search.sampling.growing import GrowingSample
+from distsim.search.sampling.growing import State as GrowingState
 from distsim.search.strategy import Job, Strategy
 
 State = TypeVar("State")
@@ -92,6 +94,11 @@ def restored(state: RunState, strategy: Strategy) -> RunState:
     """Gives a state that was read, with its search as the strategy's own type. Any other state is left as it is."""
     if not isinstance(state.search, SavedState):
         return state
+    if isinstance(strategy, GrowingSample) and not GrowingSample.has_written(state.search.content):
+        # An earlier release kept to its first scenarios, so its state is that of exploring.
+        explored = restored(state, strategy.explorer)
+        planned_from = explored.planned_from and GrowingState(explored.planned_from)
+        return replace(explored, search=GrowingState(explored.search), planned_from=planned_from, settled_at=None)
     state_type: Any = strategy.state_type
     adapter: TypeAdapter = TypeAdapter(list[state_type], config={"arbitrary_types_allowed": True})
     content = state.search.content

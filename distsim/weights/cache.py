@@ -3,7 +3,8 @@
 import hashlib
 import time
 from collections import Counter, OrderedDict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -77,6 +78,16 @@ class WeightCache:
             found |= solve_all(list(missing))
         _remember(self._local, found)
         return [_answer_in(found[digest]) for digest in digests]
+
+    @contextmanager
+    def within(self, scope: str) -> Iterator[None]:
+        """Keeps the block's entries apart from all others, for solves on other scenarios."""
+        namespace = self.namespace
+        self.namespace += scope.encode()
+        try:
+            yield
+        finally:
+            self.namespace = namespace
 
     def receive(self, entries: Entries) -> None:
         """Take what another cache has published."""

@@ -1,7 +1,5 @@
 """The ways to weigh a subset, behind one signature. Each starts from the compiled weights for normal values."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
@@ -11,11 +9,9 @@ from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.figures import scenario_measures
 from distsim.weights.conic import maximise
-from distsim.weights.subset import Subset
+from distsim.weights.subset import Subset, WeightMethod
 from distsim.weights.tail_simplex import best_cvar_weights
 from distsim.weights.tangents import concave_form, is_own_model
-
-WeightMethod = Callable[[Subset, Floats, dict[str, float]], Floats]
 
 MOST_RISK_SEEKING = 50  # items, up to which normal values leave the compiled solver if the goal rewards risk
 ON_FLOOR = 1e-12  # a weight from the simplex method that is this near its floor is put on it
@@ -115,7 +111,7 @@ def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) ->
     goal = subset.problem.goal
     tail = None
     if CVAR in scenario_measures(subset.problem):
-        order = np.argsort(weights @ subset.values)
+        order = np.argsort(subset.outcomes(weights))
         tail = order[: 2 * _tail_length(subset, order) + SPARE_SCENARIOS]
     while True:
         forms = [concave_form(subset, name, weights, bound, tail) for name, bound in limits.items()]
@@ -124,7 +120,7 @@ def _model_optimum(subset: Subset, weights: Floats, limits: dict[str, float]) ->
             return None
         if tail is None:
             return subset.polished(found)
-        order = np.argsort(found @ subset.values)
+        order = np.argsort(subset.outcomes(found))
         is_in = np.isin(order, tail)
         if is_in[: _tail_length(subset, order)].all():
             return subset.polished(found)

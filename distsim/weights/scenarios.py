@@ -8,7 +8,7 @@ from distsim.core.arrays import Floats, Ints
 from distsim.models.noise import NoisyCovariance
 from distsim.models.views import ItemParts
 from distsim.problem.values.covariance import Covariance
-from distsim.simulation.scenarios import SCENARIOS, scenario_chances, scenario_values
+from distsim.simulation.scenarios import SCENARIOS, scenario_chances, scenario_rows, scenario_values
 from distsim.simulation.streams import generator
 from distsim.weights.universe import Scaling
 
@@ -21,12 +21,17 @@ class Scenarios:
     def __init__(self, scaling: Scaling) -> None:
         self.problem = scaling.problem
         self.chances = scenario_chances(self.problem)
+        self.rows = scenario_rows(self.problem)  # of `values`, by item
         self._count = self.problem.search.scenarios or SCENARIOS
         self._volatilities: dict[int, Floats] = {}
 
     @cached_property
     def values(self) -> Floats:
         return scenario_values(self.problem)
+
+    @cached_property
+    def sums(self) -> Floats:
+        return self.values.sum(axis=1)
 
     def risk_slopes(self, items: Ints, weights: Floats) -> Floats:
         """Gives items × scenarios, such that weights @ it is the portfolio's sd under each draw of the noise."""

@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.measures import PROBABILITY, QUANTILE, SHARPE, TAIL_MEASURES
+from distsim.measures import CVAR, PROBABILITY, QUANTILE, SHARPE, TAIL_MEASURES
 from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
-from distsim.simulation.figures import simulated_measures
+from distsim.simulation.figures import scenario_measures, simulated_measures
 from distsim.simulation.scenarios import listed_measures, tightened_limits
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import WeightMethod, by_active_set, by_cones, by_simplex, method_for
+from distsim.weights.methods import by_active_set, by_cones, by_simplex, method_for
 from distsim.weights.objective import objective_for
 from distsim.weights.restarts import best_sample
 from distsim.weights.scenarios import Scenarios
-from distsim.weights.subset import Subset
+from distsim.weights.subset import Subset, WeightMethod
+from distsim.weights.tail_band import LEAST_SCENARIOS, on_band
 from distsim.weights.universe import Scaling
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class WeightSolver:
         self.scenarios = Scenarios(self.scaling)
         self.method = method_for(problem)
         self.has_local_optima = bool(heuristic_measures(problem))
+        # The lumps of a band keep the CVaR, but no other measure.
+        self._has_band = set(simulated_measures(problem)) == {CVAR} == set(scenario_measures(problem))
 
     @cached_property
     def steps(self) -> "StepProgram | None":
@@ -144,7 +147,7 @@ class WeightSolver:
             return np.zeros(0)
         limits = self.scaling.limits(margin)
         if margin and self.method is not by_active_set:
-            tightened = tightened_limits(self.problem, start @ subset.values, margin)
+            tightened = tightened_limits(self.problem, subset.outcomes(start), margin)
             limits |= {name: bound for name, bound in tightened.items() if name in TAIL_MEASURES}
         weights = self._weights(subset, start, limits)
         cache.counts["conic_solves" if self.method is by_cones else "weight_solves"] += 1
@@ -159,4 +162,6 @@ class WeightSolver:
             return start if weights is None else weights[subset.items]
         if self.has_local_optima and len(self.problem.ids) <= FEW_ITEMS:
             start = best_sample(subset, start, limits)
+        if self._has_band and subset.scenario_count >= LEAST_SCENARIOS:
+            return on_band(self.method, subset, start, limits)
         return self.method(subset, start, limits)

@@ -1,9 +1,12 @@
 """One subset of items: its linear rules, its compiled weights, and its figures for any weights."""
 
+import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from distsim.core.arrays import Floats, Ints
 from distsim.measures import CERTAINTY_EQUIVALENT, MEASURES, Output, Scale, sign
@@ -17,6 +20,7 @@ from distsim.weights.scenarios import Scenarios
 from distsim.weights.trade_off import best_weights
 from distsim.weights.universe import LEAST_CAP, MEAN_ROW, Scaling, Universe
 
+MOST_COPIED = 10_000  # scenarios
 ON_BOUND = 1e-7  # polishing puts a weight this near a bound on it
 LIMIT_ROUNDING = 5e-10  # half of what the final check allows
 
@@ -40,16 +44,17 @@ class Subset:
         self.universe = scaling.universe(items)
         self.mean = self.problem.model.mean[items]
         self.covariance = self.universe.covariance * scaling.variance_unit
+        self.unequal_chances = scenarios.chances
         self.is_optimal = False  # set by a method that has solved a convex problem to its end
 
     @cached_property
     def chances(self) -> Floats:
-        count = self.values.shape[1]
-        return np.full(count, 1 / count) if self.scenarios.chances is None else self.scenarios.chances
+        count = self.scenario_count
+        return np.full(count, 1 / count) if self.unequal_chances is None else self.unequal_chances
 
-    @property
-    def unequal_chances(self) -> Floats | None:
-        return self.scenarios.chances
+    @cached_property
+    def scenario_count(self) -> int:
+        return self.scenarios.values.shape[1]
 
     @cached_property
     def terms(self) -> IndependentTerms | None:
@@ -57,7 +62,30 @@ class Subset:
 
     @cached_property
     def values(self) -> Floats:
-        return self.scenarios.values[self.items]
+        return self.scenarios.values[self.scenarios.rows[self.items]]
+
+    @property
+    def scenario_sums(self) -> Floats:
+        return self.scenarios.sums[self.scenarios.rows[self.items]]
+
+    def values_in(self, scenarios: Ints | slice) -> Floats:
+        return np.array([self.scenarios.values[row][scenarios] for row in self.scenarios.rows[self.items]])
+
+    def outcomes(self, weights: Floats) -> Floats:
+        """Gives the portfolio's value in each scenario. Of a large sample, the items' `values` are not copied."""
+        if self.scenario_count <= MOST_COPIED or "values" in vars(self):
+            return weights @ self.values
+        total = np.zeros(self.scenario_count)
+        for row, weight in zip(self.scenarios.rows[self.items], weights, strict=True):
+            blas.daxpy(self.scenarios.values[row], total, a=weight)
+        return total
+
+    def on(self, values: Floats, chances: Floats | None = None) -> "Subset":
+        """Gives the same subset on other scenarios."""
+        other = copy.copy(self)
+        vars(other).pop("chances", None)
+        vars(other).update(values=values, scenario_count=values.shape[1], unequal_chances=chances)
+        return other
 
     @cached_property
     def tracking_covariance(self) -> Floats:
@@ -129,7 +157,7 @@ class Subset:
             return float(measure.estimate((weights @ self.risk_slopes(weights)) ** 2))
         if name == CERTAINTY_EQUIVALENT and self.terms:
             return self.terms.certainty_equivalent(weights, self.problem.goal.risk_aversion or 1.0)
-        return float(measure.estimate(weights @ self.values, self.unequal_chances, tolerance))
+        return float(measure.estimate(self.outcomes(weights), self.unequal_chances, tolerance))
 
     def rank(self, weights: Floats, limits: dict[str, float]) -> tuple[float, float]:
         """Gives by how much the limits are missed, and then the loss. Lower is better."""
@@ -152,3 +180,7 @@ class Subset:
     @cached_property
     def _sizes(self) -> Floats:
         return self.problem.sizes(self.items)
+
+
+# Takes a subset, weights that keep its linear rules, and the limits by measure.
+WeightMethod = Callable[[Subset, Floats, dict[str, float]], Floats]

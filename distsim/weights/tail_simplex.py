@@ -68,7 +68,7 @@ def _hinges_at(values: Floats, shares: Floats, start: Floats, rules: WeightRules
     slopes[:scenarios] = shares
 
     outcomes = start @ values + np.arange(scenarios) * (TIE_BREAK / scenarios)
-    tail = min(int(1 / shares.mean()), scenarios - 1)
+    tail = min(_places_in_tail(outcomes, shares), scenarios - 1)
     threshold = np.partition(outcomes, tail)[tail]
     excess = np.concatenate([threshold - outcomes, np.minimum(rule_normals @ start - limits, 0.0)])
 
@@ -90,6 +90,12 @@ def _hinges_at(values: Floats, shares: Floats, start: Floats, rules: WeightRules
         basis=basis,
         nearest=np.empty(NEAREST, np.int64),
     )
+
+
+def _places_in_tail(outcomes: Floats, shares: Floats) -> int:
+    if shares.min() == shares.max():
+        return int(1 / shares.mean())
+    return int(np.searchsorted(np.cumsum(shares[np.argsort(outcomes)]), 1.0))
 
 
 @inner_kernel

@@ -39,4 +39,5 @@ def tail_slopes(subset: Subset, name: str, weights: Floats) -> Floats:
         form = goal.measure_of(name).tangent_form(mean, variance)
         sd_slopes = weights @ model.covariance.rows(subset.items) / (math.sqrt(variance) or math.inf)
         return form.of_mean * model.mean - form.of_sd * sd_slopes
-    return subset.scenarios.values @ goal.measure_of(name).scenario_slopes(subset, weights)
+    by_row = subset.scenarios.values @ goal.measure_of(name).scenario_slopes(subset, weights)
+    return by_row[subset.scenarios.rows]

@@ -15,6 +15,7 @@ from distsim.analysis.knee import knee_of
 from distsim.analysis.spending import drop_spending_histograms
 from distsim.analysis.trades import trades_section
 from distsim.engine.finalists.doubts import runs_key, unsettled
+from distsim.engine.finalists.scenario_gap import add_scenario_gap
 from distsim.engine.finalists.scoring import score
 from distsim.engine.finalists.selection import Selection, choose_best, select
 from distsim.errors import InfeasibleError
@@ -66,6 +67,8 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     describe_trading(record, returned[0], evaluator)
     add_comparison(problem, record, rivals, scores.rivals)
     record.counts = {**evaluator.counts, "rejected_candidates": selection.rejected}
+    if outcome.fit:
+        add_scenario_gap(problem, record, outcome.fit)
     record.seconds["simulation"] = time.perf_counter() - began
     if problem.search.bound:
         from distsim.search.exact.bound import report_bound

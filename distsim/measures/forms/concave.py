@@ -32,6 +32,9 @@ class HeldItems(Protocol):
     def values(self) -> Floats:
         """The items' values, as items × scenarios."""
 
+    def outcomes(self, weights: Floats) -> Floats:
+        """The portfolio's value in each scenario."""
+
     @property
     def chances(self) -> Floats:
         """Each scenario's chance."""

@@ -127,6 +127,12 @@ class Constraints(ParsedRules):
             exclude=self.exclude | items, include=self.include & ~items, min_units=self.min_units * ~items
         )
 
+    def keeping_to(self, items: Ints) -> "Constraints":
+        """Gives a copy with the same rows, in which all other items are excluded. They must leave the rules a way."""
+        rules = forgetting(self)
+        rules.exclude = self.exclude | ~np.isin(np.arange(self.size), items)
+        return rules
+
     @cached_property
     def banned(self) -> Bools:
         """Marks the items that are excluded, have no room, conflict with a forced one, or require such an item."""

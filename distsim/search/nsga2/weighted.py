@@ -45,6 +45,7 @@ class Output(Found):
 class WeightedNsga2(ArchiveSearch[State, Unit, Output]):
     name = "nsga2"
     state_type = State
+    fits_scenarios = True
     merges_part_of_first_round = True
     keys = (*GENETIC_KEYS, "shakes", "bias")
 

@@ -54,6 +54,7 @@ class Output(Found):
 class WholeNsga2(WholeSearch[State, Unit, Output]):
     name = "nsga2"
     state_type = State
+    fits_scenarios = True
     merges_part_of_first_round = True
 
     def __init__(self, job: Job) -> None:

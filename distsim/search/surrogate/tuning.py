@@ -27,7 +27,7 @@ FIRST_TUNING_STEPS = 25
 TUNING_STEPS = 6  # of L-BFGS, which starts where the last tuning ended
 
 # Screening: a beam search on the model, from the region's leaders.
-DEPTH = 3
+DEPTH = 2
 LEADERS = 48  # whose covariance steers steps among weights
 PARENTS = 4
 NEIGHBOURS = 160  # of each parent

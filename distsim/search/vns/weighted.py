@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Ints
+from distsim.problem.portfolio import Portfolio, Solution
 from distsim.problem.verify import broken_limits
 from distsim.search.archive import merge_top
 from distsim.search.levels import TopEnd, even_levels, level_count
@@ -45,6 +46,7 @@ MOST_QUICK_SHAKES = 400  # keeps a unit short
 LARGE_SHAKES = 150
 COSTLY_SHAKES = 100  # neither large nor quick
 WHAT_IF_SHAKES = 40
+ONWARD_SHAKES = 40  # on a larger sample
 WHAT_IF_MARGINS = 2
 
 # Where starts begin.
@@ -130,6 +132,7 @@ class Output(Found):
 class WeightedVns(Strategy[State, list[TargetSearch], Output]):
     name = "vns"
     state_type = State
+    fits_scenarios = True
     merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
@@ -227,6 +230,22 @@ class WeightedVns(Strategy[State, list[TargetSearch], Output]):
         ]
         found = [each.portfolio for advance in advances for each in advance.found if not each.violation]
         return Outcome(found, all(advance.is_proved for advance in advances))
+
+    def go_on(
+        self,
+        start: Ints,
+        mates: list[Ints],
+        level: float | None,
+        margin: float,
+        keys: tuple[int, ...],
+        cache: WeightCache,
+    ) -> list[Solution]:
+        """Descends from the start. On a sample that is still small, or after the first round on it, it shakes too."""
+        shakes = self.settings.iterations or ONWARD_SHAKES
+        return self.local_search.advance(Start([start], level, keys, margin), shakes, cache).found
+
+    def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
+        return self.local_search.entrants(portfolio, level, margin)
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
         """Keeps each target's best, checks them on fresh draws, and lays a frontier's levels once it has an end."""

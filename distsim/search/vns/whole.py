@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.core.arrays import Floats, Ints
-from distsim.problem.portfolio import NO_ITEMS, Solution
+from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.search.archive import CAPACITY, THINNED, best_solutions, merge_diverse
 from distsim.search.criteria import MEAN, OBJECTIVE
 from distsim.search.levels import even_levels, level_count
@@ -40,6 +40,7 @@ SHAKES = 200
 LEVEL_SHAKES = 25
 CHILD_SHAKES = 20  # of the best child, which has been searched already
 LEVEL_CHILD_SHAKES = 5
+ONWARD_SHAKES = 5  # on a larger sample
 
 # The children of one start in one round.
 FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood, and shaking alone is enough
@@ -48,6 +49,7 @@ FEW_CHILDREN = 1  # for a level, or where the first starts all agree
 AGREEING = 3  # the fewest starts whose agreement counts
 SCHEDULE_CHILDREN = 2  # by recombination, beside those of annealing
 LEVEL_ANNEALING = 0.2  # a level's share of the usual annealing of a schedule
+ONWARD_CHILDREN = 3  # on a larger sample
 WHAT_IF_CHILDREN = 2
 WHAT_IF_MARGINS = 2
 
@@ -87,6 +89,7 @@ class StartSearch(NamedTuple):
     keys: tuple[int, ...]
     mates: Sequence[Ints] = ()
     children: int = CHILDREN
+    most_shakes: int = SHAKES
 
     @property
     def is_inner_level(self) -> bool:
@@ -112,6 +115,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
 
     name = "vns"
     state_type = State
+    fits_scenarios = True
     merges_part_of_first_round = True
     keys = ("starts", "width", "iterations", *SHAKE_KEYS)
 
@@ -201,6 +205,26 @@ class WholeVns(WholeSearch[State, Unit, Found]):
             portfolios += [each.portfolio for each in best_solutions(found, self.settings.top)]
         return Outcome(portfolios)
 
+    def go_on(
+        self,
+        start: Ints,
+        mates: list[Ints],
+        level: float | None,
+        margin: float,
+        keys: tuple[int, ...],
+        cache: WeightCache,
+    ) -> list[Solution]:
+        search = StartSearch(start.tolist(), level, keys, mates, ONWARD_CHILDREN, ONWARD_SHAKES)
+        return self._advance(search, margin, cache.counts)
+
+    def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
+        from distsim.search.local.whole.quadratic_model import QuadraticModel
+
+        subproblem = self.local_search.subproblem(level, margin)
+        costs = QuadraticModel(self.local_search).reduced_costs(subproblem, portfolio.items)
+        allowed = np.flatnonzero(~self.problem.constraints.banned)
+        return allowed[np.argsort(costs[allowed], kind="stable")]
+
     def _advance(self, search: StartSearch, margin: float, counts: Counter[str]) -> list[Solution]:
         """Shakes the best child, or the start itself if there are no children. Gives all that was found."""
         start = np.array(search.start, dtype=np.int64)
@@ -251,7 +275,7 @@ class WholeVns(WholeSearch[State, Unit, Found]):
             usual = LEVEL_CHILD_SHAKES if search.is_inner_level else CHILD_SHAKES
         else:
             usual = LEVEL_SHAKES if search.is_inner_level else SHAKES
-        return usual // self.move_cost * self.unit_scale
+        return min(usual // self.move_cost, search.most_shakes) * self.unit_scale
 
     def _seconds_per_start(self) -> float:
         size = len(self.problem.ids)

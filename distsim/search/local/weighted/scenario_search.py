@@ -120,6 +120,11 @@ class ScenarioSearch:
             if subset_shortfall(workspace.universe, workspace.rules, subset, self.scaled_level, scratch) == 0:
                 yield candidates[subset]
 
+    def reduced_costs(self, portfolio: Portfolio) -> Floats:
+        """Gives each item's reduced slope for each unit of its own risk."""
+        slopes, _ = self._slopes(portfolio)
+        return self._per_unit_of_risk(slopes)
+
     def _descend(self, current: Solution) -> Solution:
         for _ in range(SPARE_STEPS + len(current.portfolio.items)):
             better = self._better_neighbour(current)
@@ -141,20 +146,26 @@ class ScenarioSearch:
     def _survey(self, portfolio: Portfolio) -> tuple[Ints, SearchWorkspace]:
         """Gives a candidate list, and its workspace with the moves from a portfolio screened."""
         lists = self.moments.lists
-        scaling = self.solver.scaling
-        is_at_level = scaling.rows[MEAN_ROW, portfolio.items] @ portfolio.weights < self.scaled_level + AT_LIMIT
-        holds_mean = bool(is_at_level or scaling.problem.goal.measure == "mean")
-        slopes = _reduced(scaling, portfolio, self._risk_slopes(portfolio), holds_mean)
-
+        slopes, holds_mean = self._slopes(portfolio)
         candidates = lists.allowed
         if not lists.is_one_list:
-            candidates = lists.choose(slopes / np.sqrt(lists.variances + LEAST_VARIANCE), portfolio.items, None)
+            candidates = lists.choose(self._per_unit_of_risk(slopes), portfolio.items, None)
         workspace = self.moments.workspace(candidates)
         held = np.searchsorted(candidates, portfolio.items)
         workspace.screen.slopes[:] = slopes[candidates]
         score_moves(workspace.universe, held, portfolio.weights.copy(), self.scaled_level, holds_mean, workspace.screen)
         strike_ineligible(workspace.rules, held, workspace.screen)
         return candidates, workspace
+
+    def _slopes(self, portfolio: Portfolio) -> tuple[Floats, bool]:
+        """Gives the reduced slopes of the risk, and whether they hold the mean fixed."""
+        scaling = self.solver.scaling
+        is_at_level = scaling.rows[MEAN_ROW, portfolio.items] @ portfolio.weights < self.scaled_level + AT_LIMIT
+        holds_mean = bool(is_at_level or scaling.problem.goal.measure == "mean")
+        return _reduced(scaling, portfolio, self._risk_slopes(portfolio), holds_mean), holds_mean
+
+    def _per_unit_of_risk(self, slopes: Floats) -> Floats:
+        return slopes / np.sqrt(self.moments.lists.variances + LEAST_VARIANCE)
 
     def _risk_slopes(self, portfolio: Portfolio) -> Floats:
         """Gives the simulated slope of the risk in each item, scaled so that the covariance is its curvature."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Ints
-from distsim.problem.portfolio import NO_ITEMS, Solution
+from distsim.problem.portfolio import NO_ITEMS, Portfolio, Solution
 from distsim.problem.problem import Problem
 from distsim.search.archive import best_solutions
 from distsim.search.local.weighted.moment_search import Advance, MomentSearch
@@ -92,6 +92,12 @@ class WeightedLocalSearch:
         cache.counts.update(self.moments.counts)
         self.moments.counts.clear()
         return advance
+
+    def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
+        """Ranks the items that may be held by the slope of the risk on the scenarios, the most promising first."""
+        search = self._scenario_search(Start([], level, (), margin), WeightCache("", enabled=False))
+        allowed = self.moments.lists.allowed
+        return allowed[np.argsort(search.reduced_costs(portfolio)[allowed], kind="stable")]
 
     def _on_moments(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
         objective = objective_for(self.solver.scaling, start.level, start.margin)

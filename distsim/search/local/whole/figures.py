@@ -109,7 +109,7 @@ def _catch_up(items: Records, scenarios: Floats, totals: Floats) -> float:
         amount = entry.share - entry.counted
         if amount != 0:
             entry.counted = entry.share
-            values = scenarios[item]
+            values = scenarios[entry.scenario_row]
             for at in range(len(totals)):
                 totals[at] += amount * values[at]
     return mean

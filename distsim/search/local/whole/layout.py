@@ -14,6 +14,7 @@ from distsim.search.criteria import criteria_of, means_of, tail_columns
 from distsim.search.local.whole.budgets.rows import BudgetRows
 from distsim.search.local.whole.solution import ITEM, LINK, NOW, ROW, SCRATCH_ROWS, IncrementalSolution
 from distsim.search.local.whole.tuning import RULES_FIRST, SOFTNESS
+from distsim.simulation.scenarios import scenario_rows
 
 SMALL = 1_000  # up to this many items, a full matrix is quicker than several factors an item
 NEGLIGIBLE = 1e-13  # of a typical item's variance: what rounding may leave in a running total
@@ -77,6 +78,7 @@ def _items(problem: Problem, budgets: BudgetRows, own_variances: Floats) -> Reco
     items["mean"] = means_of(problem)
     items["own"] = own_variances * ~rules.banned
     items["common"] = np.maximum(problem.model.covariance.diagonal() - own_variances, 0) * ~rules.banned
+    items["scenario_row"] = scenario_rows(problem)
     items["key"] = np.random.default_rng(0).integers(1, 2**63, rules.size)
 
     is_ruled_out = closure(rules.banned | budgets.unaffordable, rules.implications[:, ::-1])

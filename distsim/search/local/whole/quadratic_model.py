@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distsim.core.arrays import Bools, Floats
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.three_point import NORMAL
 from distsim.problem.linear.integer_program import row_duals
 from distsim.search.criteria import MOMENTS
@@ -121,6 +121,15 @@ class QuadraticModel:
         """Gives the reduced cost of reversing each item's choice."""
         of_goal, of_rules = np.split(duals, [len(at.slopes)])
         return (1 - 2 * at.genome) * (of_goal @ at.slopes + self.rows @ of_rules)
+
+    def reduced_costs(self, subproblem: Subproblem, items: Ints) -> Floats:
+        """Gives the `flip_costs` at a portfolio, with what the scenarios add. Without duals they are all alike."""
+        genome = self.local_search.genome(items, subproblem)
+        self.local_search.begin(subproblem)
+        subproblem = self.centred(subproblem, genome)
+        at = self.with_firm_budgets(self.expand(subproblem, genome, self.corrections(subproblem, genome)))
+        duals = self.duals(at)
+        return np.zeros(len(genome)) if duals is None else self.flip_costs(at, duals)
 
     def _links(self, kind: str, next_kind: str, width: int) -> sparse.csr_array:
         """Gives one kind of the solution's links, as items × what they lead to."""

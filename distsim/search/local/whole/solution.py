@@ -18,6 +18,7 @@ ITEM = record(
     common=float,  # the rest of its variance
     dual=float,  # what its use of the rows is worth
     key=int,  # for Zobrist hashing
+    scenario_row=int,
     forced=int,
     movable=int,  # neither forced nor banned
     free=int,  # movable, and the first of its bundle

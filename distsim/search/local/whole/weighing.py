@@ -22,6 +22,7 @@ class Weigher:
         self.budgets = budgets
         self.scenario_count = int(objective["scenarios"])
         self._scenarios = solution.scenarios
+        self._rows = solution.items["scenario_row"]
         self._is_of_moments = objective["kind"] == MOMENTS
 
     def weigh(self, portfolio: Portfolio) -> Solution:
@@ -34,8 +35,8 @@ class Weigher:
     def values(self, items: Ints) -> Floats:
         """Gives the sum of the items' values in each scenario."""
         values = np.zeros(self.scenario_count)
-        for item in items:
-            values += self._scenarios[item, : self.scenario_count]
+        for row in self._rows[items]:
+            values += self._scenarios[row, : self.scenario_count]
         return values
 
     def _objective(self, portfolio: Portfolio) -> float:
