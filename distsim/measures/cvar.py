@@ -76,7 +76,11 @@ class Cvar(Measure):
     def scenario_slopes(self, held: HeldItems, weights: Floats) -> Floats:
         """The optimum has about one scenario on the boundary for each item, and those share the boundary's weight."""
         outcomes = held.outcomes(weights)
-        ranks, _ = ranks_of(outcomes, held.unequal_chances)
-        inside = (self.parameters.alpha * len(outcomes) - ranks - 0.5) / len(weights) + 0.5
-        shares = held.chances * np.clip(inside, 0, 1)
+        tail = self.parameters.alpha * len(outcomes)
+        lowest = np.arange(len(outcomes))
+        if held.unequal_chances is None and tail + len(weights) < len(outcomes):  # the others need no sorting
+            lowest = np.sort(np.argpartition(outcomes, int(tail) + len(weights))[: int(tail) + len(weights)])
+        ranks, _ = ranks_of(outcomes[lowest], held.unequal_chances)
+        shares = np.zeros(len(outcomes))
+        shares[lowest] = held.chances[lowest] * np.clip((tail - ranks - 0.5) / len(weights) + 0.5, 0, 1)
         return shares / shares.sum()

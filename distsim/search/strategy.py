@@ -82,19 +82,21 @@ class Outcome:
     fit: Fit | None = None
 
 
+class OnwardSearch(NamedTuple):
+    """One short search from the items of `start`. `mates` are those of other good portfolios."""
+
+    start: Ints
+    mates: list[Ints]
+    level: float | None
+    margin: float
+    keys: tuple[int, ...]
+    is_brief: bool  # every move is then costly, and the start is probably near the best
+
+
 class Onward(Protocol):
     """A search that can go on from portfolios which were found on other scenarios. Both `vns` methods can."""
 
-    def go_on(
-        self,
-        start: Ints,
-        mates: list[Ints],
-        level: float | None,
-        margin: float,
-        keys: tuple[int, ...],
-        cache: WeightCache,
-    ) -> list[Solution]:
-        """Runs one short search from these items. `mates` are those of other good portfolios."""
+    def go_on(self, search: OnwardSearch, cache: WeightCache) -> list[Solution]: ...
 
     def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
         """Ranks the items that may be held by their reduced cost at this portfolio, the most promising first."""

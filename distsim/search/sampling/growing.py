@@ -120,6 +120,7 @@ class GrowingSample(Strategy[State[Any], Any, Any]):
 
     def _after_exploring(self, state: State[Any], explored: Any, evaluator: Evaluator) -> State[Any]:
         """Finds the leaders on fresh draws. Once those stop gaining, further search would only fit the scenarios."""
+        has_gained_on_scenarios = self.explorer.best(explored) != self.explorer.best(state.explored)
         state = replace(state, explored=explored)
         outcome = self.explorer.outcome(explored)
         if not outcome.portfolios:
@@ -130,14 +131,15 @@ class GrowingSample(Strategy[State[Any], Any, Any]):
         firsts = [(standings.ranked(level)[0], level) for level in levels]
         led = self._led_by(state, [each for each, level in firsts if standings.is_feasible(each, level)], evaluator)
         state = replace(led, progress=state.progress.after(self._has_gained(state, led)))
-        if self.grows and levels and self._has_explored(state):
+        if self.grows and levels and self._has_explored(state, has_gained_on_scenarios):
             return replace(state, refined=self.refining.start(levels, standings))
         return state
 
-    def _has_explored(self, state: State[Any]) -> bool:
-        """Only a simulated objective can be fitted in vain. A frontier's average also moves as its levels do."""
+    def _has_explored(self, state: State[Any], has_gained_on_scenarios: bool) -> bool:
+        """A gain on the scenarios that fresh draws do not share is a sign of fitting their noise."""
         is_fitted = self.problem.goal.measure in simulated_measures(self.problem)
-        has_stalled = is_fitted and state.shown is not None and state.progress.stalled >= tuning.PATIENCE
+        patience = 1 if has_gained_on_scenarios else tuning.PATIENCE
+        has_stalled = is_fitted and state.shown is not None and state.progress.stalled >= patience
         return has_stalled or self.explorer.has_settled(state.explored)
 
     def _has_gained(self, before: State[Any], after: State[Any]) -> bool:

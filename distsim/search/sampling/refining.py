@@ -10,14 +10,14 @@ import pyarrow as pa
 
 from distsim.core.arrays import Ints
 from distsim.measures import MEASURES, Scale
-from distsim.problem.portfolio import Portfolio
+from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
 from distsim.search.archive import least_losses, merge_top
 from distsim.search.sampling import tuning
 from distsim.search.sampling.samples import Growth, Sample
 from distsim.search.sampling.standings import Level, Standings
 from distsim.search.stopping import NoImprovement
-from distsim.search.strategy import Fit, Found, Job, Onward
+from distsim.search.strategy import Fit, Found, Job, Onward, OnwardSearch
 from distsim.search.tables import portfolio_table, portfolios_in, solution_table
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.ranking import SURE
@@ -52,15 +52,7 @@ class State:
 class Unit(NamedTuple):
     sample: Sample
     target: int
-    search: "Search"
-
-
-class Search(NamedTuple):
-    start: Ints
-    mates: list[Ints]
-    level: Level
-    margin: float
-    keys: tuple[int, ...]
+    search: OnwardSearch
 
 
 @dataclass
@@ -89,24 +81,28 @@ class Refining:
     def plan(self, state: State, round_number: int) -> list[Unit]:
         """A target's searches begin from its best few portfolios in turn, with the others as mates."""
         targets = self._targets(state.levels)
-        count = math.ceil((self.problem.search.starts or max(tuning.STARTS, self.width)) / len(targets))
+        is_brief = state.sample != state.fitted and state.sample.size > tuning.LARGEST_SHAKEN
+        usual = max(tuning.STARTS, self.width // 2 if is_brief else self.width)
+        count = math.ceil((self.problem.search.starts or usual) / len(targets))
         units = []
         for number, (target, starts) in enumerate(zip(targets, _by_group(state.starts, len(targets)), strict=True)):
             subsets = [each.items for each in starts]
             for turn in range(count):
                 start = subsets[turn % len(subsets)]
-                search = Search(start, subsets, target.level, target.margin, (round_number, number, turn))
+                keys = round_number, number, turn
+                search = OnwardSearch(start, subsets, target.level, target.margin, keys, is_brief)
                 units.append(Unit(state.sample, number, search))
         return units
 
     def run(self, unit: Unit, cache: WeightCache) -> Output:
         searcher = self._searcher_on(unit.sample)
-        start, mates, level, margin, keys = unit.search
+        search = unit.search
         with cache.within(f"sample {unit.sample.number}"):
-            found = searcher.go_on(start, mates, level, margin, keys, cache)
+            found = searcher.go_on(search, cache)
         found = sorted((each for each in found if not each.violation), key=lambda each: each.loss)
-        is_screened = found and self.growth.may_shortlist
-        entrants = searcher.entrants(found[0].portfolio, level, margin) if is_screened else np.zeros(0, np.int64)
+        entrants = NO_ITEMS
+        if found and self.growth.may_shortlist:
+            entrants = searcher.entrants(found[0].portfolio, search.level, search.margin)
         return Output(solution_table(found, unit.target), entrants[:MOST_ENTRANTS])
 
     def merge(self, state: State, outputs: list[Output], evaluator: Evaluator) -> State:
@@ -142,7 +138,7 @@ class Refining:
             return None
         losses = [self._least_losses(state, level) for level in state.levels]
         known = [(level, *own) for level, own in zip(state.levels, losses, strict=True) if own]
-        can_grow = self.growth.after(state.fitted, portfolios_in(state.starts), np.zeros(0, np.int64), False)
+        can_grow = self.growth.after(state.fitted, portfolios_in(state.starts), NO_ITEMS, is_usual=False)
         return Fit(state.fitted.size, known, can_grow is not None)
 
     def _targets(self, levels: Sequence[Level]) -> list[Target]:

@@ -18,7 +18,7 @@ from distsim.search.local.interface import SHAKE_KEYS
 from distsim.search.local.weighted.candidates import WHOLE_UP_TO
 from distsim.search.local.weighted.search import Start, WeightedLocalSearch
 from distsim.search.stopping import NoImprovement
-from distsim.search.strategy import Found, Job, Outcome, Strategy
+from distsim.search.strategy import Found, Job, OnwardSearch, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table, solutions_in
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
 from distsim.simulation.figures import simulated_measures
@@ -231,18 +231,9 @@ class WeightedVns(Strategy[State, list[TargetSearch], Output]):
         found = [each.portfolio for advance in advances for each in advance.found if not each.violation]
         return Outcome(found, all(advance.is_proved for advance in advances))
 
-    def go_on(
-        self,
-        start: Ints,
-        mates: list[Ints],
-        level: float | None,
-        margin: float,
-        keys: tuple[int, ...],
-        cache: WeightCache,
-    ) -> list[Solution]:
-        """Descends from the start. On a sample that is still small, or after the first round on it, it shakes too."""
-        shakes = self.settings.iterations or ONWARD_SHAKES
-        return self.local_search.advance(Start([start], level, keys, margin), shakes, cache).found
+    def go_on(self, search: OnwardSearch, cache: WeightCache) -> list[Solution]:
+        start = Start([search.start], search.level, search.keys, search.margin)
+        return self.local_search.advance(start, 0 if search.is_brief else ONWARD_SHAKES, cache).found
 
     def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
         return self.local_search.entrants(portfolio, level, margin)

@@ -16,7 +16,7 @@ from distsim.search.archive import CAPACITY, THINNED, best_solutions, merge_dive
 from distsim.search.criteria import MEAN, OBJECTIVE
 from distsim.search.levels import even_levels, level_count
 from distsim.search.local.interface import SHAKE_KEYS
-from distsim.search.strategy import Found, Job, Outcome, Strategy
+from distsim.search.strategy import Found, Job, OnwardSearch, Outcome, Strategy
 from distsim.search.tables import portfolios_in, solution_table
 from distsim.search.whole_search import WholeSearch, WholeState
 from distsim.simulation.evaluator import Evaluator
@@ -40,7 +40,8 @@ SHAKES = 200
 LEVEL_SHAKES = 25
 CHILD_SHAKES = 20  # of the best child, which has been searched already
 LEVEL_CHILD_SHAKES = 5
-ONWARD_SHAKES = 5  # on a larger sample
+ONWARD_SHAKES = 10  # from a portfolio that other scenarios gave,
+BRIEF_SHAKES = 3  # and on a large sample
 
 # The children of one start in one round.
 FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood, and shaking alone is enough
@@ -49,7 +50,7 @@ FEW_CHILDREN = 1  # for a level, or where the first starts all agree
 AGREEING = 3  # the fewest starts whose agreement counts
 SCHEDULE_CHILDREN = 2  # by recombination, beside those of annealing
 LEVEL_ANNEALING = 0.2  # a level's share of the usual annealing of a schedule
-ONWARD_CHILDREN = 3  # on a larger sample
+BRIEF_CHILDREN = 2  # on a large sample
 WHAT_IF_CHILDREN = 2
 WHAT_IF_MARGINS = 2
 
@@ -205,17 +206,10 @@ class WholeVns(WholeSearch[State, Unit, Found]):
             portfolios += [each.portfolio for each in best_solutions(found, self.settings.top)]
         return Outcome(portfolios)
 
-    def go_on(
-        self,
-        start: Ints,
-        mates: list[Ints],
-        level: float | None,
-        margin: float,
-        keys: tuple[int, ...],
-        cache: WeightCache,
-    ) -> list[Solution]:
-        search = StartSearch(start.tolist(), level, keys, mates, ONWARD_CHILDREN, ONWARD_SHAKES)
-        return self._advance(search, margin, cache.counts)
+    def go_on(self, search: OnwardSearch, cache: WeightCache) -> list[Solution]:
+        effort = (BRIEF_CHILDREN, BRIEF_SHAKES) if search.is_brief else (CHILDREN, ONWARD_SHAKES)
+        start = StartSearch(search.start.tolist(), search.level, search.keys, search.mates, *effort)
+        return self._advance(start, search.margin, cache.counts)
 
     def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
         from distsim.search.local.whole.quadratic_model import QuadraticModel

@@ -137,6 +137,7 @@ class WholeLocalSearch:
             solution.spending[:] = 0.0
             solution.budgets["spent"] = 0.0
             solution.budgets["own"] = 0.0
+            solution.budgets["spenders"] = 0.0
             self._tangents = None
         self.steer(subproblem)
 

@@ -57,6 +57,7 @@ BUDGET = record(
     price=float,  # of a unit of overrun
     spent=float,  # the mean of the spending
     sd=float,  # of the spending
+    spenders=float,  # the items held whose spending on it is uncertain
     own=float,  # the part of its variance that no factor explains
     negligible=float,  # a variance that is only rounding
     scale=float,  # a recent sd

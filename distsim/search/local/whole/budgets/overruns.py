@@ -5,6 +5,7 @@ row's bound until the row agrees with it. Spending is on scenarios or, where it 
 """
 
 import math
+from typing import Any
 
 from distsim.core.arrays import Floats, Records
 from distsim.core.compiled import inner_kernel, inner_vector_kernel
@@ -12,6 +13,7 @@ from distsim.core.order_statistics import order_statistic
 from distsim.search.local.whole.solution import LEAST_EXCESS, PENALTIES, SCRATCH, WORST, IncrementalSolution
 
 CERTAIN_SCORE = 8.0  # this many sds from its limit, a budget is as good as surely kept or passed
+NO_SPENDERS = 1e-9  # what rounding may leave in a running total
 LOWEST = -1e300  # below any excess
 COUNT_ROUNDING = 1e-9  # keeps a whole number of scenarios from being rounded up
 
@@ -23,6 +25,17 @@ def expected_overrun(over: float, sd: float) -> float:
         return max(over, 0.0)
     score = over / sd
     return sd * math.exp(-score * score / 2) / math.sqrt(2 * math.pi) + over * math.erfc(-score / math.sqrt(2.0)) / 2
+
+
+@inner_kernel
+def _holds_for_sure(budget: Any) -> bool:
+    """Whether nothing uncertain is spent on a budget that is kept, as in a year that has no money.
+
+    Its excess can be 0 in every scenario, which would hide all the room that the other budgets have.
+    """
+    return (
+        budget.spenders < NO_SPENDERS and budget.spent - budget.limit <= budget.tolerance + budget.scale * NO_SPENDERS
+    )
 
 
 @inner_kernel
@@ -44,7 +57,7 @@ def assess_budgets(solution: IncrementalSolution) -> None:
         row = solution.rows[at]
         if budget.is_priced:
             row.limit = row.load - (budget.spent - budget.limit)
-        else:
+        elif not _holds_for_sure(budget):
             linear_excess = max(linear_excess, (row.load - budget.limit) / budget.scale)
     recentre(solution, true_excess - linear_excess if linear_excess > -math.inf else 0.0)
 
@@ -59,7 +72,10 @@ def recentre(solution: IncrementalSolution, correction: float) -> None:
         row = solution.rows[at]
         if not budget.is_priced:
             before = max(row.load - row.bound, 0.0)
-            row.bound = row.limit = budget.limit - correction * budget.scale
+            if _holds_for_sure(budget):
+                row.bound = row.limit = budget.limit + budget.tolerance + budget.scale * NO_SPENDERS
+            else:
+                row.bound = row.limit = budget.limit - correction * budget.scale
             after = max(row.load - row.bound, 0.0)
             now.broken += int(after > 0) - int(before > 0)
             now.excess += row.weight * (after - before)
@@ -83,6 +99,7 @@ def _catch_up(items: Records, links: Records, budgets: Records, overruns: Floats
             totals = spending[link.to]
             draws = overruns[budget.resource, entry.origin]
             own_sd = draws[len(totals)]
+            budget.spenders += amount
             budget.own += amount * (link.value * own_sd) ** 2
             share = amount * link.value
             for run in range(len(totals)):
@@ -129,7 +146,7 @@ def _on_scenarios(budgets: Records, spending: Floats, confidence: float) -> tupl
                 penalties[run] += price * max(over + totals[run], 0.0)
                 squares += totals[run] * totals[run]
             budget.sd = math.sqrt(squares / runs)
-        else:
+        elif not _holds_for_sure(budget):
             has_confidence = True
             over -= budget.tolerance
             per_scale = 1.0 / budget.scale
