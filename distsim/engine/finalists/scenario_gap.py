@@ -17,7 +17,8 @@ from distsim.search.strategy import Fit, Job, Outcome
 from distsim.simulation.figures import simulated_measures
 from distsim.simulation.ranking import most_stages
 
-DEEP_DIVISOR = 4  # a stage of deep runs is this part of the scenarios
+DEEP_DIVISOR = 2  # a stage of deep runs is this part of the scenarios,
+FAST_DIVISOR = 8  # and the fast runs this part of those
 CLOSE_CALL_FACTOR = 2  # times the scenarios, which a close call may get,
 LIMIT_FACTOR = 4  # and under a simulated limit, whose margins shrink with them
 MOST_RUNS_IN_ALL = 5_000_000  # of one stage, over all the portfolios
@@ -35,7 +36,7 @@ def deepened(job: Job, outcome: Outcome) -> Job:
     has_limit = set(simulated_measures(problem)) & set(problem.limits)
     most = max((LIMIT_FACTOR if has_limit else CLOSE_CALL_FACTOR) * size, most_stages(problem) * search.deep_runs)
     search = search.replace(
-        fast_runs=max(search.fast_runs, deep_runs // DEEP_DIVISOR), deep_runs=deep_runs, max_deep_runs=most
+        fast_runs=max(search.fast_runs, deep_runs // FAST_DIVISOR), deep_runs=deep_runs, max_deep_runs=most
     )
     return replace(job, problem=problem.replace(search=search))
 
@@ -47,11 +48,11 @@ def add_scenario_gap(problem: Problem, record: RunRecord, fit: Fit) -> None:
         if entry := _serving(record.portfolios, level):
             fresh_loss = problem.goal.loss(entry.figures)
             reach = _reach(problem, entry, fit.scenarios)
-            gaps.append((fresh_loss - loss, fresh_loss - loosest_loss + reach, abs(fresh_loss)))
+            gaps.append((fresh_loss - loss, max(fresh_loss - loosest_loss, 0.0) + reach, abs(fresh_loss)))
     if not gaps:
         return
     estimate, high, size = np.mean(gaps, axis=0).tolist()
-    record.scenario_gap = {"estimate": estimate, "high": max(high, estimate, 0.0)}
+    record.scenario_gap = {"estimate": estimate, "high": high}
     record.counts["scenarios"] = fit.scenarios
     record.notes.append(_in_words(problem, record.scenario_gap["high"], size, fit))
 

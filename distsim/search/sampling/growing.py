@@ -137,10 +137,20 @@ class GrowingSample(Strategy[State[Any], Any, Any]):
 
     def _has_explored(self, state: State[Any], has_gained_on_scenarios: bool) -> bool:
         """A gain on the scenarios that fresh draws do not share is a sign of fitting their noise."""
-        is_fitted = self.problem.goal.measure in simulated_measures(self.problem)
-        patience = 1 if has_gained_on_scenarios else tuning.PATIENCE
-        has_stalled = is_fitted and state.shown is not None and state.progress.stalled >= patience
-        return has_stalled or self.explorer.has_settled(state.explored)
+        if self.explorer.has_settled(state.explored):
+            return True
+        if state.shown is None or self.problem.goal.measure not in simulated_measures(self.problem):
+            return False
+        if state.progress.rounds >= tuning.FEWEST_ROUNDS and self._is_flattered(state.explored, state.shown):
+            return True
+        return state.progress.stalled >= (1 if has_gained_on_scenarios else tuning.PATIENCE)
+
+    def _is_flattered(self, explored: Any, fresh: float) -> bool:
+        """Whether the figure on the scenarios is so far above the fresh one that their number is what limits it."""
+        fitted = self.explorer.best(explored)
+        if fitted is None or self.explorer.best_label != self.best_label:
+            return False
+        return sign(self.problem.goal.measure) * (fitted - fresh) > tuning.MOST_FLATTERY * abs(fresh)
 
     def _has_gained(self, before: State[Any], after: State[Any]) -> bool:
         if before.shown is None or after.shown is None or before.leaders.num_rows != after.leaders.num_rows:

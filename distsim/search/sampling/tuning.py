@@ -2,6 +2,8 @@
 
 # Exploring, on the first scenarios.
 PATIENCE = 2  # rounds without a gain on fresh draws
+FEWEST_ROUNDS = 2  # since a first one may be only a quick answer
+MOST_FLATTERY = 0.03  # of the fresh figure, by which that on the scenarios may be better
 
 # Fresh draws, as multiples of `fast_runs`.
 CHOOSING_FACTOR = 8  # to choose among what exploring has found

@@ -232,7 +232,7 @@ class WeightedVns(Strategy[State, list[TargetSearch], Output]):
         return Outcome(found, all(advance.is_proved for advance in advances))
 
     def go_on(self, search: OnwardSearch, cache: WeightCache) -> list[Solution]:
-        start = Start([search.start], search.level, search.keys, search.margin)
+        start = Start([search.start], search.level, search.keys, search.margin, screens_swaps=True)
         return self.local_search.advance(start, 0 if search.is_brief else ONWARD_SHAKES, cache).found
 
     def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:

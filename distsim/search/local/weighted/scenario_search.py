@@ -122,8 +122,13 @@ class ScenarioSearch:
 
     def reduced_costs(self, portfolio: Portfolio) -> Floats:
         """Gives each item's reduced slope for each unit of its own risk."""
-        slopes, _ = self._slopes(portfolio)
-        return self._per_unit_of_risk(slopes)
+        return self._per_unit_of_risk(self._slopes(portfolio))
+
+    def holds_mean(self, portfolio: Portfolio) -> bool:
+        """Whether moves are to be judged with the mean held fixed."""
+        scaling = self.solver.scaling
+        is_at_level = scaling.rows[MEAN_ROW, portfolio.items] @ portfolio.weights < self.scaled_level + AT_LIMIT
+        return bool(is_at_level or scaling.problem.goal.measure == "mean")
 
     def _descend(self, current: Solution) -> Solution:
         for _ in range(SPARE_STEPS + len(current.portfolio.items)):
@@ -146,7 +151,8 @@ class ScenarioSearch:
     def _survey(self, portfolio: Portfolio) -> tuple[Ints, SearchWorkspace]:
         """Gives a candidate list, and its workspace with the moves from a portfolio screened."""
         lists = self.moments.lists
-        slopes, holds_mean = self._slopes(portfolio)
+        slopes = self._slopes(portfolio)
+        holds_mean = self.holds_mean(portfolio)
         candidates = lists.allowed
         if not lists.is_one_list:
             candidates = lists.choose(self._per_unit_of_risk(slopes), portfolio.items, None)
@@ -157,12 +163,8 @@ class ScenarioSearch:
         strike_ineligible(workspace.rules, held, workspace.screen)
         return candidates, workspace
 
-    def _slopes(self, portfolio: Portfolio) -> tuple[Floats, bool]:
-        """Gives the reduced slopes of the risk, and whether they hold the mean fixed."""
-        scaling = self.solver.scaling
-        is_at_level = scaling.rows[MEAN_ROW, portfolio.items] @ portfolio.weights < self.scaled_level + AT_LIMIT
-        holds_mean = bool(is_at_level or scaling.problem.goal.measure == "mean")
-        return _reduced(scaling, portfolio, self._risk_slopes(portfolio), holds_mean), holds_mean
+    def _slopes(self, portfolio: Portfolio) -> Floats:
+        return reduced_slopes(self.solver.scaling, portfolio, self._risk_slopes(portfolio), self.holds_mean(portfolio))
 
     def _per_unit_of_risk(self, slopes: Floats) -> Floats:
         return slopes / np.sqrt(self.moments.lists.variances + LEAST_VARIANCE)
@@ -186,7 +188,7 @@ class ScenarioSearch:
         return -in_tail * variance / risk / scaling.variance_unit
 
 
-def _reduced(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean: bool) -> Floats:
+def reduced_slopes(scaling: Scaling, portfolio: Portfolio, slopes: Floats, holds_mean: bool) -> Floats:
     """Gives the slopes less the duals of the rows that bind, which are fitted on the items that are free to move."""
     rules = scaling.problem.constraints
     items = portfolio.items

@@ -19,6 +19,7 @@ from distsim.search.local.weighted.tuning import (
     SIMPLEX_SHAKE,
 )
 from distsim.simulation.figures import simulated_measures
+from distsim.simulation.scenarios import draws_scenarios
 from distsim.weights.cache import WeightCache
 from distsim.weights.methods import by_active_set, by_cones
 from distsim.weights.objective import objective_for
@@ -37,6 +38,7 @@ class Start(NamedTuple):
     margin: float = 0.0
     guides: Ints = NO_ITEMS  # items of other good portfolios
     fits_scenarios: bool = True  # if not, it searches as if values were normal
+    screens_swaps: bool = False  # on the scenarios, which pays once they are too many for their noise to be fitted
 
 
 class WeightedLocalSearch:
@@ -54,7 +56,9 @@ class WeightedLocalSearch:
             return
         self.solver.warm()
         if found:
-            search = self._scenario_search(Start([], -np.inf, ()), WeightCache("", enabled=False))
+            search = self._scenario_search(
+                Start([], -np.inf, (), screens_swaps=draws_scenarios(self.problem)), WeightCache("", enabled=False)
+            )
             search.shaken(found[0].portfolio, ())
             next(search.neighbours(found[0].portfolio), None)
 
@@ -94,10 +98,10 @@ class WeightedLocalSearch:
         return advance
 
     def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
-        """Ranks the items that may be held by the slope of the risk on the scenarios, the most promising first."""
-        search = self._scenario_search(Start([], level, (), margin), WeightCache("", enabled=False))
-        allowed = self.moments.lists.allowed
-        return allowed[np.argsort(search.reduced_costs(portfolio)[allowed], kind="stable")]
+        """Ranks the items that may be held, the most promising first."""
+        from distsim.search.local.weighted.swap_search import SwapSearch
+
+        return SwapSearch(self.solver, self.moments, level, margin, WeightCache("", enabled=False)).entrants(portfolio)
 
     def _on_moments(self, start: Start, iterations: int | None, cache: WeightCache) -> Advance:
         objective = objective_for(self.solver.scaling, start.level, start.margin)
@@ -128,5 +132,7 @@ class WeightedLocalSearch:
 
     def _scenario_search(self, start: Start, cache: WeightCache) -> "ScenarioSearch":
         from distsim.search.local.weighted.scenario_search import ScenarioSearch
+        from distsim.search.local.weighted.swap_search import SwapSearch
 
-        return ScenarioSearch(self.solver, self.moments, start.level, start.margin, cache)
+        kind = SwapSearch if start.screens_swaps else ScenarioSearch
+        return kind(self.solver, self.moments, start.level, start.margin, cache)

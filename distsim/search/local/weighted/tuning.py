@@ -94,3 +94,7 @@ BOUND_TRUST = 1e-3  # the weight of an item on its floor or ceiling, in fitting 
 # What weighing one subset costs, where the compiled solver on moments counts 1.
 SIMPLEX_COST = 5
 CONIC_COST = 40
+
+# The search on a large sample.
+SWAP_SHARE = 0.6  # of the moves tried from a portfolio, which are ranked on the scenarios
+MOST_SWAP_TERMS = 200_000_000  # held items × entrants × scenarios, for that ranking
