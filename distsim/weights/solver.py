@@ -121,7 +121,7 @@ class WeightSolver:
     def _answers(self, subsets: list[Ints], level: float | None, cache: WeightCache, margin: float) -> list[Floats]:
         context = self._context(level, margin)
         keys = [context + items.tobytes() for items in subsets]
-        is_slow = self.method is by_cones
+        is_slow = self.method is by_cones or (self.problem.search.scenarios or 0) >= LEAST_SCENARIOS
         return cache.memo(keys, lambda at: self._solve(subsets[at], level, margin, cache), share=is_slow)
 
     def _unpacked(self, items: Ints, answer: Floats) -> Solution | None:

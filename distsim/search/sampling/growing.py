@@ -72,7 +72,7 @@ class GrowingSample(Strategy[State[Any], Any, Any]):
         self.explorer.warm()
 
     def expected_seconds(self) -> float:
-        return self.explorer.expected_seconds()
+        return self.explorer.expected_seconds() + (self.refining.expected_seconds() if self.grows else 0.0)
 
     def expected_rounds(self, state: State[Any]) -> float:
         return self.explorer.expected_rounds(state.explored) if state.refined is None else 0.0

@@ -28,6 +28,11 @@ MOST_ENTRANTS = 2_000  # that one search reports
 PATIENCE = 2  # rounds on one sample without a gain, where more are asked for
 LEAST_GAIN = 1e-4  # of a loss, for such a round to count
 
+# What all the samples take, roughly. Shortlists keep more items from costing more.
+WEIGHTED_ITEM_SECONDS = 0.06
+WHOLE_ITEM_SECONDS = 0.015
+MOST_COUNTED_ITEMS = 400
+
 
 class Target(NamedTuple):
     level: Level
@@ -70,6 +75,10 @@ class Refining:
         self.margins = every[:1] if job.is_frontier else every
         self.kept = 1 if job.is_frontier else job.problem.search.top
         self._searcher: tuple[Sample, Onward] | None = None
+
+    def expected_seconds(self) -> float:
+        seconds_an_item = WHOLE_ITEM_SECONDS if self.problem.constraints.whole else WEIGHTED_ITEM_SECONDS
+        return seconds_an_item * min(self.growth.items, MOST_COUNTED_ITEMS) * self.growth.widening
 
     def start(self, levels: list[Level], standings: Standings) -> State:
         """Begins from what exploring has found."""

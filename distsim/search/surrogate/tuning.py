@@ -36,7 +36,7 @@ MOST_OPTIMISM = 2.0  # standard deviations
 PENALTY = 3.0  # on a missed limit, with both figures in units of their spread
 
 # Regions.
-LEAST_PATIENCE = 4  # turns without a gain, after which a region has settled
+LEAST_PATIENCE = 3  # turns without a gain, after which a region has settled
 ITEMS_A_TURN_OF_PATIENCE = 25
 MOST_PATIENCE = 10
 CLEAR_GAIN = 0.5  # standard deviations of the difference
