@@ -8,6 +8,8 @@ from scipy import stats
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 import distsim as ds
+from distsim.reformulations.chain import reformulated
+from distsim.search.local.whole.search import WholeLocalSearch
 from tests.oracles.plans import Plan, best_by_chance, chance_of, draw_costs, ids, marks, skewed_plan, subsets
 
 seeds = st.integers(0, 10**6)
@@ -222,3 +224,19 @@ def test_a_penalty_on_normal_costs_is_taken_off_a_simulators_values(correlation)
     result = ds.solve(ds.Problem(model, rules, ds.Goal("mean")), workers=0, top=1, compare=False)
     assert values[(every == marks(result.best, 10)).all(axis=1)][0] == pytest.approx(values.max(), rel=0.005)
     assert result.convergence[-1]["best"] == pytest.approx(values.max(), rel=0.005)
+
+
+def test_a_period_without_money_hides_no_other_periods_room():
+    """The rows that rank moves must stand where the confidence binds, whether or not such a period is in the plan."""
+
+    def correction(limits):
+        items = {"id": list("ABCDEF"), "mean": [3] * 6, "sd": [1] * 6, "cost": [10] * 6, "cost_sd": [2] * 6}
+        budgets = {"period": [1, 2, 3][: len(limits)], "cost": limits}
+        schedule = ds.Schedule(starts=(1, len(limits)), budgets=budgets)
+        problem = reformulated(ds.Problem(ds.Moments(items=items), ds.Rules(budget_confidence=0.8), schedule=schedule))
+        search = WholeLocalSearch(problem)
+        search.evaluate(np.isin(problem.ids, ["A from 1", "B from 1", "C from 2", "D from 2"])[None])
+        return search.solution.now["correction"][0]
+
+    assert correction([25, 25]) > 0.1
+    assert correction([25, 25, 0]) > 0.1

@@ -31,6 +31,8 @@ def convergence(run: Reading) -> Plot | None:
         y["range"] = sorted([0.9 * values[0], 1.1 * values[0]])
     y |= value_ticks(run, name.removeprefix("average "))
     caption = "The search's own figure after each round. A long flat end suggests that more time would add little."
+    if "scenarios" in run.record.counts:
+        caption = "The figure of the search's best on fresh draws, after each round. It dips where a choice was lucky."
     if effort == "replications":
         caption = (
             "The search's own estimate of its best portfolio, which further runs may correct either way. "

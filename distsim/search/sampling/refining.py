@@ -196,24 +196,29 @@ class Refining:
         return (min(within or losses), min(losses)) if losses else None
 
     def _doubt(self, state: State, standings: Standings) -> float:
-        """Gives how far the leaders may trail the best on the scenarios, with the error of that, over the scale."""
+        """Gives how far the answers may trail the best on the scenarios, with the error of that, over the scale."""
         gaps = []
         errors = []
-        for level, leader in zip(state.levels, portfolios_in(state.leaders), strict=True):
-            if losses := self._least_losses(state, level):
-                gaps.append(standings.loss(leader) - min(losses))
-                errors.append(standings.error(leader))
+        for level in state.levels:
+            losses = self._least_losses(state, level)
+            answer = standings.best_sure(level)
+            if losses and answer is not None:
+                gaps.append(standings.loss(answer) - min(losses))
+                errors.append(standings.error(answer))
         if not gaps:
             return 1.0
         return float(abs(np.mean(gaps)) + np.mean(errors)) / self._scale(state, standings)
 
     def _is_steady(self, state: State, earlier: list[Portfolio], standings: Standings) -> bool:
-        """Whether each level's best on this sample is as good as its leader was before it, and no better."""
-        targets = self._targets(state.levels)
+        """Whether each level's best on this sample is as good as its earlier leader, and no better.
+
+        Under a simulated limit that says too little, since a larger sample also shrinks the margin.
+        """
+        if margins(self.problem) != (0.0,):
+            return False
         differences = []
-        for target, elite in zip(targets, _by_group(state.elite, len(targets)), strict=True):
-            leader = earlier[state.levels.index(target.level)]
-            if elite and target.margin <= self.margins[0]:
+        for leader, elite in zip(earlier, _by_group(state.elite, len(state.levels)), strict=True):
+            if elite:
                 lead = standings.loss(leader) - standings.loss(elite[0])
                 differences.append(abs(lead) + SURE * standings.error(leader, elite[0]))
         return bool(differences) and float(np.mean(differences)) <= tuning.STEADY * self._scale(state, standings)

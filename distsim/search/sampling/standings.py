@@ -9,7 +9,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_limits
 from distsim.search.sampling import tuning
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
-from distsim.simulation.ranking import Finalist, simulate
+from distsim.simulation.ranking import SURE, Finalist, simulate
 from distsim.simulation.tasks import standard_error
 
 Level = float | None  # the least mean of a frontier's point; None in a solve
@@ -35,6 +35,11 @@ class Standings:
     def is_feasible(self, portfolio: Portfolio, level: Level) -> bool:
         finalist = self._by_key[portfolio.key]
         return not broken_limits(self.problem, finalist.figures, level, portfolio=portfolio)
+
+    def best_sure(self, level: Level) -> Portfolio | None:
+        """Gives the best of those that meet the limits beyond simulation error, as an answer must."""
+        feasible = (each for each in self.ranked(level) if self.is_feasible(each, level))
+        return next((each for each in feasible if self._by_key[each.key].z_score(self.problem) >= SURE), None)
 
     def error(self, portfolio: Portfolio, rival: Portfolio | None = None) -> float:
         """Gives the standard error of its loss or, with a rival, of the difference between the two."""

@@ -11,7 +11,9 @@ from distsim.problem.problem import Problem
 from distsim.problem.reading.digest import digest
 from distsim.problem.verify import broken_rules
 from distsim.records import RunRecord, ScoredPortfolio
+from distsim.reformulations.chain import reformulated
 from distsim.search.strategy import Job
+from distsim.simulation.scenarios import scenario_count
 from distsim.storage.journal import Journal, Key
 from distsim.studies.explain.answers import Batch, WhatIf, answer
 from distsim.studies.explain.questions import Question, questions_of
@@ -25,6 +27,7 @@ PASSES = 4  # each after a what-if has beaten the recommendation
 REVERSALS_PER_TASK = 8
 ROUNDING = 1e-9  # of the objective of whole items
 SOLVED_ROUNDING = 1e-6  # of that of weights
+WHAT_IF_GROWTH = 4  # times the first scenarios, at most
 
 
 class Explanation(Solve):
@@ -100,7 +103,8 @@ class Explanation(Solve):
 
     def _tasks(self) -> list[Task]:
         batches = self._batches.items()
-        return [Task(key, partial(answer, batch), self.problem, len(batch.questions)) for key, batch in batches]
+        problem = self._problem_of_what_ifs()
+        return [Task(key, partial(answer, batch), problem, len(batch.questions)) for key, batch in batches]
 
     def _asked(self, done: Journal) -> Asked:
         """Gives the questions that have their answers, in order."""
@@ -123,6 +127,15 @@ class Explanation(Solve):
         """Gives each runner-up with its loss against the best, by the figures that the report shows."""
         best, *others = record.portfolios
         return [WhatIf(portfolio_of(self.problem, each), self._loss(each) - self._loss(best)) for each in others]
+
+    def _problem_of_what_ifs(self) -> Problem:
+        """A what-if that fitted far fewer scenarios than the answer did would seem to cost more than it does."""
+        scenarios = self.record.counts.get("scenarios") if self.record else None
+        search = self.problem.search
+        if not scenarios or search.scenarios:
+            return self.problem
+        most = WHAT_IF_GROWTH * scenario_count(self.problem, len(reformulated(self.problem).ids) * WHAT_IF_GROWTH)
+        return self.problem.replace(search=search.replace(scenarios=min(int(scenarios), most)))
 
     def _loss(self, scored: ScoredPortfolio) -> float:
         if self.problem.model.valuation == "coverage":

@@ -76,7 +76,7 @@ def test_every_goal(goal):
     ],
 )
 def test_every_allocation(rules, goal, parts):
-    assert_about_as_good(*twins(rules, ds.Goal(goal), **parts), within=0.03)
+    assert_about_as_good(*twins(rules, ds.Goal(goal), **parts), within=0.03, replications=20_000)
 
 
 def test_uncertain_costs_under_a_confidence():

@@ -12,7 +12,7 @@ RULES = ds.Rules(allocation="weights", max_items=12, min_weight=0.02)
 def fits_scenarios(problem):
     job = Job(problem)
     coordinator = Coordinator(job, InProcess(job, "trial"))
-    return coordinator.advance(coordinator.start()).search.fits_scenarios
+    return coordinator.advance(coordinator.start()).search.explored.fits_scenarios
 
 
 def fresh_cvar(problem, **goal):
