@@ -90,7 +90,7 @@ class OnwardSearch(NamedTuple):
     level: float | None
     margin: float
     keys: tuple[int, ...]
-    is_brief: bool  # every move is then costly, and the start is probably near the best
+    is_first: bool  # round on these scenarios
 
 
 class Onward(Protocol):

@@ -22,7 +22,7 @@ JUDGING_SEED = 2**40
 FIXED = 5_000  # scenarios of the search that the default is compared with
 OBJECTIVES = ("cvar", "probability")
 PROJECTS = 100
-LONG_RUN = 10  # further rounds, which the long run has at a greater width
+LONG_RUN = 40_000  # scenarios
 SMALL_PROBLEMS = 100
 
 
@@ -79,14 +79,18 @@ def _programme(pool: ProcessPoolExecutor, file: Path, seeds: range) -> None:
 
 
 def _whole_gaps(objective: str, seed: int) -> list[float]:
-    """Gives the gaps of the default and of a fixed sample to the best of those and a long run, in percent."""
+    """Gives the gaps of the default and of a fixed sample in percent.
+
+    The best is that of all their finalists and a long run's, after a descent on the exact figure.
+    """
     table = projects(seed, PROJECTS)
     problem = problem_of(table, objective)
     truth = Truth(table, problem.goal)
     usual = ds.solve(problem, workers=0, seed=seed)
     fixed = ds.solve(problem, workers=0, seed=seed, scenarios=FIXED)
-    long = ds.solve(problem, workers=0, seed=seed + SEEDS, rounds=int(usual.counts["rounds"]) + LONG_RUN, starts=6)
-    best = max(truth.of(each.holdings) for result in (usual, fixed, long) for each in result.portfolios)
+    long = ds.solve(problem, workers=0, seed=seed + SEEDS, scenarios=LONG_RUN)
+    found = max((each.holdings for result in (usual, fixed, long) for each in result.portfolios), key=truth.of)
+    best = truth.after_descent(found, problem.rules.budget["cost"])
     return [100 * (1 - truth.of(result.best.holdings) / best) for result in (usual, fixed)]
 
 

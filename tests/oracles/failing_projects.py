@@ -26,11 +26,21 @@ def projects(seed, count):
 
 
 def problem_of(table, objective, share=0.25):
-    """The budget is a share of all the costs, and a probability's target is a little below the budget."""
+    """The budget is a share of all the costs, and a probability's target is a little below the highest mean."""
     budget = share * table["cost"].sum()
-    goal = ds.Goal("probability", target=0.9 * budget) if objective == "probability" else ds.Goal(objective)
+    goal = (
+        ds.Goal("probability", target=0.92 * _greedy_mean(table, budget))
+        if objective == "probability"
+        else ds.Goal(objective)
+    )
     model = ds.Ranges(table, distribution="triangular")
     return ds.Problem(model, ds.Rules(allocation="whole", budget={"cost": budget}), goal)
+
+
+def _greedy_mean(table, budget):
+    means = table["success"] * table["likely"] + (1 - table["success"]) * table["failure"]
+    order = np.argsort(-means / table["cost"])
+    return means[order][np.cumsum(table["cost"][order]) <= budget].sum()
 
 
 class Truth:
@@ -65,3 +75,15 @@ class Truth:
         count = len(self.costs)
         every = (np.arange(1, 2**count)[:, None] >> np.arange(count) & 1).astype(bool)
         return max(self.figure(held) for held in every[every @ self.costs <= budget])
+
+    def after_descent(self, holdings, budget):
+        """Gives the figure at which no project added, dropped or swapped within the budget helps."""
+        held = {int(name[1:]) for name in holdings}
+        while True:
+            others = set(range(len(self.costs))) - held
+            moved = [held - {out} | {new} - {None} for out in (None, *held) for new in (None, *others)]
+            affordable = [sorted(each) for each in moved if self.costs[sorted(each)].sum() <= budget]
+            best = max(affordable, key=self.figure)
+            if set(best) == held:
+                return self.figure(best)
+            held = set(best)

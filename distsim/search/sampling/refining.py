@@ -90,8 +90,8 @@ class Refining:
     def plan(self, state: State, round_number: int) -> list[Unit]:
         """A target's searches begin from its best few portfolios in turn, with the others as mates."""
         targets = self._targets(state.levels)
-        is_brief = state.sample != state.fitted and state.sample.size > tuning.LARGEST_SHAKEN
-        usual = max(tuning.STARTS, self.width // 2 if is_brief else self.width)
+        is_first = state.sample != state.fitted
+        usual = max(tuning.STARTS, self.width if state.sample.size <= tuning.LARGE else self.width // 2)
         count = math.ceil((self.problem.search.starts or usual) / len(targets))
         units = []
         for number, (target, starts) in enumerate(zip(targets, _by_group(state.starts, len(targets)), strict=True)):
@@ -99,7 +99,7 @@ class Refining:
             for turn in range(count):
                 start = subsets[turn % len(subsets)]
                 keys = round_number, number, turn
-                search = OnwardSearch(start, subsets, target.level, target.margin, keys, is_brief)
+                search = OnwardSearch(start, subsets, target.level, target.margin, keys, is_first)
                 units.append(Unit(state.sample, number, search))
         return units
 

@@ -26,7 +26,7 @@ FEWEST_ENTRANTS = 16  # beside the items that the elite hold
 
 # Searching a sample.
 STARTS = 4  # in a round, shared out over the targets, each of which gets at least one
-LARGEST_SHAKEN = 100_000  # scenarios; the first round on more is brief
+LARGE = 100_000  # scenarios; on more, starts soon meet, so a width has half as many
 CARRIED = 8  # portfolios of each target, from one round to the next
 MOST_LEVELS = 25  # of a front that has no levels of its own
 RIVALS = 3  # of each target, which meet the leader on fresh draws

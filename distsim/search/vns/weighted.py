@@ -46,7 +46,8 @@ MOST_QUICK_SHAKES = 400  # keeps a unit short
 LARGE_SHAKES = 150
 COSTLY_SHAKES = 100  # neither large nor quick
 WHAT_IF_SHAKES = 40
-ONWARD_SHAKES = 40  # on a larger sample
+ONWARD_SHAKES = 40  # from a portfolio that other scenarios gave
+MOST_SHAKEN_SCENARIOS = 100_000  # on more, the first round has only descents
 WHAT_IF_MARGINS = 2
 
 # Where starts begin.
@@ -233,7 +234,8 @@ class WeightedVns(Strategy[State, list[TargetSearch], Output]):
 
     def go_on(self, search: OnwardSearch, cache: WeightCache) -> list[Solution]:
         start = Start([search.start], search.level, search.keys, search.margin, screens_swaps=True)
-        return self.local_search.advance(start, 0 if search.is_brief else ONWARD_SHAKES, cache).found
+        is_brief = search.is_first and (self.settings.scenarios or 0) > MOST_SHAKEN_SCENARIOS
+        return self.local_search.advance(start, 0 if is_brief else ONWARD_SHAKES, cache).found
 
     def entrants(self, portfolio: Portfolio, level: float | None, margin: float) -> Ints:
         return self.local_search.entrants(portfolio, level, margin)

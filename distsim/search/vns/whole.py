@@ -41,7 +41,8 @@ LEVEL_SHAKES = 25
 CHILD_SHAKES = 20  # of the best child, which has been searched already
 LEVEL_CHILD_SHAKES = 5
 ONWARD_SHAKES = 10  # from a portfolio that other scenarios gave,
-BRIEF_SHAKES = 3  # and on a large sample
+BRIEF_SHAKES = 3  # and on a sample of more than
+MANY_SCENARIOS = 50_000
 
 # The children of one start in one round.
 FEW_ITEMS = 40  # up to this many free items, every one is in the neighbourhood, and shaking alone is enough
@@ -50,7 +51,7 @@ FEW_CHILDREN = 1  # for a level, or where the first starts all agree
 AGREEING = 3  # the fewest starts whose agreement counts
 SCHEDULE_CHILDREN = 2  # by recombination, beside those of annealing
 LEVEL_ANNEALING = 0.2  # a level's share of the usual annealing of a schedule
-BRIEF_CHILDREN = 2  # on a large sample
+BRIEF_CHILDREN = 2  # on `MANY_SCENARIOS`
 WHAT_IF_CHILDREN = 2
 WHAT_IF_MARGINS = 2
 
@@ -207,7 +208,8 @@ class WholeVns(WholeSearch[State, Unit, Found]):
         return Outcome(portfolios)
 
     def go_on(self, search: OnwardSearch, cache: WeightCache) -> list[Solution]:
-        effort = (BRIEF_CHILDREN, BRIEF_SHAKES) if search.is_brief else (CHILDREN, ONWARD_SHAKES)
+        is_brief = (self.settings.scenarios or 0) > MANY_SCENARIOS
+        effort = (BRIEF_CHILDREN, BRIEF_SHAKES) if is_brief else (CHILDREN, ONWARD_SHAKES)
         start = StartSearch(search.start.tolist(), search.level, search.keys, search.mates, *effort)
         return self._advance(start, search.margin, cache.counts)
 
