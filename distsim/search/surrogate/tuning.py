@@ -2,7 +2,7 @@
 
 # A region's batch: the candidates that it simulates on one block of common random numbers.
 BATCH = 16
-WIDE_BATCH = 20  # for each BATCH cores of a width
+WIDE_BATCH = 24  # for each BATCH cores of a width
 LARGEST_BATCH = 40  # where candidates need few runs
 SMALLEST_BATCH = 4
 OVERLAP = 0.25  # of a lone region's batch, which is still running while it chooses the next
