@@ -7,6 +7,7 @@ from distsim import _moved as _moved
 
 if TYPE_CHECKING:
     from distsim.api import backtest as backtest
+    from distsim.api import compare as compare
     from distsim.api import evaluate as evaluate
     from distsim.api import explain as explain
     from distsim.api import frontier as frontier
@@ -19,6 +20,7 @@ _HOMES = {
         "frontier",
         "explain",
         "evaluate",
+        "compare",
         "backtest",
         "cluster",
         "experiment",
@@ -44,6 +46,7 @@ _HOMES = {
     "distsim.models.ranges": ("Ranges",),
     "distsim.models.risks": ("Risks",),
     "distsim.models.simulator": ("Simulator", "PortfolioSimulator"),
+    "distsim.problem.baseline": ("Baseline",),
     "distsim.problem.goal": ("Goal",),
     "distsim.problem.model": ("Model",),
     "distsim.problem.output_limit": ("OutputLimit",),

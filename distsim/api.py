@@ -1,7 +1,8 @@
 """The calls that run something. Each makes a study, and hands it to the one runner."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,11 +10,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from distsim.engine.auto_start import AutoStart
 from distsim.engine.progress import Listener, ignore, stopping_on_request
 from distsim.engine.threads import one_thread
-from distsim.errors import InputError
+from distsim.errors import InputError, listing
 from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.tables import Notes
+from distsim.loading.cases import read_cases
+from distsim.loading.changes import problems_of_cases
 from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
 from distsim.loading.problem_file import load, load_with_gaps
+from distsim.problem.baseline import Baseline
+from distsim.problem.column_goal import ColumnSum
 from distsim.problem.goal import Goal
 from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
@@ -25,18 +30,18 @@ from distsim.runtimes import cluster as cluster
 from distsim.runtimes import cores_at_hand, runtime_for
 from distsim.search.strategy import Job
 from distsim.storage.journal import Journal
-from distsim.studies.choosing import evaluation_study, explanation_study, search_study, sweep_study
+from distsim.studies.choosing import evaluation_study, explanation_study, frontier_study, search_study
 from distsim.studies.interruption import signals_as_ctrl_c
 from distsim.studies.runner import Runner
 from distsim.studies.study import Sitting, Study
-from distsim.studies.sweep.axes import axis_named
 
 if TYPE_CHECKING:
     from distsim.loading.checking import Check
     from distsim.results.backtest_result import BacktestResult
+    from distsim.results.cases_result import CasesResult
     from distsim.results.experiment_result import ExperimentResult
 
-Saved = TypeVar("Saved", Result, "ExperimentResult", "BacktestResult")
+Saved = TypeVar("Saved", Result, "ExperimentResult", "BacktestResult", "CasesResult")
 
 
 def solve(problem: Problem | str | Path, **options: Any) -> Result:
@@ -60,6 +65,7 @@ def frontier(
     levels: Any = None,
     *,
     against: str = "mean",
+    maximise: bool = False,
     **options: Any,
 ) -> Result:
     """Traces the goal's risk measure against the mean, and sets aside its limits on those two. Options as `solve`.
@@ -69,9 +75,12 @@ def frontier(
     """
     with _Call(**options) as call:
         problem = call.searching(problem)
+        if against != "mean" or isinstance(problem.model, ColumnSum):
+            job = _levelled_job(problem, points, levels, call.reading)
+            return call.run(frontier_study(job, str(against), maximise), Result)
+        if maximise:
+            raise InputError("maximise is for a frontier against a column or an output; name one with `against`")
         job = _frontier_job(problem, points, levels, call.reading)
-        if against != "mean":
-            return call.run(sweep_study(axis_named(against)(problem, job.levels, points)), Result)
         if dropped := [key for key in problem.goal.given() if key not in job.problem.goal.given()]:
             call.notes.append(f"the frontier varies {' and '.join(dropped)}, so the goal's own value is set aside")
         return call.run(search_study(job), Result)
@@ -95,6 +104,19 @@ def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> R
     with _Call(**options) as call:
         problem = call.searching(problem)
         return call.run(evaluation_study(problem, read_portfolio(problem, portfolio, call.reading)), Result)
+
+
+def compare(
+    problem: Problem | str | Path, cases: Mapping[str, Mapping[str, Any]] | None = None, **options: Any
+) -> "CasesResult":
+    """Solves the problem and each named case, and judges every case's plan under the others. Options as `solve`."""
+    from distsim.results.cases_result import CasesResult
+    from distsim.studies.cases.study import CaseComparison
+
+    with _Call(**options) as call:
+        problem = call.searching(problem)
+        named = read_cases(problem.cases if cases is None else cases)
+        return call.run(CaseComparison(problem, named, call.allow_code), CasesResult)
 
 
 def backtest(
@@ -162,6 +184,9 @@ def check(problem: Problem | str | Path, *, allow_code: bool = False) -> "Check"
 
     problem = _as_problem(problem, allow_code)
     report = checking.check(problem)
+    if problem.cases:
+        problems_of_cases(problem, read_cases(problem.cases), allow_code)
+        report.understood.append(f"the cases are {listing(problem.cases)}")
     rehearse(problem, report)
     return report
 
@@ -235,19 +260,24 @@ def _as_problem(problem: Problem | str | Path, allow_code: bool = False) -> Prob
 
 
 def _frontier_job(problem: Problem, points: int | None, levels: Any, notes: Notes | None = None) -> Job:
+    """Gives the job of a frontier of the goal's risk against its mean."""
+    job = _levelled_job(problem, points, levels, notes)
+    if problem.model.valuation == "coverage" and (points is not None or levels is not None):
+        raise InputError("a coverage frontier has no mean, so it takes neither points nor levels")
+    return replace(job, problem=problem.replace(goal=problem.goal.for_frontier()))
+
+
+def _levelled_job(problem: Problem, points: int | None, levels: Any, notes: Notes | None) -> Job:
     if points is not None and levels is not None:
         raise InputError("give either points or levels, not both")
     if points is not None and not (isinstance(points, int) and 2 <= points <= MAX_LEVELS):
         raise InputError(f"points = {points!r}: supply a whole number from 2 to {MAX_LEVELS:,}")
-    if problem.model.valuation == "coverage" and (points is not None or levels is not None):
-        raise InputError("a coverage frontier has no mean, so it takes neither points nor levels")
-    varied = problem.replace(goal=problem.goal.for_frontier())
-    return Job(varied, True, None if levels is None else read_levels(levels, notes), points)
+    return Job(problem, True, None if levels is None else read_levels(levels, notes), points)
 
 
 def _refuse_keys_of_other_tables(keys: Iterable[str]) -> None:
     for key in keys:
-        for kind in (Rules, Goal, Trading, Schedule):
+        for kind in (Rules, Goal, Trading, Schedule, Baseline):
             if key in kind.model_fields and key not in Search.model_fields:
                 call = f"problem.replace({kind.table}=ds.{kind.__name__}({key}=...))"
                 raise InputError(f"{key} is a key of {kind.__name__}, not of the search; give it as in {call}")

@@ -25,9 +25,9 @@ class Section:
 
 _SAVED_UNLESS_EMPTY = (
     *("exact", "simulated", "efficient", "tied_with_best", "spent", "violations", "histogram", "unsettled"),
-    *("trades", "validation", "starts", "budgets", "outputs", "limit_totals"),
+    *("trades", "validation", "starts", "budgets", "outputs", "limit_totals", "spending"),
 )
-_SAVED_UNLESS_NONE = ("trades", "starts")  # for these, nothing is an answer too
+_SAVED_UNLESS_NONE = ("trades", "starts", "changes")  # for these, nothing is an answer too
 
 
 @dataclass
@@ -58,6 +58,11 @@ class ScoredPortfolio:
     # For each of the rules' limits: its `limit` (a name), what it is a `sum` of, the `total`, and any `min` and `max`.
     limit_totals: list[dict[str, Any]] = field(default_factory=list)
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # a simulator's, by name: `mean`, `low` and `high`
+    # Against a baseline: each `id` with its `change` ("added", "dropped" or "moved"), and any starts `from` and `to`.
+    changes: list[dict[str, Any]] | None = None
+    # Of projects, by resource: its `unit`, and the `planned` and `mean` totals. Under a schedule also the `means` from
+    # the first period on, and the planned amounts of the `projects`, each from its start or that period.
+    spending: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def weights(self) -> "pandas.Series":
@@ -131,6 +136,7 @@ class RunRecord:
     validation: dict[str, Any] | None = None  # `folds`, and the first portfolio's held-out figures
     # The goal on the search's last scenarios less that on fresh draws: its `estimate`, and the `high` end of its range.
     scenario_gap: dict[str, float] | None = None
+    input_warnings: list[str] | None = None  # those of the warnings that are advice on the tables and keys
 
     def __post_init__(self) -> None:
         rivals = self.comparison.portfolios if self.comparison else []
@@ -146,14 +152,15 @@ class RunRecord:
             portfolios = [portfolio.to_json() for portfolio in self.comparison.portfolios]
             data["comparison"] = vars(self.comparison) | {"portfolios": portfolios}
         data["current"] = self.current and self.current.to_json()
-        for name in ("current", "validation", "scenario_gap"):
+        for name in ("current", "validation", "scenario_gap", "input_warnings"):
             if data[name] is None:
                 del data[name]
         return data
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
-        parts = {name: value for name, value in data.items() if name != "format"}
+        # A later version may add keys without changing the format.
+        parts = {part.name: data[part.name] for part in fields(RunRecord) if part.name in data}
         parts["portfolios"] = [ScoredPortfolio.from_json(entry) for entry in data.get("portfolios", [])]
         parts["sections"] = [Section(**entry) for entry in data.get("sections", [])]
         parts["current"] = data.get("current") and ScoredPortfolio.from_json(data["current"])

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from distsim.analysis.project_spending import spending_of
 from distsim.core.three_point import NORMAL
 from distsim.measures import WITHIN_BUDGET
-from distsim.problem.funding.budgets import sum_within
 from distsim.problem.funding.normal_spending import NormalSpending
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.problem.reading.parsed_rules import ParsedLimit
+from distsim.problem.reading.limit_columns import ParsedLimit
 from distsim.records import ScoredPortfolio
 from distsim.simulation.intervals import COVERS, SpendingSummary, Summary, combine
 
@@ -19,10 +19,13 @@ CONTINGENCIES = (80, 95)  # the percentiles of spending for which a result gives
 
 
 def add_spending(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio, sections: Sequence[Summary]) -> None:
-    """Fills in a portfolio's `spent` and `limit_totals`, and any `starts`, `budgets` and chances of keeping them."""
+    """Fills in a portfolio's `spent`, `spending` and `limit_totals`, and any `starts`, `budgets` and chances."""
     rules = problem.constraints
     spent = rules.costs[:, portfolio.items] @ portfolio.weights
+    if rules.timing is not None and rules.timing.escalation:
+        spent = problem.funding.expected(portfolio)[: len(spent)]
     entry.spent = dict(zip(rules.budget_names, spent.tolist(), strict=True))
+    entry.spending = spending_of(problem, portfolio)
     entry.limit_totals = [_limit_row(limit, portfolio) for limit in rules.limits]
     if rules.timing is not None:
         starts = [] if portfolio.starts is None else portfolio.starts.tolist()
@@ -56,19 +59,10 @@ def _limit_row(limit: ParsedLimit, portfolio: Portfolio) -> dict[str, Any]:
     return {
         "limit": limit.name,
         "sum": limit.sum,
-        "total": _limit_total(limit, portfolio),
+        "total": limit.total(portfolio),
         "min": limit.low if np.isfinite(limit.low) else None,
         "max": limit.high if np.isfinite(limit.high) else None,
     }
-
-
-def _limit_total(limit: ParsedLimit, portfolio: Portfolio) -> float:
-    amounts = limit.amounts[portfolio.items]
-    if limit.periods and limit.profiles is not None and portfolio.starts is not None:
-        only_resource = np.zeros(1, dtype=np.int64)
-        window = np.array([limit.periods])
-        [amounts] = sum_within(limit.profiles[None], only_resource, window, portfolio.items, portfolio.starts)
-    return float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
 
 
 def _budget_rows(problem: Problem, portfolio: Portfolio) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from distsim.cli.commands import backtest, check, evaluate, explain, frontier, new, report, solve
+from distsim.cli.commands import backtest, check, compare, evaluate, explain, frontier, new, report, solve
 from distsim.cli.failures import without_traceback
 from distsim.cli.studies import calibrate, experiment
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, frontier, explain, evaluate, backtest, check, new, experiment, calibrate, report):
+for command in (solve, frontier, explain, compare, evaluate, backtest, check, new, experiment, calibrate, report):
     app.command()(without_traceback(command))
 
 

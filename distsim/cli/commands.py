@@ -21,7 +21,7 @@ from distsim.cli.options import (
 )
 from distsim.cli.output import answer, show
 from distsim.cli.progress import tell
-from distsim.errors import InfeasibleError, InputError
+from distsim.errors import InfeasibleError
 
 
 @with_run_options
@@ -33,17 +33,29 @@ def solve(options: RunOptions) -> int:
 @with_run_options
 def frontier(
     options: RunOptions,
-    points: Annotated[int | None, Option(metavar="N", help="How many portfolios, evenly spaced in mean.")] = None,
+    points: Annotated[int | None, Option(metavar="N", help="How many levels, evenly spaced.")] = None,
     levels: Annotated[
-        Path | None, Option(metavar="TABLE", help="A table whose `level` column holds min_means.")
+        Path | None, Option(metavar="TABLE", help="A table whose `level` column holds the levels.")
     ] = None,
     against: Annotated[
         str,
-        Option(metavar="mean|turnover|within_budget", help="With the last two, the whole goal is traced against that."),
+        Option(
+            metavar="X",
+            help="Trace the whole goal against a budget, a column, an output, changes, turnover or within_budget.",
+        ),
     ] = "mean",
+    maximise: Annotated[
+        bool, Option("--maximise", help="More of the column or output that --against names is better, as of a score.")
+    ] = False,
 ) -> int:
-    """Trace the mean against the goal's risk measure."""
-    return _run(partial(ds.frontier, points=points, levels=levels, against=against), options)
+    """Trace the mean against the goal's risk measure, or the goal against something else."""
+    return _run(partial(ds.frontier, points=points, levels=levels, against=against, maximise=maximise), options)
+
+
+@with_run_options
+def compare(options: RunOptions) -> int:
+    """Solve the problem and each of its cases, and set them side by side."""
+    return _run(partial(ds.compare, allow_code=options.allow_code), options)
 
 
 @with_run_options
@@ -84,7 +96,7 @@ def evaluate(
     ],
 ) -> int:
     """Simulate a portfolio and check it against the rules."""
-    return _run(lambda problem, **keys: ds.evaluate(problem, _held(portfolio), **keys), options)
+    return _run(lambda problem, **keys: ds.evaluate(problem, portfolio, **keys), options)
 
 
 def check(
@@ -109,7 +121,10 @@ def check(
 def new(
     kind: Annotated[
         str,
-        Argument(metavar="KIND", help="moments, history, cashflows, ranges, risks, estimates, coverage or simulator."),
+        Argument(
+            metavar="KIND",
+            help="moments, history, cashflows, ranges, risks, estimates, coverage, simulator or schedule.",
+        ),
     ],
     folder: Annotated[Path, Argument(metavar="DIR|FILE.xlsx", help="Where to write. Nothing there is overwritten.")],
     size: Annotated[int | None, Option(metavar="N", help="How many assets, projects or stations.")] = None,
@@ -165,13 +180,3 @@ def _run(function: Callable[..., Any], options: RunOptions, load: Callable[..., 
         return function(problem, resume=options.resume, **search, **keys)
 
     return answer(run, options.out, options.as_json, workers_of(options.workers), options.address, options.quiet)
-
-
-def _held(path: Path) -> Any:
-    """Gives the path of a table as it is, or the best portfolio of a saved result."""
-    if not path.is_dir() and path.suffix != ".json":
-        return path
-    saved = ds.load_result(path)
-    if not isinstance(saved, ds.Result) or saved.command == "frontier":
-        raise InputError(f"{path}: has no one best portfolio; give the result of a solve, or a table of id and weight")
-    return saved.best

@@ -42,7 +42,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 
 class RunOptions(NamedTuple):
-    """What solve, frontier, explain, evaluate and backtest all take."""
+    """What every command that runs one problem takes."""
 
     problem: ProblemFile
     out: Out = None

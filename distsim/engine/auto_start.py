@@ -47,6 +47,12 @@ class AutoStart(Standby):
         for at, answer in self._there_or_else_here(function, rest, deadline):
             yield done + at, answer
 
+    def expect(self, seconds: float, pieces: int) -> None:
+        """Long pieces all wait for the workers, since none could begin elsewhere while one runs here."""
+        if self.is_automatic and self.repays(seconds, pieces):
+            self.start()
+            self.is_automatic = seconds / pieces < START_SECONDS
+
     def warm_tasks(self, warm: Callable[[], None]) -> None:
         if not self.is_automatic:
             self.on_workers(lambda: self.remote.warm_tasks(warm))

@@ -17,6 +17,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.records import RunRecord
 from distsim.reformulations.chain import chain_of, reformulated
+from distsim.reformulations.column_goal import search_sign
 from distsim.reformulations.tracking import TrackingAsVariance
 from distsim.search.registry import strategy_for, unread_keys
 from distsim.search.strategy import Job, Outcome, Strategy
@@ -176,8 +177,10 @@ class Coordinator:
     def _best(self, search: Any) -> float | None:
         """Gives the best figure so far. A tracking error that is searched as a variance is its square root."""
         best = self.strategy.best(search)
-        if best is None or self._best_label == self.strategy.best_label:
-            return best
+        if best is None:
+            return None
+        if self._best_label == self.strategy.best_label:
+            return search_sign(self.job.problem) * best
         return math.sqrt(max(best, 0.0))
 
     def _can_overlap(self, state: RunState) -> bool:

@@ -80,6 +80,9 @@ class Runtime(Protocol):
         Work that `may_be_brief` starts in this process, in case that is quicker than starting processes for it.
         """
 
+    def expect(self, seconds: float, pieces: int) -> None:
+        """Is told that the next tasks will take about so long on one core, in case that repays starting workers."""
+
     def warm_tasks(self, warm: Callable[[], None]) -> None:
         """Calls `warm` in the processes that are sure to run tasks, so that their start takes none of a time limit."""
 
@@ -107,6 +110,9 @@ class LocalRuntime:
             if at and deadline.has_passed:
                 return
             yield at, function(*pair)
+
+    def expect(self, seconds: float, pieces: int) -> None:
+        pass
 
     def warm_tasks(self, warm: Callable[[], None]) -> None:
         pass

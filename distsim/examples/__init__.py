@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from distsim.core.caps import MAX_ITEMS
 from distsim.errors import InputError, suggestion
-from distsim.examples import assets, projects, stations
+from distsim.examples import assets, programme, projects, stations
 from distsim.files.exports import csv_writer
 from distsim.files.saving import text_writer, write_together
 
@@ -22,6 +22,7 @@ EXAMPLES = {
     "estimates": (projects.estimates, 16),
     "coverage": (projects.coverage, 20),
     "simulator": (stations.production_line, 5),
+    "schedule": (programme.programme, 20),
 }
 CODE_FILES = {"simulator": "line.py"}  # in templates, and written as they are
 

@@ -11,6 +11,8 @@ import pyarrow as pa
 from distsim.files.exports import rows_of, workbook_writer
 from distsim.files.problem_workbook import SETTINGS_SHEET
 from distsim.files.saving import Writer
+from distsim.loading.building import CASES
+from distsim.loading.cases_sheet import CASES_SHEET
 from distsim.loading.keys import LISTS_OF_LISTS, Key, keys_of
 from distsim.loading.settings_sheet import HEADERS
 
@@ -47,10 +49,18 @@ def notes() -> dict[str, dict[str, str]]:
 def example_workbook(problem: str, tables: Mapping[str, pa.Table]) -> Writer:
     """Gives the writer of a workbook, from the text of an example's problem file and its tables by file name."""
     sheets = {name: Path(name).stem.capitalize() for name in tables}
-    settings = list(_settings(tomllib.loads(problem), sheets))
+    document = tomllib.loads(problem)
+    settings = list(_settings(document, sheets))
     rows = [(HEADING,), (*HEADERS, "note"), *((each.key.table, each.name, each.value, each.note) for each in settings)]
     contents = {SETTINGS_SHEET: rows} | {sheets[name]: rows_of(table) for name, table in tables.items()}
+    if cases := document.get(CASES):
+        contents[CASES_SHEET] = _case_rows(cases)
     return workbook_writer(contents, lambda book: _dress(book[SETTINGS_SHEET], settings, list(sheets.values())))
+
+
+def _case_rows(cases: dict[str, dict[str, Any]]) -> list[tuple[Any, ...]]:
+    keys = dict.fromkeys(key for own in cases.values() for key in own)
+    return [("key", *cases), *((key, *(own.get(key) for own in cases.values())) for key in keys)]
 
 
 def _settings(document: dict[str, Any], sheets: dict[str, str]) -> Iterator[Setting]:
@@ -71,7 +81,7 @@ def _unwanted_tables(document: dict[str, Any]) -> tuple[str, ...]:
     """Names the tables of settings that do not apply to this example."""
     if document["model"]["kind"] == "coverage":
         return "goal", "trading"
-    return ("schedule",) if document["rules"]["allocation"] == "weights" else ("trading",)
+    return ("schedule", "baseline") if document["rules"]["allocation"] == "weights" else ("trading",)
 
 
 def _rows(name: str, value: Any, sheets: dict[str, str]) -> list[tuple[str, Any]]:
@@ -82,6 +92,8 @@ def _rows(name: str, value: Any, sheets: dict[str, str]) -> list[tuple[str, Any]
         return [(f"{name}.{inner}", each) for inner, each in value.items()]
     if name in LISTS_OF_LISTS:
         return [(name, "; ".join(ids) or None) for ids in value or [[]]]
+    if isinstance(value, list):
+        return [(name, "; ".join(map(str, value)))]
     return [(name, sheets.get(value, value))]
 
 

@@ -83,20 +83,28 @@ def workbook_writer(sheets: Mapping[str, Rows], finish: Callable[[Any], None] | 
     return write
 
 
+def put_cell(sheet: Any, row: int, column: int, value: Any) -> Any:
+    """Writes a number, or anything else as text, and gives openpyxl's cell."""
+    cell = sheet.cell(row, column)
+    if isinstance(value, int | float):
+        cell.value = value if math.isfinite(value) else None
+    elif value is not None:
+        cell.value = _NOT_IN_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
+        cell.data_type = "s"  # or else "=1+1" would be a formula
+    return cell
+
+
 def _fill(sheet: Any, rows: Rows) -> None:
     from openpyxl.styles import Font
 
     widths: dict[str, int] = {}
     for row_number, row in enumerate(rows, 1):
         for column_number, value in enumerate(row, 1):
-            if value is None or (isinstance(value, float) and not math.isfinite(value)):
+            if value is None:
                 continue
-            cell = sheet.cell(row_number, column_number)
-            if isinstance(value, int | float):
-                cell.value = value
+            cell = put_cell(sheet, row_number, column_number, value)
+            if not isinstance(cell.value, str):
                 continue
-            cell.value = _NOT_IN_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
-            cell.data_type = "s"  # or else "=1+1" would be a formula
             widths[cell.column_letter] = max(widths.get(cell.column_letter, 0), len(cell.value))
             if row_number == 1:
                 cell.font = Font(bold=True)
@@ -111,6 +119,11 @@ def _cells(column: pa.Array) -> list[Any]:
     values = column.to_pylist(maps_as_pydicts="lossy")
     texts = (json.dumps(value, ensure_ascii=False) for value in values)
     return [text if len(text) <= LONGEST_CELL else "(too long for a cell)" for text in texts]
+
+
+def unguarded(text: str) -> str:
+    """Gives a CSV cell as it was before `csv_writer` marked it as text."""
+    return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
 
 
 def _guarded(cell: Any) -> Any:

@@ -9,18 +9,22 @@ from typing import Any
 
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Source
+from distsim.loading.cases import read_cases
 from distsim.models import MODELS, model_class
 from distsim.models.history import excluding
+from distsim.problem.baseline import Baseline
 from distsim.problem.goal import Goal
 from distsim.problem.model import SHARED_KEYS, Model
 from distsim.problem.problem import Parts, Problem
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
+from distsim.problem.settings import TableSettings
 from distsim.problem.trading import Trading
 from distsim.problem.values.benchmark import TABLE_SUFFIXES, names_a_column
 
 TABLES = Parts._fields
+CASES = "cases"
 SOURCE_KEYS = tuple(part.name for part in fields(Source))
 READING_KEYS = tuple(key for key in SOURCE_KEYS if key not in ("file", "sheet"))
 SHARED_TABLES = ("synergies", "benchmark", "cost_correlation")  # keys of any model that may name a table
@@ -31,8 +35,10 @@ Keys = dict[str, Any]
 def build(document: Keys, folder: Path, allow_code: bool = False) -> Problem:
     """Builds a problem from the tables of its file. Paths are taken to be in `folder`."""
     for name, table in document.items():
-        if name not in TABLES or not isinstance(table, dict):
-            hint = suggestion(name, TABLES) if isinstance(table, dict) else "; a key must stand under a [table]"
+        if name not in (*TABLES, CASES) or not isinstance(table, dict):
+            hint = (
+                suggestion(name, (*TABLES, CASES)) if isinstance(table, dict) else "; a key must stand under a [table]"
+            )
             raise InputError(f"[{name}] is not a table of a problem file{hint}")
     rules = Rules(**document.get("rules", {}))
     goal = Goal(**document.get("goal", {}))
@@ -46,7 +52,12 @@ def build(document: Keys, folder: Path, allow_code: bool = False) -> Problem:
     model, synergies = build_model(kind, keys, rules, folder)
     trading = build_with_tables(Trading, document.get("trading"), folder)
     schedule = build_with_tables(Schedule, document.get("schedule"), folder)
-    return Problem(model, rules, goal, search, synergies=synergies, trading=trading, schedule=schedule)
+    baseline = build_with_tables(Baseline, document.get("baseline"), folder)
+    problem = Problem(
+        model, rules, goal, search, synergies=synergies, trading=trading, schedule=schedule, baseline=baseline
+    )
+    problem.cases = read_cases(document.get(CASES, {}))
+    return problem
 
 
 def refuse_code(kind: type[Model], keys: Iterable[str]) -> None:
@@ -90,7 +101,7 @@ def build_model(kind: type[Model], keys: Keys, rules: Rules, folder: Path) -> tu
         return kind(**keys), synergies
 
 
-def build_with_tables(kind: type[Trading | Schedule], keys: Keys | None, folder: Path, earlier: Any = None) -> Any:
+def build_with_tables(kind: type[TableSettings], keys: Keys | None, folder: Path, earlier: Any = None) -> Any:
     """Builds settings whose keys may name tables. A table that `earlier` settings have too stays as it is."""
     if keys is None:
         return None
@@ -135,10 +146,10 @@ def _located(table: str, key: str, value: Any, folder: Path, reading: dict[str, 
 def _is_inline(key: str, value: Any) -> bool:
     """Whether a value is a list of ids, amounts by id, or columns, and so names no file."""
     if isinstance(value, list):
-        return key == "items" and all(map(names_a_column, value))
+        return key == "plan" or (key == "items" and all(map(names_a_column, value)))
     if not isinstance(value, dict):
         return False
-    is_amounts = key in ("holdings", "benchmark") and not isinstance(value.get("file"), str)
+    is_amounts = key in ("holdings", "benchmark", "plan") and not isinstance(value.get("file"), str)
     is_columns = bool(value) and all(isinstance(entry, list) for entry in value.values())
     return is_amounts or is_columns
 

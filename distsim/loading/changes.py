@@ -1,14 +1,17 @@
-"""The one way to change any key of a problem: for --set, an experiment's grid, a frontier's levels and what-ifs."""
+"""The one way to change any key of a problem: for --set, cases, grids, a frontier's levels and what-ifs."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from distsim.errors import InputError
+from distsim.files.tables.cells.names import quoted
 from distsim.loading.building import Keys, build_model, build_with_tables, refuse_code
+from distsim.loading.cases import BASE, Cases
 from distsim.loading.overrides import as_texts, set_key
 from distsim.loading.problem_file import load
 from distsim.models import model_class
+from distsim.problem.baseline import Baseline
 from distsim.problem.goal import Goal
 from distsim.problem.model import Model
 from distsim.problem.problem import Parts, Problem
@@ -42,10 +45,23 @@ def with_keys(problem: Problem | str | Path, changes: Mapping[str, Any], allow_c
         model, synergies = build_model(model_type, keys, rules, folder)
     trading = build_with_tables(Trading, document.get("trading"), folder, parts.trading)
     schedule = build_with_tables(Schedule, document.get("schedule"), folder, parts.schedule)
-    parts = Parts(model, rules, Goal(**document["goal"]), Search(**document["search"]), trading, schedule)
+    baseline = build_with_tables(Baseline, document.get("baseline"), folder, parts.baseline)
+    parts = Parts(model, rules, Goal(**document["goal"]), Search(**document["search"]), trading, schedule, baseline)
     changed = problem.with_parts(parts, synergies)
     changed.overrides = [*problem.overrides, *as_texts(changes)]
     return changed
+
+
+def problems_of_cases(problem: Problem, cases: Cases, allow_code: bool = False) -> dict[str, Problem]:
+    """Gives the problem of each case, after that of the base."""
+    problems = {BASE: problem}
+    for name, keys in cases.items():
+        try:
+            problems[name] = with_keys(problem, keys, allow_code)
+        except InputError as error:
+            source = f"{problem.source}, " if problem.source else ""
+            raise InputError(f"{source}case {quoted(name)}: {str(error).removeprefix('--set ')}") from None
+    return problems
 
 
 def _document_of(parts: Parts, changes: Mapping[str, Any]) -> Keys:

@@ -11,6 +11,7 @@ from distsim.files.tables import Notes
 from distsim.loading.problem_file import load
 from distsim.loading.starts import read_starts
 from distsim.measures import ALL_LIMIT_KEYS
+from distsim.problem.column_goal import ColumnSum
 from distsim.problem.linear.max_mean import GLANCE, NODE_LIMIT, MaxMean
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -19,6 +20,7 @@ from distsim.problem.verify.cautions import cautions
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import FORMAT
 from distsim.reformulations.chain import in_linear_form
+from distsim.reformulations.column_goal import search_sign
 from distsim.reformulations.feasibility import broken_by_commitments, highest_mean
 from distsim.report.chapters.provenance import keys_in_words
 from distsim.report.document import Chapter, Document, Room, grid_of
@@ -58,6 +60,7 @@ class Check(Displayed):
     schedule: dict[str, Any] = field(default_factory=dict)
     simulator: dict[str, Any] = field(default_factory=dict)  # of a user's own: its `outputs`, its pace and its `budget`
     rehearsal: list[str] = field(default_factory=list)  # the same in words
+    baseline: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "command": "check", **asdict(self)}
@@ -82,6 +85,8 @@ class Check(Displayed):
             asked.append(f"trading: {keys_in_words(self.trading)}")
         if self.schedule:
             asked.append(f"schedule: {keys_in_words(self.schedule)}")
+        if self.baseline:
+            asked.append(f"baseline: {keys_in_words(self.baseline)}")
         if self.methods:
             asked.append("method: " + ", ".join(f"{name} for {command}" for command, name in self.methods.items()))
         return asked
@@ -108,6 +113,7 @@ def check(problem: Problem | str | Path) -> Check:
     if problem.trading and (trades := problem.rebalancing):
         given = {key: value for key, value in problem.trading.given().items() if key != "holdings"}
         report.trading = {"held": len(trades.portfolio.items), "wealth": trades.wealth, **given}
+    report.baseline = problem.baseline.recorded() if problem.baseline else {}
     report.schedule = problem.schedule.recorded() if problem.schedule else {}
     try:
         refuse_conflicts(problem)
@@ -137,7 +143,7 @@ def _preview(problem: Problem) -> list[dict[str, Any]]:
 
 def _strategies(problem: Problem) -> dict[str, Method]:
     methods = {"solve": method_for(Job(problem))}
-    if problem.search.method == "auto":
+    if problem.search.method == "auto" and not isinstance(problem.model, ColumnSum):
         methods["frontier"] = method_for(Job(problem.replace(goal=problem.goal.for_frontier()), True))
     return methods
 
@@ -151,9 +157,11 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
     findings = ["the rules can be met (proved: a portfolio that meets them was found)"]
     if _has_linear_mean(problem) and np.isfinite(best.bound):
         reached = f"{problem.mean(witness):.6g}"
-        most = f"{best.bound:.6g}"
+        most = f"{search_sign(problem) * best.bound + 0:.6g}"
         span = most if reached == most else f"from {reached} to {most}"
-        findings.append(f"the highest reachable mean is {span}")
+        extreme = "lowest" if problem.goal.minimise else "highest"
+        figure = f"total {problem.model.column}" if isinstance(problem.model, ColumnSum) else "mean"
+        findings.append(f"the {extreme} reachable {figure} is {span}")
 
     limits = problem.limits
     met = _limits_met(problem, witness)
@@ -165,7 +173,7 @@ def _feasibility(problem: Problem) -> tuple[str, list[str]]:
         if cause := broken_by_commitments(problem):
             findings.append(f"budget_confidence seems out of reach: {cause}")
         return "unknown", findings
-    if problem.goal.output_limits:
+    if problem.goal.output_limits and problem.model.valuation == "portfolio":
         return "unknown", [*findings, "only a search can tell whether the limits on outputs can be met"]
     return "feasible", findings
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from distsim.loading.building import SHARED_TABLES
 from distsim.models import MODELS, model_class
+from distsim.problem.baseline import Baseline
 from distsim.problem.goal import Goal
 from distsim.problem.model import SHARED_KEYS, Model
 from distsim.problem.output_limit import OutputLimit
@@ -17,7 +18,7 @@ from distsim.problem.settings import Settings
 from distsim.problem.trading import Trading
 from distsim.search.registry import METHODS
 
-SETTINGS: dict[str, type[Settings]] = {kind.table: kind for kind in (Rules, Goal, Schedule, Trading, Search)}
+SETTINGS: dict[str, type[Settings]] = {kind.table: kind for kind in (Rules, Goal, Schedule, Baseline, Trading, Search)}
 NESTED: tuple[type[Settings], ...] = (Group, Limit, OutputLimit)
 LISTS_OF_LISTS = ("requires", "requires_any", "conflicts")
 FLAGS = ("true", "false")

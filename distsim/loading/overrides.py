@@ -9,7 +9,9 @@ from distsim.errors import InputError
 from distsim.files.tables import Source
 from distsim.loading.building import TABLES, Keys
 
-WITH_FILES = ("model", "trading", "schedule")
+WITH_FILES = ("model", "trading", "schedule", "baseline")
+BY_RESOURCE = ("escalation", "budget_factor")  # keys whose one number gives way to numbers by name
+NUMBERED = ("limits", "output_limits")  # lists whose entries are named by number, as in rules.limits.1.max
 
 
 def set_key(document: Keys, key: str, value: Any) -> None:
@@ -19,7 +21,12 @@ def set_key(document: Keys, key: str, value: Any) -> None:
         raise InputError(f"--set {key}: start with the table, one of {', '.join(TABLES)}")
     table = document
     for name in parents:
-        inner = table.get(name, {})
+        inner = table.get(name)
+        if inner is None or (name in BY_RESOURCE and not isinstance(inner, dict)):
+            inner = {}
+        if isinstance(inner, list | tuple) and name in NUMBERED:
+            _set_in_numbered(table, name, key, value)
+            return
         if parents[0] in WITH_FILES:
             inner = _as_keys_of_file(inner)
         if not isinstance(inner, dict):
@@ -30,6 +37,17 @@ def set_key(document: Keys, key: str, value: Any) -> None:
         table.pop(last, None)
     else:
         table[last] = value
+
+
+def _set_in_numbered(table: Keys, name: str, key: str, value: Any) -> None:
+    number, _, inner_key = key.partition(f".{name}.")[2].partition(".")
+    entries = list(table[name])
+    if not (number.isdecimal() and 1 <= int(number) <= len(entries) and inner_key):
+        raise InputError(f"--set {key}: name an entry from 1 to {len(entries)} and its key, as in {name}.1.max")
+    holder = {"rules": entries[int(number) - 1]}
+    set_key(holder, f"rules.{inner_key}", value)
+    entries[int(number) - 1] = holder["rules"]
+    table[name] = entries
 
 
 def as_texts(changes: Mapping[str, Any]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Problem files: TOML with the tables model, rules, goal, search, trading and schedule; or a workbook of those."""
+"""Problem files: TOML with the tables model, rules, goal, search and so on; or a workbook of those."""
 
 import codecs
 import re

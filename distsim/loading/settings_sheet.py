@@ -5,8 +5,9 @@ Each row has a table, a key and a value. A dotted key reaches into a nested tabl
 
 import re
 import tomllib
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.problem_workbook import SETTINGS_SHEET
@@ -16,25 +17,20 @@ from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.numerals import readings
 from distsim.files.tables.formats.workbook import read_sheet, sheet_titles
 from distsim.files.tables.reader import opened
-from distsim.loading.building import Keys, unknown_key_in
+from distsim.loading.building import CASES, Keys, unknown_key_in
+from distsim.loading.cases_sheet import CASES_SHEET, read_cases_sheet
 from distsim.loading.keys import FLAGS, LISTS_OF_LISTS, SETTINGS, Key, keys_of
+from distsim.loading.sheet_entries import Entry, cell_name
 
 HEADERS = ("table", "key", "value")
 TABLES = ("model", *SETTINGS)
-BY_NAME = ("budget", "overrun_penalty", "where", "columns")  # what follows their dot is one name, whatever it holds
+# What follows the dot of these is one name, whatever it holds.
+BY_NAME = ("budget", "overrun_penalty", "where", "columns", "escalation", "budget_factor")
 READ_ON_REQUEST = ("portfolio", "levels")  # sheets that a command may read, though no setting names them
 # The keys whose rows are numbered, as in limits.1.sum, by table; each with a key that an entry must have.
 NUMBERED = {"rules": ("limits", "sum"), "goal": ("output_limits", "output")}
 PLAIN_KEY = Key("", "")  # one of which nothing is known
 LARGEST_EXACT = 2**53  # a float from here on may not be the whole number that was meant
-
-
-class Entry(NamedTuple):
-    table: str
-    key: str
-    text: str
-    is_number: bool  # as the workbook holds it, so 1.234 is in no doubt
-    cell: str
 
 
 class SettingsSheet:
@@ -49,8 +45,12 @@ class SettingsSheet:
                     "writes one that is, or a problem file can name this workbook's tables"
                 )
             self.entries = self._read(file)
+            cases = read_cases_sheet(file, self.sheets.get(fold(CASES_SHEET)), self.notes)
         self._used = {fold(SETTINGS_SHEET), *READ_ON_REQUEST}
         self.document = self._document()
+        if cases:
+            self._used.add(fold(CASES_SHEET))
+            self.document[CASES] = {name: self._keys_of_case(entries) for name, entries in cases.items()}
         for table, (name, needed) in NUMBERED.items():
             self._list_limits(table, name, needed)
         if unused := [quoted(title) for name, title in self.sheets.items() if name not in self._used]:
@@ -86,14 +86,12 @@ class SettingsSheet:
         return f"{self.path}, sheet '{self.sheets[fold(SETTINGS_SHEET)]}'"
 
     def _at(self, entry: Entry) -> str:
-        return f"{self._origin}, cell {entry.cell}"
+        return f"{self.path}, sheet '{self.sheets[fold(entry.sheet)]}', cell {entry.cell}"
 
     # Rows
 
     def _read(self, file: Path) -> list[Entry]:
         """Reads the rows that set something. An empty table cell repeats the one above."""
-        from openpyxl.utils import get_column_letter
-
         grid, _ = read_sheet(file, SETTINGS_SHEET, SETTINGS_SHEET, self.notes)
         rows = [grid.row(row) for row in range(len(grid.lines))]
         header = next((row for row, cells in enumerate(rows) if set(HEADERS) <= set(map(fold, cells))), None)
@@ -102,9 +100,7 @@ class SettingsSheet:
         titles = [fold(cell) for cell in rows[header]]
         table_at, key_at, value_at = (titles.index(name) for name in HEADERS)
 
-        def cell(row: int, column: int) -> str:
-            return f"{get_column_letter(int(grid.positions[column]) + 1)}{grid.lines[row]}"
-
+        cell = partial(cell_name, grid)
         entries = []
         table = ""
         for row in range(header + 1, len(rows)):
@@ -121,9 +117,25 @@ class SettingsSheet:
             entries.append(Entry(table, key, text, is_number=not grid.text[row, value_at], cell=cell(row, value_at)))
         return entries
 
-    def _document(self) -> Keys:
+    @cached_property
+    def _known_keys(self) -> dict[tuple[str, str], Key]:
         kind = next((each.text for each in self.entries if (each.table, each.key) == ("model", "kind")), None)
-        known = {(key.table, key.name): key for key in keys_of(kind)}
+        return {(key.table, key.name): key for key in keys_of(kind)}
+
+    def _key_at(self, path: tuple[str, ...]) -> Key:
+        address = _address(path)
+        return self._known_keys.get(address, PLAIN_KEY) if address else _inner_key(path)
+
+    def _keys_of_case(self, entries: list[Entry]) -> Keys:
+        keys = {}
+        for entry in entries:
+            path = _path(entry)
+            value = None if fold(entry.text) == "default" else self._value(entry, self._key_at(path))
+            is_one_rule = path[-1] in LISTS_OF_LISTS and value and not isinstance(value[0], list)
+            keys[".".join(path)] = [value] if is_one_rule else value
+        return keys
+
+    def _document(self) -> Keys:
         document: Keys = {}
         set_in: dict[tuple[str, ...], str] = {}  # the cell that set each path
         with_inner_keys = {path[:2] for path in map(_path, self.entries) if len(path) > 2}
@@ -131,7 +143,7 @@ class SettingsSheet:
             path = _path(entry)
             *parents, name = path
             address = _address(path)
-            key = known.get(address, PLAIN_KEY) if address else _inner_key(path)
+            key = self._key_at(path)
             value = self._value(entry, key)
             holder = self._holder(document, parents, entry)
             if key.names_table and _is_file(value) and path in with_inner_keys:
@@ -235,9 +247,11 @@ class SettingsSheet:
 
     def _refuse_missing_sheet(self, entry: Entry, key: Key) -> None:
         """Refuses a table's name that is no sheet and no file. A benchmark's may be a column."""
-        if key.names_table and key.name != "benchmark" and not Path(entry.text).suffix:
+        is_saved_result = key.name == "plan" and (self.path.parent / entry.text).is_dir()
+        if key.names_table and key.name != "benchmark" and not Path(entry.text).suffix and not is_saved_result:
             hint = suggestion(entry.text, self.sheets.values())
-            raise InputError(f"{self._at(entry)}: there is no sheet {quoted(entry.text)}{hint}")
+            kind = "saved result or sheet" if key.name == "plan" else "sheet"
+            raise InputError(f"{self._at(entry)}: there is no {kind} {quoted(entry.text)}{hint}")
 
 
 def _path(entry: Entry) -> tuple[str, ...]:

@@ -94,6 +94,9 @@ class Coverage(Model):
         uncovered = self._uncovered(portfolio.items)
         return [f"nothing held covers {uncovered}"] if uncovered else []
 
+    def requirements_covered(self) -> dict[str, Bools]:
+        return dict(zip(self.requirements, self.covers.T, strict=True))
+
     def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         times = self.covers[portfolio.items].sum(axis=0)
         return {"size": len(portfolio.items), "redundancy": int(np.maximum(times - 1, 0).sum())}

@@ -7,14 +7,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Floats, Ints
 from distsim.core.three_point import Pert, PertTable, Triangular, TwoPiece
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, TableLike
 from distsim.files.tables.cells.names import quoted
 from distsim.files.tables.projects.percentiles import Stretches, stretches_to_tails
 from distsim.models.copula import CopulaModel
+from distsim.models.gated_values import gated_moments, gated_sampler
 from distsim.problem.items import Items
+from distsim.problem.model import Sampler
+from distsim.problem.reading.gate_column import read_gates
+from distsim.problem.values.gates import Gates
 from distsim.problem.values.terms import MOST_OWN_TERMS, IndependentTerms
 
 BOUNDS = ("low", "likely", "high")
@@ -49,6 +53,7 @@ class Ranges(CopulaModel):
         self._shape = TwoPiece if stretches else SHAPES[self.distribution]
         self.low, likely, high = (self.items.numbers(column, dash=0.0) for column in columns)
         self.success = self._read_success()
+        self._own_success = self.success.copy()
         self.failure = self.items.numbers("failure", 0.0)
         self._check(columns, likely, high)
         if stretches:
@@ -57,10 +62,24 @@ class Ranges(CopulaModel):
         self.width = high - self.low
         self.mode = (likely - self.low) / np.where(self.width > 0, self.width, 1.0)
 
+        gates = Gates.of(read_gates(self.items), self.success)
+        if gates is not None:
+            self._own_success[gates.phases] = 1.0  # the gates draw those failures
+        self._set_moments(correlation)
+        if gates is not None:
+            self.gates = gates
+            self.mean, self.covariance = gated_moments(gates, self.failure, self.mean, self.covariance)
+
+    def _set_moments(self, correlation: TableLike | float | None) -> None:
+        success = self._own_success
         share, spread = self._shape.moments(self.mode)
         gain = self.low + self.width * share - self.failure
-        self.mean = self.failure + self.success * gain
-        self.couple(correlation, self.success * (spread * self.width**2 + (1 - self.success) * gain**2))
+        self.mean = self.failure + success * gain
+        self.couple(correlation, success * (spread * self.width**2 + (1 - success) * gain**2))
+
+    def sampler(self, items: Ints) -> Sampler:
+        draw = super().sampler(items)
+        return draw if self.gates is None else gated_sampler(self.gates, self.failure, items, draw)
 
     def _check(self, columns: tuple[str, str, str], likely: Floats, high: Floats) -> None:
         first, middle, last = columns
@@ -121,7 +140,7 @@ class Ranges(CopulaModel):
         if self._shape is not Pert:
             return self.value_at(item, scores)
         table = PertTable(self.mode[item : item + 1])
-        if self.success[item] == 1:
+        if self._own_success[item] == 1:
             return self.low[item] + self.width[item] * table.at(scores[None])[0]
         return self._values(item, scores, lambda levels: table.at(ndtri(levels)[None])[0])
 
@@ -130,7 +149,7 @@ class Ranges(CopulaModel):
         from scipy.special import ndtr
 
         levels = ndtr(scores)
-        success = self.success[item]
+        success = self._own_success[item]
         start, end = self._failing_levels(item)
         succeeds = ((levels < start) | (levels >= end)) & (success > 0)
         own = np.where(levels < start, levels, levels - (end - start))[succeeds] / success
@@ -141,12 +160,12 @@ class Ranges(CopulaModel):
 
     def draw_alone(self, item: int, rng: np.random.Generator, runs: int) -> Floats:
         values = self.low[item] + self.width[item] * self._shape.draw(self.mode[item], rng, runs)
-        if self.success[item] < 1:
-            values[rng.random(runs) >= self.success[item]] = self.failure[item]
+        if self._own_success[item] < 1:
+            values[rng.random(runs) >= self._own_success[item]] = self.failure[item]
         return values
 
     def independent_terms(self) -> IndependentTerms | None:
-        if self.is_correlated or len(self.items) > MOST_OWN_TERMS:
+        if self.is_correlated or self.gates or len(self.items) > MOST_OWN_TERMS:
             return None
         shares, chances = self._shape.quadrature(self.mode[:, None])
         chances[self.width == 0] = np.arange(shares.shape[1]) == 0  # a sure value needs only the first point
@@ -157,7 +176,7 @@ class Ranges(CopulaModel):
     def breaks(self, item: int) -> Floats:
         from scipy.special import ndtri
 
-        success = self.success[item]
+        success = self._own_success[item]
         start, end = self._failing_levels(item)
         corners = np.empty(0)
         if self._shape is TwoPiece:  # its two pieces meet at the median of a success
@@ -178,5 +197,5 @@ class Ranges(CopulaModel):
         share = gap / width if width else beyond_either_end
         if self._shape is not TwoPiece:  # the others end at low and high
             share = min(max(share, 0.0), 1.0)
-        start = self.success[item] * self._shape.cdf(self.mode[item], share)
-        return start, start + (1 - self.success[item])
+        start = self._own_success[item] * self._shape.cdf(self.mode[item], share)
+        return start, start + (1 - self._own_success[item])

@@ -64,7 +64,7 @@ class Goal(Settings):
     variance_statistic: Literal["mean", "median"] | float = "mean"
     quantile_bound: Literal["none", "any", "symmetric"] = "none"
 
-    # For a portfolio simulator.
+    # Named outputs: a portfolio simulator's, or the sums of numeric columns.
     output: str = VALUE  # the one that the objective and the limits above measure
     minimise: bool = False  # less of it is better, and its worst outcomes are its highest
     output_limits: tuple[OutputLimit, ...] = ()
@@ -126,7 +126,7 @@ class Goal(Settings):
 
     @property
     def simulator_keys(self) -> list[str]:
-        """Names the keys in use that only a portfolio simulator can serve."""
+        """Names the keys in use that are about named outputs."""
         return [key for key in SIMULATOR_KEYS if getattr(self, key) != Goal.model_fields[key].default]
 
     @property

@@ -13,7 +13,7 @@ from distsim.files.tables import Notes, Table, TableLike, read_table
 from distsim.files.tables.amounts import check_one_unit
 from distsim.files.tables.cells.names import fold, join, match, quoted
 
-RULE_COLUMNS = ("id", "min_weight", "max_weight", "group", "include", "exclude", "requires")
+RULE_COLUMNS = ("id", "min_weight", "max_weight", "group", "include", "exclude", "requires", "option_of")
 
 
 class Items:
@@ -64,6 +64,11 @@ class Items:
     def names(self, positions: Sequence[int] | np.ndarray) -> str:
         """Lists some ids, for a message."""
         return listing(self.ids[position] for position in positions)
+
+    @property
+    def of_rows(self) -> np.ndarray:
+        """The item on each row of the table."""
+        return np.argsort(self._rows)
 
     def has(self, column: str) -> bool:
         return self.table is not None and self.table.has(column)

@@ -7,7 +7,7 @@ from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
-from distsim.core.arrays import Floats, Ints
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.caps import MAX_DENSE_ITEMS
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
@@ -25,6 +25,7 @@ from distsim.problem.values.benchmark import Benchmark, WeightedBenchmark
 from distsim.problem.values.covariance import Covariance
 from distsim.problem.values.dependence import Sampler as Sampler
 from distsim.problem.values.dependence import read_correlation
+from distsim.problem.values.gates import Gates
 from distsim.problem.values.terms import IndependentTerms, Outcomes
 from distsim.records import Section
 
@@ -78,6 +79,7 @@ class Model(ABC):
     cost_correlation: Covariance | None = None
     unit: str | None = None  # of the values, for the report
     cost_events: CostEvents | None = None  # `sampler` draws the same events first, from its generator
+    gates: Gates | None = None  # likewise
     block_runs: int = 2_500  # replications drawn from one random stream
     is_slow: bool = False  # its runs then go out as many small tasks, which changes no figure
 
@@ -88,6 +90,11 @@ class Model(ABC):
         if "__init__" in vars(cls):
             constructor = _naming_unknown_keys(cls.__init__)
             cls.__init__ = _taking_shared_keys(noting_inputs(constructor))  # type: ignore[method-assign]
+
+    @property
+    def valued(self) -> "Model":
+        """The model of the items' own values, which is this one unless it stands in for that."""
+        return self
 
     def chosen(self, key: str, value: Any) -> str:
         """Checks that the value is one of the key's `choices`, and gives it."""
@@ -149,6 +156,10 @@ class Model(ABC):
     def violations(self, portfolio: Portfolio) -> list[str]:
         """Names the model's own rules that a portfolio breaks."""
         return []
+
+    def requirements_covered(self) -> dict[str, Bools]:
+        """Gives, for each requirement that a portfolio must cover, the items that do."""
+        return {}
 
     def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
         """Gives figures of the model's own, to be reported beside the usual `figures`."""

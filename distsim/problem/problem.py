@@ -1,6 +1,7 @@
 """A model, rules, a goal and search settings, checked against each other."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
-from distsim.measures import MEASURES, TRACKING_ERROR, WITHIN_BUDGET
+from distsim.measures import MEAN, MEASURES, TRACKING_ERROR, WITHIN_BUDGET
+from distsim.problem.baseline import Baseline
+from distsim.problem.column_goal import ColumnSum, check_column_goal, columns_named, model_for, rules_for
 from distsim.problem.funding.budgets import Budgets
 from distsim.problem.goal import Goal
 from distsim.problem.linear.constraints import Constraints
@@ -16,6 +19,7 @@ from distsim.problem.model import Model
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.budget_columns import CostRisk
 from distsim.problem.reading.memo import TableMemo
+from distsim.problem.reading.parsed_rules import Extras
 from distsim.problem.reading.synergies import read_synergies
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
@@ -25,6 +29,7 @@ from distsim.problem.trading import Rebalancing, Trading
 SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
 SUM_PRECISION = 1e-12
 SOLVER_PRECISION = 1e-9
+NO_SYNERGIES: tuple[Ints, Floats] = np.zeros((0, 2), dtype=np.int64), np.zeros(0)
 
 
 class Parts(NamedTuple):
@@ -36,12 +41,16 @@ class Parts(NamedTuple):
     search: Search
     trading: Trading | None
     schedule: Schedule | None
+    baseline: Baseline | None = None
 
 
 class Problem:
     """`synergies` is a table of (first, second, value): what holding both adds, or takes away if negative."""
 
     shortlist: Ints | None = None  # the only items for which a search draws scenarios
+    cases: Mapping[str, Mapping[str, Any]] = {}  # those of its file: the keys that each sets, by name
+    _reported_columns: tuple[str, ...] = ()  # whose sums every portfolio gives
+    _synergies = NO_SYNERGIES  # the pairs and their values, which a goal on a column leaves out
 
     def __init__(
         self,
@@ -53,12 +62,14 @@ class Problem:
         synergies: TableLike | None = None,
         trading: Trading | None = None,
         schedule: Schedule | None = None,
+        baseline: Baseline | None = None,
     ) -> None:
         self.source: str | None = None  # the problem file, and the --set options, that it came from
         self.overrides: list[str] = []
         self._search = _as(Search, search)
         self._trading: Trading | None = None if trading is None else _as(Trading, trading)
         self._schedule: Schedule | None = None if schedule is None else _as(Schedule, schedule)
+        self._baseline: Baseline | None = None if baseline is None else _as(Baseline, baseline)
         self._join(model, _as(Rules, rules), _as(Goal, goal), TableMemo())
         self._read_synergies(synergies)
 
@@ -113,6 +124,21 @@ class Problem:
         self._become(self._rescheduled(schedule).replace(rules=self._given_rules))
 
     @property
+    def baseline(self) -> Baseline | None:
+        return self._baseline
+
+    @baseline.setter
+    def baseline(self, baseline: Baseline | None) -> None:
+        changed = copy.copy(self)
+        changed._baseline = None if baseline is None else _as(Baseline, baseline)
+        self._become(changed.replace(rules=self._given_rules))
+
+    @property
+    def has_starts(self) -> bool:
+        """Whether the answer is to be set against portfolios of the user's: a baseline, or those of `search.start`."""
+        return bool(self.search.start) or self.baseline is not None
+
+    @property
     def funding(self) -> Budgets:
         return self.constraints.funding
 
@@ -148,6 +174,7 @@ class Problem:
         synergies: TableLike | None = None,
         trading: Trading | None = None,
         schedule: Schedule | None = None,
+        baseline: Baseline | None = None,
     ) -> "Problem":
         """Gives a copy with other parts. A goal that names no objective keeps the present one."""
         changed = self._rescheduled(schedule or self.schedule)
@@ -157,11 +184,16 @@ class Problem:
             changed._take_goal(_as(Goal, goal))
         if trading is not None:
             changed._trading = _as(Trading, trading)
+        if baseline is not None:
+            changed._baseline = _as(Baseline, baseline)
         keeps_items = model is None or getattr(model, "items", None) is self.model.items
-        keeps_rules = rules is None and trading is None and schedule is None
+        keeps_rules = all(part is None for part in (rules, trading, schedule, baseline))
         if keeps_items and keeps_rules:
             if model is not None:  # a form of the same model, such as the nominal one
-                changed._model = changed._given_model = model
+                changed._model = model
+                changed._given_model = model.valued
+            if changed._needs_other_outputs(self):
+                changed._join(changed._given_model, self._given_rules, changed._given_goal, TableMemo(self._tables))
             changed._check_goal()
         else:
             given = self._given_rules if rules is None else _as(Rules, rules)
@@ -177,18 +209,37 @@ class Problem:
     @property
     def given_parts(self) -> Parts:
         """Gives the parts as they were given, before any default was filled in."""
-        return Parts(self._given_model, self._given_rules, self._given_goal, self.search, self.trading, self.schedule)
+        given = self._given_model, self._given_rules, self._given_goal
+        return Parts(*given, self.search, self.trading, self.schedule, self.baseline)
 
     def with_parts(self, parts: Parts, synergies: TableLike | None = None) -> "Problem":
         """Gives a problem of other parts. Unlike `replace`, it reads no table again that they share with this one."""
         changed = self._rescheduled(parts.schedule)
         changed._search = parts.search
         changed._trading = parts.trading
+        changed._baseline = parts.baseline
         changed._join(parts.model, parts.rules, parts.goal, TableMemo(self._tables))
         if synergies is not None:
             changed._read_synergies(synergies)
         elif parts.model is not self._given_model or not changed.constraints.is_integral:
             changed._read_synergies(self._synergies_by_id())
+        return changed
+
+    def reporting(self, column: str) -> "Problem":
+        """Gives a copy whose portfolios have their sum of this column as a figure."""
+        changed = copy.copy(self)
+        changed._reported_columns = (*self._reported_columns, column)
+        return changed.with_parts(self.given_parts)
+
+    def for_its_value(self) -> "Problem":
+        """Gives the problem whose goal is the mean of the items' own values, and not a column."""
+        return self.with_parts(self.given_parts._replace(goal=Goal(MEAN)))
+
+    def searched_as(self, model: Model, goal: Goal) -> "Problem":
+        """Gives a copy with the same rules, for a search alone. Nothing is checked or read again."""
+        changed = copy.copy(self)
+        changed._model = model
+        changed._goal = changed._given_goal = goal
         return changed
 
     def rebalanced_from(self, rebalancing: Rebalancing | None) -> "Problem":
@@ -243,9 +294,11 @@ class Problem:
         return float((self.synergy_values * factors)[factors > 0].sum())
 
     def certain_value(self, portfolio: Portfolio) -> float:
-        """Gives what is added in every outcome: synergies, less trading costs and certain penalties."""
+        """Gives what is added in every outcome: synergies, less the costs of trades and changes, and penalties."""
         trades = self.rebalancing
         paid = trades.cost(portfolio) / trades.horizon if trades else self.funding.certain_penalty(portfolio)
+        if last_plan := self.constraints.baseline:
+            paid += last_plan.price(portfolio)
         return self.synergy(portfolio) - paid
 
     def mean(self, portfolio: Portfolio) -> float:
@@ -265,6 +318,7 @@ class Problem:
         """Takes these parts, fills in their defaults, reads the rules' tables and checks it all."""
         if not isinstance(model, Model):
             raise InputError(f"a Problem starts with a model, such as Moments(...), not a {type(model).__name__}")
+        model = model.valued
         self._given_model = model
         self._given_rules = rules
         self._given_goal = goal
@@ -275,13 +329,18 @@ class Problem:
 
         items = self.model.items.afresh(self.notes)
         self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes, tables)
-        self.constraints = Constraints(self.rules, items, self.notes, self.schedule, self._cost_risk(), tables)
+        summed = dict.fromkeys(self._reported_columns, "against") | columns_named(goal, self.model)
+        extras = Extras(self.baseline, summed)
+        constraints = Constraints(self.rules, items, self.notes, self.schedule, self._cost_risk(), tables, extras)
+        self.constraints = rules_for(self.goal, self.model, constraints)
+        self._model = model_for(self.goal, self.model, constraints)
+        self._use_synergies()
         if goal.variance_share is not None and not self._has_noisy_variance():
             raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
         self._check_goal()
 
     def _fill_in_defaults(self, model: Model, rules: Rules, goal: Goal) -> None:
-        if self.schedule and not rules.allocation:
+        if (self.schedule or self.baseline) and not rules.allocation:
             rules = rules.replace(allocation="whole")
         self._model = model.under(rules)
         if not rules.allocation:
@@ -297,12 +356,19 @@ class Problem:
         self._given_goal = goal if goal.objective else goal.replace(objective=self._given_goal.objective)
         self._goal = goal if goal.objective else goal.replace(objective=self.goal.objective)
 
+    def _needs_other_outputs(self, earlier: "Problem") -> bool:
+        """Whether the model and the rules were made for other outputs than the goal's."""
+        if self.goal.output != earlier.goal.output or self.goal.output_limits != earlier.goal.output_limits:
+            return True
+        return isinstance(earlier.model, ColumnSum) and not isinstance(self.model, ColumnSum)
+
     def _cost_risk(self) -> CostRisk | None:
         if self.rules.allocation == "weights":
             return None
         model = self.model
+        rules = self.rules
         return CostRisk(
-            model.cost_correlation, model.cost_events, self.rules.budget_confidence, self.rules.overrun_penalty
+            model.cost_correlation, model.cost_events, rules.budget_confidence, rules.overrun_penalty, model.gates
         )
 
     def _rescheduled(self, schedule: Schedule | None) -> "Problem":
@@ -317,6 +383,9 @@ class Problem:
             raise InputError(f"[trading] is for weights, not for allocation = '{allocation}'")
         if self.schedule is not None and allocation != "whole":
             raise InputError(f"[schedule] is for allocation = 'whole', not '{allocation}'")
+        if self.baseline is not None and allocation != "whole":
+            remedy = "; weights have [trading] holdings" if allocation == "weights" else ""
+            raise InputError(f"[baseline] is for allocation = 'whole', not '{allocation}'{remedy}")
         if self.model.valuation == "coverage" and allocation == "units":
             raise InputError("[rules] allocation: a project covers its requirements whole; supply 'whole' or nothing")
         for key in ("budget_confidence", "overrun_penalty"):
@@ -324,8 +393,12 @@ class Problem:
                 raise InputError(f'[rules] {key} is for projects, not for weights; say allocation = "whole"')
 
     def _check_goal(self) -> None:
-        if self.model.valuation != "portfolio" and (keys := self.goal.simulator_keys):
-            raise InputError(f"[goal] {keys[0]} is for a simulator of a whole portfolio, which has named outputs")
+        prices = {
+            "[rules] overrun_penalty": bool(self.rules.overrun_penalty),
+            "[baseline] change_cost": bool(self.baseline and self.baseline.change_cost),
+            "[trading] cost": bool(self.rebalancing and self.rebalancing.costs.any()),
+        }
+        check_column_goal(self.goal, self.model, prices, has_synergies=bool(len(self._synergies[1])))
         if TRACKING_ERROR in self.goal.measures and self.model.benchmark is None:
             raise InputError(
                 "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"
@@ -336,26 +409,33 @@ class Problem:
 
         if self.funding.has_random_penalty and (self.goal.quantile_bound != "none" or self.goal.variance_share):
             raise InputError("[goal] quantile_bound and variance_statistic do not allow for a price on uncertain costs")
-        if self.model.valuation == "coverage" and self.rules.overrun_penalty:
-            raise InputError("[rules] overrun_penalty is taken off a value, and a coverage model has none")
+        if self.model.valuation == "coverage" and (priced := [key for key, is_set in prices.items() if is_set]):
+            raise InputError(f"{priced[0]} is taken off a value, and a coverage model has none")
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None
 
     def _synergies_by_id(self) -> TableLike | None:
-        if not len(self.synergy_values):
+        pairs, values = self._synergies
+        if not len(values):
             return None
-        first, second = np.array(self.ids, dtype=object)[self.synergy_pairs.T].tolist()
-        return {"first": first, "second": second, "value": self.synergy_values}
+        first, second = np.array(self.ids, dtype=object)[pairs.T].tolist()
+        return {"first": first, "second": second, "value": values}
 
     def _read_synergies(self, data: TableLike | None) -> None:
-        self.synergy_pairs: Ints = np.zeros((0, 2), dtype=np.int64)
-        self.synergy_values: Floats = np.zeros(0)
-        if data is None:
-            return
-        if not self.constraints.is_integral or self.model.valuation == "coverage":
-            raise InputError("[model] synergies apply only to items with a value and allocation = 'whole' or 'units'")
-        self.synergy_pairs, self.synergy_values = read_synergies(data, self.model.items, self.notes)
+        self._synergies = NO_SYNERGIES
+        if data is not None:
+            if not self.constraints.is_integral or self.model.valued.valuation == "coverage":
+                raise InputError(
+                    "[model] synergies apply only to items with a value and allocation = 'whole' or 'units'"
+                )
+            self._synergies = read_synergies(data, self.model.items, self.notes)
+            self._check_goal()
+        self._use_synergies()
+
+    def _use_synergies(self) -> None:
+        is_of_value = self.goal.output not in self.constraints.summed
+        self.synergy_pairs, self.synergy_values = self._synergies if is_of_value else NO_SYNERGIES
 
 
 def _as(kind: type, value: Any) -> Any:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from distsim.files.tables.cells.numerals import CURRENCY, currencies
-from distsim.files.tables.cells.units import is_in_percent, is_unit, split_unit
+from distsim.files.tables.cells.units import is_in_percent, is_unit, split_unit, words_of
+from distsim.problem.column_goal import ColumnSum
 from distsim.problem.problem import Problem
 
 VALUE_COLUMNS = ("mean", "likely", "p50", "value", "estimate")
+MONEY_WORDS = {"cost", "costs", "capex", "opex", "spend", "spending", "budget", "investment", "outlay"}
 ALIKE = 30  # values within this factor of the costs can be in the same unit
 SAMPLED_ROWS = 100  # in which currency signs are sought
 
@@ -17,6 +19,8 @@ def value_unit(problem: Problem) -> tuple[str, str]:
     With it comes a note if the unit is a guess. Either may be empty.
     """
     model = problem.model
+    if isinstance(model, ColumnSum):
+        return unit_of_column(problem, model.column), ""
     if model.unit is not None or model.valuation == "coverage" or model.kind == "history":
         return model.unit or "", ""
     for column in VALUE_COLUMNS:
@@ -30,10 +34,25 @@ def value_unit(problem: Problem) -> tuple[str, str]:
     return "", ""
 
 
+def unit_of_column(problem: Problem, name: str) -> str:
+    """Gives the unit of a column or a resource, if its header or its cells show one."""
+    return _unit_of(problem, name) or split_unit(name)[1]
+
+
+def unit_of_resource(problem: Problem, name: str) -> str:
+    """Money that shows no unit of its own is taken to be in that of the values, if that is a currency."""
+    of_values = problem.model.valued.unit or ""
+    return unit_of_column(problem, name) or (of_values if is_money(name) and CURRENCY.search(of_values) else "")
+
+
+def is_money(resource: str, unit: str = "") -> bool:
+    return bool(CURRENCY.search(unit)) or not MONEY_WORDS.isdisjoint(words_of(resource))
+
+
 def _currency_like_costs(problem: Problem) -> str:
     """Gives the budgets' one currency, if the values are of a size to be in it too."""
     costs = problem.funding.costs
-    units = [_unit_of(problem, name) or split_unit(name)[1] for name in costs.resources]
+    units = [unit_of_column(problem, name) for name in costs.resources]
     in_money = [at for at, unit in enumerate(units) if CURRENCY.search(unit)]
     if len({units[at] for at in in_money}) != 1 or problem.rules.allocation == "weights":
         return ""

@@ -4,6 +4,8 @@ from weakref import WeakKeyDictionary
 
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.reformulations.change_costs import ChangesAsValues
+from distsim.reformulations.column_goal import ColumnAsValue
 from distsim.reformulations.partial_funding import SharesAsWeights
 from distsim.reformulations.reformulation import Reformulation
 from distsim.reformulations.schedule import StartPeriods
@@ -13,8 +15,10 @@ from distsim.reformulations.units import UnitsAsParts
 
 # Those that do not keep the figures come last.
 REFORMULATIONS: list[type[Reformulation]] = [
+    ColumnAsValue,
     UnitsAsParts,
     StartPeriods,
+    ChangesAsValues,
     SharesAsWeights,
     SplitHoldings,
     TrackingAsVariance,
@@ -61,6 +65,6 @@ def reformulated(problem: Problem) -> Problem:
 
 
 def in_linear_form(problem: Problem) -> Problem:
-    """Gives the problem with all its rules as rows, and with its figures as they were."""
+    """Gives the problem with all its rules as rows, and with its figures as they were but for `search_sign`."""
     steps = [step for step in chain_of(problem).steps if step.keeps_figures]
     return steps[-1].problem if steps else problem

@@ -14,6 +14,7 @@ from distsim.problem.verify import broken_by_holdings
 from distsim.problem.verify.commitments import missed_confidence
 from distsim.problem.verify.feasibility import refuse_conflicts, refuse_unreachable_mean
 from distsim.reformulations.chain import chain_of, in_linear_form
+from distsim.reformulations.column_goal import ColumnAsValue
 
 EVEN_CHANCE = 0.5
 
@@ -21,7 +22,7 @@ EVEN_CHANCE = 0.5
 def highest_mean(problem: Problem, node_limit: int = NODE_LIMIT) -> MaxMean:
     """Gives it net of costs. Raises InfeasibleError if the rules, the trading limits or min_mean are impossible."""
     if problem.constraints.units:  # HiGHS takes their numbers as they are
-        return refuse_unreachable_mean(problem)
+        return refuse_unreachable_mean(ColumnAsValue(problem).problem if ColumnAsValue.applies_to(problem) else problem)
     refuse_impossible_trades(problem)
     best = refuse_unreachable_mean(in_linear_form(problem), node_limit)
     return replace(best, portfolio=best.portfolio and chain_of(problem).back(best.portfolio))

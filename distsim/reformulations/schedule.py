@@ -15,10 +15,10 @@ from distsim.core.arrays import Bools, Ints
 from distsim.core.caps import MAX_CELLS, MAX_ITEMS
 from distsim.errors import InfeasibleError, InputError
 from distsim.models.views import ProjectStarts
-from distsim.problem.funding.budgets import Budgets, sum_within
+from distsim.problem.funding.budgets import Budgets
 from distsim.problem.linear.constraints import Constraints
 from distsim.problem.linear.moves import StartOptions
-from distsim.problem.linear.rows import STRUCTURE, Row, on_held, on_weight
+from distsim.problem.linear.rows import STRUCTURE, Row, changes_rows, on_held, on_weight
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import NO_WINDOW, Timing
@@ -40,7 +40,9 @@ class StartPeriods(IntoParts):
         stuck = np.flatnonzero(is_out & rules.include & ~rules.banned)
         if len(stuck):
             names = self.original.model.items.names(stuck)
-            raise InfeasibleError(f"{names} is included, but fits no window: {NO_WINDOW}")
+            has_passed = (timing.earliest > timing.latest)[stuck].all()
+            cause = "its latest start is before started_before" if has_passed else NO_WINDOW
+            raise InfeasibleError(f"{names} is included, but fits no window: {cause}")
 
         # A project that cannot be held keeps one start, which is excluded.
         start_counts = np.where(is_out, 1, timing.latest - earliest + 1)
@@ -54,6 +56,7 @@ class StartPeriods(IntoParts):
         rows = [
             *_carried_over(rules, origins),
             *_period_rows(rules, funding, origins, starts),
+            *changes_rows(rules.baseline, origins, starts),
             *_precedence_rows(rules, options, is_out),
             *_one_start_each(rules, options),
         ]
@@ -67,6 +70,7 @@ class StartPeriods(IntoParts):
             funding=funding,
             moves=replace(rules.moves, start_options=options),
         )
+        timed_rules.baseline = rules.baseline and rules.baseline.over_starts(origins, starts)
         timed = self.problem_over(model, timed_rules, rows)
         _spread_synergies(self.original, timed, options, timing)
         return timed
@@ -96,13 +100,12 @@ def _carried_over(rules: Constraints, origins: Ints) -> Iterator[Row]:
 def _period_rows(rules: Constraints, funding: Budgets, origins: Ints, starts: Ints) -> Iterator[Row]:
     expected = funding.spending(np.arange(len(origins))).expected
     for budget, amounts, is_firm in zip(funding.budgets, expected, funding.is_firm, strict=True):
-        if is_firm and budget.period is not None:
+        if is_firm and budget.is_timed:
             unit = funding.costs.resources[budget.resource]
             yield on_weight("budget", f"the budget for {budget.name}", unit, amounts, -math.inf, budget.limit)
     for limit in rules.limits:
-        if limit.periods and limit.profiles is not None:
-            [amounts] = sum_within(limit.profiles[None], np.zeros(1, int), np.array([limit.periods]), origins, starts)
-            yield on_weight("limits", limit.name, limit.sum, amounts, limit.low, limit.high)
+        if limit.periods:
+            yield on_weight("limits", limit.name, limit.sum, limit.amounts_of(origins, starts), limit.low, limit.high)
 
 
 def _precedence_rows(rules: Constraints, options: StartOptions, is_out: Bools) -> Iterator[Row]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from distsim.report.numbers import aligned, percent
+from distsim.report.numbers import aligned, percent, with_fewer_digits
 
 # A Plotly figure as plain data, so that a report needs no import of Plotly.
 Plot = dict[str, Any]
@@ -30,6 +30,7 @@ SHARE_WORDS = {"share", "probability", "rate", "weight"}  # a column with one in
 LARGEST_SHARE = 10  # unless it has an entry above this
 # Control characters, and those that turn the direction of the text that follows.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_NAMES_A_KEY = re.compile(r"\w = [\[{]")  # as advice does that says skip_columns = ["Score"]
 
 
 @dataclass
@@ -59,11 +60,14 @@ class TextGrid:
     is_ordered_sample: bool = False  # if it is long, rows from all along it stand for it better than the first do
     is_folded: bool = True  # if it is long
     marked: int | None = None  # a row that stands out, and is never folded
+    shown_rows: int | None = None  # if given, all further rows are folded
 
     @property
     def unfolded(self) -> set[int]:
         """The rows that a page shows until the reader asks for the rest."""
         count = len(self.columns[0].cells) if self.columns else 0
+        if self.shown_rows is not None:
+            return set(range(min(count, self.shown_rows)))
         if count <= (FOLDED_BEYOND if self.is_folded else ALWAYS_FOLDED_BEYOND):
             return set(range(count))
         rows = spread_over(count, UNFOLDED_ROWS) if self.is_ordered_sample else list(range(UNFOLDED_ROWS))
@@ -129,6 +133,21 @@ def notes_chapter(notes: Sequence[str]) -> Chapter:
     return Chapter("notes", "Notes", points=[sentence(note) for note in notes])
 
 
+def appendix(advice: Sequence[str]) -> Chapter:
+    return Chapter("appendix", "Appendix: advice on the input", points=[sentence(line) for line in advice])
+
+
+def with_appendix(document: Document, advice: Sequence[str]) -> Document:
+    """Moves advice on the input from the top of a page to its end, where a committee need not read it."""
+    moved = [line for line in document.warnings if line in map(sentence, advice) or _NAMES_A_KEY.search(line)]
+    if not moved:
+        return document
+    kept = [line for line in document.warnings if line not in moved]
+    count = "a remark" if len(moved) == 1 else f"{len(moved):,} remarks"
+    pointer = f"The appendix has {count} on the input, for whoever prepared it."
+    return replace(document, warnings=[*kept, pointer], chapters=[*document.chapters, appendix(moved)])
+
+
 def first_of(shown: int, total: int, nouns: str) -> str:
     """Gives the caption of a table that has only the first rows, or an empty one if it has all."""
     return f"The first {shown:,} of {total:,} {nouns}; the saved result has all." if shown < total else ""
@@ -159,6 +178,10 @@ def some_of(names: Sequence[str], most: int) -> str:
     if len(names) <= most + 1:
         return ", ".join(names)
     return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+
+
+def some_faults(violations: Sequence[str], most: int) -> str:
+    return some_of([with_fewer_digits(each) for each in violations], most)
 
 
 def spread_over(total: int, most: int) -> list[int]:

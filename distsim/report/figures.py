@@ -6,12 +6,18 @@ A measure describes itself, so only the figures that are no measures are listed 
 import math
 from typing import Any, NamedTuple
 
+from distsim.analysis.changes import CHANGE_COUNT
+from distsim.analysis.column_sums import BUDGET_OF, MEAN_OF, SUM_OF
+from distsim.analysis.held_items import USES
+from distsim.hosting.calls import VALUE
 from distsim.measures import MEASURES, VARIANCE, Scale
 from distsim.records import ScoredPortfolio
 from distsim.report.numbers import Number
 
 SD = "sd"
 TRADING_FIGURES = ("turnover", "trading_cost")
+# The figures that are named after a column, a budget or an output.
+PREFIXES = {SUM_OF: "total NAME", BUDGET_OF: "NAME budget", MEAN_OF: "mean NAME", USES: "NAME"}
 
 
 class Description(NamedTuple):
@@ -39,6 +45,7 @@ OTHER_FIGURES = {
     "median_variance": Description("The median of the variance, over the noise in the inputs", scale=Scale.SQUARE),
     "turnover": Description("Half the sum of the changes in weight", is_share=True),
     "trading_cost": Description("Paid once, as a share of the whole", is_share=True),
+    CHANGE_COUNT: Description("Projects added, dropped or moved since the last plan", "changes", "number of changes"),
     # Of a backtest
     "total_return": Description(sign=1, is_share=True),
     "max_drawdown": Description(label="largest drawdown", sign=1, is_share=True),  # a fall is negative
@@ -64,7 +71,17 @@ def describe(name: str) -> Description:
             sign=measure.sign,
             yearly_power=measure.yearly_power,
         )
+    if name == SUM_OF + VALUE:
+        return Description("The mean of the projects' own values", "expected value", sign=1)
+    for prefix, words in PREFIXES.items():
+        if name.startswith(prefix):
+            return Description(label=as_template(words.replace("NAME", name.removeprefix(prefix))))
     return OTHER_FIGURES.get(name, Description())
+
+
+def as_template(text: str) -> str:
+    """Keeps a user's braces from being read as the blanks of a description."""
+    return text.replace("{", "{{").replace("}", "}}")
 
 
 def is_more_better(name: str) -> bool:
@@ -73,6 +90,8 @@ def is_more_better(name: str) -> bool:
 
 def is_chance(name: str) -> bool:
     """Whether a figure is a chance, or is named after one, as `naive_probability` is."""
+    if name.startswith(tuple(PREFIXES)):
+        return False
     return any(name.endswith(measure.name) for measure in MEASURES.values() if measure.scale is Scale.CHANCE)
 
 

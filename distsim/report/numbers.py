@@ -1,6 +1,7 @@
 """Numbers as a reader wants them: sensible digits for 0.0007 and for 12,000,000 alike."""
 
 import math
+import re
 from collections.abc import Sequence
 
 DIGITS = 4
@@ -10,6 +11,8 @@ MISSING = "-"
 SMALLEST_FIXED = 1e-5
 LARGEST_FIXED = 1e15
 ROUNDING = 1e-12  # an entry that is this share of the largest, or less, counts as zero
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?(?![\w.])")
+_IS_LONG = re.compile(r"\.\d{4}")
 
 Number = float | None
 
@@ -44,6 +47,15 @@ def told_apart(values: Sequence[Number]) -> list[str]:
     distinct = len(set(aligned(values, MOST_DIGITS)))
     columns = (aligned(values, digits) for digits in range(DIGITS, MOST_DIGITS + 1))
     return next(column for column in columns if len(set(column)) >= distinct)
+
+
+def with_fewer_digits(message: str) -> str:
+    """Rounds the long numbers in a message about a broken rule, unless two that differ would then look the same."""
+    found = set(_NUMBER.findall(message))
+    rounded = {text: number(float(text)) if _IS_LONG.search(text) else text for text in found}
+    if len({float(text.replace(",", "")) for text in rounded.values()}) < len(set(map(float, found))):
+        return message
+    return _NUMBER.sub(lambda match: rounded[match[0]], message)
 
 
 def percent(share: Number, decimals: int = 1) -> str:

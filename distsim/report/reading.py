@@ -1,8 +1,12 @@
 """A run's record as the reports read it: what kind of run it was, and which portfolios and figures matter."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
+from distsim.analysis.changes import CHANGE_COUNT
+from distsim.analysis.column_sums import SUM_OF
+from distsim.analysis.held_items import USES
 from distsim.analysis.knee import knee_of
 from distsim.analysis.spending import has_spread
 from distsim.hosting.calls import VALUE
@@ -28,8 +32,9 @@ class Reading(Wording):
         self.is_frontier = record.command == "frontier"
         self.is_evaluation = record.command == "evaluate"
         self.is_coverage = record.objective == "redundancy"
-        self.is_simulated = bool(outputs)  # by a portfolio simulator
-        self.has_named_outputs = outputs not in ([], [VALUE])
+        self.is_simulated = bool(outputs) and not self.column  # by a portfolio simulator
+        self.has_named_outputs = self.is_simulated and outputs != [VALUE]
+        self.baseline: dict[str, Any] | None = record.settings.get("baseline")
         self.is_fitted = self.is_returns and not self.is_evaluation
         self.has_cost_risk = bool(self.portfolios) and any(map(has_spread, self.first.budgets))
 
@@ -46,8 +51,12 @@ class Reading(Wording):
         described = [*self.rows_of("items"), *self.rows_of("other_items")]
         self.details: dict[str, Row] = {row["id"]: row for row in described}
 
+        for resource, spending in (self.first.spending if self.portfolios else {}).items():
+            self._other_units[USES + resource] = spending["unit"]
+
         self.objective = self.shown(record.objective)
-        self.against: str | None = record.settings.get("against")  # what a frontier varies, if not the mean
+        # The figure that a frontier varies, if it is not the mean.
+        self.against: str | None = record.settings.get("against_figure") or record.settings.get("against")
         # A frontier's figures across and up.
         self.axes = (self.against, self.objective) if self.against else (self.objective, MEAN)
         self.knee = knee_of(self.portfolios, self.axes) if self.is_frontier else None
@@ -129,6 +138,7 @@ class Reading(Wording):
         if self.is_coverage:
             return ["size", "redundancy"]
         names = [MEAN, self.objective, *self.limits]
+        names += [name for name in self.first.figures if name.startswith(SUM_OF) or name == CHANGE_COUNT]
         if self.has_cost_risk:
             names.append(WITHIN_BUDGET)
         if not self.is_certain:
@@ -169,20 +179,32 @@ class Reading(Wording):
         """Says how an item's units would change from those of the `base`, or else of the portfolio in focus."""
         return f"{self.named(item)} {as_count((base or self.focus).holdings.get(item, 0))} → {as_count(units)}"
 
+    def is_other_size(self, item: str) -> bool:
+        """Whether an item is an option of something of which the portfolio in focus holds another."""
+        family = self.details.get(item, {}).get("option_of")
+        return bool(family) and item not in self.focus.holdings and family in self._chosen_families
+
+    @cached_property
+    def _chosen_families(self) -> set[str | None]:
+        return {self.details.get(item, {}).get("option_of") for item in self.focus.holdings}
+
     def duration(self, item: str) -> int:
         return self.details.get(item, {}).get("duration", 1)
 
     def discount_factor(self, start: int) -> float:
-        return (1 + self.schedule.get("discount", 0.0)) ** (self.schedule.get("first", start) - start)
+        return (1 + self.schedule.get("discount", 0.0)) ** min(self.schedule.get("first", start) - start, 0)
 
     def items_grid(self, rows: Sequence[Row], room: Room) -> TextGrid:
         """Makes a table in which each id has its name beside it, and each figure its unit."""
         shown = rows[: room.rows]
         grid = grid_of([*map(self._with_name, shown), *rows[room.rows :]], room)
+        keys = {key.replace("_", " "): key for row in shown for key in row}
         for column in grid.columns:
+            key = keys.get(column.title, column.title)
             if self.is_percent(column.title):
-                column.cells = percentages([row.get(column.title) for row in shown])
-            column.title = self.with_unit_of(column.title, column.title)
+                column.cells = percentages([row.get(key) for row in shown])
+            is_named_after = key.startswith((USES, SUM_OF))
+            column.title = self.heading(key) if is_named_after else self.with_unit_of(key, column.title)
         return grid
 
     def _with_name(self, row: Row) -> Row:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 
-from distsim.report.numbers import MISSING, Number, aligned, number
+from distsim.files.tables.cells.numerals import CURRENCY
+from distsim.report.numbers import DIGITS, MISSING, Number, aligned, number
 
 PERIODS: dict[float | None, str] = {52: "week", 12: "month", 4: "quarter", 1: "year"}
 _FEWEST_DAYS = 200  # in a year, once the holidays of several markets are gone
@@ -30,12 +31,30 @@ def percentages(values: Sequence[Number], write: Callable[[list[Number]], list[s
     return [cell if cell == MISSING else f"{cell}%" for cell in cells]
 
 
-def with_unit(amount: str, unit: str) -> str:
+def amount(value: Number, unit: str) -> str:
+    """Writes a number with its unit for a sentence. Money is $0.87m, not $0.8673m."""
+    return with_unit(number(value, _digits([value], unit)), unit)
+
+
+def amounts(values: Sequence[Number], unit: str) -> list[str]:
+    """Writes a column whose heading has the unit."""
+    return aligned(values, _digits(values, unit))
+
+
+def _digits(values: Sequence[Number], unit: str) -> int:
+    """Gives the digits that show a currency with two decimals at most, but never fewer than two."""
+    largest = max((abs(value) for value in values if value is not None), default=0.0)
+    if not CURRENCY.search(unit) or largest >= 10:
+        return DIGITS
+    return 3 if largest >= 1 else 2
+
+
+def with_unit(written: str, unit: str) -> str:
     """Puts a unit where readers expect it: $1,200, -£3.5m, 1,200 k€, 40 tonnes."""
-    if amount == MISSING or not unit:
-        return amount
+    if written == MISSING or not unit:
+        return written
     if leading := _LEADING.fullmatch(unit):
         symbol, multiple = leading.groups()
-        minus = "-" if amount.startswith("-") else ""
-        return f"{minus}{symbol}{amount.removeprefix('-')}{multiple}"
-    return f"{amount} {unit}"
+        minus = "-" if written.startswith("-") else ""
+        return f"{minus}{symbol}{written.removeprefix('-')}{multiple}"
+    return f"{written} {unit}"

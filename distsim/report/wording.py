@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from distsim.analysis.column_sums import SUM_OF
 from distsim.hosting.calls import VALUE
 from distsim.measures import MEAN, SHARPE, Parameters, Scale
 from distsim.report.figures import Description, is_chance, yearly
-from distsim.report.numbers import Number, aligned, number, percent, short_percent
+from distsim.report.numbers import Number, number, percent, short_percent
 from distsim.report.output_words import described_for
-from distsim.report.units import in_percent, percentages, period_of, with_unit
+from distsim.report.units import amount, amounts, in_percent, percentages, period_of, with_unit
 
 # Before a figure's name, each of these marks the same figure under another model.
 VIEWS = ("promised", "naive", "calibrated")
@@ -25,11 +26,16 @@ class Wording:
 
         model = settings.get("model", {})
         self.kind: str = model.get("kind", "")
-        self.is_returns = self.kind == "history"  # only a history's values are known to be returns
+        self.column: str | None = settings.get("goal_column")  # whose sum is the goal
+        self.is_returns = self.kind == "history" and not self.column  # only those values are known to be returns
         self.worth = "return" if self.is_returns else self.output
         self.worth_title = f"portfolio {self.worth}" if self.output == VALUE else self.output
         self.unit: str = settings.get("unit", "")
         self.per_year: float | None = model.get("periods_per_year")
+        if self.column:
+            self.per_year = None
+        self._other_units = {SUM_OF + VALUE: settings.get("value_unit", "")}
+        self._other_units[settings.get("against_figure", "")] = settings.get("against_unit", "")
         self.period = period_of(self.per_year)
         # The share of a trading cost that a period bears beyond what it would if the cost were spread over a year.
         horizon = settings.get("trading", {}).get("horizon")
@@ -50,6 +56,8 @@ class Wording:
 
     def describe(self, name: str) -> Description:
         """Describes a figure as this run's goal has it."""
+        if self.column and name == MEAN:
+            return Description("", "total {worth}", scale=Scale.VALUE, sign=-1 if self.is_minimised else 1)
         return described_for(name, is_named=self.output != VALUE, is_minimised=self.is_minimised)
 
     def is_more_better(self, name: str) -> bool:
@@ -85,14 +93,19 @@ class Wording:
 
     # Units
 
-    def has_unit(self, name: str) -> bool:
+    def unit_of(self, name: str) -> str:
         for view in VIEWS:
             name = name.removeprefix(f"{view}_")
-        return bool(self.unit) and not self.is_returns and self.describe(name).scale is Scale.VALUE
+        is_a_value = not self.is_returns and self.describe(name).scale is Scale.VALUE
+        return self.unit if is_a_value else self._other_units.get(name, "")
+
+    def has_unit(self, name: str) -> bool:
+        return bool(self.unit_of(name))
 
     def with_unit_of(self, name: str, title: str) -> str:
         """Adds a figure's unit, if it has one, to the title of a column."""
-        return f"{title} ({self.unit})" if self.has_unit(name) else title
+        unit = self.unit_of(name)
+        return f"{title} ({unit})" if unit and unit not in title else title
 
     def is_percent(self, name: str) -> bool:
         """Whether a figure is a share or a return. Chances are in percent too, but are rounded in their own way."""
@@ -105,7 +118,7 @@ class Wording:
         """Writes a figure's values for a column."""
         if is_chance(name):
             return [percent(value) for value in values]
-        return percentages(values) if self.is_percent(name) else aligned(values)
+        return percentages(values) if self.is_percent(name) else amounts(values, self.unit_of(name))
 
     def spoken(self, name: str, value: Number) -> str:
         """Writes a figure's value for a sentence."""
@@ -113,7 +126,7 @@ class Wording:
             return percent(value)
         if self.is_percent(name):
             return in_percent(value)
-        return with_unit(number(value), self.unit) if self.has_unit(name) else number(value)
+        return amount(value, self.unit_of(name))
 
     def scales_to_a_year(self, name: str) -> bool:
         """Whether a year's figure is a multiple of a period's. It is not where that would pay a cost several times."""

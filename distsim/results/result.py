@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from distsim.errors import DistsimError, InputError, suggestion
-from distsim.files.exports import csv_writer, parquet_writer, workbook_writer
+from distsim.files.exports import csv_writer, parquet_writer
 from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.saving import text_writer, write_together
 from distsim.records import RunRecord, ScoredPortfolio
@@ -22,13 +21,16 @@ from distsim.report.render.display import Tabulated
 from distsim.report.render.tables import (
     budgets_table,
     candidates_table,
+    changes_table,
     explained_table,
     holdings_table,
+    plan_table,
     portfolios_table,
     shortlist_table,
+    spending_by_budget,
     trades_table,
 )
-from distsim.report.render.workbook import sheets_of
+from distsim.report.render.workbook import result_workbook
 from distsim.results import result_json
 from distsim.storage.identity import MAY_GROW, changes, identity_of
 
@@ -62,6 +64,11 @@ class Result(Tabulated, RunRecord):
     def budgets_table(self) -> pa.Table:
         """Under a schedule or uncertain costs: a row for each budget of each portfolio."""
         return budgets_table(self.portfolios)
+
+    @property
+    def plan_table(self) -> pa.Table:
+        """Under a schedule: a row for each project of the best plan, a column for each period, and their totals."""
+        return plan_table(self)
 
     @property
     def trades_table(self) -> pa.Table:
@@ -103,7 +110,7 @@ class Result(Tabulated, RunRecord):
             "portfolios.parquet": parquet_writer(table),
             "portfolios.csv": csv_writer(table),
             "holdings.csv": csv_writer(self.holdings_table),
-            WORKBOOK: workbook_writer(sheets_of(self)),
+            WORKBOOK: result_workbook(self),
             "report.html": text_writer(self.to_html()),
         }
         writers |= {name: csv_writer(make()) for name, make in self._optional_tables().items()}
@@ -121,7 +128,7 @@ class Result(Tabulated, RunRecord):
     def to_excel(self, path: str | Path) -> Path:
         path = Path(path)
         refuse_to_replace_problem(path)
-        write_together(path.parent, {path.name: workbook_writer(sheets_of(self))})
+        write_together(path.parent, {path.name: result_workbook(self)})
         return path
 
     def plot(self) -> "Figure":
@@ -195,7 +202,11 @@ class Result(Tabulated, RunRecord):
         if self.portfolios and self.best.trades is not None:
             tables["trades.csv"] = partial(trades_table, self)
         if self.portfolios and self.best.budgets:
-            tables["spending.csv"] = partial(budgets_table, self.portfolios)
+            tables["spending.csv"] = partial(spending_by_budget, self)
+        if self.portfolios and self.best.starts and self.best.spending:
+            tables["plan.csv"] = partial(plan_table, self)
+        if self.portfolios and self.best.changes is not None:
+            tables["changes.csv"] = partial(changes_table, self)
         return tables
 
     def _is_same_run(self, saved: dict[str, Any]) -> bool:
@@ -209,17 +220,19 @@ class Result(Tabulated, RunRecord):
 def load_result(path: str | Path) -> Any:
     """A saved `Result`, `ExperimentResult` or `BacktestResult`, from its folder or its result.json."""
     from distsim.results.backtest_result import BacktestResult
+    from distsim.results.cases_result import CasesResult
     from distsim.results.experiment_result import ExperimentResult
 
     data = result_json.read_json(Path(path))
     try:
         if data["command"] == "experiment":
             return ExperimentResult.from_json(data)
+        if data["command"] == "compare":
+            return CasesResult.from_json(data)
         if data["command"] == "backtest":
             return BacktestResult.from_json(data)
         if data["command"] not in ("solve", "frontier", "explain", "evaluate"):
             raise InputError(f"{path}: holds the output of {data['command']}, which is not a result to open")
-        # A later version may add keys without changing the format.
-        return Result.from_json({part.name: data[part.name] for part in fields(RunRecord) if part.name in data})
+        return Result.from_json(data)
     except (TypeError, LookupError, AttributeError) as error:
         raise InputError(f"{path}: the saved result is damaged: {error}") from None

@@ -32,7 +32,7 @@ def overrun_blocks(problem: Problem, projects: Ints, purpose: str, start: int, s
     costs = problem.funding.costs
     seed = problem.search.seed
     draw = costs.sampler(projects)
-    size = problem.model.block_runs if costs.events else Model.block_runs
+    size = problem.model.block_runs if costs.has_steps else Model.block_runs
     for block, wanted in blocks(size, start, stop):
         scores_rng = generator(seed, f"{purpose} costs", block)
         events_rng = generator(seed, purpose, block)

@@ -27,11 +27,13 @@ def fingerprint(problem: Problem) -> Fingerprint:
     if timing := problem.constraints.timing:
         found["schedule.profiles"] = digest([timing.resources, timing.profiles, timing.durations])
         found["schedule.budgets"] = digest([timing.budgeted, timing.periods, timing.budgets])
+    if last_plan := problem.constraints.baseline:
+        found["baseline.plan"] = digest([last_plan.is_held, last_plan.starts])
     return found
 
 
 def _of_model(problem: Problem) -> dict[str, str]:
-    model = problem.model
+    model = problem.model.valued
     inputs = dict(model._inputs.parts)
     if not is_built_in(model) or moments_of(model) != model._inputs.moments:
         # Its values may come from anywhere, so what it holds counts too. Single numbers and words are in the settings.

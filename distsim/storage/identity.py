@@ -8,11 +8,12 @@ from distsim.errors import listing
 from distsim.problem.goal import Goal
 from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 
-NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache", "unit", "model.unit")
+NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache", "unit", "value_unit", "model.unit")
 MAY_GROW = ("search.rounds", "search.time_limit", "search.replications")  # a resumed run can be given more of these
-OPTIONAL = ("against", "schedule.")  # recorded only where they apply
+OPTIONAL = ("against", "schedule.", "baseline.")  # recorded only where they apply
 DATA = "the data in "
 LONGEST_VALUES = 80  # characters; a message leaves out longer ones
 
@@ -34,6 +35,7 @@ def identity_of(command: str, settings: dict[str, Any], fingerprint: dict[str, s
 def changes(earlier: dict[str, Any], now: Identity, ignored: tuple[str, ...] = ()) -> list[str]:
     """Names the differences. A setting that the earlier version did not know was then at its default."""
     defaults = _flat({kind.table: kind().model_dump(mode="json") for kind in (Rules, Goal, Search)})
+    defaults |= {f"schedule.{key}": field.default for key, field in Schedule.model_fields.items()}
     found = {}
     for name, value in now.items():
         if name in ignored or name.startswith(DATA):

@@ -28,6 +28,8 @@ class Series(NamedTuple):
 
 EXPERIMENT = Series("an experiment", "experiment.json", "cells.jsonl")
 BACKTEST = Series("a backtest", "backtest.json", "windows.jsonl")
+COMPARISON = Series("a comparison", "comparison.json", "cases.jsonl")
+SERIES = (EXPERIMENT, BACKTEST, COMPARISON)
 
 
 class Traces(NamedTuple):
@@ -74,7 +76,7 @@ class OneRun(Owner):
     def admit(self, path: Path, resume: bool, traces: Traces) -> list[str]:
         if traces.identities and self.holdings is None:
             return self._admit_resumed(path, traces)
-        for series in (EXPERIMENT, BACKTEST):
+        for series in SERIES:
             if (path / series.plan_file).exists():
                 raise InputError(f"{path}: holds {series.words}; {ELSEWHERE}")
         result = _earlier_result(path / RESULT)
@@ -114,7 +116,7 @@ class OneRun(Owner):
 
 
 class ManyRuns(Owner):
-    """An experiment or a backtest: its seeds, and the identity of each problem under each setting, by name."""
+    """A study of a `Series`: its seeds, and the identity of each problem under each setting, by name."""
 
     def __init__(self, series: Series, seeds: list[int], arms: dict[str, Identity]) -> None:
         self.series = series
@@ -129,7 +131,7 @@ class ManyRuns(Owner):
             if not resume:
                 raise InputError(f"{path}: holds {self.series.words}; resume it (--resume), or choose another folder")
             warnings = self._admit_resumed(plan)
-        elif any((path / name).exists() for name in (RESULT, CHECKPOINTS, EXPERIMENT.steps_file, BACKTEST.steps_file)):
+        elif any((path / name).exists() for name in (RESULT, CHECKPOINTS, *(each.steps_file for each in SERIES))):
             raise InputError(f"{path}: holds another run; {ELSEWHERE}")
         text = json.dumps({"format": FORMAT, "seeds": self.seeds, "arms": self.arms})
         write_together(path, {plan.name: text_writer(text)})

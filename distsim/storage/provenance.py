@@ -6,6 +6,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from distsim.problem.column_goal import ColumnSum
 from distsim.problem.model import Model
 from distsim.problem.reading.digest import attributes_of
 from distsim.problem.value_unit import value_unit
@@ -19,14 +20,19 @@ def settings_of(job: Job) -> dict[str, Any]:
     settings: dict[str, Any] = {
         "source": problem.source,
         "overrides": problem.overrides,
-        "model": {"kind": problem.model.kind, **_plain_keys(problem.model)},
+        "model": {"kind": problem.model.kind, **_plain_keys(problem.model.valued)},
         "rules": problem.rules.model_dump(mode="json"),
         "goal": problem.goal.model_dump(mode="json"),
     }
+    if isinstance(problem.model, ColumnSum):
+        settings["goal_column"] = problem.model.column
+        settings["value_unit"] = value_unit(problem.for_its_value())[0]
     if problem.trading and problem.rebalancing:
         settings["trading"] = problem.trading.recorded() | {"wealth": problem.rebalancing.wealth}
     if problem.schedule and problem.constraints.timing:
         settings["schedule"] = problem.schedule.recorded() | {"first": problem.constraints.timing.first}
+    if problem.baseline:
+        settings["baseline"] = problem.baseline.recorded()
     unit, _ = value_unit(problem)
     if unit:
         settings["unit"] = unit

@@ -19,7 +19,7 @@ MANY_ITEMS = 500
 def nominal_job(job: Job) -> Job | None:
     """Gives the same question of the nominal model, if there is one and a comparison is wanted."""
     problem = job.problem
-    nominal = nominal_problem(problem) if problem.search.compare and not problem.search.start else None
+    nominal = nominal_problem(problem) if problem.search.compare and not problem.has_starts else None
     if nominal is None:
         return None
     method = problem.search.method if problem.search.method != "exclusion" else "auto"

@@ -142,8 +142,7 @@ class Drawing:
             returned = lab.returned(self._reserve(pool))
         if returned.runs < FEWEST_RUNS:
             raise SimulatorError("the budget was spent on calls that were tried again; raise replications")
-        name = VALUE if len(returned.outputs) == 1 else self.problem.goal.output
-        return output_named(returned.outputs, name, "[goal] output")
+        return output_named(returned.outputs, VALUE, "[goal] output")
 
 
 def _pilot_seed(seed: int, block: int) -> int:

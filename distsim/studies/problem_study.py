@@ -14,7 +14,7 @@ from distsim.engine.progress import Progress
 from distsim.engine.runtime import LocalRuntime, Runtime
 from distsim.errors import InfeasibleError, InputError
 from distsim.files.tables import Notes
-from distsim.loading.starts import read_starts
+from distsim.loading.starts import read_starts, with_last_plan
 from distsim.models.simulator import Simulator
 from distsim.problem.nominal import nominal_label
 from distsim.problem.portfolio import Portfolio
@@ -48,8 +48,9 @@ class ProblemStudy(Study[RunRecord]):
         self.settings = settings_of(job)
         self.notes: list[str] = []
         self.reading = Notes()
-        self.starts = read_starts(job.problem, self.reading)
-        self.settings["search"]["start"] = [_by_id(job.problem, each) for each in self.starts]
+        own_starts = read_starts(job.problem, self.reading)
+        self.settings["search"]["start"] = [_by_id(job.problem, each) for each in own_starts]
+        self.starts = with_last_plan(job.problem, own_starts)
         self.rivals = list(self.starts)  # or else the choice that ignores the noise, the bias or the cost risk
         self.drawing: Drawing | None = None
         self.record: RunRecord | None = None  # once the closing simulation is over
@@ -143,6 +144,7 @@ class ProblemStudy(Study[RunRecord]):
         warnings = [*self.problem.model.notes.warnings, *record.warnings, *take_cache_warnings()]
         record.warnings = list(dict.fromkeys([*warnings, *sitting.done.warnings]))
         record.warnings += self.reading.warnings
+        record.input_warnings = [*self.problem.notes.warnings, *self.reading.warnings] or None
         record.notes += self.notes
         if self.drawing and self.drawing.lab:
             self.drawing.describe(record)

@@ -9,7 +9,7 @@ from distsim.engine.lab.ledger import Ledger, key_of
 from distsim.engine.lab.log import Log
 from distsim.errors import InputError
 from distsim.files.tables import Notes
-from distsim.hosting.calls import VALUE, Call, Outputs, SimulatorError, output_named
+from distsim.hosting.calls import Call, Outputs, SimulatorError, output_named
 from distsim.loading.checking import Check, witness_of
 from distsim.loading.starts import read_starts
 from distsim.models.simulator import PortfolioSimulator, UserModel
@@ -95,11 +95,11 @@ def _answer(lab: Lab, call: Call) -> tuple[Outputs, float]:
 
 def _refuse_missing_outputs(problem: Problem, outputs: Outputs) -> None:
     goal = problem.goal
-    has_item_values = not isinstance(problem.model, PortfolioSimulator)
+    named = {goal.output: "[goal] output"} | {limit.output: "[goal] output_limits" for limit in goal.output_limits}
     try:
-        output_named(outputs, VALUE if has_item_values and len(outputs) == 1 else goal.output, "[goal] output")
-        for limit in goal.output_limits:
-            output_named(outputs, limit.output, "[goal] output_limits")
+        for name, key in named.items():
+            if name not in problem.constraints.summed:
+                output_named(outputs, name, key)
     except InputError as error:
         raise InputError(f"{problem.source}: {error}" if problem.source else str(error)) from None
 

@@ -206,9 +206,9 @@ def add_comparison(
     has_value = problem.model.valuation != "coverage"
     for entry, rival in zip(scored, rivals, strict=True):
         entry.violations = broken_rules(problem, rival) + broken_limits(problem, entry.figures, portfolio=rival)
-        if has_value and not problem.search.start:
+        if has_value and not problem.has_starts:
             entry.figures |= {f"promised_{name}": value for name, value in exact_figures(nominal, rival).items()}
-    record.comparison = Comparison(START if problem.search.start else nominal_label(problem), scored)
+    record.comparison = Comparison(START if problem.has_starts else nominal_label(problem), scored)
     if record.command == "frontier":
         drop_spending_histograms(scored)
     elif has_value:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 
+from distsim.analysis.changes import add_changes
+from distsim.analysis.column_sums import add_column_sums
 from distsim.analysis.spending import add_spending
 from distsim.analysis.trades import add_trades
 from distsim.engine.finalists.doubts import unsettled_figures
@@ -32,6 +34,8 @@ def score(
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
         add_trades(problem, entry, portfolio)
         add_spending(problem, entry, portfolio, sections)
+        add_changes(problem, entry, portfolio)
+    add_column_sums(problem, scored, portfolios)
     return scored
 
 

@@ -69,9 +69,9 @@ def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
 
 
 def _doing_nothing(problem: Problem) -> list[Portfolio]:
-    """The current holdings come first among the candidates, so that they win a tie."""
-    trades = problem.rebalancing
-    return [trades.portfolio] if trades and not broken_rules(problem, trades.portfolio) else []
+    """The current holdings or the last plan come first among the candidates, so that they win a tie."""
+    present = problem.rebalancing or problem.constraints.baseline
+    return [present.portfolio] if present and not broken_rules(problem, present.portfolio) else []
 
 
 def _all_if_few(problem: Problem) -> list[Portfolio]:

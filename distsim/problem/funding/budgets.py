@@ -4,6 +4,7 @@ A budget covers one resource over a range of periods. It is *firm* if expected s
 linear row. Otherwise it is under `budget_confidence`, or an overrun has a price, or both.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from distsim.core.copies import forgetting
 from distsim.errors import InputError, suggestion
 from distsim.problem.funding.costs import Costs
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.schedule import Timing, resource_among
+from distsim.problem.schedule import Timing, compounded, resource_among
 
 ALWAYS = (-(10**9), 10**9)  # a range of periods that holds every one
 
@@ -27,6 +28,12 @@ class Budget(NamedTuple):
     periods: tuple[int, int] = ALWAYS  # both ends included
     period: int | None = None  # whose budget it is, under a schedule
     is_charged: bool = True  # False if its overrun is paid for as part of a later budget's
+    escalation: float = 0.0  # by which each period's delay raises the costs
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether what a project takes of it depends on the start that is chosen."""
+        return self.period is not None or self.escalation > 0
 
 
 class Spending(NamedTuple):
@@ -45,8 +52,13 @@ class Budgets:
         profiles: Floats,
         confidence: float | None,
         penalties: Mapping[str, float],
+        priced_at: Ints | None = None,
     ) -> None:
-        """`profiles` are resources × items × periods since the start, and add up to the stated costs."""
+        """`profiles` are resources × items × periods since the start, and add up to the stated costs.
+
+        `priced_at` has the start for which each item's costs are stated, if they escalate.
+        """
+        self.priced_at = priced_at
         self.budgets = budgets
         self.costs = costs
         self.profiles = profiles
@@ -128,6 +140,30 @@ class Budgets:
         is_carried_over = first.periods[0] == last.periods[0]
         return last.limit if is_carried_over else float(self.limits[list(budgets)].sum())
 
+    def by_name(self) -> dict[str, tuple[int, ...]]:
+        """Gives the places of the budgets that change together: a total, or a resource's for all the periods."""
+        totalled = {budget.name for budget in self.budgets if budget.period is None}
+        found: dict[str, tuple[int, ...]] = {}
+        for at, budget in enumerate(self.budgets):
+            name = budget.name
+            if budget.period is not None:
+                resource = self.costs.resources[budget.resource]
+                name = f"{resource} by period" if resource in totalled else resource
+            found[name] = (*found.get(name, ()), at)
+        return found
+
+    def out_of_reach(self, most_units: int) -> float:
+        """Gives a limit that no portfolio comes near."""
+        return 1e3 * float(np.abs(self.costs.expected).sum() + np.abs(self.limits).max()) * most_units
+
+    def in_windows(self, resource: int, windows: Sequence[tuple[int, int]]) -> "Budgets":
+        """Gives budgets of one resource over these ranges of periods, only for working out their `spending`."""
+        own = next(budget for budget in self.budgets if budget.resource == resource)
+        changed = copy.copy(self)
+        changed.budgets = [own._replace(periods=window) for window in windows]
+        changed.resources = np.full(len(windows), resource)
+        return changed
+
     def over_starts(self, origins: Ints, starts: Ints) -> "Budgets":
         changed = forgetting(self)
         changed.origins = origins
@@ -140,6 +176,11 @@ class Budgets:
         windows = np.array([budget.periods for budget in self.budgets], dtype=np.int64).reshape(-1, 2)
         planned = sum_within(self.profiles, self.resources, windows, origins, starts)
         shares = sum_within(self.overrun_shares, self.resources, windows, origins, starts)
+        if self.priced_at is not None:
+            rates = np.array([budget.escalation for budget in self.budgets])
+            price_levels = compounded(rates[:, None], self.priced_at[origins], starts)
+            planned *= price_levels
+            shares *= price_levels
         mean_overruns = self.costs.mean_overruns[:, origins][self.resources]
         return Spending(planned, planned + shares * mean_overruns, shares)
 
@@ -160,6 +201,8 @@ class Budgets:
         """Gives each period's share of an overrun, shaped like `profiles`. It falls as the payments do."""
         payments = np.maximum(self.profiles, 0.0)
         payments[:, :, 0] += ~payments.any(axis=2)  # with no payments at all, it falls at the start
+        is_stoppable = self.costs.may_be_stopped
+        payments[is_stoppable] = self.profiles[is_stoppable]  # a gate stops its incomes too
         return payments / payments.sum(axis=2, keepdims=True) * self.costs.is_uncertain[:, :, None]
 
 

@@ -2,6 +2,7 @@
 
 A project has one standard normal score, of which each of its costs is a rising function, so they overrun together.
 The scores of projects may be correlated (a Gaussian copula). The events of a risk register add to the costs.
+A project that is stopped at a gate costs nothing.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.three_point import Pert, PertTable
 from distsim.problem.values.covariance import Covariance, FactorCovariance
 from distsim.problem.values.dependence import normal_sampler
+from distsim.problem.values.gates import Gates, all_succeed
 
 SYMMETRIC = 1e-12  # slopes this close, relative to their size, make a normal cost
 
@@ -71,6 +73,7 @@ class Costs:
     correlation: Covariance  # of the scores
     events: CostEvents | None = None
     impacts: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))  # resources × items × risks
+    gates: Gates | None = None
 
     @classmethod
     def certain(cls, resources: list[str], stated: Floats) -> "Costs":
@@ -80,7 +83,10 @@ class Costs:
 
     @cached_property
     def mean_overruns(self) -> Floats:
-        return self.shape.mean + (self.impacts @ self.events.probability if self.events else 0.0)
+        if_reached = self.shape.mean + (self.impacts @ self.events.probability if self.events else 0.0)
+        if self.gates is None:
+            return if_reached
+        return self.gates.reach * (self.stated + if_reached) - self.stated
 
     @cached_property
     def expected(self) -> Floats:
@@ -88,7 +94,17 @@ class Costs:
 
     @cached_property
     def is_uncertain(self) -> Bools:
-        return (self.shape.lower + self.shape.upper + self.shape.width > 0) | self.impacts.any(axis=2)
+        has_spread = self.shape.lower + self.shape.upper + self.shape.width > 0
+        return has_spread | self.impacts.any(axis=2) | self.may_be_stopped
+
+    @property
+    def may_be_stopped(self) -> Bools:
+        return (self.stated != 0) & (self.gates is not None and self.gates.reach < 1)
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether events or gates make costs jump. They are drawn with the values' own generator."""
+        return self.events is not None or self.gates is not None
 
     @property
     def uncertain_resources(self) -> Bools:
@@ -96,9 +112,9 @@ class Costs:
 
     @cached_property
     def has_normal_shapes(self) -> bool:
-        return not self.shape.width.any() and bool(
-            np.allclose(self.shape.lower, self.shape.upper, rtol=SYMMETRIC, atol=0)
-        )
+        if self.shape.width.any() or self.may_be_stopped.any():
+            return False
+        return bool(np.allclose(self.shape.lower, self.shape.upper, rtol=SYMMETRIC, atol=0))
 
     @property
     def is_normal(self) -> bool:
@@ -119,6 +135,9 @@ class Costs:
                 shape.write_overruns(own, scores, pert)
             if self.events is not None:
                 overruns += impacts @ self.events.draw(events_rng, runs).T
+            if self.gates is not None:
+                is_reached = all_succeed(self.gates.draw_failures(events_rng, runs), self.gates.needs[items])
+                overruns = np.where(is_reached.T, overruns, -self.stated[:, items, None])
             return np.subtract(overruns, means, out=overruns)
 
         return draw

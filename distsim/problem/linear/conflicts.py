@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.problem.linear.constraints import Constraints
 from distsim.problem.linear.integer_program import program_of
-from distsim.problem.linear.rows import COUNT, STRUCTURE, Row
+from distsim.problem.linear.rows import CHANGES, COUNT, STRUCTURE, Row
 
 MOST_NAMED = 40  # rows, up to which a conflict is narrowed down one row at a time
 NODE_LIMIT = 200  # a row stays in the conflict unless it is soon proved to be unneeded
@@ -55,11 +55,11 @@ def _without_unneeded(rules: Constraints, rows: list[Row], parts: list[list[Row]
 
 def _in_short(row: Row) -> str:
     """A rule of which there may be many is named only by its key."""
-    return _in_words(row) if row.key.startswith((COUNT, "budget", "trading")) else row.key
+    return _in_words(row) if row.key.startswith((COUNT, CHANGES, "budget", "trading")) else row.key
 
 
 def _in_words(row: Row) -> str:
-    if row.key.startswith(("requires", "conflicts", "trading", "include")):
+    if row.key.startswith(("requires", "conflicts", "trading", "include", CHANGES)):
         return row.name
     sides = []
     if row.low > -math.inf and (row.low or row.key == "limits"):

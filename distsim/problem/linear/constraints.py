@@ -16,7 +16,7 @@ from distsim.problem.linear.rows import COUNT, ROUNDING, Row, StatedRule, inequa
 from distsim.problem.linear.unit_ceilings import unit_ceilings
 from distsim.problem.reading.budget_columns import CostRisk
 from distsim.problem.reading.memo import TableMemo
-from distsim.problem.reading.parsed_rules import ParsedRules
+from distsim.problem.reading.parsed_rules import NO_EXTRAS, Extras, ParsedRules
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 
@@ -69,8 +69,9 @@ class Constraints(ParsedRules):
         schedule: Schedule | None = None,
         risk: CostRisk | None = None,
         tables: TableMemo | None = None,
+        extras: Extras = NO_EXTRAS,
     ) -> None:
-        super().__init__(rules, items, notes, schedule, risk, tables)
+        super().__init__(rules, items, notes, schedule, risk, tables, extras)
         self.moves = Moves()
         self._adopt(rows_of(self), notes)
 
@@ -196,7 +197,7 @@ class Constraints(ParsedRules):
         self.rows = list(rows)
         pairs = [row.items for row in self.rows if row.is_implication]
         self.implications: Ints = np.array(pairs, dtype=np.int64).reshape(-1, 2)  # (b, a): b only together with a
-        self.forced = closure(self.include | (self.min_units > 0), self.implications)
+        self.forced = closure(self.include | self.is_started | (self.min_units > 0), self.implications)
         if self.units:
             self.floors = np.maximum(self.min_units, 1.0)
             self.ceilings = unit_ceilings(self, self.rows)

@@ -12,15 +12,18 @@ import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import listing
-from distsim.problem.reading.parsed_rules import UNITS, ParsedGroup, ParsedLimit, ParsedRules
+from distsim.problem.baseline import LastPlan
+from distsim.problem.reading.limit_columns import ParsedLimit
+from distsim.problem.reading.parsed_rules import UNITS, ParsedGroup, ParsedRules
 
 ROUNDING = 5e-13  # of the terms of a sum: what it may be over its bound by, as 0.1 + 0.2 is over 0.3
 COUNT = "count"  # the key of the row of min_items and max_items
 COUNT_OF_ITEMS = "count of items"  # the key of that row in a reformulation, where `COUNT` counts the parts
+CHANGES = "changes"  # the key of the row of max_changes
 STRUCTURE = "structure"  # the key of rows that define a formulation, and are no rule of the user's
 PARTS_OF_UNITS = "parts of units"  # the key of rows that give each number of units one set of whole parts
 # Searches break ties by the order of the rows, so another order gives other answers. Keys not named come last.
-ROW_ORDER = {"groups": 0, "conflicts": 1, "requires": 2, "requires_any": 3}
+ROW_ORDER = {"groups": 0, "conflicts": 1, "options": 1, "requires": 2, "requires_any": 3}
 HEADROOM = 1024  # an amount that decides a row by itself is cut to this many times what it takes to do so
 FLOAT_BITS = 52
 
@@ -118,16 +121,29 @@ def stated_rules(rules: ParsedRules) -> Iterator[StatedRule]:
         names = listing(ids[item] for item in rivals)
         row = on_held("conflicts", f"the conflict of {names}", rivals, 1, -math.inf, 1)
         yield StatedRule("conflicts", place, f"{names} conflict", [row])
+    for place, sizes in enumerate(rules.options):
+        name = f"at most one option of {listing([sizes.name])}"
+        yield StatedRule("options", place, name, [on_held("conflicts", name, sizes.items, 1, -math.inf, 1)])
 
 
 def rows_of(rules: ParsedRules) -> Iterator[Row]:
     """Gives all the rows. What depends on when projects start is left to `reformulations/schedule.py`."""
     for at, name in enumerate(rules.budget_names):
-        if rules.funding.is_firm[at]:
+        if rules.funding.is_firm[at] and not rules.funding.budgets[at].is_timed:
             yield on_weight("budget", "the budget", name, rules.costs[at], -math.inf, rules.budgets[at])
     yield on_held(COUNT, "the count", np.arange(rules.size), 1, rules.min_items, rules.max_items)
     for rule in sorted(stated_rules(rules), key=lambda rule: ROW_ORDER.get(rule.key, len(ROW_ORDER))):
         yield from rule.rows
+    if rules.timing is None:
+        yield from changes_rows(rules.baseline, np.arange(rules.size), None)
+
+
+def changes_rows(last_plan: LastPlan | None, items: Ints, starts: Ints | None) -> Iterator[Row]:
+    """Gives the row of any max_changes, over these items from these starts."""
+    if last_plan is not None and last_plan.max_changes is not None:
+        name = f"max_changes = {last_plan.max_changes}"
+        high = last_plan.max_changes - last_plan.size
+        yield on_weight(CHANGES, name, "changes", last_plan.steps(items, starts), -math.inf, high)
 
 
 def _group_rows(rules: ParsedRules, group: ParsedGroup, name: str) -> list[Row]:

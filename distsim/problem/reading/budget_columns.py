@@ -1,6 +1,7 @@
 """Reads the budgets of the rules and of a schedule, with the costs that they hold."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.errors import InputError, suggestion
 from distsim.files.tables import Notes
-from distsim.problem.funding.budgets import Budget, Budgets, period_budgets
+from distsim.problem.funding.budgets import ALWAYS, Budget, Budgets, period_budgets
 from distsim.problem.funding.costs import CostEvents, Costs
 from distsim.problem.items import Items
 from distsim.problem.reading.cost_columns import read_costs, stated_column
 from distsim.problem.schedule import Timing, resource_among
 from distsim.problem.values.covariance import Covariance
+from distsim.problem.values.gates import Gates
 
 ROUNDED = 0.01  # a stated total within this share of its profile's sum is taken to agree with it
 
@@ -25,6 +27,7 @@ class CostRisk(NamedTuple):
     events: CostEvents | None = None
     confidence: float | None = None
     penalties: Mapping[str, float] = {}
+    gates: Gates | None = None
 
 
 def read_budgets(
@@ -33,25 +36,29 @@ def read_budgets(
     """The `totals` come first. Without `risk`, every cost is taken as stated."""
     scheduled = [timing.resources[at] for at in timing.budgeted] if timing else []
     names = list(scheduled)
+    periods = (timing.first, ALWAYS[1]) if timing and timing.has_sunk_costs else ALWAYS
     budgets = []
     for name, limit in totals.items():
         resource = resource_among(scheduled, name)
         if resource is None:
             resource = len(names)
             names.append(name)
-        budgets.append(Budget(name, resource, limit))
+        budgets.append(Budget(name, resource, limit, periods))
     profiles = np.zeros((len(names), len(items), timing.profiles.shape[2] if timing else 1))
     for profile, name in zip(profiles, names, strict=True):
         profile[:] = profile_of(name, items, timing, "[rules] budget")
     stated = profiles.sum(axis=2)
+    priced_at = None
     if timing:
         budgets += period_budgets(timing)
+        budgets = [each._replace(escalation=timing.escalation_of(names[each.resource])) for each in budgets]
+        priced_at = timing.priced_at if timing.escalation else None
         _question_totals(names, stated, items, notes)
     if risk is None:
         return Budgets(budgets, Costs.certain(names, stated), profiles, None, {})
     impacts = _impacts(names, risk.events, notes)
     costs = read_costs(names, stated, items, risk.correlation, risk.events, impacts, notes)
-    read = Budgets(budgets, costs, profiles, risk.confidence, risk.penalties)
+    read = Budgets(budgets, replace(costs, gates=risk.gates), profiles, risk.confidence, risk.penalties, priced_at)
     _question_risk(read, risk, notes)
     return read
 

@@ -1,7 +1,6 @@
 """The rules with their ids and columns as arrays over the items."""
 
-from collections.abc import Iterator
-from graphlib import CycleError, TopologicalSorter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,18 @@ from distsim.core.arrays import Bools, Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes
 from distsim.files.tables.unused import account_for_columns
+from distsim.problem.baseline import Baseline, LastPlan
 from distsim.problem.items import Items
-from distsim.problem.reading.budget_columns import CostRisk, column_named, profile_of, read_budgets
+from distsim.problem.reading.budget_columns import CostRisk, read_budgets
+from distsim.problem.reading.gate_column import cycle_in, read_gates
+from distsim.problem.reading.last_plan import read_last_plan
+from distsim.problem.reading.limit_columns import ParsedLimit, marks, parse_limit, positions, sum_of
 from distsim.problem.reading.memo import TableMemo
-from distsim.problem.reading.rule_columns import group_numbers, marked, required
+from distsim.problem.reading.rule_columns import group_numbers, marked, options_of, required
+from distsim.problem.reading.schedule_tables import read_schedule_tables
+from distsim.problem.reading.timing import timing_of
 from distsim.problem.reading.unit_bounds import read_unit_bounds
-from distsim.problem.rules import Limit, Rules
+from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule, Timing
 
 UNITS = "units"  # what a limit on "weight" or "count" sums where items come in units
@@ -30,20 +35,14 @@ class ParsedGroup(NamedTuple):
     max_weight: float
 
 
-class ParsedLimit(NamedTuple):
-    name: str
-    sum: str
-    amounts: Floats  # by item; zero for those that it does not select
-    low: float
-    high: float
-    periods: tuple[int, int] | None = None
-    profiles: Floats | None = None  # with periods: the amounts as items × periods since the start
+class Extras(NamedTuple):
+    """What the other parts of a problem add to its rules."""
 
-    def faults(self, total: float, slack: float) -> Iterator[str]:
-        if total < self.low - slack:
-            yield f"{self.name} comes to {total:.10g}, below its min of {self.low:.10g}"
-        if total > self.high + slack:
-            yield f"{self.name} comes to {total:.10g}, above its max of {self.high:.10g}"
+    baseline: Baseline | None = None
+    summed: Mapping[str, str] = {}  # the columns whose sums are wanted, each with the key that names it
+
+
+NO_EXTRAS = Extras()
 
 
 class ParsedRules:
@@ -57,6 +56,7 @@ class ParsedRules:
         schedule: Schedule | None = None,
         risk: CostRisk | None = None,
         tables: TableMemo | None = None,
+        extras: Extras = NO_EXTRAS,
     ) -> None:
         items = items.afresh(notes)
         self.size = len(items)
@@ -66,22 +66,18 @@ class ParsedRules:
         self.units = rules.allocation == "units"  # the weights are whole numbers
         self.min_items = _fewest_items(rules)
         self.max_items = min(rules.max_items or self.size, self.size)
-        self.include = _marks(rules.include, items, "[rules] include") | marked(items, "include")
-        self.exclude = _marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
+        self.include = marks(rules.include, items, "[rules] include") | marked(items, "include")
+        self.exclude = marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
         self._read_dependencies(rules, items)
         self.budget_names = list(rules.budget)
-        timing = None
-        if schedule is not None:
-            is_priced = bool(rules.overrun_penalty)
-            timing = Timing.read(schedule, items, self.exclude, notes, tables or TableMemo(), is_priced)
-        self.timing = timing
+        timing = self._read_time(rules, items, schedule, extras.baseline, notes, tables or TableMemo())
         self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's
         self._refuse_cost_risk(rules)
-        self.limits = [_parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]
+        self.limits = [parse_limit(each, number, items, timing, notes) for number, each in enumerate(rules.limits, 1)]
         if self.units:
             self.limits = [_over_units(limit) for limit in self.limits]
-        if timing:
-            _refuse_cycles(self.requires, items)
+        every = np.ones(self.size, dtype=bool)
+        self.summed = {name: sum_of(name, every, items, timing, key, "") for name, key in extras.summed.items()}
         self._read_groups(rules, items, notes)
         self.floors: Floats = np.ones(self.size)
         self.ceilings: Floats = np.ones(self.size)
@@ -92,7 +88,7 @@ class ParsedRules:
             self._read_bounds(rules, items, notes)
         for number, name in enumerate(self.budget_names):
             items.check_one_unit(name)
-            if not self.funding.is_uncertain[number]:
+            if not self.funding.is_uncertain[number] and not self.funding.budgets[number].is_timed:
                 self._question_budget(name, self.costs[number], self.budgets[number], notes)
         if items.table is not None:
             account_for_columns(items.table, ("name", "group", "min_weight", "max_weight"), items.ids)
@@ -113,11 +109,21 @@ class ParsedRules:
 
     @property
     def costs(self) -> Floats:
-        """Gives what each item is expected to take of each of `budget_names`."""
+        """Gives what each item is expected to take of each of `budget_names`, before any escalation."""
+        if self.timing and self.timing.has_sunk_costs:
+            remaining = self.funding.spending(np.arange(self.size), self.timing.earliest)
+            return remaining.expected[: len(self.budget_names)]
         return self.funding.costs.expected[self.funding.resources[: len(self.budget_names)]]
 
+    @property
+    def is_started(self) -> Bools:
+        """Marks the projects that are under way."""
+        return np.zeros(self.size, dtype=bool) if self.baseline is None else self.baseline.is_started
+
     def _read_dependencies(self, rules: Rules, items: Items) -> None:
-        chains = [_positions(names, items, "[rules] requires") for names in rules.requires] + required(items)
+        self.gates = read_gates(items)  # (b, a): b goes ahead only if a succeeds
+        chains = [positions(names, items, "[rules] requires") for names in rules.requires] + required(items)
+        chains += list(self.gates)
         pairs = []
         for item, *needs in chains:
             pairs += [(item, needed) for needed in needs if needed != item]
@@ -125,11 +131,36 @@ class ParsedRules:
 
         self.requires_any: list[tuple[int, Ints]] = []
         for names in rules.requires_any:
-            item, *options = _positions(names, items, "[rules] requires_any")
+            item, *options = positions(names, items, "[rules] requires_any")
             if item not in options:
                 self.requires_any.append((int(item), np.unique(options)))
 
-        self.conflicts = [np.unique(_positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
+        self.conflicts = [np.unique(positions(names, items, "[rules] conflicts")) for names in rules.conflicts]
+        self.options = options_of(items)
+
+    def _read_time(
+        self,
+        rules: Rules,
+        items: Items,
+        schedule: Schedule | None,
+        baseline: Baseline | None,
+        notes: Notes,
+        memo: TableMemo,
+    ) -> Timing | None:
+        """Reads the schedule and the last plan, which depend on each other."""
+        tables = schedule and read_schedule_tables(schedule, rules, items, self.exclude, notes, memo)
+        planned = tables.profiles.planned if tables else None
+        self.baseline: LastPlan | None = None
+        if baseline is not None:
+            self.baseline = read_last_plan(baseline, items, planned, self.exclude, notes, memo)
+        self.timing: Timing | None = None
+        if schedule and tables:
+            self.timing = timing_of(schedule, tables, rules, items, self.exclude, self.baseline, notes)
+            _refuse_cycles(self.requires, items)
+            # What has started waits for nothing any more.
+            self.requires = self.requires[~self.is_started[self.requires[:, 0]]]
+            self.requires_any = [(item, others) for item, others in self.requires_any if not self.is_started[item]]
+        return self.timing
 
     def _refuse_cost_risk(self, rules: Rules) -> None:
         if (self.partial or self.units) and (self.funding.is_uncertain & ~self.funding.is_firm).any():
@@ -209,54 +240,13 @@ def _fewest_items(rules: Rules) -> int:
     return max(rules.min_items, 1)
 
 
-def _parse_limit(limit: Limit, number: int, items: Items, timing: Timing | None, notes: Notes) -> ParsedLimit:
-    place = f"[rules.limits {number}]"
-    chosen = np.ones(len(items), dtype=bool) if limit.items is None else _marks(limit.items, items, f"{place} items")
-    for column, wanted in limit.where.items():
-        chosen &= items.matching(column_named(column, items, f"{place} where"), wanted, f"{place} where")
-    if not chosen.any():
-        notes.warn(f"{place} applies to no item, as none meets all of its conditions")
-    if limit.periods and timing is None:
-        raise InputError(f"{place} periods needs a [schedule]")
-    amounts = np.ones(len(items))
-    profiles = None
-    if timing and timing.resource(limit.sum) is not None:
-        profiles = profile_of(limit.sum, items, timing, place) * chosen[:, None]
-        amounts = profiles.sum(axis=1)
-    elif limit.sum not in ("weight", "count"):
-        amounts = items.numbers(column_named(limit.sum, items, f"{place} sum"), np.nan, dash=0.0)
-        items.require(~chosen | ~np.isnan(amounts), limit.sum, f"{place} needs a number here, but the cell is empty")
-    elif items.has(limit.sum):
-        notes.warn(f"{place} sums the {limit.sum} held, not the column '{limit.sum}'; rename that column to sum it")
-    name = f"the limit '{limit.name}'" if limit.name else f"limit {number} ({limit.words})"
-    low = -np.inf if limit.min is None else limit.min
-    high = np.inf if limit.max is None else limit.max
-    amounts = np.where(chosen, amounts, 0.0)
-    if profiles is None:
-        profiles = amounts[:, None]
-    return ParsedLimit(name, limit.sum, amounts, low, high, limit.periods, profiles)
-
-
 def _over_units(limit: ParsedLimit) -> ParsedLimit:
     return limit._replace(sum=UNITS) if limit.sum in ("weight", "count") else limit
 
 
 def _refuse_cycles(requires: Ints, items: Items) -> None:
-    sorter: TopologicalSorter[int] = TopologicalSorter()
-    for item, needed in requires.tolist():
-        sorter.add(item, needed)
-    try:
-        sorter.prepare()
-    except CycleError as error:
-        cycle = " requires ".join(items.ids[item] for item in reversed(error.args[1]))
+    if cycle := cycle_in(requires):
+        words = " requires ".join(items.ids[item] for item in cycle)
         raise InputError(
-            f"[rules] requires has a cycle: {cycle}. Under a schedule each must finish before the next starts"
-        ) from None
-
-
-def _marks(names: tuple[str, ...], items: Items, place: str) -> Bools:
-    return np.isin(np.arange(len(items)), _positions(names, items, place))
-
-
-def _positions(names: tuple[str, ...], items: Items, place: str) -> Ints:
-    return np.array([items.position(name, place) for name in names], dtype=np.int64)
+            f"[rules] requires has a cycle: {words}. Under a schedule each must finish before the next starts"
+        )

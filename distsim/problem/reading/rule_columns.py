@@ -1,7 +1,8 @@
-"""The rules that stand in the items table: the columns include, exclude, requires and group."""
+"""The rules that stand in the items table: the columns include, exclude, requires, option_of and group."""
 
 import json
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,17 @@ from distsim.core.arrays import Bools, Ints
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables import Notes
 from distsim.files.tables.cells.names import fold, quoted, split_names
+from distsim.files.tables.cells.numerals import DASHES
 from distsim.problem.items import Items
 
 SEPARATORS = "[;|,/+&]"  # by which one cell might name several groups
+
+
+class Options(NamedTuple):
+    """Sizes or variants of one project, of which at most one is chosen."""
+
+    name: str
+    items: Ints
 
 
 def marked(items: Items, column: str) -> Bools:
@@ -35,6 +44,20 @@ def required(items: Items) -> list[Ints]:
             place = items.place(item, "requires")
             chains.append(np.array([item, *(items.position(name, place) for name in names)], dtype=np.int64))
     return chains
+
+
+def options_of(items: Items) -> list[Options]:
+    """Gathers the rows that share a label under option_of. A row whose id is that label is one of them too."""
+    labels = ["" if label in DASHES else label for label in items.texts("option_of")]
+    members: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
+    for item, label in enumerate(labels):
+        if label:
+            members.setdefault(spellings.setdefault(fold(label), label), []).append(item)
+    for label, own in members.items():
+        if label in items.positions and not labels[items.positions[label]]:
+            own.append(items.positions[label])
+    return [Options(label, np.array(sorted(own))) for label, own in members.items() if len(own) > 1]
 
 
 def group_numbers(names: list[str], items: Items, notes: Notes) -> Ints:

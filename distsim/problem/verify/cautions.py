@@ -21,6 +21,7 @@ def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     found = [_alpha_as_confidence(problem), _limits_from_cash(problem), _no_start_left(problem)]
     found += [cost_in_one_period(problem), *limits_that_look_yearly(problem, record)]
     found += [*unheeded_statuses(problem), _failure_stops_nothing(problem), *_limits_out_of_time(problem)]
+    found += [_gates_that_cannot_fail(problem), _gates_already_passed(problem)]
     if record is not None:
         found += [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]
     return [line for line in found if line]
@@ -49,7 +50,7 @@ def _no_start_left(problem: Problem) -> str | None:
     if rules.timing is None:
         return None
     _, is_out = rules.timing.after(rules.requires, rules.banned)
-    stuck = is_out & ~rules.banned
+    stuck = is_out & ~rules.banned & (rules.timing.earliest <= rules.timing.latest)
     if not stuck.any():
         return None
     verdict = "fits no window, and is left out:" if stuck.sum() == 1 else "fit no window, and are left out. For each,"
@@ -61,7 +62,8 @@ def _failure_stops_nothing(problem: Problem) -> str | None:
     if not isinstance(success, np.ndarray):
         return None
     rules = problem.constraints
-    pairs = rules.requires.tolist()
+    gated = rules.gates.tolist()
+    pairs = [pair for pair in rules.requires.tolist() if pair not in gated]
     for item, options in rules.requires_any:
         pairs += [(item, needed) for needed in options]
     risky = [(item, needed) for item, needed in pairs if success[needed] < 1 and not rules.banned[[item, needed]].any()]
@@ -72,7 +74,28 @@ def _failure_stops_nothing(problem: Problem) -> str | None:
     return (
         f"{problem.ids[item]} requires {problem.ids[needed]}, whose chance of success is {100 * success[needed]:.4g}%, "
         f"but is valued and paid for as if it went ahead even when that fails{others}. If a failure would stop it, "
-        "write the phases as one project, with the chance that all succeed"
+        f"write {problem.ids[needed]} in its cell of a column `gate`"
+    )
+
+
+def _gates_that_cannot_fail(problem: Problem) -> str | None:
+    if not len(problem.constraints.gates) or hasattr(problem.model.valued, "success"):
+        return None
+    return (
+        f"a {problem.model.kind} model has no chances of success, so a `gate` only requires the project that it names"
+    )
+
+
+def _gates_already_passed(problem: Problem) -> str | None:
+    gates = problem.model.gates
+    if gates is None:
+        return None
+    passed = gates.phases[gates.needs[problem.constraints.is_started].any(axis=0)]
+    if not len(passed):
+        return None
+    return (
+        f"what follows {problem.model.items.names(passed)} is under way, but that gate is still taken to be in doubt; "
+        "if it has been passed, set its success to 100%"
     )
 
 

@@ -9,7 +9,7 @@ from distsim.errors import InfeasibleError
 from distsim.measures import SHARPE
 from distsim.problem.linear.constraints import Constraints, closure
 from distsim.problem.linear.max_mean import NODE_LIMIT, MaxMean, max_mean
-from distsim.problem.linear.rows import COUNT, ROUNDING, Row
+from distsim.problem.linear.rows import CHANGES, COUNT, ROUNDING, Row
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_limits
 from distsim.problem.verify.commitments import overspent_periods
@@ -17,7 +17,7 @@ from distsim.problem.verify.commitments import overspent_periods
 
 def refuse_conflicts(problem: Problem) -> None:
     """Raise InfeasibleError for the first conflict that simple counting shows."""
-    for check in (_forced_items, _counts, _weights, _rows, _group_floors, overspent_periods):
+    for check in (_forced_items, _forced_changes, _counts, _weights, _rows, _group_floors, overspent_periods):
         if conflict := next(check(problem), None):
             raise InfeasibleError(conflict)
     problem.model.check(problem)
@@ -53,6 +53,8 @@ def _forced_items(problem: Problem) -> Iterator[str]:
     both = np.flatnonzero(rules.include & rules.exclude)
     if len(both):
         yield f"{names(both)} cannot be both included and excluded"
+    if (rules.is_started & rules.exclude).any():
+        yield f"{names(np.flatnonzero(rules.is_started & rules.exclude))} is under way, so it cannot be excluded"
     if (rules.forced & rules.exclude).any():
         for item in np.flatnonzero(rules.min_units):
             barred = np.flatnonzero(closure(np.arange(rules.size) == item, rules.implications) & rules.exclude)
@@ -69,6 +71,19 @@ def _forced_items(problem: Problem) -> Iterator[str]:
                 yield f"{names(forced)} must all be held, but they conflict"
     for item in np.flatnonzero(rules.forced & ((rules.floors > rules.ceilings) | (rules.ceilings <= 0))):
         yield f"{ids[item]} must be held, but has floor {rules.floors[item]:g} and ceiling {rules.ceilings[item]:g}"
+
+
+def _forced_changes(problem: Problem) -> Iterator[str]:
+    rules = problem.constraints
+    last_plan = rules.baseline
+    if last_plan is None or last_plan.max_changes is None:
+        return
+    must_change = np.where(last_plan.is_held, rules.banned, rules.forced)
+    if timing := rules.timing:
+        must_change |= last_plan.is_held & ((last_plan.starts < timing.earliest) | (last_plan.starts > timing.latest))
+    if must_change.sum() > last_plan.max_changes:
+        names = problem.model.items.names(np.flatnonzero(must_change))
+        yield f"the rules change {names} in any plan, which is more than max_changes = {last_plan.max_changes}"
 
 
 def _counts(problem: Problem) -> Iterator[str]:
@@ -104,7 +119,7 @@ def _weights(problem: Problem) -> Iterator[str]:
 
 def _rows(problem: Problem) -> Iterator[str]:
     for row in problem.constraints.rows:
-        if row.key not in (COUNT, "conflicts") and not row.is_implication:
+        if row.key not in (COUNT, CHANGES, "conflicts") and not row.is_implication:
             yield from _row(problem, row)
 
 

@@ -15,7 +15,7 @@ _NOT_INVESTED = "the weights sum to"
 
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     """Names each rule that the portfolio breaks."""
-    checks = (_weights, _membership, _budgets, _groups, _limits, _trades, broken_schedule)
+    checks = (_weights, _membership, _budgets, _groups, _limits, _trades, _changes, broken_schedule)
     return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
 
 
@@ -94,16 +94,19 @@ def _membership(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     for rivals in rules.conflicts:
         if held[rivals].sum() > 1:
             yield f"{names(rivals[held[rivals]])} conflict"
+    for sizes in rules.options:
+        if held[sizes.items].sum() > 1:
+            yield f"{names(sizes.items[held[sizes.items]])} are options of {sizes.name}, so only one may be held"
 
 
 def _budgets(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.constraints
-    # Those of each period follow these in `is_firm`, and are checked with the schedule.
-    totals = zip(rules.budget_names, rules.costs, rules.budgets, rules.funding.is_firm, strict=False)
-    for name, costs, budget, is_firm in totals:
+    for costs, budget, is_firm in zip(rules.costs, rules.funding.budgets, rules.funding.is_firm, strict=False):
+        if not is_firm or budget.is_timed:  # those are checked with the schedule
+            continue
         spent = float(costs[portfolio.items] @ portfolio.weights)
-        if is_firm and spent > budget + _slack(problem, costs[portfolio.items], portfolio):
-            yield f"{name} comes to {spent:.10g}, over its budget of {budget:.10g}"
+        if spent > budget.limit + _slack(problem, costs[portfolio.items], portfolio):
+            yield f"{budget.name} comes to {spent:.10g}, over its budget of {budget.limit:.10g}"
 
 
 def _groups(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
@@ -126,6 +129,23 @@ def _limits(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         amounts = limit.amounts[portfolio.items]
         total = float(amounts.sum() if limit.sum == "count" else amounts @ portfolio.weights)
         yield from limit.faults(total, _slack(problem, amounts, portfolio))
+
+
+def _changes(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    """Compares the two plans project by project. That a start is the same is checked with the windows."""
+    if (last_plan := problem.constraints.baseline) is None:
+        return
+    before, now = _starts_by_item(last_plan.portfolio), _starts_by_item(portfolio)
+    if abandoned := [item for item in np.flatnonzero(last_plan.is_started).tolist() if item not in now]:
+        yield f"{problem.model.items.names(abandoned)} is under way, and must stay"
+    changed = [item for item in before | now if before.get(item) != now.get(item)]
+    if last_plan.max_changes is not None and len(changed) > last_plan.max_changes:
+        yield f"{len(changed)} projects change, against max_changes = {last_plan.max_changes}"
+
+
+def _starts_by_item(portfolio: Portfolio) -> dict[int, int]:
+    starts = np.zeros(len(portfolio.items), dtype=int) if portfolio.starts is None else portfolio.starts
+    return dict(zip(portfolio.items.tolist(), starts.tolist(), strict=True))
 
 
 def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:

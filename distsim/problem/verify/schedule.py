@@ -12,13 +12,13 @@ from distsim.problem.schedule import Timing
 
 
 def broken_schedule(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
-    if (timing := problem.constraints.timing) is None or not len(portfolio.items):
-        return
-    if portfolio.starts is None:
-        yield "the projects have no starts"
+    if (timing := problem.constraints.timing) is None:
         return
     items = portfolio.items
-    starts = portfolio.starts
+    if portfolio.starts is None and len(items):
+        yield "the projects have no starts"
+        return
+    starts = items if portfolio.starts is None else portfolio.starts
     for at in np.flatnonzero((starts < timing.earliest[items]) | (starts > timing.latest[items])):
         window = f"{timing.earliest[items[at]]} to {timing.latest[items[at]]}"
         yield f"{problem.ids[items[at]]} starts in {starts[at]}, outside its window of {window}"
@@ -26,7 +26,8 @@ def broken_schedule(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     yield from _period_budgets(problem, items, starts)
     for limit in problem.constraints.limits:
         if limit.periods and limit.profiles is not None:
-            amounts = _falling_in(limit.periods, limit.profiles[items], starts)
+            since = starts if limit.since is None else limit.since[items]
+            amounts = _falling_in(limit.periods, _grown(limit.profiles[items], limit.growth, starts - since), starts)
             yield from limit.faults(float(amounts.sum()), problem.precision * float(np.abs(amounts).sum()))
 
 
@@ -48,11 +49,16 @@ def _period_budgets(problem: Problem, items: Ints, starts: Ints) -> Iterator[str
     funding = problem.funding
     mean_overruns = funding.overrun_shares[:, items] * funding.costs.mean_overruns[:, items, None]
     profiles = funding.profiles[:, items] + mean_overruns
+    delays = 0 * starts if funding.priced_at is None else starts - funding.priced_at[items]
     for budget, is_firm in zip(funding.budgets, funding.is_firm, strict=True):
-        if is_firm and budget.period is not None:
-            amounts = _falling_in(budget.periods, profiles[budget.resource], starts)
+        if is_firm and budget.is_timed:
+            amounts = _falling_in(budget.periods, _grown(profiles[budget.resource], budget.escalation, delays), starts)
             if amounts.sum() > budget.limit + problem.precision * np.abs(amounts).sum():
                 yield f"{budget.name} comes to {amounts.sum():.10g}, over its budget of {budget.limit:.10g}"
+
+
+def _grown(profiles: Floats, rate: float, delays: Ints) -> Floats:
+    return profiles * (1 + rate) ** delays.clip(min=0)[:, None]
 
 
 def _falling_in(periods: tuple[int, int], profiles: Floats, starts: Ints) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from distsim.analysis.column_sums import BUDGET_OF
 from distsim.analysis.spending import has_spread
 from distsim.measures import WITHIN_BUDGET
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, columns_of, first_of, joined
@@ -14,7 +15,7 @@ def budget_use(run: Reading) -> TextGrid:
     amounts = []
     shares = []
     for name, used in run.focus.spent.items():
-        limit = run.rules["budget"][name]
+        limit = run.focus.figures.get(BUDGET_OF + name, run.rules["budget"][name])
         amounts.append(aligned([used, limit, limit - used]))
         shares.append(percent(used / limit if limit > 0 else None))
     columns = [

@@ -5,7 +5,7 @@ from distsim.problem.nominal import CERTAIN_COST
 from distsim.records import Comparison
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
 from distsim.report.chapters.starts import starts_chapter
-from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, some_of, spread_over
+from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, some_faults, spread_over
 from distsim.report.figures import figure, is_chance
 from distsim.report.numbers import number
 from distsim.report.reading import Reading, is_same_plan
@@ -60,7 +60,7 @@ def _verdict(run: Reading, rival: Comparison, room: Room) -> str:
     change = f"has {change}" if change == OTHER_WEIGHTS else change.replace("; drops", " and drops")
     text = f"Against {subject}, it {change}."
     if other.violations and not run.is_frontier:
-        return f"{text} It breaks the limits: {some_of(other.violations, MOST_VIOLATIONS)}."
+        return f"{text} It breaks the limits: {some_faults(other.violations, MOST_VIOLATIONS)}."
     if not rival.gain:
         return text
 

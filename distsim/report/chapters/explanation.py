@@ -10,6 +10,7 @@ from distsim.report.numbers import Number, counted, number, percent
 from distsim.report.reading import Reading
 
 SECTIONS = ("decisions", "budget_steps", "binding_rules")
+CLOSEST_CALLS = 10
 QUOTED_STEP = 0.1  # the change in a budget that the summary speaks of
 MOST_LONG_NAMES = 2  # in a cell, where items have names as well as ids
 
@@ -17,10 +18,13 @@ MOST_LONG_NAMES = 2  # in a cell, where items have names as well as ids
 def decisions(run: Reading, room: Room) -> Chapter | None:
     if not (section := run.section("decisions")):
         return None
-    chapter = Chapter(section.name, section.title, [f"{section.text} The closest calls come first."])
-    for is_held, title, verb in ((True, "chosen", "dropping"), (False, "left out", "taking")):
-        if rows := by_loss([row for row in section.rows if row["held"] == is_held]):
-            chapter.grids.append(_decisions_grid(run, rows, title, verb, room))
+    rows = by_loss(section.rows)
+    text = section.text
+    if len(rows) > CLOSEST_CALLS:
+        text += f" These are the {CLOSEST_CALLS} closest calls of {len(rows):,}; decisions.csv has all."
+    chapter = Chapter(section.name, section.title, [text])
+    if rows:
+        chapter.grids.append(_decisions_grid(run, rows[: room.rows if room.is_page else CLOSEST_CALLS], room))
     return chapter
 
 
@@ -113,14 +117,22 @@ def _effect(run: Reading, gain: float) -> str:
     return f"{'raise' if is_rise else 'lower'} the {run.phrase(name)} by {size}"
 
 
-def _decisions_grid(run: Reading, rows: list[Row], title: str, verb: str, room: Room) -> TextGrid:
-    shown = rows[: room.rows]
-    columns = [Column(title, [run.named(row["id"]) for row in shown], is_numeric=False)]
-    if "tried_at" in shown[0]:
-        columns.append(Column("at", [percent(row["tried_at"]) for row in shown]))
-    columns.append(_amounts(run, f"loss from {verb} it", [shown_loss(run, row["loss"]) for row in shown]))
-    columns += _consequences(run, shown, room)
-    return TextGrid(columns, first_of(len(shown), len(rows), f"{run.noun}s"), is_folded=False)
+def _decisions_grid(run: Reading, rows: list[Row], room: Room) -> TextGrid:
+    columns = [
+        Column(run.noun, [run.named(row["id"]) for row in rows], is_numeric=False),
+        Column("now", [_decision(run, row) for row in rows], is_numeric=False),
+    ]
+    if any("tried_at" in row for row in rows):
+        columns.append(Column("tried at", [percent(row["tried_at"]) if "tried_at" in row else "" for row in rows]))
+    columns.append(_amounts(run, "loss if reversed", [shown_loss(run, row["loss"]) for row in rows]))
+    columns += _consequences(run, rows, room)
+    return TextGrid(columns, shown_rows=CLOSEST_CALLS)
+
+
+def _decision(run: Reading, row: Row) -> str:
+    if row["held"]:
+        return "chosen"
+    return "other option" if run.is_other_size(row["id"]) else "left out"
 
 
 def _gains(run: Reading, rows: Sequence[Row]) -> Column:

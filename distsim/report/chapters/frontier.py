@@ -1,12 +1,16 @@
 """The chapters about a frontier."""
 
 from collections import Counter
+from itertools import pairwise
 
+from distsim.analysis.changes import CHANGE_COUNT
+from distsim.analysis.column_sums import BUDGET_OF
 from distsim.measures import MEAN, QUANTILE
 from distsim.records import ScoredPortfolio, Section
 from distsim.report.chapters.holdings import holdings_in_words
 from distsim.report.chapters.investors import held_out_columns
 from distsim.report.chapters.outputs import limited_columns
+from distsim.report.chapters.plan import changed
 from distsim.report.chapters.portfolio import held_column
 from distsim.report.document import (
     Chapter,
@@ -20,7 +24,7 @@ from distsim.report.document import (
     some_of,
     spread_over,
 )
-from distsim.report.figures import figure, yearly
+from distsim.report.figures import figure, is_chance, yearly
 from distsim.report.numbers import aligned, told_apart
 from distsim.report.reading import Reading
 from distsim.report.units import percentages
@@ -84,11 +88,13 @@ def _places(run: Reading, room: Room) -> list[int]:
 def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
     shown = [run.portfolios[at] for at in places]
     columns = [Column("#", [str(at + 1) for at in places])]
-    if run.record.settings.get("levels"):
+    if run.record.settings.get("levels") and not (run.against or "").startswith(BUDGET_OF):
         columns.append(_levels(run, shown))
 
     names = _figure_names(run, room)
     columns += [Column(run.heading(name), run.cells(name, shown)) for name in names]
+    if _is_bought(run):
+        columns.insert(len(columns) - len(names) + len(run.axes), _gains(run, shown))
     for name in names:
         if yearly(name, 1.0, run.per_year):
             years = [for_a_year(run, name, each) for each in shown]
@@ -104,9 +110,22 @@ def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
     return columns + _holdings(run, shown, room)
 
 
+def _is_bought(run: Reading) -> bool:
+    """Whether the frontier says what more money, more changes or more of something else buys."""
+    return "against_figure" in run.record.settings
+
+
+def _gains(run: Reading, shown: list[ScoredPortfolio]) -> Column:
+    values = [figure(each, run.objective) or 0.0 for each in shown]
+    side = 1 if run.is_more_better(run.objective) else -1
+    gains = [side * (later - earlier) for earlier, later in pairwise(values)]
+    return Column("gain", ["", *run.written(run.objective, gains)])
+
+
 def _levels(run: Reading, shown: list[ScoredPortfolio]) -> Column:
     levels = [each.level for each in shown]
-    is_percent = bool(run.against) or run.is_percent(MEAN)
+    varied = run.against or MEAN
+    is_percent = is_chance(varied) or run.is_percent(varied)
     return Column("level", percentages(levels, told_apart) if is_percent else told_apart(levels))
 
 
@@ -117,6 +136,8 @@ def _figure_names(run: Reading, room: Room) -> list[str]:
     names = run.key_figures[:most]
     if run.record.current is not None:
         names.insert(0, "turnover")
+    if _is_bought(run):
+        names = list(dict.fromkeys([*run.axes, *names]))[:most]
     if figure(run.first, "naive_mean") is None:
         return names
     view = "naive" if figure(run.first, "calibrated_mean") is None else "calibrated"
@@ -124,7 +145,9 @@ def _figure_names(run: Reading, room: Room) -> list[str]:
 
 
 def _holdings(run: Reading, shown: list[ScoredPortfolio], room: Room) -> list[Column]:
-    """Gives the column that lists what each portfolio holds, if there is room for it."""
+    """Gives the column that lists what each portfolio holds or changes, if there is room for it."""
+    if run.against == CHANGE_COUNT and room.is_page:
+        return [Column("what changes", [changed(run, each, room) for each in shown], is_numeric=False)]
     if run.is_coverage:
         most = 3 * room.names
     elif run.is_whole or run.is_units:

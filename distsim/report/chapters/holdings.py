@@ -3,6 +3,9 @@
 import math
 from collections import Counter
 
+from distsim.analysis.column_sums import SUM_OF
+from distsim.analysis.held_items import USES
+from distsim.hosting.calls import VALUE
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.budgets import budget_use
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, first_of, joined, some_of
@@ -22,6 +25,8 @@ def holdings(run: Reading, room: Room) -> Chapter | None:
         chapter.grids.append(grid)
     else:
         chapter.paragraphs.append(_ids_in_words(run, portfolio, room))
+    if sizes := [run.named(item) for item in run.record.items if run.is_other_size(item)]:
+        chapter.paragraphs.append(f"These options gave way to the ones chosen: {some_of(sizes, room.names)}.")
     chapter.grids += _by_group(run, room)
     if portfolio.spent:
         chapter.grids.append(budget_use(run))
@@ -32,7 +37,8 @@ def left_out(run: Reading, room: Room) -> Chapter | None:
     are_all_explained = len(run.rows_of("decisions")) == len(run.record.items)
     if not run.is_projects or run.is_frontier or are_all_explained:
         return None
-    rows = [run.details.get(item, {"id": item}) for item in run.record.items if item not in run.first.holdings]
+    others = [item for item in run.record.items if item not in run.first.holdings and not run.is_other_size(item)]
+    rows = [_without_empty_status(run.details.get(item, {"id": item})) for item in others]
     if not rows:
         return None
     rows.sort(key=lambda row: -row.get("mean", -math.inf))
@@ -64,7 +70,7 @@ def _holdings_grid(run: Reading, portfolio: ScoredPortfolio, room: Room) -> Text
     held = largest_first(portfolio)
     starts = portfolio.starts or {}
     shown = sorted(held, key=lambda holding: starts.get(holding[0], 0))[: 2 * room.rows]
-    grid = run.items_grid([_held_row(run, item) for item, _ in shown], room._replace(rows=len(shown)))
+    grid = run.items_grid([held_row(run, item) for item, _ in shown], room._replace(rows=len(shown)))
     if not run.is_whole or any(weight != 1 for _, weight in held):
         first_number = next((at for at, column in enumerate(grid.columns) if column.is_numeric), len(grid.columns))
         grid.columns.insert(first_number, _amounts_column(run, [weight for _, weight in shown]))
@@ -92,22 +98,36 @@ def _ids_in_words(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
     return f"{count}: {some_of(ids, 10 * room.rows)}." if ids else f"{count}."
 
 
-def _held_row(run: Reading, item: str) -> Row:
-    """Gives an item's details. Under a schedule, its figures are discounted, and its periods come before them."""
+def _without_empty_status(row: Row) -> Row:
+    return {key: value for key, value in row.items() if key != "status" or value}
+
+
+def held_row(run: Reading, item: str) -> Row:
+    """Gives an item's details. Under a schedule, its figures are those from its start, and its periods come first."""
     row: Row = {"id": item} | run.details.get(item, {})
     start = (run.focus.starts or {}).get(item)
     if start is None:
         return row
-    row |= {name: row[name] * run.discount_factor(start) for name in ("mean", "sd") if name in row}
-    texts = {name: row.pop(name) for name in ("id", "name", "group") if name in row}
+    row |= {name: row[name] * run.discount_factor(start) for name in ("mean", "sd", SUM_OF + VALUE) if name in row}
+    row |= {USES + resource: used for resource, used in _remaining_uses(run, item, start).items()}
+    texts = {name: row.pop(name) for name in list(row) if isinstance(row[name], str)}
     finish = start + row.pop("duration", 1) - 1
     return texts | {"start": str(start), "finish": str(finish)} | row
+
+
+def _remaining_uses(run: Reading, item: str, start: int) -> dict[str, float]:
+    """Gives a project's stated amounts from the first period on, where some are sunk or have escalated."""
+    if not run.schedule.get("escalation") and min((run.focus.starts or {}).values()) >= run.schedule.get(
+        "first", start
+    ):
+        return {}
+    return {resource: sum(spending["projects"][item]) for resource, spending in run.focus.spending.items()}
 
 
 def _by_group(run: Reading, room: Room) -> list[TextGrid]:
     """Gives the table of totals by group, if there are groups to compare."""
     weights = run.focus.holdings
-    rows = [_held_row(run, item) for item in weights]
+    rows = [held_row(run, item) for item in weights]
     offered = Counter(map(_group_of, run.details.values()))
     if not rows or len(offered) < 2:
         return []
@@ -128,7 +148,7 @@ def _by_group(run: Reading, room: Room) -> list[TextGrid]:
     if run.is_units or not run.is_projects:
         columns.append(_amounts_column(run, [sum(weights[row["id"]] for row in each) for each in members]))
     for name in rows[0]:
-        if name.startswith("uses_") or (name == "mean" and run.is_projects):
+        if name.startswith(USES) or (name in ("mean", SUM_OF + VALUE) and run.is_projects):
             totals = [sum(row[name] * weights[row["id"]] for row in each) for each in members]
             columns.append(Column(run.heading(name), aligned(totals)))
     caption = joined(["Totals by group.", first_of(len(shown), len(groups), "groups")])

@@ -64,7 +64,9 @@ def limited_columns(run: Reading, portfolios: Sequence[ScoredPortfolio]) -> list
 
 def stated_limits(run: Reading) -> list[Row]:
     """Gives a row for each `min` and each `max` of the goal's limits on outputs, as the record's section has them."""
-    rows = []
+    rows: list[Row] = []
+    if not run.is_simulated:  # they are then among the rules' limits
+        return rows
     for keys in run.goal.get("output_limits", ()):
         limit = OutputLimit(**keys)
         for side in ("min", "max"):

@@ -78,7 +78,7 @@ def versions_in_words(versions: dict[str, str]) -> str:
 def _facts(record: RunRecord) -> dict[str, str]:
     tables = ["model", "rules"]
     if record.objective != "redundancy":
-        tables += ["goal", "trading", "schedule"]
+        tables += ["goal", "trading", "schedule", "baseline"]
     digest = sha256(json.dumps(record.fingerprint, sort_keys=True).encode()).hexdigest()
     facts = {
         **{table: keys_in_words(record.settings.get(table, {})) for table in tables},
@@ -98,7 +98,8 @@ def _python_call(record: RunRecord, keys: dict[str, Any]) -> str:
         arguments.append("portfolio")
     if settings.get("levels"):
         arguments.append("levels=LEVELS")
-    given = {"points": settings.get("points"), "against": settings.get("against"), "seed": record.seed, **keys}
+    given = {"points": settings.get("points"), "against": settings.get("against")}
+    given |= {"maximise": settings.get("against_is_maximised") or None, "seed": record.seed, **keys}
     arguments += [f"{key}={value!r}" for key, value in given.items() if value is not None]
     return f"ds.{record.command}({', '.join(arguments)})"
 
@@ -114,6 +115,8 @@ def _shell_command(record: RunRecord, keys: dict[str, Any]) -> str:
         words += ["--points", str(settings["points"])]
     if settings.get("against"):
         words += ["--against", settings["against"]]
+    if settings.get("against_is_maximised"):
+        words.append("--maximise")
     keys = dict(keys)
     if replications := keys.pop("replications", None):
         words += ["--replications", str(replications)]

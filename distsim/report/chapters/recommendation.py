@@ -2,6 +2,9 @@
 
 from itertools import pairwise
 
+from distsim.analysis.changes import CHANGE_COUNT
+from distsim.analysis.column_sums import BUDGET_OF, SUM_OF
+from distsim.hosting.calls import VALUE
 from distsim.measures import CVAR, MEAN, QUANTILE, VARIANCE, WITHIN_BUDGET
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.explanation import summary
@@ -14,12 +17,14 @@ from distsim.report.chapters.investor_sentences import (
     trades_in_words,
 )
 from distsim.report.chapters.outputs import count_too_close, limits_in_words
+from distsim.report.chapters.plan import changed, changes_in_words
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
 from distsim.report.chapters.starts import start_in_words, start_name
 from distsim.report.document import Room, joined, some_of
 from distsim.report.figures import SD, figure, is_chance
 from distsim.report.numbers import counted, number, percent
 from distsim.report.reading import Reading, is_same_plan
+from distsim.report.spending_plan import total_spending
 from distsim.report.yearly import for_a_year
 
 LINE = 80  # characters
@@ -36,6 +41,7 @@ def recommendation(run: Reading, room: Room) -> list[str]:
     if run.is_evaluation:
         paragraphs = [
             _verdict(run),
+            changes_in_words(run, room),
             limits_in_words(run, room),
             trades_in_words(run),
             _outlook(run),
@@ -44,7 +50,7 @@ def recommendation(run: Reading, room: Room) -> list[str]:
         ]
     elif run.is_frontier:
         paragraphs = [
-            *(_cover_choices(run) if run.is_coverage else _trade_off(run, room)),
+            *(_cover_choices(run) if run.is_coverage and not run.against else _trade_off(run, room)),
             frontier_fit(run),
             _rival_of_frontier(run),
             _core(run, room),
@@ -55,6 +61,7 @@ def recommendation(run: Reading, room: Room) -> list[str]:
         paragraphs = [
             *_choice(run, room),
             limits_in_words(run, room),
+            changes_in_words(run, room),
             start_in_words(run),
             trades_in_words(run),
             held_out_outlook(run),
@@ -82,13 +89,15 @@ def _choice(run: Reading, room: Room) -> list[str]:
     headline = f"{advice}: {names}."
     if run.is_simulated and run.is_units and count == len(run.record.items):
         headline = f"Choose {names}."  # only the numbers were in question
+    spending = total_spending(run.first)
+    spends = f" {spending[0].capitalize()} is {spending[1]}." if spending else ""
     if len(headline) <= LINE:
-        return [headline]
+        return [headline + spends]
     if not (run.is_coverage or run.is_fitted):
         advice += f", for {run.a_phrase(MEAN)} of {_spoken(run, run.first, MEAN)}"
     if len(names) > LONGEST_CHOICE:
-        return [f"{advice}."]
-    return [f"{advice}.", f"{'They are' if count > 1 else 'It is'} {names}."]
+        return [f"{advice}.{spends}"]
+    return [f"{advice}.{spends}", f"{'They are' if count > 1 else 'It is'} {names}."]
 
 
 def _verb(run: Reading) -> str:
@@ -132,6 +141,9 @@ def _outlook(run: Reading) -> str:
         return ""
     if run.is_fitted:
         return fitted_outlook(run)
+    if run.column:
+        own = [name for name in (MEAN if run.is_evaluation else "", SUM_OF + VALUE) if name in run.first.figures]
+        return joined(f"Its {run.phrase(name)} is {_spoken(run, run.first, name)}." for name in own)
     mean = _spoken(run, run.first, MEAN)
     if run.has_one_run:
         return f"Its {run.worth} was {mean} in a single run, which says nothing of its uncertainty."
@@ -178,7 +190,7 @@ def _overruns(run: Reading) -> str:
     elif run.is_units:
         sentences.append("Budgets hold only on average; a lower budget leaves room for overruns.")
     elif WITHIN_BUDGET not in run.limits:
-        sentences.append("Budgets hold only on average; budget_confidence asks for more.")
+        sentences.append("Budgets hold only on average, since no confidence was set for them.")
     return joined(sentences)
 
 
@@ -240,9 +252,9 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
         return [f"The frontier is a single portfolio, with {first}. It holds {held}."]
 
     last = _position(run, run.portfolios[-1])
-    if run.against == "turnover":
+    if run.against and run.against != WITHIN_BUDGET:
         paragraphs = [
-            f"Choose among {count:,} portfolios by how much you will trade.",
+            f"Choose among {count:,} portfolios by {_question(run, run.against)}.",
             f"The first has {first}. The last has {last}.",
         ]
     else:
@@ -255,14 +267,21 @@ def _trade_off(run: Reading, room: Room) -> list[str]:
     return paragraphs
 
 
+def _question(run: Reading, against: str) -> str:
+    if against.startswith(BUDGET_OF):
+        return "how much you will spend"
+    usual = {"turnover": "how much you will trade", CHANGE_COUNT: "how many changes you will make"}
+    return usual.get(against, f"their {run.phrase(against)}")
+
+
 def _bend(run: Reading, room: Room) -> str:
+    place = f"A place to start is {run.focus_name}, where the frontier bends most, with {_position(run, run.focus)}."
+    if run.against == CHANGE_COUNT:
+        return f"{place} It {changed(run, run.focus, room)}."
     held = _holdings(run, run.focus, room)
     if len(held) > LONGEST_LIST:
         held = counted(len(run.focus.holdings), run.noun)
-    return (
-        f"A place to start is {run.focus_name}, where the frontier bends most, with {_position(run, run.focus)}. "
-        f"It holds {held}."
-    )
+    return f"{place} It holds {held}."
 
 
 def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
@@ -272,6 +291,8 @@ def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
 
 
 def _amount(run: Reading, portfolio: ScoredPortfolio, name: str) -> str:
+    if name == CHANGE_COUNT:
+        return counted(int(portfolio.figures[name]), "change")
     amount = run.with_yearly(name, figure(portfolio, name), year=for_a_year(run, name, portfolio))
     if not is_chance(name):
         return f"{run.a_phrase(name)} of {amount}"
@@ -294,7 +315,9 @@ def _cover_choices(run: Reading) -> list[str]:
 
 def _rival_of_frontier(run: Reading) -> str:
     if run.starts and not run.is_coverage:
-        return f"{start_name(run, 0).capitalize()} has {_position(run, run.starts[0])}."
+        name = start_name(run, 0).capitalize()
+        verdict = " It is not shown to keep every rule and limit." if run.starts[0].violations else ""
+        return f"{name} has {_position(run, run.starts[0])}.{verdict}"
     if not (run.against and run.record.comparison):
         return ""
     return f"The choice that ignores cost risk has {_position(run, run.record.comparison.portfolios[0])}."

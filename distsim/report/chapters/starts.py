@@ -1,9 +1,9 @@
-"""Today's plan beside the answer: the portfolios that `search.start` gave."""
+"""Today's plan beside the answer: any baseline, and the portfolios that `search.start` gave."""
 
 from distsim.measures import MEAN
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
-from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, first_of, joined, some_of
+from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, first_of, joined, some_faults
 from distsim.report.figures import figure
 from distsim.report.numbers import aligned
 from distsim.report.reading import Reading, is_same_plan
@@ -21,6 +21,8 @@ def starts_chapter(run: Reading, room: Room) -> Chapter | None:
 
 
 def start_name(run: Reading, at: int) -> str:
+    if run.baseline is not None and at == 0:
+        return "the last plan"
     return "today's plan" if len(run.starts) == 1 else f"start {at + 1}"
 
 
@@ -31,7 +33,7 @@ def start_in_words(run: Reading) -> str:
     start = run.starts[0]
     name = start_name(run, 0).capitalize()
     if is_same_plan(start, run.focus):
-        return f"{name} is {_answer(run)}."
+        return "" if run.baseline is not None else f"{name} is {_answer(run)}."
     measure = "size" if run.is_coverage else run.objective
     theirs, ours = (run.spoken(measure, figure(each, measure)) for each in (start, run.focus))
     text = f"{name} has {run.a_phrase(measure)} of {theirs}, against {ours} for {_answer(run)}."
@@ -53,7 +55,7 @@ def _against_the_answer(run: Reading, at: int, room: Room) -> str:
     change = f"has {change}" if change == OTHER_WEIGHTS else change.replace("; drops", " and drops")
     sentences = [f"From {name}, {_answer(run)} {change}."]
     if start.violations:
-        sentences.append(f"For {name}, {some_of(start.violations, MOST_VIOLATIONS)}.")
+        sentences.append(f"For {name}, {some_faults(start.violations, MOST_VIOLATIONS)}.")
     return joined(sentences)
 
 

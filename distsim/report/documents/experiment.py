@@ -25,6 +25,7 @@ LEGEND = (
     "p is the Mann-Whitney test against the baseline, not corrected for the number of comparisons. "
     "A12 is the chance that a run gives more than a run of the baseline; 0.5 is no difference."
 )
+FOR_CASES = "To set cases of a problem side by side, use distsim compare."
 
 ByProblem = dict[str, list[Row]]  # a row for each setting
 
@@ -45,10 +46,24 @@ def _comparisons(record: ExperimentRecord) -> dict[str, ByProblem]:
     cells = {(cell["problem"], cell["setting"]): cell for cell in record.cells if not cell.get("error")}
     for row in record.compared():
         row |= _goal_of(row["measure"], cells[row["problem"], row["setting"]])
+        row["is_proved"] = _is_proved(record, row)
         if row["sd"] and row["sd"] < ROUNDING * abs(row["mean"]):
             row["sd"] = 0.0
         by_measure[row["measure"]][row["problem"]].append(row)
+    for rows in (rows for by_problem in by_measure.values() for rows in by_problem.values()):
+        of_baseline = [number(row["mean"], SAME_DIGITS) for row in rows if row["setting"] == record.baseline]
+        for row in rows:
+            row["is_level"] = [number(row["mean"], SAME_DIGITS)] == of_baseline
     return by_measure
+
+
+def _is_proved(record: ExperimentRecord, row: Row) -> bool:
+    """Whether every run of a setting and of the baseline proved its optimum, which no other seed could change."""
+    if record.question != "solve" or row["measure"] not in MEASURES:
+        return False
+    of_problem = [cell for cell in record.cells if cell["problem"] == row["problem"]]
+    both = [cell for cell in of_problem if cell["setting"] in (row["setting"], record.baseline)]
+    return all(cell["status"] == "optimal" for cell in both)
 
 
 def _goal_of(measure: str, cell: Row) -> Row:
@@ -101,11 +116,17 @@ def _finding(problem: str, rows: list[Row], baseline: str) -> str:
         return f"On {problem}, every setting reaches the same {name} on average, {average}."
 
     text = f"On {problem}, '{best['setting']}' has the best {name} on average, {average}."
+    if all(row["is_proved"] for row in rows):
+        return f"{text} Every run proved its optimum, so the differences are no chance. {FOR_CASES}"
     if best["setting"] == baseline:
         beaten = sum(_verdict(row) == "worse" for row in rows)
         return f"{text} It is clearly better (p < {SIGNIFICANT}) than {beaten:,} of {counted(len(rows) - 1, 'other')}."
     if best["p"] is None:
         return text
+    if best["is_proved"]:
+        return f"{text} Its lead over the baseline is proved."
+    if all(row["sd"] == 0 for row in rows if row is best or row["setting"] == baseline):
+        return f"{text} Its lead over the baseline is the same with every seed."
     clarity = "is clear" if _verdict(best) == "better" else "may be chance"
     return f"{text} Its lead over the baseline {clarity} (p = {number(best['p'], 2)})."
 
@@ -145,7 +166,7 @@ def _table(problem: str, rows: list[Row], baseline: str, room: Room) -> TextGrid
         columns += [Column(name, aligned([row[name] for row in shown])) for name in ("min", "median", "max")]
     verdicts = ["baseline" if row["setting"] == baseline else _verdict(row) for row in shown]
     columns += [
-        Column("p", [_p_value(row["p"]) for row in shown]),
+        Column("p", [MISSING if row["is_proved"] else _p_value(row["p"]) for row in shown]),
         Column("A12", [MISSING if row["a12"] is None else f"{row['a12']:.2f}" for row in shown]),
         Column("verdict", verdicts, is_numeric=False),
     ]
@@ -162,7 +183,9 @@ def _verdict(row: Row) -> str:
     """Says how a setting did against the baseline."""
     if row["p"] is None:
         return ""
-    if row["p"] >= SIGNIFICANT:
+    if row["is_proved"] and row["is_level"]:
+        return "level"
+    if row["p"] >= SIGNIFICANT and not row["is_proved"]:
         return "level" if row["a12"] == NO_EFFECT else "unclear"
     gives_more = row["a12"] > NO_EFFECT
     return "better" if gives_more == row["is_more_better"] else "worse"

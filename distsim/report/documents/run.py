@@ -2,17 +2,20 @@
 
 from pathlib import PurePath
 
+from distsim.analysis.column_sums import SUM_OF
+from distsim.hosting.calls import VALUE
 from distsim.measures import CVAR, MEAN, QUANTILE, VARIANCE, WITHIN_BUDGET
 from distsim.records import RunRecord, Section
-from distsim.report.chapters import budgets, explanation, frontier, holdings, investors, outputs, portfolio
+from distsim.report.chapters import budgets, explanation, frontier, holdings, investors, outputs, plan, portfolio
 from distsim.report.chapters.comparison import comparison
 from distsim.report.chapters.provenance import repeating
 from distsim.report.chapters.recommendation import recommendation
-from distsim.report.document import Chapter, Document, Room, Row, notes_chapter, sentence
+from distsim.report.document import Chapter, Document, Room, Row, notes_chapter, sentence, with_appendix
 from distsim.report.figures import SD, figure, held_out
 from distsim.report.numbers import counted
 from distsim.report.plots import plots_for
 from distsim.report.reading import Reading
+from distsim.report.spending_plan import total_spending
 
 TITLES = {
     "solve": "Recommended portfolio",
@@ -26,20 +29,24 @@ FRONTIER_CHAPTERS = (
     frontier.infeasible_levels,
     outputs.outputs,
     outputs.output_limits,
+    plan.changes,
     holdings.holdings,
     budgets.limits,
     budgets.schedule,
+    plan.spending,
     budgets.cost_risk,
 )
 PORTFOLIO_CHAPTERS = (
     portfolio.violations,
+    explanation.decisions,
+    plan.changes,
     holdings.holdings,
     budgets.limits,
     outputs.outputs,
     outputs.output_limits,
     budgets.schedule,
+    plan.spending,
     budgets.cost_risk,
-    explanation.decisions,
     explanation.budget_steps,
     explanation.binding_rules,
     investors.trades,
@@ -63,14 +70,15 @@ def run_document(record: RunRecord, room: Room) -> Document:
         chapters.append(notes_chapter(record.notes))
     if room.is_page:
         chapters.append(repeating(record))
-    return Document(
+    document = Document(
         title=TITLES[record.command],
-        subtitle=_subtitle(run),
+        subtitle=subtitle(run),
         lead=recommendation(run, room),
         chapters=chapters,
-        headlines=_headlines(run),
+        headlines=headlines(run),
         warnings=[sentence(warning) for warning in record.warnings],
     )
+    return with_appendix(document, record.input_warnings or ()) if run.is_projects and room.is_page else document
 
 
 def _findings(run: Reading, room: Room) -> list[Chapter]:
@@ -115,7 +123,7 @@ def _convergence(run: Reading) -> list[Chapter]:
     return [Chapter("convergence", "How the search converged", [text])]
 
 
-def _subtitle(run: Reading) -> str:
+def subtitle(run: Reading) -> str:
     record = run.record
     status = "stopped by a failure" if record.counts.get("stopping_failures") else record.status
     source = record.settings.get("source")
@@ -129,25 +137,29 @@ def _subtitle(run: Reading) -> str:
     return ", ".join(part for part in parts if part)
 
 
-def _headlines(run: Reading) -> list[tuple[str, str]]:
+def headlines(run: Reading) -> list[tuple[str, str]]:
     if not run.portfolios or run.is_frontier:
         return []
-    headlines = [(f"{run.noun}s held", f"{len(run.first.holdings):,} of {len(run.record.items):,}")]
+    boxes = [(f"{run.noun}s held", f"{len(run.first.holdings):,} of {len(run.record.items):,}")]
+    if spending := total_spending(run.first):
+        boxes.append(spending)
     if validation := run.record.validation:
         for name in (MEAN, SD, QUANTILE, CVAR):
             label = "return" if name == MEAN else run.label(name)
-            headlines.append((f"held-out {label}, a {run.period}", run.spoken(name, held_out(validation, name))))
+            boxes.append((f"held-out {label}, a {run.period}", run.spoken(name, held_out(validation, name))))
     else:
         for name in _headline_figures(run):
             label = f"fitted {run.phrase(name)}" if run.is_fitted else run.phrase(name)
-            headlines.append((label, run.spoken(name, figure(run.first, name))))
-    return headlines
+            boxes.append((label, run.spoken(name, figure(run.first, name))))
+    return boxes
 
 
 def _headline_figures(run: Reading) -> list[str]:
     """Picks at most four figures. The chance of keeping the budgets takes the CVaR's place."""
     if run.is_coverage:
         names = ["redundancy"]
+    elif run.column:
+        names = [name for name in (MEAN, SUM_OF + VALUE) if name in run.first.figures]
     elif figure(run.first, VARIANCE) == 0:
         names = [MEAN]
     elif run.has_cost_risk:

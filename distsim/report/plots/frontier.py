@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from distsim.analysis.changes import CHANGE_COUNT
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.holdings import holdings_in_words
 from distsim.report.document import Plot, Row, spread_over
@@ -16,6 +17,7 @@ MOST_POINTS = 3_000
 HOVER_NAMES = 15
 HOVER_TIES = 5  # portfolios that are listed at one point of a coverage front
 MOST_NAMES = 600_000  # over all points, for the full lists that a click shows
+COUNT_TICKS = 12
 YEARLY_TICKS = 6  # or a few less, to make them round
 
 
@@ -31,6 +33,8 @@ def frontier(run: Reading) -> Plot | None:
     if len(trace["x"]) < len(run.portfolios):
         caption += f" {len(trace['x']):,} of the {len(run.portfolios):,} are drawn."
     drawing = risk_and_mean(run, [trace, *_held_out(run), *_current(run)], caption)
+    if run.against == CHANGE_COUNT:
+        drawing["layout"]["xaxis"]["dtick"] = max(1, max(trace["x"]) // COUNT_TICKS)
     if run.knee is not None:
         drawing["layout"]["annotations"] = [_arrow_at_bend(run)]
     return drawing

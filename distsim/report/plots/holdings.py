@@ -157,7 +157,7 @@ def _membership(run: Reading) -> Plot | None:
     if len(names) < len(ranked):
         caption += f" These are {len(names)} of {len(ranked):,}, evenly spaced from the most held to the least."
     order = "size" if run.is_coverage else run.phrase(MEAN)
-    trend = "falling" if run.is_minimised and not run.against else "rising"
+    trend = "falling" if run.is_minimised else "rising"
     x = axis(f"portfolio number, by {trend} {order}", showgrid=False)
     if len(shown) <= MOST_NUMBERED_COLUMNS:
         x["dtick"] = 1

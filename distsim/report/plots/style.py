@@ -67,8 +67,8 @@ def value_ticks(wording: Wording, name: str) -> dict[str, str]:
 
 def value_axis(wording: Wording, name: str, title: str, remark: str = "") -> Axis:
     """Makes an axis for a figure, with any unit after its title."""
-    if wording.has_unit(name):
-        title += f", {wording.unit}"
+    if (unit := wording.unit_of(name)) and unit not in title:
+        title += f", {unit}"
     return axis(title + remark, **value_ticks(wording, name))
 
 

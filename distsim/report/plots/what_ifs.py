@@ -1,6 +1,6 @@
 """The closest calls, and what each budget's steps would buy."""
 
-from distsim.report.chapters.explanation import by_loss, explained_figure, shown_gain, shown_loss
+from distsim.report.chapters.explanation import CLOSEST_CALLS, by_loss, explained_figure, shown_gain, shown_loss
 from distsim.report.document import Plot
 from distsim.report.plots.style import (
     BLUE,
@@ -17,12 +17,10 @@ from distsim.report.plots.style import (
 )
 from distsim.report.reading import Reading
 
-MOST_CALLS = 20
-
 
 def decisions(run: Reading) -> Plot | None:
     reversible = [row for row in run.rows_of("decisions") if row["loss"] is not None]
-    if not (rows := by_loss(reversible)[:MOST_CALLS]):
+    if not (rows := by_loss(reversible)[:CLOSEST_CALLS]):
         return None
     name = explained_figure(run)
     losses = [shown_loss(run, row["loss"]) or 0.0 for row in rows]

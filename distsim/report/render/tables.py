@@ -1,6 +1,6 @@
 """A run's record as Arrow tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -9,7 +9,10 @@ from distsim.analysis.trades import trade_rows
 from distsim.errors import InputError
 from distsim.files.exports import table_of
 from distsim.records import RunRecord, ScoredPortfolio, held_out_estimates
+from distsim.report.reading import Reading
+from distsim.report.spending_plan import spending_plans, with_total
 
+MOST_SPENDING_CELLS = 2_000_000
 HOLDINGS = pa.map_(pa.string(), pa.float64())
 CANDIDATES = pa.schema(
     {
@@ -65,6 +68,60 @@ def names_in(record: RunRecord) -> dict[str, str]:
 def budgets_table(portfolios: Sequence[ScoredPortfolio]) -> pa.Table:
     rows = ({"portfolio": place} | row for place, each in enumerate(portfolios, 1) for row in each.budgets)
     return table_of([{key: value for key, value in row.items() if key != "histogram"} for row in rows])
+
+
+def spending_by_budget(record: RunRecord) -> pa.Table:
+    """Is `budgets_table`, and under a schedule has a column for each project with its part of what is `planned`."""
+    table = budgets_table(record.portfolios)
+    run = Reading(record)
+    parts = [part for each in record.portfolios for part in _parts_of_budgets(run, each)]
+    held = {item for part in parts for item in part}
+    if len(held) * len(parts) > MOST_SPENDING_CELLS:
+        return table
+    taken = set(table.column_names)
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    for item in filter(held.__contains__, record.items):
+        columns[f"project {item}" if item in taken else item] = pa.array(
+            [part.get(item) for part in parts], pa.float64()
+        )
+    return pa.table(columns)
+
+
+def _parts_of_budgets(run: Reading, portfolio: ScoredPortfolio) -> Iterator[dict[str, float]]:
+    """Gives, for each of a portfolio's budgets, what each project takes of it."""
+    plans = {plan.resource: plan for plan in spending_plans(run, portfolio)}
+    for row in portfolio.budgets:
+        plan = plans.get(row["resource"])
+        if plan is None:
+            yield {}
+            continue
+        last = len(plan.periods) if row["period"] is None else row["period"] - plan.periods[0] + 1
+        is_one_period = row["period"] is not None and not run.schedule.get("carry_over")
+        within = slice(last - 1 if is_one_period else 0, last)
+        yield {item: sum(filter(None, own[within])) for item, own in plan.projects.items()}
+
+
+def plan_table(record: RunRecord) -> pa.Table:
+    """Gives the spending of the portfolio in focus, resource by resource, with a row of totals under each."""
+    run = Reading(record)
+    if not record.portfolios or not (plans := spending_plans(run, run.focus)):
+        raise InputError("there is spending by project and period only under a [schedule] with a budget")
+    names = names_in(record)
+    starts = run.focus.starts or {}
+    rows = []
+    for plan in plans:
+        for label, amounts in (*plan.projects.items(), ("Total", plan.totals)):
+            row: dict[str, Any] = {"resource": plan.resource, "id": label}
+            if names:
+                row["name"] = names.get(label)
+            row["start"] = starts.get(label)
+            rows.append(row | dict(zip([*map(str, plan.periods), "total"], with_total(amounts), strict=True)))
+    return table_of(rows)
+
+
+def changes_table(record: RunRecord) -> pa.Table:
+    rows = [{"portfolio": place} | row for place, each in enumerate(record.portfolios, 1) for row in each.changes or ()]
+    return table_of(rows) if rows else table_of([{"portfolio": 1, "id": "", "change": ""}]).slice(0, 0)
 
 
 def trades_table(record: RunRecord) -> pa.Table:

@@ -5,12 +5,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from distsim.files.exports import Rows, rows_of
+from distsim.files.exports import Rows, rows_of, workbook_writer
+from distsim.files.saving import Writer
 from distsim.records import RunRecord, ScoredPortfolio
 from distsim.report.chapters.provenance import repeat_command
 from distsim.report.chapters.recommendation import recommendation
 from distsim.report.document import PAGE, spread_over
 from distsim.report.reading import Reading
+from distsim.report.render.front_sheet import add_front_sheet, format_for
+from distsim.report.render.plan_sheet import plan_sheet
 from distsim.report.render.tables import budgets_table, names_in, portfolios_table
 
 # Writing cells is slow, and nobody reads more; the CSV and Parquet files are always complete.
@@ -18,6 +21,25 @@ MOST_HOLDINGS = 50_000
 MOST_PORTFOLIOS = 2_000
 MOST_BUDGETS = 2_000
 MOST_CANDIDATES = 2_000
+
+
+def result_workbook(record: RunRecord) -> Writer:
+    def finish(book: Any) -> None:
+        format_numbers(book)
+        add_front_sheet(book, plan_sheet(Reading(record)))
+
+    return workbook_writer(sheets_of(record), finish)
+
+
+def format_numbers(book: Any) -> None:
+    """Shows each column of fractions with a few digits. The cells keep them all."""
+    for sheet in book.worksheets:
+        for column in sheet.iter_cols(min_row=2):
+            cells = [cell for cell in column if isinstance(cell.value, float)]
+            if any(cell.value % 1 for cell in cells):
+                number_format = format_for([cell.value for cell in cells])
+                for cell in cells:
+                    cell.number_format = number_format
 
 
 def sheets_of(record: RunRecord) -> dict[str, Rows]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from distsim.measures import sign
 from distsim.records import RunRecord, ScoredPortfolio
 from distsim.reformulations.chain import in_linear_form
+from distsim.reformulations.column_goal import search_sign
 from distsim.search.strategy import Job
 from distsim.simulation.convexity import is_convex, obstacles, program_entries
 
@@ -15,6 +16,7 @@ MOST_ENTRIES_IN_ALL = 7_000_000  # over the portfolios of a frontier
 
 def report_bound(job: Job, record: RunRecord) -> None:
     """Set `record.bound`; on a frontier, the figures `bound` and `gap` of each portfolio. Else say why not."""
+    side = search_sign(job.problem)
     job = replace(job, problem=in_linear_form(job.problem))
     problem = job.problem
     entries = record.portfolios if job.is_frontier else record.portfolios[:1]
@@ -30,7 +32,8 @@ def report_bound(job: Job, record: RunRecord) -> None:
         if loss is None or not math.isfinite(loss):
             failed += 1
             continue
-        value, gap = _value_and_gap(problem.goal.measure, entry, loss)
+        value, gap = _value_and_gap(problem.goal.measure, side * entry.figures[problem.goal.measure], loss)
+        value *= side
         if job.is_frontier:
             entry.figures |= {"bound": value, "gap": gap}
         else:
@@ -61,9 +64,9 @@ def _level(entry: ScoredPortfolio) -> float:
     return entry.mean if entry.level is None else min(entry.level, entry.mean)
 
 
-def _value_and_gap(measure: str, entry: ScoredPortfolio, loss: float) -> tuple[float, float]:
+def _value_and_gap(measure: str, figure: float, loss: float) -> tuple[float, float]:
     """The gap is relative to the larger of the two sizes, so that a figure of zero has one too."""
-    reached = -sign(measure) * entry.figures[measure]
+    reached = -sign(measure) * figure
     loss = min(loss, reached)  # the solver's tolerance can put it a hair beyond
     if sign(measure) < 0:  # no risk is below zero
         loss = max(loss, 0.0)

@@ -98,8 +98,8 @@ class Aim:
 
     def _values(self, trial: Trial, output: str) -> Floats:
         if output not in (NET, EXCESS):
-            return output_named(trial.outputs, output, "[goal] output_limits")
-        own = output_named(trial.outputs, self.problem.goal.output, "[goal] output")
+            return self._output(trial, output, "[goal] output_limits")
+        own = self._output(trial, self.problem.goal.output, "[goal] output")
         if output == EXCESS:
             return own - output_named(trial.benchmark, self.problem.goal.output, "[goal] output")
         certain = self.problem.certain_value(trial.portfolio)
@@ -107,6 +107,13 @@ class Aim:
             return own + self.side * certain
         spending = draw_spending(self.problem, [trial.portfolio], f"block {trial.block}", 0, trial.runs)
         return own + self.side * (certain - spending.penalties[0])
+
+    def _output(self, trial: Trial, name: str, place: str) -> Floats:
+        """A name that is no output of the simulator's may be a column's."""
+        summed = self.problem.constraints.summed
+        if name not in trial.outputs and name in summed:
+            return np.full(trial.runs, summed[name].total(trial.portfolio))
+        return output_named(trial.outputs, name, place)
 
     def _keeps_confidence(self, portfolio: Portfolio) -> bool:
         confidence = self.problem.limits.get(WITHIN_BUDGET)

@@ -48,7 +48,8 @@ def questions_of(
         items = np.union1d(best.items, _outsiders(problem, best, rivals))
     is_held = np.isin(items, best.items).tolist()
     reversals = [Question("out" if held else "in", item) for item, held in zip(items.tolist(), is_held, strict=True)]
-    steps = [Question("step", own, name, change) for name, own in _budgets(problem).items() for change in STEPS]
+    budgets = problem.funding.by_name()
+    steps = [Question("step", own, name, change) for name, own in budgets.items() for change in STEPS]
     changes = [question for question in [*_lifts(problem), *steps] if _is_bounded(problem, question)]
     return [*changes, *reversals]
 
@@ -93,8 +94,7 @@ def _changed_budgets(problem: Problem, question: Question) -> Budgets:
     if question.kind == "step":
         limits[places] += question.change * np.abs(limits[places])
     else:
-        limits[places] = 1e3 * (np.abs(funding.costs.expected).sum() + np.abs(limits).max())  # which nothing reaches
-        limits[places] *= MAX_UNITS if problem.constraints.units else 1
+        limits[places] = funding.out_of_reach(MAX_UNITS if problem.constraints.units else 1)
     return funding.with_limits(limits)
 
 
@@ -105,19 +105,6 @@ def entry_weight(problem: Problem, item: int) -> float:
         return float(rules.floors[item])
     ceiling = float(rules.ceilings[item])
     return ceiling if rules.partial else min(ENTRY_WEIGHT, ceiling)
-
-
-def _budgets(problem: Problem) -> dict[str, tuple[int, ...]]:
-    """A resource's budgets for all the periods of a schedule change together."""
-    found: dict[str, tuple[int, ...]] = {}
-    funding = problem.funding
-    for at, budget in enumerate(funding.budgets):
-        resource = funding.costs.resources[budget.resource]
-        name = budget.name
-        if budget.period is not None:
-            name = f"{resource} by period" if resource in problem.rules.budget else resource
-        found[name] = (*found.get(name, ()), at)
-    return found
 
 
 def _outsiders(problem: Problem, best: Portfolio, rivals: Sequence[Portfolio]) -> Ints:
@@ -135,7 +122,7 @@ def _outsiders(problem: Problem, best: Portfolio, rivals: Sequence[Portfolio]) -
 
 
 def _lifts(problem: Problem) -> Iterator[Question]:
-    for name, budgets in _budgets(problem).items():
+    for name, budgets in problem.funding.by_name().items():
         yield Question("lift budget", budgets, f"the budget for {name}")
     for key, value in _limiting_keys(problem).items():
         yield Question("lift key", key, f"{key.partition('.')[2]} = {value:.10g}")
@@ -164,4 +151,6 @@ def _limiting_keys(problem: Problem) -> dict[str, float]:
     keys |= {f"goal.{key}": each for key, each in problem.goal.given().items() if key in limiting and each is not None}
     if problem.rebalancing:
         keys |= {f"trading.{key}": each for key, each in problem.rebalancing.in_force.stated_limits.items()}
+    if problem.baseline and problem.baseline.max_changes is not None:
+        keys["baseline.max_changes"] = problem.baseline.max_changes
     return keys

@@ -62,10 +62,29 @@ class WhatIfSections:
             loss = None if what_if.found is None else max(self._rounded(what_if.loss), 0.0)
             row = {"id": self.problem.ids[item], "held": question.kind == "out", "loss": loss}
             row |= self._changes(what_if, item)
+            if what_if.found is None and (cause := self._why_fixed(question)):
+                row["reason"] = cause
             if question.kind == "in" and not self.problem.constraints.is_integral:
                 row["tried_at"] = entry_weight(self.problem, item)
             rows.append(row)
         return rows
+
+    def _why_fixed(self, question: Question) -> str:
+        """Says which of the plainest rules leaves no choice about an item, if one does."""
+        rules = self.problem.constraints
+        item = question.subject
+        if question.kind == "in":
+            causes = {
+                "it is excluded": rules.exclude,
+                "the items that are excluded or mandatory rule it out": rules.banned,
+            }
+        else:
+            causes = {
+                "it is under way": rules.is_started,
+                "it is mandatory": rules.include | (rules.min_units > 0),
+                "something mandatory requires it": rules.forced,
+            }
+        return next((cause for cause, applies in causes.items() if applies[item]), "")
 
     def _best_reversal(self, question: Question, own: WhatIf) -> WhatIf:
         """A finalist, or what another what-if found, may reverse this decision too, and for less."""

@@ -15,6 +15,7 @@ from distsim.search.strategy import Job
 from distsim.search.surrogate.aim import NET, Aim
 from distsim.studies.simulated.finalists import Finalist
 from distsim.studies.simulated.records import Recording
+from distsim.studies.simulated.scores import scored
 from distsim.studies.simulated.study import SimulatedStudy
 from distsim.studies.study import Stage
 from distsim.studies.sweep.axes import POINTS, Axis
@@ -30,7 +31,7 @@ class Scored(NamedTuple):
     entry: ScoredPortfolio
 
 
-class _Frontier(SimulatedStudy):
+class LeggedFrontier(SimulatedStudy):
     command = "frontier"
 
     def __init__(self, job: Job) -> None:
@@ -85,7 +86,7 @@ class _Frontier(SimulatedStudy):
             best = min(serving, key=self._standing)
             if self.job.levels or best.finalist not in chosen:
                 chosen.append(best.finalist)
-                record.portfolios.append(recording.entry(best.finalist, with_histogram=False))
+                record.portfolios.append(self.entry_at(level, best.finalist))
                 record.portfolios[-1].level = level
                 record.portfolios[-1].tied_with_best = None
         if not chosen:
@@ -94,12 +95,15 @@ class _Frontier(SimulatedStudy):
         record.sections.append(core_section(self.problem.ids, [each.portfolio for each in chosen]))
         return recording.finished(chosen, finalists)
 
-    def _standing(self, scored: Scored) -> tuple[float, float]:
+    def entry_at(self, level: float, finalist: Finalist) -> ScoredPortfolio:
+        return scored(self.aim, finalist.portfolio, finalist.shown(self.desk.notebook), with_histogram=False)
+
+    def _standing(self, rival: Scored) -> tuple[float, float]:
         """Ranks by the goal, and equals by their mean."""
-        return self.problem.goal.loss(scored.entry.figures), -self.aim.side * scored.entry.mean
+        return self.problem.goal.loss(rival.entry.figures), -self.aim.side * rival.entry.mean
 
 
-class SimulatedFrontier(_Frontier):
+class SimulatedFrontier(LeggedFrontier):
     """The goal's risk against its mean. A level is the least mean or, for an output that is minimised, the most."""
 
     @property
@@ -132,14 +136,14 @@ class SimulatedFrontier(_Frontier):
         return self.front_record(finalists, levels_of, lambda each, level: side * each.entry.mean >= side * level)
 
 
-class SimulatedSweep(_Frontier):
-    """The whole goal against turnover, or against the chance of keeping the budgets."""
+class SimulatedSweep(LeggedFrontier):
+    """The whole goal against an `Axis`, such as a budget."""
 
     def __init__(self, axis: Axis) -> None:
         self.axis = axis
         levels = None if axis.given_levels is None else tuple(axis.given_levels)
         super().__init__(Job(axis.problem, True, levels, axis.points))
-        self.settings["against"] = axis.name
+        self.settings |= axis.settings
         self.notes += axis.notes
         self.levels: list[float] = [] if axis.needs_free_choice else axis.levels(None)
         self._found_at: dict[bytes, list[float]] = {}
@@ -166,10 +170,17 @@ class SimulatedSweep(_Frontier):
         return [*self.winners, *self.given_rivals()]
 
     def record_of(self, finalists: list[Finalist]) -> RunRecord:
-        def serves(scored: Scored, level: float) -> bool:
-            portfolio = scored.finalist.portfolio
+        def serves(rival: Scored, level: float) -> bool:
+            portfolio = rival.finalist.portfolio
             found_at = self._found_at.get(portfolio.key, [0.0])
             return any(self.axis.serves(portfolio, each, level) for each in found_at)
 
         levels = self.levels or self.axis.levels(finalists[0].portfolio)
-        return self.front_record(finalists, lambda _: levels, serves)
+        record = self.front_record(finalists, lambda _: levels, serves)
+        for entry in (*record.portfolios, *(record.comparison.portfolios if record.comparison else ())):
+            self.axis.add_figure(entry)
+        return record
+
+    def entry_at(self, level: float, finalist: Finalist) -> ScoredPortfolio:
+        aim = Aim(self.axis.judge_at(self.problem, level))
+        return scored(aim, finalist.portfolio, finalist.shown(self.desk.notebook), with_histogram=False)

@@ -101,7 +101,7 @@ class Recording:
         entries = [self.entry(each, with_histogram=record.command != "frontier") for each in rivals]
         for rival, entry in zip(rivals, entries, strict=True):
             entry.violations = self.violations(rival, entry)
-        record.comparison = Comparison(START if self.problem.search.start else nominal_label(self.problem), entries)
+        record.comparison = Comparison(START if self.problem.has_starts else nominal_label(self.problem), entries)
         if record.command != "frontier":
             goal = self.problem.goal
             record.comparison.gain = goal.loss(entries[0].figures) - goal.loss(record.portfolios[0].figures)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from distsim.analysis.changes import add_changes
+from distsim.analysis.column_sums import add_column_sums
 from distsim.analysis.spending import add_spending
 from distsim.analysis.trades import add_trades
 from distsim.core.arrays import Floats
@@ -58,6 +60,8 @@ def scored(aim: Aim, portfolio: Portfolio, trials: Sequence[Trial], with_histogr
         mean = _figure(MEASURES[MEAN](Parameters()), aim.values(trials, name))
         entry.outputs[name] = {MEAN: mean["estimate"], "low": mean["low"], "high": mean["high"]}
     add_trades(problem, entry, portfolio)
+    add_changes(problem, entry, portfolio)
+    add_column_sums(problem, [entry], [portfolio])
     return entry
 
 

@@ -9,6 +9,7 @@ from distsim.engine.finalists.conclusion import add_comparison, describe_trading
 from distsim.engine.finalists.scoring import score
 from distsim.errors import InfeasibleError
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.verify.cautions import cautions
 from distsim.records import RunRecord
 from distsim.search.strategy import Job
 from distsim.simulation.evaluator import Evaluator
@@ -29,7 +30,7 @@ def front_record(
     if not found:
         _, loosest = answers[-1]
         raise InfeasibleError(**loosest or NOT_SEARCHED)
-    losses = [problem.goal.loss(figures) for figures in evaluator.fast([portfolio for _, portfolio in found])]
+    losses = _losses([portfolio for _, portfolio in found], evaluator)
 
     record = new_record(problem, "frontier", "best found")
     levels: list[float] = []
@@ -44,18 +45,26 @@ def front_record(
             levels.append(level)
             portfolios.append(best)
 
-    scored = score(
-        [*portfolios, *rivals],
-        evaluator,
-        with_histograms=False,
-        stages=min(axis.stages_to_report, most_stages(problem)),
-    )
+    stages = min(axis.stages_to_report, most_stages(problem))
+    scored = score([*portfolios, *rivals], evaluator, with_histograms=False, stages=stages)
+    for at, level in enumerate(levels):
+        if (judge := axis.judge_at(problem, level)) is not problem:
+            [scored[at]] = score([portfolios[at]], Evaluator(judge, InProcess(Job(judge)).run_tasks), False, stages)
+        scored[at].level = level
+    for entry in scored:
+        axis.add_figure(entry)
     record.portfolios = scored[: len(portfolios)]
     add_comparison(problem, record, rivals, scored[len(portfolios) :])
-    for entry, level in zip(record.portfolios, levels, strict=True):
-        entry.level = level
     record.sections = [core_section(problem.ids, portfolios), *items_sections(problem, portfolios)]
+    record.warnings += cautions(problem)
     detail_knee(problem, record, portfolios, (axis.name, record.objective))
     describe_trading(record, portfolios[0], evaluator)
     record.counts = dict(evaluator.counts)
     return record
+
+
+def _losses(portfolios: list[Portfolio], evaluator: Evaluator) -> list[float]:
+    problem = evaluator.problem
+    if problem.model.valuation == "coverage":
+        return [float(len(portfolio.items)) for portfolio in portfolios]
+    return [problem.goal.loss(figures) for figures in evaluator.fast(portfolios)]

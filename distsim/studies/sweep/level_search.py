@@ -13,12 +13,12 @@ from distsim.storage.checkpoints import restored
 from distsim.storage.journal import Journal, Key
 from distsim.studies.plain import Plain, plain_portfolio, plain_refusal
 from distsim.studies.study import Advanced, Keyed
-from distsim.studies.sweep.axes import Axis
+from distsim.studies.sweep.axes import Setter
 
 
 @dataclass(frozen=True)
 class LevelSearch:
-    axis: type[Axis]
+    problem_at: Setter
     level: float | None  # None for no limit
 
     @property
@@ -42,7 +42,7 @@ class LevelSearch:
     def advance(self, state: RunState | None, seconds: float, problem: Problem, deadline: Deadline) -> Advanced | Keyed:
         """Runs one round, and then more for about so many seconds."""
         try:
-            job = Job(self.axis.problem_at(problem, self.level))
+            job = Job(self.problem_at(problem, self.level))
             coordinator = LocalRuntime().coordinator(job)
             if state is None:
                 refuse_impossible(job.problem)
@@ -57,10 +57,11 @@ class LevelSearch:
 
     def choose(self, state: RunState, problem: Problem, _: Deadline) -> Plain:
         """Checks and ranks what the search has found, and gives the best."""
-        job = Job(self.axis.problem_at(problem, self.level))
+        job = Job(self.problem_at(problem, self.level))
         coordinator = LocalRuntime().coordinator(job)
         try:
-            return plain_portfolio(finalists_of(job, coordinator.outcome(restored(state, coordinator.strategy)))[0])
+            outcome = coordinator.outcome(restored(state, coordinator.strategy))
+            return plain_portfolio(finalists_of(job, outcome)[0])
         except InfeasibleError as error:
             return plain_refusal(error)
 

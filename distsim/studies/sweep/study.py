@@ -31,8 +31,9 @@ class Sweep(ProblemStudy):
         levels = None if axis.given_levels is None else tuple(axis.given_levels)
         super().__init__(Job(axis.problem, True, levels, axis.points))
         self.axis = axis
-        self.settings["against"] = axis.name
-        self.free_search = LevelSearch(type(axis), None)
+        self.settings |= axis.settings
+        self.free_search = LevelSearch(axis.setter, None)
+        self._laid: dict[bytes, list[float]] = {}  # the levels, by the free choice that laid them
 
     def plan(self, sitting: Sitting) -> Iterator[Stage]:
         done = sitting.done
@@ -40,7 +41,8 @@ class Sweep(ProblemStudy):
         if done.searches:
             self.notes.append(f"resumed with the searches of {len(done.searches):,} levels")
         yield from self.preparing(sitting)
-        yield from self.ignoring_cost_risk(sitting, others_until(self.time_limit, kept_back=1 - FOR_COMPARISON))
+        if self.axis.shows_cost_risk:
+            yield from self.ignoring_cost_risk(sitting, others_until(self.time_limit, kept_back=1 - FOR_COMPARISON))
         _warm(self.problem)
         if self.time_limit:
             sitting.runtime.warm_tasks(partial(_warm, self.problem))
@@ -114,12 +116,15 @@ class Sweep(ProblemStudy):
     def _levels(self, done: Journal) -> list[tuple[float, LevelSearch]]:
         """Gives each level with its search, the strictest first. There are none until any free choice is made."""
         if not self.axis.needs_free_choice:
-            return [(level, LevelSearch(type(self.axis), level)) for level in self.axis.levels(None)]
+            return [(level, LevelSearch(self.axis.setter, level)) for level in self.axis.levels(None)]
         answer = self.free_search.answer(done)
         if answer is None or is_refusal(answer):
             return []
-        *levels, loosest = self.axis.levels(portfolio_from(answer))
-        return [*((level, LevelSearch(type(self.axis), level)) for level in levels), (loosest, self.free_search)]
+        free_choice = portfolio_from(answer)
+        if free_choice.key not in self._laid:
+            self._laid[free_choice.key] = self.axis.levels(free_choice)
+        *levels, loosest = self._laid[free_choice.key]
+        return [*((level, LevelSearch(self.axis.setter, level)) for level in levels), (loosest, self.free_search)]
 
     def _choose_now(self, searches: Sequence[LevelSearch], problem: Problem, done: Journal) -> None:
         for search in searches:

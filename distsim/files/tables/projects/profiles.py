@@ -1,7 +1,7 @@
 """The tables of a schedule: what each project uses in each period of its own, and the budget of each period."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
 from distsim.files.tables.unused import account_for_columns, settle_row_totals
 
-LONGEST_PROFILE = 1_000
+LONGEST_PROFILE = 1_000  # periods; a later one is a calendar year
+UNPLANNED = -1  # as a planned start
 _RESOURCE_AND_PERIOD = re.compile(r"(.*?[^\W\d])[\s_-]+((?:[^\W\d]+[\s_]?)?\d{1,4})")  # cost_0, Staff Year 2
+_YEAR_AND_RESOURCE = re.compile(r"(\d{4}|[FC]Y ?\d\d(?:\d\d)?)[\s_-]+([^\W\d].*)", re.IGNORECASE)  # 2027 cost
 
 
 class Profiles(NamedTuple):
@@ -28,6 +30,7 @@ class Profiles(NamedTuple):
     amounts: Floats  # resources × items × periods since the start
     durations: Ints  # 0 for an item that has no row
     in_percent: Bools  # resources × items: whether the profile is written in percentages
+    planned: Ints  # the first year with an amount, if the table has calendar years; otherwise `UNPLANNED`
 
 
 class PeriodBudgets(NamedTuple):
@@ -57,9 +60,43 @@ def read_profiles(
     items = np.array([position(name, table.place(row, who)) for row, name in enumerate(table.texts(who))])
     is_long = table.find("period") is not None
     cells = _long(table, budgeted) if is_long else _wide(table, budgeted)
+    profiles = _profiles_of(table, cells, items, size, is_long)
+    account_for_columns(table, ("name",))
+    return profiles
 
+
+def profiles_in_columns(table: Table, columns: dict[str, tuple[str, int]], items: Ints) -> Profiles:
+    """Reads the profiles in the items' own table. `columns` has each header's resource and year, `items` each row's."""
+    resources = [resource for resource, _ in columns.values()] * len(table)
+    years = {header: year for header, (_, year) in columns.items()}
+    return _profiles_of(table, _cells_under(table, years, resources), items, len(items), is_long=False)
+
+
+def resources_and_periods(headers: Iterable[str]) -> dict[str, tuple[str, int]]:
+    """Gives the resource and the period of each header that names both, as cost_0 and "FY27 staff" do."""
+    parts = {}
+    for header in headers:
+        if found := _RESOURCE_AND_PERIOD.fullmatch(without_unit(header)):
+            parts[header] = found[1], found[2]
+        elif found := _YEAR_AND_RESOURCE.fullmatch(without_unit(header)):
+            parts[header] = found[2], found[1]
+    known = periods_of(label for _, label in parts.values())
+    columns = {}
+    for header, (resource, label) in parts.items():
+        if (period := known[label]) is not None:
+            columns[header] = (resource, int(period))
+    return columns
+
+
+def _profiles_of(table: Table, cells: _Cells, items: Ints, size: int, is_long: bool) -> Profiles:
+    """`items` has the item of each row of the table."""
+    planned = np.full(size, UNPLANNED)
+    if cells.periods.min() >= LONGEST_PROFILE:
+        cells, planned = _from_planned_starts(cells, items, size)
+    else:
+        cells = cells._replace(periods=_from_zero(table, cells))
     resources, kinds = distinct_and_places(_in_one_case(cells.resources))
-    ages = _from_zero(table, cells)
+    ages = cells.periods
     owners = items[cells.rows]
     if repeat := first_repeat(list(zip(owners.tolist(), kinds.tolist(), ages.tolist(), strict=True))):
         first, second = (int(cells.rows[at]) for at in repeat)
@@ -74,9 +111,29 @@ def read_profiles(
     np.maximum.at(durations, owners, np.where(is_long | (cells.amounts != 0), ages + 1, 1))
     in_percent = np.zeros((len(resources), size), dtype=bool)
     np.logical_or.at(in_percent, (kinds, owners), cells.in_percent & (cells.amounts != 0))
-    account_for_columns(table, ("name",))
-    notes.tell(f"{table.origin}: profiles of {listing(resources)}, up to {durations.max()} periods long")
-    return Profiles(table.origin, resources, amounts, durations, in_percent)
+    table.notes.tell(f"{table.origin}: profiles of {listing(resources)}, up to {durations.max()} periods long")
+    if (planned != UNPLANNED).any():
+        table.notes.tell(f"{table.origin}: each project's first year with an amount is its planned start")
+    return Profiles(table.origin, resources, amounts, durations, in_percent, planned)
+
+
+def _from_planned_starts(cells: _Cells, items: Ints, size: int) -> tuple[_Cells, Ints]:
+    """Counts each project's years from its first with an amount, and gives those years too."""
+    owners = items[cells.rows]
+    last_year = int(cells.periods.max())
+    has_amount = cells.amounts != 0
+    firsts = np.full(size, last_year)
+    np.minimum.at(firsts, owners[has_amount], cells.periods[has_amount])
+    ages = cells.periods - firsts[owners]
+    is_planned = np.isin(np.arange(size), owners[has_amount])
+    # A project with no amount at all keeps one period, so that it still has a profile.
+    final_years = np.zeros(size, dtype=np.int64)
+    np.maximum.at(final_years, owners, cells.periods)
+    ages = np.where(is_planned[owners], ages, cells.periods - final_years[owners])
+    kept = np.flatnonzero(ages >= 0)
+    resources = [cells.resources[at] for at in kept]
+    counted = _Cells(cells.rows[kept], resources, ages[kept], cells.amounts[kept], cells.in_percent[kept])
+    return counted, np.where(is_planned, firsts, UNPLANNED)
 
 
 def read_period_budgets(data: TableLike, notes: Notes) -> PeriodBudgets:
@@ -152,7 +209,7 @@ def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
     if columns := _period_columns(table):
         resources = [name for name in _resource_of_each_row(table, budgeted) for _ in columns]
     else:
-        named = _resource_and_period_columns(table)
+        named = resources_and_periods(table.others("id"))
         columns = {header: period for header, (_, period) in named.items()}
         resources = [resource for resource, _ in named.values()] * len(table)
     if not columns:
@@ -161,8 +218,15 @@ def _wide(table: Table, budgeted: Sequence[str]) -> _Cells:
             f"(0, 1, 2 or cost_0, cost_1), but found {listing(table.headers, 10)}; "
             '`columns` renames them, as in columns = { period = "Year" }'
         )
+    return _cells_under(table, columns, resources)
+
+
+def _cells_under(table: Table, columns: dict[str, int], resources: list[str]) -> _Cells:
+    """`columns` has each header's period, and `resources` that of each cell under them, row by row."""
     amounts = np.column_stack([table.numbers(header, np.nan, dash=0.0) for header in columns])
-    check_one_unit((table, list(columns)))
+    of_first_row = resources[: len(columns)]
+    for resource in dict.fromkeys(of_first_row):
+        check_one_unit((table, [header for header, own in zip(columns, of_first_row, strict=True) if own == resource]))
     is_empty = np.isnan(amounts).all(axis=1)
     if is_empty.any():
         raise InputError(f"{table.place(int(is_empty.argmax()))}: there is no amount in any period; write 0 for none")
@@ -179,20 +243,6 @@ def _resource_of_each_row(table: Table, budgeted: Sequence[str]) -> list[str]:
     if len(budgeted) > 1:
         raise InputError(f"{table.origin}: needs a column 'resource', to say which of {listing(budgeted)} a row is")
     return [budgeted[0] if budgeted else "cost"] * len(table)
-
-
-def _resource_and_period_columns(table: Table) -> dict[str, tuple[str, int]]:
-    """Gives the resource and the period of each header that names both, as cost_0 does."""
-    parts = {}
-    for header in table.others("id"):
-        if found := _RESOURCE_AND_PERIOD.fullmatch(without_unit(header)):
-            parts[header] = found.groups()
-    known = periods_of(label for _, label in parts.values())
-    columns = {}
-    for header, (resource, label) in parts.items():
-        if (period := known[label]) is not None:
-            columns[header] = (resource, int(period))
-    return columns
 
 
 def _amount_columns(table: Table, wanted: Sequence[str] = ()) -> list[str]:
@@ -241,7 +291,7 @@ def _from_zero(table: Table, cells: _Cells) -> Ints:
     if (last := int(cells.periods.max())) >= LONGEST_PROFILE:
         raise InputError(
             f"{table.place(int(cells.rows[cells.periods.argmax()]))}: the period {last} looks like a year; "
-            "a profile counts periods from the project's own start: 0, 1, 2"
+            "write years throughout, or count periods from the project's own start: 0, 1, 2"
         )
     if cells.periods.min() != 1:
         return cells.periods

@@ -154,7 +154,7 @@ class BudgetRows:
         projects = np.arange(costs.stated.shape[1])
         blocks = overrun_blocks(self.problem, projects, "scenarios", 0, self._scenario_count(value_scenarios))
         draws = np.concatenate([*blocks, np.zeros((*costs.stated.shape, 1))], axis=2)
-        if costs.events is None:  # their true mean is known; but an event's steps must stay where they are
+        if not costs.has_steps:  # their true mean is known; but an event's steps must stay where they are
             draws[:, :, :-1] -= draws[:, :, :-1].mean(axis=2, keepdims=True)
         return draws
 
