@@ -105,6 +105,8 @@ class History(Model):
         table = None if items is None else read_table(_as_table(items), "items", self.notes)
         series = self._read_series(history, values, percent, None if table is None else table.ids())
         self.items = Items(series.ids[:-1] if self._index else series.ids, table)
+        if values == "prices":
+            self.last_prices = series.latest[: len(self.items)]
         if benchmark is not None and self._index is None:
             self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
         self._notes_of_reading = copy.deepcopy(self.notes)

@@ -24,7 +24,7 @@ from distsim.problem.reading.synergies import read_synergies
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
-from distsim.problem.trading import Rebalancing, Trading
+from distsim.problem.trading import Market, Rebalancing, Trading, refuse_for_simulators
 
 SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
 SUM_PRECISION = 1e-12
@@ -294,11 +294,13 @@ class Problem:
         return float((self.synergy_values * factors)[factors > 0].sum())
 
     def certain_value(self, portfolio: Portfolio) -> float:
-        """Gives what is added in every outcome: synergies, less the costs of trades and changes, and penalties."""
+        """Gives what is added in every outcome: synergies, less penalties and the costs of trades, changes and loans."""
         trades = self.rebalancing
         paid = trades.cost(portfolio) / trades.horizon if trades else self.funding.certain_penalty(portfolio)
         if last_plan := self.constraints.baseline:
             paid += last_plan.price(portfolio)
+        if shorts := self.constraints.shorts:
+            paid += shorts.cost(portfolio)
         return self.synergy(portfolio) - paid
 
     def mean(self, portfolio: Portfolio) -> float:
@@ -328,7 +330,10 @@ class Problem:
         self._check_allocation()
 
         items = self.model.items.afresh(self.notes)
-        self.rebalancing = None if self.trading is None else Rebalancing.read(self.trading, items, self.notes, tables)
+        self.rebalancing: Rebalancing | None = None
+        if self.trading is not None:
+            market = Market(self.model.last_prices, allows_shorts=self.rules.max_short is not None)
+            self.rebalancing = Rebalancing.read(self.trading, items, market, self.notes, tables)
         summed = dict.fromkeys(self._reported_columns, "against") | columns_named(goal, self.model)
         extras = Extras(self.baseline, summed)
         constraints = Constraints(self.rules, items, self.notes, self.schedule, self._cost_risk(), tables, extras)
@@ -386,6 +391,8 @@ class Problem:
         if self.baseline is not None and allocation != "whole":
             remedy = "; weights have [trading] holdings" if allocation == "weights" else ""
             raise InputError(f"[baseline] is for allocation = 'whole', not '{allocation}'{remedy}")
+        if self.model.valuation == "portfolio":
+            refuse_for_simulators(rules, self.trading)
         if self.model.valuation == "coverage" and allocation == "units":
             raise InputError("[rules] allocation: a project covers its requirements whole; supply 'whole' or nothing")
         for key in ("budget_confidence", "overrun_penalty"):
@@ -397,6 +404,8 @@ class Problem:
             "[rules] overrun_penalty": bool(self.rules.overrun_penalty),
             "[baseline] change_cost": bool(self.baseline and self.baseline.change_cost),
             "[trading] cost": bool(self.rebalancing and self.rebalancing.costs.any()),
+            "[trading] fee": bool(self.trading and self.trading.fee),
+            "[rules] borrow_cost": bool(self.constraints.shorts and self.constraints.shorts.borrow_costs.any()),
         }
         check_column_goal(self.goal, self.model, prices, has_synergies=bool(len(self._synergies[1])))
         if TRACKING_ERROR in self.goal.measures and self.model.benchmark is None:

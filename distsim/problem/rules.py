@@ -11,6 +11,8 @@ from distsim.problem.reading.cost_columns import SUFFIXES
 from distsim.problem.schedule import Period
 from distsim.problem.settings import Settings
 
+MOST_SHORT = 10  # a larger max_short was meant as a percentage
+
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
 Units = Annotated[int, Field(ge=0, le=MAX_UNITS)]
@@ -90,6 +92,8 @@ class Rules(Settings):
     limits: tuple[Limit, ...] = ()
     min_units: Units = 0
     max_units: Units | None = None  # None: as many as the budgets and limits leave room for
+    max_short: Annotated[float, Field(ge=0, le=MOST_SHORT)] | None = None  # that short positions may add up to
+    borrow_cost: Annotated[float, Field(ge=0, lt=1)] = 0.0  # of a short position, for each period
 
     @field_validator("budget_confidence")
     @classmethod

@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from distsim.core.arrays import Floats
+from distsim.errors import InputError
 from distsim.files.tables import Notes
 from distsim.problem.items import Items
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.holdings_table import Held, read_held
 from distsim.problem.reading.memo import TableMemo
-from distsim.problem.rules import Count, Share
+from distsim.problem.rules import Count, Rules, Share
 from distsim.problem.settings import TableSettings
 
 UNTRADED = 1e-9  # a change in weight below this is rounding
@@ -33,6 +34,29 @@ class Trading(TableSettings):
     max_turnover: Share | None = None  # half the sum of absolute changes in weight
     max_trades: Count | None = None
     min_trade: Share = 0.0
+    whole_shares: bool = False
+    prices: Any = None
+    fee: Annotated[float, Field(ge=0)] = 0.0  # money for each trade
+    buy_only: bool = False  # new cash is invested, and nothing is sold
+
+
+class Market(NamedTuple):
+    """What the model and the rules say of trading."""
+
+    last_prices: Floats | None
+    allows_shorts: bool
+
+
+def refuse_for_simulators(rules: Rules, trading: Trading | None) -> None:
+    """Refuses the keys that need values which add up."""
+    needs_sums = {
+        "[rules] max_short": rules.max_short,
+        "[trading] whole_shares": trading and trading.whole_shares,
+        "[trading] fee": trading and trading.fee,
+    }
+    for key, value in needs_sums.items():
+        if value:
+            raise InputError(f"{key} needs a model whose values add up, and a portfolio simulator's need not")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +72,7 @@ class Rebalancing:
     min_trade: float = 0.0
 
     @classmethod
-    def read(cls, trading: Trading, items: Items, notes: Notes, tables: TableMemo) -> "Rebalancing":
+    def read(cls, trading: Trading, items: Items, market: Market, notes: Notes, tables: TableMemo) -> "Rebalancing":
         held = Held(np.zeros(len(items)), None, np.full(len(items), np.nan))
         if trading.holdings is not None:
             reader = partial(read_held, trading.holdings, "holdings", items)

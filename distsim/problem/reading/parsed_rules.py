@@ -18,6 +18,7 @@ from distsim.problem.reading.limit_columns import ParsedLimit, marks, parse_limi
 from distsim.problem.reading.memo import TableMemo
 from distsim.problem.reading.rule_columns import group_numbers, marked, options_of, required
 from distsim.problem.reading.schedule_tables import read_schedule_tables
+from distsim.problem.reading.short_columns import read_shorts
 from distsim.problem.reading.timing import timing_of
 from distsim.problem.reading.unit_bounds import read_unit_bounds
 from distsim.problem.rules import Rules
@@ -78,6 +79,7 @@ class ParsedRules:
             self.limits = [_over_units(limit) for limit in self.limits]
         every = np.ones(self.size, dtype=bool)
         self.summed = {name: sum_of(name, every, items, timing, key, "") for name, key in extras.summed.items()}
+        self.shorts = read_shorts(rules, items, notes)
         self._read_groups(rules, items, notes)
         self.floors: Floats = np.ones(self.size)
         self.ceilings: Floats = np.ones(self.size)

@@ -50,6 +50,12 @@ class Series:
     moments: list[Any] | None  # the periods as dates or times, if they are
     grid: Floats
 
+    @property
+    def latest(self) -> Floats:
+        """Gives each asset's last recorded number, or NaN if it has none."""
+        rows_back = np.argmax(~np.isnan(self.grid[::-1]), axis=0)
+        return self.grid[-1 - rows_back, np.arange(len(self.ids))]
+
     def returns(self, notes: Notes, excluded: Bools | None = None) -> Returns:
         """Gives the returns on the dates that the assets share.
 
