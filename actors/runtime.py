@@ -65,6 +65,9 @@ class RayRuntime(Capacity):
 
         return tasks.as_finished(in_time(), function, window)
 
+    def expect(self, seconds: float, pieces: int) -> None:
+        """Ray is running already, so there is nothing to start."""
+
     def warm_tasks(self, warm: Callable[[], None]) -> None:
         self.spread(operator.call, [warm] * self._wait_for_slots())
 

@@ -55,7 +55,8 @@ _HOMES = {
     "distsim.problem.schedule": ("Schedule",),
     "distsim.problem.search": ("Search",),
     "distsim.problem.trading": ("Trading",),
-    "distsim.results.result": ("Result", "load_result"),
+    "distsim.results.result": ("Result",),
+    "distsim.results.saved": ("load_result",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)

@@ -42,7 +42,7 @@ def programme(size: int, rng: np.random.Generator) -> Example:
     # Even after the deepest cut, the mandatory project fits with room for its overrun.
     budget = rounded_up(float(np.ceil(max(FUNDED_SHARE * totals.sum() / YEARS, 2 * costs[0].max()))))
     budgets = {"period": FIRST_YEAR + np.arange(YEARS), "cost": [budget] * YEARS}
-    keys = {"first": FIRST_YEAR, "last": FIRST_YEAR + YEARS - 1}
+    keys = {"first": FIRST_YEAR, "last": FIRST_YEAR + YEARS - 1, "optional": ids[size // 2]}
     return {"projects.csv": pa.table(projects), "budgets.csv": pa.table(budgets)}, keys
 
 

@@ -118,8 +118,10 @@ class Result(Tabulated, RunRecord):
         refuse_to_replace_problem(folder / WORKBOOK)
         stale: set[str] = set()
         if overwrite:
-            with suppress(InputError, AttributeError):  # there may be no earlier result, or one of another kind
-                stale = load_result(folder)._optional_tables().keys() - writers.keys()
+            # There may be no earlier result, or a damaged one, or one of another kind.
+            with suppress(InputError, TypeError, LookupError, AttributeError):
+                earlier = Result.from_json(result_json.read_json(folder))
+                stale = earlier._optional_tables().keys() - writers.keys()
         write_together(folder, writers, self)
         for name in stale:
             (folder / name).unlink(missing_ok=True)
@@ -215,24 +217,3 @@ class Result(Tabulated, RunRecord):
         if changes(earlier, identity_of(self.command, self.settings, self.fingerprint), MAY_GROW):
             return False
         return self.command != "evaluate" or saved["portfolios"][0]["holdings"] == self.best.holdings
-
-
-def load_result(path: str | Path) -> Any:
-    """A saved `Result`, `ExperimentResult` or `BacktestResult`, from its folder or its result.json."""
-    from distsim.results.backtest_result import BacktestResult
-    from distsim.results.cases_result import CasesResult
-    from distsim.results.experiment_result import ExperimentResult
-
-    data = result_json.read_json(Path(path))
-    try:
-        if data["command"] == "experiment":
-            return ExperimentResult.from_json(data)
-        if data["command"] == "compare":
-            return CasesResult.from_json(data)
-        if data["command"] == "backtest":
-            return BacktestResult.from_json(data)
-        if data["command"] not in ("solve", "frontier", "explain", "evaluate"):
-            raise InputError(f"{path}: holds the output of {data['command']}, which is not a result to open")
-        return Result.from_json(data)
-    except (TypeError, LookupError, AttributeError) as error:
-        raise InputError(f"{path}: the saved result is damaged: {error}") from None

@@ -48,7 +48,7 @@ def printed(capsys):
 def test_a_solve_shows_counts_and_its_result_can_be_evaluated(printed, tmp_path):
     text = printed("solve problem.toml --out out")
     assert "Choose 3 of the 3 items: 3 × nurse, 2 × doctor, 2 × porter." in text
-    assert "id group units mean sd uses cost" in text
+    assert "id group units mean sd cost" in text
     assert "porter 2 → 1" in text
     assert "300" not in text
     assert (tmp_path / "out/holdings.csv").read_text().splitlines()[:2] == ["portfolio,id,weight", "1,nurse,3.0"]

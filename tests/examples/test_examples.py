@@ -8,7 +8,7 @@ from distsim.models import MODELS
 
 
 def test_every_kind_of_model_has_an_example():
-    assert list(EXAMPLES) == list(MODELS)
+    assert list(EXAMPLES) == [*MODELS, "schedule"]
 
 
 @pytest.mark.parametrize("size", [1, 2, 5])

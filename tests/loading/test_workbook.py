@@ -11,6 +11,7 @@ from distsim.cli import main
 from distsim.examples import CODE_FILES, EXAMPLES, write_example
 from distsim.examples.workbook import notes
 from distsim.loading.keys import keys_of
+from distsim.models import MODELS
 
 WORKBOOK_KINDS = [kind for kind in EXAMPLES if kind not in CODE_FILES]
 OFFICE = shutil.which("soffice") or shutil.which("libreoffice")
@@ -57,11 +58,11 @@ def test_a_workbook_is_the_problem_of_its_toml(kind, instances, tmp_path):
     assert problem.notes.warnings == []
 
 
-@pytest.mark.parametrize("kind", WORKBOOK_KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in WORKBOOK_KINDS if kind in MODELS])
 def test_every_note_is_of_a_key(kind):
     keys = {(key.table, key.name) for key in keys_of(kind)}
     every = notes()
-    noted = {(table, name) for table in every.keys() - EXAMPLES.keys() for name in every[table] if "." not in name}
+    noted = {(table, name) for table in every.keys() - MODELS.keys() for name in every[table] if "." not in name}
     assert (noted | {("model", name) for name in every[kind]}) - keys <= {("model", "correlation")}
 
 

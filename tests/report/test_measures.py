@@ -91,7 +91,7 @@ def test_a_new_measure_of_money_has_its_unit_in_an_explanation(shortfall):
     problem = ds.Problem(model, ds.Rules(allocation="whole", min_items=1, max_items=1), ds.Goal("variance"))
     result = shortfall(ds.explain(problem, workers=0, **QUICK))
     assert "would raise the average shortfall below 0 k€ by 5 k€" in words(result)
-    assert chapter(result, "decisions").grids[0].columns[1].title == "loss from dropping it, in 5% shortfall (k€)"
+    assert chapter(result, "decisions").grids[0].columns[2].title == "loss if reversed, in 5% shortfall (k€)"
 
 
 @pytest.mark.parametrize(

@@ -89,15 +89,24 @@ def _choice(run: Reading, room: Room) -> list[str]:
     headline = f"{advice}: {names}."
     if run.is_simulated and run.is_units and count == len(run.record.items):
         headline = f"Choose {names}."  # only the numbers were in question
-    spending = total_spending(run.first)
-    spends = f" {spending[0].capitalize()} is {spending[1]}." if spending else ""
     if len(headline) <= LINE:
-        return [headline + spends]
+        return _with_spending(run, headline)
     if not (run.is_coverage or run.is_fitted):
         advice += f", for {run.a_phrase(MEAN)} of {_spoken(run, run.first, MEAN)}"
     if len(names) > LONGEST_CHOICE:
-        return [f"{advice}.{spends}"]
-    return [f"{advice}.{spends}", f"{'They are' if count > 1 else 'It is'} {names}."]
+        return _with_spending(run, f"{advice}.")
+    return [*_with_spending(run, f"{advice}."), f"{'They are' if count > 1 else 'It is'} {names}."]
+
+
+def _with_spending(run: Reading, headline: str) -> list[str]:
+    """Adds the total spending to the headline, or puts it on the next line if one line cannot hold both."""
+    spending = total_spending(run.first)
+    if not spending:
+        return [headline]
+    label, amount = spending
+    sentence = f"{label.capitalize()} is {amount}."
+    both = f"{headline} {sentence}"
+    return [both] if len(both) <= LINE else [headline, sentence]
 
 
 def _verb(run: Reading) -> str:

@@ -63,7 +63,7 @@ def _is_proved(record: ExperimentRecord, row: Row) -> bool:
         return False
     of_problem = [cell for cell in record.cells if cell["problem"] == row["problem"]]
     both = [cell for cell in of_problem if cell["setting"] in (row["setting"], record.baseline)]
-    return all(cell["status"] == "optimal" for cell in both)
+    return all(cell.get("status") == "optimal" for cell in both)
 
 
 def _goal_of(measure: str, cell: Row) -> Row:

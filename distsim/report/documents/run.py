@@ -155,7 +155,7 @@ def headlines(run: Reading) -> list[tuple[str, str]]:
 
 
 def _headline_figures(run: Reading) -> list[str]:
-    """Picks at most four figures. The chance of keeping the budgets takes the CVaR's place."""
+    """Picks at most four figures. The chance of keeping the budgets takes the place of the SD and the CVaR."""
     if run.is_coverage:
         names = ["redundancy"]
     elif run.column:
@@ -163,7 +163,7 @@ def _headline_figures(run: Reading) -> list[str]:
     elif figure(run.first, VARIANCE) == 0:
         names = [MEAN]
     elif run.has_cost_risk:
-        names = [MEAN, SD, QUANTILE]
+        names = [MEAN, QUANTILE]
     else:
         names = [MEAN, SD, QUANTILE, CVAR]
     return [*names, WITHIN_BUDGET] if run.has_cost_risk else names

@@ -1,6 +1,7 @@
 """A sheet for reading and printing: wrapped text, tables with number formats, and the spreadsheet's own charts."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -18,6 +19,7 @@ PLAIN = "0"  # for a year, which takes no comma
 LEAST_WIDTH = 110  # characters, over which a paragraph is wrapped
 NUMBER_WIDTH = 11
 WIDEST_TEXT = 42
+MARGIN = 2  # characters of a column's width that its text does not fill
 LINE_HEIGHT = 15  # points
 CHART_ROWS = 16
 CHART_SIZE = (20.0, 7.8)  # centimetres
@@ -88,7 +90,7 @@ def add_front_sheet(book: Any, front: FrontSheet) -> None:
     if front.chart:
         row += CHART_ROWS + 1
     for block in front.blocks:
-        row = _write_block(sheet, block, row) + 1
+        row = _write_block(sheet, block, row, widths) + 1
     if front.chart:
         sheet.add_chart(_drawn(sheet, front.chart), f"A{chart_row}")
     _set_page(sheet)
@@ -109,7 +111,9 @@ def _set_widths(sheet: Any, blocks: list[Block]) -> list[int]:
             texts = [row[at] for row in block.rows if isinstance(row[at], str)]
             widest = max(map(len, [*texts, *title.split(), ""]))
             largest = max((abs(row[at]) for row in block.rows if isinstance(row[at], int | float)), default=0)
-            widths[at] = max(widths[at], min(widest + 2, WIDEST_TEXT), min(len(f"{largest:,.0f}") + 3, WIDEST_TEXT))
+            widths[at] = max(
+                widths[at], min(widest + MARGIN, WIDEST_TEXT), min(len(f"{largest:,.0f}") + 3, WIDEST_TEXT)
+            )
     while sum(widths) < LEAST_WIDTH:
         widths.append(NUMBER_WIDTH)
     for number, width in enumerate(widths, 1):
@@ -132,33 +136,47 @@ def _write_text(sheet: Any, front: FrontSheet, widths: list[int]) -> int:
     return len(front.paragraphs) + 5
 
 
-def _write_block(sheet: Any, block: Block, row: int) -> int:
+def _write_block(sheet: Any, block: Block, row: int, widths: list[int]) -> int:
     """Gives the row after it."""
     from openpyxl.styles import Alignment, Border, PatternFill, Side
 
     put_cell(sheet, row, 1, block.title).font = _font(size=13, bold=True)
     block.top = row + 1
-    for at, title in enumerate(block.header):
-        is_text = all(isinstance(cells[at], str | None) for cells in block.rows) and not title.isdecimal()
-        cell = put_cell(sheet, block.top, at + 1, title)
-        cell.font = _font(bold=True, color="FFFFFF")
-        cell.fill = PatternFill("solid", fgColor=BLUE)
-        cell.alignment = Alignment(horizontal="left" if is_text else "right", vertical="bottom", wrap_text=True)
+    sides = [_side_of(block, at) for at in range(len(block.header))]
+    _write_header(sheet, block, sides, widths)
     usual, bold = _font(), _font(bold=True)
-    wrapped = Alignment(wrap_text=True, vertical="top")
     first_total = len(block.rows) - block.footer
     for number, cells in enumerate(block.rows):
         for at, value in enumerate(cells):
             cell = put_cell(sheet, block.top + 1 + number, at + 1, value)
             cell.number_format = block.formats[number if block.is_by_row else at] or "General"
             cell.font = bold if number == first_total else usual
-            if isinstance(value, str) and len(value) > WIDEST_TEXT:
-                cell.alignment = wrapped
+            is_long = isinstance(value, str) and len(value) > WIDEST_TEXT
+            cell.alignment = Alignment(vertical="top", wrap_text=is_long, **sides[at])
             if number >= first_total:
                 cell.fill = PatternFill("solid", fgColor=WASH)
             if number == first_total:
                 cell.border = Border(top=Side("thin"))
     return block.top + len(block.rows) + 1
+
+
+def _side_of(block: Block, at: int) -> dict[str, Any]:
+    """Aligns a column and its title alike. Text is indented, so that it does not touch a number on its left."""
+    is_text = all(isinstance(cells[at], str | None) for cells in block.rows) and not block.header[at].isdecimal()
+    return {"horizontal": "left", "indent": min(at, 1)} if is_text else {"horizontal": "right"}
+
+
+def _write_header(sheet: Any, block: Block, sides: list[dict[str, Any]], widths: list[int]) -> None:
+    from openpyxl.styles import Alignment, PatternFill
+
+    most_lines = 1
+    for at, title in enumerate(block.header):
+        cell = put_cell(sheet, block.top, at + 1, title)
+        cell.font = _font(bold=True, color="FFFFFF")
+        cell.fill = PatternFill("solid", fgColor=BLUE)
+        cell.alignment = Alignment(vertical="bottom", wrap_text=True, **sides[at])
+        most_lines = max(most_lines, len(textwrap.wrap(title, widths[at] - MARGIN)))
+    sheet.row_dimensions[block.top].height = LINE_HEIGHT * most_lines + 3
 
 
 def _drawn(sheet: Any, chart: Chart) -> Any:
@@ -190,6 +208,8 @@ def _drawn(sheet: Any, chart: Chart) -> Any:
         drawing.series.append(series(main, BLUE))
         drawing.series[0].graphicalProperties.solidFill = BLUE
         drawing.series[0].invertIfNegative = False
+        if min(_amounts(chart), default=0) >= 0:
+            drawing.y_axis.scaling.min = 0  # or a spreadsheet cuts the bars short, which exaggerates their differences
         drawing.set_categories(cells(-1 if chart.across else chart.labels))
     _dress_axes(drawing, chart)
     if lines:
@@ -200,6 +220,14 @@ def _drawn(sheet: Any, chart: Chart) -> Any:
     else:
         drawing.legend = None
     return drawing
+
+
+def _amounts(chart: Chart) -> list[float]:
+    """Gives every number that a chart draws."""
+    rows = chart.block.rows
+    places = range(chart.first, chart.last + 1)
+    cells = [rows[line][at] if chart.across else rows[at][line] for line in chart.series for at in places]
+    return [cell for cell in cells if isinstance(cell, int | float)]
 
 
 def _dress_axes(drawing: Any, chart: Chart) -> None:
