@@ -149,7 +149,7 @@ def _is_inline(key: str, value: Any) -> bool:
         return key == "plan" or (key == "items" and all(map(names_a_column, value)))
     if not isinstance(value, dict):
         return False
-    is_amounts = key in ("holdings", "benchmark", "plan") and not isinstance(value.get("file"), str)
+    is_amounts = key in ("holdings", "benchmark", "plan", "means", "prices") and not isinstance(value.get("file"), str)
     is_columns = bool(value) and all(isinstance(entry, list) for entry in value.values())
     return is_amounts or is_columns
 

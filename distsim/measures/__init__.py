@@ -1,5 +1,6 @@
 """The measures by which a portfolio is judged, one a file. To add one, write its file and list it in `MEASURES`."""
 
+from distsim.measures.cdar import Cdar
 from distsim.measures.certainty_equivalent import CertaintyEquivalent
 from distsim.measures.cvar import Cvar
 from distsim.measures.mean import Mean
@@ -30,6 +31,7 @@ MEASURES: dict[str, type[Measure]] = {
         Sharpe,
         TrackingError,
         Semideviation,
+        Cdar,
         WithinBudget,
     )
 }
@@ -43,8 +45,10 @@ CERTAINTY_EQUIVALENT = CertaintyEquivalent.name
 VARIANCE_QUANTILE = VarianceQuantile.name
 SHARPE = Sharpe.name
 TRACKING_ERROR = TrackingError.name
+CDAR = Cdar.name
 WITHIN_BUDGET = WithinBudget.name
 
+OWN_OUTPUTS = (Output.VALUE, Output.VARIANCE, Output.PATH)  # those that need no benchmark and no budget
 TAIL_MEASURES = tuple(name for name, measure in MEASURES.items() if measure.is_tail)
 # By measure, the key that limits it: all of them, and those that are keys of the goal.
 ALL_LIMIT_KEYS = {name: measure.limit_key for name, measure in MEASURES.items() if measure.limit_key}

@@ -16,6 +16,7 @@ class Output(Enum):
     VALUE = "the portfolio's value"
     VARIANCE = "its variance, where the inputs are noisy"
     EXCESS = "its value less the benchmark's"
+    PATH = "its values one after another, where the outcomes have an order"
     BUDGETS = "whether all its budgets hold"
 
 
@@ -30,7 +31,7 @@ class Scale(Enum):
 
 @dataclass(frozen=True)
 class Parameters:
-    """The keys of a goal that measures read."""
+    """The keys of a goal that measures read, and the model's `breaks`."""
 
     alpha: float = 0.05
     target: float = 0.0
@@ -38,6 +39,7 @@ class Parameters:
     risk_free: float | None = None
     quantile_bound: str = "none"
     variance_share: float | None = None
+    breaks: tuple[int, ...] = ()  # the outcomes at which a path starts afresh
 
 
 class Measure:

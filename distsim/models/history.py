@@ -15,6 +15,7 @@ from distsim.files.tables import Notes, TableLike, read_table
 from distsim.files.tables.cells.names import match
 from distsim.files.tables.histories.reading import read_series
 from distsim.files.tables.histories.series import Returns, Series
+from distsim.measures.forms.paths import MAX_DRAWDOWN, Breaks, largest_drawdown
 from distsim.models.estimators import (
     CovarianceEstimate,
     index_moments,
@@ -23,8 +24,10 @@ from distsim.models.estimators import (
     principal_factors,
     sample_covariance,
 )
+from distsim.models.own_means import IN_A_BACKTEST, OwnMeans
 from distsim.problem.items import Items
-from distsim.problem.model import Model, Sampler, Spread, number_key
+from distsim.problem.model import Context, Model, Sampler, Spread, number_key
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.holdings_table import by_id
 from distsim.problem.reading.inputs import is_built_in, moments_of
 from distsim.problem.rules import Rules
@@ -57,6 +60,7 @@ class History(Model):
 
     Returns are simple and not annualised. `items`, a table or a list of ids, picks the assets to use.
     `benchmark` is a column of the history, which is then no asset, or a table of id and weight.
+    `means`, a table of id and mean or numbers by id, gives some assets a period's mean, to which their rows are shifted.
     With `common_dates=False` no date is dropped for an asset that lacks it, which only a backtest accepts.
     """
 
@@ -66,7 +70,9 @@ class History(Model):
         "shrinkage": (*SHRINKAGES, "auto"),
         "mean_shrinkage": ("none", "james-stein"),
     }
-    table_keys = ("history", "items")
+    table_keys = ("history", "items", "means")
+    breaks: Breaks = ()
+    _own_means: OwnMeans | None = None
 
     def __init__(
         self,
@@ -81,6 +87,7 @@ class History(Model):
         periods_per_year: float | None = None,
         benchmark: TableLike | None = None,
         common_dates: bool = True,
+        means: TableLike | None = None,
     ) -> None:
         self.notes = Notes()
         values = self.chosen("values", values)
@@ -109,6 +116,8 @@ class History(Model):
             self.last_prices = series.latest[: len(self.items)]
         if benchmark is not None and self._index is None:
             self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
+        if means is not None:
+            self._own_means = OwnMeans.read(means, self.items, self.notes)
         self._notes_of_reading = copy.deepcopy(self.notes)
         self._estimate(series, self._excluded_by(_excluded_ids.get()))
         # Exclusions change nothing in a history without gaps or oddities, so workers need no second copy of it.
@@ -169,15 +178,25 @@ class History(Model):
         """Whether the caller has put in means or risks of their own, which no other rows would give."""
         return not is_built_in(self) or moments_of(self) != self._inputs.moments
 
+    @property
+    def has_own_means(self) -> bool:
+        """Whether the key `means` was given. Unlike an edit, it holds whichever rows the model is fitted on."""
+        return self._own_means is not None
+
     def with_gaps(self) -> tuple[Returns, Notes]:
-        """Gives every period, with NaN where a series has no return, and what the reader said but of shared dates."""
+        """Gives a backtest every period, with NaN where a series has no return, and the notes that concern it."""
         notes = copy.deepcopy(self._notes_of_reading)
         returns = self._recorded if self._series is None else self._series.with_gaps(notes, self._excluded_series)
+        self._describe_own_means(notes)
+        if self.has_own_means:
+            notes.warn(IN_A_BACKTEST)
         return replace(returns, per_year=self._stated_per_year or returns.per_year), notes
 
-    def fitted_on(self, recorded: Returns, shrinkage: str | None = None) -> "History":
-        """Gives a model with every estimate made anew from these returns alone."""
+    def fitted_on(self, recorded: Returns, shrinkage: str | None = None, breaks: Breaks = ()) -> "History":
+        """Gives a model with every estimate made anew from these returns alone. Rows were cut out before `breaks`."""
         model = copy.copy(self)
+        if breaks != self.breaks:  # a fingerprint would take even an empty attribute for a change
+            model.breaks = breaks
         model.notes = Notes()
         model.shrinkage = shrinkage or self.shrinkage
         model._series = None
@@ -202,6 +221,13 @@ class History(Model):
     def portfolio_sampler(self, items: Ints, weights: Floats) -> Sampler:
         recorded = weights @ self.outcomes[:, items].T
         return lambda rng, runs: recorded[:, rng.integers(recorded.shape[1], size=runs)]
+
+    def extra_figures(self, problem: Context, portfolio: Portfolio, figures: dict[str, float]) -> dict[str, float]:
+        """Gives the largest drawdown, unless the rows are amounts of money, which do not compound."""
+        if self._are_amounts:
+            return {}
+        returns = self.outcomes[:, portfolio.items] @ problem.discounted(portfolio).weights
+        return {MAX_DRAWDOWN: float(largest_drawdown(returns + problem.certain_value(portfolio)))}
 
     def _read_series(self, history: TableLike, values: str, percent: bool | None, ids: list[str] | None) -> Series:
         """Reads the assets' series, and after them the benchmark's if that is a column."""
@@ -229,9 +255,19 @@ class History(Model):
             shared = series.with_gaps(self.notes, self._excluded_series).filled()
         self.periods_per_year = self._stated_per_year or shared.per_year
         self._fit(shared)
+        self._describe_own_means(self.notes)
+
+    def _describe_own_means(self, notes: Notes) -> None:
+        if self._own_means is None:
+            return
+        self._own_means.describe(notes)
+        if not self._are_amounts:
+            recorded_means = self._recorded.values[:, : len(self.items)].mean(axis=0)
+            self._own_means.warn_of_size(recorded_means, self.periods_per_year, notes)
 
     def _fit(self, recorded: Returns) -> None:
         self._recorded = recorded
+        self._are_amounts = bool(recorded.values.min() < -1)  # no return loses more than all
         returns = np.ascontiguousarray(recorded.values if self._index is None else recorded.values[:, :-1])
         self.mean = returns.mean(axis=0)
         self.outcomes = returns
@@ -256,6 +292,10 @@ class History(Model):
             self.mean, share = james_stein(returns)
             self.outcomes = deviations + self.mean
             self.notes.tell(f"the means are shrunk {share:.1%} of the way to their average, and the rows with them")
+        if (own := self._own_means) is not None:
+            rows = self.outcomes
+            self.mean = np.where(own.is_given, own.values, self.mean)
+            self.outcomes = np.where(own.is_given, deviations + self.mean, rows)
         self._fitted = _Fitted(self.mean.copy(), self.covariance)
 
     def _estimator(self, deviations: Floats) -> CovarianceEstimate:

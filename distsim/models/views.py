@@ -20,7 +20,8 @@ from distsim.problem.values.covariance import Covariance
 from distsim.problem.values.terms import IndependentTerms, Outcomes
 
 SLACK = 1e-9  # by which a rule may be broken, as a share of its typical amount
-SHARED_TRAITS = ("valuation", "exact_moments", "is_normal", "block_runs", "is_slow")  # parts have those of the whole
+# Parts have these of the whole.
+SHARED_TRAITS = ("valuation", "exact_moments", "is_normal", "block_runs", "is_slow", "breaks")
 
 
 class PartsCovariance(Covariance):

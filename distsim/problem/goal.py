@@ -13,11 +13,11 @@ from distsim.measures import (
     LIMIT_KEYS,
     MEAN,
     MEASURES,
+    OWN_OUTPUTS,
     SHARPE,
     VARIANCE,
     VARIANCE_QUANTILE,
     Measure,
-    Output,
     Parameters,
     sign,
 )
@@ -45,6 +45,7 @@ class Goal(Settings):
             "sharpe",
             "tracking_error",
             "semideviation",
+            "cdar",
         ]
         | None
     ) = None
@@ -57,6 +58,7 @@ class Goal(Settings):
     min_certainty_equivalent: float | None = None
     max_tracking_error: Annotated[float, Field(gt=0)] | None = None
     max_semideviation: Annotated[float, Field(ge=0)] | None = None
+    max_cdar: Annotated[float, Field(ge=0)] | None = None
     risk_free: float | None = None  # a period's, for the Sharpe ratio; None counts as 0
     alpha: float = 0.05
     target: float = 0.0
@@ -157,7 +159,7 @@ class Goal(Settings):
         return tuple(
             name
             for name, measure in self._measures.items()
-            if measure.output in (Output.VALUE, Output.VARIANCE) and (measure.is_usual or name in own)
+            if measure.output in OWN_OUTPUTS and (measure.is_usual or name in own)
         )
 
     @property

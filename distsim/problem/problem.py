@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, TableLike
-from distsim.measures import MEAN, MEASURES, TRACKING_ERROR, WITHIN_BUDGET
+from distsim.measures import MEAN, MEASURES, TRACKING_ERROR, WITHIN_BUDGET, Measure, Output
 from distsim.problem.baseline import Baseline
 from distsim.problem.column_goal import ColumnSum, check_column_goal, columns_named, model_for, rules_for
 from distsim.problem.funding.budgets import Budgets
@@ -163,6 +164,13 @@ class Problem:
     def has_linear_mean_bound(self) -> bool:
         """Whether no portfolio's mean is above the weighted sum of its items' means."""
         return self.model.exact_moments and not (self.synergy_values > 0).any()
+
+    def measure_of(self, name: str) -> Measure:
+        """Gives the goal's measure of this name. One of a path also knows where the model's outcomes break off."""
+        measure = self.goal.measure_of(name)
+        if measure.output is Output.PATH and self.model.breaks:
+            return type(measure)(replace(measure.parameters, breaks=self.model.breaks))
+        return measure
 
     def replace(
         self,
@@ -412,6 +420,7 @@ class Problem:
             raise InputError(
                 "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"
             )
+        self._check_order_of_outcomes()
         named = [name for name in self.goal.measures if MEASURES[name].is_for_weights_only]
         if named and self.rules.allocation != "weights":
             raise InputError(f"[goal] {min(named)} is for weights, not for allocation = '{self.rules.allocation}'")
@@ -420,6 +429,14 @@ class Problem:
             raise InputError("[goal] quantile_bound and variance_statistic do not allow for a price on uncertain costs")
         if self.model.valuation == "coverage" and (priced := [key for key, is_set in prices.items() if is_set]):
             raise InputError(f"{priced[0]} is taken off a value, and a coverage model has none")
+
+    def _check_order_of_outcomes(self) -> None:
+        of_paths = [name for name in self.goal.measures if MEASURES[name].output is Output.PATH]
+        if of_paths and self.model.breaks is None:
+            raise InputError(
+                f"[goal] {of_paths[0]} measures falls from one period to later ones, but the outcomes of a model of "
+                f"kind '{self.model.kind}' have no order; use a model of kind 'history', or cvar for a single period"
+            )
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None

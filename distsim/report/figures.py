@@ -11,6 +11,7 @@ from distsim.analysis.column_sums import BUDGET_OF, MEAN_OF, SUM_OF
 from distsim.analysis.held_items import USES
 from distsim.hosting.calls import VALUE
 from distsim.measures import MEASURES, VARIANCE, Scale
+from distsim.measures.forms.paths import MAX_DRAWDOWN
 from distsim.records import ScoredPortfolio
 from distsim.report.numbers import Number
 
@@ -46,9 +47,11 @@ OTHER_FIGURES = {
     "turnover": Description("Half the sum of the changes in weight", is_share=True),
     "trading_cost": Description("Paid once, as a share of the whole", is_share=True),
     CHANGE_COUNT: Description("Projects added, dropped or moved since the last plan", "changes", "number of changes"),
+    MAX_DRAWDOWN: Description(  # a fall is negative
+        "The largest fall from a peak over the whole history, compounded", "largest drawdown", sign=1, is_share=True
+    ),
     # Of a backtest
     "total_return": Description(sign=1, is_share=True),
-    "max_drawdown": Description(label="largest drawdown", sign=1, is_share=True),  # a fall is negative
     # Of a run in an experiment
     "hypervolume": Description(
         "The area that a front dominates, as a share of what all the fronts dominate together.", sign=1

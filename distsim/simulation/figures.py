@@ -108,7 +108,7 @@ def _of_value(problem: Problem, held: Portfolio, measures: list[str]) -> dict[st
             from_outcomes.append(name)
     if from_outcomes and (known := _distribution(problem, portfolio)):
         for name in from_outcomes:
-            figures[name] = float(goal.measure_of(name).estimate(known.values + certain, known.chances, tolerance))
+            figures[name] = float(problem.measure_of(name).estimate(known.values + certain, known.chances, tolerance))
     return {name: value for name, value in figures.items() if not math.isnan(value)}
 
 

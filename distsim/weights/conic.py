@@ -8,6 +8,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.measures.forms.concave import Concave
+from distsim.measures.forms.paths import follows_on
 from distsim.problem.linear.cone_solver import solve_cone_program
 from distsim.weights.subset import WeightRules
 
@@ -40,6 +41,8 @@ def _parameter_values(function: Concave) -> list[Floats]:
         values.append(function.matrix)
     if function.tail_shares is not None:
         values.append(function.tail_shares)
+    if function.shape == "drawdown":
+        values.append(follows_on(len(function.matrix), function.breaks))
     return values
 
 
@@ -79,7 +82,7 @@ def _expression(weights: Any, shape: str, height: int) -> tuple[Any, list[Any], 
 
     matrix = cvxpy.Parameter((height, weights.size))
     image = matrix @ weights
-    if shape != "tail":
+    if shape in ("cone", "square"):
         risk = cvxpy.norm(image) if shape == "cone" else cvxpy.sum_squares(image)
         return flat - risk, [linear, matrix], []
 
@@ -87,4 +90,11 @@ def _expression(weights: Any, shape: str, height: int) -> tuple[Any, list[Any], 
     shortfalls = cvxpy.Variable(height, nonneg=True)
     shares = cvxpy.Parameter(height)
     tail_mean = threshold - shares @ shortfalls
-    return flat + tail_mean, [linear, matrix, shares], [shortfalls >= threshold - image]
+    if shape == "tail":
+        return flat + tail_mean, [linear, matrix, shares], [shortfalls >= threshold - image]
+
+    depths = cvxpy.Variable(height, nonneg=True)
+    follows = cvxpy.Parameter(height)
+    depths_before = cvxpy.multiply(follows, depths[np.arange(height) - 1])
+    constraints = [depths >= depths_before - image, shortfalls >= threshold + depths]
+    return flat + tail_mean, [linear, matrix, shares, follows], constraints

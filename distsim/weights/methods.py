@@ -3,18 +3,21 @@
 import numpy as np
 
 from distsim.core.arrays import Floats, Ints
-from distsim.measures import CVAR, MEASURES, PROBABILITY, TAIL_MEASURES, TRACKING_ERROR, sign
+from distsim.measures import CDAR, CVAR, MEAN, MEASURES, PROBABILITY, TAIL_MEASURES, TRACKING_ERROR, sign
 from distsim.measures.forms.samples import SAME_CHANCE
 from distsim.problem.problem import Problem
 from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.figures import scenario_measures
 from distsim.weights.conic import maximise
+from distsim.weights.drawdown_simplex import best_cdar_weights, path_of
 from distsim.weights.subset import Subset, WeightMethod
 from distsim.weights.tail_simplex import best_cvar_weights
 from distsim.weights.tangents import concave_form, is_own_model
+from distsim.weights.universe import MEAN_ROW
 
 MOST_RISK_SEEKING = 50  # items, up to which normal values leave the compiled solver if the goal rewards risk
 ON_FLOOR = 1e-12  # a weight from the simplex method that is this near its floor is put on it
+MOST_DRIFT = 1e-10  # of the weights' sum; after more, the simplex method's rounding is not to be trusted
 
 # The tuning of `by_cones`.
 MOST_STEPS = 8
@@ -32,6 +35,8 @@ def method_for(problem: Problem) -> WeightMethod:
         return by_cones
     if all(MEASURES[name].is_of_moments for name in scenario_measures(problem)):
         return by_active_set
+    if set(problem.goal.measures) <= {CDAR, MEAN}:
+        return by_cuts
     is_linear = problem.goal.measure == CVAR and set(problem.goal.limits) <= {"mean"}
     return by_simplex if is_linear else by_cones
 
@@ -45,10 +50,26 @@ def by_active_set(subset: Subset, start: Floats, limits: dict[str, float]) -> Fl
 def by_simplex(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     """Solves the linear program of the best CVaR over the scenarios."""
     scaling = subset.scaling
-    universe = subset.universe
     values = (subset.values - scaling.centre) / max(scaling.sd_unit, scaling.mean_unit)
     shares = subset.chances / subset.problem.goal.alpha
     weights, subset.is_optimal = best_cvar_weights(values, shares, start, subset.rules)
+    return _within_bounds(subset, weights)
+
+
+def by_cuts(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
+    """Solves the linear program of the least CDaR, or of the most mean under a limit on it."""
+    problem = subset.problem
+    unit = max(subset.scaling.sd_unit, subset.scaling.mean_unit)
+    path = path_of(subset.values / unit, problem.model.breaks or (), problem.goal.alpha)
+    cap = limits.get(CDAR, 0.0) / unit if problem.goal.measure == MEAN else 0.0
+    weights, subset.is_optimal = best_cdar_weights(path, subset.universe.rows[MEAN_ROW], cap, start, subset.rules)
+    if not subset.is_optimal or abs(weights.sum() - 1) > MOST_DRIFT:
+        return by_cones(subset, start, limits)
+    return _within_bounds(subset, weights)
+
+
+def _within_bounds(subset: Subset, weights: Floats) -> Floats:
+    universe = subset.universe
     return np.where(weights < universe.floors + ON_FLOOR, universe.floors, np.minimum(weights, universe.ceilings))
 
 

@@ -14,7 +14,7 @@ from distsim.simulation.convexity import heuristic_measures
 from distsim.simulation.figures import scenario_measures, simulated_measures
 from distsim.simulation.scenarios import listed_measures, tightened_limits
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import by_active_set, by_cones, by_simplex, method_for
+from distsim.weights.methods import by_active_set, by_cones, by_cuts, by_simplex, method_for
 from distsim.weights.objective import objective_for
 from distsim.weights.restarts import best_sample
 from distsim.weights.scenarios import Scenarios
@@ -30,7 +30,7 @@ FEW_ITEMS = 12
 FEW_OUTCOMES = 64
 
 # The most items for one solve over them all.
-MOST_AT_ONCE: dict[WeightMethod, int] = {by_active_set: 320, by_simplex: 100, by_cones: 30}
+MOST_AT_ONCE: dict[WeightMethod, int] = {by_active_set: 320, by_simplex: 100, by_cuts: 100, by_cones: 30}
 
 # Above these losses a goal gains from risk, and so is not convex: a chance under a half, and a ratio under 0.
 RISK_SEEKING_LOSSES = {PROBABILITY: -0.5, SHARPE: 0.0}

@@ -147,7 +147,7 @@ class Subset:
         return MEASURES[name].is_of_moments or has_normal_figure(self.problem, name)
 
     def figure(self, name: str, weights: Floats) -> float:
-        measure = self.problem.goal.measure_of(name)
+        measure = self.problem.measure_of(name)
         tolerance = self.tolerance(weights) if measure.scale is Scale.CHANCE else 0.0
         if measure.output is Output.EXCESS:
             return max(float(weights @ self.tracking_covariance @ weights), 0.0) ** 0.5

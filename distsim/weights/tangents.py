@@ -16,7 +16,7 @@ def concave_form(subset: Subset, name: str, weights: Floats, bound: float | None
     It is exact where the measure is concave, and else true at `weights`. `tail` lists the scenarios that may be
     among the worst.
     """
-    measure = subset.problem.goal.measure_of(name)
+    measure = subset.problem.measure_of(name)
     if subset.takes_from_moments(name):
         return measure.normal_model(subset, weights, bound)
     return measure.scenario_model(subset, weights, bound, tail)
@@ -39,5 +39,5 @@ def tail_slopes(subset: Subset, name: str, weights: Floats) -> Floats:
         form = goal.measure_of(name).tangent_form(mean, variance)
         sd_slopes = weights @ model.covariance.rows(subset.items) / (math.sqrt(variance) or math.inf)
         return form.of_mean * model.mean - form.of_sd * sd_slopes
-    by_row = subset.scenarios.values @ goal.measure_of(name).scenario_slopes(subset, weights)
+    by_row = subset.scenarios.values @ subset.problem.measure_of(name).scenario_slopes(subset, weights)
     return by_row[subset.scenarios.rows]

@@ -10,6 +10,7 @@ from distsim.analysis.spending import add_spending
 from distsim.analysis.trades import add_trades
 from distsim.engine.finalists.doubts import unsettled_figures
 from distsim.measures import CERTAINTY_EQUIVALENT, TRACKING_ERROR
+from distsim.measures.forms.paths import MAX_DRAWDOWN
 from distsim.measures.forms.samples import Interval
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
@@ -32,6 +33,8 @@ def score(
             _add_figures(problem, entry, portfolio, sections)
             entry.histogram = sections[0].histogram if with_histograms else {}
         entry.figures |= problem.model.extra_figures(problem, portfolio, dict(entry.figures))
+        if MAX_DRAWDOWN in entry.figures:
+            entry.exact.append(MAX_DRAWDOWN)
         add_trades(problem, entry, portfolio)
         add_spending(problem, entry, portfolio, sections)
         add_changes(problem, entry, portfolio)
@@ -48,7 +51,7 @@ def _add_figures(problem: Problem, entry: ScoredPortfolio, portfolio: Portfolio,
         error = 1e-9 * abs(value) + problem.tolerance(portfolio)
         simulated[CERTAINTY_EQUIVALENT] = Interval(value, value - error, value + error)._asdict()
     measures = problem.goal.reported_measures
-    entry.figures = {name: exact.get(name, simulated[name]["estimate"]) for name in measures}
+    entry.figures = {name: exact[name] if name in exact else simulated[name]["estimate"] for name in measures}
     if TRACKING_ERROR in exact:
         entry.figures[TRACKING_ERROR] = exact[TRACKING_ERROR]
     entry.exact = [name for name in exact if name != TRACKING_ERROR or problem.model.exact_moments]

@@ -1,15 +1,16 @@
 """Concave functions of the weights of some items, by which a cone solver can weigh them for any measure."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Floats, Ints
 from distsim.core.matrices import square_root
 from distsim.core.three_point import NORMAL
 from distsim.measures.forms.normal import NormalForm
+from distsim.measures.forms.paths import Breaks, shares_of_periods, summed_drawdowns
 from distsim.measures.forms.samples import quantile, quantile_position
 
 WINDOW_SHARE = 0.6  # of the scenarios beyond a quantile: how many on each side of it decide its slope
@@ -58,13 +59,15 @@ class Concave:
     """linear @ w, less a term in `matrix`. As weights sum to 1, `linear` also carries any constant.
 
     The term by `shape`: "cone" |matrix @ w|; "square" its square; "flat" nothing; "tail" minus the lowest mean of
-    the entries of matrix @ w under shares that sum to 1 and are at most `tail_shares`.
+    the entries of matrix @ w under shares that sum to 1 and are at most `tail_shares`; "drawdown" the highest such
+    mean of the drawdowns of those entries, as a path with these `breaks`.
     """
 
     shape: str
     linear: Floats
     matrix: Floats
     tail_shares: Floats | None = None
+    breaks: Breaks = ()
 
     @classmethod
     def less_norm(cls, constant: float, second_moments: Floats) -> "Concave":
@@ -74,9 +77,13 @@ class Concave:
     def tangent(self, weights: Floats) -> Floats:
         """Gives the g for which g @ w is this function at `weights`, and above it elsewhere."""
         image = self.matrix @ weights
-        if self.tail_shares is not None:
-            order = np.argsort(image)
-            shares = np.diff(np.minimum(np.cumsum(self.tail_shares[order]), 1.0), prepend=0.0)
+        if self.shape == "drawdown":
+            depths = summed_drawdowns(image, self.breaks)
+            order, shares = self._lowest(-depths)
+            by_period = np.bincount(order, shares).astype(float)
+            return self.linear + shares_of_periods(depths, by_period, self.breaks) @ self.matrix
+        if self.shape == "tail":
+            order, shares = self._lowest(image)
             return self.linear + shares @ self.matrix[order]
         if self.shape == "square":
             return self.linear - 2 * image @ self.matrix + image @ image
@@ -85,10 +92,16 @@ class Concave:
     def normalised(self) -> "Concave":
         power = 2 if self.shape == "square" else 1
         size = max(float(np.abs(self.linear).max()), float(np.abs(self.matrix).max(initial=0.0)) ** power) or 1.0
-        return Concave(self.shape, self.linear / size, self.matrix / size ** (1 / power), self.tail_shares)
+        return replace(self, linear=self.linear / size, matrix=self.matrix / size ** (1 / power))
 
     def minus(self, constant: float) -> "Concave":
-        return Concave(self.shape, self.linear - constant, self.matrix, self.tail_shares)
+        return replace(self, linear=self.linear - constant)
+
+    def _lowest(self, entries: Floats) -> tuple[Ints, Floats]:
+        """Gives the entries' rising order, and in that order their shares of the lowest mean."""
+        assert self.tail_shares is not None
+        order = np.argsort(entries)
+        return order, np.diff(np.minimum(np.cumsum(self.tail_shares[order]), 1.0), prepend=0.0)
 
 
 def concave_of_normal(held: HeldItems, form: NormalForm, weights: Floats) -> Concave:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from distsim.measures import MEAN, MEASURES, PROBABILITY, Output
+from distsim.measures import MEAN, MEASURES, OWN_OUTPUTS, PROBABILITY
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.outputs import count_too_close, limited_columns
 from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, first_of, joined, some_of
@@ -131,7 +131,7 @@ def _outcome_names(run: Reading, room: Room) -> list[str]:
     """Lists the first portfolio's figures: the measures of its value, then what else was simulated, then the rest."""
     best = run.first
     names = [MEAN, SD]
-    names += [name for name, measure in MEASURES.items() if measure.output in (Output.VALUE, Output.VARIANCE)]
+    names += [name for name, measure in MEASURES.items() if measure.output in OWN_OUTPUTS]
     names += [name for name in best.figures if name in best.simulated]
     names += QUARTILES
     if room.is_page:

@@ -192,7 +192,7 @@ class Formulation:
         assert outcomes is not None
         values = outcomes.values * ~self.problem.constraints.banned / self.unit @ self.weights
         chances = np.full(values.size, 1 / values.size) if outcomes.chances is None else outcomes.chances
-        return self.problem.goal.measure_of(measure).cone_form(values, chances, self.unit, self.synergy)
+        return self.problem.measure_of(measure).cone_form(values, chances, self.unit, self.synergy)
 
     def _gain_from_moments(self, measure: str, bound: float | None) -> Any:
         form = self.problem.goal.normal_form(measure, bound)

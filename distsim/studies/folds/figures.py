@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.measures import CERTAINTY_EQUIVALENT, MEAN, PROBABILITY, SHARPE, TRACKING_ERROR, VARIANCE
+from distsim.measures import CDAR, CERTAINTY_EQUIVALENT, MEAN, PROBABILITY, SHARPE, TRACKING_ERROR, VARIANCE
 from distsim.measures.forms.samples import Interval
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.studies.folds.drawdowns import drawdown_figures
 from distsim.studies.folds.refits import Rows, index_returns, returns_of
 
 NOT_HELD_OUT = (MEAN, VARIANCE, PROBABILITY, CERTAINTY_EQUIVALENT)  # as they stand: the first two are given otherwise
@@ -32,7 +33,9 @@ def held_out_figures(problem: Problem, folds: list[Rows], portfolios: list[Portf
 
     figures = {MEAN: _widened(goal.measure_of(MEAN).interval(rising), widening), "sd": _sd(problem, returns)}
     for name in goal.reported_measures:
-        if name not in NOT_HELD_OUT:
+        if name == CDAR:
+            figures |= drawdown_figures(problem, returns)
+        elif name not in NOT_HELD_OUT:
             interval = goal.measure_of(name).interval(rising)
             figures[name] = _widened(interval, widening) if name == SHARPE else interval
     if (index := index_returns(problem)) is not None:

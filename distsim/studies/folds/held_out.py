@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from distsim.engine.choice import Choice, choose, choose_nearest
 from distsim.engine.deadline import Deadline
 from distsim.errors import InfeasibleError, InputError
 from distsim.models.history import History
+from distsim.models.own_means import IN_FOLDS
 from distsim.problem.problem import Problem
 from distsim.problem.reading.digest import digest
 from distsim.records import RunRecord
@@ -96,6 +97,8 @@ class HeldOut:
                 f"in {count} of the {len(self.folds)} folds {keys} could not be met{where}, "
                 "so the held-out figures are of a portfolio that came as near as possible"
             )
+        if cast(History, self.job.problem.model).has_own_means:
+            record.notes.append(IN_FOLDS)
         record.seconds["validation"] = self._seconds
 
 

@@ -56,7 +56,8 @@ def refitted(problem: Problem, refit: Refit, rounds: int, shakes: int = SHAKES) 
         rounds=rounds,
         iterations=min(problem.search.iterations or shakes, shakes),
     )
-    return problem.replace(model=model.fitted_on(model.recorded.rows(kept), refit.shrinkage), search=search)
+    breaks = tuple((np.flatnonzero(np.diff(kept) > 1) + 1).tolist())  # so that no path joins distant rows
+    return problem.replace(model=model.fitted_on(model.recorded.rows(kept), refit.shrinkage, breaks), search=search)
 
 
 def choose_without(problem: Problem, refit: Refit, deadline: Deadline) -> Choice:
