@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.core.arrays import Ints
 from distsim.errors import InputError
-from distsim.files.tables.cells.names import match, split_names
+from distsim.files.tables.cells.names import fold, match, quoted, split_names
 from distsim.problem.items import Items
 
 GATE = "gate"
@@ -43,14 +43,22 @@ def _names_by_item(items: Items) -> dict[int, list[str]]:
     table = items.table
     if table is None or not table.is_unambiguous(GATE) or (at := table.find(GATE)) is None:
         return {}
-    cells = table.body.column(at)
-    by_row = zip(items.of_rows.tolist(), cells, strict=True)
-    named = {item: names for item, cell in by_row if (names := split_names(cell, items.positions))}
+    cells = dict(zip(items.of_rows.tolist(), table.body.column(at), strict=True))
+    named = {item: names for item, cell in cells.items() if (names := split_names(cell, items.positions))}
     distinct = list({name for names in named.values() for name in names})
     if all(each is None for each in match(items.ids, distinct)):
+        _refuse_project_names(items, cells)
         if len(named) >= min(MANY_CELLS, len(items)) or table.holds_flags(at):
             return {}
     elif table.holds_flags(at) and len(named) == len(items):
         return {}
     table.used.add(at)
     return named
+
+
+def _refuse_project_names(items: Items, cells: dict[int, str]) -> None:
+    """A gate that is given by a project's name would otherwise pass for a stage, and be ignored."""
+    ids_by_name = {fold(name): own_id for name, own_id in zip(items.texts("name"), items.ids, strict=True) if name}
+    for item, cell in cells.items():
+        if gate_id := ids_by_name.get(fold(cell)):
+            raise InputError(f"{items.place(item, GATE)}: {quoted(cell)} is a project's name; write its id, {gate_id}")

@@ -14,6 +14,7 @@ from distsim.files.tables.cells.numerals import DASHES
 from distsim.problem.items import Items
 
 SEPARATORS = "[;|,/+&]"  # by which one cell might name several groups
+NO_OPTION = (*DASHES, "none", "no", "n/a", "na")  # what a project that has one size may say under option_of
 
 
 class Options(NamedTuple):
@@ -48,7 +49,7 @@ def required(items: Items) -> list[Ints]:
 
 def options_of(items: Items) -> list[Options]:
     """Gathers the rows that share a label under option_of. A row whose id is that label is one of them too."""
-    labels = ["" if label in DASHES else label for label in items.texts("option_of")]
+    labels = ["" if fold(label) in NO_OPTION else label for label in items.texts("option_of")]
     members: dict[str, list[int]] = {}
     spellings: dict[str, str] = {}
     for item, label in enumerate(labels):
@@ -57,7 +58,20 @@ def options_of(items: Items) -> list[Options]:
     for label, own in members.items():
         if label in items.positions and not labels[items.positions[label]]:
             own.append(items.positions[label])
+    _question_lone_options(members, items)
     return [Options(label, np.array(sorted(own))) for label, own in members.items() if len(own) > 1]
+
+
+def _question_lone_options(members: dict[str, list[int]], items: Items) -> None:
+    """A label that only one row has is often misspelt, and then two sizes of one project could both be chosen."""
+    lone = {label: own[0] for label, own in members.items() if len(own) == 1 and label != items.ids[own[0]]}
+    if not lone or items.table is None:
+        return
+    item = next(iter(lone.values()))
+    items.table.notes.warn(
+        f"{items.place(item, 'option_of')}: no other row shares {listing(map(quoted, lone))}, so that rules nothing "
+        "out; give all the options of one project the same label"
+    )
 
 
 def group_numbers(names: list[str], items: Items, notes: Notes) -> Ints:

@@ -142,7 +142,10 @@ def _own_profiles(
 
 def _with_column(profiles: Profiles, name: str, items: Items) -> Profiles:
     if not items.has(name):
-        raise InputError(f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget")
+        raise InputError(
+            f"[schedule] needs profiles, or a column '{name}' in the items table, for that budget; "
+            f"amounts by year go under headers such as '2027' or '{name} 2027'"
+        )
     amounts = np.pad(profiles.amounts, ((0, 1), (0, 0), (0, 0)))
     amounts[-1, :, 0] = items.numbers(name, dash=0.0)
     in_percent = np.pad(profiles.in_percent, ((0, 1), (0, 0)))

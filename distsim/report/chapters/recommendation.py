@@ -19,7 +19,7 @@ from distsim.report.chapters.investor_sentences import (
 from distsim.report.chapters.outputs import count_too_close, limits_in_words
 from distsim.report.chapters.plan import changed, changes_in_words
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
-from distsim.report.chapters.starts import start_in_words, start_name
+from distsim.report.chapters.starts import first_starts_breach, start_in_words, start_name
 from distsim.report.document import Room, joined, some_of
 from distsim.report.figures import SD, figure, is_chance
 from distsim.report.numbers import counted, number, percent
@@ -93,9 +93,10 @@ def _choice(run: Reading, room: Room) -> list[str]:
         return _with_spending(run, headline)
     if not (run.is_coverage or run.is_fitted):
         advice += f", for {run.a_phrase(MEAN)} of {_spoken(run, run.first, MEAN)}"
-    if len(names) > LONGEST_CHOICE:
-        return _with_spending(run, f"{advice}.")
-    return [*_with_spending(run, f"{advice}."), f"{'They are' if count > 1 else 'It is'} {names}."]
+    paragraphs = _with_spending(run, f"{advice}.")
+    if len(names) <= LONGEST_CHOICE:
+        paragraphs.insert(1, f"{'They are' if count > 1 else 'It is'} {names}.")
+    return paragraphs
 
 
 def _with_spending(run: Reading, headline: str) -> list[str]:
@@ -325,7 +326,7 @@ def _cover_choices(run: Reading) -> list[str]:
 def _rival_of_frontier(run: Reading) -> str:
     if run.starts and not run.is_coverage:
         name = start_name(run, 0).capitalize()
-        verdict = " It is not shown to keep every rule and limit." if run.starts[0].violations else ""
+        verdict = f" It {first_starts_breach(run)}." if run.starts[0].violations else ""
         return f"{name} has {_position(run, run.starts[0])}.{verdict}"
     if not (run.against and run.record.comparison):
         return ""

@@ -37,7 +37,14 @@ def start_in_words(run: Reading) -> str:
     measure = "size" if run.is_coverage else run.objective
     theirs, ours = (run.spoken(measure, figure(each, measure)) for each in (start, run.focus))
     text = f"{name} has {run.a_phrase(measure)} of {theirs}, against {ours} for {_answer(run)}."
-    return f"{text} {name} is not shown to keep every rule and limit." if start.violations else text
+    return f"{text} {name} {first_starts_breach(run)}." if start.violations else text
+
+
+def first_starts_breach(run: Reading) -> str:
+    """A simulated limit may only be too close to call. A budget that the last plan passes is broken for certain."""
+    if run.baseline is None or run.is_simulated:
+        return "is not shown to keep every rule and limit"
+    return f"breaks {len(run.starts[0].violations):,} of the present rules and limits"
 
 
 def _answer(run: Reading) -> str:
