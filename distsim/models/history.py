@@ -60,7 +60,7 @@ class History(Model):
 
     Returns are simple and not annualised. `items`, a table or a list of ids, picks the assets to use.
     `benchmark` is a column of the history, which is then no asset, or a table of id and weight.
-    `means`, a table of id and mean or numbers by id, gives some assets a period's mean, to which their rows are shifted.
+    `means`, a table of id and mean or numbers by id, shifts some assets' rows to these means for a period.
     With `common_dates=False` no date is dropped for an asset that lacks it, which only a backtest accepts.
     """
 

@@ -13,6 +13,7 @@ from distsim.problem.items import Items
 from distsim.problem.reading.holdings_table import by_id
 
 KEY = "means"
+LARGEST = 1e70  # beyond this a fourth power overflows
 # A mean is doubted if it comes to more than this in a year, and is also so many times the size of the recorded one.
 MOST_LIKELY_A_YEAR = 0.6
 TIMES_THE_RECORD = 3
@@ -41,6 +42,8 @@ class OwnMeans:
         if not table.has("mean"):
             raise InputError(f"{table.origin}: there is no column 'mean'; supply the columns id and mean")
         stated = table.numbers("mean", np.nan)
+        if (is_too_large := np.abs(stated) > LARGEST).any():
+            raise InputError(f"{table.place(int(is_too_large.argmax()), 'mean')}: this is too large for a mean")
         values = np.full(len(items), np.nan)
         for row, item in _items_by_row(table, names, items).items():
             values[item] = stated[row]

@@ -302,7 +302,7 @@ class Problem:
         return float((self.synergy_values * factors)[factors > 0].sum())
 
     def certain_value(self, portfolio: Portfolio) -> float:
-        """Gives what is added in every outcome: synergies, less penalties and the costs of trades, changes and loans."""
+        """Gives what is added in every outcome: synergies, less penalties and costs of trades, changes and loans."""
         trades = self.rebalancing
         paid = trades.cost(portfolio) / trades.horizon if trades else self.funding.certain_penalty(portfolio)
         if last_plan := self.constraints.baseline:

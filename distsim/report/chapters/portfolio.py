@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from distsim.measures import MEAN, MEASURES, OWN_OUTPUTS, PROBABILITY
+from distsim.measures import CDAR, MEAN, MEASURES, OWN_OUTPUTS, PROBABILITY
+from distsim.measures.forms.paths import MAX_DRAWDOWN
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.outputs import count_too_close, limited_columns
 from distsim.report.document import Chapter, Column, Room, TextGrid, columns_of, first_of, joined, some_of
@@ -124,7 +125,7 @@ def _outcomes_grid(run: Reading, room: Room) -> TextGrid:
     columns.append(Column("simulated, 95% interval", list(ranges)))
     if room.is_page:
         columns.append(Column("meaning", [run.meaning(name) for name in names], is_numeric=False))
-    return TextGrid(columns, _source_of_intervals(run))
+    return TextGrid(columns, joined([_source_of_intervals(run), _span_of_drawdowns(run, names)]))
 
 
 def _outcome_names(run: Reading, room: Room) -> list[str]:
@@ -170,6 +171,11 @@ def _source_of_intervals(run: Reading) -> str:
     if run.is_evaluation:
         return f"Intervals are from {runs:,} fresh simulation runs."
     return f"Intervals are from {runs:,} fresh simulation runs that took no part in the choice."
+
+
+def _span_of_drawdowns(run: Reading, names: list[str]) -> str:
+    has_drawdowns = run.is_returns and (CDAR in names or MAX_DRAWDOWN in names)
+    return f"Drawdowns are over the whole history, not for a {run.period}." if has_drawdowns else ""
 
 
 def _calibration(run: Reading) -> list[TextGrid]:
