@@ -50,7 +50,7 @@ def best_by_highs(returns, rules, goal, *, breaks=(), trading=None, time_limit=6
     sizes = {"weight": assets, "held": assets, "traded": assets, "depth": periods, "excess": periods, "edge": 1}
 
     def rows(count, **blocks):
-        parts = [sparse.csr_array(blocks[name] if name in blocks else (count, size)) for name, size in sizes.items()]
+        parts = [sparse.csr_array(blocks.get(name, (count, size))) for name, size in sizes.items()]
         return sparse.hstack(parts, format="csr")
 
     by_asset = np.eye(assets)

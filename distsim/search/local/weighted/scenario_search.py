@@ -82,6 +82,12 @@ class ScenarioSearch:
             if shaken := self.shaken(incumbent.portfolio, (*keys, number)):
                 incumbent = min(incumbent, self._descend(shaken), key=lambda each: each.rank)
 
+    def scattered(self, start: Solution, shakes: int, keys: tuple[int, ...]) -> Solution:
+        """Gives where some shakes in a row lead, for better or worse."""
+        for number in range(shakes):
+            start = self.shaken(start.portfolio, (*keys, shakes, number)) or start
+        return start
+
     def shaken(self, portfolio: Portfolio, keys: tuple[int, ...]) -> Solution | None:
         """Gives a portfolio after a shake of random size, repaired and weighed; None if that fails."""
         candidates, workspace = self._survey(portfolio)

@@ -15,13 +15,14 @@ from distsim.search.local.weighted.tuning import (
     CONIC_SHAKE,
     PROPOSAL_SHAKES,
     PROPOSALS,
+    SCATTERING_SHAKES,
     SIMPLEX_ALLOWANCE,
     SIMPLEX_SHAKE,
 )
 from distsim.simulation.figures import simulated_measures
 from distsim.simulation.scenarios import draws_scenarios
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import by_active_set, by_cones
+from distsim.weights.methods import by_active_set, by_cones, by_cuts
 from distsim.weights.objective import objective_for
 from distsim.weights.solver import WeightSolver
 
@@ -126,6 +127,8 @@ class WeightedLocalSearch:
         if incumbent is None:
             proposals = self._on_moments(start, min(iterations or 0, PROPOSAL_SHAKES), cache).found
             incumbent = search.best_of([each.portfolio.items for each in proposals])
+            if incumbent is not None and self.solver.method is by_cuts and shakes:
+                incumbent = search.scattered(incumbent, SCATTERING_SHAKES, start.keys)
         if incumbent is not None:
             search.shake_and_descend(incumbent, shakes, start.keys)
         return Advance(best_solutions(search.found, self.keep), surrogate=proposals[0] if proposals else None)

@@ -91,6 +91,10 @@ SPARE_STEPS = 12  # of a descent, beyond one for each item held
 LEAST_TAIL_RISK = 0.3  # in sds, so that slopes stay in scale where the sample's tail is thin
 BOUND_TRUST = 1e-3  # the weight of an item on its floor or ceiling, in fitting the duals
 
+# The search for drawdowns, of which the moments say little. Fresh starts that all began at the best for normal values
+# would agree too soon, so each is first scattered.
+SCATTERING_SHAKES = 4
+
 # What weighing one subset costs, where the compiled solver on moments counts 1.
 SIMPLEX_COST = 5
 CONIC_COST = 40
