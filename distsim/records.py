@@ -25,9 +25,9 @@ class Section:
 
 _SAVED_UNLESS_EMPTY = (
     *("exact", "simulated", "efficient", "tied_with_best", "spent", "violations", "histogram", "unsettled"),
-    *("trades", "validation", "starts", "budgets", "outputs", "limit_totals", "spending"),
+    *("trades", "validation", "starts", "budgets", "outputs", "limit_totals", "spending", "shares", "cash"),
 )
-_SAVED_UNLESS_NONE = ("trades", "starts", "changes")  # for these, nothing is an answer too
+_SAVED_UNLESS_NONE = ("trades", "starts", "changes", "shares")  # for these, nothing is an answer too
 
 
 @dataclass
@@ -63,6 +63,8 @@ class ScoredPortfolio:
     # Of projects, by resource: its `unit`, and the `planned` and `mean` totals. Under a schedule also the `means` from
     # the first period on, and the planned amounts of the `projects`, each from its start or that period.
     spending: dict[str, dict[str, Any]] = field(default_factory=dict)
+    shares: dict[str, float] | None = None  # under whole_shares: the number to hold, by id
+    cash: float | None = None  # under whole_shares or a fee: the money left
 
     @property
     def weights(self) -> "pandas.Series":

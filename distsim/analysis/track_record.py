@@ -17,6 +17,7 @@ class Holding(NamedTuple):
     cost: float
     returns: Floats  # the first is net of the cost
     drifted: Floats  # its weights at the end
+    wealth: float | None = None  # at the end, where orders are placed
 
 
 @dataclass
@@ -58,12 +59,22 @@ class BacktestRecord:
         return cls(**{part.name: data[part.name] for part in fields(BacktestRecord) if part.name in data})
 
 
-def held_through(weights: Floats, returns: Floats) -> tuple[Floats, Floats]:
-    """Gives a portfolio's return in each period without trading, and the weights to which it has then drifted."""
+def held_through(
+    weights: Floats, returns: Floats, cash: float = 0.0, borrow_costs: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Gives a portfolio's return in each period without trading, and the weights to which it has then drifted.
+
+    Cash earns nothing. Borrowing is paid from outside, as a trading cost is. Short positions can lose all, but no more.
+    """
     values = np.vstack([weights, weights * np.cumprod(1 + returns, axis=0)])
-    totals = values.sum(axis=1)
-    earned = np.divide(totals[1:], totals[:-1], out=np.ones(len(returns)), where=totals[:-1] > 0) - 1
-    return earned, values[-1] / (totals[-1] or 1.0)
+    totals = values.sum(axis=1) + cash
+    is_solvent = np.logical_and.accumulate(totals > 0)
+    totals *= is_solvent
+    earned = np.divide(totals[1:], totals[:-1], out=np.ones(len(returns)), where=is_solvent[:-1]) - 1
+    if borrow_costs is not None:
+        owed = np.maximum(-values[:-1], 0.0) @ borrow_costs
+        earned -= np.divide(owed, totals[:-1], out=np.zeros(len(returns)), where=is_solvent[1:])
+    return earned, values[-1] * is_solvent[-1] / (totals[-1] or 1.0)
 
 
 def growth(returns: Any) -> Floats:

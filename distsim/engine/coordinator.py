@@ -19,6 +19,7 @@ from distsim.records import RunRecord
 from distsim.reformulations.chain import chain_of, reformulated
 from distsim.reformulations.column_goal import search_sign
 from distsim.reformulations.tracking import TrackingAsVariance
+from distsim.search.orders.placing import as_orders
 from distsim.search.registry import strategy_for, unread_keys
 from distsim.search.strategy import Job, Outcome, Strategy
 from distsim.simulation.evaluator import Evaluator
@@ -121,7 +122,8 @@ class Coordinator:
 
     def outcome(self, state: RunState) -> Outcome:
         outcome = self.strategy.outcome(state.search)
-        return replace(outcome, portfolios=[chain_of(self.job.problem).back(each) for each in outcome.portfolios])
+        chain = chain_of(self.job.problem)
+        return as_orders(self.job, replace(outcome, portfolios=[chain.back(each) for each in outcome.portfolios]))
 
     def conclude(self, state: RunState, rivals: Sequence[Portfolio] = (), more: Sequence[Portfolio] = ()) -> RunRecord:
         """Checks, ranks and simulates the finalists, and any `more`. `rivals` are the nominal model's choice."""

@@ -48,6 +48,10 @@ class Portfolio:
     def timing_key(self) -> bytes:
         return b"" if self.starts is None else self.starts.tobytes()
 
+    def dense(self, size: int) -> Floats:
+        """Gives the weight of each of so many items, held or not."""
+        return np.bincount(self.items, self.weights, size).astype(float)
+
     def holdings(self, ids: Sequence[str]) -> dict[str, float]:
         return {ids[item]: weight for item, weight in zip(self.items.tolist(), self.weights.tolist(), strict=True)}
 

@@ -6,9 +6,11 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.reformulations.change_costs import ChangesAsValues
 from distsim.reformulations.column_goal import ColumnAsValue
+from distsim.reformulations.fractional_shares import FractionalShares
 from distsim.reformulations.partial_funding import SharesAsWeights
 from distsim.reformulations.reformulation import Reformulation
 from distsim.reformulations.schedule import StartPeriods
+from distsim.reformulations.shorts import LongAndShort
 from distsim.reformulations.tracking import TrackingAsVariance
 from distsim.reformulations.trading import SplitHoldings
 from distsim.reformulations.units import UnitsAsParts
@@ -20,6 +22,8 @@ REFORMULATIONS: list[type[Reformulation]] = [
     StartPeriods,
     ChangesAsValues,
     SharesAsWeights,
+    FractionalShares,
+    LongAndShort,
     SplitHoldings,
     TrackingAsVariance,
 ]

@@ -29,7 +29,7 @@ def highest_mean(problem: Problem, node_limit: int = NODE_LIMIT) -> MaxMean:
 
 
 def refuse_impossible_rules(problem: Problem) -> None:
-    linear = in_linear_form(problem) if problem.schedule else problem
+    linear = in_linear_form(problem) if problem.schedule or problem.constraints.shorts else problem
     max_mean(linear.constraints, linear.model.mean)
 
 
@@ -77,7 +77,7 @@ def refuse_impossible_trades(problem: Problem) -> None:
     try:
         max_mean(linear.constraints, linear.model.mean)
     except InfeasibleError as error:
-        max_mean(problem.constraints, problem.model.mean)  # the rules may be impossible in themselves
+        refuse_impossible_rules(problem.rebalanced_from(None))  # they may be impossible in themselves
         raise InfeasibleError(
             f"the trades allowed cannot restore the rules. Now {listing(faults)}; and {error.reason}"
         ) from None

@@ -22,7 +22,7 @@ from distsim.core.arrays import Bools, Floats, Ints
 from distsim.models.views import ItemParts
 from distsim.problem.linear.constraints import Constraints
 from distsim.problem.linear.moves import ADDED, KEPT, REDUCED
-from distsim.problem.linear.rows import COUNT, COUNT_OF_ITEMS, STRUCTURE, Row, on_held
+from distsim.problem.linear.rows import COUNT, COUNT_OF_ITEMS, STRUCTURE, Row, on_held, on_weight
 from distsim.problem.problem import Problem
 from distsim.problem.trading import UNTRADED, Rebalancing
 from distsim.reformulations.reformulation import IntoParts
@@ -80,7 +80,7 @@ class SplitHoldings(IntoParts):
             model.items,
             [on_held(COUNT, "the count", np.arange(size), 1, *counts), *rows],
             counts=counts,
-            include=np.isin(np.arange(size), [row.items[0] for row in rows if _forces_one_part(row)]),
+            include=np.isin(np.arange(size), [row.items[0] for row in rows if row.forces_one_item]),
             exclude=parts.ceilings <= 0,
             bounds=(parts.floors, parts.ceilings),
             moves=replace(rules.moves, holding_parts=holding_parts),
@@ -98,19 +98,11 @@ class SplitHoldings(IntoParts):
         return model
 
 
-def _forces_one_part(row: Row) -> bool:
-    return len(row.items) == 1 and not row.is_weighted and row.low == 1 and row.amounts[0] == 1
-
-
 def _parts(rules: Constraints, trades: Rebalancing) -> Parts:
     """An item that cannot be held keeps a part without room, so that there is always one."""
     parts: list[tuple[int, int, float, float]] = []
     for item in range(rules.size):
-        ranges = (
-            {}
-            if rules.banned[item]
-            else _ranges(trades, trades.current[item], rules.floors[item], rules.ceilings[item])
-        )
+        ranges = {} if rules.banned[item] else _ranges(trades, item, rules.floors[item], rules.ceilings[item])
         usable = [
             (item, kind, min(low, high), high)
             for kind, (low, high) in ranges.items()
@@ -120,60 +112,70 @@ def _parts(rules: Constraints, trades: Rebalancing) -> Parts:
     return Parts(*map(np.array, zip(*parts, strict=True)))
 
 
-def _ranges(trades: Rebalancing, held: float, floor: float, ceiling: float) -> dict[int, tuple[float, float]]:
+def _ranges(trades: Rebalancing, item: int, floor: float, ceiling: float) -> dict[int, tuple[float, float]]:
     """Gives the least and the most weight of each kind of part that one item may have."""
+    held = trades.current[item]
     step = trades.min_trade
     if not held:
-        return {BOUGHT: (max(floor, step), ceiling)}
+        head_start = trades.sides.head_starts[item] if trades.sides else 0.0
+        return {BOUGHT: (max(floor, step - head_start), ceiling)}
     ranges = {}
     if held < ceiling - UNTRADED:
         ranges[ADDED] = max(step, floor - held), ceiling - held
     fits = held <= ceiling + UNTRADED
-    if not _counts_or_sizes_trades(trades):
+    if not trades.counts_or_sizes_trades:
         ranges[KEPT] = min(floor, held), held if fits else ceiling
         return ranges
-    ranges[REDUCED] = floor, min(held - step, ceiling)
+    if not trades.buy_only:
+        ranges[REDUCED] = floor, min(held - step, ceiling)
     can_reach_floor = held >= floor - UNTRADED or (ADDED in ranges and ranges[ADDED][0] <= ranges[ADDED][1])
     if fits and can_reach_floor:
         ranges[KEPT] = held, held
     return ranges
 
 
-def _counts_or_sizes_trades(trades: Rebalancing) -> bool:
-    return trades.max_trades is not None or trades.min_trade > 0
-
-
 def _carried_over(rules: Constraints, parts: Parts) -> Iterator[Row]:
     for row in rules.rows:
         amounts = row.dense(rules.size)[parts.origins] * (row.is_weighted | parts.are_holdings)
-        items = np.flatnonzero(amounts)
-        items = items[np.argsort(amounts[items] < 0, kind="stable")]  # as an implication has them
         if row.key != COUNT or rules.min_items > 1 or rules.max_items < rules.size:
             key = COUNT_OF_ITEMS if row.key == COUNT else row.key
-            yield replace(row, key=key, items=items, amounts=amounts[items])
+            yield replace(row.over_parts(amounts), key=key)
     for item in np.flatnonzero(rules.include):
         own = np.flatnonzero((parts.origins == item) & parts.are_holdings)
         yield on_held("requires holding", f"{rules.ids[item]} is included", own, 1, 1, math.inf)
 
 
 def _trading_rows(trades: Rebalancing, parts: Parts) -> Iterator[Row]:
-    bought = np.flatnonzero(parts.are_bought)
     kept = np.flatnonzero(parts.kinds == KEPT)
-    if (turnover := trades.max_turnover) is not None:
-        # What is bought exceeds what is sold by the cash.
-        most = max(turnover + (1 - trades.current.sum()) / 2, 0.0)
-        yield Row(
-            "trading turnover", f"max_turnover = {turnover:g}", "weight", True, bought, np.ones(len(bought)), high=most
-        )
+    held = len(trades.portfolio.items)
+    if trades.max_turnover is not None:
+        yield _turnover_row(trades, trades.max_turnover, parts)
     if (count := trades.max_trades) is not None:
+        has_begun = trades.sides is not None and trades.sides.head_starts[parts.origins] > 0
+        bought = np.flatnonzero(parts.are_bought & ~np.asarray(has_begun))
         amounts = [1] * len(bought) + [-1] * len(kept)
-        high = count - len(trades.portfolio.items)
-        yield on_held("trading count", f"max_trades = {count}", np.append(bought, kept), amounts, -math.inf, high)
+        yield on_held(
+            "trading count", f"max_trades = {count}", np.append(bought, kept), amounts, -math.inf, count - held
+        )
+    if trades.buy_only:
+        yield on_held("trading sales", "buy_only", kept, 1, held, math.inf)
+        yield from (on_held("trading sales", "buy_only", np.array([part]), 1, 1, math.inf) for part in kept)
+
+
+def _turnover_row(trades: Rebalancing, turnover: float, parts: Parts) -> Row:
+    """What is bought exceeds what is sold by the cash, less what goes into any reserve."""
+    amounts = parts.are_bought.astype(float)
+    stated = turnover
+    if trades.sides:
+        amounts[parts.origins == trades.sides.reserve] = 1 / 2
+        stated *= trades.sides.gross
+    most = max(turnover + (1 - trades.current.sum()) / 2, 0.0)
+    return on_weight("trading turnover", f"max_turnover = {stated:g}", "weight", amounts, -math.inf, most)
 
 
 def _structure(rules: Constraints, trades: Rebalancing, parts: Parts, holding_parts: Ints) -> Iterator[Row]:
     """Where only weights matter, nothing need tie `added` to `kept`: buying what is being sold never helps."""
-    is_tied = not rules.is_convex or rules.forced.any() or _counts_or_sizes_trades(trades)
+    is_tied = not rules.is_convex or rules.forced.any() or trades.counts_or_sizes_trades
     if not is_tied:
         return
     for kept, reduced, added in holding_parts:

@@ -106,3 +106,8 @@ def _fixed(value: Number, decimals: int, largest: float) -> str:
     if ROUNDING * largest < abs(value) < 0.5 * 10.0**-decimals:
         return number(value, 2)
     return f"{value:z,.{decimals}f}"
+
+
+def as_shares(shares: float) -> str:
+    """Writes a number of shares, with decimals only if a fraction of one is held."""
+    return f"{shares:,.4f}".rstrip("0").rstrip(".")

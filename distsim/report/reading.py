@@ -218,7 +218,7 @@ class Reading(Wording):
 
 
 def largest_first(portfolio: ScoredPortfolio) -> list[tuple[str, float]]:
-    return sorted(portfolio.holdings.items(), key=lambda holding: -holding[1])
+    return sorted(portfolio.holdings.items(), key=lambda holding: -abs(holding[1]))
 
 
 def is_same_plan(one: ScoredPortfolio, other: ScoredPortfolio) -> bool:

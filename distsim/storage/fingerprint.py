@@ -24,6 +24,8 @@ def fingerprint(problem: Problem) -> Fingerprint:
     found["items.ids"] = digest(problem.ids)
     if trades := problem.rebalancing:
         found["trading.holdings"] = digest([trades.current, trades.costs, trades.wealth], is_derived=True)
+        if trades.orders:
+            found["trading.prices"] = digest([trades.orders.prices, trades.orders.lots], is_derived=True)
     if timing := problem.constraints.timing:
         found["schedule.profiles"] = digest([timing.resources, timing.profiles, timing.durations])
         found["schedule.budgets"] = digest([timing.budgeted, timing.periods, timing.budgets])

@@ -10,6 +10,7 @@ from distsim.problem.problem import Problem
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
+from distsim.problem.trading import Trading
 
 NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache", "unit", "value_unit", "model.unit")
 MAY_GROW = ("search.rounds", "search.time_limit", "search.replications")  # a resumed run can be given more of these
@@ -35,7 +36,8 @@ def identity_of(command: str, settings: dict[str, Any], fingerprint: dict[str, s
 def changes(earlier: dict[str, Any], now: Identity, ignored: tuple[str, ...] = ()) -> list[str]:
     """Names the differences. A setting that the earlier version did not know was then at its default."""
     defaults = _flat({kind.table: kind().model_dump(mode="json") for kind in (Rules, Goal, Search)})
-    defaults |= {f"schedule.{key}": field.default for key, field in Schedule.model_fields.items()}
+    for kind in (Schedule, Trading):
+        defaults |= {f"{kind.table}.{key}": field.default for key, field in kind.model_fields.items()}
     found = {}
     for name, value in now.items():
         if name in ignored or name.startswith(DATA):

@@ -9,8 +9,10 @@ from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.problem.verify import broken_rules
 from distsim.reformulations.chain import chain_of
+from distsim.search.orders.placing import as_orders
+from distsim.search.orders.tuning import BRIEF
 from distsim.search.registry import strategy_for
-from distsim.search.strategy import Job
+from distsim.search.strategy import Job, Outcome
 
 KEPT_KEYS = ("seed", "fast_runs", "deep_runs", "scenarios", "weights", "top")
 
@@ -25,5 +27,6 @@ def candidates_from(problem: Problem, starts: list[Portfolio]) -> list[Portfolio
         strategy = strategy_for(Job(problem))
         for start in starts:
             near = strategy.near(chain.locate(start).items)
-            found += [without_dust(problem, chain.back(each)) for each in near.portfolios]
+            reached = Outcome([without_dust(problem, chain.back(each)) for each in near.portfolios])
+            found += as_orders(Job(problem), reached, BRIEF).portfolios
     return [each for each in found if not broken_rules(problem, each)]

@@ -28,6 +28,7 @@ from distsim.problem.verify import broken_by_holdings, broken_limits, broken_rul
 from distsim.problem.verify.cautions import cautions
 from distsim.records import Comparison, RunRecord, ScoredPortfolio
 from distsim.reformulations.feasibility import naming_commitments
+from distsim.reformulations.fractional_shares import FractionalShares
 from distsim.search.archive import SAME
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.convexity import heuristic_measures
@@ -70,7 +71,9 @@ def conclude(job: Job, outcome: Outcome, rivals: Sequence[Portfolio], evaluator:
     if outcome.fit:
         add_scenario_gap(problem, record, outcome.fit)
     record.seconds["simulation"] = time.perf_counter() - began
-    if problem.search.bound:
+    if problem.search.bound and FractionalShares.applies_to(problem):
+        record.notes.append("there is no relaxation bound: it would not allow for the cash that orders leave")
+    elif problem.search.bound:
         from distsim.search.exact.bound import report_bound
 
         report_bound(job, record)

@@ -12,7 +12,7 @@ _DUST = (1e-7, 1e-9)  # both below the least weight of an item that the rules fo
 
 def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = False) -> Portfolio:
     """The dust goes to the largest weight with room, unless that breaks a rule or limit, or a mean to be kept."""
-    if problem.constraints.is_integral:
+    if problem.constraints.is_integral or (problem.rebalancing and problem.rebalancing.orders):
         return portfolio
     if trades := problem.rebalancing:  # nor are they trades
         is_traded = trades.changes(portfolio)[portfolio.items] != 0
@@ -20,7 +20,7 @@ def without_dust(problem: Problem, portfolio: Portfolio, keeps_mean: bool = Fals
             portfolio.items, np.where(is_traded, portfolio.weights, trades.current[portfolio.items])
         )
     for dust in _DUST:
-        is_held = portfolio.weights >= dust
+        is_held = (np.abs(portfolio.weights) if problem.constraints.shorts else portfolio.weights) >= dust
         if is_held.all() or not is_held.any():
             break
         items = portfolio.items[is_held]

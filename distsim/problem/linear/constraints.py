@@ -185,7 +185,7 @@ class Constraints(ParsedRules):
         if self.whole:
             limits = [(row.dense(self.size), row.high) for row in self.inequalities if row.is_weighted]
         else:
-            limits = [] if self.units else [(self.floors, 1 + ROUNDING)]
+            limits = [] if self.units else [(self.floors, self.most_gross + ROUNDING)]
         most = min(self.max_items, int((~self.banned).sum()))
         for amounts, high in limits:
             fitting = np.flatnonzero(np.cumsum(np.sort(amounts[~self.banned])) <= high)

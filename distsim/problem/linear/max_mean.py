@@ -35,6 +35,8 @@ _remembered: WeakKeyDictionary[Constraints, tuple[tuple[bytes, int], MaxMean]] =
 
 def max_mean(rules: Constraints, mean: Floats, node_limit: int = NODE_LIMIT) -> MaxMean:
     """Leaves synergies out. Raises InfeasibleError if the rules are proved to admit nothing."""
+    if rules.shorts:  # only their reformulation has them as rows
+        return MaxMean(np.inf, None)
     free = ~rules.banned & ~rules.forced
     alike = free.any() and np.ptp(rules.ceilings[free]) == 0 and np.ptp(rules.floors[free]) == 0
     if alike and rules.sums_to_one and len(rules.rows) == 1:

@@ -52,6 +52,10 @@ class Row:
         return not self.is_weighted and (self.low, self.high) == (-math.inf, 1) and bool((self.amounts == 1).all())
 
     @property
+    def forces_one_item(self) -> bool:
+        return len(self.items) == 1 and not self.is_weighted and self.low == 1 and self.amounts[0] == 1
+
+    @property
     def is_wide(self) -> bool:
         """Whether it is a knapsack row or the count, in which most items take part."""
         return self.is_weighted or self.key == COUNT
@@ -66,6 +70,12 @@ class Row:
     def scaled(self, factor: float) -> "Row":
         low, high = (self.low, self.high) if factor > 0 else (self.high, self.low)
         return replace(self, amounts=factor * self.amounts, low=factor * low, high=factor * high)
+
+    def over_parts(self, amounts: Floats) -> "Row":
+        """Gives the same rule with an amount for each item of a reformulation."""
+        items = np.flatnonzero(amounts)
+        items = items[np.argsort(amounts[items] < 0, kind="stable")]  # as an implication has them
+        return replace(self, items=items, amounts=amounts[items])
 
     def words(self, amount: float) -> str:
         number = f"{amount + 0:.10g}"  # adding 0 turns -0 into 0
@@ -148,7 +158,7 @@ def changes_rows(last_plan: LastPlan | None, items: Ints, starts: Ints | None) -
 
 def _group_rows(rules: ParsedRules, group: ParsedGroup, name: str) -> list[Row]:
     rows = [on_held("groups", name, np.flatnonzero(group.members), 1, group.min_items, group.max_items)]
-    if not rules.is_integral and (group.min_weight > 0 or group.max_weight < rules.most_weight):
+    if not rules.is_integral and (group.min_weight > rules.least_weight or group.max_weight < rules.most_weight):
         amounts = group.members.astype(float)
         rows.append(on_weight("groups", name, "weight", amounts, group.min_weight, group.max_weight))
     return rows

@@ -10,7 +10,14 @@ from distsim.core.arrays import Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.cells.names import quoted
-from distsim.files.tables.holdings.columns import Amounts, amount_columns, sought_holdings, with_column
+from distsim.files.tables.holdings.columns import (
+    QUANTITIES,
+    Amounts,
+    amount_columns,
+    first_of,
+    sought_holdings,
+    with_column,
+)
 from distsim.files.tables.holdings.currencies import in_one_currency
 from distsim.files.tables.holdings.faults import ROUNDED, refuse_faults, warn_of_shared_ids
 from distsim.files.tables.holdings.rows import Rows, are_skipped, loose_amounts, without_remarks, without_totals
@@ -27,6 +34,29 @@ class Held(NamedTuple):
     weights: Floats  # by item; what they lack of 1 is cash
     wealth: float | None  # in money, cash included
     costs: Floats  # by item, from a `trade_cost` column; NaN where there is none
+    quantities: Floats  # these two likewise, and only if shares are wanted
+    lots: Floats
+
+    @classmethod
+    def nothing(cls, size: int) -> "Held":
+        unknown = np.full(size, np.nan)
+        return cls(np.zeros(size), None, unknown, unknown, unknown)
+
+    @property
+    def own_prices(self) -> Floats:
+        """Gives each value over its quantity, which is a price in the account's own currency."""
+        quantities = np.where(self.quantities == 0, np.nan, self.quantities)
+        return self.weights * (self.wealth or np.nan) / quantities
+
+
+class Wants(NamedTuple):
+    """What the problem takes from a table besides positive amounts."""
+
+    shorts: bool = False
+    shares: bool = False
+
+
+PLAIN = Wants()
 
 
 def by_id(data: Any, ids: list[str], name: str) -> Mapping[str, float] | None:
@@ -46,7 +76,7 @@ def by_id(data: Any, ids: list[str], name: str) -> Mapping[str, float] | None:
     return None
 
 
-def read_held(data: Any, name: str, items: Items, notes: Notes) -> Held:
+def read_held(data: Any, name: str, items: Items, notes: Notes, wants: Wants = PLAIN) -> Held:
     """Reads the table of the key `name`. A mapping is of money if any of its numbers is above 1."""
     table = _table_of(data, name, items, notes)
     rows = without_remarks(Rows.of(table, items.ids))
@@ -58,19 +88,55 @@ def read_held(data: Any, name: str, items: Items, notes: Notes) -> Held:
     if not len(rows.table):
         raise InputError(f"{table.origin}: nothing is held")
 
-    held = _amounts_held(rows, amounts, items)
+    held = _amounts_held(rows, amounts, items, wants)
     total = float(held.sum()) if amounts.is_money else _total_weight(rows.table, amounts, float(held.sum()), skipped)
+    if total <= 0:
+        raise InputError(f"{table.origin}: the short positions leave {total:,.6g}; add a row for the account's cash")
     positions = rows.items[rows.is_item]
     weights = np.zeros(len(items))
     np.add.at(weights, positions, held[rows.is_item] / total)
-    costs = np.full(len(items), np.nan)
-    costs[positions] = rows.table.numbers("trade_cost", np.nan)[rows.is_item]
-    return Held(weights, total if amounts.is_money else None, costs)
+    found = Held.nothing(len(items))._replace(
+        weights=weights, wealth=total if amounts.is_money else None, costs=_by_item(rows, "trade_cost", len(items))
+    )
+    if wants.shares:
+        return found._replace(quantities=_quantities(rows, weights), lots=_lots(rows, len(items)))
+    return found
+
+
+def _by_item(rows: Rows, column: str, size: int) -> Floats:
+    numbers = np.full(size, np.nan)
+    numbers[rows.items[rows.is_item]] = rows.table.numbers(column, np.nan)[rows.is_item]
+    return numbers
+
+
+def _of_items(rows: Rows) -> Table:
+    """Leaves out the rows of cash, which may have words in place of a quantity."""
+    return rows.table.without_rows(np.flatnonzero(~rows.is_item).tolist())
+
+
+def _quantities(rows: Rows, weights: Floats) -> Floats:
+    """Adds up the shares of each item held. They have the sign of its value, which not every broker gives them."""
+    column = first_of(rows.table, QUANTITIES)
+    if column is None or not rows.is_item.any():
+        return np.full(len(weights), np.nan)
+    totals = np.bincount(rows.items[rows.is_item], _of_items(rows).numbers(column, np.nan), len(weights))
+    return np.where((weights == 0) | (totals == 0), np.nan, np.copysign(totals, weights))
+
+
+def _lots(rows: Rows, size: int) -> Floats:
+    lots = np.full(size, np.nan)
+    if rows.is_item.any():
+        table = _of_items(rows)
+        read = table.numbers("lot", np.nan)
+        if (read <= 0).any():
+            raise InputError(f"{table.place(int(np.argmax(read <= 0)), 'lot')}: supply a number above 0")
+        lots[rows.items[rows.is_item]] = read
+    return lots
 
 
 def _table_of(data: Any, name: str, items: Items, notes: Notes) -> Table:
     if (amounts := by_id(data, items.ids, name)) is not None:
-        column = "value" if any(each > 1 for each in amounts.values()) else "weight"
+        column = "value" if _is_money(list(amounts.values())) else "weight"
         data = {"id": list(amounts), column: list(amounts.values())}
     source = source_of(data)
     renamings = (source.columns if source else None) or {}
@@ -78,7 +144,12 @@ def _table_of(data: Any, name: str, items: Items, notes: Notes) -> Table:
     return read_table(data, name, notes, sought=sought)
 
 
-def _amounts_held(rows: Rows, amounts: Amounts, items: Items) -> Floats:
+def _is_money(amounts: list[float]) -> bool:
+    """Only beside short positions may a weight be above 1."""
+    return max(amounts, default=0) > 1 and not (min(amounts) < 0 and sum(amounts) <= 1 + ROUNDED)
+
+
+def _amounts_held(rows: Rows, amounts: Amounts, items: Items, wants: Wants) -> Floats:
     """Gives each row's weight, or its money in one currency. Rows that cannot be used are refused."""
     table = rows.table
     amounts, rates = in_one_currency(table, amounts)
@@ -94,7 +165,7 @@ def _amounts_held(rows: Rows, amounts: Amounts, items: Items) -> Floats:
     if rates is not None:
         held *= rates
 
-    refuse_faults(rows, amounts, held, items.ids)
+    refuse_faults(rows, amounts, held, items.ids, allows_shorts=wants.shorts)
     if not held.any():
         raise InputError(f"{table.origin}: nothing is held")
     warn_of_shared_ids(rows)

@@ -106,6 +106,15 @@ class ParsedRules:
         return not (self.is_integral or self.partial)
 
     @property
+    def loosest_ceiling(self) -> float:
+        return self.shorts.largest_long if self.shorts else 1.0
+
+    @property
+    def most_gross(self) -> float:
+        """Gives the most that the sizes of all positions may add up to."""
+        return 1 + 2 * self.shorts.most if self.shorts else 1.0
+
+    @property
     def budgets(self) -> Floats:
         return self.funding.limits[: len(self.budget_names)]
 
@@ -170,6 +179,8 @@ class ParsedRules:
             raise InputError(f"[rules] {key} on uncertain costs is for allocation = 'whole', not '{rules.allocation}'")
 
     def _question_budget(self, name: str, costs: Floats, budget: float, notes: Notes) -> None:
+        if self.shorts:
+            return
         adds_up = not self.sums_to_one
         most_held = self.max_units if self.units else np.ones(self.size)
         most = (costs[costs > 0] * most_held[costs > 0]).sum() if adds_up else costs.max()
@@ -190,14 +201,15 @@ class ParsedRules:
 
     def _read_groups(self, rules: Rules, items: Items, notes: Notes) -> None:
         self.group_of: Ints = group_numbers(list(rules.groups), items, notes)  # -1: in no limited group
-        self.most_weight = np.inf if self.partial else 1.0
+        self.least_weight = -np.inf if self.shorts else 0.0  # what a group may come to, unless it says otherwise
+        self.most_weight = np.inf if self.partial or self.shorts else 1.0
         self.groups = [
             ParsedGroup(
                 name,
                 members=self.group_of == number,
                 min_items=group.min_items,
                 max_items=self.size if group.max_items is None else group.max_items,
-                min_weight=group.min_weight,
+                min_weight=group.min_weight if "min_weight" in group.model_fields_set else self.least_weight,
                 max_weight=group.max_weight if "max_weight" in group.model_fields_set else self.most_weight,
             )
             for number, (name, group) in enumerate(rules.groups.items())
@@ -205,12 +217,13 @@ class ParsedRules:
 
     def _read_bounds(self, rules: Rules, items: Items, notes: Notes) -> None:
         floors = items.numbers("min_weight", 0.0)
-        ceilings = items.numbers("max_weight", 1.0)
-        for column, values in (("min_weight", floors), ("max_weight", ceilings)):
+        ceilings = items.numbers("max_weight", np.nan)
+        for column, values in (("min_weight", floors), ("max_weight", np.nan_to_num(ceilings))):
             items.require((values >= 0) & (values <= 1), column, "a weight must be from 0 to 1")
+        ceilings = np.nan_to_num(ceilings, nan=self.loosest_ceiling)
         items.require(floors <= ceilings, "min_weight", "it is above the item's max_weight")
         self.floors = np.maximum(floors, rules.min_weight)
-        self.ceilings = np.minimum(ceilings, rules.max_weight)
+        self.ceilings = np.minimum(ceilings, rules.max_weight) if "max_weight" in rules.model_fields_set else ceilings
         squeezed = np.flatnonzero((self.floors > self.ceilings) & (self.ceilings > 0))
         if 0 < len(squeezed) < self.size:
             notes.warnings.append(f"{items.names(squeezed)} cannot be held: the floor is above the ceiling")

@@ -11,13 +11,15 @@ from distsim.problem.linear.constraints import Constraints, closure
 from distsim.problem.linear.max_mean import NODE_LIMIT, MaxMean, max_mean
 from distsim.problem.linear.rows import CHANGES, COUNT, ROUNDING, Row
 from distsim.problem.problem import Problem
+from distsim.problem.trading import UNTRADED
 from distsim.problem.verify import broken_limits
 from distsim.problem.verify.commitments import overspent_periods
 
 
 def refuse_conflicts(problem: Problem) -> None:
     """Raise InfeasibleError for the first conflict that simple counting shows."""
-    for check in (_forced_items, _forced_changes, _counts, _weights, _rows, _group_floors, overspent_periods):
+    checks = (_forced_items, _forced_changes, _counts, _weights, _rows, _group_floors, _unsold, _lots)
+    for check in (*checks, overspent_periods):
         if conflict := next(check(problem), None):
             raise InfeasibleError(conflict)
     problem.model.check(problem)
@@ -109,17 +111,18 @@ def _weights(problem: Problem) -> Iterator[str]:
     if ceilings.sum() < 1 - ROUNDING:
         yield f"at most {len(ceilings)} items of at most {ceilings[0]:g} cannot sum to 1"
     forced = rules.floors[rules.forced].sum()
-    if forced > 1 + ROUNDING:
+    if forced > rules.most_gross + ROUNDING:
         names = problem.model.items.names(np.flatnonzero(rules.forced))
-        yield f"the floors of {names}, which must be held, sum to {forced:g}, above 1"
+        yield f"the floors of {names}, which must be held, sum to {forced:g}, above {rules.most_gross:g}"
     floors = np.sort(rules.floors[~rules.banned])[: rules.min_items]
-    if floors.sum() > 1 + ROUNDING:
+    if floors.sum() > rules.most_gross + ROUNDING:
         yield f"at least {len(floors)} items of at least {floors[0]:g} cannot sum to 1"
 
 
 def _rows(problem: Problem) -> Iterator[str]:
     for row in problem.constraints.rows:
-        if row.key not in (COUNT, CHANGES, "conflicts") and not row.is_implication:
+        has_signs = row.is_weighted and problem.constraints.shorts is not None
+        if row.key not in (COUNT, CHANGES, "conflicts") and not row.is_implication and not has_signs:
             yield from _row(problem, row)
 
 
@@ -151,6 +154,43 @@ def _group_floors(problem: Problem) -> Iterator[str]:
     if least > rules.most_weight + ROUNDING:
         labels = ", ".join(row.name.removeprefix("the group ") for row in groups)
         yield f"the min_weight of the groups {labels} sum to {least:g}, above 1"
+
+
+def _unsold(problem: Problem) -> Iterator[str]:
+    trades = problem.rebalancing
+    if trades is None or not trades.buy_only:
+        return
+    rules = problem.constraints
+    held = trades.portfolio.items
+    for item in held[rules.banned[held]]:
+        yield f"buy_only sells nothing, but {problem.ids[item]} is held and the rules exclude it"
+    for item in held[trades.current[held] > rules.ceilings[held] + UNTRADED]:
+        weight = f"{trades.current[item]:.6g}, above its ceiling of {rules.ceilings[item]:g}"
+        yield f"buy_only sells nothing, but {problem.ids[item]} has weight {weight}"
+    if len(held) > rules.max_items:
+        yield f"buy_only sells nothing, but {len(held)} items are held, against max_items = {rules.max_items}"
+
+
+def _lots(problem: Problem) -> Iterator[str]:
+    """Finds the rules that whole lots cannot keep, because a lot is too large a share of the money."""
+    trades = problem.rebalancing
+    if trades is None or (orders := trades.orders) is None:
+        return
+    rules = problem.constraints
+    is_out_of_reach = orders.are_out_of_reach(rules.ceilings, trades.current)
+    money = f"{orders.wealth:,.2f}"
+    for item in np.flatnonzero(is_out_of_reach & rules.forced):
+        lot = f"one lot is {orders.lot_weights[item]:.4g} of the {money} that there is"
+        yield f"{problem.ids[item]} must be held, but {lot}, and its ceiling is {rules.ceilings[item]:g}"
+    within_reach = ~is_out_of_reach & ~rules.banned
+    if not within_reach.any():
+        cheapest = orders.lot_weights[~rules.banned].min() * orders.wealth + orders.fee
+        yield f"with {money}, no lot fits within its ceiling: the cheapest costs {cheapest:,.2f}"
+    count = f"with {money}, only {within_reach.sum()} items have a lot that fits within its ceiling"
+    if within_reach.sum() < rules.min_items:
+        yield f"{count}, against min_items = {rules.min_items}"
+    if rules.ceilings[within_reach].sum() < 1 - ROUNDING:
+        yield f"{count}, and their ceilings cannot sum to 1"
 
 
 def _least_sum(rules: Constraints, amounts: Floats, is_weighted: bool) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
+from distsim.problem.verify.orders import CASH_LEFT, broken_orders
 from distsim.problem.verify.schedule import broken_schedule
 
 TOLERANCE = 1e-9  # in a weight, which is a solver's precision
@@ -15,13 +16,24 @@ _NOT_INVESTED = "the weights sum to"
 
 def broken_rules(problem: Problem, portfolio: Portfolio) -> list[str]:
     """Names each rule that the portfolio breaks."""
-    checks = (_weights, _membership, _budgets, _groups, _limits, _trades, _changes, broken_schedule)
-    return [fault for check in checks for fault in check(problem, portfolio)] + problem.model.violations(portfolio)
+    return [*_faults(problem, portfolio), *_orders(problem, portfolio)]
 
 
 def broken_by_holdings(problem: Problem, current: Portfolio) -> list[str]:
     """Names each rule that the current holdings break. A part of them may be cash."""
-    return [fault for fault in broken_rules(problem, current) if not fault.startswith(_NOT_INVESTED)]
+    return [fault for fault in broken_rules(problem, current) if not fault.startswith((_NOT_INVESTED, CASH_LEFT))]
+
+
+def _faults(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    for check in (_weights, _shorts, _membership, _budgets, _groups, _limits, _trades, _changes, broken_schedule):
+        yield from check(problem, portfolio)
+    yield from problem.model.violations(portfolio)
+
+
+def _orders(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    trades = problem.rebalancing
+    if trades and trades.orders:
+        yield from broken_orders(problem.ids, trades, portfolio, lambda other: not any(_faults(problem, other)))
 
 
 def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
@@ -35,14 +47,28 @@ def _weights(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     if rules.units:
         yield from _units(problem, portfolio)
         return
-    if rules.sums_to_one and not abs(weights.sum() - 1) <= TOLERANCE:
+    leaves_cash = problem.rebalancing is not None and problem.rebalancing.orders is not None
+    if rules.sums_to_one and not leaves_cash and not abs(weights.sum() - 1) <= TOLERANCE:
         yield f"{_NOT_INVESTED} {weights.sum():.10g}, not 1"
+    sizes = np.abs(weights) if rules.shorts else weights
     floors = rules.floors[items]
-    for at in np.flatnonzero(weights < floors - TOLERANCE):
+    for at in np.flatnonzero(sizes < floors - TOLERANCE):
         yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, below its floor of {floors[at]:g}"
     ceilings = rules.ceilings[items]
-    for at in np.flatnonzero(weights > ceilings + TOLERANCE):
+    for at in np.flatnonzero(sizes > ceilings + TOLERANCE):
         yield f"{problem.ids[items[at]]} has weight {weights[at]:.6g}, above its ceiling of {ceilings[at]:g}"
+
+
+def _shorts(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
+    if (shorts := problem.constraints.shorts) is None:
+        return
+    sizes = np.maximum(-portfolio.weights, 0.0)
+    if sizes.sum() > shorts.most + TOLERANCE:
+        yield f"the short positions add up to {sizes.sum():.10g}, against max_short = {shorts.most:g}"
+    ceilings = shorts.ceilings[portfolio.items]
+    for at in np.flatnonzero((sizes > ceilings + TOLERANCE) & (ceilings < shorts.most)):
+        name = problem.ids[portfolio.items[at]]
+        yield f"{name} is short by {sizes[at]:.6g}, against its max_short of {ceilings[at]:g}"
 
 
 def _units(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
@@ -152,7 +178,7 @@ def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
     rules = problem.rebalancing
     if rules is None or not rules.current.any():
         return
-    sizes = rules.current.copy()
+    sizes = np.abs(rules.current)
     sizes[portfolio.items] = np.abs(portfolio.weights - rules.current[portfolio.items])
     traded = np.flatnonzero(sizes > TOLERANCE)
     turnover = sizes.sum() / 2
@@ -160,6 +186,10 @@ def _trades(problem: Problem, portfolio: Portfolio) -> Iterator[str]:
         yield f"the turnover is {turnover:.10g}, against max_turnover = {rules.max_turnover:.10g}"
     if rules.max_trades is not None and len(traded) > rules.max_trades:
         yield f"{len(traded)} items are traded, against max_trades = {rules.max_trades}"
+    if rules.buy_only:
+        weights = portfolio.dense(len(sizes))
+        if len(sold := np.flatnonzero(weights < rules.current - TOLERANCE)):
+            yield f"{problem.model.items.names(sold)} is sold, against buy_only"
     still_held = np.intersect1d(traded, portfolio.items)  # a holding of any size may be closed
     for item in still_held[sizes[still_held] < rules.min_trade - TOLERANCE]:
         yield f"{problem.ids[item]} is traded by {sizes[item]:.6g}, below min_trade = {rules.min_trade:g}"

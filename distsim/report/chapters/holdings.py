@@ -9,7 +9,7 @@ from distsim.hosting.calls import VALUE
 from distsim.records import ScoredPortfolio
 from distsim.report.chapters.budgets import budget_use
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, first_of, joined, some_of
-from distsim.report.numbers import aligned, as_count, counted, percent
+from distsim.report.numbers import aligned, as_count, as_shares, counted, percent
 from distsim.report.reading import Reading, largest_first
 
 NO_GROUP = "(none)"
@@ -74,8 +74,16 @@ def _holdings_grid(run: Reading, portfolio: ScoredPortfolio, room: Room) -> Text
     if not run.is_whole or any(weight != 1 for _, weight in held):
         first_number = next((at for at, column in enumerate(grid.columns) if column.is_numeric), len(grid.columns))
         grid.columns.insert(first_number, _amounts_column(run, [weight for _, weight in shown]))
+        if portfolio.shares:
+            grid.columns.insert(
+                first_number, Column("shares", [as_shares(portfolio.shares[item]) for item, _ in shown])
+            )
 
     remarks = []
+    if short := sum(-weight for _, weight in held if weight < 0):
+        remarks.append(f"A negative weight is a short position. They add up to {percent(short)}.")
+    if portfolio.cash is not None:
+        remarks.append("The weights are shares of all the money, before costs and fees.")
     if run.is_partial:
         remarks.append("The figures are those of a project funded in full.")
     if run.is_units and sum(column.is_numeric for column in grid.columns) > 1:

@@ -35,16 +35,20 @@ def held_out_outlook(run: Reading) -> str:
 
 
 def trades_in_words(run: Reading) -> str:
-    if run.first.trades is None or run.record.current is None:
+    if run.first.trades is None or (run.record.current is None and run.first.cash is None):
         return ""
     if not run.first.trades:
         return "That is what you hold now, so make no trade."
     turnover = run.spoken("turnover", run.first.turnover)
     text = f"From what you hold, that takes {counted(len(run.first.trades), 'trade')} and a turnover of {turnover}"
+    if run.record.current is None:
+        text = f"That takes {counted(len(run.first.trades), 'order')}"
     if cost := run.first.trading_cost:
         wealth = run.record.settings["trading"]["wealth"]
         price = f"{cost * wealth:,.2f}" if wealth else run.spoken("trading_cost", cost)
         text += f", at a cost of {price}"
+    if run.first.cash is not None:
+        text += f", and leaves {run.first.cash:,.2f} in cash"
     return f"{text}."
 
 

@@ -4,7 +4,7 @@ from distsim.measures import CVAR, MEAN, MEASURES, QUANTILE
 from distsim.records import ScoredPortfolio
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, columns_of, first_of, joined
 from distsim.report.figures import SD, figure, held_out, held_out_names
-from distsim.report.numbers import aligned, percent
+from distsim.report.numbers import aligned, as_shares, percent
 from distsim.report.reading import Reading
 from distsim.report.yearly import held_out_for_a_year
 
@@ -51,6 +51,8 @@ def trades(run: Reading, room: Room) -> Chapter | None:
         chapter.grids.append(_trades_grid(run, section.rows, room))
     else:
         chapter.paragraphs.append("There are none.")
+    if run.first.cash is not None:
+        chapter.paragraphs.append(f"The cash left is {run.first.cash:,.2f}.")
     if run.record.current is not None:
         chapter.grids.append(_current_against_new(run, run.record.current))
     return chapter
@@ -62,10 +64,13 @@ def _trades_grid(run: Reading, rows: list[Row], room: Room) -> TextGrid:
         Column("id", [run.named(row["id"]) for row in shown], is_numeric=False),
         Column("action", [row["action"] for row in shown], is_numeric=False),
     ]
+    if "shares" in shown[0]:
+        columns.append(Column("shares", [as_shares(row["shares"]) for row in shown]))
+        columns.append(Column("price", [f"{row['price']:,.2f}" for row in shown]))
     for title, key in (("from", "current_weight"), ("to", "new_weight"), ("change", "change")):
         columns.append(Column(title, [percent(row[key], 2) for row in shown]))
     if "amount" in shown[0]:
-        in_money = [key for key in ("amount", "cost") if key in shown[0]]
+        in_money = [key for key in ("amount", "cost", "fee") if key in shown[0]]
         columns += [Column(key, [f"{row[key]:,.2f}" for row in shown]) for key in in_money]
     return TextGrid(columns, first_of(len(shown), len(rows), "trades"))
 

@@ -30,6 +30,8 @@ OVERSPENT = 1 + 1e-9  # a share of a budget above this is more than rounding
 MOST_COLUMNS = 200
 MOST_PARTED_COLUMNS = 60  # more leave no room for gaps between them
 MOST_NUMBERED_COLUMNS = 15
+PALE_GREY = "#d5dae1"
+SHORT_LAYER = {"stackgroup": "shorts", "showlegend": False}
 MOST_ROWS = 40
 
 
@@ -107,18 +109,24 @@ def _composition(run: Reading) -> Plot | None:
         return None
     totals: Counter[str] = Counter()
     for portfolio in shown:
-        totals.update(portfolio.holdings)
+        totals.update({name: abs(weight) for name, weight in portfolio.holdings.items()})
     along = run.against or MEAN
     places = [portfolio.figures[along] for portfolio in shown]
-    layers = {name: [each.holdings.get(name, 0.0) for each in shown] for name, _ in totals.most_common(len(SERIES))}
-    traces = [
-        _layer(run.named(name), places, layers[name], colour) for name, colour in zip(layers, SERIES, strict=False)
-    ]
-    if len(totals) > len(layers):
-        rest = [max(1 - sum(weights), 0.0) for weights in zip(*layers.values(), strict=True)]
-        traces.append(_layer(f"{len(totals) - len(layers):,} others", places, rest, "#d5dae1"))
-    y = axis("weight", tickformat="~%", range=[0, 1])
+    largest = [name for name, _ in totals.most_common(len(SERIES))]
+    others = totals.keys() - largest
+    layers = [(run.named(name), [name], colour) for name, colour in zip(largest, SERIES, strict=False)]
+    if others:
+        layers.append((f"{len(others):,} others", sorted(others), PALE_GREY))
+    has_shorts = any(weight < 0 for each in shown for weight in each.holdings.values())
+    traces = []
+    for title, names, colour in layers:
+        for side in (1, -1) if has_shorts else (1,):
+            weights = [side * sum(max(side * each.holdings.get(name, 0.0), 0.0) for name in names) for each in shown]
+            traces.append(_layer(title, places, weights, colour) | (SHORT_LAYER if side < 0 else {}))
+    y = axis("weight", tickformat="~%", range=None if has_shorts else [0, 1])
     caption = "How the weights change along the frontier."
+    if has_shorts:
+        caption += " Short positions are below the axis."
     x = axis(run.phrase(along), **value_ticks(run, along))
     return plot(traces, caption, x, y, height=380, hovermode="x unified")
 

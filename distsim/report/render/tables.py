@@ -54,6 +54,8 @@ def holdings_table(record: RunRecord) -> pa.Table:
     }
     if starts := [start for each in portfolios for start in (each.starts or {}).values()]:
         columns["start"] = starts
+    if any(each.shares for each in portfolios):
+        columns["shares"] = [shares for each in portfolios for shares in (each.shares or {}).values()]
     if names := names_in(record):
         columns["name"] = [names.get(item, "") for item in ids]
     return pa.table(columns)
@@ -173,6 +175,8 @@ def _section_rows(record: RunRecord, name: str) -> list[dict[str, Any]] | None:
 def _figures(portfolio: ScoredPortfolio) -> dict[str, Any]:
     row: dict[str, Any] = dict(portfolio.figures)
     row |= {f"spent_{name}": amount for name, amount in portfolio.spent.items()}
+    if portfolio.cash is not None:
+        row["cash"] = portfolio.cash
     marks = {"efficient": portfolio.efficient, "tied_with_best": portfolio.tied_with_best}
     row |= {name: mark for name, mark in marks.items() if mark is not None}
     row |= held_out_estimates(portfolio.validation)

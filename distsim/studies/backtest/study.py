@@ -27,7 +27,7 @@ from distsim.storage.journal import Journal, Key
 from distsim.storage.owners import BACKTEST, ManyRuns
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.backtest.benchmark import benchmark_returns, benchmark_warnings
-from distsim.studies.backtest.windows import Walk, choose_at
+from distsim.studies.backtest.windows import Walk, choose_at, orders_at
 from distsim.studies.study import Sitting, Stage, Step, Study, Task
 
 REBALANCINGS_PER_WINDOW = 12  # by default a choice is held for a twelfth of its window
@@ -64,10 +64,10 @@ class Backtest(Study[BacktestRecord]):
         stage = partial(Stage, "backtesting", noun="windows", count=lambda: (self._finished(done), len(self.rows)))
         if self._is_chained:
             # Each search is spread over the workers instead.
-            weights = self.start.current
+            last = self._before_the_first
             for row in self.rows:
-                yield stage([self._step(row, self._trading_at(row, weights), sitting.runtime)])
-                weights = self._held(row, weights, self._chosen(row, done)).drifted
+                yield stage([self._step(row, self._trading_at(row, last), sitting.runtime)])
+                last = self._held(row, last, self._chosen(row, done))
             return
         waiting = [row for row in self.rows if self._key(row) not in done]
         yield stage([self._step(row) for row in waiting[:1]])  # here, so that the kernels are compiled once
@@ -88,7 +88,7 @@ class Backtest(Study[BacktestRecord]):
     def _is_chained(self) -> bool:
         """Whether a choice depends on what is held. A cost does not change a variance."""
         minds_cost = self.start.costs.any() and set(self.problem.goal.measures) - {"variance", TRACKING_ERROR}
-        return bool(minds_cost or self.start.stated_limits)
+        return bool(minds_cost or self.start.stated_limits or self.start.orders)
 
     def _key(self, row: int) -> Key:
         """A journal that took holidays for gaps chose among other assets, on other dates, so its steps do not count."""
@@ -100,9 +100,14 @@ class Backtest(Study[BacktestRecord]):
     def _step(self, row: int, trades: Rebalancing | None = None, runtime: Runtime | None = None) -> Step:
         return Step(self._key(row), lambda _: choose_at(self.walk, row, trades, runtime))
 
-    def _trading_at(self, row: int, weights: Floats) -> Rebalancing:
+    @property
+    def _before_the_first(self) -> Holding:
+        return Holding(0.0, 0.0, np.zeros(0), self.start.current, self.start.wealth)
+
+    def _trading_at(self, row: int, last: Holding) -> Rebalancing:
         """A holding that lacks the window's dates has become cash, at its last price."""
-        return replace(self.start, current=weights * self.walk.available(row), wealth=None)
+        orders = self.start.orders and orders_at(self.start.orders, self.values[row:], last.wealth)
+        return replace(self.start, current=last.drifted * self.walk.available(row), wealth=None, orders=orders)
 
     def _chosen(self, row: int, done: Journal) -> Floats:
         holdings = done[self._key(row)]["holdings"]
@@ -112,23 +117,33 @@ class Backtest(Study[BacktestRecord]):
         allowed = self.walk.available(row) & ~self.problem.constraints.exclude
         return allowed / allowed.sum()
 
-    def _held(self, row: int, before: Floats, weights: Floats) -> Holding:
-        trades = self._trading_at(row, before)
+    def _held(self, row: int, last: Holding, weights: Floats, are_orders: bool = True) -> Holding:
+        """Orders are paid for out of the money. Otherwise the weights sum to 1, and the cost comes from outside."""
+        trades = self._trading_at(row, last)
         portfolio = Portfolio.of(np.arange(len(weights)), weights)
-        returns, drifted = held_through(weights, self.values[row : row + self.every, : len(weights)])
         cost = trades.cost(portfolio)
-        returns[0] -= cost
-        return Holding(trades.turnover(portfolio), cost, returns, drifted)
+        shorts = self.problem.constraints.shorts
+        later = self.values[row : row + self.every, : len(weights)]
+        borrow_costs = shorts.borrow_costs if shorts else None
+        if trades.orders and are_orders:
+            returns, drifted = held_through(weights, later, 1 - weights.sum() - cost, borrow_costs)
+            returns[0] = (1 + returns[0]) * (1 - cost) - 1
+        else:
+            returns, drifted = held_through(weights, later, borrow_costs=borrow_costs)
+            returns[0] -= cost
+        gain = float(weights @ (np.prod(1 + later, axis=0) - 1)) - cost
+        wealth = trades.orders.wealth * (1 + gain) if trades.orders else None
+        return Holding(trades.turnover(portfolio), cost, returns, drifted, wealth)
 
-    def _track(self, rows: list[int], choices: list[Floats]) -> list[Holding]:
-        holdings: list[Holding] = []
+    def _track(self, rows: list[int], choices: list[Floats], are_orders: bool = True) -> list[Holding]:
+        holdings = [self._before_the_first]
         for row, weights in zip(rows, choices, strict=True):
-            holdings.append(self._held(row, holdings[-1].drifted if holdings else self.start.current, weights))
-        return holdings
+            holdings.append(self._held(row, holdings[-1], weights, are_orders))
+        return holdings[1:]
 
     def _record(self, rows: list[int], done: Journal, status: str) -> BacktestRecord:
         own = self._track(rows, [self._chosen(row, done) for row in rows])
-        equal = self._track(rows, [self._equal(row) for row in rows])
+        equal = self._track(rows, [self._equal(row) for row in rows], are_orders=False)
         record = BacktestRecord(status, self.problem.search.seed, self.walk.window, self.every)
         record.returns = np.concatenate([each.returns for each in own]).tolist()
         record.equal_weights = np.concatenate([each.returns for each in equal]).tolist()
@@ -153,6 +168,7 @@ class Backtest(Study[BacktestRecord]):
             "row": row,
             "period": self.walk.recorded.periods[row],
             "holdings": answer["holdings"],
+            **{key: answer[key] for key in ("shares", "cash") if key in answer},
             "turnover": holding.turnover,
             "trading_cost": holding.cost,
             "realised_sd": sample_sd(holding.returns),

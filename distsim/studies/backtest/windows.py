@@ -6,15 +6,18 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from distsim.core.arrays import Bools
+from distsim.analysis.trades import add_trades
+from distsim.core.arrays import Bools, Floats
 from distsim.engine.choice import Choice, choose_nearest, first_feasible
 from distsim.engine.runtime import Runtime
 from distsim.errors import InfeasibleError
 from distsim.files.tables import Returns
 from distsim.models.history import History
+from distsim.problem.orders import Orders
 from distsim.problem.problem import Problem
 from distsim.problem.trading import Rebalancing
 from distsim.problem.values.benchmark import WeightedBenchmark
+from distsim.records import ScoredPortfolio
 from distsim.studies.folds.shrinkage import with_best_shrinkage
 
 
@@ -45,6 +48,15 @@ class Walk(NamedTuple):
         )
 
 
+def orders_at(last: Orders, returns_since: Floats, wealth: float | None) -> Orders:
+    """Gives the orders of an earlier date. Its prices are the last ones, with the returns since then taken off."""
+    if not wealth or wealth <= last.fee:
+        raise InfeasibleError("the account has lost all its money, so it can place no further order", proved=False)
+    growth = np.prod(1 + returns_since[:, : len(last.prices)], axis=0)
+    prices = last.prices / np.where(growth > 0, growth, 1.0) if last.are_whole else last.prices
+    return replace(last, prices=prices, wealth=wealth)
+
+
 def choose_at(
     walk: Walk, row: int, trades: Rebalancing | None = None, runtime: Runtime | None = None
 ) -> dict[str, Any]:
@@ -60,7 +72,10 @@ def choose_at(
             where += f", whose dates {lacking:,} of the assets lack"
         raise InfeasibleError(f"{where}: {error.reason}", error.proved) from None
     model = cast(History, problem.model)
-    return {
+    placed = ScoredPortfolio({}, {})
+    add_trades(problem, placed, portfolio)
+    orders = {"shares": placed.shares, "cash": placed.cash}
+    return {key: value for key, value in orders.items() if value is not None} | {
         "status": "finished",
         "holdings": portfolio.holdings(problem.ids),
         "promised_mean": float(model.mean[portfolio.items] @ portfolio.weights),

@@ -15,6 +15,8 @@ from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.problem.verify import broken_limits, broken_rules
 from distsim.reformulations.chain import chain_of
+from distsim.search.orders.placing import as_orders
+from distsim.search.orders.tuning import BRIEF
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import BATCH_PORTFOLIOS, Evaluator
@@ -104,7 +106,7 @@ def _search_near(problem: Problem, best: Portfolio) -> Outcome:
     problem = problem.replace(search=problem.search.replace(method="vns", top=CANDIDATES))
     chain = chain_of(problem)
     near = strategy_for(Job(problem)).near(chain.locate(best).items)
-    return Outcome([chain.back(each) for each in near.portfolios], near.proved)
+    return as_orders(Job(problem), Outcome([chain.back(each) for each in near.portfolios], near.proved), BRIEF)
 
 
 def _losses(problem: Problem, judge: Problem, best: Portfolio, found: Sequence[Portfolio]) -> dict[bytes, float]:

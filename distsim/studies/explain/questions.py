@@ -20,7 +20,7 @@ ENTRY_WEIGHT = 0.01  # at which an asset without a floor is tried
 FEWEST_OUTSIDERS = 10
 MOST_OUTSIDERS = 30
 NO_FLOOR = 1e-5  # a floor up to this only marks an item as held
-LOOSEST = {"floors": 0.0, "ceilings": 1.0, "min_units": 0.0, "max_units": np.inf}
+LOOSEST = {"floors": 0.0, "min_units": 0.0, "max_units": np.inf}
 MOST_OF_A_KIND = 12  # more rules of one kind than this are lifted together
 
 
@@ -81,7 +81,7 @@ def variant(problem: Problem, question: Question) -> Problem:
         case "lift key":
             return with_keys(problem, {subject: 0 if subject == "rules.min_items" else None})
         case "lift bounds":
-            loosest = np.full(rules.size, LOOSEST[subject])
+            loosest = np.full(rules.size, rules.loosest_ceiling if subject == "ceilings" else LOOSEST[subject])
             return problem.under(rules.edited(**{subject: loosest}))
         case "lift rules":
             return problem.under(rules.lifting(subject))
@@ -125,7 +125,8 @@ def _lifts(problem: Problem) -> Iterator[Question]:
     for name, budgets in problem.funding.by_name().items():
         yield Question("lift budget", budgets, f"the budget for {name}")
     for key, value in _limiting_keys(problem).items():
-        yield Question("lift key", key, f"{key.partition('.')[2]} = {value:.10g}")
+        name = key.partition(".")[2]
+        yield Question("lift key", key, name if value is True else f"{name} = {value:.10g}")
     rules = problem.constraints
     if rules.min_units.any():
         yield Question("lift bounds", "min_units", "min_units")

@@ -94,7 +94,7 @@ class WhatIfSections:
         for other in self.cheapest_reversals:
             assert other.found is not None
             weight = float(other.found.weights[other.found.items == question.subject].sum())
-            reverses = weight >= least if question.kind == "in" else not weight
+            reverses = abs(weight) >= least if question.kind == "in" else not weight
             if reverses and other.loss < own.loss:
                 return other._replace(is_proved=False)
         return own

@@ -16,11 +16,12 @@ _MOST_NAMED = 20  # rows, with their places
 _MOST_OFFERED = 200  # for `skip_rows`; a table with more faults is hardly about these items
 
 
-def refuse_faults(rows: Rows, amounts: Amounts, held: Floats, known: Sequence[str]) -> None:
-    """Refuses unknown ids, short positions and missing amounts, for which `held` has NaN."""
+def refuse_faults(rows: Rows, amounts: Amounts, held: Floats, known: Sequence[str], allows_shorts: bool) -> None:
+    """Refuses unknown ids, debts, short positions unless they are allowed, and missing amounts, which are NaN."""
     is_lacking = np.isnan(held)
     is_unknown = ~rows.is_item & ~rows.is_cash & (held != 0)
-    is_short = (held < 0) & (rows.is_item | (rows.is_cash & _is_on_credit(rows, held, is_unknown)))
+    is_debt = rows.is_cash & _is_on_credit(rows, held, is_unknown)
+    is_short = (held < 0) & (is_debt if allows_shorts else is_debt | rows.is_item)
     faulty = np.flatnonzero(is_lacking | is_unknown | is_short).tolist()
     if not faulty:
         return
@@ -93,9 +94,8 @@ def _short(rows: Rows, is_short: Bools) -> str:
     if not is_short.any():
         return ""
     first, *others = np.flatnonzero(is_short).tolist()
-    clause = (
-        f"{rows.table.spot(first)}: {quoted(rows.labels[first])} is held short or on credit, which is not supported"
-    )
+    remedy = "which needs [rules] max_short" if rows.is_item[first] else "which is not supported"
+    clause = f"{rows.table.spot(first)}: {quoted(rows.labels[first])} is held short or on credit, {remedy}"
     return f"{clause}, and so with {_named(rows, others)}" if others else clause
 
 

@@ -1,0 +1,1 @@
+"""From the best fractional portfolios to the best orders in whole lots."""
