@@ -31,7 +31,7 @@ class Scale(Enum):
 
 @dataclass(frozen=True)
 class Parameters:
-    """The keys of a goal that measures read, and the model's `breaks`."""
+    """The keys of a goal that measures read, and the model's `path_breaks`."""
 
     alpha: float = 0.05
     target: float = 0.0

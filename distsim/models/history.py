@@ -71,7 +71,7 @@ class History(Model):
         "mean_shrinkage": ("none", "james-stein"),
     }
     table_keys = ("history", "items", "means")
-    breaks: Breaks = ()
+    path_breaks: Breaks = ()
     _own_means: OwnMeans | None = None
 
     def __init__(
@@ -195,8 +195,8 @@ class History(Model):
     def fitted_on(self, recorded: Returns, shrinkage: str | None = None, breaks: Breaks = ()) -> "History":
         """Gives a model with every estimate made anew from these returns alone. Rows were cut out before `breaks`."""
         model = copy.copy(self)
-        if breaks != self.breaks:  # a fingerprint would take even an empty attribute for a change
-            model.breaks = breaks
+        if breaks != self.path_breaks:  # a fingerprint would take even an empty attribute for a change
+            model.path_breaks = breaks
         model.notes = Notes()
         model.shrinkage = shrinkage or self.shrinkage
         model._series = None

@@ -21,7 +21,7 @@ from distsim.problem.values.terms import IndependentTerms, Outcomes
 
 SLACK = 1e-9  # by which a rule may be broken, as a share of its typical amount
 # Parts have these of the whole.
-SHARED_TRAITS = ("valuation", "exact_moments", "is_normal", "block_runs", "is_slow", "breaks")
+SHARED_TRAITS = ("valuation", "exact_moments", "is_normal", "block_runs", "is_slow", "path_breaks")
 
 
 class PartsCovariance(Covariance):

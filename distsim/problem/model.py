@@ -74,7 +74,7 @@ class Model(ABC):
     is_normal: bool = False  # every figure then has a closed form
     outcomes: Floats | None = None  # equally likely rows of item values, over which every figure is exact
     # None if the `outcomes` have no order. Otherwise the rows that do not follow on from the row before.
-    breaks: tuple[int, ...] | None = None
+    path_breaks: tuple[int, ...] | None = None
     pilot: Floats | None = None  # rows drawn by `prepare`, which then serve as the search's scenarios
     last_prices: Floats | None = None  # of the items, where the model was made from prices
     # Every model takes these three as keys, which it need not declare.

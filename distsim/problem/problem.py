@@ -168,8 +168,8 @@ class Problem:
     def measure_of(self, name: str) -> Measure:
         """Gives the goal's measure of this name. One of a path also knows where the model's outcomes break off."""
         measure = self.goal.measure_of(name)
-        if measure.output is Output.PATH and self.model.breaks:
-            return type(measure)(replace(measure.parameters, breaks=self.model.breaks))
+        if measure.output is Output.PATH and self.model.path_breaks:
+            return type(measure)(replace(measure.parameters, breaks=self.model.path_breaks))
         return measure
 
     def replace(
@@ -432,7 +432,7 @@ class Problem:
 
     def _check_order_of_outcomes(self) -> None:
         of_paths = [name for name in self.goal.measures if MEASURES[name].output is Output.PATH]
-        if of_paths and self.model.breaks is None:
+        if of_paths and self.model.path_breaks is None:
             raise InputError(
                 f"[goal] {of_paths[0]} measures falls from one period to later ones, but the outcomes of a model of "
                 f"kind '{self.model.kind}' have no order; use a model of kind 'history', or cvar for a single period"

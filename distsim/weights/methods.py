@@ -60,7 +60,7 @@ def by_cuts(subset: Subset, start: Floats, limits: dict[str, float]) -> Floats:
     """Solves the linear program of the least CDaR, or of the most mean under a limit on it."""
     problem = subset.problem
     unit = max(subset.scaling.sd_unit, subset.scaling.mean_unit)
-    path = path_of(subset.values / unit, problem.model.breaks or (), problem.goal.alpha)
+    path = path_of(subset.values / unit, problem.model.path_breaks or (), problem.goal.alpha)
     cap = limits.get(CDAR, 0.0) / unit if problem.goal.measure == MEAN else 0.0
     weights, subset.is_optimal = best_cdar_weights(path, subset.universe.rows[MEAN_ROW], cap, start, subset.rules)
     if not subset.is_optimal or abs(weights.sum() - 1) > MOST_DRIFT:

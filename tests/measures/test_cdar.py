@@ -188,5 +188,8 @@ def test_a_limit_out_of_reach_is_refused():
 def test_it_needs_an_order_and_weights(goal):
     with pytest.raises(ds.InputError, match="kind 'moments' have no order"):
         ds.Problem(ds.Moments(items={"id": ["A", "B"], "mean": [1, 2], "sd": [1, 1]}), goal=goal)
+    ranges = ds.Ranges({"id": ["A", "B"], "low": [0, 1], "likely": [1, 2], "high": [3, 4]})
+    with pytest.raises(ds.InputError, match="kind 'ranges' have no order"):
+        ds.Problem(ranges, {"allocation": "weights"}, goal)
     with pytest.raises(ds.InputError, match="cdar is for weights"):
         ds.Problem(history_of(market(1)), {"allocation": "whole"}, goal)
