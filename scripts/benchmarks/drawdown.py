@@ -40,7 +40,7 @@ def cases(options: Options) -> Iterator[Case]:
         high_mean = float(np.quantile(returns.mean(axis=0), 0.75))
         yield Case(market, returns, {"max_items": 3}, least)
         yield Case(market, returns, {"max_items": 4}, least | {"min_mean": high_mean})
-        yield Case(market, returns, {"max_items": 5, "min_weight": 0.1}, least | {"alpha": 0.1})
+        yield Case(market, returns, {"max_items": 5, "min_weight": 0.1}, least)
         yield Case(market, returns, {"max_items": 6, "max_weight": 0.25}, least)
         yield Case(market, returns, {"max_items": 8, "min_weight": 0.05}, least)
 

@@ -20,6 +20,7 @@ from distsim.search.local.weighted.tuning import (
     BATCH,
     BOUND_TRUST,
     CONIC_PATIENCE,
+    DRAWDOWN_PATIENCE,
     LEAST_CHARGE,
     LEAST_TAIL_RISK,
     MOST_SCREENED,
@@ -32,9 +33,9 @@ from distsim.search.local.weighted.workspace import CLOCK, SearchWorkspace
 from distsim.simulation.figures import exact_figures, scenario_measures
 from distsim.simulation.streams import kernel_state
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import by_cones
+from distsim.weights.methods import by_cones, by_cuts
 from distsim.weights.solver import WeightSolver
-from distsim.weights.subset import Subset
+from distsim.weights.subset import Subset, WeightMethod
 from distsim.weights.tangents import tail_slopes
 from distsim.weights.universe import BENCHMARK_ROW, CAP, MEAN_ROW, Scaling
 
@@ -43,6 +44,7 @@ AT_LIMIT = 1e-7  # a row this near its limit binds
 ON_BOUND = 1e-9  # the same for a weight
 AT_CAP = 0.9999  # the same for the tracking variance, as a share of its cap
 LEAST_VARIANCE = 1e-3  # keeps a riskless item's slope per unit of risk finite
+PATIENCE: dict[WeightMethod, int] = {by_cones: CONIC_PATIENCE, by_cuts: DRAWDOWN_PATIENCE}
 
 
 class ScenarioSearch:
@@ -57,7 +59,7 @@ class ScenarioSearch:
         self.level = level
         self.margin = margin
         self.scaled_level = solver.scaling.level(level, margin)
-        self.patience = CONIC_PATIENCE if solver.method is by_cones else SIMPLEX_PATIENCE
+        self.patience = PATIENCE.get(solver.method, SIMPLEX_PATIENCE)
         self.found: list[Solution] = []
         self.allowance = np.inf  # items still to be weighed, cached or not; it keeps a unit short
 

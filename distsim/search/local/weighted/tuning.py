@@ -94,6 +94,7 @@ BOUND_TRUST = 1e-3  # the weight of an item on its floor or ceiling, in fitting 
 # The search for drawdowns, of which the moments say little. Fresh starts that all began at the best for normal values
 # would agree too soon, so each is first scattered.
 SCATTERING_SHAKES = 4
+DRAWDOWN_PATIENCE = 60  # moves tried from a portfolio, as the covariance ranks them poorly
 
 # What weighing one subset costs, where the compiled solver on moments counts 1.
 SIMPLEX_COST = 5
