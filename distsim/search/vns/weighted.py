@@ -25,7 +25,7 @@ from distsim.simulation.figures import simulated_measures
 from distsim.simulation.ranking import Finalist, simulate
 from distsim.simulation.scenarios import draws_scenarios, margins
 from distsim.weights.cache import WeightCache
-from distsim.weights.methods import by_active_set, by_cones, by_simplex, method_for
+from distsim.weights.methods import by_active_set, by_cones, by_cuts, by_simplex, method_for
 
 # Below, a problem is "large" if its searches work on a candidate list, and "quick" if it is not large and its weights
 # come from the active-set method.
@@ -60,6 +60,7 @@ FAVOURITES = 2  # the elites that do best in fast simulation are seeds for every
 PATIENCE = 3  # rounds without a gain, or half of all its rounds if that is more
 CHEAP_PATIENCE = 6  # further rounds, where they cost little
 AGREEING = 3  # fresh starts that must find the same best, and one more for each that did not, up to as many again
+DRAWDOWN_AGREEING = 6  # as a few periods decide a drawdown, a poor local optimum may draw many starts
 LEAST_GAIN = 1e-9  # of a loss
 LEAST_SIMULATED_GAIN = 3e-3  # a gain well within the scenarios' own sampling error does not keep a search going
 
@@ -302,7 +303,8 @@ class WeightedVns(Strategy[State, list[TargetSearch], Output]):
 
     def _is_done(self, target: Target) -> bool:
         has_stalled = target.progress.has_lasted(self._patience(target), most_rounds=math.inf)
-        is_agreed = target.agreeing >= AGREEING + min(target.misses, AGREEING)
+        needed = DRAWDOWN_AGREEING if self.method is by_cuts else AGREEING
+        is_agreed = target.agreeing >= needed + min(target.misses, needed)
         return target.is_proved or has_stalled or (is_agreed and target.progress.stalled > 0)
 
     def _is_opening(self, target: Target) -> bool:
