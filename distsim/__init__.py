@@ -6,12 +6,49 @@ from typing import TYPE_CHECKING, Any
 from distsim import _moved as _moved
 
 if TYPE_CHECKING:
+    from distsim.analysis.indicators import error_ratio as error_ratio
+    from distsim.analysis.indicators import generational_distance as generational_distance
+    from distsim.analysis.indicators import hypervolume as hypervolume
+    from distsim.analysis.indicators import inverted_generational_distance as inverted_generational_distance
     from distsim.api import backtest as backtest
+    from distsim.api import calibrate as calibrate
+    from distsim.api import check as check
+    from distsim.api import cluster as cluster
     from distsim.api import compare as compare
     from distsim.api import evaluate as evaluate
+    from distsim.api import experiment as experiment
     from distsim.api import explain as explain
     from distsim.api import frontier as frontier
     from distsim.api import solve as solve
+    from distsim.errors import DistsimError as DistsimError
+    from distsim.errors import InfeasibleError as InfeasibleError
+    from distsim.errors import InputError as InputError
+    from distsim.files.tables import Source as Source
+    from distsim.hosting.calls import SimulatorError as SimulatorError
+    from distsim.loading.problem_file import load as load
+    from distsim.models.cashflows import Cashflows as Cashflows
+    from distsim.models.coverage import Coverage as Coverage
+    from distsim.models.distributions import Distributions as Distributions
+    from distsim.models.estimates import Estimates as Estimates
+    from distsim.models.history import History as History
+    from distsim.models.moments import Moments as Moments
+    from distsim.models.ranges import Ranges as Ranges
+    from distsim.models.risks import Risks as Risks
+    from distsim.models.simulator import PortfolioSimulator as PortfolioSimulator
+    from distsim.models.simulator import Simulator as Simulator
+    from distsim.problem.baseline import Baseline as Baseline
+    from distsim.problem.goal import Goal as Goal
+    from distsim.problem.model import Model as Model
+    from distsim.problem.output_limit import OutputLimit as OutputLimit
+    from distsim.problem.problem import Problem as Problem
+    from distsim.problem.rules import Group as Group
+    from distsim.problem.rules import Limit as Limit
+    from distsim.problem.rules import Rules as Rules
+    from distsim.problem.schedule import Schedule as Schedule
+    from distsim.problem.search import Search as Search
+    from distsim.problem.trading import Trading as Trading
+    from distsim.results.result import Result as Result
+    from distsim.results.saved import load_result as load_result
 
 # Imported on first use, so that `distsim --help` and a bare import stay quick.
 _HOMES = {

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from distsim.engine.auto_start import AutoStart
 from distsim.engine.progress import Listener, ignore, stopping_on_request
@@ -17,6 +17,7 @@ from distsim.loading.cases import read_cases
 from distsim.loading.changes import problems_of_cases
 from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
 from distsim.loading.problem_file import load, load_with_gaps
+from distsim.options import Options, SearchKeys, TuningKeys
 from distsim.problem.baseline import Baseline
 from distsim.problem.column_goal import ColumnSum
 from distsim.problem.goal import Goal
@@ -44,18 +45,78 @@ if TYPE_CHECKING:
 Saved = TypeVar("Saved", Result, "ExperimentResult", "BacktestResult", "CasesResult")
 
 
-def solve(problem: Problem | str | Path, **options: Any) -> Result:
+def solve(
+    problem: Problem | str | Path,
+    *,
+    workers: int | str = "auto",
+    address: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: Listener | None = None,
+    allow_code: bool = False,
+    method: str | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    rounds: int | None = None,
+    replications: int | None = None,
+    width: int | str | None = None,
+    top: int | None = None,
+    folds: int | None = None,
+    bound: bool | None = None,
+    start: Any = None,
+    **tuning: Unpack[TuningKeys],
+) -> Result:
     """Finds the best portfolio and the runners-up.
 
-    `workers` is a number of Ray workers, 0 for this process, "all" for one a core, or "auto" (the default),
-    which starts them only if the job will repay it. `address`, or else RAY_ADDRESS, joins a cluster. `out` is a
-    folder for the result and for checkpoints, from which `resume=True` carries on. `progress` is called with each
-    `Progress`, and may raise StopIteration to end the run. `allow_code=True` lets a problem file name code to run.
-    Any other keyword is a key of `Search`, such as seed or time_limit.
+    The arguments from `method` on replace the problem's own keys of `Search`; None leaves each as it is. After Ctrl-C,
+    SIGTERM or SIGHUP the result is the best so far, with the status "interrupted".
 
-    After Ctrl-C, SIGTERM or SIGHUP the result is the best so far, with the status "interrupted".
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        workers: A number of Ray workers, 0 for this process, or "all" for one a core. "auto" starts them only if the
+            job will repay it.
+        address: That of a Ray cluster to join. By default it is RAY_ADDRESS, if that is set.
+        out: A folder for the result and for checkpoints.
+        resume: Whether to carry on from the checkpoints in `out`.
+        progress: Is called with each `Progress`, and may raise StopIteration to end the run.
+        allow_code: Whether a problem file may name code to run.
+        method: The search, such as "vns" or "exact".
+        seed: Of all random numbers.
+        time_limit: The seconds that the whole call may take, less start-up and compilation.
+        rounds: The rounds of search. By default it runs until it settles.
+        replications: The most that the call may ask of your own simulator.
+        width: The cores that each round is sized for, or "all".
+        top: How many portfolios to report.
+        folds: Into how many stretches a history is cut for held-out figures; 0 for none.
+        bound: Whether to report a relaxation bound and the gap to it.
+        start: A portfolio, or a list of them, to begin from and compare with.
+        **tuning: Any other key of `Search`.
+
+    Example:
+        >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
+        >>> problem = ds.Problem(ds.Moments(items=projects), ds.Rules(allocation="whole", budget={"cost": 160}))
+        >>> list(ds.solve(problem, seed=1, workers=0).best.holdings)
+        ['Kiln', 'Dock']
     """
-    with _Call(**options) as call:
+    with _Call(
+        workers=workers,
+        address=address,
+        out=out,
+        resume=resume,
+        progress=progress,
+        allow_code=allow_code,
+        method=method,
+        seed=seed,
+        time_limit=time_limit,
+        rounds=rounds,
+        replications=replications,
+        width=width,
+        top=top,
+        folds=folds,
+        bound=bound,
+        start=start,
+        **tuning,
+    ) as call:
         return call.run(search_study(Job(call.searching(problem))), Result)
 
 
@@ -66,12 +127,23 @@ def frontier(
     *,
     against: str = "mean",
     maximise: bool = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
-    """Traces the goal's risk measure against the mean, and sets aside its limits on those two. Options as `solve`.
+    """Traces the goal's risk measure against the mean, or the whole goal against something else.
 
-    With `against="turnover"`, the whole goal against turnover; the levels are then caps on that. With
-    `against="within_budget"`, the whole goal against the chance of keeping all budgets; the levels are confidences.
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        points: How many evenly spaced levels to solve at.
+        levels: The levels themselves, as numbers or a table, in place of `points`.
+        against: "mean", in which case the goal's limits on the mean and the risk are set aside. Or else "turnover",
+            "within_budget", "changes", or the name of a budget, a numeric column or a simulator's output.
+        maximise: Whether more of that column or output is better.
+        **options: Those of `solve`.
+
+    Example:
+        >>> problem = ds.Problem(ds.Moments([0.01, 0.02, 0.03], sd=[0.02, 0.04, 0.09]))
+        >>> [round(each.mean, 3) for each in ds.frontier(problem, levels=[0.02, 0.025], workers=0).portfolios]
+        [0.02, 0.025]
     """
     with _Call(**options) as call:
         problem = call.searching(problem)
@@ -86,11 +158,21 @@ def frontier(
         return call.run(search_study(job), Result)
 
 
-def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, **options: Any) -> Result:
-    """Solves, and says what each decision, each budget and each rule is worth. Options as `solve`.
+def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, **options: Unpack[Options]) -> Result:
+    """Solves, and says what each decision, each budget and each rule is worth.
 
-    The answers are the sections `decisions`, `budget_steps` and `binding_rules`. `items` are the ids whose decisions
-    are wanted: by default every project, or the assets held and the nearest outsiders.
+    The answers are the result's sections `decisions`, `budget_steps` and `binding_rules`.
+
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        items: The ids whose decisions are wanted. By default, every project, or the assets held and the nearest others.
+        **options: Those of `solve`.
+
+    Example:
+        >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
+        >>> problem = ds.Problem(ds.Moments(items=projects), ds.Rules(allocation="whole", budget={"cost": 160}))
+        >>> ds.explain(problem, ["Kiln"], workers=0).decisions["loss"].to_pylist()
+        [5.0]
     """
     ids = [items] if isinstance(items, str) else items
     with _Call(**options) as call:
@@ -99,17 +181,42 @@ def explain(problem: Problem | str | Path, items: Iterable[str] | None = None, *
         return call.run(explanation_study(problem, wanted), Result)
 
 
-def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Any) -> Result:
-    """Simulates a portfolio, and checks it against the rules and limits. Options as `solve`."""
+def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Unpack[Options]) -> Result:
+    """Simulates a portfolio, and checks it against the rules and limits.
+
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        portfolio: Weights by id, a list of ids, a table of them, or a result or its folder.
+        **options: Those of `solve`.
+
+    Example:
+        >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
+        >>> problem = ds.Problem(ds.Moments(items=projects), ds.Rules(allocation="whole", budget={"cost": 160}))
+        >>> ds.evaluate(problem, ["Kiln", "Mill"], workers=0).best.violations
+        ['cost comes to 180, over its budget of 160']
+    """
     with _Call(**options) as call:
         problem = call.searching(problem)
         return call.run(evaluation_study(problem, read_portfolio(problem, portfolio, call.reading)), Result)
 
 
 def compare(
-    problem: Problem | str | Path, cases: Mapping[str, Mapping[str, Any]] | None = None, **options: Any
+    problem: Problem | str | Path, cases: Mapping[str, Mapping[str, Any]] | None = None, **options: Unpack[Options]
 ) -> "CasesResult":
-    """Solves the problem and each named case, and judges every case's plan under the others. Options as `solve`."""
+    """Solves the problem and each named case, and judges every case's plan under the others.
+
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        cases: By name, the keys that each case changes, as "table.key". By default, those of the problem's file.
+        **options: Those of `solve`.
+
+    Example:
+        >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
+        >>> problem = ds.Problem(ds.Moments(items=projects), ds.Rules(allocation="whole", budget={"cost": 160}))
+        >>> compared = ds.compare(problem, {"Cut": {"rules.budget.cost": 130}}, workers=0)
+        >>> list(compared.cases["Cut"].best.holdings)
+        ['Dock', 'Mill']
+    """
     from distsim.results.cases_result import CasesResult
     from distsim.studies.cases.study import CaseComparison
 
@@ -130,11 +237,21 @@ def backtest(
     resume: bool = False,
     progress: Listener | None = None,
     allow_code: bool = False,
-    **search: Any,
+    **search: Unpack[SearchKeys],
 ) -> "BacktestResult":
-    """Chooses on the last `window` returns of a history, holds for `every`, and so on to its end. Options as `solve`.
+    """Walks forward through a history: chooses on a window of it, holds, and chooses again.
 
-    The window is by default half the history, and `every` a twelfth of the window.
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        window: The returns on which each choice is made. By default, half the history.
+        every: The returns for which a choice is held. By default, a twelfth of the window.
+        workers, address, out, resume, progress, allow_code: As for `solve`.
+        **search: Keys of `Search`. A time limit is each window's own.
+
+    Example:
+        >>> problem = ds.Problem(ds.History("instances/history/prices.csv"))
+        >>> len(ds.backtest(problem, window=156, every=52, workers=0).rebalances)
+        2
     """
     from distsim.results.backtest_result import BacktestResult
     from distsim.studies.backtest.study import Backtest
@@ -159,8 +276,17 @@ def experiment(
 ) -> "ExperimentResult":
     """Runs problems × a grid of settings × seeds, and compares the settings.
 
-    `keys` are those of a study file, and replace the file's: problems, grid, fixed, seeds, command,
-    points, levels and baseline. The other options are those of `solve`.
+    Args:
+        study: The path of a study file.
+        workers, address, out, resume, progress, allow_code: As for `solve`.
+        **keys: Those of a study file, which replace the file's: problems, grid, fixed, seeds, command, points, levels
+            and baseline.
+
+    Example:
+        >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
+        >>> problem = ds.Problem(ds.Moments(items=projects), ds.Rules(allocation="whole", budget={"cost": 160}))
+        >>> ds.experiment(problems=[problem], grid={"rules.max_items": [1, 2]}, seeds=2, workers=0).table.num_rows
+        4
     """
     from distsim.results.experiment_result import ExperimentResult
     from distsim.studies.experiment.design import Design
@@ -178,6 +304,14 @@ def check(problem: Problem | str | Path, *, allow_code: bool = False) -> "Check"
     """Says what was read, and whether the rules can be met. A user's simulator is tried and timed.
 
     Bad input raises InputError, as it would in a run. Rules that cannot be met are reported, not raised.
+
+    Args:
+        problem: A `Problem`, or the path of a problem file, its folder or a workbook.
+        allow_code: Whether a problem file may name code to run.
+
+    Example:
+        >>> ds.check("instances/moments").status
+        'feasible'
     """
     from distsim.loading import checking
     from distsim.studies.rehearsal import rehearse
@@ -192,7 +326,17 @@ def check(problem: Problem | str | Path, *, allow_code: bool = False) -> "Check"
 
 
 def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None = None, **keys: Any) -> Any:
-    """Runs `distsim.analysis.calibration.expected_calibration`, with its simulations spread over workers."""
+    """Gives the average correction for choosing the highest of some normal estimates, by simulation.
+
+    Args:
+        *arguments: The number of proposals, and the number that are chosen.
+        workers, address: As for `solve`.
+        **keys: `prior_sd` and `error_sd`, which are needed; and `prior_mean`, `prior_correlation`, `error_correlation`,
+            `alpha`, `trials` and `seed`.
+
+    Example:
+        >>> calibration = ds.calibrate(40, 10, prior_mean=10, prior_sd=2, error_sd=2, trials=20_000, workers=0)
+    """
     from distsim.analysis.calibration import expected_calibration
 
     with signals_as_ctrl_c(), one_thread(), runtime_for(workers, address, ignore, "tasks") as runtime:

@@ -5,19 +5,52 @@ from difflib import get_close_matches
 
 
 class DistsimError(Exception):
-    """A run cannot go on, for the reason in the message."""
+    """A run cannot go on, for the reason in the message. Every other error of distsim is one of these.
+
+    Args:
+        message: What went wrong, in words for the user.
+
+    Example:
+        >>> try:
+        ...     ds.solve("missing.toml")
+        ... except ds.DistsimError as error:
+        ...     reason = str(error)
+    """
 
     exit_status = 1
 
 
 class InputError(DistsimError, ValueError):
-    """A file, key or argument is wrong. The message gives the file, the place and the cause."""
+    """A file, key or argument is wrong.
+
+    Args:
+        message: The file, the place and the cause.
+
+    Example:
+        >>> try:
+        ...     ds.Rules(max_item=3)
+        ... except ds.InputError as error:
+        ...     print(error)
+        [rules] has no key 'max_item'; did you mean 'max_items'?
+    """
 
     exit_status = 2
 
 
 class InfeasibleError(DistsimError):
-    """No portfolio meets the rules. `proved` is False when a search merely found none."""
+    """No portfolio meets the rules.
+
+    Args:
+        reason: Which rules or limits cannot hold.
+        proved: False if a search merely found none.
+
+    Example:
+        >>> try:
+        ...     ds.solve(ds.Problem(ds.Moments([1, 2], sd=[1, 1]), ds.Rules(max_weight=0.4)), workers=0)
+        ... except ds.InfeasibleError as error:
+        ...     print(error.reason)
+        at most 2 items of at most 0.4 cannot sum to 1
+    """
 
     exit_status = 3
 

@@ -23,7 +23,16 @@ if TYPE_CHECKING:
 
 @contextmanager
 def cluster(address: str | None = None, workers: int | str | None = None) -> Iterator["Session"]:
-    """Holds one Ray session for all the calls in the block: on this machine, or the cluster at `address`."""
+    """Holds one Ray session for all the calls in the block, so that Ray starts only once.
+
+    Args:
+        address: That of a Ray cluster to join. By default, Ray is started on this machine.
+        workers: How many workers to keep, or "all" for one a core.
+
+    Example:
+        >>> with ds.cluster(workers=2):  # doctest: +SKIP
+        ...     results = [ds.solve("instances/moments", seed=seed) for seed in range(5)]
+    """
     count = _worker_count("all" if workers is None else workers, least=1)
     sessions = _sessions()
     if (shared := _shared_session(address)) is not None:

@@ -1,5 +1,6 @@
 """The documentation's examples run, its links lead somewhere, and its reference is whole."""
 
+import doctest
 import inspect
 import re
 import shlex
@@ -13,7 +14,9 @@ import pytest
 import distsim as ds
 from distsim.cli import main
 from distsim.models import MODELS, model_class
+from distsim.options import Options, SearchKeys, TuningKeys
 from distsim.search.registry import METHODS
+from scripts.guide_figures import FIGURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -64,3 +67,36 @@ def test_every_key_is_documented():
     for kind in MODELS:
         page = (ROOT / "docs/models" / ("simulators.md" if kind == "simulator" else f"{kind}.md")).read_text()
         assert [key for key in inspect.signature(model_class(kind)).parameters if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("name", ds.__all__)
+def test_help_names_every_argument_and_its_example_runs(name, tmp_path, monkeypatch):
+    (tmp_path / "instances").symlink_to(ROOT / "instances")
+    monkeypatch.chdir(tmp_path)
+    public = getattr(ds, name)
+    described = public.__doc__.partition("Args:")[2].partition("Example:")[0]
+    assert described
+    assert [each for each in arguments_of(public) if not re.search(rf"\b{each}\b[\w, ]*:", described)] == []
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {"ds": ds}, name, None, 0)
+    assert example.examples
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def arguments_of(public):
+    if hasattr(public, "model_fields"):
+        return public.model_fields
+    is_never_built_by_users = public is ds.Result or (inspect.isclass(public) and issubclass(public, Exception))
+    return [] if is_never_built_by_users else inspect.signature(public).parameters
+
+
+def test_an_editor_can_complete_every_option():
+    named = set(inspect.signature(ds.solve).parameters) - {"problem", "tuning"}
+    assert named | TuningKeys.__optional_keys__ == Options.__optional_keys__
+    assert SearchKeys.__optional_keys__ == set(ds.Search.model_fields)
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs/guides").glob("*.md")), ids=lambda page: page.name)
+def test_no_step_of_a_guide_escapes_both_the_suite_and_the_script(page):
+    assert page.relative_to(ROOT).as_posix() in FIGURES
+    plain = re.findall(r"^```text\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    assert [code for code in plain if re.search(r"^distsim |\bds\.", code, re.MULTILINE)] == []

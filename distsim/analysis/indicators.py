@@ -17,9 +17,15 @@ Front = RunRecord | ArrayLike
 
 
 def hypervolume(front: Front, reference: ArrayLike) -> float:
-    """Gives the area that the front dominates, out to the `reference` point: a poor mean and a high risk.
+    """Gives the area that a front dominates, out to a reference point.
 
-    For a result, give the point in the result's own figures, such as (lowest mean, lowest CVaR).
+    Args:
+        front: The result of `frontier`, or rows of (mean, risk) in which less risk is better.
+        reference: A poor mean and a high risk. For a result it is in the result's own figures, such as a low CVaR.
+
+    Example:
+        >>> ds.hypervolume([(1, 1), (2, 3)], reference=(0, 4))
+        4.0
     """
     import moocore
 
@@ -30,23 +36,51 @@ def hypervolume(front: Front, reference: ArrayLike) -> float:
 
 
 def generational_distance(front: Front, reference: Front, normalise: bool = True, power: float = 1.0) -> float:
-    """Gives how far the front lies from the reference front: the mean distance from each point to its nearest.
+    """Gives how far a front lies from the reference front: the mean distance from each point to its nearest.
 
-    With `normalise`, mean and risk are measured in the reference's range of each. With `power` p it is
-    (sum of distance^p)^(1/p) / count; Van Veldhuizen's original has p = 2.
+    Args:
+        front: The result of `frontier`, or rows of (mean, risk) in which less risk is better.
+        reference: The true or the best known front, in either form.
+        normalise: Whether mean and risk are measured in the reference's range of each.
+        power: With p, the figure is (Σ distance^p)^(1/p) / count. Van Veldhuizen's original has p = 2.
+
+    Example:
+        >>> ds.generational_distance([(1, 2)], [(1, 1), (4, 6)], normalise=False)
+        1.0
     """
     points, targets = _comparable(front, reference, normalise)
     return _distance(points, targets, power)
 
 
 def inverted_generational_distance(front: Front, reference: Front, normalise: bool = True, power: float = 1.0) -> float:
-    """Gives how much of the reference front is missed: `generational_distance` from its points to the front's."""
+    """Gives how much of the reference front is missed: the mean distance from each of its points to the front.
+
+    Args:
+        front: The result of `frontier`, or rows of (mean, risk) in which less risk is better.
+        reference: The true or the best known front, in either form.
+        normalise: Whether mean and risk are measured in the reference's range of each.
+        power: With p, the figure is (Σ distance^p)^(1/p) / count. Van Veldhuizen's original has p = 2.
+
+    Example:
+        >>> ds.inverted_generational_distance([(1, 2)], [(1, 1), (4, 6)], normalise=False)
+        3.0
+    """
     points, targets = _comparable(front, reference, normalise)
     return _distance(targets, points, power)
 
 
 def error_ratio(front: Front, reference: Front, tolerance: float = 1e-6) -> float:
-    """Gives the share of the front's points that are not on the reference front, within `tolerance` of its range."""
+    """Gives the share of a front's points that are not on the reference front.
+
+    Args:
+        front: The result of `frontier`, or rows of (mean, risk) in which less risk is better.
+        reference: The true or the best known front, in either form.
+        tolerance: How near a point must be, as a share of the reference's range.
+
+    Example:
+        >>> ds.error_ratio([(1, 1), (2, 5)], [(1, 1), (2, 3)])
+        0.5
+    """
     points, targets = _comparable(front, reference, normalise=True)
     return float(np.mean(_nearest(points, targets) > tolerance))
 

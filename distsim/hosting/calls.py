@@ -16,7 +16,18 @@ Outputs = dict[str, Floats]
 
 
 class SimulatorError(DistsimError):
-    """The user's simulator raised, or returned something other than finite values of the right shape."""
+    """The user's simulator raised, or returned something other than finite values of the right shape.
+
+    Args:
+        message: The fault, with the holdings and the seed that repeat it.
+
+    Example:
+        >>> model = ds.PortfolioSimulator(lambda holdings, rng, runs: 1 / 0, ["A", "B"])
+        >>> try:
+        ...     ds.solve(ds.Problem(model), workers=0)
+        ... except ds.SimulatorError as error:
+        ...     reason = str(error)
+    """
 
     exit_status = 2
 

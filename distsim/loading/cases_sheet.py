@@ -10,7 +10,8 @@ from distsim.loading.building import TABLES
 from distsim.loading.sheet_entries import Entry, cell_name
 
 CASES_SHEET = "Cases"
-NOT_CASES = ("", "table", "key", "note", "notes")  # the headers of the other columns
+# The headers of the other columns.
+NOT_CASES = ("", "table", "key", "note", "notes", "remark", "remarks", "comment", "comments", "description")
 
 
 def read_cases_sheet(file: Path, title: str | None, notes: Notes) -> dict[str, list[Entry]]:

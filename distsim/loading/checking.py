@@ -111,7 +111,7 @@ def check(problem: Problem | str | Path) -> Check:
     if problem.search.start:
         report.understood.append(f"search.start gives {counted(len(read_starts(problem, Notes())), 'portfolio')}")
     if problem.trading and (trades := problem.rebalancing):
-        given = {key: value for key, value in problem.trading.given().items() if key != "holdings"}
+        given = {key: value for key, value in problem.trading.given().items() if key not in problem.trading.table_keys}
         report.trading = {"held": len(trades.portfolio.items), "wealth": trades.wealth, **given}
     report.baseline = problem.baseline.recorded() if problem.baseline else {}
     report.schedule = problem.schedule.recorded() if problem.schedule else {}

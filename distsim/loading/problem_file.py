@@ -23,8 +23,14 @@ LIMIT_HEADING = re.compile(r"\[(?P<table>rules|goal)\.(?P<key>limits|output_limi
 def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = (), *, allow_code: bool = False) -> Problem:
     """Reads a problem file or workbook.
 
-    `overrides` are "table.key=value" texts, or a mapping from "table.key" to values.
-    A file that names a simulator's code is refused without `allow_code`.
+    Args:
+        path: The file, or a folder that holds problem.toml.
+        overrides: Texts of the form "table.key=value", or a mapping from "table.key" to values.
+        allow_code: Whether the file may name a simulator's code, which is then run.
+
+    Example:
+        >>> ds.load("instances/moments", {"rules.max_items": 5}).rules.max_items
+        5
     """
     path, document, sheet = _read(path)
     if isinstance(overrides, Mapping):

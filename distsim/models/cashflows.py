@@ -32,11 +32,22 @@ _AS_WEIGHTS = (
 
 
 class Cashflows(Model):
-    """An item's value is its net present value, the sum of cash / (1 + rate)^period.
+    """Projects whose value is their net present value, the sum of cash / (1 + rate)^period.
 
-    In period t, cash and rate are normal with standard deviation gamma x |mean| x t, and the rate is
-    truncated below at `min_rate`. `correlation` ties two projects' cash in the same period. A `covariance`
-    is the risk matrix: variances come from it, and it lends its correlations to the cash.
+    Args:
+        cashflows: A table of id, period and cash, or one with a column for each period.
+        items: A table with `id` and any columns that the rules use.
+        gamma: In period t, cash and rate are normal with a standard deviation of gamma × their size × t.
+        rate: The discount rate for a period, where no table gives one.
+        min_rate: No rate is drawn below this.
+        base_year: Period 0, where the periods are calendar years.
+        correlation: Of two projects' cash in the same period: one number, or a table.
+        covariance: A risk matrix in its place. It gives the variances, and lends its correlations to the cash.
+
+    Example:
+        >>> model = ds.Cashflows({"id": ["A", "A"], "period": [0, 1], "cash": [-100, 126]}, rate=0.05)
+        >>> model.mean.round(6).tolist()
+        [20.0]
     """
 
     kind = "cashflows"

@@ -20,10 +20,16 @@ _MOST_NAMED = 20  # requirements in a message
 
 
 class Coverage(Model):
-    """An `items` table with an id and a yes/no column for each requirement, or an OR-Library set-covering file.
+    """Projects that each cover some requirements. A portfolio must cover all, with few projects and little overlap.
 
-    Other columns may stand in the same table. Those of budgets and groups are never requirements, nor are those in
-    `ignore` or those that plainly hold text or amounts. `requirements` names the columns outright instead.
+    Args:
+        items: A table with `id` and a yes/no column for each requirement, or an OR-Library set-covering file. Columns
+            of budgets, groups, text or amounts are not taken for requirements.
+        requirements: The requirements' columns, to name them outright.
+        ignore: Further columns that are no requirements.
+
+    Example:
+        >>> model = ds.Coverage({"id": ["portal", "ledger"], "billing": [1, 1], "audit": [0, 1]})
     """
 
     kind = "coverage"

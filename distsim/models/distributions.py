@@ -19,9 +19,18 @@ _FARTHEST_SCORE = 8.0
 
 
 class Distributions(CopulaModel):
-    """`distributions` maps ids to SciPy distributions with finite variance, or to numbers for sure values.
+    """Items that each have a SciPy distribution with a finite variance, or a sure value.
 
-    A list is taken in the order of `items`, or else numbered from 1.
+    Args:
+        distributions: A mapping from ids to distributions or numbers. A list is in the order of `items`, or else is
+            numbered from 1.
+        items: A table with `id` and any columns that the rules use.
+        correlation: That of the Gaussian copula: one number, or a table.
+
+    Example:
+        >>> from scipy import stats
+        >>> ds.Distributions({"shop": stats.norm(12, 2), "bond": 8}).mean.tolist()
+        [12.0, 8.0]
     """
 
     kind = "distributions"

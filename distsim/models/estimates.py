@@ -33,11 +33,26 @@ MOST_SIDE_RUNS = 200_000  # for the quantile of the view that did not choose
 
 
 class Estimates(Model):
-    """An `items` table with estimate and error_sd, and a prior: what projects like these are usually worth.
+    """Projects with one estimate each, corrected by a prior for the optimiser's curse (Kettunen and Salo).
 
-    `prior` and `error` are each a name ("normal", "lognormal", "gamma", or one from scipy.stats), a dict such as
-    {"name": "t", "df": 4}, or a SciPy distribution; they are shifted and scaled to each item's mean and spread.
-    `past` is a table of earlier estimates and outcomes, to which those are fitted where they are not given.
+    Args:
+        items: A table with `id` and `estimate`. The next three arguments may also be its columns.
+        prior_mean: What projects like these are usually worth.
+        prior_sd: The spread of that.
+        error_sd: The standard deviation of an estimate's error.
+        past: A table of earlier estimates and outcomes, to which those three are fitted where they are not given.
+        prior, error: The shapes. Each is a name such as "lognormal", a dict such as {"name": "t", "df": 4}, or a SciPy
+            distribution. It is shifted and scaled to each item's mean and spread.
+        prior_correlation, error_correlation: One number for every pair, or a table.
+        calibrate: False chooses on the estimates at face value.
+        conditioning: "importance" or "window" forces that simulated route.
+        window: How far a simulated estimate may lie from the real one.
+        pilot_runs: The runs of a simulated route.
+
+    Example:
+        >>> model = ds.Estimates({"id": ["A", "B"], "estimate": [150, 50]}, prior_mean=70, prior_sd=30, error_sd=30)
+        >>> model.mean.round(6).tolist()
+        [110.0, 60.0]
     """
 
     kind = "estimates"

@@ -56,12 +56,24 @@ def excluding(ids: Sequence[str]) -> Iterator[None]:
 
 
 class History(Model):
-    """Each recorded period is one equally likely outcome; simulation draws whole rows.
+    """Assets with recorded prices or returns. Each period is one equally likely outcome, and nothing is annualised.
 
-    Returns are simple and not annualised. `items`, a table or a list of ids, picks the assets to use.
-    `benchmark` is a column of the history, which is then no asset, or a table of id and weight.
-    `means`, a table of id and mean or numbers by id, shifts some assets' rows to these means for a period.
-    With `common_dates=False` no date is dropped for an asset that lacks it, which only a backtest accepts.
+    Args:
+        history: A table with a date and a column for each asset, or a list of tables.
+        values: "prices" or "returns".
+        items: The assets to use: a list of ids, or a table with `id` and any columns that the rules use.
+        shrinkage: That of the covariance: "none", "ledoit-wolf", "factor" or "auto".
+        percent: Whether the returns are in percent.
+        factors: How many, for shrinkage = "factor".
+        mean_shrinkage: "none" or "james-stein".
+        means: Your own means for one period, by id. Those assets' rows are shifted to them.
+        periods_per_year: For the yearly figures that are shown. By default it follows from the dates.
+        benchmark: A column of the history, which is then no asset, or a table of id and weight.
+        common_dates: False keeps the dates that some assets lack, which only a backtest accepts.
+
+    Example:
+        >>> ds.History({"A": [8, 12, 9], "B": [20, 10, 20]}).mean.tolist()
+        [0.125, 0.25]
     """
 
     kind = "history"
@@ -112,8 +124,7 @@ class History(Model):
         table = None if items is None else read_table(_as_table(items), "items", self.notes)
         series = self._read_series(history, values, percent, None if table is None else table.ids())
         self.items = Items(series.ids[:-1] if self._index else series.ids, table)
-        if values == "prices":
-            self.last_prices = series.latest[: len(self.items)]
+        self._last_prices = series.latest[: len(self.items)] if values == "prices" else None
         if benchmark is not None and self._index is None:
             self.benchmark = WeightedBenchmark.read(benchmark, self.items, self.notes)
         if means is not None:
@@ -172,6 +183,10 @@ class History(Model):
     def recorded(self) -> Returns:
         """The returns behind the estimates. A benchmark's column is the last."""
         return self._recorded
+
+    @property
+    def last_prices(self) -> Floats | None:
+        return self._last_prices
 
     @property
     def is_edited(self) -> bool:

@@ -24,10 +24,21 @@ _SAME_SD = 0.01  # the share by which an sd column may differ from the covarianc
 
 
 class Moments(Model):
-    """Normal values, given as `Moments(mean, covariance)` or as an `items` table with mean and sd columns.
+    """Items with normal values, given by their means and a covariance.
 
-    `volatility_noise` c makes each volatility log-normal, with mean sd and variance c × sd.
-    `correlation_noise` is the standard deviation of each correlation, truncated to [-1, 1].
+    Args:
+        mean: Each item's mean.
+        covariance: A matrix, in place of `sd` and `correlation`.
+        items: A table with `id`, `mean` and `sd`, in place of the arrays, or an OR-Library portfolio file.
+        sd: Each item's standard deviation.
+        ids: The items' names. By default they are numbered from 1.
+        correlation: One number for every pair, or a table.
+        factors: A table of loadings on independent unit factors. `sd` is then each item's own part.
+        volatility_noise: With c, each volatility is log-normal, with mean sd and variance c × sd.
+        correlation_noise: The standard deviation of each correlation, which is truncated to [-1, 1].
+
+    Example:
+        >>> model = ds.Moments([0.004, 0.007], sd=[0.02, 0.03], correlation=0.2, ids=["bonds", "shares"])
     """
 
     kind = "moments"

@@ -29,7 +29,18 @@ SHAPES: dict[str, type[Pert] | type[Triangular]] = {"pert": Pert, "triangular": 
 
 
 class Ranges(CopulaModel):
-    """`items` has low, likely and high, or p10, p50 and p90. With chance 1 - `success` it is worth `failure`."""
+    """Projects with three-point estimates, and any chance of failure.
+
+    Args:
+        items: A table with `id` and either low, likely and high, or p10, p50 and p90. With chance 1 - `success` a
+            project is worth `failure`. `gate` names a phase that must succeed first.
+        distribution: "pert" or "triangular".
+        correlation: One number for every pair, or a table.
+
+    Example:
+        >>> ds.Ranges({"id": ["A"], "low": [0], "likely": [30], "high": [120], "success": [0.5]}).mean.round(6).tolist()
+        [20.0]
+    """
 
     kind = "ranges"
     choices: ClassVar[dict[str, tuple[str, ...]]] = {"distribution": tuple(SHAPES)}

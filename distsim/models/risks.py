@@ -24,11 +24,18 @@ MOST_OF_VARIANCE = 0.8  # the summary counts the risks that cause this share
 
 
 class Risks(Model):
-    """A project is worth its `value` plus the impact of every risk that occurs.
+    """Projects under a risk register. Each is worth its `value` plus the impact of every risk that occurs.
 
-    `risks` has the columns risk and probability, then one of impacts for each project: negative for
-    a threat, positive for an opportunity, empty for none. Or it has risk, probability, project and impact,
-    and then may have `cost_impact`: what the risk adds to the project's cost.
+    Args:
+        items: A table with `id` and `value`.
+        risks: A table with `risk`, `probability` and a column of impacts for each project, in which a threat is
+            negative. Or one with `risk`, `probability`, `project`, `impact` and any `cost_impact`.
+        dependence: "exact", or "spearman" for the approximation of Barros et al.
+
+    Example:
+        >>> risks = {"risk": ["permit late"], "probability": [0.25], "grid": [-40], "plant": [-80]}
+        >>> ds.Risks({"id": ["grid", "plant"], "value": [120, 200]}, risks).mean.tolist()
+        [110.0, 180.0]
     """
 
     kind = "risks"

@@ -73,10 +73,18 @@ def _listed(ids: Any) -> Items:
 
 
 class Simulator(UserModel):
-    """`simulate(rng, runs)` returns item values as runs × items, drawing all its randomness from `rng`.
+    """Your own simulator of each item's value, for portfolios that are worth the sum of their items.
 
-    If `mean` and `covariance` are known, give both: they are then reported as exact. `setup`, `files`, `timeout` and
-    `retries` are as for a `PortfolioSimulator`.
+    Args:
+        simulate: `simulate(rng, runs)` returns an array of runs × items, and draws all its randomness from `rng`.
+        ids: The items' names, or their number.
+        items: A table with `id` and any columns that the rules use.
+        mean, covariance: Give both if they are known. They are then reported as exact.
+        pilot_runs: The runs that estimate those two, and that serve as the search's scenarios.
+        block_runs, setup, files, timeout, retries: As for a `PortfolioSimulator`.
+
+    Example:
+        >>> model = ds.Simulator(lambda rng, runs: rng.normal([1, 2], [1, 3], (runs, 2)), ["bonds", "shares"])
     """
 
     kind = "simulator"
@@ -115,19 +123,28 @@ class Simulator(UserModel):
 
 
 class PortfolioSimulator(UserModel):
-    """`simulate(holdings, rng, runs)` returns one value a run, or a mapping from output names to such values.
+    """Your own simulator of a whole portfolio, whose value need not add up over its items.
 
-    `holdings` has the weight or the number of each item that is held, by id. The values need not add up over items.
-    In place of a function, `simulate` may be its name, as "plant.py:simulate", or a program as a list of arguments.
+    Args:
+        simulate: `simulate(holdings, rng, runs)` returns one value a run, or a mapping from output names to such
+            values. `holdings` has the weight or the number of each item that is held, by id. It may also be the
+            function's name, as "plant.py:simulate", or a program as a list of arguments.
+        ids: The items' names, or their number.
+        items: A table with `id` and any columns that the rules use.
+        pilot_runs: Has no effect.
+        block_runs: The most runs in one call.
+        each_run: Whether the function is `simulate(holdings, rng)`, and gives one replication.
+        setup: Runs once in each process. What it returns is the function's last argument.
+        files: Paths within the current folder, which are sent to every node.
+        timeout: The most seconds that a replication may take.
+        retries: How often a call that fails is tried again.
+        on_error: After that, "skip" leaves its candidate out, and "stop" ends the run with the best so far.
+        with_starts: Whether, under a schedule, `holdings` has each project's start and not its discount factor.
 
-    - `each_run`: the function is `simulate(holdings, rng)`, and gives one replication.
-    - `setup`: runs once in each process. What it returns is the function's last argument.
-    - `files`: paths within the current folder, which are sent to every node.
-    - `timeout`: the most seconds that a replication may take.
-    - `retries`, `on_error`: a call that fails is tried again so often. Then "skip" leaves its candidate out, and
-      "stop" ends the run with the best so far.
-    - `with_starts`: under a schedule, `holdings` has each project's start period, and not its discount factor.
-    - `block_runs`: the most runs in one call. `pilot_runs` has no effect.
+    Example:
+        >>> def sold(holdings, rng, runs):
+        ...     return rng.poisson(40, runs).clip(max=9 * holdings.get("till", 0))
+        >>> model = ds.PortfolioSimulator(sold, ["till"])
     """
 
     kind = "portfolio simulator"

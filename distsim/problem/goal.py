@@ -29,7 +29,26 @@ SIMULATOR_KEYS = ("output", "minimise", "output_limits")
 
 
 class Goal(Settings):
-    """An objective and limits. Measures of risk, such as `variance`, are minimised, and the others maximised."""
+    """An objective, and limits. Measures of risk, such as the variance, are minimised, and the others maximised.
+
+    Args:
+        objective: "variance", "mean", "quantile", "cvar", "probability", "utility", "sharpe", "tracking_error",
+            "semideviation" or "cdar". By default it is the variance for weights, and otherwise the mean.
+        min_mean, min_quantile, min_cvar, min_probability, min_utility, min_certainty_equivalent: Lower limits.
+        max_variance, max_tracking_error, max_semideviation, max_cdar: Upper limits.
+        risk_free: A period's rate, for the Sharpe ratio.
+        alpha: The share of worst outcomes, for the quantile, CVaR and CDaR.
+        target: The value that the probability and the semideviation are about.
+        risk_aversion: That of the exponential utility.
+        variance_statistic: Under noisy inputs, the variance's "mean", its "median", or the share of a quantile.
+        quantile_bound: "any" or "symmetric" puts a cautious bound from the moments in the quantile's place.
+        output: A simulator's output, or a numeric column, that the objective and the limits above measure.
+        minimise: Whether less of that output is better.
+        output_limits: `OutputLimit`s on any outputs.
+
+    Example:
+        >>> goal = ds.Goal("cvar", alpha=0.05, min_mean=0.004)
+    """
 
     table: ClassVar[str] = "goal"
 

@@ -48,11 +48,20 @@ class Context(Protocol):
 
 
 class Model(ABC):
-    """A model's constructor arguments are its keys in the problem file.
+    """The base of every model. A subclass's constructor arguments are its keys in the problem file.
 
-    The constructor reads its tables and sets `notes`, `items`, `mean` and `covariance`. The model is
-    then copied to workers that may not see the files. Its arguments, with each table as it was read,
-    make up its fingerprint.
+    The constructor reads its tables and sets `notes`, `items`, `mean` and `covariance`. The model is then copied to
+    workers that may not see the files. Its arguments, with each table as it was read, make up its fingerprint.
+    docs/architecture.md shows a whole subclass. Every model also takes these arguments, which it need not declare.
+
+    Args:
+        benchmark: A table of id and weight, for a tracking error.
+        cost_correlation: That of any two projects' uncertain costs: one number, or a table.
+        unit: That of the values, for the report.
+
+    Example:
+        >>> isinstance(ds.Moments([12, 9], sd=[8, 3], unit="$m"), ds.Model)
+        True
     """
 
     kind: ClassVar[str]
@@ -76,7 +85,6 @@ class Model(ABC):
     # None if the `outcomes` have no order. Otherwise the rows that do not follow on from the row before.
     path_breaks: tuple[int, ...] | None = None
     pilot: Floats | None = None  # rows drawn by `prepare`, which then serve as the search's scenarios
-    last_prices: Floats | None = None  # of the items, where the model was made from prices
     # Every model takes these three as keys, which it need not declare.
     benchmark: Benchmark | None = None
     cost_correlation: Covariance | None = None
@@ -98,6 +106,11 @@ class Model(ABC):
     def valued(self) -> "Model":
         """The model of the items' own values, which is this one unless it stands in for that."""
         return self
+
+    @property
+    def last_prices(self) -> Floats | None:
+        """Each item's latest price, where the model was made from prices."""
+        return None
 
     def chosen(self, key: str, value: Any) -> str:
         """Checks that the value is one of the key's `choices`, and gives it."""

@@ -10,10 +10,17 @@ USUAL_ALPHA = 0.05
 
 
 class OutputLimit(Settings):
-    """min ≤ a figure of the output ≤ max, as in `OutputLimit("wait", max=4)`.
+    """Asks that min ≤ a figure of an output ≤ max.
 
-    The figure is its mean, the `quantile` or `cvar` of its worst `alpha` share, or the `probability` that it is at
-    least `target`. Under a `max` the worst outcomes are the highest, and under a `min` the lowest.
+    Args:
+        output: The name of a simulator's output, or of a numeric column.
+        figure: "mean", "quantile", "cvar" or "probability".
+        alpha: For a quantile or CVaR, the share of worst outcomes: the highest under `max`, the lowest under `min`.
+        target: For a probability, which is the chance that the output is at least this.
+        min, max: The bounds. Give either or both.
+
+    Example:
+        >>> goal = ds.Goal(output="throughput", output_limits=[ds.OutputLimit("wait", max=4)])
     """
 
     table: ClassVar[str] = "goal.output_limits"

@@ -46,7 +46,22 @@ class Parts(NamedTuple):
 
 
 class Problem:
-    """`synergies` is a table of (first, second, value): what holding both adds, or takes away if negative."""
+    """A model, rules, a goal and search settings, checked against each other. Each but the model may be a dict.
+
+    Args:
+        model: The items and their uncertain values.
+        rules: What may be held.
+        goal: Which portfolio is best.
+        search: How to look for it.
+        synergies: A table of first, second and value: what holding both adds, or takes away if it is negative.
+        trading: What is held now, and what trading costs.
+        schedule: The periods in which projects may start, and their budgets.
+        baseline: The last plan, to plan again from.
+
+    Example:
+        >>> problem = ds.Problem(ds.Moments([0.01, 0.02, 0.03], sd=[0.02, 0.04, 0.09]))
+        >>> cautious = problem.replace(rules=ds.Rules(max_weight=0.5), goal=ds.Goal("cvar"))
+    """
 
     shortlist: Ints | None = None  # the only items for which a search draws scenarios
     cases: Mapping[str, Mapping[str, Any]] = {}  # those of its file: the keys that each sets, by name
@@ -340,7 +355,7 @@ class Problem:
         items = self.model.items.afresh(self.notes)
         self.rebalancing: Rebalancing | None = None
         if self.trading is not None:
-            market = Market(self.model.last_prices, allows_shorts=self.rules.max_short is not None)
+            market = Market(self.model.last_prices, self.rules.max_short is not None, self.rules.exclude)
             self.rebalancing = Rebalancing.read(self.trading, items, market, self.notes, tables)
         summed = dict.fromkeys(self._reported_columns, "against") | columns_named(goal, self.model)
         extras = Extras(self.baseline, summed)

@@ -20,7 +20,15 @@ Lists = tuple[Annotated[tuple[str, ...], Field(min_length=2)], ...]
 
 
 class Group(Settings):
-    """Limits on the items that share a value of the `group` column."""
+    """Limits on the items that share a value of the `group` column.
+
+    Args:
+        min_weight, max_weight: The least and the most that their weights may add up to.
+        min_items, max_items: The fewest and the most of them that may be held.
+
+    Example:
+        >>> rules = ds.Rules(groups={"Energy": ds.Group(max_weight=0.25, max_items=3)})
+    """
 
     table: ClassVar[str] = "rules.groups"
 
@@ -31,7 +39,19 @@ class Group(Settings):
 
 
 class Limit(Settings):
-    """min ≤ the sum over some items ≤ max: of weight × a numeric column, of "weight", or of "count"."""
+    """Asks that min ≤ a sum over the items held ≤ max.
+
+    Args:
+        sum: A numeric column, which is multiplied by the weights; or "weight", or "count".
+        where: Counts only the items whose columns all have these values.
+        items: Counts only these ids.
+        min, max: The bounds. Give either or both.
+        name: What messages call the limit.
+        periods: Under a schedule, counts only what falls from the first of these periods to the second.
+
+    Example:
+        >>> rules = ds.Rules(limits=[ds.Limit(sum="cost", where={"region": "East"}, min=40)])
+    """
 
     table: ClassVar[str] = "rules.limits"
 
@@ -71,7 +91,29 @@ class Limit(Settings):
 
 
 class Rules(Settings):
-    """Counts, floors, ceilings, budgets, groups, dependencies and limits."""
+    """What may be held: counts, floors, ceilings, budgets, groups, dependencies and limits.
+
+    Args:
+        allocation: "weights" that sum to 1, "whole" items, "partial" shares of each, or whole "units" of each. By
+            default it is the model's own.
+        min_items, max_items: The fewest and the most items to hold.
+        min_weight, max_weight: The floor and the ceiling of an item that is held.
+        include, exclude: Ids that must be held, and ids that must not.
+        budget: By column, the most that it may add up to.
+        budget_confidence: The least chance that all budgets hold together.
+        overrun_penalty: By budget, what each unit over it takes off the value. That budget may then be passed.
+        requires: Lists of ids, whose first is held only with all the others.
+        requires_any: Lists of ids, whose first is held only with at least one of the others.
+        conflicts: Lists of ids, of which at most one is held.
+        groups: A `Group` for each value of the `group` column.
+        limits: Any number of `Limit`s.
+        min_units, max_units: The fewest and the most units of each item.
+        max_short: The most that short positions may add up to.
+        borrow_cost: The share of a short position that is paid in each period.
+
+    Example:
+        >>> rules = ds.Rules(allocation="whole", budget={"cost": 500}, requires=[["plant", "grid"]])
+    """
 
     table: ClassVar[str] = "rules"
 

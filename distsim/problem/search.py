@@ -49,7 +49,37 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 class Search(Settings):
-    """Every key is optional; None leaves the choice to the method."""
+    """How to look for the best portfolio. Every key is optional, and None leaves the choice to the method.
+
+    Args:
+        method: "auto", "vns", "exact", "cone", "nsga2", "mdls", "random", "exclusion", "covers" or "surrogate".
+        preset: The settings of a paper: "kizys", "panadero" or "barros".
+        seed: Of all random numbers.
+        starts: The searches, or islands, in a round.
+        width: The cores that each round is sized for, or "all".
+        rounds: The rounds of search. By default it runs until it settles.
+        first_round_units: Stops after so many units of the first round, to repeat a run that a time limit cut there.
+        time_limit: The seconds that a whole command may take, less start-up and compilation.
+        top: How many portfolios to report.
+        bound: Whether to report a relaxation bound and the gap to it.
+        folds: Into how many stretches a history is cut for held-out figures. A solve takes 5 by default.
+        compare: Whether to solve the nominal or naive problem too, where the model has one.
+        start: Portfolios to begin from: tables, saved results, or holdings by id.
+        replications: The most that a whole command may ask of your own simulator.
+        fast_runs: The replications that judge each round's leaders.
+        deep_runs: Those that rank the finalists, and those that give the reported figures.
+        max_deep_runs: The most for finalists that are too close to call.
+        scenarios: A fixed number of draws to search on. By default the sample grows.
+        weights: "conic" gives every solve for weights to the cone solver.
+        cache: Whether to keep those solves.
+        iterations, shakes, bias, temperature: For `vns`: the shakes in a round, their sizes, how greedily they pick,
+            and how readily a worse portfolio is accepted.
+        population, evaluations, crossover, mutation, repair, local_search: For `nsga2`; see docs/methods.
+        first_bound, sorting, max_ties: For `covers`; see docs/methods.
+
+    Example:
+        >>> search = ds.Search("vns", seed=7, time_limit=60)
+    """
 
     table: ClassVar[str] = "search"
 

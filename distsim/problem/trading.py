@@ -42,7 +42,7 @@ class Trading(TableSettings):
         buy_only: Whether to invest the cash and sell nothing.
 
     Example:
-        >>> trading = Trading(holdings={"A01": 4_000, "cash": 6_000}, whole_shares=True, fee=5, buy_only=True)
+        >>> trading = ds.Trading(holdings={"A01": 4_000, "cash": 6_000}, whole_shares=True, fee=5, buy_only=True)
     """
 
     table: ClassVar[str] = "trading"

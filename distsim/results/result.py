@@ -41,7 +41,24 @@ WORKBOOK = "portfolios.xlsx"
 
 
 class Result(Tabulated, RunRecord):
-    """Print it for the recommendation and its tables; a notebook shows the same."""
+    """What `solve`, `frontier`, `explain` or `evaluate` found. Print it for the recommendation and its tables.
+
+    Each key of result.json is an attribute. These are the most used.
+
+    Args:
+        status: "optimal" only with a proof; else "best found", "interrupted", "feasible" or "infeasible".
+        portfolios: The best first, or along a frontier. `best` is the first of them.
+        validation: A history's held-out figures.
+        counts: The work done, such as `rounds` and `replications`.
+        warnings: What you should know before you rely on the answer.
+
+    Example:
+        >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
+        >>> problem = ds.Problem(ds.Moments(items=projects), ds.Rules(allocation="whole", budget={"cost": 160}))
+        >>> result = ds.solve(problem, workers=0)
+        >>> result.status, result.best.mean, result.best.spent
+        ('optimal', 50.0, {'cost': 150.0})
+    """
 
     @property
     def best(self) -> ScoredPortfolio:

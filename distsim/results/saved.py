@@ -12,7 +12,16 @@ from distsim.results.result import Result
 
 
 def load_result(path: str | Path) -> Any:
-    """A saved `Result`, `CasesResult`, `ExperimentResult` or `BacktestResult`, from its folder or its result.json."""
+    """Reads a saved `Result`, `CasesResult`, `ExperimentResult` or `BacktestResult`.
+
+    Args:
+        path: Its folder, or its result.json.
+
+    Example:
+        >>> result = ds.solve(ds.Problem(ds.Moments([1, 2], sd=[1, 1])), workers=0, out="saved")
+        >>> ds.load_result("saved").best == result.best
+        True
+    """
     data = result_json.read_json(Path(path))
     try:
         if data["command"] == "experiment":

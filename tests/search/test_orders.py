@@ -190,3 +190,32 @@ def test_every_command_gives_orders(tmp_path, capsys):
     assert ds.evaluate(ds.load(problem), tmp_path / "solve" / "holdings.csv", workers=0).status == "feasible"
     front = ds.load_result(tmp_path / "frontier").portfolios
     assert len(front) > 1 and all(each.shares.get("D", 0) % 10 == 0 for each in front)
+
+
+def test_a_fee_that_the_goal_ignores_is_pointed_out_and_the_advice_works():
+    [warning] = solved(fee=5).warnings
+    assert "does nothing to save fees" in warning
+    assert solved({"max_items": 2}, fee=5).warnings == []
+
+
+def test_orders_keep_a_limit_on_drawdowns():
+    loosest = solved(goal=ds.Goal("mean", max_cdar=1)).best
+    limit = (loosest.cdar + solved(goal=ds.Goal("cdar")).best.cdar) / 2
+    account = SmallAccount(np.array(list(PRICES.values())), np.ones(4), np.zeros(4), 1_000, {}, {})
+    paths = np.array(account.all_allowed()) * account.prices @ returns_of(0).T / 1_000
+    sums = paths.cumsum(axis=1)
+    worst_two = np.sort(np.maximum.accumulate(sums.clip(0), axis=1) - sums)[:, -2:].mean(axis=1)
+    expected = paths[worst_two <= limit].mean(axis=1).max()
+    assert solved(goal=ds.Goal("mean", max_cdar=limit)).best.mean == pytest.approx(expected)
+
+
+def test_orders_keep_a_simulated_limit_on_fresh_draws():
+    from scipy import stats
+
+    shapes = {name: stats.t(5, 0.002 * place, 0.01 * place) for place, name in enumerate(IDS, 1)}
+    trading = ds.Trading(holdings={"cash": 5_000}, whole_shares=True, prices=PRICES)
+    problem = ds.Problem(ds.Distributions(shapes), goal=ds.Goal("mean", min_cvar=-0.035), trading=trading)
+    best = ds.solve(problem, workers=0, scenarios=2_000).best
+    rng = np.random.default_rng(0)
+    values = sum(weight * shapes[name].rvs(200_000, random_state=rng) for name, weight in best.holdings.items())
+    assert -0.035 <= np.sort(values)[:10_000].mean() < -0.03

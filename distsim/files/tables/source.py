@@ -13,7 +13,23 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "s
 
 @dataclass(frozen=True)
 class Source:
-    """A table in a file. Whatever is left as None is worked out from the file."""
+    """A table in a file. Whatever is left as None is worked out from the file.
+
+    Args:
+        file: A CSV, TSV, xlsx or Parquet file.
+        sheet: A sheet's name, or its number from 1.
+        encoding: Such as "cp1250".
+        delimiter: One character, or "tab".
+        decimal: "." or ",".
+        date_format: "dmy", "mdy", "ymd", or a pattern such as "%d/%m/%Y".
+        header_row: The header's line, from 1.
+        columns: For each standard name, your header.
+        skip_columns: Headers to leave out.
+        skip_rows: The ids of rows to leave out.
+
+    Example:
+        >>> model = ds.History(ds.Source("instances/history/prices.csv", skip_columns=["A12"]))
+    """
 
     file: str | Path
     sheet: str | int | None = None

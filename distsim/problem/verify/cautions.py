@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distsim.measures import MEAN, MEASURES, Output, Scale
+from distsim.measures import MEAN, MEASURES, TRACKING_ERROR, VARIANCE, Output, Scale
 from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import NO_WINDOW
@@ -21,7 +21,7 @@ def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     found = [_alpha_as_confidence(problem), _limits_from_cash(problem), _no_start_left(problem)]
     found += [cost_in_one_period(problem), *limits_that_look_yearly(problem, record)]
     found += [*unheeded_statuses(problem), _failure_stops_nothing(problem), *_limits_out_of_time(problem)]
-    found += [_gates_that_cannot_fail(problem), _gates_already_passed(problem)]
+    found += [_gates_that_cannot_fail(problem), _gates_already_passed(problem), _fee_without_effect(problem)]
     if record is not None:
         found += [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]
     return [line for line in found if line]
@@ -43,6 +43,19 @@ def _limits_from_cash(problem: Problem) -> str | None:
     if not keys:
         return None
     return f"[trading] there are no holdings, so the first purchase is from cash, and is not held to {keys}"
+
+
+def _fee_without_effect(problem: Problem) -> str | None:
+    trades = problem.rebalancing
+    if trades is None or trades.orders is None or not trades.orders.fee:
+        return None
+    are_trades_limited = trades.in_force.counts_or_sizes_trades or not problem.constraints.is_convex
+    if are_trades_limited or set(problem.goal.measures) - {VARIANCE, TRACKING_ERROR}:
+        return None
+    return (
+        "[trading] a fee does not raise a variance, so this goal does nothing to save fees; "
+        "set min_mean, max_items or min_weight, or with holdings max_trades or min_trade"
+    )
 
 
 def _no_start_left(problem: Problem) -> str | None:

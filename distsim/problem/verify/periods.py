@@ -21,7 +21,7 @@ def cost_in_one_period(problem: Problem) -> str | None:
     per_year = _periods_per_year(problem)
     if problem.trading is None or trades is None or per_year <= 1:
         return None
-    if not trades.costs.any() or "horizon" in problem.trading.given():
+    if not trades.has_costs or "horizon" in problem.trading.given():
         return None
     return (
         "[trading] the whole cost is taken off the return of one period, as if you traded that often; "

@@ -2,6 +2,7 @@
 
 from distsim.measures import CVAR, MEAN, MEASURES, QUANTILE
 from distsim.records import ScoredPortfolio
+from distsim.report.chapters.portfolio import span_of_drawdowns
 from distsim.report.document import Chapter, Column, Room, Row, TextGrid, columns_of, first_of, joined
 from distsim.report.figures import SD, figure, held_out, held_out_names
 from distsim.report.numbers import aligned, as_shares, percent
@@ -24,7 +25,7 @@ def held_out_figures(run: Reading, room: Room) -> Chapter | None:
         rows.append([estimate, f"{low} to {high}", year, fitted])
     labels = Column(f"a {run.period}", [run.label(name) for name in names], is_numeric=False)
     columns = columns_of(("held out", "95% interval", "held out, a year", "fitted"), rows)
-    grid = TextGrid([labels, *(column for column in columns if any(column.cells))])
+    grid = TextGrid([labels, *(column for column in columns if any(column.cells))], span_of_drawdowns(run, names))
     text = (
         f"The history was cut into {validation['folds']} stretches. Each was scored under a portfolio chosen again "
         "without it. Fitted figures are of the very rows that made the choice, so they flatter it."

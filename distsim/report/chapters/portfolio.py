@@ -125,7 +125,7 @@ def _outcomes_grid(run: Reading, room: Room) -> TextGrid:
     columns.append(Column("simulated, 95% interval", list(ranges)))
     if room.is_page:
         columns.append(Column("meaning", [run.meaning(name) for name in names], is_numeric=False))
-    return TextGrid(columns, joined([_source_of_intervals(run), _span_of_drawdowns(run, names)]))
+    return TextGrid(columns, joined([_source_of_intervals(run), span_of_drawdowns(run, names)]))
 
 
 def _outcome_names(run: Reading, room: Room) -> list[str]:
@@ -173,7 +173,7 @@ def _source_of_intervals(run: Reading) -> str:
     return f"Intervals are from {runs:,} fresh simulation runs that took no part in the choice."
 
 
-def _span_of_drawdowns(run: Reading, names: list[str]) -> str:
+def span_of_drawdowns(run: Reading, names: list[str]) -> str:
     has_drawdowns = run.is_returns and (CDAR in names or MAX_DRAWDOWN in names)
     return f"Drawdowns are over the whole history, not for a {run.period}." if has_drawdowns else ""
 

@@ -87,4 +87,5 @@ def _scenarios(problem: Problem, items: Ints) -> Outcomes:
     if problem.model.pilot is not None:
         return Outcomes(problem.model.pilot[:, items])
     draw = problem.model.sampler(items)
-    return Outcomes(draw(generator(problem.search.seed, "orders"), problem.search.scenarios or SCENARIOS))
+    count = max(problem.search.scenarios or 0, SCENARIOS)
+    return Outcomes(draw(generator(problem.search.seed, "orders"), count))

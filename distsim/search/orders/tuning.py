@@ -23,6 +23,6 @@ EXHAUSTED = 5  # and it counts as this many more generations without a gain
 REPAIRS = 10  # passes over a generation, each of which changes one item of a child
 ALL_ITEMS_UP_TO = 120  # of more, the search keeps to those of the starts and the cheapest lots
 CHEAPEST_LOTS = 10
-SCENARIOS = 20_000  # drawn, where the model cannot list its outcomes
+SCENARIOS = 20_000  # at least so many are drawn, where the model cannot list its outcomes
 MARGIN = 3.0  # standard errors by which a simulated limit is tightened
 FRONTIER_POINTS = 50  # where the user asks for no number

@@ -41,7 +41,7 @@ def held_out_figures(problem: Problem, folds: list[Rows], portfolios: list[Portf
     if (index := index_returns(problem)) is not None:
         figures[TRACKING_ERROR] = _sd(problem, returns - index)
     about: dict[str, Any] = {"folds": len(folds), "periods": count}
-    if (trades := problem.rebalancing) and trades.costs.any():
+    if (trades := problem.rebalancing) and trades.has_costs:
         lengths = [end - start for start, end in folds]
         about["trading_cost"] = float(np.average([trades.cost(each) for each in portfolios], weights=lengths))
     return about | {name: each._asdict() for name, each in figures.items()}
