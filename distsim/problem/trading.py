@@ -83,7 +83,7 @@ class Sides(NamedTuple):
 
 def refuse_for_simulators(rules: Rules, trading: Trading | None) -> None:
     """Refuses the keys that a portfolio simulator's search does not take."""
-    keys = {"[rules] max_short": rules.max_short}
+    keys = {"[rules] max_short": rules.max_short is not None}
     if trading is not None:
         keys |= {f"[trading] {key}": getattr(trading, key) for key in ("whole_shares", "fee", "buy_only")}
     for key, value in keys.items():

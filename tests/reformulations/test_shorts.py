@@ -169,3 +169,12 @@ def test_every_command_takes_a_file_with_short_positions(tmp_path, capsys):
     again = ds.evaluate(ds.load(problem), tmp_path / "solve" / "holdings.csv", workers=0)
     assert again.status == "feasible"
     assert again.best.variance == pytest.approx(saved["portfolios"][0]["variance"])
+
+
+def test_with_no_room_for_shorts_those_that_are_held_are_closed():
+    returns = returns_of(9)
+    case = {"max_short": 0.0}, {"objective": "cvar", "alpha": 0.1}
+    trading = {"current": np.array([0.7, 0.5, -0.2, 0, 0, 0]), "cost": 0.002, "max_trades": 3}
+    expected, _ = best_with_shorts(returns, *case, trading)
+    result = ds.solve(problem_of(returns, *case, trading), workers=0, folds=0)
+    assert weights_of(result.best) == pytest.approx(expected, abs=1e-6)

@@ -28,9 +28,9 @@ class Shorts(NamedTuple):
 
 
 def read_shorts(rules: Rules, items: Items, notes: Notes) -> Shorts | None:
-    """Gives None where every weight must be positive."""
-    if not rules.max_short:
-        if rules.borrow_cost and rules.max_short is None:
+    """Gives None without the key. With a max_short of 0, the current holdings may still be short."""
+    if rules.max_short is None:
+        if rules.borrow_cost:
             notes.warnings.append("[rules] borrow_cost has no effect without max_short")
         return None
     if rules.allocation != "weights":
