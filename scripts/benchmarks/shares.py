@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 
 import cvxpy as cp
@@ -11,8 +12,9 @@ import distsim as ds
 from distsim.core.matrices import square_root
 from distsim.problem.linear.quiet import quiet_solver
 from distsim.problem.portfolio import Portfolio
-from distsim.problem.verify import broken_limits, broken_rules
+from distsim.problem.verify import broken_rules
 from distsim.problem.verify.orders import CASH_LEFT
+from distsim.simulation.figures import exact_figures
 from scripts.harness import Options, print_table, timed
 
 ACCOUNTS = (5_000, 50_000, 500_000)
@@ -68,36 +70,54 @@ def by_scip(problem: ds.Problem, seconds: float) -> tuple[float, bool]:
     return float(weights.value @ covariance @ weights.value), spent < seconds
 
 
-def by_rounding(problem: ds.Problem) -> list[float]:
-    """Gives the variances of those of PyPortfolioOpt's two roundings that keep the rules, whatever cash they leave."""
+def roundings(problem: ds.Problem) -> Iterator[Portfolio]:
+    """Gives PyPortfolioOpt's greedy and integer roundings of the best weights, with the fees set aside first."""
     import pandas
     from pypfopt import DiscreteAllocation
 
     orders = problem.rebalancing.orders
     weights = ds.solve(ds.Problem(problem.model, problem.rules, problem.goal), workers=0, folds=0).best.holdings
     prices = pandas.Series(orders.prices, problem.ids)[list(weights)]
-    allocation = DiscreteAllocation(weights, prices, orders.wealth - orders.fee * len(weights))
-    variances = []
-    for shares, _ in (allocation.greedy_portfolio(), allocation.lp_portfolio(solver="HIGHS")):
+    # Each rounding needs its own object, as the greedy one reorders the weights.
+    allocation = partial(DiscreteAllocation, weights, prices, orders.wealth - orders.fee * len(weights))
+    for shares, _ in (allocation().greedy_portfolio(), allocation().lp_portfolio(solver="HIGHS")):
         numbers = np.array([shares.get(name, 0) for name in problem.ids])
-        portfolio = Portfolio.of(np.arange(len(numbers)), numbers * orders.lot_weights)
-        faults = broken_rules(problem, portfolio) + broken_limits(problem, {"mean": problem.mean(portfolio)})
-        if all(fault.startswith(CASH_LEFT) for fault in faults):
-            variances.append(problem.model.covariance.variance(portfolio.items, portfolio.weights))
-    return variances
+        yield Portfolio.of(np.arange(len(numbers)), numbers * orders.lot_weights)
 
 
 def run(options: Options) -> None:
     chosen = list(cases(options))[: 1 if options.quick else None]
-    ds.solve(chosen[0][1], workers=0, folds=0)  # compiles
+    against_rounding([problem for _, problem in chosen])  # which also compiles
+    against_scip(chosen)
+
+
+def against_rounding(problems: list[ds.Problem]) -> None:
+    """These goals have no min_mean, which a rounding seldom keeps."""
+    rows = []
+    for objective in ("variance", "sharpe", "cvar"):
+        leads: dict[bool, list[float]] = {True: [], False: []}  # by whether the rounding leaves too much cash
+        for problem in (each.replace(goal=ds.Goal(objective)) for each in problems):
+            ours = problem.goal.loss(ds.solve(problem, workers=0, folds=0).best.figures)
+            for portfolio in roundings(problem):
+                faults = broken_rules(problem, portfolio)
+                if all(fault.startswith(CASH_LEFT) for fault in faults):
+                    theirs = problem.goal.loss(exact_figures(problem, portfolio))
+                    leads[bool(faults)].append(100 * (theirs - ours) / abs(ours))
+        for leaves_cash, each in leads.items():
+            if each:
+                kind = "leaves cash for another share" if leaves_cash else "keeps every rule"
+                rows.append([objective, kind, len(each), min(each), float(np.median(each)), max(each)])
+    header = ["Goal", "The rounding", "Count", "Least lead, % (0)", "Median", "Most"]
+    print_table("Our lead over PyPortfolioOpt's roundings", header, rows)
+
+
+def against_scip(chosen: list[tuple[str, ds.Problem]]) -> None:
     rows = []
     for market, problem in chosen:
         result, seconds = timed(lambda problem=problem: ds.solve(problem, workers=0, folds=0))
         (least, is_proved), peer_seconds = timed(lambda problem=problem: by_scip(problem, PEER_SECONDS))
-        rounded = by_rounding(problem)
-        lead = 100 * (min(rounded) / result.best.variance - 1) if rounded else "breaks a rule"
         gap = 100 * (result.best.variance / least - 1)
         orders = problem.rebalancing.orders
-        rows.append([market, f"{orders.wealth:,.0f}", orders.fee, gap, is_proved, lead, seconds, peer_seconds])
-    header = ["Market", "Money", "Fee", "Gap, % (1)", "Proved", "Rounding is behind by, %", "solve (s)", "SCIP (s)"]
+        rows.append([market, f"{orders.wealth:,.0f}", orders.fee, gap, is_proved, seconds, peer_seconds])
+    header = ["Market", "Money", "Fee", "Gap, % (1)", "Proved", "solve (s)", "SCIP (s)"]
     print_table("Least variance in whole shares, one core, without folds", header, rows)
