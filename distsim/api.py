@@ -64,7 +64,7 @@ def solve(
     folds: int | None = None,
     bound: bool | None = None,
     start: Any = None,
-    **tuning: Unpack[TuningKeys],
+    **options: Unpack[TuningKeys],
 ) -> Result:
     """Finds the best portfolio and the runners-up.
 
@@ -90,7 +90,7 @@ def solve(
         folds: Into how many stretches a history is cut for held-out figures; 0 for none.
         bound: Whether to report a relaxation bound and the gap to it.
         start: A portfolio, or a list of them, to begin from and compare with.
-        **tuning: Any other key of `Search`.
+        **options: Any other key of `Search`.
 
     Example:
         >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}
@@ -115,7 +115,7 @@ def solve(
         folds=folds,
         bound=bound,
         start=start,
-        **tuning,
+        **options,
     ) as call:
         return call.run(search_study(Job(call.searching(problem))), Result)
 
