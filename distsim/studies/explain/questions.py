@@ -25,8 +25,8 @@ MOST_OF_A_KIND = 12  # more rules of one kind than this are lifted together
 
 
 class Question(NamedTuple):
-    kind: Literal["out", "in", "step", "lift budget", "lift key", "lift bounds", "lift rules"]
-    subject: Any  # an item's position, the positions of some budgets, a key, or some `StatedRule`s
+    kind: Literal["out", "in", "step", "lift budget", "lift key", "lift bounds", "lift rules", "lift output limit"]
+    subject: Any  # an item's or a limit's position, the positions of some budgets, a key, or some `StatedRule`s
     name: str = ""
     change: float = 0.0  # of a budget, as a share
 
@@ -85,6 +85,9 @@ def variant(problem: Problem, question: Question) -> Problem:
             return problem.under(rules.edited(**{subject: loosest}))
         case "lift rules":
             return problem.under(rules.lifting(subject))
+        case "lift output limit":
+            others = [limit for at, limit in enumerate(problem.goal.output_limits) if at != subject]
+            return with_keys(problem, {"goal.output_limits": others})
 
 
 def _changed_budgets(problem: Problem, question: Question) -> Budgets:
@@ -127,6 +130,8 @@ def _lifts(problem: Problem) -> Iterator[Question]:
     for key, value in _limiting_keys(problem).items():
         name = key.partition(".")[2]
         yield Question("lift key", key, name if value is True else f"{name} = {value:.10g}")
+    for at, limit in enumerate(problem.goal.output_limits):
+        yield Question("lift output limit", at, f"the limit on the {limit.figure} of {limit.output}")
     rules = problem.constraints
     if rules.min_units.any():
         yield Question("lift bounds", "min_units", "min_units")

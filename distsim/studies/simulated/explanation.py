@@ -64,7 +64,7 @@ class SimulatedExplanation(SimulatedSolve):
         questions = questions_of(self.problem, best, others, self.items)
         planned = FOR_WHAT_IFS * (1 - self.report_fraction()) * self.desk.most
         questions = questions[: int(planned // (CANDIDATES_A_WHAT_IF * self.aim.fewest_runs))]
-        found = []
+        races = []
         for at, question in enumerate(questions):
             if self.desk.lab.is_out_of_time:
                 break
@@ -72,13 +72,23 @@ class SimulatedExplanation(SimulatedSolve):
             try:
                 refuse_conflicts(problem)
                 fraction = 1 / (len(questions) - at + kept_back * len(questions))
-                ranked = yield from self.leg(Aim(problem), fraction, [best], "explaining")
-                found += [each.portfolio for each in ranked[:1]]
+                aim = Aim(problem)
+                ranked = yield from self.leg(aim, fraction, [best], "explaining")
+                races.append((aim, [each.portfolio for each in ranked]))
                 if ranked or self.desk.share(1.0).left:
                     self._searched.add(question)
             except InfeasibleError as error:
                 self._refusals[question] = error
-        return found
+        return [each for aim, order in races for each in self._worth_comparing(aim, order)]
+
+    def _worth_comparing(self, aim: Aim, ranked: list[Portfolio]) -> list[Portfolio]:
+        """So short a race goes to the surest of the limits. The best that seems to meet them gets its chance too."""
+        if not aim.limits:
+            return ranked[:1]
+        runs_of = self.desk.notebook.runs_of
+        plausible = [each for each in ranked if runs_of(each) and aim.z_score(runs_of(each)) >= 0]
+        boldest = sorted(plausible, key=lambda each: _loss(aim, runs_of(each)))
+        return [*ranked[:1], *boldest[:1]]
 
     def _compare(self, portfolios: list[Portfolio], fraction: float) -> None:
         distinct = list({each.key: each for each in portfolios}.values())
@@ -133,10 +143,10 @@ class SimulatedExplanation(SimulatedSolve):
         ]
         if not meeting:
             return WhatIf(None)
-        found = min(meeting, key=lambda trial: (_loss(aim, trial), trial is not reference))
-        return WhatIf(found.portfolio, _loss(aim, found) - _loss(self.aim, reference))
+        found = min(meeting, key=lambda trial: (_loss(aim, [trial]), trial is not reference))
+        return WhatIf(found.portfolio, _loss(aim, [found]) - _loss(self.aim, [reference]))
 
 
-def _loss(aim: Aim, trial: Trial) -> float:
-    figure = aim.figure_of(float(aim.objective.gain(aim.values([trial], aim.objective.output))))
+def _loss(aim: Aim, trials: Sequence[Trial]) -> float:
+    figure = aim.figure_of(float(aim.objective.gain(aim.values(trials, aim.objective.output))))
     return aim.problem.goal.loss({aim.problem.goal.measure: figure})

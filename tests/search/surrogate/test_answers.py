@@ -206,6 +206,31 @@ def test_an_explanation_has_the_losses_of_the_exact_model():
     assert found.budget_steps["gain"].to_pylist() == pytest.approx(right.budget_steps["gain"].to_pylist())
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_an_explanation_prices_a_limit_on_an_output_and_finds_answers_near_it(seed):
+    """The load is the cost, with noise. Its limit allows a cost of 13, which a short race cannot confirm."""
+
+    def simulate(holdings, rng, runs):
+        value = MEANS @ vector(holdings) + rng.normal(size=runs)
+        return {"value": value, "load": COSTS @ vector(holdings) + 2 * rng.normal(size=runs)}
+
+    def best_within(cost):
+        return max(MEANS @ x for x in product((0, 1), repeat=len(IDS)) if COSTS @ x <= cost)
+
+    model = ds.PortfolioSimulator(simulate, items=ITEMS, block_runs=500)
+    goal = ds.Goal(output="value", output_limits=[ds.OutputLimit("load", max=13.8)])
+    problem = ds.Problem(model, WHOLE, goal)
+    result = ds.explain(problem, items=[], workers=0, replications=3_000, seed=seed)
+    gains = {row["change"]: row["gain"] for row in result.budget_steps.to_pylist()}
+    assert gains[0.2] == pytest.approx(best_within(13) - best_within(11))
+
+    roomy = problem.replace(rules=problem.rules.replace(budget={"cost": 16}))
+    result = ds.explain(roomy, items=[], workers=0, replications=3_000, seed=seed)
+    [lifts] = (each.rows for each in result.sections if each.name == "binding_rules")
+    gains = {row["rule"]: row["gain"] for row in lifts}
+    assert gains["the limit on the mean of load"] == pytest.approx(best_within(16) - best_within(13))
+
+
 def test_a_start_is_the_first_candidate_and_the_comparison():
     problem, _ = twins(WHOLE)
     result = ds.solve(problem, workers=0, replications=600, start=[{"a": 1, "f": 1}, dict.fromkeys(IDS, 1)])
