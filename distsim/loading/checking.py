@@ -132,7 +132,7 @@ def _preview(problem: Problem) -> list[dict[str, Any]]:
     rules = problem.constraints
     columns = dict(zip(rules.budget_names, rules.costs, strict=True))
     if rules.units:
-        columns |= {"fewest_units": rules.floors * rules.forced, "most_units": rules.ceilings * ~rules.banned}
+        columns |= {"fewest_units": rules.floors * rules.forced, "most_units_that_fit": rules.ceilings * ~rules.banned}
     if model.valuation == "items" and model.exact_moments:
         columns = {"mean": model.mean, "sd": np.sqrt(model.covariance.diagonal())} | columns
     return [

@@ -67,7 +67,7 @@ def test_the_plots_show_counts():
 
 def test_check_shows_the_bounds_that_follow():
     preview = ds.check("problem.toml").preview
-    assert [(row["fewest_units"], row["most_units"]) for row in preview] == [(1, 5), (1, 2), (1, 15)]
+    assert [(row["fewest_units"], row["most_units_that_fit"]) for row in preview] == [(1, 5), (1, 2), (1, 15)]
 
 
 def test_an_experiment_varies_the_bounds():

@@ -68,6 +68,14 @@ def test_a_wide_table_goes_on_below_and_loses_no_digit():
     assert all(f"{12_000_000 + at:,}" in text for at in range(14))
 
 
+def test_a_long_remark_goes_beneath_its_row():
+    remark = "out: " + ", ".join(f"Substation renewal {at}" for at in range(5))
+    rows = [{"project": "Billing migration, North and South and East", "loss": 12.5, "changes": remark}] * 2
+    text = as_text(Document("", "", [], [Chapter("", "", grids=[grid_of(rows, TERMINAL)])]))
+    assert_fits(text)
+    assert " ".join(text.split()).count(f"East 12.50 changes: {remark}") == 2
+
+
 def test_large_results_stay_short_and_say_what_is_left_out():
     front = made_up_front(3000, 300)
     portfolio = evaluated(count=2000)

@@ -74,7 +74,7 @@ def _reach(problem: Problem, entry: ScoredPortfolio, scenarios: int) -> float:
 
 def _in_words(problem: Problem, high: float, size: float, fit: Fit) -> str:
     basis = f"by an estimate from {fit.scenarios:,} scenarios, not a proof"
-    if high <= 0:
+    if high <= SAME * size:
         return f"more simulation is unlikely to find a better portfolio, {basis}"
     amount = f"{high:.2g} ({high / size:.1%})" if high < size else f"{high:.2g}"
     if high <= NEGLIGIBLE * size:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -13,6 +14,7 @@ from distsim.report.document import Chapter, Column, Document, TextGrid, printab
 
 WIDTH = 80
 GAP = 2
+MOST_LINES = 3  # that a last column's text may wrap to; if it needs more, it goes beneath its row
 UNDERLINED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -48,7 +50,7 @@ def _chapter_parts(chapter: Chapter, width: int) -> Iterator[RenderableType]:
         for piece in grid.pieces(width, GAP):
             if needs_gap:
                 yield ""
-            yield _table(piece.columns, width)
+            yield from _grid_parts(piece.columns, width)
             needs_gap = True
         if grid.caption:
             yield _text(grid.caption, "dim")
@@ -79,10 +81,25 @@ def _widths(columns: list[Column], width: int) -> list[int]:
     return widths
 
 
-def _table(columns: list[Column], width: int) -> Table:
+def _grid_parts(columns: list[Column], width: int) -> Iterator[RenderableType]:
+    *others, last = columns
+    widths = _widths(columns, width)
+    is_cramped = any(cell_len(printable(cell)) > MOST_LINES * widths[-1] for cell in last.cells)
+    if not (others and is_cramped):
+        yield _table(columns, widths, TextGrid(columns).rows)
+        return
+    widths = _widths(others, width)
+    for at, (row, remark) in enumerate(zip(TextGrid(others).rows, last.cells, strict=True)):
+        yield _table(others, widths, [row], has_titles=at == 0)
+        if remark:
+            yield Padding(_text(f"{last.title}: {remark}"), (0, 0, 0, 2 * GAP))
+
+
+def _table(columns: list[Column], widths: list[int], rows: list[tuple[str, ...]], has_titles: bool = True) -> Table:
     table = Table(box=UNDERLINED, show_edge=False, pad_edge=False, padding=(0, GAP - 1, 0, 0), header_style="")
-    for column, room in zip(columns, _widths(columns, width), strict=True):
+    table.show_header = has_titles
+    for column, room in zip(columns, widths, strict=True):
         table.add_column(_text(column.title), justify="right" if column.is_numeric else "left", width=room)
-    for row in TextGrid(columns).rows:
+    for row in rows:
         table.add_row(*map(_text, row))
     return table
