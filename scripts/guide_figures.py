@@ -100,7 +100,8 @@ def simulation_modeller(_: Names) -> Iterator[str]:
         staff = [f"{judged.holdings[role]:.0f}" for role in problem.ids]
         yield _row(label, *staff, f"{judged.spent['cost']:,.0f}", f"{visit:.0f} min", f"{seen:.0%}")
     gains = {row["change"]: row["gain"] for row in ds.load_result("why").budget_steps.to_pylist()}
-    yield f"about {gains[0.1]:.0f} minutes shorter"
+    yield f"the visit is about {gains[0.05]:.0f} minutes shorter"
+    yield f"it is about {gains[0.1]:.0f} minutes shorter"
     yield "With 10% less, no plan was found" if gains[-0.1] is None else f"With 10% less, it is {-gains[-0.1]:.0f}"
 
 

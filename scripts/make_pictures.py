@@ -35,7 +35,7 @@ def picture(result: Any, chapter: str, path: Path, height: int) -> None:
 
 CAPITAL, LEVELS, METHODS = INSTANCES / "capital", [0.5, 0.7, 0.8, 0.9, 0.95], {"method": ["nsga2", "mdls", "random"]}
 PICTURES = {
-    "report": (partial(ds.solve, CAPITAL), "schedule", 1260),
+    "report": (partial(ds.solve, CAPITAL), "schedule", 1252),
     "guides/confidence": (partial(ds.frontier, CAPITAL, levels=LEVELS, against="within_budget"), "frontier", 928),
     "guides/held-out": (partial(ds.frontier, INSTANCES / "history", points=12, folds=5), "frontier", 925),
     "guides/methods": (
