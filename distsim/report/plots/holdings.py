@@ -4,7 +4,7 @@ from collections import Counter
 
 from distsim.measures import MEAN
 from distsim.report.document import Plot, spread_over
-from distsim.report.numbers import as_count, number, percent
+from distsim.report.numbers import as_count, counted, number, percent
 from distsim.report.plots.style import (
     BLUE,
     GREY,
@@ -116,7 +116,7 @@ def _composition(run: Reading) -> Plot | None:
     others = totals.keys() - largest
     layers = [(run.named(name), [name], colour) for name, colour in zip(largest, SERIES, strict=False)]
     if others:
-        layers.append((f"{len(others):,} others", sorted(others), PALE_GREY))
+        layers.append((counted(len(others), "other"), sorted(others), PALE_GREY))
     has_shorts = any(weight < 0 for each in shown for weight in each.holdings.values())
     traces = []
     for title, names, colour in layers:

@@ -33,8 +33,7 @@ def risk_drivers(run: Reading, name: str = "risk_drivers") -> Plot | None:
     if not (rows := run.rows_of(name)[:MOST_RISKS]):
         return None
     shares = [row["share"] for row in rows]
-    # The range leaves room for the text at the end of each bar.
-    x = axis("share of the variance", tickformat="~%", range=[min(0, 1.5 * min(shares)), 1.12 * max(shares) or 1])
+    x = axis("share of the variance", tickformat="~%")
     trace = bars(shares, [percent(share) for share in shares])
     return row_plot([trace], "Those that matter most.", x, [row.get("risk") or run.named(row["id"]) for row in rows])
 

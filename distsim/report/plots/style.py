@@ -20,6 +20,7 @@ PALE_GREY = "#c5ccd5"
 INK = "#1c2430"
 SERIES = (BLUE, ORANGE, "#2f9e77", "#8a63b8", RED, "#56b4e9", "#c9b22b", "#cc79a7", "#7a5c3e", "#17494d")
 
+TEXT_SHARE = 0.15  # of the span of some bars, which the text at the end of one may take
 LONGEST_LABEL = 40  # characters
 LABEL_END = 14  # of which a longer label keeps this many from its end
 ROWS_MARGIN = 95  # pixels above and below the rows of a `row_plot`, together
@@ -77,10 +78,21 @@ def axis_suffix(panel: int) -> str:
     return str(panel + 1) if panel else ""
 
 
+def _room_for_texts(first: Trace) -> Axis:
+    """Gives a range that leaves room for the text at the end of each bar, on either side of zero."""
+    if first.get("textposition") != "outside":
+        return {}
+    ends = [0, *(end for end in first["x"] if end is not None)]
+    low, high = min(ends), max(ends)
+    room = TEXT_SHARE * (high - low) or 1
+    return {"range": [low - room if low < 0 else 0, high + room]}
+
+
 def row_plot(
     data: list[Trace], caption: str, x: Axis, labels: Sequence[str], row_height: int = 22, **layout: Any
 ) -> Plot:
     """Lays out labelled rows from the top down, at 0, 1, 2...; Plotly would take ids such as 007 for numbers."""
+    x = _room_for_texts(data[0]) | x
     ticks = {"tickvals": list(range(len(labels))), "ticktext": [f"{label(text)} " for text in labels]}
     y = axis("", range=[len(labels) - 0.4, -0.6], showgrid=False, zeroline=False, fixedrange=True, **ticks)
     return plot(data, caption, x, y, height=ROWS_MARGIN + row_height * len(labels), **layout)

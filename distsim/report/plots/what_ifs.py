@@ -25,7 +25,7 @@ def decisions(run: Reading) -> Plot | None:
     name = explained_figure(run)
     losses = [shown_loss(run, row["loss"]) or 0.0 for row in rows]
     trace = bars(losses, [run.spoken(name, loss) for loss in losses], [BLUE if row["held"] else ORANGE for row in rows])
-    x = axis(f"loss in the {run.phrase(name)}", range=[0, 1.2 * max(losses) or 1], **value_ticks(run, name))
+    x = axis(f"loss in the {run.phrase(name)}", **value_ticks(run, name))
     caption = (
         "The closest calls. Blue: chosen, and the loss from dropping it. Orange: left out, and that from taking it."
     )
