@@ -26,8 +26,7 @@ class BatchFiller:
         notebook = evidence.notebook
         anchors = [each for each in (region.centre, state.best) if each is not None and each not in notebook.failed]
         self.portfolios = [notebook.portfolios[each] for each in dict.fromkeys(anchors)][:size]
-        running = (each for other in state.regions for batch in other.pending for each in batch.listed())
-        self._taken = {each.key for each in chain(self.portfolios, running)}
+        self._taken = {each.key for each in self.portfolios} | state.running
 
     def take_from(self, points: Iterable[Floats]) -> Floats:
         """Fills the batch with the first of these that will do, and gives those."""

@@ -19,6 +19,7 @@ from distsim.search.surrogate.screening import at_random, by_optimism, promising
 from distsim.search.surrogate.spaces import space_for
 from distsim.search.surrogate.state import Region, SearchState
 from distsim.search.surrogate.succession import Succession
+from distsim.search.surrogate.sweep import unswept
 from distsim.simulation.streams import generator
 
 
@@ -90,6 +91,10 @@ class SurrogateSearch:
 
         fit = fit_around(self.evidence, region, state, self.allowance.total)
         leaders = self.succession.follow_leader(region, fit)
+        if len(points := self._sweep_of(region)):
+            self._order(region, by_optimism(self.space, fit.beliefs, points, leaders[0], rng))
+            return
+
         is_polishing = self._share_left() < tuning.POLISHING_SHARE
         if successor := self.succession.successor_of(region, is_polishing, self.effort.usual_runs, rng):
             state.regions[place] = successor
@@ -105,6 +110,12 @@ class SurrogateSearch:
         if len(picks):
             needed = fit.beliefs.runs_to_resolve(space.features(picks), space.features(leaders[:1])[0])
             region.runs = self.effort.runs_after(region.runs, needed)
+
+    def _sweep_of(self, region: Region) -> Floats:
+        """Gives what a region that has settled at the best is still to try."""
+        if not (self.is_screened and region.is_home and region.stalled >= self.succession.patience):
+            return self.evidence.points[:0]
+        return unswept(self.evidence, self.state, most=int(tuning.SWEEP_SHARE * self.allowance.total / region.runs))
 
     def _collect(self, region: Region, keeping: int) -> None:
         while len(region.pending) > keeping:

@@ -59,6 +59,11 @@ class SearchState:
         """Lists other than that of the regions are never changed in place, so copies may share them."""
         return replace(self, regions=[replace(region) for region in self.regions])
 
+    @property
+    def running(self) -> set[bytes]:
+        """The keys of the portfolios that have been ordered, but not yet collected."""
+        return {each.key for region in self.regions for batch in region.pending for each in batch.listed()}
+
     def for_another_aim(self, criteria: int) -> "SearchState":
         if not self.regions:
             return SearchState(runs=self.runs, kernels=self.kernels if len(self.kernels) == criteria else [])

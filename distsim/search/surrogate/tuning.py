@@ -42,6 +42,7 @@ MOST_PATIENCE = 10
 CLEAR_GAIN = 0.5  # standard deviations of the difference
 RESTART_CHANCE = 0.4  # that the next region starts afresh, and not from a shake of the best
 POLISHING_SHARE = 0.12  # of the search's replications: the last ones stay near the best
+SWEEP_SHARE = 0.15  # of the search's replications: the most that a sweep of the best's single moves may take
 CHAMPIONS = 4  # the best portfolios at which other regions settled, which stay in view
 IDLE_TURNS = 6  # without a portfolio that is new, after which nothing is left to try
 

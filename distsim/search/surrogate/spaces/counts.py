@@ -16,6 +16,7 @@ FILLING_CHANCE = 0.4  # that a move goes on to use what room the budgets have le
 FILLING_TRIES = 2
 STEPS_ACROSS = 3  # the model sees a wide range of units as so many steps
 DENSEST = 0.7  # the largest share of the items in a random point
+MOST_LISTED = 1_000_000  # numbers, in a list of all single moves
 RELINKED_SHARE = 0.15  # of the neighbours, which start part of the way to a champion
 
 
@@ -66,6 +67,16 @@ class CountSpace(Space):
         if len(self._budgets):
             self._fill(rng, points, raising)
         return points[(points != parent).any(axis=1)]
+
+    def single_moves(self, point: Floats) -> Floats:
+        """A single move raises one item by a unit, lowers one, or does both."""
+        raisable = np.flatnonzero(point < self.highs)
+        lowerable = np.flatnonzero(point > self.lows)
+        if (len(raisable) + 1) * (len(lowerable) + 1) * self.size > MOST_LISTED:
+            return super().single_moves(point)
+        ups, downs = (np.append(items, -1)[:, None] == np.arange(self.size) for items in (raisable, lowerable))
+        points = (point + ups[:, None] - downs).reshape(-1, self.size)
+        return points[(points != point).any(axis=1) & self.allows(points)]
 
     def repaired(self, rng: np.random.Generator, points: Floats) -> Floats:
         points = np.clip(points.round(), self.lows, self.highs)

@@ -64,6 +64,10 @@ class Space(ABC):
     def repaired(self, rng: np.random.Generator, points: Floats) -> Floats:
         """Gives those of the points that could be made to keep the rules."""
 
+    def single_moves(self, point: Floats) -> Floats:
+        """Gives every allowed point that is one move away, or none if they are too many to list."""
+        return np.zeros((0, self.size))
+
     def features(self, points: Floats) -> Floats:
         """Gives the coordinates in which the model measures distance."""
         return points
