@@ -14,6 +14,7 @@ KERNELS = """
 from typing import NamedTuple
 from distsim.core.arrays import Floats
 from distsim.core.compiled import inner_kernel, kernel
+from distsim.measures.forms import normal
 
 class Pair(NamedTuple):
     left: float
@@ -38,6 +39,12 @@ def unused(pair: Pair) -> float:
 @kernel
 def top(pair: Pair, matrix: Floats) -> float:
     return doubled(pair) + corner(matrix)
+
+borrowed = inner_kernel(normal.normal_gain)
+
+@kernel
+def lends(mean: float) -> float:
+    return borrowed(2.0, 0.0, 0.0, mean, 0.0)
 """
 
 
@@ -74,6 +81,13 @@ def test_what_an_assistant_compiles_is_loaded_and_counted(kernels, monkeypatch):
     assert (counts[0], counts[-1]) == ("0 of 4", "3 of 4")
     assert kernels.doubled.stats.cache_hits
     assert not kernels.doubled.stats.cache_misses
+
+
+def test_a_kernel_made_from_a_plain_function_of_another_module_is_a_part(kernels):
+    [part] = parts.parts_of(kernels.lends, [numba.float64])
+    part.compile()
+    assert kernels.borrowed.signatures == [(numba.float64,) * 5]
+    assert kernels.lends(3.0) == 6
 
 
 def test_a_failed_assistant_is_not_waited_for(kernels, monkeypatch):

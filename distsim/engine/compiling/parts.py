@@ -27,14 +27,14 @@ LEAST_PART_SIZE = 250  # bytes of bytecode; a smaller kernel is left to its call
 
 
 class Part(NamedTuple):
-    name: str  # as "module:function"
+    name: str  # as "module:kernel"
     signature: tuple[Any, ...]
     needs: frozenset[str]  # the parts that it calls
     size: int  # of its bytecode, which stands for the time to compile it
 
     def compile(self) -> None:
-        module, _, function = self.name.partition(":")
-        getattr(import_module(module), function).compile(self.signature)
+        module, _, kernel = self.name.partition(":")
+        getattr(import_module(module), kernel).compile(self.signature)
 
 
 def parts_of(kernel: Any, signature: Iterable[Any]) -> list[Part]:
@@ -44,9 +44,9 @@ def parts_of(kernel: Any, signature: Iterable[Any]) -> list[Part]:
     seen: dict[Any, frozenset[str]] = {}
 
     def parts_below(caller: Any) -> frozenset[str]:
-        return frozenset().union(*map(visit, _callees(caller)))
+        return frozenset().union(*(visit(name, callee) for name, callee in _callees(caller).items()))
 
-    def visit(callee: Any) -> frozenset[str]:
+    def visit(name: str, callee: Any) -> frozenset[str]:
         """Gives the parts that have to be ready before a caller of this kernel is begun."""
         if callee not in seen:
             seen[callee] = frozenset()  # it may call itself
@@ -54,7 +54,6 @@ def parts_of(kernel: Any, signature: Iterable[Any]) -> list[Part]:
             if arguments is None:
                 seen[callee] = parts_below(callee)
             elif not _is_compiled(callee, arguments):
-                name = f"{callee.py_func.__module__}:{callee.py_func.__name__}"
                 parts[name] = Part(name, arguments, parts_below(callee), _size(callee))
                 seen[callee] = frozenset([name])
         return seen[callee]
@@ -68,10 +67,11 @@ def is_kept(kernel: Any) -> bool:
     return isinstance(getattr(kernel, "_cache", None), KernelCache)
 
 
-def _callees(kernel: Any) -> list[Any]:
+def _callees(kernel: Any) -> dict[str, Any]:
+    """Names each as its caller does, since the module that defines it may hold only the plain function."""
     function = kernel.py_func
-    named = (function.__globals__.get(name) for name in function.__code__.co_names)
-    return [each for each in named if hasattr(each, "py_func")]
+    named = {f"{function.__module__}:{name}": function.__globals__.get(name) for name in function.__code__.co_names}
+    return {name: each for name, each in named.items() if hasattr(each, "py_func")}
 
 
 def _named_tuples_in(numba_types: Iterable[Any]) -> Iterator[tuple[type, Any]]:
