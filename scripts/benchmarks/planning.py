@@ -31,9 +31,9 @@ def run(options: Options) -> None:
 
 def command(*words: Any) -> tuple[dict[str, Any], float]:
     began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-m", "distsim", *map(str, words), "--json"], capture_output=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-m", "distsim", *map(str, words), "--json"], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"distsim {words[0]} failed:\n{done.stderr}")
     return json.loads(done.stdout), time.perf_counter() - began
 
 
