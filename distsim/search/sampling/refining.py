@@ -74,6 +74,7 @@ class Refining:
         every = margins(job.problem)
         self.margins = every[:1] if job.is_frontier else every
         self.kept = 1 if job.is_frontier else job.problem.search.top
+        self.rivals = 1 if job.is_frontier else tuning.RIVALS
         self._searcher: tuple[Sample, Onward] | None = None
 
     def expected_seconds(self) -> float:
@@ -122,8 +123,7 @@ class Refining:
             return self._grown(state, outputs) if self._wants_more(state) else state
         targets = self._targets(state.levels)
         elite = _by_group(state.elite, len(targets))
-        count = 1 if self.job.is_frontier else tuning.RIVALS
-        rivals = [*portfolios_in(before.leaders), *(each for own in elite for each in own[:count])]
+        rivals = [*portfolios_in(before.leaders), *(each for own in elite for each in own[: self.rivals])]
         purpose = f"fast {state.sample.number} {state.progress.rounds}"
         standings = Standings(evaluator, rivals, purpose, state.sample.size)
         state = replace(state, leaders=_grouped([standings.ranked(level)[:1] for level in state.levels]))
@@ -210,8 +210,9 @@ class Refining:
         return float(abs(np.mean(gaps)) + np.mean(errors)) / self._scale(state, standings)
 
     def _is_steady(self, state: State, earlier: list[Portfolio], standings: Standings) -> bool:
-        """Whether each level's best on this sample is as good as its earlier leader, and no better.
+        """Whether each level's best on this sample is as good as its earlier leader, and no rival may be better.
 
+        Two samples can agree by chance, which is why the runners-up count too.
         Under a simulated limit that says too little, since a larger sample also shrinks the margin.
         """
         if margins(self.problem) != (0.0,):
@@ -219,8 +220,9 @@ class Refining:
         differences = []
         for leader, elite in zip(earlier, _by_group(state.elite, len(state.levels)), strict=True):
             if elite:
-                lead = standings.loss(leader) - standings.loss(elite[0])
-                differences.append(abs(lead) + SURE * standings.error(leader, elite[0]))
+                most_gain = max(_most_lead(standings, rival, leader) for rival in elite[: self.rivals])
+                most_loss = _most_lead(standings, leader, elite[0])
+                differences.append(max(most_gain, most_loss))
         return bool(differences) and float(np.mean(differences)) <= tuning.STEADY * self._scale(state, standings)
 
     def _scale(self, state: State, standings: Standings) -> float:
@@ -239,6 +241,11 @@ def _vns_for(problem: Problem, kept: int) -> Onward:
 
     job = Job(problem.replace(search=problem.search.replace(top=max(kept, tuning.RIVALS))))
     return WholeVns(job) if problem.constraints.whole else WeightedVns(job)
+
+
+def _most_lead(standings: Standings, portfolio: Portfolio, other: Portfolio) -> float:
+    """Gives the most by which a portfolio is likely to be better than the other."""
+    return standings.loss(other) - standings.loss(portfolio) + SURE * standings.error(portfolio, other)
 
 
 def _grouped(groups: Sequence[Sequence[Portfolio]]) -> pa.Table:
