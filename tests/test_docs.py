@@ -90,7 +90,7 @@ def arguments_of(public):
 
 
 def test_an_editor_can_complete_every_option():
-    named = set(inspect.signature(ds.solve).parameters) - {"problem", "tuning"}
+    named = set(inspect.signature(ds.solve).parameters) - {"problem", "options"}
     assert named | TuningKeys.__optional_keys__ == Options.__optional_keys__
     assert SearchKeys.__optional_keys__ == set(ds.Search.model_fields)
 
