@@ -129,6 +129,15 @@ def test_bad_input_is_named(keys, words):
         solved(**keys)
 
 
+@pytest.mark.parametrize(("prices", "is_warned"), [(None, False), (PRICES, False), (PRICES | {"B": None}, True)])
+def test_a_gap_in_the_prices_that_the_history_fills_is_warned_of(prices, is_warned):
+    history = ds.History(pd.DataFrame(50 * np.cumprod(1 + returns_of(0), axis=0), columns=IDS), "prices")
+    table = prices and {"id": IDS, "price": list(prices.values())}
+    trading = ds.Trading(holdings={"cash": 1_000}, whole_shares=True, prices=table)
+    warnings = ds.solve(ds.Problem(history, trading=trading), workers=0, folds=0).warnings
+    assert any("the prices of B come from the end of the history" in line for line in warnings) == is_warned
+
+
 def test_an_excluded_item_needs_no_price():
     assert set(solved({"exclude": ["C", "D"]}, prices={"A": 10, "B": 10}).best.shares) == {"A", "B"}
 

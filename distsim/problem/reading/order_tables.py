@@ -48,7 +48,11 @@ def read_quotes(
     for name, offered in sources.items():
         is_taken = np.isnan(prices) & (offered > 0)
         if is_taken.any():
-            notes.tell(f"the prices of {items.names(np.flatnonzero(is_taken))} come from {name}")
+            source = f"the prices of {items.names(np.flatnonzero(is_taken))} come from {name}"
+            if table is not None and offered is last_prices:
+                notes.warn(f"{source}, which may be out of date; add them to [trading] prices")
+            else:
+                notes.tell(source)
         prices = np.where(is_taken, offered, prices)
     return Quotes(prices, _first_known([stated.lots, listed.lots, held.lots, np.ones(len(items))]))
 
