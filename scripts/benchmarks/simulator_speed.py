@@ -44,7 +44,8 @@ def simulate(holdings, rng):
 def run(options: Options) -> None:
     _two_workers(300 if options.quick else 6_000)
     if not options.quick:
-        _many_sleepers(12_000)
+        _many_sleepers(12_000)  # too few for so many workers
+        _many_sleepers(80_000)  # the default budget for each of their four regions
     _own_time([(100, 2_000)] if options.quick else [(100, 20_000), (100, 80_000), (100, 320_000), (1_000, 20_000)])
 
 

@@ -140,9 +140,8 @@ class SurrogateSearch:
         state.idle_turns = 0 if filler.has_news else state.idle_turns + 1
         if filler.portfolios:
             batch = self.desk.order(filler.portfolios, runs, region.number)
-            # Several regions keep the workers busy for each other. A lone one leaves the end of its batch running.
-            is_lone = len(state.regions) == 1 and not is_first
-            overlap = int(tuning.OVERLAP * len(filler.portfolios)) if is_lone else 0
+            # The end of a batch is left running, so that one slow call does not idle the other workers.
+            overlap = 0 if is_first else int(tuning.OVERLAP * len(filler.portfolios))
             region.pending = [*region.pending, *batch.parted(overlap)]
         return picks
 

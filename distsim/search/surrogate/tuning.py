@@ -5,7 +5,7 @@ BATCH = 16
 WIDE_BATCH = 24  # for each BATCH cores of a width
 LARGEST_BATCH = 40  # where candidates need few runs
 SMALLEST_BATCH = 4
-OVERLAP = 0.25  # of a lone region's batch, which is still running while it chooses the next
+OVERLAP = 0.25  # of a region's batch, which is still running while it chooses the next
 FIRST_BATCHES = 2  # of random portfolios
 MOST_REPEATS = 0.25  # of a batch: portfolios that have been simulated before
 
