@@ -33,7 +33,7 @@ def main() -> int:
     if getattr(module, "NEEDS_DATA", True) and not (given.data / "data").is_dir():
         print(f"{given.names[0]}: skipped, as {given.data} holds no benchmark data (see docs/benchmarks.md)")
     else:
-        module.run(Options(given.data, given.quick, given.full))
+        module.run(Options(given.data.resolve(), given.quick, given.full))
     return 0
 
 

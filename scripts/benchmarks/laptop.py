@@ -86,6 +86,7 @@ def distsim(*arguments: str | Path) -> Run:
 
 
 def python(module: str, *arguments: str | Path) -> str:
-    return subprocess.run(
-        [sys.executable, "-m", module, *arguments], cwd=ROOT, check=True, capture_output=True
-    ).stdout.decode()
+    done = subprocess.run([sys.executable, "-m", module, *arguments], cwd=ROOT, capture_output=True)
+    if done.returncode:
+        raise RuntimeError(f"{module} failed:\n{done.stderr.decode()}")
+    return done.stdout.decode()

@@ -1,10 +1,7 @@
 """Uncertain costs, a large schedule, and explanations. Times are of the whole command."""
 
 import json
-import subprocess
-import sys
 import tempfile
-import time
 import tomllib
 from pathlib import Path
 from statistics import NormalDist
@@ -15,7 +12,8 @@ from pyarrow import csv
 
 import distsim as ds
 from distsim.examples import write_example
-from scripts.harness import Options, print_table, watching_memory
+from scripts.benchmarks.laptop import python
+from scripts.harness import Options, print_table, timed, watching_memory
 from tests.oracles.plans import best_by_chance, chance_of, draw_costs, marks, skewed_plan
 
 GUROBI, HEURISTIC = 893_555.8, 888_089  # as published for the schedule
@@ -30,11 +28,8 @@ def run(options: Options) -> None:
 
 
 def command(*words: Any) -> tuple[dict[str, Any], float]:
-    began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "distsim", *map(str, words), "--json"], capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(f"distsim {words[0]} failed:\n{done.stderr}")
-    return json.loads(done.stdout), time.perf_counter() - began
+    printed, seconds = timed(lambda: python("distsim", *map(str, words), "--json"))
+    return json.loads(printed), seconds
 
 
 def _normal_costs(options: Options, folder: Path) -> None:

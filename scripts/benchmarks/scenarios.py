@@ -1,7 +1,5 @@
 """What a growing sample buys. Answers count by 3,000,000 fresh draws, or by their exact figure."""
 
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 import distsim as ds
 from distsim.engine.cores import cores
 from distsim.engine.threads import keep_to_one_thread
+from scripts.benchmarks.laptop import python
 from scripts.harness import Options, print_table, timed
 from tests.oracles.failing_projects import Truth, problem_of, projects
 
@@ -61,8 +60,7 @@ def _ventures(pool: ProcessPoolExecutor, seeds: range) -> None:
 
 def _two_workers() -> None:
     def seconds_on(workers: int) -> float:
-        command = [sys.executable, "-m", "distsim", "solve", str(VENTURES), f"--workers={workers}"]
-        return timed(lambda: subprocess.run(command, check=True, capture_output=True))[1]
+        return timed(lambda: python("distsim", "solve", VENTURES, f"--workers={workers}"))[1]
 
     one = seconds_on(0)
     two = seconds_on(2)

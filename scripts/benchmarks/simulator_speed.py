@@ -1,7 +1,5 @@
 """What a slow simulator gains from workers, and what the surrogate search costs beside it."""
 
-import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -11,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import distsim as ds
+from scripts.benchmarks.laptop import python
 from scripts.harness import Options, print_table, timed
 from tests.oracles.simulated import Case, problem_of
 
@@ -58,10 +57,10 @@ def _two_workers(replications: int) -> None:
         }
         for name, text in files.items():
             Path(folder, name).write_text(text)
-        command = [sys.executable, "-m", "distsim", "solve", folder, "--allow-code", f"--replications={replications}"]
+        command = ["distsim", "solve", folder, "--allow-code", f"--replications={replications}"]
 
         def seconds_on(workers: int) -> float:
-            return timed(lambda: subprocess.run([*command, f"--workers={workers}"], check=True, capture_output=True))[1]
+            return timed(lambda: python(*command, f"--workers={workers}"))[1]
 
         one, two = seconds_on(0), seconds_on(2)
     header = ["replications", "one process, s", "two workers, s", "ratio (target: 0.6)"]
