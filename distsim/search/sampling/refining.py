@@ -213,7 +213,7 @@ class Refining:
         """Whether each level's best on this sample is as good as its earlier leader, and no rival may be better.
 
         Two samples can agree by chance, which is why the runners-up count too.
-        Under a simulated limit that says too little, since a larger sample also shrinks the margin.
+        Under a simulated limit a steady answer says too little, since a larger sample also shrinks the margin.
         """
         if margins(self.problem) != (0.0,):
             return False

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Bools, Floats, Ints
 from distsim.search.surrogate.spaces.repair import Box, repair
 from distsim.search.surrogate.spaces.space import Elite, Space, biased_chances, drawn
 
@@ -74,9 +74,14 @@ class CountSpace(Space):
         lowerable = np.flatnonzero(point > self.lows)
         if (len(raisable) + 1) * (len(lowerable) + 1) * self.size > MOST_LISTED:
             return super().single_moves(point)
-        ups, downs = (np.append(items, -1)[:, None] == np.arange(self.size) for items in (raisable, lowerable))
+        ups = self._one_or_none_of(raisable)
+        downs = self._one_or_none_of(lowerable)
         points = (point + ups[:, None] - downs).reshape(-1, self.size)
         return points[(points != point).any(axis=1) & self.allows(points)]
+
+    def _one_or_none_of(self, items: Ints) -> Bools:
+        """Gives a row that marks each of the items, and a last row that marks none."""
+        return np.append(items, -1)[:, None] == np.arange(self.size)
 
     def repaired(self, rng: np.random.Generator, points: Floats) -> Floats:
         points = np.clip(points.round(), self.lows, self.highs)
