@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from distsim.engine.auto_start import AutoStart
 from distsim.engine.progress import Listener, ignore, stopping_on_request
-from distsim.engine.threads import one_thread
 from distsim.errors import InputError, listing
 from distsim.files.problem_workbook import refuse_to_replace_problem
+from distsim.files.saving import text_writer, write_together
 from distsim.files.tables import Notes
 from distsim.loading.cases import read_cases
 from distsim.loading.changes import problems_of_cases
@@ -26,17 +26,21 @@ from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
 from distsim.problem.trading import Trading
+from distsim.records import FORMAT
 from distsim.results.result import WORKBOOK, Result
+from distsim.results.result_json import as_json
 from distsim.runtimes import cluster as cluster
 from distsim.runtimes import cores_at_hand, runtime_for
 from distsim.search.strategy import Job
 from distsim.storage.journal import Journal
+from distsim.storage.owners import RESULT
 from distsim.studies.choosing import evaluation_study, explanation_study, frontier_study, search_study
 from distsim.studies.interruption import signals_as_ctrl_c
 from distsim.studies.runner import Runner
-from distsim.studies.study import Sitting, Study
+from distsim.studies.study import Record, Sitting, Study
 
 if TYPE_CHECKING:
+    from distsim.analysis.calibration import Calibration
     from distsim.loading.checking import Check
     from distsim.results.backtest_result import BacktestResult
     from distsim.results.cases_result import CasesResult
@@ -325,22 +329,38 @@ def check(problem: Problem | str | Path, *, allow_code: bool = False) -> "Check"
     return report
 
 
-def calibrate(*arguments: Any, workers: int | str = "auto", address: str | None = None, **keys: Any) -> Any:
+def calibrate(
+    *arguments: Any,
+    time_limit: float | None = None,
+    workers: int | str = "auto",
+    address: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: Listener | None = None,
+    **keys: Any,
+) -> "Calibration":
     """Gives the average correction for choosing the highest of some normal estimates, by simulation.
 
     Args:
         *arguments: The number of proposals, and the number that are chosen.
-        workers, address: As for `solve`.
+        time_limit: The seconds after which no further trials begin. The result's `trials` are those that were run.
+        workers, address, out, resume, progress: As for `solve`.
         **keys: `prior_sd` and `error_sd`, which are needed; and `prior_mean`, `prior_correlation`, `error_correlation`,
             `alpha`, `trials` and `seed`.
 
     Example:
         >>> calibration = ds.calibrate(40, 10, prior_mean=10, prior_sd=2, error_sd=2, trials=20_000, workers=0)
     """
-    from distsim.analysis.calibration import expected_calibration
+    from distsim.analysis.calibration import checked_trials
+    from distsim.studies.calibration import CalibrationStudy
 
-    with signals_as_ctrl_c(), one_thread(), runtime_for(workers, address, ignore, "tasks") as runtime:
-        return expected_calibration(*arguments, spread=runtime.spread, **keys)
+    study = CalibrationStudy(checked_trials(*arguments, **keys), Search(time_limit=time_limit).time_limit)
+    with _Call(workers=workers, address=address, out=out, resume=resume, progress=progress) as call:
+        calibration = call.record_of(study)
+        if call.folder:
+            text = as_json({"format": FORMAT, "command": "calibrate"} | calibration.to_json())
+            write_together(call.folder, {RESULT: text_writer(text)})
+    return calibration
 
 
 class _Call(ExitStack):
@@ -369,6 +389,7 @@ class _Call(ExitStack):
         self.search_keys = search
         self.notes: list[str] = []  # for the result
         self.reading = Notes()  # of the tables given beside the problem, whose warnings go into the result too
+        self.runtime_warnings: list[str] = []
         self.enter_context(signals_as_ctrl_c())
 
     def searching(self, given: Problem | str | Path) -> Problem:
@@ -380,18 +401,22 @@ class _Call(ExitStack):
             search = search.replace(width=cores_at_hand(self.workers, self.address, self))
         return problem.replace(search=search)
 
-    def run(self, study: Study[Any], as_result: Callable[..., Saved]) -> Saved:
+    def record_of(self, study: Study[Record]) -> Record:
         journal = Journal()
         if self.folder:
-            if as_result is Result:
-                refuse_to_replace_problem(self.folder / WORKBOOK)
             self.enter_context(journal.kept_in(self.folder, study.owner, self.resume))
         runtime = self.enter_context(runtime_for(self.workers, self.address, self.tell, study.purpose))
-        result = as_result(**vars(Runner(study, Sitting(runtime, self.tell, journal)).run()))
-        result.notes += self.notes
-        result.warnings += self.reading.warnings
+        record = Runner(study, Sitting(runtime, self.tell, journal)).run()
         if isinstance(runtime, AutoStart):
-            result.warnings += runtime.warnings
+            self.runtime_warnings = runtime.warnings
+        return record
+
+    def run(self, study: Study[Any], as_result: Callable[..., Saved]) -> Saved:
+        if self.folder and as_result is Result:
+            refuse_to_replace_problem(self.folder / WORKBOOK)
+        result = as_result(**vars(self.record_of(study)))
+        result.notes += self.notes
+        result.warnings += [*self.reading.warnings, *self.runtime_warnings]
         if self.folder:
             result.save(self.folder, overwrite=True)  # the folder was checked before the run
         return result

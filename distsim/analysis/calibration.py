@@ -12,11 +12,9 @@ from distsim.core.arrays import Floats
 from distsim.core.caps import MAX_ITEMS, MAX_RUNS
 from distsim.errors import InputError
 from distsim.measures.forms.samples import Z
-from distsim.problem.model import Spread
 from distsim.simulation.streams import generator
 
 BLOCK_VALUES = 200_000  # drawn at once, from one stream
-MOST_TASKS = 256
 MOST_VALUES = 10**11
 LEAST_TRIALS = 100
 LARGEST_INPUT = 1e100  # whose square, summed over the trials, is still a float
@@ -70,6 +68,7 @@ class Calibration:
     margin: float  # half the width of the 95% interval of either calibration
     naive_shortfall_rate: float  # how often the realised value fell below the quantile; alpha is right
     calibrated_shortfall_rate: float
+    status: str = "finished"  # or "interrupted"
 
     def to_json(self) -> dict[str, Any]:
         figures = asdict(self)
@@ -90,7 +89,49 @@ class Calibration:
         )
 
 
-def expected_calibration(
+@dataclass(frozen=True)
+class Trials:
+    """Simulated selections, in blocks that each have a random stream of their own."""
+
+    setting: Selection
+    seed: int
+    count: int
+
+    @property
+    def block_size(self) -> int:
+        return max(BLOCK_VALUES // self.setting.proposals, 1)
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(self.count / self.block_size)
+
+    def sums_of(self, block: int) -> list[float]:
+        """Gives the number of a block's trials, and then the sums over them that `averaged` takes."""
+        count = min(self.block_size, self.count - block * self.block_size)
+        return [count, *_trials(self.setting, generator(self.seed, "calibrate", block), count)]
+
+    def averaged(self, sums: Floats) -> Calibration:
+        trials = int(sums[0])
+        naive, change, squared, naive_rate, rate = (sums[1:] / trials).tolist()
+        naive += self.setting.chosen * self.setting.prior_mean
+        naive_tail, tail = _tails(self.setting)
+        return Calibration(
+            self.setting,
+            trials,
+            self.seed,
+            naive_mean=naive,
+            calibrated_mean=naive + change,
+            calibration_mean=change,
+            naive_quantile=naive + naive_tail,
+            calibrated_quantile=naive + change + tail,
+            calibration_quantile=change + tail - naive_tail,
+            margin=Z * math.sqrt(max(squared - change**2, 0.0) / trials),
+            naive_shortfall_rate=naive_rate,
+            calibrated_shortfall_rate=rate,
+        )
+
+
+def checked_trials(
     proposals: int,
     chosen: int,
     *,
@@ -102,9 +143,7 @@ def expected_calibration(
     alpha: float = 0.05,
     trials: int = 500_000,
     seed: int = 0,
-    spread: Spread | None = None,
-) -> Calibration:
-    """Simulates the selection `trials` times. `spread` runs the blocks of trials; the answer does not depend on it."""
+) -> Trials:
     proposals = _whole("proposals", proposals, 1, MAX_ITEMS)
     least = -1 / max(proposals - 1, 1)  # correlation that so many can all have with each other
     if not (isinstance(alpha, Real) and 0 < alpha < 1):
@@ -121,37 +160,7 @@ def expected_calibration(
     )
     trials = _whole("trials", trials, LEAST_TRIALS, min(MAX_RUNS, MOST_VALUES // proposals))
     seed = _whole("seed", seed, 0, 2**63 - 1)
-    return _simulate(setting, trials, seed, spread)
-
-
-def _simulate(setting: Selection, trials: int, seed: int, spread: Spread | None) -> Calibration:
-    blocks = math.ceil(trials / _block_trials(setting))
-    tasks = [(setting, seed, trials, range(at, blocks, MOST_TASKS)) for at in range(min(blocks, MOST_TASKS))]
-    sums = spread(_run_blocks, tasks) if spread else [_run_blocks(task) for task in tasks]
-    naive, change, squared, naive_rate, rate = (np.sum(sums, axis=0) / trials).tolist()
-    naive += setting.chosen * setting.prior_mean
-    naive_tail, tail = _tails(setting)
-    return Calibration(
-        setting,
-        trials,
-        seed,
-        naive_mean=naive,
-        calibrated_mean=naive + change,
-        calibration_mean=change,
-        naive_quantile=naive + naive_tail,
-        calibrated_quantile=naive + change + tail,
-        calibration_quantile=change + tail - naive_tail,
-        margin=Z * math.sqrt(max(squared - change**2, 0.0) / trials),
-        naive_shortfall_rate=naive_rate,
-        calibrated_shortfall_rate=rate,
-    )
-
-
-def _run_blocks(task: tuple[Selection, int, int, range]) -> Floats:
-    setting, seed, trials, blocks = task
-    size = _block_trials(setting)
-    sums = [_trials(setting, generator(seed, "calibrate", block), min(size, trials - block * size)) for block in blocks]
-    return np.sum(sums, axis=0)
+    return Trials(setting, seed, trials)
 
 
 def _trials(setting: Selection, rng: np.random.Generator, count: int) -> list[float]:
@@ -196,10 +205,6 @@ def _scaled(rows: Floats, factors: Floats) -> Floats:
     """Scales each row's average by the first factor, and its differences from that by the second."""
     average = rows.mean(axis=1, keepdims=True)
     return factors[0] * average + factors[1] * (rows - average)
-
-
-def _block_trials(setting: Selection) -> int:
-    return max(BLOCK_VALUES // setting.proposals, 1)
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:

@@ -31,12 +31,16 @@ def answer(
         tell("error: the simulator failed, which stopped the run; this is the best so far")
         return 1
     if result.status == "interrupted":
-        tell("interrupted" + ("; add --resume to carry on" if out else ""))
-        return INTERRUPTED
+        return report_interruption(out)
     if result.counts.get("finished_cells") == 0:
         tell("error: every run of the experiment failed")
         return 1
     return InfeasibleError.exit_status if result.status == "infeasible" else 0
+
+
+def report_interruption(out: Path | None) -> int:
+    tell("interrupted" + ("; add --resume to carry on" if out else ""))
+    return INTERRUPTED
 
 
 def show(result: Any, as_json: bool) -> None:

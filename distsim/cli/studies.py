@@ -19,7 +19,8 @@ from distsim.cli.options import (
     Workers,
     workers_of,
 )
-from distsim.cli.output import answer, print_json
+from distsim.cli.output import answer, print_json, report_interruption
+from distsim.cli.progress import progress_display
 
 
 def experiment(
@@ -70,26 +71,36 @@ def calibrate(
     alpha: Annotated[float, Option(metavar="SHARE", help="The share of worst outcomes, for the quantile.")] = 0.05,
     trials: Annotated[int, Option(metavar="N", help="How many selections to simulate.")] = 500_000,
     seed: Annotated[int, Option(metavar="N", help="One seed gives one answer, on any number of workers.")] = 0,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Save result.json and the finished trials here.")] = None,
     as_json: AsJson = False,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None,
+    resume: Resume = False,
     workers: Workers = "auto",
     address: Address = None,
-) -> None:
+    quiet: Quiet = False,
+) -> int:
     """Estimate how much the highest estimates overpromise."""
-    calibration = ds.calibrate(
-        proposals,
-        chosen,
-        prior_mean=prior_mean,
-        prior_sd=prior_sd,
-        error_sd=error_sd,
-        prior_correlation=prior_correlation,
-        error_correlation=error_correlation,
-        alpha=alpha,
-        trials=trials,
-        seed=seed,
-        workers=workers_of(workers),
-        address=address,
-    )
+    with progress_display(quiet) as progress:
+        calibration = ds.calibrate(
+            proposals,
+            chosen,
+            prior_mean=prior_mean,
+            prior_sd=prior_sd,
+            error_sd=error_sd,
+            prior_correlation=prior_correlation,
+            error_correlation=error_correlation,
+            alpha=alpha,
+            trials=trials,
+            seed=seed,
+            time_limit=time_limit,
+            workers=workers_of(workers),
+            address=address,
+            out=out,
+            resume=resume,
+            progress=progress,
+        )
     if as_json:
         print_json(calibration)
     else:
         print(calibration, flush=True)
+    return report_interruption(out) if calibration.status == "interrupted" else 0

@@ -29,7 +29,8 @@ class Series(NamedTuple):
 EXPERIMENT = Series("an experiment", "experiment.json", "cells.jsonl")
 BACKTEST = Series("a backtest", "backtest.json", "windows.jsonl")
 COMPARISON = Series("a comparison", "comparison.json", "cases.jsonl")
-SERIES = (EXPERIMENT, BACKTEST, COMPARISON)
+CALIBRATION = Series("a calibration", "calibration.json", "trials.jsonl")
+SERIES = (EXPERIMENT, BACKTEST, COMPARISON, CALIBRATION)
 
 
 class Traces(NamedTuple):

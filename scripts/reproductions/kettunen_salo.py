@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 import distsim as ds
-from distsim.analysis.calibration import expected_calibration
 from scripts.harness import INSTANCES, Options, print_table
 from tests.oracles.kettunen_salo import cells, closed_form, forty_projects, shortfall_rates
 
@@ -62,7 +61,7 @@ def _tables(trials: int) -> None:
     gaps: dict[str, list[tuple[float, float]]] = {"Table 1": [], "Table 2": []}
     contradicted = []
     for setting, *paper in cells():
-        found = expected_calibration(**setting, trials=trials)
+        found = ds.calibrate(**setting, trials=trials, workers=0)
         simulated, table = (found.calibration_mean, found.calibration_quantile), 1 + ("error_correlation" in setting)
         for printed, ours, exact in zip(paper, simulated, closed_form(**setting), strict=True):
             if printed is not None:
