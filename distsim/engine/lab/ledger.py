@@ -15,7 +15,7 @@ from distsim.hosting.calls import Call, Fault, Reply
 
 
 def key_of(call: Call) -> str:
-    return hashlib.sha256(repr(tuple(call)).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps(call._asdict(), sort_keys=True).encode()).hexdigest()[:24]
 
 
 class Ledger:
@@ -36,13 +36,13 @@ class Ledger:
     def begin(self, key: str, call: Call, is_check: bool = False) -> None:
         """A check runs a call again, to see whether the simulator has changed."""
         self._count(key, call, is_check)
-        self._write({"key": key, "call": call, "is_check": is_check})
+        self._write({"key": key, "call": call._asdict(), "is_check": is_check})
 
     def end(self, key: str, reply: Reply) -> None:
         self.replies[key] = reply._replace(printed="")
         if self.file:
             outputs = {name: _as_text(values) for name, values in reply.outputs.items()}
-            self._write({"key": key, "outputs": outputs, "fault": reply.fault})
+            self._write({"key": key, "outputs": outputs, "fault": reply.fault and reply.fault._asdict()})
 
     def forget_failures(self) -> None:
         self.replies = {key: reply for key, reply in self.replies.items() if reply.fault is None}
@@ -70,10 +70,10 @@ class Ledger:
     def _take(self, entry: dict[str, Any]) -> None:
         key = entry["key"]
         if "call" in entry:
-            self._count(key, Call(*entry["call"]), entry["is_check"])
+            self._count(key, Call(**entry["call"]), entry["is_check"])
         elif key in self.calls:
             outputs = {name: _from_text(*saved) for name, saved in entry["outputs"].items()}
-            self.replies[key] = Reply(outputs, entry["fault"] and Fault(*entry["fault"]))
+            self.replies[key] = Reply(outputs, entry["fault"] and Fault(**entry["fault"]))
 
     def _write(self, entry: dict[str, Any]) -> None:
         if self.file is None:
