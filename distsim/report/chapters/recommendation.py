@@ -1,90 +1,83 @@
 """The opening of a report: the answer in plain words."""
 
-from itertools import pairwise
-
-from distsim.analysis.changes import CHANGE_COUNT
-from distsim.analysis.column_sums import BUDGET_OF, SUM_OF
+from distsim.analysis.column_sums import SUM_OF
 from distsim.hosting.calls import VALUE
 from distsim.measures import CVAR, MEAN, QUANTILE, VARIANCE, WITHIN_BUDGET
 from distsim.records import ScoredPortfolio
+from distsim.report.chapters.common_sentences import LINE, REDUNDANCY, names_held, spoken_figure, standing
 from distsim.report.chapters.explanation import summary
-from distsim.report.chapters.holdings import holdings_in_words
+from distsim.report.chapters.frontier_recommendation import frontier_paragraphs
 from distsim.report.chapters.investor_sentences import (
     fitted_outlook,
-    frontier_fit,
     held_out_outlook,
     mean_in_words,
     trades_in_words,
 )
 from distsim.report.chapters.outputs import count_too_close, limits_in_words
-from distsim.report.chapters.plan import changed, changes_in_words
+from distsim.report.chapters.plan import changes_in_words
 from distsim.report.chapters.portfolio import OTHER_WEIGHTS, difference
-from distsim.report.chapters.starts import first_starts_breach, start_in_words, start_name
-from distsim.report.document import Room, joined, some_of
-from distsim.report.figures import SD, figure, is_chance
+from distsim.report.chapters.starts import start_in_words
+from distsim.report.document import Room, joined
+from distsim.report.figures import SD, figure
 from distsim.report.numbers import counted, number, percent
 from distsim.report.reading import Reading, is_same_plan
 from distsim.report.spending_plan import total_spending
 from distsim.report.yearly import for_a_year
 
-LINE = 80  # characters
 LONGEST_CHOICE = 4 * LINE  # a longer list of the items chosen is left to the table
-LONGEST_LIST = 3 * LINE  # and so is any other list that is longer than this
 NOTABLE_GAIN = 0.02  # the least share of the mean that a runner-up must gain to be pointed out
 BARGAIN = 3.0  # how many times its price that gain must be
-REDUNDANCY = "redundancy (how often a requirement is covered more than it needs)"
 
 
-def recommendation(run: Reading, room: Room) -> list[str]:
+def recommendation(run: Reading, room: Room, lists_choice: bool = True) -> list[str]:
+    """Without `lists_choice`, names that do not fit the headline are left to a table that follows at once."""
     if not run.portfolios:
         return ["The run was stopped before it had found a portfolio."]
     if run.is_evaluation:
-        paragraphs = [
-            _verdict(run),
-            changes_in_words(run, room),
-            limits_in_words(run, room),
-            trades_in_words(run),
-            _outlook(run),
-            _overruns(run),
-            _bias(run),
-        ]
+        paragraphs = _of_evaluation(run, room)
     elif run.is_frontier:
-        paragraphs = [
-            *(_cover_choices(run) if run.is_coverage and not run.against else _trade_off(run, room)),
-            frontier_fit(run),
-            _rival_of_frontier(run),
-            _core(run, room),
-            _frontier_caveats(run),
-            _standing(run),
-        ]
+        paragraphs = frontier_paragraphs(run, room)
     else:
-        paragraphs = [
-            *_choice(run, room),
-            limits_in_words(run, room),
-            changes_in_words(run, room),
-            start_in_words(run),
-            trades_in_words(run),
-            held_out_outlook(run),
-            f"{_reason(run)} {_standing(run)}",
-            _outlook(run),
-            _overruns(run),
-            _bias(run),
-            _runner_up(run, room),
-            summary(run),
-        ]
+        paragraphs = _of_choice(run, room, lists_choice)
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
-# One portfolio
+def _of_evaluation(run: Reading, room: Room) -> list[str]:
+    return [
+        _verdict(run),
+        changes_in_words(run, room),
+        limits_in_words(run, room),
+        trades_in_words(run),
+        _outlook(run),
+        _overruns(run),
+        _bias(run),
+    ]
 
 
-def _choice(run: Reading, room: Room) -> list[str]:
+def _of_choice(run: Reading, room: Room, lists_choice: bool) -> list[str]:
+    return [
+        *_choice(run, room, lists_choice),
+        limits_in_words(run, room),
+        changes_in_words(run, room),
+        start_in_words(run),
+        trades_in_words(run),
+        held_out_outlook(run),
+        f"{_reason(run)} {standing(run)}",
+        _outlook(run),
+        _overruns(run),
+        _bias(run),
+        _runner_up(run, room),
+        summary(run),
+    ]
+
+
+def _choice(run: Reading, room: Room, lists_choice: bool) -> list[str]:
     """Gives a headline of one line. Names that do not fit it follow, or else are left to the table."""
     offered = counted(len(run.record.items), run.noun)
     count = len(run.first.holdings)
     if not count:
         return [f"Choose none of the {offered}."]
-    names = _holdings(run, run.first, room)
+    names = names_held(run, run.first, room)
     advice = f"{_verb(run)} {count:,} of the {offered}"
     headline = f"{advice}: {names}."
     if run.is_simulated and run.is_units and count == len(run.record.items):
@@ -92,9 +85,9 @@ def _choice(run: Reading, room: Room) -> list[str]:
     if len(headline) <= LINE:
         return _with_spending(run, headline)
     if not (run.is_coverage or run.is_fitted):
-        advice += f", for {run.a_phrase(MEAN)} of {_spoken(run, run.first, MEAN)}"
+        advice += f", for {run.a_phrase(MEAN)} of {spoken_figure(run, run.first, MEAN)}"
     paragraphs = _with_spending(run, f"{advice}.")
-    if len(names) <= LONGEST_CHOICE:
+    if lists_choice and len(names) <= LONGEST_CHOICE:
         paragraphs.insert(1, f"{'They are' if count > 1 else 'It is'} {names}.")
     return paragraphs
 
@@ -133,7 +126,7 @@ def _reason(run: Reading) -> str:
         return f"This is the smallest set {reach} that covers every requirement. Its {REDUNDANCY} is {extra}."
     subject = "Fitted to the history, this" if run.is_fitted else "This"
     extreme = "highest" if run.is_more_better(run.objective) else "lowest"
-    value = _spoken(run, run.first, run.objective)
+    value = spoken_figure(run, run.first, run.objective)
     text = f"{subject} has the {extreme} {run.phrase(run.objective)} ({value}) {reach} within the rules"
     if limits := [_limit(run, name, bound) for name, bound in run.limits.items()]:
         text += f", keeping {' and '.join(limits)}"
@@ -153,8 +146,8 @@ def _outlook(run: Reading) -> str:
         return fitted_outlook(run)
     if run.column:
         own = [name for name in (MEAN if run.is_evaluation else "", SUM_OF + VALUE) if name in run.first.figures]
-        return joined(f"Its {run.phrase(name)} is {_spoken(run, run.first, name)}." for name in own)
-    mean = _spoken(run, run.first, MEAN)
+        return joined(f"Its {run.phrase(name)} is {spoken_figure(run, run.first, name)}." for name in own)
+    mean = spoken_figure(run, run.first, MEAN)
     if run.has_one_run:
         return f"Its {run.worth} was {mean} in a single run, which says nothing of its uncertainty."
     if figure(run.first, VARIANCE) == 0:
@@ -165,11 +158,11 @@ def _outlook(run: Reading) -> str:
 
     if run.is_simulated:
         return _simulated_outlook(run)
-    quantile = _spoken(run, run.first, QUANTILE)
+    quantile = spoken_figure(run, run.first, QUANTILE)
     if run.goal.get("quantile_bound", "none") != "none":
         return f"Expect a {run.worth} of {mean}. The chance of less than {quantile} is at most {run.tail}."
     opening = "Over the history it has" if run.is_returns else "Expect"
-    cvar = _spoken(run, run.first, CVAR)
+    cvar = spoken_figure(run, run.first, CVAR)
     return (
         f"{opening} a {run.worth} of {mean_in_words(run, run.first.mean, for_a_year(run, MEAN, run.first))}. "
         f"In the worst {run.tail} of outcomes it is {quantile} or less, and those outcomes average {cvar}."
@@ -177,7 +170,7 @@ def _outlook(run: Reading) -> str:
 
 
 def _simulated_outlook(run: Reading) -> str:
-    mean, quantile, cvar = (_spoken(run, run.first, name) for name in (MEAN, QUANTILE, CVAR))
+    mean, quantile, cvar = (spoken_figure(run, run.first, name) for name in (MEAN, QUANTILE, CVAR))
     worse = "more" if run.is_minimised else "less"
     return (
         f"Its {run.worth} averages {mean}. "
@@ -188,11 +181,11 @@ def _simulated_outlook(run: Reading) -> str:
 def _overruns(run: Reading) -> str:
     if not run.has_cost_risk:
         return ""
-    sentences = [f"The {run.phrase(WITHIN_BUDGET)} is {_spoken(run, run.first, WITHIN_BUDGET)}."]
+    sentences = [f"The {run.phrase(WITHIN_BUDGET)} is {spoken_figure(run, run.first, WITHIN_BUDGET)}."]
     if run.record.comparison and not run.starts:
         rival = run.record.comparison.portfolios[0]
         if not is_same_plan(rival, run.first):
-            sentences.append(f"For the choice that ignores cost risk it is {_spoken(run, rival, WITHIN_BUDGET)}.")
+            sentences.append(f"For the choice that ignores cost risk it is {spoken_figure(run, rival, WITHIN_BUDGET)}.")
     if run.rules.get("overrun_penalty"):
         sentences.append(
             "Values include the price of overruns." if run.is_minimised else "Values are net of the price of overruns."
@@ -233,10 +226,11 @@ def _runner_up(run: Reading, room: Room) -> str:
     gain, price = offers[at]
     worse = f"only {percent(price)} worse" if price else "no worse"
     better = "higher" if run.is_more_better(MEAN) else "lower"
+    its_mean, its_risk = (spoken_figure(run, other, name) for name in (MEAN, risk))
     change = difference(run, other, room).replace(OTHER_WEIGHTS, f"has {OTHER_WEIGHTS}")
     return (
-        f"Look at #{at + 1} too: its {run.phrase(MEAN)} is {percent(gain)} {better} ({_spoken(run, other, MEAN)}), "
-        f"and its {run.phrase(risk)} {worse} ({_spoken(run, other, risk)}). It {change}."
+        f"Look at #{at + 1} too: its {run.phrase(MEAN)} is {percent(gain)} {better} ({its_mean}), "
+        f"and its {run.phrase(risk)} {worse} ({its_risk}). It {change}."
     )
 
 
@@ -248,140 +242,3 @@ def _gain_and_price(run: Reading, other: ScoredPortfolio, risk: str) -> tuple[fl
     price = max(run.describe(risk).sign * (best_risk - (figure(other, risk) or 0.0)), 0.0)
     # Where the best has no risk at all, any is too dear.
     return gain / (abs(best_mean) or 1.0), price / (abs(best_risk) or 1e-300)
-
-
-# A frontier
-
-
-def _trade_off(run: Reading, room: Room) -> list[str]:
-    # Several levels can have the same answer.
-    count = 1 + sum(not is_same_plan(one, other) for one, other in pairwise(run.portfolios))
-    first = _position(run, run.first)
-    if count == 1:
-        held = holdings_in_words(run, run.first, room.names)
-        return [f"The frontier is a single portfolio, with {first}. It holds {held}."]
-
-    last = _position(run, run.portfolios[-1])
-    if run.against and run.against != WITHIN_BUDGET:
-        paragraphs = [
-            f"Choose among {count:,} portfolios by {_question(run, run.against)}.",
-            f"The first has {first}. The last has {last}.",
-        ]
-    else:
-        paragraphs = [
-            f"Choose among {count:,} portfolios by how much risk you will bear.",
-            f"The safest has {first}. The boldest has {last}.",
-        ]
-    if run.knee is not None:
-        paragraphs.append(_bend(run, room))
-    return paragraphs
-
-
-def _question(run: Reading, against: str) -> str:
-    if against.startswith(BUDGET_OF):
-        return "how much you will spend"
-    usual = {"turnover": "how much you will trade", CHANGE_COUNT: "how many changes you will make"}
-    return usual.get(against, f"their {run.phrase(against)}")
-
-
-def _bend(run: Reading, room: Room) -> str:
-    place = f"A place to start is {run.focus_name}, where the frontier bends most, with {_position(run, run.focus)}."
-    if run.against == CHANGE_COUNT:
-        return f"{place} It {changed(run, run.focus, room)}."
-    held = _holdings(run, run.focus, room)
-    if len(held) > LONGEST_LIST:
-        held = counted(len(run.focus.holdings), run.noun)
-    return f"{place} It holds {held}."
-
-
-def _position(run: Reading, portfolio: ScoredPortfolio) -> str:
-    """Says where a portfolio is on the frontier, beginning with the figure that the frontier varies."""
-    across, up = (_amount(run, portfolio, name) for name in run.axes)
-    return f"{across} and {up}" if run.against else f"{up} and {across}"
-
-
-def _amount(run: Reading, portfolio: ScoredPortfolio, name: str) -> str:
-    if name == CHANGE_COUNT:
-        return counted(int(portfolio.figures[name]), "change")
-    amount = run.with_yearly(name, figure(portfolio, name), year=for_a_year(run, name, portfolio))
-    if not is_chance(name):
-        return f"{run.a_phrase(name)} of {amount}"
-    article = "an" if amount.startswith(("8", "11.", "18.")) else "a"
-    return f"{article} {amount} {run.phrase(name)}"
-
-
-def _cover_choices(run: Reading) -> list[str]:
-    points = [(int(each.size), int(each.redundancy)) for each in run.portfolios]
-    fewest, its_redundancy = min(points)
-    most, least_redundancy = max(points)
-    trade = f"Their {REDUNDANCY} is {its_redundancy:,}."
-    if most > fewest:
-        trade += f" With {most:,} projects it falls to {least_redundancy:,}."
-    return [
-        f"{counted(fewest, 'project')} can cover every requirement.",
-        f"{trade} The list holds {counted(len(run.portfolios), 'efficient portfolio')}.",
-    ]
-
-
-def _rival_of_frontier(run: Reading) -> str:
-    if run.starts and not run.is_coverage:
-        name = start_name(run, 0).capitalize()
-        verdict = f" It {first_starts_breach(run)}." if run.starts[0].violations else ""
-        return f"{name} has {_position(run, run.starts[0])}.{verdict}"
-    if not (run.against and run.record.comparison):
-        return ""
-    return f"The choice that ignores cost risk has {_position(run, run.record.comparison.portfolios[0])}."
-
-
-def _core(run: Reading, room: Room) -> str:
-    section = run.section("core_items")
-    if section is None or len(run.portfolios) < 2:
-        return ""
-    core = [run.named(row["id"]) for row in section.rows if row["class"] == "core"]
-    names = some_of(core, 2 * room.names)
-    if len(names) > LONGEST_LIST:
-        names = f"the same {counted(len(core), run.noun)}"
-    text = f"Every one of them holds {names}." if core else f"No {run.noun} is in all of them."
-    if unused := sum(row["class"] == "exterior" for row in section.rows):
-        text += f" Of the {counted(len(section.rows), run.noun)}, {unused:,} {'is' if unused == 1 else 'are'} in none."
-    return text
-
-
-def _frontier_caveats(run: Reading) -> str:
-    caveats = []
-    if missed := len(run.record.infeasible_levels):
-        caveats.append(f"No portfolio was found for {missed:,} of the levels.")
-    if figure(run.first, "calibrated_mean") is not None:
-        caveats.append("These figures take the estimates at face value; the table has the calibrated ones too.")
-    return joined(caveats)
-
-
-# Either
-
-
-def _standing(run: Reading) -> str:
-    counts = run.record.counts
-    if counts.get("stopping_failures"):
-        return "The simulator failed and stopped the run, so this is only the best found until then."
-    if run.record.status == "interrupted":
-        return "The run was interrupted, so this is only the best found until then."
-    if run.record.status == "optimal":
-        return "It is proved that nothing better exists under this model."
-    text = "The search does not prove that nothing better exists."
-    if run.is_simulated and "replications" in counts:
-        tried = counted(int(counts["candidates"]), "portfolio")
-        text += f" It tried {tried} in {counted(int(counts['replications']), 'replication')}."
-    bound = run.record.bound
-    if bound and bound.get("gap") is not None:
-        value = run.spoken(run.objective, run.as_shown(run.record.objective, bound["value"]))
-        text += f" A bound of {value} shows that the gap is at most {percent(bound['gap'], 2)}."
-    return text
-
-
-def _spoken(run: Reading, portfolio: ScoredPortfolio, name: str) -> str:
-    return run.spoken(name, figure(portfolio, name))
-
-
-def _holdings(run: Reading, portfolio: ScoredPortfolio, room: Room) -> str:
-    """Names a portfolio's holdings. Twice as many whole items or units fit, as they have no weights beside them."""
-    return holdings_in_words(run, portfolio, 2 * room.names if run.is_whole or run.is_units else room.names)

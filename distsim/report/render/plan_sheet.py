@@ -22,7 +22,7 @@ MOST_FIGURES = 5
 
 
 def plan_sheet(run: Reading) -> FrontSheet:
-    paragraphs = [text for text in recommendation(run, PAGE) if not text.startswith("They are")]
+    paragraphs = recommendation(run, PAGE, lists_choice=False)
     sheet = FrontSheet("Plan", TITLES[run.record.command], subtitle(run), paragraphs)
     if not run.portfolios:
         return sheet
@@ -120,13 +120,19 @@ def _holdings(run: Reading) -> Block:
     if not run.is_whole:
         weights = [row["amount"] for row in held]
         columns = {"amount": weights} | columns
-        header.insert(0, "units" if run.is_units else "share" if run.is_partial else "weight")
+        header.insert(0, _amount_title(run))
         formats.insert(0, format_for(weights, is_percent=not run.is_units))
     rows = [[*map(row.get, texts), *(own[at] for own in columns.values())] for at, row in enumerate(held[:MOST_ROWS])]
     if columns:
         rows.append(["Total", *[None] * (len(texts) - 1), *map(sum, columns.values())])
     title = f"The {run.noun}s held" if len(held) <= MOST_ROWS else f"The {MOST_ROWS:,} largest of {len(held):,} held"
     return Block(title, [*texts, *header], rows, [""] * len(texts) + formats, footer=int(bool(columns)))
+
+
+def _amount_title(run: Reading) -> str:
+    if run.is_units:
+        return "units"
+    return "share" if run.is_partial else "weight"
 
 
 def _holdings_chart(block: Block) -> Chart | None:
