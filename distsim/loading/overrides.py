@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError
 from distsim.files.tables import Source
 from distsim.loading.building import TABLES, Keys
@@ -52,7 +53,7 @@ def _set_in_numbered(table: Keys, name: str, key: str, value: Any) -> None:
 
 def as_texts(changes: Mapping[str, Any]) -> list[str]:
     """Writes changes as --set takes them."""
-    return [f"{key}={_as_toml(value)}" for key, value in changes.items()]
+    return [f"{key}={as_toml(value)}" for key, value in changes.items()]
 
 
 def _as_keys_of_file(value: Any) -> Any:
@@ -72,13 +73,3 @@ def parse_override(text: str) -> tuple[str, Any]:
         if value.strip().startswith(("[", "{", '"', "'")):
             raise InputError(f"--set {text}: the value is not valid TOML: {error}") from None
         return key.strip(), value.strip()  # shells strip the quotes from a word
-
-
-def _as_toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_as_toml(str(key))} = {_as_toml(entry)}" for key, entry in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_as_toml, value)) + "]"
-    if isinstance(value, str):
-        return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
-    return "" if value is None else str(value).lower()

@@ -54,8 +54,8 @@ class SettingsSheet:
         for table, (name, needed) in NUMBERED.items():
             self._list_limits(table, name, needed)
         if unused := [quoted(title) for name, title in self.sheets.items() if name not in self._used]:
-            sheets = "sheets" if len(unused) > 1 else "sheet"
-            self.notes.warn(f"{path.name}: no setting names the {sheets} {listing(unused)}, so it is not read")
+            sheets, they_are = ("sheets", "they are") if len(unused) > 1 else ("sheet", "it is")
+            self.notes.warn(f"{path.name}: no setting names the {sheets} {listing(unused)}, so {they_are} not read")
 
     # Places
 

@@ -22,6 +22,7 @@ from distsim.models.posterior.reading import read_numbers, read_shapes
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, Spread, choice_key, number_key
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.settings import flag_key
 from distsim.problem.values.dependence import normal_portfolio_sampler, read_correlation
 from distsim.records import Section
 
@@ -77,10 +78,8 @@ class Estimates(Model):
         window: float | None = None,
         pilot_runs: int | None = None,
     ) -> None:
-        if not isinstance(calibrate, bool | np.bool_):
-            raise InputError(f"[model] calibrate = {calibrate!r}: supply true or false")
         self.notes = Notes()
-        self.calibrate = bool(calibrate)
+        self.calibrate = flag_key("calibrate", calibrate)
         self.items = Items.read(items, self.notes, needs_numbers=True)
         prior, error = read_shapes(prior, error, self.notes)
         self._fit = None if past is None else fit_past(past, error.name == "lognormal", self.notes)

@@ -31,6 +31,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.reading.holdings_table import by_id
 from distsim.problem.reading.inputs import is_built_in, moments_of
 from distsim.problem.rules import Rules
+from distsim.problem.settings import flag_key
 from distsim.problem.values.benchmark import EstimatedBenchmark, WeightedBenchmark, names_a_column
 from distsim.problem.values.covariance import Covariance, DenseCovariance, FactorCovariance
 
@@ -116,8 +117,8 @@ class History(Model):
         if history is None:
             raise InputError("[model] a history model needs `history`, a table of prices or returns")
         if percent is not None:
-            _require_flag("percent", percent)
-        _require_flag("common_dates", common_dates)
+            percent = flag_key("percent", percent)
+        common_dates = flag_key("common_dates", common_dates)
         if percent and values == "prices":
             raise InputError('[model] percent = true is for returns; add values = "returns"')
 
@@ -331,11 +332,6 @@ def _checked_means(means: Any, ids: list[str]) -> Floats:
     if not np.isfinite(means).all():
         raise InputError(f"mean: that of '{ids[int(np.isfinite(means).argmin())]}' is not a finite number")
     return means
-
-
-def _require_flag(key: str, value: object) -> None:
-    if not isinstance(value, bool):
-        raise InputError(f"[model] {key} = {value!r}: supply true or false")
 
 
 def _as_table(items: TableLike) -> TableLike:

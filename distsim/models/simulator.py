@@ -15,10 +15,11 @@ from distsim.hosting.calls import SimulatorError as SimulatorError
 from distsim.hosting.recipe import FailurePolicy, Recipe
 from distsim.hosting.shipment import own_files
 from distsim.models.moments import Moments
-from distsim.models.simulator_keys import ON_ERROR, flag_key, policy_of, recipe_of
+from distsim.models.simulator_keys import ON_ERROR, policy_of, recipe_of
 from distsim.problem.items import Items
 from distsim.problem.model import Context, Model, Sampler, number_key
 from distsim.problem.portfolio import Portfolio
+from distsim.problem.settings import flag_key
 from distsim.problem.values.covariance import FactorCovariance
 
 

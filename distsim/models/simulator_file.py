@@ -6,7 +6,8 @@ from pathlib import Path
 from distsim.errors import InputError
 from distsim.files.tables import TableLike
 from distsim.models.simulator import PortfolioSimulator
-from distsim.models.simulator_keys import flag_key, policy_of, recipe_of
+from distsim.models.simulator_keys import policy_of, recipe_of
+from distsim.problem.settings import flag_key
 
 
 class SimulatorFile(PortfolioSimulator):

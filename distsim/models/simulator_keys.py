@@ -8,7 +8,7 @@ from typing import Any
 from distsim.errors import InputError
 from distsim.hosting.recipe import Code, FailurePolicy, Recipe, file_of
 from distsim.hosting.shipment import files_under, is_within_folder
-from distsim.problem.settings import choice_key, number_key
+from distsim.problem.settings import choice_key, flag_key, number_key
 
 ON_ERROR = ("stop", "skip")
 MOST_RETRIES = 100
@@ -51,12 +51,6 @@ def policy_of(retries: Any, on_error: Any) -> FailurePolicy:
     if count % 1:
         raise InputError(f"[model] retries = {retries!r}: supply a whole number")
     return FailurePolicy(int(count), skips=choice_key("on_error", on_error, ON_ERROR) == "skip")
-
-
-def flag_key(key: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"[model] {key} = {value!r}: supply true or false")
-    return value
 
 
 def _code(key: str, code: Any, folder: Path) -> Code:

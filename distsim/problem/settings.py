@@ -101,6 +101,13 @@ def number_key(key: str, value: Any, least: float = -np.inf, most: float = np.in
     return float(value)
 
 
+def flag_key(key: str, value: Any) -> bool:
+    """Checks a model's key that is true or false, and gives its value."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"[model] {key} = {value!r}: supply true or false")
+    return bool(value)
+
+
 def choice_key(key: str, value: Any, choices: Sequence[str]) -> str:
     """Checks a model's key that takes one of a few words, and gives its value."""
     if not isinstance(value, str) or value not in choices:

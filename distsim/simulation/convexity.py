@@ -60,9 +60,8 @@ def program_entries(problem: Problem) -> int:
     if listed_measures(problem) and model.all_outcomes:
         entries += model.all_outcomes.values.size + OUTCOME_ENTRIES * len(model.all_outcomes.values)
     if CERTAINTY_EQUIVALENT in problem.goal.measures and model.known_terms:
-        entries += model.known_terms.loadings.size + TERM_VALUE_ENTRIES * int(
-            np.count_nonzero(model.known_terms.chances)
-        )
+        term_values = int(np.count_nonzero(model.known_terms.chances))
+        entries += model.known_terms.loadings.size + TERM_VALUE_ENTRIES * term_values
     if any(name != "mean" and follows_from_moments(problem, name) for name in problem.goal.measures):
         factors = model.covariance.factors()
         entries += factors[0].size if factors else size * size

@@ -9,7 +9,7 @@ from distsim.engine.runtime import Runtime
 from distsim.errors import InfeasibleError, InputError
 from distsim.problem.nominal import nominal_problem
 from distsim.search.strategy import Job
-from distsim.studies.plain import Plain, plain_portfolio
+from distsim.studies.plain import Plain
 from distsim.studies.study import Provisional
 
 FEWEST_ROUNDS = 4
@@ -46,6 +46,6 @@ def nominal_choice(job: Job, runtime: Runtime, most_rounds: int, deadline: Deadl
             state = coordinator.advance(state, until=state.seconds + deadline.seconds_left)
         portfolios = finalists_of(job, coordinator.outcome(state))
         is_cut_short = state.stopped_by == TIME_LIMIT and not state.settled_at
-        answer = {"portfolios": [plain_portfolio(each) for each in portfolios], "is_cut_short": is_cut_short}
+        answer = {"portfolios": [each.to_json() for each in portfolios], "is_cut_short": is_cut_short}
         return Provisional(answer) if is_cut_short else answer
     return {"portfolios": [], "is_cut_short": False}

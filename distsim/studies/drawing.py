@@ -22,7 +22,7 @@ from distsim.simulation.drawn_values import DrawnValues, Pools
 from distsim.simulation.figures import simulated_measures
 from distsim.simulation.ranking import STAGES
 from distsim.simulation.streams import blocks, call_seed
-from distsim.studies.labs import PLANNED_SHARE, account_for, open_lab, progress_of
+from distsim.studies.labs import PLANNED_SHARE, SPARE_CALLS, account_for, open_lab, progress_of
 from distsim.studies.study import Sitting, Stage, Step
 
 PILOT, CHOOSING, REPORTING = Pools._fields
@@ -31,7 +31,6 @@ FEWEST_RUNS = 4  # of a pool
 MOST_VALUES = 50_000_000  # in all the pools, which is 400 MB
 PILOT_SHARE = 1 / 3  # the most of a budget that the pilot takes
 TIME_SHARE = 0.7  # of a time limit
-SPARE_CALLS = 20  # that may be tried again, where the user has set no budget
 
 
 class Drawing:

@@ -17,6 +17,8 @@ from distsim.studies.study import Sitting
 # The rest of a budget is for second attempts, and for the checks of a resumed run, so that neither changes the plan.
 PLANNED_SHARE = 0.98
 
+SPARE_CALLS = 20  # that may be tried again, where the user has set no budget
+
 
 @contextmanager
 def open_lab(model: UserModel, sitting: Sitting, budget: int, seconds: float | None) -> Iterator[Lab]:

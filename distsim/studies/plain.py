@@ -1,15 +1,16 @@
-"""Portfolios and refusals as JSON values, for a journal. Floats come back from JSON to the last bit."""
+"""Answers and refusals as JSON values, for a journal. Floats come back from JSON to the last bit."""
 
+import json
 from typing import Any
 
 from distsim.errors import InfeasibleError
-from distsim.problem.portfolio import Portfolio
 
 Plain = dict[str, Any]
 
 
-plain_portfolio = Portfolio.to_json
-portfolio_from = Portfolio.from_json
+def as_plain(data: Plain) -> Plain:
+    """Turns NumPy's numbers and arrays into Python's, and tuples into lists."""
+    return json.loads(json.dumps(data, default=lambda number: number.tolist()))
 
 
 def plain_refusal(error: InfeasibleError) -> Plain:

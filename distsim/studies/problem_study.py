@@ -28,7 +28,6 @@ from distsim.storage.provenance import settings_of, versions
 from distsim.studies.comparison import FEWEST_ROUNDS, nominal_choice, nominal_job, rounds_to_compare
 from distsim.studies.drawing import FEWEST_RUNS, Drawing
 from distsim.studies.folds.shrinkage import settle_shrinkage, wants_shrinkage_settled
-from distsim.studies.plain import portfolio_from
 from distsim.studies.study import Sitting, Stage, Step, Study
 from distsim.studies.time_shares import FOR_COMPARISON, FOR_ESTIMATORS, others_until
 
@@ -118,7 +117,7 @@ class ProblemStudy(Study[RunRecord]):
             "comparing", [Step(key, compare)], until=until, message=f"solving the {label} problem for comparison"
         )
         answer = sitting.done[key]
-        self.rivals = [portfolio_from(each) for each in answer["portfolios"]]
+        self.rivals = [Portfolio.from_json(each) for each in answer["portfolios"]]
         if not self.rivals:
             self.notes.append(f"the {label} problem gave no feasible portfolio to compare with")
         elif answer["is_cut_short"]:

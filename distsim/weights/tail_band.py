@@ -29,10 +29,8 @@ def on_band(method: WeightMethod, subset: Subset, start: Floats, limits: dict[st
         weights = method(_lumped(subset, is_below, is_above), weights, limits)
         outcomes = subset.outcomes(weights)
         threshold = np.partition(outcomes, edge)[edge]
-        strays = np.count_nonzero(is_below & (outcomes > threshold)) + np.count_nonzero(
-            is_above & (outcomes < threshold)
-        )
-        if strays <= STRAYS * edge:
+        is_stray = (is_below & (outcomes > threshold)) | (is_above & (outcomes < threshold))
+        if np.count_nonzero(is_stray) <= STRAYS * edge:
             break
         still_below, still_above = _beyond_band(outcomes, edge)
         is_below &= still_below

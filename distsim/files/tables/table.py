@@ -6,10 +6,11 @@ from itertools import chain, compress
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells import numerals
 from distsim.files.tables.cells.flags import flag_of
-from distsim.files.tables.cells.names import as_toml, first_repeat, quoted
+from distsim.files.tables.cells.names import first_repeat, quoted
 from distsim.files.tables.cells.units import is_in_percent
 from distsim.files.tables.layout.headed_grid import GAPS, MOST_TOLD, ColumnKey, HeadedGrid
 

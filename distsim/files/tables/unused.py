@@ -6,8 +6,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import listing
-from distsim.files.tables.cells.names import as_toml, fold, quoted, split_names
+from distsim.files.tables.cells.names import fold, quoted, split_names
 from distsim.files.tables.cells.numerals import DASHES
 from distsim.files.tables.cells.units import is_in_percent, words_of
 from distsim.files.tables.layout.headed_grid import MOST_TOLD, ROW_LABELS

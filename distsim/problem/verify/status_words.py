@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from distsim.core.arrays import Bools
+from distsim.core.toml_text import as_toml
 from distsim.errors import listing
 from distsim.files.tables import Notes
-from distsim.files.tables.cells.names import as_toml, fold, quoted
+from distsim.files.tables.cells.names import fold, quoted
 from distsim.problem.items import Items
 from distsim.problem.problem import Problem
 

@@ -5,6 +5,7 @@ from hashlib import sha256
 from typing import Any
 
 from distsim.core.shell import command_line
+from distsim.core.toml_text import as_toml
 from distsim.errors import listing
 from distsim.problem.search import Search
 from distsim.records import RunRecord
@@ -133,17 +134,7 @@ def _chosen_search_keys(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_option(value: Any) -> str:
-    if value is None:
-        return ""
-    return value if isinstance(value, str) else _as_toml(value)
-
-
-def _as_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_as_toml(key)} = {_as_toml(each)}" for key, each in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+    return value if isinstance(value, str) else as_toml(value)
 
 
 def _in_words(value: Any) -> str:

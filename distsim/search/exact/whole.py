@@ -102,9 +102,8 @@ def _are_independent(problem: Problem) -> bool:
 def _is_easy(problem: Problem) -> bool:
     rules = problem.constraints
     free = int((~rules.banned & ~rules.forced).sum())
-    links = sum(not row.is_wide and row.key not in ("groups", PARTS_OF_UNITS) for row in rules.rows) + len(
-        problem.synergy_values
-    )
+    linking_rows = sum(not row.is_wide and row.key not in ("groups", PARTS_OF_UNITS) for row in rules.rows)
+    links = linking_rows + len(problem.synergy_values)
     return free <= _most_easy_items(problem) and links <= MOST_LINKS and problem.search.top <= MOST_FINALISTS
 
 

@@ -1,26 +1,20 @@
 """The two tasks of a comparison: solving one case, and judging the other cases' plans under it."""
 
-import json
-from typing import Any
-
 from distsim.engine.deadline import Deadline
 from distsim.engine.executor import InProcess
 from distsim.engine.finalists.conclusion import conclude, new_record
-from distsim.engine.progress import ignore
 from distsim.engine.runtime import LocalRuntime
 from distsim.errors import InfeasibleError, InputError
 from distsim.hosting.calls import SimulatorError
 from distsim.loading.holdings import read_portfolio
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
-from distsim.records import RunRecord, ScoredPortfolio
+from distsim.records import ScoredPortfolio
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import Evaluator
 from distsim.studies.choosing import evaluation_study, search_study
-from distsim.studies.plain import Plain
-from distsim.studies.problem_study import ProblemStudy
-from distsim.studies.runner import Runner
-from distsim.studies.study import Sitting
+from distsim.studies.inner_run import run_within_task
+from distsim.studies.plain import Plain, as_plain
 
 ROUNDING = 1e-9  # of the objective
 
@@ -29,13 +23,13 @@ def solve_case(problem: Problem, _: Deadline) -> Plain:
     """Gives the case's record. One that has no plan says why."""
     study = search_study(Job(problem))
     try:
-        record = _run(study)
+        record = run_within_task(study)
     except InfeasibleError as error:
         record = new_record(problem, "solve", "infeasible")
         record.notes = [str(error)]
         record.settings = study.settings
         record.items = problem.ids
-    return _plain(record.to_json())
+    return as_plain(record.to_json())
 
 
 def judge_plans(own: Plain | None, plans: dict[str, Plain], problem: Problem, _: Deadline) -> Plain:
@@ -49,7 +43,7 @@ def judge_plans(own: Plain | None, plans: dict[str, Plain], problem: Problem, _:
     for name, plan in plans.items():
         try:
             portfolios[name] = read_portfolio(problem, ScoredPortfolio.from_json(plan))
-            record = _run(evaluation_study(problem, portfolios[name]))
+            record = run_within_task(evaluation_study(problem, portfolios[name]))
         except (InputError, SimulatorError) as error:  # such as for an item that this case does not have
             judged[name] = {"figures": {}, "violations": [str(error)]}
         else:
@@ -60,7 +54,7 @@ def judge_plans(own: Plain | None, plans: dict[str, Plain], problem: Problem, _:
         best = ScoredPortfolio.from_json(own)
         better = [portfolios[name] for name, each in judged.items() if _beats(problem, each, best)]
         answer["better"] = _chosen_again(problem, read_portfolio(problem, best), better) if better else None
-    return _plain(answer)
+    return as_plain(answer)
 
 
 def _can_choose_again(problem: Problem) -> bool:
@@ -84,14 +78,3 @@ def _chosen_again(problem: Problem, own: Portfolio, better: list[Portfolio]) -> 
     except InfeasibleError:
         return None
     return None if read_portfolio(problem, record.portfolios[0]).key == own.key else record.to_json()
-
-
-def _run(study: ProblemStudy) -> RunRecord:
-    record = Runner(study, Sitting(LocalRuntime(), ignore)).finish()
-    if record.counts.get("stopping_failures"):
-        raise SimulatorError(next(line for line in record.warnings if line.startswith("the simulator")))
-    return record
-
-
-def _plain(data: Any) -> Plain:
-    return json.loads(json.dumps(data, default=lambda number: number.tolist()))

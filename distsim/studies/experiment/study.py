@@ -12,10 +12,8 @@ from typing import Any
 from distsim.analysis.indicators import front_points
 from distsim.analysis.run_comparison import FRONT_MEASURES, ExperimentRecord, score_fronts
 from distsim.engine.deadline import Deadline
-from distsim.engine.progress import ignore
-from distsim.engine.runtime import LocalRuntime
 from distsim.errors import DistsimError, InfeasibleError, InputError
-from distsim.hosting.calls import VALUE, SimulatorError
+from distsim.hosting.calls import VALUE
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.records import RunRecord, held_out_estimates
@@ -28,9 +26,9 @@ from distsim.storage.owners import EXPERIMENT, ManyRuns
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.choosing import search_study
 from distsim.studies.experiment.design import Arm, Design
+from distsim.studies.inner_run import run_within_task
 from distsim.studies.interruption import is_interruption
-from distsim.studies.plain import Plain
-from distsim.studies.runner import Runner
+from distsim.studies.plain import Plain, as_plain
 from distsim.studies.study import Provisional, Sitting, Stage, Study, Task
 
 _FAULTS = {"failed": "failed", "infeasible": "had no feasible portfolio"}
@@ -117,14 +115,12 @@ def run_cell(search: Search, seed: int, job: Job, _: Deadline) -> Plain | Provis
     try:
         # The comparison with the nominal model is not kept, and does not affect the rest.
         search = search.replace(seed=seed, compare=False, folds=search.folds or 0)
-        record = Runner(search_study(_with_search(job, search)), Sitting(LocalRuntime(), ignore)).finish()
-        if record.counts.get("stopping_failures"):
-            raise SimulatorError(next(line for line in record.warnings if line.startswith("the simulator")))
+        record = run_within_task(search_study(_with_search(job, search)))
     except Exception as error:
         if is_interruption(error):
             raise
         return _failure(error)
-    return json.loads(json.dumps(_kept(record), default=lambda number: number.tolist()))
+    return as_plain(_kept(record))
 
 
 def _kept(record: RunRecord) -> dict[str, Any]:

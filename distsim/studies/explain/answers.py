@@ -24,7 +24,7 @@ from distsim.simulation.figures import exact_figures, simulated_measures
 from distsim.simulation.ranking import SURE, Finalist, simulate
 from distsim.simulation.scenarios import reusing_scenarios
 from distsim.studies.explain.questions import Question, variant
-from distsim.studies.plain import Plain, plain_portfolio, portfolio_from
+from distsim.studies.plain import Plain
 from distsim.studies.study import Provisional
 
 CANDIDATES = 2  # of a search, at each margin
@@ -45,11 +45,11 @@ class WhatIf(NamedTuple):
     reason: str = ""  # why there is none
 
     def to_json(self) -> Plain:
-        return self._asdict() | {"found": None if self.found is None else plain_portfolio(self.found)}
+        return self._asdict() | {"found": None if self.found is None else self.found.to_json()}
 
     @classmethod
     def from_json(cls, plain: Plain) -> "WhatIf":
-        found = None if plain["found"] is None else portfolio_from(plain["found"])
+        found = None if plain["found"] is None else Portfolio.from_json(plain["found"])
         return cls(found, plain["loss"], plain["is_proved"], plain["reason"])
 
 

@@ -13,6 +13,7 @@ from distsim.engine.deadline import Deadline
 from distsim.errors import InfeasibleError, InputError
 from distsim.models.history import History
 from distsim.models.own_means import IN_FOLDS
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.reading.digest import digest
 from distsim.records import RunRecord
@@ -21,7 +22,7 @@ from distsim.storage.journal import Journal
 from distsim.studies.folds.figures import held_out_figures
 from distsim.studies.folds.refits import FOLDS, Refit, Rows, choose_without, folds_of, refitted
 from distsim.studies.folds.shrinkage import nested_shrinkages
-from distsim.studies.plain import Plain, is_refusal, plain_portfolio, plain_refusal, portfolio_from
+from distsim.studies.plain import Plain, is_refusal, plain_refusal
 from distsim.studies.study import Stage, Task
 
 FRONTIER_ROUNDS = 3
@@ -85,7 +86,7 @@ class HeldOut:
             )
 
     def _add_figures(self, record: RunRecord, answers: list[Plain]) -> None:
-        by_fold = [[portfolio_from(each) for each in answer["portfolios"]] for answer in answers]
+        by_fold = [[Portfolio.from_json(each) for each in answer["portfolios"]] for answer in answers]
         figures = [held_out_figures(self.job.problem, self.folds, list(own)) for own in zip(*by_fold, strict=True)]
         record.validation = figures[0]
         if self.job.is_frontier:
@@ -141,7 +142,7 @@ def _choices_without(refit: Refit, front: Front | None, problem: Problem, deadli
     except InfeasibleError as error:
         return plain_refusal(error)
     missed = list(dict.fromkeys(choice.missed for choice in choices if choice.missed))
-    return {"portfolios": [plain_portfolio(choice.portfolio) for choice in choices], "missed": missed}
+    return {"portfolios": [choice.portfolio.to_json() for choice in choices], "missed": missed}
 
 
 def _frontier(problem: Problem, front: Front, deadline: Deadline) -> list[Choice]:

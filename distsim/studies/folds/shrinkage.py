@@ -15,13 +15,14 @@ from distsim.errors import InfeasibleError
 from distsim.measures import SHARPE, TRACKING_ERROR, VARIANCE
 from distsim.models.history import SHRINKAGES, History
 from distsim.problem.goal import Goal
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.storage.journal import Journal, Key
 from distsim.studies.folds.refits import FOLDS, Refit, Rows, folds_of, index_returns, refitted, returns_of
-from distsim.studies.plain import Plain, is_refusal, plain_portfolio, plain_refusal, portfolio_from
+from distsim.studies.plain import Plain, is_refusal, plain_refusal
 from distsim.studies.study import Stage, Task
 
 FALLBACK = "ledoit-wolf"
@@ -132,7 +133,7 @@ def _held_out_risks(problem: Problem, tests: Sequence[Test], done: Journal) -> d
     for name in SHRINKAGES if tests else ():
         parts = []
         for test in tests:
-            portfolio = portfolio_from(done[_key(Refit(test.left_out, name))])
+            portfolio = Portfolio.from_json(done[_key(Refit(test.left_out, name))])
             returns = returns_of(problem, portfolio, test.scored)
             parts.append(returns if index is None else returns - index[slice(*test.scored)])
         risks[name] = float(np.concatenate(parts).std(ddof=1))
@@ -148,6 +149,6 @@ def _least_risk_without(refit: Refit, problem: Problem, deadline: Deadline) -> P
     if problem.goal.measure not in (VARIANCE, TRACKING_ERROR, SHARPE):
         problem = problem.replace(goal=Goal(VARIANCE))
     try:
-        return plain_portfolio(choose_nearest(refitted(problem, refit, rounds=1), deadline=deadline).portfolio)
+        return choose_nearest(refitted(problem, refit, rounds=1), deadline=deadline).portfolio.to_json()
     except InfeasibleError as error:
         return plain_refusal(error)

@@ -11,12 +11,12 @@ from distsim.search.strategy import Job
 from distsim.search.surrogate.notebook import Batch
 from distsim.storage.identity import identity_of
 from distsim.storage.owners import OneRun
+from distsim.studies.labs import SPARE_CALLS
 from distsim.studies.simulated.finalists import Finalist
 from distsim.studies.simulated.records import Recording
 from distsim.studies.simulated.study import SimulatedStudy
 from distsim.studies.study import Sitting, Stage
 
-SPARE_CALLS = 20  # that may be tried again, where the user has set no budget
 BATCH_RUNS = 2_500  # the most in one batch, so that an interruption has something to show
 
 

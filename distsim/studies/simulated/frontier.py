@@ -1,5 +1,6 @@
 """Frontiers of a portfolio simulator. Each level has a leg of its own, which builds on all the legs before it."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple
 
@@ -103,8 +104,17 @@ class LeggedFrontier(SimulatedStudy):
         return self.problem.goal.loss(rival.entry.figures), -self.aim.side * rival.entry.mean
 
 
-class SimulatedFrontier(LeggedFrontier):
-    """The goal's risk against its mean. A level is the least mean or, for an output that is minimised, the most."""
+class MeanFrontier(LeggedFrontier):
+    """Its levels are means of one output. Unless they are given, they are spaced between two ends found first."""
+
+    output: str
+
+    @abstractmethod
+    def far_aim(self) -> Aim:
+        """Gives the aim of the end that is best in the output's mean. The other end is best by the goal."""
+
+    @abstractmethod
+    def aim_at(self, level: float) -> Aim: ...
 
     @property
     def reported_portfolios(self) -> int:
@@ -113,18 +123,29 @@ class SimulatedFrontier(LeggedFrontier):
     def choosing(self) -> Generator[Stage, None, list[Finalist]]:
         levels: Sequence[float] = self.job.levels or ()
         if not levels:
-            for_mean = self.problem.replace(goal=self.problem.goal.replace(objective=MEAN))
-            richest = yield from self.winner_for(Aim(for_mean))
-            safest = yield from self.winner_for(self.aim)
-            if richest and safest:
-                ends = self._mean_of(safest), self._mean_of(richest)
+            far_end = yield from self.winner_for(self.far_aim())
+            near_end = yield from self.winner_for(self.aim)
+            if near_end and far_end:
+                ends = self._mean_of(near_end), self._mean_of(far_end)
                 levels = np.linspace(*ends, self.reported_portfolios)[1:-1].tolist()
         for level in dict.fromkeys(levels):
-            yield from self.winner_for(Aim(self.problem, level))
+            yield from self.winner_for(self.aim_at(level))
         return [*self.winners, *self.given_rivals()]
 
     def _mean_of(self, finalist: Finalist) -> float:
-        return float(self.aim.values(self.desk.notebook.runs_of(finalist.portfolio), NET).mean())
+        return float(self.aim.values(self.desk.notebook.runs_of(finalist.portfolio), self.output).mean())
+
+
+class SimulatedFrontier(MeanFrontier):
+    """The goal's risk against its mean. A level is the least mean or, for an output that is minimised, the most."""
+
+    output = NET
+
+    def far_aim(self) -> Aim:
+        return Aim(self.problem.replace(goal=self.problem.goal.replace(objective=MEAN)))
+
+    def aim_at(self, level: float) -> Aim:
+        return Aim(self.problem, level)
 
     def record_of(self, finalists: list[Finalist]) -> RunRecord:
         side = self.aim.side

@@ -1,9 +1,7 @@
 """The whole goal of a portfolio simulator against the mean of another of its outputs."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from distsim.analysis.column_sums import MEAN_OF
 from distsim.errors import InputError
@@ -14,11 +12,10 @@ from distsim.records import RunRecord
 from distsim.search.strategy import Job
 from distsim.search.surrogate.aim import Aim
 from distsim.studies.simulated.finalists import Finalist
-from distsim.studies.simulated.frontier import USUAL_POINTS, LeggedFrontier, Scored
-from distsim.studies.study import Stage
+from distsim.studies.simulated.frontier import MeanFrontier, Scored
 
 
-class OutputFrontier(LeggedFrontier):
+class OutputFrontier(MeanFrontier):
     """A level is the most that the output's mean may be or, if more of it is better, the least."""
 
     def __init__(self, job: Job, output: str, maximise: bool) -> None:
@@ -36,23 +33,10 @@ class OutputFrontier(LeggedFrontier):
         if own:
             self.notes.append(f"the frontier varies the limit on {output}, so its own value is set aside")
 
-    @property
-    def reported_portfolios(self) -> int:
-        return len(self.job.levels) if self.job.levels else self.job.points or USUAL_POINTS
-
-    def choosing(self) -> Generator[Stage, None, list[Finalist]]:
-        levels: Sequence[float] = self.job.levels or ()
-        if not levels:
-            of_output = Goal(MEAN, output=self.output, minimise=not self.is_floor)
-            of_output = of_output.replace(output_limits=self.problem.goal.output_limits)
-            extreme = yield from self.winner_for(Aim(self.problem.replace(goal=of_output)))
-            free = yield from self.winner_for(self.aim)
-            if free and extreme:
-                ends = self._mean_of(free), self._mean_of(extreme)
-                levels = np.linspace(*ends, self.reported_portfolios)[1:-1].tolist()
-        for level in dict.fromkeys(levels):
-            yield from self.winner_for(self._aim_at(level))
-        return [*self.winners, *self.given_rivals()]
+    def far_aim(self) -> Aim:
+        limits = self.problem.goal.output_limits
+        of_output = Goal(MEAN, output=self.output, minimise=not self.is_floor, output_limits=limits)
+        return Aim(self.problem.replace(goal=of_output))
 
     def record_of(self, finalists: list[Finalist]) -> RunRecord:
         def levels_of(pool: list[Scored]) -> Sequence[float]:
@@ -69,14 +53,11 @@ class OutputFrontier(LeggedFrontier):
     def _serves(self, rival: Scored, level: float) -> bool:
         """A level that the user has given is a limit, so it must be met beyond simulation error."""
         if self.job.levels:
-            return not self._aim_at(level).missed(rival.finalist.evidence(self.desk.notebook))
+            return not self.aim_at(level).missed(rival.finalist.evidence(self.desk.notebook))
         mean = rival.entry.outputs[self.output][MEAN]
         return bool(mean >= level if self.is_floor else mean <= level)
 
-    def _aim_at(self, level: float) -> Aim:
+    def aim_at(self, level: float) -> Aim:
         goal = self.problem.goal
         limit = OutputLimit(self.output, min=level) if self.is_floor else OutputLimit(self.output, max=level)
         return Aim(self.problem.replace(goal=goal.replace(output_limits=[*goal.output_limits, limit])))
-
-    def _mean_of(self, finalist: Finalist) -> float:
-        return float(self.aim.values(self.desk.notebook.runs_of(finalist.portfolio), self.output).mean())

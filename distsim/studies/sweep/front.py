@@ -14,7 +14,7 @@ from distsim.records import RunRecord
 from distsim.search.strategy import Job
 from distsim.simulation.evaluator import Evaluator
 from distsim.simulation.ranking import most_stages
-from distsim.studies.plain import Plain, is_refusal, portfolio_from
+from distsim.studies.plain import Plain, is_refusal
 from distsim.studies.sweep.axes import Axis
 
 NOT_SEARCHED = {"reason": "the run ended before this level was searched", "proved": False}
@@ -26,7 +26,7 @@ def front_record(
     """The strictest level comes first. What its search found serves a looser one too, if it is better."""
     problem = job.problem
     evaluator = Evaluator(problem, InProcess(job).run_tasks)
-    found = [(level, portfolio_from(answer)) for level, answer in answers if answer and not is_refusal(answer)]
+    found = [(level, Portfolio.from_json(answer)) for level, answer in answers if answer and not is_refusal(answer)]
     if not found:
         _, loosest = answers[-1]
         raise InfeasibleError(**loosest or NOT_SEARCHED)

@@ -11,7 +11,7 @@ from distsim.problem.problem import Problem
 from distsim.search.strategy import Job
 from distsim.storage.checkpoints import restored
 from distsim.storage.journal import Journal, Key
-from distsim.studies.plain import Plain, plain_portfolio, plain_refusal
+from distsim.studies.plain import Plain, plain_refusal
 from distsim.studies.study import Advanced, Keyed
 from distsim.studies.sweep.axes import Setter
 
@@ -61,7 +61,7 @@ class LevelSearch:
         coordinator = LocalRuntime().coordinator(job)
         try:
             outcome = coordinator.outcome(restored(state, coordinator.strategy))
-            return plain_portfolio(finalists_of(job, outcome)[0])
+            return finalists_of(job, outcome)[0].to_json()
         except InfeasibleError as error:
             return plain_refusal(error)
 

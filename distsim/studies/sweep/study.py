@@ -5,13 +5,14 @@ from functools import partial
 
 from distsim.engine.coordinator import RunState
 from distsim.engine.deadline import NEVER, Deadline
+from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify.feasibility import refuse_conflicts
 from distsim.records import RunRecord
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.storage.journal import Journal
-from distsim.studies.plain import Plain, is_refusal, portfolio_from
+from distsim.studies.plain import Plain, is_refusal
 from distsim.studies.problem_study import ProblemStudy
 from distsim.studies.study import Sitting, Stage, Step, Task
 from distsim.studies.sweep.axes import POINTS, Axis
@@ -120,7 +121,7 @@ class Sweep(ProblemStudy):
         answer = self.free_search.answer(done)
         if answer is None or is_refusal(answer):
             return []
-        free_choice = portfolio_from(answer)
+        free_choice = Portfolio.from_json(answer)
         if free_choice.key not in self._laid:
             self._laid[free_choice.key] = self.axis.levels(free_choice)
         *levels, loosest = self._laid[free_choice.key]

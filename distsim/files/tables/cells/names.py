@@ -1,6 +1,5 @@
 """How typed names are compared, and how one table's ids are joined to another's."""
 
-import json
 import re
 import unicodedata
 from collections import defaultdict
@@ -27,11 +26,6 @@ def quoted(text: str) -> str:
         text = f"{text[: _LONGEST_QUOTED - 3]}..."
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
     return f"'{printable}'"
-
-
-def as_toml(names: str | list[str]) -> str:
-    """Writes a name, or a list of them, as a problem file would."""
-    return json.dumps(names, ensure_ascii=False)
 
 
 def split_names(cell: str, known: Container[str]) -> list[str]:

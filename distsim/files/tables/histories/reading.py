@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables.cells.grid import check_size
-from distsim.files.tables.cells.names import as_toml, first_repeat, match, quoted
+from distsim.files.tables.cells.names import first_repeat, match, quoted
 from distsim.files.tables.formats.frames import is_bare_array
 from distsim.files.tables.histories.layouts import Panel, panels_of
 from distsim.files.tables.histories.series import Returns, Series

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
-from distsim.files.tables.cells.names import as_toml, fold, quoted
+from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.numerals import CURRENCY
 from distsim.files.tables.cells.units import without_unit, words_of
 from distsim.files.tables.layout.blocks import Fit, Sought

@@ -3,8 +3,9 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
-from distsim.files.tables.cells.names import as_toml, fold, quoted
+from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.numerals import DASHES
 from distsim.files.tables.cells.units import words_of
 from distsim.files.tables.holdings.columns import (

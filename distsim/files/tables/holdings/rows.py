@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
-from distsim.files.tables.cells.names import as_toml, fold, match
+from distsim.core.toml_text import as_toml
+from distsim.files.tables.cells.names import fold, match
 from distsim.files.tables.cells.numerals import CURRENCY, DASHES, is_number
 from distsim.files.tables.cells.units import words_of
 from distsim.files.tables.holdings.columns import NAMES, Amounts, cells_under, id_column

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import TEXT, Grid
-from distsim.files.tables.cells.names import as_toml, fold, quoted
+from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.layout.totals import CLEAR, MOST_LABELLED, adds_up, are_alike, labelled_rows, summing_rows
 from distsim.files.tables.table import Table
 

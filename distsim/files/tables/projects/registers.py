@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import check_size
-from distsim.files.tables.cells.names import as_toml, distinct_and_places, first_repeat, fold, match, quoted
+from distsim.files.tables.cells.names import distinct_and_places, first_repeat, fold, match, quoted
 from distsim.files.tables.cells.units import without_unit
 from distsim.files.tables.table import Table
 from distsim.files.tables.unused import account_for_columns, sums_across

@@ -11,7 +11,7 @@ from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import Timing
 from distsim.reformulations.schedule import StartPeriods
-from distsim.search.surrogate.spaces.counts import DENSEST, CountSpace
+from distsim.search.surrogate.spaces.counts import CountSpace
 from distsim.search.surrogate.spaces.space import Located
 
 
@@ -56,7 +56,3 @@ class StartSpace(CountSpace):
     def _parts_of(self, item: int, is_held: bool) -> Ints:
         """A project that is shaken out has none of its starts."""
         return np.array([item]) if is_held else np.flatnonzero(self.parts.origins == self.parts.origins[item])
-
-    @property
-    def _densest(self) -> float:
-        return DENSEST * self.items / self.size
