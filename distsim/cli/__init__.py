@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from distsim.cli.commands import backtest, check, compare, evaluate, explain, frontier, new, report, solve
-from distsim.cli.failures import without_traceback
+from distsim.cli.failures import end_before_solver_returns, without_traceback
+from distsim.cli.output import INTERRUPTED
 from distsim.cli.studies import calibrate, experiment
 
 app = typer.Typer(
@@ -42,4 +43,9 @@ def _before_any_command(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    app(arguments, prog_name="distsim")
+    try:
+        app(arguments, prog_name="distsim")
+    except SystemExit as ending:
+        if arguments is None and ending.code == INTERRUPTED:  # with arguments, the process is a caller's
+            end_before_solver_returns()
+        raise

@@ -1,5 +1,6 @@
 """Turns whatever goes wrong in a command into one message and an exit status."""
 
+import atexit
 import os
 import sys
 from collections.abc import Callable
@@ -38,6 +39,16 @@ def without_traceback(command: Callable[..., int | None]) -> Callable[..., None]
         raise typer.Exit(status)
 
     return run
+
+
+def end_before_solver_returns() -> None:
+    """A call of HiGHS that was left running aborts the process, if it returns while Python is shutting down."""
+    from distsim.problem.linear.interruptible import is_left_call_running
+
+    if is_left_call_running():
+        atexit._run_exitfuncs()
+        _drop_output()
+        os._exit(INTERRUPTED)
 
 
 def _message(error: Exception) -> str:

@@ -23,6 +23,8 @@ def set_key(document: Keys, key: str, value: Any) -> None:
     table = document
     for name in parents:
         inner = table.get(name)
+        if inner is None and name in NUMBERED:
+            inner = []
         if inner is None or (name in BY_RESOURCE and not isinstance(inner, dict)):
             inner = {}
         if isinstance(inner, list | tuple) and name in NUMBERED:
@@ -42,9 +44,14 @@ def set_key(document: Keys, key: str, value: Any) -> None:
 
 def _set_in_numbered(table: Keys, name: str, key: str, value: Any) -> None:
     number, _, inner_key = key.partition(f".{name}.")[2].partition(".")
-    entries = list(table[name])
+    entries = list(table.get(name) or ())
+    if number == str(len(entries) + 1):
+        entries.append({})
     if not (number.isdecimal() and 1 <= int(number) <= len(entries) and inner_key):
-        raise InputError(f"--set {key}: name an entry from 1 to {len(entries)} and its key, as in {name}.1.max")
+        raise InputError(
+            f"--set {key}: name an entry and its key, as in {name}.1.max. There are {len(entries)}, "
+            "and the next number adds one"
+        )
     holder = {"rules": entries[int(number) - 1]}
     set_key(holder, f"rules.{inner_key}", value)
     entries[int(number) - 1] = holder["rules"]

@@ -477,6 +477,10 @@ class Problem:
     def _use_synergies(self) -> None:
         is_of_value = self.goal.output not in self.constraints.summed
         self.synergy_pairs, self.synergy_values = self._synergies if is_of_value else NO_SYNERGIES
+        if (gates := self.model.gates) and len(self.synergy_values):
+            first, second = self.synergy_pairs.T
+            both_reached = gates.chance_of(gates.needs[first] | gates.needs[second])
+            self.synergy_values = self.synergy_values * both_reached
 
 
 def _as(kind: type, value: Any) -> Any:

@@ -31,3 +31,36 @@ def test_a_misspelt_option_is_questioned():
 def test_gates_that_are_given_by_name_are_not_taken_for_stages():
     with pytest.raises(ds.InputError, match="column 'gate': 'Pilot' is a project's name; write its id, A"):
         problem(gate=["", "Pilot", "Plant, north", "Pilot"])
+
+
+@pytest.mark.parametrize("headers", ["10%,50%,90%", "10th,50th,90th", "Q10,Q50,Q90", "Pctl 10,Pctl 50,Pctl 90"])
+def test_percentiles_are_known_however_they_are_headed(headers, tmp_path):
+    (tmp_path / "items.csv").write_text(f"id,{headers}\nA,10,20,30\n")
+    columns = dict(zip(("low", "likely", "high"), headers.split(","), strict=True))
+    model = ds.Ranges(ds.Source(tmp_path / "items.csv", columns=columns))
+    assert model.covariance.diagonal()[0] ** 0.5 == pytest.approx(10 / 1.28155, rel=1e-4)
+
+
+def pilot_and_plant(**columns):
+    values = dict.fromkeys(("low", "likely", "high"), (-10, 300, 5))
+    chances = {"success": [0.2, 0.5, 1], "failure": [-10, -60, 0]}
+    return ds.Ranges({"id": ["Pilot", "Plant", "Yard"], "gate": ["", "Pilot", ""]} | values | chances | columns)
+
+
+def test_a_failed_gate_stops_a_synergy():
+    problem = ds.Problem(pilot_and_plant(), synergies={"first": ["Plant"], "second": ["Yard"], "value": [100]})
+    result = ds.solve(problem, workers=0)
+    assert result.best.mean == pytest.approx(-10 + 0.2 * (120 + 100) + 5)
+    assert any("the risk is understated" in line for line in result.warnings)
+
+
+def test_a_column_goal_behind_a_gate_is_warned_of_and_partial_funding_is_refused():
+    result = ds.solve(ds.Problem(pilot_and_plant(score=[0, 20, 15]), goal=ds.Goal(output="score")), workers=0)
+    assert any("the score of Plant in full" in line for line in result.warnings)
+    with pytest.raises(ds.InputError, match="gates are for whole projects"):
+        ds.Problem(pilot_and_plant(), ds.Rules(allocation="partial"))
+
+
+def test_a_zero_under_option_of_is_an_empty_cell():
+    model = ds.Moments(items={"id": ["A", "B"], "mean": [1, 2], "option_of": [0, 0]})
+    assert ds.solve(ds.Problem(model, ds.Rules(allocation="whole")), workers=0).best.mean == 3

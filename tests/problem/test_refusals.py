@@ -21,7 +21,7 @@ def problem(goal=None, **rules):
         ({"min_weight": 0.5, "max_weight": 0.4}, "min_weight = 0.5 is above max_weight = 0.4"),
         ({"min_items": 4, "max_items": 3}, "min_items = 4 is above max_items = 3"),
         ({"min_items": 5, "exclude": ["A"]}, "only 4 items can be held"),
-        ({"include": ["A"], "exclude": ["A"]}, "A cannot be both included and excluded"),
+        ({"include": ["A"], "exclude": ["A"]}, "A is mandatory, so it cannot be excluded"),
         ({"include": ["A"], "exclude": ["C"], "requires": [["A", "B"], ["B", "C"]]}, "A is included, but requires C"),
         ({"include": ["A", "B"], "conflicts": [["A", "B"]]}, "A, B must all be held, but they conflict"),
         ({"groups": {"x": {"min_weight": 0.6}, "y": {"min_weight": 0.6}}}, "x, y sum to 1.2, above 1"),

@@ -11,6 +11,7 @@ import numpy as np
 
 from distsim.core.arrays import Floats
 from distsim.engine.finalists.dust import without_dust
+from distsim.engine.finalists.fewest_changes import steadiest_first
 from distsim.errors import InfeasibleError
 from distsim.measures import SHARPE, WITHIN_BUDGET
 from distsim.problem.portfolio import Portfolio
@@ -41,7 +42,7 @@ class Selection:
 def select(job: Job, outcome: Outcome, evaluator: Evaluator) -> Selection:
     problem = job.problem
     found = [without_dust(problem, portfolio, keeps_mean=job.is_frontier) for portfolio in outcome.portfolios]
-    candidates = [*_doing_nothing(problem), *found, *_all_if_few(problem)]
+    candidates = [*_doing_nothing(problem), *steadiest_first(problem, found), *_all_if_few(problem)]
     if outcome.proved and not found:  # the others were not searched for, and must not hide the proof
         candidates = [each for each in candidates if not _missed_exactly(problem, each)]
     distinct = list({portfolio.key: portfolio for portfolio in candidates}.values())

@@ -89,7 +89,7 @@ def _possible_meaning(table: Table, at: int, ids: Sequence[str]) -> str | None:
     if table.holds_flags(at):
         return named or ("include" if "include" in table.absent else "")
     if ids and "requires" in table.absent and _lists_other_items(table, at, ids):
-        return "requires"
+        return "gate" if {"gate", "gated"} & set(words_of(header)) else "requires"
     columns, values = table.readable_numbers([at])
     if not columns:
         return named if named in ("include", "exclude", "requires") else None

@@ -1,6 +1,7 @@
 """Names a few rules that cannot all hold, by Chinneck and Dravnieks' deletion filter."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,9 +28,17 @@ def conflicting_rules(rules: Constraints) -> str:
         named += _bounds_on_units(rules)
     elif not rules.whole and (rules.floors.any() or rules.ceilings.min() < 1):
         named.append("floors and ceilings")
-    if rules.include.any() or rules.exclude.any():
-        named.append("include and exclude")
+    if (rules.include.any() or rules.exclude.any()) and _fixed_items_matter(rules):
+        named.append("the items that must be held, or cannot be")
     return "; ".join(named)
+
+
+def _fixed_items_matter(rules: Constraints) -> bool:
+    """Whether the rules could hold if no item were forced or banned. A reformulation fixes items of its own."""
+    if not rules.whole:
+        return True
+    program = replace(program_of(rules, rules.rows), least=np.zeros(rules.size), most=np.ones(rules.size))
+    return not program.maximise(np.zeros(1), NODE_LIMIT).is_infeasible
 
 
 def _bounds_on_units(rules: Constraints) -> list[str]:

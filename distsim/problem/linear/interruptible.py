@@ -17,6 +17,8 @@ Requests = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
 
 LONGEST_WAIT = 0.25  # seconds; on Windows, Ctrl-C does not end a wait
 
+_left: list[Future[Any]] = []
+
 
 def interruptibly(call: Callable[[], Answer]) -> Answer:
     if threading.current_thread() is not threading.main_thread():  # no signal comes here
@@ -31,8 +33,13 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
         # The next call must not queue behind this one.
         _solver_thread.cache_clear()
         requests.put(None)
+        _left.append(answer)
         raise
     return answer.result()
+
+
+def is_left_call_running() -> bool:
+    return not all(answer.done() for answer in _left)
 
 
 @cache

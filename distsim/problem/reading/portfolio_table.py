@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.core.arrays import Floats
+from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
 from distsim.files.exports import unguarded
 from distsim.files.tables import Notes, Table
 from distsim.files.tables.cells.names import first_repeat, quoted
 from distsim.files.tables.cells.numerals import DASHES
+from distsim.files.tables.cells.statuses import MUST_NOT_BE_HELD, says
 from distsim.files.tables.projects.schedules import periods_of
 from distsim.files.tables.unused import account_for_columns
 from distsim.problem.items import Items
@@ -39,6 +40,12 @@ def read_portfolio_table(data: Any, items: Items, form: Form, notes: Notes, if_u
     if table is None:
         return Portfolio.of([], None, [] if form.is_scheduled else None)
     held = _positions(table, items, if_unknown)
+    portfolio = _portfolio_of(table, held, form)
+    _question_statuses(table, np.isin(held, portfolio.items))
+    return portfolio
+
+
+def _portfolio_of(table: Table, held: list[int], form: Form) -> Portfolio:
     if form.is_scheduled:
         return _scheduled(table, held)
     if form.allocation == "units":
@@ -47,6 +54,19 @@ def read_portfolio_table(data: Any, items: Items, form: Form, notes: Notes, if_u
     if not table.has("weight"):  # beside weights, other columns only describe the items
         account_for_columns(table, form.described)
     return Portfolio.of(held, amounts)
+
+
+def _question_statuses(table: Table, is_held: Bools) -> None:
+    """Warns of rows that are held, though a column says that they were turned down."""
+    ids = table.ids()
+    for at in filter(table.holds_words, table.unused_columns()):
+        cells = table.body.column(at)
+        refusals = {cell for cell in set(cells) if says(cell, MUST_NOT_BE_HELD)}
+        if rows := [row for row in np.flatnonzero(is_held) if cells[row] in refusals]:
+            table.notes.warn(
+                f"{table.origin}: {quoted(table.headers[at])} says {quoted(cells[rows[0]])} for "
+                f"{listing(ids[row] for row in rows)}, which is held all the same; to leave it out, delete its row"
+            )
 
 
 def _positions(table: Table, items: Items, if_unknown: str) -> list[int]:

@@ -14,7 +14,7 @@ from distsim.files.tables.cells.numerals import DASHES
 from distsim.problem.items import Items
 
 SEPARATORS = "[;|,/+&]"  # by which one cell might name several groups
-NO_OPTION = (*DASHES, "none", "no", "n/a", "na")  # what a project that has one size may say under option_of
+NO_OPTION = (*DASHES, "none", "no", "n/a", "na", "0")  # what a project that has one size may say under option_of
 
 
 class Options(NamedTuple):

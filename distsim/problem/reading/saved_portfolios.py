@@ -3,19 +3,23 @@
 import json
 import os
 from dataclasses import replace
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
 
-from distsim.errors import InputError
+from distsim.errors import InputError, listing
 from distsim.files.problem_workbook import is_workbook
 from distsim.files.tables import Notes, Source, Table, read_table
-from distsim.files.tables.formats.workbook import sheet_titles
+from distsim.files.tables.formats.workbook import read_sheet, sheet_titles
 from distsim.files.tables.reader import source_of
 
 RESULT = "result.json"
 RESULT_SHEETS = {"Summary", "Portfolios", "Holdings"}
 FIRST_COLUMN = "portfolio 1"  # of the sheet Holdings
 NUMBER_COLUMN = "portfolio"  # of holdings.csv
+WITHOUT_ITEMS = ("portfolios", "spending")  # tables of a result that have a row a portfolio or a period
+FRONT_SHEET = "Plan"
+MOST_ON_FRONT_SHEET = 1_000  # items; it lists no more
 PLAN_HEADERS = ["resource", "id"]  # with which plan.csv begins
 
 
@@ -33,7 +37,15 @@ def portfolio_table(data: Any, is_scheduled: bool, notes: Notes) -> Table | None
         return None
     if source and read_table(source, "portfolio", Notes()).headers[: len(PLAN_HEADERS)] == PLAN_HEADERS:
         return _first_resource(read_table(replace(source, skip_rows=source.skip_rows or ()), "portfolio", notes))
-    return _first_listed(read_table(data, "portfolio", notes))
+    table = read_table(data, "portfolio", notes)
+    if source and table.find("id") is None:
+        _refuse_other_table_of_result(Path(source.file))
+    return _first_listed(table)
+
+
+def _refuse_other_table_of_result(file: Path) -> None:
+    if file.stem in WITHOUT_ITEMS and (file.parent / RESULT).exists():
+        raise InputError(f"{file}: has no row for each item; give the result's folder, {file.parent}")
 
 
 def _of_columns(columns: dict[str, list[Any]], origin: str, notes: Notes) -> Table | None:
@@ -75,7 +87,29 @@ def _best_of_workbook(source: Source, column: str, notes: Notes) -> Table | None
         raise InputError(f"{table.origin}: has no column '{FIRST_COLUMN}'")
     table = table.without_rows([row for row, cell in enumerate(table.texts(at)) if not cell])
     table = table.only_columns([0, at])
+    _question_edited_front_sheet(Path(os.path.expanduser(source.file)), table, notes)
     return replace(table, headers=["id", column]) if len(table) else None
+
+
+def _question_edited_front_sheet(path: Path, holdings: Table, notes: Notes) -> None:
+    """A committee may strike out a project, or move it, on the one sheet that it reads."""
+    if FRONT_SHEET not in sheet_titles(path) or len(holdings) >= MOST_ON_FRONT_SHEET:
+        return
+    grid, _ = read_sheet(path, FRONT_SHEET, FRONT_SHEET, Notes())
+    rows = list(dropwhile(lambda row: row[0] != "id", map(grid.row, range(len(grid.lines)))))
+    if not rows:
+        return
+    header, *body = takewhile(lambda row: row[0] != "Total", rows)
+    saved = dict(zip(holdings.texts(0), holdings.texts(1), strict=True))
+    if "start" in header:
+        shown = {row[0]: row[header.index("start")] for row in body if row[0]}
+    else:
+        shown = {row[0]: saved.get(row[0], "") for row in body if row[0]}
+    if edited := [name for name in saved | shown if saved.get(name) != shown.get(name)]:
+        notes.warn(
+            f"{path.name}: the sheets '{FRONT_SHEET}' and 'Holdings' differ in {listing(edited)}. Only 'Holdings' "
+            f"is read; to change the plan, edit its column '{FIRST_COLUMN}'"
+        )
 
 
 def _first_listed(table: Table) -> Table:

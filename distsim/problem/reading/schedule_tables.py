@@ -68,7 +68,17 @@ def read_schedule_tables(
             f"{profiles.origin}: the period {profiles.planned.max()} looks like a year, but the schedule's starts are "
             f"{first} to {last}; write those as years too, or count a profile from the project's own start: 0, 1, 2"
         )
+    _question_outflows(profiles, budgeted, notes)
     return ScheduleTables(first, last, profiles, budgets)
+
+
+def _question_outflows(profiles: Profiles, budgeted: list[str], notes: Notes) -> None:
+    for name, amounts in zip(profiles.resources, profiles.amounts, strict=True):
+        if resource_among(budgeted, name) is not None and amounts.min() < 0 and amounts.max() <= 0:
+            notes.warn(
+                f"{profiles.origin}: no amount of {quoted(name)} is positive, so every project adds to that budget "
+                "and it never binds; write what a project spends as a positive number"
+            )
 
 
 def by_resource(key: str, given: float | Mapping[str, float] | None, resources: Sequence[str]) -> dict[str, float]:

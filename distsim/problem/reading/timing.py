@@ -11,6 +11,7 @@ from distsim.files.tables.projects.schedules import periods_of
 from distsim.problem.baseline import LastPlan
 from distsim.problem.items import Items
 from distsim.problem.reading.schedule_tables import ScheduleTables, by_resource
+from distsim.problem.reading.work_under_way import refuse_other_periods, with_remaining_costs
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule, Timing, resource_among
 
@@ -28,6 +29,10 @@ def timing_of(
     is_started = np.zeros(len(items), dtype=bool) if last_plan is None else last_plan.is_started
     has_no_choice = excluded | is_started
     earliest, latest = _windows(items, tables, has_no_choice, notes)
+    if last_plan is not None:
+        refuse_other_periods(last_plan, tables.first, items)
+        allowed_from = _period_column(items, "earliest", profiles.planned)
+        profiles = with_remaining_costs(profiles, last_plan, allowed_from, items, notes)
     if last_plan is None or last_plan.started_before is None:
         _question_earlier_costs(items, tables, excluded, notes)
     else:

@@ -1,7 +1,9 @@
 """Costs under 2027, FY28 or "staff 2029" in the projects' own table, which are profiles with planned starts."""
 
+import re
 from collections.abc import Sequence
 
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables import Table
 from distsim.files.tables.cells.names import quoted
@@ -10,6 +12,7 @@ from distsim.files.tables.projects.schedules import periods_of
 from distsim.problem.schedule import resource_among
 
 USUAL_RESOURCE = "cost"
+_YEAR_FIRST = re.compile(r"\W*(?:[FC]Y ?|after |beyond |post[- ]?)?((?:19|20)\d\d)(?!\d)", re.IGNORECASE)
 
 
 def year_columns(table: Table, resources: Sequence[str], taken: Sequence[str]) -> dict[str, tuple[str, int]]:
@@ -25,10 +28,28 @@ def year_columns(table: Table, resources: Sequence[str], taken: Sequence[str]) -
             columns[header] = (known[at], year)
     named = {resource for resource, _ in columns.values()}
     unnamed = [resource for resource in known if resource not in named]
+    if len(known) == 1 and not {year for _, year in columns.values()} & set(years.values()):
+        unnamed = known  # as in "cost 2027", "2028", "2029"
     if years and unnamed:
         resource = _resource_of_bare_years(table, unnamed, next(iter(years)))
         columns |= {header: (resource, year) for header, year in years.items()}
+    _refuse_unread_years(table, [header for header in headers if header not in columns], columns)
     return columns
+
+
+def _refuse_unread_years(table: Table, others: list[str], columns: dict[str, tuple[str, int]]) -> None:
+    """A header such as "2029+" that stands among the years, and names one that they lack, would lose its costs."""
+    years = {year for _, year in columns.values()}
+    places = {table.headers.index(header) for header in columns}
+    for header in others:
+        at = table.headers.index(header)
+        found = _YEAR_FIRST.match(header)
+        if found and int(found[1]) not in years and {at - 1, at + 1} & places and table.readable_numbers([at])[0]:
+            remedy = f"say skip_columns = {as_toml([*table.skipped_columns, header])}" if table.source else "drop it"
+            raise InputError(
+                f"{table.origin}: the column {quoted(header)} stands among the years, but is not one year's. "
+                f"If it holds costs, head it {found[1]}, or spread it over its years; if not, {remedy}"
+            )
 
 
 def _resource_of_bare_years(table: Table, resources: list[str], header: str) -> str:

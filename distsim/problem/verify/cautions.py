@@ -22,6 +22,7 @@ def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     found += [cost_in_one_period(problem), *limits_that_look_yearly(problem, record)]
     found += [*unheeded_statuses(problem), _failure_stops_nothing(problem), *_limits_out_of_time(problem)]
     found += [_gates_that_cannot_fail(problem), _gates_already_passed(problem), _fee_without_effect(problem)]
+    found += [_synergy_behind_gate(problem), _column_behind_gate(problem)]
     if record is not None:
         found += [_forced_loss(problem, record), _unbounded_sharpe(problem, record)]
     return [line for line in found if line]
@@ -109,6 +110,28 @@ def _gates_already_passed(problem: Problem) -> str | None:
     return (
         f"what follows {problem.model.items.names(passed)} is under way, but that gate is still taken to be in doubt; "
         "if it has been passed, set its success to 100%"
+    )
+
+
+def _synergy_behind_gate(problem: Problem) -> str | None:
+    gates = problem.model.gates
+    paired = np.unique(problem.synergy_pairs)
+    if gates is None or not len(gated := paired[gates.reach[paired] < 1]):
+        return None
+    return (
+        f"a synergy of {problem.model.items.names(gated)} arises only if the gates are passed. Its expected amount "
+        "counts in every outcome, so the mean is right, but the risk is understated"
+    )
+
+
+def _column_behind_gate(problem: Problem) -> str | None:
+    gates = problem.model.gates
+    summed = problem.constraints.summed.get(problem.goal.output)
+    if gates is None or summed is None or not len(gated := np.flatnonzero((gates.reach < 1) & (summed.amounts != 0))):
+        return None
+    return (
+        f"the goal counts the {problem.goal.output} of {problem.model.items.names(gated)} in full, though a gate may "
+        "stop that work; for the expected amount, multiply the cell by the chance that its gates are passed"
     )
 
 

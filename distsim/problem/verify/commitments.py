@@ -32,8 +32,15 @@ def overspent_periods(problem: Problem) -> Iterator[str]:
     for at in np.flatnonzero(is_over & (needs + incomes > allowed)):
         yield (
             f"the budget for {funding.budgets[at].name} is {funding.limits[at]:.10g}, but "
-            f"{_largest_first(problem, forced, least[at])} must be held, and that takes at least {needs[at]:.10g}"
+            f"{_largest_first(problem, forced, least[at])} must be held, "
+            f"and that takes at least {_rounded_above(needs[at], funding.limits[at])}"
         )
+
+
+def _rounded_above(amount: float, limit: float) -> str:
+    """Writes an amount with the fewest digits that still show it to be above the limit."""
+    roundings = (float(f"{amount:.{digits}g}") for digits in (4, 6))
+    return f"{next((each for each in roundings if each > limit), amount):.10g}"
 
 
 def missed_confidence(problem: Problem) -> str | None:

@@ -54,7 +54,7 @@ def _forced_items(problem: Problem) -> Iterator[str]:
     names = problem.model.items.names
     both = np.flatnonzero(rules.include & rules.exclude)
     if len(both):
-        yield f"{names(both)} cannot be both included and excluded"
+        yield f"{names(both)} is mandatory, so it cannot be excluded"
     if (rules.is_started & rules.exclude).any():
         yield f"{names(np.flatnonzero(rules.is_started & rules.exclude))} is under way, so it cannot be excluded"
     if (rules.forced & rules.exclude).any():

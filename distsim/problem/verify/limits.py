@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from distsim.measures import ALL_LIMIT_KEYS, MEAN, MEASURES, VARIANCE, Output, Scale, sign
+from distsim.measures import ALL_LIMIT_KEYS, MEAN, MEASURES, VARIANCE, WITHIN_BUDGET, Output, Scale, sign
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import SOLVED_WEIGHT, SUM_PRECISION, Problem
 
@@ -25,8 +25,9 @@ def broken_limits(
         room = sign(name) * (figure - bound)
         if room >= 0 or room >= -_slack(problem, name, bound, portfolio):
             continue
+        what = "the chance of keeping all budgets" if name == WITHIN_BUDGET else name
         faults.append(
-            f"{name} is {_told_from(figure, bound)}, against {ALL_LIMIT_KEYS[name]} = {_told_from(bound, figure)}"
+            f"{what} is {_told_from(figure, bound)}, against {ALL_LIMIT_KEYS[name]} = {_told_from(bound, figure)}"
         )
     return faults
 

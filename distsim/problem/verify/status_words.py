@@ -1,6 +1,5 @@
 """Words such as Mandatory and Cancelled in the items table, which sound like rules but are none."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,22 +9,11 @@ from distsim.core.toml_text import as_toml
 from distsim.errors import listing
 from distsim.files.tables import Notes
 from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.cells.statuses import rule_of
 from distsim.problem.items import Items
 from distsim.problem.problem import Problem
 
-MUST_BE_HELD = (
-    *("mandatory", "mandated", "compulsory", "obligatory", "required", "forced", "include", "included"),
-    *("must", "must do", "must have", "must fund", "non discretionary", "locked", "locked in"),
-    *("committed", "contracted", "in progress", "in flight", "under way", "ongoing", "started", "under construction"),
-)
-MUST_NOT_BE_HELD = (
-    *("cancelled", "canceled", "rejected", "declined", "withdrawn", "dropped", "abandoned", "killed", "scrapped"),
-    *("stopped", "terminated", "exclude", "excluded", "ineligible", "do not fund", "not approved", "out of scope"),
-    *("on hold", "paused", "shelved", "suspended", "complete", "completed", "finished", "done", "closed"),
-)
-RULE_OF_WORD = dict.fromkeys(map(fold, MUST_BE_HELD), "include") | dict.fromkeys(map(fold, MUST_NOT_BE_HELD), "exclude")
 MOST_LISTED = 20  # ids in the advice; for more it gives a limit, which needs none
-_BETWEEN_PARTS = re.compile(r"[()\[\],;:/.!*]|\s[-–—]\s")  # as in "1 - Mandatory" and "Cancelled (see memo)"
 
 
 def unheeded_statuses(problem: Problem) -> Iterator[str]:
@@ -48,7 +36,7 @@ def _warning(problem: Problem, items: Items, header: str) -> str | None:
     is_open = ~rules.forced & ~rules.banned
     unheeded: dict[str, list[str]] = {"include": [], "exclude": []}
     for cell in dict.fromkeys(cells[is_open]):
-        rule = _rule_of(cell)
+        rule = rule_of(cell)
         if rule and not _is_limited(problem, header, cell):
             unheeded[rule].append(cell)
 
@@ -68,11 +56,6 @@ def _warning(problem: Problem, items: Items, header: str) -> str | None:
     if items.table is not None and items.table.source:
         warning += f"; skip_columns = {as_toml([*items.table.skipped_columns, header])} confirms leaving it out"
     return warning
-
-
-def _rule_of(cell: str) -> str | None:
-    parts = (fold(part) for part in _BETWEEN_PARTS.split(cell))
-    return next((RULE_OF_WORD[part] for part in parts if part in RULE_OF_WORD), None)
 
 
 def _is_limited(problem: Problem, header: str, cell: str) -> bool:

@@ -58,6 +58,8 @@ def cost_risk(run: Reading, room: Room) -> Chapter | None:
     # The budgets of a period are left to the schedule's chapter, if there is one.
     rows = [row for row in run.focus.budgets if row["period"] is None or run.chosen is None]
     contingency = "A contingency is the money above the stated costs that covers that share of outcomes."
+    if any(row.get("contingency_80", 0.0) < 0 for row in run.focus.budgets):
+        contingency += " A negative one means that less than the stated costs is enough, as when a gate may stop work."
     if len(rows) < len(run.focus.budgets):
         contingency += " The schedule's tables give each period's."
     title = f"{run.focus_name}: the risk of overruns" if run.is_frontier else "The risk of overruns"

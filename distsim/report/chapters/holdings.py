@@ -117,19 +117,16 @@ def held_row(run: Reading, item: str) -> Row:
     if start is None:
         return row
     row |= {name: row[name] * run.discount_factor(start) for name in ("mean", "sd", SUM_OF + VALUE) if name in row}
-    row |= {USES + resource: used for resource, used in _remaining_uses(run, item, start).items()}
+    row |= {USES + resource: used for resource, used in _remaining_uses(run, item).items()}
     texts = {name: row.pop(name) for name in list(row) if isinstance(row[name], str)}
     finish = start + row.pop("duration", 1) - 1
     return texts | {"start": str(start), "finish": str(finish)} | row
 
 
-def _remaining_uses(run: Reading, item: str, start: int) -> dict[str, float]:
-    """Gives a project's stated amounts from the first period on, where some are sunk or have escalated."""
-    if not run.schedule.get("escalation") and min((run.focus.starts or {}).values()) >= run.schedule.get(
-        "first", start
-    ):
-        return {}
-    return {resource: sum(spending["projects"][item]) for resource, spending in run.focus.spending.items()}
+def _remaining_uses(run: Reading, item: str) -> dict[str, float]:
+    """Gives a project's stated amounts from the first period on, as the plan by period has them."""
+    by_project = {resource: spending.get("projects", {}) for resource, spending in run.focus.spending.items()}
+    return {resource: sum(amounts[item]) for resource, amounts in by_project.items() if item in amounts}
 
 
 def _by_group(run: Reading, room: Room) -> list[TextGrid]:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from distsim.errors import InputError
+from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import TEXT, Grid, cell_text, check_size, check_unpacked, stored_value
+from distsim.files.tables.cells.names import quoted
 from distsim.files.tables.layout.headed_grid import UNNAMED
 from distsim.files.tables.source import Notes
 from distsim.files.tables.table import Table
@@ -54,9 +55,13 @@ def read_parquet(path: Path, notes: Notes) -> Table:
             groups = map(about.row_group, range(about.num_row_groups))
             check_unpacked(sum(group.total_byte_size for group in groups), f"{path.name}: the file")
             # Text stays dictionary-encoded until its full size is known.
-            data = pq.ParquetFile(file, read_dictionary=about.schema.names).read(use_threads=False)
+            paths = [about.schema.column(at).path for at in range(about.num_columns)]
+            data = pq.ParquetFile(file, read_dictionary=paths).read(use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path.name}: the Parquet file is damaged and cannot be read ({error})") from None
+    if nested := [field.name for field in data.schema if pa.types.is_nested(field.type)]:
+        notes.warn(f"{path.name}: {listing(map(quoted, nested))} has several values in a cell, and is not read")
+        data = data.drop_columns(nested)
     chunks = [chunk for column in data.columns for chunk in column.chunks if hasattr(chunk, "dictionary")]
     check_unpacked(sum(map(_decoded_bytes, chunks)), f"{path.name}: the file")
     return _from_arrow(data, path.name, notes)

@@ -10,7 +10,11 @@ from distsim.files.tables.table import Table
 
 MEDIAN = 50
 # In a header's words: p10, p 10, 10th percentile, 10th pct, percentile 10.
-_PERCENTILE = re.compile(r"\b(?:p|percentile) ?(\d\d?)\b|\b(\d\d?) ?(?:st|nd|rd|th)? ?(?:percentile|pctl?|ile)\b")
+_PERCENTILE = re.compile(r"\b(?:p|percentile|pctl?) ?(\d\d?)\b|\b(\d\d?) ?(?:st|nd|rd|th)? ?(?:percentile|pctl?|ile)\b")
+# These may mean other things, so they count only where the header has none of the above: Q10, 10th, 10%.
+_LOOSE = re.compile(r"\b(?:q|quantile) ?(\d\d?)\b|\b(\d\d?)(?:st|nd|rd|th)\b")
+_SHARE = re.compile(r"(?<![\d.,+±−-])(\d\d?) ?%")
+_QUARTILES = {"q1": 25, "lower quartile": 25, "q2": MEDIAN, "q3": 75, "upper quartile": 75}
 
 
 class Stretches(NamedTuple):
@@ -22,8 +26,18 @@ class Stretches(NamedTuple):
 
 def percentile_in(header: str) -> int | None:
     """Gives the one percentile that a header names, from 1 to 99."""
-    found = {int(after or before) for after, before in _PERCENTILE.findall(" ".join(words_of(header)))}
+    words = " ".join(words_of(header))
+    found = (
+        _numbers(_PERCENTILE, words)
+        or {percentile for name, percentile in _QUARTILES.items() if f" {name} " in f" {words} "}
+        or _numbers(_LOOSE, words)
+        or _numbers(_SHARE, header)
+    )
     return found.pop() if len(found) == 1 and 0 not in found else None
+
+
+def _numbers(pattern: re.Pattern[str], text: str) -> set[int]:
+    return {int(next(filter(None, found.groups()))) for found in pattern.finditer(text)}
 
 
 def stretches_to_tails(table: Table, low: str, middle: str, high: str) -> Stretches | None:

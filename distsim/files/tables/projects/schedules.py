@@ -22,9 +22,10 @@ from distsim.files.tables.unused import account_for_columns, settle_row_totals
 _PERIOD = re.compile(
     r"(?:cash(?:flow)?|cf)?(?:(?:period|year|yr|fy|quarter|month|week|jahr|[tpyqm])=?)?(\d{1,4}(?:\.\d+)?)"
 )
-# FY27, 2029E, 2027/28: the letter is for actual, estimate, forecast, budget or plan.
+# FY27, 2029E, 2027/28: the letter is for actual, estimate, forecast, budget or plan. A star marks a footnote.
 _YEAR = re.compile(
-    r"(?:(?:fy|cy)?((?:19|20)\d\d)|(?:fy|cy)['’]?([1-9]\d)|['’](\d\d))(?:[-/–](?:20)?\d\d)?(?:[a-z]|actuals?|est(?:imate)?|forecast|plan)?"
+    r"(?:(?:fy|cy)?((?:19|20)\d\d)|(?:fy|cy)['’]?([1-9]\d)|['’](\d\d))(?:[-/–](?:20)?\d\d)?"
+    r"(?:[a-z]|actuals?|est(?:imate)?|forecast|plan|budget)?[*†]*"
 )
 _NUMBERED = re.compile(r"(\D*)(\d{1,4})(\D*)")
 _SHORT_FISCAL = re.compile(r"fy0?\d")
