@@ -9,6 +9,7 @@ from distsim.core.arrays import Bools, Floats
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.cells.names import match, quoted
+from distsim.files.tables.cells.numerals import is_number
 from distsim.problem.items import Items
 from distsim.problem.reading.holdings_table import by_id
 
@@ -86,15 +87,15 @@ def _table_of(data: Any, items: Items, notes: Notes) -> Table:
         if not named:
             raise InputError(f"[model] {KEY} is empty; supply a mean for at least one asset, or leave the key out")
         data = {"id": list(named), "mean": list(named.values())}
-    elif isinstance(data, dict):
+    elif isinstance(data, dict) and data and not any(map(np.ndim, data.values())):
         _refuse_stray_values(data)
+        data = {"id": list(map(str, data)), "mean": list(data.values())}
     return read_table(data, KEY, notes)
 
 
 def _refuse_stray_values(data: dict[Any, Any]) -> None:
-    """A dict that is not of numbers must be of columns."""
     for name, value in data.items():
-        if value is None or isinstance(value, str):
+        if value is None or (isinstance(value, str) and not is_number(value)):
             raise InputError(f"[model] {KEY}: {name} = {value!r}: supply a number, such as 0.002 for 0.2% a period")
 
 

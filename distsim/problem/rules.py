@@ -121,7 +121,7 @@ class Rules(Settings):
     min_items: Count = 1
     max_items: Annotated[int, Field(ge=1)] | None = None
     min_weight: Share = 0.0
-    max_weight: Share = 1.0
+    max_weight: Annotated[float, Field(ge=0)] = 1.0  # above 1 only beside short positions
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     budget: dict[str, float] = Field(default_factory=dict)
@@ -143,6 +143,13 @@ class Rules(Settings):
         if confidence is not None and not 0 < confidence < 1:
             raise ValueError(f"{confidence:g} is outside (0, 1); supply a chance, such as 0.9 for 90%")
         return confidence
+
+    @model_validator(mode="after")
+    def _ceiling_is_a_weight(self) -> Self:
+        most = 1 + (self.max_short or 0.0)
+        if self.max_weight > most:
+            raise ValueError(f"max_weight = {self.max_weight:g}: supply a number less than or equal to {most:g}")
+        return self
 
     @property
     def columns(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field
@@ -197,15 +197,23 @@ def _with_orders(
             f"[trading] {key} needs holdings in money; supply a table with a column 'value', "
             "or for a new account holdings = { cash = 10000 }"
         )
-    if trading.fee >= held.wealth:
-        raise InputError(f"[trading] fee = {trading.fee:,.2f} leaves nothing of the {held.wealth:,.2f} that there is")
-    if not trading.whole_shares:
-        return held, Orders.of_any_amount(len(items), trading.fee, held.wealth)
+    if trading.whole_shares:
+        held, orders = _in_whole_shares(trading, held, items, market, notes, tables)
+    else:
+        orders = Orders.of_any_amount(len(items), trading.fee, cast(float, held.wealth))
+    if trading.fee >= orders.wealth:
+        raise InputError(f"[trading] fee = {trading.fee:,.2f} leaves nothing of the {orders.wealth:,.2f} that there is")
+    return held, orders
 
+
+def _in_whole_shares(
+    trading: Trading, held: Held, items: Items, market: Market, notes: Notes, tables: TableMemo
+) -> tuple[Held, Orders]:
     is_excluded = items.flags("exclude")
     is_excluded[[at for at in match(items.ids, market.excluded) if at is not None]] = True
     quotes = read_quotes(trading.prices, items, held, market.last_prices, notes, tables)
-    prices, lots = with_every_price(quotes, items, is_needed=~is_excluded | (held.weights != 0))
+    is_held = (held.weights != 0) | ~np.isnan(held.quantities)
+    prices, lots = with_every_price(quotes, items, is_needed=~is_excluded | is_held)
     held = at_these_prices(held, prices, items, notes)
     assert held.wealth is not None
     return held, Orders(prices, lots, trading.fee, held.wealth, are_whole=True)

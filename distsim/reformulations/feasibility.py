@@ -68,6 +68,7 @@ def refuse_impossible_trades(problem: Problem) -> None:
     if trades is None or not trades.in_force.stated_limits:
         return
     faults = broken_by_holdings(problem, trades.portfolio)
+    is_proved = bool(faults) or trades.orders is None  # orders need not invest all the cash
     cash = 1 - trades.current.sum()
     if cash > UNTRADED:
         faults.append(f"{cash:.2%} is cash to invest")
@@ -78,6 +79,8 @@ def refuse_impossible_trades(problem: Problem) -> None:
         max_mean(linear.constraints, linear.model.mean)
     except InfeasibleError as error:
         refuse_impossible_rules(problem.rebalanced_from(None))  # they may be impossible in themselves
+        keys = " and ".join(trades.in_force.stated_limits)
         raise InfeasibleError(
-            f"the trades allowed cannot restore the rules. Now {listing(faults)}; and {error.reason}"
+            f"the trades allowed cannot restore the rules. Now {listing(faults)}; and under {keys}, {error.reason}",
+            is_proved,
         ) from None

@@ -103,6 +103,11 @@ class Result(Tabulated, RunRecord):
         return explained_table(self, "budget_steps")
 
     @property
+    def binding_rules(self) -> pa.Table:
+        """Of an explanation: whether each `rule` `binds`, and the `gain` from lifting it."""
+        return explained_table(self, "binding_rules")
+
+    @property
     def candidates(self) -> pa.Table:
         """Of a portfolio simulator: each portfolio simulated, with its `runs`, `goal`, outputs and any `error`."""
         return candidates_table(self)

@@ -11,6 +11,7 @@ from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.cells.names import quoted
 from distsim.files.tables.holdings.columns import (
+    LOTS,
     QUANTITIES,
     Amounts,
     amount_columns,
@@ -19,11 +20,20 @@ from distsim.files.tables.holdings.columns import (
     with_column,
 )
 from distsim.files.tables.holdings.currencies import in_one_currency
+from distsim.files.tables.holdings.doubts import warn_of_currencies, warn_of_dates
 from distsim.files.tables.holdings.faults import ROUNDED, refuse_faults, warn_of_shared_ids
-from distsim.files.tables.holdings.rows import Rows, are_skipped, loose_amounts, without_remarks, without_totals
+from distsim.files.tables.holdings.rows import (
+    Rows,
+    are_marked_short,
+    are_skipped,
+    loose_amounts,
+    without_remarks,
+    without_totals,
+)
 from distsim.files.tables.layout.headed_grid import MOST_TOLD
 from distsim.files.tables.reader import source_of
 from distsim.problem.items import Items
+from distsim.problem.rules import MOST_SHORT
 
 NOTICEABLE = 1e-9  # weights that miss a sum of 1 by more than this are mentioned,
 EXACT = 1e-12  # and by less than this are not even corrected
@@ -80,7 +90,7 @@ def read_held(data: Any, name: str, items: Items, notes: Notes, wants: Wants = P
     """Reads the table of the key `name`. A mapping is of money if any of its numbers is above 1."""
     table = _table_of(data, name, items, notes)
     rows = without_remarks(Rows.of(table, items.ids))
-    amounts = amount_columns(rows.table)
+    amounts = amount_columns(rows.table, has_other_prices=wants.shares)
     rows = without_totals(rows, amounts)
     is_skipped = are_skipped(rows)
     skipped = float(np.nansum(loose_amounts(rows.table, amounts)[is_skipped]))
@@ -89,6 +99,8 @@ def read_held(data: Any, name: str, items: Items, notes: Notes, wants: Wants = P
         raise InputError(f"{table.origin}: nothing is held")
 
     held = _amounts_held(rows, amounts, items, wants)
+    if amounts.lacks_prices:
+        return _unpriced(rows, held, len(items))
     total = float(held.sum()) if amounts.is_money else _total_weight(rows.table, amounts, float(held.sum()), skipped)
     if total <= 0:
         raise InputError(f"{table.origin}: the short positions leave {total:,.6g}; add a row for the account's cash")
@@ -101,6 +113,14 @@ def read_held(data: Any, name: str, items: Items, notes: Notes, wants: Wants = P
     if wants.shares:
         return found._replace(quantities=_quantities(rows, weights), lots=_lots(rows, len(items)))
     return found
+
+
+def _unpriced(rows: Rows, quantities: Floats, size: int) -> Held:
+    """Only the cash has a value yet."""
+    shares = np.bincount(rows.items[rows.is_item], quantities[rows.is_item], size)
+    cash = float(quantities[rows.is_cash].sum())
+    costs = _by_item(rows, "trade_cost", size)
+    return Held(np.zeros(size), cash, costs, np.where(shares == 0, np.nan, shares), _lots(rows, size))
 
 
 def _by_item(rows: Rows, column: str, size: int) -> Floats:
@@ -127,9 +147,10 @@ def _lots(rows: Rows, size: int) -> Floats:
     lots = np.full(size, np.nan)
     if rows.is_item.any():
         table = _of_items(rows)
-        read = table.numbers("lot", np.nan)
+        column = first_of(table, LOTS) or "lot"
+        read = table.numbers(column, np.nan)
         if (read <= 0).any():
-            raise InputError(f"{table.place(int(np.argmax(read <= 0)), 'lot')}: supply a number above 0")
+            raise InputError(f"{table.place(int(np.argmax(read <= 0)), column)}: supply a number above 0")
         lots[rows.items[rows.is_item]] = read
     return lots
 
@@ -146,7 +167,9 @@ def _table_of(data: Any, name: str, items: Items, notes: Notes) -> Table:
 
 def _is_money(amounts: list[float]) -> bool:
     """Only beside short positions may a weight be above 1."""
-    return max(amounts, default=0) > 1 and not (min(amounts) < 0 and sum(amounts) <= 1 + ROUNDED)
+    largest = max(map(abs, amounts), default=0)
+    may_be_weights = min(amounts, default=0) < 0 and sum(amounts) <= 1 + ROUNDED and largest <= 1 + MOST_SHORT
+    return largest > 1 and not may_be_weights
 
 
 def _amounts_held(rows: Rows, amounts: Amounts, items: Items, wants: Wants) -> Floats:
@@ -162,6 +185,10 @@ def _amounts_held(rows: Rows, amounts: Amounts, items: Items, wants: Wants) -> F
     factors = [filled.numbers(name, dash=0.0, will_convert=rates is not None) for name in amounts.names]
     held = np.full(len(table), np.nan)
     held[np.delete(np.arange(len(table)), lacking)] = np.prod(factors, axis=0)
+    if len(amounts.names) > 1:  # cash needs no price
+        quantities = loose_amounts(table, Amounts(amounts.names[:1], is_money=True))
+        held = np.where(rows.is_cash & np.isnan(held), quantities, held)
+    held = np.where(are_marked_short(rows), -np.abs(held), held)
     if rates is not None:
         held *= rates
 
@@ -169,6 +196,9 @@ def _amounts_held(rows: Rows, amounts: Amounts, items: Items, wants: Wants) -> F
     if not held.any():
         raise InputError(f"{table.origin}: nothing is held")
     warn_of_shared_ids(rows)
+    warn_of_dates(rows)
+    if rates is None:
+        warn_of_currencies(rows, amounts, held)
     return _with_cash_netted(rows, held)
 
 

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
-from distsim.files.tables import Notes, read_table
+from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.cells.names import first_repeat, match, quoted
-from distsim.files.tables.holdings.columns import PRICES, first_of, id_column
+from distsim.files.tables.holdings.columns import LOTS, PRICES, first_of, id_column
+from distsim.files.tables.holdings.currencies import codes_in, currency_columns, distinct
+from distsim.files.tables.unused import tell_use
 from distsim.problem.items import Items
 from distsim.problem.orders import CENT
 from distsim.problem.reading.holdings_table import Held, by_id
@@ -74,12 +77,14 @@ def at_these_prices(held: Held, prices: Floats, items: Items, notes: Notes) -> H
     shares = np.where(np.isnan(held.quantities), stated / prices, held.quantities)
     is_rounded = np.isnan(held.quantities) & (np.abs(shares - shares.round()) * prices <= CENT)
     values = np.where(is_rounded, shares.round(), shares) * prices
-    if len(moved := np.flatnonzero(np.abs(values - stated) > DOUBTFUL_CHANGE * np.abs(stated))):
+    if len(moved := np.flatnonzero((np.abs(values - stated) > DOUBTFUL_CHANGE * np.abs(stated)) & (stated != 0))):
         notes.warn(
             f"[trading] the prices of {items.names(moved)} are more than {DOUBTFUL_CHANGE:.0%} from those in the "
             "holdings; check that they are in the same currency"
         )
     wealth = held.wealth + float((values - stated).sum())
+    if wealth <= 0:
+        raise InputError(f"[trading] at these prices the holdings come to {wealth:,.2f}; add the account's cash")
     return held._replace(weights=values / wealth, wealth=wealth)
 
 
@@ -109,10 +114,23 @@ def _read_price_table(data: Any, items: Items, notes: Notes) -> Quotes:
         raise InputError(f"{table.place(second)}: {quoted(names[second])} already has a price at {table.place(first)}")
 
     known = table.without_rows([row for row, place in enumerate(places) if place is None])
+    _refuse_several_currencies(known)
     quotes = Quotes(np.full(len(items), np.nan), np.full(len(items), np.nan))
-    for name, numbers in ((column, quotes.prices), ("lot", quotes.lots)):
+    for name, numbers in ((column, quotes.prices), (first_of(known, (*LOTS, "lots")) or "lot", quotes.lots)):
         read = known.numbers(name, np.nan)
         if (read <= 0).any():
             raise InputError(f"{known.place(int(np.argmax(read <= 0)), name)}: supply a number above 0")
         numbers[positions] = read
+    tell_use(known, known.used)
     return quotes
+
+
+def _refuse_several_currencies(table: Table) -> None:
+    for at in currency_columns(table):
+        if len(codes := distinct(codes_in(table, at, np.ones(len(table))))) > 1:
+            skipped = as_toml([*table.skipped_columns, table.headers[at]])
+            remedy = f"say skip_columns = {skipped}" if table.source else "drop that column"
+            raise InputError(
+                f"{table.origin}: {quoted(table.headers[at])} has {listing(codes)}, but the prices must all be in "
+                f"the account's currency. Convert them, and then {remedy}"
+            )

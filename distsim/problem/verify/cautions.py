@@ -9,7 +9,12 @@ from distsim.problem.portfolio import NO_ITEMS, Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.schedule import NO_WINDOW
 from distsim.problem.verify import broken_limits, broken_rules
-from distsim.problem.verify.periods import cost_in_one_period, limits_that_look_yearly
+from distsim.problem.verify.periods import (
+    cost_in_one_period,
+    limits_that_look_yearly,
+    rates_that_look_yearly,
+    tail_limits_out_of_reach,
+)
 from distsim.problem.verify.status_words import unheeded_statuses
 from distsim.records import RunRecord
 
@@ -20,6 +25,7 @@ def cautions(problem: Problem, record: RunRecord | None = None) -> list[str]:
     """Gives warnings about the problem and, given its finished record, about the answer."""
     found = [_alpha_as_confidence(problem), _limits_from_cash(problem), _no_start_left(problem)]
     found += [cost_in_one_period(problem), *limits_that_look_yearly(problem, record)]
+    found += [*rates_that_look_yearly(problem), *tail_limits_out_of_reach(problem)]
     found += [*unheeded_statuses(problem), _failure_stops_nothing(problem), *_limits_out_of_time(problem)]
     found += [_gates_that_cannot_fail(problem), _gates_already_passed(problem), _fee_without_effect(problem)]
     found += [_synergy_behind_gate(problem), _column_behind_gate(problem)]

@@ -42,9 +42,13 @@ def refuse_unreachable_mean(problem: Problem, node_limit: int = NODE_LIMIT) -> M
 
 
 def beats_no_rate(problem: Problem) -> str:
+    trades = problem.rebalancing
+    cause = ""
+    if trades and trades.orders and trades.orders.fee:
+        cause = f", once each fee of {trades.orders.fee:,.2f} is spread over horizon = {trades.horizon:g}"
     return (
         f"no portfolio beats the risk-free rate of {problem.goal.risk_free or 0:g} "
-        "(risk_free is a period's rate, not a year's), so none has a Sharpe ratio above 0"
+        f"(risk_free is a period's rate, not a year's), so none has a Sharpe ratio above 0{cause}"
     )
 
 
@@ -185,7 +189,8 @@ def _lots(problem: Problem) -> Iterator[str]:
     within_reach = ~is_out_of_reach & ~rules.banned
     if not within_reach.any():
         cheapest = orders.lot_weights[~rules.banned].min() * orders.wealth + orders.fee
-        yield f"with {money}, no lot fits within its ceiling: the cheapest costs {cheapest:,.2f}"
+        fee = f", of which {orders.fee:,.2f} is the fee" if orders.fee else ""
+        yield f"with {money}, no lot fits within its ceiling: the cheapest costs {cheapest:,.2f}{fee}"
     count = f"with {money}, only {within_reach.sum()} items have a lot that fits within its ceiling"
     if within_reach.sum() < rules.min_items:
         yield f"{count}, against min_items = {rules.min_items}"

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.measures import LIMIT_KEYS, TRACKING_ERROR, VARIANCE
+from distsim.measures import CVAR, LIMIT_KEYS, QUANTILE, TRACKING_ERROR, VARIANCE
 from distsim.problem.problem import Problem
 from distsim.records import RunRecord
 
 _SEMIDEVIATION = "semideviation"
+_CDAR = "cdar"
+_MOST_LIKELY_A_YEAR = 0.6  # of a rate
 # Over n independent periods, each of these risks grows by n to this power.
 _POWERS = {VARIANCE: 1.0, TRACKING_ERROR: 0.5, _SEMIDEVIATION: 0.5}
 _FAR_BELOW = 0.25  # an answer whose variance is this share of its limit's was not held back by it
@@ -52,6 +54,37 @@ def limits_that_look_yearly(problem: Problem, record: RunRecord | None) -> Itera
                 f"{key} = {limit:g} is for one period, so it allows {size} a year, and does not bind; "
                 f"if {limit:g} a year is meant, say {key} = {limit / scale:.3g}"
             )
+
+
+def rates_that_look_yearly(problem: Problem) -> Iterator[str]:
+    per_year = _periods_per_year(problem)
+    shorts = problem.constraints.shorts
+    rates = {"borrow_cost": float(np.median(shorts.borrow_costs)) if shorts else 0.0}
+    if _SEMIDEVIATION in problem.goal.measures:
+        rates["target"] = problem.goal.target or 0.0
+    for key, rate in rates.items():
+        if per_year > 1 and rate * per_year > _MOST_LIKELY_A_YEAR:
+            yield (
+                f"{key} = {rate:g} is for one period, so it comes to {rate * per_year:.0%} a year; "
+                f"if {rate:g} a year is meant, say {key} = {rate / per_year:.3g}"
+            )
+
+
+def tail_limits_out_of_reach(problem: Problem) -> Iterator[str]:
+    """Warns of a limit on losses that is beyond every asset's worst period, or on drawdowns that is no share."""
+    per_year = _periods_per_year(problem)
+    outcomes = problem.model.outcomes
+    if per_year <= 1 or outcomes is None or problem.constraints.shorts:
+        return
+    limits = problem.goal.limits
+    for name in (QUANTILE, CVAR):
+        if name in limits and -1 < limits[name] < outcomes.min():
+            yield (
+                f"{LIMIT_KEYS[name]} = {limits[name]:g} is for one period, and does not bind, as no asset ever lost "
+                f"that much in one; if a year is meant, about {limits[name] / per_year**0.5:.2g} corresponds to it"
+            )
+    if limits.get(_CDAR, 0.0) > 1:
+        yield f"max_cdar = {limits[_CDAR]:g} is a share; for {limits[_CDAR]:g}%, say max_cdar = {limits[_CDAR] / 100:g}"
 
 
 def _periods_per_year(problem: Problem) -> float:

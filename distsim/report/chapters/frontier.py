@@ -104,6 +104,8 @@ def _columns(run: Reading, places: list[int], room: Room) -> list[Column]:
 
     if not run.is_coverage:
         columns.append(held_column(shown))
+    if run.first.cash is not None:  # idle cash lowers the risk, so it explains some differences
+        columns.append(Column("cash", [f"{each.cash or 0:,.0f}" for each in shown]))
     most_budgets = 3 if room.is_page else 1
     for name in list(run.first.spent)[:most_budgets]:
         columns.append(Column(f"{name} used", aligned([each.spent[name] for each in shown])))

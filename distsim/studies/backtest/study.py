@@ -131,8 +131,12 @@ class Backtest(Study[BacktestRecord]):
         else:
             returns, drifted = held_through(weights, later, borrow_costs=borrow_costs)
             returns[0] -= cost
-        gain = float(weights @ (np.prod(1 + later, axis=0) - 1)) - cost
-        wealth = trades.orders.wealth * (1 + gain) if trades.orders else None
+        growth = 1 + (float(weights @ (np.prod(1 + later, axis=0) - 1)) - cost)
+        if trades.orders and are_orders and borrow_costs is not None and borrow_costs.any():
+            net_growth = float(np.prod(1 + returns))  # the account's cash has paid for the borrowing
+            drifted = drifted * growth / (net_growth or 1.0)
+            growth = net_growth
+        wealth = trades.orders.wealth * growth if trades.orders else None
         return Holding(trades.turnover(portfolio), cost, returns, drifted, wealth)
 
     def _track(self, rows: list[int], choices: list[Floats], are_orders: bool = True) -> list[Holding]:

@@ -12,6 +12,7 @@ from distsim.files.tables.cells.names import quoted
 DASHES = ("-", "--", "–", "—", "−")  # for none
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|KRW|TRY|RUB"
 CURRENCY = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥￥₹₩₽₺₪₫฿]|{_CODES}|kr\.?|zł|Kč|Fr\.")
+_CODE = re.compile(rf"\b(?:{_CODES})\b")
 _LOOK_ALIKES = str.maketrans("−–—‒‑－’\xa0\u202f\u2009％．，（）", "------'   %.,()")
 _PARTS = re.compile(r"([-+( ]*)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE]([-+]?\d{1,4}))?([-%) ]*)")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
@@ -173,3 +174,8 @@ def _why_not(cell: str, mark: str, stated: bool) -> str:
     if cell.startswith("="):
         return f"the formula {quoted(cell)} has no saved result; open the file in a spreadsheet, recalculate and save"
     return f"{quoted(cell)} is not a number"
+
+
+def currencies_in(text: str) -> list[str]:
+    """Lists the currencies that a text names by their codes."""
+    return list(dict.fromkeys(_CODE.findall(text)))

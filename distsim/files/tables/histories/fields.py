@@ -16,7 +16,10 @@ from distsim.files.tables.unused import warn_of_unused
 # Folded headers, the best first.
 _ADJUSTED = "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjclose** closeadjusted"
 _CLOSE = "close close/last close* closeprice closingprice schlusskurs schluss clôture cierre chiusura"
-_LAST = "price pxlast last lastprice zuletzt dernier último kurs nav navpershare netassetvalue value"
+_LAST = (
+    "price pxlast last lastprice zuletzt dernier último kurs nav navpershare netassetvalue "
+    "anteilswert rücknahmepreis valeurliquidative valorliquidativo value"
+)
 FIELDS = {
     "prices": f"{_ADJUSTED} {_CLOSE} {_LAST}".split(),
     "returns": ["return", "returns", "ret", "change%", "rendite", "value"],
@@ -25,7 +28,7 @@ _OTHER_FIELDS = (
     "open high low volume vol. vol change dividends stocksplits capitalgains openint erster hoch tief "
     "volumen eröffnung eröffn. stücke adjopen adjhigh adjlow adjvolume "
     "sharesoutstanding outstandingshares unitsoutstanding netassets totalnetassets totalassets fundsize "
-    "assetsundermanagement marketcap"
+    "assetsundermanagement marketcap ausgabepreis fondsvolumen fondsvermögen umlaufendeanteile actifnet patrimonio"
 )
 ANY_FIELD = {*FIELDS["prices"], *FIELDS["returns"], *_OTHER_FIELDS.split()}
 _MOST_FIELDS = 40  # a wider table is judged by its headers alone

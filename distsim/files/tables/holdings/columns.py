@@ -25,6 +25,8 @@ WEIGHTS = (
 )  # fmt: skip
 QUANTITIES = ("quantity", "qty", "shares", "units")
 PRICES = ("price", "last price", "current price", "share price", "mark price", "close price")
+LOTS = ("lot", "lot size", "board lot", "round lot")
+SIDES = ("side", "long/short", "l/s", "position type", "direction")
 NAMES = (
     "name", "security name", "investment name", "holding name", "company name", "company", "issuer name",
     "description", "security description", "security", "holding", "product", "bezeichnung",
@@ -37,6 +39,7 @@ class Amounts(NamedTuple):
 
     names: list[str]
     is_money: bool
+    lacks_prices: bool = False  # the one column is of quantities, to be valued later; that of cash is money
 
     def columns(self, table: Table) -> list[int]:
         return [at for at in map(table.find, self.names) if at is not None]
@@ -67,8 +70,8 @@ def id_column(table: Table, ids: Sequence[str]) -> int | str:
     return at
 
 
-def amount_columns(table: Table) -> Amounts:
-    """Picks a column of money, else one of weights, else the quantity and the price."""
+def amount_columns(table: Table, has_other_prices: bool = False) -> Amounts:
+    """Picks a column of money, else one of weights, else the quantity and any price."""
     value = first_of(table, VALUES)
     if value is None or table.holds_words(table.find(value) or 0):  # a header may stand over the currency's code
         value = value_in_one_currency(table) or value
@@ -81,8 +84,12 @@ def amount_columns(table: Table) -> Amounts:
         return Amounts([weight], is_money=False)
     if quantity and price:
         return Amounts([quantity, price], is_money=True)
+    if quantity and has_other_prices:
+        return Amounts([quantity], is_money=True, lacks_prices=True)
     headers = listing(filter(None, table.headers), _MOST_HEADERS)
     remedy = f"; say {with_column(table, 'value', 'its header')}" if table.source else ""
+    if quantity:
+        remedy = "; to value the quantities, add a column 'price'"
     raise InputError(f"{table.origin}: needs a column 'weight' or 'value', and has {headers}{remedy}")
 
 

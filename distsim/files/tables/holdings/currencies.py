@@ -35,7 +35,7 @@ _WEIGHT_ROUNDING = 5e-5  # of a weight that is shown as a percentage with two de
 
 def in_one_currency(table: Table, amounts: Amounts) -> tuple[Amounts, Floats | None]:
     """Gives the columns to read, and the rates to multiply them by if the rows are in different currencies."""
-    if not amounts.is_money or names_its_currency(table.headers[amounts.columns(table)[-1]]):
+    if not amounts.is_money or amounts.lacks_prices or names_its_currency(table.headers[amounts.columns(table)[-1]]):
         return amounts, None
     held = np.nan_to_num(loose_amounts(table, amounts))
     columns = _mixed_columns(table, amounts, held)
@@ -44,11 +44,11 @@ def in_one_currency(table: Table, amounts: Amounts) -> tuple[Amounts, Floats | N
     if "value" not in table.renamings and (header := value_in_one_currency(table)):
         return Amounts([header], is_money=True), None
 
-    codes = _codes(table, columns[0], held)
+    codes = codes_in(table, columns[0], held)
     rates = _stated_rates(table, held) if first_of(table, _TO_BASE + _FROM_BASE) else None
     is_told = not table.renamings.keys().isdisjoint([_TO_BASE[0], _FROM_BASE[0]])
     must_convert = rates is not None and (is_told or _fits_weights(table, held * rates, codes))
-    if not must_convert and (_fits_weights(table, held, codes) or _differs_from_prices(table, amounts, held, codes)):
+    if not must_convert and (_fits_weights(table, held, codes) or differs_from_prices(table, amounts, held, codes)):
         header = quoted(table.headers[columns[0]])
         table.notes.tell(f"{table.origin}: the amounts are in one currency, though {header} names several")
         return amounts, None
@@ -56,32 +56,36 @@ def in_one_currency(table: Table, amounts: Amounts) -> tuple[Amounts, Floats | N
         rates = _proved_rates(table, held, codes)
     if rates is None:
         raise _mixed(table, columns, codes)
-    table.notes.tell(f"{table.origin}: amounts in {listing(_distinct(codes))} are converted by the rates in the table")
+    table.notes.tell(f"{table.origin}: amounts in {listing(distinct(codes))} are converted by the rates in the table")
     return amounts, rates
+
+
+def currency_columns(table: Table) -> list[int]:
+    def is_of_currency(header: str) -> bool:
+        return _is_of_market(header) or not set(words_of(header)).isdisjoint(_CURRENCY_WORDS)
+
+    return [at for at, header in enumerate(table.headers) if is_of_currency(header) and table.holds_words(at)]
+
+
+def _is_of_market(header: str) -> bool:
+    return fold(header) in map(fold, _OF_THE_MARKET)
 
 
 def _mixed_columns(table: Table, amounts: Amounts, held: Floats) -> list[int]:
     """Lists the columns that may give the amounts' currency, and that name several."""
     is_value = len(amounts.names) == 1
-    mixed = []
-    for at, header in enumerate(table.headers):
-        is_of_market = fold(header) in map(fold, _OF_THE_MARKET)
-        is_currency = is_of_market or not set(words_of(header)).isdisjoint(_CURRENCY_WORDS)
-        if not is_currency or (is_of_market and is_value) or not table.holds_words(at):
-            continue
-        if len(_distinct(_codes(table, at, held))) > 1:
-            mixed.append(at)
-    return mixed
+    columns = [at for at in currency_columns(table) if not (is_value and _is_of_market(table.headers[at]))]
+    return [at for at in columns if len(distinct(codes_in(table, at, held))) > 1]
 
 
-def _codes(table: Table, column: int, held: Floats) -> np.ndarray:
+def codes_in(table: Table, column: int, held: Floats) -> np.ndarray:
     """Gives each row's currency, which is empty where it has none or holds nothing."""
     cells = ["" if cell in (*GAPS, *DASHES) else cell for cell in table.body.column(column)]
     codes = [cell if cell == _PENCE else fold(cell).rstrip(".").upper() for cell in cells]
     return np.where(held != 0, codes, "")
 
 
-def _distinct(codes: np.ndarray) -> list[str]:
+def distinct(codes: np.ndarray) -> list[str]:
     return list(filter(None, dict.fromkeys(codes.tolist())))
 
 
@@ -91,7 +95,7 @@ def _fits_weights(table: Table, held: Floats, codes: np.ndarray) -> bool:
     is_known = ~np.isnan(weights) & (codes != "")
     if not weights[is_known].sum() or not held[is_known].sum():
         return False
-    for code in _distinct(codes):
+    for code in distinct(codes):
         is_own = is_known & (codes == code)
         by_amount = held[is_own].sum() / held[is_known].sum()
         by_weight = weights[is_own].sum() / weights[is_known].sum()
@@ -101,13 +105,13 @@ def _fits_weights(table: Table, held: Floats, codes: np.ndarray) -> bool:
     return True
 
 
-def _differs_from_prices(table: Table, amounts: Amounts, held: Floats, codes: np.ndarray) -> bool:
+def differs_from_prices(table: Table, amounts: Amounts, held: Floats, codes: np.ndarray) -> bool:
     """Whether the values are quantity times price in one currency at most, so that the others have been converted."""
     if len(amounts.names) > 1:
         return False
     at_price = np.nan_to_num(_loose_column(table, QUANTITIES) * _loose_column(table, PRICES))
     unconverted = 0
-    for code in _distinct(codes):
+    for code in distinct(codes):
         is_own = (codes == code) & (at_price != 0)
         ratio = np.median(np.abs(held[is_own] / at_price[is_own])) if is_own.any() else 1.0
         # Bonds, options and prices in pence are off by a power of ten in their own currency.
@@ -141,7 +145,7 @@ def _loose_column(table: Table, names: tuple[str, ...]) -> Floats:
 
 def _mixed(table: Table, columns: list[int], codes: np.ndarray) -> InputError:
     header = table.headers[columns[0]]
-    cause = f"{table.origin}: column {quoted(header)} has {listing(_distinct(codes))}, and such amounts cannot be added"
+    cause = f"{table.origin}: column {quoted(header)} has {listing(distinct(codes))}, and such amounts cannot be added"
     remedy = f"add a column {_TO_BASE[0]}, with what one unit of each currency is worth"
     if table.source is None:
         return InputError(f"{cause}; {remedy}, or drop the column if all the amounts are in one currency")

@@ -10,9 +10,9 @@ import numpy as np
 from distsim.core.arrays import Bools, Floats, Ints
 from distsim.core.toml_text import as_toml
 from distsim.files.tables.cells.names import fold, match
-from distsim.files.tables.cells.numerals import CURRENCY, DASHES, is_number
+from distsim.files.tables.cells.numerals import CURRENCY, DASHES, currencies_in, is_number
 from distsim.files.tables.cells.units import words_of
-from distsim.files.tables.holdings.columns import NAMES, Amounts, cells_under, id_column
+from distsim.files.tables.holdings.columns import NAMES, QUANTITIES, SIDES, Amounts, cells_under, first_of, id_column
 from distsim.files.tables.layout.headed_grid import GAPS
 from distsim.files.tables.layout.totals import MOST_LABELLED, adds_up, labelled_rows
 from distsim.files.tables.table import Table
@@ -85,7 +85,7 @@ class Rows:
         words = words_of(label)
         if words[:1] == ["cash"] or words_of(kind)[:1] == ["cash"] or fold(kind) in _CLASSES_OF_CASH:
             return True
-        if not self.has_id(row):
+        if not self.has_id(row) or (len(words) == 2 and currencies_in(label)):
             return words[-1:] == ["cash"]
         # NOK is Nokia too, so the name must bear a currency out, as NOK CASH and NOK/USD do.
         is_borne_out = not {"cash", label.casefold()}.isdisjoint(words_of(self.names[row]))
@@ -142,6 +142,14 @@ def are_skipped(rows: Rows) -> Bools:
         is_skipped |= np.array([cell in left for cell in folded], dtype=bool)
         left -= {*folded, ""}
     return is_skipped
+
+
+def are_marked_short(rows: Rows) -> Bools:
+    """Marks the items whose quantity is negative, or whose side says so. Not every broker signs the value too."""
+    is_short = np.array([fold(cell) in ("short", "s") for cell in cells_under(rows.table, SIDES)], dtype=bool)
+    if quantity := first_of(rows.table, QUANTITIES):
+        is_short |= loose_amounts(rows.table, Amounts([quantity], is_money=False)) < 0
+    return is_short & rows.is_item
 
 
 def loose_amounts(table: Table, amounts: Amounts) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import Grid
 from distsim.files.tables.cells.names import first_repeat, fold, quoted
-from distsim.files.tables.cells.numerals import DASHES, is_number
+from distsim.files.tables.cells.numerals import DASHES, currencies_in, is_number
 from distsim.files.tables.cells.units import words_of
 from distsim.files.tables.layout.headed_grid import GAPS
 from distsim.files.tables.source import Notes
@@ -77,6 +77,8 @@ def own_blocks(grid: Grid, title: str, is_list: bool, sought: Sought | None, ori
             has_ended = not _continues(grid, block, title, is_list, sought, is_second=len(kept) == 1)
         if is_same_header and not has_ended:
             kept.append(block)
+    if sought is not None and len(kept) > 1:
+        _question_currencies(grid, [title, *(_title_of(grid, block) for block in kept[1:])], origin, notes)
     if left_out := [block for block in later if block not in kept]:
         _warn_of(grid, left_out, "a second table", origin, notes)
         grid = grid.rows(np.concatenate([np.arange(block.start, block.end) for block in kept]))
@@ -146,8 +148,7 @@ def _continues(grid: Grid, block: Block, title: str, is_list: bool, sought: Soug
         return False
     header = grid.row(0)
     if sought is not None and sought.adds_up(header):
-        own_title = next(filter(None, grid.row(block.start))) if block.start < block.header else ""
-        dates = [_DATE.findall(each) for each in (title, own_title)]
+        dates = [_DATE.findall(each) for each in (title, _title_of(grid, block))]
         return not all(dates) or dates[0] == dates[1]
     if not is_second or not _has_own_title(grid, block.header):
         return True
@@ -155,6 +156,20 @@ def _continues(grid: Grid, block: Block, title: str, is_list: bool, sought: Soug
     label = next((at for at in named if "id" in words_of(header[at])), named[0])
     labels = grid.column(label)
     return labels[block.header + 1] not in labels[: block.header]
+
+
+def _title_of(grid: Grid, block: Block) -> str:
+    return next(filter(None, grid.row(block.start))) if block.start < block.header else ""
+
+
+def _question_currencies(grid: Grid, titles: list[str], origin: str, notes: Notes) -> None:
+    codes = currencies_in(" ".join(titles))
+    header = " ".join(grid.row(0))
+    if len(codes) > 1 and not currencies_in(header) and {"currency", "ccy", "base"}.isdisjoint(words_of(header)):
+        notes.warn(
+            f"{origin}: the titles of the blocks name {listing(codes)}, but the amounts are added as they are. "
+            "If they are in different currencies, give each row its Currency and a rate_to_base"
+        )
 
 
 def _warn_of(grid: Grid, blocks: list[Block], what: str, origin: str, notes: Notes) -> None:
