@@ -283,8 +283,8 @@ def experiment(
     Args:
         study: The path of a study file.
         workers, address, out, resume, progress, allow_code: As for `solve`.
-        **keys: Those of a study file, which replace the file's: problems, grid, fixed, seeds, command, points, levels
-            and baseline.
+        **keys: Those of a study file, which replace the file's: problems, grid, fixed, seeds, command, points,
+            levels, baseline and replications.
 
     Example:
         >>> projects = {"id": ["Kiln", "Dock", "Mill"], "mean": [30, 20, 25], "cost": [100, 50, 80]}

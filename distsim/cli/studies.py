@@ -15,7 +15,6 @@ from distsim.cli.options import (
     Quiet,
     Replications,
     Resume,
-    TimeLimit,
     Workers,
     workers_of,
 )
@@ -29,7 +28,7 @@ def experiment(
     as_json: AsJson = False,
     seeds: Annotated[int | None, Option(metavar="N", help="Run each setting with this many seeds.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The first seed; without --seeds, the only one.")] = None,
-    time_limit: TimeLimit = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Stop each run after this long.")] = None,
     replications: Replications = None,
     overrides: Overrides = None,
     allow_code: AllowCode = False,
@@ -50,7 +49,7 @@ def experiment(
     if time_limit is not None:
         fixed["search.time_limit"] = time_limit
     if replications is not None:
-        fixed["search.replications"] = replications
+        keys["replications"] = replications
     if fixed:
         keys["fixed"] = fixed
 

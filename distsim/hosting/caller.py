@@ -111,4 +111,7 @@ def caller_of(recipe: Recipe) -> Caller:
 def _described(error: BaseException) -> str:
     text = f"{type(error).__name__}: {error}"
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    return text if frame.filename.startswith("<frozen") else f"{text} ({frame.filename}, line {frame.lineno})"
+    if frame.filename.startswith("<frozen"):
+        return text
+    place = f"in {frame.name}" if frame.filename.startswith("<") else frame.filename  # sent code has no file
+    return f"{text} ({place}, line {frame.lineno})"

@@ -10,6 +10,7 @@ SEEDS = 2**31 - 2**17  # with the runs of a call added, a seed fits the 32-bit i
 # Two causes of faults that are not the simulator's own.
 LOST = "was on a worker that died"
 UNLOADABLE = "cannot be sent to another process"
+UNANSWERED = "before it answered"  # ends the cause of a fault of a program that has ended
 
 # By name: one value a run or, from a simulator of item values, one row a run.
 Outputs = dict[str, Floats]

@@ -14,17 +14,19 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
-from distsim.hosting.calls import Call, Fault, Reply
+from distsim.hosting.calls import UNANSWERED, Call, Fault, Reply
 from distsim.hosting.processes import end_children
 from distsim.hosting.shipment import Shipment
 
-PROGRAM = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from distsim.hosting.guest import serve; serve()"
+PROGRAM = "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); from distsim.hosting.guest import serve; serve()"
 MOST_PRINTED = 100_000  # bytes that are kept of what one call prints: the last
 # Under a timeout, loading and setting up may take this many timeouts, or these seconds if that is longer.
 TIMEOUTS_TO_START = 10
 LEAST_SECONDS_TO_START = 120.0
 LONGEST_WAIT = 0.5  # seconds; on Windows, Ctrl-C does not end a wait
 ENDED = "the process has ended"
+NO_ANSWER = "gave no answer"
+MOST_QUOTED = 200  # characters
 
 
 class Host:
@@ -67,7 +69,7 @@ class Host:
             if reply is not None:
                 printed = self._held_back + self._take_printed() + reply.printed
                 self._held_back = "" if self._call.runs else printed
-                return reply._replace(printed=printed)
+                return _with_last_words(reply._replace(printed=printed))
             if time.monotonic() >= until:
                 return None
 
@@ -134,7 +136,7 @@ class Host:
 
     def _timed_out(self) -> Reply:
         self._end_process()
-        task = "gave no answer" if self._is_ready else "was not set up"
+        task = NO_ANSWER if self._is_ready else "was not set up"
         return Reply.failing(f"{task} within {self._allowed:g} s (timeout = {self._timeout:g})", self._run)
 
     def _end_process(self) -> int:
@@ -158,6 +160,16 @@ class Host:
         self._printed.seek(0)
         self._printed.truncate()
         return text
+
+
+def _with_last_words(reply: Reply) -> Reply:
+    """What a program printed last often says why it ended, or what it wrote in place of an answer."""
+    fault = reply.fault
+    lines = reply.printed.strip().splitlines()
+    if fault is None or not lines or not (fault.cause.endswith(UNANSWERED) or fault.cause.startswith(NO_ANSWER)):
+        return reply
+    cause = f"{fault.cause} (it last printed {lines[-1][:MOST_QUOTED]!r})"
+    return reply._replace(fault=fault._replace(cause=cause))
 
 
 def _listen(replies: IO[bytes], inbox: SimpleQueue[Any]) -> None:

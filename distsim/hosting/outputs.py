@@ -8,6 +8,8 @@ import numpy as np
 from distsim.core.arrays import Floats
 from distsim.hosting.calls import VALUE, Fault, Outputs
 
+LARGEST = 1e70  # beyond this a fourth power overflows
+
 
 class BadOutputs(Exception):
     def __init__(self, fault: Fault) -> None:
@@ -52,10 +54,12 @@ def _values(answer: Any, shape: tuple[int, ...], naming: str, item_ids: Sequence
     if values.shape != shape:
         cause = f"returned the shape {values.shape}{naming}, not {shape}: {_wanted(shape, values.shape)}"
         raise BadOutputs(Fault(cause, is_lasting=True))
-    if not np.isfinite(values).all():
-        place = tuple(np.argwhere(~np.isfinite(values))[0])
+    is_usable = np.abs(values) <= LARGEST
+    if not is_usable.all():
+        place = tuple(np.argwhere(~is_usable)[0])
         about = f" for the item '{item_ids[place[1]]}'" if item_ids else naming
-        raise BadOutputs(Fault(f"returned {values[place]}{about}"))
+        reason = " (too large for a variance; use a penalty nearer the other values)" * bool(np.isfinite(values[place]))
+        raise BadOutputs(Fault(f"returned {values[place]}{about}{reason}"))
     return values
 
 

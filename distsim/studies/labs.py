@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
 from distsim.engine.deadline import Deadline
-from distsim.engine.lab.changes import refuse_changed_simulator
+from distsim.engine.lab.changes import refuse_changed_simulator, witnesses_of
 from distsim.engine.lab.lab import Lab
 from distsim.engine.lab.ledger import Ledger
 from distsim.engine.lab.log import Log
@@ -24,7 +24,8 @@ SPARE_CALLS = 20  # that may be tried again, where the user has set no budget
 def open_lab(model: UserModel, sitting: Sitting, budget: int, seconds: float | None) -> Iterator[Lab]:
     """`seconds` are the time limit, which includes earlier sittings but not the start of any process."""
     done = sitting.done
-    file = log_file = None
+    file = None
+    log_file = sitting.log_file
     if done.path:
         done.add(("lab",), True)  # with that line the journal says whose the ledger is
         file = done.path / LEDGER
@@ -35,10 +36,11 @@ def open_lab(model: UserModel, sitting: Sitting, budget: int, seconds: float | N
     ledger = Ledger(file)
     if not model.policy.skips:
         ledger.forget_failures()
-    bench = sitting.runtime.bench(model.recipe, keeps_printed=done.path is not None)
+    bench = sitting.runtime.bench(model.recipe, keeps_printed=log_file is not None)
     with closing(Lab(model.recipe, model.policy, bench, ledger, Log(log_file), budget)) as lab:
+        sitting.labs.append(lab)
         bench.warm()
-        done.warnings += refuse_changed_simulator(lab)
+        done.warnings += refuse_changed_simulator(lab, witnesses_of(lab))
         lab.pace.restart()
         if seconds is not None:
             lab.deadline = Deadline(seconds - done.seconds)
@@ -59,5 +61,4 @@ def account_for(lab: Lab, record: RunRecord) -> None:
     record.warnings += lab.ledger.warnings
     if lab.retried_calls:
         record.counts["retried_calls"] = lab.retried_calls
-    if lab.log.written:
-        record.notes.append(f"what the simulator printed is in {lab.log.file}")
+    record.notes += lab.log.notes

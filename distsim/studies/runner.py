@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, Generic, cast
 
 from distsim.engine.compiling.watching import watching_compilation
@@ -105,7 +106,8 @@ class Runner(Generic[Record]):
             return
         left = self._seconds_left(stage, finished, total)
         progress = Progress(stage.name, stage.message, finished, self.done.seconds, stage.best, total, stage.noun, left)
-        self.sitting.tell(progress)
+        spent, budget = stage.replications()
+        self.sitting.tell(replace(progress, replications=spent, budget=budget))
 
     def _seconds_left(self, stage: Stage, finished: int, total: int | None) -> float | None:
         """Forecasts the rest of a stage by its pace in this sitting, unless the deadline comes first."""

@@ -4,9 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from distsim.engine.deadline import Deadline
+from distsim.engine.lab.lab import Lab
 from distsim.engine.progress import Listener, Progress
 from distsim.engine.runtime import Purpose, Runtime
 from distsim.storage.journal import Journal, Key
@@ -74,6 +76,7 @@ class Stage:
     noun: str = ""
     count: Callable[[], tuple[int, int | None]] | None = None  # gives the pieces finished, and their total
     best: float | None = None
+    replications: Callable[[], tuple[int, int | None]] = lambda: (0, None)  # gives those spent, and their budget
     progress: Callable[[], Progress] | None = None  # in place of all the above
 
 
@@ -84,6 +87,8 @@ class Sitting:
     runtime: Runtime
     tell: Listener
     done: Journal = field(default_factory=Journal)
+    log_file: Path | None = None  # for what a simulator prints, where the journal has no folder
+    labs: list[Lab] = field(default_factory=list)  # those that have been opened
 
 
 class Study(ABC, Generic[Record]):

@@ -25,6 +25,13 @@ def test_a_candidate_that_always_fails(session, how):
     assert there.counts["replications"] == here.counts["replications"]
 
 
+def test_a_failure_that_stops_the_run(session):
+    problem = plant_problem(failing_for("raises", "bdf"), retries=0, block_runs=2)
+    here, there = (ds.solve(problem, workers=each, replications=300) for each in (0, 2))
+    assert there.status == "interrupted"
+    assert there.portfolios == here.portfolios
+
+
 @pytest.mark.parametrize("how", ["raises", "hangs", "dies"])
 def test_a_call_that_fails_once(session, how, tmp_path):
     there = ds.solve(plant_problem(failing_once(how, tmp_path / "mark"), **KEYS), workers=2, replications=300)

@@ -1,24 +1,35 @@
 """Whether a simulator is still the one that a run began with. No fingerprint can see all that a function reads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from distsim.engine.lab.lab import Lab
 from distsim.errors import InputError
-from distsim.hosting.calls import Outputs
+from distsim.hosting.calls import Call, Outputs
 
 SHARE_FOR_CHECKS = 0.005  # of the budget, beyond the first call
 MOST_CHECKS = 12
 ROUNDING = 1e-9  # another processor may round differently
 
 
-def refuse_changed_simulator(lab: Lab) -> list[str]:
-    """Runs a few recorded calls again, and raises InputError if one gives other values. Gives any warning."""
-    for key in _calls_that_cover_the_items(lab):
-        call = lab.ledger.calls[key]
+class Witness(NamedTuple):
+    call: Call
+    outputs: Outputs  # of all its runs, or of the first few
+
+
+def witnesses_of(lab: Lab) -> list[Witness]:
+    """Picks a few of the calls that have been answered."""
+    ledger = lab.ledger
+    return [Witness(ledger.calls[key], ledger.replies[key].outputs) for key in _calls_that_cover_the_items(lab)]
+
+
+def refuse_changed_simulator(lab: Lab, witnesses: Iterable[Witness]) -> list[str]:
+    """Runs their calls again, and raises InputError if one gives other values. Gives any warning."""
+    for call, outputs in witnesses:
         again = lab.repeat(call)
-        if again is None or again.fault or _are_same(again.outputs, lab.ledger.replies[key].outputs):
+        if again is None or again.fault or _are_same(outputs, again.outputs):
             continue
         once_more = lab.repeat(call)
         if once_more is not None and not _are_same(once_more.outputs, again.outputs):
@@ -54,7 +65,9 @@ def _calls_that_cover_the_items(lab: Lab) -> Iterator[str]:
         yield key
 
 
-def _are_same(one: Outputs, other: Outputs) -> bool:
-    if one.keys() != other.keys():
+def _are_same(recorded: Outputs, now: Outputs) -> bool:
+    """Compares as many runs as are recorded."""
+    if recorded.keys() != now.keys():
         return False
-    return all(np.allclose(one[name], other[name], 0.0, ROUNDING * np.abs(one[name]).max()) for name in one)
+    pairs = ((values, now[name][: len(values)]) for name, values in recorded.items())
+    return all(np.allclose(values, other, 0.0, ROUNDING * np.abs(values).max()) for values, other in pairs)

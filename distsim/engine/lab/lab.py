@@ -97,6 +97,10 @@ class Lab:
         runs = sum(call.runs for call in calls[: len(parts)])
         return Returned(stacked(parts) if parts else {}, runs, error, repeated)
 
+    def has_failed(self, call: Call) -> bool:
+        reply = self.ledger.replies.get(key_of(call))
+        return reply is not None and reply.fault is not None
+
     def repeat(self, call: Call) -> Reply | None:
         """Runs a call again, and leaves its reply in the ledger as it is. Gives None if the budget has no room."""
         key = key_of(call)

@@ -19,15 +19,22 @@ class Log:
         self.written = 0
 
     def add(self, call: Call, printed: str) -> None:
+        about = "" if call.holdings is None else f", holdings {call.holdings}"
+        self.add_under(f"--- seed {call.seed}, runs {call.runs}{about}", printed)
+
+    def add_under(self, heading: str, printed: str) -> None:
         if not printed or self.written > MOST_CHARACTERS:
             return
-        about = "" if call.holdings is None else f", holdings {call.holdings}"
-        text = f"--- seed {call.seed}, runs {call.runs}{about}\n{printed.rstrip()}\n"
+        text = f"{heading}\n{printed.rstrip()}\n"
         self.written += len(text)
         if self.written > MOST_CHARACTERS:
             text += FULL
         with suppress(OSError), self._path().open("a", encoding="utf-8", errors="replace") as stream:
             stream.write(text)
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"what the simulator printed is in {self.file}"] if self.written else []
 
     def _path(self) -> Path:
         if self.file is None:

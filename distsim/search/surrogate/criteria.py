@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distsim.core.arrays import Floats
-from distsim.measures import MEAN, MEASURES, PROBABILITY, QUANTILE, VARIANCE, Measure, Parameters
+from distsim.measures import CVAR, MEAN, MEASURES, PROBABILITY, QUANTILE, VARIANCE, Measure, Parameters
 from distsim.search.surrogate.tuning import SPREAD_RUNS, TAIL_RUNS
 from distsim.simulation.tasks import BATCHES
 
@@ -44,7 +44,7 @@ class Criterion:
         if self.measure_name == PROBABILITY:
             chance = 0.5 if self.least is None else abs(self.least)
             return max(math.ceil(2 / max(min(chance, 1 - chance), 0.01)), SPREAD_RUNS)
-        if self.measure_name in (QUANTILE, "cvar"):
+        if self.measure_name in (QUANTILE, CVAR):
             return math.ceil(TAIL_RUNS / self.parameters.alpha)
         return SPREAD_RUNS
 
@@ -87,12 +87,34 @@ class Criterion:
             chance = self.parameters.alpha
             beyond = float((self.side * values < self.least - ROUNDING * abs(self.least)).mean())
             return (chance - beyond - ROUNDING) / math.sqrt(chance * (1 - chance) / runs)
-        if self.measure_name == PROBABILITY and 0 < abs(self.least) < 1:
+        if self._is_chance(values) and 0 < abs(self.least) < 1:
             return room / math.sqrt(abs(self.least) * (1 - abs(self.least)) / runs)
+        if self.measure_name == CVAR and room > 0 and np.ptp(values):
+            return self._tail_z_score(values, room)
         error = jackknife_error(self.jackknife(values))
         if error <= ROUNDING * abs(self.least):
             return math.inf if room >= 0 else -math.inf
         return room / error
+
+    def _is_chance(self, values: Floats) -> bool:
+        """The mean of an output that is 0 or 1 is a chance, so runs that never see a rare event do not rule it out."""
+        return self.measure_name == PROBABILITY or (self.measure_name == MEAN and bool(np.isin(values, (0, 1)).all()))
+
+    def _tail_z_score(self, values: Floats, room: float) -> float:
+        """A sample whose tail is short understates both the CVaR and its error.
+
+        So the error is that of a tail which reaches the bound: larger by √((excess + room) / excess), where the
+        excess is the CVaR's distance from the quantile. It is widened by Student's t for the runs in the tail.
+        """
+        tail_runs = int(self.parameters.alpha * len(values))
+        if tail_runs < 2:
+            return 0.0
+        mirrored = self.side * values
+        excess = float(np.partition(mirrored, tail_runs)[tail_runs] - self.measure.estimate(mirrored))
+        error = jackknife_error(self.jackknife(values))
+        if min(excess, error) <= ROUNDING * np.ptp(values):
+            return math.inf  # the whole tail is at a floor
+        return room / (error * math.sqrt(1 + room / excess) * _widening(min(tail_runs, BATCHES)))
 
 
 def jackknife_error(estimates: Floats) -> float:
@@ -100,5 +122,8 @@ def jackknife_error(estimates: Floats) -> float:
     groups = len(estimates)
     if groups < 2:
         return math.inf
-    widening = stdtrit(groups - 1, 0.975) / stdtrit(BATCHES - 1, 0.975)
-    return float(math.sqrt((groups - 1) * estimates.var()) * widening)
+    return math.sqrt((groups - 1) * estimates.var()) * _widening(groups)
+
+
+def _widening(count: int) -> float:
+    return float(stdtrit(count - 1, 0.975) / stdtrit(BATCHES - 1, 0.975))

@@ -93,9 +93,10 @@ def _field_for(replications: int, fewest_runs: int, most: int) -> int:
 
 
 def _heat(running: list[Contender], runs: int, desk: Desk) -> list[Contender]:
-    """Gives those that did not fail. A heat that the deadline cuts short counts for nobody."""
+    """Gives those that did not fail. A heat that the deadline cuts short for some counts for nobody."""
     trials = desk.collect(desk.order([each.portfolio for each in running], runs))
-    if len(trials) < len(running) or any(trial.runs < runs and not trial.error for trial in trials):
+    are_unequal = len({trial.runs for trial in trials if not trial.error}) > 1
+    if len(trials) < len(running) or are_unequal:
         return []
     finishers = []
     for contender, trial in zip(running, trials, strict=True):

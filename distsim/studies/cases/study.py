@@ -1,5 +1,6 @@
 """A comparison as a study. Each case is a whole run in one process, so the cases spread over the workers."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,6 +23,7 @@ from distsim.storage.journal import Journal, Key
 from distsim.storage.owners import COMPARISON, ManyRuns
 from distsim.storage.provenance import settings_of
 from distsim.studies.cases.tasks import judge_plans, solve_case
+from distsim.studies.inner_labs import calls_simulator, refuse_changed_simulators, replications_spent, write_log
 from distsim.studies.plain import Plain
 from distsim.studies.study import Sitting, Stage, Study, Task
 
@@ -41,6 +43,13 @@ class CaseComparison(Study[CasesRecord[RunRecord]]):
         self.began = time.perf_counter()
         self.keys = {name: as_texts(keys) for name, keys in {BASE: {}, **cases}.items()}
         self.problems = problems_of_cases(problem, cases, allow_code)
+        self.budget = problem.search.replications if calls_simulator(problem) else None
+        count = len(self.problems)
+        self.solving_share = (1 - FOR_JUDGING) / count
+        self.judging_share = FOR_JUDGING / (count * (count - 1))
+        if not all(_affords(each, self.solving_share) for each in self.problems.values()):
+            least = math.ceil(1 / self.solving_share)
+            raise InputError(f"[search] replications: {count:,} cases share them, so they need at least {least:,}")
 
     @property
     def owner(self) -> ManyRuns:
@@ -52,18 +61,21 @@ class CaseComparison(Study[CasesRecord[RunRecord]]):
 
     def plan(self, sitting: Sitting) -> Iterator[Stage]:
         done = sitting.done
+        refuse_changed_simulators(done, {_solved(name): each.model.valued for name, each in self.problems.items()})
+        stage = partial(Stage, noun="cases", replications=lambda: (replications_spent(done), self.budget))
         waiting = {name: self._to_solve(name) for name in self.problems if _solved(name) not in done}
         sitting.runtime.expect(sum(map(_warmed_seconds, waiting.values())), len(waiting))
         tasks = [Task(_solved(name), solve_case, problem) for name, problem in waiting.items()]
-        yield Stage("searching", tasks=tasks, noun="cases")
+        yield stage("searching", tasks=tasks)
 
         plans = _plans(done, self.problems)
         tasks = [
             Task(_judged(name, plans), partial(judge_plans, plans.get(name), others), self._to_judge(name))
-            for name in self.problems
+            for name, problem in self.problems.items()
+            if _affords(problem, self.judging_share)
             if (others := {other: plan for other, plan in plans.items() if other != name})
         ]
-        yield Stage("simulating", tasks=tasks, may_be_brief=True, noun="cases")
+        yield stage("simulating", tasks=tasks, may_be_brief=True)
 
     def conclude(self, sitting: Sitting, is_interrupted: bool) -> CasesRecord[RunRecord]:
         done = sitting.done
@@ -81,18 +93,21 @@ class CaseComparison(Study[CasesRecord[RunRecord]]):
             record.status = "interrupted"
             record.notes.append(f"interrupted with {len(runs):,} of the {len(self.problems):,} cases solved")
         record.counts = {"cases": len(self.problems), **sitting.runtime.usage()}
-        spent = [run.counts.get("replications", 0) for run in runs.values()]
-        if replications := int(sum(spent) + sum(answer.get("replications", 0) for answer in answers.values())):
+        if not all(_affords(each, self.judging_share) for each in self.problems.values()):
+            least = math.ceil(1 / self.judging_share)
+            record.warnings.append(f"it takes at least {least:,} replications to judge each plan under the other cases")
+        titles = {key: name for name in runs for key in (_solved(name), _judged(name, plans))}
+        record.notes += write_log(done, titles)
+        if replications := replications_spent(done):
             record.counts["replications"] = replications
         record.seconds = {"total": time.perf_counter() - self.began}
         return record
 
     def _to_solve(self, name: str) -> Problem:
-        return _with_share(self.problems[name], (1 - FOR_JUDGING) / len(self.problems))
+        return _with_share(self.problems[name], self.solving_share)
 
     def _to_judge(self, name: str) -> Problem:
-        count = len(self.problems)
-        problem = _with_share(self.problems[name], FOR_JUDGING / (count * (count - 1)))
+        problem = _with_share(self.problems[name], self.judging_share)
         search = problem.search.replace(start=())
         if isinstance(problem.model, UserModel) and not search.replications and "deep_runs" not in search.given():
             search = search.replace(deep_runs=USUAL_JUDGING_RUNS)
@@ -116,6 +131,11 @@ def _plans(done: Journal, problems: dict[str, Problem]) -> dict[str, Plain]:
     return {name: record["portfolios"][0] for name, record in records.items() if record["portfolios"]}
 
 
+def _affords(problem: Problem, share: float) -> bool:
+    """Whether this share of any budget comes to a replication."""
+    return not calls_simulator(problem) or share * (problem.search.replications or math.inf) >= 1
+
+
 def _with_share(problem: Problem, share: float) -> Problem:
     """The choice that ignores the noise is left out, since a comparison does not show it."""
     search = problem.search
@@ -129,6 +149,8 @@ def _with_share(problem: Problem, share: float) -> Problem:
 
 def _warmed_seconds(problem: Problem) -> float:
     """Compiles the case's kernels once, for the workers to load, and forecasts its search."""
+    if calls_simulator(problem):  # warming would call it, outside any budget
+        return problem.search.time_limit or 0.0
     with suppress(InputError, InfeasibleError):  # the case will say what is wrong
         strategy = strategy_for(Job(problem))
         strategy.warm()

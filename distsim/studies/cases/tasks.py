@@ -13,7 +13,7 @@ from distsim.records import ScoredPortfolio
 from distsim.search.strategy import Job, Outcome
 from distsim.simulation.evaluator import Evaluator
 from distsim.studies.choosing import evaluation_study, search_study
-from distsim.studies.inner_run import run_within_task
+from distsim.studies.inner_run import InnerRuns
 from distsim.studies.plain import Plain, as_plain
 
 ROUNDING = 1e-9  # of the objective
@@ -22,14 +22,15 @@ ROUNDING = 1e-9  # of the objective
 def solve_case(problem: Problem, _: Deadline) -> Plain:
     """Gives the case's record. One that has no plan says why."""
     study = search_study(Job(problem))
+    runs = InnerRuns()
     try:
-        record = run_within_task(study)
+        record = runs.run(study)
     except InfeasibleError as error:
         record = new_record(problem, "solve", "infeasible")
         record.notes = [str(error)]
         record.settings = study.settings
         record.items = problem.ids
-    return as_plain(record.to_json())
+    return as_plain(runs.beside(record.to_json()))
 
 
 def judge_plans(own: Plain | None, plans: dict[str, Plain], problem: Problem, _: Deadline) -> Plain:
@@ -39,22 +40,21 @@ def judge_plans(own: Plain | None, plans: dict[str, Plain], problem: Problem, _:
     """
     judged: dict[str, Plain] = {}
     portfolios = {}
-    replications = 0
+    runs = InnerRuns()
     for name, plan in plans.items():
         try:
             portfolios[name] = read_portfolio(problem, ScoredPortfolio.from_json(plan))
-            record = run_within_task(evaluation_study(problem, portfolios[name]))
+            record = runs.run(evaluation_study(problem, portfolios[name]))
         except (InputError, SimulatorError) as error:  # such as for an item that this case does not have
             judged[name] = {"figures": {}, "violations": [str(error)]}
         else:
             judged[name] = {"figures": record.portfolios[0].figures, "violations": record.portfolios[0].violations}
-            replications += int(record.counts.get("replications", 0))
-    answer = {"judged": judged, "replications": replications}
+    answer: Plain = {"judged": judged}
     if own is not None and _can_choose_again(problem):
         best = ScoredPortfolio.from_json(own)
         better = [portfolios[name] for name, each in judged.items() if _beats(problem, each, best)]
         answer["better"] = _chosen_again(problem, read_portfolio(problem, best), better) if better else None
-    return as_plain(answer)
+    return as_plain(runs.beside(answer))
 
 
 def _can_choose_again(problem: Problem) -> bool:

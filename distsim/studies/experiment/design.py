@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,9 @@ from distsim.loading.changes import with_keys
 from distsim.loading.problem_file import read_toml
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
+from distsim.studies.inner_labs import calls_simulator
 
-KEYS = ("problems", "grid", "fixed", "seeds", "command", "points", "levels", "baseline")
+KEYS = ("problems", "grid", "fixed", "seeds", "command", "points", "levels", "baseline", "replications")
 COMMANDS = ("solve", "frontier")
 DEFAULT_SEEDS = 10
 PRESET = "search.preset"
@@ -46,6 +47,7 @@ class Design:
     points: int | None = None
     levels: Any = None
     baseline: Any = None
+    replications: int | None = None  # of the whole experiment
     source: Path | None = None
     arms: list[Arm] = field(default_factory=list)
 
@@ -67,6 +69,12 @@ class Design:
         except InputError as error:
             raise InputError(f"{file}: {error}" if file else str(error)) from None
         return design
+
+    @property
+    def budget(self) -> int | None:
+        """Gives the most replications of all the cells, if each has a budget."""
+        budgets = [arm.search.replications for arm in self.arms if calls_simulator(arm.problem)]
+        return len(self.seeds) * sum(filter(None, budgets)) if budgets and all(budgets) else None
 
     def _lay_out(self, allow_code: bool) -> None:
         if self.command not in COMMANDS:
@@ -90,6 +98,20 @@ class Design:
                 instance = _text([name, {key: others[key] for key in others if key != PRESET}])
                 self.arms.append(Arm(name, label, keys, variants[variant], search, instance))
         self.baseline = _baseline(self.baseline, settings)
+        if self.replications is not None:
+            self._share_replications(cells)
+
+    def _share_replications(self, cells: int) -> None:
+        """Every cell gets the same share, or its own budget if that is less."""
+        if type(self.replications) is not int or self.replications < cells:
+            raise InputError(
+                f"replications = {self.replications!r}: the {cells:,} cells share them; supply at least so many"
+            )
+        share = self.replications // cells
+        for at, arm in enumerate(self.arms):
+            if calls_simulator(arm.problem):
+                budget = min(arm.search.replications or share, share)
+                self.arms[at] = replace(arm, search=arm.search.replace(replications=budget))
 
 
 def _read(file: Path) -> dict[str, Any]:

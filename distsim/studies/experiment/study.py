@@ -21,12 +21,13 @@ from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
 from distsim.storage.identity import identity_of
-from distsim.storage.journal import Key
+from distsim.storage.journal import Journal, Key
 from distsim.storage.owners import EXPERIMENT, ManyRuns
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.choosing import search_study
 from distsim.studies.experiment.design import Arm, Design
-from distsim.studies.inner_run import run_within_task
+from distsim.studies.inner_labs import calls_simulator, refuse_changed_simulators, replications_spent, write_log
+from distsim.studies.inner_run import TRACES, InnerRuns
 from distsim.studies.interruption import is_interruption
 from distsim.studies.plain import Plain, as_plain
 from distsim.studies.study import Provisional, Sitting, Stage, Study, Task
@@ -60,9 +61,13 @@ class Experiment(Study[ExperimentRecord]):
         return ManyRuns(EXPERIMENT, self.design.seeds, identities)
 
     def plan(self, sitting: Sitting) -> Iterator[Stage]:
-        self.resumed = len(sitting.done.answers)
-        waiting = {(arm.name, arm.setting): arm for key, arm in self.cells.items() if key not in sitting.done}
+        done = sitting.done
+        self.resumed = sum(key in done for key in self.cells)
+        refuse_changed_simulators(done, {key: arm.problem.model.valued for key, arm in self.cells.items()})
+        waiting = {(arm.name, arm.setting): arm for key, arm in self.cells.items() if key not in done}
         for arm in waiting.values():
+            if calls_simulator(arm.problem):  # warming would call it, outside any budget
+                continue
             with suppress(Exception):  # the cell will say what is wrong
                 strategy_for(_with_search(self._job(arm), arm.search)).warm()
         # Seed by seed within a problem, so that the settings of an interrupted experiment can be compared.
@@ -71,7 +76,11 @@ class Experiment(Study[ExperimentRecord]):
         for name, setting, seed in sorted(self.cells, key=lambda cell: (order[cell[0]], cell[2])):
             arm = self.cells[name, setting, seed]
             tasks.append(Task((name, setting, seed), partial(run_cell, arm.search, seed), self._job(arm)))
-        yield Stage("experimenting", tasks=tasks, on_crash=_failure, noun="runs")
+        spent = partial(self._replications, done)
+        yield Stage("experimenting", tasks=tasks, on_crash=_failure, noun="runs", replications=spent)
+
+    def _replications(self, done: Journal) -> tuple[int, int | None]:
+        return replications_spent(done), self.design.budget
 
     def conclude(self, sitting: Sitting, is_interrupted: bool) -> ExperimentRecord:
         answers = {key: sitting.done[key] for key in self.cells if key in sitting.done}
@@ -81,6 +90,9 @@ class Experiment(Study[ExperimentRecord]):
         record.warnings += dict.fromkeys(sitting.done.warnings)
         if is_interrupted:
             record.notes.append(f"interrupted after {len(answers):,} of {len(self.cells):,} cells")
+        record.notes += write_log(sitting.done, {key: "{} with {}, seed {}".format(*key) for key in answers})
+        if replications := replications_spent(sitting.done):
+            record.counts["replications"] = replications
         record.counts |= {"resumed_cells": self.resumed, **sitting.runtime.usage()}
         record.seconds = {"total": time.perf_counter() - self.began}
         return record
@@ -112,15 +124,16 @@ class Experiment(Study[ExperimentRecord]):
 
 def run_cell(search: Search, seed: int, job: Job, _: Deadline) -> Plain | Provisional:
     """Gives what an experiment keeps of one run. Whatever goes wrong is the cell's answer."""
+    runs = InnerRuns()
     try:
         # The comparison with the nominal model is not kept, and does not affect the rest.
         search = search.replace(seed=seed, compare=False, folds=search.folds or 0)
-        record = run_within_task(search_study(_with_search(job, search)))
+        record = runs.run(search_study(_with_search(job, search)))
     except Exception as error:
         if is_interruption(error):
             raise
-        return _failure(error)
-    return as_plain(_kept(record))
+        return _failure(error, runs)
+    return as_plain(runs.beside(_kept(record)))
 
 
 def _kept(record: RunRecord) -> dict[str, Any]:
@@ -148,12 +161,13 @@ def _kept(record: RunRecord) -> dict[str, Any]:
     return answer | {"rounds": record.counts["rounds"], **seconds}
 
 
-def _failure(error: Exception) -> Plain | Provisional:
+def _failure(error: Exception, runs: InnerRuns | None = None) -> Plain | Provisional:
     """A resumed experiment tries a failed cell again."""
     message = str(error) if isinstance(error, DistsimError) else f"{type(error).__name__}: {error}"
+    runs = runs or InnerRuns()
     if isinstance(error, InfeasibleError):
-        return {"status": "infeasible", "error": message}
-    return Provisional({"status": "failed", "error": message})
+        return runs.beside({"status": "infeasible", "error": message})
+    return Provisional(runs.beside({"status": "failed", "error": message}))
 
 
 def _with_search(job: Job, search: Search) -> Job:
@@ -161,7 +175,7 @@ def _with_search(job: Job, search: Search) -> Job:
 
 
 def _row(key: Key, grid: dict[str, Any], answer: dict[str, Any]) -> dict[str, Any]:
-    figures = {name: value for name, value in answer.items() if name not in ("front", "measure")}
+    figures = {name: value for name, value in answer.items() if name not in ("front", "measure", TRACES)}
     problem, setting, seed = key
     return {"problem": problem, "setting": setting, **grid, "seed": seed, **figures}
 

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from distsim.errors import InputError
 from distsim.search.surrogate.notebook import Batch
 from distsim.search.surrogate.state import SearchState
 from distsim.storage.checkpoints import as_type
 from distsim.studies.simulated.desk import Account, LabDesk
 from distsim.studies.simulated.finalists import Placed
+
+MOST_SPENT = 0.7  # of a budget that has been lowered; the race and the fresh runs need the rest
 
 
 @dataclass
@@ -29,6 +32,11 @@ class CommandState:
 def resumed_state(saved: Any, fresh: CommandState, desk: LabDesk) -> CommandState:
     """Brings the desk to where the checkpoint left it. `fresh` is the state that a new run would start with."""
     state = as_type(CommandState, saved)
+    if fresh.budget < state.budget and desk.lab.spent > MOST_SPENT * fresh.budget:
+        raise InputError(
+            f"cannot resume with replications = {fresh.budget:,}, as {desk.lab.spent:,} have been spent; "
+            f"give {state.budget:,} as before, or more"
+        )
     desk.restore(state.account)
     for batch in state.pending:
         desk.hand_over(batch)

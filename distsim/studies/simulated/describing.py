@@ -3,6 +3,7 @@
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.verify import broken_rules
 from distsim.records import RunRecord
+from distsim.report.numbers import counted
 from distsim.search.registry import method_for, unread_keys
 from distsim.search.strategy import Job
 from distsim.search.surrogate.notebook import NO_REGION
@@ -42,6 +43,11 @@ def _describe_failures(desk: LabDesk, record: RunRecord) -> None:
         record.counts["stopping_failures"] = 1
         record.warnings.append(f'{desk.failure}. To go on without such candidates, set on_error = "skip" and resume')
         return
+    if desk.bad_seeds:
+        record.warnings.append(
+            f"in {counted(len(desk.bad_seeds), 'round')}, all the rivals failed on one seed, whose runs were left out. "
+            f"So the figures do not allow for such outcomes. First, {desk.bad_seeds[0]}"
+        )
     errors = [trial.error for trial in desk.notebook.trials if trial.error]
     if errors:
         record.counts["failed_candidates"] = len(desk.notebook.failed)

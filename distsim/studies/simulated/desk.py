@@ -41,6 +41,7 @@ class LabDesk:
         self.notebook = Notebook()
         self.account = Account()
         self.failure = ""  # of the call that stopped the run
+        self.bad_seeds: list[str] = []  # an error for each batch that lost some calls of all its portfolios
         self.most = max(int(PLANNED_SHARE * lab.budget), 1)  # that are planned
         self.uncollected = 0  # replications
         self.width = problem.search.width if isinstance(problem.search.width, int) else 0
@@ -76,14 +77,16 @@ class LabDesk:
 
     def collect(self, batch: Batch) -> list[Trial]:
         """Raises Halt if a portfolio fails and the run is to stop."""
+        if self.failure:
+            return []  # how much else has been run by now depends on the workers
         benchmark = self._benchmark_in(batch)
         returns = []
         for portfolio in batch.listed():
-            returned = self.lab.collect(self._calls(batch, portfolio))
-            if returned.error and self._stops_the_run(portfolio):
-                self.failure = returned.error
+            returns.append(self.lab.collect(self._calls(batch, portfolio)))
+            if returns[-1].error and self._stops_the_run(portfolio):
+                self.failure = returns[-1].error
+                self._noted(replace(batch, portfolios=batch.portfolios[: len(returns)]), returns, benchmark)
                 raise Halt
-            returns.append(returned)
         self.uncollected -= batch.runs * len(batch.portfolios)
         self.account.repeated += sum(each.repeated for each in returns)
         self.account.collected.append(batch)
@@ -130,7 +133,20 @@ class LabDesk:
         """A simulator need not cope with a what-if's portfolio, which breaks the rules as they are."""
         return not (self.lab.policy.skips or self.lab.is_closed or broken_rules(self.problem, portfolio))
 
+    def _without_bad_seeds(self, batch: Batch, returns: list[Returned]) -> list[Returned]:
+        """Rivals share their seeds. If all fail on one, though some have had good runs, the seed is to blame."""
+        calls = [self._calls(batch, portfolio) for portfolio in batch.listed()]
+        is_bad = [all(map(self.lab.has_failed, same_seed)) for same_seed in zip(*calls, strict=True)]
+        kept = [self.lab.returned([call for call, bad in zip(own, is_bad, strict=True) if not bad]) for own in calls]
+        have_run = any(each.runs for each in kept) or any(map(self.notebook.runs_of, batch.listed()))
+        if not (any(is_bad) and have_run):
+            return returns
+        self.bad_seeds.append(returns[0].error)
+        return kept
+
     def _noted(self, batch: Batch, returns: list[Returned], benchmark: Returned | None) -> list[Trial]:
+        if benchmark is None and self.lab.policy.skips and len(returns) > 1 and all(each.error for each in returns):
+            returns = self._without_bad_seeds(batch, returns)
         trials = []
         for portfolio, returned in zip(batch.listed(), returns, strict=True):
             runs = returned.runs if benchmark is None else min(returned.runs, benchmark.runs)

@@ -123,8 +123,8 @@ class MeanFrontier(LeggedFrontier):
     def choosing(self) -> Generator[Stage, None, list[Finalist]]:
         levels: Sequence[float] = self.job.levels or ()
         if not levels:
-            far_end = yield from self.winner_for(self.far_aim())
             near_end = yield from self.winner_for(self.aim)
+            far_end = yield from self.winner_for(self.far_aim())
             if near_end and far_end:
                 ends = self._mean_of(near_end), self._mean_of(far_end)
                 levels = np.linspace(*ends, self.reported_portfolios)[1:-1].tolist()

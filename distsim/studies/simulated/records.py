@@ -7,6 +7,7 @@ from distsim.analysis.trades import trades_section
 from distsim.engine.finalists.conclusion import new_record
 from distsim.engine.finalists.doubts import unsettled
 from distsim.errors import InfeasibleError
+from distsim.hosting.calls import SimulatorError
 from distsim.problem.nominal import START, nominal_label
 from distsim.problem.verify import broken_by_holdings, broken_limits, broken_rules
 from distsim.problem.verify.cautions import cautions
@@ -42,9 +43,9 @@ class Recording:
         If none does it raises InfeasibleError or, if they `may_miss`, gives the nearest.
         """
         if not finalists:
-            errors = [trial.error for trial in self.notebook.trials if trial.error]
-            cause = f"every finalist failed; {errors[-1]}" if errors else "nothing was found that keeps the rules"
-            raise InfeasibleError(cause, proved=False)
+            if errors := [trial.error for trial in self.notebook.trials if trial.error]:
+                raise SimulatorError(f"every finalist failed; {errors[-1]}")
+            raise InfeasibleError("nothing was found that keeps the rules", proved=False)
         apparent = [each for each in finalists if self.aim.z_score(each.shown(self.notebook)) >= 0]
         if sure := [each for each in apparent if self._z_score(each) >= SURE]:
             return sure

@@ -72,7 +72,8 @@ class SimulatedSolve(SimulatedStudy):
 
     def record_of(self, finalists: list[Finalist]) -> RunRecord:
         recording = Recording(self.aim, self.desk.notebook, "solve")
-        chosen = recording.within_limits(recording.usable(finalists), may_miss=self.was_cut_short)
+        usable = recording.usable(finalists) or recording.usable(self.ranked or [])[:1]  # if fresh runs failed
+        chosen = recording.within_limits(usable, may_miss=self.was_cut_short)
         recording.record.portfolios = [recording.entry(each) for each in chosen]
         recording.record.portfolios[0].tied_with_best = None
         analyse_finalists(self.problem, recording.record)

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -98,3 +99,58 @@ def test_what_a_simulator_prints_goes_to_the_log(tmp_path, capsys):
     assert not capsys.readouterr().out
     assert "holdings {'a': 1.0}\nwarming up" in (tmp_path / "simulator.log").read_text()
     assert any("simulator.log" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_seed_on_which_every_rival_fails_is_left_out_instead_of_the_rivals(seed):
+    def empty_days(holdings, rng, runs):
+        outputs = plant(holdings, np.random.default_rng(rng.integers(2**31)), runs)
+        return outputs | {"value": outputs["value"] * (np.nan if rng.random() < 0.1 else 1)}
+
+    result = ds.solve(plant_problem(empty_days, on_error="skip", retries=0, block_runs=5), seed=seed, **SMALL)
+    assert tuple(result.best.holdings) in (BEST, NEXT_BEST)
+    assert any("all the rivals failed on one seed" in line for line in result.warnings)
+
+
+def test_a_huge_penalty_is_a_failure_that_names_its_cause():
+    with pytest.raises(ds.SimulatorError, match=r"returned 1e\+200 \(too large"):
+        ds.solve(plant_problem(lambda holdings, rng, runs: np.full(runs, 1e200)), **SMALL)
+
+
+def test_a_resume_does_not_spoil_a_finished_run_with_a_lower_budget(tmp_path):
+    ds.solve(plant_problem(), out=tmp_path, **SMALL)
+    with pytest.raises(ds.InputError, match="give 1,500 as before"):
+        ds.solve(plant_problem(), out=tmp_path, resume=True, workers=0, replications=300)
+
+
+ANSWERS_ONCE = """
+import json, time
+call = json.loads(input())
+print(json.dumps([len(call["holdings"])] * call["runs"]), flush=True)
+time.sleep(0.05)
+"""
+
+
+@pytest.fixture
+def program(tmp_path):
+    def problem_of(source):
+        (tmp_path / "items.csv").write_text("id\na\nb\n")
+        (tmp_path / "problem.toml").write_text('[model]\nkind = "simulator"\nitems = "items.csv"\nretries = 0\n')
+        keys = {"model.command": [sys.executable, "-c", source], "rules.allocation": "whole"}
+        return ds.load(tmp_path, keys, allow_code=True)
+
+    return problem_of
+
+
+def test_a_program_that_ends_after_each_answer_is_started_again(program):
+    result = ds.solve(program(ANSWERS_ONCE), workers=0, replications=12)
+    assert (result.status, result.best.mean) == ("best found", 2)
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [("raise SystemExit('no licence')", "last printed 'no licence'"), ("print('{')", "write each answer on one")],
+)
+def test_a_program_that_gives_no_answer_says_why(source, words, program):
+    with pytest.raises(ds.SimulatorError, match=words):
+        ds.solve(program(source), workers=0, replications=12)
