@@ -85,6 +85,14 @@ def test_a_cap_on_risk_that_the_turnover_cannot_reach(rules, method):
         solved(0.99 * least)
 
 
+@pytest.mark.parametrize("goal", [ds.Goal("sharpe", max_variance=0.01), ds.Goal("variance", max_tracking_error=0.01)])
+def test_a_limit_that_is_out_of_reach_is_proved_so_whatever_the_objective(goal):
+    model = ds.Moments([0.03, 0.02, 0.01], sd=[0.4, 0.2, 0.1], ids=list("ABC"), benchmark={"C": 1})
+    trading = ds.Trading(holdings=[0.6, 0.3, 0.1], max_turnover=0.1)
+    with pytest.raises(ds.InfeasibleError, match=r"\(proved\)"):
+        ds.solve(ds.Problem(model, goal=goal, trading=trading), method="vns", **QUICK)
+
+
 def test_the_relaxation_proves_a_convex_problem_that_is_too_large_for_one_solve(monkeypatch):
     returns = np.random.default_rng(0).normal(0.002, 0.03, (60, 8))
     model = ds.History(dict(zip("ABCDEFGH", returns.T, strict=True)), "returns")

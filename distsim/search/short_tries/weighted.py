@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.core.arrays import Ints
+from distsim.measures import MEAN
 from distsim.problem.portfolio import Solution
 from distsim.search.archive import merge_top
 from distsim.search.exact.branching import DUST, cutoff
@@ -29,26 +30,28 @@ class RelaxingVns(WeightedVns):
 
     def _is_due(self, state: State) -> bool:
         """It comes after the first round if that found nothing feasible, and else after the first full one."""
-        if self.job.is_frontier or self.is_simulated or len(state.targets) > 1 or state.targets[0].is_proved:
+        if self.job.is_frontier or self.is_simulated or len(state.targets) > 1:
             return False
         target = state.targets[0]
         if not _has_feasible(target):
             is_time = target.progress.rounds == 1
+        elif target.is_proved:
+            is_time = False
         else:
             first_full_round = 1 if self.is_quick else 2
             is_time = target.progress.rounds == first_full_round and self.problem.constraints.is_convex
-        return is_time and program_entries(self.problem) <= MOST_ENTRIES and not obstacles(self.problem)
+        is_of_use = not (_has_feasible(target) and obstacles(self.problem))
+        return is_time and is_of_use and program_entries(self.problem) <= MOST_ENTRIES
 
     def _after_relaxation(self, state: State) -> State:
-        from distsim.search.exact.formulation import Formulation
+        from distsim.search.exact.formulation import ConeResult, Formulation
 
         [target] = state.targets
-        formulation = Formulation(self.problem)
-        relaxed = formulation.relax(level=None)
-        if relaxed.loss is None:
-            return state
-        if relaxed.loss == math.inf:
-            if _has_feasible(target):  # the solver is mistaken
+        formulation = None if obstacles(self.problem) else Formulation(self.problem)
+        relaxed = formulation.relax(level=None) if formulation else ConeResult(None)
+        if formulation is None or relaxed.loss is None or relaxed.loss == math.inf:
+            # Beside a feasible portfolio, the solver would be mistaken.
+            if _has_feasible(target) or not (relaxed.loss == math.inf or self._are_limits_out_of_reach()):
                 return state
             return replace(state, targets=[replace(target, is_proved=True)], elites=solution_table([]))
 
@@ -59,6 +62,15 @@ class RelaxingVns(WeightedVns):
             target = replace(target, best=min(found.rank, target.best or found.rank))
         is_reached = target.best is not None and relaxed.loss >= cutoff(target.best[1], formulation.loss_unit)
         return replace(state, targets=[replace(target, is_proved=is_reached and _has_feasible(target))])
+
+    def _are_limits_out_of_reach(self) -> bool:
+        """Feasibility does not depend on the objective, so the mean stands in for one that the solver cannot take."""
+        from distsim.search.exact.formulation import Formulation
+
+        problem = self.problem.searched_as(self.problem.model, self.problem.goal.replace(objective=MEAN))
+        if not problem.goal.limits or obstacles(problem):
+            return False
+        return Formulation(problem).relax(level=None).loss == math.inf
 
     def _weighed(self, items: Ints) -> Solution | None:
         """Weighs the relaxation's items again, as its own weights keep the rules only to a solver's tolerance."""
