@@ -190,7 +190,8 @@ def evaluate(problem: Problem | str | Path, portfolio: Any, **options: Unpack[Op
 
     Args:
         problem: A `Problem`, or the path of a problem file, its folder or a workbook.
-        portfolio: Weights by id, a list of ids, a table of them, or a result or its folder.
+        portfolio: Weights or starts by id, a vector over all the items, a list of ids, a table, or a result or its
+            folder.
         **options: Those of `solve`.
 
     Example:
@@ -342,7 +343,7 @@ def calibrate(
     """Gives the average correction for choosing the highest of some normal estimates, by simulation.
 
     Args:
-        *arguments: The number of proposals, and the number that are chosen.
+        *arguments: `proposals` and `chosen`, which may also be named: how many there are, and how many are chosen.
         time_limit: The seconds after which no further trials begin. The result's `trials` are those that were run.
         workers, address, out, resume, progress: As for `solve`.
         **keys: `prior_sd` and `error_sd`, which are needed; and `prior_mean`, `prior_correlation`, `error_correlation`,

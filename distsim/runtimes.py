@@ -26,7 +26,8 @@ def cluster(address: str | None = None, workers: int | str | None = None) -> Ite
     """Holds one Ray session for all the calls in the block, so that Ray starts only once.
 
     Args:
-        address: That of a Ray cluster to join. By default, Ray is started on this machine.
+        address: That of a Ray cluster to join. By default it is RAY_ADDRESS; if that is not set, Ray is started on
+            this machine.
         workers: How many workers to keep, or "all" for one a core.
 
     Example:

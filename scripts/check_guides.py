@@ -37,9 +37,7 @@ def follow(text: str) -> dict[str, Any]:
 def outdated_phrases(page: str) -> list[str]:
     """Gives the phrases that the page should have, going by the results, but has not."""
     text = (ROOT / page).read_text()
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copytree(ROOT / "instances", "instances")
-        phrases = list(FIGURES[page](follow(text)))
+    phrases = list(FIGURES[page](follow(text)))
     on_one_line = " ".join(text.split()).replace("−", "-")
     return [phrase for phrase in phrases if phrase not in on_one_line]
 
@@ -47,7 +45,10 @@ def outdated_phrases(page: str) -> list[str]:
 def main() -> int:
     os.environ.pop("RAY_ADDRESS", None)
     pages = [page for page in FIGURES if any(name in page for name in sys.argv[1:] or [""])]
-    outdated = {page: outdated_phrases(page) for page in pages}
+    # One folder for all, as a reader has, so that no page may spoil it for another.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(ROOT / "instances", "instances")
+        outdated = {page: outdated_phrases(page) for page in pages}
     for page, phrases in outdated.items():
         print(f"{page}: {'these should be quoted' if phrases else 'ran, and its figures hold'}")
         for phrase in phrases:

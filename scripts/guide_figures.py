@@ -85,6 +85,12 @@ def _next_quarter() -> Iterator[str]:
     yield f"The same {len(compared.in_every_case)} projects are in all three plans"
 
 
+def history(names: Names) -> Iterator[str]:
+    """The page quotes no figure. Its Black-Litterman example needs PyPortfolioOpt, so only this script runs it."""
+    assert names["model"].has_own_means
+    yield from ()
+
+
 def researcher(names: Names) -> Iterator[str]:
     rows = names["study"].summary("hypervolume").to_pylist()
     [random] = [row for row in rows if "random" in row["setting"]]
@@ -93,13 +99,17 @@ def researcher(names: Names) -> Iterator[str]:
 
 def simulation_modeller(_: Names) -> Iterator[str]:
     problem = ds.load("instances/clinic", allow_code=True)
-    plans = {"today": "instances/clinic/current.csv", "recommended": "out", "without the service level": "free"}
+    plans = {
+        "today": "instances/clinic/current.csv",
+        "recommended": "clinic-out",
+        "without the service level": "clinic-free",
+    }
     for label, plan in plans.items():
         judged = ds.evaluate(problem, plan, deep_runs=1_000, replications=3_000).best
         visit, seen = (judged.outputs[name]["mean"] for name in ("visit", "seen_in_time"))
         staff = [f"{judged.holdings[role]:.0f}" for role in problem.ids]
         yield _row(label, *staff, f"{judged.spent['cost']:,.0f}", f"{visit:.0f} min", f"{seen:.0%}")
-    gains = {row["change"]: row["gain"] for row in ds.load_result("why").budget_steps.to_pylist()}
+    gains = {row["change"]: row["gain"] for row in ds.load_result("clinic-why").budget_steps.to_pylist()}
     yield f"the visit is about {gains[0.05]:.0f} minutes shorter"
     yield f"it is about {gains[0.1]:.0f} minutes shorter"
     yield "With 10% less, no plan was found" if gains[-0.1] is None else f"With 10% less, it is {-gains[-0.1]:.0f}"
@@ -111,4 +121,5 @@ FIGURES = {
     "docs/guides/capital-planner.md": capital_planner,
     "docs/guides/researcher.md": researcher,
     "docs/guides/simulation-modeller.md": simulation_modeller,
+    "docs/models/history.md": history,
 }

@@ -95,7 +95,7 @@ def evaluate(
         ),
     ],
 ) -> int:
-    """Simulate a portfolio and check it against the rules."""
+    """Simulate a portfolio and check it against the rules and limits."""
     return _run(lambda problem, **keys: ds.evaluate(problem, portfolio, **keys), options)
 
 

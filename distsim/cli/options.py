@@ -17,7 +17,12 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Save the result, its ta
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Seed = Annotated[int | None, Option(metavar="N", help="One seed gives one answer, on any number of workers.")]
 TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop after this long. Only the closing simulation comes on top.")
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="Stop after this long; in a backtest, for each window. "
+        "Start-up, compilation and the closing simulation come on top.",
+    ),
 ]
 Replications = Annotated[
     int | None, Option(metavar="N", help="The most replications that the command may ask of your simulator.")

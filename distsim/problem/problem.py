@@ -150,6 +150,21 @@ class Problem:
         self._become(changed.replace(rules=self._given_rules))
 
     @property
+    def synergies(self) -> TableLike | None:
+        """Gives the columns first, second and value, if there are any synergies."""
+        pairs, values = self._synergies
+        if not len(values):
+            return None
+        first, second = np.array(self.ids, dtype=object)[pairs.T].tolist()
+        return {"first": first, "second": second, "value": values}
+
+    @synergies.setter
+    def synergies(self, synergies: TableLike | None) -> None:
+        changed = copy.copy(self)
+        changed._read_synergies(synergies)
+        self._become(changed)
+
+    @property
     def has_starts(self) -> bool:
         """Whether the answer is to be set against portfolios of the user's: a baseline, or those of `search.start`."""
         return bool(self.search.start) or self.baseline is not None
@@ -224,7 +239,7 @@ class Problem:
             changed.source = None
             changed.overrides = []
             if synergies is None:
-                synergies = self._synergies_by_id()
+                synergies = self.synergies
         if synergies is not None:
             changed._read_synergies(synergies)
         return changed
@@ -245,7 +260,7 @@ class Problem:
         if synergies is not None:
             changed._read_synergies(synergies)
         elif parts.model is not self._given_model or not changed.constraints.is_integral:
-            changed._read_synergies(self._synergies_by_id())
+            changed._read_synergies(self.synergies)
         return changed
 
     def reporting(self, column: str) -> "Problem":
@@ -455,13 +470,6 @@ class Problem:
 
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None
-
-    def _synergies_by_id(self) -> TableLike | None:
-        pairs, values = self._synergies
-        if not len(values):
-            return None
-        first, second = np.array(self.ids, dtype=object)[pairs.T].tolist()
-        return {"first": first, "second": second, "value": values}
 
     def _read_synergies(self, data: TableLike | None) -> None:
         self._synergies = NO_SYNERGIES

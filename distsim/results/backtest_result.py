@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class BacktestResult(Tabulated, BacktestRecord):
+    """What `backtest` found: the `returns` of each period held, the `rebalances`, and a `summary` of both."""
+
     @property
     def table(self) -> pa.Table:
         """A row for each period held, with the net return of the portfolio, of equal weights and of any benchmark."""

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class ExperimentResult(Tabulated, ExperimentRecord):
+    """What `experiment` found. `table` has a row for each cell, and `summary()` one for each problem and setting."""
+
     @property
     def table(self) -> pa.Table:
         """A row for each cell: problem, setting, each key of the grid, seed, status, error and figures."""

@@ -43,7 +43,7 @@ WORKBOOK = "portfolios.xlsx"
 class Result(Tabulated, RunRecord):
     """What `solve`, `frontier`, `explain` or `evaluate` found. Print it for the recommendation and its tables.
 
-    Each key of result.json is an attribute. These are the most used.
+    Each key of result.json but `format` is an attribute. These are the most used.
 
     Args:
         status: "optimal" only with a proof; else "best found", "interrupted", "feasible" or "infeasible".
@@ -150,6 +150,7 @@ class Result(Tabulated, RunRecord):
         return folder
 
     def to_excel(self, path: str | Path) -> Path:
+        """Writes the result as one workbook, and gives its path."""
         path = Path(path)
         refuse_to_replace_problem(path)
         write_together(path.parent, {path.name: result_workbook(self)})
@@ -165,9 +166,11 @@ class Result(Tabulated, RunRecord):
         return figure_of(self, "holdings")
 
     def plot_budgets(self) -> "Figure":
+        """How much of each budget is used."""
         return figure_of(self, "budgets")
 
     def plot_gantt(self) -> "Figure":
+        """When each project of a schedule runs."""
         return figure_of(self, "gantt")
 
     def plot_periods(self) -> "Figure":
@@ -179,18 +182,23 @@ class Result(Tabulated, RunRecord):
         return figure_of(self, "cost_risk")
 
     def plot_decisions(self) -> "Figure":
+        """What an explanation finds lost by reversing each decision."""
         return figure_of(self, "decisions")
 
     def plot_budget_steps(self) -> "Figure":
+        """What an explanation finds gained or lost as each budget changes."""
         return figure_of(self, "budget_steps")
 
     def plot_distribution(self) -> "Figure":
+        """The simulated distribution of the first portfolio's value."""
         return figure_of(self, "distribution")
 
     def plot_finalists(self) -> "Figure":
+        """The finalists' figures, side by side."""
         return figure_of(self, "finalists")
 
     def plot_frontier(self) -> "Figure":
+        """Every portfolio of a frontier, on its two axes."""
         return figure_of(self, "frontier")
 
     def plot_frontier_spending(self) -> "Figure":
@@ -198,9 +206,11 @@ class Result(Tabulated, RunRecord):
         return figure_of(self, "frontier_spending")
 
     def plot_comparison(self) -> "Figure":
+        """The answer beside the choice that ignores the uncertainty, or beside the starts."""
         return figure_of(self, "comparison")
 
     def plot_core_items(self) -> "Figure":
+        """How often each item is held along a frontier."""
         return figure_of(self, "core_items")
 
     def plot_output_limits(self, output: str | None = None) -> "Figure":

@@ -85,8 +85,9 @@ def unread_keys(strategy: Method) -> list[str]:
     reader = f"the method '{strategy.name}'"
     if settings.method == "auto":
         reader += ", which auto picked,"
+    own_keys = f"; its own keys are {', '.join(read)}" if read else ""
     return [
-        f"[search] {key} has no effect: on this problem, {reader} reads {', '.join(read) or 'no keys of its own'}"
+        f"[search] {key} has no effect: on this problem, {reader} does not use it{own_keys}"
         for key in settings.given()
         if key not in (*COMMON_KEYS, *read) and getattr(settings, key) != getattr(usual, key)
     ]

@@ -64,3 +64,14 @@ def test_a_column_goal_behind_a_gate_is_warned_of_and_partial_funding_is_refused
 def test_a_zero_under_option_of_is_an_empty_cell():
     model = ds.Moments(items={"id": ["A", "B"], "mean": [1, 2], "option_of": [0, 0]})
     assert ds.solve(ds.Problem(model, ds.Rules(allocation="whole")), workers=0).best.mean == 3
+
+
+def test_synergies_can_be_assigned_like_any_other_part():
+    problem = ds.Problem(
+        ds.Moments(items={"id": ["A", "B"], "mean": [1, 2]}), ds.Rules(allocation="units", max_units=1)
+    )
+    assert ds.solve(problem, workers=0).best.mean == 3
+    problem.synergies = {"first": ["A"], "second": ["B"], "value": [-100]}
+    assert ds.solve(problem, workers=0).best.mean == 2
+    problem.synergies = None
+    assert ds.solve(problem, workers=0).best.mean == 3

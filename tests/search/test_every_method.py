@@ -75,8 +75,8 @@ def test_a_key_that_it_does_not_declare_is_warned_of_and_changes_nothing(kind, m
 def test_check_warns_too_but_not_of_a_presets_keys():
     model = ds.Moments([1, 2], sd=[1, 2])
     assert ds.check(ds.Problem(model, search=ds.Search(population=8))).warnings == [
-        "[search] population has no effect: on this problem, the method 'vns', which auto picked, reads starts, width, "
-        "iterations, shakes, bias, temperature, weights, cache"
+        "[search] population has no effect: on this problem, the method 'vns', which auto picked, does not use it; "
+        "its own keys are starts, width, iterations, shakes, bias, temperature, weights, cache"
     ]
     assert not ds.check(ds.Problem(model, search=ds.Search("mdls", preset="barros"))).warnings
 
