@@ -429,6 +429,11 @@ class Problem:
         if self.baseline is not None and allocation != "whole":
             remedy = "; weights have [trading] holdings" if allocation == "weights" else ""
             raise InputError(f"[baseline] is for allocation = 'whole', not '{allocation}'{remedy}")
+        if self.model.gates and allocation in ("weights", "partial"):
+            raise InputError(
+                f"[rules] gates are for whole projects, not for allocation = '{allocation}': a sliver of a phase would "
+                'open its gate. Say allocation = "whole"'
+            )
         if self.model.valuation == "portfolio":
             refuse_for_simulators(rules, self.trading)
         if self.model.valuation == "coverage" and allocation == "units":

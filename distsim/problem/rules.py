@@ -146,7 +146,7 @@ class Rules(Settings):
 
     @model_validator(mode="after")
     def _ceiling_is_a_weight(self) -> Self:
-        most = 1 + (self.max_short or 0.0)
+        most = round(1 + (self.max_short or 0.0), 12)
         if self.max_weight > most:
             raise ValueError(f"max_weight = {self.max_weight:g}: supply a number less than or equal to {most:g}")
         return self

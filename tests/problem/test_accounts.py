@@ -29,6 +29,7 @@ def money(problem):
         "Symbol,Quantity,Market Value\nA,-20,1000\nB,50,6000\nCash,,2000\n",
         "Symbol,Side,Quantity,Market Value\nA,Short,20,1000\nB,Long,50,6000\nCash,,,2000\n",
         "Symbol,Long/Short,Quantity,Price\nA,Short,20,50\nB,Long,50,120\nCash,,2000,\n",
+        "Symbol,Side,Quantity,Price\nA,Sell,20,50\nB,Buy,50,120\nCash,,2000,--\n",
     ],
 )
 def test_a_short_position_is_short_though_its_value_has_no_sign(text, account):
@@ -46,6 +47,18 @@ def test_bare_quantities_are_valued_at_the_orders_prices(account):
         account(text, ds.Rules(exclude=["B"]), whole_shares=True, prices={"A": 50, "C": 3})
     with pytest.raises(ds.InputError, match="add a column 'price'"):
         account(text)
+
+
+def test_cash_beside_bare_quantities_is_converted_or_warned_of(account):
+    rows = ["id,quantity,Currency,rate_to_base", "A,20,USD,1", "B,1,JPY,0.01", "Cash,150000,JPY,0.01"]
+    converted = account("\n".join(rows), whole_shares=True, prices=PRICES)
+    assert money(converted) == pytest.approx([1000, 120, 0, 1500])
+    without_rates = account("\n".join(row.rpartition(",")[0] for row in rows), whole_shares=True, prices=PRICES)
+    assert any("USD, JPY" in line for line in without_rates.notes.warnings)
+
+
+def test_a_column_of_yes_and_no_names_no_currencies(account):
+    assert not account("Symbol,Value,Currency Hedged\nA,10,Yes\nB,20,No\n").notes.warnings
 
 
 HEADER = "Symbol,Quantity,Price,Market Value"

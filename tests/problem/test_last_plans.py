@@ -104,10 +104,22 @@ def test_every_year_is_read_however_it_is_headed(headers):
     assert by_year(headers).constraints.timing.profiles.ravel().tolist() == [6, 4, 3]
 
 
-@pytest.mark.parametrize("header", ["2029+", "2029 onwards", "beyond 2029"])
+@pytest.mark.parametrize("header", ["2029+", "2029 onwards", "beyond 2028", "FY29+", "cost 2029+"])
 def test_a_column_for_several_years_is_refused(header):
-    with pytest.raises(ds.InputError, match="head it 2029"):
+    with pytest.raises(ds.InputError, match="is for several years"):
         by_year(("2027", "2028", header))
+
+
+def test_a_column_that_only_mentions_a_year_is_not_refused():
+    assert by_year(("2027", "2028", "2030 carbon saving")).constraints.timing.profiles.ravel().tolist() == [6, 4]
+
+
+@pytest.mark.parametrize(("minimise", "starts"), [(False, {"Kiln": 2028, "Dock": 2029}), (True, {"Dock": 2029})])
+def test_a_column_goal_goes_with_a_schedule_and_a_baseline(minimise, starts):
+    baseline = ds.Baseline({"Kiln": 2028, "Dock": 2029})
+    problem = programme(kiln_and_dock(carbon=[5, 2]), budget=20, baseline=baseline)
+    goal = ds.Goal(output="carbon", minimise=minimise)
+    assert ds.solve(problem.replace(goal=goal), workers=0).best.starts == starts
 
 
 def test_costs_typed_as_outflows_are_warned_of():

@@ -41,6 +41,24 @@ def test_percentiles_are_known_however_they_are_headed(headers, tmp_path):
     assert model.covariance.diagonal()[0] ** 0.5 == pytest.approx(10 / 1.28155, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("headers", "sd"),
+    [
+        (("P2.5", "P50", "P97.5"), 10 / 1.959964),
+        (("2.5%", "50%", "97.5%"), 10 / 1.959964),
+        (("q0.1", "q0.5", "q0.9"), 10 / 1.281552),
+        (("Low (20% below)", "Base", "High (60% above)"), 10 / 7**0.5),  # these are the bounds of a PERT
+        (("Low (30% share)", "Base", "High (70% share)"), 10 / 7**0.5),
+        (("Low (-20%)", "Base", "High (+80%)"), 10 / 7**0.5),
+    ],
+)
+def test_a_number_in_a_header_is_a_percentile_only_if_it_says_so(headers, sd, tmp_path):
+    (tmp_path / "items.csv").write_text(f"id,{','.join(headers)}\nA,10,20,30\n")
+    columns = dict(zip(("low", "likely", "high"), headers, strict=True))
+    model = ds.Ranges(ds.Source(tmp_path / "items.csv", columns=columns))
+    assert model.covariance.diagonal()[0] ** 0.5 == pytest.approx(sd, rel=1e-4)
+
+
 def pilot_and_plant(**columns):
     values = dict.fromkeys(("low", "likely", "high"), (-10, 300, 5))
     chances = {"success": [0.2, 0.5, 1], "failure": [-10, -60, 0]}
@@ -57,8 +75,9 @@ def test_a_failed_gate_stops_a_synergy():
 def test_a_column_goal_behind_a_gate_is_warned_of_and_partial_funding_is_refused():
     result = ds.solve(ds.Problem(pilot_and_plant(score=[0, 20, 15]), goal=ds.Goal(output="score")), workers=0)
     assert any("the score of Plant in full" in line for line in result.warnings)
-    with pytest.raises(ds.InputError, match="gates are for whole projects"):
-        ds.Problem(pilot_and_plant(), ds.Rules(allocation="partial"))
+    for allocation in ("partial", "weights"):
+        with pytest.raises(ds.InputError, match="gates are for whole projects"):
+            ds.Problem(pilot_and_plant(), ds.Rules(allocation=allocation))
 
 
 def test_a_zero_under_option_of_is_an_empty_cell():

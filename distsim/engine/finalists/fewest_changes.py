@@ -10,6 +10,7 @@ from distsim.problem.linear.integer_program import IntegerProgram, program_of
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify import broken_rules
+from distsim.reformulations.chain import chain_of
 from distsim.reformulations.schedule import StartPeriods
 
 NODE_LIMIT = 50  # a plan with fewer changes is only a refinement, so it gets a short search
@@ -32,14 +33,14 @@ def _starts_can_tie(problem: Problem) -> bool:
 
 def _rearranged(problem: Problem, best: Portfolio) -> list[Portfolio]:
     """Minimises the changes over the starts of the same projects and, if only the mean counts, of any as good."""
-    periods = StartPeriods(problem)
+    periods = next(step for step in chain_of(problem).steps if isinstance(step, StartPeriods))
     timed = periods.problem
     program = program_of(timed.constraints)
     of_same_projects = np.isin(periods.parts.origins, best.items)
     same_projects = [of_same_projects, ~of_same_projects]
     choices = [program.with_rows(same_projects, low=[len(best.items), 0], high=[len(best.items), 0])]
     if problem.measures == (MEAN,) and problem.model.exact_moments and not len(problem.synergy_values):
-        gains = problem.goal.sign_of(MEAN) * timed.model.mean
+        gains = timed.goal.sign_of(MEAN) * timed.model.mean
         gains = gains / (typical_size(gains) or 1.0)
         choices.append(program.with_rows([gains], low=gains[periods.locate(best).items].sum()))
     found = [_with_fewest_changes(periods, each) for each in choices]

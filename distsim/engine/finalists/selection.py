@@ -152,9 +152,15 @@ def _most_promising(portfolios: list[Portfolio], count: int, evaluator: Evaluato
 
 def choose_best(problem: Problem, finalists: list[Finalist]) -> list[Finalist]:
     """Gives the best weighting of each set of items, best first."""
-    best = top_k(finalists, problem.search.top, lambda each: problem.goal.loss(each.figures), partial(_choice, problem))
+    best = top_k(finalists, problem.search.top, partial(_loss, problem), partial(_choice, problem))
     mark_ties(best, problem.goal)
     return best
+
+
+def _loss(problem: Problem, finalist: Finalist) -> float:
+    """Against a baseline, plans that differ only by the rounding of a sum are tied, so that the steadier one wins."""
+    loss = problem.goal.loss(finalist.figures)
+    return float(f"{loss:.12g}") if problem.constraints.baseline else loss
 
 
 def _choice(problem: Problem, finalist: Finalist) -> bytes:

@@ -19,7 +19,7 @@ from distsim.files.tables.holdings.columns import (
     sought_holdings,
     with_column,
 )
-from distsim.files.tables.holdings.currencies import in_one_currency
+from distsim.files.tables.holdings.currencies import in_one_currency, rates_of_cash
 from distsim.files.tables.holdings.doubts import warn_of_currencies, warn_of_dates
 from distsim.files.tables.holdings.faults import ROUNDED, refuse_faults, warn_of_shared_ids
 from distsim.files.tables.holdings.rows import (
@@ -175,7 +175,10 @@ def _is_money(amounts: list[float]) -> bool:
 def _amounts_held(rows: Rows, amounts: Amounts, items: Items, wants: Wants) -> Floats:
     """Gives each row's weight, or its money in one currency. Rows that cannot be used are refused."""
     table = rows.table
-    amounts, rates = in_one_currency(table, amounts)
+    if amounts.lacks_prices:
+        rates = rates_of_cash(rows, amounts)
+    else:
+        amounts, rates = in_one_currency(table, amounts)
     columns = amounts.columns(table)
     named = " times ".join(quoted(table.headers[at]) for at in columns)
     table.notes.tell(f"{table.origin}: the amounts held are {named}")
@@ -187,7 +190,7 @@ def _amounts_held(rows: Rows, amounts: Amounts, items: Items, wants: Wants) -> F
     held[np.delete(np.arange(len(table)), lacking)] = np.prod(factors, axis=0)
     if len(amounts.names) > 1:  # cash needs no price
         quantities = loose_amounts(table, Amounts(amounts.names[:1], is_money=True))
-        held = np.where(rows.is_cash & np.isnan(held), quantities, held)
+        held = np.where(rows.is_cash & (np.nan_to_num(held) == 0) & ~np.isnan(quantities), quantities, held)
     held = np.where(are_marked_short(rows), -np.abs(held), held)
     if rates is not None:
         held *= rates

@@ -12,7 +12,7 @@ from distsim.files.tables.unused import account_for_columns
 from distsim.problem.baseline import Baseline, LastPlan
 from distsim.problem.items import Items
 from distsim.problem.reading.budget_columns import CostRisk, read_budgets
-from distsim.problem.reading.gate_column import GATE, cycle_in, read_gates
+from distsim.problem.reading.gate_column import cycle_in, read_gates
 from distsim.problem.reading.last_plan import read_last_plan
 from distsim.problem.reading.limit_columns import ParsedLimit, marks, parse_limit, positions, sum_of
 from distsim.problem.reading.memo import TableMemo
@@ -70,11 +70,6 @@ class ParsedRules:
         self.include = marks(rules.include, items, "[rules] include") | marked(items, "include")
         self.exclude = marks(rules.exclude, items, "[rules] exclude") | marked(items, "exclude")
         self._read_dependencies(rules, items)
-        if self.partial and risk and risk.gates:
-            raise InputError(
-                f"{items.place(self.gates[0, 0], GATE)}: gates are for whole projects, since a sliver of a phase would "
-                'open its gate; say allocation = "whole" under [rules]'
-            )
         self.budget_names = list(rules.budget)
         timing = self._read_time(rules, items, schedule, extras.baseline, notes, tables or TableMemo())
         self.funding = read_budgets(rules.budget, items, timing, risk, notes)  # these budgets, then each period's

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables import Table
-from distsim.files.tables.cells.names import quoted
+from distsim.files.tables.cells.names import fold, quoted
+from distsim.files.tables.cells.units import without_unit
 from distsim.files.tables.projects.profiles import LONGEST_PROFILE, resources_and_periods
 from distsim.files.tables.projects.schedules import periods_of
 from distsim.problem.schedule import resource_among
 
 USUAL_RESOURCE = "cost"
-_YEAR_FIRST = re.compile(r"\W*(?:[FC]Y ?|after |beyond |post[- ]?)?((?:19|20)\d\d)(?!\d)", re.IGNORECASE)
+_YEAR = r"(?:fy|cy)?(?:20)?\d\d"
+_SEVERAL_YEARS = rf"(?:beyond|after|post|from){_YEAR}|{_YEAR}(?:\+|plus|onwards?|and(?:later|after|beyond))"  # folded
 
 
 def year_columns(table: Table, resources: Sequence[str], taken: Sequence[str]) -> dict[str, tuple[str, int]]:
@@ -33,22 +35,20 @@ def year_columns(table: Table, resources: Sequence[str], taken: Sequence[str]) -
     if years and unnamed:
         resource = _resource_of_bare_years(table, unnamed, next(iter(years)))
         columns |= {header: (resource, year) for header, year in years.items()}
-    _refuse_unread_years(table, [header for header in headers if header not in columns], columns)
+    if columns:
+        _refuse_several_years(table, headers, known)
     return columns
 
 
-def _refuse_unread_years(table: Table, others: list[str], columns: dict[str, tuple[str, int]]) -> None:
-    """A header such as "2029+" that stands among the years, and names one that they lack, would lose its costs."""
-    years = {year for _, year in columns.values()}
-    places = {table.headers.index(header) for header in columns}
-    for header in others:
-        at = table.headers.index(header)
-        found = _YEAR_FIRST.match(header)
-        if found and int(found[1]) not in years and {at - 1, at + 1} & places and table.readable_numbers([at])[0]:
+def _refuse_several_years(table: Table, headers: list[str], resources: list[str]) -> None:
+    """The costs under a header such as "2029+" belong to no one year, and would be lost."""
+    pattern = re.compile(rf"(?:{'|'.join(re.escape(fold(name)) for name in resources)})?(?:{_SEVERAL_YEARS})")
+    for header in headers:
+        if pattern.fullmatch(fold(without_unit(header))):
             remedy = f"say skip_columns = {as_toml([*table.skipped_columns, header])}" if table.source else "drop it"
             raise InputError(
-                f"{table.origin}: the column {quoted(header)} stands among the years, but is not one year's. "
-                f"If it holds costs, head it {found[1]}, or spread it over its years; if not, {remedy}"
+                f"{table.origin}: the column {quoted(header)} is for several years. If it holds costs, head it with "
+                f"one year, or spread it over its years; if not, {remedy}"
             )
 
 

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import cast
+
+import numpy as np
 
 from distsim.engine.deadline import Deadline
 from distsim.engine.lab.lab import USUAL_CORES, Lab, Returned
@@ -104,6 +107,7 @@ class LabDesk:
         for batch in account.collected:
             returns = [self._recalled(self._calls(batch, portfolio)) for portfolio in batch.listed()]
             self._noted(batch, returns, self._benchmark_in(batch))
+        self.account.repeated = account.repeated  # which has any tests of seeds already
 
     def share(self, fraction: float) -> "Share":
         """Sets aside so much of the replications and of the time that are left."""
@@ -134,15 +138,30 @@ class LabDesk:
         return not (self.lab.policy.skips or self.lab.is_closed or broken_rules(self.problem, portfolio))
 
     def _without_bad_seeds(self, batch: Batch, returns: list[Returned]) -> list[Returned]:
-        """Rivals share their seeds. If all fail on one, though some have had good runs, the seed is to blame."""
-        calls = [self._calls(batch, portfolio) for portfolio in batch.listed()]
+        """Rivals share their seeds. If all fail on one, and so does a portfolio unlike them, the seed is to blame."""
+        portfolios = batch.listed()
+        calls = [self._calls(batch, portfolio) for portfolio in portfolios]
         is_bad = [all(map(self.lab.has_failed, same_seed)) for same_seed in zip(*calls, strict=True)]
         kept = [self.lab.returned([call for call, bad in zip(own, is_bad, strict=True) if not bad]) for own in calls]
-        have_run = any(each.runs for each in kept) or any(map(self.notebook.runs_of, batch.listed()))
+        have_run = any(each.runs for each in kept) or any(map(self.notebook.runs_of, portfolios))
         if not (any(is_bad) and have_run):
             return returns
+        if (stranger := self._least_like(portfolios)) is not None:
+            call = self._calls(batch, stranger)[is_bad.index(True)]
+            test = self.lab.collect([call])
+            self.account.repeated += call.runs + test.repeated
+            if not test.error:
+                return returns
         self.bad_seeds.append(returns[0].error)
         return kept
+
+    def _least_like(self, portfolios: list[Portfolio]) -> Portfolio | None:
+        """Gives the portfolio with good runs that has the fewest of the items which all of these hold, if any do."""
+        shared = reduce(np.intersect1d, [each.items for each in portfolios])
+        sound = [each for each in self.notebook.portfolios if not self.notebook.has_failed(each)]
+        overlaps = [int(np.isin(each.items, shared).sum()) for each in sound]
+        fewest = min(overlaps, default=len(shared))
+        return sound[overlaps.index(fewest)] if fewest < len(shared) else None
 
     def _noted(self, batch: Batch, returns: list[Returned], benchmark: Returned | None) -> list[Trial]:
         if benchmark is None and self.lab.policy.skips and len(returns) > 1 and all(each.error for each in returns):

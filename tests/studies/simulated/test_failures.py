@@ -112,6 +112,16 @@ def test_a_seed_on_which_every_rival_fails_is_left_out_instead_of_the_rivals(see
     assert any("all the rivals failed on one seed" in line for line in result.warnings)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_seed_is_not_blamed_for_what_the_rivals_have_in_common(seed):
+    def fragile(holdings, rng, runs):
+        outputs = plant(holdings, np.random.default_rng(rng.integers(2**31)), runs)
+        return outputs | {"value": outputs["value"] * (np.nan if rng.random() < 0.3 and "d" in holdings else 1)}
+
+    result = ds.solve(plant_problem(fragile, on_error="skip", retries=0, block_runs=5), seed=seed, **SMALL)
+    assert not any("all the rivals failed on one seed" in line for line in result.warnings)
+
+
 def test_a_huge_penalty_is_a_failure_that_names_its_cause():
     with pytest.raises(ds.SimulatorError, match=r"returned 1e\+200 \(too large"):
         ds.solve(plant_problem(lambda holdings, rng, runs: np.full(runs, 1e200)), **SMALL)

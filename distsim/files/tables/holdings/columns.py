@@ -26,7 +26,7 @@ WEIGHTS = (
 QUANTITIES = ("quantity", "qty", "shares", "units")
 PRICES = ("price", "last price", "current price", "share price", "mark price", "close price")
 LOTS = ("lot", "lot size", "board lot", "round lot")
-SIDES = ("side", "long/short", "l/s", "position type", "direction")
+SIDES = ("side", "long/short", "l/s", "position type", "direction", "position")
 NAMES = (
     "name", "security name", "investment name", "holding name", "company name", "company", "issuer name",
     "description", "security description", "security", "holding", "product", "bezeichnung",

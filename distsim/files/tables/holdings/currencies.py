@@ -18,7 +18,7 @@ from distsim.files.tables.holdings.columns import (
     value_in_one_currency,
     with_column,
 )
-from distsim.files.tables.holdings.rows import loose_amounts
+from distsim.files.tables.holdings.rows import Rows, loose_amounts
 from distsim.files.tables.layout.headed_grid import GAPS
 from distsim.files.tables.table import Table
 
@@ -35,7 +35,7 @@ _WEIGHT_ROUNDING = 5e-5  # of a weight that is shown as a percentage with two de
 
 def in_one_currency(table: Table, amounts: Amounts) -> tuple[Amounts, Floats | None]:
     """Gives the columns to read, and the rates to multiply them by if the rows are in different currencies."""
-    if not amounts.is_money or amounts.lacks_prices or names_its_currency(table.headers[amounts.columns(table)[-1]]):
+    if not amounts.is_money or names_its_currency(table.headers[amounts.columns(table)[-1]]):
         return amounts, None
     held = np.nan_to_num(loose_amounts(table, amounts))
     columns = _mixed_columns(table, amounts, held)
@@ -60,11 +60,18 @@ def in_one_currency(table: Table, amounts: Amounts) -> tuple[Amounts, Floats | N
     return amounts, rates
 
 
+def rates_of_cash(rows: Rows, amounts: Amounts) -> Floats | None:
+    """Beside bare quantities only the cash is money, since the prices will be in the account's currency."""
+    cash = np.nan_to_num(loose_amounts(rows.table, amounts)) * rows.is_cash
+    return _stated_rates(rows.table, cash) if first_of(rows.table, _TO_BASE + _FROM_BASE) else None
+
+
 def currency_columns(table: Table) -> list[int]:
     def is_of_currency(header: str) -> bool:
         return _is_of_market(header) or not set(words_of(header)).isdisjoint(_CURRENCY_WORDS)
 
-    return [at for at, header in enumerate(table.headers) if is_of_currency(header) and table.holds_words(at)]
+    named = [at for at, header in enumerate(table.headers) if is_of_currency(header)]
+    return [at for at in named if table.holds_words(at) and not table.holds_flags(at)]  # not Currency Hedged
 
 
 def _is_of_market(header: str) -> bool:

@@ -37,7 +37,7 @@ def warn_of_currencies(rows: Rows, amounts: Amounts, held: Floats) -> None:
     """For money that no rates convert, and that no weights or header show to be in one currency."""
     table = rows.table
     is_settled = first_of(table, WEIGHTS) or names_its_currency(table.headers[amounts.columns(table)[-1]])
-    if not amounts.is_money or amounts.lacks_prices or is_settled:
+    if not amounts.is_money or is_settled:
         return
     columns = currency_columns(table)
     doubts = [_doubt_in_column(rows, amounts, held, at) for at in columns] if columns else [_doubt_in_cash(rows, held)]
@@ -49,6 +49,9 @@ def _doubt_in_column(rows: Rows, amounts: Amounts, held: Floats, column: int) ->
     table = rows.table
     header = quoted(table.headers[column])
     codes = codes_in(table, column, held)
+    if amounts.lacks_prices:
+        is_mixed = len(distinct(codes)) > 1 and distinct(codes[rows.is_cash])
+        return f"there is cash, and {header} has {listing(distinct(codes))}" if is_mixed else None
     of_items = codes[rows.is_item & (held != 0)]
     if distinct(of_items) and (of_items == "").any():
         return f"{header} has {listing(distinct(of_items))} for some items and nothing for others"

@@ -146,7 +146,7 @@ def are_skipped(rows: Rows) -> Bools:
 
 def are_marked_short(rows: Rows) -> Bools:
     """Marks the items whose quantity is negative, or whose side says so. Not every broker signs the value too."""
-    is_short = np.array([fold(cell) in ("short", "s") for cell in cells_under(rows.table, SIDES)], dtype=bool)
+    is_short = np.array([fold(cell) in ("short", "s", "sell") for cell in cells_under(rows.table, SIDES)], dtype=bool)
     if quantity := first_of(rows.table, QUANTITIES):
         is_short |= loose_amounts(rows.table, Amounts([quantity], is_money=False)) < 0
     return is_short & rows.is_item
