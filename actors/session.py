@@ -5,11 +5,12 @@ import socket
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, ClassVar
 
 from actors.import_path import job_config
 from actors.local import QUIET, as_a_guest, local_ray
+from actors.tenancy import sole_tenancy
 from actors.watchdog import watchdog
 from distsim.engine.cores import cores
 from distsim.engine.progress import Listener, Progress
@@ -43,16 +44,21 @@ class Session:
             address = os.environ["RAY_ADDRESS"]
             self._origin = "RAY_ADDRESS"
         self.address = None if address == "local" else address
-        self._purpose = None if self.address or ray_is_running() else purpose
         self.turn = threading.RLock()  # the actors serve one call at a time
         self._workers = workers
-        self._reservation = _within_callers_ray() if ray_is_running() else None
         self._pool: Future[ActorPool] = Future()
         self._closing = threading.Event()
-        self._thread = threading.Thread(
-            target=self._hold_connection, args=[self._connection()], name="ray", daemon=True
-        )
-        self._thread.start()
+        with ExitStack() as tenancy:
+            tenancy.enter_context(sole_tenancy())
+            if ray_is_running():  # it is the caller's, and any number of sessions can use it
+                tenancy.close()
+            self._purpose = None if self.address or ray_is_running() else purpose
+            self._reservation = _within_callers_ray() if ray_is_running() else None
+            self._thread = threading.Thread(
+                target=self._hold_connection, args=[self._connection()], name="ray", daemon=True
+            )
+            self._thread.start()
+            self._tenancy = tenancy.pop_all()
 
     @property
     def is_up(self) -> bool:
@@ -80,7 +86,8 @@ class Session:
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join()
+        with self._tenancy:
+            self._thread.join()
 
     def __repr__(self) -> str:
         return f"Session({self.address or 'this machine'}, {self.wait().size} workers)"

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from distsim import _moved as _moved
+from distsim.core.numba_import import import_numba_past_any_folder
 
 if TYPE_CHECKING:
     from distsim.analysis.indicators import error_ratio as error_ratio
@@ -97,6 +98,8 @@ _HOMES = {
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)
+
+import_numba_past_any_folder()
 
 
 def __getattr__(name: str) -> Any:

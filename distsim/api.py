@@ -14,7 +14,7 @@ from distsim.files.problem_workbook import refuse_to_replace_problem
 from distsim.files.saving import text_writer, write_together
 from distsim.files.tables import Notes
 from distsim.loading.cases import read_cases
-from distsim.loading.changes import problems_of_cases
+from distsim.loading.changes import problems_of_cases, with_changes_noted
 from distsim.loading.holdings import MAX_LEVELS, read_levels, read_portfolio
 from distsim.loading.problem_file import load, load_with_gaps
 from distsim.options import Options, SearchKeys, TuningKeys
@@ -35,7 +35,7 @@ from distsim.search.strategy import Job
 from distsim.storage.journal import Journal
 from distsim.storage.owners import RESULT
 from distsim.studies.choosing import evaluation_study, explanation_study, frontier_study, search_study
-from distsim.studies.interruption import signals_as_ctrl_c
+from distsim.studies.interruption import interruption_deferred, signals_as_ctrl_c
 from distsim.studies.runner import Runner
 from distsim.studies.study import Record, Sitting, Study
 
@@ -400,7 +400,7 @@ class _Call(ExitStack):
         search = problem.search.replace(**{key: value for key, value in self.search_keys.items() if value is not None})
         if search.width == "all":
             search = search.replace(width=cores_at_hand(self.workers, self.address, self))
-        return problem.replace(search=search)
+        return with_changes_noted(problem.replace(search=search))
 
     def record_of(self, study: Study[Record]) -> Record:
         journal = Journal()
@@ -419,7 +419,8 @@ class _Call(ExitStack):
         result.notes += self.notes
         result.warnings += [*self.reading.warnings, *self.runtime_warnings]
         if self.folder:
-            result.save(self.folder, overwrite=True)  # the folder was checked before the run
+            with interruption_deferred(result):
+                result.save(self.folder, overwrite=True)  # the folder was checked before the run
         return result
 
 

@@ -22,6 +22,7 @@ class CasesRecord(Generic[Run]):
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    options: list[str] | None = None  # with which the command repeats it, if it can
 
     @property
     def plans(self) -> dict[str, ScoredPortfolio]:

@@ -36,6 +36,7 @@ class ExperimentRecord:
     versions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    options: list[str] | None = field(default_factory=list)  # with which the command repeats it, if it can
 
     def samples(self, measure: str) -> dict[str, dict[str, list[float]]]:
         """Gives a column's values over the seeds, by problem and then by setting. Failed cells have none."""

@@ -20,9 +20,9 @@ def answer(
     try:
         with progress_display(quiet) as progress:
             result = run(workers=workers, address=address, out=out, progress=progress)
-    except UnwrittenError as error:
-        if error.result is not None:
-            show(error.result, as_json)
+    except (UnwrittenError, KeyboardInterrupt) as error:
+        if (finished := getattr(error, "result", None)) is not None:
+            show(finished, as_json)
         raise
     show(result, as_json)
     if out is not None and not quiet:

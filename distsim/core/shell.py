@@ -15,6 +15,11 @@ def command_line(words: Iterable[str]) -> str:
     return shlex.join(words)
 
 
+def as_argument(path: str) -> str:
+    """A path that begins with a dash would be taken for an option."""
+    return f"./{path}" if path.startswith("-") else path
+
+
 def _quoted_for_windows(word: str) -> str:
     """Uses double quotes, since cmd takes single ones as part of the word."""
     if _PLAIN_ON_WINDOWS.fullmatch(word):

@@ -28,7 +28,8 @@ class UnsendableError(InputError, NoWorkersError):
 
 def ray_is_running() -> bool:
     """Finds out without importing Ray."""
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+    is_initialized = getattr(sys.modules.get("ray"), "is_initialized", None)  # another thread may be importing it
+    return bool(is_initialized and is_initialized())
 
 
 class CoordinatorProxy(ABC):

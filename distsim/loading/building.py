@@ -42,7 +42,7 @@ def build(document: Keys, folder: Path, allow_code: bool = False) -> Problem:
             raise InputError(f"[{name}] is not a table of a problem file{hint}")
     rules = Rules(**document.get("rules", {}))
     goal = Goal(**document.get("goal", {}))
-    search = _with_starts_in(folder, Search(**document.get("search", {})))
+    search = with_starts_in(folder, Search(**document.get("search", {})))
     keys = dict(document.get("model", {}))
     if "kind" not in keys:
         raise InputError(f"[model] needs a kind: one of {', '.join(MODELS)}")
@@ -69,7 +69,7 @@ def refuse_code(kind: type[Model], keys: Iterable[str]) -> None:
         )
 
 
-def _with_starts_in(folder: Path, search: Search) -> Search:
+def with_starts_in(folder: Path, search: Search) -> Search:
     """A start that names a file or a saved result is in the folder too. Any other text may be an id."""
     if any(map(names_a_table, search.start)):
         located = [

@@ -2,14 +2,17 @@
 
 import tomllib
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from distsim.core.toml_text import as_toml
-from distsim.errors import InputError
+from distsim.errors import InputError, suggestion
 from distsim.files.tables import Source
 from distsim.loading.building import TABLES, Keys
+from distsim.loading.keys import SETTINGS
 
+NEARLY_SAME = 0.75  # as difflib scores two names
 WITH_FILES = ("model", "trading", "schedule", "baseline")
 BY_RESOURCE = ("escalation", "budget_factor")  # keys whose one number gives way to numbers by name
 NUMBERED = ("limits", "output_limits")  # lists whose entries are named by number, as in rules.limits.1.max
@@ -37,9 +40,22 @@ def set_key(document: Keys, key: str, value: Any) -> None:
         table[name] = dict(inner)
         table = table[name]
     if value is None or (isinstance(value, str) and not value):
+        if last not in table:
+            _refuse_misspelt(key, table)
         table.pop(last, None)
     else:
         table[last] = value
+
+
+def _refuse_misspelt(key: str, table: Keys) -> None:
+    """Removing a key that is not set is harmless, unless another was meant."""
+    parent, _, last = key.rpartition(".")
+    if parent in SETTINGS:
+        known = list(SETTINGS[parent].model_fields)
+        if last not in known:
+            raise InputError(f"--set {key}: [{parent}] has no key '{last}'{suggestion(last, known)}")
+    elif meant := get_close_matches(last.casefold(), list(table), cutoff=NEARLY_SAME):
+        raise InputError(f"--set {key}: there is no '{last}' to remove{suggestion(last, meant)}")
 
 
 def _set_in_numbered(table: Keys, name: str, key: str, value: Any) -> None:
@@ -66,7 +82,8 @@ def as_texts(changes: Mapping[str, Any]) -> list[str]:
 def _as_keys_of_file(value: Any) -> Any:
     """Turns a path or a source into a table of keys, so that one more can be set in it."""
     if isinstance(value, Source):
-        return {key: each for key, each in vars(value).items() if each is not None} | {"file": str(value.file)}
+        located = str(Path(value.file).expanduser().absolute())  # or it would be put beside the problem file again
+        return {key: each for key, each in vars(value).items() if each is not None} | {"file": located}
     return {"file": str(value)} if isinstance(value, str | Path) else value
 
 

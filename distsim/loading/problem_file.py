@@ -56,6 +56,7 @@ def load(path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = (), *,
         problem.notes.warnings += sheet.notes.warnings
     problem.source = str(path)
     problem.overrides = texts
+    problem.as_loaded = problem.given_parts.goal, problem.search
     return problem
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
-from distsim.files.tables import Notes, TableLike
+from distsim.files.tables import Notes, Source, TableLike
+from distsim.files.tables.reader import source_of
 from distsim.measures import MEAN, MEASURES, TRACKING_ERROR, WITHIN_BUDGET, Measure, Output
 from distsim.problem.baseline import Baseline
 from distsim.problem.column_goal import ColumnSum, check_column_goal, columns_named, model_for, rules_for
@@ -65,6 +66,8 @@ class Problem:
 
     shortlist: Ints | None = None  # the only items for which a search draws scenarios
     cases: Mapping[str, Mapping[str, Any]] = {}  # those of its file: the keys that each sets, by name
+    as_loaded: tuple[Goal, Search] | None = None  # those of its file, from which a caller may depart
+    synergy_source: Source | None = None  # if they were read from a file
     _reported_columns: tuple[str, ...] = ()  # whose sums every portfolio gives
     _synergies = NO_SYNERGIES  # the pairs and their values, which a goal on a column leaves out
 
@@ -156,12 +159,13 @@ class Problem:
         if not len(values):
             return None
         first, second = np.array(self.ids, dtype=object)[pairs.T].tolist()
-        return {"first": first, "second": second, "value": values}
+        return {"first": first, "second": second, "value": values.tolist()}
 
     @synergies.setter
     def synergies(self, synergies: TableLike | None) -> None:
         changed = copy.copy(self)
         changed._read_synergies(synergies)
+        changed.source = None
         self._become(changed)
 
     @property
@@ -261,6 +265,11 @@ class Problem:
             changed._read_synergies(synergies)
         elif parts.model is not self._given_model or not changed.constraints.is_integral:
             changed._read_synergies(self.synergies)
+        return changed
+
+    def without_synergies(self) -> "Problem":
+        changed = copy.copy(self)
+        changed._read_synergies(None)
         return changed
 
     def reporting(self, column: str) -> "Problem":
@@ -478,6 +487,7 @@ class Problem:
 
     def _read_synergies(self, data: TableLike | None) -> None:
         self._synergies = NO_SYNERGIES
+        self.synergy_source = source_of(data)
         if data is not None:
             if not self.constraints.is_integral or self.model.valued.valuation == "coverage":
                 raise InputError(

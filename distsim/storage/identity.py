@@ -13,8 +13,8 @@ from distsim.problem.search import Search
 from distsim.problem.trading import Trading
 
 NOT_OF_THE_ANSWER = ("source", "overrides", "search.cache", "unit", "value_unit", "model.unit")
-MAY_GROW = ("search.rounds", "search.time_limit", "search.replications")  # a resumed run can be given more of these
-OPTIONAL = ("against", "schedule.", "baseline.")  # recorded only where they apply
+MAY_GROW = ("search.rounds", "search.time_limit", "search.replications", "explained")  # for a resumed run
+OPTIONAL = ("against", "explained", "schedule.", "baseline.")  # recorded only where they apply
 DATA = "the data in "
 LONGEST_VALUES = 80  # characters; a message leaves out longer ones
 
@@ -49,7 +49,7 @@ def changes(earlier: dict[str, Any], now: Identity, ignored: tuple[str, ...] = (
             continue
         values = f" ({json.dumps(then)} then, {json.dumps(value)} now)"
         found[name] = name if len(values) > LONGEST_VALUES else name + values
-    found |= {name: name for name in earlier if name not in now and name.startswith(OPTIONAL)}
+    found |= {name: name for name in earlier if name not in (*now, *ignored) and name.startswith(OPTIONAL)}
     changed_data, _ = _changed_data(earlier, now)
     return [*found.values(), *(DATA + name for name in changed_data if name not in found)]
 

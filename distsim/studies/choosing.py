@@ -83,11 +83,16 @@ def _axes(problem: Problem) -> list[str]:
 
 
 def explanation_study(problem: Problem, items: Sequence[int] | None) -> ProblemStudy:
-    if not _is_searched_in_a_lab(problem):
-        return Explanation(problem, items)
-    from distsim.studies.simulated.explanation import SimulatedExplanation
+    study: ProblemStudy
+    if _is_searched_in_a_lab(problem):
+        from distsim.studies.simulated.explanation import SimulatedExplanation
 
-    return SimulatedExplanation(problem, items)
+        study = SimulatedExplanation(problem, items)
+    else:
+        study = Explanation(problem, items)
+    if items is not None:
+        study.settings["explained"] = [problem.ids[item] for item in items]
+    return study
 
 
 def evaluation_study(problem: Problem, portfolio: Portfolio) -> ProblemStudy:

@@ -33,6 +33,41 @@ def signals_as_ctrl_c() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+class LateInterrupt(KeyboardInterrupt):
+    """An interruption that came while the `result` was being saved, and that waited for it."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
+@contextmanager
+def interruption_deferred(result: Any) -> Iterator[None]:
+    """Signals wait for the end of the block, except a Ctrl-C that follows another."""
+    heard: list[bool] = []
+
+    def wait(number: int, _: Any) -> None:
+        if heard and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        heard.append(True)
+
+    can_handle = threading.current_thread() is threading.main_thread()
+    taken = [number for number in (signal.SIGINT, *ENDING_SIGNALS) if can_handle and _interrupts(number)]
+    before = {number: signal.signal(number, wait) for number in taken}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if heard:
+        raise LateInterrupt(result)
+
+
+def _interrupts(number: int) -> bool:
+    handler = signal.getsignal(number)
+    return handler is signal.default_int_handler or getattr(handler, "__module__", "") == __name__
+
+
 def is_interruption(error: BaseException | None) -> bool:
     """Ctrl-C in compiled code comes out as a SystemError that it caused."""
     while isinstance(error, SystemError):

@@ -1,10 +1,13 @@
 """Runs on workers from where users start them: their scripts, their folders, and their own Ray programs."""
 
 import json
+import threading
+from unittest.mock import patch
 
 import pytest
 
 import distsim as ds
+from actors.tenancy import sole_tenancy
 from actors.watchdog import was_ended_by_ray
 from distsim.engine.progress import ignore
 from distsim.runtimes import runtime_for
@@ -63,6 +66,24 @@ def test_a_scripts_code_reaches_workers_that_ignore_the_current_folder(tmp_path)
 class Unloadable:
     def __reduce__(self):
         return int, ("no number",)
+
+
+def test_a_second_thread_waits_for_its_turn_to_start_ray():
+    events = []
+
+    def second():
+        with sole_tenancy():
+            events.append("second")
+
+    # Another test's session may hold this process's own tenancy.
+    with patch.multiple("actors.tenancy", _lock=threading.Lock(), _tenant=None):
+        with sole_tenancy(), sole_tenancy():
+            thread = threading.Thread(target=second)
+            thread.start()
+            thread.join(0.1)
+            events.append("first")
+        thread.join()
+    assert events == ["first", "second"]
 
 
 def test_what_a_worker_cannot_load_is_refused_or_else_run_in_process(session):

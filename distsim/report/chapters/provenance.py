@@ -4,7 +4,7 @@ import json
 from hashlib import sha256
 from typing import Any
 
-from distsim.core.shell import command_line
+from distsim.core.shell import as_argument, command_line
 from distsim.core.toml_text import as_toml
 from distsim.errors import listing
 from distsim.problem.search import Search
@@ -99,7 +99,7 @@ def _python_call(record: RunRecord, keys: dict[str, Any]) -> str:
         arguments.append("portfolio")
     if settings.get("levels"):
         arguments.append("levels=LEVELS")
-    given = {"points": settings.get("points"), "against": settings.get("against")}
+    given = {"points": settings.get("points"), "against": settings.get("against"), "items": settings.get("explained")}
     given |= {"maximise": settings.get("against_is_maximised") or None, "seed": record.seed, **keys}
     arguments += [f"{key}={value!r}" for key, value in given.items() if value is not None]
     return f"ds.{record.command}({', '.join(arguments)})"
@@ -107,7 +107,7 @@ def _python_call(record: RunRecord, keys: dict[str, Any]) -> str:
 
 def _shell_command(record: RunRecord, keys: dict[str, Any]) -> str:
     settings = record.settings
-    words = ["distsim", record.command, settings["source"]]
+    words = ["distsim", record.command, as_argument(settings["source"])]
     if record.command == "evaluate":
         words.append("PORTFOLIO")
     if settings.get("levels"):
@@ -118,6 +118,8 @@ def _shell_command(record: RunRecord, keys: dict[str, Any]) -> str:
         words += ["--against", settings["against"]]
     if settings.get("against_is_maximised"):
         words.append("--maximise")
+    for item in settings.get("explained", ()):
+        words += ["--item", item]
     keys = dict(keys)
     if replications := keys.pop("replications", None):
         words += ["--replications", str(replications)]

@@ -4,7 +4,7 @@ from pathlib import PurePath
 from typing import Any
 
 from distsim.analysis.case_comparison import CasesRecord
-from distsim.core.shell import command_line
+from distsim.core.shell import as_argument, command_line
 from distsim.report.cases_reading import CasesReading
 from distsim.report.document import (
     Chapter,
@@ -166,6 +166,6 @@ def _judged(cases: CasesReading, room: Room) -> Chapter:
 def _definitions(record: CasesRecord[Any], room: Room) -> Chapter:
     points = [f"{name}: {', '.join(keys) or 'nothing is changed'}" for name, keys in record.keys.items()]
     chapter = Chapter("cases", "What each case sets", points=points[1:])
-    if room.is_page and record.source:
-        chapter.command = command_line(["distsim", "compare", record.source])
+    if room.is_page and record.source and record.options is not None:
+        chapter.command = command_line(["distsim", "compare", as_argument(record.source), *record.options])
     return chapter

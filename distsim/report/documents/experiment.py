@@ -6,7 +6,7 @@ A measure goes by the name of its column here. Its label and meaning would need 
 from collections import defaultdict
 
 from distsim.analysis.run_comparison import ExperimentRecord
-from distsim.core.shell import command_line
+from distsim.core.shell import as_argument, command_line
 from distsim.measures import MEAN, MEASURES
 from distsim.report.chapters.provenance import versions_in_words
 from distsim.report.document import Chapter, Column, Document, Room, Row, TextGrid, first_of, joined, notes_chapter
@@ -52,9 +52,16 @@ def _comparisons(record: ExperimentRecord) -> dict[str, ByProblem]:
         by_measure[row["measure"]][row["problem"]].append(row)
     for rows in (rows for by_problem in by_measure.values() for rows in by_problem.values()):
         of_baseline = [number(row["mean"], SAME_DIGITS) for row in rows if row["setting"] == record.baseline]
+        goals = {_goal_in(row) for row in rows if row["setting"] == record.baseline}
         for row in rows:
+            if goals and _goal_in(row) not in goals:  # no test can say which is better
+                row |= {"p": None, "a12": None}
             row["is_level"] = [number(row["mean"], SAME_DIGITS)] == of_baseline
     return by_measure
+
+
+def _goal_in(row: Row) -> tuple[str, bool]:
+    return row["name"], row["is_more_better"]
 
 
 def _is_proved(record: ExperimentRecord, row: Row) -> bool:
@@ -83,10 +90,10 @@ def _subtitle(record: ExperimentRecord) -> str:
 def _repeating(record: ExperimentRecord) -> Chapter:
     versions = versions_in_words(record.versions)
     text = f"With the same inputs and versions ({versions}), every figure but the times repeats."
-    words = ["distsim", "experiment", record.source or ""]
+    words = ["distsim", "experiment", as_argument(record.source or ""), *(record.options or ())]
     if any("replications" in cell for cell in record.cells):
         words.append("--allow-code")
-    command = command_line(words) if record.source else ""
+    command = command_line(words) if record.source and record.options is not None else ""
     return Chapter("repeat", "How to repeat this experiment", [text], command=command)
 
 
@@ -106,6 +113,8 @@ def _findings(record: ExperimentRecord, by_measure: dict[str, ByProblem], room: 
 
 
 def _finding(problem: str, rows: list[Row], baseline: str) -> str:
+    if len(set(map(_goal_in, rows))) > 1:
+        return f"On {problem}, the settings have different goals, so none is the best. {FOR_CASES}"
     name = rows[0]["name"]
     best_of = max if rows[0]["is_more_better"] else min
     best = best_of(rows, key=lambda row: row["mean"])
@@ -148,6 +157,8 @@ def _chapter(record: ExperimentRecord, measure: str, by_problem: ByProblem, room
 
 
 def _direction(by_problem: ByProblem) -> str:
+    if any(len({row["is_more_better"] for row in rows}) > 1 for rows in by_problem.values()):
+        return "Whether more is better depends on each setting's goal."
     minimised = [problem for problem, rows in by_problem.items() if not rows[0]["is_more_better"]]
     if len(minimised) == len(by_problem):
         return "Less is better."

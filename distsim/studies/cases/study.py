@@ -8,13 +8,14 @@ from functools import partial
 
 from distsim.analysis.case_comparison import CasesRecord
 from distsim.errors import InfeasibleError, InputError
-from distsim.loading.cases import BASE, Cases
+from distsim.loading.cases import BASE, Cases, read_cases
 from distsim.loading.changes import problems_of_cases
 from distsim.loading.overrides import as_texts
 from distsim.models.simulator import UserModel
 from distsim.problem.problem import Problem
 from distsim.problem.reading.digest import digest
 from distsim.records import RunRecord, ScoredPortfolio
+from distsim.report.chapters.provenance import search_overrides
 from distsim.search.registry import strategy_for
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
@@ -43,6 +44,7 @@ class CaseComparison(Study[CasesRecord[RunRecord]]):
         self.began = time.perf_counter()
         self.keys = {name: as_texts(keys) for name, keys in {BASE: {}, **cases}.items()}
         self.problems = problems_of_cases(problem, cases, allow_code)
+        self.options = _options(problem) if cases == read_cases(problem.cases) else None
         self.budget = problem.search.replications if calls_simulator(problem) else None
         count = len(self.problems)
         self.solving_share = (1 - FOR_JUDGING) / count
@@ -86,6 +88,7 @@ class CaseComparison(Study[CasesRecord[RunRecord]]):
         answers = {name: done.answers.get(_judged(name, plans), {}) for name in runs}
         record = CasesRecord("finished" if plans else "infeasible", runs, self.keys, judged=[])
         record.source = self.problems[BASE].source
+        record.options = self.options
         found_by = _take_better_plans(record, plans, answers)
         record.judged = _judgements(record, plans, answers, found_by)
         record.warnings = [*_warnings(runs), *dict.fromkeys(done.warnings)]
@@ -112,6 +115,12 @@ class CaseComparison(Study[CasesRecord[RunRecord]]):
         if isinstance(problem.model, UserModel) and not search.replications and "deep_runs" not in search.given():
             search = search.replace(deep_runs=USUAL_JUDGING_RUNS)
         return problem.replace(search=search)
+
+
+def _options(problem: Problem) -> list[str]:
+    settings = settings_of(Job(problem))
+    code = ["--allow-code"] if calls_simulator(problem) else []
+    return [*search_overrides(settings), "--seed", str(problem.search.seed), *code]
 
 
 def _solved(name: str) -> Key:

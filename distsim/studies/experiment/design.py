@@ -13,6 +13,7 @@ import numpy as np
 from distsim.errors import InputError, suggestion
 from distsim.loading.building import TABLES
 from distsim.loading.changes import with_keys
+from distsim.loading.overrides import as_texts
 from distsim.loading.problem_file import read_toml
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
@@ -49,6 +50,7 @@ class Design:
     baseline: Any = None
     replications: int | None = None  # of the whole experiment
     source: Path | None = None
+    options: list[str] | None = None  # with which the command repeats it
     arms: list[Arm] = field(default_factory=list)
 
     @classmethod
@@ -66,6 +68,7 @@ class Design:
                     raise InputError(f"a study has no key '{key}'{suggestion(key, KEYS)}")
             design = cls(**keys, source=file)
             design._lay_out(allow_code)
+            design.options = _options(given, design.seeds)
         except InputError as error:
             raise InputError(f"{file}: {error}" if file else str(error)) from None
         return design
@@ -90,12 +93,12 @@ class Design:
             variants: dict[str, Problem] = {}
             for label, keys in settings.items():
                 changes = self.fixed | keys
-                # A preset stands for other keys, so it has to be there when the problem is made.
-                others = {key: changes[key] for key in changes if key == PRESET or not key.startswith("search.")}
+                others = {key: value for key, value in changes.items() if not _only_sets_search(key, value)}
                 if (variant := _text(others)) not in variants:
                     variants[variant] = with_keys(source, others, allow_code)
-                search = variants[variant].search.replace(**_under("search", changes))
-                instance = _text([name, {key: others[key] for key in others if key != PRESET}])
+                of_search = {key: value for key, value in changes.items() if key not in others}
+                search = variants[variant].search.replace(**_under("search", of_search))
+                instance = _text([name, {key: others[key] for key in others if not key.startswith("search.")}])
                 self.arms.append(Arm(name, label, keys, variants[variant], search, instance))
         self.baseline = _baseline(self.baseline, settings)
         if self.replications is not None:
@@ -112,6 +115,26 @@ class Design:
             if calls_simulator(arm.problem):
                 budget = min(arm.search.replications or share, share)
                 self.arms[at] = replace(arm, search=arm.search.replace(replications=budget))
+
+
+def _only_sets_search(key: str, value: Any) -> bool:
+    """Not so a preset, which stands for other keys, a start, which may name a file, or a key that is removed."""
+    is_removed = isinstance(value, str) and not value
+    return key.startswith("search.") and key not in (PRESET, "search.start") and not is_removed
+
+
+def _options(given: dict[str, Any], seeds: list[int]) -> list[str] | None:
+    """Gives the command's options for these arguments, or None if it has none for some."""
+    named = {name for name, value in given.items() if value is not None}
+    are_seeds_in_a_row = seeds == list(range(seeds[0], seeds[0] + len(seeds)))
+    if named - {"fixed", "seeds", "replications"} or ("seeds" in named and not are_seeds_in_a_row):
+        return None
+    words = [word for text in as_texts(_flat(given.get("fixed") or {}, "fixed")) for word in ("--set", text)]
+    if "seeds" in named:
+        words += ["--seed", str(seeds[0]), "--seeds", str(len(seeds))]
+    if "replications" in named:
+        words += ["--replications", str(given["replications"])]
+    return words
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -188,7 +211,8 @@ def _flat(table: Any, place: str, prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in table.items():
         key = f"{prefix}{name}"
-        if isinstance(value, Mapping):
+        is_whole_table = place == "fixed" and "." in str(name)  # as with --set
+        if isinstance(value, Mapping) and not is_whole_table:
             flat |= _flat(value, place, f"{key}.")
             continue
         key = key if "." in key else f"search.{key}"

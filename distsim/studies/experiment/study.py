@@ -17,7 +17,7 @@ from distsim.hosting.calls import VALUE
 from distsim.problem.problem import Problem
 from distsim.problem.search import Search
 from distsim.records import RunRecord, held_out_estimates
-from distsim.search.registry import strategy_for
+from distsim.search.registry import method_for, strategy_for, unread_keys
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
 from distsim.storage.identity import identity_of
@@ -108,15 +108,22 @@ class Experiment(Study[ExperimentRecord]):
             measures = list(FRONT_MEASURES) if measures else []
         record = ExperimentRecord(design.command, status, design.baseline, [*measures, "search_seconds"], rows)
         record.source = str(design.source) if design.source else None
+        record.options = design.options
         record.versions = dict(versions())
         for (kind, error), count in Counter((row["status"], row["error"]) for row in rows if row["error"]).items():
             record.warnings.append(f"{count:,} of the cells {_FAULTS[kind]}: {error}")
         record.warnings += dict.fromkeys(
-            f"{arm.name}: {line}" for arm in design.arms for line in arm.problem.notes.warnings
+            f"{arm.name}: {line}" for arm in design.arms for line in self._warnings_of(arm)
         )
         failed = sum(row["status"] == "failed" for row in rows)
         record.counts = {"cells": len(self.cells), "finished_cells": len(rows) - failed, "failed_cells": failed}
         return record
+
+    def _warnings_of(self, arm: Arm) -> list[str]:
+        warnings = list(arm.problem.notes.warnings)
+        with suppress(DistsimError):  # its cells say what is wrong
+            warnings += unread_keys(method_for(_with_search(self._job(arm), arm.search)))
+        return warnings
 
     def _job(self, arm: Arm) -> Job:
         return self._jobs[id(arm.problem)]

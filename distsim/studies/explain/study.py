@@ -64,7 +64,7 @@ class Explanation(Solve):
             if not better or not passes_left:
                 break
             beating += better
-            yield Stage("simulating", [Step(None, choose_again)], message="simulating what beat the recommendation")
+            yield Stage("simulating", [Step(None, choose_again)], message="checking whether a what-if beats the answer")
             if self._best_of(self.record).key == best.key:
                 break
         self._seconds = time.perf_counter() - began

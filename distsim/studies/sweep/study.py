@@ -5,6 +5,7 @@ from functools import partial
 
 from distsim.engine.coordinator import RunState
 from distsim.engine.deadline import NEVER, Deadline
+from distsim.errors import listing
 from distsim.problem.portfolio import Portfolio
 from distsim.problem.problem import Problem
 from distsim.problem.verify.feasibility import refuse_conflicts
@@ -80,6 +81,12 @@ class Sweep(ProblemStudy):
                     f"the levels shared the time limit, and had {rounds[0]:,} to {rounds[-1]:,} rounds each; "
                     "set search.rounds instead for a run that repeats exactly"
                 )
+        unsearched = [f"{level:.6g}" for level, each in self._levels(sitting.done) if not each.answer(sitting.done)]
+        if unsearched:
+            cause = "the interruption" if self.record is None else "the time limit"
+            record.warnings.append(
+                f"{cause} left these levels unsearched, so the frontier may lack portfolios: {listing(unsearched)}"
+            )
         record.notes += self.axis.notes
 
     def _searching(self, searches: Sequence[LevelSearch], done: Journal, until: float) -> Iterator[Stage]:
@@ -108,7 +115,7 @@ class Sweep(ProblemStudy):
         waiting = [search for search in searches if not self._is_finished(search, done)]
         if done.seconds < until:
             return waiting
-        return [] if any(search.name in done.searches for search in searches) else waiting[:1]
+        return [] if done.searches else waiting[:1]
 
     def _is_finished(self, search: LevelSearch, done: Journal) -> bool:
         state = done.searches.get(search.name)
