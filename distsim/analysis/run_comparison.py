@@ -65,6 +65,8 @@ class ExperimentRecord:
 
     def to_json(self) -> dict[str, Any]:
         parts = {part.name: getattr(self, part.name) for part in fields(ExperimentRecord)}
+        if self.options == []:
+            del parts["options"]
         return {"format": FORMAT, "command": "experiment", **parts, "summary": self.compared()}
 
     @classmethod
