@@ -11,9 +11,10 @@ from distsim.core.arrays import Floats, Ints
 from distsim.errors import InputError
 from distsim.files.tables import Notes, Source, TableLike
 from distsim.files.tables.reader import source_of
-from distsim.measures import MEAN, MEASURES, TRACKING_ERROR, WITHIN_BUDGET, Measure, Output
+from distsim.measures import MEAN, WITHIN_BUDGET, Measure, Output
+from distsim.problem.agreement import check_allocation, check_goal
 from distsim.problem.baseline import Baseline
-from distsim.problem.column_goal import ColumnSum, check_column_goal, columns_named, model_for, rules_for
+from distsim.problem.column_goal import ColumnSum, columns_named, model_for, rules_for
 from distsim.problem.funding.budgets import Budgets
 from distsim.problem.goal import Goal
 from distsim.problem.linear.constraints import Constraints
@@ -26,7 +27,7 @@ from distsim.problem.reading.synergies import read_synergies
 from distsim.problem.rules import Rules
 from distsim.problem.schedule import Schedule
 from distsim.problem.search import Search
-from distsim.problem.trading import Market, Rebalancing, Trading, refuse_for_simulators
+from distsim.problem.trading import Market, Rebalancing, Trading
 
 SOLVED_WEIGHT = 1e-3  # a solver's error in a weight does not shrink with it, below this
 SUM_PRECISION = 1e-12
@@ -169,6 +170,11 @@ class Problem:
         self._become(changed)
 
     @property
+    def has_synergies(self) -> bool:
+        """Whether it was given any, even if its goal leaves them out."""
+        return bool(len(self._synergies[1]))
+
+    @property
     def has_starts(self) -> bool:
         """Whether the answer is to be set against portfolios of the user's: a baseline, or those of `search.start`."""
         return bool(self.search.start) or self.baseline is not None
@@ -236,7 +242,7 @@ class Problem:
                 changed._given_model = model.valued
             if changed._needs_other_outputs(self):
                 changed._join(changed._given_model, self._given_rules, changed._given_goal, TableMemo(self._tables))
-            changed._check_goal()
+            check_goal(changed)
         else:
             given = self._given_rules if rules is None else _as(Rules, rules)
             changed._join(model or self._given_model, given, changed._given_goal, TableMemo())
@@ -374,7 +380,7 @@ class Problem:
         self._tables = tables
         self._fill_in_defaults(model, rules, goal)
         self.notes = Notes(list(self.model.notes.understood), list(self.model.notes.warnings))
-        self._check_allocation()
+        check_allocation(self)
 
         items = self.model.items.afresh(self.notes)
         self.rebalancing: Rebalancing | None = None
@@ -389,7 +395,7 @@ class Problem:
         self._use_synergies()
         if goal.variance_share is not None and not self._has_noisy_variance():
             raise InputError("[goal] variance_statistic needs a moments model with volatility or correlation noise")
-        self._check_goal()
+        check_goal(self)
 
     def _fill_in_defaults(self, model: Model, rules: Rules, goal: Goal) -> None:
         if (self.schedule or self.baseline) and not rules.allocation:
@@ -428,60 +434,6 @@ class Problem:
         changed._schedule = None if schedule is None else _as(Schedule, schedule)
         return changed
 
-    def _check_allocation(self) -> None:
-        rules = self.rules
-        allocation = rules.allocation
-        if self.trading is not None and allocation != "weights":
-            raise InputError(f"[trading] is for weights, not for allocation = '{allocation}'")
-        if self.schedule is not None and allocation != "whole":
-            raise InputError(f"[schedule] is for allocation = 'whole', not '{allocation}'")
-        if self.baseline is not None and allocation != "whole":
-            remedy = "; weights have [trading] holdings" if allocation == "weights" else ""
-            raise InputError(f"[baseline] is for allocation = 'whole', not '{allocation}'{remedy}")
-        if self.model.gates and allocation in ("weights", "partial"):
-            raise InputError(
-                f"[rules] gates are for whole projects, not for allocation = '{allocation}': a sliver of a phase would "
-                'open its gate. Say allocation = "whole"'
-            )
-        if self.model.valuation == "portfolio":
-            refuse_for_simulators(rules, self.trading)
-        if self.model.valuation == "coverage" and allocation == "units":
-            raise InputError("[rules] allocation: a project covers its requirements whole; supply 'whole' or nothing")
-        for key in ("budget_confidence", "overrun_penalty"):
-            if getattr(rules, key) and allocation == "weights":
-                raise InputError(f'[rules] {key} is for projects, not for weights; say allocation = "whole"')
-
-    def _check_goal(self) -> None:
-        prices = {
-            "[rules] overrun_penalty": bool(self.rules.overrun_penalty),
-            "[baseline] change_cost": bool(self.baseline and self.baseline.change_cost),
-            "[trading] cost": bool(self.rebalancing and self.rebalancing.costs.any()),
-            "[trading] fee": bool(self.trading and self.trading.fee),
-            "[rules] borrow_cost": bool(self.constraints.shorts and self.constraints.shorts.borrow_costs.any()),
-        }
-        check_column_goal(self.goal, self.model, prices, has_synergies=bool(len(self._synergies[1])))
-        if TRACKING_ERROR in self.goal.measures and self.model.benchmark is None:
-            raise InputError(
-                "[goal] a tracking error needs [model] benchmark: a table of id and weight, or a history's column"
-            )
-        self._check_order_of_outcomes()
-        named = [name for name in self.goal.measures if MEASURES[name].is_for_weights_only]
-        if named and self.rules.allocation != "weights":
-            raise InputError(f"[goal] {min(named)} is for weights, not for allocation = '{self.rules.allocation}'")
-
-        if self.funding.has_random_penalty and (self.goal.quantile_bound != "none" or self.goal.variance_share):
-            raise InputError("[goal] quantile_bound and variance_statistic do not allow for a price on uncertain costs")
-        if self.model.valuation == "coverage" and (priced := [key for key, is_set in prices.items() if is_set]):
-            raise InputError(f"{priced[0]} is taken off a value, and a coverage model has none")
-
-    def _check_order_of_outcomes(self) -> None:
-        of_paths = [name for name in self.goal.measures if MEASURES[name].output is Output.PATH]
-        if of_paths and self.model.path_breaks is None:
-            raise InputError(
-                f"[goal] {of_paths[0]} measures falls from one period to later ones, but the outcomes of a model of "
-                f"kind '{self.model.kind}' have no order; use a model of kind 'history', or cvar for a single period"
-            )
-
     def _has_noisy_variance(self) -> bool:
         return self.model.variance_sampler(np.zeros(1, dtype=np.int64), np.ones((1, 1))) is not None
 
@@ -494,7 +446,7 @@ class Problem:
                     "[model] synergies apply only to items with a value and allocation = 'whole' or 'units'"
                 )
             self._synergies = read_synergies(data, self.model.items, self.notes)
-            self._check_goal()
+            check_goal(self)
         self._use_synergies()
 
     def _use_synergies(self) -> None:
