@@ -58,8 +58,10 @@ def _values(answer: Any, shape: tuple[int, ...], naming: str, item_ids: Sequence
     if not is_usable.all():
         place = tuple(np.argwhere(~is_usable)[0])
         about = f" for the item '{item_ids[place[1]]}'" if item_ids else naming
-        reason = " (too large for a variance; use a penalty nearer the other values)" * bool(np.isfinite(values[place]))
-        raise BadOutputs(Fault(f"returned {values[place]}{about}{reason}"))
+        cause = f"returned {values[place]}{about}"
+        if np.isfinite(values[place]):
+            cause += " (too large for a variance; use a penalty nearer the other values)"
+        raise BadOutputs(Fault(cause))
     return values
 
 

@@ -1,17 +1,48 @@
 """Refuses parts of a problem that are each valid, but do not go together."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from distsim.errors import InputError
 from distsim.measures import MEASURES, TRACKING_ERROR, Output
+from distsim.problem.baseline import Baseline
 from distsim.problem.column_goal import check_column_goal
-from distsim.problem.trading import refuse_for_simulators
+from distsim.problem.goal import Goal
+from distsim.problem.linear.constraints import Constraints
+from distsim.problem.model import Model
+from distsim.problem.rules import Rules
+from distsim.problem.schedule import Schedule
+from distsim.problem.trading import Rebalancing, Trading, refuse_for_simulators
 
-if TYPE_CHECKING:
-    from distsim.problem.problem import Problem
+
+class Joined(Protocol):
+    """What the checks read of a `Problem`, which imports them."""
+
+    constraints: Constraints
+    rebalancing: Rebalancing | None
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def rules(self) -> Rules: ...
+
+    @property
+    def goal(self) -> Goal: ...
+
+    @property
+    def trading(self) -> Trading | None: ...
+
+    @property
+    def schedule(self) -> Schedule | None: ...
+
+    @property
+    def baseline(self) -> Baseline | None: ...
+
+    @property
+    def has_synergies(self) -> bool: ...
 
 
-def check_allocation(problem: "Problem") -> None:
+def check_allocation(problem: Joined) -> None:
     rules = problem.rules
     allocation = rules.allocation
     if problem.trading is not None and allocation != "weights":
@@ -35,7 +66,7 @@ def check_allocation(problem: "Problem") -> None:
             raise InputError(f'[rules] {key} is for projects, not for weights; say allocation = "whole"')
 
 
-def check_goal(problem: "Problem") -> None:
+def check_goal(problem: Joined) -> None:
     prices = {
         "[rules] overrun_penalty": bool(problem.rules.overrun_penalty),
         "[baseline] change_cost": bool(problem.baseline and problem.baseline.change_cost),
@@ -53,13 +84,15 @@ def check_goal(problem: "Problem") -> None:
     if named and problem.rules.allocation != "weights":
         raise InputError(f"[goal] {min(named)} is for weights, not for allocation = '{problem.rules.allocation}'")
 
-    if problem.funding.has_random_penalty and (problem.goal.quantile_bound != "none" or problem.goal.variance_share):
+    if problem.constraints.funding.has_random_penalty and (
+        problem.goal.quantile_bound != "none" or problem.goal.variance_share
+    ):
         raise InputError("[goal] quantile_bound and variance_statistic do not allow for a price on uncertain costs")
     if problem.model.valuation == "coverage" and (priced := [key for key, is_set in prices.items() if is_set]):
         raise InputError(f"{priced[0]} is taken off a value, and a coverage model has none")
 
 
-def _check_order_of_outcomes(problem: "Problem") -> None:
+def _check_order_of_outcomes(problem: Joined) -> None:
     of_paths = [name for name in problem.goal.measures if MEASURES[name].output is Output.PATH]
     if of_paths and problem.model.path_breaks is None:
         raise InputError(
