@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import partial
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -12,9 +13,11 @@ from distsim.core.arrays import Floats
 from distsim.core.caps import MAX_ITEMS, MAX_RUNS
 from distsim.errors import InputError
 from distsim.measures.forms.samples import Z
+from distsim.problem.model import Spread
 from distsim.simulation.streams import generator
 
 BLOCK_VALUES = 200_000  # drawn at once, from one stream
+MOST_TASKS = 256
 MOST_VALUES = 10**11
 LEAST_TRIALS = 100
 LARGEST_INPUT = 1e100  # whose square, summed over the trials, is still a float
@@ -102,8 +105,10 @@ class Trials:
         return max(BLOCK_VALUES // self.setting.proposals, 1)
 
     @property
-    def blocks(self) -> int:
-        return math.ceil(self.count / self.block_size)
+    def shares(self) -> list[range]:
+        """Gives the blocks of each task."""
+        blocks = math.ceil(self.count / self.block_size)
+        return [range(first, blocks, MOST_TASKS) for first in range(min(blocks, MOST_TASKS))]
 
     def sums_of(self, block: int) -> list[float]:
         """Gives the number of a block's trials, and then the sums over them that `averaged` takes."""
@@ -129,6 +134,18 @@ class Trials:
             naive_shortfall_rate=naive_rate,
             calibrated_shortfall_rate=rate,
         )
+
+
+def expected_calibration(proposals: int, chosen: int, *, spread: Spread | None = None, **keys: Any) -> Calibration:
+    """Is `calibrate` without the runner. `spread` runs the blocks of trials; the answer does not depend on it."""
+    trials = checked_trials(proposals, chosen, **keys)
+    run = partial(_sums_over, trials)
+    sums = spread(run, trials.shares) if spread else list(map(run, trials.shares))
+    return trials.averaged(np.sum(sums, axis=0))
+
+
+def _sums_over(trials: Trials, blocks: range) -> Floats:
+    return np.sum([trials.sums_of(block) for block in blocks], axis=0)
 
 
 def checked_trials(

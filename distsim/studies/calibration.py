@@ -15,14 +15,12 @@ from distsim.storage.journal import Key
 from distsim.storage.owners import CALIBRATION, ManyRuns
 from distsim.studies.study import Provisional, Sitting, Stage, Study, Task
 
-MOST_TASKS = 256
-
 
 class CalibrationStudy(Study[Calibration]):
     def __init__(self, trials: Trials, time_limit: float | None) -> None:
         self.trials = trials
         self.time_limit = time_limit
-        self.shares = [range(first, trials.blocks, MOST_TASKS) for first in range(min(trials.blocks, MOST_TASKS))]
+        self.shares = trials.shares
 
     @property
     def owner(self) -> ManyRuns:

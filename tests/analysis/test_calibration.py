@@ -4,10 +4,9 @@ from functools import partial
 import pytest
 
 import distsim as ds
+from distsim.analysis.calibration import expected_calibration
 from distsim.errors import InputError
 from tests.oracles.kettunen_salo import cells, closed_form
-
-expected_calibration = partial(ds.calibrate, workers=0)
 
 
 def test_the_papers_tables_follow_from_the_closed_form():
@@ -32,12 +31,21 @@ def test_unequal_spreads_and_negative_correlation_match_the_closed_form():
     assert (found.calibration_mean, found.calibration_quantile) == pytest.approx(exact, abs=2 * found.margin)
 
 
+def test_the_answer_does_not_depend_on_the_order_of_tasks():
+    def backwards(function, tasks):
+        assert len(tasks) > 1
+        return [function(task) for task in tasks[::-1]][::-1]
+
+    keys = {"prior_sd": 2, "error_sd": 2, "trials": 20_000, "seed": 3}
+    assert expected_calibration(40, 10, **keys, spread=backwards) == expected_calibration(40, 10, **keys)
+
+
 def test_a_stopped_calibration_keeps_its_trials_and_resumes_to_the_same_answer(tmp_path):
     def stop_half_way(progress):
         if progress.rounds >= progress.total / 2:
             raise StopIteration
 
-    run = partial(expected_calibration, 40, 10, prior_sd=2, error_sd=2, trials=40_000)
+    run = partial(ds.calibrate, 40, 10, prior_sd=2, error_sd=2, trials=40_000, workers=0)
     stopped = run(out=tmp_path, progress=stop_half_way)
     assert (stopped.status, stopped.trials) == ("interrupted", 20_000)
     assert stopped.calibration_mean == pytest.approx(closed_form(40, 10, 2, 2)[0], abs=2 * stopped.margin)
@@ -46,12 +54,13 @@ def test_a_stopped_calibration_keeps_its_trials_and_resumes_to_the_same_answer(t
 
     seen = []
     assert run(out=tmp_path, resume=True, progress=seen.append) == run()
+    assert run() == expected_calibration(40, 10, prior_sd=2, error_sd=2, trials=40_000)
     assert [each.rounds for each in seen] == [20_000, 25_000, 30_000, 35_000, 40_000]
     assert json.loads((tmp_path / "result.json").read_text())["trials"] == 40_000
 
 
 def test_a_time_limit_gives_the_trials_that_there_was_time_for():
-    found = expected_calibration(40, 10, prior_sd=2, error_sd=2, trials=10**8, time_limit=0.05)
+    found = ds.calibrate(40, 10, prior_sd=2, error_sd=2, trials=10**8, time_limit=0.05, workers=0)
     assert 0 < found.trials < 10**8
     assert found.calibration_mean == pytest.approx(closed_form(40, 10, 2, 2)[0], abs=3 * found.margin)
 
