@@ -7,3 +7,4 @@ MAX_ITEMS = 100_000
 MAX_DENSE_ITEMS = 10_000  # with a full items x items matrix, which then takes 800 MB
 MAX_RUNS = 1_000_000_000
 MAX_UNITS = 1_000_000  # of one item; with more, one unit is lost in the tolerance of an integer program
+MAX_VALUE = 1e70  # in size; beyond this a fourth power overflows

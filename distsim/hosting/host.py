@@ -165,8 +165,9 @@ class Host:
 def _with_last_words(reply: Reply) -> Reply:
     """What a program printed last often says why it ended, or what it wrote in place of an answer."""
     fault = reply.fault
-    lines = reply.printed.strip().splitlines()
-    if fault is None or not lines or not (fault.cause.endswith(UNANSWERED) or fault.cause.startswith(NO_ANSWER)):
+    if fault is None or not (fault.cause.endswith(UNANSWERED) or fault.cause.startswith(NO_ANSWER)):
+        return reply
+    if not (lines := reply.printed.strip().splitlines()):
         return reply
     cause = f"{fault.cause} (it last printed {lines[-1][:MOST_QUOTED]!r})"
     return reply._replace(fault=fault._replace(cause=cause))

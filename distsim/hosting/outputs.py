@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Floats
+from distsim.core.caps import MAX_VALUE
 from distsim.hosting.calls import VALUE, Fault, Outputs
-
-LARGEST = 1e70  # beyond this a fourth power overflows
 
 
 class BadOutputs(Exception):
@@ -54,7 +53,7 @@ def _values(answer: Any, shape: tuple[int, ...], naming: str, item_ids: Sequence
     if values.shape != shape:
         cause = f"returned the shape {values.shape}{naming}, not {shape}: {_wanted(shape, values.shape)}"
         raise BadOutputs(Fault(cause, is_lasting=True))
-    is_usable = np.abs(values) <= LARGEST
+    is_usable = np.abs(values) <= MAX_VALUE
     if not is_usable.all():
         place = tuple(np.argwhere(~is_usable)[0])
         about = f" for the item '{item_ids[place[1]]}'" if item_ids else naming

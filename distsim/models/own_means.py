@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
+from distsim.core.caps import MAX_VALUE
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.cells.names import match, quoted
@@ -14,7 +15,6 @@ from distsim.problem.items import Items
 from distsim.problem.reading.holdings_table import by_id
 
 KEY = "means"
-LARGEST = 1e70  # beyond this a fourth power overflows
 # A mean is doubted if it comes to more than this in a year, and is also so many times the size of the recorded one.
 MOST_LIKELY_A_YEAR = 0.6
 TIMES_THE_RECORD = 3
@@ -43,7 +43,7 @@ class OwnMeans:
         if not table.has("mean"):
             raise InputError(f"{table.origin}: there is no column 'mean'; supply the columns id and mean")
         stated = table.numbers("mean", np.nan)
-        if (is_too_large := np.abs(stated) > LARGEST).any():
+        if (is_too_large := np.abs(stated) > MAX_VALUE).any():
             raise InputError(f"{table.place(int(is_too_large.argmax()), 'mean')}: this is too large for a mean")
         values = np.full(len(items), np.nan)
         for row, item in _items_by_row(table, names, items).items():

@@ -84,9 +84,8 @@ def check_goal(problem: Joined) -> None:
     if named and problem.rules.allocation != "weights":
         raise InputError(f"[goal] {min(named)} is for weights, not for allocation = '{problem.rules.allocation}'")
 
-    if problem.constraints.funding.has_random_penalty and (
-        problem.goal.quantile_bound != "none" or problem.goal.variance_share
-    ):
+    is_bound_or_statistic = problem.goal.quantile_bound != "none" or problem.goal.variance_share
+    if problem.constraints.funding.has_random_penalty and is_bound_or_statistic:
         raise InputError("[goal] quantile_bound and variance_statistic do not allow for a price on uncertain costs")
     if problem.model.valuation == "coverage" and (priced := [key for key, is_set in prices.items() if is_set]):
         raise InputError(f"{priced[0]} is taken off a value, and a coverage model has none")

@@ -164,10 +164,7 @@ class Problem:
 
     @synergies.setter
     def synergies(self, synergies: TableLike | None) -> None:
-        changed = copy.copy(self)
-        changed._read_synergies(synergies)
-        changed.source = None
-        self._become(changed)
+        self._become(self.without_synergies().replace(rules=self._given_rules, synergies=synergies))
 
     @property
     def has_synergies(self) -> bool:

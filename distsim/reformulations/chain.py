@@ -56,8 +56,7 @@ _chains: WeakKeyDictionary[Problem, tuple[object, Chain]] = WeakKeyDictionary()
 
 def chain_of(problem: Problem) -> Chain:
     # Assigning a part changes a problem in place.
-    version: tuple[object, ...] = problem.model, problem.constraints, problem.goal, problem.search, problem.rebalancing
-    version += (problem.synergy_pairs.tobytes(), problem.synergy_values.tobytes())
+    version = problem.model, problem.constraints, problem.goal, problem.search, problem.rebalancing
     if problem not in _chains or _chains[problem][0] != version:
         _chains[problem] = version, Chain(problem)
     return _chains[problem][1]

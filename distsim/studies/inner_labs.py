@@ -34,10 +34,11 @@ def replications_spent(done: Journal) -> int:
 
 def refuse_changed_simulators(done: Journal, models: Mapping[Key, Model]) -> None:
     """Repeats a few calls of each model's first finished tasks, out of what the finished tasks left unspent."""
-    for model in {id(each): each for each in models.values()}.values():
+    simulators = {id(each): each for each in models.values() if isinstance(each, UserModel)}
+    for model in simulators.values():
         answers = [done[key] for key, own in models.items() if own is model and key in done]
         witnesses = [_witness(each) for trace in _traces(answers[:TASKS_CHECKED]) for each in trace["witnesses"]]
-        if not witnesses or not isinstance(model, UserModel):
+        if not witnesses:
             continue
         unspent = sum(trace["budget"] for trace in _traces(done.answers.values())) - replications_spent(done)
         with open_lab(model, Sitting(LocalRuntime(), ignore), unspent, seconds=None) as lab:

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,14 +23,8 @@ def signals_as_ctrl_c() -> Iterator[None]:
             has_come = True
             raise KeyboardInterrupt
 
-    can_handle = threading.current_thread() is threading.main_thread()
-    taken = [number for number in ENDING_SIGNALS if can_handle and _is_unclaimed(signal.getsignal(number))]
-    before = {number: signal.signal(number, interrupt) for number in taken}
-    try:
+    with _handled_by(interrupt, ENDING_SIGNALS, _is_unclaimed):
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class LateInterrupt(KeyboardInterrupt):
@@ -51,20 +45,26 @@ def interruption_deferred(result: Any) -> Iterator[None]:
             raise KeyboardInterrupt
         heard.append(True)
 
-    can_handle = threading.current_thread() is threading.main_thread()
-    taken = [number for number in (signal.SIGINT, *ENDING_SIGNALS) if can_handle and _interrupts(number)]
-    before = {number: signal.signal(number, wait) for number in taken}
-    try:
+    with _handled_by(wait, [signal.SIGINT, *ENDING_SIGNALS], _interrupts):
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
     if heard:
         raise LateInterrupt(result)
 
 
-def _interrupts(number: int) -> bool:
-    handler = signal.getsignal(number)
+@contextmanager
+def _handled_by(handler: Callable[..., None], numbers: list[int], may_replace: Callable[[Any], bool]) -> Iterator[None]:
+    """Only the main thread can handle signals, so on any other this does nothing."""
+    can_handle = threading.current_thread() is threading.main_thread()
+    taken = [number for number in numbers if can_handle and may_replace(signal.getsignal(number))]
+    before = {number: signal.signal(number, handler) for number in taken}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
+
+
+def _interrupts(handler: Any) -> bool:
     return handler is signal.default_int_handler or getattr(handler, "__module__", "") == __name__
 
 

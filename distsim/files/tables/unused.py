@@ -57,8 +57,8 @@ def warn_of_unused(table: Table, columns: Sequence[int], offers: dict[str, str])
     if offers:
         clauses.append(f"if that is what is meant, {_how_to_use(table, offers)}")
     if table.source:
-        skipped = as_toml([*table.skipped_columns, *headers[:_MOST_NAMED]])
-        clauses.append(f"skip_columns = {skipped} confirms leaving {'them' if len(columns) > 1 else 'it'} out")
+        skipping = table.skipping_columns(headers[:_MOST_NAMED])
+        clauses.append(f"{skipping} confirms leaving {'them' if len(columns) > 1 else 'it'} out")
     table.notes.warn(f"{table.origin}: {'; '.join(clauses)}")
 
 

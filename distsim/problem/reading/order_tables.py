@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats
-from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables import Notes, Table, read_table
 from distsim.files.tables.cells.names import first_repeat, match, quoted
@@ -128,8 +127,7 @@ def _read_price_table(data: Any, items: Items, notes: Notes) -> Quotes:
 def _refuse_several_currencies(table: Table) -> None:
     for at in currency_columns(table):
         if len(codes := distinct(codes_in(table, at, np.ones(len(table))))) > 1:
-            skipped = as_toml([*table.skipped_columns, table.headers[at]])
-            remedy = f"say skip_columns = {skipped}" if table.source else "drop that column"
+            remedy = f"say {table.skipping_columns([table.headers[at]])}" if table.source else "drop that column"
             raise InputError(
                 f"{table.origin}: {quoted(table.headers[at])} has {listing(codes)}, but the prices must all be in "
                 f"the account's currency. Convert them, and then {remedy}"

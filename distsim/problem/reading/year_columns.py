@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 
-from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables import Table
 from distsim.files.tables.cells.names import fold, quoted
@@ -45,7 +44,7 @@ def _refuse_several_years(table: Table, headers: list[str], resources: list[str]
     pattern = re.compile(rf"(?:{'|'.join(re.escape(fold(name)) for name in resources)})?(?:{_SEVERAL_YEARS})")
     for header in headers:
         if pattern.fullmatch(fold(without_unit(header))):
-            remedy = f"say skip_columns = {as_toml([*table.skipped_columns, header])}" if table.source else "drop it"
+            remedy = f"say {table.skipping_columns([header])}" if table.source else "drop it"
             raise InputError(
                 f"{table.origin}: the column {quoted(header)} is for several years. If it holds costs, head it with "
                 f"one year, or spread it over its years; if not, {remedy}"

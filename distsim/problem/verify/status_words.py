@@ -54,7 +54,7 @@ def _warning(problem: Problem, items: Items, header: str) -> str | None:
         f"To obey it, say {' and '.join(remedies)} under [rules]"
     )
     if items.table is not None and items.table.source:
-        warning += f"; skip_columns = {as_toml([*items.table.skipped_columns, header])} confirms leaving it out"
+        warning += f"; {items.table.skipping_columns([header])} confirms leaving it out"
     return warning
 
 

@@ -6,6 +6,7 @@ from distsim.analysis.column_sums import SUM_OF
 from distsim.analysis.held_items import USES
 from distsim.hosting.calls import VALUE
 from distsim.measures import MEAN
+from distsim.problem.reading.saved_portfolios import FRONT_SHEET, MOST_ON_FRONT_SHEET
 from distsim.report.chapters.holdings import held_row
 from distsim.report.chapters.recommendation import recommendation
 from distsim.report.document import PAGE, spread_over
@@ -16,14 +17,14 @@ from distsim.report.reading import Reading, largest_first
 from distsim.report.render.front_sheet import PLAIN, Block, Chart, FrontSheet, format_for
 from distsim.report.spending_plan import SpendingPlan, spending_plans, with_total
 
-MOST_ROWS = 1_000  # of one table
+MOST_ROWS = MOST_ON_FRONT_SHEET  # of one table
 MOST_BARS = 15
 MOST_FIGURES = 5
 
 
 def plan_sheet(run: Reading) -> FrontSheet:
     paragraphs = recommendation(run, PAGE, lists_choice=False)
-    sheet = FrontSheet("Plan", TITLES[run.record.command], subtitle(run), paragraphs)
+    sheet = FrontSheet(FRONT_SHEET, TITLES[run.record.command], subtitle(run), paragraphs)
     if not run.portfolios:
         return sheet
     if run.is_frontier:

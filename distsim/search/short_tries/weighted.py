@@ -44,16 +44,17 @@ class RelaxingVns(WeightedVns):
         return is_time and is_of_use and program_entries(self.problem) <= MOST_ENTRIES
 
     def _after_relaxation(self, state: State) -> State:
-        from distsim.search.exact.formulation import ConeResult, Formulation
+        from distsim.search.exact.formulation import Formulation
 
         [target] = state.targets
-        formulation = None if obstacles(self.problem) else Formulation(self.problem)
-        relaxed = formulation.relax(level=None) if formulation else ConeResult(None)
-        if formulation is None or relaxed.loss is None or relaxed.loss == math.inf:
-            # Beside a feasible portfolio, the solver would be mistaken.
-            if _has_feasible(target) or not (relaxed.loss == math.inf or self._are_limits_out_of_reach()):
-                return state
-            return replace(state, targets=[replace(target, is_proved=True)], elites=solution_table([]))
+        if obstacles(self.problem):
+            return self._after_no_verdict(state)
+        formulation = Formulation(self.problem)
+        relaxed = formulation.relax(level=None)
+        if relaxed.loss is None:
+            return self._after_no_verdict(state)
+        if relaxed.loss == math.inf:
+            return state if _has_feasible(target) else _proved_infeasible(state)  # beside one, the solver is mistaken
 
         assert relaxed.weights is not None
         if found := self._weighed(np.flatnonzero(relaxed.weights > DUST)):
@@ -62,6 +63,11 @@ class RelaxingVns(WeightedVns):
             target = replace(target, best=min(found.rank, target.best or found.rank))
         is_reached = target.best is not None and relaxed.loss >= cutoff(target.best[1], formulation.loss_unit)
         return replace(state, targets=[replace(target, is_proved=is_reached and _has_feasible(target))])
+
+    def _after_no_verdict(self, state: State) -> State:
+        if _has_feasible(state.targets[0]) or not self._are_limits_out_of_reach():
+            return state
+        return _proved_infeasible(state)
 
     def _are_limits_out_of_reach(self) -> bool:
         """Feasibility does not depend on the objective, so the mean stands in for one that the solver cannot take."""
@@ -78,6 +84,10 @@ class RelaxingVns(WeightedVns):
             return None
         [solution] = self.local_search.solver.weigh([items], None, WeightCache("relaxation", enabled=False))
         return solution and verdict(self.problem, solution.portfolio)
+
+
+def _proved_infeasible(state: State) -> State:
+    return replace(state, targets=[replace(state.targets[0], is_proved=True)], elites=solution_table([]))
 
 
 def _has_feasible(target: Target) -> bool:

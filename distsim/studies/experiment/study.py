@@ -21,7 +21,7 @@ from distsim.search.registry import method_for, strategy_for, unread_keys
 from distsim.search.strategy import Job
 from distsim.storage.fingerprint import fingerprint
 from distsim.storage.identity import identity_of
-from distsim.storage.journal import Journal, Key
+from distsim.storage.journal import Key
 from distsim.storage.owners import EXPERIMENT, ManyRuns
 from distsim.storage.provenance import settings_of, versions
 from distsim.studies.choosing import search_study
@@ -76,11 +76,11 @@ class Experiment(Study[ExperimentRecord]):
         for name, setting, seed in sorted(self.cells, key=lambda cell: (order[cell[0]], cell[2])):
             arm = self.cells[name, setting, seed]
             tasks.append(Task((name, setting, seed), partial(run_cell, arm.search, seed), self._job(arm)))
-        spent = partial(self._replications, done)
-        yield Stage("experimenting", tasks=tasks, on_crash=_failure, noun="runs", replications=spent)
-
-    def _replications(self, done: Journal) -> tuple[int, int | None]:
-        return replications_spent(done), self.design.budget
+        stage = Stage("experimenting", tasks=tasks, on_crash=_failure, noun="runs")
+        if any(calls_simulator(arm.problem) for arm in self.design.arms):  # counting reads every finished cell
+            budget = self.design.budget
+            stage = replace(stage, replications=lambda: (replications_spent(done), budget))
+        yield stage
 
     def conclude(self, sitting: Sitting, is_interrupted: bool) -> ExperimentRecord:
         answers = {key: sitting.done[key] for key in self.cells if key in sitting.done}

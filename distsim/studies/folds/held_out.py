@@ -86,7 +86,7 @@ class HeldOut:
             )
 
     def _add_figures(self, record: RunRecord, answers: list[Plain]) -> None:
-        by_fold = [[Portfolio.from_json(each) for each in answer["portfolios"]] for answer in answers]
+        by_fold = [map(Portfolio.from_json, answer["portfolios"]) for answer in answers]
         figures = [held_out_figures(self.job.problem, self.folds, list(own)) for own in zip(*by_fold, strict=True)]
         record.validation = figures[0]
         if self.job.is_frontier:

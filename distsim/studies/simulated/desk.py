@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from itertools import compress
 from typing import cast
 
 import numpy as np
@@ -142,7 +143,8 @@ class LabDesk:
         portfolios = batch.listed()
         calls = [self._calls(batch, portfolio) for portfolio in portfolios]
         is_bad = [all(map(self.lab.has_failed, same_seed)) for same_seed in zip(*calls, strict=True)]
-        kept = [self.lab.returned([call for call, bad in zip(own, is_bad, strict=True) if not bad]) for own in calls]
+        is_good = [not bad for bad in is_bad]
+        kept = [self.lab.returned(list(compress(own, is_good))) for own in calls]
         have_run = any(each.runs for each in kept) or any(map(self.notebook.runs_of, portfolios))
         if not (any(is_bad) and have_run):
             return returns

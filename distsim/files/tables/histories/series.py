@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distsim.core.arrays import Bools, Floats, Ints
+from distsim.core.caps import MAX_VALUE
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.names import quoted
 from distsim.files.tables.histories.calendar import Calendar, compounded, counted_per_year, shared_calendar
@@ -14,7 +15,6 @@ from distsim.files.tables.histories.oddities import warn_of_jumps, warn_of_still
 from distsim.files.tables.histories.spacing import on_one_spacing, periods_per_year
 from distsim.files.tables.source import Notes
 
-_LARGEST = 1e70  # beyond this a fourth power overflows
 _FEWEST_RETURNS = 2  # from which risk can be measured
 _MOST_NAMED = 3  # assets with gaps
 
@@ -76,7 +76,7 @@ class Series:
             with np.errstate(over="ignore"):
                 grid = grid[1:] / grid[:-1] - 1
             warn_of_jumps(periods, grid[:, has_say], assets, origin, notes)
-        is_too_large = np.abs(grid) > _LARGEST
+        is_too_large = np.abs(grid) > MAX_VALUE
         if is_too_large.any():
             row, at = np.argwhere(is_too_large)[0]
             raise InputError(f"{origin}: the return of {quoted(self.ids[at])} at {periods[row]} is too large to use")

@@ -3,7 +3,6 @@
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.names import fold, quoted
 from distsim.files.tables.cells.numerals import DASHES
@@ -162,5 +161,5 @@ def _mixed(table: Table, columns: list[int], codes: np.ndarray) -> InputError:
             f"say {with_column(table, _TO_BASE[0], theirs)} to multiply them by the rates, "
             f"or {with_column(table, _FROM_BASE[0], theirs)} to divide them"
         )
-    skipped = as_toml([*table.skipped_columns, *(table.headers[at] for at in columns)])
-    return InputError(f"{cause}; {remedy}. If they are in one currency already, say skip_columns = {skipped}")
+    skipping = table.skipping_columns(table.headers[at] for at in columns)
+    return InputError(f"{cause}; {remedy}. If they are in one currency already, say {skipping}")

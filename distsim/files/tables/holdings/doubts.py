@@ -17,9 +17,9 @@ from distsim.files.tables.holdings.columns import (
 )
 from distsim.files.tables.holdings.currencies import codes_in, currency_columns, differs_from_prices, distinct
 from distsim.files.tables.holdings.rows import Rows
+from distsim.files.tables.layout.blocks import NOT_CONVERTED
 
 _DATES = ("date", "as of", "as of date", "report date", "statement date", "valuation date", "datum")
-_ADDED = "the amounts are added as they are. If they are in different currencies"
 
 
 def warn_of_dates(rows: Rows) -> None:
@@ -42,7 +42,7 @@ def warn_of_currencies(rows: Rows, amounts: Amounts, held: Floats) -> None:
     columns = currency_columns(table)
     doubts = [_doubt_in_column(rows, amounts, held, at) for at in columns] if columns else [_doubt_in_cash(rows, held)]
     if doubt := next(filter(None, doubts), None):
-        table.notes.warn(f"{table.origin}: {doubt}, but {_ADDED}, give each row its Currency and a rate_to_base")
+        table.notes.warn(f"{table.origin}: {doubt}, but {NOT_CONVERTED}")
 
 
 def _doubt_in_column(rows: Rows, amounts: Amounts, held: Floats, column: int) -> str | None:

@@ -15,6 +15,10 @@ from distsim.files.tables.cells.units import words_of
 from distsim.files.tables.layout.headed_grid import GAPS
 from distsim.files.tables.source import Notes
 
+NOT_CONVERTED = (
+    "the amounts are added as they are. If they are in different currencies, "
+    "give each row its Currency and a rate_to_base"
+)
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|(?:\d{1,2} )?[^\W\d]{3,9}\.? (?:\d{1,2}, )?(?:19|20)\d\d\b")
 
 
@@ -166,10 +170,7 @@ def _question_currencies(grid: Grid, titles: list[str], origin: str, notes: Note
     codes = currencies_in(" ".join(titles))
     header = " ".join(grid.row(0))
     if len(codes) > 1 and not currencies_in(header) and {"currency", "ccy", "base"}.isdisjoint(words_of(header)):
-        notes.warn(
-            f"{origin}: the titles of the blocks name {listing(codes)}, but the amounts are added as they are. "
-            "If they are in different currencies, give each row its Currency and a rate_to_base"
-        )
+        notes.warn(f"{origin}: the titles of the blocks name {listing(codes)}, but {NOT_CONVERTED}")
 
 
 def _warn_of(grid: Grid, blocks: list[Block], what: str, origin: str, notes: Notes) -> None:

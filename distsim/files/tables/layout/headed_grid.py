@@ -1,13 +1,14 @@
 """Cells under a header: finding a column, naming a place, and leaving parts out."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing, suggestion
 from distsim.files.tables.cells import numerals
 from distsim.files.tables.cells.flags import flag_of
@@ -65,6 +66,10 @@ class HeadedGrid:
     @property
     def skipped_columns(self) -> Sequence[str]:
         return (self.source.skip_columns if self.source else None) or ()
+
+    def skipping_columns(self, more: Iterable[str]) -> str:
+        """Writes the key `skip_columns` as it stands, with these headers too."""
+        return f"skip_columns = {as_toml([*self.skipped_columns, *more])}"
 
     @property
     def skipped_rows(self) -> Sequence[str]:

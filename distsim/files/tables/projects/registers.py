@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distsim.core.arrays import Floats
-from distsim.core.toml_text import as_toml
 from distsim.errors import InputError, listing
 from distsim.files.tables.cells.grid import check_size
 from distsim.files.tables.cells.names import distinct_and_places, first_repeat, fold, match, quoted
@@ -108,7 +107,7 @@ def _refuse_unknown_item(table: Table, header: str, position: Position) -> None:
     except InputError as error:
         message = str(error)
         if table.source:
-            message += f"; if it holds no impacts, say skip_columns = {as_toml([*table.skipped_columns, header])}"
+            message += f"; if it holds no impacts, say {table.skipping_columns([header])}"
         raise InputError(message) from None
 
 
